@@ -1,0 +1,82 @@
+"""The two ways in which work stops: input that is wrong, and a design that cannot be made."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+Key = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault of the input: where it is, and what to do about it."""
+
+    key: Key
+    message: str
+    line: int | None = None
+
+    def describe(self, file: str | None) -> str:
+        place = ":".join(str(part) for part in (file, self.line) if part)
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.key)
+        return ": ".join(part for part in (place, key.removeprefix("."), self.message) if part)
+
+
+class DesignError(ValueError):
+    """Bad input. It carries every problem found, each with its key."""
+
+    def __init__(self, problems: str | Iterable[Problem], *key: str | int, file: str | None = None) -> None:
+        self.problems = [Problem(key, problems)] if isinstance(problems, str) else list(problems)
+        self.file = file
+        super().__init__("\n".join(problem.describe(file) for problem in self.problems))
+
+
+class NoStock(DesignError):
+    """The stock dies out, so there is no operating point."""
+
+
+class Refused(Exception):
+    """A controller or a guarantee does not exist for this plant; the message says why."""
+
+
+class Problems:
+    """Collects problems, so that all of them are reported at once."""
+
+    def __init__(self) -> None:
+        self.found: list[Problem] = []
+
+    def add(self, message: str, *key: str | int) -> None:
+        self.found.append(Problem(key, message))
+
+    @contextmanager
+    def at(self, *key: str | int) -> Iterator[None]:
+        """Record, under `key`, a DesignError raised in the block."""
+        try:
+            yield
+        except DesignError as error:
+            self.found += [replace(problem, key=key + problem.key) for problem in error.problems]
+
+    def check(self) -> None:
+        if self.found:
+            raise DesignError(dict.fromkeys(self.found))
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Prefix the keys of a DesignError raised in the block."""
+    problems = Problems()
+    with problems.at(*key):
+        yield
+    problems.check()
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is not a known `kind`, and offer the nearest one or the choices."""
+    choices = list(known)
+    folded = {choice.lower(): choice for choice in choices}
+    start = f"unknown {kind} {str(name)[:60]!r}"
+    if near := get_close_matches(str(name)[:60].lower(), folded, n=1, cutoff=0.65):
+        return f"{start}; did you mean {folded[near[0]]!r}?"
+    if not choices:
+        return f"{start}; there is none to choose from, so remove it"
+    return f"{start}; choose from {', '.join(choices[:24])}{', ...' if len(choices) > 24 else ''}"

@@ -1,0 +1,23 @@
+"""Expressions: reading them safely, writing them back, and turning them into functions."""
+
+from workbench.symbolic.nodes import LAYER, Choose, Constant, Magnitude, Maximum, Minimum, Step, clip
+from workbench.symbolic.parser import check_name, parse
+from workbench.symbolic.program import Definitions, Program, inline
+from workbench.symbolic.text import to_text
+
+__all__ = [
+    "LAYER",
+    "Choose",
+    "Constant",
+    "Definitions",
+    "Magnitude",
+    "Maximum",
+    "Minimum",
+    "Program",
+    "Step",
+    "check_name",
+    "clip",
+    "inline",
+    "parse",
+    "to_text",
+]

@@ -1,0 +1,65 @@
+"""The nodes that we add to SymPy's.
+
+SymPy's own Min, Max, Abs and Piecewise reason about their arguments on every rebuild, which is slow and
+brings in complex parts. These only hold their arguments, and are the only nodes that are not smooth.
+"""
+
+import sympy as sp
+
+LAYER = 1e-6
+"""Width of the boundary layer in which a `Step` rises from 0 to 1."""
+
+
+class Constant(sp.Symbol):
+    """A symbol of a controller or of the loop. It never equals a plant's symbol of the same name."""
+
+
+class Choose(sp.Function):
+    """Choose(s, a, b) is a where s > 0, else b."""
+
+    nargs = 3
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        test, above, below = self.args
+        above, below = above.diff(symbol), below.diff(symbol)
+        return above if above == below else Choose(test, above, below)
+
+
+class Minimum(sp.Function):
+    nargs = 2
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        a, b = self.args
+        return Choose(a - b, b, a).diff(symbol)
+
+
+class Maximum(sp.Function):
+    nargs = 2
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        a, b = self.args
+        return Choose(b - a, b, a).diff(symbol)
+
+
+class Magnitude(sp.Function):
+    nargs = 1
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return Choose(self.args[0], 1, -1)
+
+
+class Step(sp.Function):
+    """1 where s > 0, else 0: the switch of a discontinuous law.
+
+    It is simulated as a ramp over 0 < s < LAYER. For a law that enters affinely this tends to Filippov's
+    solution, sliding included, without chatter. The ramp is one-sided so that "0 on the surface" stays exact.
+    """
+
+    nargs = 1
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.S.Zero
+
+
+def clip(value: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+    return Minimum(Maximum(value, lower), upper)

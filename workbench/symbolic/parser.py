@@ -1,0 +1,206 @@
+"""A recursive-descent parser for the expressions of a design file.
+
+Text is only ever matched against the whitelists here; none of it reaches eval or sympify.
+
+    sum     = product (("+" | "-") product)*
+    product = signed (("*" | "/") signed)*
+    signed  = ("+" | "-") signed | atom [("^" | "**") signed]
+    atom    = number | name | name "(" sum ("," sum)* ")" | "(" sum ")"
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import NamedTuple, NoReturn
+
+import sympy as sp
+
+from workbench import ceilings
+from workbench.errors import DesignError, unknown
+from workbench.symbolic.nodes import Magnitude, Maximum, Minimum, Step
+from workbench.symbolic.program import Program
+
+FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+    **{
+        name: getattr(sp, name)
+        for name in ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+    },
+    "sqrt": sp.sqrt,
+    "abs": Magnitude,
+    "sign": lambda s: Step(s) - Step(-s),
+    "step": Step,
+    "min": lambda *values: reduce(Minimum, values),
+    "max": lambda *values: reduce(Maximum, values),
+}
+_NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(
+    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})|(?P<sign>\*\*|\S)"
+)
+_TYPOGRAPHY = str.maketrans("−–×·⋅", "--***")  # as pasted from a paper or a word processor
+
+
+def check_name(name: str) -> None:
+    """Refuse what cannot stand as a name in an expression or as a python-control signal."""
+    if not (re.fullmatch(_NAME, name) and name.isidentifier()) or len(name) > 64:
+        raise DesignError(f"{name[:70]!r} is not a name; use up to 64 letters, digits and _, a letter first")
+    if name in FUNCTIONS:
+        raise DesignError(f"{name!r} is a function; choose another name")
+
+
+def parse(text: str, names: Mapping[str, sp.Expr]) -> sp.Expr:
+    """Read `text` as an expression in `names`, or raise a DesignError that points at the fault."""
+    if len(text) > ceilings.EXPRESSION_CHARACTERS:
+        raise DesignError(f"longer than {ceilings.EXPRESSION_CHARACTERS} characters; simplify the expression")
+    return _Parser(text.translate(_TYPOGRAPHY), names).read()
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    column: int
+
+
+class _Parser:
+    def __init__(self, text: str, names: Mapping[str, sp.Expr]) -> None:
+        self.text = text
+        self.names = {"pi": sp.pi, **names}
+        self.tokens = [_Token(str(m.lastgroup), m.group(), m.start()) for m in _TOKEN.finditer(text)]
+        self.tokens.append(_Token("end", "", len(text)))
+        self.position = 0
+        self.depth = 0
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self, *texts: str) -> str | None:
+        if self.next.text not in texts:
+            return None
+        self.position += 1
+        return self.tokens[self.position - 1].text
+
+    def fail(self, message: str, token: _Token) -> NoReturn:
+        start = max(0, token.column - 40)
+        excerpt = "".join(c if c.isprintable() else " " for c in self.text[start : token.column + 30])
+        caret = " " * (token.column - start) + "^"
+        raise DesignError(f"{message} (column {token.column + 1})\n    {excerpt}\n    {caret}")
+
+    def read(self) -> sp.Expr:
+        value = self.sum()
+        if self.next.kind != "end":
+            hint = "write * for a product" if self.next.kind != "sign" or self.next.text == "(" else None
+            self.fail(f"unexpected {self.next.text!r}; {hint or 'the operators are + - * / ^ **'}", self.next)
+        return self.finite(value, self.tokens[0])
+
+    def sum(self) -> sp.Expr:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            terms.append(self.product() if sign == "+" else -self.product())
+        return sp.Add(*terms)
+
+    def product(self) -> sp.Expr:
+        factors = [self.signed()]
+        while operator := self.take("*", "/"):
+            token, factor = self.next, self.signed()
+            if operator == "/" and factor.is_Number and factor.is_zero:
+                self.fail("division by zero; correct the divisor", token)
+            factors.append(factor if operator == "*" else 1 / factor)
+        return sp.Mul(*factors)
+
+    def signed(self) -> sp.Expr:
+        self.depth += 1
+        if self.depth > ceilings.EXPRESSION_DEPTH:
+            self.fail(f"nested deeper than {ceilings.EXPRESSION_DEPTH}; flatten the expression", self.next)
+        if sign := self.take("+", "-"):
+            value = self.signed() if sign == "+" else -self.signed()
+        else:
+            value, token = self.atom(), self.next
+            if self.take("^", "**"):
+                value = self.power(value, self.signed(), token)
+        self.depth -= 1
+        return value
+
+    def power(self, base: sp.Expr, exponent: sp.Expr, token: _Token) -> sp.Expr:
+        if exponent.free_symbols:
+            return self.finite(base, token) ** self.finite(exponent, token)
+        size = self.number(exponent, token)
+        if not base.free_symbols:  # in floating point: exact arithmetic is what makes 9^9^9 hang
+            return _literal(self.number(sp.Pow(base, exponent, evaluate=False), token))
+        if abs(size) * _degree(base) > ceilings.EXPRESSION_DEGREE:
+            self.fail(f"a power above {ceilings.EXPRESSION_DEGREE} is too large; lower the exponent", token)
+        return self.finite(base ** _literal(size), token)
+
+    def atom(self) -> sp.Expr:
+        token = self.next
+        if self.take("("):
+            return self.closed(self.sum())
+        if token.kind not in ("number", "name"):
+            found = repr(token.text) if token.text else "the end"
+            self.fail(f"expected a number, a name or '(' but found {found}", token)
+        self.position += 1
+        if token.kind == "number":
+            if not math.isfinite(float(token.text)):
+                self.fail("this number is too large; rescale the model", token)
+            return _literal(float(token.text))
+        if token.text in self.names:
+            return self.names[token.text]
+        if self.take("("):
+            return self.call(token)
+        if token.text in FUNCTIONS:
+            self.fail(f"{token.text} is a function; write {token.text}(...)", token)
+        self.fail(unknown("name", token.text, self.names), token)
+
+    def call(self, token: _Token) -> sp.Expr:
+        if token.text not in FUNCTIONS:
+            self.fail(unknown("function", token.text, FUNCTIONS), token)
+        arguments = [self.finite(self.sum(), token)]
+        while self.take(","):
+            arguments.append(self.finite(self.sum(), token))
+        several = token.text in ("min", "max")
+        if several != (len(arguments) > 1) or len(arguments) > ceilings.EXPRESSION_DEPTH:
+            wanted = f"2 to {ceilings.EXPRESSION_DEPTH} arguments" if several else "one argument"
+            self.fail(f"{token.text} takes {wanted}", token)
+        if not any(argument.free_symbols for argument in arguments):
+            stand_ins = sp.symbols(f"a:{len(arguments)}")
+            values = [self.number(argument, token) for argument in arguments]
+            result = Program(stand_ins, [FUNCTIONS[token.text](*stand_ins)])(values)[0]
+            return self.closed(_literal(self.real(result, token)))
+        if token.text == "exp":  # SymPy rewrites exp(n log x) as x^n, past the limit on powers
+            for term in sp.Add.make_args(arguments[0]):
+                if term.has(sp.log) and abs(term.as_coeff_Mul()[0]) > ceilings.EXPRESSION_DEGREE:
+                    self.fail("this is a power that is too large; lower the exponent", token)
+        return self.closed(self.finite(FUNCTIONS[token.text](*arguments), token))
+
+    def closed(self, value: sp.Expr) -> sp.Expr:
+        if not self.take(")"):
+            self.fail("expected ')' or an operator here", self.next)
+        return value
+
+    def number(self, value: sp.Expr, token: _Token) -> float:
+        return self.real(Program([], [value])([])[0], token)
+
+    def real(self, value: float, token: _Token) -> float:
+        if not math.isfinite(value):
+            self.fail("this is too large or not a real number; correct its constants", token)
+        return value
+
+    def finite(self, value: sp.Expr, token: _Token) -> sp.Expr:
+        if value.has(sp.I, sp.zoo, sp.nan, sp.AccumBounds):
+            self.real(math.nan, token)
+        for number in value.atoms(sp.Number):
+            self.real(float(number), token)
+        if _degree(value) > ceilings.EXPRESSION_DEGREE:
+            self.fail(f"a power above {ceilings.EXPRESSION_DEGREE} is too large; lower the exponent", token)
+        return value
+
+
+def _literal(value: float) -> sp.Expr:
+    return sp.Integer(int(value)) if value.is_integer() and abs(value) < 2**53 else sp.Float(value)
+
+
+def _degree(expression: sp.Expr) -> float:
+    """The largest product of nested numeric exponents."""
+    if expression.is_Pow and expression.exp.is_Number:
+        return max(1.0, abs(float(expression.exp))) * _degree(expression.base)
+    return max((_degree(argument) for argument in expression.args), default=1.0)

@@ -1,0 +1,23 @@
+"""Write an expression in the design file's syntax."""
+
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+_NAMES = {"Minimum": "min", "Maximum": "max", "Magnitude": "abs", "Step": "step", "Choose": "if_positive"}
+
+
+class _Printer(StrPrinter):
+    def _print_Float(self, number: sp.Float) -> str:
+        return repr(float(number))  # the shortest text that reads back as the same double
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Function(self, call: sp.Function) -> str:
+        name = call.func.__name__
+        return f"{_NAMES.get(name, name)}({self.stringify(call.args, ', ')})"
+
+
+def to_text(expression: sp.Expr) -> str:
+    """The text that `parse` reads back. Only `Choose`, which users cannot type, is for display alone."""
+    return str(_Printer().doprint(expression)).replace("**", "^")
