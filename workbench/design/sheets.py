@@ -1,0 +1,100 @@
+"""Turn a delimited text file or an xlsx workbook into sheets of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from workbench.ceilings import TABLE_BYTES
+from workbench.design.cells import Cell, Sheet
+from workbench.design.decoding import decode, read_bytes
+from workbench.errors import DesignError
+
+UNPACKED_BYTES = 4 * TABLE_BYTES
+CELLS = 200_000
+# The comma comes last, so that it loses a tie: a single column of "0,5" holds decimals.
+_DELIMITERS = "\t;|,"
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """The sheets of a workbook, or a text file as split by each delimiter that it may have."""
+    data = read_bytes(path, TABLE_BYTES)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DesignError(f"{path.name} is an old or password-protected workbook; save it as xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook(data, path.name)
+    lines = decode(data, path.name).split("\n")
+    if declared := re.match(r'\s*"?sep=([^\w"])', lines[0], re.IGNORECASE):
+        return [_delimited(["", *lines[1:]], declared[1], path.name)]
+    present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
+    marks = present if present not in ([], [","]) else ["\t", ","]
+    return [_delimited(lines, mark, path.name) for mark in marks]
+
+
+def _tidy(text: str) -> str:
+    return " ".join(re.sub("[\u200b-\u200f\ufeff\xad]", "", text).split())
+
+
+def _check_size(cells: int, name: str) -> None:
+    if cells > CELLS:
+        raise DesignError(f"{name} has more than {CELLS:,} cells; keep only the table of parameters in it")
+
+
+def _delimited(lines: list[str], delimiter: str, name: str) -> Sheet:
+    sheet = Sheet(name, {}, delimiter)
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    row = size = 0
+    try:
+        for fields in reader:
+            size += len(fields)
+            _check_size(size, name)
+            for column, text in enumerate(fields):
+                swallowed = text.partition("\n")[2].split(delimiter)
+                if len(swallowed) > 1 and any(Cell(part.strip()).is_number for part in swallowed):
+                    raise sheet.error(row, column, "its quotation mark takes in the next line; remove it")
+            if cells := {column: Cell(tidy) for column, text in enumerate(fields) if (tidy := _tidy(text))}:
+                sheet.rows[row], sheet.fields[row] = cells, len(fields)
+            row = reader.line_num
+    except csv.Error as error:
+        raise DesignError(f"{name}, line {row + 1}: {error}; save the table again as CSV") from None
+    return sheet
+
+
+def _workbook(data: bytes, name: str) -> list[Sheet]:
+    import openpyxl  # slow to import, and most tables are text
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > UNPACKED_BYTES:
+                raise DesignError(f"{name} unpacks to more than the limit of {UNPACKED_BYTES:,} bytes")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=cached).worksheets
+                for cached in (True, False)
+            )
+            return [_worksheet(*pair, name) for pair in zip(values, formulas, strict=True)]
+    except DesignError:
+        raise
+    except Exception:  # a damaged workbook raises nearly any type, from zipfile, zlib, XML or openpyxl
+        raise DesignError(f"{name} is not a readable xlsx workbook; save it again as xlsx or CSV") from None
+
+
+def _worksheet(values: Any, formulas: Any, name: str) -> Sheet:
+    sheet = Sheet(f"{name}, sheet {values.title!r}", {})
+    values.reset_dimensions()  # some programs declare a wrong size, which would cut the table short
+    formulas.reset_dimensions()
+    size = 0
+    for row, pair in enumerate(zip(values.values, formulas.values, strict=True)):
+        size += max(len(pair[0]), 1)
+        _check_size(size, sheet.name)
+        for column, (value, formula) in enumerate(zip(*pair, strict=True)):
+            if value is None and formula is not None:
+                cell = Cell("=", uncomputed=True)
+            else:
+                cell = Cell("" if value is None else _tidy(str(value)), stored=type(value) in (int, float))
+            if cell.text:
+                sheet.rows.setdefault(row, {})[column] = cell
+    return sheet
