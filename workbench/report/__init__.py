@@ -1,0 +1,48 @@
+"""The report: it reads the records of a run, and computes no result of its own.
+
+`outline` describes the report as `document` parts, with `sections` for the words and `charts` for the plots.
+`layout` turns that into plain data, which `formats` hands to the HTML and the Typst template.
+"""
+
+from matplotlib.figure import Figure
+
+from workbench.records import Findings
+from workbench.report.charts.chart import house_style
+from workbench.report.document import Cell, charts_in
+from workbench.report.formats import to_html, to_pdf
+from workbench.report.layout import Layout
+from workbench.report.outline import describe
+from workbench.report.sections.comparison import comparison_table
+
+__all__ = ["comparison", "comparison_html", "figures", "render"]
+
+
+def render(findings: Findings, pdf: bool = False) -> dict[str, bytes]:
+    """report.html, the figures and, if asked, report.pdf, by their paths in the report folder."""
+    with house_style():
+        layout = Layout(describe(findings))
+    files = {"report.html": to_html(layout.data, "report.html").encode(), **layout.files}
+    return files | {"report.pdf": to_pdf(layout.data)} if pdf else files
+
+
+def figures(findings: Findings) -> dict[str, Figure]:
+    """The report's figures, by the names of their files. They are new, and unknown to pyplot."""
+    with house_style():
+        return {chart.name: chart.figure for chart in charts_in(describe(findings).sections)}
+
+
+def comparison(findings: Findings) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of the comparison table, as short plain text."""
+    table = comparison_table(findings, compact=True)
+    header, *rows = ([_plain(cell) for cell in row] for row in [table.header, *table.rows])
+    return header, [row + [""] * (len(header) - len(row)) for row in rows]
+
+
+def comparison_html(findings: Findings) -> str:
+    """The comparison table for a notebook."""
+    return to_html({"block": Layout(comparison_table(findings)).data}, "notebook.html")
+
+
+def _plain(cell: Cell) -> str:
+    text = f"{cell.text} ({cell.detail})" if cell.detail and not cell.pen else cell.text
+    return "".join(c if c.isprintable() else " " for c in text.replace("−", "-").replace("–", "-"))

@@ -1,0 +1,127 @@
+"""One set of axes in a chart, and the things that are drawn on many of them."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
+
+from workbench.records import Interval
+from workbench.report.charts.lettering import FONT_SIZE, fitted, text_width
+from workbench.report.pens import Pen
+from workbench.report.wording import number
+
+MARGINS = (42, 7, 12, 26)  # left, top, right, bottom, in points
+_TITLE_HEIGHT = 9
+
+
+def line_style(pen: Pen) -> dict[str, Any]:
+    return {
+        "color": pen.colour,
+        "linewidth": pen.width,
+        "linestyle": "none" if pen.dashes is None else (0, pen.dashes) if pen.dashes else "-",
+        "marker": pen.marker or "none",
+        "markersize": 2 + 2.2 * pen.width,
+        "markerfacecolor": "none",  # so that coinciding marks stay visible
+        "markeredgewidth": min(pen.width, 1),
+    }
+
+
+def as_line(pen: Pen) -> Pen:
+    return replace(pen, marker=None)
+
+
+def as_marks(pen: Pen) -> Pen:
+    return replace(pen, dashes=None)
+
+
+def set_ticks(axis: Axis, limits: Interval, most: int, log: bool = False) -> float:
+    """Few ticks, with short labels. Returns the width of the widest."""
+    low, high = limits
+    if log:
+        powers = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        for steps in ([1], [1, 2, 5], np.arange(1, 10, 0.5)):
+            ticks = [tick for tick in np.outer(10.0**powers, steps).ravel() if low <= tick <= high]
+            if len(ticks) > 1:
+                break
+        ticks = ticks[:: math.ceil(len(ticks) / (most + 1)) or 1]
+        axis.set_minor_locator(NullLocator())
+    else:
+        slack = 1e-9 * (high - low)
+        found = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
+        ticks = [0 if abs(tick) < slack else tick for tick in found if low - slack <= tick <= high + slack]
+    axis.set_major_locator(FixedLocator(ticks))
+    axis.set_major_formatter(FuncFormatter(_tick_label))
+    return max((text_width(_tick_label(tick)) for tick in ticks), default=0)
+
+
+def _tick_label(value: float, _: int | None = None) -> str:
+    return f"{number(value / 1000, 6)}k" if 1e4 <= abs(value) < 1e6 and value % 100 == 0 else number(value, 6)
+
+
+class Panel:
+    def __init__(
+        self,
+        figure: Figure,
+        cell: tuple[int, int],
+        title: str,
+        owner: Pen | None,
+        margins: tuple[int, ...] | None,
+    ) -> None:
+        self.left, self.top, right, bottom = margins or MARGINS
+        self.top += _TITLE_HEIGHT if title else 0
+        self.width, self.height = cell[0] - self.left - right, cell[1] - self.top - bottom
+        self.controller = owner.controller if owner else None
+        self.axes = figure.add_axes((0, 0, 1, 1))
+        self.axes.set_autoscale_on(False)
+        if title:  # bold letters are wider
+            self.axes.set_title(
+                fitted(title, (self.width + 2 * min(right, 12) - 4) / 1.16), fontweight="bold"
+            )
+
+    def frame(self, x: tuple[str, Interval], y: tuple[str, Interval], log: str = "") -> None:
+        """Name the axes and set their ranges. `log` holds "x", "y", or both."""
+        axes = self.axes
+        if "x" in log:
+            axes.set_xscale("log")
+        if "y" in log:
+            axes.set_yscale("log")
+        axes.set_xlim(x[1])
+        axes.set_ylim(y[1])
+        if set_ticks(axes.xaxis, x[1], self.width // 24, "x" in log) > 20:
+            set_ticks(axes.xaxis, x[1], self.width // 38, "x" in log)
+        widest = set_ticks(axes.yaxis, y[1], min(self.height // 18, 6), "y" in log)
+        axes.set_xlabel(fitted(x[0], self.width))
+        axes.set_ylabel(fitted(y[0], self.height + 10))
+        axes.xaxis.set_label_coords(0.5, -14 / self.height)
+        axes.yaxis.set_label_coords(-min(max(widest, 14) + 6, self.left - FONT_SIZE - 1) / self.width, 0.5)
+
+    def own(self, artist: Artist, pen: Pen) -> None:
+        """Put an artist under the switch of the pen's controller."""
+        if pen.controller is not None:
+            artist.set_gid(f"controller-{pen.controller}-{len(self.axes.get_children())}")
+
+    def draw(self, x: ArrayLike, y: ArrayLike, pen: Pen, **options: Any) -> None:
+        line = Line2D(np.atleast_1d(x), np.atleast_1d(y), **line_style(pen) | options)
+        self.own(line, pen)
+        self.axes.add_line(line)
+
+    def trace(self, points: ArrayLike, pen: Pen, **options: Any) -> None:
+        x, y = np.reshape(points, (-1, 2)).T
+        self.draw(x, y, pen, **options)
+
+    def level(self, y: float, pen: Pen) -> None:
+        self.draw(self.axes.get_xlim(), [y, y], as_line(pen), zorder=1.8)
+
+    def upright(self, x: float, pen: Pen) -> None:
+        self.draw([x, x], self.axes.get_ylim(), as_line(pen), zorder=1.8)
+
+    def remark(self, text: str, x: float, y: float, **options: Any) -> None:
+        """Small text at a fraction of the axes."""
+        self.axes.text(x, y, text, transform=self.axes.transAxes, fontsize=FONT_SIZE - 1, **options)

@@ -1,0 +1,63 @@
+"""Phase portraits of the closed loops of a plant with two states."""
+
+import numpy as np
+from contourpy import contour_generator
+
+from workbench.records import Findings, Portrait
+from workbench.report.charts.chart import Chart
+from workbench.report.charts.panel import Panel, as_line
+from workbench.report.charts.ranges import near
+from workbench.report.charts.signals import mark_plane
+from workbench.report.pens import INK, Pen, controller_pens
+from workbench.report.wording import signal_label
+
+_NULLCLINES = Pen("#8a94a0", width=1.0), Pen("#8a94a0", (3, 1.5), width=1.0)
+_ARROWS = Pen("#c3cad3", width=0.5)
+_START, _END = Pen(INK, None, "o", 0.6), Pen(INK, None, "x", 0.9)
+_ARROW_SPACING, _ARROW_LENGTH = 13, 6  # in points
+
+
+def portrait_chart(findings: Findings, portraits: dict[str, Portrait]) -> Chart:
+    plant, pens = findings.plant, controller_pens(findings)
+    chart = Chart("phase-portraits", len(portraits))
+    for name, portrait in portraits.items():
+        panel = chart.panel(name, pens[name])
+        views = [(float(values[0]), float(values[-1])) for values in (portrait.x, portrait.y)]
+        labels = [signal_label(plant, state) for state in plant.states]
+        panel.frame((labels[0], views[0]), (labels[1], views[1]))
+        panel.axes.grid(False)
+        _draw_arrows(panel, portrait)
+        for state, rate, pen in zip(plant.states, portrait.field, _NULLCLINES, strict=True):
+            known = np.ma.masked_invalid(rate)
+            if known.count() and known.min() < known.max() and known.min() <= 0 <= known.max():
+                for line in contour_generator(portrait.x, portrait.y, known).lines(0):
+                    panel.trace(np.asarray(line), pen, zorder=1.7)
+                chart.key(f"nullcline of {state}", pen)
+        for run in findings.controllers[name].scenarios.values():
+            x, y = (near(run.signals[state], view) for state, view in zip(plant.states, views, strict=True))
+            panel.draw(x, y, chart.key(name, as_line(pens[name])))
+            panel.draw(x[:1], y[:1], chart.key("start", _START))
+            if run.outcome != "converged":
+                panel.draw(x[-1:], y[-1:], chart.key("end of a run that did not converge", _END))
+        mark_plane(chart, panel, findings, tuple(plant.states))
+    caption = "Phase portraits of the closed loops: the direction of motion, nullclines, and each scenario."
+    if any(findings.controllers[name].states for name in portraits):
+        caption += " The arrows hold a controller's own states at rest, so its runs need not follow them."
+    return chart.finish(caption)
+
+
+def _draw_arrows(panel: Panel, portrait: Portrait) -> None:
+    """Arrows of one length on the page, all as one broken line."""
+    x, y = portrait.x, portrait.y
+    columns, rows = (
+        np.linspace(0, len(values) - 1, 2 * (size // _ARROW_SPACING) + 1)[1::2].round().astype(int)
+        for values, size in ((x, panel.width), (y, panel.height))
+    )
+    across, up = panel.width / np.ptp(x), panel.height / np.ptp(y)
+    rates = portrait.field[:, rows][:, :, columns]
+    with np.errstate(all="ignore"):
+        heading = across * rates[0] + 1j * up * rates[1]
+        heading /= np.abs(heading)
+    shape = _ARROW_LENGTH * np.array([-0.5, 0.5, 0.15 + 0.2j, np.nan, 0.5, 0.15 - 0.2j, np.nan])
+    points = ((across * x[columns] + 1j * up * y[rows, None])[..., None] + heading[..., None] * shape).ravel()
+    panel.draw(points.real / across, points.imag / up, _ARROWS, zorder=1)

@@ -1,0 +1,135 @@
+"""One slice through the regions of attraction, with a panel for each controller."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.patches import Rectangle
+
+from workbench.arrays import Array
+from workbench.filenames import slug
+from workbench.records import OUTCOMES, Findings, Interval, Slice
+from workbench.report.charts.chart import Chart
+from workbench.report.charts.panel import Panel
+from workbench.report.charts.ranges import finite
+from workbench.report.charts.signals import mark_plane
+from workbench.report.pens import INK, Pen, area, controller_pens
+from workbench.report.wording import listing, number, signal_label
+
+# Runs that converge are blue, and darker when slower; every other outcome is warm or grey.
+_BLUES = ("#f1f7fc", "#dbeaf7", "#c2dcf1", "#a5cae8", "#86b5dd", "#699fd0", "#5088c0")
+_FATES = {
+    "stalled": "#f7dc6f",
+    "oscillating": "#f0a04b",
+    "collapsed": "#c4532f",
+    "diverged": "#e8b7a8",
+    "undecided": "#c9c9c9",
+    "failed": "#555555",
+}
+_OUTLINES = {
+    "ball": Pen("#7a0177", width=1.0),
+    "level-set": Pen(INK, width=1.0),
+    "search": Pen(INK, (4, 1.5), width=1.0),
+    "safe": Pen("#00613a", (1.2, 1.0), width=1.5),
+}
+_OTHER_OUTLINE = Pen(INK, (5, 1, 1, 1), width=1.0)
+_TOO_SMALL = 0.1  # of the panel: a ball below this gets an inset
+_INSET = 0.3
+
+
+def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
+    """`slices` holds the same slice for each controller."""
+    plant, pens, axes = findings.plant, controller_pens(findings), next(iter(slices.values())).axes
+    chart = Chart("regions-" + "-".join(map(slug, axes)), len(slices))
+    shades = _settling_shades(chart, findings, list(slices.values()))
+    enlarged = False
+    for name, plane in slices.items():
+        panel = chart.panel(name, pens[name])
+        x, y = _edges(plane.x), _edges(plane.y)
+        panel.frame((signal_label(plant, axes[0]), x), (signal_label(plant, axes[1]) if axes[1:] else "", y))
+        if not axes[1:]:
+            panel.axes.set_yticks([])
+        if plane.outcome is not None:
+            panel.axes.grid(False)
+            image = _colours(chart, plane, *shades)
+            panel.axes.imshow(image, extent=(*x, *y), origin="lower", aspect="auto", interpolation="none")
+        for method, outline in plane.outlines.items():
+            if not outline.size:
+                continue
+            guarantee = findings.controllers[name].regions[method].guarantee
+            pen = chart.key(f"{method} ({guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
+            points = outline if axes[1:] else _band(outline, list(plane.outlines).index(method))
+            panel.trace(points, pen, zorder=3)
+            if method == "ball":
+                enlarged |= _draw_inset(panel, points, pen, stretch=len(axes))
+        mark_plane(chart, panel, findings, axes)
+    return chart.finish(_caption(findings, slices, enlarged))
+
+
+def _caption(findings: Findings, slices: dict[str, Slice], enlarged: bool) -> str:
+    axes = next(iter(slices.values())).axes
+    if len(findings.plant.states) > len(axes):
+        caption = (
+            f"A slice along {listing(axes)}, not a projection: the other states start at the operating point."
+        )
+    else:
+        caption = f"Regions of attraction over {listing(axes)}."
+    if any(findings.controllers[name].states for name in slices):
+        caption += " A controller's own states start at rest."
+    if any(plane.outcome is not None for plane in slices.values()):
+        caption += " Colours come from one simulation for each cell, and prove nothing."
+    return caption + (" The inset enlarges the ball by the factor shown." if enlarged else "")
+
+
+def _edges(centres: Array) -> Interval:
+    half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 1
+    return float(centres[0] - half), float(centres[-1] + half)
+
+
+def _band(ends: Array, place: int) -> Array:
+    """The interval of a single state as a box, taller for each later method so that they nest."""
+    along, height = ends[:, 0] if ends.ndim > 1 else ends, 0.25 + 0.17 * place
+    return np.column_stack([along[[0, -1, -1, 0, 0]], height * np.array([-1, -1, 1, 1, -1])])
+
+
+def _settling_shades(chart: Chart, findings: Findings, slices: list[Slice]) -> tuple[Array, Array]:
+    """Steps of settling time that share the runs about equally, and a colour for each."""
+    times = finite(plane.settling_time for plane in slices if plane.settling_time is not None)
+    if not times.size:
+        return np.empty(0), np.zeros((1, 3))
+    quantiles = np.quantile(times, np.linspace(0, 1, len(_BLUES) + 1)[1:-1])
+    steps = np.unique([float(f"{value:.2g}") for value in quantiles])
+    colours = [_BLUES[round(i)] for i in np.linspace(0, len(_BLUES) - 1, len(steps) + 1)]
+    unit = f" {findings.plant.units.get('t', '')}".rstrip()
+    labels = [f"settles within {number(steps[0])}{unit}", *map(number, steps[1:]), "later"]
+    for label, colour in zip(labels, colours, strict=True):
+        chart.key(label, area(colour))
+    return steps, np.array([to_rgb(colour) for colour in colours])
+
+
+def _colours(chart: Chart, plane: Slice, steps: Array, shades: Array) -> Array:
+    assert plane.outcome is not None and plane.settling_time is not None
+    image = shades[np.searchsorted(steps, plane.settling_time)]
+    for outcome, colour in _FATES.items():
+        if (cells := plane.outcome == OUTCOMES.index(outcome)).any():
+            image[cells] = to_rgb(chart.key(outcome, area(colour)).colour)
+    return image
+
+
+def _draw_inset(panel: Panel, outline: Array, pen: Pen, stretch: int) -> bool:
+    """Enlarge a tiny outline, along its first `stretch` axes, in the top right corner."""
+    axes = panel.axes
+    points = axes.transLimits.transform(outline)
+    size = np.ptp(points, axis=0)[:stretch].max()
+    if not 0 < size < _TOO_SMALL:
+        return False
+    factor = float(f"{0.6 * _INSET / size:.1g}" if 0.6 * _INSET / size < 10 else f"{0.6 * _INSET / size:.2g}")
+    corner = 0.98 - _INSET
+    layer: dict[str, Any] = {"transform": axes.transAxes, "zorder": 5}
+    axes.add_artist(
+        Rectangle((corner, corner - 0.07), _INSET, _INSET + 0.07, fc="white", ec=INK, lw=0.5, **layer)
+    )
+    offsets = (points - (points.min(0) + points.max(0)) / 2) * (factor, factor if stretch == 2 else 0.6)
+    panel.trace((corner + _INSET / 2 + offsets), pen, **layer)
+    panel.remark(f"×{number(factor)}", corner + _INSET / 2, corner - 0.045, ha="center", zorder=6)
+    return True

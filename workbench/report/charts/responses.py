@@ -1,0 +1,81 @@
+"""The controllers' responses to one scenario, overlaid."""
+
+import numpy as np
+
+from workbench.filenames import slug
+from workbench.records import Findings, Gap, Interval, Response
+from workbench.report.charts.chart import Chart
+from workbench.report.charts.panel import as_line
+from workbench.report.charts.ranges import covering, finite, near, reaching
+from workbench.report.charts.signals import at_rest, chosen_signals, frame_signal, signal_range
+from workbench.report.pens import GUIDE, controller_pens
+from workbench.report.wording import signal_label, timed
+
+_MOST_SIGNALS = 11
+_SETTLED = 0.02
+_RUNAWAY = ("diverged", "failed")
+
+
+def response_chart(findings: Findings, scenario: str, runs: dict[str, Response]) -> Chart:
+    plant, pens, end = findings.plant, controller_pens(findings), findings.scenarios[scenario].duration
+    names = chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
+    chart = Chart(f"response-{slug(scenario)}", len(names) + 1)
+    for name in names:
+        panel, limits = chart.panel(), _range(findings, name, list(runs.values()))
+        frame_signal(chart, panel, findings, name, end, limits)
+        style = "steps-post" if plant.dt and name in plant.inputs else "default"
+        for controller, run in runs.items():
+            pen = chart.key(controller, as_line(pens[controller]))
+            panel.draw(run.time, near(run.signals[name], limits), pen, drawstyle=style)
+    _draw_deviations(chart, findings, end, runs)
+    caption = f"Responses in “{scenario}”. The last panel shows the largest relative deviation of any state."
+    if (total := len(at_rest(findings))) > len(names):
+        caption += f" {len(names)} of the {total} signals are drawn; the CSV files have them all."
+    if any(run.outcome in _RUNAWAY for run in runs.values()):
+        caption += " Runs that diverge or fail may leave the axes or end early."
+    return chart.finish(caption)
+
+
+def _range(findings: Findings, name: str, runs: list[Response]) -> Interval:
+    """Runaways get a little room beyond the other runs, and no more."""
+    tame = [run.signals[name][: 1 if run.outcome in _RUNAWAY else None] for run in runs]
+    wild = [run.signals[name] for run in runs if run.outcome in _RUNAWAY]
+    if not wild:
+        return signal_range(findings, name, tame)
+    core = [*tame, np.array(at_rest(findings)[name])]
+    if np.ptp(finite(core)) == 0:  # nothing else gives a scale, so take it from how the runaways start
+        core += [values[: len(values) // 4 + 2] for values in wild]
+    return signal_range(findings, name, reaching(core, wild, 3 if len(wild) == len(runs) else 0.5))
+
+
+def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[str, Response]) -> None:
+    point, pens, panel = findings.operating_point, controller_pens(findings), chart.panel()
+    deviations = {}
+    for controller, run in runs.items():
+        states = np.column_stack([run.signals[name] for name in findings.plant.states])
+        with np.errstate(over="ignore"):
+            deviations[controller] = np.clip(
+                100 * np.abs(states - point.state) / point.scale, 1e-9, 1e99
+            ).max(1)
+    tame = [values[: 1 if runs[name].outcome in _RUNAWAY else None] for name, values in deviations.items()]
+    top = finite([*tame, 10]).max() * (30 if any(run.outcome in _RUNAWAY for run in runs.values()) else 1.5)
+    panel.frame((timed("time", findings.plant), (0, end)), ("deviation (%)", (0.1, top)), log="y")
+    panel.level(100 * _SETTLED, chart.key(f"settled: within {_SETTLED:.0%}", GUIDE))
+    for controller, run in runs.items():
+        panel.draw(run.time, deviations[controller], as_line(pens[controller]))
+
+
+def gap_chart(findings: Findings, scenario: str, gaps: dict[str, Gap]) -> Chart:
+    plant, pens = findings.plant, controller_pens(findings)
+    totals = list(next(iter(gaps.values())).largest)
+    chart = Chart(f"gap-{slug(scenario)}", len(totals))
+    time = timed("time", plant), (0, findings.scenarios[scenario].duration)
+    for total in totals:
+        differences = {name: gap.full[total] - gap.aggregated[total] for name, gap in gaps.items()}
+        tame = [values for name, values in differences.items() if gaps[name].outcome not in _RUNAWAY]
+        panel, limits = chart.panel(), covering([*tame, 0])
+        panel.frame(time, (f"gap in {signal_label(plant, total)}", limits))
+        panel.level(0, GUIDE)
+        for name, gap in gaps.items():
+            panel.draw(gap.time, near(differences[name], limits), chart.key(name, as_line(pens[name])))
+    return chart.finish(f"The full form minus the aggregated form in “{scenario}”, under the same law.")

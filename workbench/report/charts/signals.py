@@ -1,0 +1,68 @@
+"""Panels of one signal: which signals get one, and their limits and operating point."""
+
+import math
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from workbench.records import Findings, Interval
+from workbench.report.charts.chart import Chart
+from workbench.report.charts.panel import Panel, as_line, as_marks
+from workbench.report.charts.ranges import reaching
+from workbench.report.pens import INK, LIMIT, OPERATING_POINT, Pen
+from workbench.report.wording import number, signal_label, timed
+
+
+def at_rest(findings: Findings) -> dict[str, float]:
+    """Every signal at the operating point."""
+    plant, point = findings.plant, findings.operating_point
+    values = [*point.state, *point.input, *point.output]
+    return dict(zip(plant.states + plant.inputs + plant.outputs, values, strict=True))
+
+
+def limits_of(findings: Findings, name: str) -> list[float]:
+    return [limit for limit in findings.plant.limits.get(name, ()) if math.isfinite(limit)]
+
+
+def chosen_signals(findings: Findings, available: Collection[str], most: int) -> list[str]:
+    """Inputs, outputs and limited states first, then other states evenly spaced; in the plant's order."""
+    plant = findings.plant
+    names = [name for name in plant.states + plant.inputs + plant.outputs if name in available]
+    groups = plant.inputs, plant.outputs, [name for name in plant.states if limits_of(findings, name)]
+    ranked = sorted((i, name) for group in groups for i, name in enumerate(group) if name in available)
+    chosen = [name for _, name in ranked][:most]
+    others = [name for name in names if name not in chosen]
+    picks = np.linspace(0, len(others) - 1, min(most - len(chosen), len(others))).round().astype(int)
+    return [name for name in names if name in chosen or others.index(name) in picks]
+
+
+def signal_range(findings: Findings, name: str, values: Iterable[ArrayLike]) -> Interval:
+    """Cover the values and the operating point, and the limits unless that would flatten the curves."""
+    return reaching([*values, at_rest(findings)[name]], limits_of(findings, name), 3)
+
+
+def frame_signal(
+    chart: Chart, panel: Panel, findings: Findings, name: str, end: float, limits: Interval
+) -> None:
+    plant = findings.plant
+    panel.frame((timed("time", plant), (0, end)), (signal_label(plant, name), limits))
+    panel.level(at_rest(findings)[name], chart.key("operating point", as_line(OPERATING_POINT)))
+    for limit in limits_of(findings, name):
+        if limits[0] <= limit <= limits[1]:
+            panel.level(limit, chart.key("limit", LIMIT))
+        else:
+            arrow, y, side = ("↓", 0.02, "bottom") if limit < limits[0] else ("↑", 0.98, "top")
+            panel.remark(f"limit {number(limit)} {arrow}", 0.98, y, ha="right", va=side, color=LIMIT.colour)
+
+
+def mark_plane(chart: Chart, panel: Panel, findings: Findings, names: tuple[str, ...]) -> None:
+    """The operating point and the limits, on a plane of two states or a line of one."""
+    rest = at_rest(findings)
+    x, y = [*(rest[name] for name in names), 0][:2]
+    panel.draw(x, y, chart.key("operating point", as_marks(Pen(INK, marker="+", width=1.6))), zorder=4)
+    views = panel.axes.get_xlim(), panel.axes.get_ylim()
+    for name, draw, (low, high) in zip(names, (panel.upright, panel.level), views, strict=False):
+        for limit in limits_of(findings, name):
+            if low < limit < high:
+                draw(limit, chart.key("limit", LIMIT))

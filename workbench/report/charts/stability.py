@@ -1,0 +1,100 @@
+"""The pole map, and the Bode and Nyquist plots of the loops."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.filenames import slug
+from workbench.records import Findings, Interval
+from workbench.report.charts.chart import Chart
+from workbench.report.charts.panel import Panel, as_line, as_marks
+from workbench.report.charts.ranges import covering, finite, near, square
+from workbench.report.pens import GUIDE, INK, LIMIT, Pen, controller_pens
+from workbench.report.wording import with_unit
+
+_OPEN_LOOP = Pen(INK, None, "x")
+_CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 73))
+_NYQUIST_RADIUS = 4
+
+
+def pole_chart(findings: Findings) -> Chart:
+    plant, pens = findings.plant, controller_pens(findings)
+    sets = [("open loop", _OPEN_LOOP, np.asarray(findings.linearization.poles, complex))]
+    sets += [
+        (name, as_marks(pens[name]), np.asarray(controller.poles, complex))
+        for name, controller in findings.controllers.items()
+        if controller.poles is not None
+    ]
+    every = np.concatenate([poles for _, _, poles in sets])
+    views = {"all poles": np.append(every, _CIRCLE if plant.dt else 0)}
+    # Look closer where the poles that matter would otherwise be one blot.
+    slowest = max((abs(poles[poles.real.argmax()]) for _, _, poles in sets if poles.size), default=0)
+    if plant.dt and 0 < np.abs(every).max() < 0.4:
+        views["enlarged"] = np.append(every, 0)
+    elif not plant.dt and 0 < 8 * slowest < np.abs(every).max():
+        views["the slowest, enlarged"] = np.append(every[np.abs(every) <= 4 * slowest], 0)
+    chart = Chart("poles", len(views))
+    unit = f"1/{plant.units['t']}" if plant.units.get("t") and not plant.dt else None
+    for title, shown in views.items():
+        panel = chart.panel(title if len(views) > 1 else "")
+        x, y = covering([shown.real]), covering([shown.imag, np.ptp(shown.real) * np.array([-0.05, 0.05])])
+        if plant.dt:
+            x, y = square(x, y, panel.width / panel.height)
+        panel.frame((with_unit("real part", unit), x), (with_unit("imaginary part", unit), y))
+        edge = _CIRCLE if plant.dt else 1j * np.array(y)
+        panel.draw(edge.real, edge.imag, chart.key("edge of stability", LIMIT))
+        for label, pen, poles in sets:
+            panel.draw(poles.real, poles.imag, chart.key(label, pen))
+    return chart.finish("Poles of the plant and of each closed loop, linearized at the operating point.")
+
+
+def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array, Array]]) -> Chart:
+    """`loops` holds each controller's frequencies and loop gain at the input `name`."""
+    chart, pens = Chart(f"frequency-{slug(name)}", 3), controller_pens(findings)
+    unit = f"rad/{findings.plant.units.get('t') or 'unit of time'}"
+    frequency = f"frequency ({unit})", covering([omega for omega, _ in loops.values()], log=True, margin=0)
+    with np.errstate(divide="ignore"):
+        gains = {key: 20 * np.log10(np.abs(gain)) for key, (_, gain) in loops.items()}
+    phases = {key: _phase(gain) for key, (_, gain) in loops.items()}
+    magnitude, phase, nyquist = (chart.panel(title) for title in ("Bode: gain", "Bode: phase", "Nyquist"))
+    decibels = finite([*gains.values(), 0])
+    magnitude.frame(frequency, ("|L| (dB)", covering([decibels.clip(-80, 120)])), log="x")
+    magnitude.level(0, GUIDE)
+    phase.frame(frequency, ("angle of L (degrees)", covering([*phases.values(), -180])), log="x")
+    _tick_right_angles(phase)
+    phase.level(-180, GUIDE)
+    x, y = _frame_nyquist(chart, nyquist, np.concatenate([gain for _, gain in loops.values()]))
+    for key, (omega, gain) in loops.items():
+        pen = chart.key(key, as_line(pens[key]))
+        magnitude.draw(omega, gains[key], pen)
+        phase.draw(omega, phases[key], pen)
+        nyquist.draw(near(gain.real, x), near(gain.imag, y), pen)
+        nyquist.draw(near(gain.real, x), near(-gain.imag, y), replace(pen, width=0.6), alpha=0.5)
+    return chart.finish(
+        f"The loop gain L, broken at the plant input {name}, for negative feedback. "
+        "In the Nyquist plot the faint lines are the negative frequencies."
+    )
+
+
+def _phase(gain: Array) -> Array:
+    """Unwrapped, and starting between -270 and 90 degrees, as a lag does."""
+    known = np.isfinite(gain)
+    degrees = np.full(len(gain), np.nan)
+    degrees[known] = np.degrees(np.unwrap(np.angle(gain[known])))
+    return degrees - 360 * (degrees[known][0] > 90)
+
+
+def _tick_right_angles(panel: Panel) -> None:
+    low, high = panel.axes.get_ylim()
+    step = 90 * np.ceil((high - low) / 450) if high - low > 150 else 30
+    panel.axes.set_yticks(step * np.arange(np.ceil(low / step), np.floor(high / step) + 1))
+
+
+def _frame_nyquist(chart: Chart, panel: Panel, gains: Array) -> tuple[Interval, Interval]:
+    shown = np.append(gains[np.abs(gains) <= _NYQUIST_RADIUS], _CIRCLE)
+    x, y = square(covering([shown.real]), covering([shown.imag, -shown.imag]), panel.width / panel.height)
+    panel.frame(("real part of L", x), ("imaginary part of L", y))
+    panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or −180°", GUIDE))
+    panel.draw(-1, 0, chart.key("the point −1", Pen(LIMIT.colour, None, "+", 1.6)), zorder=4)
+    return x, y

@@ -1,0 +1,180 @@
+"""Sweeps along one or two axes, their trade-offs, and the equilibrium yield curve."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Normalize
+
+from workbench.filenames import slug
+from workbench.records import Findings, SweepPoint, SweepRecord, YieldCurve
+from workbench.report.charts.chart import Chart
+from workbench.report.charts.panel import MARGINS, Panel, as_line, as_marks, set_ticks
+from workbench.report.charts.ranges import covering
+from workbench.report.charts.signals import at_rest, limits_of
+from workbench.report.pens import INK, LIMIT, OPERATING_POINT, Pen, controller_pens
+from workbench.report.wording import number, signal_label
+
+_PARETO = Pen(INK, None, "o", 0.6)
+_RING = 8.5
+_GAPS = {
+    "refused": ("design refused", Pen(LIMIT.colour, None, "x", 0.9)),
+    "extinct": ("stock dies out", Pen(INK, None, "+", 1.2)),
+    "ok": ("no value, as when a run does not converge", Pen("#6b7280", None, "|", 0.9)),
+}
+_MOST_MARKS = 40
+_MOST_MAPS = 24
+
+
+def _value(point: SweepPoint, metric: str) -> float:
+    value = point.figures.get(metric)
+    return math.nan if value is None else value
+
+
+def _by_controller(sweep: SweepRecord) -> dict[str, list[SweepPoint]]:
+    groups: dict[str, list[SweepPoint]] = {}
+    for point in sorted(sweep.points, key=lambda point: point.values):
+        groups.setdefault(point.controller, []).append(point)
+    return groups
+
+
+def _mark_gaps(
+    chart: Chart, panel: Panel, places: Sequence[tuple[str, float, float]], **options: object
+) -> None:
+    for status, (label, pen) in _GAPS.items():
+        if found := [place[1:] for place in places if place[0] == status]:
+            panel.trace(found, chart.key(label, pen), **options)
+
+
+def _ring_front(
+    chart: Chart, panel: Panel, places: list[tuple[float, float]], pen: Pen, size: float = _RING
+) -> None:
+    if places:
+        chart.key("on the Pareto front", _PARETO)
+        ring = Pen(INK, None, "o", 0.6, controller=pen.controller)
+        panel.trace(places, ring, markersize=size, zorder=3)
+
+
+def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
+    ((axis, values),) = sweep.axes.items()
+    chart, pens, log = (
+        Chart(f"sweep-{slug(name)}", len(sweep.labels)),
+        controller_pens(findings),
+        sweep.logarithmic[0],
+    )
+    for metric, label in sweep.labels.items():
+        panel = chart.panel()
+        low, high = covering([[_value(point, metric) for point in sweep.points]])
+        gaps = [(p.status, p.values[0], 0.04) for p in sweep.points if math.isnan(_value(p, metric))]
+        low -= 0.08 * (high - low) * bool(gaps)  # a strip for the points that have no value
+        panel.frame((axis, covering([values], log, 0.04)), (label, (low, high)), "x" * log)
+        for controller, points in _by_controller(sweep).items():
+            x, y = np.transpose([(point.values[0], _value(point, metric)) for point in points])
+            pen = chart.key(controller, pens[controller])
+            panel.draw(x, y, pen, markevery=math.ceil(len(x) / _MOST_MARKS))
+            _ring_front(chart, panel, [(p.values[0], _value(p, metric)) for p in points if p.pareto], pen)
+        _mark_gaps(chart, panel, gaps, transform=panel.axes.get_xaxis_transform())
+    return chart.finish(f"Each figure against {axis}.")
+
+
+def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
+    pens, groups = controller_pens(findings), _by_controller(sweep)
+    maps = [(controller, metric) for controller in groups for metric in sweep.labels]
+    chart = Chart(f"sweep-{slug(name)}", 2, (255, 185)) if len(maps) > 1 else Chart(f"sweep-{slug(name)}", 1)
+    across, up = ({value: i for i, value in enumerate(sorted(set(values)))} for values in sweep.axes.values())
+    for controller, metric in maps[:_MOST_MAPS]:
+        title = sweep.labels[metric] if len(groups) == 1 else f"{controller}: {sweep.labels[metric]}"
+        panel = chart.panel(title, pens[controller], (*MARGINS[:2], 48, MARGINS[3]))
+        _frame_grid(panel, sweep)
+        cells = [(point, across[point.values[0]], up[point.values[1]]) for point in groups[controller]]
+        grid = np.full((len(up), len(across)), np.nan)
+        for point, column, row in cells:
+            grid[row, column] = _value(point, metric)
+        scale = covering([[_value(point, metric) for point in sweep.points]], margin=0)
+        _draw_map(panel, grid, scale, sweep.goals[metric])
+        size = min(5, 0.8 * panel.height / len(up), 0.8 * panel.width / len(across))
+        gaps = [(point.status, column, row) for point, column, row in cells if np.isnan(grid[row, column])]
+        _mark_gaps(chart, panel, gaps, markersize=size)
+        _ring_front(chart, panel, [cell[1:] for cell in cells if cell[0].pareto], pens[controller], size)
+    caption = f"Each figure over {' and '.join(sweep.axes)}; lighter is better."
+    return chart.finish(
+        caption + f" The first {_MOST_MAPS} of {len(maps)} maps are drawn." * (len(maps) > _MOST_MAPS)
+    )
+
+
+def _frame_grid(panel: Panel, sweep: SweepRecord) -> None:
+    """One cell for each point, however the values are spaced."""
+    x, y = ((axis, (-0.5, len(set(values)) - 0.5)) for axis, values in sweep.axes.items())
+    panel.frame(x, y)
+    panel.axes.grid(False)
+    for axis, values in zip((panel.axes.xaxis, panel.axes.yaxis), sweep.axes.values(), strict=True):
+        ticks = list(enumerate(sorted(set(values))))[:: math.ceil(len(set(values)) / 5)]
+        axis.set_ticks([i for i, _ in ticks], [number(value, 3) for _, value in ticks])
+    panel.axes.yaxis.set_label_coords(-34 / panel.width, 0.5)
+
+
+def _draw_map(panel: Panel, grid: np.ndarray, scale: tuple[float, float], goal: str) -> None:
+    shades = colormaps["Blues"](np.linspace(0.08, 0.8, 64))[:: 1 if goal == "min" else -1]
+
+    def colours(values: np.ndarray) -> np.ndarray:
+        steps = np.nan_to_num(Normalize(*scale)(values.clip(*scale)).data * (len(shades) - 1)).astype(int)
+        return np.where(np.isnan(values)[..., None], 1.0, shades[steps])
+
+    panel.axes.imshow(colours(grid), origin="lower", aspect="auto", interpolation="none")
+    bar = panel.axes.inset_axes((1 + 5 / panel.width, 0, 6 / panel.width, 1))
+    ramp = colours(np.linspace(*scale, len(shades))[:, None])
+    bar.imshow(ramp, extent=(0, 1, *scale), origin="lower", aspect="auto", interpolation="none")
+    bar.set_xticks([])
+    bar.tick_params(labelleft=False, labelright=True)
+    bar.grid(False)
+    set_ticks(bar.yaxis, scale, 5)
+
+
+def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
+    """The first figure against each of the others."""
+    first, *others = sweep.labels
+    chart, pens = Chart(f"trade-off-{slug(name)}", len(others)), controller_pens(findings)
+    for second in others:
+        panel = chart.panel()
+        x, y = (
+            (sweep.labels[metric], covering([[_value(point, metric) for point in sweep.points]]))
+            for metric in (first, second)
+        )
+        panel.frame(x, y)
+        front = []
+        for controller, points in _by_controller(sweep).items():
+            places = [(_value(point, first), _value(point, second)) for point in points]
+            pen = chart.key(
+                controller, pens[controller] if len(sweep.axes) == 1 else as_marks(pens[controller])
+            )
+            panel.trace(places, pen, **({"markersize": 2} if len(points) > 200 else {}))
+            best = [place for place, point in zip(places, points, strict=True) if point.pareto]
+            _ring_front(chart, panel, best, pen)
+            front += best
+        if len(others) == 1 and len(front) > 1:
+            panel.trace(sorted(front), as_line(Pen("#d5dae0", width=4)), zorder=1.6)
+    goals = "; ".join(
+        f"{'lower' if sweep.goals[metric] == 'min' else 'higher'} is better for {label}"
+        for metric, label in sweep.labels.items()
+    )
+    return chart.finish(f"The trade-off: {goals}. No other point is as good on all figures as a ringed one.")
+
+
+def yield_chart(findings: Findings, curve: YieldCurve) -> Chart:
+    plant, chart, rest = findings.plant, Chart("yield-curve", 1), at_rest(findings)
+    effort, catch = plant.inputs[0], plant.catch or "catch"
+    panel, view = chart.panel(), covering([curve.effort], margin=0)
+    panel.frame((signal_label(plant, effort), view), (signal_label(plant, catch), covering([curve.catch, 0])))
+    panel.draw(curve.effort, curve.catch, chart.key("equilibrium catch", Pen(INK)))
+    panel.upright(rest[effort], chart.key("operating point", as_line(OPERATING_POINT)))
+    for limit in limits_of(findings, effort):
+        if view[0] < limit < view[1]:
+            panel.upright(limit, chart.key("limit", LIMIT))
+    if curve.best_effort is not None and curve.best_catch is not None:
+        panel.draw(
+            curve.best_effort,
+            curve.best_catch,
+            chart.key("maximum sustainable yield", Pen(INK, None, "o", 1.6)),
+        )
+    return chart.finish("The catch at equilibrium against constant effort; it is 0 where the stock dies out.")

@@ -1,0 +1,102 @@
+"""The parts that a report is described with. The HTML and the PDF templates each know how to set them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from workbench.report.charts.chart import Chart
+from workbench.report.pens import Pen
+
+Tone = Literal["plain", "good", "warning", "bad", "muted"]
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    tone: Tone = "plain"  # good, warning and bad are set as a call-out
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Short entries, each a label and its text."""
+
+    entries: list[tuple[str, str]]
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Math:
+    """A MathML element, with parts or with text.
+
+    Four tags are our own: "sign" (a unary minus), "word", "bracket" (of text height), and "fenced" (three
+    parts: a tall bracket, its content, and the other bracket).
+    """
+
+    tag: str
+    text: str = ""
+    parts: "Sequence[Math]" = ()
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    order: float | None = None  # what a number sorts by
+    tone: Tone = "plain"
+    detail: str = ""  # a smaller, second line
+    pen: Pen | None = None  # shown before a controller's name
+    link: str | None = None  # a file in the report folder
+    math: Math | None = None  # set in place of the text
+
+
+@dataclass(frozen=True)
+class Table:
+    """A row that is shorter than the header has a last cell that spans the rest."""
+
+    header: list[Cell]
+    rows: list[list[Cell]]
+    numeric: list[bool]  # by column: set flush right
+    caption: str
+    sortable: bool
+
+
+@dataclass(frozen=True)
+class Equation:
+    left: Math
+    right: list[Math]  # a line may break between these
+
+
+@dataclass(frozen=True)
+class Equations:
+    lines: list[Equation]
+    inline: bool = False  # short ones, side by side
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: "list[Block]"
+    pen: Pen | None = None
+
+
+Block = Paragraph | Facts | Table | Equations | Code | Chart | Section
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    sections: list[Section]
+    switches: list[Cell]  # the controllers that appear in plots
+
+
+def charts_in(blocks: Sequence[Block]) -> Iterator[Chart]:
+    for block in blocks:
+        if isinstance(block, Section):
+            yield from charts_in(block.blocks)
+        elif isinstance(block, Chart):
+            yield block

@@ -1,0 +1,35 @@
+"""Set a laid-out document as HTML or as PDF. Users' text reaches both as data, never as markup."""
+
+import json
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("workbench.report"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+
+
+def to_html(data: dict[str, Any], template: str) -> str:
+    return _templates().get_template(template).render(data)
+
+
+def to_pdf(data: dict[str, Any]) -> bytes:
+    import typst  # only a PDF needs it
+
+    source = (files("workbench.report") / "templates" / "report.typ").read_bytes()
+    fonts: Any = [Path(mpl.get_data_path(), "fonts", "ttf")]  # DejaVu Sans, as in the plots
+    pdf = typst.compile(source, font_paths=fonts, sys_inputs={"report": json.dumps(data)})
+    assert isinstance(pdf, bytes)
+    return pdf

@@ -1,0 +1,61 @@
+"""Turn a document into the plain data that both templates read: numbered, with its charts drawn."""
+
+from collections import Counter
+from dataclasses import fields, is_dataclass
+from functools import cache
+from typing import Any
+
+from workbench.report import svg
+from workbench.report.charts.chart import Chart
+from workbench.report.document import Section, Table
+from workbench.report.pens import Pen
+
+
+class Layout:
+    """`data` mirrors the document, with each part's class as its "kind". `files` holds the charts as SVG."""
+
+    def __init__(self, part: object) -> None:
+        self.files: dict[str, bytes] = {}
+        self._counts: Counter[str] = Counter()
+        self._swatch = cache(svg.swatch)
+        self.data = self._plain(part, "")
+
+    def _next(self, counter: str) -> int:
+        self._counts[counter] += 1
+        return self._counts[counter]
+
+    def _plain(self, part: Any, section: str) -> Any:
+        if isinstance(part, str):  # a control character or a lone surrogate has no place in either format
+            return "".join(c if c.isprintable() or c in "\n\t\xa0" else "\ufffd" for c in part)
+        if isinstance(part, list | tuple):
+            return [self._plain(item, section) for item in part]
+        if isinstance(part, Pen):
+            return {"swatch": self._swatch(part), "controller": part.controller}
+        if isinstance(part, Chart):
+            return self._chart(part)
+        if not is_dataclass(part):
+            return part
+        data: dict[str, Any] = {"kind": type(part).__name__.lower()}
+        if isinstance(part, Section):
+            section = data["number"] = f"{section}.{self._next(f'section {section}')}".lstrip(".")
+        elif isinstance(part, Table):
+            data["number"] = self._next("table")
+        return data | {field.name: self._plain(getattr(part, field.name), section) for field in fields(part)}
+
+    def _chart(self, chart: Chart) -> dict[str, Any]:
+        number, file = self._next("figure"), f"figures/{chart.name}.svg"
+        drawing = svg.draw(chart, f"f{number}")
+        self.files[file] = drawing.whole.encode()
+        return {
+            "kind": "chart",
+            "number": number,
+            "file": file,
+            "caption": self._plain(chart.caption, ""),
+            "keys": self._plain(chart.keys, ""),
+            "columns": chart.columns,
+            "width": chart.cell[0],
+            "panels": [
+                {"svg": image, "controller": panel.controller}
+                for image, panel in zip(drawing.panels, chart.panels, strict=True)
+            ],
+        }

@@ -1,0 +1,47 @@
+"""The one description of a report, from which both the HTML and the PDF are set."""
+
+from workbench.records import Findings
+from workbench.report.document import Document
+from workbench.report.sections.controllers import controllers_section
+from workbench.report.sections.plant import plant_section
+from workbench.report.sections.point import point_section
+from workbench.report.sections.regions import regions_section
+from workbench.report.sections.reproduction import reproduction_section
+from workbench.report.sections.responses import responses_section
+from workbench.report.sections.stability import stability_section
+from workbench.report.sections.summary import summary
+from workbench.report.sections.sweeps import sweeps_section
+from workbench.report.sections.tuning import tuning_section
+from workbench.report.sections.uncertainty import uncertainty_section
+from workbench.report.standing import name_cell, running
+from workbench.report.wording import count
+
+_SECTIONS = (
+    summary,
+    plant_section,
+    point_section,
+    controllers_section,
+    stability_section,
+    responses_section,
+    regions_section,
+    sweeps_section,
+    tuning_section,
+    uncertainty_section,
+    reproduction_section,
+)
+
+
+def describe(findings: Findings) -> Document:
+    """Call it within `house_style`. A section with nothing to say is left out."""
+    sizes = {
+        "state": findings.plant.states,
+        "controller": findings.controllers,
+        "scenario": findings.scenarios,
+    }
+    subtitle = " · ".join(
+        [findings.plant.model, *(count(len(items), noun) for noun, items in sizes.items() if items)]
+    )
+    sections = [section for build in _SECTIONS if (section := build(findings)).blocks]
+    return Document(
+        findings.title, subtitle, sections, [name_cell(findings, name) for name in running(findings)]
+    )

@@ -1,0 +1,45 @@
+"""What the runs say of a published claim that has no valid proof."""
+
+from workbench.report.document import Paragraph
+from workbench.report.standing import Standing
+from workbench.report.wording import listing, quoted, sentence
+
+_VERBS = {
+    "stalled": "stalls away from the operating point",
+    "oscillating": "keeps oscillating",
+    "collapsed": "collapses",
+    "diverged": "diverges",
+    "undecided": "has not settled by the end",
+    "failed": "could not be simulated to the end",
+}
+_REFUTING = ("stalled", "oscillating", "collapsed", "diverged")
+
+
+def misbehaviour(standing: Standing) -> str:
+    """Such as "stalls in A and collapses in B"; empty when every run converged."""
+    return listing(f"{_VERBS[outcome]} in {quoted(names, 3)}" for outcome, names in standing.troubles.items())
+
+
+def claim_verdict(standing: Standing) -> Paragraph | None:
+    if not standing.record.claim:
+        return None
+    region = standing.sampled
+    counts = {key: amount for key, amount in (region.outcomes or {}).items() if amount} if region else {}
+    evidence = [f"it {misbehaviour(standing)}"] if standing.troubles else []
+    if others := [
+        f"{amount:,} {'were ' * (key in ('oscillating', 'undecided'))}{key}"
+        for key, amount in counts.items()
+        if key != "converged"
+    ]:
+        evidence.append(f"of {sum(counts.values()):,} sampled starts, {listing(others)}")
+    seen = {*standing.troubles, *counts}
+    claim, found = sentence(f"Published claim: {standing.record.claim}"), "; ".join(evidence)
+    if seen & set(_REFUTING):
+        return Paragraph(f"{claim} The law does not do that here: {found}.", "bad")
+    if "undecided" in seen:
+        return Paragraph(
+            f"{claim} If the law converges, it is too slow to settle in these runs: {found}.", "warning"
+        )
+    if evidence or not seen | set(standing.record.scenarios):
+        return Paragraph(f"{claim} The runs leave it untested{f': {found}' if found else ''}.", "warning")
+    return Paragraph(f"{claim} No run here contradicts it, which is no proof.")

@@ -1,0 +1,66 @@
+"""The table that compares the controllers, one to a row."""
+
+from workbench.records import Findings
+from workbench.report.document import Cell, Table
+from workbench.report.standing import Standing, name_cell
+from workbench.report.tables import limits_cell, number_cell, outcome_cell, percent_cell, range_cell, table
+from workbench.report.wording import ABSENT, percent, timed
+
+_MOST_INPUTS = 2
+
+
+def comparison_table(findings: Findings, compact: bool = False) -> Table:
+    """`compact` leaves out what a terminal has no room for."""
+    plant = findings.plant
+    inputs = plant.inputs[: 0 if compact else _MOST_INPUTS]
+    header = ["Controller", "Family", "Outcome", timed("Settling time", plant)]
+    header += [*(f"Range of {name}" for name in inputs), "Total catch", "Limits broken", "Proved region"]
+    header += ["Sampled region", *["Requirements"] * compact]
+    rows = []
+    for name, record in findings.controllers.items():
+        row = [name_cell(findings, name), Cell(record.family)]
+        if record.status == "refused":
+            rows.append([*row, Cell("refused" if compact else f"refused: {record.reason}", tone="bad")])
+            continue
+        standing = Standing(findings, name)
+        row += [_outcome(standing), number_cell(standing.settling_time)]
+        row += [_input_range(standing, i) for i in range(len(inputs))]
+        row += [number_cell(standing.catch), limits_cell(standing.limits_broken)]
+        row += [_proved(standing), percent_cell(standing.sampled.box_share if standing.sampled else None)]
+        rows.append(row + [_requirements(standing)] * compact)
+    caption = ["The controllers side by side."]
+    if len(findings.scenarios) > 1:
+        caption.append(
+            f"Settling time is the longest of the scenarios{', and catch their sum' * bool(plant.catch)}."
+        )
+    if any(record.regions for record in findings.controllers.values()):
+        caption.append("Regions of attraction are shares of one box of initial states.")
+    return table(header, rows, " ".join(caption))
+
+
+def _outcome(standing: Standing) -> Cell:
+    troubles, total = standing.troubles, len(standing.runs)
+    if not troubles:
+        return outcome_cell("converged") if total else Cell(ABSENT)
+    counts = (
+        f"{outcome} {len(names)}/{total}" if total > 1 else outcome for outcome, names in troubles.items()
+    )
+    return Cell(", ".join(counts), tone="warning" if set(troubles) == {"undecided"} else "bad")
+
+
+def _input_range(standing: Standing, i: int) -> Cell:
+    if not standing.runs:
+        return Cell(ABSENT)
+    low, high = min(run.input_min[i] for run in standing.runs), max(run.input_max[i] for run in standing.runs)
+    return range_cell(low, high)
+
+
+def _proved(standing: Standing) -> Cell:
+    if region := standing.proved:
+        return Cell(percent(region.box_share), region.box_share, detail=region.guarantee)
+    return Cell("none", tone="muted") if standing.record.regions else Cell(ABSENT)
+
+
+def _requirements(standing: Standing) -> Cell:
+    verdicts = list(standing.verdicts.values())
+    return Cell(f"{sum(verdicts)}/{len(verdicts)} met" if verdicts else ABSENT)

@@ -1,0 +1,62 @@
+"""Each controller: its law, gains, poles, margins and loop."""
+
+import numpy as np
+
+from workbench.records import ControllerRecord, Findings
+from workbench.report.charts.diagram import loop_diagram
+from workbench.report.document import Block, Facts, Paragraph, Section, Table
+from workbench.report.formulas import typeset, typeset_constants
+from workbench.report.pens import controller_pens
+from workbench.report.sections.claims import claim_verdict
+from workbench.report.sections.stability import margin_words
+from workbench.report.standing import Standing
+from workbench.report.tables import matrix
+from workbench.report.wording import poles, sentence, settings
+
+
+def controllers_section(findings: Findings) -> Section:
+    pens = controller_pens(findings)
+    return Section("Controllers", [Section(name, _blocks(findings, name), pen) for name, pen in pens.items()])
+
+
+def _blocks(findings: Findings, name: str) -> list[Block]:
+    plant, record = findings.plant, findings.controllers[name]
+    facts = [("Family", record.family), ("Settings", settings(record.settings))]
+    blocks: list[Block] = [Paragraph(sentence(record.description))] if record.description else []
+    if record.status == "refused":
+        return [*blocks, Paragraph(sentence(f"Refused: {record.reason}"), "bad"), _facts(facts)]
+    blocks += typeset(record.law, plant.states + record.states + plant.inputs)
+    blocks += typeset_constants(record.constants)
+    if claim := claim_verdict(Standing(findings, name)):
+        blocks.append(claim)
+    rough = "None: the loop is not smooth at the operating point."
+    facts += [
+        ("Observer", sentence(record.observer) if record.observer else ""),
+        ("Poles", rough if record.poles is None else poles(record.poles, bool(plant.dt))),
+        ("Margins", margin_words(record.margins, plant) if record.margins else ""),
+        *(("Note", sentence(note)) for note in record.notes),
+        ("MATLAB file", record.mat or ""),
+    ]
+    blocks += [_facts(facts), *_matrices(findings, record)]
+    return [*blocks, loop_diagram(findings, name)] if plant.inputs else blocks
+
+
+def _facts(entries: list[tuple[str, str]]) -> Facts:
+    return Facts([entry for entry in entries if entry[1]])
+
+
+def _matrices(findings: Findings, record: ControllerRecord) -> list[Table]:
+    plant = findings.plant
+    states = plant.states + record.states
+    tables = []
+    if record.K is not None and record.K.size:
+        caption = "The gain K: the input moves by −K times the deviation from the operating point."
+        tables.append(matrix("K", np.atleast_2d(record.K), plant.inputs, states, caption))
+    if record.P is not None:
+        tables.append(
+            matrix("P", record.P, states, states, "P, of the quadratic form x′Px in that deviation.")
+        )
+    if record.L is not None:
+        caption = "The observer's gain L at the operating point, transposed."
+        tables.append(matrix("L′", record.L.T, record.measured, plant.states, caption))
+    return tables

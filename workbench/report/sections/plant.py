@@ -1,0 +1,88 @@
+"""The plant: its equations, parameters and hypotheses."""
+
+import numpy as np
+
+from workbench.records import Findings, PlantRecord
+from workbench.report.document import Block, Cell, Paragraph, Section, Table
+from workbench.report.formulas import typeset
+from workbench.report.symbols import symbol
+from workbench.report.tables import number_cell, table
+from workbench.report.wording import abridged, count, listing, number, sentence, setting
+
+_MOST_ENTRIES = 10
+
+
+def plant_section(findings: Findings) -> Section:
+    plant = findings.plant
+    blocks: list[Block] = [Paragraph(f"{sentence(plant.description)} {_signals(plant)}")]
+    blocks += typeset(plant.equations, plant.states + plant.inputs) or [
+        Paragraph(
+            "The plant is a Python function, so there are no equations to show or to prove from.", "muted"
+        )
+    ]
+    blocks += _parameters(plant)
+    if plant.hypotheses:
+        rows: list[list[Cell | str]] = [
+            [
+                item.name,
+                item.statement,
+                item.numbers,
+                Cell("holds", tone="good") if item.holds else Cell("fails", tone="bad"),
+            ]
+            for item in plant.hypotheses
+        ]
+        header = ["Hypothesis", "Statement", "Numbers", "Verdict"]
+        blocks.append(table(header, rows, "The model's hypotheses at the operating point.", sortable=False))
+    return Section("Plant", blocks)
+
+
+def _signals(plant: PlantRecord) -> str:
+    groups = {"state": plant.states, "input": plant.inputs, "output": plant.outputs}
+    parts = [
+        f"{count(len(names), noun)} ({', '.join(name or '…' for name in abridged(names, 6))})"
+        if names
+        else f"no {noun}"
+        for noun, names in groups.items()
+        if names or noun == "input"
+    ]
+    step = f"{number(plant.dt)} {plant.units.get('t', '')}".strip()
+    time = f"discrete time with a step Δt of {step}" if plant.dt else "continuous time"
+    return f"It has {listing(parts)}, in {time}."
+
+
+def _parameters(plant: PlantRecord) -> list[Table]:
+    """One table for the single values, and one with a column for each stage or zone."""
+    lists = {name: list(value) for name, value in plant.parameters.items() if np.ndim(value) == 1}
+    singles = {name: value for name, value in plant.parameters.items() if name not in lists}
+
+    def start(name: str) -> list[Cell]:
+        letter = plant.symbols.get(name, name)
+        return [Cell(name), Cell("") if letter == name else Cell(letter, math=symbol(letter))]
+
+    tables = []
+    if lists:
+        size = max(map(len, lists.values()))
+        shown = abridged(range(size), _MOST_ENTRIES)
+        header = ["Parameter", "Symbol", *("⋯" if i is None else str(i + plant.first_index) for i in shown)]
+        rows = [
+            start(name)
+            + [
+                Cell("⋯") if i is None else number_cell(values[i] if i < len(values) else None, 5)
+                for i in shown
+            ]
+            for name, values in lists.items()
+        ]
+        caption = "Parameters by their index in the equations."
+        caption += f" Abridged: results.json has all {size} entries." * (size > _MOST_ENTRIES)
+        tables.append(table(header, rows, caption, sortable=False))
+    if singles:
+        rows = [
+            [
+                *start(name),
+                number_cell(value, 6) if type(value) in (int, float, np.float64) else Cell(setting(value)),
+            ]
+            for name, value in singles.items()
+        ]
+        caption = "Other parameters." if lists else "Parameters."
+        tables.append(table(["Parameter", "Symbol", "Value"], rows, caption, sortable=False))
+    return tables

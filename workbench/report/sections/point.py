@@ -1,0 +1,64 @@
+"""The operating point, the linearization there, and the yield curve around it."""
+
+import numpy as np
+
+from workbench.records import Findings
+from workbench.report.charts.signals import at_rest, chosen_signals, limits_of
+from workbench.report.charts.sweeps import yield_chart
+from workbench.report.document import Block, Cell, Facts, Section
+from workbench.report.tables import matrix, number_cell, table
+from workbench.report.wording import ABSENT, bounds, number, poles, sentence
+
+_MOST_SIGNALS = 16
+
+
+def point_section(findings: Findings) -> Section:
+    plant, linear, curve = findings.plant, findings.linearization, findings.yield_curve
+    facts = [
+        ("Found", sentence(findings.operating_point.method)),
+        ("Open-loop poles", poles(linear.poles, bool(plant.dt))),
+    ]
+    if plant.inputs:
+        verdict = "Yes." if linear.stabilizable else "No: linear feedback cannot move an unstable pole."
+        facts.append(
+            (
+                "Stabilizable",
+                verdict + " B is zero here, so no linear law has any effect." * (not np.any(linear.B)),
+            )
+        )
+    if curve and curve.best_effort is not None:
+        best = f"{number(curve.best_catch, 6)}, at {plant.inputs[0]} = {number(curve.best_effort, 6)}."
+        facts.append(("Maximum sustainable yield", best))
+    blocks: list[Block] = [Facts(facts), _signal_table(findings)]
+    if curve:
+        blocks.append(yield_chart(findings, curve))
+    caption = "The linearization: the columns of A under the states" + ", and of B under the inputs" * bool(
+        plant.inputs
+    )
+    both = np.column_stack([linear.A, np.reshape(linear.B, (len(plant.states), len(plant.inputs)))])
+    blocks.append(
+        matrix(
+            "A | B" if plant.inputs else "A", both, plant.states, plant.states + plant.inputs, f"{caption}."
+        )
+    )
+    return Section("Operating point", blocks)
+
+
+def _signal_table(findings: Findings) -> Block:
+    plant, rest = findings.plant, at_rest(findings)
+    rows: list[list[Cell | str]] = [
+        [
+            name,
+            "state" if name in plant.states else "input" if name in plant.inputs else "output",
+            number_cell(rest[name], 6),
+            plant.units.get(name, ""),
+            bounds(*plant.limits[name]) if limits_of(findings, name) else ABSENT,
+        ]
+        for name in chosen_signals(findings, rest, _MOST_SIGNALS)
+    ]
+    caption = "The operating point."
+    if any(limits_of(findings, name) for name in rest):
+        caption += " Inputs are clipped to their limits; states and outputs are only watched."
+    if len(rows) < len(rest):
+        caption += f" Abridged: results.json has all {len(rest)} signals."
+    return table(["Signal", "Kind", "Value", "Unit", "Limits"], rows, caption, sortable=False)

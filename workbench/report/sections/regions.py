@@ -1,0 +1,106 @@
+"""Regions of attraction: their sizes, their guarantees, and slices through them."""
+
+from workbench.records import Findings, Region, Slice
+from workbench.report.charts.regions import slice_chart
+from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
+from workbench.report.standing import name_cell, running, standings
+from workbench.report.tables import number_cell, percent_cell, table
+from workbench.report.wording import ABSENT, abridged, listing, percent_span, sentence, span
+
+_MEANINGS = {
+    "theorem": "Follows from a theorem whose hypotheses were checked for this plant and controller.",
+    "certified": "Proved, and re-checked apart from the solver that found the proof.",
+    "sampled": "An estimate from simulations. It proves nothing about any start that was not run.",
+}
+
+
+def regions_section(findings: Findings) -> Section:
+    regions = [(name, *item) for name, record in running(findings).items() for item in record.regions.items()]
+    if not regions:
+        return Section("Regions of attraction", [])
+    box = [f"{state} from {span(interval)}" for state, interval in findings.box.items()]
+    kinds = {region.guarantee for _, _, region in regions}
+    blocks: list[Block] = [
+        Paragraph(
+            "The initial states from which each loop reaches the operating point. Shares are of one box: "
+            f"{', '.join(text or '…' for text in abridged(box, 10))}."
+        )
+    ]
+    if kinds != {"none"}:
+        blocks += [Facts([item for item in _MEANINGS.items() if item[0] in kinds]), _sizes(findings, regions)]
+    planes: dict[tuple[str, ...], dict[str, Slice]] = {}
+    for name, record in running(findings).items():
+        for plane in record.slices:
+            if plane.outcome is not None or plane.outlines:
+                planes.setdefault(plane.axes, {})[name] = plane
+    blocks += [slice_chart(findings, slices) for slices in planes.values()]
+    if "sampled" in kinds:
+        blocks.append(_samples(findings))
+    return Section("Regions of attraction", [*blocks, _statements(regions)])
+
+
+def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
+    rows = [
+        [
+            name_cell(findings, name),
+            Cell(method, link=region.certificate),
+            Cell(region.guarantee, tone="plain" if region.guarantee == "sampled" else "good"),
+            percent_cell(region.box_share, percent_span(region.interval) if region.interval else ""),
+            number_cell(region.volume, detail=span(region.volume_interval) if region.volume_interval else ""),
+            number_cell(region.level),
+            number_cell(region.radius),
+        ]
+        for name, method, region in regions
+        if region.guarantee != "none"
+    ]
+    header = ["Controller", "Method", "Guarantee", "Share of the box", "Volume", "Level of V", "Radius"]
+    caption = "The size of each region, and what it rests on. Sampled figures have 95% intervals."
+    return table(header, rows, caption + " Sizes of proved sets are numerical estimates.")
+
+
+def _samples(findings: Findings) -> Table:
+    sampled = {standing.name: standing.sampled for standing in standings(findings) if standing.sampled}
+    counts = {name: region.outcomes or {} for name, region in sampled.items()}
+    outcomes = list(
+        dict.fromkeys(key for found in counts.values() for key, amount in found.items() if amount)
+    )
+    rows = [
+        [
+            name_cell(findings, name),
+            number_cell(region.samples, 7),
+            number_cell(region.duration),
+            *(number_cell(counts[name].get(outcome, 0), 7) for outcome in outcomes),
+            percent_cell(region.safe_share),
+        ]
+        for name, region in sampled.items()
+    ]
+    header = [
+        "Controller",
+        "Starts",
+        "Duration",
+        *map(str.capitalize, outcomes),
+        "Converged within all limits",
+    ]
+    return table(header, rows, "What became of the sampled starts.")
+
+
+def _statements(regions: list[tuple[str, str, Region]]) -> Table:
+    """Controllers of which the same is said share a row."""
+    groups: dict[tuple[str, str, str], list[str]] = {}
+    for name, method, region in regions:
+        words = region.reason if region.guarantee == "none" else region.statement
+        groups.setdefault((method, region.guarantee, sentence(words) if words else ABSENT), []).append(name)
+    methods = [method for _, method, _ in regions]
+    rows = [
+        [
+            Cell(method),
+            Cell(listing(names, 12)),
+            Cell(kind, tone="muted" if kind == "none" else "plain"),
+            Cell(words),
+        ]
+        for (method, kind, words), names in sorted(
+            groups.items(), key=lambda group: methods.index(group[0][0])
+        )
+    ]
+    header = ["Method", "Controllers", "Guarantee", "What is claimed, or why nothing is"]
+    return table(header, rows, "The claim behind each region.", sortable=False)

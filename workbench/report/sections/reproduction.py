@@ -1,0 +1,21 @@
+"""How to make this report again."""
+
+from workbench.records import Findings
+from workbench.report.document import Block, Code, Facts, Paragraph, Section
+
+
+def reproduction_section(findings: Findings) -> Section:
+    versions = ", ".join(f"{name}\xa0{version}" for name, version in findings.versions.items())
+    blocks: list[Block] = [Facts([("Seed", str(findings.seed)), ("Versions", versions)])]
+    if findings.design_text is None:
+        blocks.append(
+            Paragraph("No design file can describe this plant. Run the Python script that built it.")
+        )
+        return Section("How to reproduce", blocks)
+    commands = ["workbench run design.toml --out rerun"]
+    if any(region.certificate for item in findings.controllers.values() for region in item.regions.values()):
+        commands.append("workbench verify .    # re-check the certificates, without a solver")
+    blocks += [Paragraph("In the folder of this report:"), Code("\n".join(commands))]
+    return Section(
+        "How to reproduce", [*blocks, Paragraph("The design, as it was run:"), Code(findings.design_text)]
+    )

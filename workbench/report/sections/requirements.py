@@ -1,0 +1,36 @@
+"""The pass/fail matrix of controllers against requirements."""
+
+from workbench.records import Findings, RequirementRecord, Verdict
+from workbench.report.document import Cell, Table
+from workbench.report.standing import name_cell
+from workbench.report.tables import number_cell, table
+from workbench.report.wording import ABSENT, bounds, number
+
+
+def demand(requirement: RequirementRecord) -> str:
+    where = f" in “{requirement.scenario}”" if requirement.scenario else ""
+    return f"{requirement.label} {bounds(requirement.min, requirement.max)}{where}"
+
+
+def verdict_cell(verdict: Verdict | None) -> Cell:
+    if verdict is None:
+        return Cell(ABSENT)
+    word = "pass" if verdict.passed else "fail"
+    text = word if verdict.value is None else f"{word}:\xa0{number(verdict.value)}"
+    slack = "" if verdict.slack is None else f"slack\xa0{'+' * (verdict.slack > 0)}{number(verdict.slack, 3)}"
+    detail = "; ".join(filter(None, [slack, verdict.note]))
+    return Cell(text, number_cell(verdict.slack).order, "good" if verdict.passed else "bad", detail)
+
+
+def requirement_matrix(findings: Findings) -> Table:
+    requirements = findings.requirements
+    header = [Cell("Controller"), *(Cell(name, detail=demand(item)) for name, item in requirements.items())]
+    rows = []
+    for name, record in findings.controllers.items():
+        if record.status == "refused":
+            cells = [Cell("refused", tone="bad")]
+        else:
+            cells = [verdict_cell(item.verdicts.get(name)) for item in requirements.values()]
+        rows.append([name_cell(findings, name), *cells])
+    caption = "Requirements, with each controller's worst value. Slack is its distance to the nearest bound."
+    return table(header, rows, caption)

@@ -1,0 +1,111 @@
+"""The scenarios: what each controller did in each."""
+
+from workbench.records import Findings, Gap, Response
+from workbench.report.charts.portraits import portrait_chart
+from workbench.report.charts.responses import gap_chart, response_chart
+from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
+from workbench.report.standing import name_cell, running
+from workbench.report.tables import limits_cell, number_cell, outcome_cell, range_cell, table
+from workbench.report.wording import abridged, number, sentence, timed
+
+_MOST_PLOTTED = 12
+_MOST_INPUTS = 3
+_DEFINITIONS = (
+    "A run has converged when every state is within 2% of the operating point and stays there; its settling "
+    "time is the last time that one was outside. Deviations are relative to each state's operating value, "
+    "or to its scale where that is zero."
+)
+
+
+def responses_section(findings: Findings) -> Section:
+    controllers = running(findings)
+    blocks: list[Block] = []
+    for index, scenario in enumerate(findings.scenarios):
+        runs = {
+            name: item.scenarios[scenario] for name, item in controllers.items() if scenario in item.scenarios
+        }
+        if runs:
+            blocks.append(Section(scenario, _scenario(findings, scenario, runs, index < _MOST_PLOTTED)))
+    if blocks:
+        blocks.insert(0, Paragraph(_DEFINITIONS))
+    if portraits := {name: item.portrait for name, item in controllers.items() if item.portrait}:
+        blocks.append(Section("Phase portraits", [portrait_chart(findings, portraits)]))
+    return Section("Responses", blocks)
+
+
+def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted: bool) -> list[Block]:
+    plant, scenario = findings.plant, findings.scenarios[name]
+    values = [
+        f"{state}\xa0=\xa0{number(value)}"
+        for state, value in zip(plant.states, scenario.initial, strict=False)
+    ]
+    at_rest = list(scenario.initial) == list(findings.operating_point.state)
+    facts = [
+        (
+            "Start",
+            "The operating point." if at_rest else ", ".join(text or "…" for text in abridged(values, 10)),
+        ),
+        ("Duration", f"{number(scenario.duration)} {plant.units.get('t', '')}"),
+    ]
+    if scenario.events:
+        facts.append(
+            ("Events", " ".join(sentence(event) if event else "…" for event in abridged(scenario.events, 10)))
+        )
+    blocks: list[Block] = [Facts(facts), _metrics(findings, name, runs)]
+    if plotted:
+        blocks.append(response_chart(findings, name, runs))
+    else:
+        blocks.append(
+            Paragraph(f"Only the first {_MOST_PLOTTED} scenarios are plotted; see the CSV files.", "muted")
+        )
+    if gaps := {controller: run.gap for controller, run in runs.items() if run.gap}:
+        blocks += [_gaps(findings, gaps), *([gap_chart(findings, name, gaps)] if plotted else [])]
+    return blocks
+
+
+def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Table:
+    plant = findings.plant
+    inputs = plant.inputs[:_MOST_INPUTS]
+    header = ["Controller", "Outcome", timed("Settling time", plant), "Peak deviation"]
+    header += [
+        *(f"Range of {name}" for name in inputs),
+        timed("Time saturated", plant),
+        "Limits broken",
+        "Total catch",
+    ]
+    rows = []
+    for name, run in runs.items():
+        ranges = [(run.input_min[i], run.input_max[i]) for i in range(len(inputs))]
+        rows.append(
+            [
+                name_cell(findings, name, run.csv),
+                outcome_cell(run.outcome, run.message or ""),
+                number_cell(run.settling_time),
+                Cell(f"{number(100 * run.peak_deviation, 3)}%", number_cell(run.peak_deviation).order),
+                *(range_cell(*ends) for ends in ranges),
+                number_cell(run.time_saturated if inputs else None, 3),
+                limits_cell(run.limits_broken),
+                number_cell(run.total_catch),
+            ]
+        )
+    return table(header, rows, f"Figures of merit in “{scenario}”.")
+
+
+def _gaps(findings: Findings, gaps: dict[str, Gap]) -> Table:
+    first = next(iter(gaps.values()))
+    header = [
+        "Controller",
+        f"Outcome on the {first.form} form",
+        *(f"Largest gap in {total}" for total in first.largest),
+    ]
+    rows = [
+        [
+            name_cell(findings, name),
+            outcome_cell(gap.outcome),
+            *(number_cell(v, 3) for v in gap.largest.values()),
+        ]
+        for name, gap in gaps.items()
+    ]
+    return table(
+        header, rows, "What aggregation costs: the same law and scenario on both forms of the plant."
+    )

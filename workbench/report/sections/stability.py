@@ -1,0 +1,69 @@
+"""Poles and stability margins of all the loops together."""
+
+import math
+
+import numpy as np
+
+from workbench.records import Findings, Margins, PlantRecord
+from workbench.report.charts.stability import frequency_chart, pole_chart
+from workbench.report.document import Block, Cell, Section, Table
+from workbench.report.standing import name_cell, running
+from workbench.report.tables import number_cell, table
+from workbench.report.wording import number, sentence, timed
+
+_MOST_INPUTS = 4
+
+
+def stability_section(findings: Findings) -> Section:
+    margins = {name: record.margins for name, record in running(findings).items() if record.margins}
+    blocks: list[Block] = [pole_chart(findings)]
+    if not any(item.reason is None for item in margins.values()):
+        return Section("Poles", blocks)
+    blocks.append(_margin_table(findings, margins))
+    for signal in findings.plant.inputs[:_MOST_INPUTS]:
+        loops = {
+            name: (item.frequency, item.responses[signal])
+            for name, item in margins.items()
+            if item.frequency is not None and np.any(np.abs(item.responses.get(signal, 0)) > 0)
+        }
+        if loops:
+            blocks.append(frequency_chart(findings, signal, loops))
+    return Section("Poles and margins", blocks)
+
+
+def margin_words(margins: Margins, plant: PlantRecord) -> str:
+    if margins.reason:
+        return sentence(f"None: {margins.reason}")
+
+    def amount(value: float | None, unit: str = "") -> str:
+        return "unbounded" if value == math.inf else number(value) + unit.rstrip()
+
+    return (
+        f"Gain from {number(margins.gain_lower)} to {number(margins.gain_upper)} times its value; "
+        f"phase {amount(margins.phase, '°')}; delay {amount(margins.delay, ' ' + plant.units.get('t', ''))}; "
+        f"disk {amount(margins.disk)}."
+    )
+
+
+def _margin_table(findings: Findings, margins: dict[str, Margins]) -> Table:
+    header = [
+        "Controller",
+        "Lowest gain",
+        "Highest gain",
+        "Phase (degrees)",
+        timed("Delay", findings.plant),
+        "Disk",
+    ]
+    rows = []
+    for name, item in margins.items():
+        values = item.gain_lower, item.gain_upper, item.phase, item.delay, item.disk
+        cells = [Cell(f"none: {item.reason}", tone="muted")] if item.reason else map(number_cell, values)
+        rows.append([name_cell(findings, name), *cells])
+    caption = (
+        "Margins of the linearized loops, broken at the plant input. Gains are ratios, and ∞ is unbounded."
+    )
+    if len(findings.plant.inputs) > 1:
+        caption += " Each is the worst over the inputs, taken one at a time."
+    if len(findings.plant.inputs) > _MOST_INPUTS:
+        caption += f" The first {_MOST_INPUTS} inputs are plotted."
+    return table(header, rows, caption)

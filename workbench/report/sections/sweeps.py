@@ -1,0 +1,75 @@
+"""Sweeps, with their Pareto fronts."""
+
+from collections import Counter
+
+from workbench.records import Findings, SweepRecord
+from workbench.report.charts.sweeps import line_chart, map_chart, trade_off_chart
+from workbench.report.document import Block, Cell, Facts, Section, Table
+from workbench.report.standing import name_cell
+from workbench.report.tables import number_cell, table
+from workbench.report.wording import count, listing, sentence, span
+
+_MOST_ROWS = 15
+_MOST_REASONS = 3
+
+
+def sweeps_section(findings: Findings) -> Section:
+    return Section(
+        "Sweeps", [Section(name, _sweep(findings, name, sweep)) for name, sweep in findings.sweeps.items()]
+    )
+
+
+def _sweep(findings: Findings, name: str, sweep: SweepRecord) -> list[Block]:
+    blocks: list[Block] = [_facts(sweep)]
+    if not any(value is not None for point in sweep.points for value in point.figures.values()):
+        return blocks
+    blocks.append((line_chart if len(sweep.axes) == 1 else map_chart)(findings, name, sweep))
+    if any(point.pareto for point in sweep.points):
+        if len(sweep.labels) > 1:
+            blocks.append(trade_off_chart(findings, name, sweep))
+        blocks.append(_front(findings, sweep))
+    return blocks
+
+
+def _facts(sweep: SweepRecord) -> Facts:
+    axes = (
+        f"{axis} from {span((min(values), max(values)))} ({count(len(values), 'value')})"
+        for axis, values in sweep.axes.items()
+    )
+    facts = [("Varies", listing(axes)), *([("Scenario", sweep.scenario)] if sweep.scenario else [])]
+    total = count(len(sweep.points), "point")
+    for status, label in (("refused", "Refused"), ("extinct", "Stock dies out")):
+        if reasons := Counter(point.reason for point in sweep.points if point.status == status):
+            examples = [sentence(reason) for reason, _ in reasons.most_common(_MOST_REASONS) if reason]
+            why = (
+                f"For example: {examples[0]}"
+                if examples and len(reasons) > _MOST_REASONS
+                else " ".join(examples)
+            )
+            facts.append((label, f"At {reasons.total():,} of {total}. {why}"))
+    if blank := sum(
+        p.status == "ok" and any(p.figures.get(m) is None for m in sweep.labels) for p in sweep.points
+    ):
+        facts.append(
+            ("Incomplete", f"At {blank:,} of {total}, a run does not converge or a figure does not exist.")
+        )
+    return Facts(facts)
+
+
+def _front(findings: Findings, sweep: SweepRecord) -> Table:
+    first = next(iter(sweep.labels))
+    front = sorted(
+        (point for point in sweep.points if point.pareto), key=lambda point: point.figures.get(first) or 0
+    )
+    size = min(len(front), _MOST_ROWS)
+    shown = [front[round(i * (len(front) - 1) / max(size - 1, 1))] for i in range(size)]
+    rows: list[list[Cell]] = [
+        [
+            name_cell(findings, point.controller),
+            *map(number_cell, [*point.values, *map(point.figures.get, sweep.labels)]),
+        ]
+        for point in shown
+    ]
+    caption = "The Pareto front." if len(sweep.labels) > 1 else "The best of the sweep."
+    caption += f" {size} of its {len(front):,} points are listed; results.json has all." * (size < len(front))
+    return table(["Controller", *sweep.axes, *sweep.labels.values()], rows, caption)

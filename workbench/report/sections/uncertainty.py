@@ -1,0 +1,96 @@
+"""The Monte Carlo study: risk, catch and the spread of the futures."""
+
+from workbench.records import Findings, Kobe, UncertaintyRecord
+from workbench.report.charts.futures import QUADRANTS, fan_chart, kobe_chart, risk_chart
+from workbench.report.charts.signals import chosen_signals
+from workbench.report.document import Block, Cell, Facts, Section, Table
+from workbench.report.standing import name_cell
+from workbench.report.tables import number_cell, percent_cell, table
+from workbench.report.wording import ABSENT, count, number, percent_span, sentence, span, with_unit
+
+_MOST_FANS = 4
+
+
+def uncertainty_section(findings: Findings) -> Section:
+    study = findings.uncertainty
+    if study is None or not study.controllers:
+        return Section("Uncertainty", [])
+    everyone = study.controllers
+    blocks: list[Block] = [_setup(findings, study), _risks(findings, study)]
+    if both := {
+        name: item for name, item in everyone.items() if item.mean_catch is not None and "any" in item.risk
+    }:
+        blocks.append(risk_chart(findings, both))
+    signals = chosen_signals(
+        findings, {signal for item in everyone.values() for signal in item.fans}, _MOST_FANS
+    )
+    blocks += [fan_chart(findings, study, signal) for signal in signals]
+    if plots := {name: item.kobe for name, item in everyone.items() if item.kobe}:
+        blocks += [kobe_chart(findings, plots), _quadrants(findings, plots)]
+    if definitions := [(key.replace("_", " "), sentence(text)) for key, text in study.definitions.items()]:
+        blocks.append(Facts(definitions, "Definitions"))
+    return Section("Uncertainty", blocks)
+
+
+def _setup(findings: Findings, study: UncertaintyRecord) -> Facts:
+    duration = (
+        f"{number(study.duration)} ({findings.plant.units['t']})"
+        if "t" in findings.plant.units
+        else number(study.duration)
+    )
+    start = f"as in “{study.scenario}”" if study.scenario else "from the operating point"
+    facts = [
+        ("Futures", f"{count(study.runs, 'run')} of duration {duration}, {start}, with seed {study.seed}."),
+        ("Controllers", "Each keeps its nominal design, and meets the same random draws."),
+        ("Uncertain", " ".join(map(sentence, study.sources)) or "Nothing."),
+    ]
+    if study.extinct_draws:
+        fate = "the stock dies out at the operating effort. They are run and counted like the others."
+        facts.append(("Extinct draws", f"In {count(study.extinct_draws, 'draw')} of the parameters, {fate}"))
+    return Facts(facts)
+
+
+def _risks(findings: Findings, study: UncertaintyRecord) -> Table:
+    limits = list(dict.fromkeys(name for item in study.controllers.values() for name in item.risk))
+    if len(limits) == 2 and "any" in limits:  # with one limit, "any" says the same
+        limits.remove("any")
+    header = [
+        "Controller",
+        *("Risk, any limit" if name == "any" else f"Risk, limit on {name}" for name in limits),
+    ]
+    header += [
+        with_unit("Mean catch", findings.plant.units.get(findings.plant.catch or "")),
+        "Catch variation",
+    ]
+    rows = []
+    for name, item in study.controllers.items():
+        risks = [item.risk.get(limit) for limit in limits]
+        rows.append(
+            [
+                name_cell(findings, name),
+                *(
+                    percent_cell(r.probability, percent_span(r.interval)) if r else Cell(ABSENT)
+                    for r in risks
+                ),
+                number_cell(
+                    item.mean_catch, detail=span(item.mean_catch_interval) if item.mean_catch_interval else ""
+                ),
+                percent_cell(item.catch_variation),
+                number_cell(item.collapsed, 7),
+                number_cell(item.failed, 7),
+            ]
+        )
+    caption = "The futures, with 95% intervals. A run that failed or diverged counts as breaking every limit."
+    return table([*header, "Runs collapsed", "Runs failed"], rows, caption)
+
+
+def _quadrants(findings: Findings, plots: dict[str, Kobe]) -> Table:
+    header = ["Controller", *(words.capitalize() for words, *_ in QUADRANTS.values())]
+    rows = [
+        [
+            name_cell(findings, name),
+            *(percent_cell(kobe.quadrants.get(quadrant, 0)) for quadrant in QUADRANTS),
+        ]
+        for name, kobe in plots.items()
+    ]
+    return table(header, rows, "The share of the runs that end in each quadrant of the Kobe plot.")

@@ -1,0 +1,80 @@
+"""How each controller stands over all scenarios, regions and requirements."""
+
+from dataclasses import dataclass
+
+from workbench.records import ControllerRecord, Findings, Region, Response
+from workbench.report.document import Cell
+from workbench.report.pens import controller_pens
+
+
+def running(findings: Findings) -> dict[str, ControllerRecord]:
+    return {name: record for name, record in findings.controllers.items() if record.status == "ok"}
+
+
+def name_cell(findings: Findings, name: str, link: str | None = None) -> Cell:
+    aside = "for comparison" if findings.requirements and not findings.controllers[name].checked else ""
+    return Cell(name, detail=aside, pen=controller_pens(findings)[name], link=link)
+
+
+@dataclass(frozen=True)
+class Standing:
+    findings: Findings
+    name: str
+
+    @property
+    def record(self) -> ControllerRecord:
+        return self.findings.controllers[self.name]
+
+    @property
+    def runs(self) -> list[Response]:
+        return list(self.record.scenarios.values())
+
+    @property
+    def troubles(self) -> dict[str, list[str]]:
+        """The scenarios of each outcome other than convergence."""
+        found: dict[str, list[str]] = {}
+        for scenario, run in self.record.scenarios.items():
+            if run.outcome != "converged":
+                found.setdefault(run.outcome, []).append(scenario)
+        return found
+
+    @property
+    def settling_time(self) -> float | None:
+        """The longest; there is none unless every run converged."""
+        return None if self.troubles else max((run.settling_time or 0 for run in self.runs), default=None)
+
+    @property
+    def catch(self) -> float | None:
+        """Over all scenarios; there is none if a run was cut short."""
+        catches = [run.total_catch for run in self.runs if run.total_catch is not None]
+        whole = catches and len(catches) == len(self.runs) and not {"diverged", "failed"} & set(self.troubles)
+        return sum(catches) if whole else None
+
+    @property
+    def limits_broken(self) -> list[str]:
+        return list(dict.fromkeys(signal for run in self.runs for signal in run.limits_broken))
+
+    @property
+    def proved(self) -> Region | None:
+        """The largest region that rests on a proof."""
+        regions = [r for r in self.record.regions.values() if r.guarantee in ("theorem", "certified")]
+        return max(regions, key=lambda region: (region.box_share or 0, region.volume or 0), default=None)
+
+    @property
+    def sampled(self) -> Region | None:
+        return next(
+            (region for region in self.record.regions.values() if region.guarantee == "sampled"), None
+        )
+
+    @property
+    def verdicts(self) -> dict[str, bool]:
+        """Whether it meets each requirement that it was judged on."""
+        requirements = self.findings.requirements.items()
+        return {
+            key: item.verdicts[self.name].passed for key, item in requirements if self.name in item.verdicts
+        }
+
+
+def standings(findings: Findings) -> list[Standing]:
+    """Of the controllers that were not refused."""
+    return [Standing(findings, name) for name in running(findings)]

@@ -1,0 +1,72 @@
+"""Build the tables of a report."""
+
+import math
+from collections.abc import Sequence
+
+from workbench.arrays import Array
+from workbench.report.document import Cell, Table, Tone
+from workbench.report.wording import ABSENT, abridged, listing, number, percent, span
+
+_MATRIX_SIZE = 10
+_OUTCOME_TONES: dict[str, Tone] = {"converged": "good", "undecided": "warning"}
+
+
+def table(
+    header: Sequence[Cell | str],
+    rows: Sequence[Sequence[Cell | str]],
+    caption: str = "",
+    sortable: bool = True,
+) -> Table:
+    """A table without the columns that have nothing in them."""
+    head, *body = [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in [header, *rows]]
+    full = [row for row in body if len(row) == len(head)]
+    spanning = max((len(row) for row in body if len(row) < len(head)), default=1)
+    kept = [
+        i for i in range(len(head)) if i < spanning or any(row[i].text not in ("", ABSENT) for row in full)
+    ]
+    return Table(
+        [head[i] for i in kept],
+        [[row[i] for i in kept if i < len(row)] for row in body],
+        [any(row[i].order is not None for row in full) for i in kept],
+        caption,
+        sortable and len(body) > 1,
+    )
+
+
+def number_cell(value: float | None, digits: int = 4, detail: str = "") -> Cell:
+    return Cell(number(value, digits), _order(value), detail=detail)
+
+
+def percent_cell(share: float | None, detail: str = "") -> Cell:
+    return Cell(percent(share), _order(share), detail=detail)
+
+
+def range_cell(low: float, high: float) -> Cell:
+    return Cell(span((low, high), 3).replace(" ", "\xa0"), _order(high - low))
+
+
+def limits_cell(broken: Sequence[str]) -> Cell:
+    return Cell(listing(broken, 4), tone="bad") if broken else Cell(ABSENT)
+
+
+def outcome_cell(outcome: str, detail: str = "") -> Cell:
+    return Cell(outcome, tone=_OUTCOME_TONES.get(outcome, "bad"), detail=detail)
+
+
+def _order(value: float | None) -> float | None:
+    return None if value is None or math.isnan(value) else max(-1e308, min(float(value), 1e308))
+
+
+def matrix(symbol: str, values: Array, rows: Sequence[str], columns: Sequence[str], caption: str) -> Table:
+    shown_rows, shown_columns = (abridged(range(size), _MATRIX_SIZE) for size in values.shape)
+    body = [
+        [
+            "⋮" if i is None else rows[i],
+            *("" if i is None else "⋯" if j is None else number_cell(values[i, j]) for j in shown_columns),
+        ]
+        for i in shown_rows
+    ]
+    if max(values.shape) > _MATRIX_SIZE:
+        caption += f" Abridged: results.json has all {values.shape[0]} × {values.shape[1]} entries."
+    header = [symbol, *("⋯" if j is None else columns[j] for j in shown_columns)]
+    return table(header, body, caption, sortable=False)

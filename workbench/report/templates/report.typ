@@ -1,0 +1,152 @@
+// Sets the parts of document.py, which arrive as JSON. Their text is shown as strings, and never evaluated.
+#let report = json(bytes(sys.inputs.report))
+#let muted = rgb("59636e")
+#let accent = rgb("14507a")
+#let wash = rgb("f5f7f9")
+#let inks = (plain: rgb("1f2933"), muted: muted, good: rgb("17663a"), warning: rgb("8a5a00"), bad: rgb("b42318"))
+#let washes = (good: rgb("ecf7f0"), warning: rgb("fdf6e3"), bad: rgb("fdf0ee"))
+#let most-columns = 11
+
+#set document(title: report.title, date: none)
+#set text(font: "DejaVu Sans", size: 8.2pt, fill: inks.plain, lang: "en")
+#set par(leading: 0.62em)
+#set page(paper: "a4", margin: (x: 42pt, top: 46pt, bottom: 56pt), footer: context {
+  set text(7pt, muted)
+  let letters = report.title.clusters()
+  if letters.len() > 90 { letters.slice(0, 90).join() + "…" } else { report.title }
+  h(1fr)
+  counter(page).display("1 / 1", both: true)
+})
+#show math.equation: set text(size: 1.2em)
+#show heading.where(level: 1): it => block(
+  width: 100%, above: 22pt, below: 10pt, inset: (bottom: 5pt), stroke: (bottom: 1pt + accent), sticky: true,
+  text(12.5pt, it.body),
+)
+#show heading.where(level: 2): set text(10pt)
+#show heading.where(level: 2): set block(above: 18pt, below: 9pt)
+
+// A long name may break anywhere, rather than run out of its cell.
+#let words(string) = {
+  show regex("[^\s\u{a0}]{19,}"): it => it.text.clusters().join(h(0pt))
+  string
+}
+
+#let picture(source, ..size) = image(bytes(source), format: "svg", ..size)
+#let swatch(pen) = if pen != none { box(picture(pen.swatch, height: 6.5pt), baseline: 0.3pt) }
+
+#let element(node) = {
+  let (tag, parts) = (node.tag, node.parts.map(element))
+  if tag == "mi" { math.italic(symbol(node.text)) }
+  else if tag == "mo" { symbol(node.text) }
+  else if tag == "sign" { math.class("unary", symbol(node.text)) }
+  else if tag == "bracket" { math.class("normal", symbol(node.text)) }
+  else if tag == "word" { h(0.5em) + math.upright(node.text) + h(0.5em) }
+  else if tag == "mspace" { h(0.12em) }
+  else if tag == "mfrac" { math.frac(..parts) }
+  else if tag == "msqrt" { math.sqrt(..parts) }
+  else if tag == "mover" { math.hat(parts.first()) }
+  else if tag == "msub" { math.attach(parts.at(0), br: parts.at(1)) }
+  else if tag == "msup" { math.attach(parts.at(0), tr: parts.at(1)) }
+  else if tag == "msubsup" { math.attach(parts.at(0), br: parts.at(1), tr: parts.at(2)) }
+  else if tag == "fenced" { math.lr(parts.sum()) }
+  else if tag == "mrow" { parts.sum(default: []) }
+  else { math.upright(node.text) }
+}
+// The empty atom lets a closing sign keep the space of a binary operator.
+#let formula(node) = box(math.equation(math.display(element(node) + math.class("normal", h(0pt)))))
+
+#let equations(part) = {
+  show math.equation: set text(top-edge: "bounds", bottom-edge: "bounds")
+  let right-side(line) = line.right.map(formula).join(h(0pt))
+  pad(left: 12pt, y: 2pt, if part.inline {
+    set text(7.2pt)
+    set par(leading: 0.8em)
+    part.lines.map(line => box(formula(line.left) + right-side(line))).join(h(1.8em, weak: true))
+  } else {
+    context {
+      let indent = calc.min(140pt, calc.max(..part.lines.map(line => measure(formula(line.left)).width)))
+      for line in part.lines {
+        let left = formula(line.left)
+        block(spacing: 8pt, par(hanging-indent: indent, h(calc.max(0pt, indent - measure(left).width)) + left + right-side(line)))
+      }
+    }
+  })
+}
+
+#let caption(kind, part) = block(above: 6pt, text(7.2pt, muted)[*#kind #part.number.* #words(part.caption)])
+
+#let cell-body(cell) = {
+  let body = text(inks.at(cell.tone), if cell.math != none { formula(cell.math) } else { words(cell.text) })
+  if cell.pen != none { body = strong(body) }
+  if cell.detail != "" { body += linebreak() + text(6.2pt, muted, weight: "regular", words(cell.detail)) }
+  if cell.pen != none { grid(columns: 2, gutter: 4pt, swatch(cell.pen), body) } else { body }
+}
+
+// A table with too many columns is set in several, each of which repeats the first.
+#let tables(part) = {
+  set text(7pt)
+  let count = part.header.len()
+  let others = range(1, count)
+  let most = if part.header.any(cell => cell.detail != "") { 6 } else { most-columns }
+  let groups = if count == 1 { ((),) } else { others.chunks(calc.ceil(others.len() / calc.ceil(others.len() / most))) }
+  for group in groups {
+    let columns = (0,) + group
+    let side(i) = if part.numeric.at(i) { right } else { left }
+    let row-cells(row) = {
+      let short = row.len() < count
+      let own = columns.filter(i => not short or i < row.len() - 1)
+      own.map(i => {
+        let cell = row.at(i)
+        table.cell(align: side(i), fill: if part.numeric.at(i) { washes.at(cell.tone, default: none) }, cell-body(cell))
+      })
+      if short and own.len() < columns.len() { (table.cell(colspan: columns.len() - own.len(), cell-body(row.last())),) }
+    }
+    block(sticky: true, table(
+      columns: columns.len(), inset: (x: 4.5pt, y: 3.6pt), stroke: (x, y) => (bottom: if y == 0 { 0.6pt + muted } else { 0.4pt + rgb("d9dee4") }),
+      table.header(..columns.map(i => table.cell(align: side(i) + bottom, fill: wash, strong(cell-body(part.header.at(i)))))),
+      ..part.rows.map(row-cells).flatten(),
+    ))
+  }
+}
+
+#let chart(part) = {
+  let panels = part.panels.map(panel => picture(panel.svg, width: part.width * 1pt))
+  block(sticky: true, below: 4pt, grid(columns: part.columns, ..panels))
+  if part.keys.len() > 0 {
+    let entries = part.keys.map(key => box(swatch(key.pen) + h(3pt) + words(key.label)))
+    block(sticky: true, text(7pt, entries.join(h(10pt, weak: true))))
+  }
+}
+
+#let set-part(part) = {
+  if part.kind == "section" {
+    let level = part.number.split(".").len()
+    heading(level: level, text(muted, weight: "regular", part.number) + "  " + part.title + if part.pen != none { "  " + swatch(part.pen) })
+    part.blocks.map(set-part).join()
+  } else if part.kind == "paragraph" {
+    if part.tone in washes {
+      block(width: 100%, inset: 7pt, fill: washes.at(part.tone), stroke: (left: 2.5pt + inks.at(part.tone)), words(part.text))
+    } else { block(text(inks.at(part.tone), words(part.text))) }
+  } else if part.kind == "facts" {
+    if part.title != "" { block(sticky: true, above: 13pt, below: 7pt, strong(part.title)) }
+    let cells = part.entries.map(((label, body)) => (text(muted, words(label)), words(body)))
+    grid(columns: (115pt, 1fr), column-gutter: 8pt, row-gutter: 6pt, ..cells.flatten())
+  } else if part.kind == "code" {
+    block(width: 100%, inset: 8pt, fill: wash, text(8.6pt, raw(part.text.trim(), block: true)))
+  } else if part.kind == "equations" {
+    equations(part)
+  } else if part.kind == "table" {
+    block(spacing: 13pt, breakable: part.rows.len() > 12, tables(part) + caption("Table", part))
+  } else {
+    block(spacing: 13pt, breakable: part.panels.len() > 2 * part.columns, chart(part) + caption("Figure", part))
+  }
+}
+
+#block(below: 8pt, text(17pt, strong(words(report.title))))
+#text(muted, report.subtitle)
+#set-part(report.sections.first())
+#block(above: 18pt, breakable: false, {
+  block(below: 8pt, strong[Contents])
+  outline(title: none, depth: 1)
+})
+#report.sections.slice(1).map(set-part).join()

@@ -1,0 +1,115 @@
+"""Numbers, names and lists as the report writes them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
+
+from workbench.records import Interval, PlantRecord
+
+T = TypeVar("T")
+ABSENT = "–"
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None or math.isnan(value):
+        return ABSENT
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if 10**digits - 0.5 <= abs(value) < 1e6:
+        text = f"{value:.0f}"
+    elif value and not 1e-3 <= abs(value) < 1e6:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        text = f"{float(mantissa):.{digits}g}e{int(exponent)}"
+    else:
+        text = f"{value + 0.0:.{digits}g}"  # adding 0.0 turns -0.0 into 0.0
+    return text.replace("-", "−")
+
+
+def percent(share: float | None) -> str:
+    """Only a share that is exactly none or all reads 0% or 100%."""
+    if share is None or math.isnan(share):
+        return ABSENT
+    return ">99.9%" if 0.9995 <= share < 1 else f"{number(100 * share, 3 if share >= 0.01 else 2)}%"
+
+
+def span(interval: Interval, digits: int = 4) -> str:
+    low, high = (number(end, digits) for end in interval)
+    return low if low == high else f"{low} to {high}"
+
+
+def percent_span(interval: Interval) -> str:
+    return " to ".join(percent(end) for end in interval)
+
+
+def bounds(low: float | None, high: float | None) -> str:
+    has_low, has_high = (end is not None and math.isfinite(end) for end in (low, high))
+    if has_low and has_high:
+        return f"{number(low, 6)} to {number(high, 6)}"
+    return f"≥\xa0{number(low, 6)}" if has_low else f"≤\xa0{number(high, 6)}" if has_high else "none"
+
+
+def poles(values: Iterable[complex], discrete: bool) -> str:
+    """Slowest first, with each conjugate pair written once."""
+    upper = [complex(pole) for pole in values if pole.imag >= 0]
+    upper.sort(key=lambda pole: -(abs(pole) if discrete else pole.real))
+    texts = [number(pole.real) + (f"\xa0±\xa0{number(pole.imag)}j" if pole.imag else "") for pole in upper]
+    return ",  ".join(texts[:12]) + (f", and {len(texts) - 12} faster" if len(texts) > 12 else "")
+
+
+def setting(value: Any) -> str:
+    """A value of a design file; long lists are cut short."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return number(value, 6)
+    if isinstance(value, dict):
+        return "{" + settings(value) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join("…" if item is None else setting(item) for item in abridged(value, 10)) + "]"
+    return str(value)
+
+
+def settings(values: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{name}\xa0=\xa0{setting(value)}" for name, value in values.items() if value is not None
+    )
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def listing(items: Iterable[str], most: int = 6) -> str:
+    words = list(items)
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1} others"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def quoted(names: Iterable[str], most: int = 6) -> str:
+    return listing((f"“{name}”" for name in names), most)
+
+
+def sentence(text: str) -> str:
+    """End a phrase with a full stop, and start it with a capital unless it starts with a symbol."""
+    first = text.partition(" ")[0]
+    text = text[:1].upper() + text[1:] if first.isalpha() and (len(first) > 1 or first == "a") else text
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
+def abridged(items: Sequence[T], most: int) -> list[T | None]:
+    """At most `most` entries: the first ones and the last two, with None for those between."""
+    return list(items) if len(items) <= most else [*items[: most - 3], None, *items[-2:]]
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def signal_label(plant: PlantRecord, name: str) -> str:
+    return with_unit(name, plant.units.get(name))
+
+
+def timed(label: str, plant: PlantRecord) -> str:
+    return with_unit(label, plant.units.get("t"))
