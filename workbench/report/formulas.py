@@ -11,7 +11,7 @@ from workbench.report.symbols import symbol
 from workbench.report.wording import abridged, number
 
 _MOST_TERMS = 12
-_MOST_LINES = 16
+_MOST_LINES = 24
 _MOST_CONSTANTS = 32
 _UNBROKEN = 26  # the most symbols in a fraction, root or tall bracket, which no line break can enter
 _FUNCTIONS = {"Minimum": "min", "Maximum": "max", "Step": "step", "log": "ln"}
@@ -27,7 +27,7 @@ def typeset(formulas: Sequence[Formula], variables: Sequence[str]) -> list[Block
         Equation(_group([]), [Math("mo", "⋮")])
         if formula is None
         else Equation(_left_side(formula), _pieces(setter.row(formula.value)))
-        for formula in abridged(formulas, _MOST_LINES)
+        for formula in (formulas if len(formulas) <= _MOST_LINES else abridged(formulas, 14, last=6))
     ]
     blocks: list[Block] = [Equations(lines)] if lines else []
     if setter.abridged or len(formulas) > _MOST_LINES:
@@ -169,6 +169,8 @@ class _Setter:
         if len(row) > 1 or row[0].tag not in ("mi", "mn", "mtext", "msub", "mover"):
             row = _bracket(row)
         raised = [Math("mn", str(exponent))] if exponent.is_Rational else self.row(exponent)
+        if row[-1].tag == "msub":
+            return [Math("msubsup", parts=[*row[-1].parts, _group(raised)])]
         return [*row[:-1], Math("msup", parts=[row[-1], _group(raised)])]
 
     def _call(self, value: sp.Expr) -> Row:

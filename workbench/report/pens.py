@@ -11,12 +11,13 @@ class Pen:
     dashes: tuple[float, ...] | None = ()  # in line widths; () is a solid line, and None no line
     marker: str | None = None
     width: float = 1.2
-    fill: bool = False  # an area
+    fill: bool = False  # a solid marker or, without one, an area
     controller: int | None = None  # whose switch hides what is drawn with it
 
 
 OPERATING_POINT = Pen("#6b7280", (1, 1.6), "+", 0.9)
-LIMIT = Pen("#b42318", (6, 2.5), width=0.8)
+LIMIT = Pen("#b42318", width=0.6)
+BEYOND_LIMIT = "#fbeeec"
 GUIDE = Pen("#6b7280", width=0.6)
 INK = "#1f2933"
 

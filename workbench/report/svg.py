@@ -103,7 +103,7 @@ def swatch(pen: Pen) -> str:
     """A sample of a pen, for keys and tables."""
     width, height = 28, 10
     shapes = ""
-    if pen.fill:
+    if pen.fill and not pen.marker:
         width = 14
         shapes = f'<path d="M1 1h12v8H1z" fill="{pen.colour}" stroke="#9aa3ad" stroke-width=".4"/>'
     if pen.dashes is not None:
@@ -120,6 +120,6 @@ def swatch(pen: Pen) -> str:
             letters[code] + " ".join(f"{value:.1f}" for value in points) if code in letters else "z"
             for points, code in outline.iter_segments(simplify=False)
         )
-        shapes += f'<path d="{"".join(steps)}" fill="#fff"/>'
+        shapes += f'<path d="{"".join(steps)}" fill="{pen.colour if pen.fill else "#fff"}"/>'
     size = f'viewBox="0 0 {width} {height}" width="{width}" height="{height}"'
     return f'<svg xmlns="{_NAMESPACE}" class="swatch" {size} stroke="{pen.colour}">{shapes}</svg>'

@@ -98,9 +98,9 @@ def sentence(text: str) -> str:
     return text if text.endswith((".", "?", "!")) else f"{text}."
 
 
-def abridged(items: Sequence[T], most: int) -> list[T | None]:
-    """At most `most` entries: the first ones and the last two, with None for those between."""
-    return list(items) if len(items) <= most else [*items[: most - 3], None, *items[-2:]]
+def abridged(items: Sequence[T], most: int, last: int = 2) -> list[T | None]:
+    """At most `most` entries: the first ones and the `last`, with None for those between."""
+    return list(items) if len(items) <= most else [*items[: most - last - 1], None, *items[-last:]]
 
 
 def with_unit(label: str, unit: str | None) -> str:
@@ -109,6 +109,12 @@ def with_unit(label: str, unit: str | None) -> str:
 
 def signal_label(plant: PlantRecord, name: str) -> str:
     return with_unit(name, plant.units.get(name))
+
+
+def duration(value: float | None, plant: PlantRecord) -> str:
+    unit = plant.units.get("t", "")
+    plural = unit in ("second", "minute", "hour", "day", "week", "month", "season", "year") and value != 1
+    return f"{number(value)} {unit}{'s' if plural else ''}".rstrip()
 
 
 def timed(label: str, plant: PlantRecord) -> str:

@@ -101,12 +101,12 @@ class Chart:
         entries = list(self._flow_keys(width))
         height = grid + (entries[-1][3] + _KEY_LINE + 4 if entries else 0)
         self.figure.set_size_inches(width / 72, height / 72)
+        spare = min(panel.spare for panel in self.panels)
         for index, panel in enumerate(self.panels):
             x, y = self.corner(index)
-            left, bottom = x + panel.left, height - y - panel.top - panel.height
-            panel.axes.set_position(
-                (left / width, bottom / height, panel.width / width, panel.height / height)
-            )
+            left, bottom = x + panel.left - spare, height - y - panel.top - panel.height
+            size = (panel.width + spare) / width, panel.height / height
+            panel.axes.set_position((left / width, bottom / height, *size))
             panel.axes.set_gid(f"panel-{index}")
         for label, pen, x, y in entries:
             self._draw_key(label, pen, x / 72, (height - grid - y - _KEY_LINE / 2) / 72)
@@ -125,7 +125,7 @@ class Chart:
     def _draw_key(self, label: str, pen: Pen, x: float, y: float) -> None:
         """At (x, y) in inches."""
         figure, inches, sample = self.figure, self.figure.dpi_scale_trans, _KEY_SAMPLE / 72
-        if pen.fill:
+        if pen.fill and not pen.marker:
             corner = (x + sample / 2, y - 0.05)
             figure.add_artist(Rectangle(corner, sample / 2, 0.1, fc=pen.colour, transform=inches))
         else:

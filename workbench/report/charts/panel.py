@@ -9,11 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.transforms import offset_copy
 from numpy.typing import ArrayLike
 
 from workbench.records import Interval
 from workbench.report.charts.lettering import FONT_SIZE, fitted, text_width
+from workbench.report.charts.ranges import square
 from workbench.report.pens import Pen
 from workbench.report.wording import number
 
@@ -28,7 +31,7 @@ def line_style(pen: Pen) -> dict[str, Any]:
         "linestyle": "none" if pen.dashes is None else (0, pen.dashes) if pen.dashes else "-",
         "marker": pen.marker or "none",
         "markersize": 2 + 2.2 * pen.width,
-        "markerfacecolor": "none",  # so that coinciding marks stay visible
+        "markerfacecolor": pen.colour if pen.fill else "none",  # hollow marks can coincide
         "markeredgewidth": min(pen.width, 1),
     }
 
@@ -77,7 +80,9 @@ class Panel:
         self.left, self.top, right, bottom = margins or MARGINS
         self.top += _TITLE_HEIGHT if title else 0
         self.width, self.height = cell[0] - self.left - right, cell[1] - self.top - bottom
+        self.spare = 0.0  # of the left margin, which the labels turned out not to need
         self.controller = owner.controller if owner else None
+        self._figure = figure
         self.axes = figure.add_axes((0, 0, 1, 1))
         self.axes.set_autoscale_on(False)
         if title:  # bold letters are wider
@@ -85,9 +90,14 @@ class Panel:
                 fitted(title, (self.width + 2 * min(right, 12) - 4) / 1.16), fontweight="bold"
             )
 
-    def frame(self, x: tuple[str, Interval], y: tuple[str, Interval], log: str = "") -> None:
-        """Name the axes and set their ranges. `log` holds "x", "y", or both."""
+    def frame(
+        self, x: tuple[str, Interval], y: tuple[str, Interval], log: str = "", round_: bool = False
+    ) -> None:
+        """Name the axes and set their ranges. `log` is "x" or "y"; `round_` keeps circles round."""
         axes = self.axes
+        if round_:
+            across, up = square(x[1], y[1], self.width / self.height)
+            x, y = (x[0], across), (y[0], up)
         if "x" in log:
             axes.set_xscale("log")
         if "y" in log:
@@ -100,7 +110,11 @@ class Panel:
         axes.set_xlabel(fitted(x[0], self.width))
         axes.set_ylabel(fitted(y[0], self.height + 10))
         axes.xaxis.set_label_coords(0.5, -14 / self.height)
-        axes.yaxis.set_label_coords(-min(max(widest, 14) + 6, self.left - FONT_SIZE - 1) / self.width, 0.5)
+        room = self.left - FONT_SIZE - 2
+        offset = min(max(widest, 12) + 6, room)
+        beside = offset_copy(axes.transAxes, self._figure, x=-offset, units="points")
+        axes.yaxis.set_label_coords(0, 0.5, beside)
+        self.spare = 0 if round_ else room - offset
 
     def own(self, artist: Artist, pen: Pen) -> None:
         """Put an artist under the switch of the pen's controller."""
@@ -121,6 +135,11 @@ class Panel:
 
     def upright(self, x: float, pen: Pen) -> None:
         self.draw([x, x], self.axes.get_ylim(), as_line(pen), zorder=1.8)
+
+    def shade(self, low: float, high: float, colour: str) -> None:
+        """A horizontal band behind everything else."""
+        across = self.axes.get_yaxis_transform()
+        self.axes.add_artist(Rectangle((0, low), 1, high - low, fc=colour, zorder=0, transform=across))
 
     def remark(self, text: str, x: float, y: float, **options: Any) -> None:
         """Small text at a fraction of the axes."""

@@ -14,7 +14,7 @@ from workbench.report.charts.panel import Panel
 from workbench.report.charts.ranges import finite
 from workbench.report.charts.signals import mark_plane
 from workbench.report.pens import INK, Pen, area, controller_pens
-from workbench.report.wording import listing, number, signal_label
+from workbench.report.wording import duration, listing, number, signal_label
 
 # Runs that converge are blue, and darker when slower; every other outcome is warm or grey.
 _BLUES = ("#f1f7fc", "#dbeaf7", "#c2dcf1", "#a5cae8", "#86b5dd", "#699fd0", "#5088c0")
@@ -100,8 +100,7 @@ def _settling_shades(chart: Chart, findings: Findings, slices: list[Slice]) -> t
     quantiles = np.quantile(times, np.linspace(0, 1, len(_BLUES) + 1)[1:-1])
     steps = np.unique([float(f"{value:.2g}") for value in quantiles])
     colours = [_BLUES[round(i)] for i in np.linspace(0, len(_BLUES) - 1, len(steps) + 1)]
-    unit = f" {findings.plant.units.get('t', '')}".rstrip()
-    labels = [f"settles within {number(steps[0])}{unit}", *map(number, steps[1:]), "later"]
+    labels = [f"settles within {duration(steps[0], findings.plant)}", *map(number, steps[1:]), "later"]
     for label, colour in zip(labels, colours, strict=True):
         chart.key(label, area(colour))
     return steps, np.array([to_rgb(colour) for colour in colours])

@@ -10,7 +10,7 @@ from workbench.records import Findings, Interval
 from workbench.report.charts.chart import Chart
 from workbench.report.charts.panel import Panel, as_line, as_marks
 from workbench.report.charts.ranges import reaching
-from workbench.report.pens import INK, LIMIT, OPERATING_POINT, Pen
+from workbench.report.pens import BEYOND_LIMIT, INK, LIMIT, OPERATING_POINT, Pen
 from workbench.report.wording import number, signal_label, timed
 
 
@@ -51,6 +51,7 @@ def frame_signal(
     for limit in limits_of(findings, name):
         if limits[0] <= limit <= limits[1]:
             panel.level(limit, chart.key("limit", LIMIT))
+            panel.shade(limit, limits[0 if limit == plant.limits[name][0] else 1], BEYOND_LIMIT)
         else:
             arrow, y, side = ("↓", 0.02, "bottom") if limit < limits[0] else ("↑", 0.98, "top")
             panel.remark(f"limit {number(limit)} {arrow}", 0.98, y, ha="right", va=side, color=LIMIT.colour)

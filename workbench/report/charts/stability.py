@@ -9,7 +9,7 @@ from workbench.filenames import slug
 from workbench.records import Findings, Interval
 from workbench.report.charts.chart import Chart
 from workbench.report.charts.panel import Panel, as_line, as_marks
-from workbench.report.charts.ranges import covering, finite, near, square
+from workbench.report.charts.ranges import covering, finite, near
 from workbench.report.pens import GUIDE, INK, LIMIT, Pen, controller_pens
 from workbench.report.wording import with_unit
 
@@ -39,9 +39,9 @@ def pole_chart(findings: Findings) -> Chart:
     for title, shown in views.items():
         panel = chart.panel(title if len(views) > 1 else "")
         x, y = covering([shown.real]), covering([shown.imag, np.ptp(shown.real) * np.array([-0.05, 0.05])])
-        if plant.dt:
-            x, y = square(x, y, panel.width / panel.height)
-        panel.frame((with_unit("real part", unit), x), (with_unit("imaginary part", unit), y))
+        panel.frame(
+            (with_unit("real part", unit), x), (with_unit("imaginary part", unit), y), round_=bool(plant.dt)
+        )
         edge = _CIRCLE if plant.dt else 1j * np.array(y)
         panel.draw(edge.real, edge.imag, chart.key("edge of stability", LIMIT))
         for label, pen, poles in sets:
@@ -93,8 +93,8 @@ def _tick_right_angles(panel: Panel) -> None:
 
 def _frame_nyquist(chart: Chart, panel: Panel, gains: Array) -> tuple[Interval, Interval]:
     shown = np.append(gains[np.abs(gains) <= _NYQUIST_RADIUS], _CIRCLE)
-    x, y = square(covering([shown.real]), covering([shown.imag, -shown.imag]), panel.width / panel.height)
-    panel.frame(("real part of L", x), ("imaginary part of L", y))
+    x, y = covering([shown.real]), covering([shown.imag, -shown.imag])
+    panel.frame(("real part of L", x), ("imaginary part of L", y), round_=True)
     panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or −180°", GUIDE))
     panel.draw(-1, 0, chart.key("the point −1", Pen(LIMIT.colour, None, "+", 1.6)), zorder=4)
     return x, y

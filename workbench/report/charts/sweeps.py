@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Normalize
 
+from workbench.arrays import Array
 from workbench.filenames import slug
 from workbench.records import Findings, SweepPoint, SweepRecord, YieldCurve
 from workbench.report.charts.chart import Chart
@@ -16,8 +18,8 @@ from workbench.report.charts.signals import at_rest, limits_of
 from workbench.report.pens import INK, LIMIT, OPERATING_POINT, Pen, controller_pens
 from workbench.report.wording import number, signal_label
 
-_PARETO = Pen(INK, None, "o", 0.6)
-_RING = 8.5
+_PARETO = Pen("#ffd84d", None, "o", fill=True)
+_HALO = 8.5
 _GAPS = {
     "refused": ("design refused", Pen(LIMIT.colour, None, "x", 0.9)),
     "extinct": ("stock dies out", Pen(INK, None, "+", 1.2)),
@@ -47,13 +49,13 @@ def _mark_gaps(
             panel.trace(found, chart.key(label, pen), **options)
 
 
-def _ring_front(
-    chart: Chart, panel: Panel, places: list[tuple[float, float]], pen: Pen, size: float = _RING
+def _mark_front(
+    chart: Chart, panel: Panel, places: list[tuple[float, float]], pen: Pen, size: float = _HALO
 ) -> None:
     if places:
         chart.key("on the Pareto front", _PARETO)
-        ring = Pen(INK, None, "o", 0.6, controller=pen.controller)
-        panel.trace(places, ring, markersize=size, zorder=3)
+        halo = replace(_PARETO, controller=pen.controller)
+        panel.trace(places, halo, markersize=size, zorder=1.9)
 
 
 def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
@@ -67,13 +69,15 @@ def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         panel = chart.panel()
         low, high = covering([[_value(point, metric) for point in sweep.points]])
         gaps = [(p.status, p.values[0], 0.04) for p in sweep.points if math.isnan(_value(p, metric))]
-        low -= 0.08 * (high - low) * bool(gaps)  # a strip for the points that have no value
-        panel.frame((axis, covering([values], log, 0.04)), (label, (low, high)), "x" * log)
+        strip = low - 0.087 * (high - low) * bool(gaps)  # below the values, for the points that have none
+        panel.frame((axis, covering([values], log, 0.04)), (label, (strip, high)), "x" if log else "")
+        panel.axes.set_yticks([tick for tick in panel.axes.get_yticks() if tick >= low])
+        panel.shade(strip, low, "#eef0f3")
         for controller, points in _by_controller(sweep).items():
             x, y = np.transpose([(point.values[0], _value(point, metric)) for point in points])
             pen = chart.key(controller, pens[controller])
             panel.draw(x, y, pen, markevery=math.ceil(len(x) / _MOST_MARKS))
-            _ring_front(chart, panel, [(p.values[0], _value(p, metric)) for p in points if p.pareto], pen)
+            _mark_front(chart, panel, [(p.values[0], _value(p, metric)) for p in points if p.pareto], pen)
         _mark_gaps(chart, panel, gaps, transform=panel.axes.get_xaxis_transform())
     return chart.finish(f"Each figure against {axis}.")
 
@@ -96,7 +100,7 @@ def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         size = min(5, 0.8 * panel.height / len(up), 0.8 * panel.width / len(across))
         gaps = [(point.status, column, row) for point, column, row in cells if np.isnan(grid[row, column])]
         _mark_gaps(chart, panel, gaps, markersize=size)
-        _ring_front(chart, panel, [cell[1:] for cell in cells if cell[0].pareto], pens[controller], size)
+        _mark_front(chart, panel, [cell[1:] for cell in cells if cell[0].pareto], pens[controller], size)
     caption = f"Each figure over {' and '.join(sweep.axes)}; lighter is better."
     return chart.finish(
         caption + f" The first {_MOST_MAPS} of {len(maps)} maps are drawn." * (len(maps) > _MOST_MAPS)
@@ -111,13 +115,14 @@ def _frame_grid(panel: Panel, sweep: SweepRecord) -> None:
     for axis, values in zip((panel.axes.xaxis, panel.axes.yaxis), sweep.axes.values(), strict=True):
         ticks = list(enumerate(sorted(set(values))))[:: math.ceil(len(set(values)) / 5)]
         axis.set_ticks([i for i, _ in ticks], [number(value, 3) for _, value in ticks])
-    panel.axes.yaxis.set_label_coords(-34 / panel.width, 0.5)
+    panel.axes.yaxis.set_label_coords(-32 / panel.width, 0.5)
+    panel.spare = 0
 
 
-def _draw_map(panel: Panel, grid: np.ndarray, scale: tuple[float, float], goal: str) -> None:
+def _draw_map(panel: Panel, grid: Array, scale: tuple[float, float], goal: str) -> None:
     shades = colormaps["Blues"](np.linspace(0.08, 0.8, 64))[:: 1 if goal == "min" else -1]
 
-    def colours(values: np.ndarray) -> np.ndarray:
+    def colours(values: Array) -> Array:
         steps = np.nan_to_num(Normalize(*scale)(values.clip(*scale)).data * (len(shades) - 1)).astype(int)
         return np.where(np.isnan(values)[..., None], 1.0, shades[steps])
 
@@ -150,7 +155,7 @@ def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
             )
             panel.trace(places, pen, **({"markersize": 2} if len(points) > 200 else {}))
             best = [place for place, point in zip(places, points, strict=True) if point.pareto]
-            _ring_front(chart, panel, best, pen)
+            _mark_front(chart, panel, best, pen)
             front += best
         if len(others) == 1 and len(front) > 1:
             panel.trace(sorted(front), as_line(Pen("#d5dae0", width=4)), zorder=1.6)
@@ -158,7 +163,9 @@ def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         f"{'lower' if sweep.goals[metric] == 'min' else 'higher'} is better for {label}"
         for metric, label in sweep.labels.items()
     )
-    return chart.finish(f"The trade-off: {goals}. No other point is as good on all figures as a ringed one.")
+    return chart.finish(
+        f"The trade-off: {goals}. No other point is as good on all figures as one on the front."
+    )
 
 
 def yield_chart(findings: Findings, curve: YieldCurve) -> Chart:

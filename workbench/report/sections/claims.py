@@ -33,7 +33,7 @@ def claim_verdict(standing: Standing) -> Paragraph | None:
     ]:
         evidence.append(f"of {sum(counts.values()):,} sampled starts, {listing(others)}")
     seen = {*standing.troubles, *counts}
-    claim, found = sentence(f"Published claim: {standing.record.claim}"), "; ".join(evidence)
+    claim, found = sentence(standing.record.claim), "; ".join(evidence)
     if seen & set(_REFUTING):
         return Paragraph(f"{claim} The law does not do that here: {found}.", "bad")
     if "undecided" in seen:

@@ -7,7 +7,7 @@ from workbench.report.document import Block, Cell, Paragraph, Section, Table
 from workbench.report.formulas import typeset
 from workbench.report.symbols import symbol
 from workbench.report.tables import number_cell, table
-from workbench.report.wording import abridged, count, listing, number, sentence, setting
+from workbench.report.wording import abridged, count, duration, listing, sentence, setting
 
 _MOST_ENTRIES = 10
 
@@ -45,7 +45,7 @@ def _signals(plant: PlantRecord) -> str:
         for noun, names in groups.items()
         if names or noun == "input"
     ]
-    step = f"{number(plant.dt)} {plant.units.get('t', '')}".strip()
+    step = duration(plant.dt, plant)
     time = f"discrete time with a step Δt of {step}" if plant.dt else "continuous time"
     return f"It has {listing(parts)}, in {time}."
 

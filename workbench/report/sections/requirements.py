@@ -17,7 +17,11 @@ def verdict_cell(verdict: Verdict | None) -> Cell:
         return Cell(ABSENT)
     word = "pass" if verdict.passed else "fail"
     text = word if verdict.value is None else f"{word}:\xa0{number(verdict.value)}"
-    slack = "" if verdict.slack is None else f"slack\xa0{'+' * (verdict.slack > 0)}{number(verdict.slack, 3)}"
+    slack = (
+        ""
+        if verdict.slack is None
+        else f"slack\xa0{'+' if verdict.slack > 0 else ''}{number(verdict.slack, 3)}"
+    )
     detail = "; ".join(filter(None, [slack, verdict.note]))
     return Cell(text, number_cell(verdict.slack).order, "good" if verdict.passed else "bad", detail)
 

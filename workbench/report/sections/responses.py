@@ -6,7 +6,7 @@ from workbench.report.charts.responses import gap_chart, response_chart
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.standing import name_cell, running
 from workbench.report.tables import limits_cell, number_cell, outcome_cell, range_cell, table
-from workbench.report.wording import abridged, number, sentence, timed
+from workbench.report.wording import abridged, duration, number, sentence, timed
 
 _MOST_PLOTTED = 12
 _MOST_INPUTS = 3
@@ -45,7 +45,7 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
             "Start",
             "The operating point." if at_rest else ", ".join(text or "…" for text in abridged(values, 10)),
         ),
-        ("Duration", f"{number(scenario.duration)} {plant.units.get('t', '')}"),
+        ("Duration", duration(scenario.duration, plant)),
     ]
     if scenario.events:
         facts.append(

@@ -9,7 +9,7 @@ from workbench.report.charts.stability import frequency_chart, pole_chart
 from workbench.report.document import Block, Cell, Section, Table
 from workbench.report.standing import name_cell, running
 from workbench.report.tables import number_cell, table
-from workbench.report.wording import number, sentence, timed
+from workbench.report.wording import duration, number, sentence, timed
 
 _MOST_INPUTS = 4
 
@@ -34,15 +34,10 @@ def stability_section(findings: Findings) -> Section:
 def margin_words(margins: Margins, plant: PlantRecord) -> str:
     if margins.reason:
         return sentence(f"None: {margins.reason}")
-
-    def amount(value: float | None, unit: str = "") -> str:
-        return "unbounded" if value == math.inf else number(value) + unit.rstrip()
-
-    return (
-        f"Gain from {number(margins.gain_lower)} to {number(margins.gain_upper)} times its value; "
-        f"phase {amount(margins.phase, '°')}; delay {amount(margins.delay, ' ' + plant.units.get('t', ''))}; "
-        f"disk {amount(margins.disk)}."
-    )
+    phase = "any" if margins.phase == math.inf else f"{number(margins.phase)}°"
+    delay = "any" if margins.delay == math.inf else duration(margins.delay, plant)
+    gain = f"{number(margins.gain_lower)} to {number(margins.gain_upper)}"
+    return f"Gain: {gain} times its value. Phase: {phase}. Delay: {delay}. Disk: {number(margins.disk)}."
 
 
 def _margin_table(findings: Findings, margins: dict[str, Margins]) -> Table:

@@ -8,7 +8,7 @@ from workbench.report.sections.claims import claim_verdict, misbehaviour
 from workbench.report.sections.comparison import comparison_table
 from workbench.report.sections.requirements import requirement_matrix
 from workbench.report.standing import Standing, standings
-from workbench.report.wording import count, listing, number, percent, quoted, sentence
+from workbench.report.wording import count, duration, listing, number, percent, quoted, sentence
 
 
 def summary(findings: Findings) -> Section:
@@ -74,13 +74,12 @@ def _best(findings: Findings) -> list[tuple[str, str]]:
     if len(everyone) < 2:
         return []
     futures = findings.uncertainty.controllers if findings.uncertainty else {}
-    unit = f" {findings.plant.units.get('t', '')}".rstrip()
     contests: list[tuple[str, Mapping[str, float | None], Callable[..., float], Callable[[float], str]]] = [
         (
             "Settles fastest",
             {s.name: s.settling_time for s in everyone},
             min,
-            lambda v: f"within {number(v)}{unit}",
+            lambda v: f"within {duration(v, findings.plant)}",
         ),
         ("Largest catch", {s.name: s.catch for s in everyone}, max, lambda v: f"{number(v)} in all"),
         (

@@ -6,7 +6,7 @@ from workbench.report.charts.signals import chosen_signals
 from workbench.report.document import Block, Cell, Facts, Section, Table
 from workbench.report.standing import name_cell
 from workbench.report.tables import number_cell, percent_cell, table
-from workbench.report.wording import ABSENT, count, number, percent_span, sentence, span, with_unit
+from workbench.report.wording import ABSENT, count, duration, percent_span, sentence, span, with_unit
 
 _MOST_FANS = 4
 
@@ -33,14 +33,10 @@ def uncertainty_section(findings: Findings) -> Section:
 
 
 def _setup(findings: Findings, study: UncertaintyRecord) -> Facts:
-    duration = (
-        f"{number(study.duration)} ({findings.plant.units['t']})"
-        if "t" in findings.plant.units
-        else number(study.duration)
-    )
+    length = duration(study.duration, findings.plant)
     start = f"as in “{study.scenario}”" if study.scenario else "from the operating point"
     facts = [
-        ("Futures", f"{count(study.runs, 'run')} of duration {duration}, {start}, with seed {study.seed}."),
+        ("Futures", f"{count(study.runs, 'run')} of duration {length}, {start}, with seed {study.seed}."),
         ("Controllers", "Each keeps its nominal design, and meets the same random draws."),
         ("Uncertain", " ".join(map(sentence, study.sources)) or "Nothing."),
     ]

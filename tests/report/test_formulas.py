@@ -1,0 +1,105 @@
+"""A typeset formula means what its expression means."""
+
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from workbench.records import Formula
+from workbench.report.formulas import typeset
+from workbench.report.symbols import symbol
+from workbench.report.wording import number, percent
+from workbench.symbolic import Choose, Magnitude, Maximum
+
+a, b, x, y = sp.symbols("a b x y")
+SHAPES = {
+    "mfrac": "(({})/({}))",
+    "msup": "{}^({})",
+    "msub": "{}_{}",
+    "msubsup": "{}_{}^({})",
+    "msqrt": "sqrt({})",
+    "mover": "hat({})",
+    "mspace": "·",
+    "word": " {text} ",
+}
+
+
+def written(node):
+    parts = [written(part) for part in node.parts]
+    return (
+        SHAPES[node.tag].format(*parts, text=node.text) if node.tag in SHAPES else node.text + "".join(parts)
+    )
+
+
+def pieces(value):
+    return [written(piece) for piece in typeset([Formula("u", value)], ["x", "y"])[0].lines[0].right]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("X0", "X_0"),
+        ("X0_star", "X_0^(∗)"),
+        ("E_max", "E_max"),
+        ("K_1_2", "K_1,2"),
+        ("gamma", "γ"),
+        ("lambda", "λ"),
+        ("Phi", "Φ"),
+        ("X0_hat", "hat(X)_0"),
+        ("angle_star", "angle^(∗)"),
+        ("_x__1", "_x__1"),
+    ],
+)
+def test_symbols(name, text):
+    assert written(symbol(name)) == text
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (a * y - (a + b) * x, "a·y−x·(a+b)"),
+        (sp.Mul(-1, a + b, evaluate=False), "−(a+b)"),
+        (1 - x / a, "1−((x)/(a))"),
+        (sp.Float(1.0) * x + sp.Float(2.5e-7), "2.5×10^(−7)+x"),
+        (Maximum(Magnitude(x), 0), "max(|x|,0)"),
+        (Choose(x, a, -b), "[a if x>0, else −b]"),
+    ],
+)
+def test_expressions(value, text):
+    assert "".join(pieces(value)) == text
+
+
+def test_a_long_sum_can_wrap_even_inside_brackets_and_fractions():
+    total = sum(sp.Symbol(f"p{i}") * sp.Symbol(f"q{i}") * sp.Symbol(f"r{i}") for i in range(12))
+    assert len(pieces(sp.sqrt(x * total) / (1 + y))) >= 4
+
+
+LEAVES = st.sampled_from([a, b, x, y, sp.Integer(2), sp.Integer(-3), sp.Rational(-2, 7), sp.Float(0.25)])
+OPERATIONS = [
+    lambda p, q: p + q,
+    lambda p, q: p - q,
+    lambda p, q: p * q,
+    lambda p, q: p / (q**2 + 1),
+    lambda p, q: -(p**3) * q,
+    lambda p, q: sp.sqrt(1 + p**2) * (1 + q**2) ** sp.Rational(-3, 2),
+    lambda p, q: (1 + x**2) ** -sp.sin(p) + q,
+]
+TREES = st.recursive(
+    LEAVES,
+    lambda inner: st.builds(lambda f, p, q: f(p, q), st.sampled_from(OPERATIONS), inner, inner),
+    max_leaves=8,
+)
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=150)
+@given(TREES)
+def test_what_is_set_reads_back_as_the_same_number(value):
+    text = "".join(pieces(value)).translate(str.maketrans("−·×", "-**"))
+    at = {a: 0.7, b: -1.3, x: 0.4, y: 2.1}
+    assert float(sp.sympify(text).subs(at)) == pytest.approx(float(value.subs(at)), rel=1e-3, abs=1e-4)
+
+
+def test_numbers_and_shares():
+    values = [None, float("inf"), -0.0, 9999.7, 123456.7, 1.23456e9, -4.2e-5]
+    assert [number(value) for value in values] == ["–", "∞", "0", "10000", "123457", "1.235e9", "−4.2e−5"]
+    assert [percent(share) for share in (0, 1e-9, 0.9996, 1)] == ["0%", "1e−7%", ">99.9%", "100%"]

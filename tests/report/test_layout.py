@@ -1,0 +1,97 @@
+"""Nothing overlaps or is cut off, however many things there are and however long their names."""
+
+import io
+from itertools import combinations
+
+import pypdf
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from tests.report import samples
+from workbench import report
+from workbench.report.pens import controller_pens
+
+LONG = "regulator_with_a_name_that_goes_on_WWWWWWWWWWWW_and_on_for_far_too_long_number_{}"
+
+
+@pytest.fixture(scope="module")
+def crowded():
+    states = [f"biomass_of_the_cohort_that_was_born_in_year_{i}" for i in range(50)]
+    found = samples.findings([LONG.format(i) for i in range(12)], states, ["u", "v"], [LONG.format("s")])
+    return samples.add_studies(found, LONG.format("label"))
+
+
+@pytest.fixture(scope="module")
+def crowded_files(crowded):
+    return report.render(crowded, pdf=True)
+
+
+def text_boxes(figure):
+    """Where each text is really drawn."""
+    renderer, drawn = FigureCanvasAgg(figure).get_renderer(), []
+    renderer.draw_text = lambda *args, mtext, **options: drawn.append(
+        (mtext.get_text(), mtext.get_window_extent(renderer))
+    )
+    figure.draw(renderer)
+    return drawn
+
+
+def assert_legible(figures):
+    for name, figure in figures.items():
+        boxes = text_boxes(figure)
+        assert len(boxes) > 3
+        for text, box in boxes:
+            assert figure.bbox.padded(1).contains(*box.p0) and figure.bbox.padded(1).contains(*box.p1), (
+                name,
+                text,
+            )
+        for (first, one), (second, other) in combinations(boxes, 2):
+            assert not one.padded(-0.5).overlaps(other), (name, first, second)
+
+
+def test_plots_of_twelve_controllers_and_fifty_states(crowded):
+    assert_legible(report.figures(crowded))
+
+
+def test_plots_of_one_controller_and_one_state():
+    assert_legible(report.figures(samples.findings(["only"], ["x"], dt=1)))
+
+
+@pytest.mark.parametrize("scale", [1.234e-6, 98765.4, -1.234e9])
+def test_plots_of_very_small_and_very_large_values(scale):
+    found = samples.findings(["only"])
+    found.plant.limits = {}
+    found.operating_point.state = found.operating_point.state * scale
+    run = found.controllers["only"].scenarios["start"]
+    run.signals = {name: scale * (1.99 + values / 200) for name, values in run.signals.items()}
+    assert_legible({"response": report.figures(found)["response-start"]})
+
+
+def test_twelve_controllers_differ_in_colour_and_also_without_it(crowded):
+    pens = controller_pens(crowded).values()
+    assert len({pen.colour for pen in pens}) == len({pen.dashes for pen in pens}) == 12
+    assert len({pen.marker for pen in pens}) == 12
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_the_page_keeps_everything_within_its_place(crowded_files, visit, tmp_path, width):
+    (tmp_path / "report.html").write_bytes(crowded_files["report.html"])
+    page = visit(tmp_path / "report.html", width)
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    cut_off = """texts => texts.filter(text => {
+        const [inner, outer] = [text, text.ownerSVGElement].map(element => element.getBoundingClientRect());
+        return Math.min(inner.left - outer.left, outer.right - inner.right,
+                        inner.top - outer.top, outer.bottom - inner.bottom) < -1.5;
+    }).map(text => text.textContent)"""
+    assert page.eval_on_selector_all(".panels text", cut_off) == []
+    overflowing = (
+        "all => all.filter(item => item.scrollWidth > item.clientWidth + 1).map(item => item.textContent)"
+    )
+    assert page.eval_on_selector_all("td, th, dt, dd, p, li, h3", overflowing) == []
+
+
+def test_fifty_states_are_abridged_and_the_report_says_so(crowded_files):
+    html = crowded_files["report.html"].decode()
+    for notice in ("Abridged at the dots", "all 50 × 50 entries", "all 53 signals", "11 of the 53 signals"):
+        assert notice in html
+    assert len(pypdf.PdfReader(io.BytesIO(crowded_files["report.pdf"])).pages) < 60

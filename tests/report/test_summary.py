@@ -1,0 +1,118 @@
+"""The sentences that open the report say what the results say, and no more."""
+
+import numpy as np
+import pytest
+
+from tests.report import samples
+from workbench import records, report
+from workbench.report.document import Facts
+from workbench.report.sections.summary import summary
+
+
+def opening(found):
+    headline, *blocks = summary(found).blocks
+    facts = [entry for block in blocks if isinstance(block, Facts) for entry in block.entries]
+    return headline.text, dict(facts)
+
+
+def row(found, name):
+    header, rows = report.comparison(found)
+    return next(dict(zip(header, cells, strict=True)) for cells in rows if cells[0] == name)
+
+
+def end_as(found, name, outcome, scenario="start"):
+    found.controllers[name].scenarios[scenario] = samples.response(found.plant, np.full(41, 9.0), outcome)
+
+
+def test_it_names_who_meets_the_requirements_and_who_fails_which():
+    found = samples.findings(["a", "b", "c"])
+    samples.add_requirement(found, "prompt", 2.5)
+    samples.add_requirement(found, "brisk", 1.5)
+    headline, facts = opening(found)
+    assert headline == "“a” meets both requirements; the other 2 do not."
+    assert facts["b"] == "Fails “brisk”."
+    assert facts["c"] == "Fails “prompt” and “brisk”."
+    matrix = summary(found).blocks[1]
+    assert [(cell.text, cell.detail) for cell in matrix.rows[1][1:]] == [
+        ("pass:\xa02", "slack\xa0+0.5"),
+        ("fail:\xa02", "slack\xa0−0.5"),
+    ]
+
+
+def test_a_controller_for_comparison_does_not_count():
+    found = samples.findings()
+    samples.add_requirement(found)
+    found.controllers["slow"].checked = False
+    assert opening(found)[0] == "“fast” meets the requirement."
+
+
+def test_the_best_on_each_figure():
+    headline, facts = opening(samples.findings())
+    assert headline == "“fast” and “slow” converge to the operating point in the scenario."
+    assert facts["Settles fastest"] == "“fast”: within 1 year."
+    assert facts["Largest proved region"] == "“fast”: 10% of the box."
+    assert "Largest sampled region" not in facts  # all tie
+
+
+@pytest.mark.parametrize("outcome", records.OUTCOMES[1:])
+def test_one_run_that_does_not_converge_costs_the_settling_time(outcome):
+    found = samples.findings(scenarios=["start", "shock"])
+    end_as(found, "fast", outcome, "shock")
+    headline, facts = opening(found)
+    assert headline.startswith("“slow” converges")
+    assert facts["Settles fastest"].startswith("“slow”")
+    assert facts["fast"].endswith("in “shock”.")
+    assert row(found, "fast")["Outcome"] == f"{outcome} 1/2"
+    assert row(found, "fast")["Settling time (year)"] == "-"
+
+
+def test_a_run_that_was_cut_short_wins_no_prize_for_catch():
+    found = samples.findings()
+    end_as(found, "slow", "diverged")
+    assert opening(found)[1]["Largest catch"].startswith("“fast”")
+
+
+def test_a_sampled_region_is_never_called_proved():
+    found = samples.findings()
+    regions = found.controllers["fast"].regions
+    found.controllers["fast"].regions = {"sampled": regions["sampled"]}
+    regions["sampled"].box_share = 0.99999
+    assert row(found, "fast")["Proved region"] == "none"
+    assert row(found, "fast")["Sampled region"] == ">99.9%"
+    assert row(found, "slow")["Proved region"] == "5% (certified)"
+
+
+@pytest.mark.parametrize(
+    ("outcome", "words"),
+    [
+        ("stalled", "does not do that here: it stalls away from the operating point in “start”"),
+        ("collapsed", "does not do that here: it collapses in “start”"),
+        ("oscillating", "does not do that here: it keeps oscillating in “start”"),
+        ("undecided", "too slow to settle"),
+        ("failed", "leave it untested"),
+    ],
+)
+def test_a_published_claim_is_put_to_the_runs(outcome, words):
+    found = samples.findings()
+    found.controllers["slow"].claim = "A paper claims that every start converges."
+    found.controllers["slow"].regions = {}
+    end_as(found, "slow", outcome)
+    verdict = opening(found)[1]["slow"]
+    assert verdict.startswith("A paper claims that every start converges.")
+    assert words in verdict
+
+
+def test_sampled_starts_alone_can_refute_a_claim():
+    found = samples.findings()
+    found.controllers["slow"].claim = "A paper claims that every start converges."
+    found.controllers["slow"].regions["sampled"].outcomes = {"converged": 60, "stalled": 40}
+    assert opening(found)[1]["slow"].endswith("does not do that here: of 100 sampled starts, 40 stalled.")
+
+
+def test_refusals_give_their_reason():
+    found = samples.findings()
+    found.controllers = {name: records.ControllerRecord("lqr", {}, "refused", "B = 0") for name in "ab"}
+    headline, facts = opening(found)
+    assert headline.startswith("No controller could be designed")
+    assert facts == {"a and b": "Refused: B = 0."}
+    assert row(found, "a")["Outcome"] == "refused"
