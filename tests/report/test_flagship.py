@@ -66,7 +66,7 @@ def test_the_pdf_has_every_heading_and_caption_of_the_html(visit, flagship_resul
     files = report.render(flagship_results.findings, pdf=True)
     assert files["report.html"] == (flagship_folder / "report.html").read_bytes()
     pages = pypdf.PdfReader(io.BytesIO(files["report.pdf"])).pages
-    printed = "".join("".join(page.extract_text() for page in pages).split())
+    printed = "".join("".join(page.extract_text() for page in pages).replace("\u200b", "").split())
     texts = visit(flagship_folder / "report.html").locator("h1, h2, h3, figcaption").all_inner_texts()
     assert len(pages) > 5
     assert len(texts) > 40

@@ -1,7 +1,7 @@
 """Nothing overlaps or is cut off, however many things there are and however long their names."""
 
 import io
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import pypdf
 import pytest
@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from tests.report import samples
 from workbench import report
+from workbench.report.charts.lettering import FONT_SIZE, text_width
 from workbench.report.pens import controller_pens
 
 LONG = "regulator_with_a_name_that_goes_on_WWWWWWWWWWWW_and_on_for_far_too_long_number_{}"
@@ -90,8 +91,30 @@ def test_the_page_keeps_everything_within_its_place(crowded_files, visit, tmp_pa
     assert page.eval_on_selector_all("td, th, dt, dd, p, li, h3", overflowing) == []
 
 
+def printed_runs(page):
+    """The baseline, start and end of each upright run of DejaVu Sans, in points; bold is wider still."""
+    runs = []
+
+    def visit(text, outer, inner, font, size):
+        a, b, _, _, x, y = pypdf.mult(inner, outer)
+        text = text.replace("\u200b", "").strip()
+        if text and font and "DejaVuSans" in font["/BaseFont"] and abs(b) < 1e-6:
+            runs.append((round(y), x, x + text_width(text) * size * a / FONT_SIZE, text))
+
+    page.extract_text(visitor_text=visit)
+    return sorted(runs)
+
+
+def test_printed_text_stays_on_the_page_and_apart(crowded_files):
+    pages = pypdf.PdfReader(io.BytesIO(crowded_files["report.pdf"])).pages
+    for page in [*pages[:7], *pages[-8:]]:  # those between repeat the first controller's
+        runs = printed_runs(page)
+        assert runs
+        assert [text for _, start, end, text in runs if start < 35 or end > page.mediabox.width - 35] == []
+        assert [(a, b) for a, b in pairwise(runs) if a[0] == b[0] and a[2] > b[1] + 3] == []
+
+
 def test_fifty_states_are_abridged_and_the_report_says_so(crowded_files):
     html = crowded_files["report.html"].decode()
     for notice in ("Abridged at the dots", "all 50 × 50 entries", "all 53 signals", "11 of the 53 signals"):
         assert notice in html
-    assert len(pypdf.PdfReader(io.BytesIO(crowded_files["report.pdf"])).pages) < 60

@@ -43,7 +43,7 @@ def test_in_the_html(files, visit, tmp_path):
 
 def test_in_the_pdf(files):
     reader = pypdf.PdfReader(io.BytesIO(files["report.pdf"]))
-    printed = "".join(reader.pages[0].extract_text().split())
+    printed = "".join(reader.pages[0].extract_text().replace("\u200b", "").split())
     assert reader.metadata.title == TITLE
     assert [name for name in [TITLE, *NAMES] if "".join(name.split()) not in printed] == []
 

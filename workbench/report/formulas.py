@@ -13,7 +13,7 @@ from workbench.report.wording import abridged, number
 _MOST_TERMS = 12
 _MOST_LINES = 24
 _MOST_CONSTANTS = 32
-_UNBROKEN = 26  # the most symbols in a fraction, root or tall bracket, which no line break can enter
+_UNBROKEN = 26  # the widest fraction, root or tall bracket: no line break can enter one
 _FUNCTIONS = {"Minimum": "min", "Maximum": "max", "Step": "step", "log": "ln"}
 _NESTING = ("mrow", "mfrac", "msqrt", "fenced")
 
@@ -48,7 +48,13 @@ def typeset_constants(constants: dict[str, float]) -> list[Block]:
 def _left_side(formula: Formula) -> Math:
     name, d = symbol(formula.name), Math("mtext", "d")
     if formula.kind == "rate":
-        name = Math("mfrac", parts=[_group([d, name]), _group([d, Math("mi", "t")])])
+        name = Math(
+            "mfrac",
+            parts=[
+                _group([d, *([Math("mspace")] if _width(name) > 1 else []), name]),
+                _group([d, Math("mi", "t")]),
+            ],
+        )
     elif formula.kind == "next":
         name = _group([name, *_bracket([Math("mi", "t"), Math("mo", "+"), Math("mi", "Δ"), Math("mi", "t")])])
     return _group([name, Math("mo", "=")])
@@ -59,7 +65,12 @@ def _group(row: Row) -> Math:
 
 
 def _size(row: Sequence[Math]) -> int:
-    return sum(_size(node.parts) if node.tag in _NESTING else node.tag != "mspace" for node in row)
+    """Roughly the width, in symbols."""
+    return sum(_size(node.parts) if node.tag in _NESTING else _width(node) for node in row)
+
+
+def _width(node: Math) -> int:
+    return _width(node.parts[0]) if node.parts else (len(node.text) + 1) // 2
 
 
 def _is_tall(row: Sequence[Math]) -> bool:

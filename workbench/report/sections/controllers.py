@@ -13,6 +13,8 @@ from workbench.report.standing import Standing
 from workbench.report.tables import matrix
 from workbench.report.wording import poles, sentence, settings
 
+_LARGEST_P = 8  # nobody reads a larger one on a page, and results.json has it
+
 
 def controllers_section(findings: Findings) -> Section:
     pens = controller_pens(findings)
@@ -52,7 +54,7 @@ def _matrices(findings: Findings, record: ControllerRecord) -> list[Table]:
     if record.K is not None and record.K.size:
         caption = "The gain K: the input moves by −K times the deviation from the operating point."
         tables.append(matrix("K", np.atleast_2d(record.K), plant.inputs, states, caption))
-    if record.P is not None:
+    if record.P is not None and len(record.P) <= _LARGEST_P:
         tables.append(
             matrix("P", record.P, states, states, "P, of the quadratic form x′Px in that deviation.")
         )

@@ -90,11 +90,12 @@ def _statements(regions: list[tuple[str, str, Region]]) -> Table:
     for name, method, region in regions:
         words = region.reason if region.guarantee == "none" else region.statement
         groups.setdefault((method, region.guarantee, sentence(words) if words else ABSENT), []).append(name)
+    total = len({name for name, _, _ in regions})
     methods = [method for _, method, _ in regions]
     rows = [
         [
             Cell(method),
-            Cell(listing(names, 12)),
+            Cell("all" if len(names) == total > 2 else listing(names, 12)),
             Cell(kind, tone="muted" if kind == "none" else "plain"),
             Cell(words),
         ]

@@ -139,7 +139,7 @@ def _wrong(findings: Findings) -> list[tuple[str, str]]:
         refusal = [sentence(f"Refused: {record.reason}")] if record.status == "refused" else []
         if faults := " ".join(refusal or _faults(Standing(findings, name))):
             groups.setdefault(faults, []).append(name)
-    return [(listing(names), faults) for faults, names in groups.items()]
+    return [(listing(names, 4), faults) for faults, names in groups.items()]
 
 
 def _faults(standing: Standing) -> Iterator[str]:

@@ -5,7 +5,9 @@
 #let wash = rgb("f5f7f9")
 #let inks = (plain: rgb("1f2933"), muted: muted, good: rgb("17663a"), warning: rgb("8a5a00"), bad: rgb("b42318"))
 #let washes = (good: rgb("ecf7f0"), warning: rgb("fdf6e3"), bad: rgb("fdf0ee"))
-#let most-columns = 11
+#let text-width = 511pt
+#let padding = 5pt
+#let long-word = regex("[^\s\u{a0}]{19,}")
 
 #set document(title: report.title, date: none)
 #set text(font: "DejaVu Sans", size: 8.2pt, fill: inks.plain, lang: "en")
@@ -26,10 +28,7 @@
 #show heading.where(level: 2): set block(above: 18pt, below: 9pt)
 
 // A long name may break anywhere, rather than run out of its cell.
-#let words(string) = {
-  show regex("[^\s\u{a0}]{19,}"): it => it.text.clusters().join(h(0pt))
-  string
-}
+#let words(string) = string.replace(long-word, word => word.text.clusters().join("\u{200b}"))
 
 #let picture(source, ..size) = image(bytes(source), format: "svg", ..size)
 #let swatch(pen) = if pen != none { box(picture(pen.swatch, height: 6.5pt), baseline: 0.3pt) }
@@ -57,7 +56,7 @@
 
 #let equations(part) = {
   show math.equation: set text(top-edge: "bounds", bottom-edge: "bounds")
-  let right-side(line) = line.right.map(formula).join(h(0pt))
+  let right-side(line) = line.right.map(formula).join()
   pad(left: 12pt, y: 2pt, if part.inline {
     set text(7.2pt)
     set par(leading: 0.8em)
@@ -77,20 +76,49 @@
 
 #let cell-body(cell) = {
   let body = text(inks.at(cell.tone), if cell.math != none { formula(cell.math) } else { words(cell.text) })
-  if cell.pen != none { body = strong(body) }
+  if cell.pen != none or "bold" in cell { body = strong(body) }
   if cell.detail != "" { body += linebreak() + text(6.2pt, muted, weight: "regular", words(cell.detail)) }
   if cell.pen != none { grid(columns: 2, gutter: 4pt, swatch(cell.pen), body) } else { body }
 }
 
-// A table with too many columns is set in several, each of which repeats the first.
-#let tables(part) = {
-  set text(7pt)
+// The least width that a column can wrap into, and the width that it needs not to wrap at all.
+#let column-widths(cells) = {
+  let widest(bodies) = calc.max(..bodies.map(body => measure(body).width)) + 2 * padding + 0.1pt
+  let longest(string) = string.replace(long-word, "n" * 14).split(" ").sorted(key: word => word.clusters().len()).last()
+  let most = widest(cells.map(cell-body))
+  let least = widest(cells.map(cell => cell-body(cell + (text: longest(cell.text), detail: longest(cell.detail)))))
+  (least: calc.min(least * 1.05, most), most: most)
+}
+
+// A table that is too wide is set in several, each of which repeats the first column.
+#let column-groups(widths) = {
+  let groups = ((0,),)
+  for i in range(1, widths.len()) {
+    let needed = (groups.last() + (i,)).map(j => widths.at(j).least).sum()
+    if needed > text-width and groups.last().len() > 1 { groups.push((0,)) }
+    groups.at(-1).push(i)
+  }
+  groups
+}
+
+#let shared-out(widths) = {
+  let spare = text-width - widths.map(width => width.least).sum()
+  let wanted = widths.map(width => width.most - width.least).sum()
+  widths.map(width => if wanted <= spare { width.most } else { width.least + (width.most - width.least) * (spare / wanted) })
+}
+
+#let tables(part) = text(7pt, context {
   let count = part.header.len()
-  let others = range(1, count)
-  let most = if part.header.any(cell => cell.detail != "") { 6 } else { most-columns }
-  let groups = if count == 1 { ((),) } else { others.chunks(calc.ceil(others.len() / calc.ceil(others.len() / most))) }
-  for group in groups {
-    let columns = (0,) + group
+  let widths = range(count).map(i => {
+    let rows = part.rows.filter(row => row.len() == count or i < row.len() - 1)
+    column-widths((part.header.at(i) + (bold: true),) + rows.map(row => row.at(i)))
+  })
+  // A cell that spans the last columns may widen the last of them.
+  for row in part.rows.filter(row => row.len() < count) {
+    let spanned = widths.slice(row.len() - 1).map(width => width.most).sum()
+    widths.at(-1).most += calc.max(0pt, column-widths((row.last(),)).most - spanned)
+  }
+  for columns in column-groups(widths) {
     let side(i) = if part.numeric.at(i) { right } else { left }
     let row-cells(row) = {
       let short = row.len() < count
@@ -102,12 +130,14 @@
       if short and own.len() < columns.len() { (table.cell(colspan: columns.len() - own.len(), cell-body(row.last())),) }
     }
     block(sticky: true, table(
-      columns: columns.len(), inset: (x: 4.5pt, y: 3.6pt), stroke: (x, y) => (bottom: if y == 0 { 0.6pt + muted } else { 0.4pt + rgb("d9dee4") }),
-      table.header(..columns.map(i => table.cell(align: side(i) + bottom, fill: wash, strong(cell-body(part.header.at(i)))))),
+      columns: shared-out(columns.map(i => widths.at(i))),
+      inset: (x: padding, y: 3.6pt),
+      stroke: (x, y) => (bottom: if y == 0 { 0.6pt + muted } else { 0.4pt + rgb("d9dee4") }),
+      table.header(..columns.map(i => table.cell(align: side(i) + bottom, fill: wash, cell-body(part.header.at(i) + (bold: true))))),
       ..part.rows.map(row-cells).flatten(),
     ))
   }
-}
+})
 
 #let chart(part) = {
   let panels = part.panels.map(panel => picture(panel.svg, width: part.width * 1pt))
@@ -118,10 +148,13 @@
   }
 }
 
+// Only what is tall may run over two pages.
+#let kept-together(body) = context block(spacing: 13pt, breakable: measure(body, width: text-width).height > 330pt, body)
+
 #let set-part(part) = {
   if part.kind == "section" {
     let level = part.number.split(".").len()
-    heading(level: level, text(muted, weight: "regular", part.number) + "  " + part.title + if part.pen != none { "  " + swatch(part.pen) })
+    heading(level: level, text(muted, weight: "regular", part.number) + "  " + words(part.title) + if part.pen != none { "  " + swatch(part.pen) })
     part.blocks.map(set-part).join()
   } else if part.kind == "paragraph" {
     if part.tone in washes {
@@ -132,13 +165,13 @@
     let cells = part.entries.map(((label, body)) => (text(muted, words(label)), words(body)))
     grid(columns: (115pt, 1fr), column-gutter: 8pt, row-gutter: 6pt, ..cells.flatten())
   } else if part.kind == "code" {
-    block(width: 100%, inset: 8pt, fill: wash, text(8.6pt, raw(part.text.trim(), block: true)))
+    block(width: 100%, inset: 8pt, fill: wash, text(8.6pt, raw(part.text.trim().replace(regex("\S{90}"), run => run.text + "\n"), block: true)))
   } else if part.kind == "equations" {
     equations(part)
   } else if part.kind == "table" {
-    block(spacing: 13pt, breakable: part.rows.len() > 12, tables(part) + caption("Table", part))
+    kept-together(tables(part) + caption("Table", part))
   } else {
-    block(spacing: 13pt, breakable: part.panels.len() > 2 * part.columns, chart(part) + caption("Figure", part))
+    kept-together(chart(part) + caption("Figure", part))
   }
 }
 
