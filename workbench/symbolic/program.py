@@ -6,7 +6,7 @@ of the user's is in it.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from types import CodeType
 from typing import Any
 
@@ -18,7 +18,7 @@ from workbench.symbolic import dual
 from workbench.symbolic.nodes import LAYER, Choose, Magnitude, Maximum, Minimum, Step
 
 Definitions = Sequence[tuple[sp.Symbol, sp.Expr]]
-"""Named intermediate values; each may use the ones before it."""
+"""Named intermediate values; each may use the others."""
 
 Operations = Mapping[str, Callable[..., Any]]
 
@@ -42,10 +42,15 @@ ON_ARRAYS: Operations = {
 
 def inline(expressions: Sequence[sp.Expr], definitions: Definitions) -> list[sp.Expr]:
     """The expressions with every definition written out."""
-    known: dict[sp.Symbol, sp.Expr] = {}
-    for symbol, value in definitions:
-        known[symbol] = value.xreplace(known)
-    return [expression.xreplace(known) for expression in expressions]
+    defined = dict(definitions)
+
+    @cache
+    def written_out(expression: sp.Expr) -> sp.Expr:
+        return expression.xreplace(
+            {s: written_out(defined[s]) for s in expression.free_symbols if s in defined}
+        )
+
+    return [written_out(expression) for expression in expressions]
 
 
 class Program:

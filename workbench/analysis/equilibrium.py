@@ -1,0 +1,168 @@
+"""Numerical equilibria of a plant that has no closed form. A root counts only once its residual is checked."""
+
+import contextlib
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import optimize
+
+from workbench.arrays import Array
+from workbench.errors import DesignError
+from workbench.plants.plant import Plant
+
+
+class Equilibria:
+    """The equations of rest over z = (x, u), with some entries of z, and some outputs, held at given values."""
+
+    def __init__(self, plant: Plant, guess: Array, held: Mapping[str, float]) -> None:
+        self.plant, self.size = plant, len(plant.states)
+        names = plant.states + plant.inputs
+        self.guess = np.array([held.get(name, value) for name, value in zip(names, guess, strict=True)])
+        self.free = np.array([name not in held for name in names])
+        self.rows = [
+            *range(self.size),
+            *(self.size + i for i, name in enumerate(plant.outputs) if name in held),
+        ]
+        self.wanted = np.append(np.zeros(self.size), [held[name] for name in plant.outputs if name in held])
+        self.typical = np.where(self.guess != 0, np.abs(self.guess), 1.0)
+
+    def residual(self, z: Array) -> Array:
+        x, u = z[: self.size], z[self.size :]
+        change = self.plant.update(x, u) - (x if self.plant.dt else 0)
+        return np.append(change, self.plant.measure(x, u))[self.rows] - self.wanted
+
+    def slopes(self, z: Array) -> Array:
+        slopes = self.plant.jacobian(z[: self.size], z[self.size :])[self.rows]
+        if self.plant.dt:
+            slopes[: self.size, : self.size] -= np.eye(self.size)
+        return np.nan_to_num(slopes, posinf=0, neginf=0)
+
+    def is_root(self, z: Array) -> bool:
+        """Whether each residual is as small as moving z in its last digits could make it."""
+        residual = np.abs(self.residual(z))
+        return bool((residual <= np.abs(self.slopes(z)) @ (1e-10 * np.abs(z) + 1e-14 * self.typical)).all())
+
+    def nearest(self) -> Array:
+        """The root in the plant's domain that is nearest the guess."""
+        roots: list[Array] = []
+        with np.errstate(all="ignore"):
+            if self.is_root(self.guess):
+                roots = [self._polish(self.guess)]
+            if not any(map(self._in_domain, roots)):
+                searches = [
+                    ("hybr", False, 1),
+                    ("lm", False, 1),
+                    ("hybr", True, 1),
+                    ("lm", True, 4),
+                    ("lm", False, 10),
+                ]
+                for search in searches:
+                    with contextlib.suppress(ValueError, ArithmeticError):  # a search may leave the domain
+                        roots.append(self._polish(self._search(*search)))
+            roots = [z for z in roots if np.isfinite(z).all() and self.is_root(z)]
+        if not roots:
+            raise DesignError(
+                "no equilibrium was found from here; give a nearer guess, or check the inputs", "guess"
+            )
+        inside = [z for z in roots if self._in_domain(z)]
+        if not inside:
+            found = ", ".join(f"{value:.6g}" for value in roots[0][: self.size][:8])
+            raise DesignError(
+                f"the equilibrium found, ({found}), is not in the positive orthant; give a nearer guess, or "
+                "check that the stock survives these inputs",
+                "guess",
+            )
+        return min(inside, key=lambda z: float(np.linalg.norm((z - self.guess) / self.typical)))
+
+    def maximize(self, output: str) -> Array:
+        """A local maximum of an output over the equilibria, with the free inputs within their limits."""
+        row, scale = self.plant.outputs.index(output), self.typical[self.free]
+        weights = self._weights(self.guess)
+        lower, upper = (
+            np.hstack(
+                [
+                    np.tile([[0 if self.plant.positive else -np.inf], [np.inf]], self.size),
+                    self.plant.input_limits(),
+                ]
+            )[:, self.free]
+            / scale
+        )
+
+        def slope(w: Array) -> Array:
+            return (
+                self.plant.jacobian(*np.split(self._fill(w * scale), [self.size]))[self.size + row, self.free]
+                * scale
+            )
+
+        start = self.guess[self.free] / scale
+        unit = np.abs(slope(start)).max() or 1.0
+        with np.errstate(all="ignore"):
+            best = optimize.minimize(
+                lambda w: -self.plant.measure(*np.split(self._fill(w * scale), [self.size]))[row] / unit,
+                start,
+                jac=lambda w: -slope(w) / unit,
+                method="SLSQP",
+                bounds=optimize.Bounds(lower, upper),
+                constraints={
+                    "type": "eq",
+                    "fun": lambda w: self.residual(self._fill(w * scale)) * weights,
+                    "jac": lambda w: (
+                        self.slopes(self._fill(w * scale))[:, self.free] * scale * weights[:, None]
+                    ),
+                },
+                options={"ftol": 1e-14, "maxiter": 500},
+            )
+        if not best.success or np.abs(best.x).max() > 1e8:
+            raise DesignError(
+                f"no maximum of {output} was found; limit the inputs, or give a nearer guess", "maximize"
+            )
+        return self._fill(best.x * scale)
+
+    def _in_domain(self, z: Array) -> bool:
+        return not self.plant.positive or bool((z[: self.size] > 0).all())
+
+    def _fill(self, free: Array) -> Array:
+        z = self.guess.copy()
+        z[self.free] = free
+        return z
+
+    def _weights(self, z: Array) -> Array:
+        sizes = np.abs(self.slopes(z)) @ self.typical
+        return 1 / np.where(sizes > 0, sizes, 1.0)
+
+    def _search(self, method: str, per_capita: bool, stretch: float) -> Array:
+        """Per capita, the search is in log x for a zero of f / x: extinction is then no root to fall into."""
+        scale, weights = self.typical[self.free], self._weights(self.guess)
+        logarithmic = ((self.guess != 0) & per_capita & (np.arange(len(self.free)) < self.size))[self.free]
+        start = stretch * self.guess[self.free]
+
+        def point(w: Array) -> Array:
+            return self._fill(np.where(logarithmic, start * np.exp(w), start + w * scale))
+
+        def residual(w: Array) -> Array:
+            z = point(w)
+            relative = np.ones(len(self.rows))
+            if per_capita:
+                x, guess = z[: self.size], self.guess[: self.size]
+                relative[: self.size] = np.where(guess != 0, x / guess, 1.0)
+            return np.nan_to_num(self.residual(z) * weights / relative, nan=1e30, posinf=1e30, neginf=-1e30)
+
+        return point(optimize.root(residual, np.zeros(len(scale)), method=method).x)
+
+    def _polish(self, z: Array) -> Array:
+        """Newton's method to the last digit; then what is 0 but for rounding becomes exactly 0."""
+        z, scale = z.copy(), self.typical[self.free]
+        for _ in range(60):
+            residual, weights = self.residual(z), self._weights(z)
+            if not residual.any() or not np.isfinite(residual * weights).all():
+                break
+            matrix = self.slopes(z)[:, self.free] * scale * weights[:, None]
+            step = np.linalg.lstsq(matrix, residual * weights, rcond=1e-14)[0] * scale
+            z[self.free] -= step
+            if (np.abs(step) <= 1e-14 * np.abs(z[self.free]) + 1e-18 * scale).all():
+                break
+        for tiny in (1e-6, 1e-13):
+            snapped = np.where(self.free & (np.abs(z) < tiny * self.typical), 0.0, z)
+            if self.is_root(snapped):
+                return snapped
+        return z

@@ -1,0 +1,170 @@
+"""The operating point: the equilibrium that the controllers hold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+
+from workbench.analysis.equilibrium import Equilibria
+from workbench.analysis.sustained import best_effort, effort_for
+from workbench.arrays import Array
+from workbench.errors import DesignError, Problems, under, unknown
+from workbench.plants.plant import Plant
+from workbench.validation import Number, Positive, Settings, Text, about, one_of
+
+StateValues = Annotated[
+    list[Number] | dict[str, Number], one_of("a list of numbers, or a table of name = number")
+]
+
+
+class PointSettings(Settings):
+    inputs: Annotated[dict[str, Number], about("inputs to hold, by name")] = {}
+    states: Annotated[dict[str, Number], about("target states, one for each input that is not given")] = {}
+    outputs: Annotated[dict[str, Number], about("target outputs, likewise")] = {}
+    maximize: Annotated[Text | None, about("the output to make largest at rest, such as the catch")] = None
+    guess: Annotated[StateValues | None, about("where to search, if the model has no closed form")] = None
+    scale: Annotated[dict[str, Positive], about("typical size of a state, in place of |x*| (or 1 at 0)")] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    state: Array
+    input: Array
+    output: Array
+    scale: Array  # what deviations of the state are divided by
+    method: str
+    settings: PointSettings = field(repr=False)
+
+    @property
+    def input_scale(self) -> Array:
+        return magnitude(self.input)
+
+    @property
+    def output_scale(self) -> Array:
+        return magnitude(self.output)
+
+
+def magnitude(values: Array) -> Array:
+    """|value|, and 1 where the value is 0."""
+    return np.where(values != 0, np.abs(values), 1.0)
+
+
+def operating_point(
+    plant: Plant,
+    *,
+    inputs: Mapping[str, float] | None = None,
+    states: Mapping[str, float] | None = None,
+    outputs: Mapping[str, float] | None = None,
+    maximize: str | None = None,
+    guess: Sequence[float] | Mapping[str, float] | None = None,
+    scale: Mapping[str, float] | None = None,
+) -> OperatingPoint:
+    """The equilibrium at given `inputs`, at target `states` or `outputs`, or where `maximize` is largest.
+
+    Raises DesignError if there is none in the plant's domain and within its limits.
+    """
+    given = {name: value for name, value in locals().items() if name != "plant" and value is not None}
+    return find_point(plant, PointSettings(**given))
+
+
+def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
+    _check(plant, settings)
+    x, u, method = _closed_form(plant, settings) or _search(plant, settings)
+    y = plant.measure(x, u)
+    values = dict(zip(plant.signals, np.concatenate([x, u, y]), strict=True))
+    if not np.isfinite(list(values.values())).all() or (plant.positive and not (x > 1e-150).all()):
+        raise DesignError("the equilibrium is undefined, or beyond floating point; check the parameters")
+    _check_limits(plant, values)
+    scale = np.array(
+        [settings.scale.get(name, size) for name, size in zip(plant.states, magnitude(x), strict=True)]
+    )
+    return OperatingPoint(x, u, y, scale, method, settings)
+
+
+def _check(plant: Plant, settings: PointSettings) -> None:
+    problems = Problems()
+    sections = {
+        "inputs": plant.inputs,
+        "states": plant.states,
+        "outputs": plant.outputs,
+        "scale": plant.states,
+    }
+    for section, known in sections.items():
+        for name in getattr(settings, section):
+            if name not in known:
+                problems.add(
+                    unknown("state" if section == "scale" else section[:-1], name, known), section, name
+                )
+    if settings.maximize is not None and settings.maximize not in plant.outputs:
+        problems.add(unknown("output", settings.maximize, plant.outputs), "maximize")
+    problems.check()
+    free = [name for name in plant.inputs if name not in settings.inputs]
+    targets = len(settings.states) + len(settings.outputs)
+    if settings.maximize is not None and targets >= len(free):
+        raise DesignError("no input is left free to maximize over; remove inputs or targets", "maximize")
+    if settings.maximize is None and targets < len(free):
+        raise DesignError(
+            f"give inputs = {{ {free[0]} = ... }}, or a target in states for each free input, or maximize"
+        )
+    if targets > len(free):
+        raise DesignError("each target needs a free input; remove an input or a target", "states")
+    with under("inputs"):
+        _check_limits(plant, settings.inputs)
+
+
+def _check_limits(plant: Plant, values: Mapping[str, float]) -> None:
+    problems = Problems()
+    for name, (lower, upper) in plant.limits.items():
+        if name in values and not lower <= values[name] <= upper:
+            problems.add(
+                f"the operating point has {name} = {values[name]:.6g}, outside its limits [{lower:g}, {upper:g}]; "
+                "move the point or widen the limits"
+            )
+    problems.check()
+
+
+def _closed_form(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str] | None:
+    if type(plant).equilibrium is Plant.equilibrium:
+        return None
+    if settings.maximize is not None:
+        with under("maximize"):
+            u = [best_effort(plant, settings.maximize, plant.limits[plant.inputs[0]])]
+        method = f"closed form, at the largest sustained {settings.maximize} within the limits"
+    elif targets := settings.states | settings.outputs:
+        ((name, value),) = targets.items()
+        with under("states" if settings.states else "outputs", name):
+            u = [effort_for(plant, name, value)]
+        method = f"closed form, at the input that holds {name} = {value:g}"
+    else:
+        u, method = [settings.inputs[name] for name in plant.inputs], "closed form, at the given input"
+    with under("inputs"):
+        x = plant.equilibrium(np.array(u))
+    assert x is not None
+    return x, np.array(u), method
+
+
+def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str]:
+    lower, upper = plant.input_limits()
+    with np.errstate(invalid="ignore"):
+        middle = np.where(
+            np.isfinite(upper - lower), (lower + upper) / 2, np.clip(float(plant.positive), lower, upper)
+        )
+    guess = settings.guess if settings.guess is not None else {}
+    named = (guess if isinstance(guess, dict) else {}) | settings.inputs
+    u = np.array([named.get(name, value) for name, value in zip(plant.inputs, middle, strict=True)], float)
+    if isinstance(guess, dict):
+        guess = {name: value for name, value in guess.items() if name not in plant.inputs}
+    default = plant.first_guess(u)
+    with under("guess"):
+        x = plant.state_vector(
+            guess, np.full(len(plant.states), float(plant.positive)) if default is None else default
+        )
+    equilibria = Equilibria(plant, np.append(x, u), settings.inputs | settings.states | settings.outputs)
+    method = "the root nearest the guess, with its residual checked"
+    if settings.maximize is not None:
+        best = equilibria.maximize(settings.maximize)
+        equilibria = Equilibria(plant, best, dict(zip(plant.inputs, best[len(x) :], strict=True)))
+        method = f"a local maximum of {settings.maximize} at rest, with its residual checked"
+    z = equilibria.nearest()
+    return z[: len(x)], z[len(x) :], method

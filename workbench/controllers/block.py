@@ -1,0 +1,97 @@
+"""A block of the loop, as equations. The python-control system and the compiled loop both come from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import control
+import numpy as np
+import sympy as sp
+
+from workbench.arrays import Array
+from workbench.records import Formula
+from workbench.symbolic import Definitions, Program
+
+
+class Undefined(FloatingPointError):
+    """A block has no finite output at the present state."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Any symbol that is not one of its states, constants or definitions is a signal that it reads."""
+
+    name: str
+    outputs: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    update: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)  # state -> its rate, or its next value
+    definitions: Definitions = ()
+    constants: Mapping[sp.Symbol, float] = field(default_factory=dict)
+
+    def needs(self, expressions: list[sp.Expr]) -> set[sp.Symbol]:
+        """Every symbol that the expressions use, through the definitions too."""
+        found = set().union(*(expression.free_symbols for expression in expressions))
+        for symbol, value in reversed(self.definitions):
+            if symbol in found:
+                found |= value.free_symbols
+        return found
+
+    @property
+    def used(self) -> set[sp.Symbol]:
+        return self.needs([*self.outputs.values(), *self.update.values()])
+
+    @property
+    def reads(self) -> list[sp.Symbol]:
+        own = {*self.update, *self.constants, *dict(self.definitions)}
+        return sorted(self.used - own, key=lambda symbol: symbol.name)
+
+    @property
+    def names(self) -> set[str]:
+        return {
+            s.name
+            for s in (*self.outputs, *self.update, *self.constants, *dict(self.definitions), *self.reads)
+        }
+
+    def rewired(self, sources: Mapping[sp.Symbol, sp.Expr]) -> "Block":
+        """The block, reading `sources[signal]` in place of each signal."""
+        return replace(
+            self,
+            outputs={symbol: value.xreplace(sources) for symbol, value in self.outputs.items()},
+            update={symbol: value.xreplace(sources) for symbol, value in self.update.items()},
+            definitions=[(symbol, value.xreplace(sources)) for symbol, value in self.definitions],
+        )
+
+    def formulas(self, dt: float) -> list[Formula]:
+        used = self.used
+        return [
+            *(Formula(symbol.name, value) for symbol, value in self.definitions if symbol in used),
+            *(Formula(symbol.name, value) for symbol, value in self.outputs.items() if symbol != value),
+            *(Formula(symbol.name, value, "next" if dt else "rate") for symbol, value in self.update.items()),
+        ]
+
+    def system(self, dt: float, reads: list[sp.Symbol] | None = None) -> control.NonlinearIOSystem:
+        """The constants stay in here: `interconnect` merges all `params`, so they would overwrite the plant's."""
+        reads = self.reads if reads is None else reads
+        arguments, constants = [*self.update, *reads, *self.constants], list(self.constants.values())
+        update = Program(arguments, list(self.update.values()), self.definitions)
+        outputs = Program(arguments, list(self.outputs.values()), self.definitions)
+
+        def evaluate(program: Program, x: Array, u: Array) -> Array:
+            return np.array(program([*np.ravel(x).tolist(), *np.ravel(u).tolist(), *constants]), float)
+
+        def output(t: float, x: Array, u: Array, params: object) -> Array:
+            y = evaluate(outputs, x, u)
+            if np.isfinite(y).all():
+                return y
+            # An interconnection first calls each block with zeros, and reports a NaN as an algebraic loop.
+            if np.any(u):
+                raise Undefined(f"the {self.name} has no finite output where it reads {np.ravel(u).tolist()}")
+            return np.zeros(len(y))
+
+        return control.nlsys(
+            (lambda t, x, u, params: evaluate(update, x, u)) if self.update else None,
+            output,
+            states=[symbol.name for symbol in self.update] or None,
+            inputs=[symbol.name for symbol in reads],
+            outputs=[symbol.name for symbol in self.outputs],
+            dt=dt,
+            name=self.name,
+        )

@@ -1,0 +1,143 @@
+"""What a controller is, and how a family of them is registered."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, cast
+
+import control
+import sympy as sp
+
+from workbench.analysis.point import OperatingPoint, PointSettings, find_point
+from workbench.arrays import Array
+from workbench.controllers.block import Block
+from workbench.controllers.sketch import Sketch
+from workbench.errors import Refused
+from workbench.plants.plant import Plant
+from workbench.validation import Settings, settings_of, summary
+
+if TYPE_CHECKING:
+    from workbench.controllers.observers import Observer
+
+Arguments = ParamSpec("Arguments")
+
+
+@dataclass(frozen=True)
+class State:
+    """A state of a controller or an observer."""
+
+    symbol: sp.Symbol
+    update: sp.Expr
+    rest: float
+    scale: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Controller:
+    """A feedback law for a plant at an operating point. Its output is the command, before the limits."""
+
+    plant: Plant
+    point: OperatingPoint
+    block: Block
+    own_states: Sequence[State]
+    groups: Mapping[str, Sequence[sp.Symbol]]
+    K: Array | None = None  # u = u* - K (x - x*), over the plant's states and then the controller's
+    P: Array | None = None
+    excess: Sequence[sp.Symbol] = ()  # signals that it reads: what the limits cut off each input
+    tangent: Sequence[sp.Expr] | None = None  # the command's linearization, where its formula is 0/0 at rest
+    lyapunov: sp.Expr | None = None  # the law's own V, in numbers
+    theorem: str | None = None  # why the point attracts the whole open orthant
+    no_theorem: str = "no theorem covers this law on this plant"
+    ball_radius: float | None = None
+    claim: str | None = None  # what its paper claims without a valid proof
+    notes: Sequence[str] = ()
+    observer: "Observer | None" = None
+    family: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, sketch: Sketch, command: Sequence[sp.Expr], states: Sequence[State] = (), **facts: Any
+    ) -> "Controller":
+        signals = [sketch.names.fresh(f"{name}_command") for name in sketch.plant.inputs]
+        outputs, update = (
+            dict(zip(signals, command, strict=True)),
+            {state.symbol: state.update for state in states},
+        )
+        block = Block("controller", outputs, update, sketch.definitions, sketch.constants)
+        return cls(sketch.plant, sketch.point, block, states, sketch.groups, **facts)
+
+    def __repr__(self) -> str:
+        return f"<{self.family} controller {dict(self.settings)}>"
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(state.symbol.name for state in self.own_states)
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The numbers in the law, by the names that `simulate_many` takes as `gains`."""
+        used = self.block.used
+        return {symbol.name: value for symbol, value in self.block.constants.items() if symbol in used}
+
+    @cached_property
+    def system(self) -> control.NonlinearIOSystem:
+        """The law for python-control: from the plant's states, and any other signal it reads, to the command."""
+        others = [symbol for symbol in self.block.reads if symbol not in self.plant.x]
+        return self.block.system(self.plant.dt, [*self.plant.x, *others])
+
+    def on_full_form(self, full: Plant, point: OperatingPoint) -> "Controller":
+        """This law, designed on the aggregated form, reading the totals of the full one."""
+        assert full.twin is not None
+        totals = dict(zip(self.plant.x, full.twin.totals, strict=True))
+        notes = [
+            *self.notes,
+            "The law is designed on the aggregated form, and reads the totals of the full one.",
+        ]
+        block = self.block.rewired(totals)
+        return replace(self, plant=full, point=point, block=block, lyapunov=None, tangent=None, notes=notes)
+
+
+def point_on(form: Plant, point: OperatingPoint) -> OperatingPoint:
+    """The operating point of the other form of a plant, at the same input."""
+    return find_point(form, PointSettings(inputs=dict(zip(form.inputs, point.input, strict=True))))
+
+
+@dataclass(frozen=True)
+class Family:
+    description: str
+    settings: type[Settings]
+    design: Callable[..., Controller]
+
+
+FAMILIES: dict[str, Family] = {}
+Designer = Callable[Concatenate[Plant, OperatingPoint, Arguments], Controller]
+
+
+def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Arguments]], Designer[Arguments]]:
+    """Register a function `(plant, point, *, settings...)`; its keyword-only arguments become the file's keys.
+
+    Unless `any_plant`, the plant needs an input, and one that has an aggregated form is designed for on that.
+    """
+
+    def register(function: Callable[..., Controller]) -> Designer[Arguments]:
+        settings = settings_of(function)
+
+        @wraps(function)
+        def design(plant: Plant, point: OperatingPoint, /, **arguments: Any) -> Controller:
+            checked = settings(**arguments)
+            if not any_plant and not plant.inputs:
+                raise Refused("the plant has no input")
+            if not any_plant and plant.twin and plant.twin.full is plant:
+                aggregated = plant.twin.aggregated
+                controller = function(aggregated, point_on(aggregated, point), **dict(checked)).on_full_form(
+                    plant, point
+                )
+            else:
+                controller = function(plant, point, **dict(checked))
+            return replace(controller, family=name, settings=checked.given())
+
+        FAMILIES[name] = Family(summary(function), settings, design)
+        return cast(Designer[Arguments], design)
+
+    return register

@@ -1,0 +1,129 @@
+"""What the damping laws share: a Lyapunov function V, and how the input changes its decrease."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import sympy as sp
+
+from workbench.analysis.linear import is_stable, lyapunov_matrix, matrices, riccati
+from workbench.analysis.point import OperatingPoint
+from workbench.arrays import Array
+from workbench.controllers.sketch import Sketch, dot
+from workbench.errors import DesignError, Refused, under
+from workbench.plants.plant import Plant
+from workbench.symbolic import Constant, Maximum, Program, parse
+from workbench.validation import Text, about
+
+LyapunovChoice = Annotated[
+    Text | None,
+    about('an expression in the states, or "linearization"; default: the model\'s own, if it has one'),
+]
+TINY = sp.Float(1e-300)  # keeps 0 / 0 at 0
+
+
+def own_function(plant: Plant, point: OperatingPoint) -> Array | None:
+    """The matrix of the model's own V, scaled as in its paper."""
+    weights = plant.lyapunov_weights(point.input)
+    return None if weights is None else np.diag(weights if plant.dt else weights / 2)
+
+
+def failed_hypotheses(plant: Plant, point: OperatingPoint) -> str | None:
+    failed = [f"{h.name} fails ({h.numbers})" for h in plant.hypotheses(point.input) if not h.holds]
+    return (
+        "; ".join(failed) + ", so the model's V is not proved to be a Lyapunov function" if failed else None
+    )
+
+
+def affine_parts(sketch: Sketch, purpose: str) -> tuple[list[sp.Expr], list[list[sp.Expr]]]:
+    """f and the columns of g in dx/dt = f(x) + g(x) (u - u*), at the nominal parameters."""
+    plant = sketch.plant
+    update = [sketch.modelled(rate) for rate in plant.written_out(purpose).update]
+    columns = [[rate.diff(u) for rate in update] for u in plant.u]
+    if any(entry.has(*plant.u) for column in columns for entry in column):
+        raise Refused(f"{purpose} needs a plant that is affine in its inputs, and this one is not; use lqr")
+    return [sketch.at_nominal_input(rate) for rate in update], columns
+
+
+@dataclass(frozen=True)
+class Function:
+    symbolic: sp.Expr  # in the sketch's constants
+    numeric: sp.Expr
+    proved: bool  # it is the model's own, and the hypotheses hold
+    notes: list[str]
+
+
+def choose_function(sketch: Sketch, choice: str | None) -> Function:
+    plant, point = sketch.plant, sketch.point
+    plant.written_out("a damping law")
+    if choice is None and (matrix := own_function(plant, point)) is not None:
+        if failed := failed_hypotheses(plant, point):
+            raise Refused(f'{failed}; V = "linearization" gives a law with no global claim')
+        weights = np.diag(matrix) * (1 if plant.dt else 2)
+        symbols = [sketch.constant(f"w_{plant.first_index + i}", weight) for i, weight in enumerate(weights)]
+        total = dot(symbols, [offset**2 for offset in sketch.deviation])
+        return Function(total if plant.dt else total / 2, sketch.quadratic(matrix), True, [])
+    if choice in (None, "linearization"):
+        return _from_linearization(sketch)
+    names = {symbol.name: symbol for symbol in (*sketch.state_star, *plant.x, *plant.parameter_symbols)}
+    with under("V"):
+        typed = sketch.modelled(parse(str(choice), names))
+    numeric = typed.xreplace({symbol: sp.Float(value) for symbol, value in sketch.constants.items()})
+    _check_minimum(numeric, plant, point)
+    return Function(
+        typed, numeric, False, ["V is the user's; the law claims only what a region method shows."]
+    )
+
+
+def _from_linearization(sketch: Sketch) -> Function:
+    plant, point = sketch.plant, sketch.point
+    A, B, _, _ = matrices(plant, point)
+    Q = np.diag(point.scale**-2.0)
+    if is_stable(A, plant.dt):
+        P, source = lyapunov_matrix(A, Q, plant.dt, point.scale), "Lyapunov"
+    else:
+        P, source = riccati(A, B, Q, np.diag(point.input_scale**-2.0), plant.dt, point.scale)[1], "Riccati"
+    rows = sketch.matrix("P", P)
+    symbolic = dot(sketch.deviation, [dot(row, sketch.deviation) for row in rows]) / 2
+    note = (
+        f"V = x'Px / 2 comes from the {source} equation of the linearization, with relative unit weights; "
+        "the law claims only what a region method shows."
+    )
+    return Function(symbolic, sketch.quadratic(P / 2), False, [note])
+
+
+def _check_minimum(V: sp.Expr, plant: Plant, point: OperatingPoint) -> None:
+    steps = 1e-3 * np.diag(point.scale)
+    values = Program(plant.x, [V]).on_arrays((point.state + np.vstack([0 * point.scale, steps, -steps])).T)[0]
+    if not (values[1:] >= values[0]).all() or not (values[1:] > values[0]).any():
+        raise DesignError(
+            "V has no minimum at the operating point; write it in deviations such as x - x_star", "V"
+        )
+
+
+def descent(sketch: Sketch, V: sp.Expr, gain: Constant) -> list[sp.Expr]:
+    """For each input, the change from u* that lowers V: gain Phi, where raising u by 1 adds -Phi to dV/dt.
+
+    In discrete time Phi = -h'(0), with h(v) = V(F(x, u* + v)), and the step is divided by 1 + gain h''(0).
+    For a quadratic h it therefore never overshoots the minimum.
+    """
+    plant = sketch.plant
+    labels = ["Phi"] if len(plant.u) == 1 else [f"Phi_{name}" for name in plant.inputs]
+    if not plant.dt:
+        _, columns = affine_parts(sketch, "a damping law")
+        effects = [
+            sp.Add(*(-V.diff(x) * g for x, g in zip(plant.x, column, strict=True) if g != 0))
+            for column in columns
+        ]
+        return [gain * sketch.define(label, effect) for label, effect in zip(labels, effects, strict=True)]
+    following = [sketch.modelled(value) for value in plant.written_out("a damping law").update]
+    h = V.xreplace(dict(zip(plant.x, following, strict=True)))
+    slopes = [h.diff(u) for u in plant.u]
+    bends = [
+        Maximum(sketch.at_nominal_input(slope.diff(u)), 0) for slope, u in zip(slopes, plant.u, strict=True)
+    ]
+    curvature = sketch.define("kappa", sp.Add(*bends))
+    return [
+        gain * sketch.define(label, -sketch.at_nominal_input(slope)) / (1 + gain * curvature)
+        for label, slope in zip(labels, slopes, strict=True)
+    ]

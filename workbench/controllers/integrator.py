@@ -1,0 +1,60 @@
+"""Damping through an added integrator (Ouahbi, Iggidr and El Bagdouri, 2002): the effort never jumps."""
+
+from typing import Annotated
+
+import sympy as sp
+
+from workbench.analysis.point import OperatingPoint
+from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.damping import LyapunovChoice, choose_function, descent
+from workbench.controllers.sketch import Sketch
+from workbench.errors import DesignError
+from workbench.plants.plant import Plant
+from workbench.symbolic import Choose, clip
+from workbench.validation import Positive, about
+
+
+@family("integrator")
+def integrator(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    gain: Annotated[Positive, about("on Phi, the input's effect on the decrease of V")] = 1.0,
+    damping: Annotated[Positive, about("the rate of return to the operating input")] = 1.0,
+    V: LyapunovChoice = None,
+) -> Controller:
+    """The input is a state of the controller, driven down a Lyapunov function, with no wind-up.
+
+    du/dt = -damping (u - u*) + gain Phi, and 0 while that pushes past a limit. W = V + (u - u*)^2 / (2 gain)
+    then never increases. In discrete time that rate is the change in one step, and nothing is proved.
+    """
+    if plant.dt and damping > 1:
+        raise DesignError(
+            "in discrete time this is the share that returns in one step; give at most 1", "damping"
+        )
+    sketch = Sketch(plant, point)
+    function = choose_function(sketch, V)
+    pushes = descent(sketch, function.symbolic, sketch.constant("gain", gain))
+    pull, states, W = sketch.constant("damping", damping), [], function.numeric
+    for i, (push, (lower, upper)) in enumerate(zip(pushes, sketch.bounds, strict=True)):
+        u = sketch.names.fresh(f"{plant.inputs[i]}_state")
+        v = sketch.define("v", push - pull * (u - sketch.input_star[i]))
+        # Stopping at a limit pushes nothing back, so this switch cannot chatter and needs no boundary layer.
+        update = (
+            clip(u + v, lower, upper)
+            if plant.dt
+            else Choose(v, Choose(upper - u, v, 0), Choose(u - lower, v, 0))
+        )
+        states.append(State(u, update, point.input[i], point.input_scale[i]))
+        W += (u - sp.Float(point.input[i])) ** 2 / (2 * gain)
+    proved = function.proved and not plant.dt
+    return Controller.of(
+        sketch,
+        [state.symbol for state in states],
+        states,
+        theorem="W = V + (E - E*)^2 / (2 gain) never increases, from any effort within the limits"
+        if proved
+        else None,
+        lyapunov=None if plant.dt else W,
+        notes=function.notes,
+    )

@@ -1,0 +1,82 @@
+"""LQR with integral action."""
+
+from typing import Annotated
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from workbench.analysis.linear import matrices, poles, require_steerable, riccati, stuck_pole
+from workbench.analysis.point import OperatingPoint
+from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.sketch import Sketch, dot
+from workbench.controllers.weights import (
+    InputWeight,
+    StateWeight,
+    Weight,
+    Weighting,
+    cost_matrices,
+    weight_matrix,
+)
+from workbench.errors import DesignError, Refused, unknown
+from workbench.plants.plant import Plant
+from workbench.validation import Positive, Text, about, one_of
+
+Signals = Annotated[Text | list[Text], one_of("a name, or a list of names")]
+
+
+def signal_rows(plant: Plant, names: str | list[str], key: str) -> list[int]:
+    """Where these states or outputs lie among the outputs of `plant.system`."""
+    known, chosen = plant.states + plant.outputs, [names] if isinstance(names, str) else names
+    for name in chosen:
+        if name not in known:
+            raise DesignError(unknown("state or output", name, known), key)
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise DesignError("name at least one state or output, and each only once", key)
+    return [known.index(name) for name in chosen]
+
+
+@family("lqi")
+def lqi(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    integrate: Annotated[Signals, about("the states or outputs to hold with no steady error")],
+    Q: StateWeight = 1.0,
+    R: InputWeight = 1.0,
+    Qi: Annotated[Weight, about("weight on the integrals")] = 1.0,
+    weights: Weighting = "absolute",
+    unwind: Annotated[
+        Positive | None, about("anti-windup rate; default: the loop's mean pole, or 1/dt")
+    ] = None,
+) -> Controller:
+    """LQR with integral action on chosen signals, and anti-windup.
+
+    dz/dt = y - y* + W e and u = u* - K (x - x*, z). Here e is what the limits cut off the input, and
+    W = unwind Kz^+ makes it decay at the rate `unwind` (back-calculation).
+    """
+    rows, dt, size = signal_rows(plant, integrate, "integrate"), plant.dt, len(plant.states)
+    typical = np.append(point.scale, point.output_scale)[rows]
+    on_states, on_inputs = cost_matrices(point, Q, R, weights)
+    on_states = block_diag(on_states, weight_matrix("Qi", Qi, typical, weights))
+    A, B, C, D = matrices(plant, point)
+    require_steerable(A, B, dt)
+    C, D = np.vstack([np.eye(size), C])[rows] * (dt or 1), np.vstack([0 * B, D])[rows] * (dt or 1)
+    A = np.block([[A, np.zeros((size, len(rows)))], [C, np.eye(len(rows)) * bool(dt)]])
+    B = np.vstack([B, D])
+    if stuck_pole(A, B, dt) is not None:
+        raise Refused(
+            "at rest the inputs cannot set the integrated signals; integrate fewer signals, or others"
+        )
+    K, P = riccati(A, B, on_states, on_inputs, dt, np.append(point.scale, typical))
+    speed = 1 / dt if dt else float(np.exp(np.log(np.abs(poles(A - B @ K))).mean()))
+
+    sketch = Sketch(plant, point)
+    signals, stars = [*plant.x, *plant.y], [*sketch.state_star, *sketch.output_star]
+    integrals = [sketch.names.fresh(f"{signals[row].name}_integral") for row in rows]
+    excess = [sketch.names.fresh(f"{name}_excess") for name in plant.inputs]
+    unwinding = sketch.matrix("W", (unwind or speed) * np.linalg.pinv(K[:, size:]))
+    states = []
+    for z, row, gains, scale in zip(integrals, rows, unwinding, typical, strict=True):
+        rate = signals[row] - stars[row] + dot(gains, excess)
+        states.append(State(z, z + dt * rate if dt else rate, 0.0, scale / speed))
+    return Controller.of(sketch, sketch.feedback(K, integrals), states, K=K, P=P, excess=excess)

@@ -1,0 +1,136 @@
+"""Observers: any state-feedback law can run on an estimate made from the measured outputs.
+
+The estimate is a state of the observer, and the measurement enters only its update. So an output that
+depends directly on the input, as the catch does, makes no algebraic loop.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import sympy as sp
+
+from workbench import ceilings
+from workbench.analysis.linear import linear_equations, matrices, riccati, show_pole, stuck_pole
+from workbench.arrays import Array
+from workbench.controllers.block import Block
+from workbench.controllers.controller import Controller, State
+from workbench.controllers.kalman import Kalman
+from workbench.controllers.lqi import Signals, signal_rows
+from workbench.controllers.sketch import Sketch, dot
+from workbench.controllers.weights import Weight, weight_matrix
+from workbench.errors import DesignError, Refused
+from workbench.validation import Settings, about
+
+
+class ObserverSettings(Settings):
+    kind: Annotated[Literal["ekf", "fixed"], about("extended Kalman filter, or its gain at the point")] = (
+        "ekf"
+    )
+    measure: Annotated[Signals | None, about("states or outputs; default: the catch, else every output")] = (
+        None
+    )
+    Q: Annotated[Weight, about("covariance of the process noise")] = 0.01
+    R: Annotated[Weight, about("covariance of the measurement noise")] = 0.01
+    weights: Annotated[
+        Literal["absolute", "relative"], about("relative multiplies Q and R by the squared operating point")
+    ] = "relative"
+
+
+@dataclass(frozen=True, eq=False)
+class Observer:
+    description: str
+    settings: ObserverSettings
+    block: Block
+    own_states: Sequence[State]  # the estimates, then any covariances
+    estimates: dict[sp.Symbol, sp.Symbol]  # plant signal -> what the law reads in its place
+    measured: Sequence[sp.Symbol]
+    L: Array
+
+
+def with_observer(controller: Controller, **settings: Any) -> Controller:
+    """The same law, run on an estimate. Takes `kind`, `measure`, `Q`, `R` and `weights`, as a design file does.
+
+    No guarantee of the state-feedback law is carried over.
+    """
+    observer = _design(controller, ObserverSettings(**settings))
+    notes = [
+        *controller.notes,
+        "The law runs on an estimate, so no guarantee of state feedback holds for this loop.",
+    ]
+    if controller.plant.catch in (symbol.name for symbol in observer.measured):
+        notes.append(
+            "At zero effort the catch says nothing of the stock: the observer then runs on its model alone."
+        )
+    reason = "a guarantee for state feedback does not carry over to the loop with an observer"
+    return replace(
+        controller,
+        observer=observer,
+        theorem=None,
+        no_theorem=reason,
+        ball_radius=None,
+        lyapunov=None,
+        notes=notes,
+    )
+
+
+def _design(controller: Controller, settings: ObserverSettings) -> Observer:
+    plant, point, dt = controller.plant, controller.point, controller.plant.dt
+    if not (measure := settings.measure or plant.catch or list(plant.outputs)):
+        raise DesignError("the plant has no output; name the states that are measured", "measure")
+    rows, size = signal_rows(plant, measure, "measure"), len(plant.states)
+    typical = np.append(point.scale, point.output_scale)[rows]
+    Q = weight_matrix("Q", settings.Q, 1 / point.scale, settings.weights, definite=False)
+    R = weight_matrix("R", settings.R, 1 / typical, settings.weights)
+    A, _, C, _ = matrices(plant, point)
+    C, measured = np.vstack([np.eye(size), C])[rows], [[*plant.x, *plant.y][row] for row in rows]
+    names = ", ".join(symbol.name for symbol in measured)
+    if not C.any():
+        raise Refused(f"the observer is blind: at this operating point {names} says nothing of the state")
+    if (pole := stuck_pole(A.T, C.T, dt)) is not None:
+        raise Refused(
+            f"(A, C) is not detectable: {names} does not show the mode at {show_pole(pole)}; measure more"
+        )
+    gain, covariance = riccati(A.T, C.T, Q, R, dt, 1 / point.scale)  # the dual of LQR, as in control.lqe
+
+    sketch = Sketch(plant, point, controller.block.names)
+    hats = [sketch.names.fresh(f"{name}_hat") for name in plant.states]
+    update, outputs = _model(sketch, hats, settings.kind)
+    predicted = [[*hats, *outputs][row] for row in rows]
+    errors = [sketch.define(f"e_{y.name}", y - guess) for y, guess in zip(measured, predicted, strict=True)]
+    if settings.kind == "fixed":
+        update = [f + dot(row, errors) for f, row in zip(update, sketch.matrix("L", gain.T), strict=True)]
+        extra: list[State] = []
+    else:
+        update, extra = Kalman(sketch, hats, covariance).filter(update, predicted, errors, Q, R)
+    states = [*map(State, hats, update, point.state, point.scale), *extra]
+    estimates, writes = dict(zip(plant.x, hats, strict=True)), {hat: hat for hat in hats}
+    for y, guess in zip(plant.y, outputs, strict=True):
+        if y in controller.block.reads and y not in measured:
+            estimates[y] = sketch.names.fresh(f"{y.name}_hat")
+            writes[estimates[y]] = guess
+    block = Block(
+        "observer", writes, {s.symbol: s.update for s in states}, sketch.definitions, sketch.constants
+    )
+    kind = "Extended Kalman filter" if settings.kind == "ekf" else "Fixed-gain observer"
+    return Observer(f"{kind} on {names}", settings, block, states, estimates, measured, gain.T)
+
+
+def _model(sketch: Sketch, hats: Sequence[sp.Symbol], kind: str) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """The nominal plant at the estimate. The observer reads the applied input under the plant's own name."""
+    plant = sketch.plant
+    if kind == "ekf" and len(hats) > ceilings.KALMAN_STATES:
+        raise Refused(
+            f'the extended Kalman filter takes up to {ceilings.KALMAN_STATES} states; use kind = "fixed"'
+        )
+    if kind == "ekf" or plant.equations is not None:
+        equations = plant.written_out("the extended Kalman filter")
+    else:
+        equations = linear_equations(plant, sketch.point)
+    at_estimate = dict(zip(plant.x, hats, strict=True))
+    update, outputs = (
+        [sketch.modelled(value).xreplace(at_estimate) for value in part]
+        for part in (equations.update, equations.outputs)
+    )
+    return update, outputs

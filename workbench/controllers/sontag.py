@@ -1,0 +1,53 @@
+"""Sontag's universal formula on the Riccati function."""
+
+import numpy as np
+import sympy as sp
+
+from workbench.analysis.linear import matrices, riccati
+from workbench.analysis.point import OperatingPoint
+from workbench.controllers.controller import Controller, family
+from workbench.controllers.damping import TINY, affine_parts
+from workbench.controllers.sketch import Sketch, dot
+from workbench.controllers.weights import InputWeight, StateWeight, Weighting, cost_matrices
+from workbench.errors import Refused
+from workbench.plants.plant import Plant
+from workbench.symbolic import Choose, Maximum
+
+
+@family("sontag")
+def sontag(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    Q: StateWeight = 1.0,
+    R: InputWeight = 1.0,
+    weights: Weighting = "absolute",
+) -> Controller:
+    """Sontag's universal formula on the LQR's x'Px; near the operating point it is that LQR.
+
+    With dV/dt = a + b'u, u = -R^-1 b (a + sqrt(a^2 + x'Qx b'R^-1 b)) / (b'R^-1 b). This weighting, in place
+    of Sontag's |b|^4, does not depend on units and makes the law differentiable at the point.
+    """
+    on_states, on_inputs = cost_matrices(point, Q, R, weights)
+    if plant.dt:
+        raise Refused("the universal formula exists in continuous time only; use jurdjevic-quinn or lqr")
+    sketch = Sketch(plant, point)
+    drift, columns = affine_parts(sketch, "the universal formula")
+    A, B, _, _ = matrices(plant, point)
+    K, P = riccati(A, B, on_states, on_inputs, plant.dt, point.scale)
+    x = [sketch.define(f"z_{i + 1}", offset) for i, offset in enumerate(sketch.deviation)]
+    gradient = [sketch.define(f"g_{i + 1}", 2 * dot(row, x)) for i, row in enumerate(sketch.matrix("P", P))]
+    a = sketch.define("A", dot(gradient, drift))
+    b = [sketch.define(f"B_{j + 1}", dot(gradient, column)) for j, column in enumerate(columns)]
+    direction = [dot(row, b) for row in sketch.matrix("Rinv", np.linalg.inv(on_inputs))]
+    entries = [(i, j) for i, j in np.ndindex(on_states.shape) if on_states[i, j]]
+    cost = sp.Add(*(sketch.constant(f"Q_{i + 1}_{j + 1}", on_states[i, j]) * x[i] * x[j] for i, j in entries))
+    cost, beta = sketch.define("C", Maximum(cost, 0)), sketch.define("beta", dot(b, direction))
+    root = sketch.define("rho", sp.sqrt(a**2 + cost * beta))
+    # Two forms of one quotient; each is used where it does not cancel. Where b = 0, so is the feedback.
+    size = sketch.define(
+        "lambda", Choose(a, Choose(beta, (a + root) / Maximum(beta, TINY), 0), cost / Maximum(root - a, TINY))
+    )
+    command = [star - size * towards for star, towards in zip(sketch.input_star, direction, strict=True)]
+    note = "x'Px is only known to be a control Lyapunov function near the point; the law claims what a region method shows."
+    return Controller.of(sketch, command, K=K, P=P, tangent=sketch.feedback(K), notes=[note])

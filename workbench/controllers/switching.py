@@ -1,0 +1,78 @@
+"""The three switching laws of Mchich, Auger and Raïssi (2005), as published."""
+
+from typing import Annotated
+
+import sympy as sp
+
+from workbench.analysis.point import OperatingPoint
+from workbench.controllers.controller import Controller, family
+from workbench.controllers.damping import TINY
+from workbench.controllers.fleet import FleetSketch
+from workbench.errors import DesignError, Refused
+from workbench.plants.plant import Plant
+from workbench.symbolic import Choose, Magnitude, Maximum, Step, clip
+from workbench.validation import Flag, Positive, about
+
+
+@family("switching")
+def switching(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    min_effort: Annotated[Positive | None, about("Emin, at most E*; default: E* / 5")] = None,
+    disinvest: Annotated[Flag, about("law 4.7, which needs alpha in [-1, 1], in place of law 4.3")] = False,
+    band: Annotated[
+        Positive | None, about("law 5.9: half-width around x* without investment; default: x* / 100")
+    ] = None,
+) -> Controller:
+    """Investment switched between four regions of the stock-effort plane, as published.
+
+    The regions are I: x > x*, E < N(x); II: x < x*, E < N; III: x < x*, E > N; IV: x > x*, E > N.
+    Law 5.9 is used when the fleet's migration depends on the stock, or when `band` is given.
+    """
+    sketch = FleetSketch(plant, point)
+    x, E, (x_star, E_star), fishery = sketch.x, sketch.E, point.state, sketch.fishery
+    if min_effort is not None and min_effort > E_star * (1 + 1e-12):
+        raise Refused(f"the law needs min_effort at most E* = {E_star:.6g}, not {min_effort:g}")
+    least = sketch.constant("E_min", min_effort or E_star / 5)
+    K = sketch.define("K_total", sketch.modelled(fishery.capacity))
+    high, crowded = sketch.stock_gap, sketch.define("s_N", (E - sketch.nullcline) / sketch.E_star)
+    one, two, three, four = (
+        sketch.define(f"R_{name}", Step(a * high) * Step(b * crowded))
+        for name, a, b in (("I", 1, -1), ("II", -1, -1), ("III", -1, 1), ("IV", 1, 1))
+    )
+    notes = []
+    if band is not None or fishery.fleet_follows_stock:
+        if disinvest:
+            raise DesignError(
+                "law 5.9 has no such variant; remove this key, and set the limits of alpha", "disinvest"
+            )
+        sketch.require_limits()
+        width = band or x_star / 100
+        mu = sketch.constant("mu", fishery.at_stock(fishery.revenue, x_star + width))
+        outside = sketch.define("s_b", Magnitude(high) - sketch.constant("b", width) / sketch.x_star)
+        common = mu * least * x * (x - sketch.x_star) / (K**2 * Choose(outside, sketch.revenue, 1))
+        common, gap = sketch.define("C", common), sketch.effort_gap
+        first = sketch.quotient(
+            sketch.modelled(fishery.growth) * least * common, E * (E - sketch.E_star), -gap
+        )
+        third = sketch.quotient(sketch.modelled(fishery.catchability) * common, E - sketch.E_star, gap)
+        law, source = Step(outside) * (one * first + three * third), "theorem 5.1, law 5.9"
+    else:
+
+        def per_effort(value: sp.Expr) -> sp.Expr:
+            return clip(value / Maximum(E, TINY), *sketch.bounds[0])
+
+        law, source = (one + three) * per_effort(least * x / K), "theorem 4.2, law 4.3"
+        if disinvest:
+            law += two * per_effort(E - sketch.E_star) + four * per_effort(sketch.E_star - E)
+            source = "theorem 4.4, law 4.7"
+            if plant.limits["alpha"][0] >= 0:
+                notes.append("The limits forbid alpha below 0, so the law's disinvestment is clipped away.")
+    claim = f"Mchich, Auger and Raïssi (2005, {source}) claim that the operating point attracts every start."
+    return Controller.of(sketch, [law], claim=claim, notes=notes, no_theorem=UNPROVED)
+
+
+UNPROVED = (
+    "the paper's proof does not hold: wherever alpha = 0, every point of the nullcline is an equilibrium"
+)

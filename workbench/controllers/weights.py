@@ -1,0 +1,57 @@
+"""Weight matrices, given as a number, a diagonal or in full."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator
+
+from workbench.analysis.linear import positive_definite
+from workbench.analysis.point import OperatingPoint
+from workbench.arrays import Array
+from workbench.errors import DesignError, Problems
+from workbench.validation import Number, about, one_of
+
+
+def _positive_semidefinite(value: Any) -> Any:
+    rows = value if isinstance(value, list) and value and isinstance(value[0], list) else None
+    if rows is not None and any(len(row) != len(rows) for row in rows):
+        raise ValueError("a matrix must be square; give every row as many entries as there are rows")
+    matrix = np.array(value, float) if rows else np.diag(np.atleast_1d(np.array(value, float)))
+    sizes = np.sqrt(np.abs(np.diag(matrix)))
+    if (np.abs(matrix - matrix.T) > 1e-9 * np.outer(sizes, sizes)).any():
+        raise ValueError("the matrix is not symmetric; make it equal to its transpose")
+    if not matrix.any() or not positive_definite(matrix, tolerance=-1e-12):
+        raise ValueError("this weight is not positive; give positive numbers, or a positive definite matrix")
+    return value
+
+
+Weight = Annotated[
+    Number | list[Number] | list[list[Number]],
+    one_of("a number, a list for the diagonal, or a list of rows"),
+    AfterValidator(_positive_semidefinite),
+]
+StateWeight = Annotated[Weight, about("weight on the states: a number, a diagonal or a matrix")]
+InputWeight = Annotated[Weight, about("weight on the inputs, likewise")]
+Weighting = Annotated[
+    Literal["absolute", "relative"], about("relative divides the weights by the squared operating point")
+]
+
+
+def weight_matrix(key: str, value: Any, scale: Array, weights: str, *, definite: bool = True) -> Array:
+    size, given = len(scale), np.array(value, float)
+    if given.ndim and len(given) != size:
+        raise DesignError(f"give one number, or {size} entries or rows; not {len(given)}", key)
+    matrix = (given + given.T) / 2 if given.ndim == 2 else np.diag(np.broadcast_to(given, size))
+    if definite and not positive_definite(matrix):
+        raise DesignError("this weight is not positive definite; give every direction a positive weight", key)
+    return matrix / np.outer(scale, scale) if weights == "relative" else matrix
+
+
+def cost_matrices(point: OperatingPoint, Q: Any, R: Any, weights: str) -> tuple[Array, Array]:
+    problems = Problems()
+    with problems.at():
+        on_states = weight_matrix("Q", Q, point.scale, weights, definite=False)
+    with problems.at():
+        on_inputs = weight_matrix("R", R, point.input_scale, weights)
+    problems.check()
+    return on_states, on_inputs

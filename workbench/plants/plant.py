@@ -1,0 +1,260 @@
+"""What a plant is. A model subclasses `Plant`, writes its equations, and offers whatever else it knows."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import control
+import numpy as np
+import sympy as sp
+
+from workbench.arrays import Array
+from workbench.errors import DesignError, Problems, Refused, unknown
+from workbench.records import Formula, Hypothesis, Interval
+from workbench.symbolic import Definitions, Program, inline
+
+
+@dataclass(frozen=True)
+class Equations:
+    update: Sequence[sp.Expr]  # dx/dt, or the next state in discrete time
+    outputs: Sequence[sp.Expr]
+    definitions: Definitions = ()
+
+
+@dataclass(frozen=True)
+class Twin:
+    """The other form of a plant that has an aggregated and a full one."""
+
+    aggregated: "Plant"
+    full: "Plant"
+    totals: Sequence[sp.Expr]  # the aggregated states, from the full ones
+    spread: Callable[[Array], Array]  # aggregated state -> full state, with the fast dynamics at rest
+
+
+class Plant:
+    """A controlled system with named states, inputs and outputs. Treat it as immutable."""
+
+    model: ClassVar[str]
+    letters: Mapping[str, str] = {}  # parameter -> its letter in the equations, where that is not its name
+    first_index = 0  # of the entries of a parameter that is a list
+    positive = False  # the positive orthant is the domain, and is invariant
+    stock: Sequence[str] = ()  # the states that vanish in a collapse
+    catch: str | None = None  # the output that is the catch
+    effort: str | None = None  # the signal that is the fishing effort
+    biomass: str | None = None  # the size of the stock, as an expression in states and outputs
+    recruitment: str | None = None  # the parameter that recruitment is proportional to
+    survival_form = False  # each next state is a sum of terms c exp(-a u), with c, a >= 0 on the domain
+    equations: Equations | None = None
+
+    def __init__(
+        self,
+        states: Sequence[str],
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        parameters: Mapping[str, Any],
+        dt: float = 0,
+    ) -> None:
+        self.states, self.inputs, self.outputs = tuple(states), tuple(inputs), tuple(outputs)
+        self.parameters = {
+            name: np.array(value, float) if np.ndim(value) else float(value)
+            for name, value in parameters.items()
+        }
+        self.dt = dt
+        self.x, self.u, self.y = ([sp.Symbol(name) for name in names] for names in (states, inputs, outputs))
+        self.limits: dict[str, Interval] = dict.fromkeys(self.inputs, (-math.inf, math.inf))
+        self.units: dict[str, str] = {}
+        self.arguments: dict[str, Any] = {}  # what the model's function was called with
+
+    def __repr__(self) -> str:
+        return f"<{self.model} plant: states {list(self.states)}, inputs {list(self.inputs)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("system", "twin")}
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self.states + self.inputs + self.outputs
+
+    # What a model may know.
+
+    def equilibrium(self, inputs: Array) -> Array | None:
+        """The equilibrium in closed form, or None if there is no such form. Raises NoStock."""
+        return None
+
+    def first_guess(self, inputs: Array) -> Array | None:
+        """Where to search for the equilibrium when the user gives no guess."""
+        return None
+
+    def hypotheses(self, inputs: Array) -> list[Hypothesis]:
+        """The conditions under which `lyapunov_weights` proves that the equilibrium attracts the orthant."""
+        return []
+
+    def lyapunov_weights(self, inputs: Array) -> Array | None:
+        """The w of the model's own Lyapunov function at constant input, a multiple of sum w (x - x*)^2."""
+        return None
+
+    @property
+    def quadratic_bound(self) -> tuple[float, float] | None:
+        """(|p|, |q|) such that the plant differs from its linearization by at most |x| (|p| |x| + |q| |u|)."""
+        return None
+
+    @cached_property
+    def twin(self) -> Twin | None:
+        return None
+
+    # Variations.
+
+    def with_limits(self, /, **limits: Sequence[float]) -> Self:
+        """A copy with these limits: inputs are clipped to them, states and outputs are watched."""
+        problems = Problems()
+        for name, pair in limits.items():
+            if name not in self.signals:
+                problems.add(unknown("signal", name, self.signals), name)
+            elif np.shape(pair) != (2,) or not pair[0] < pair[1]:
+                problems.add("give [lower, upper] with lower below upper; inf is allowed", name)
+        problems.check()
+        plant = copy.copy(self)
+        plant.limits = self.limits | {name: (float(lo), float(hi)) for name, (lo, hi) in limits.items()}
+        return plant
+
+    def with_units(self, /, **units: str) -> Self:
+        """A copy whose signals, and time `t`, carry these units in the report."""
+        problems = Problems()
+        for name in units.keys() - {"t", *self.signals}:
+            problems.add(unknown("signal", name, ("t", *self.signals)), name)
+        problems.check()
+        plant = copy.copy(self)
+        plant.units = self.units | units
+        return plant
+
+    def with_parameters(self, /, **changes: Any) -> "Plant":
+        """A copy with other parameter values, checked as the first ones were."""
+        problems, values = Problems(), dict(self.parameters)
+        for name, value in changes.items():
+            if name not in values:
+                problems.add(unknown("parameter", name, values), name)
+            elif np.shape(value) not in ((), np.shape(values[name])):
+                size = f" or a list of {np.size(values[name])}" if np.ndim(values[name]) else ""
+                problems.add(f"give one number{size}", name)
+            else:
+                values[name] = np.broadcast_to(value, np.shape(values[name])).tolist()
+        problems.check()
+        plant = self.rebuild(values)
+        plant.limits, plant.units = self.limits, self.units
+        return plant
+
+    def rebuild(self, parameters: Mapping[str, Any]) -> "Plant":
+        return type(self).build(**self.arguments | dict(parameters))
+
+    build: ClassVar[Callable[..., "Plant"]]  # the model's function, set by `plants.registry.model`
+
+    # Parameters, as symbols and as one vector.
+
+    def symbol(self, parameter: str) -> Any:
+        """The symbol of a parameter, or the list of symbols of its entries."""
+        letter, value = self.letters.get(parameter, parameter), self.parameters[parameter]
+        if not np.ndim(value):
+            return sp.Symbol(letter)
+        return [sp.Symbol(f"{letter}_{self.first_index + i}") for i in range(np.size(value))]
+
+    @cached_property
+    def parameter_symbols(self) -> list[sp.Symbol]:
+        return list(sp.flatten([self.symbol(name) for name in self.parameters]))
+
+    @cached_property
+    def slots(self) -> dict[str, slice]:
+        """Where each parameter lies in `pack`'s vector."""
+        ends = np.cumsum([0, *(np.size(value) for value in self.parameters.values())]).tolist()
+        return {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(self.parameters)}
+
+    def pack(self, parameters: Mapping[str, Any] | None = None) -> list[float]:
+        packed: list[float] = []
+        for name, nominal in self.parameters.items():
+            value = nominal if parameters is None else parameters[name]
+            packed += np.ravel(value).tolist()
+        return packed
+
+    def unpack(self, vector: Array) -> dict[str, Any]:
+        return {
+            name: vector[slot].reshape(np.shape(self.parameters[name]))[()]
+            for name, slot in self.slots.items()
+        }
+
+    # The equations at work.
+
+    def written_out(self, purpose: str) -> Equations:
+        """The equations without intermediate names. Refuses `purpose` for a plant that has none."""
+        if self.equations is None:
+            raise Refused(f'{purpose} needs the plant\'s equations; type them with model = "equations"')
+        parts = (self.equations.update, self.equations.outputs)
+        return Equations(*(inline(part, self.equations.definitions) for part in parts))
+
+    def formulas(self) -> list[Formula]:
+        if self.equations is None:
+            return []
+        pairs = zip(self.states, self.equations.update, strict=True)
+        return [
+            *(Formula(symbol.name, value) for symbol, value in self.equations.definitions),
+            *(Formula(name, value, "next" if self.dt else "rate") for name, value in pairs),
+            *map(Formula, self.outputs, self.equations.outputs),
+        ]
+
+    def _lower(self, results: Callable[[Equations], Sequence[sp.Expr]]) -> Program:
+        assert self.equations is not None
+        arguments = [*self.x, *self.u, *self.parameter_symbols]
+        return Program(arguments, results(self.equations), self.equations.definitions)
+
+    @cached_property
+    def _update(self) -> Program:
+        return self._lower(lambda equations: equations.update)
+
+    @cached_property
+    def _outputs(self) -> Program:
+        return self._lower(lambda equations: equations.outputs)
+
+    def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        return np.array(self._update([*x.tolist(), *u.tolist(), *self.pack(parameters)]), float)
+
+    def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        return np.array(self._outputs([*x.tolist(), *u.tolist(), *self.pack(parameters)]), float)
+
+    def jacobian(self, x: Array, u: Array) -> Array:
+        """[[A, B], [C, D]], exactly."""
+        values, columns = [*x, *u, *self.pack()], len(x) + len(u)
+        return np.vstack([program.jacobian(values, columns) for program in (self._update, self._outputs)])
+
+    @cached_property
+    def system(self) -> control.NonlinearIOSystem:
+        """The plant for python-control. Its outputs are the states, then the plant's outputs."""
+        return control.nlsys(
+            lambda t, x, u, params: self.update(np.asarray(x, float), np.asarray(u, float), params),
+            lambda t, x, u, params: np.append(
+                x, self.measure(np.asarray(x, float), np.asarray(u, float), params)
+            ),
+            states=list(self.states),
+            inputs=list(self.inputs),
+            outputs=[*self.states, *self.outputs],
+            params=copy.deepcopy(self.parameters),
+            dt=self.dt,
+            name="plant",
+        )
+
+    def input_limits(self) -> Array:
+        """(2, inputs): the lower limits, then the upper."""
+        return np.array([self.limits[name] for name in self.inputs], float).reshape(-1, 2).T
+
+    def state_vector(self, values: Sequence[float] | Mapping[str, float], default: Array) -> Array:
+        """A state from a list of all its entries, or from some of them by name."""
+        if isinstance(values, Mapping):
+            for name in values.keys() - set(self.states):
+                raise DesignError(unknown("state", name, self.states), name)
+            return np.array([values.get(name, rest) for name, rest in zip(self.states, default, strict=True)])
+        if np.shape(values) != (len(self.states),):
+            names = ", ".join(self.states[:8]) + (", ..." if len(self.states) > 8 else "")
+            raise DesignError(
+                f"give {len(self.states)} numbers, one for each of {names}; not {np.size(values)}"
+            )
+        return np.array(values, float)

@@ -1,0 +1,109 @@
+"""A plant from equations that the user types."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import sympy as sp
+from pydantic import Field
+
+from workbench import ceilings
+from workbench.errors import Key, Problems, unknown
+from workbench.plants.plant import Equations, Plant
+from workbench.symbolic import check_name, parse
+from workbench.validation import Flag, NonNegative, Number, Settings, Text, about, one_of
+
+Expression = Annotated[Text | Number, one_of("an expression in quotes")]
+
+
+class TypedSettings(Settings):
+    equations: Annotated[
+        dict[str, Expression],
+        Field(min_length=1, max_length=ceilings.STATES),
+        about("state = its derivative, or its next value when dt is given; the order is the state order"),
+    ]
+    inputs: Annotated[list[Text], Field(max_length=ceilings.STATES), about("names of the inputs")] = []
+    outputs: Annotated[
+        dict[str, Expression], Field(max_length=ceilings.STATES), about("output = expression")
+    ] = {}
+    parameters: Annotated[dict[str, Number], about("name = value")] = {}
+    dt: Annotated[NonNegative, about("the time step; 0 for continuous time")] = 0
+    positive: Annotated[Flag, about("your word that positive states stay positive")] = False
+    catch: Annotated[Text | None, about("the output that is the catch, in a fishery")] = None
+
+
+class Typed(Plant):
+    """Your own equations, in continuous or discrete time."""
+
+    model = "equations"
+
+    def __init__(self, settings: TypedSettings) -> None:
+        super().__init__(
+            list(settings.equations),
+            settings.inputs,
+            list(settings.outputs),
+            settings.parameters,
+            settings.dt,
+        )
+        self.arguments = settings.given()
+        self.positive, self.catch = settings.positive, settings.catch
+        self.stock = self.states if self.positive else ()
+        if self.catch and len(self.inputs) == 1:
+            self.effort = self.inputs[0]
+            self.biomass = " + ".join(self.states)
+        problems = Problems()
+        self._check_names(problems)
+        names = {symbol.name: symbol for symbol in (*self.x, *self.u, *self.parameter_symbols)}
+        parsed: dict[str, list[sp.Expr]] = {"equations": [], "outputs": []}
+        for section, expressions in parsed.items():
+            for name, text in getattr(settings, section).items():
+                with problems.at(section, name):
+                    expressions.append(parse(str(text), names))
+        problems.check()
+        self.equations = Equations(parsed["equations"], parsed["outputs"])
+
+    def _check_names(self, problems: Problems) -> None:
+        declared: list[tuple[str, Key]] = [(name, ("equations", name)) for name in self.states]
+        declared += [(name, ("inputs", index)) for index, name in enumerate(self.inputs)]
+        declared += [(name, ("outputs", name)) for name in self.outputs]
+        declared += [(name, ("parameters", name)) for name in self.parameters]
+        taken: dict[str, str | int] = {}
+        for name, key in declared:
+            with problems.at(*key):
+                check_name(name)
+            if name in taken:
+                problems.add(f"{name!r} is already a name in {taken[name]}; choose another", *key)
+            elif name == "t" and key[0] != "parameters":
+                problems.add("'t' is the time in responses; choose another name", *key)
+            taken[name] = key[0]
+        if self.catch is not None and self.catch not in self.outputs:
+            problems.add(unknown("output", self.catch, self.outputs), "catch")
+
+    def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
+        return Typed(TypedSettings(**self.arguments | {"parameters": parameters}))
+
+
+def equations(
+    equations: Mapping[str, str],
+    *,
+    inputs: Sequence[str] = (),
+    outputs: Mapping[str, str] | None = None,
+    parameters: Mapping[str, float] | None = None,
+    dt: float = 0,
+    positive: bool = False,
+    catch: str | None = None,
+) -> Plant:
+    """A plant from `{state: its derivative}`, or `{state: its next value}` when `dt` is above 0.
+
+    `positive` declares the positive orthant to be the domain; `catch` names the output that is a catch.
+    """
+    return Typed(
+        TypedSettings(
+            equations=equations,
+            inputs=inputs,
+            outputs=outputs or {},
+            parameters=parameters or {},
+            dt=dt,
+            positive=positive,
+            catch=catch,
+        )
+    )

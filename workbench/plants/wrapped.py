@@ -1,0 +1,124 @@
+"""A plant from the user's own `control.NonlinearIOSystem`, whose equations we cannot see."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import control
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.errors import DesignError, unknown
+from workbench.plants.plant import Plant
+
+RELATIVE_STEP = 6e-6  # the cube root of the rounding error, which is best for central differences
+
+
+class Wrapped(Plant):
+    """A python-control system, without equations."""
+
+    model = "system"
+
+    def __init__(
+        self,
+        source: control.NonlinearIOSystem,
+        parameters: Mapping[str, Any],
+        positive: bool,
+        catch: str | None,
+    ) -> None:
+        self.source = source
+        states, inputs, outputs = (
+            [re.sub(r"\W+", "_", label).strip("_") for label in labels]  # x[0] becomes x_0
+            for labels in (source.state_labels, source.input_labels, source.output_labels)
+        )
+        # An output that is named as a state is that state; with no output function, all are.
+        echoes = source.outfcn is None
+        self.rows = [row for row, name in enumerate(outputs) if name not in states and not echoes]
+        super().__init__(states, inputs, [outputs[row] for row in self.rows], parameters, float(source.dt))
+        if len({"t", *self.signals}) <= len(self.signals):
+            raise DesignError(
+                "give the states, inputs and outputs of the system distinct names, none of them 't'"
+            )
+        if catch is not None and catch not in self.outputs:
+            raise DesignError(unknown("output", catch, self.outputs), "catch")
+        self.positive, self.catch = positive, catch
+        self.stock = self.states if positive else ()
+
+    def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
+        return Wrapped(self.source, parameters, self.positive, self.catch)
+
+    def _call(
+        self, function: Callable[..., Any], x: Array, u: Array, parameters: Mapping[str, Any] | None
+    ) -> Array:
+        values = parameters or self.parameters
+        # An unchanged parameter goes back as the user's own object: it may be an integer or a list.
+        changed = {
+            name: values[name]
+            for name in self.parameters
+            if not np.array_equal(values[name], self.source.params[name])
+        }
+        with np.errstate(all="ignore"):
+            return np.asarray(function(0, x, u, changed or None), float).ravel()
+
+    def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        return self._call(self.source.dynamics, x, u, parameters)
+
+    def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        return self._call(self.source.output, x, u, parameters)[self.rows] if self.rows else np.empty(0)
+
+    def jacobian(self, x: Array, u: Array) -> Array:
+        """Second-order differences with relative steps; one-sided for an input at its limit."""
+        point, size = np.append(x, u), len(x)
+        lower, upper = np.hstack([np.tile([[-np.inf], [np.inf]], size), self.input_limits()])
+
+        def at(index: int, step: float) -> Array:
+            moved = point.copy()
+            moved[index] += step
+            return np.append(
+                self.update(moved[:size], moved[size:]), self.measure(moved[:size], moved[size:])
+            )
+
+        def column(index: int, step: float) -> Array:
+            if lower[index] <= point[index] - step and point[index] + step <= upper[index]:
+                return (at(index, step) - at(index, -step)) / (2 * step)
+            step = step if point[index] + 2 * step <= upper[index] else -step
+            return (4 * at(index, step) - at(index, 2 * step) - 3 * at(index, 0)) / (2 * step)
+
+        def settled(index: int) -> Array:
+            # A value at or near 0 says nothing of its scale: take the step at which the slope changes least.
+            own = abs(point[index]) or 1.0
+            factors = (1, 1e3, 1e6, 1e9, 1e-3, 1e-6, 1e-9)
+            best, least = np.full(size + len(self.rows), np.nan), np.inf
+            for step in (RELATIVE_STEP * own * factor for factor in factors):
+                slope = column(index, step)
+                change = np.abs(slope - column(index, step / 3)).max() / (np.abs(slope).max() or np.nan)
+                if change < least or np.isnan(best).all():
+                    best, least = slope, change if np.isfinite(change) else np.inf
+                if least < 1e-8:
+                    break
+            return best
+
+        with np.errstate(all="ignore"):
+            return np.column_stack([settled(index) for index in range(len(point))])
+
+
+def from_system(
+    system: control.NonlinearIOSystem, *, positive: bool = False, catch: str | None = None
+) -> Plant:
+    """A plant from any time-invariant `control.NonlinearIOSystem`; its numeric `params` are the parameters.
+
+    It is simulated through python-control, which is slow, and gets no certified region.
+    """
+    if not isinstance(system, control.NonlinearIOSystem) or not system.nstates or system.ninputs is None:
+        raise DesignError("give a control.NonlinearIOSystem whose states and inputs are declared")
+    if system.dt is None:
+        raise DesignError("the system's time base is open (dt=None); give it dt=0, or its time step")
+    parameters = {name: value for name, value in system.params.items() if _numeric(value)}
+    return Wrapped(system, parameters, positive, catch)
+
+
+def _numeric(value: Any) -> bool:
+    try:
+        return np.asarray(value).dtype.kind in "if"
+    except ValueError:  # a ragged list
+        return False

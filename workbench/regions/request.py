@@ -1,0 +1,18 @@
+"""What a region method is given."""
+
+from dataclasses import dataclass, field
+
+from workbench.arrays import Array
+from workbench.loop import Loop
+from workbench.records import Region
+from workbench.regions.settings import RegionSettings
+from workbench.simulation.cluster import LOCAL, Workers
+
+
+@dataclass(frozen=True)
+class Request:
+    loop: Loop
+    settings: RegionSettings
+    box: Array  # (plant states, 2)
+    found: dict[str, Region] = field(default_factory=dict)  # by the methods that came before
+    workers: Workers = LOCAL

@@ -1,0 +1,56 @@
+"""The [regions] table."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from workbench import ceilings
+from workbench.analysis.point import OperatingPoint
+from workbench.arrays import Array
+from workbench.errors import Problems, unknown
+from workbench.plants.plant import Plant
+from workbench.validation import Count, Positive, Range, Seed, Settings, Text, about
+
+Method = Literal["theorem", "ball", "level-set", "search", "safe", "sampled"]
+
+
+class RegionSettings(Settings):
+    methods: Annotated[list[Method] | None, about("default: those that apply, but search")] = None
+    box: Annotated[
+        dict[str, Range], about("where to sample; default 0 .. 3 x* in a fishery, else x* ± 3 scale")
+    ] = {}
+    samples: Annotated[
+        Count, Field(le=ceilings.SAMPLES), about("starts to sample; 128 without equations")
+    ] = 4096
+    duration: Annotated[Positive | None, about("of a sampled run; default: from the poles and scenarios")] = (
+        None
+    )
+    slices: Annotated[
+        list[Annotated[list[Text], Field(min_length=2, max_length=2)]] | None,
+        about("pairs of states to draw the regions on", max_length=12),
+    ] = None
+    degree: Annotated[Count, Field(ge=2, le=20, multiple_of=2), about("of V, for search")] = 2
+    time_budget: Annotated[Positive, Field(le=86_400), about("seconds of search, for each controller")] = 60.0
+    candidate: Annotated[
+        Text | None, about("V for level-set; default: the controller's P, else the loop's")
+    ] = None
+    seed: Annotated[Seed, about("of the samples")] = 0
+
+    def box_for(self, plant: Plant, point: OperatingPoint) -> Array:
+        """(plant states, 2)."""
+        box = (
+            np.outer(point.state, [0, 3])
+            if plant.positive
+            else point.state[:, None] + np.outer(point.scale, [-3, 3])
+        )
+        problems = Problems()
+        for name, bounds in self.box.items():
+            if name not in plant.states:
+                problems.add(unknown("state", name, plant.states), "box", name)
+            elif plant.positive and bounds[0] < 0:
+                problems.add("a stock cannot be negative; start the range at 0 or above", "box", name)
+            else:
+                box[plant.states.index(name)] = bounds
+        problems.check()
+        return box

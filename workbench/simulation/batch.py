@@ -1,0 +1,78 @@
+"""The results of many runs."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.records import OUTCOMES
+from workbench.simulation.dynamics import Dynamics
+from workbench.simulation.outcome import Tally, peak_deviation
+
+
+@dataclass(eq=False)
+class Batch:
+    """Runs lie along the first axis of every array."""
+
+    signals: tuple[str, ...]  # the columns of `minimum`, `maximum`, `final` and `trajectory`
+    final_state: Array  # as wide as the starts were; of a run that ended early, its last state
+    outcome_index: Array
+    code: Array  # why each run ended: 0 if it reached the end
+    settling_time: Array  # NaN unless the run converged
+    peak_deviation: Array
+    minimum: Array
+    maximum: Array
+    final: Array
+    input_rate: Array
+    time_saturated: Array
+    total_catch: Array  # NaN for a plant without a catch
+    broken: Array  # (runs, signals): whether that state or output left its limits
+    trajectory: Array  # (runs, times, signals) at the times asked for; NaN once a run has ended early
+
+    def __len__(self) -> int:
+        return len(self.code)
+
+    @property
+    def outcome(self) -> Array:
+        """The name of each run's outcome."""
+        return np.array(OUTCOMES, object)[self.outcome_index]
+
+    def had(self, *outcomes: str) -> Array:
+        return np.isin(self.outcome_index, [OUTCOMES.index(name) for name in outcomes])
+
+    @classmethod
+    def of(cls, tally: Tally, outcome: Array, dynamics: Dynamics, trajectory: Array) -> "Batch":
+        lower, upper = dynamics.limits[:, :, None]
+        broken = (tally.low < lower - 1e-9 * np.abs(lower)) | (tally.high > upper + 1e-9 * np.abs(upper))
+        return cls(
+            dynamics.signals,
+            tally.final.T,
+            outcome,
+            tally.code.astype(np.int8),
+            np.where(outcome == OUTCOMES.index("converged"), tally.last_outside, np.nan),
+            peak_deviation(tally, dynamics),
+            tally.low.T,
+            tally.high.T,
+            tally.final_signals.T,
+            tally.rate.T,
+            tally.saturated,
+            tally.catch if dynamics.catch is not None else np.full(len(outcome), np.nan),
+            broken.T,
+            trajectory.T,
+        )
+
+    def blank(self, runs: int) -> "Batch":
+        """Room for `runs` runs like these. In a large batch the signals' figures are in single precision."""
+        arrays = {}
+        for name, array in self._arrays().items():
+            single = runs > 100_000 and name in ("minimum", "maximum", "final", "input_rate")
+            arrays[name] = np.empty((runs, *array.shape[1:]), np.float32 if single else array.dtype)
+        return Batch(self.signals, **arrays)
+
+    def put(self, runs: slice | Array, part: "Batch") -> None:
+        with np.errstate(over="ignore"):
+            for name, array in self._arrays().items():
+                array[runs] = getattr(part, name)
+
+    def _arrays(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}

@@ -1,0 +1,112 @@
+"""The continuous-time kernel: error control and a step size for each lane, with figures gathered on the way."""
+
+import math
+
+from workbench.simulation.compiled.frame import Frame
+from workbench.simulation.compiled.functions import rough_exp2, rough_log2
+from workbench.simulation.compiled.lanes import Lanes
+from workbench.simulation.compiled.stepper import Stepper
+from workbench.simulation.dynamics import BAND
+from workbench.simulation.outcome import Code
+
+SAFETY, SHRINK, GROW = 0.9, 0.2, 8.0
+MEMORY = 0.04  # the weight of the previous error, which stops steps from ringing at the stability boundary
+
+
+def write_continuous(frame: Frame, method: type[Stepper]) -> None:
+    for _ in frame.blocks():
+        stepper = method(frame)
+        _begin(frame, stepper)
+        deviation = frame.reserve(1)
+        deviation[0] = frame.deviation(stepper.x)
+        for _ in frame.loop(0, frame.attempts, frame.running):
+            running, left = frame.running(), frame["end"] - frame["time"]
+            last = frame["step"] >= left
+            h = frame.where(last, left, frame["step"])
+            stepper.attempt(h)
+            error = _squared_error(frame, stepper, h)
+            accepted = running & (error <= 1.0)
+            frame["steps"] += frame.where(running, 1, 0)
+            frame["hard_steps"] += frame.where(accepted, stepper.held_back(h), frame.where(running, 1, 0))
+            _choose_step(frame, stepper, h, error, accepted, last)
+
+            time = frame.where(last, frame["end"], frame["time"] + h)
+            before, after = deviation[0], frame.deviation(stepper.state)
+            entry = time - h * (BAND - after) / (before - after)
+            outside = frame.where(
+                after > BAND, time, frame.where(before > BAND, entry, frame["last_outside"])
+            )
+            frame["last_outside"] = frame.where(accepted, outside, frame["last_outside"])
+            _gather(frame, stepper, h, accepted)
+
+            frame["time"], deviation[0] = (
+                frame.where(accepted, time, frame["time"]),
+                frame.where(accepted, after, before),
+            )
+            frame.copy(accepted, stepper.state, stepper.x, frame.layout.states)
+            frame.copy(accepted, stepper.result, stepper.f, frame.layout.results)
+            frame.stop(deviation[0] > frame["escape"], Code.ESCAPED)
+            frame.stop(accepted & last, Code.FINISHED)
+            frame.stop(frame["step"] <= 1e-15 * frame["time"] + 1e-100, Code.STEP_TOO_SMALL)
+
+
+def _begin(frame: Frame, stepper: Stepper) -> None:
+    x, f = stepper.x, stepper.f
+    frame.evaluate(x, stepper.result)
+    frame.copy(frame.running(), stepper.result, f, frame.layout.results)
+    frame.note_signals(frame.running(), f)
+    frame.stop(~frame.finite(f, frame.layout.results), Code.UNDEFINED)
+    speed = frame.accumulator()
+    for i in frame.each(frame.layout.states):
+        speed[0] = frame.most(
+            speed[0], abs(f[i]) / (abs(x[i]) + 100.0 * frame.row("atol")[i] / frame["rtol"])
+        )
+    frame["step"] = frame.where(frame["step"] > 0, frame["step"], frame.least(0.02 / speed[0], 1e30))
+    frame.stop(frame["time"] >= frame["end"], Code.FINISHED)
+
+
+def _squared_error(frame: Frame, stepper: Stepper, h: Lanes) -> Lanes:
+    """The mean square, in units of the tolerance; NaN where a state or a signal is undefined."""
+    layout, total = frame.layout, frame.accumulator()
+    for i in frame.each(layout.states):
+        size = frame.most(abs(stepper.x[i]), abs(stepper.state[i]))
+        share = stepper.error(h, i) / (frame.row("atol")[i] + frame["rtol"] * size)
+        total[0] += share * share
+    defined = frame.finite(stepper.result.at(layout.states), layout.results - layout.states)
+    return frame.where(defined, total[0] * (1 / layout.states), math.nan)
+
+
+def _choose_step(
+    frame: Frame, stepper: Stepper, h: Lanes, error: Lanes, accepted: Lanes, last: Lanes
+) -> None:
+    """A proportional-integral controller on the logarithm of the error."""
+    size = 0.5 * rough_log2(frame.most(frame.least(1e20, error), 1e-20))
+    change = math.log2(SAFETY) - (1 / stepper.error_order - 0.75 * MEMORY) * size
+    change += frame.where(accepted, MEMORY * frame["last_error"], 0)
+    step = h * frame.least(frame.most(rough_exp2(change), SHRINK), GROW)
+    step = frame.where(accepted & last, frame.most(step, frame["step"]), step)  # a cut-off step says little
+    frame["step"] = frame.where(frame.running(), step, frame["step"])
+    frame["last_error"] = frame.where(accepted, frame.most(size, -13.0), frame["last_error"])
+
+
+def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> None:
+    """Extremes at the middle and the end of the step, and integrals by Simpson's rule."""
+    layout = frame.layout
+    state, middle = frame.reserve(layout.states), frame.reserve(layout.results)
+    for i in frame.each(layout.states):
+        state[i] = 0.5 * (stepper.x[i] + stepper.state[i]) + stepper.bulge(h, i)
+    frame.evaluate_signals(state, middle)
+    frame.note_states(accepted, state, stepper.state)
+    frame.note_signals(accepted, middle, stepper.result)
+    points = (stepper.f, middle, stepper.result)
+    first, second, third = map(frame.integrands, points)
+    for name in first:
+        frame[name] += frame.where(
+            accepted, h * (1 / 6) * (first[name] + 4.0 * second[name] + third[name]), 0
+        )
+    for i in range(layout.inputs):
+        a, b, c = (point[layout.states + i] for point in points)
+        rate = frame.row("rate")
+        rate[i] = frame.where(
+            accepted, frame.most(rate[i], 2.0 * frame.most(abs(b - a), abs(c - b)) / h), rate[i]
+        )

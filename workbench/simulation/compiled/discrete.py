@@ -1,0 +1,41 @@
+"""The discrete-time kernel. The row `step` holds dt."""
+
+from workbench.simulation.compiled.frame import Frame
+from workbench.simulation.dynamics import BAND
+from workbench.simulation.outcome import Code
+
+
+def write_discrete(frame: Frame) -> None:
+    """Each pass notes the signals at the present time and, unless that is the end, takes a step.
+
+    So the signals at a segment's end are left to the next segment, whose constants they depend on.
+    """
+    layout = frame.layout
+    for _ in frame.blocks():
+        state, previous, result = frame.row("state"), frame.row("result"), frame.reserve(layout.results)
+        dt, end, rate = frame["step"], frame["end"] - 0.5 * frame["step"], frame.row("rate")
+        for _ in frame.loop(0, frame.attempts, frame.running):
+            frame.evaluate(state, result)
+            running = frame.running()
+            frame.note_signals(running, result)
+            for i in range(layout.inputs):
+                change = abs(result[layout.states + i] - previous[layout.states + i]) / dt
+                rate[i] = frame.where(running, frame.most(rate[i], change), rate[i])
+            signals = (result.at(layout.states), previous.at(layout.states), layout.results - layout.states)
+            frame.copy(running, *signals)
+            frame.stop(~frame.finite(signals[0], signals[2]), Code.UNDEFINED)
+            frame.stop(frame["time"] > end, Code.FINISHED)
+
+            deviation = frame.deviation(result)
+            moving = frame.running() & frame.finite(result, layout.states)
+            for name, value in frame.integrands(result).items():
+                frame[name] += frame.where(moving, dt * value, 0)
+            frame["time"] += frame.where(moving, dt, 0)
+            frame["last_outside"] = frame.where(
+                moving & (deviation > BAND), frame["time"], frame["last_outside"]
+            )
+            frame.copy(moving, result, state, layout.states)
+            frame.note_states(moving, state)
+            frame.stop(deviation > frame["escape"], Code.ESCAPED)
+            frame.stop(~moving, Code.UNDEFINED)
+            frame.stop(frame["time"] > end, Code.FINISHED)

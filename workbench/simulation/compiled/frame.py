@@ -1,0 +1,165 @@
+"""What every kernel is written in: one block of runs, its scratch memory, and the loop's program."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from llvmlite import ir
+
+from workbench.simulation.compiled import functions
+from workbench.simulation.compiled.lanes import (
+    DOUBLE,
+    INDEX,
+    POINTER,
+    WIDTH,
+    Code,
+    Index,
+    Lanes,
+    Memory,
+    Operand,
+)
+from workbench.simulation.compiled.layout import Layout
+from workbench.simulation.outcome import Code as Status
+from workbench.symbolic import Program, dual
+
+INLINED = 250  # lines of program; a longer one is called, so that it is compiled once and not for each stage
+
+
+class Frame(Code):
+    """The function `advance(table, columns, scratch, attempts)`, which moves each run towards its `end`."""
+
+    def __init__(self, program: Program, layout: Layout) -> None:
+        super().__init__(ir.Module(), "advance", ir.VoidType(), [POINTER, INDEX, POINTER, INDEX])
+        self.program, self.layout = program, layout
+        table, columns, scratch, attempts = self.function.args
+        scratch.add_attribute("noalias")
+        self.table, self.scratch = Memory(self, table), Memory(self, scratch)
+        self.columns, self.attempts = Index(self, columns), Index(self, attempts)
+        self.used = layout.height
+
+    def row(self, name: str) -> Memory:
+        return self.scratch.at(self.layout.rows[name].start)
+
+    def __getitem__(self, name: str) -> Lanes:
+        return self.row(name)[0]
+
+    def __setitem__(self, name: str, value: Operand) -> None:
+        self.row(name)[0] = value
+
+    def reserve(self, count: int) -> Memory:
+        self.used += count
+        return self.scratch.at(self.used - count)
+
+    def blocks(self) -> Iterator[None]:
+        """A loop over blocks of WIDTH runs, each copied to the scratch memory and back."""
+        for block in self.loop(0, Index(self, self.builder.sdiv(self.columns.value, INDEX(WIDTH)))):
+            for row in self.loop(0, self.layout.height):
+                self.scratch[row] = self.table.at(row * self.columns + block * WIDTH, DOUBLE)[0]
+            yield
+            for row in self.loop(0, self.layout.written):
+                self.table.at(row * self.columns + block * WIDTH, DOUBLE)[0] = self.scratch[row]
+        self.builder.ret_void()
+
+    def running(self) -> Lanes:
+        return self["code"].equals(int(Status.RUNNING))
+
+    def stop(self, condition: Lanes, code: Status) -> None:
+        self["code"] = self.where(self.running() & condition, int(code), self["code"])
+
+    def evaluate(self, state: Memory, result: Memory) -> None:
+        self._call(self._whole, state, result)
+
+    def evaluate_signals(self, state: Memory, result: Memory) -> None:
+        """Only the inputs and outputs, in their usual places."""
+        self._call(self._signals, state, result)
+
+    def differentiate(self, state_and_direction: Memory, slope: Memory) -> None:
+        self._call(self._slope, state_and_direction, slope)
+
+    def _call(self, function: ir.Function, argument: Memory, result: Memory) -> None:
+        self.builder.call(function, [argument.pointer, self.row("constant").pointer, result.pointer])
+
+    @cached_property
+    def _whole(self) -> ir.Function:
+        return self._define("whole", range(self.layout.results))
+
+    @cached_property
+    def _signals(self) -> ir.Function:
+        return self._define("signals", range(self.layout.states, self.layout.results))
+
+    @cached_property
+    def _slope(self) -> ir.Function:
+        return self._define("slope", range(self.layout.states), differentiated=True)
+
+    def _define(self, name: str, wanted: Sequence[int], differentiated: bool = False) -> ir.Function:
+        code, count = Code(self.module, name, ir.VoidType(), [POINTER] * 3), self.layout.states
+        code.function.linkage = "internal"
+        code.function.attributes.add(
+            "alwaysinline" if self.program.source.count("\n") < INLINED else "noinline"
+        )
+        argument, constants, result = (Memory(code, pointer) for pointer in code.function.args)
+        states: list[Operand] = [argument[i] for i in range(count)]
+        operations = functions.operations(code)
+        if differentiated:
+            states = [dual.Dual(value, argument[count + i]) for i, value in enumerate(states)]
+            operations = dual.operations(
+                operations, lambda slope, move: code.where(code.lanes(move).equals(0), 0, slope * move)
+            )
+        values = self.program.bind(operations)(states + [constants[i] for i in range(self.layout.constants)])
+        for i in wanted:
+            result[i] = dual.parts(values[i])[differentiated]
+        code.builder.ret_void()
+        return code.function
+
+    def accumulator(self) -> Memory:
+        """One vector, set to 0, for a total over a loop."""
+        total = self.reserve(1)
+        total[0] = 0
+        return total
+
+    def finite(self, values: Memory, count: int) -> Lanes:
+        total = self.accumulator()
+        for i in self.each(count):
+            total[0] += values[i] * 0.0  # NaN for an infinite value too
+        return total[0].equals(0)
+
+    def deviation(self, state: Memory) -> Lanes:
+        largest = self.accumulator()
+        for i in self.each(self.layout.size):
+            largest[0] = self.most(largest[0], abs(state[i] - self.row("rest")[i]) * self.row("per_scale")[i])
+        return largest[0]
+
+    def copy(self, condition: Lanes, source: Memory, target: Memory, count: int) -> None:
+        for i in self.each(count):
+            target[i] = self.where(condition, source[i], target[i])
+
+    def widen(self, condition: Lanes, first: int, count: int, *sources: Memory) -> None:
+        """Take values into the extremes of `count` signals, from signal `first` on."""
+        low, high = self.row("low").at(first), self.row("high").at(first)
+        for i in self.each(count):
+            values = [source[i] for source in sources]
+            low[i] = self.where(condition, self.least(low[i], *values), low[i])
+            high[i] = self.where(condition, self.most(high[i], *values), high[i])
+
+    def note_states(self, condition: Lanes, *states: Memory) -> None:
+        self.widen(condition, 0, self.layout.size, *states)
+
+    def note_signals(self, condition: Lanes, *results: Memory) -> None:
+        layout = self.layout
+        self.widen(
+            condition,
+            layout.size,
+            layout.signals - layout.size,
+            *(result.at(layout.states) for result in results),
+        )
+
+    def integrands(self, result: Memory) -> dict[str, Lanes]:
+        """What the rows `saturated` and `catch` are integrals of."""
+        layout, at_limit = self.layout, self.lanes(0)
+        for i in range(layout.inputs):
+            value = result[layout.states + i]
+            at_limit = self.where(
+                (value <= self.row("lower")[i]) | (value >= self.row("upper")[i]), 1, at_limit
+            )
+        if layout.catch is None:
+            return {"saturated": at_limit}
+        return {"saturated": at_limit, "catch": result[layout.states + layout.catch - layout.size]}

@@ -1,0 +1,74 @@
+"""A program's operations on vector lanes."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from llvmlite import ir
+
+from workbench.simulation.compiled.lanes import DOUBLE, INDEX, VECTOR, WIDTH, Code, Lanes, Operand
+from workbench.symbolic.program import ELEMENTARY
+
+INTEGERS = ir.VectorType(INDEX, WIDTH)
+
+
+def operations(code: Code) -> dict[str, Callable[..., Lanes]]:
+    return {name: partial(_library, code, name) for name in ELEMENTARY} | {
+        "power": partial(_library, code, "pow"),
+        "exp": lambda x: _exp(code.lanes(x)),
+        "sqrt": partial(code.intrinsic, "sqrt"),
+        "absolute": partial(code.intrinsic, "fabs"),
+        "minimum": lambda a, b: _with_nan(code.least(a, b), code.lanes(b)),
+        "maximum": lambda a, b: _with_nan(code.most(a, b), code.lanes(b)),
+        "choose": lambda test, above, below: code.where(code.lanes(test) > 0, above, below),
+    }
+
+
+def _with_nan(result: Lanes, operand: Lanes) -> Lanes:
+    """An undefined value must fail the run, not vanish in a minimum."""
+    return result.code.where(operand.equals(operand), result, operand)
+
+
+def _library(code: Code, name: str, *operands: Operand) -> Lanes:
+    """The C library's function, lane by lane."""
+    if (function := code.module.globals.get(f"lanes_{name}")) is None:
+        own = Code(code.module, f"lanes_{name}", VECTOR, [VECTOR] * len(operands))
+        function, builder, result = own.function, own.builder, own.vector(0)
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        scalar = own.declared(name, DOUBLE, len(operands))
+        for lane in map(INDEX, range(WIDTH)):
+            value = builder.call(scalar, [builder.extract_element(vector, lane) for vector in function.args])
+            result = builder.insert_element(result, value, lane)
+        builder.ret(result)
+    return Lanes(code, code.builder.call(function, [code.vector(operand) for operand in operands]))
+
+
+def _exp(x: Lanes) -> Lanes:
+    """exp(x) = 2^n exp(r) with |r| <= log(2) / 2, where 13 terms of the series reach the last digit."""
+    code, builder = x.code, x.code.builder
+    shifted = x * (1 / math.log(2)) + (1.5 * 2**52 + 1023)  # rounds, and leaves n + 1023 in the lowest bits
+    n = shifted - (1.5 * 2**52 + 1023)
+    leading = math.floor(math.log(2) * 2**32) / 2**32  # n times this is exact
+    r = x - n * leading - n * 1.9082149292705877e-10  # the rest of log(2)
+    series = code.lanes(1 / math.factorial(12))
+    for power in reversed(range(12)):
+        series = series * r + 1 / math.factorial(power)
+    exponent = builder.shl(builder.bitcast(shifted.value, INTEGERS), ir.Constant(INTEGERS, [52] * WIDTH))
+    result = series * Lanes(code, builder.bitcast(exponent, VECTOR))
+    return code.where(x < -708.0, 0.0, code.where(x > 709.0, math.inf, result))
+
+
+def rough_log2(x: Lanes) -> Lanes:
+    """log2 within 0.09, read from the bits of a float: enough to choose a step size. For 1e-30 < x < 1e30."""
+    builder = x.code.builder
+    bits = builder.bitcast(
+        builder.fptrunc(x.value, ir.VectorType(ir.FloatType(), WIDTH)), ir.VectorType(ir.IntType(32), WIDTH)
+    )
+    return Lanes(x.code, builder.sitofp(bits, VECTOR)) * 2.0**-23 - 127.0
+
+
+def rough_exp2(x: Lanes) -> Lanes:
+    builder = x.code.builder
+    bits = builder.fptosi(((x + 127.0) * 2.0**23).value, ir.VectorType(ir.IntType(32), WIDTH))
+    return Lanes(x.code, builder.fpext(builder.bitcast(bits, ir.VectorType(ir.FloatType(), WIDTH)), VECTOR))

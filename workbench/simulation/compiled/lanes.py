@@ -1,0 +1,143 @@
+"""A thin layer over LLVM's IR builder, in which vector code reads as Python arithmetic.
+
+A `Lanes` value holds one double for each of WIDTH runs. There are no branches on data: each lane takes what
+it needs with `where`, so no run can change another's result.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import Any
+
+from llvmlite import binding, ir
+
+WIDTH = 16 if binding.get_host_cpu_features().get("avx512f") else 8
+UNROLLED = 12  # longer loops stay loops, which keeps large systems quick to compile
+DOUBLE, INDEX, POINTER = ir.DoubleType(), ir.IntType(64), ir.PointerType()
+VECTOR = ir.VectorType(DOUBLE, WIDTH)
+Operand = Any  # Lanes, or a Python number
+
+
+def _binary(instruction: str, swapped: bool = False) -> Callable[["Lanes", Operand], "Lanes"]:
+    def method(self: "Lanes", other: Operand) -> "Lanes":
+        if not isinstance(other, Lanes | float | int):
+            return NotImplemented
+        operands = (self.value, self.code.vector(other))[:: -1 if swapped else 1]
+        if instruction in ("<", "<=", ">", ">=", "=="):  # false where either is NaN
+            return Lanes(self.code, self.code.builder.fcmp_ordered(instruction, *operands))
+        flags = {"flags": ["contract"]} if instruction.startswith("f") else {}
+        return Lanes(self.code, getattr(self.code.builder, instruction)(*operands, **flags))
+
+    return method
+
+
+class Lanes:
+    """A vector of doubles, or of truth values."""
+
+    def __init__(self, code: "Code", value: ir.Value) -> None:
+        self.code, self.value = code, value
+
+    __add__, __sub__, __mul__, __truediv__ = map(_binary, ("fadd", "fsub", "fmul", "fdiv"))
+    __radd__, __rsub__ = _binary("fadd", True), _binary("fsub", True)
+    __rmul__, __rtruediv__ = _binary("fmul", True), _binary("fdiv", True)
+    __lt__, __le__, __gt__, __ge__, equals = map(_binary, ("<", "<=", ">", ">=", "=="))
+    __and__, __or__ = map(_binary, ("and_", "or_"))
+
+    def __invert__(self) -> "Lanes":
+        return Lanes(self.code, self.code.builder.xor(self.value, ir.Constant(self.value.type, [1] * WIDTH)))
+
+    def __abs__(self) -> "Lanes":
+        return self.code.intrinsic("fabs", self)
+
+
+class Index:
+    """A loop counter."""
+
+    def __init__(self, code: "Code", value: ir.Value) -> None:
+        self.code, self.value = code, value
+
+    def __add__(self, other: "Index | int") -> "Index":
+        return Index(self.code, self.code.builder.add(self.value, index(other)))
+
+    def __mul__(self, other: "Index | int") -> "Index":
+        return Index(self.code, self.code.builder.mul(self.value, index(other)))
+
+
+def index(value: Index | int) -> ir.Value:
+    return value.value if isinstance(value, Index) else INDEX(value)
+
+
+class Memory:
+    """Consecutive vectors."""
+
+    def __init__(self, code: "Code", pointer: ir.Value) -> None:
+        self.code, self.pointer = code, pointer
+
+    def at(self, offset: Index | int, unit: ir.Type = VECTOR) -> "Memory":
+        return Memory(
+            self.code, self.code.builder.gep(self.pointer, [index(offset)], inbounds=True, source_etype=unit)
+        )
+
+    def __getitem__(self, offset: Index | int) -> Lanes:
+        return Lanes(self.code, self.code.builder.load(self.at(offset).pointer, typ=VECTOR, align=8))
+
+    def __setitem__(self, offset: Index | int, value: Operand) -> None:
+        self.code.builder.store(self.code.vector(value), self.at(offset).pointer, align=8)
+
+
+class Code:
+    """One function being written."""
+
+    def __init__(self, module: ir.Module, name: str, returns: ir.Type, arguments: list[ir.Type]) -> None:
+        self.module = module
+        self.function = ir.Function(module, ir.FunctionType(returns, arguments), name)
+        self.function.attributes.add("nounwind")
+        self.builder = ir.IRBuilder(self.function.append_basic_block())
+
+    def vector(self, value: Operand) -> ir.Value:
+        return value.value if isinstance(value, Lanes) else ir.Constant(VECTOR, [float(value)] * WIDTH)
+
+    def lanes(self, value: Operand) -> Lanes:
+        return Lanes(self, self.vector(value))
+
+    def declared(self, name: str, kind: ir.Type, arguments: int) -> ir.Function:
+        return self.module.globals.get(name) or ir.Function(
+            self.module, ir.FunctionType(kind, [kind] * arguments), name
+        )
+
+    def intrinsic(self, name: str, *operands: Operand) -> Lanes:
+        function = self.declared(f"llvm.{name}.v{WIDTH}f64", VECTOR, len(operands))
+        return Lanes(self, self.builder.call(function, [self.vector(operand) for operand in operands]))
+
+    def where(self, condition: Lanes, chosen: Operand, other: Operand) -> Lanes:
+        return Lanes(self, self.builder.select(condition.value, self.vector(chosen), self.vector(other)))
+
+    def least(self, *values: Operand) -> Lanes:
+        """The minimum; a NaN after the first value is passed over."""
+        return reduce(lambda a, b: self.where(a > b, b, a), values[1:], self.lanes(values[0]))
+
+    def most(self, *values: Operand) -> Lanes:
+        return reduce(lambda a, b: self.where(a < b, b, a), values[1:], self.lanes(values[0]))
+
+    def loop(
+        self, start: Index | int, stop: Index | int, condition: Callable[[], Lanes] | None = None
+    ) -> Iterator[Index]:
+        """A loop in the generated code. With a `condition`, it also ends once that holds in no lane."""
+        builder, first, end, before = self.builder, index(start), index(stop), self.builder.block
+        head, body, after = (self.function.append_basic_block() for _ in range(3))
+        builder.branch(head)
+        builder.position_at_end(head)
+        counter = builder.phi(INDEX)
+        counter.add_incoming(first, before)
+        go_on = builder.icmp_signed("<", counter, end)
+        if condition is not None:
+            bits = builder.bitcast(condition().value, ir.IntType(WIDTH))
+            go_on = builder.and_(go_on, builder.icmp_unsigned("!=", bits, bits.type(0)))
+        builder.cbranch(go_on, body, after)
+        builder.position_at_end(body)
+        yield Index(self, counter)
+        counter.add_incoming(builder.add(counter, INDEX(1)), builder.block)
+        builder.branch(head)
+        builder.position_at_end(after)
+
+    def each(self, count: int) -> Iterator[Index | int]:
+        yield from range(count) if count <= UNROLLED else self.loop(0, count)

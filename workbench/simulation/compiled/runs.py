@@ -1,0 +1,112 @@
+"""Drives the kernels over one chunk of runs: segments, windows, recorded times, and stiffness."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.simulation.batch import Batch
+from workbench.simulation.compiled.kernel import Kind, kernel
+from workbench.simulation.compiled.lanes import WIDTH
+from workbench.simulation.compiled.layout import Layout
+from workbench.simulation.dynamics import Dynamics
+from workbench.simulation.outcome import Code, Tally, judge, marks
+from workbench.simulation.schedule import Segment
+
+ROUND = 500  # attempts; then the unfinished runs are packed together, so that they hold up no others
+STIFF_STEPS = 1500  # a run that stability holds back moves to the stiff method if it has more steps to go
+
+
+def run_compiled(
+    dynamics: Dynamics, starts: Array, segments: Sequence[Segment], rtol: float, times: Array, max_steps: int
+) -> Batch:
+    """`starts` is (states, runs). Memory grows with the `times` asked for, and not with the steps taken."""
+    runs, edges, size = _Runs(dynamics, starts, rtol, max_steps), marks(segments, dynamics.dt), dynamics.size
+    count, end = starts.shape[1], segments[-1].end
+    trajectory = np.empty((len(dynamics.signals), len(times), count))
+    windows = np.empty((2, 3, size, count))
+    low, high = runs["low"].copy(), runs["high"].copy()
+    beginning = {segment.start: segment for segment in segments}
+    for time in sorted({*beginning, *edges, *times}):
+        if time > 0:
+            runs.advance(time)
+        if time in beginning:
+            beginning[time].fill(dynamics, runs["constant"])
+        for index in (index for index, edge in enumerate(edges) if edge == time):
+            if index:
+                windows[:, index - 1] = runs["low"][:size], runs["high"][:size]
+            low, high = np.fmin(low, runs["low"]), np.fmax(high, runs["high"])
+            runs["low"][:size] = runs["high"][:size] = runs["state"][:size]
+        if (recorded := times == time).any() or (time == end and dynamics.dt):
+            runs.advance(time)  # no step: this evaluates the signals with the constants from now on
+            trajectory[:, recorded] = np.where(runs["code"] == Code.FINISHED, runs.signals(), np.nan)[:, None]
+    tally = Tally(
+        code=runs["code"][0],
+        start=starts,
+        final=runs["state"].copy(),
+        final_signals=runs.signals(),
+        low=np.fmin(low, runs["low"]),
+        high=np.fmax(high, runs["high"]),
+        window_low=windows[0],
+        window_high=windows[1],
+        last_outside=runs["last_outside"][0],
+        catch=runs["catch"][0].copy(),
+        saturated=runs["saturated"][0].copy(),
+        rate=runs["rate"].copy(),
+    )
+    return Batch.of(tally, judge(tally, dynamics, edges, runs.rtol), dynamics, trajectory)
+
+
+class _Runs:
+    def __init__(self, dynamics: Dynamics, starts: Array, rtol: float, max_steps: int) -> None:
+        self.dynamics, self.layout, self.max_steps = dynamics, Layout.of(dynamics), max_steps
+        self.count, size = starts.shape[1], dynamics.size
+        self.table = self.padded(self.count)
+        self.stiff = np.zeros(self.count, bool)
+        self.rtol, self["atol"][:] = dynamics.tolerances(starts, rtol)
+        self["state"][:], self["result"][:] = starts, math.nan
+        self["low"][:], self["high"][:] = math.inf, -math.inf
+        self["low"][:size] = self["high"][:size] = starts[:size]
+        self["rest"][:], self["per_scale"][:] = dynamics.rest[:size, None], 1 / dynamics.scale[:size, None]
+        self["lower"][:], self["upper"][:] = dynamics.saturation[:, :, None]
+        self["step"][:], self["rtol"][:], self["escape"][:] = dynamics.dt, self.rtol, dynamics.escape(starts)
+        self["code"][0, ~np.isfinite(starts).all(axis=0)] = Code.UNDEFINED
+
+    def __getitem__(self, name: str) -> Array:
+        return self.table[self.layout.rows[name], : self.count]
+
+    def padded(self, count: int) -> Array:
+        """A table of whole blocks. The spare columns are 0, which marks them as finished."""
+        return np.zeros((self.layout.height, -(-count // WIDTH) * WIDTH))
+
+    def signals(self) -> Array:
+        return np.vstack([self["state"][: self.layout.size], self["result"][self.layout.states :]])
+
+    def advance(self, end: float) -> None:
+        code = self["code"][0]
+        self["end"][:] = end
+        code[code == Code.FINISHED] = Code.RUNNING
+        while (running := code == Code.RUNNING).any():
+            if self.dynamics.dt:
+                self.step("discrete", running, 100 * ROUND)
+                continue
+            before, self["hard_steps"][:] = self["time"][0].copy(), 0
+            self.step("explicit", running & ~self.stiff, ROUND)
+            self.step("stiff", running & self.stiff, ROUND)
+            time, running = self["time"][0], code == Code.RUNNING
+            slow = (end - time) * ROUND > STIFF_STEPS * (time - before)
+            self.stiff |= running & slow & (self["hard_steps"][0] > ROUND / 4)
+            code[running & (self["steps"][0] >= self.max_steps)] = Code.TOO_MANY_STEPS
+
+    def step(self, kind: Kind, chosen: Array, attempts: int) -> None:
+        if not (count := int(chosen.sum())):
+            return
+        advance, attempts = kernel(self.dynamics.program, self.layout, kind), min(attempts, self.max_steps)
+        if count > self.count / 2 and count == (self["code"] == Code.RUNNING).sum():
+            advance(self.table, attempts)
+            return
+        columns, packed = np.flatnonzero(chosen), self.padded(count)
+        packed[:, :count] = self.table[:, columns]
+        advance(packed, attempts)
+        self.table[: self.layout.written, columns] = packed[: self.layout.written, :count]

@@ -1,0 +1,40 @@
+"""What a method for differential equations gives the continuous-time kernel."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from workbench.simulation.compiled.frame import Frame
+from workbench.simulation.compiled.lanes import Index, Lanes, Memory, Operand
+
+
+class Stepper(ABC):
+    """A step starts from the rows `state` and `result`, and leaves their next values in its own memory."""
+
+    error_order: ClassVar[int]  # the error estimate shrinks like h to this power
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame, self.count = frame, frame.layout.states
+        self.x, self.f = frame.row("state"), frame.row("result")
+        self.state, self.result = frame.reserve(self.count), frame.reserve(frame.layout.results)
+
+    @abstractmethod
+    def attempt(self, h: Lanes) -> None:
+        """Fill `state` and `result`."""
+
+    @abstractmethod
+    def error(self, h: Lanes, i: Index | int) -> Lanes:
+        """The estimated error of state i in that attempt."""
+
+    def bulge(self, h: Lanes, i: Index | int) -> Operand:
+        """How far state i lies from the chord in the middle of the step."""
+        return 0.0
+
+    def held_back(self, h: Lanes) -> Operand:
+        """1 where stability, and not accuracy, limits the step; else 0."""
+        return 0.0
+
+
+def combine(weights: Sequence[float], stages: Sequence[Memory], i: Index | int) -> Lanes:
+    terms = [weight * stage[i] for weight, stage in zip(weights, stages, strict=False) if weight]
+    return sum(terms[1:], terms[0])

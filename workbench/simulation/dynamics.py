@@ -1,0 +1,59 @@
+"""A closed loop as the simulators see it: one program, its constants, and what a run is judged against."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.symbolic import LAYER, Program
+
+BAND = 0.02  # a run has settled once every state stays this near the point, relative to its scale
+ESCAPE = 1e6  # a run has diverged once its deviation is this many times its first, or the scale
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    program: Program  # (states, constants) -> the update of each state, the applied inputs, the outputs
+    constants: Array
+    slots: Mapping[str, Array]  # "plant.<parameter>", "gain.<name>", "signal.<name>" -> places in `constants`
+    dt: float
+    rest: Array  # of every state: the plant's, then the controller's
+    scale: Array
+    size: int  # the number of plant states
+    inputs: int
+    signals: tuple[str, ...]  # plant states, inputs, outputs
+    limits: Array  # (2, signals)
+    input_scale: Array
+    stock: Array  # which plant states vanish in a collapse
+    positive: bool
+    catch: int | None  # among the signals
+    discontinuous: bool
+
+    @property
+    def input_rows(self) -> slice:
+        return slice(self.size, self.size + self.inputs)
+
+    @property
+    def saturation(self) -> Array:
+        """(2, inputs): an input at or beyond these counts as being at its limit."""
+        return self.limits[:, self.input_rows] + np.array([[1e-9], [-1e-9]]) * self.input_scale
+
+    def deviation(self, states: Array) -> Array:
+        """max_i |x_i - x*_i| / scale_i over the plant's states, which run along the first axis."""
+        rest, scale = self.rest[: self.size, None], self.scale[: self.size, None]
+        return (np.abs(states[: self.size] - rest) / scale).max(axis=0)
+
+    def escape(self, starts: Array) -> Array:
+        return ESCAPE * np.maximum(self.deviation(starts), 1)
+
+    def tolerances(self, starts: Array, rtol: float) -> tuple[float, Array]:
+        """rtol, fine enough to resolve a boundary layer, and an atol for each state and run."""
+        rtol = min(rtol, LAYER / 100) if self.discontinuous else rtol
+        first = self.deviation(starts)
+        # Where a state rests at 0 its scale is only a convention, so the start tells its size.
+        small = np.where((self.rest == 0)[:, None] & (first > 0), np.minimum(first, 1), 1.0)
+        floor = np.full(len(self.rest), 1e-2)
+        if self.positive:  # a stock recovers from very little, so its small values must be right too
+            floor[: self.size] = 1e-6
+        return rtol, (rtol * floor * self.scale)[:, None] * small

@@ -1,0 +1,94 @@
+"""Many runs, in chunks: compiled and on threads, or through python-control in worker processes."""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
+
+import joblib
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.simulation.batch import Batch
+from workbench.simulation.compiled.runs import run_compiled
+from workbench.simulation.metrics import measure
+from workbench.simulation.schedule import Segment
+from workbench.simulation.single import trace
+
+if TYPE_CHECKING:
+    from workbench.loop.wiring import Wiring
+
+CHUNK = 2000  # runs: their table stays in the processor's cache, and its rows are no power of two apart
+SLOW = "this plant has no equations, so each run goes through python-control, thousands of times more slowly"
+
+
+def thread_count() -> int:
+    """WORKBENCH_THREADS, or every core that this process may use."""
+    setting = os.environ.get("WORKBENCH_THREADS", "")
+    return int(setting) if setting.isdecimal() and int(setting) else joblib.cpu_count()
+
+
+def run_many(
+    wiring: "Wiring",
+    starts: Array,
+    segments: Sequence[Segment],
+    *,
+    rtol: float = 1e-6,
+    times: Sequence[float] | Array = (),
+    max_steps: int = 100_000,
+    threads: int | None = None,
+) -> Batch:
+    """Run from each row of `starts`; states left off its end start at rest. No run depends on any other."""
+    dynamics, count = wiring.dynamics, len(starts)
+
+    def part(runs: slice) -> tuple[Array, list[Segment]]:
+        states = np.tile(dynamics.rest[:, None], len(starts[runs]))
+        states[: starts.shape[1]] = starts[runs].T
+        return states, [segment.for_runs(runs) for segment in segments]
+
+    if wiring.plant.equations is None:
+        warnings.warn(SLOW, stacklevel=3)
+        chunks = [slice(i, i + 1) for i in range(count)]
+        workers = joblib.Parallel(
+            n_jobs=(threads or thread_count()) if count > 8 else 1, return_as="generator"
+        )
+        jobs = (joblib.delayed(_run_slowly)(wiring, *part(runs), rtol, times, max_steps) for runs in chunks)
+        return _gather(chunks, workers(jobs), count)
+
+    chunks = [slice(i, i + CHUNK) for i in range(0, count, CHUNK)] or [slice(0, 0)]
+
+    def run(runs: slice) -> Batch:
+        return run_compiled(dynamics, *part(runs), rtol, np.asarray(times, float), max_steps)
+
+    if len(chunks) == 1:
+        return run(chunks[0])
+    pool = ThreadPoolExecutor(threads or thread_count())
+    try:
+        # In waves, so that finished chunks never pile up unread.
+        waves = (batch for i in range(0, len(chunks), 32) for batch in pool.map(run, chunks[i : i + 32]))
+        return _gather(chunks, waves, count)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _gather(chunks: Sequence[slice], parts: Iterable[Batch], count: int) -> Batch:
+    whole: Batch | None = None
+    for runs, batch in zip(chunks, parts, strict=True):
+        whole = batch.blank(count) if whole is None else whole
+        whole.put(runs, batch)
+    assert whole is not None
+    return whole
+
+
+def _run_slowly(
+    wiring: "Wiring",
+    start: Array,
+    segments: Sequence[Segment],
+    rtol: float,
+    times: Sequence[float] | Array,
+    max_steps: int,
+) -> Batch:
+    return measure(
+        trace(wiring, start[:, 0], segments, rtol, times, max_steps), wiring.dynamics, segments, rtol, times
+    )

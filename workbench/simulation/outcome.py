@@ -1,0 +1,135 @@
+"""What became of a run. Both simulators gather a `Tally`, and these rules alone judge it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.records import OUTCOMES
+from workbench.simulation.dynamics import BAND, Dynamics
+from workbench.simulation.schedule import Segment
+
+COLLAPSE = 1e-3  # of the operating stock
+
+
+class Code(IntEnum):
+    """Why a run ended."""
+
+    FINISHED = 0
+    RUNNING = 1
+    ESCAPED = 2
+    UNDEFINED = 3
+    STEP_TOO_SMALL = 4
+    TOO_MANY_STEPS = 5
+
+
+MESSAGES = {
+    Code.ESCAPED: "the state grew without bound",
+    Code.UNDEFINED: "the equations have no finite value there; check their domain",
+    Code.STEP_TOO_SMALL: "the solver could go no further: the solution escapes, or leaves the equations' domain",
+    Code.TOO_MANY_STEPS: "the solver reached its cap on steps; shorten the run, or smooth the law",
+}
+
+
+@dataclass
+class Tally:
+    """Runs lie along the last axis of every array."""
+
+    code: Array
+    start: Array  # (states, runs)
+    final: Array
+    final_signals: Array  # (signals, runs)
+    low: Array
+    high: Array
+    window_low: Array  # (3, plant states, runs), between the marks
+    window_high: Array
+    last_outside: Array  # the last time outside the band
+    catch: Array
+    saturated: Array
+    rate: Array  # (inputs, runs)
+
+
+def marks(segments: Sequence[Segment], dt: float) -> list[float]:
+    """The edges of the three windows that a run is judged on: 50, 75, 90 and 100% of its last segment."""
+    start, end = segments[-1].start, segments[-1].end
+    inner = [start + share * (end - start) for share in (0.5, 0.75, 0.9)]
+    return [*(math.floor(time / dt + 1e-9) * dt if dt else time for time in inner), end]
+
+
+def judge(tally: Tally, dynamics: Dynamics, edges: Sequence[float], rtol: float) -> Array:
+    """The index in OUTCOMES of each run's outcome."""
+    with np.errstate(all="ignore"):
+        rules = _Rules(tally, dynamics, noise=100 * rtol)
+        stopped = tally.code != Code.FINISHED
+        verdicts = {  # the first that holds
+            "diverged": rules.diverged(),
+            "failed": stopped,
+            "converged": rules.converged(by=(edges[2] + edges[3]) / 2),
+        }
+        if not (stopped | verdicts["converged"]).all():
+            verdicts |= {
+                "oscillating": rules.oscillating(),
+                "collapsed": rules.collapsed(),
+                "stalled": rules.stalled(),
+            }
+    indices = [OUTCOMES.index(name) for name in verdicts]
+    return np.select(list(verdicts.values()), indices, OUTCOMES.index("undecided")).astype(np.int8)
+
+
+def peak_deviation(tally: Tally, dynamics: Dynamics) -> Array:
+    return np.maximum(dynamics.deviation(tally.low), dynamics.deviation(tally.high))
+
+
+class _Rules:
+    def __init__(self, tally: Tally, dynamics: Dynamics, noise: float) -> None:
+        self.tally, self.dynamics, self.noise = tally, dynamics, noise
+        self.scale = dynamics.scale[: dynamics.size, None]
+        self.low, self.high = tally.window_low, tally.window_high
+        self.deviation = dynamics.deviation(tally.final)
+
+    def diverged(self) -> Array:
+        """Past the escape bound; or the solver gave up far out, at the run's farthest point."""
+        far = self.deviation > 10 * np.maximum(self.dynamics.deviation(self.tally.start), 1)
+        farthest = self.deviation >= 0.999 * peak_deviation(self.tally, self.dynamics)
+        gave_up = (self.tally.code == Code.STEP_TOO_SMALL) & far & farthest
+        return (self.tally.code == Code.ESCAPED) | gave_up
+
+    def converged(self, by: float) -> Array:
+        """In the band for the last 5% of the run, and not on the way out of it."""
+        reach = [
+            np.maximum(*map(self.dynamics.deviation, ends)) for ends in zip(self.low, self.high, strict=True)
+        ]
+        staying = reach[2] <= 1.05 * np.maximum(reach[0], reach[1]) + self.noise
+        return (self.tally.last_outside <= by) & (self.deviation <= BAND) & staying
+
+    def oscillating(self) -> Array:
+        """Some state sweeps the same range in the last quarter as in the one before; a monotone one cannot."""
+        low, high = self.low[1:].min(axis=0), self.high[1:].max(axis=0)
+        before, after = self.high[0] - self.low[0], high - low
+        same_range = (after >= 0.97 * before) & (after <= 1.1 * before)
+        same_place = np.abs(high + low - self.high[0] - self.low[0]) <= 0.2 * before
+        return (same_range & same_place & (after > max(1e-3, self.noise) * self.scale)).any(axis=0)
+
+    def collapsed(self) -> Array:
+        """The whole stock is below a thousandth of its operating size, and is not recovering."""
+        stock = self.dynamics.stock
+        earlier, last = (self.high[window, stock] / self.scale[stock] for window in (1, 2))
+        recovering = last.sum(axis=0) > np.abs(earlier).sum(axis=0) + 1e-7 * self.noise
+        return stock.any() & (last < COLLAPSE).all(axis=0) & ~recovering
+
+    def stalled(self) -> Array:
+        """Outside the band and at rest: the motion is small, and dies away faster than 1/t."""
+        size = self.dynamics.size
+        final, scale = self.tally.final[:size], self.scale
+        if self.dynamics.positive:  # a tiny stock that grows is moving, however little it adds
+            scale = np.where(
+                (final > self.high[1]) & (final > 1e-12 * scale), np.minimum(final, scale), scale
+            )
+        _, earlier, last = ((self.high - self.low) / scale).max(axis=1)
+        whole = ((self.tally.high[:size] - self.tally.low[:size]) / self.scale).max(axis=0)
+        dying = (last <= 2e-3 * np.minimum(self.deviation, 1)) & (last <= 0.45 * earlier)
+        still = (last <= self.noise / 10) & (last <= 0.01 * whole + 1e-13)
+        return (self.deviation > BAND) & (dying | still)

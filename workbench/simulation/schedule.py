@@ -1,0 +1,168 @@
+"""What happens during a run. Everything is constant between jumps, and the solvers restart at each jump."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+from pydantic import Strict
+
+from workbench import ceilings
+from workbench.arrays import Array
+from workbench.errors import DesignError, Problems, unknown
+from workbench.plants.plant import Plant
+from workbench.simulation.dynamics import Dynamics
+from workbench.validation import NonNegative, Number, Settings, Text, about, one_of
+
+ParameterValue = Annotated[Number | list[Number], one_of("a number, or a list of numbers")]
+
+
+class Event(Settings):
+    start: Annotated[NonNegative, about("when it begins", alias="from")] = 0.0
+    end: Annotated[float, Strict(), about("when it ends; default: never", alias="to")] = math.inf
+
+    def check_together(self) -> None:
+        if not self.start < self.end:
+            raise DesignError(f"give a time after from = {self.start:g}, not {self.end:g}", "to")
+
+    def covers(self, time: float) -> bool:
+        return self.start <= time < self.end
+
+    @property
+    def when(self) -> str:
+        if math.isinf(self.end):
+            return f"from t = {self.start:g} on" if self.start else "throughout"
+        return f"from t = {self.start:g} to {self.end:g}"
+
+
+class Disturbance(Event):
+    """A value added to the command for an input, before the limits."""
+
+    input: Annotated[Text, about("its name")]
+    add: Annotated[Number, about("added to the command, before the limits")]
+
+    def __str__(self) -> str:
+        return f"{self.add:+g} on the command for {self.input}, {self.when}"
+
+
+class Change(Event):
+    """A change of a plant parameter that the controller does not know of."""
+
+    parameter: Annotated[Text, about("its name")]
+    value: Annotated[ParameterValue | None, about("its new value")] = None
+    factor: Annotated[ParameterValue | None, about("or what it is multiplied by")] = None
+
+    def check_together(self) -> None:
+        super().check_together()
+        if (self.value is None) == (self.factor is None):
+            raise DesignError("give either value or factor")
+
+    def applied_to(self, present: Array) -> Array:
+        """`present` has the parameter's entries along its first axis, and runs along its second."""
+        if self.value is None:
+            return present * np.reshape(self.factor or 0.0, (-1, 1))
+        return np.broadcast_to(np.reshape(self.value, (-1, 1)), present.shape)
+
+    def __str__(self) -> str:
+        how = f"× {self.factor}" if self.value is None else f"= {self.value}"
+        return f"{self.parameter} {how}, {self.when}, unknown to the controller"
+
+
+@dataclass(frozen=True)
+class Segment:
+    start: float
+    end: float
+    values: Mapping[str, Array]  # slot -> (entries, 1 or runs), where it differs from the nominal
+
+    def for_runs(self, runs: slice) -> "Segment":
+        chosen = {
+            slot: value if value.shape[1] == 1 else value[:, runs] for slot, value in self.values.items()
+        }
+        return Segment(self.start, self.end, chosen)
+
+    def fill(self, dynamics: Dynamics, constants: Array) -> Array:
+        """Write this segment's constants into a (constants, runs) array."""
+        constants[:] = dynamics.constants[:, None]
+        for slot, value in self.values.items():
+            constants[dynamics.slots[slot]] = value
+        return constants
+
+
+def on_grid(time: float, dt: float) -> float:
+    """In discrete time, the first step at or after `time`."""
+    return math.ceil(time / dt - 1e-9) * dt if dt and math.isfinite(time) else time
+
+
+def check_duration(duration: float, dt: float) -> None:
+    longest = ceilings.DISCRETE_STEPS * dt if dt else ceilings.DURATION
+    if not 0 < duration <= longest:
+        raise DesignError(f"give a duration above 0 and at most {longest:g}, not {duration:g}", "duration")
+
+
+def check_events(
+    plant: Plant, duration: float, disturbances: Sequence[Disturbance], changes: Sequence[Change]
+) -> None:
+    problems = Problems()
+    with problems.at():
+        check_duration(duration, plant.dt)
+    events: list[tuple[str, Sequence[Event]]] = [("disturbances", disturbances), ("changes", changes)]
+    for key, group in events:
+        for index, event in enumerate(group):
+            if event.start >= duration:
+                problems.add(
+                    f"this begins after the run ends at {duration:g}; give an earlier time",
+                    key,
+                    index,
+                    "from",
+                )
+            elif on_grid(event.start, plant.dt) == on_grid(event.end, plant.dt):
+                problems.add(
+                    f"this falls between two steps of {plant.dt:g}; make it cover one", key, index, "to"
+                )
+    for index, disturbance in enumerate(disturbances):
+        if disturbance.input not in plant.inputs:
+            problems.add(unknown("input", disturbance.input, plant.inputs), "disturbances", index, "input")
+    for index, change in enumerate(changes):
+        with problems.at("changes", index):
+            check_change(plant, change)
+    problems.check()
+
+
+def check_change(plant: Plant, change: Change) -> None:
+    """The changed value must be one that the model accepts."""
+    given = change.factor if change.value is None else change.value
+    nominal = plant.parameters.get(change.parameter)
+    if change.value is None and nominal is not None and np.shape(given) in ((), np.shape(nominal)):
+        given = nominal * np.array(given)
+    plant.with_parameters(**{change.parameter: given})
+
+
+def schedule(
+    dynamics: Dynamics,
+    duration: float,
+    disturbances: Sequence[Disturbance] = (),
+    changes: Sequence[Change] = (),
+    base: Mapping[str, Array] | None = None,
+) -> list[Segment]:
+    """The run in pieces between jumps; `base` holds the values that the events act on."""
+    end = on_grid(duration, dynamics.dt)
+    jumps = {
+        on_grid(time, dynamics.dt) for event in (*disturbances, *changes) for time in (event.start, event.end)
+    }
+    segments = []
+    for start, stop in pairwise(sorted({0.0, end} | {time for time in jumps if time < end})):
+        values, now = dict(base or {}), start + 2e-9 * dynamics.dt
+        for change in changes:
+            slot = f"plant.{change.parameter}"
+            if change.covers(now):
+                values[slot] = change.applied_to(
+                    values.get(slot, dynamics.constants[dynamics.slots[slot], None])
+                )
+        for disturbance in disturbances:
+            slot = f"signal.disturbance.{disturbance.input}"
+            if disturbance.covers(now):
+                values[slot] = values.get(slot, np.zeros((1, 1))) + disturbance.add
+        segments.append(Segment(start, stop, values))
+    return segments
