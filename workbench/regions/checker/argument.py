@@ -1,0 +1,92 @@
+"""The argument that a certificate makes, step by step.
+
+Let S be the whole of V <= level in the plant's domain, in however many parts it comes.
+
+1. S lies in the enclosure, so it is compact.
+2. In the core V falls, except in a tiny inner ball, which the loop keeps and contracts to an equilibrium.
+3. V falls on the rest of S, where the loop is defined.
+4. The inner ball lies in V < level.
+
+So no trajectory leaves S, by a flow or by a jump; each one reaches the inner ball, and converges.
+A claim of safety may cut S down by walls, to where each W <= level as well.
+
+5. Each W falls where it is positive, and no jump makes it positive. So no trajectory crosses a wall.
+6. Every limit holds on what is left of S.
+"""
+
+import numpy as np
+
+from workbench.regions.checker.boxes import MOST_WORK
+from workbench.regions.checker.certificate import Attraction, Certificate, Enclosure, Safety
+from workbench.regions.checker.claims import Dynamics, Frame, Lyapunov
+from workbench.regions.checker.core import check_core, check_inner_ball
+from workbench.regions.checker.inequality import Inequality
+from workbench.regions.checker.pieces import Piece, split
+from workbench.regions.checker.squares import check_identity
+from workbench.regions.checker.terms import Unproved, number
+
+
+@np.errstate(all="ignore")
+def check(dynamics: Dynamics, certificate: Certificate) -> None:
+    """Return if the certificate proves its claim for this loop; else raise `Unproved`."""
+    V = Lyapunov(dynamics, certificate.V)
+    check_attraction(V, certificate.attraction)
+    check_level(V, certificate.attraction, certificate.level)
+    if certificate.safety is not None:
+        check_safety(V, certificate.safety, certificate.level)
+
+
+def check_attraction(V: Lyapunov, attraction: Attraction, work: int = MOST_WORK) -> None:
+    """Steps 1 to 3, for the level `reach` and so for every lower one."""
+    reach, core, enclosure = attraction.reach, attraction.core, attraction.enclosure
+    _check_enclosure(V, reach, enclosure)
+    check_core(V, reach, Frame(V.dynamics, core.axes), core.radius)
+    rest = Inequality(V.dynamics, V.fall, V.region(reach), enclosure, core)
+    if attraction.falls is not None:
+        rest.check(attraction.falls, work)
+    elif not rest.excused >= enclosure.radius:
+        raise Unproved("nothing shows that V falls outside the core")
+
+
+def check_level(V: Lyapunov, attraction: Attraction, level: float) -> None:
+    """Step 4."""
+    if level > attraction.reach:
+        raise Unproved(f"it claims the level {level:g}, but its proof reaches only {attraction.reach:g}")
+    check_inner_ball(V, level, Frame(V.dynamics, attraction.core.axes), attraction.core.radius)
+
+
+def check_safety(V: Lyapunov, safety: Safety, level: float, work: int = MOST_WORK) -> None:
+    """Steps 5 and 6."""
+    _check_enclosure(V, level, safety.enclosure)
+    for name, claim in safety_claims(V, level, safety.walls, safety.enclosure).items():
+        if name not in safety.proofs:
+            raise Unproved(f"it has no proof that {name}")
+        claim.check(safety.proofs[name], work)
+
+
+def safety_claims(V: Lyapunov, level: float, walls: list[str], enclosure: Enclosure) -> dict[str, Inequality]:
+    dynamics, cuts = V.dynamics, [Lyapunov(V.dynamics, text) for text in walls]
+    region = [*V.region(level), *(number(level) - W.value for W in cuts)]
+    claims = {}
+    for k, W in enumerate(cuts, 1):
+        claims[f"wall {k} falls"] = Inequality(dynamics, W.fall, [*region, W.value], enclosure)
+        if dynamics.discrete:
+            claims[f"wall {k} stays negative"] = Inequality(
+                dynamics, -W.following, [*region, -W.value], enclosure
+            )
+    return claims | {
+        limit: Inequality(dynamics, slack, region, enclosure) for limit, slack in dynamics.slacks.items()
+    }
+
+
+def outside(V: Lyapunov, level: float, frame: Frame, radius: float) -> Piece:
+    """The claim that V > level outside the ball."""
+    pieces, denominators = split(V.arms[-1] - number(level), [-frame.room(radius)], frame)
+    if len(pieces) > 1 or denominators:
+        raise Unproved("V is not a polynomial")
+    return pieces[0]
+
+
+def _check_enclosure(V: Lyapunov, level: float, enclosure: Enclosure) -> None:
+    piece = outside(V, level, Frame(V.dynamics, enclosure.axes), enclosure.radius)
+    check_identity(piece, enclosure.growth, enclosure.radius)

@@ -1,0 +1,52 @@
+"""One inequality over a bounded set, and the two ways to check it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from workbench.regions.checker.boxes import exhaust
+from workbench.regions.checker.certificate import Ball, Proof
+from workbench.regions.checker.claims import Dynamics, Frame
+from workbench.regions.checker.matrices import product_norm
+from workbench.regions.checker.pieces import Piece, split
+from workbench.regions.checker.squares import check_identity
+from workbench.regions.checker.taylor import OUTWARD
+from workbench.regions.checker.terms import Term, Unproved
+
+
+@dataclass
+class Inequality:
+    """The claim that goal > 0 wherever each given term is >= 0 in the enclosure, except in the core if any."""
+
+    dynamics: Dynamics
+    goal: Term
+    given: list[Term]
+    enclosure: Ball
+    core: Ball | None = None
+
+    @cached_property
+    def excused(self) -> float:
+        """Up to this length, a z of the enclosure lies in the core."""
+        if self.core is None:
+            return 0.0
+        inverse = np.array(Frame(self.dynamics, self.core.axes).inverse, float)
+        return self.core.radius / (product_norm(inverse, np.array(self.enclosure.axes)) * OUTWARD)
+
+    @cached_property
+    def pieces(self) -> list[tuple[Piece, float]]:
+        """Polynomial claims that imply this one, each with the |z| from which it has to hold."""
+        z = Frame(self.dynamics, self.enclosure.axes)
+        own, denominators = split(self.goal, [z.room(self.enclosure.radius), *self.given], z)
+        return [(piece, self.excused) for piece in own] + [(piece, 0.0) for piece in denominators]
+
+    def check(self, proof: Proof, work: int) -> None:
+        if proof == "intervals":
+            shell = [-Frame(self.dynamics, self.core.axes).room(self.core.radius)] if self.core else []
+            z = Frame(self.dynamics, self.enclosure.axes)
+            exhaust(self.goal, [*self.given, *shell], z, self.enclosure.radius, work)
+        elif len(proof) != len(self.pieces):
+            raise Unproved("its proof is for a loop with other saturations or denominators")
+        else:
+            for (piece, beyond), identity in zip(self.pieces, proof, strict=True):
+                check_identity(piece, identity, beyond)

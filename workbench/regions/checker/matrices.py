@@ -1,0 +1,85 @@
+"""Bounds on the eigenvalues of a matrix whose entries are Taylor models over balls."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.regions.checker.taylor import OUTWARD, UNDERFLOW, UNIT, Models
+from workbench.regions.checker.terms import Term, Unproved
+
+_ROUNDING = 2.0**-38  # relative to the Frobenius norm; covers sums of 30,000 products
+_LARGEST = 1e70  # its fourth power does not overflow
+
+
+@dataclass
+class Matrix:
+    coefficients: Array  # (balls, terms, rows, columns)
+    error: Array  # (balls, rows, columns)
+    variables: int
+
+    @classmethod
+    def of(cls, entries: Sequence[Sequence[Term]], models: Models) -> "Matrix":
+        coefficients = np.array([[models(entry).coefficients for entry in row] for row in entries])
+        error = np.array([[models(entry).error for entry in row] for row in entries])
+        return cls(coefficients.transpose(3, 2, 0, 1), error.transpose(2, 0, 1), models.n)
+
+    def between(self, left: Array, right: Array) -> "Matrix":
+        """left M right. Each factor may be off by a rounding of its entries."""
+        size = np.abs(self.coefficients).sum(1) + self.error
+        error = abs(left) @ (self.error + (sum(size.shape[1:]) + 6) * UNIT * size) @ abs(right)
+        return Matrix(left @ self.coefficients @ right, error * OUTWARD + UNDERFLOW, self.variables)
+
+    def less_identity(self) -> "Matrix":
+        coefficients = self.coefficients.copy()
+        coefficients[:, 0] -= np.eye(coefficients.shape[-1])
+        return Matrix(
+            coefficients, self.error + 2 * UNIT * (abs(coefficients[:, 0]) + self.error), self.variables
+        )
+
+    def dilated(self) -> "Matrix":
+        """[[0, M], [M', 0]], whose largest eigenvalue is the norm of M."""
+        return Matrix(_dilated(self.coefficients), _dilated(self.error), self.variables)
+
+    def largest(self) -> Array:
+        """For each ball, a bound on v'Mv over unit vectors v.
+
+        The monomials of one degree form a vector m with |m| <= 1, and |sum m_k S_k|^2 <= |sum S_k^2|.
+        """
+        if not (abs(self.coefficients).max() < _LARGEST and self.error.max() < _LARGEST):
+            raise Unproved("the loop or V is not smooth at the operating point")
+        S = (self.coefficients + self.coefficients.mT) / 2
+        bound = _top_eigenvalue(S[:, 0]) + _frobenius(self.error) * OUTWARD
+        for part in (S[:, 1 : self.variables + 1], S[:, self.variables + 1 :]):
+            bound += np.sqrt(_top_eigenvalue((part @ part).sum(1)) + _ROUNDING * (part * part).sum((1, 2, 3)))
+        return bound + _ROUNDING * _frobenius(self.coefficients).sum(1)
+
+    def norm(self) -> float:
+        return float(self.dilated().largest().max())
+
+
+def product_norm(left: Array, right: Array) -> float:
+    """A bound on the spectral norm of the product of two matrices."""
+    exact = Matrix(right[None, None], np.zeros((1, *right.shape)), 0)
+    return exact.between(left, np.eye(right.shape[1])).norm()
+
+
+def _dilated(M: Array) -> Array:
+    rows, columns = M.shape[-2:]
+    both = np.zeros((*M.shape[:-2], rows + columns, rows + columns))
+    both[..., :rows, rows:], both[..., rows:, :rows] = M, M.mT
+    return both
+
+
+def _frobenius(M: Array) -> Array:
+    return np.sqrt((M * M).sum((-2, -1))) + UNDERFLOW
+
+
+def _top_eigenvalue(S: Array) -> Array:
+    """If top I - S = L L' + E, no eigenvalue exceeds top + |E|. LAPACK only suggests top and L."""
+    values, vectors = np.linalg.eigh(S)
+    top = values[:, -1]
+    L = vectors * np.sqrt(top[:, None] - values)[:, None, :]
+    E = top[:, None, None] * np.eye(S.shape[-1]) - S - L @ L.mT
+    return top + _frobenius(E) * OUTWARD + _ROUNDING * (_frobenius(S) + _frobenius(L) ** 2 + abs(top))

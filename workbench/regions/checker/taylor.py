@@ -1,0 +1,142 @@
+"""Interval arithmetic that keeps dependence to second order (Taylor models), over many cells at once.
+
+A cell is a box or a ball, with coordinates u of norm at most 1. A model encloses a function on it:
+
+    |f(u) - c - sum a_i u_i - sum_{i<=j} q_ij u_i u_j| <= error
+
+Every operation adds its own rounding to the error, so bounds are rounded outward. Where a function may be
+undefined the error is NaN, and no comparison with it holds. Two things are assumed: that + - * / follow
+IEEE 754, and that NumPy's elementary functions are within 64 units in the last place.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.regions.checker.claims import Frame
+from workbench.regions.checker.terms import Arithmetic, Number
+
+UNIT = 2.0**-53  # relative error of one operation
+LIBRARY = 2.0**-44  # of an expression in up to three elementary functions
+OUTWARD = 1 + 2.0**-40  # covers the rounding in a sum of thousands of positive terms
+UNDERFLOW = 1e-150
+
+_Expansion = Callable[[Array, Array, Array], tuple[Array, Array, Array | float]]
+FUNCTIONS: Mapping[str, tuple[Callable[[Array], Array], _Expansion]] = {
+    # f; then f'(c), f''(c)/2, and a bound on the third derivative / 6 over [lo, hi], NaN outside the domain
+    "exp": (np.exp, lambda c, lo, hi: (np.exp(c), np.exp(c) / 2, np.exp(hi) / 6)),
+    "log": (np.log, lambda c, lo, hi: (1 / c, -0.5 / c / c, np.where(lo > 0, lo**-3.0 / 3, np.nan))),
+    "inverse": (
+        np.reciprocal,
+        lambda c, lo, hi: (-(c**-2.0), c**-3.0, np.where(lo * hi > 0, np.fmax(lo**-4.0, hi**-4.0), np.nan)),
+    ),
+    "sin": (np.sin, lambda c, lo, hi: (np.cos(c), -np.sin(c) / 2, 1 / 6)),
+    "cos": (np.cos, lambda c, lo, hi: (-np.sin(c), -np.cos(c) / 2, 1 / 6)),
+    "atan": (np.arctan, lambda c, lo, hi: (1 / (1 + c * c), -c / (1 + c * c) ** 2, 1 / 3)),
+    "tanh": (np.tanh, lambda c, lo, hi: (np.cosh(c) ** -2.0, -np.tanh(c) * np.cosh(c) ** -2.0, 1 / 3)),
+}
+
+
+@dataclass
+class Model:
+    coefficients: Array  # (terms, cells): c, then the a_i, then the q_ij
+    error: Array
+    linear: Array  # bounds on the linear and on the quadratic part
+    quadratic: Array
+    size: Array  # a bound on |f|
+
+
+class Models(Arithmetic):
+    """Evaluates terms on the cells z = centres + radii u. `centres` is (states, cells)."""
+
+    def __init__(self, frame: Frame, centres: Array, radii: Array | float, *, balls: bool) -> None:
+        super().__init__({})
+        self.balls = balls
+        self.n, cells = centres.shape
+        self.rows, self.columns = np.triu_indices(self.n)
+        self.shape = (1 + self.n + len(self.rows), cells)
+        z = np.zeros((self.n, *self.shape))
+        z[:, 0] = centres
+        z[range(self.n), range(1, self.n + 1)] = radii
+        frame.place(self, [self.model(coefficients, np.zeros(cells)) for coefficients in z])
+
+    def model(self, coefficients: Array, error: Array) -> Model:
+        linear, quadratic = (
+            np.sqrt((part * part).sum(0)) if self.balls else np.abs(part).sum(0)
+            for part in (coefficients[1 : self.n + 1], coefficients[self.n + 1 :])
+        )
+        error = error * OUTWARD + UNDERFLOW
+        return Model(
+            coefficients, error, linear, quadratic, abs(coefficients[0]) + linear + quadratic + error
+        )
+
+    def bounds(self, a: Model) -> tuple[Array, Array]:
+        spread = (a.linear + a.quadratic + a.error) * OUTWARD + 2 * UNIT * a.size
+        return a.coefficients[0] - spread, a.coefficients[0] + spread
+
+    def sum(self, offset: Number, weights: Sequence[Number | Array], values: Sequence[Model]) -> Model:
+        rounding = (len(values) + 3) * UNIT
+        coefficients, error = np.zeros(self.shape), np.full(self.shape[1], 2 * UNIT * abs(float(offset)))
+        for weight, value in zip(weights, values, strict=True):
+            factor = weight if isinstance(weight, np.ndarray) else float(weight)
+            coefficients += factor * value.coefficients
+            error += (abs(factor) + UNDERFLOW) * (value.error + rounding * value.size)
+        coefficients[0] += float(offset)
+        return self.model(coefficients, error)
+
+    def product(self, a: Model, b: Model) -> Model:
+        left, right = a.coefficients, b.coefficients
+        coefficients = left[0] * right + right[0] * left
+        coefficients[0] = left[0] * right[0]
+        i, j = self.rows + 1, self.columns + 1
+        coefficients[self.n + 1 :] += left[i] * right[j] + (i != j)[:, None] * left[j] * right[i]
+        dropped = a.linear * b.quadratic + a.quadratic * (b.linear + b.quadratic)
+        return self.model(coefficients, dropped + a.error * b.size + a.size * (b.error + 12 * UNIT * b.size))
+
+    def function(self, name: str, value: Model) -> Model:
+        f, expansion = FUNCTIONS[name]
+        centre, (low, high) = value.coefficients[0], self.bounds(value)
+        slope, bend, remainder = expansion(centre, low, high)
+        step = self.model(np.vstack([0 * centre, value.coefficients[1:]]), value.error)
+        series = self.sum(0, [slope, bend], [step, self.product(step, step)])
+        series.coefficients[0] = f(centre)
+        r = step.size
+        error = (remainder + UNDERFLOW**2) * r**3 + UNDERFLOW**2 * (r + r * r)
+        error += LIBRARY * (abs(f(centre)) + abs(slope) * r + abs(bend) * r * r)
+        # On a wide cell the plain range is tighter. All but sin and cos are monotone.
+        start, end = (0 * r - 1, 0 * r + 1) if name in ("sin", "cos") else (f(low), f(high))
+        flat = np.zeros(self.shape)
+        flat[0] = (start + end) / 2
+        width = abs(end - start) / 2 + LIBRARY * (abs(start) + abs(end))
+        wide = width < error
+        return self.model(
+            np.where(wide, flat, series.coefficients), np.where(wide, width, series.error + error)
+        )
+
+    def maximum(self, a: Model, b: Model) -> Model:
+        """With d = a - b in [low, high] around 0, max(d, 0) - s d lies in [0, gap] for any s in [0, 1]."""
+        low, high = self.bounds(self.sum(0, [1, -1], [a, b]))
+        low, high = np.minimum(low, 0), np.maximum(high, 0)
+        share = np.round(high / (high - low) * 1024) / 1024  # so that 1 - share is exact
+        gap = np.maximum((1 - share) * high, -share * low)
+        one = self.sum(1, [], [])
+        blend = self.sum(0, [share, 1 - share, gap / 2], [a, b, one])
+        return self.model(blend.coefficients, blend.error + gap / 2)
+
+    def choose(self, test: Model, above: Model, below: Model) -> Model:
+        """Where the test may switch, this encloses both values and all between."""
+        low, high = self.bounds(test)
+        share = np.where(low > 0, 1.0, np.where(high < 0, 0.0, 0.5 + 0 * low))
+        gap = np.where(share == 0.5, self.sum(0, [1, -1], [above, below]).size, 0)
+        blend = self.sum(0, [share, 1 - share], [above, below])
+        return self.model(blend.coefficients, blend.error + gap / 2)
+
+    def least(self, a: Model) -> Array:
+        """A lower bound on a box, which minimizes a_i u_i + q_ii u_i^2 exactly."""
+        slopes, quadratic = np.abs(a.coefficients[1 : self.n + 1]), a.coefficients[self.n + 1 :]
+        bends = quadratic[self.rows == self.columns]
+        own = np.where(slopes < 2 * bends, -slopes * (slopes / (4 * bends)), bends - slopes).sum(0)
+        mixed = np.abs(quadratic[self.rows != self.columns]).sum(0)
+        return a.coefficients[0] + own - mixed - a.error - (self.shape[0] + 8) * UNIT * a.size

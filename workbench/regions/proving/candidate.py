@@ -1,0 +1,120 @@
+"""Which V to certify, and how it is written."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
+
+from workbench.arrays import Array
+from workbench.regions.checker import Dynamics, Lyapunov, Unproved
+from workbench.regions.checker.terms import jacobian
+from workbench.regions.proving.estimate import resolution
+from workbench.regions.proving.floats import at_rest, values
+from workbench.regions.proving.polynomials import Polynomial, monomials
+from workbench.regions.proving.shape import Shape, around, directions, last_inside
+
+if TYPE_CHECKING:
+    from workbench.loop import Loop
+
+
+def polynomial_text(polynomial: Polynomial, names: Sequence[str], rest: Array) -> str:
+    """A polynomial in x - rest, in the design file's syntax."""
+    shifted = [
+        f"({name} {'-' if at > 0 else '+'} {abs(at)!r})" if at else name
+        for name, at in zip(names, rest.tolist(), strict=True)
+    ]
+    text = ""
+    for powers, coefficient in zip(polynomial.powers, polynomial.coefficients.tolist(), strict=True):
+        if coefficient:
+            factors = [
+                x if power == 1 else f"{x}^{power}" for x, power in zip(shifted, powers, strict=True) if power
+            ]
+            text += f" {'+' if coefficient > 0 else '-'} {'*'.join([repr(abs(coefficient)), *factors])}"
+    return text.removeprefix(" +").strip()
+
+
+def quadratic_text(P: Array, names: Sequence[str], rest: Array) -> str:
+    """(x - rest)'P(x - rest)."""
+    coefficients = (P + P.T - np.diag(np.diag(P)))[np.triu_indices(len(P))]
+    return polynomial_text(Polynomial(monomials(len(P), 2, 2), coefficients), names, rest)
+
+
+def typed(dynamics: Dynamics, text: str) -> Shape:
+    shape = Shape(Lyapunov(dynamics, text))
+    if not shape.falls_at_rest:
+        raise Unproved(
+            "the candidate does not fall strictly next to the operating point; try another, or none"
+        )
+    return shape
+
+
+def fenced(shape: Shape) -> tuple[Shape, float]:
+    """max(V, a steep quadratic fence), for a V whose level sets are unbounded, in parts, or not polynomial.
+
+    The fence stands just outside the part around the operating point, so on that part this is still V,
+    up to the level that comes with it.
+    """
+    V, rays = shape.V, directions(shape.n, 200 * shape.n)
+    radii = resolution(shape) * np.exp2(np.arange(0, 64, 1 / 4))[:, None]
+
+    def edge(level: float) -> Array:
+        """How far along each ray V keeps rising, stays under the level, and falls along the loop."""
+
+        def inside(r: Array) -> Array:
+            value, fall, *gradient = shape.along([V.value, V.fall, *V.gradient], rays, r)
+            rising = (np.array(gradient) * (shape.axes @ rays)[:, None]).sum(0) > 0
+            return rising & (value <= level) & (fall > 0)
+
+        return last_inside(inside, radii)
+
+    level = 0.995 * np.nanmin(shape.along([V.value], rays, edge(np.inf)[None]))
+    for _ in range(40):
+        axes = 1.04 * around(shape.axes @ (rays * edge(level)))
+        if np.isfinite(values(V.dynamics, [V.value], V.dynamics.rest[:, None] + 1.02 * axes @ rays)).all():
+            P = 16 * level * np.linalg.inv(axes @ axes.T)
+            fence = quadratic_text(P, list(V.dynamics.names), V.dynamics.rest)
+            return Shape(Lyapunov(V.dynamics, f"max({V.text}, {fence} - {float(15 * level)!r})")), float(
+                level
+            )
+        level *= 0.8
+    raise Unproved("the candidate is not positive around the operating point")
+
+
+def default(loop: "Loop", dynamics: Dynamics) -> tuple[Shape, str]:
+    """The first quadratic that falls strictly next to the operating point, and where it comes from."""
+    scale = dynamics.scale
+    A = at_rest(dynamics, dynamics.jacobian) * scale / scale[:, None]
+    if not np.isfinite(A).all():
+        raise Unproved("the loop is not smooth at the operating point")
+
+    def solved(weights: Array) -> Array:
+        Q = np.diag(weights)
+        P = solve_discrete_lyapunov(A.T, Q) if dynamics.discrete else solve_continuous_lyapunov(A.T, -Q)
+        return P / np.outer(scale, scale)
+
+    def choices() -> Iterator[tuple[str, Array | None]]:
+        yield "the controller's own P", loop.controller.P
+        if loop.controller.lyapunov is not None and loop.wiring.measured:  # else the V is only the model's
+            yield "the P of the controller's own V", _curvature(dynamics, loop.controller.lyapunov)
+        equation = "A'PA - P = -I" if dynamics.discrete else "A'P + PA = -I"
+        yield f"the P of {equation} for the loop", solved(scale**2)
+        yield f"the P of {equation} in states relative to the operating point", solved(np.ones(len(A)))
+
+    for origin, P in choices():
+        if P is not None and P.shape == A.shape and np.isfinite(P).all():
+            with suppress(Unproved):
+                return typed(dynamics, quadratic_text(P, loop.state_names, dynamics.rest)), origin
+    raise Unproved(
+        "the loop is marginal or too stiff: no quadratic V falls clearly next to the operating point"
+    )
+
+
+def _curvature(dynamics: Dynamics, V: sp.Expr) -> Array | None:
+    try:
+        [gradient] = jacobian(dynamics.lower([V], dynamics.states), dynamics.states)
+    except Unproved:
+        return None
+    return at_rest(dynamics, jacobian(gradient, dynamics.states)) / 2

@@ -1,0 +1,35 @@
+"""The largest certified invariant set in which no limit on a state or an output is ever broken."""
+
+from contextlib import suppress
+
+from workbench.errors import Refused
+from workbench.records import Region
+from workbench.regions.certified import certifying, dynamics_of, read, region_of
+from workbench.regions.checker import Unproved
+from workbench.regions.level_set import starting_point
+from workbench.regions.proving.floats import values
+from workbench.regions.proving.limits import prove_limits
+from workbench.regions.request import Request
+
+
+@certifying
+def safe(request: Request) -> Region:
+    """From the V of `level-set`, or of `search` if that leaves more volume."""
+    dynamics = dynamics_of(request.loop)
+    if not dynamics.slacks:
+        raise Refused("no state or output has a limit that could be broken; give one under [limits]")
+    for limit, slack in dynamics.slacks.items():
+        if not values(dynamics, [slack], dynamics.rest)[0] > 0:
+            raise Refused(f"the operating point itself does not keep {limit} with any room")
+
+    def within_limits(method: str, region: Region) -> Region:
+        shape, certificate = read(dynamics, region)
+        kept = prove_limits(shape, certificate)
+        walls = "" if kept.function == kept.V else ", with a wall just inside each limit that it meets"
+        return region_of(shape, kept, request.box, f"V is that of {method}{walls}.")
+
+    regions = [within_limits("level-set", starting_point(request))]
+    if (searched := request.found.get("search")) and searched.proof:
+        with suppress(Unproved):
+            regions.append(within_limits("search", searched))
+    return max(regions, key=lambda region: region.volume or 0)
