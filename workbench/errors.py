@@ -15,6 +15,7 @@ class Problem:
     key: Key
     message: str
     line: int | None = None
+    extinction: bool = False  # the fault is that the stock dies out
 
     def describe(self, file: str | None) -> str:
         place = ":".join(str(part) for part in (file, self.line) if part)
@@ -33,6 +34,9 @@ class DesignError(ValueError):
 
 class NoStock(DesignError):
     """The stock dies out, so there is no operating point."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__([Problem((), message, extinction=True)])
 
 
 class Refused(Exception):

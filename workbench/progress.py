@@ -1,7 +1,7 @@
 """How long work says what it is doing, without knowing who listens."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 _listener: ContextVar[Callable[[str], object]] = ContextVar("listener", default=lambda message: None)
@@ -9,6 +9,13 @@ _listener: ContextVar[Callable[[str], object]] = ContextVar("listener", default=
 
 def announce(message: str) -> None:
     _listener.get()(message)
+
+
+def heading(subject: str) -> AbstractContextManager[None]:
+    """Put `subject` before what is announced in the block."""
+    outer = _listener.get()
+    outer(subject)
+    return listening(lambda message: outer(f"{subject}: {message}"))
 
 
 @contextmanager

@@ -292,7 +292,7 @@ class Kobe:
 class Futures:
     """One controller over all the draws."""
 
-    failed: int  # runs that failed or diverged; each counts as breaking every limit, with no catch after it
+    failed: int  # runs that failed or diverged; each counts as breaking every limit, with no catch
     collapsed: int
     risk: dict[str, Risk]  # by limited state or output, and "any"
     mean_catch: float | None

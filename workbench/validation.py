@@ -70,6 +70,12 @@ def plain(value: Any) -> Any:
     return [value.real, value.imag] if isinstance(value, complex) else value
 
 
+def as_table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+        raise DesignError(f"give {_WANTED['dict_type']}, not {_show(value)}")
+    return dict(value)
+
+
 class Settings(BaseModel):
     """A table of the design file. A bad value or an unknown key raises a DesignError that lists them all."""
 

@@ -75,7 +75,7 @@ def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
     values = dict(zip(plant.signals, np.concatenate([x, u, y]), strict=True))
     if not np.isfinite(list(values.values())).all() or (plant.positive and not (x > 1e-150).all()):
         raise DesignError("the equilibrium is undefined, or beyond floating point; check the parameters")
-    _check_limits(plant, values)
+    check_limits(plant, values)
     scale = np.array(
         [settings.scale.get(name, size) for name, size in zip(plant.states, magnitude(x), strict=True)]
     )
@@ -110,10 +110,10 @@ def _check(plant: Plant, settings: PointSettings) -> None:
     if targets > len(free):
         raise DesignError("each target needs a free input; remove an input or a target", "states")
     with under("inputs"):
-        _check_limits(plant, settings.inputs)
+        check_limits(plant, settings.inputs)
 
 
-def _check_limits(plant: Plant, values: Mapping[str, float]) -> None:
+def check_limits(plant: Plant, values: Mapping[str, float]) -> None:
     problems = Problems()
     for name, (lower, upper) in plant.limits.items():
         if name in values and not lower <= values[name] <= upper:

@@ -19,12 +19,12 @@ class Broken:
     C: Array
 
 
-def drift(wiring: Wiring) -> float:
-    """How far from the operating input the loop's input is at the operating point, relative to its scale."""
+def holds_the_point(wiring: Wiring) -> bool:
+    """Whether the loop applies the operating input at the operating point."""
     dynamics, point = wiring.dynamics, wiring.controller.point
     results = dynamics.program([*dynamics.rest.tolist(), *dynamics.constants.tolist()])
     applied = np.array(results[len(dynamics.rest) :][: dynamics.inputs])
-    return float((np.abs(applied - point.input) / point.input_scale).max(initial=0))
+    return bool((np.abs(applied - point.input) < 1e-7 * point.input_scale).all())
 
 
 def break_loop(wiring: Wiring) -> Broken:
@@ -32,7 +32,7 @@ def break_loop(wiring: Wiring) -> Broken:
     dynamics, controller, plant = wiring.dynamics, wiring.controller, wiring.plant
     if dynamics.discontinuous:
         raise Refused("the loop is discontinuous, so it has no linearization")
-    if not drift(wiring) < 1e-7:
+    if not holds_the_point(wiring):
         raise Refused("the law does not hold the operating point, so the loop is not linearized there")
     update, definitions = wiring.equations
     constants, defined = dict(wiring.constants), dict(definitions)

@@ -78,6 +78,12 @@ class Plant:
     def signals(self) -> tuple[str, ...]:
         return self.states + self.inputs + self.outputs
 
+    @property
+    def watched(self) -> list[str]:
+        """The states and outputs that have a limit."""
+        limited = {name for name, limit in self.limits.items() if np.isfinite(limit).any()}
+        return [name for name in self.states + self.outputs if name in limited]
+
     # What a model may know.
 
     def equilibrium(self, inputs: Array) -> Array | None:
@@ -94,6 +100,10 @@ class Plant:
 
     def lyapunov_weights(self, inputs: Array) -> Array | None:
         """The w of the model's own Lyapunov function at constant input, a multiple of sum w (x - x*)^2."""
+        return None
+
+    def best_yield(self) -> tuple[float, float] | None:
+        """Biomass and effort at maximum sustainable yield, in a fishery whose effort is not its input."""
         return None
 
     @property
@@ -119,6 +129,10 @@ class Plant:
         plant = copy.copy(self)
         plant.limits = self.limits | {name: (float(lo), float(hi)) for name, (lo, hi) in limits.items()}
         return plant
+
+    def unwatched(self) -> Self:
+        """A copy with no limit on a state or an output."""
+        return self.with_limits(**dict.fromkeys(self.watched, (-math.inf, math.inf)))
 
     def with_units(self, /, **units: str) -> Self:
         """A copy whose signals, and time `t`, carry these units in the report."""

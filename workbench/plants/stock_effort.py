@@ -1,6 +1,7 @@
 """The stock-effort model of Mchich, Auger and Raïssi (2005): a fleet that grows by investing its revenue."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,6 +13,11 @@ from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import model
 from workbench.symbolic import Definitions, Program, inline
 from workbench.validation import Positive, about
+
+
+@lru_cache(maxsize=64)
+def _program(arguments: tuple[sp.Symbol, ...], expression: sp.Expr) -> Program:
+    return Program(arguments, [expression])
 
 
 class StockEffort(Plant):
@@ -50,11 +56,15 @@ class StockEffort(Plant):
         return ()
 
     def at_stock(self, expression: sp.Expr, stock: float) -> float:
-        return Program([self.x[0], *self.parameter_symbols], [expression])([stock, *self.pack()])[0]
+        return _program((self.x[0], *self.parameter_symbols), expression)([stock, *self.pack()])[0]
 
     def break_even(self) -> float:
         """The stock at which the revenue is zero."""
         return float(self.parameters["cost"] / self.parameters["price"])
+
+    def best_yield(self) -> tuple[float, float]:
+        stock = self.at_stock(self.capacity, 0.0) / 2
+        return stock, self.at_stock(self.nullcline, stock)
 
     def equilibrium(self, inputs: Array) -> Array:
         stock = self.break_even()

@@ -122,6 +122,9 @@ class TwoZoneFull(Plant):
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         return two_zone(**parameters, form="full")
 
+    def best_yield(self) -> tuple[float, float] | None:
+        return self.twin.aggregated.best_yield()
+
     def first_guess(self, inputs: Array) -> Array:
         aggregated = TwoZone(self.parameters)
         return aggregated.spread(aggregated.equilibrium(inputs))

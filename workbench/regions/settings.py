@@ -10,6 +10,7 @@ from workbench.analysis.point import OperatingPoint
 from workbench.arrays import Array
 from workbench.errors import Problems, unknown
 from workbench.plants.plant import Plant
+from workbench.simulation.schedule import check_duration
 from workbench.validation import Count, Positive, Range, Seed, Settings, Text, about
 
 Method = Literal["theorem", "ball", "level-set", "search", "safe", "sampled"]
@@ -23,9 +24,7 @@ class RegionSettings(Settings):
     samples: Annotated[
         Count, Field(le=ceilings.SAMPLES), about("starts to sample; 128 without equations")
     ] = 4096
-    duration: Annotated[Positive | None, about("of a sampled run; default: from the poles and scenarios")] = (
-        None
-    )
+    duration: Annotated[Positive | None, about("of a sampled run; default: from the poles")] = None
     slices: Annotated[
         list[Annotated[list[Text], Field(min_length=2, max_length=2)]] | None,
         about("pairs of states to draw the regions on", max_length=12),
@@ -37,20 +36,27 @@ class RegionSettings(Settings):
     ] = None
     seed: Annotated[Seed, about("of the samples")] = 0
 
-    def box_for(self, plant: Plant, point: OperatingPoint) -> Array:
-        """(plant states, 2)."""
-        box = (
-            np.outer(point.state, [0, 3])
-            if plant.positive
-            else point.state[:, None] + np.outer(point.scale, [-3, 3])
-        )
+    def check(self, plant: Plant) -> None:
         problems = Problems()
         for name, bounds in self.box.items():
             if name not in plant.states:
                 problems.add(unknown("state", name, plant.states), "box", name)
             elif plant.positive and bounds[0] < 0:
                 problems.add("a stock cannot be negative; start the range at 0 or above", "box", name)
-            else:
-                box[plant.states.index(name)] = bounds
+        for index, pair in enumerate(self.slices or []):
+            for name in set(pair) - set(plant.states):
+                problems.add(unknown("state", name, plant.states), "slices", index)
+            if pair[0] == pair[1]:
+                problems.add("give two different states", "slices", index)
+        with problems.at():
+            if self.duration is not None:
+                check_duration(self.duration, plant.dt)
         problems.check()
-        return box
+
+    def box_for(self, plant: Plant, point: OperatingPoint) -> Array:
+        """(plant states, 2)."""
+        around = point.state[:, None] + np.outer(point.scale, [-3, 3])
+        default = np.outer(point.state, [0, 3]) if plant.positive else around
+        return np.array(
+            [self.box.get(name, bounds) for name, bounds in zip(plant.states, default, strict=True)]
+        )

@@ -42,8 +42,6 @@ class Batch:
 
     @classmethod
     def of(cls, tally: Tally, outcome: Array, dynamics: Dynamics, trajectory: Array) -> "Batch":
-        lower, upper = dynamics.limits[:, :, None]
-        broken = (tally.low < lower - 1e-9 * np.abs(lower)) | (tally.high > upper + 1e-9 * np.abs(upper))
         return cls(
             dynamics.signals,
             tally.final.T,
@@ -57,7 +55,7 @@ class Batch:
             tally.rate.T,
             tally.saturated,
             tally.catch if dynamics.catch is not None else np.full(len(outcome), np.nan),
-            broken.T,
+            dynamics.breaks(tally.low.T, tally.high.T),
             trajectory.T,
         )
 
@@ -69,10 +67,10 @@ class Batch:
             arrays[name] = np.empty((runs, *array.shape[1:]), np.float32 if single else array.dtype)
         return Batch(self.signals, **arrays)
 
-    def put(self, runs: slice | Array, part: "Batch") -> None:
+    def put(self, runs: slice | Array, part: "Batch", chosen: slice | Array = slice(None)) -> None:
         with np.errstate(over="ignore"):
             for name, array in self._arrays().items():
-                array[runs] = getattr(part, name)
+                array[runs] = getattr(part, name)[chosen]
 
     def _arrays(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}

@@ -1,10 +1,11 @@
 """Where the chunks of a study run: here, or on a dask.distributed cluster. Finished chunks are kept on disk."""
 
+import copy
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from workbench import cache
 from workbench.errors import DesignError
@@ -20,6 +21,12 @@ class Workers:
     def __init__(self, study: str | None = None) -> None:
         self.study = study  # identifies the design; without it, nothing is kept
         self.kept: list[cache.Entry] = []
+
+    def about(self, subject: str) -> Self:
+        """These workers, for a part of the design whose labels may be those of another part."""
+        workers = copy.copy(self)
+        workers.study = self.study and f"{self.study}/{subject!r}"
+        return workers
 
     def map(
         self, label: str, function: Callable[..., Result], chunks: Sequence[tuple[Any, ...]]

@@ -44,6 +44,11 @@ class Dynamics:
         rest, scale = self.rest[: self.size, None], self.scale[: self.size, None]
         return (np.abs(states[: self.size] - rest) / scale).max(axis=0)
 
+    def breaks(self, low: Array, high: Array) -> Array:
+        """Which extremes lie outside the limits. Signals run along the last axis."""
+        lower, upper = self.limits
+        return (low < lower - 1e-9 * np.abs(lower)) | (high > upper + 1e-9 * np.abs(upper))
+
     def escape(self, starts: Array) -> Array:
         return ESCAPE * np.maximum(self.deviation(starts), 1)
 

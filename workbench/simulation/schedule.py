@@ -95,8 +95,12 @@ def on_grid(time: float, dt: float) -> float:
     return math.ceil(time / dt - 1e-9) * dt if dt and math.isfinite(time) else time
 
 
+def longest_duration(dt: float) -> float:
+    return ceilings.DISCRETE_STEPS * dt if dt else ceilings.DURATION
+
+
 def check_duration(duration: float, dt: float) -> None:
-    longest = ceilings.DISCRETE_STEPS * dt if dt else ceilings.DURATION
+    longest = longest_duration(dt)
     if not 0 < duration <= longest:
         raise DesignError(f"give a duration above 0 and at most {longest:g}, not {duration:g}", "duration")
 

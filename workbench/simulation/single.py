@@ -107,6 +107,13 @@ def _sample(
     )
 
 
+def evaluate(update: Callable[[Array], Array], state: Array) -> Array:
+    try:  # python-control would report a NaN in a signal as an algebraic loop
+        return update(state) if np.isfinite(state).all() else state * np.nan
+    except Undefined:
+        return state * np.nan
+
+
 class _Run:
     def __init__(self, dynamics: Dynamics, start: Array, rtol: float, max_steps: int) -> None:
         self.dynamics, self.state, self.code, self.steps_left = dynamics, start, Code.FINISHED, max_steps
@@ -117,17 +124,10 @@ class _Run:
     def escaped(self, state: Array) -> bool:
         return bool(self.dynamics.deviation(state[:, None])[0] > self.escape)
 
-    @staticmethod
-    def evaluate(update: Callable[[Array], Array], state: Array) -> Array:
-        try:  # python-control would report a NaN in a signal as an algebraic loop
-            return update(state) if np.isfinite(state).all() else state * np.nan
-        except Undefined:
-            return state * np.nan
-
     def iterate(self, update: Callable[[Array], Array], segment: Segment) -> tuple[Array, Array]:
         dt, states = self.dynamics.dt, [self.state]
         for _ in range(round((segment.end - segment.start) / dt)):
-            following = self.evaluate(update, self.state)
+            following = evaluate(update, self.state)
             if np.isfinite(following).all():
                 self.state = following
                 states.append(following)
@@ -140,7 +140,7 @@ class _Run:
         self.knots, first = [segment.start], self.state
         steps: list[integrate.DenseOutput] = []
         self.code = Code.UNDEFINED
-        if np.isfinite(self.evaluate(update, first)).all():
+        if np.isfinite(evaluate(update, first)).all():
             for method in SOLVERS:
                 self.code = self.advance(method, update, segment, steps)
                 if self.code in (Code.FINISHED, Code.ESCAPED) or self.steps_left <= 0:
@@ -158,7 +158,7 @@ class _Run:
         earlier = len(self.knots)
         try:
             solver = method(
-                lambda t, x: self.evaluate(update, x),
+                lambda t, x: evaluate(update, x),
                 self.knots[-1],
                 self.state,
                 segment.end,

@@ -1,0 +1,110 @@
+"""The commands and their exit status."""
+
+import io
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import workbench
+from workbench import examples
+from workbench.cli import terminal
+from workbench.errors import DesignError
+
+FAILED, BAD_INPUT = 1, 2
+
+app = typer.Typer(
+    help="Design, compare and certify feedback controllers for a nonlinear plant.\n\n"
+    "Exit status: 0 done; 1 a requirement (--check) or a certificate (verify) fails; 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.command()
+def run(
+    design: Annotated[Path, typer.Argument(help="The design file.", metavar="DESIGN.toml")],
+    out: Annotated[Path | None, typer.Option(help="Default: reports/<design name>.", metavar="DIR")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Exit with 1 if a requirement fails.")] = False,
+    pdf: Annotated[bool, typer.Option("--pdf", help="Also write report.pdf.")] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run studies on a dask cluster.", metavar="ADDRESS")
+    ] = None,
+) -> None:
+    """Run a design, and write its report."""
+    with terminal.progress(f"reading {design}"):
+        from workbench.results.folder import Folder
+
+        loaded = workbench.load(design)
+        folder = out or Path("reports", design.stem.strip(".") or "design")
+        coming = dict.fromkeys(["report.html", "results.json", *["report.pdf"] * pdf])
+        Folder(folder, design).check(coming | {"design.toml": str(loaded.text).encode()})
+        results = workbench.run(loaded, scheduler=scheduler)
+        page = results.write(folder, pdf=pdf)
+    terminal.show_results(results, check)
+    terminal.say(f"Report: {page}" + (f" and {page.with_suffix('.pdf')}" if pdf else ""))
+    if check and results.failures:
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def new(
+    example: Annotated[str, typer.Argument(help="See `workbench list`.")],
+    path: Annotated[Path | None, typer.Argument(help="A file or a folder. Default: here.")] = None,
+) -> None:
+    """Copy a shipped design, and its table if it has one."""
+    files = examples.copy(example, path)
+    terminal.say(f"Wrote {' and '.join(map(str, files))}\nNext: workbench run {files[0]}")
+
+
+@app.command("list")
+def catalogue() -> None:
+    """List the models, controller families and examples, with their parameters."""
+    from workbench.cli.listing import show_catalogue
+
+    show_catalogue()
+
+
+@app.command()
+def verify(folder: Annotated[Path, typer.Argument(help="A report folder.", metavar="DIR")]) -> None:
+    """Re-check a report's certificates, without the solver."""
+    with terminal.progress(f"checking {folder}"):
+        checks = workbench.verify(folder)
+    for check in checks:
+        subject = " ".join(filter(None, [check.controller, check.method]))
+        terminal.say(f"{'ok  ' if check.passed else 'FAIL'}  {subject}: {check.detail}")
+    failed = sum(not check.passed for check in checks)
+    terminal.say(
+        f"{len(checks) - failed} of {len(checks)} checks pass." if checks else "The report claims no proof."
+    )
+    if failed:
+        raise typer.Exit(FAILED)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a design file, for completion in an editor."""
+    from workbench.design.schema import schema
+
+    print(json.dumps(schema(), indent=1))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name may hold letters that the terminal lacks
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a half-written folder is rolled back
+    try:
+        app(prog_name="workbench")
+    except DesignError as error:
+        terminal.say(
+            f"error: {error}" if len(error.problems) == 1 else f"{len(error.problems)} errors:\n{error}",
+            error=True,
+        )
+        sys.exit(BAD_INPUT)

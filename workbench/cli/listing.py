@@ -1,0 +1,33 @@
+"""`workbench list`, made from the classes that check a design file."""
+
+import json
+
+from workbench import examples
+from workbench.cli.terminal import say
+from workbench.controllers.controller import FAMILIES
+from workbench.design.recipe import Fitting
+from workbench.plants.registry import MODELS
+from workbench.plants.typed import Typed, TypedSettings
+from workbench.validation import Settings, summary
+
+
+def show_catalogue() -> None:
+    say("Models (model = ... under [plant], with these under [plant.parameters])")
+    for name, model in MODELS.items():
+        _show(f"{name}: {model.description}", model.parameters)
+    _show(f"{Typed.model}: {summary(Typed)} Its keys stand under [plant] itself.", TypedSettings)
+    say("\nController families (family = ... under [controllers.<name>])")
+    for name, family in FAMILIES.items():
+        _show(f"{name}: {family.description}", family.settings)
+    _show("Every family also takes:", Fitting)
+    say("\nExamples (workbench new EXAMPLE)\n")
+    for name, title in examples.titles().items():
+        say(f"  {name:<28}{title}")
+
+
+def _show(heading: str, settings: type[Settings]) -> None:
+    say(f"\n  {heading}")
+    for key, field in settings.model_fields.items():
+        shown = not field.is_required() and field.default not in (None, {}, [])
+        usage = f"{key} = {json.dumps(field.default)}" if shown else key
+        say(f"    {usage:<26}{field.description}{' (required)' * field.is_required()}")

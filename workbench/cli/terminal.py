@@ -1,0 +1,82 @@
+"""What the commands print. Users' text is never read as markup or as a terminal's control codes."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from workbench.progress import listening
+
+if TYPE_CHECKING:
+    from workbench.results import Results
+
+_PIPE_WIDTH = 200
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def say(text: str, error: bool = False) -> None:
+    print(printable(text), file=sys.stderr if error else sys.stdout)
+
+
+def show_table(header: list[str], rows: list[list[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for title in header:
+        table.add_column(Text(title), overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH).print(table)
+
+
+@contextmanager
+def progress(first: str) -> Iterator[None]:
+    """A spinner with the present step, on a terminal only."""
+    with (
+        Console(stderr=True).status(Text(printable(first))) as status,
+        listening(lambda message: status.update(Text(printable(message)))),
+    ):
+        yield
+
+
+def show_results(results: "Results", check: bool) -> None:
+    from workbench import report
+
+    findings = results.findings
+    say(findings.title)
+    show_table(*report.comparison(findings))
+    for name, record in findings.controllers.items():
+        if record.reason:
+            say(f"{name} is refused: {record.reason}")
+    for name, key in results.failures:
+        requirement = findings.requirements[key]
+        verdict = requirement.verdicts[name]
+        bounds = {"at least": requirement.min, "at most": requirement.max}
+        wanted = " and ".join(f"{words} {bound:g}" for words, bound in bounds.items() if bound is not None)
+        found = " ".join(
+            filter(None, ["" if verdict.value is None else f"{verdict.value:.5g}", verdict.note])
+        )
+        say(f"{name} fails {key} ({requirement.label} {wanted}): {found}")
+    if findings.requirements and not results.failures:
+        say("Every controller that is checked meets the requirements.")
+    elif check and not findings.requirements:
+        say("The design has no [requirements], so --check has nothing to check.")
+    if tuning := findings.tuning:
+        missed = [
+            f"{key} by {-v.slack:.3g}" if v.slack else key
+            for key, v in tuning.verdicts.items()
+            if not v.passed
+        ]
+        unmet = " and ".join(tuning.conflicts) + " together" * (len(tuning.conflicts) > 1) or "the objective"
+        say(
+            "\nTuning found settings that meet the requirements:"
+            if tuning.met
+            else f"\nTuning found no settings that meet {unmet}. These come nearest, and miss {', '.join(missed) or 'it'}:"
+        )
+        say(f"\n{tuning.toml}")

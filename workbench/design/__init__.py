@@ -1,0 +1,1 @@
+"""Designs: the tables of a design file, and reading them."""

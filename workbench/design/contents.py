@@ -1,0 +1,134 @@
+"""Everything in a design after its plant and operating point, checked table by table."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from workbench import ceilings
+from workbench.analysis.point import OperatingPoint
+from workbench.controllers import Controller
+from workbench.design.metrics import Metrics, Requirement
+from workbench.design.recipe import Recipe
+from workbench.design.scenario import Scenario
+from workbench.design.searches import Aim, Sweep, Tuning
+from workbench.design.uncertainty import Uncertainty
+from workbench.errors import DesignError, Problems, Refused, under
+from workbench.loop import Loop
+from workbench.plants import Plant
+from workbench.regions.settings import RegionSettings
+from workbench.symbolic import parse
+from workbench.validation import as_table
+
+Entry = TypeVar("Entry")
+TABLES = ("controllers", "scenarios", "regions", "requirements", "sweeps", "tuning", "uncertainty")
+
+
+class Contents:
+    """Raises a DesignError with every fault. Without a plant or a point, it finds those that need none."""
+
+    def __init__(self, plant: Plant | None, point: OperatingPoint | None, tables: Mapping[str, Any]) -> None:
+        self._tables, self._problems = dict(tables), Problems()
+        if not tables.get("controllers"):
+            self._problems.add(
+                'add a table such as [controllers.baseline], with family = "constant"', "controllers"
+            )
+        if plant and point:
+            self._take_controllers(plant, point)
+        self.recipes = self._entries("controllers", Recipe.read, ceilings.CONTROLLERS)
+        self.scenarios = self._entries("scenarios", Scenario, ceilings.SCENARIOS)
+        self.regions = self._one("regions", RegionSettings) or RegionSettings()
+        self.requirements = self._entries("requirements", Requirement, ceilings.REQUIREMENTS)
+        self.sweeps = self._entries("sweeps", Sweep, ceilings.SWEEPS)
+        self.tuning = self._one("tuning", Tuning)
+        self.uncertainty = self._one("uncertainty", Uncertainty)
+        self._loops: dict[str, Loop] = {}
+        self.refusals: dict[str, str] = {}
+        if plant and point:
+            self._design(plant, point)
+        if plant:
+            self._check_runs(plant)
+            self._check_studies(plant)
+        self._problems.check()
+
+    def _names(self, key: str) -> list[str]:
+        table = self._tables.get(key)
+        return list(table) if isinstance(table, Mapping) else []
+
+    def _one(self, key: str, read: Callable[..., Entry]) -> Entry | None:
+        with self._problems.at(key):
+            return None if self._tables.get(key) is None else read(**as_table(self._tables[key]))
+        return None
+
+    def _entries(self, key: str, read: Callable[..., Entry], most: int) -> dict[str, Entry]:
+        tables, entries = self._one(key, dict) or {}, {}
+        if len(tables) > most:
+            self._problems.add(f"{len(tables)} are over the limit of {most}; split the design", key)
+            return {}
+        for name, table in tables.items():
+            with self._problems.at(key, name):
+                if not name.strip() or len(name) > ceilings.NAME_CHARACTERS:
+                    raise DesignError(f"give a name of 1 to {ceilings.NAME_CHARACTERS} characters")
+                entries[name] = read(**as_table(table))
+        return entries
+
+    def _take_controllers(self, plant: Plant, point: OperatingPoint) -> None:
+        """Those that were made in Python become tables, so that they can be saved, swept and tuned."""
+        for name in self._names("controllers"):
+            if isinstance(controller := self._tables["controllers"][name], Controller):
+                with under("controllers", name):
+                    table = Recipe.of(controller, plant, point).table()
+                self._tables["controllers"] = {**self._tables["controllers"], name: table}
+
+    def _design(self, plant: Plant, point: OperatingPoint) -> None:
+        for name, recipe in self.recipes.items():
+            with self._problems.at("controllers", name):
+                try:
+                    controller = recipe.design(plant, point)
+                    self._loops[name] = Loop(controller.plant, controller)
+                except Refused as refusal:
+                    self.refusals[name] = str(refusal)
+        self.box = self.regions.box_for(plant, point)
+
+    def _check_runs(self, plant: Plant) -> None:
+        loops, size = self._loops.values(), len(plant.states)
+        everyone = bool(loops) and len(loops) == len(self._names("controllers"))
+        states = {symbol.name: symbol for loop in loops for symbol in loop.symbols[size:]}
+        for name, scenario in self.scenarios.items():
+            with self._problems.at("scenarios", name):
+                scenario.check(plant, states if everyone else None)
+        with self._problems.at("regions"):
+            self.regions.check(plant)
+        with self._problems.at("regions", "candidate"):
+            if self.regions.candidate is not None and loops:
+                stars = next(iter(loops)).controller.block.constants
+                known = [*plant.x, *plant.parameter_symbols, *stars]
+                parse(self.regions.candidate, {symbol.name: symbol for symbol in known} | states)
+
+    def _check_studies(self, plant: Plant) -> None:
+        scenarios, controllers = self._names("scenarios"), self._names("controllers")
+        self.metrics = Metrics(plant, scenarios, self.regions, self._tables.get("uncertainty") is not None)
+        for name, requirement in self.requirements.items():
+            with self._problems.at("requirements", name):
+                self.metrics.check([("metric", requirement.metric)], requirement.scenario)
+        with self._problems.at("uncertainty"):
+            if self.uncertainty:
+                self.uncertainty.check(plant, self.scenarios, scenarios)
+        for name, sweep in self.sweeps.items():
+            with self._problems.at("sweeps", name):
+                sweep.check(plant, self.recipes, controllers, self.metrics)
+                self._check_work(plant, sweep, sweep.size(self.recipes), [])
+        with self._problems.at("tuning"):
+            if self.tuning:
+                self.tuning.check(plant, self.recipes, controllers, self.metrics)
+                bounded = [requirement.metric for requirement in self.requirements.values()]
+                self._check_work(plant, self.tuning, self.tuning.evaluations, bounded)
+
+    def _check_work(self, plant: Plant, aim: Aim, designs: int, others: list[str]) -> None:
+        metrics = [self.metrics[name] for name in (*aim.goals(plant), *others) if name in self.metrics.known]
+        sampling = self.regions.samples * any("sampled" in metric.path for metric in metrics)
+        futures = (
+            self.uncertainty.runs * any(m.source == "futures" for m in metrics) if self.uncertainty else 0
+        )
+        if (runs := designs * (sampling + futures)) > ceilings.STUDY_RUNS:
+            raise DesignError(
+                f"{runs:,} runs are over the limit of {ceilings.STUDY_RUNS:,}; try fewer designs"
+            )

@@ -1,0 +1,101 @@
+"""Read a design file. It is data: nothing in it is ever run."""
+
+import re
+import tomllib
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from workbench import ceilings
+from workbench.analysis.point import PointSettings, find_point
+from workbench.design.contents import TABLES, Contents
+from workbench.design.decoding import read_text
+from workbench.design.design import Design
+from workbench.design.lines import Lines
+from workbench.design.plant_table import Labels, read_plant
+from workbench.design.writing import with_parameters_written_out
+from workbench.errors import DesignError, Problem, Problems, unknown
+from workbench.validation import as_table
+
+KEYS = (*Labels.model_fields, "plant", "operating_point", *TABLES)
+_HINTS = {
+    "Cannot overwrite": "this key is given twice; keep one",
+    "Cannot declare": "this table is given twice; join the two, or rename one",
+    "Invalid value": 'write text in "straight quotes", and numbers as 0.5, 1e-3 or inf',
+    "Expected newline": 'write one key = value on a line, with a decimal point, and text in "quotes"',
+    "Unescaped": "write / in paths, or use 'single quotes'",
+    "Invalid hex": "write / in paths, or use 'single quotes'",
+}
+
+
+def load(path: str | PathLike[str]) -> Design:
+    """The design in a TOML file. Raises a DesignError that lists every fault, each with its key and line."""
+    file = Path(path)
+    text = read_text(file, ceilings.FILE_BYTES)
+    data = _parse(text, str(file))
+    try:
+        return _build(data, text, file)
+    except DesignError as error:
+        lines = Lines(text)
+        located = [replace(problem, line=lines.find(problem.key)) for problem in error.problems]
+        raise DesignError(sorted(located, key=lambda problem: problem.line or 0), file=str(file)) from None
+
+
+def _parse(text: str, file: str) -> dict[str, Any]:
+    try:
+        data = tomllib.loads(text)
+        if _depth(data) <= ceilings.NESTING:
+            return data
+    except RecursionError:
+        pass
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        hint = next(
+            (hint for start, hint in _HINTS.items() if str(error).startswith(start)), "correct it there"
+        )
+        line = int(place[1]) if place else text.count("\n") + 1
+        raise DesignError(
+            [Problem((), f"this is not valid TOML: {error}; {hint}", line)], file=file
+        ) from None
+    raise DesignError(f"lists or tables are nested deeper than {ceilings.NESTING}; flatten them", file=file)
+
+
+def _depth(value: Any) -> int:
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else None
+    return 0 if items is None else 1 + max(map(_depth, items), default=0)
+
+
+def _build(data: dict[str, Any], text: str, file: Path) -> Design:
+    """Each step goes on with what the ones before could make, so that one fault hides as few as possible."""
+    problems, plant, point, title = Problems(), None, None, None
+    for key in [key for key in data if key not in KEYS]:
+        problems.add(unknown("key", key, KEYS), key)
+    with problems.at():
+        title = Labels(title=data.get("title")).title
+    with problems.at("plant"):
+        plant, columns = read_plant(_required(data, "plant"), file.parent)
+    for key in ("limits", "units"):
+        with problems.at():
+            entries = getattr(Labels(**{key: data.get(key, {})}), key)
+            with problems.at(key):
+                plant = plant and getattr(plant, f"with_{key}")(**entries)
+    with problems.at("operating_point"):
+        settings = PointSettings(**_required(data, "operating_point"))
+        point = find_point(plant, settings) if plant else None
+    tables = {key: data[key] for key in TABLES if key in data}
+    with problems.at():
+        if plant and point:
+            design = Design(plant, point, **{"controllers": {}} | tables, title=title, name=file.stem)
+        else:
+            Contents(plant, None, tables)
+    problems.check()
+    design.source = file
+    design.text = with_parameters_written_out(text, columns) if columns else text
+    return design
+
+
+def _required(data: dict[str, Any], key: str) -> dict[str, Any]:
+    if key not in data:
+        raise DesignError(f"this table is required; add [{key}], or start from `workbench new`")
+    return as_table(data[key])

@@ -1,0 +1,93 @@
+"""The [plant], [limits] and [units] tables, to a plant and back."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from workbench.design.table import read_table
+from workbench.errors import DesignError, Problems, under, unknown
+from workbench.plants import Plant
+from workbench.plants.registry import MODELS
+from workbench.plants.typed import Typed, TypedSettings
+from workbench.validation import Limit, Settings, Text, about, plain
+
+
+class ModelSettings(Settings):
+    parameters: Annotated[dict[str, Any], about("see `workbench list`")] = {}
+    table: Annotated[
+        Text | None, about("a CSV, TSV or xlsx file of per-stage parameters, beside the design")
+    ] = None
+    columns: Annotated[dict[str, Text], about("parameter = its header in the table, if that differs")] = {}
+    form: Annotated[
+        Text | None, about("two-zone: aggregated or full; it may also stand among the parameters")
+    ] = None
+
+
+class Labels(Settings):
+    title: Annotated[Text | None, about("of the report; default: the file's name", max_length=300)] = None
+    limits: Annotated[
+        dict[str, Limit], about("inputs are clipped to them; states and outputs are watched")
+    ] = {}
+    units: Annotated[dict[str, Text], about("of signals, and of the time t, for the report")] = {}
+
+
+def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str, list[float]]]:
+    """The plant, and the parameters that came from its table file."""
+    model, rest = table.get("model"), {key: value for key, value in table.items() if key != "model"}
+    if model == Typed.model:
+        return Typed(TypedSettings(**rest)), {}
+    if not isinstance(model, str) or model not in MODELS:
+        known = [*MODELS, Typed.model]
+        missing = f"this key is required; choose from {', '.join(known)}"
+        raise DesignError(missing if model is None else unknown("model", model, known), "model")
+    names, problems = MODELS[model].parameters.model_fields, Problems()
+    misplaced = {key: rest.pop(key) for key in list(rest) if key in names and key != "form"}
+    for key in misplaced:
+        problems.add("this is a parameter; move it under [plant.parameters]", key)
+    with problems.at():
+        settings = ModelSettings(**rest)
+        columns = _columns(settings, model, folder)
+        form = {} if settings.form is None else {"form": settings.form}
+        try:
+            plant = MODELS[model].build(**misplaced | columns | settings.parameters | form)
+        except DesignError as error:
+            for problem in error.problems:
+                name = problem.key[0] if problem.key else ""
+                if name in columns:
+                    stage = "".join(
+                        f", entry {index + 1}" for index in problem.key[1:] if isinstance(index, int)
+                    )
+                    problems.add(f"{name} in {settings.table}{stage}: {problem.message}", "table")
+                else:
+                    problems.add(problem.message, *([] if name in form else ["parameters"]), *problem.key)
+    problems.check()
+    return plant, columns
+
+
+def _columns(settings: ModelSettings, model: str, folder: Path) -> dict[str, list[float]]:
+    fields = MODELS[model].parameters.model_fields
+    listed = [name for name, field in fields.items() if "list" in str(field.annotation)]
+    for name in settings.columns:
+        if name not in listed:
+            raise DesignError(unknown("per-stage parameter", name, listed), "columns", name)
+        if name in settings.parameters or settings.table is None:
+            raise DesignError(
+                "this needs a table, and no value under parameters; remove one", "columns", name
+            )
+    if settings.table is None:
+        return {}
+    if not listed:
+        raise DesignError(f"{model} has no per-stage parameters; remove this key", "table")
+    if not (wanted := [name for name in listed if name not in settings.parameters]):
+        raise DesignError("[plant.parameters] already gives every column; remove them, or this key", "table")
+    with under("table"):
+        return read_table(folder / settings.table.replace("\\", "/"), wanted, settings.columns)
+
+
+def plant_tables(plant: Plant) -> dict[str, Any]:
+    arguments = plant.arguments or plant.parameters
+    own = arguments if plant.model == Typed.model else {"parameters": arguments}
+    limits = dict(plant.limits)
+    return plain(
+        {"plant": {"model": plant.model, **own}, "limits": limits or None, "units": plant.units or None}
+    )

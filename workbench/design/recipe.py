@@ -1,0 +1,99 @@
+"""A [controllers.<name>] table: how to design a controller, also for a changed plant or other settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from workbench.analysis.point import OperatingPoint, check_limits
+from workbench.controllers import Controller, with_observer
+from workbench.controllers.controller import FAMILIES
+from workbench.controllers.observers import ObserverSettings
+from workbench.errors import DesignError, Problems, Refused, under, unknown
+from workbench.plants import Plant
+from workbench.validation import Flag, Limit, Settings, about, plain
+
+
+class Fitting(Settings):
+    """The keys that every family takes."""
+
+    limits: Annotated[dict[str, Limit], about("input limits for this controller alone")] = {}
+    observer: Annotated[ObserverSettings | None, about("run the law on an estimate of the state")] = None
+    check: Annotated[Flag, about("false: shown for comparison, and not held to the requirements")] = True
+
+
+@dataclass(frozen=True)
+class Recipe:
+    family: str
+    settings: Settings
+    fitting: Fitting
+
+    @classmethod
+    def read(cls, /, **table: Any) -> "Recipe":
+        family, problems = table.pop("family", None), Problems()
+        common = {key: table.pop(key) for key in Fitting.model_fields if key in table}
+        with problems.at():
+            fitting = Fitting(**common)
+        if isinstance(family, str) and family in FAMILIES:
+            kind = FAMILIES[family].settings
+            for key in [key for key in table if key not in kind.model_fields]:
+                problems.add(unknown("key", key, [*kind.model_fields, *Fitting.model_fields]), key)
+                del table[key]
+            with problems.at():
+                settings = kind(**table)
+        elif family is None:
+            problems.add(f"this key is required; choose from {', '.join(FAMILIES)}", "family")
+        else:
+            problems.add(unknown("family", family, FAMILIES), "family")
+        problems.check()
+        return cls(family, settings, fitting)
+
+    @classmethod
+    def of(cls, controller: Controller, plant: Plant, point: OperatingPoint) -> "Recipe":
+        """The recipe of a controller that was made in Python."""
+        own, there = controller.plant, controller.point
+        same = (own.signals, own.pack(), own.equations) == (plant.signals, plant.pack(), plant.equations)
+        if not (
+            same and np.array_equal(there.state, point.state) and np.array_equal(there.input, point.input)
+        ):
+            raise DesignError(
+                "this controller is for another plant or operating point; design it for this one, and give a "
+                "mismatch as a scenario's parameters"
+            )
+        table = {"family": controller.family, **controller.settings}
+        if limits := {
+            name: own.limits[name] for name in own.inputs if own.limits[name] != plant.limits[name]
+        }:
+            table["limits"] = limits
+        if controller.observer:
+            table["observer"] = controller.observer.settings.given()
+        return cls.read(**table)
+
+    def table(self, defaults: bool = False) -> dict[str, Any]:
+        """As a design file holds it."""
+        settings = self.settings.model_dump(exclude_none=True) if defaults else self.settings.given()
+        table = {"family": self.family, **settings, **self.fitting.given()}
+        if defaults and self.fitting.observer:
+            table["observer"] = self.fitting.observer.model_dump(exclude_none=True)
+        return plain(table)
+
+    def design(self, plant: Plant, point: OperatingPoint) -> Controller:
+        """Raises Refused if there is no such controller, and DesignError if the settings do not fit."""
+        limits: Mapping[str, list[float]] = self.fitting.limits
+        with under("limits"):
+            for name in limits.keys() - set(plant.inputs):
+                raise DesignError(unknown("input", name, plant.inputs), name)
+            plant = plant.with_limits(**limits) if limits else plant
+            check_limits(plant, dict(zip(plant.inputs, point.input, strict=True)))
+        try:
+            with np.errstate(all="ignore"):
+                controller = FAMILIES[self.family].design(plant, point, **self.settings.given())
+                if self.fitting.observer is None:
+                    return controller
+                with under("observer"):
+                    return with_observer(controller, **self.fitting.observer.given())
+        except (np.linalg.LinAlgError, ArithmeticError):
+            raise Refused(
+                "the numbers are too extreme to design with; rescale the plant or the settings"
+            ) from None

@@ -1,0 +1,74 @@
+"""The JSON Schema of a design file, made from the classes that check it."""
+
+from typing import Any
+
+from workbench.analysis.point import PointSettings
+from workbench.controllers.controller import FAMILIES
+from workbench.design.metrics import Requirement
+from workbench.design.plant_table import Labels, ModelSettings
+from workbench.design.recipe import Fitting
+from workbench.design.scenario import Scenario
+from workbench.design.searches import Sweep, Tuning
+from workbench.design.uncertainty import Uncertainty
+from workbench.plants.registry import MODELS
+from workbench.plants.typed import Typed, TypedSettings
+from workbench.regions.settings import RegionSettings
+from workbench.validation import Settings, summary
+
+Schema = dict[str, Any]
+
+
+def schema() -> Schema:
+    definitions: Schema = {}
+
+    def of(*kinds: type[Settings], **more: Schema) -> Schema:
+        """One table with the keys of all these."""
+        parts = [kind.model_json_schema() for kind in kinds]
+        definitions.update({name: item for part in parts for name, item in part.get("$defs", {}).items()})
+        return {
+            "type": "object",
+            "properties": {key: item for part in parts for key, item in part["properties"].items()} | more,
+            "required": [key for part in parts for key in part.get("required", [])],
+            "additionalProperties": False,
+        }
+
+    def named(entry: Schema) -> Schema:
+        return {"type": "object", "additionalProperties": entry}
+
+    # A parameter may come from the table file, so none is required here.
+    models = {
+        name: of(ModelSettings, model={}, parameters=of(model.parameters) | {"required": []})
+        | {"description": model.description}
+        for name, model in MODELS.items()
+    } | {Typed.model: of(TypedSettings, model={}) | {"description": summary(Typed)}}
+    families = {
+        name: of(family.settings, Fitting, family={}) | {"description": family.description}
+        for name, family in FAMILIES.items()
+    }
+    design = of(
+        Labels,
+        plant=_chosen_by("model", models),
+        operating_point=of(PointSettings),
+        controllers=named(_chosen_by("family", families)) | {"minProperties": 1},
+        scenarios=named(of(Scenario)),
+        regions=of(RegionSettings),
+        requirements=named(of(Requirement)),
+        sweeps=named(of(Sweep)),
+        tuning=of(Tuning),
+        uncertainty=of(Uncertainty),
+    )
+    head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "Workbench design file"}
+    return head | design | {"required": ["plant", "operating_point", "controllers"], "$defs": definitions}
+
+
+def _chosen_by(key: str, choices: dict[str, Schema]) -> Schema:
+    return {
+        "oneOf": [
+            choice
+            | {
+                "properties": choice["properties"] | {key: {"const": name}},
+                "required": [key, *choice["required"]],
+            }
+            for name, choice in choices.items()
+        ]
+    }

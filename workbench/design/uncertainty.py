@@ -1,0 +1,134 @@
+"""The [uncertainty] table: what is random in a Monte Carlo study."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from workbench import ceilings
+from workbench.arrays import Array
+from workbench.design.scenario import Scenario
+from workbench.errors import DesignError, Problems, unknown
+from workbench.plants import Plant
+from workbench.simulation.schedule import check_duration, on_grid
+from workbench.validation import (
+    Count,
+    Flag,
+    NonNegative,
+    Positive,
+    Range,
+    Seed,
+    Settings,
+    Text,
+    about,
+    one_of,
+)
+
+Sigma = Annotated[NonNegative, Field(le=5)]
+Spread = Annotated[Sigma | Range, one_of("the sigma of a log-normal factor, or [low, high]")]
+_FORMS = one_of("a number, or a table of name = number")
+Relative = Annotated[Sigma | dict[str, Sigma], _FORMS]
+Absolute = Annotated[NonNegative | dict[str, NonNegative], _FORMS]
+
+
+class Uncertainty(Settings):
+    runs: Annotated[Count, Field(ge=2, le=ceilings.UNCERTAINTY_RUNS), about("for each controller")] = 1000
+    scenario: Annotated[Text | None, about("its start and events; default: from the operating point")] = None
+    duration: Annotated[Positive | None, about("default: the scenario's")] = None
+    interval: Annotated[
+        Positive | None, about("each draw is held so long; default: dt, or duration / 50")
+    ] = None
+    seed: Annotated[Seed, about("of the draws")] = 0
+    risk_from: Annotated[NonNegative, about("limits count from this time on")] = 0.0
+    parameters: Annotated[
+        dict[str, Spread], about("drawn once a run: a log-normal sigma, or [low, high]")
+    ] = {}
+    recruitment: Annotated[Sigma, about("sigma of a log-normal factor on recruitment")] = 0.0
+    bias_correction: Annotated[Flag, about("that factor has mean 1; if false, median 1")] = True
+    process: Annotated[Absolute, about("standard deviation added to each state's equation")] = 0.0
+    measurement: Annotated[Relative, about("sigma of a log-normal factor on each measured signal")] = 0.0
+    measurement_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
+    implementation: Annotated[Relative, about("sigma of a log-normal factor on each applied input")] = 0.0
+    implementation_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
+
+    def noises(self, plant: Plant) -> dict[str, tuple[str, Sequence[str]]]:
+        """Key -> the kind of signal in the loop that it drives, and the plant's signals that can have it."""
+        measurable = plant.states + plant.outputs
+        return {
+            "process": ("push", plant.states),
+            "measurement": ("measurement_relative", measurable),
+            "measurement_absolute": ("measurement_absolute", measurable),
+            "implementation": ("implementation_relative", plant.inputs),
+            "implementation_absolute": ("implementation_absolute", plant.inputs),
+        }
+
+    def course(self, scenarios: Mapping[str, Scenario]) -> Scenario:
+        """The scenario that every future follows."""
+        if self.scenario is None:
+            return Scenario(duration=self.duration)
+        scenario = scenarios[self.scenario]
+        return scenario.model_copy(update={"duration": self.duration or scenario.duration})
+
+    def spacing(self, duration: float, dt: float) -> float:
+        return on_grid(self.interval or dt or duration / 50, dt)
+
+    def times(self, duration: float, dt: float) -> Array:
+        """When the noise is drawn anew, and the end."""
+        spacing, end = self.spacing(duration, dt), on_grid(duration, dt)
+        return np.array([*(on_grid(k * spacing, dt) for k in range(math.ceil(end / spacing - 1e-9))), end])
+
+    def check(self, plant: Plant, scenarios: Mapping[str, Scenario], names: Sequence[str]) -> None:
+        """`names` are all the scenarios, those with a faulty table too."""
+        problems = Problems()
+        for name, spread in self.parameters.items():
+            with problems.at("parameters", name):
+                _check_spread(plant, name, spread)
+        if self.recruitment and plant.recruitment is None:
+            problems.add("this plant has no recruitment of its own; use process instead", "recruitment")
+        for key, (_, signals) in self.noises(plant).items():
+            sizes = getattr(self, key)
+            for name in [name for name in sizes if name not in signals] if isinstance(sizes, dict) else []:
+                problems.add(unknown("signal", name, signals), key, name)
+        if self.process and plant.positive:
+            problems.add(
+                "added noise could make the stock negative; use recruitment or parameters", "process"
+            )
+        if self.scenario is not None and self.scenario not in names:
+            problems.add(unknown("scenario", self.scenario, names), "scenario")
+        elif self.scenario is None and self.duration is None:
+            problems.add("give a duration, or a scenario that has one", "duration")
+        elif self.scenario is None or self.scenario in scenarios:
+            with problems.at():
+                self._check_size(plant, self.course(scenarios).duration)
+        problems.check()
+
+    def _check_size(self, plant: Plant, duration: float) -> None:
+        check_duration(duration, plant.dt)
+        if self.risk_from > duration:
+            raise DesignError(
+                f"this is after the runs end at {duration:g}; give an earlier time", "risk_from"
+            )
+        intervals = duration / self.spacing(duration, plant.dt)
+        if intervals > ceilings.UNCERTAINTY_INTERVALS:
+            limit = f"{ceilings.UNCERTAINTY_INTERVALS:,}"
+            raise DesignError(f"a run may have {limit} intervals; give a longer one", "interval")
+        if (values := self.runs * intervals * len(plant.signals)) > ceilings.UNCERTAINTY_VALUES:
+            limit = f"{ceilings.UNCERTAINTY_VALUES:.0e}"
+            raise DesignError(
+                f"runs × intervals × signals is {values:.2g}, over {limit}; use fewer runs", "runs"
+            )
+
+
+def _check_spread(plant: Plant, name: str, spread: float | list[float]) -> None:
+    if name not in plant.parameters:
+        raise DesignError(unknown("parameter", name, plant.parameters))
+    nominal = plant.parameters[name]
+    if isinstance(spread, float) and not np.any(nominal):
+        raise DesignError("a factor cannot move a parameter that is 0; give [low, high]")
+    for value in spread if isinstance(spread, list) else [nominal * math.exp(z * spread) for z in (-4, 4)]:
+        try:
+            plant.with_parameters(**{name: value})
+        except DesignError as error:
+            raise DesignError(f"some draws would not fit the model, so narrow them ({error})") from None

@@ -1,0 +1,86 @@
+"""The share of the box from which simulated runs converge. It is an estimate, and proves nothing."""
+
+import math
+
+import numpy as np
+from scipy.stats import qmc
+
+from workbench.analysis import linear
+from workbench.analysis.confidence import share_interval
+from workbench.arrays import Array
+from workbench.loop import Loop
+from workbench.records import OUTCOMES, Region
+from workbench.regions.request import Request
+from workbench.simulation.batch import Batch
+from workbench.simulation.schedule import longest_duration
+
+CHUNK = 2**14
+SLOW_SAMPLES = 128  # the default for a plant without equations
+# What a run is taken up again for, and how much longer: a slow start can pass for a stall or a collapse.
+SECOND_LOOKS = {4: ("undecided", "stalled", "oscillating", "collapsed"), 16: ("undecided",)}
+
+
+def sampled(request: Request) -> Region:
+    loop, settings, box = request.loop, request.settings, request.box
+    slow = loop.plant.equations is None and "samples" not in settings.model_fields_set
+    samples, duration = SLOW_SAMPLES if slow else settings.samples, horizon(request)
+    chunks = [
+        (loop, box, duration, settings.seed, first, min(CHUNK, samples - first))
+        for first in range(0, samples, CHUNK)
+    ]
+    *counts, safe = np.sum(request.workers.map("sampled region", _count, chunks), axis=0).tolist()
+    outcomes = dict(zip(OUTCOMES, counts, strict=True))
+    share, (low, high) = outcomes["converged"] / samples, share_interval(outcomes["converged"], samples)
+    with np.errstate(over="ignore"):
+        size = float(np.prod(box[:, 1] - box[:, 0]))
+    return Region(
+        "sampled",
+        statement="An estimate from starts spread over the box, with the controller's states at rest. Runs that "
+        f"had not settled were run up to {max(SECOND_LOOKS)} times as long; only those that converged count.",
+        volume=share * size,
+        box_share=share,
+        interval=(low, high),
+        volume_interval=(low * size, high * size),
+        safe_share=safe / samples,
+        samples=samples,
+        duration=duration,
+        outcomes=outcomes,
+    )
+
+
+def horizon(request: Request) -> float:
+    """The duration asked for; else 15 of the loop's slowest time constants, or 60 of the plant's."""
+    loop, dt = request.loop, request.loop.dt
+    if request.settings.duration is not None:
+        return request.settings.duration
+    poles = loop.poles if loop.stable else linear.poles(linear.matrices(loop.plant, loop.point)[0], dt)
+    assert poles is not None
+    exponents = np.log(poles + 1e-300) / dt if dt else poles
+    rates = -exponents.real / 15 if loop.stable else np.abs(exponents) / 60
+    rates = rates[rates > 1e-9 * rates.max()]
+    duration = 1 / rates.min() if len(rates) else 100 * (dt or 1)
+    rounded = float(f"{duration:.2g}")
+    return min(max(math.ceil(rounded / dt), 40) * dt if dt else rounded, longest_duration(dt))
+
+
+def settle(loop: Loop, starts: Array, duration: float) -> Batch:
+    """Run from each start, and again for longer where the outcome is in doubt."""
+    batch = loop.simulate_many(starts, duration)
+    for factor, doubtful in SECOND_LOOKS.items():
+        if len(again := np.flatnonzero(batch.had(*doubtful))):
+            longer = loop.simulate_many(starts[again], min(factor * duration, longest_duration(loop.dt)))
+            # A long run of a limit cycle may use up its steps; what the shorter one showed then stands.
+            finished = np.flatnonzero(~longer.had("failed"))
+            batch.put(again[finished], longer, finished)
+    return batch
+
+
+def _count(loop: Loop, box: Array, duration: float, seed: int, first: int, count: int) -> list[int]:
+    """The runs of each outcome, then those that converge within every limit."""
+    sequence = qmc.Sobol(len(box), rng=seed)
+    if first:
+        sequence.fast_forward(first)
+    cube = sequence.random(1 << (count - 1).bit_length())[:count] + 2.0**-31  # off the faces
+    batch = settle(loop, box[:, 0] + cube * (box[:, 1] - box[:, 0]), duration)
+    safe = batch.had("converged") & ~batch.broken.any(axis=1)
+    return [*np.bincount(batch.outcome_index, minlength=len(OUTCOMES)).tolist(), int(safe.sum())]

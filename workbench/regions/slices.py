@@ -1,0 +1,78 @@
+"""Planes through the operating point, on which the regions of one loop are drawn together."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from workbench.arrays import Array
+from workbench.records import Region, Slice
+from workbench.regions.request import Request
+from workbench.regions.sampled import horizon, settle
+
+CELLS, SLOW_CELLS = 48, 8  # along each axis, with equations and without
+RAYS = 180
+
+
+def slices(request: Request, regions: Mapping[str, Region]) -> list[Slice]:
+    return [_slice(request, regions, axes) for axes in _planes(request)] if regions else []
+
+
+def _planes(request: Request) -> list[tuple[str, ...]]:
+    """By default the first state against a limited one, or else the last; then the last two."""
+    states = request.loop.plant.states
+    if request.settings.slices is not None:
+        return list(map(tuple, request.settings.slices))
+    if len(states) <= 2:
+        return [states]
+    limited = next((name for name in states[1:] if name in request.loop.plant.watched), states[-1])
+    return [(states[0], limited), states[-2:]]
+
+
+def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...]) -> Slice:
+    loop, plant = request.loop, request.loop.plant
+    columns, cells = [plant.states.index(name) for name in axes], CELLS if plant.equations else SLOW_CELLS
+    grids = [low + (np.arange(cells) + 0.5) / cells * (high - low) for low, high in request.box[columns]]
+    x, y = grids[0], grids[1] if len(axes) == 2 else np.zeros(1)
+
+    def states_at(points: Array) -> Array:
+        states = np.tile(loop.point.state, (len(points), 1))
+        states[:, columns] = points
+        return states
+
+    def outline(gauge: Callable[[Array], Array]) -> Array:
+        def inside(points: Array) -> Array:
+            with np.errstate(all="ignore"):
+                return (gauge(states_at(points)) <= 1) & ((points >= 0).all(axis=1) | (not plant.positive))
+
+        return boundary(inside, loop.point.state[columns], np.ptp(request.box[columns], axis=1))
+
+    outlines = {method: outline(region.gauge) for method, region in regions.items() if region.gauge}
+    if "sampled" not in regions:
+        return Slice(axes, x, y, None, None, outlines)
+    points = np.stack(np.meshgrid(*grids), axis=-1).reshape(-1, len(axes))
+    batch, shape = settle(loop, states_at(points), horizon(request)), (len(y), len(x))
+    return Slice(axes, x, y, batch.outcome_index.reshape(shape), batch.settling_time.reshape(shape), outlines)
+
+
+def boundary(inside: Callable[[Array], Array], centre: Array, widths: Array) -> Array:
+    """Where rays from the centre first leave a set: a closed curve, or two ends on a line."""
+    if len(centre) == 1:
+        return np.column_stack([centre + _exits(inside, centre, widths * np.array([[-1], [1]])), np.zeros(2)])
+    angles = np.linspace(0, 2 * np.pi, RAYS, endpoint=False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    rough = _exits(inside, centre, circle[::2] * widths) / widths
+    # Spread by the set's own shape, the rays also follow a long thin one.
+    _, sizes, turn = np.linalg.svd(rough, full_matrices=False)
+    points = centre + _exits(inside, centre, circle * sizes / (sizes[0] or 1) @ turn * widths)
+    return np.vstack([points, points[:1]])
+
+
+def _exits(inside: Callable[[Array], Array], centre: Array, rays: Array) -> Array:
+    lengths = np.append(0, np.geomspace(1e-9, 1e3, 200))
+    within = inside((centre + lengths[1:, None, None] * rays).reshape(-1, len(centre))).reshape(-1, len(rays))
+    within[-1] = False
+    low, high = lengths[within.argmin(axis=0)], lengths[within.argmin(axis=0) + 1]
+    for _ in range(14):
+        middle = (low + high) / 2
+        low, high = np.where(inside(centre + middle[:, None] * rays), [middle, high], [low, middle])
+    return low[:, None] * rays

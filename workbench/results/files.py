@@ -1,0 +1,72 @@
+"""The data files of a report: results, the design, responses, certificates and MATLAB matrices."""
+
+import io
+import json
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+
+from workbench.filenames import slug
+from workbench.records import ControllerRecord, Findings, Response, to_json
+
+
+def name_files(findings: Findings) -> None:
+    """Give each record the path of its file."""
+    for name, record in findings.controllers.items():
+        record.mat = f"matlab/{slug(name)}.mat" if record.status == "ok" else None
+        for scenario, response in record.scenarios.items():
+            response.csv = f"responses/{slug(name)}/{slug(scenario)}.csv"
+        for method, region in record.regions.items():
+            region.certificate = f"certificates/{slug(name)}/{method}.json" if region.proof else None
+
+
+def data_files(findings: Findings) -> dict[str, bytes]:
+    plant, files = findings.plant, {"results.json": _json(to_json(findings), indent=1)}
+    if findings.design_text is not None:
+        files["design.toml"] = findings.design_text.encode()
+    for record in findings.controllers.values():
+        if record.mat:
+            files[record.mat] = _matlab(findings, record)
+        for response in record.scenarios.values():
+            files[str(response.csv)] = _csv(response, plant.states + plant.inputs + plant.outputs)
+        files |= {
+            region.certificate: _json(region.proof)
+            for region in record.regions.values()
+            if region.certificate
+        }
+    return files
+
+
+def _json(data: Any, indent: int | None = None) -> bytes:
+    return (json.dumps(data, indent=indent, allow_nan=False) + "\n").encode()
+
+
+def _csv(response: Response, names: list[str]) -> bytes:
+    """Signals are named by identifiers, so no header needs quoting or can start a spreadsheet formula."""
+    columns = np.column_stack([response.time, *(response.signals[name] for name in names)])
+    # Rounding can make the last time before a jump equal to that of the jump; the later row then stands.
+    rows = {f"{row[0]:.12g}": ",".join(f"{value:.12g}" for value in row) for row in columns.tolist()}
+    return "\n".join([",".join(["t", *names]), *rows.values(), ""]).encode()
+
+
+def _matlab(findings: Findings, record: ControllerRecord) -> bytes:
+    plant, point, file = findings.plant, findings.operating_point, io.BytesIO()
+    variables = {
+        "A": findings.linearization.A,
+        "B": findings.linearization.B,
+        "dt": float(plant.dt),
+        "K": record.K,
+        "P": record.P,
+        "L": record.L,
+        "poles": record.poles,
+        "x_star": point.state,
+        "u_star": point.input,
+        "y_star": point.output,
+        "states": np.array(plant.states + record.states, object),
+        "inputs": np.array(plant.inputs, object),
+        "outputs": np.array(plant.outputs, object),
+    }
+    savemat(file, {name: value for name, value in variables.items() if value is not None}, oned_as="column")
+    # The header's text holds the time of writing; without it, the same design gives the same bytes.
+    return b"MATLAB 5.0 MAT-file".ljust(116) + file.getvalue()[116:]

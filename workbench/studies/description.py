@@ -1,0 +1,128 @@
+"""A design and its loops as records: all that is known before anything is simulated."""
+
+import platform
+from importlib import metadata
+
+from workbench.analysis import linear
+from workbench.analysis.sustained import yield_curve
+from workbench.controllers.controller import FAMILIES
+from workbench.design.design import Design
+from workbench.loop import Loop
+from workbench.loop.linearized import holds_the_point
+from workbench.records import (
+    ControllerRecord,
+    Findings,
+    LinearRecord,
+    PlantRecord,
+    PointRecord,
+    ScenarioRecord,
+)
+from workbench.simulation.many import SLOW
+from workbench.symbolic import LAYER
+from workbench.validation import plain, summary
+
+_LIBRARIES = ("fishery-workbench", "control", "numpy", "scipy", "sympy", "llvmlite", "clarabel")
+
+
+def describe(design: Design) -> Findings:
+    plant, point = design.plant, design.point
+    A, B, _, _ = linear.matrices(plant, point)
+    return Findings(
+        name=design.name,
+        title=design.title,
+        plant=_plant(design),
+        operating_point=PointRecord(point.state, point.input, point.output, point.scale, point.method),
+        linearization=LinearRecord(
+            A, B, linear.poles(A, plant.dt), linear.stuck_pole(A, B, plant.dt) is None
+        ),
+        scenarios={
+            name: ScenarioRecord(
+                plant.state_vector(scenario.initial, scenario.fraction * point.state),
+                scenario.duration,
+                [
+                    *(f"{state} starts at {value:g}" for state, value in scenario.controller_initial.items()),
+                    *map(str, [*scenario.disturbances, *scenario.all_changes]),
+                ],
+            )
+            for name, scenario in design.scenarios.items()
+        },
+        controllers={name: _controller(design, name) for name in design.recipes},
+        box={name: (low, high) for name, (low, high) in zip(plant.states, design.box.tolist(), strict=True)},
+        seed=design.regions.seed,
+        versions={"python": platform.python_version(), **{name: _version(name) for name in _LIBRARIES}},
+        yield_curve=yield_curve(plant, point.input),
+        notes=[] if plant.equations else [SLOW],
+        design_text=design.text,
+    )
+
+
+def _version(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _plant(design: Design) -> PlantRecord:
+    plant = design.plant
+    return PlantRecord(
+        model=plant.model,
+        description=summary(type(plant)),
+        states=list(plant.states),
+        inputs=list(plant.inputs),
+        outputs=list(plant.outputs),
+        dt=plant.dt,
+        equations=plant.formulas(),
+        parameters=plain(plant.parameters),
+        symbols={name: plant.letters.get(name, name) for name in plant.parameters},
+        first_index=plant.first_index,
+        hypotheses=plant.hypotheses(design.point.input),
+        limits=dict(plant.limits),
+        units=dict(plant.units),
+        positive=plant.positive,
+        catch=plant.catch,
+    )
+
+
+def _controller(design: Design, name: str) -> ControllerRecord:
+    recipe = design.recipes[name]
+    settings = {
+        key: value for key, value in recipe.table(defaults=True).items() if key not in ("family", "check")
+    }
+    common = {"checked": recipe.fitting.check, "description": FAMILIES[recipe.family].description}
+    if name in design.refusals:
+        return ControllerRecord(recipe.family, settings, "refused", design.refusals[name], **common)
+    loop = design.loop(name)
+    controller, observer = loop.controller, loop.controller.observer
+    return ControllerRecord(
+        recipe.family,
+        settings,
+        "ok",
+        **common,
+        observer=observer and observer.description,
+        measured=[signal.name for signal in loop.wiring.measured],
+        states=list(controller.states),
+        law=controller.block.formulas(loop.dt),
+        constants=controller.constants,
+        notes=_notes(loop),
+        claim=controller.claim,
+        K=controller.K,
+        P=controller.P,
+        L=observer.L if observer else None,
+        poles=loop.poles,
+        margins=loop.margins,
+    )
+
+
+def _notes(loop: Loop) -> list[str]:
+    notes = list(loop.controller.notes)
+    if loop.discontinuous:
+        notes.append(
+            f"Each switch is simulated as a ramp over a boundary layer {LAYER:g} wide, which follows any sliding "
+            "motion without chatter."
+        )
+    elif not holds_the_point(loop.wiring):
+        notes.append(
+            "At the operating point this law does not give the operating input, so it cannot rest there."
+        )
+    return notes

@@ -1,0 +1,147 @@
+"""Monte Carlo: one controller, kept at its nominal design, over many random futures."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.analysis.confidence import Z, share_interval
+from workbench.arrays import Array
+from workbench.design.design import Design
+from workbench.design.uncertainty import Uncertainty
+from workbench.loop import Loop
+from workbench.loop.wiring import Wiring
+from workbench.records import QUANTILES, Futures, Risk, UncertaintyRecord
+from workbench.simulation.cluster import Workers
+from workbench.simulation.many import run_many
+from workbench.simulation.outcome import COLLAPSE
+from workbench.studies.draws import Draws
+from workbench.studies.kobe import Reference, kobe
+
+SHOWN = 2000  # fans are drawn from about this many of the first runs
+DEFINITIONS = {
+    "risk": "the share of the runs in which the limit is broken at some time, with Wilson's 95% interval",
+    "mean_catch": "a run's total catch divided by its duration, averaged over the runs; 0 for a failed run",
+    "catch_variation": "the sum of |C(k) - C(k-1)| over the sum of C(k) in a run, where C(k) is the catch at the "
+    "start of interval k, averaged over the runs that catch anything",
+    "collapsed": "the whole stock ends below a thousandth of its operating size",
+}
+
+
+@dataclass
+class _Part:
+    """Runs lie along the first axis."""
+
+    failed: Array
+    collapsed: Array
+    broken: Array  # (runs, signals)
+    catch: Array
+    variation: Array
+    last: Array  # the signals at the start of the last interval
+    trajectory: Array  # (runs, times, signals), or no runs
+
+
+def _chunks(design: Design) -> list[Draws]:
+    assert design.uncertainty is not None
+    return Draws.chunks(design.uncertainty, design.uncertainty.course(design.scenarios), design.plant)
+
+
+def futures(design: Design, loop: Loop, workers: Workers) -> Futures:
+    plant, chunks, wiring = design.plant, _chunks(design), Wiring(loop.plant, loop.controller, noisy=True)
+    start = chunks[0].course.start(loop)
+    parts = workers.map(
+        "futures", _run, [(wiring, start, draws, draws.chunk * chunks[0].runs < SHOWN) for draws in chunks]
+    )
+    whole = _Part(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    runs, broken = (
+        len(whole.failed),
+        {name: whole.broken[:, plant.signals.index(name)] for name in plant.watched},
+    )
+    if broken:
+        broken["any"] = np.any(list(broken.values()), axis=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # every run may have ended early
+        fans = (np.nanquantile if whole.failed.any() else np.quantile)(whole.trajectory, QUANTILES, axis=0)
+        variation = float(np.nanmean(whole.variation))
+    mean, half = float(whole.catch.mean()), Z * float(whole.catch.std(ddof=1)) / math.sqrt(runs)
+    reference = Reference.of(plant, loop.point)
+    return Futures(
+        failed=int(whole.failed.sum()),
+        collapsed=int(whole.collapsed.sum()),
+        risk={
+            name: Risk(float(hit.mean()), share_interval(int(hit.sum()), runs))
+            for name, hit in broken.items()
+        },
+        mean_catch=mean if plant.catch else None,
+        mean_catch_interval=(mean - half, mean + half) if plant.catch else None,
+        catch_variation=variation if plant.catch and math.isfinite(variation) else None,
+        kobe=reference and kobe(reference, whole.last, whole.trajectory[:, :-1]),
+        fans={name: fans[:, :, index] for index, name in enumerate(plant.signals)},
+    )
+
+
+def _run(wiring: Wiring, start: Array, draws: Draws, shown: bool) -> _Part:
+    dynamics, times, since = wiring.dynamics, draws.times, draws.study.risk_from
+    batch = run_many(wiring, np.tile(start, (draws.runs, 1)), draws.segments(dynamics), times=times)
+    failed, late = batch.code != 0, batch.trajectory[:, times >= since]
+    broken = dynamics.breaks(late.min(axis=1), late.max(axis=1)) if since else batch.broken
+    stock = (batch.final_state[:, : dynamics.size] / dynamics.scale[: dynamics.size])[:, dynamics.stock]
+    catches = np.nan_to_num(batch.trajectory[:, :-1, dynamics.catch or 0])
+    with np.errstate(all="ignore"):
+        variation = np.abs(np.diff(catches)).sum(axis=1) / catches[:, 1:].sum(axis=1)
+    return _Part(
+        failed,
+        dynamics.stock.any() & (stock < COLLAPSE).all(axis=1) & ~failed,
+        broken | failed[:, None],
+        # What a diverging run caught on its way out would swamp the mean.
+        np.where(failed, 0.0, batch.total_catch / times[-1]),
+        np.where(np.isfinite(variation) & ~failed, variation, np.nan),
+        batch.trajectory[:, -2],
+        batch.trajectory[: draws.runs * shown],
+    )
+
+
+def uncertainty_record(design: Design, controllers: dict[str, Futures]) -> UncertaintyRecord:
+    chunks, plant = _chunks(design), design.plant
+    study, times = chunks[0].study, chunks[0].times
+    applies = {"risk": plant.watched, "collapsed": plant.stock}
+    definitions = {key: text for key, text in DEFINITIONS.items() if applies.get(key, plant.catch)}
+    if study.risk_from and plant.watched:
+        definitions["risk"] += f"; limits are checked at each interval from t = {study.risk_from:g} on"
+    return UncertaintyRecord(
+        runs=study.runs,
+        duration=float(times[-1]),
+        seed=study.seed,
+        scenario=study.scenario,
+        sources=_sources(design, study, float(times[1])),
+        definitions=definitions,
+        extinct_draws=sum(draws.extinct(design.point.input) for draws in chunks),
+        controllers=controllers,
+        time=times,
+    )
+
+
+def _sources(design: Design, study: Uncertainty, interval: float) -> list[str]:
+    fixed = [
+        f"{name} is uniform from {spread[0]:g} to {spread[1]:g}"
+        if isinstance(spread, list)
+        else f"{name} has a log-normal factor of sigma {spread:g}"
+        for name, spread in study.parameters.items()
+    ]
+    centre = "mean" if study.bias_correction else "median"
+    noisy = [f"recruitment has a log-normal factor of sigma {study.recruitment:g} and {centre} 1"] * bool(
+        study.recruitment
+    )
+    for key, (kind, _) in study.noises(design.plant).items():
+        if sizes := getattr(study, key):
+            what = "process noise" if key == "process" else f"{key.partition('_')[0]} error"
+            how = "log-normal, of sigma" if kind.endswith("relative") else "added, of standard deviation"
+            each = (
+                ", ".join(f"{v:g} on {name}" for name, v in sizes.items())
+                if isinstance(sizes, dict)
+                else f"{sizes:g}"
+            )
+            noisy.append(f"{what} is {how} {each}")
+    groups = {"Once for each run": fixed, f"Anew at intervals of {interval:g}": noisy}
+    return [f"{when}: {'; '.join(items)}" for when, items in groups.items() if items]
