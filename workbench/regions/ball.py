@@ -17,6 +17,8 @@ def ball(request: Request) -> Region:
     radius, K, P = loop.controller.ball_radius, loop.controller.K, loop.controller.P
     if loop.controller.observer is not None:
         raise Refused("the ball is for feedback of the true state, and this law runs on an estimate")
+    if loop.plant.pack() != loop.controller.plant.pack():
+        raise Refused("the ball is for the plant that the law was designed for, and this one differs")
     if radius is None or K is None or P is None:
         raise Refused("El Mazoudi's ball is for the lyapunov and lqr laws on the stage-structured model")
     try:
@@ -38,8 +40,8 @@ def ball(request: Request) -> Region:
     volume, share = measure(gauge, loop.rest, axes * np.sqrt(level), request.box, loop.plant.positive)
     return Region(
         "theorem",
-        statement=f"By El Mazoudi's bound, V = x'Px falls within {radius:.4g} of the operating point while no "
-        "input saturates. Every start converges from the largest level set of V in which both hold.",
+        statement=f"By El Mazoudi's bound, V = x'Px falls within {radius:.4g} of the operating point while "
+        "no input saturates. Every start converges from the largest level set of V in which both hold.",
         volume=volume,
         box_share=share,
         radius=radius,

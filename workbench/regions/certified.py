@@ -2,23 +2,21 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from workbench.arrays import Array
 from workbench.errors import Refused
+from workbench.loop import Loop
+from workbench.loop.linearized import holds_the_point
 from workbench.records import Region
 from workbench.regions.checker import Certificate, Dynamics, Lyapunov, Unproved
 from workbench.regions.measure import measure
 from workbench.regions.proving.floats import values
-from workbench.regions.proving.shape import Shape
 from workbench.regions.request import Request
 
-if TYPE_CHECKING:
-    from workbench.loop import Loop
-
 Method = Callable[[Request], Region]
+_SECTION = "The volume and the outlines are of the section in which the controller's states start at rest."
 
 
 def certifying(method: Method) -> Method:
@@ -39,10 +37,12 @@ def certifying(method: Method) -> Method:
     return guarded
 
 
-def dynamics_of(loop: "Loop") -> Dynamics:
+def dynamics_of(loop: Loop) -> Dynamics:
     """The loop for the checker, or a refusal if no certificate can exist."""
     if loop.discontinuous:
         raise Refused("the loop is discontinuous, and certificates need a continuous one")
+    if not holds_the_point(loop.wiring):
+        raise Refused("the law does not hold the operating point, so no start converges to it")
     if loop.poles is not None and not loop.stable:
         growth = (
             abs(loop.poles).max() - 1
@@ -56,28 +56,23 @@ def dynamics_of(loop: "Loop") -> Dynamics:
     return Dynamics(loop)
 
 
-def read(dynamics: Dynamics, region: Region) -> tuple[Shape, Certificate]:
-    """The V and the certificate of a region that another method has found."""
-    certificate = Certificate.model_validate(region.proof)
-    return Shape(Lyapunov(dynamics, certificate.V)), certificate
-
-
-def region_of(shape: Shape, certificate: Certificate, box: Array, origin: str = "") -> Region:
-    dynamics, m, level = shape.dynamics, len(box), certificate.level
+def region_of(dynamics: Dynamics, certificate: Certificate, box: Array, origin: str = "") -> Region:
+    m, level = len(box), certificate.level
     V = Lyapunov(dynamics, certificate.function).value
 
     def gauge(points: Array) -> Array:
-        x = np.empty((shape.n, *np.shape(points)[:-1]))
+        x = np.empty((len(dynamics.rest), *np.shape(points)[:-1]))
         x.T[...] = dynamics.rest
         x[:m] = np.moveaxis(points, -1, 0)
         return values(dynamics, [V], x)[0] / level
 
-    inverse = np.linalg.inv(shape.ellipsoid(level) * (1 if shape.quadratic else 1.1))[:, :m]
-    section = np.linalg.inv(np.linalg.qr(inverse)[1])
+    enclosure = (certificate.safety or certificate.attraction).enclosure
+    section = enclosure.radius * np.linalg.inv(np.linalg.qr(np.linalg.inv(enclosure.axes)[:, :m])[1])
     volume, share = measure(gauge, dynamics.rest[:m], section, box, dynamics.positive)
+    remarks = [_claim(dynamics, certificate), origin, _SECTION * (len(dynamics.rest) > m)]
     return Region(
         "certified",
-        statement=" ".join(filter(None, [_claim(dynamics, certificate), origin, _SECTION * (shape.n > m)])),
+        statement=" ".join(filter(None, remarks)),
         volume=volume,
         box_share=share,
         V=certificate.function,
@@ -87,18 +82,13 @@ def region_of(shape: Shape, certificate: Certificate, box: Array, origin: str = 
     )
 
 
-_SECTION = "The volume and the outlines are of the section in which the controller's states start at rest."
-
-
 def _claim(dynamics: Dynamics, certificate: Certificate) -> str:
     falls = certificate.attraction.falls
-    means = (
-        "a bound on the Jacobian"
-        if falls is None
-        else "interval arithmetic"
-        if falls == "intervals"
-        else "sums of squares"
-    )
+    means = "sums of squares" if falls else "a bound on the Jacobian"
+    means = "interval arithmetic" if falls == "intervals" else means
     where = " and no negative state of the plant" if dynamics.domain else ""
-    kept = "" if certificate.safety is None else f", keeping {', '.join(dynamics.slacks)} at all times"
-    return f"Every start with V <= {certificate.level:g}{where} stays in that set and converges{kept} (proved by {means})."
+    kept = f", keeping {', '.join(dynamics.slacks)} at all times" if certificate.safety else ""
+    return (
+        f"Every start with V <= {certificate.level:g}{where} stays in that set and converges{kept} "
+        f"(proved by {means})."
+    )

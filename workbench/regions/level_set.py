@@ -8,7 +8,7 @@ from workbench.arrays import Array
 from workbench.errors import DesignError, Refused
 from workbench.records import Region
 from workbench.regions.certified import certifying, dynamics_of, region_of
-from workbench.regions.checker import Unproved
+from workbench.regions.checker import Certificate, Dynamics, Lyapunov, Unproved
 from workbench.regions.proving import candidate
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.floats import values
@@ -22,20 +22,37 @@ def level_set(request: Request) -> Region:
     """V is the candidate of the settings, else the controller's own x'Px, else that of the loop."""
     dynamics = dynamics_of(request.loop)
     if request.settings.candidate is None:
-        shape, source = candidate.default(request.loop, dynamics)
-        return _largest(shape, request, f"V is x'Px with {source}.")
+        return _of_default(dynamics, request)
     try:
-        shape = candidate.typed(dynamics, request.settings.candidate)
-        try:
-            return _largest(shape, request, "V is the candidate.")
-        except Unproved:
-            if shape.quadratic:
-                raise
-        origin = "V is the candidate, with a fence that cuts off any other part of its level set."
-        shape, ceiling = candidate.fenced(shape)
-        return _largest(shape, request, origin, ceiling)
+        return _of_candidate(
+            dynamics, candidate.in_numbers(request.settings.candidate, request.loop), request
+        )
     except DesignError as error:
         raise Refused(f"the candidate does not fit this loop: {error}") from None
+
+
+def _of_default(dynamics: Dynamics, request: Request) -> Region:
+    failure = Unproved(
+        "the loop is marginal or too stiff: no quadratic V falls clearly at the operating point"
+    )
+    for shape, source in candidate.defaults(request.loop, dynamics):
+        try:
+            return _largest(shape, request, f"V is x'Px with {source}.")
+        except Unproved as error:
+            failure = error
+    raise failure
+
+
+def _of_candidate(dynamics: Dynamics, text: str, request: Request) -> Region:
+    shape = candidate.typed(dynamics, text)
+    try:
+        return _largest(shape, request, "V is the candidate.")
+    except Unproved:
+        if shape.quadratic:
+            raise
+    shape, ceiling = candidate.fenced(shape)
+    origin = "V is the candidate, with a fence that cuts off any other part of its level set."
+    return _largest(shape, request, origin, ceiling)
 
 
 def _largest(shape: Shape, request: Request, origin: str, ceiling: float = np.inf) -> Region:
@@ -43,7 +60,7 @@ def _largest(shape: Shape, request: Request, origin: str, ceiling: float = np.in
     if estimate == np.inf:
         estimate = 1.01 * _covering_level(shape, request.box)
         origin += " No point was found at which V fails to fall, so the aim was to cover the box."
-    return region_of(shape, prove_attraction(shape, estimate), request.box, origin)
+    return region_of(shape.dynamics, prove_attraction(shape, estimate), request.box, origin)
 
 
 def _covering_level(shape: Shape, box: Array) -> float:
@@ -60,8 +77,15 @@ def _covering_level(shape: Shape, box: Array) -> float:
 
 
 def starting_point(request: Request) -> Region:
-    """The result of `level-set`, on which the other methods build; it is computed if it was not asked for."""
-    region = request.found.get("level-set") or level_set(request)
-    if region.proof is None:
+    """The result of `level-set`, on which other methods build; it is computed if it was not asked for."""
+    if "level-set" not in request.found:
+        request.found["level-set"] = level_set(request)
+    if (region := request.found["level-set"]).proof is None:
         raise Refused(region.reason)
     return region
+
+
+def read(dynamics: Dynamics, region: Region) -> tuple[Shape, Certificate]:
+    """The V and the certificate of a region that another method has found."""
+    certificate = Certificate.model_validate(region.proof)
+    return Shape(Lyapunov(dynamics, certificate.V)), certificate

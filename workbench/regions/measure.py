@@ -1,7 +1,7 @@
 """The volume of a set, and its share of the box, by scrambled Sobol points.
 
-Points are drawn until the standard error of plain random sampling would be under 0.4%; Sobol points do
-several times better. An ellipsoid that nothing cuts comes out exact.
+Points are drawn until plain random sampling would have a standard error under 0.6%; Sobol points do better,
+and far better in few states. An ellipsoid that nothing cuts comes out exact.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from workbench.arrays import Array
 Gauge = Callable[[Array], Array]
 _BATCH = 2**14
 _MOST_NUMBERS = 2**23
-_ERROR = 0.004
+_ENOUGH = 2**15  # hits
 
 
 @np.errstate(all="ignore")
@@ -38,14 +38,14 @@ def measure(gauge: Gauge, centre: Array, axes: Array, box: Array, positive: bool
 
 
 def _log_volume(gauge: Gauge, centre: Array, axes: Array, low: Array, high: Array) -> float:
-    """Of the part between `low` and `high`, sampled from that box or from the ellipsoid, whichever is smaller."""
+    """Of the part between `low` and `high`, sampled from the smaller of that box and the ellipsoid."""
     if (low >= high).any():
         return -np.inf
     n = len(centre)
     ellipsoid = n / 2 * np.log(np.pi) - gammaln(n / 2 + 1) + np.linalg.slogdet(axes)[1]
     cuboid = np.log(high - low).sum()
     hits = drawn = 0
-    while drawn * n < _MOST_NUMBERS and hits * _ERROR**2 <= 1 - hits / max(drawn, 1):
+    while drawn * n < _MOST_NUMBERS and hits < _ENOUGH:
         cube, ball = _points(n, drawn // _BATCH)
         x = centre + ball @ axes.T if ellipsoid <= cuboid else low + cube * (high - low)
         hits += int((gauge(x[((x >= low) & (x <= high)).all(1)]) <= 1).sum())

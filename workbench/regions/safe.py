@@ -4,9 +4,9 @@ from contextlib import suppress
 
 from workbench.errors import Refused
 from workbench.records import Region
-from workbench.regions.certified import certifying, dynamics_of, read, region_of
+from workbench.regions.certified import certifying, dynamics_of, region_of
 from workbench.regions.checker import Unproved
-from workbench.regions.level_set import starting_point
+from workbench.regions.level_set import read, starting_point
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.limits import prove_limits
 from workbench.regions.request import Request
@@ -26,7 +26,7 @@ def safe(request: Request) -> Region:
         shape, certificate = read(dynamics, region)
         kept = prove_limits(shape, certificate)
         walls = "" if kept.function == kept.V else ", with a wall just inside each limit that it meets"
-        return region_of(shape, kept, request.box, f"V is that of {method}{walls}.")
+        return region_of(dynamics, kept, request.box, f"V is that of {method}{walls}.")
 
     regions = [within_limits("level-set", starting_point(request))]
     if (searched := request.found.get("search")) and searched.proof:

@@ -9,11 +9,11 @@ import numpy as np
 from workbench.errors import DesignError
 from workbench.progress import announce
 from workbench.records import Region
-from workbench.regions.certified import certifying, dynamics_of, read, region_of
+from workbench.regions.certified import certifying, dynamics_of, region_of
 from workbench.regions.checker import Unproved
 from workbench.regions.growing.alternation import alternate
 from workbench.regions.growing.trial import Trial
-from workbench.regions.level_set import starting_point
+from workbench.regions.level_set import read, starting_point
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.identities import solving_cost
 from workbench.regions.proving.prover import prove_attraction
@@ -28,7 +28,9 @@ def search(request: Request) -> Region:
     settings, began = request.settings, monotonic()
     dynamics, start = dynamics_of(request.loop), starting_point(request)
     shape, certificate = read(dynamics, start)
-    best = region_of(shape, certificate, request.box, "The search found no better V than that of level-set.")
+    best = region_of(
+        dynamics, certificate, request.box, "The search found no better V than that of level-set."
+    )
     trial = Trial.starting(dynamics, request.box, shape.axes * np.sqrt(certificate.level))
     affordable = max(1.0, settings.time_budget / _TURNS)
     degrees = [d for d in range(2, settings.degree + 1, 2) if solving_cost(shape.n, d + 2, 1) <= affordable]
@@ -61,5 +63,5 @@ def _certified(trial: Trial, request: Request) -> Region:
     shape = trial.shape()
     certificate = prove_attraction(shape, lowest_failure(shape, shape.V.fall, ceiling=1.002).level)
     return region_of(
-        shape, certificate, request.box, f"V is the search's polynomial of degree {trial.V.degree}."
+        trial.dynamics, certificate, request.box, f"V is the search's polynomial of degree {trial.V.degree}."
     )

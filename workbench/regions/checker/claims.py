@@ -108,7 +108,7 @@ class Lyapunov:
         return arms(self.value)
 
     def region(self, level: float) -> list[Term]:
-        """Terms that are all >= 0 just on the part of V <= level in the domain; that of the last arm first."""
+        """Terms that are all >= 0 just on the part of V <= level in the domain; the last arm's is first."""
         return [*(number(level) - arm for arm in reversed(self.arms)), *self.dynamics.domain]
 
 

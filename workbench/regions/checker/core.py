@@ -96,7 +96,7 @@ def _decay(S: Matrix) -> Fraction:
     values, vectors = np.linalg.eigh(-(at_rest + at_rest.T) / 2)
     if values[0] > 0:
         R = vectors / np.sqrt(values)
-        mean = sum(map(Fraction, S.between(R.T, R).largest())) / _RINGS
+        mean = Fraction(sum(map(Fraction, S.between(R.T, R).largest())), _RINGS)
         if mean < 0:
             return -mean / Fraction(product_norm(R, np.eye(len(R)))) ** 2
     raise Unproved("V is not shown to fall next to the operating point")

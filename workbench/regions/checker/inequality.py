@@ -17,7 +17,7 @@ from workbench.regions.checker.terms import Term, Unproved
 
 @dataclass
 class Inequality:
-    """The claim that goal > 0 wherever each given term is >= 0 in the enclosure, except in the core if any."""
+    """That goal > 0 wherever each given term is >= 0 in the enclosure, except in the core if any."""
 
     dynamics: Dynamics
     goal: Term

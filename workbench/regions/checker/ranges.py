@@ -1,4 +1,4 @@
-"""The range of a term over an unbounded set, in exact interval arithmetic. It is coarse, and meant for signs."""
+"""The range of a term over an unbounded set, in exact interval arithmetic: coarse, and meant for signs."""
 
 from collections.abc import Sequence
 from fractions import Fraction

@@ -80,9 +80,9 @@ class Models(Arithmetic):
         rounding = (len(values) + 3) * UNIT
         coefficients, error = np.zeros(self.shape), np.full(self.shape[1], 2 * UNIT * abs(float(offset)))
         for weight, value in zip(weights, values, strict=True):
-            factor = weight if isinstance(weight, np.ndarray) else float(weight)
+            factor: Array | float = weight if isinstance(weight, np.ndarray) else float(weight)
             coefficients += factor * value.coefficients
-            error += (abs(factor) + UNDERFLOW) * (value.error + rounding * value.size)
+            error += (np.abs(factor) + UNDERFLOW) * (value.error + rounding * value.size)
         coefficients[0] += float(offset)
         return self.model(coefficients, error)
 

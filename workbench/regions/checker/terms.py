@@ -18,7 +18,7 @@ class Unproved(Exception):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Term:
-    """`operation` applied to `arguments`. A "sum" is offset + weights . arguments; a "state" is a variable."""
+    """`operation` applied to `arguments`. A "sum" is offset + weights . arguments; a "state" is free."""
 
     operation: str
     arguments: tuple["Term", ...] = ()

@@ -22,7 +22,7 @@ _GROWTH = 1e-3  # V is at least this share of the squares and top powers of z, s
 
 
 def alternate(trial: Trial, affordable: float) -> Iterator[Trial]:
-    """The best trial after each turn, until there is no more to gain. `affordable` is the effort of one solve."""
+    """The best trial after each turn, until no more is gained. `affordable` is the effort of one solve."""
     condition: Condition | None = None
     trust = 0.2
     while trust > 2e-3:
@@ -34,7 +34,7 @@ def alternate(trial: Trial, affordable: float) -> Iterator[Trial]:
                 return
             trial = admitted
         step, change = _step(trial, condition, trust), 0.5
-        for share, widening in ((1, 1.4), (0.5, 0.8)) if step is not None else ():
+        for share, widening in ((1, 1.4), (0.5, 0.8)):
             moved = trial.with_coefficients(trial.V.coefficients + share * step)
             if (
                 moved.size > trial.size
@@ -57,7 +57,7 @@ def _condition(trial: Trial, affordable: float) -> Condition:
         return Pointwise(trial.n)
 
 
-def _step(trial: Trial, condition: Condition, trust: float) -> Array | None:
+def _step(trial: Trial, condition: Condition, trust: float) -> Array:
     program, growth = Program(), Equation()
     V = program.free(len(trial.V.powers))
     condition.constrain(program, V, trial, margin=max(1e-6, 0.01 * trust**2))
@@ -72,4 +72,4 @@ def _step(trial: Trial, condition: Condition, trust: float) -> Array | None:
     relative = terms / (terms @ trial.V.coefficients)[:, None]
     program.at_most(np.vstack([relative, -relative]), V, np.repeat([1 + trust, trust - 1], len(terms)))
     solution = program.minimize(V, -trial.gain)
-    return None if solution is None else solution[V] - trial.V.coefficients
+    return np.zeros(len(V)) if solution is None else solution[V] - trial.V.coefficients

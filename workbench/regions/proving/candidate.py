@@ -1,12 +1,14 @@
 """Which V to certify, and how it is written."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
+from warnings import catch_warnings
 
 import numpy as np
 import sympy as sp
-from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
+from scipy.linalg import matrix_balance, solve_continuous_lyapunov, solve_discrete_lyapunov
 
 from workbench.arrays import Array
 from workbench.regions.checker import Dynamics, Lyapunov, Unproved
@@ -42,8 +44,25 @@ def quadratic_text(P: Array, names: Sequence[str], rest: Array) -> str:
     return polynomial_text(Polynomial(monomials(len(P), 2, 2), coefficients), names, rest)
 
 
+def in_numbers(text: str, loop: "Loop") -> str:
+    """A candidate with the value of each parameter or constant that it names, so that it stands alone."""
+    plant = loop.plant
+    symbols = dict(zip(plant.parameter_symbols, plant.pack(), strict=True)) | dict(
+        loop.controller.block.constants
+    )
+    known = {f"{name}_star": at for name, at in zip(plant.states, loop.point.state, strict=True)}
+    known |= {symbol.name: value for symbol, value in symbols.items()}
+    numbers = {name: f"({float(value)!r})" for name, value in known.items() if name not in loop.state_names}
+    return re.sub(r"[\w.]+", lambda word: numbers.get(word[0], word[0]), text)
+
+
 def typed(dynamics: Dynamics, text: str) -> Shape:
     shape = Shape(Lyapunov(dynamics, text))
+    tilt = values(dynamics, shape.V.gradient, dynamics.rest) @ shape.axes
+    if not abs(shape.axes @ tilt / dynamics.scale).max() < 1e-4:
+        raise Unproved(
+            "the candidate has no minimum at the operating point; write it in deviations from there"
+        )
     if not shape.falls_at_rest:
         raise Unproved(
             "the candidate does not fall strictly next to the operating point; try another, or none"
@@ -83,33 +102,43 @@ def fenced(shape: Shape) -> tuple[Shape, float]:
     raise Unproved("the candidate is not positive around the operating point")
 
 
-def default(loop: "Loop", dynamics: Dynamics) -> tuple[Shape, str]:
-    """The first quadratic that falls strictly next to the operating point, and where it comes from."""
+def defaults(loop: "Loop", dynamics: Dynamics) -> Iterator[tuple[Shape, str]]:
+    """Quadratics that fall strictly next to the operating point, best first, with their sources."""
     scale = dynamics.scale
     A = at_rest(dynamics, dynamics.jacobian) * scale / scale[:, None]
     if not np.isfinite(A).all():
-        raise Unproved("the loop is not smooth at the operating point")
+        raise Unproved(
+            "the loop's formulas have no derivative at the operating point; is one of them 0/0 there?"
+        )
 
-    def solved(weights: Array) -> Array:
-        Q = np.diag(weights)
-        P = solve_discrete_lyapunov(A.T, Q) if dynamics.discrete else solve_continuous_lyapunov(A.T, -Q)
-        return P / np.outer(scale, scale)
+    # Balanced, since the states of a typed plant may be in units that are far apart.
+    balanced, (stretch, _) = matrix_balance(A, permute=False, separate=True)
+
+    def solved(units: Array) -> Array:
+        Q = np.diag((scale * stretch / units) ** 2)
+        with catch_warnings(action="ignore"):  # an inaccurate P is turned down below
+            P = (
+                solve_discrete_lyapunov(balanced.T, Q)
+                if dynamics.discrete
+                else solve_continuous_lyapunov(balanced.T, -Q)
+            )
+        return P / np.outer(scale * stretch, scale * stretch)
 
     def choices() -> Iterator[tuple[str, Array | None]]:
         yield "the controller's own P", loop.controller.P
         if loop.controller.lyapunov is not None and loop.wiring.measured:  # else the V is only the model's
             yield "the P of the controller's own V", _curvature(dynamics, loop.controller.lyapunov)
         equation = "A'PA - P = -I" if dynamics.discrete else "A'P + PA = -I"
-        yield f"the P of {equation} for the loop", solved(scale**2)
-        yield f"the P of {equation} in states relative to the operating point", solved(np.ones(len(A)))
+        yield f"the P of {equation} for the loop", solved(np.ones(len(A)))
+        yield f"the P of {equation} in states relative to the operating point", solved(scale)
+        yield f"the P of {equation} in balanced states", solved(scale * stretch)
 
+    tried = set()
     for origin, P in choices():
-        if P is not None and P.shape == A.shape and np.isfinite(P).all():
+        if P is not None and P.shape == A.shape and np.isfinite(P).all() and P.tobytes() not in tried:
+            tried.add(P.tobytes())
             with suppress(Unproved):
-                return typed(dynamics, quadratic_text(P, loop.state_names, dynamics.rest)), origin
-    raise Unproved(
-        "the loop is marginal or too stiff: no quadratic V falls clearly next to the operating point"
-    )
+                yield typed(dynamics, quadratic_text(P, loop.state_names, dynamics.rest)), origin
 
 
 def _curvature(dynamics: Dynamics, V: sp.Expr) -> Array | None:

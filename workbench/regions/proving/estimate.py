@@ -30,6 +30,8 @@ class Failure(NamedTuple):
 def lowest_failure(shape: Shape, goal: Term, ceiling: float = np.inf) -> Failure:
     """The least V where goal <= 0 or is undefined, or `ceiling` if none is found below it."""
     judge, rng = _Judge(shape, goal, ceiling), np.random.default_rng(0)
+    if walls := len(shape.dynamics.domain):  # extinction is an equilibrium, and a point that no search hits
+        judge(-judge.inverse[:, :walls] @ shape.dynamics.rest[:walls, None] * (1 + 1e-9))
     radii = judge.resolution * np.exp2(np.arange(64.0))
     z, merit, V = judge((directions(shape.n, 96)[:, None, :] * radii[:, None]).reshape(shape.n, -1))
     aim = min(judge.lowest.level, merit.min())
@@ -59,11 +61,15 @@ def lowest_failure(shape: Shape, goal: Term, ceiling: float = np.inf) -> Failure
 
 def resolution(shape: Shape) -> float:
     """Below this |z| the fall of V is lost in rounding: it does not yet match its quadratic part."""
+    dynamics = shape.dynamics
+    blur = abs(np.linalg.inv(shape.axes)) @ np.spacing(dynamics.rest)  # of z, from one rounding of x
+    rates = np.linalg.eigvalsh(shape.fall)
+    noise = 64 * np.linalg.norm(blur) * max(rates[-1], dynamics.discrete) / rates[0]
     rays, radii = directions(shape.n, 16), np.exp2(np.arange(-200.0, 200.0))[:, None]
     [fall] = shape.along([shape.V.fall], rays, radii)
     matching = (abs(fall / (shape.linear_fall(rays) * radii**2) - 1) < 1e-2).mean(1) >= 0.25
     sizes = np.linalg.norm(shape.axes / shape.dynamics.scale[:, None], 2) * radii[:, 0]
-    return float(4 * radii[(matching & (fall > 0).all(1) & (sizes > 1e-12)).argmax(), 0])
+    return float(max(noise, 4 * radii[(matching & (fall > 0).all(1) & (sizes > 1e-12)).argmax(), 0]))
 
 
 def _polish(judge: "_Judge", start: Array) -> None:

@@ -85,7 +85,7 @@ def _wall(slack: Term, shape: Shape, level: float) -> str:
 
 
 def _breach(shape: Shape, slack: Term, walls: list[Term], ceiling: float) -> float:
-    """An estimate of the least V, within the walls, at which this limit is broken or its wall does not hold."""
+    """An estimate of the least V, within the walls, at which this limit is broken or its wall fails."""
     dynamics, left = shape.dynamics, _relative(slack, shape)
     excuses = [-_relative(wall, shape) for wall in walls if wall is not slack or dynamics.discrete]
     if slack in walls:
@@ -96,6 +96,6 @@ def _breach(shape: Shape, slack: Term, walls: list[Term], ceiling: float) -> flo
             [slopes] = jacobian([move], dynamics.states)
             pace = np.linalg.norm(values(dynamics, slopes, dynamics.rest) @ shape.axes)
             reach = np.linalg.norm(values(dynamics, _slopes(left, shape), dynamics.rest) @ shape.axes)
-            excuses.append(linear([(reach / pace, move)]))
+            excuses.append(linear([(float(reach / pace), move)]))
         left = linear([(1, left)], -_LAYER[1])
     return lowest_failure(shape, reduce(partial(call, "maximum"), excuses, left), ceiling).level

@@ -18,7 +18,7 @@ class Polynomial:
 
     @classmethod
     def of(cls, exact: PolyElement, n: int, unit: int | None = None) -> "Polynomial":
-        """Divided by `unit` or else its height, and without the variables past n, which stand for rounding."""
+        """Divided by `unit` or else its height, without the variables past n, which stand for rounding."""
         unit = unit or height(exact)
         terms = [(monomial[:n], int(c) / unit) for monomial, c in exact.items() if not any(monomial[n:])]
         return cls(np.array([m for m, _ in terms], int).reshape(-1, n), np.array([c for _, c in terms]))

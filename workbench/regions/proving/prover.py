@@ -1,4 +1,4 @@
-"""Prove as high a level of V as can be: start just under the estimate, and back off until the check passes."""
+"""Prove as high a level of V as can be: start just under an estimate, and back off until the check passes."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -9,15 +9,17 @@ from typing import Literal
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.regions.checker import Certificate, Unproved
+from workbench.regions.checker import Certificate, Dynamics, Unproved
 from workbench.regions.checker.argument import check_attraction, check_level, outside
 from workbench.regions.checker.boxes import OutOfWork
-from workbench.regions.checker.certificate import Attraction, Ball, Enclosure, Identity
+from workbench.regions.checker.certificate import Attraction, Ball, Enclosure, Identity, Proof
 from workbench.regions.checker.claims import Frame
 from workbench.regions.checker.core import check_core
 from workbench.regions.checker.inequality import Inequality
+from workbench.regions.checker.pieces import TOO_LARGE
+from workbench.regions.checker.terms import walk
 from workbench.regions.proving.effort import INTERVAL_COST, INTERVAL_STATES, INTERVAL_WORK, Effort, Unsuited
-from workbench.regions.proving.identities import find_growth, find_identities
+from workbench.regions.proving.identities import find_growth, find_identities, solving_cost
 from workbench.regions.proving.shape import Shape
 
 Means = Literal["squares", "intervals", "core"]
@@ -30,7 +32,7 @@ _EFFORT = {"squares": 12.0, "intervals": 4.0, "core": 6.0}
 @np.errstate(all="ignore")
 def prove_attraction(shape: Shape, estimate: float) -> Certificate:
     """A checked certificate for a level under `estimate`, by the first means that comes close."""
-    best, failure = None, Unproved("V fails to fall at a point where it is no higher than at rest")
+    best, failure = None, Unproved("V fails to fall at a point where it is not above 0")
     for means in ("squares", "intervals", "core"):
         reached = best.level if best else 0.0
         if reached < 0.99 * estimate and (
@@ -87,13 +89,15 @@ def prove_level(shape: Shape, means: Means, effort: Effort, level: float) -> Cer
     """A checked certificate for just this level."""
     if not 1e-100 < level < 1e100:
         raise Unproved("the level is too large or too small for floating point; rescale V or the states")
-    V, falls = shape.V, None
+    V = shape.V
+    falls: Proof | None = None
     enclosure = enclose(shape, level, effort, turned=means == "intervals")
     if means == "squares":
-        core = _core(shape, level, 4.0 ** -np.arange(3, 12))
+        _require_few_states(V.dynamics)
+        core = _any_core(shape, level, 4.0 ** -np.arange(3, 12))
         falls = by_squares(Inequality(V.dynamics, V.fall, V.region(level), enclosure, core), effort)
     elif means == "intervals":
-        core, falls = _core(shape, level, 2.0 ** -np.arange(1, 16)), "intervals"
+        core, falls = _any_core(shape, level, 2.0 ** -np.arange(1, 22)), "intervals"
     else:
         stretch = np.linalg.norm(np.linalg.solve(shape.axes * np.sqrt(level), enclosure.axes), 2)
         core = _core(shape, level, [1.001 * enclosure.radius * float(stretch)])
@@ -101,6 +105,13 @@ def prove_level(shape: Shape, means: Means, effort: Effort, level: float) -> Cer
     check_attraction(V, attraction, INTERVAL_WORK)
     check_level(V, attraction, level)
     return Certificate(format=1, V=V.text, level=level, attraction=attraction, safety=None)
+
+
+def _require_few_states(dynamics: Dynamics) -> None:
+    """Before the polynomials are written out, which is slow just where they are too large."""
+    curved = any(term.operation == "product" for term in walk(*dynamics.update))
+    if curved and solving_cost(len(dynamics.states), 4, 1 + len(dynamics.domain)) > _EFFORT["squares"]:
+        raise Unsuited(TOO_LARGE)
 
 
 def _core(shape: Shape, level: float, radii: Iterable[float]) -> Ball:
@@ -115,8 +126,16 @@ def _core(shape: Shape, level: float, radii: Iterable[float]) -> Ball:
     raise failure
 
 
+def _any_core(shape: Shape, level: float, radii: Iterable[float]) -> Ball:
+    """The radii span so much that, if none of them will do, a lower level is no help."""
+    try:
+        return _core(shape, level, radii)
+    except Unproved as error:
+        raise Unsuited(str(error)) from None
+
+
 def enclose(shape: Shape, level: float, effort: Effort, *, turned: bool = False) -> Enclosure:
-    """A ball that holds all of V <= level. `turned` lines its axes up with the fall of V, which suits boxes."""
+    """A ball that holds all of V <= level. `turned` lines it up with the fall of V, which suits boxes."""
     if shape.quadratic:
         turn = np.linalg.eigh(shape.fall)[1] if turned else np.eye(shape.n)
         ball = _ball(shape.ellipsoid(level) @ turn, 1.001)

@@ -38,9 +38,8 @@ def last_inside(inside: Callable[[Array], Array], radii: Array) -> Array:
     for _ in range(6):
         held = np.logical_and.accumulate(inside(radii))
         last = np.clip(held.sum(0) - 1, 0, len(radii) - 2)
-        radii = np.linspace(
-            *np.take_along_axis(np.broadcast_to(radii, held.shape), np.array([last, last + 1]), 0), 6
-        )
+        inner, outer = np.take_along_axis(np.broadcast_to(radii, held.shape), np.array([last, last + 1]), 0)
+        radii = np.linspace(inner, outer, 6)
     return radii[0]
 
 
@@ -53,7 +52,7 @@ class Shape:
             self.axes = whitening(at_rest(V.dynamics, V.hessian) / 2)
         except ValueError:
             raise Unproved(
-                "V does not rise like a positive definite quadratic from the operating point; add squared terms"
+                "V does not rise like a positive definite quadratic from the operating point; add squares"
             ) from None
         self.quadratic = all(entry.is_number for row in V.hessian for entry in row)
 

@@ -1,0 +1,183 @@
+"""Certified regions against known answers: `python benchmarks/regions.py [levels search sizes flagship]`.
+
+Times are seconds of CPU. The known levels are closed forms, or upper bounds found by numerical search.
+"""
+
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from time import process_time
+from typing import Any, NamedTuple
+
+import control
+import numpy as np
+
+import workbench as wb
+from workbench.records import Region
+from workbench.regions.request import Request
+from workbench.regions.settings import RegionSettings
+from workbench.regions.survey import survey
+
+DESIGNS = Path(__file__).parent.parent / "designs"
+VAN_DER_POL_AREA = 13.7222
+
+
+def request_for(loop: wb.Loop, **settings: Any) -> Request:
+    checked = RegionSettings(**settings)
+    return Request(loop, checked, checked.box_for(loop.plant, loop.point))
+
+
+def region(request: Request, method: str) -> Region:
+    return survey(request, [method])[method]
+
+
+def shipped(design: str, controller: str, **settings: Any) -> Request:
+    return request_for(wb.load(DESIGNS / f"{design}.toml").loop(controller), **settings)
+
+
+def uncontrolled(equations: dict[str, str], candidate: str, rest: float = 0) -> Request:
+    plant = wb.plants.equations(equations)
+    point = wb.operating_point(plant, inputs={}, guess=[rest] * len(equations))
+    return request_for(wb.Loop(plant, wb.controllers.constant(plant, point)), candidate=candidate)
+
+
+def ellipsoid(n: int) -> Request:
+    """dx/dt = -x + (x'Bx) x, whose region is exactly x'Bx < 1."""
+    B = " + ".join([f"{i + 1}*x{i}^2" for i in range(n)] + [f"x{i}*x{i + 1}" for i in range(n - 1)])
+    return uncontrolled({f"x{i}": f"-x{i} + ({B})*x{i}" for i in range(n)}, B)
+
+
+def regulated(plant: wb.plants.Plant, effort: float, **settings: Any) -> Request:
+    point = wb.operating_point(plant, inputs={"E": effort})
+    return request_for(wb.Loop(plant, wb.controllers.lqr(plant, point, **settings)))
+
+
+def narrow_flagship() -> Request:
+    return regulated(wb.load(DESIGNS / "stage-structured.toml").plant.with_limits(E=(8, 12)), 10, Q=2)
+
+
+def stages(n: int) -> Request:
+    plant = wb.plants.stage_structured(
+        aging=0.8,
+        natural_mortality=[0.1] * n,
+        catchability=[0] + [0.01] * (n - 1),
+        predation=[0.2] + [0.01] * (n - 1),
+        fecundity=[0] + [0.5] * (n - 1),
+        reproduction_efficiency=[0] + [10] * (n - 1),
+    )
+    return regulated(plant.with_limits(E=(0, 20)), 10)
+
+
+def ages(n: int) -> Request:
+    plant = wb.plants.beverton_holt(
+        natural_mortality=[0.2] * n,
+        catchability=[0.1] * n,
+        fecundity=[15] * n,
+        transition=0.7,
+        egg_survival=0.6,
+        density_dependence=2e-4,
+    )
+    return regulated(plant.with_limits(E=(0, 6)), 3, weights="relative")
+
+
+class Known(NamedTuple):
+    request: Callable[[], Request]
+    level: float
+
+
+KNOWN = {
+    "cubic": Known(partial(uncontrolled, {"x": "-x + x^3"}, "x^2"), 1),
+    "cubic, shifted to 2": Known(partial(uncontrolled, {"x": "2 - x + (x - 2)^3"}, "(x - 2)^2", 2), 1),
+    "cubic, state x 1e8": Known(partial(uncontrolled, {"x": "-x + x^3/1e16"}, "(x/1e8)^2"), 1),
+    "cubic, rate x 1e8": Known(partial(uncontrolled, {"x": "1e8*(-x + x^3)"}, "x^2"), 1),
+    "Van der Pol": Known(partial(shipped, "van-der-pol", "open-loop"), 2.304478),
+    **{f"x'Bx, {n} states": Known(partial(ellipsoid, n), 1) for n in (2, 5, 8)},
+    "flagship LQR, E in [0, 20]": Known(partial(shipped, "stage-structured", "regulator"), 526.03),
+    "flagship LQR, E in [8, 12]": Known(narrow_flagship, 526.03),
+    "discrete LQR, E in [2, 14]": Known(partial(shipped, "beverton-holt", "regulator"), 2.270),
+}
+
+
+@contextmanager
+def row(label: str) -> Iterator[list[str]]:
+    cells: list[str] = []
+    began = process_time()
+    yield cells
+    print(f"{label:34}{process_time() - began:6.2f} s   {'   '.join(cells)}", flush=True)
+
+
+def outcome(found: Region) -> str:
+    if found.guarantee == "none":
+        return f"none: {found.reason}"
+    means = str(found.statement).partition("(proved by ")[2].partition(")")[0] or found.guarantee
+    return f"level {found.level:<11.6g} box share {found.box_share:<9.3g} {means}"
+
+
+def levels() -> None:
+    for name, (build, exact) in KNOWN.items():
+        request = build()
+        with row(name) as cells:
+            found = region(request, "level-set")
+            cells += [f"{(found.level or 0) / exact:.2%} of {exact:<9g}", outcome(found)]
+    request = shipped("north-sea-plaice", "regulator")
+    with row("plaice LQR") as cells:
+        cells.append(outcome(region(request, "level-set")))
+
+
+def search() -> None:
+    for degree, budget in ((2, 60), (4, 60), (6, 60), (8, 60), (10, 120)):
+        request = shipped("van-der-pol", "open-loop", degree=degree, time_budget=budget)
+        with row(f"Van der Pol, degree {degree}") as cells:
+            found = region(request, "search")
+            cells += [f"{(found.volume or 0) / VAN_DER_POL_AREA:.2%} of {VAN_DER_POL_AREA}", outcome(found)]
+    for design in ("stage-structured", "beverton-holt", "pendulum"):
+        request = shipped(design, "regulator", degree=2)
+        before = region(request, "level-set").volume or 0
+        with row(f"{design} LQR, degree 2") as cells:
+            found = region(request, "search")
+            cells += [f"{(found.volume or 0) / before:.3g} x the volume of level-set", outcome(found)]
+
+
+def sizes() -> None:
+    families = {
+        "x'Bx": (ellipsoid, (10, 12, 20)),
+        "stage LQR": (stages, (7, 8, 10, 20, 50)),
+        "Beverton-Holt LQR": (ages, (4, 5, 6, 10, 20)),
+    }
+    for name, (build, counts) in families.items():
+        for n in counts:
+            request = build(n)
+            with row(f"{name}, {n} states") as cells:
+                cells.append(outcome(region(request, "level-set")))
+
+
+def flagship() -> None:
+    design = wb.load(DESIGNS / "stage-structured.toml")
+    with row("all of the above") as _:
+        for name in design.controllers:
+            request = Request(design.loop(name), design.regions, design.box)
+            for method in ["ball"] * (request.loop.controller.K is not None) + ["level-set", "safe"]:
+                with row(f"{name}, {method}") as cells:
+                    cells.append(outcome(region(request, method)))
+    with tempfile.TemporaryDirectory() as folder:
+        wb.run(design)  # warms the cache
+        with row("the whole report"):
+            wb.run(wb.load(DESIGNS / "stage-structured.toml")).write(folder)
+        with row("verify") as cells:
+            cells.append("passes" if all(check.passed for check in wb.verify(folder)) else "FAILS")
+    system, tolerance = design.loop("regulator").system, {"rtol": 1e-6}
+    with row("200 python-control runs"):
+        for start in np.random.default_rng(0).uniform(0.05, 3, (200, 5)) * design.point.state:
+            control.input_output_response(system, [0, 40], 0, start, solve_ivp_kwargs=tolerance)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (levels, search, sizes, flagship)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
+    for title in sys.argv[1:] or parts:
+        print(f"\n{title}")
+        parts[title]()
