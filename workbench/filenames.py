@@ -7,7 +7,7 @@ _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # Windows reserves these,
 
 
 def slug(label: str) -> str:
-    """A plain label stays as it is. Any other gets a hash, so that no two share a name, in any letter case."""
+    """A plain label stays as it is. Any other gets a hash, so no two share a name in any letter case."""
     if (
         re.fullmatch(r"[a-z0-9]+([-_][a-z0-9]+)*", label)
         and len(label) <= 48

@@ -79,7 +79,7 @@ def _assess(record: ControllerRecord, assessment: Assessment, twin: Loop | None)
     for name, scenario in design.scenarios.items():
         announce(f"scenario {name}")
         response = record.scenarios[name] = assessment.response(name)
-        response.gap = twin and gap(loop, twin, scenario, response)
+        response.gap = gap(loop, twin, scenario, response) if twin else None
     paths = [design.metrics[requirement.metric].path for requirement in design.requirements.values()]
     required = [path[1] for path in paths if path[0] == "regions"]
     record.regions = assessment.regions([*methods_for(loop, design.regions), *required])

@@ -1,4 +1,4 @@
-"""Numerical equilibria of a plant that has no closed form. A root counts only once its residual is checked."""
+"""Numerical equilibria of a plant that has no closed form. A root counts once its residual is checked."""
 
 import contextlib
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from workbench.plants.plant import Plant
 
 
 class Equilibria:
-    """The equations of rest over z = (x, u), with some entries of z, and some outputs, held at given values."""
+    """The equations of rest over z = (x, u), with some entries of z, and some outputs, held fixed."""
 
     def __init__(self, plant: Plant, guess: Array, held: Mapping[str, float]) -> None:
         self.plant, self.size = plant, len(plant.states)
@@ -89,16 +89,13 @@ class Equilibria:
         )
 
         def slope(w: Array) -> Array:
-            return (
-                self.plant.jacobian(*np.split(self._fill(w * scale), [self.size]))[self.size + row, self.free]
-                * scale
-            )
+            return self.plant.jacobian(*self._split(w * scale))[self.size + row, self.free] * scale
 
         start = self.guess[self.free] / scale
         unit = np.abs(slope(start)).max() or 1.0
         with np.errstate(all="ignore"):
             best = optimize.minimize(
-                lambda w: -self.plant.measure(*np.split(self._fill(w * scale), [self.size]))[row] / unit,
+                lambda w: -self.plant.measure(*self._split(w * scale))[row] / unit,
                 start,
                 jac=lambda w: -slope(w) / unit,
                 method="SLSQP",
@@ -125,6 +122,10 @@ class Equilibria:
         z = self.guess.copy()
         z[self.free] = free
         return z
+
+    def _split(self, free: Array) -> tuple[Array, Array]:
+        z = self._fill(free)
+        return z[: self.size], z[self.size :]
 
     def _weights(self, z: Array) -> Array:
         sizes = np.abs(self.slopes(z)) @ self.typical

@@ -110,7 +110,8 @@ def lyapunov_matrix(A: Array, Q: Array, dt: float, scale: Array) -> Array:
     """P > 0 with A'P + PA = -Q, or A'PA - P = -Q in discrete time. Solved in units of `scale`."""
     if not is_stable(A, dt):
         raise Refused(
-            f"A has a pole at {show_pole(poles(A, dt)[0])}, so the Lyapunov equation has no positive solution; use lqr"
+            f"A has a pole at {show_pole(poles(A, dt)[0])}, so the Lyapunov equation has no positive "
+            "solution; use lqr"
         )
     scale = scale * linalg.matrix_balance(A * scale / scale[:, None], permute=False, separate=True)[1][0]
     outer = np.outer(scale, scale)

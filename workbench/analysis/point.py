@@ -118,8 +118,8 @@ def check_limits(plant: Plant, values: Mapping[str, float]) -> None:
     for name, (lower, upper) in plant.limits.items():
         if name in values and not lower <= values[name] <= upper:
             problems.add(
-                f"the operating point has {name} = {values[name]:.6g}, outside its limits [{lower:g}, {upper:g}]; "
-                "move the point or widen the limits"
+                f"the operating point has {name} = {values[name]:.6g}, outside its limits "
+                f"[{lower:g}, {upper:g}]; move the point or widen the limits"
             )
     problems.check()
 

@@ -77,6 +77,7 @@ def show_results(results: "Results", check: bool) -> None:
         say(
             "\nTuning found settings that meet the requirements:"
             if tuning.met
-            else f"\nTuning found no settings that meet {unmet}. These come nearest, and miss {', '.join(missed) or 'it'}:"
+            else f"\nTuning found no settings that meet {unmet}. "
+            f"These come nearest, and miss {', '.join(missed) or 'it'}:"
         )
         say(f"\n{tuning.toml}")

@@ -68,7 +68,7 @@ class Block:
         ]
 
     def system(self, dt: float, reads: list[sp.Symbol] | None = None) -> control.NonlinearIOSystem:
-        """The constants stay in here: `interconnect` merges all `params`, so they would overwrite the plant's."""
+        """The constants stay in here: as `params`, `interconnect` would let them overwrite the plant's."""
         reads = self.reads if reads is None else reads
         arguments, constants = [*self.update, *reads, *self.constants], list(self.constants.values())
         update = Program(arguments, list(self.update.values()), self.definitions)

@@ -82,7 +82,7 @@ class Controller:
 
     @cached_property
     def system(self) -> control.NonlinearIOSystem:
-        """The law for python-control: from the plant's states, and any other signal it reads, to the command."""
+        """The law for python-control: from the plant's states, and whatever else it reads, to the command."""
         others = [symbol for symbol in self.block.reads if symbol not in self.plant.x]
         return self.block.system(self.plant.dt, [*self.plant.x, *others])
 
@@ -115,7 +115,7 @@ Designer = Callable[Concatenate[Plant, OperatingPoint, Arguments], Controller]
 
 
 def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Arguments]], Designer[Arguments]]:
-    """Register a function `(plant, point, *, settings...)`; its keyword-only arguments become the file's keys.
+    """Register a function `(plant, point, *, settings...)`; its keyword-only arguments are the file's keys.
 
     Unless `any_plant`, the plant needs an input, and one that has an aggregated form is designed for on that.
     """

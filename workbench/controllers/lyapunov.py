@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.analysis.linear import lyapunov_matrix, matrices, require_steerable
 from workbench.analysis.point import OperatingPoint
+from workbench.arrays import Array
 from workbench.controllers.ball import ball_radius
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.sketch import Sketch
@@ -25,13 +26,14 @@ def lyapunov(
 ) -> Controller:
     """Linear feedback that speeds up the decrease of a stable plant's quadratic Lyapunov function.
 
-    K = gamma B'P with A'P + PA = -2Q. In discrete time, K = gamma (I + gamma B'PB)^-1 B'PA with A'PA - P = -2Q.
+    K = gamma B'P with A'P + PA = -2Q.
+    In discrete time, K = gamma (I + gamma B'PB)^-1 B'PA with A'PA - P = -2Q.
     """
     decay = 2 * weight_matrix("Q", Q, point.scale, weights)
     A, B, _, _ = matrices(plant, point)
     require_steerable(A, B, plant.dt)
     P = lyapunov_matrix(A, decay, plant.dt, point.scale)
-    K = gamma * B.T @ P
+    K: Array = gamma * B.T @ P
     if plant.dt:
         K = np.linalg.solve(np.eye(len(K)) + K @ B, K @ A)
     sketch = Sketch(plant, point)

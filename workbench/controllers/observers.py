@@ -50,7 +50,7 @@ class Observer:
 
 
 def with_observer(controller: Controller, **settings: Any) -> Controller:
-    """The same law, run on an estimate. Takes `kind`, `measure`, `Q`, `R` and `weights`, as a design file does.
+    """The same law, run on an estimate. The settings are those of `observer` in a design file.
 
     No guarantee of the state-feedback law is carried over.
     """

@@ -40,7 +40,7 @@ def sontag(
     a = sketch.define("A", dot(gradient, drift))
     b = [sketch.define(f"B_{j + 1}", dot(gradient, column)) for j, column in enumerate(columns)]
     direction = [dot(row, b) for row in sketch.matrix("Rinv", np.linalg.inv(on_inputs))]
-    entries = [(i, j) for i, j in np.ndindex(on_states.shape) if on_states[i, j]]
+    entries = np.argwhere(on_states).tolist()
     cost = sp.Add(*(sketch.constant(f"Q_{i + 1}_{j + 1}", on_states[i, j]) * x[i] * x[j] for i, j in entries))
     cost, beta = sketch.define("C", Maximum(cost, 0)), sketch.define("beta", dot(b, direction))
     root = sketch.define("rho", sp.sqrt(a**2 + cost * beta))
@@ -49,5 +49,5 @@ def sontag(
         "lambda", Choose(a, Choose(beta, (a + root) / Maximum(beta, TINY), 0), cost / Maximum(root - a, TINY))
     )
     command = [star - size * towards for star, towards in zip(sketch.input_star, direction, strict=True)]
-    note = "x'Px is only known to be a control Lyapunov function near the point; the law claims what a region method shows."
+    note = "x'Px is a local control Lyapunov function, so the law claims only what a region method shows."
     return Controller.of(sketch, command, K=K, P=P, tangent=sketch.feedback(K), notes=[note])

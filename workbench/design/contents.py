@@ -59,7 +59,8 @@ class Contents:
         return None
 
     def _entries(self, key: str, read: Callable[..., Entry], most: int) -> dict[str, Entry]:
-        tables, entries = self._one(key, dict) or {}, {}
+        tables: dict[str, Any] = self._one(key, dict) or {}
+        entries = {}
         if len(tables) > most:
             self._problems.add(f"{len(tables)} are over the limit of {most}; split the design", key)
             return {}

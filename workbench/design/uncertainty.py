@@ -67,6 +67,7 @@ class Uncertainty(Settings):
     def course(self, scenarios: Mapping[str, Scenario]) -> Scenario:
         """The scenario that every future follows."""
         if self.scenario is None:
+            assert self.duration is not None
             return Scenario(duration=self.duration)
         scenario = scenarios[self.scenario]
         return scenario.model_copy(update={"duration": self.duration or scenario.duration})

@@ -15,7 +15,7 @@ from workbench.plants.plant import Plant
 def interconnect(
     plant: Plant, blocks: Sequence[Block], incoming: Sequence[sp.Symbol], pushes: Sequence[sp.Symbol]
 ) -> control.InterconnectedSystem:
-    """Plant states come first. The inputs are `incoming`; the outputs are the plant's states, inputs and outputs.
+    """Plant states come first. The inputs are `incoming`, and the outputs are the plant's signals.
 
     Every connection is made by index, because python-control only warns of a name that matches nothing.
     """

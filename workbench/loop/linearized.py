@@ -61,7 +61,7 @@ def break_loop(wiring: Wiring) -> Broken:
         or not ((near <= far / 2) | (near <= 1e-7 * np.abs(whole * relative).max())).all()
     ):
         raise Refused(
-            "the loop has a kink at the operating point (is the input at a limit?), so it has no linearization"
+            "the loop has a kink at the operating point (is an input at a limit?), so no linearization"
         )
     # A Kalman filter's covariance does not act on the rest of the loop while the innovation is 0.
     count = len(plant.states) * (2 if controller.observer else 1) + len(controller.own_states)

@@ -35,7 +35,7 @@ class Expressions(NamedTuple):
 
 
 class Loop:
-    """A controller and the plant's input limits around a plant, which may differ from the one designed for."""
+    """A controller and the plant's input limits around a plant, which need not be the one designed for."""
 
     def __init__(self, plant: Plant, controller: Controller) -> None:
         if plant.signals != controller.plant.signals or plant.dt != controller.plant.dt:
@@ -120,8 +120,9 @@ class Loop:
     ) -> control.TimeResponseData:
         """One run of `system`, from the plant's states or from all the loop's.
 
-        `disturbances` and `changes` are tables as in a scenario. Without `times`, the response has an even grid
-        and the solver's own steps. A run that escapes or fails ends early, with `success` False and a `message`.
+        `disturbances` and `changes` are tables as in a scenario. Without `times`, the response has an even
+        grid and the solver's own steps. A run that escapes or fails ends early, with `success` False and a
+        `message`.
         """
         start = self._starts([initial], "initial")[0]
         if not np.isfinite(start).all():
@@ -206,7 +207,7 @@ class Loop:
                 known = [slot.partition(".")[2] for slot in slots if slot.startswith(kind)]
                 raise DesignError(unknown("parameter" if kind == "plant" else "gain", name, known))
             array, entries = np.asarray(value, float), len(slots[slot])
-            if array.size != entries and array.shape[:1] + (array.size,) != (runs, runs * entries):
+            if array.size != entries and (*array.shape[:1], array.size) != (runs, runs * entries):
                 raise DesignError(f"give {entries} value(s), or that many for each of the {runs} runs", name)
             values[slot] = array.reshape(-1, entries).T
         return values

@@ -68,8 +68,9 @@ class Wiring:
         )
 
     def _limits(self, limited: Sequence[sp.Symbol], noisy: bool) -> Block:
-        """An observer is told the limited input. An implementation error comes after that, and is limited again."""
-        plant, outputs, constants, definitions = self.plant, {}, {}, []
+        """An observer is told the limited input. An implementation error follows, and is limited again."""
+        plant, outputs, definitions = self.plant, {}, []
+        constants: dict[sp.Symbol, float] = {}
         for i, (name, command) in enumerate(zip(plant.inputs, self.controller.block.outputs, strict=True)):
             bounds = [self.names.fresh(f"{name}_{side}") for side in ("lower", "upper")]
             constants |= dict(zip(bounds, plant.limits[name], strict=True))
@@ -85,7 +86,7 @@ class Wiring:
 
     @cached_property
     def equations(self) -> tuple[list[sp.Expr], Definitions]:
-        """The update of every state, and the definitions of every signal; a plant without any is linearized."""
+        """The update of each state and the definition of each signal; a plant without any is linearized."""
         plant = self.plant
         own = plant.equations or linear_equations(plant, self.controller.point)
         definitions = [*own.definitions, *zip(plant.y, own.outputs, strict=True)]

@@ -58,7 +58,7 @@ class Plant:
         dt: float = 0,
     ) -> None:
         self.states, self.inputs, self.outputs = tuple(states), tuple(inputs), tuple(outputs)
-        self.parameters = {
+        self.parameters: dict[str, Any] = {
             name: np.array(value, float) if np.ndim(value) else float(value)
             for name, value in parameters.items()
         }
@@ -108,7 +108,7 @@ class Plant:
 
     @property
     def quadratic_bound(self) -> tuple[float, float] | None:
-        """(|p|, |q|) such that the plant differs from its linearization by at most |x| (|p| |x| + |q| |u|)."""
+        """(|p|, |q|) such that the plant's nonlinear part is at most |x| (|p| |x| + |q| |u|)."""
         return None
 
     @cached_property

@@ -79,7 +79,8 @@ class Typed(Plant):
             problems.add(unknown("output", self.catch, self.outputs), "catch")
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
-        return Typed(TypedSettings(**self.arguments | {"parameters": parameters}))
+        arguments: dict[str, Any] = {**self.arguments, "parameters": parameters}
+        return equations(**arguments)
 
 
 def equations(
@@ -96,14 +97,5 @@ def equations(
 
     `positive` declares the positive orthant to be the domain; `catch` names the output that is a catch.
     """
-    return Typed(
-        TypedSettings(
-            equations=equations,
-            inputs=inputs,
-            outputs=outputs or {},
-            parameters=parameters or {},
-            dt=dt,
-            positive=positive,
-            catch=catch,
-        )
-    )
+    given: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
+    return Typed(TypedSettings(**given))

@@ -35,8 +35,9 @@ def sampled(request: Request) -> Region:
         size = float(np.prod(box[:, 1] - box[:, 0]))
     return Region(
         "sampled",
-        statement="An estimate from starts spread over the box, with the controller's states at rest. Runs that "
-        f"had not settled were run up to {max(SECOND_LOOKS)} times as long; only those that converged count.",
+        statement="An estimate from starts spread over the box, with the controller's states at rest. "
+        f"Runs that had not settled were run up to {max(SECOND_LOOKS)} times as long; only those that "
+        "converged count.",
         volume=share * size,
         box_share=share,
         interval=(low, high),

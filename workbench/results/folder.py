@@ -42,8 +42,8 @@ class Folder:
                     and not (path.is_file() and path.read_bytes() == content)
                 ):
                     raise DesignError(
-                        f"{path} was not written by the workbench, so it is left alone; move it, or choose another "
-                        "folder with --out"
+                        f"{path} was not written by the workbench, so it is left alone; move it, or "
+                        "choose another folder with --out"
                     )
             nearest = next(
                 path for path in (self.root, *self.root.absolute().parents) if os.path.lexists(path)
@@ -114,8 +114,8 @@ class Folder:
             yield
         except OSError as error:
             raise DesignError(
-                f"cannot write the report to {self.root}: {error.strerror or error}; close any of its files that "
-                "are open, or choose another folder with --out"
+                f"cannot write the report to {self.root}: {error.strerror or error}; close any of its files "
+                "that are open, or choose another folder with --out"
             ) from None
 
 

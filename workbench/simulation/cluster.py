@@ -1,4 +1,4 @@
-"""Where the chunks of a study run: here, or on a dask.distributed cluster. Finished chunks are kept on disk."""
+"""Where the chunks of a study run: here, or on a dask cluster. Finished chunks are kept on disk."""
 
 import copy
 import pickle

@@ -29,7 +29,7 @@ class Code(IntEnum):
 MESSAGES = {
     Code.ESCAPED: "the state grew without bound",
     Code.UNDEFINED: "the equations have no finite value there; check their domain",
-    Code.STEP_TOO_SMALL: "the solver could go no further: the solution escapes, or leaves the equations' domain",
+    Code.STEP_TOO_SMALL: "the solver is stuck: the solution escapes, or leaves the equations' domain",
     Code.TOO_MANY_STEPS: "the solver reached its cap on steps; shorten the run, or smooth the law",
 }
 
@@ -106,7 +106,7 @@ class _Rules:
         return (self.tally.last_outside <= by) & (self.deviation <= BAND) & staying
 
     def oscillating(self) -> Array:
-        """Some state sweeps the same range in the last quarter as in the one before; a monotone one cannot."""
+        """Some state sweeps the same range in the last quarter as in the one before, as no trend does."""
         low, high = self.low[1:].min(axis=0), self.high[1:].max(axis=0)
         before, after = self.high[0] - self.low[0], high - low
         same_range = (after >= 0.97 * before) & (after <= 1.1 * before)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Strict
@@ -136,7 +136,7 @@ def check_events(
 
 def check_change(plant: Plant, change: Change) -> None:
     """The changed value must be one that the model accepts."""
-    given = change.factor if change.value is None else change.value
+    given: Any = change.factor if change.value is None else change.value
     nominal = plant.parameters.get(change.parameter)
     if change.value is None and nominal is not None and np.shape(given) in ((), np.shape(nominal)):
         given = nominal * np.array(given)

@@ -89,7 +89,7 @@ def _sample(
     knots: list[float],
     grid: Array,
 ) -> tuple[Array, Array, Array]:
-    """The grid and the solver's steps, with more points around each extreme and the last entry to the band."""
+    """The grid and the solver's steps, with more points at each extreme and the last entry to the band."""
     time = np.union1d(knots, grid[(grid > knots[0]) & (grid < knots[-1])])
     states = solution(time)
     values = signals(states)

@@ -1,6 +1,7 @@
 """A design and its loops as records: all that is known before anything is simulated."""
 
 import platform
+from dataclasses import replace
 from importlib import metadata
 
 from workbench.analysis import linear
@@ -89,17 +90,20 @@ def _controller(design: Design, name: str) -> ControllerRecord:
     settings = {
         key: value for key, value in recipe.table(defaults=True).items() if key not in ("family", "check")
     }
-    common = {"checked": recipe.fitting.check, "description": FAMILIES[recipe.family].description}
-    if name in design.refusals:
-        return ControllerRecord(recipe.family, settings, "refused", design.refusals[name], **common)
-    loop = design.loop(name)
-    controller, observer = loop.controller, loop.controller.observer
-    return ControllerRecord(
+    record = ControllerRecord(
         recipe.family,
         settings,
         "ok",
-        **common,
-        observer=observer and observer.description,
+        checked=recipe.fitting.check,
+        description=FAMILIES[recipe.family].description,
+    )
+    if name in design.refusals:
+        return replace(record, status="refused", reason=design.refusals[name])
+    loop = design.loop(name)
+    controller, observer = loop.controller, loop.controller.observer
+    return replace(
+        record,
+        observer=observer.description if observer else None,
         measured=[signal.name for signal in loop.wiring.measured],
         states=list(controller.states),
         law=controller.block.formulas(loop.dt),
@@ -118,8 +122,8 @@ def _notes(loop: Loop) -> list[str]:
     notes = list(loop.controller.notes)
     if loop.discontinuous:
         notes.append(
-            f"Each switch is simulated as a ramp over a boundary layer {LAYER:g} wide, which follows any sliding "
-            "motion without chatter."
+            f"Each switch is simulated as a ramp over a boundary layer {LAYER:g} wide, which follows any "
+            "sliding motion without chatter."
         )
     elif not holds_the_point(loop.wiring):
         notes.append(

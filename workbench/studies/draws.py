@@ -55,7 +55,9 @@ class Draws:
         for name, spread in self.study.parameters.items():
             nominal = np.reshape(self.plant.parameters[name], (-1, 1))
             if isinstance(spread, list):
-                drawn[name] = np.ones_like(nominal) * self._generator(name).uniform(*spread, self.runs)
+                drawn[name] = np.ones_like(nominal) * self._generator(name).uniform(
+                    spread[0], spread[1], self.runs
+                )
             else:
                 drawn[name] = nominal * _factor(spread, self._normal(name, 1))
         return drawn

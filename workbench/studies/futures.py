@@ -23,8 +23,8 @@ SHOWN = 2000  # fans are drawn from about this many of the first runs
 DEFINITIONS = {
     "risk": "the share of the runs in which the limit is broken at some time, with Wilson's 95% interval",
     "mean_catch": "a run's total catch divided by its duration, averaged over the runs; 0 for a failed run",
-    "catch_variation": "the sum of |C(k) - C(k-1)| over the sum of C(k) in a run, where C(k) is the catch at the "
-    "start of interval k, averaged over the runs that catch anything",
+    "catch_variation": "the sum of |C(k) - C(k-1)| over the sum of C(k) in a run, where C(k) is the catch "
+    "at the start of interval k, averaged over the runs that catch anything",
     "collapsed": "the whole stock ends below a thousandth of its operating size",
 }
 
@@ -76,7 +76,7 @@ def futures(design: Design, loop: Loop, workers: Workers) -> Futures:
         mean_catch=mean if plant.catch else None,
         mean_catch_interval=(mean - half, mean + half) if plant.catch else None,
         catch_variation=variation if plant.catch and math.isfinite(variation) else None,
-        kobe=reference and kobe(reference, whole.last, whole.trajectory[:, :-1]),
+        kobe=kobe(reference, whole.last, whole.trajectory[:, :-1]) if reference else None,
         fans={name: fans[:, :, index] for index, name in enumerate(plant.signals)},
     )
 

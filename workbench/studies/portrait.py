@@ -14,7 +14,7 @@ CELLS, SLOW_CELLS = 120, 20  # along each axis, with equations and without
 
 def window(loop: Loop, box: Array, responses: Iterable[Response]) -> Array:
     """(2, 2): what the runs that stay finite cover, with a margin; the box if they cover nothing."""
-    ends = [loop.point.state]
+    ends = [loop.point.state.tolist()]
     for run in responses:
         ends.append([run.signals[name][0] for name in loop.plant.states])
         if run.outcome not in ("diverged", "failed"):

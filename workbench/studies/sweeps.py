@@ -61,7 +61,8 @@ def _point(design: Design, sweep: Sweep, name: str, values: list[float]) -> Swee
 
 
 def _loop(design: Design, sweep: Sweep, name: str, values: list[float]) -> Loop:
-    plant, point, recipe, inputs = design.plant, design.point, design.recipes[name], {}
+    plant, point, recipe = design.plant, design.point, design.recipes[name]
+    inputs: dict[str, float] = {}
     own = dict(zip(plant.inputs, point.input.tolist(), strict=True))
     for axis, value in zip(sweep.axes, values, strict=True):
         if axis.setting is not None:

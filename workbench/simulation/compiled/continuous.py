@@ -1,4 +1,4 @@
-"""The continuous-time kernel: error control and a step size for each lane, with figures gathered on the way."""
+"""The continuous-time kernel: a controlled step size for each lane, with figures gathered on the way."""
 
 import math
 

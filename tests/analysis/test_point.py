@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import workbench as wb
+from tests.cases import stage, typed
+
+
+def logistic(**options):
+    equations = {"x": "x * (1 - x / 1000) - E * x"}
+    return wb.plants.equations(equations, inputs=["E"], outputs={"Y": "E * x"}, **options)
+
+
+def test_a_fishery_never_gets_extinction_as_its_point():
+    assert wb.operating_point(logistic(positive=True), inputs={"E": 0.25}, guess=[1]).state == pytest.approx(
+        [750]
+    )
+    with pytest.raises(wb.DesignError, match="positive orthant"):
+        wb.operating_point(logistic(positive=True), inputs={"E": 2}, guess=[100])
+
+
+@pytest.mark.parametrize("equation", ["x^2 + 1", "x^2 + 1e-9", "exp(-x)", "1 / (1 + x^2)", "1"])
+def test_a_least_squares_minimum_or_a_fading_rate_is_no_equilibrium(equation):
+    with pytest.raises(wb.DesignError, match="no equilibrium"):
+        typed({"x": equation}, guess=[1])
+
+
+def test_targets_and_maxima_of_typed_equations():
+    plant = logistic(positive=True).with_limits(E=(0, 1))
+    assert wb.operating_point(plant, states={"x": 200}).input == pytest.approx([0.8])
+    best = wb.operating_point(plant, maximize="Y", guess=[300])
+    assert_allclose([*best.state, *best.input, *best.output], [500, 0.5, 250], rtol=1e-6)
+
+
+def test_the_root_nearest_the_guess_is_taken():
+    assert typed({"x": "sin(x)"}, guess=[3])[1].state == pytest.approx([np.pi])
+    assert typed({"x": "sin(x)"}, guess=[0.3])[1].state[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"inputs": {"E": 30}}, "outside its limits"),
+        ({"states": {"X4": 1e4}}, "at rest it ranges from"),
+        ({"inputs": {"e": 1}}, "did you mean 'E'"),
+        ({"inputs": {"E": 1}, "maximize": "Y"}, "no input is left"),
+        ({}, "give inputs"),
+    ],
+)
+def test_an_impossible_point_is_explained(settings, words):
+    with pytest.raises(wb.DesignError, match=words):
+        wb.operating_point(stage()[0], **settings)
+
+
+def test_the_linearization_is_exact_at_an_input_limit():
+    plant, point = stage(20)
+    B = wb.Design(plant, point, {"none": {"family": "constant"}}).linearization.B[:, 0]
+    assert_allclose(B, -np.array([0, 0, 0, 0.1, 0.15]) * point.state, rtol=1e-14)

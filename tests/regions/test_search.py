@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from benchmarks.regions import VAN_DER_POL_AREA, region, shipped
+from tests.cases import closed, typed
+from tests.regions.refutation import found, refute
+from workbench.progress import listening
+
+AMPLE = 1000  # seconds; the search then ends by itself, the same on any machine
+
+
+def test_van_der_pol_at_degree_4():
+    request, messages = shipped("van-der-pol", "open-loop", degree=4, time_budget=AMPLE), []
+    with listening(messages.append):
+        searched = region(request, "search")
+    assert 0.8 * VAN_DER_POL_AREA < searched.volume < VAN_DER_POL_AREA
+    assert any("degree 4, turn 2" in message for message in messages)
+    refute(request.loop, searched)
+
+    forward = solve_ivp(lambda t, x: [x[1], (1 - x[0] ** 2) * x[1] - x[0]], [0, 60], [2, 0], max_step=0.05)
+    assert searched.gauge(forward.y.T[-200:]).min() > 1  # the limit cycle lies outside
+
+    grid = np.stack(np.meshgrid(*[np.linspace(-3, 3, 601)] * 2), -1)
+    assert searched.volume == pytest.approx((searched.gauge(grid) <= 1).sum() * 1e-4, rel=2e-3)
+
+
+def test_it_finds_the_exact_ellipse():
+    B = "(x^2 + x*y + 9*y^2)"
+    loop = closed("constant", *typed({"x": f"-x + {B}*x", "y": f"-y + {B}*y"}))
+    exact = np.pi / np.sqrt(9 - 1 / 4)
+    assert found(loop).volume < 0.4 * exact
+    assert 0.98 * exact < found(loop, "search", time_budget=AMPLE).volume < exact
+
+
+def test_a_discrete_loop():
+    loop = closed("constant", *typed({"x": "y", "y": "-x/2 + x^2*y"}, dt=1))
+    searched = found(loop, "search", time_budget=AMPLE)
+    assert searched.volume > 1.02 * found(loop).volume
+    refute(loop, searched)
+
+
+def test_a_loop_that_is_no_polynomial():
+    request = shipped("pendulum", "placed", time_budget=AMPLE)
+    searched = region(request, "search")
+    assert searched.volume > 3 * region(request, "level-set").volume
+    refute(request.loop, searched)
+
+
+def test_without_time_it_returns_the_certificate_that_it_has():
+    request = shipped("van-der-pol", "open-loop", degree=6, time_budget=1e-9)
+    searched = region(request, "search")
+    assert searched.level == region(request, "level-set").level
+    assert "time budget" in searched.statement

@@ -1,0 +1,38 @@
+"""The compiled and the python-control path follow the same trajectory."""
+
+import numpy as np
+import pytest
+
+from tests.cases import DESIGNS, shipped
+from workbench.studies.responses import respond, respond_quickly
+
+TOLERANCE = 1e-4  # of each state's scale, at the default rtol
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_every_law_in_every_scenario(name):
+    design, size = shipped(name), len(shipped(name).plant.states)
+    for loop in map(design.loop, design.controllers):
+        for scenario in design.scenarios.values():
+            run, quick = respond(loop, scenario), respond_quickly(loop, scenario)
+            assert quick.outcome == run.outcome
+            if run.outcome == "diverged":
+                continue
+            kept = np.isin(run.time, np.linspace(0, scenario.duration, 401)[::8]) | bool(loop.dt)
+            events = {
+                key: [event.given() for event in getattr(scenario, key)]
+                for key in ("disturbances", "changes")
+            }
+            # Around a limit cycle the error in phase adds up.
+            rtol = 1e-8 if run.outcome == "oscillating" else 1e-6
+            batch = loop.simulate_many(
+                [scenario.start(loop)], scenario.duration, times=run.time[kept], rtol=rtol, **events
+            )
+            states = np.transpose([run.signals[state][kept] for state in design.plant.states])
+            assert kept.sum() > 20
+            assert (np.abs(batch.trajectory[0, :, :size] - states) / design.point.scale).max() < TOLERANCE
+            assert (quick.settling_time or 0) == pytest.approx(run.settling_time or 0, rel=2e-3)
+            assert (quick.total_catch or 0) == pytest.approx(run.total_catch or 0, rel=2e-4)
+            assert quick.minimum == pytest.approx(run.minimum, rel=2e-3, abs=2e-3)
+            assert quick.maximum == pytest.approx(run.maximum, rel=2e-3, abs=2e-3)
+            assert quick.time_saturated == pytest.approx(run.time_saturated, abs=2e-3 * scenario.duration)

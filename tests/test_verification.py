@@ -1,0 +1,227 @@
+import json
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+from typer.testing import CliRunner
+
+import workbench as wb
+from tests.cases import shipped, stage
+from workbench.cli.commands import app
+from workbench.results.files import data_files
+
+LEVEL_SET, SAFE = "certificates/law/level-set.json", "certificates/law/safe.json"
+
+
+def saved(design, root):
+    """The data files of a report; its pages take long to draw, and `verify` does not read them."""
+    for name, content in data_files(wb.run(design).findings).items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(content)
+    return root
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    plant, point = stage()
+    controllers = {"law": {"family": "lqr", "Q": 2, "R": 1}}
+    regions = {"methods": ["ball", "level-set", "safe"]}
+    design = wb.Design(plant.with_limits(X4=(0.5, float("inf"))), point, controllers, regions=regions)
+    return saved(design, tmp_path_factory.mktemp("report"))
+
+
+@pytest.fixture
+def folder(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "report")
+
+
+@contextmanager
+def editing(path):
+    data = json.loads(path.read_text())
+    yield data
+    path.write_text(json.dumps(data))
+
+
+@contextmanager
+def claims(folder):
+    with editing(folder / "results.json") as results:
+        yield results["controllers"]["law"]["regions"]
+
+
+def rewrite(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+def failures(folder):
+    return {check.method: check.detail for check in wb.verify(folder) if not check.passed}
+
+
+def test_the_flagship_passes_with_no_solver_at_hand(flagship_folder):
+    script = "import sys; sys.modules['clarabel'] = None; from workbench.cli import main; main()"
+    command = [sys.executable, "-c", script, "verify", str(flagship_folder)]
+    ended = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert ended.returncode == 0, ended.stdout + ended.stderr
+    assert "21 of 21 checks pass" in ended.stdout
+
+
+def test_exit_status(folder):
+    assert CliRunner().invoke(app, ["verify", str(folder)]).exit_code == 0
+    with claims(folder) as regions:
+        regions["level-set"]["level"] = 600
+    assert CliRunner().invoke(app, ["verify", str(folder)]).exit_code == 1
+
+
+def test_a_level_raised_everywhere(folder):
+    with claims(folder) as regions, editing(folder / LEVEL_SET) as proof:
+        regions["level-set"]["level"] = proof["level"] = proof["attraction"]["reach"] = 526.1
+        proof["attraction"]["enclosure"]["radius"] = 1.01
+    assert failures(folder) == {"level-set": "a sum of squares does not match the loop"}
+
+
+def test_a_safe_level_raised_everywhere(folder):
+    with claims(folder) as regions, editing(folder / SAFE) as proof:
+        regions["safe"]["level"] = proof["level"] = 1.05 * proof["level"]
+        proof["safety"]["enclosure"]["radius"] = 1.1
+    assert failures(folder).keys() == {"safe"}
+
+
+def test_a_V_changed_everywhere(folder):
+    with claims(folder) as regions, editing(folder / LEVEL_SET) as proof:
+        regions["level-set"]["V"] = proof["V"] = f"0.99*({proof['V']})"
+        proof["attraction"]["enclosure"]["radius"] = 1.01
+    assert failures(folder) == {"level-set": "a sum of squares does not match the loop"}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "broken"),
+    [
+        ("R = 1", "R = 0.01", {"law", "ball", "level-set", "safe"}),
+        ("aging = 0.8", "aging = 0.7", {"design", "law", "ball", "level-set", "safe"}),
+        ("X4 = [0.5", "X4 = [0.6", {"design", "safe"}),
+        ("X4 = [0.5", "X4 = [0.5000001", {"design"}),
+        ("[controllers.law]", "[controllers.other]", {"law", "ball", "level-set", "safe"}),
+        ("[plant]", "[plant", {"design"}),
+    ],
+)
+def test_a_changed_design(folder, old, new, broken):
+    rewrite(folder / "design.toml", old, new)
+    assert failures(folder).keys() == broken
+
+
+def test_a_proof_by_intervals_is_run_again(tmp_path):
+    design = shipped("pendulum")
+    controllers, regions = {"law": design.controllers["cancelling"]}, {"methods": ["level-set"]}
+    saved(wb.Design(design.plant, design.point, controllers, regions=regions), tmp_path)
+    assert not failures(tmp_path)
+    rewrite(tmp_path / "design.toml", "torque = [-2.45", "torque = [-2.0")
+    assert "claim is false" in failures(tmp_path)["level-set"]
+
+
+@pytest.mark.parametrize(
+    ("method", "key"),
+    [("level-set", key) for key in ("level", "volume", "box_share")]
+    + [("safe", "level"), ("ball", "radius"), ("ball", "level"), ("ball", "volume")],
+)
+def test_results_that_claim_a_little_more(folder, method, key):
+    with claims(folder) as regions:
+        regions[method][key] *= 1.002
+    assert failures(folder).keys() == {method}
+
+
+def test_results_may_claim_less(folder):
+    with claims(folder) as regions:
+        regions["level-set"]["level"] /= 2
+    assert not failures(folder)
+
+
+@pytest.mark.parametrize(
+    ("method", "forge", "reason"),
+    [
+        ("level-set", lambda r: r["level-set"] | {"volume": None}, "volume inf"),
+        ("level-set", lambda r: r["level-set"] | {"radius": 3}, "radius 3"),
+        ("level-set", lambda r: r["level-set"] | {"V": r["level-set"]["V"] + " - 1"}, "its V"),
+        ("level-set", lambda r: r["level-set"] | {"certificate": None}, "names no certificate"),
+        (
+            "level-set",
+            lambda r: r["level-set"] | {"certificate": "../other.json"},
+            "not a file in the report",
+        ),
+        ("level-set", lambda r: r["level-set"] | {"guarantee": "theorem"}, "cannot give"),
+        ("ball", lambda r: r["ball"] | {"V": f"0.5*({r['ball']['V']})"}, "its V"),
+        ("ball", lambda r: r["ball"] | {"V": r["ball"]["V"].replace("17.6", "18.6")}, "its V"),
+        ("safe", lambda r: r["level-set"], "nothing about the limits"),
+        ("safe", lambda r: r["safe"] | {"V": r["level-set"]["V"]}, "its V"),
+        ("sampled", lambda r: r["level-set"], "cannot give"),
+        ("theorem", lambda r: {"guarantee": "theorem", "box_share": 1.0}, "no theorem"),
+    ],
+)
+def test_results_that_claim_something_else(folder, method, forge, reason):
+    shutil.copy(folder / LEVEL_SET, folder.parent / "other.json")
+    with claims(folder) as regions:
+        regions[method] = forge(regions)
+    assert reason in failures(folder)[method]
+
+
+@pytest.mark.parametrize(
+    ("path", "named"),
+    [
+        (("controllers", "law", "K", 0, 0), "K"),
+        (("controllers", "law", "settings", "R"), "settings"),
+        (("plant", "parameters", "aging"), "plant.parameters"),
+        (("plant", "limits", "X4", 0), "plant.limits"),
+        (("operating_point", "state", 4), "operating_point.state"),
+        (("box", "X0", 1), "box"),
+    ],
+)
+def test_results_about_another_loop(folder, path, named):
+    with editing(folder / "results.json") as data:
+        for key in path[:-1]:
+            data = data[key]
+        data[path[-1]] *= 1.001
+    assert list(failures(folder).values()) == [f"results.json and design.toml disagree on {named}"]
+
+
+@pytest.mark.parametrize("name", ["results.json", LEVEL_SET])
+@pytest.mark.parametrize("content", [b"", b"[]", b"{}", b"\xff\xfe", b'{"format": 2}', b"[" * 10_000])
+def test_a_damaged_file_is_a_failed_check(folder, name, content):
+    (folder / name).write_bytes(content)
+    assert "not in format 1" in "".join(failures(folder).values())
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"level": float("nan")},
+        {"level": -1.0},
+        {"V": "__import__('os')"},
+        {"V": "1/(X0 - X0)"},
+        {"V": "1e300*X0^100"},
+        {"V": "0"},
+    ],
+)
+def test_nonsense_in_a_certificate_is_a_failed_check(folder, damage):
+    with editing(folder / LEVEL_SET) as proof:
+        proof |= damage
+    assert failures(folder).keys() == {"level-set"}
+
+
+@pytest.mark.parametrize("axes", [[], [[1.0]], [[0.0] * 5] * 5, [[1e100] * 5] * 4 + [[1.0] * 4]])
+@pytest.mark.parametrize("ball", ["core", "enclosure"])
+def test_coordinates_that_are_none(folder, ball, axes):
+    with editing(folder / LEVEL_SET) as proof:
+        proof["attraction"][ball]["axes"] = axes
+    assert failures(folder).keys() == {"level-set"}
+
+
+@pytest.mark.parametrize("name", ["design.toml", SAFE])
+def test_a_missing_file_is_a_failed_check(folder, name):
+    (folder / name).unlink()
+    assert name in "".join(failures(folder).values())
+
+
+def test_a_folder_that_is_no_report_is_bad_input(tmp_path):
+    with pytest.raises(wb.DesignError, match="not a report folder"):
+        wb.verify(tmp_path)
