@@ -116,5 +116,6 @@ def test_printed_text_stays_on_the_page_and_apart(crowded_files):
 
 def test_fifty_states_are_abridged_and_the_report_says_so(crowded_files):
     html = crowded_files["report.html"].decode()
-    for notice in ("Abridged at the dots", "all 50 × 50 entries", "all 53 signals", "11 of the 53 signals"):
+    matrices = "Abridged from 50 × 52", "Abridged from 2 × 50"  # A beside B, and K
+    for notice in ("Abridged at the dots", *matrices, "all 53 signals", "11 of the 53 signals"):
         assert notice in html

@@ -67,6 +67,6 @@ def matrix(symbol: str, values: Array, rows: Sequence[str], columns: Sequence[st
         for i in shown_rows
     ]
     if max(values.shape) > _MATRIX_SIZE:
-        caption += f" Abridged: results.json has all {values.shape[0]} × {values.shape[1]} entries."
+        caption += f" Abridged from {values.shape[0]} × {values.shape[1]}: results.json has every entry."
     header = [symbol, *("⋯" if j is None else columns[j] for j in shown_columns)]
     return table(header, body, caption, sortable=False)
