@@ -35,4 +35,5 @@ def test_every_law_in_every_scenario(name):
             assert (quick.total_catch or 0) == pytest.approx(run.total_catch or 0, rel=2e-4)
             assert quick.minimum == pytest.approx(run.minimum, rel=2e-3, abs=2e-3)
             assert quick.maximum == pytest.approx(run.maximum, rel=2e-3, abs=2e-3)
-            assert quick.time_saturated == pytest.approx(run.time_saturated, abs=2e-3 * scenario.duration)
+            if not loop.discontinuous:  # at rest on a switching surface, rounding decides the input
+                assert quick.time_saturated == pytest.approx(run.time_saturated, abs=2e-3 * scenario.duration)

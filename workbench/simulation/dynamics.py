@@ -37,7 +37,8 @@ class Dynamics:
     @property
     def saturation(self) -> Array:
         """(2, inputs): an input at or beyond these counts as being at its limit."""
-        return self.limits[:, self.input_rows] + np.array([[1e-9], [-1e-9]]) * self.input_scale
+        near = 1e-3 if self.discontinuous else 1e-9  # in a boundary layer, an input only tends to its limit
+        return self.limits[:, self.input_rows] + np.array([[near], [-near]]) * self.input_scale
 
     def deviation(self, states: Array) -> Array:
         """max_i |x_i - x*_i| / scale_i over the plant's states, which run along the first axis."""
