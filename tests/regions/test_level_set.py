@@ -100,9 +100,12 @@ def test_a_plant_is_not_believed_that_it_stays_positive():
 
 
 def test_an_invariant_orthant_of_typed_equations_is_used():
-    """Ricker's map fails at x < 0 and at x = 0 alike, but its set may not be cut off at x = 2."""
-    loop = free({"x": "x * exp(0.5 - x/2)", "y": "y/2"}, [1, 0], dt=1, positive=True)
-    assert "no negative state" in found(loop).statement
+    """The other equilibria are at -1, which the orthant hides, and at 5."""
+    rate = {"x": "(1 + x) * (1 - x) * (5 - x)"}
+    within, anywhere = (found(free(rate, [1], positive=p), candidate="(x - 1)^2") for p in (True, False))
+    assert 0.99 * 16 < within.level < 16 and "no negative state" in within.statement
+    assert within.volume == pytest.approx(5, rel=1e-2)
+    assert 0.99 * 4 < anywhere.level < 4
 
 
 def test_a_law_on_an_estimate():

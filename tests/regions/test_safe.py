@@ -48,7 +48,7 @@ def test_limits_on_outputs_of_the_discrete_model():
 
 
 def test_it_builds_on_the_search_where_that_is_larger():
-    request = request_for(closed("constant", *typed(VAN_DER_POL, limits={"x2": (-1.6, 9)})), degree=4)
+    request = request_for(closed("constant", *typed(VAN_DER_POL, limits={"x2": (-2.3, 9)})), degree=4)
     alone = found(request.loop, "safe")
     region(request, "search")
     safe = region(request, "safe")

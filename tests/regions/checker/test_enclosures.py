@@ -69,16 +69,17 @@ def test_a_cell_with_a_point_outside_the_domain_has_no_bound(formula):
     assert np.isnan(models.least(models(Lyapunov(DYNAMICS, formula).value)))
 
 
+@pytest.mark.parametrize("radius", [0.4, 0.04, 0.004])
 @np.errstate(all="ignore")
-def test_matrix_bounds_hold_on_the_ball():
+def test_matrix_bounds_hold_on_the_ball_and_tighten_with_it(radius):
     entries = [["x*y - 1", "sin(3*x)"], ["y^2 + x", "exp(y) - 3"]]
-    models = Models(FRAME, np.zeros((2, 1)), 0.4, balls=True)
+    models = Models(FRAME, np.zeros((2, 1)), radius, balls=True)
     bounded = Matrix.of([[Lyapunov(DYNAMICS, entry).value for entry in row] for row in entries], models)
     angle = np.linspace(0, 2 * np.pi, 200)
-    x, y = 0.4 * np.cos(angle), 0.4 * np.sin(angle)
+    x, y = radius * np.cos(angle), radius * np.sin(angle)
     M = np.array([[x * y - 1, np.sin(3 * x)], [y**2 + x, np.exp(y) - 3]]).transpose(2, 0, 1)
-    assert 0 < bounded.largest()[0] - np.linalg.eigvalsh((M + M.mT) / 2).max() < 1
-    assert 0 < bounded.norm() - np.linalg.norm(M, 2, axis=(1, 2)).max() < 1
+    assert 0 < bounded.largest()[0] - np.linalg.eigvalsh((M + M.mT) / 2).max() < 4 * radius
+    assert 0 < bounded.norm() - np.linalg.norm(M, 2, axis=(1, 2)).max() < 4 * radius
 
 
 @pytest.mark.parametrize(

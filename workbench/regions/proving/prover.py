@@ -60,7 +60,7 @@ def highest(
     """Step down from the estimate until an attempt succeeds, then close the gap to the last that failed."""
     waiting = [share * estimate for share in SHARES if share * estimate > above]
     best, failed, failure = None, None, Unproved("no level is left to try")
-    refinements = 5
+    refinements = 10  # enough to close the widest gap between two shares
     while refinements and (waiting or best):
         if best and (failed is None or failed < tolerance * best.level):
             break
