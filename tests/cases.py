@@ -26,6 +26,10 @@ def shipped(name):
     return wb.load(ROOT / "designs" / f"{name}.toml")
 
 
+def design_text(name):
+    return (ROOT / "designs" / f"{name}.toml").read_text("utf-8")
+
+
 def stage(effort=10, limits=(0, 20), **changes):
     plant = wb.plants.stage_structured(**BASE | changes).with_limits(E=limits)
     return plant, wb.operating_point(plant, inputs={"E": effort})
@@ -55,10 +59,18 @@ def closed(family, plant, point, **settings):
     return wb.Loop(plant, getattr(wb.controllers, family)(plant, point, **settings))
 
 
+def results_of(plant, point, controllers, **tables):
+    """Without regions unless they are asked for."""
+    return wb.run(wb.Design(plant, point, controllers, **{"regions": {"methods": []}} | tables))
+
+
 def report_of(plant, point, controller, **tables):
-    """The record of one controller; without regions unless they are asked for."""
-    design = wb.Design(plant, point, {"law": controller}, **{"regions": {"methods": []}} | tables)
-    return wb.run(design).findings.controllers["law"]
+    return results_of(plant, point, {"law": controller}, **tables).findings.controllers["law"]
+
+
+def integrator_plant():
+    """dx/dt = u. Its LQR with Q = 1 has K = 1 / sqrt(R), and from x = 1 it settles at log(50) / K."""
+    return typed({"x": "u"}, inputs=["u"])
 
 
 def response(plant, point, controller, initial, duration, **scenario):

@@ -1,5 +1,6 @@
 import os
 import tempfile
+from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -26,9 +27,23 @@ def pytest_configure(config):
         os.environ["WORKBENCH_CACHE"] = folder.name
 
 
+@pytest.fixture
+def load_text(tmp_path):
+    def load(text):
+        (tmp_path / "design.toml").write_text(text, "utf-8")
+        return wb.load(tmp_path / "design.toml")
+
+    return load
+
+
 @pytest.fixture(scope="session")
-def flagship_results():
-    return wb.run(shipped("stage-structured"))
+def shipped_results():
+    return cache(lambda name: wb.run(shipped(name)))
+
+
+@pytest.fixture(scope="session")
+def flagship_results(shipped_results):
+    return shipped_results("stage-structured")
 
 
 @pytest.fixture(scope="session")

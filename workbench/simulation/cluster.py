@@ -80,7 +80,7 @@ class Cluster(Workers):
             ): index
             for index, chunk in chunks.items()
         }
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=self.client.loop):
             if (result := future.result()) is None:
                 raise DesignError(
                     "a worker has another version of the workbench; install this one on all", "--scheduler"

@@ -1,0 +1,83 @@
+import math
+
+import pytest
+
+import workbench as wb
+from tests.cases import integrator_plant, results_of, stage
+
+LAWS = {
+    "fast": {"family": "lqr", "R": 0.25},
+    "idle": {"family": "constant"},
+    "none": {"family": "finite-time"},
+}
+SCENARIOS = {"near": {"initial": [1], "duration": 10}, "far": {"initial": [3], "duration": 10}}
+REQUIREMENTS = {
+    "quick": {"metric": "settling_time", "max": 2.2},
+    "quick-near": {"metric": "settling_time", "max": 2.2, "scenario": "near"},
+    "range": {"metric": "minimum.u", "min": -7, "max": -0.5},
+    "rate": {"metric": "input_rate.u", "max": 13},
+    "phase": {"metric": "margins.phase", "min": 60},
+    "pole": {"metric": "slowest_pole", "max": -1},
+    "region": {"metric": "regions.sampled.box_share", "min": 0.9},
+}
+
+
+@pytest.fixture(scope="module")
+def results():
+    tables = {"scenarios": SCENARIOS, "requirements": REQUIREMENTS, "regions": {"samples": 64}}
+    return results_of(*integrator_plant(), LAWS | {"shown": LAWS["idle"] | {"check": False}}, **tables)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "slack"),
+    [
+        ("quick", math.log(150) / 2, 2.2 - math.log(150) / 2),
+        ("quick-near", math.log(50) / 2, 2.2 - math.log(50) / 2),
+        ("range", -6, 1),
+        ("rate", 12, 1),
+        ("phase", 90, 30),
+        ("pole", -2, 1),
+        ("region", 1, 0.1),
+    ],
+)
+def test_the_worst_value_and_its_slack(results, name, value, slack):
+    verdict = results.findings.requirements[name].verdicts["fast"]
+    assert (verdict.value, verdict.slack) == pytest.approx((value, slack), rel=1e-3)
+    assert verdict.passed == (slack > 0)
+
+
+def test_a_figure_that_does_not_exist_fails_and_so_does_a_refused_law(results):
+    assert results.findings.requirements["quick"].verdicts["idle"].value is None
+    assert {("fast", "quick"), ("idle", "quick"), ("idle", "phase")} <= set(results.failures)
+    assert [key for name, key in results.failures if name == "none"] == list(REQUIREMENTS)
+    assert "shown" not in dict(results.failures)
+
+
+SWEPT = {"setting": "R", "from": 1, "to": 2}
+TUNED = {"controller": "law", "free": [SWEPT], "minimize": "settling_time"}
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"requirements": {"a": {"metric": "setling_time", "max": 1}}}, "did you mean 'settling_time'"),
+        ({"requirements": {"a": {"metric": "settling_time", "min": 2, "max": 1}}}, "range is empty"),
+        ({"requirements": {"a": {"metric": "settling_time"}}}, "give min, max or both"),
+        ({"requirements": {"a": {"metric": "mean_catch", "min": 1}}}, r"add an \[uncertainty\]"),
+        ({"requirements": {"a": {"metric": "total_catch", "min": 1, "scenario": "b"}}}, "unknown scenario"),
+        ({"sweeps": {"a": {"axes": [SWEPT | {"setting": "gain"}]}}}, "unknown setting of lqr 'gain'"),
+        ({"sweeps": {"a": {"axes": [SWEPT | {"to": 1}]}}}, "range is empty"),
+        ({"sweeps": {"a": {"axes": [{"parameter": "agin", "values": [1]}]}}}, "did you mean 'aging'"),
+        (
+            {"sweeps": {"a": {"axes": [SWEPT | {"points": 200}, SWEPT | {"setting": "Q", "points": 200}]}}},
+            "limit",
+        ),
+        ({"tuning": TUNED | {"controller": "low"}}, "did you mean 'law'"),
+        ({"tuning": TUNED | {"evaluations": 10**9}}, "at most"),
+        ({"uncertainty": {"duration": 10, "runs": 10**6, "interval": 0.01}}, "use fewer runs"),
+        ({"uncertainty": {"duration": 10, "parameters": {"agin": 0.1}}}, "did you mean 'aging'"),
+    ],
+)
+def test_a_faulty_study_is_refused_before_any_work(tables, words):
+    with pytest.raises(wb.DesignError, match=words):
+        wb.Design(*stage(), {"law": {"family": "lqr"}}, scenarios={"run": {"duration": 1}}, **tables)

@@ -1,0 +1,36 @@
+import tomllib
+
+import pytest
+
+import workbench as wb
+from tests.cases import DESIGNS, design_text
+from workbench.design.writing import to_toml
+
+REFUSED = {"two-zone": ["regulator"]}
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_each_shipped_design_writes_a_report_whose_claims_verify(name, shipped_results, tmp_path):
+    results = shipped_results(name)
+    laws = results.findings.controllers
+    assert results.findings.title in results.write(tmp_path).read_text("utf-8")
+    assert [name for name, law in laws.items() if law.status == "refused"] == REFUSED.get(name, [])
+    assert "failed" not in {run.outcome for law in laws.values() for run in law.scenarios.values()}
+    assert not results.failures
+    assert all(check.passed for check in wb.verify(tmp_path))
+
+
+def test_fifty_stages_run_and_what_does_not_scale_is_explained(load_text):
+    design = tomllib.loads(design_text("stage-structured"))
+    parameters = design["plant"]["parameters"]
+    parameters |= {name: [*row[:4], *row[4:] * 46] for name, row in parameters.items() if name != "aging"}
+    parameters["aging"] = 8
+    design |= {"limits": {"E": [0, 20]}, "regions": {"samples": 64}}
+    design["controllers"] = {name: design["controllers"][name] for name in ("baseline", "regulator")}
+    design["scenarios"] = {"low": {"fraction": 0.5, "duration": 40}}
+    findings = wb.run(load_text(to_toml(design))).findings
+    assert len(findings.plant.states) == 50
+    for law in findings.controllers.values():
+        assert law.scenarios["low"].outcome == "converged"
+        assert law.regions["sampled"].box_share == 1
+        assert all(region.reason for region in law.regions.values() if region.guarantee == "none")
