@@ -6,7 +6,7 @@ import workbench as wb
 from tests.cases import DESIGNS, design_text
 from workbench.design.writing import to_toml
 
-REFUSED = {"two-zone": ["regulator"]}
+REFUSED = {"two-zone": ["regulator"], "stage-second-table": ["paper"]}
 
 
 @pytest.mark.parametrize("name", DESIGNS)

@@ -22,6 +22,30 @@ def test_law_4_7_converges_like_one_over_t():
     assert (short.outcome, long.outcome) == ("undecided", "converged")
 
 
+def test_law_4_7_crosses_the_nullcline():
+    def rates(t, state):
+        x, E = state
+        alpha = 0.1 * x / E if (x - 0.5) * (1 - x - E) > 0 else np.sign(x - 0.5) * (0.5 - E) / E
+        return [0.5 * x * (1 - x) - 0.5 * E * x, np.clip(alpha, -1, 1) * E * (0.4 * x - 0.2)]
+
+    starts, loop = (
+        [[0.64, 0.27], [0.81, 0.91]],
+        closed("switching", *fleet((-1, 1)), min_effort=0.1, disinvest=True),
+    )
+    expected = [solve_ivp(rates, (0, 100), start, rtol=1e-10, atol=1e-12).y[:, -1] for start in starts]
+    assert_allclose(loop.simulate_many(starts, 100).final_state, expected, atol=1e-5)
+    assert_allclose(loop.simulate(starts[0], 100).states[:, -1], expected[0], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["two-zone", "two-zone-cycle"])
+def test_sampled_runs_of_the_switching_laws_neither_fail_nor_stay_undecided(name, shipped_results):
+    for law in shipped_results(name).findings.controllers.values():
+        if law.family == "switching":
+            outcomes = law.regions["sampled"].outcomes
+            assert outcomes["failed"] == 0
+            assert outcomes["undecided"] < 0.005 * sum(outcomes.values())
+
+
 def test_finite_time_switches_when_it_should_and_then_stays():
     run = closed("finite_time", *fleet()).simulate([0.9, 0.8], 80, times=[2.595112, 12.919643, 30, 80])
     assert_allclose(run.states[:, :2].T, [[0.5, 0.8], [0.413398, 0.5]], atol=2e-6)

@@ -68,7 +68,7 @@ def test_the_matlab_file(flagship_folder):
 def test_names_stay_inside_the_folder_and_apart_and_a_diverged_run_is_strict_json(tmp_path):
     names = ["../../up", "a", "A", "con", "=1+1", "<script>$#", "a/b"]
     scenarios = {"..": {"initial": [2], "duration": 5}}
-    laws = dict.fromkeys(names, {"family": "constant"})
+    laws = {name: {"family": "constant"} for name in names}
     results_of(*typed({"x": "-x + x^3"}), laws, scenarios=scenarios).write(folder := tmp_path / "in" / "side")
     runs = [law["scenarios"][".."] for law in strict_json(folder)["controllers"].values()]
     assert {run["outcome"] for run in runs} == {"diverged"}

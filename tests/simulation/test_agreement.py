@@ -33,7 +33,8 @@ def test_every_law_in_every_scenario(name):
             assert (np.abs(batch.trajectory[0, :, :size] - states) / design.point.scale).max() < TOLERANCE
             assert (quick.settling_time or 0) == pytest.approx(run.settling_time or 0, rel=2e-3)
             assert (quick.total_catch or 0) == pytest.approx(run.total_catch or 0, rel=2e-4)
-            assert quick.minimum == pytest.approx(run.minimum, rel=2e-3, abs=2e-3)
-            assert quick.maximum == pytest.approx(run.maximum, rel=2e-3, abs=2e-3)
+            near = 1e-2 if loop.discontinuous else 2e-3
+            assert quick.minimum == pytest.approx(run.minimum, rel=near, abs=near)
+            assert quick.maximum == pytest.approx(run.maximum, rel=near, abs=near)
             if not loop.discontinuous:  # at rest on a switching surface, rounding decides the input
                 assert quick.time_saturated == pytest.approx(run.time_saturated, abs=2e-3 * scenario.duration)

@@ -25,9 +25,9 @@ class FleetSketch(Sketch):
         self.nullcline = self.define("N", self.modelled(plant.nullcline))
         self.revenue = self.define("rev", self.modelled(plant.revenue))
 
-    def quotient(self, above: sp.Expr, below: sp.Expr, sign: sp.Expr) -> sp.Expr:
+    def quotient(self, name: str, above: sp.Expr, below: sp.Expr, sign: sp.Expr) -> sp.Expr:
         """above / below within the limits. Where `below` changes sign, as `sign` does, this is a switch."""
-        size = self.define("v", above / Maximum(Magnitude(below), TINY))
+        size = self.define(name, above / Maximum(Magnitude(below), TINY))
         return Step(sign) * clip(size, *self.bounds[0]) + Step(-sign) * clip(-size, *self.bounds[0])
 
     def require_limits(self) -> tuple[float, float]:

@@ -47,5 +47,5 @@ def sliding(
     )
     sigma = sketch.define("sigma", sketch.E - sketch.E_star - m * (sketch.x - sketch.x_star))
     stock_rate = sketch.modelled(fishery.catchability) * sketch.x * (sketch.nullcline - sketch.E)
-    law = sketch.quotient(m * stock_rate - k * sigma, sketch.E * sketch.revenue, sketch.stock_gap)
+    law = sketch.quotient("v", m * stock_rate - k * sigma, sketch.E * sketch.revenue, sketch.stock_gap)
     return Controller.of(sketch, [law])

@@ -37,9 +37,9 @@ def switching(
     least = sketch.constant("E_min", min_effort or E_star / 5)
     K = sketch.define("K_total", sketch.modelled(fishery.capacity))
     high, crowded = sketch.stock_gap, sketch.define("s_N", (E - sketch.nullcline) / sketch.E_star)
-    one, two, three, four = (
-        sketch.define(f"R_{name}", Step(a * high) * Step(b * crowded))
-        for name, a, b in (("I", 1, -1), ("II", -1, -1), ("III", -1, 1), ("IV", 1, 1))
+    one, three = (
+        sketch.define(f"R_{name}", Step(side * high) * Step(-side * crowded))
+        for name, side in (("I", 1), ("III", -1))
     )
     notes = []
     if band is not None or fishery.fleet_follows_stock:
@@ -54,9 +54,11 @@ def switching(
         common = mu * least * x * (x - sketch.x_star) / (K**2 * Choose(outside, sketch.revenue, 1))
         common, gap = sketch.define("C", common), sketch.effort_gap
         first = sketch.quotient(
-            sketch.modelled(fishery.growth) * least * common, E * (E - sketch.E_star), -gap
+            "v_I", sketch.modelled(fishery.growth) * least * common, E * (E - sketch.E_star), -gap
         )
-        third = sketch.quotient(sketch.modelled(fishery.catchability) * common, E - sketch.E_star, gap)
+        third = sketch.quotient(
+            "v_III", sketch.modelled(fishery.catchability) * common, E - sketch.E_star, gap
+        )
         law, source = Step(outside) * (one * first + three * third), "theorem 5.1, law 5.9"
     else:
 
@@ -65,6 +67,8 @@ def switching(
 
         law, source = (one + three) * per_effort(least * x / K), "theorem 4.2, law 4.3"
         if disinvest:
+            # What I and III leave, so that the law has no gap on the nullcline for a run to stick in.
+            two, four = sketch.define("R_II", Step(-high) - three), sketch.define("R_IV", Step(high) - one)
             law += two * per_effort(E - sketch.E_star) + four * per_effort(sketch.E_star - E)
             source = "theorem 4.4, law 4.7"
             if plant.limits["alpha"][0] >= 0:

@@ -11,6 +11,7 @@ from workbench.arrays import Array
 from workbench.records import OUTCOMES
 from workbench.simulation.dynamics import BAND, Dynamics
 from workbench.simulation.schedule import Segment
+from workbench.symbolic import LAYER
 
 COLLAPSE = 1e-3  # of the operating stock
 
@@ -62,7 +63,8 @@ def marks(segments: Sequence[Segment], dt: float) -> list[float]:
 def judge(tally: Tally, dynamics: Dynamics, edges: Sequence[float], rtol: float) -> Array:
     """The index in OUTCOMES of each run's outcome."""
     with np.errstate(all="ignore"):
-        rules = _Rules(tally, dynamics, noise=100 * rtol)
+        # A switch turns the solver's jitter into a creep, so motion within its layer is noise too.
+        rules = _Rules(tally, dynamics, noise=100 * max(rtol, LAYER * dynamics.discontinuous))
         stopped = tally.code != Code.FINISHED
         verdicts = {  # the first that holds
             "diverged": rules.diverged(),
