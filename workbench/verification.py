@@ -19,7 +19,7 @@ from workbench.design.loading import load
 from workbench.errors import DesignError, Refused
 from workbench.records import Guarantee, Region, to_json
 from workbench.regions import METHODS
-from workbench.regions.certified import dynamics_of, region_of
+from workbench.regions.certified import dynamics_of, region_of, statement_of
 from workbench.regions.checker import Certificate, Unproved, check
 from workbench.regions.request import Request
 from workbench.studies.description import describe
@@ -50,8 +50,10 @@ class _Saved(BaseModel):
 
 class _Claim(_Saved):
     guarantee: Guarantee
+    statement: str | None = None
     volume: float | None = None
     box_share: float | None = None
+    safe_share: float | None = None
     radius: float | None = None
     V: str | None = None
     level: float | None = None
@@ -192,7 +194,8 @@ def _holds(root: Path, design: Design, name: str, method: str, claim: _Claim) ->
         same = claim.V == proved.V
     if not same:
         raise Unproved("its V in results.json is not that of the proof")
-    slack = {"level": rounding, "radius": rounding, "volume": _QUADRATURE, "box_share": _QUADRATURE}
+    slack = dict.fromkeys(("level", "radius"), rounding)
+    slack |= dict.fromkeys(("volume", "box_share", "safe_share"), _QUADRATURE)
     for key, share in slack.items():
         claimed, most = getattr(claim, key), getattr(proved, key)
         if most is not None and claimed is None:  # null stands for infinity
@@ -211,6 +214,8 @@ def _certified(root: Path, method: str, claim: _Claim, request: Request) -> Regi
     if method == "safe" and certificate.safety is None:
         raise Unproved("its certificate says nothing about the limits")
     check(dynamics, certificate)
+    if claim.statement and not claim.statement.startswith(statement_of(dynamics, certificate)):
+        raise Unproved("its statement in results.json is not that of the proof")
     return region_of(dynamics, certificate, request.box)
 
 

@@ -1,12 +1,12 @@
 """Tries to break a certified region. It uses the simulator's equations, and none of the checker's."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from benchmarks.regions import region, request_for
 from workbench.symbolic import Program, parse
 
 NEAR_REST = 1e-6  # of the level; below this the fall of V is lost in rounding
+SEARCHES, STEPS = 12, 32
 
 
 def found(loop, method="level-set", **settings):
@@ -47,29 +47,35 @@ class Claim:
         """The z of points on the boundary. Those that the domain cuts off slide along its faces."""
         rays = np.random.default_rng(0).standard_normal((len(self.rest), count))
         rays /= np.linalg.norm(rays, axis=0)
-        inside, step = np.zeros(count), np.full(count, 0.05)
-        for _ in range(120):
+        inside, step, growth = np.zeros(count), np.full(count, 0.05), np.full(count, 1.3)
+        for _ in range(40):  # outward until a step fails, then by halves
             holds = self.gauge(self.in_domain(rays * (inside + step))) <= 1
-            inside, step = inside + step * holds, np.where(holds, step, step / 2)
+            growth = np.where(holds, growth, 0.5)
+            inside, step = inside + step * holds, step * growth
         return rays * inside
 
     def worst_rise(self):
-        """The largest that local optimization finds in the set, from the worst of many samples."""
-        z = np.hstack([self.edge(1500) * share for share in (1, 0.8, 0.5, 0.1)])
+        """The largest that local searches find in the set, from the worst of many samples.
+
+        Each search moves to the best of a few random steps, and scales its steps to the one that won.
+        """
+        rng, edge = np.random.default_rng(0), self.edge(1000)
+        z = np.hstack([edge * share for share in (1, 0.8, 0.5, 0.1)])
         rises = self.rise(self.in_domain(z))
-        typical = np.median(abs(rises))
-
-        def penalty(u):
-            x = self.in_domain(u[:, None] + 1e-7 * np.eye(len(u), len(u) + 1, 1))
+        chosen = np.argsort(-rises)[: 4 * SEARCHES : 4]
+        z, best, pace, each = z[:, chosen], rises[chosen], np.full(SEARCHES, 0.1), np.arange(SEARCHES)
+        for _ in range(40):
+            paces = pace[:, None] * np.exp(rng.normal(0, 0.7, (SEARCHES, STEPS)))
+            tried = z[..., None] + paces * rng.standard_normal((len(z), SEARCHES, STEPS))
+            x = self.in_domain(tried.reshape(len(z), -1))
+            x = self.rest + (x - self.rest) / np.sqrt(self.gauge(x).clip(min=1) * (1 + 1e-9))
             gauge = self.gauge(x)
-            cost = 100 * (gauge - 0.999).clip(min=0) ** 2 - self.rise(x) / typical
-            seen.extend(self.rise(x)[(gauge <= 1) & (gauge > NEAR_REST)])
-            return cost[0], (cost[1:] - cost[0]) / 1e-7
-
-        seen = []
-        for start in z.T[np.argsort(-rises)[:40:10]]:
-            minimize(penalty, start, jac=True, method="L-BFGS-B", options={"maxfun": 25})
-        return np.max([*rises, *seen])
+            found = np.where((gauge <= 1) & (gauge > NEAR_REST), self.rise(x), -np.inf).reshape(paces.shape)
+            won = found.argmax(1)  # a NaN wins, and fails the claim
+            better = ~(found[each, won] <= best)
+            z = np.where(better, np.linalg.solve(self.axes, x - self.rest)[:, each * STEPS + won], z)
+            best, pace = np.maximum(best, found[each, won]), np.where(better, paces[each, won], pace / 2)
+        return np.max([*rises, *best])
 
     def runs(self):
         """From the boundary, for some twenty of the slowest time constants."""

@@ -66,4 +66,4 @@ def test_the_refuter_finds_a_level_that_is_slightly_too_high():
 
 def test_the_refuter_finds_the_flagships_failure_on_an_edge_of_the_orthant():
     loop = closed("lqr", *stage(), Q=2)
-    assert Claim(loop, found(loop).V, 560).worst_rise() > 0
+    assert Claim(loop, found(loop).V, 1.01 * 526.03).worst_rise() > 0

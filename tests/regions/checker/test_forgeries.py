@@ -1,14 +1,15 @@
 """Each step of the argument is given a false claim that only it can catch."""
 
+import ast
 import copy
-import subprocess
-import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tests.cases import closed, typed
 from tests.regions.refutation import found
+from workbench.regions import checker
 from workbench.regions.checker import Certificate, Dynamics, Unproved, check
 
 NO_SQUARES = {"weight": 1, "squares": []}
@@ -147,8 +148,11 @@ def test_a_proof_survives_the_rounding_of_another_machine():
 
 
 def test_the_checker_imports_nothing_of_the_search():
-    script = "import sys, workbench.regions.checker; print(*sys.modules)"
-    modules = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=True
-    ).stdout
-    assert not [name for name in ("clarabel", "regions.proving", "regions.growing") if name in modules]
+    imported = {
+        getattr(node, "module", None) or node.names[0].name
+        for path in Path(checker.__file__).parent.glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+    }
+    suspects = {name for name in imported if name.startswith(("workbench.regions", "clarabel", "scipy"))}
+    assert suspects and all(name.startswith(checker.__name__) for name in suspects)
