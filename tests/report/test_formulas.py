@@ -19,6 +19,7 @@ SHAPES = {
     "msubsup": "{}_{}^({})",
     "msqrt": "sqrt({})",
     "mover": "hat({})",
+    "cases": "{{{}{}; {}{}}}",
     "mspace": "·",
     "word": " {text} ",
 }
@@ -62,7 +63,8 @@ def test_symbols(name, text):
         (1 - x / a, "1−((x)/(a))"),
         (sp.Float(1.0) * x + sp.Float(2.5e-7), "2.5×10^(−7)+x"),
         (Maximum(Magnitude(x), 0), "max(|x|,0)"),
-        (Choose(x, a, -b), "[a if x>0, else −b]"),
+        (Choose(x, a, -b), "{a if x>0; −b otherwise }"),
+        (x * (2 * x - 2 * y) / 2, "x·(x−y)"),
     ],
 )
 def test_expressions(value, text):

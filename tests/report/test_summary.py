@@ -29,7 +29,7 @@ def test_it_names_who_meets_the_requirements_and_who_fails_which():
     samples.add_requirement(found, "prompt", 2.5)
     samples.add_requirement(found, "brisk", 1.5)
     headline, facts = opening(found)
-    assert headline == "“a” meets both requirements; the other 2 do not."
+    assert headline == "“a” meets both requirements; “b” and “c” do not."
     assert facts["b"] == "Fails “brisk”."
     assert facts["c"] == "Fails “prompt” and “brisk”."
     matrix = summary(found).blocks[1]

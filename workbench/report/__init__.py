@@ -4,6 +4,10 @@
 `layout` turns that into plain data, which `formats` hands to the HTML and the Typst template.
 """
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from matplotlib.figure import Figure
 
 from workbench.records import Findings
@@ -19,9 +23,9 @@ __all__ = ["comparison", "comparison_html", "figures", "render"]
 
 def render(findings: Findings, pdf: bool = False) -> dict[str, bytes]:
     """report.html, the figures and, if asked, report.pdf, by their paths in the report folder."""
-    with house_style():
+    with house_style(), _collector_paused():
         layout = Layout(describe(findings))
-    files = {"report.html": to_html(layout.data, "report.html").encode(), **layout.files}
+        files = {"report.html": to_html(layout.data, "report.html").encode(), **layout.files}
     return files | {"report.pdf": to_pdf(layout.data)} if pdf else files
 
 
@@ -41,6 +45,18 @@ def comparison(findings: Findings) -> tuple[list[str], list[list[str]]]:
 def comparison_html(findings: Findings) -> str:
     """The comparison table for a notebook."""
     return to_html({"block": Layout(comparison_table(findings)).data}, "notebook.html")
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Figures are very many objects that all stay alive, so looking for garbage among them is time lost."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _plain(cell: Cell) -> str:

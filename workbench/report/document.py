@@ -28,8 +28,8 @@ class Facts:
 class Math:
     """A MathML element, with parts or with text.
 
-    Four tags are our own: "sign" (a unary minus), "word", "bracket" (of text height), and "fenced" (three
-    parts: a tall bracket, its content, and the other bracket).
+    Five tags are our own: "sign" (a unary minus), "word", "bracket" (of text height), "fenced" (a tall
+    bracket, its content, and the other bracket), and "cases" (a value and its condition, twice).
     """
 
     tag: str

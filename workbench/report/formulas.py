@@ -14,8 +14,9 @@ _MOST_TERMS = 12
 _MOST_LINES = 24
 _MOST_CONSTANTS = 32
 _UNBROKEN = 26  # the widest fraction, root or tall bracket: no line break can enter one
+_SHORT = 12
 _FUNCTIONS = {"Minimum": "min", "Maximum": "max", "Step": "step", "log": "ln"}
-_NESTING = ("mrow", "mfrac", "msqrt", "fenced")
+_NESTING = ("mrow", "mfrac", "msqrt", "fenced", "cases")
 
 Row = list[Math]
 
@@ -40,9 +41,14 @@ def typeset_constants(constants: dict[str, float]) -> list[Block]:
         Equation(_group([]), [Math("mtext", "⋯")])
         if name is None
         else Equation(_group([symbol(name), Math("mo", "=")]), _numeral(constants[name]))
-        for name in abridged(list(constants), _MOST_CONSTANTS)
+        for name in abridged(sorted(constants, key=_natural), _MOST_CONSTANTS)
     ]
     return [Equations(lines, inline=True)] if lines else []
+
+
+def _natural(name: str) -> str:
+    """For sorting, with numbers read as numbers."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(6), name.lower())
 
 
 def _left_side(formula: Formula) -> Math:
@@ -74,7 +80,7 @@ def _width(node: Math) -> int:
 
 
 def _is_tall(row: Sequence[Math]) -> bool:
-    return any(node.tag == "mfrac" or _is_tall(node.parts) for node in row)
+    return any(node.tag in ("mfrac", "cases") or _is_tall(node.parts) for node in row)
 
 
 def _bracket(row: Row, marks: str = "()") -> Row:
@@ -85,13 +91,18 @@ def _bracket(row: Row, marks: str = "()") -> Row:
 
 def _pieces(row: Row) -> Row:
     """Cut after each sign and comma, but keep short brackets whole."""
+    opened, whole = [], set[int]()
+    for i, node in enumerate(row):
+        if node.tag == "bracket" and node.text in "([":
+            opened.append(i)
+        elif (
+            node.tag == "bracket" and node.text in ")]" and _size(row[(start := opened.pop()) : i]) <= _SHORT
+        ):
+            whole.update(range(start, i))
     pieces: list[Row] = [[]]
-    depth = 0
-    for node in row:
+    for i, node in enumerate(row):
         pieces[-1].append(node)
-        if node.tag == "bracket":
-            depth += (node.text in "([") - (node.text in ")]")
-        if node.tag == "mo" and (depth == 0 or _size(pieces[-1]) > 9):
+        if node.tag == "mo" and i not in whole:
             pieces.append([])
     return [Math("mrow", parts=piece) for piece in pieces if piece]
 
@@ -117,10 +128,9 @@ class _Setter:
         return self._call(value)
 
     def _place(self, value: sp.Expr) -> tuple[int, list[str]]:
-        """Order by the last variable, then by name with numbers read as numbers."""
+        """Order by the last variable, then by name."""
         names = [item.name for item in value.free_symbols]
-        natural = sorted(re.sub(r"\d+", lambda digits: digits[0].zfill(6), name.lower()) for name in names)
-        return max((self.rank.get(name, -1) for name in names), default=-1), natural
+        return max((self.rank.get(name, -1) for name in names), default=-1), sorted(map(_natural, names))
 
     def _sum(self, value: sp.Expr) -> Row:
         terms = sorted(value.args, key=self._place)
@@ -142,7 +152,7 @@ class _Setter:
 
     def _product(self, value: sp.Expr) -> Row:
         above, below = [], []
-        for factor in sp.Mul.make_args(value):
+        for factor in _cancelled(value):
             if factor.is_Rational:
                 above.append(sp.Integer(factor.p))
                 below.append(sp.Integer(factor.q))
@@ -191,10 +201,23 @@ class _Setter:
             return _bracket(arguments[0], "||")
         if name == "Choose":
             test, above, below = arguments
-            condition = [Math("word", "if"), *test, Math("mo", ">"), Math("mn", "0"), Math("mo", ",")]
-            return _bracket([*above, *condition, Math("word", "else"), *below], "[]")
+            condition = [Math("word", "if"), *test, Math("mo", ">"), Math("mn", "0")]
+            if _size([*above, *condition, *below]) <= 2 * _UNBROKEN:
+                rows = above, condition, below, [Math("word", "otherwise")]
+                return [Math("cases", parts=[_group(row) for row in rows])]
+            return _bracket([*above, *condition, Math("mo", ","), Math("word", "else"), *below], "[]")
         listed = [node for argument in arguments for node in (Math("mo", ","), *argument)][1:]
         return [Math("mtext", _FUNCTIONS.get(name, name)), *_bracket(listed)]
+
+
+def _cancelled(product: sp.Expr) -> list[sp.Expr]:
+    """Its factors, with (2 x - 2 y) / 2, as a derivative leaves it, as x - y."""
+    factors = list(sp.Mul.make_args(product))
+    for i, factor in enumerate(factors):
+        if factor.is_Add and factors[0].is_Rational and factors[0].q != 1:
+            content, factors[i] = factor.primitive()
+            factors[0] *= content
+    return factors
 
 
 def _is_one(value: sp.Expr) -> bool:

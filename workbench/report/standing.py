@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from workbench.records import ControllerRecord, Findings, Region, Response
+from workbench.records import ControllerRecord, Findings, Futures, Interval, Region, Response
+from workbench.report.breaches import caused
 from workbench.report.document import Cell
 from workbench.report.pens import controller_pens
 
@@ -11,9 +12,17 @@ def running(findings: Findings) -> dict[str, ControllerRecord]:
     return {name: record for name, record in findings.controllers.items() if record.status == "ok"}
 
 
-def name_cell(findings: Findings, name: str, link: str | None = None) -> Cell:
-    aside = "for comparison" if findings.requirements and not findings.controllers[name].checked else ""
-    return Cell(name, detail=aside, pen=controller_pens(findings)[name], link=link)
+def name_cell(findings: Findings, name: str, link: str | None = None, detail: str = "") -> Cell:
+    return Cell(name, detail=detail, pen=controller_pens(findings)[name], link=link)
+
+
+def role(findings: Findings, name: str) -> str:
+    return "for comparison" if findings.requirements and not findings.controllers[name].checked else ""
+
+
+def own_limits(record: ControllerRecord) -> dict[str, Interval]:
+    """The input limits that a controller has in place of the plant's."""
+    return {name: (low, high) for name, (low, high) in record.settings.get("limits", {}).items()}
 
 
 @dataclass(frozen=True)
@@ -51,8 +60,14 @@ class Standing:
         return sum(catches) if whole else None
 
     @property
-    def limits_broken(self) -> list[str]:
-        return list(dict.fromkeys(signal for run in self.runs for signal in run.limits_broken))
+    def breaches(self) -> dict[str, list[str]]:
+        """The limits that it breaks in each scenario, other than by starting beyond them."""
+        plant = self.findings.plant
+        return {name: found for name, run in self.record.scenarios.items() if (found := caused(plant, run))}
+
+    @property
+    def futures(self) -> Futures | None:
+        return self.findings.uncertainty.controllers.get(self.name) if self.findings.uncertainty else None
 
     @property
     def proved(self) -> Region | None:

@@ -10,14 +10,13 @@ _GREEK = {
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
 }
 _GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
+_SUFFIXES = re.compile(r"(_(star|hat|command|excess|integral|state|min|max|\d+))*")  # those that laws add
 
 
 def symbol(name: str) -> Math:
     """Digits and what follows an underscore are subscripts; `_star` and `_hat` are marks."""
     parts = re.fullmatch(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)", name)
-    if not parts or (
-        len(parts[1]) > 3 and parts[1] not in _GREEK and not re.fullmatch(r"(_star|_hat)*", parts[3])
-    ):
+    if not parts or (len(parts[1]) > 3 and parts[1] not in _GREEK and not _SUFFIXES.fullmatch(parts[3])):
         return Math("mtext", name)  # words, such as natural_mortality, stay as they were typed
     suffixes = [suffix for suffix in [parts[2], *parts[3].split("_")] if suffix]
     base = _letter(parts[1])

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from workbench.arrays import Array
 from workbench.report.document import Cell, Table, Tone
-from workbench.report.wording import ABSENT, abridged, listing, number, percent, span
+from workbench.report.wording import ABSENT, abridged, number, percent, span
 
-_MATRIX_SIZE = 10
+_WHOLE_MATRIX, _ABRIDGED_MATRIX = 12, 9
 _OUTCOME_TONES: dict[str, Tone] = {"converged": "good", "undecided": "warning"}
 
 
@@ -42,11 +42,9 @@ def percent_cell(share: float | None, detail: str = "") -> Cell:
 
 
 def range_cell(low: float, high: float) -> Cell:
+    noise = 1e-6 * (high - low) if math.isfinite(high - low) else 0  # the solver's, in an end that is zero
+    low, high = (0 if abs(end) < noise else end for end in (low, high))
     return Cell(span((low, high), 3).replace(" ", "\xa0"), _order(high - low))
-
-
-def limits_cell(broken: Sequence[str]) -> Cell:
-    return Cell(listing(broken, 4), tone="bad") if broken else Cell(ABSENT)
 
 
 def outcome_cell(outcome: str, detail: str = "") -> Cell:
@@ -58,7 +56,9 @@ def _order(value: float | None) -> float | None:
 
 
 def matrix(symbol: str, values: Array, rows: Sequence[str], columns: Sequence[str], caption: str) -> Table:
-    shown_rows, shown_columns = (abridged(range(size), _MATRIX_SIZE) for size in values.shape)
+    shown_rows, shown_columns = (
+        abridged(range(size), size if size <= _WHOLE_MATRIX else _ABRIDGED_MATRIX) for size in values.shape
+    )
     body = [
         [
             "⋮" if i is None else rows[i],
@@ -66,7 +66,7 @@ def matrix(symbol: str, values: Array, rows: Sequence[str], columns: Sequence[st
         ]
         for i in shown_rows
     ]
-    if max(values.shape) > _MATRIX_SIZE:
+    if max(values.shape) > _WHOLE_MATRIX:
         caption += f" Abridged from {values.shape[0]} × {values.shape[1]}: results.json has every entry."
     header = [symbol, *("⋯" if j is None else columns[j] for j in shown_columns)]
     return table(header, body, caption, sortable=False)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from decimal import ROUND_DOWN, Context
 from typing import Any, TypeVar
 
 from workbench.records import Interval, PlantRecord
 
 T = TypeVar("T")
 ABSENT = "–"
+_TIME_UNITS = ("second", "minute", "hour", "day", "week", "month", "season", "year")
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -23,6 +25,15 @@ def number(value: float | None, digits: int = 4) -> str:
     else:
         text = f"{value + 0.0:.{digits}g}"  # adding 0.0 turns -0.0 into 0.0
     return text.replace("-", "−")
+
+
+def rounded_down(value: float | None, digits: int = 4) -> float | None:
+    """For a bound that was proved, which rounding must not enlarge."""
+    if value is None or not math.isfinite(value):
+        return value
+    return float(
+        Context(max(digits, len(f"{value:.0f}") * (value < 1e6)), ROUND_DOWN).create_decimal(str(value))
+    )
 
 
 def percent(share: float | None) -> str:
@@ -76,6 +87,10 @@ def settings(values: dict[str, Any]) -> str:
     )
 
 
+def every(amount: int, noun: str) -> str:
+    return f"the {noun}" if amount == 1 else f"both {noun}s" if amount == 2 else f"all {count(amount, noun)}"
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
@@ -111,10 +126,15 @@ def signal_label(plant: PlantRecord, name: str) -> str:
     return with_unit(name, plant.units.get(name))
 
 
+def time_unit(plant: PlantRecord, plural: bool = False) -> str:
+    """The design's unit of time, which may have been given in either number."""
+    ending = "s" if plural else ""
+    unit = plant.units.get("t") or f"unit{ending} of time"
+    return unit.removesuffix("s") + ending if unit.removesuffix("s") in _TIME_UNITS else unit
+
+
 def duration(value: float | None, plant: PlantRecord) -> str:
-    unit = plant.units.get("t", "")
-    plural = unit in ("second", "minute", "hour", "day", "week", "month", "season", "year") and value != 1
-    return f"{number(value)} {unit}{'s' if plural else ''}".rstrip()
+    return f"{number(value)} {time_unit(plant, value != 1)}"
 
 
 def timed(label: str, plant: PlantRecord) -> str:

@@ -21,6 +21,7 @@ from workbench.report.charts.panel import Panel, line_style
 from workbench.report.pens import INK, Pen
 
 _CELLS = {1: (340, 200), 2: (255, 175), 3: (170, 128)}  # by the number of columns
+_TALL_CELLS = {1: (340, 240), 2: (255, 190), 3: (170, 158)}
 _KEY_LINE, _KEY_SAMPLE = 12, 24
 _STYLE: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
@@ -65,13 +66,22 @@ class Key:
     pen: Pen
 
 
+def _key_order(key: Key) -> tuple[float, int]:
+    """Controllers, then areas, lines and marks."""
+    pen = key.pen
+    return math.inf if pen.controller is None else pen.controller, 2 if pen.marker else pen.dashes is not None
+
+
 class Chart:
     """Add `count` panels, draw on them, then `finish`."""
 
-    def __init__(self, name: str, count: int, cell: tuple[int, int] | None = None) -> None:
+    def __init__(
+        self, name: str, count: int, cell: tuple[int, int] | None = None, tall: bool = False
+    ) -> None:
+        """`tall` is for planes of two states, which need more height than a response."""
         self.name = name
         self.columns = 1 if count == 1 else 2 if count in (2, 4) else 3
-        self.cell = cell or _CELLS[self.columns]
+        self.cell = cell or (_TALL_CELLS if tall else _CELLS)[self.columns]
         self.figure = Figure()
         self.panels: list[Panel] = []
         self.keys: list[Key] = []
@@ -96,7 +106,7 @@ class Chart:
 
     def finish(self, caption: str) -> "Chart":
         self.caption = caption
-        self.keys.sort(key=lambda key: math.inf if key.pen.controller is None else key.pen.controller)
+        self.keys.sort(key=_key_order)
         width, grid = self.columns * self.cell[0], math.ceil(len(self.panels) / self.columns) * self.cell[1]
         entries = list(self._flow_keys(width))
         height = grid + (entries[-1][3] + _KEY_LINE + 4 if entries else 0)

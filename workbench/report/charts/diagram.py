@@ -1,14 +1,16 @@
 """The block diagram of one closed loop."""
 
+import math
+
 from matplotlib.patches import Circle, FancyBboxPatch, Polygon
 
 from workbench.filenames import slug
 from workbench.records import Findings
 from workbench.report.charts.chart import Chart
-from workbench.report.charts.lettering import fitted
+from workbench.report.charts.lettering import fitted, text_width
 from workbench.report.charts.panel import Panel
-from workbench.report.charts.signals import limits_of
 from workbench.report.pens import INK, Pen, controller_pens
+from workbench.report.standing import own_limits
 from workbench.report.wording import bounds, count
 
 _WIDTH, _HEIGHT = 340, 92
@@ -18,9 +20,10 @@ _WIRE = Pen(INK, width=0.7)
 
 def loop_diagram(findings: Findings, name: str) -> Chart:
     plant, controller = findings.plant, findings.controllers[name]
-    chart = Chart(f"loop-{slug(name)}", 1, (_WIDTH, _HEIGHT))
+    floor = 0 if controller.measured else _MAIN - 18  # no room for a feedback path that is not there
+    chart = Chart(f"loop-{slug(name)}", 1, (_WIDTH, _HEIGHT - floor))
     panel = chart.panel(margins=(0, 0, 0, 0))
-    panel.axes.set(xlim=(0, _WIDTH), ylim=(0, _HEIGHT))
+    panel.axes.set(xlim=(0, _WIDTH), ylim=(floor, _HEIGHT))
     panel.axes.set_axis_off()
     _box(panel, 16, 92, _MAIN, "controller", controller.family, controller_pens(findings)[name].colour)
     _arrow(panel, [(92, _MAIN), (107, _MAIN)])
@@ -28,31 +31,35 @@ def loop_diagram(findings: Findings, name: str) -> Chart:
     _label(panel, 112, _MAIN, "+", 10)
     _arrow(panel, [(112, 78), (112, _MAIN + 5)])
     _label(panel, 112, 84, "disturbance", 70)
-    if limited := [signal for signal in plant.inputs if limits_of(findings, signal)]:
-        detail = bounds(*plant.limits[limited[0]]) if len(plant.inputs) == 1 else _names(limited)
+    limits = plant.limits | own_limits(controller)
+    if limited := [signal for signal in plant.inputs if any(map(math.isfinite, limits.get(signal, ())))]:
+        detail = bounds(*limits[limited[0]]) if len(plant.inputs) == 1 else _names(limited, "input", 50)
         _arrow(panel, [(117, _MAIN), (131, _MAIN)])
         _box(panel, 131, 187, _MAIN, "limits", detail)
     _arrow(panel, [(187 if limited else 117, _MAIN), (222, _MAIN)])
-    _label(panel, 204, _MAIN + 7, _names(plant.inputs), 32)
+    _label(panel, 204, _MAIN + 7, _names(plant.inputs, "input", 32), 32)
     _box(panel, 222, 298, _MAIN, "plant", plant.model)
     _arrow(panel, [(298, _MAIN), (336, _MAIN)])
-    _label(panel, 318, _MAIN + 7, _names(plant.outputs or plant.states), 37)
+    leaving = _names(plant.outputs, "output", 37) if plant.outputs else _names(plant.states, "state", 37)
+    _label(panel, 318, _MAIN + 7, leaving, 37)
     returning = [(5, _BACK), (5, _MAIN), (16, _MAIN)]
     if controller.observer:
         _arrow(panel, [(278, _MAIN - 13), (278, _BACK), (180, _BACK)])
         _arrow(panel, [(204, _MAIN), (204, _BACK + 8), (180, _BACK + 8)])
         _box(panel, 114, 180, _BACK, "observer", count(len(plant.states), "state"))
         _arrow(panel, [(114, _BACK), *returning])
-        _label(panel, 242, _BACK + 6, _names(controller.measured), 66)
+        _label(panel, 242, _BACK + 6, _names(controller.measured, "signal", 66), 66)
         _label(panel, 60, _BACK + 6, "estimated state", 100)
     elif controller.measured:
         _arrow(panel, [(260, _MAIN - 13), (260, _BACK), *returning])
-        _label(panel, 132, _BACK + 6, _names(controller.measured, 6), 240)
+        _label(panel, 132, _BACK + 6, _names(controller.measured, "signal", 240), 240)
     return chart.finish(f"The loop of “{name}”{'' if controller.measured else ': nothing is fed back'}.")
 
 
-def _names(names: list[str], most: int = 2) -> str:
-    return ", ".join(names) if len(names) <= most else f"{names[0]}…{names[-1]}"
+def _names(names: list[str], noun: str, width: float) -> str:
+    """The names if they fit, or else how many they are."""
+    text = ", ".join(names)
+    return text if text_width(text) <= width else noun if len(names) == 1 else count(len(names), noun)
 
 
 def _label(panel: Panel, x: float, y: float, text: str, width: float, weight: str = "normal") -> None:

@@ -19,7 +19,7 @@ _ARROW_SPACING, _ARROW_LENGTH = 13, 6  # in points
 
 def portrait_chart(findings: Findings, portraits: dict[str, Portrait]) -> Chart:
     plant, pens = findings.plant, controller_pens(findings)
-    chart = Chart("phase-portraits", len(portraits))
+    chart = Chart("phase-portraits", len(portraits), tall=True)
     for name, portrait in portraits.items():
         panel = chart.panel(name, pens[name])
         views = [(float(values[0]), float(values[-1])) for values in (portrait.x, portrait.y)]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Rectangle
+from matplotlib.path import Path
 
 from workbench.arrays import Array
 from workbench.filenames import slug
@@ -14,7 +15,7 @@ from workbench.report.charts.panel import Panel
 from workbench.report.charts.ranges import finite
 from workbench.report.charts.signals import mark_plane
 from workbench.report.pens import INK, Pen, area, controller_pens
-from workbench.report.wording import duration, listing, number, signal_label
+from workbench.report.wording import listing, number, quoted, signal_label
 
 # Runs that converge are blue, and darker when slower; every other outcome is warm or grey.
 _BLUES = ("#f1f7fc", "#dbeaf7", "#c2dcf1", "#a5cae8", "#86b5dd", "#699fd0", "#5088c0")
@@ -33,16 +34,16 @@ _OUTLINES = {
     "safe": Pen("#00613a", (1.2, 1.0), width=1.5),
 }
 _OTHER_OUTLINE = Pen(INK, (5, 1, 1, 1), width=1.0)
-_TOO_SMALL = 0.1  # of the panel: a ball below this gets an inset
-_INSET = 0.3
+_TOO_SMALL = 0.16  # of the panel: a ball below this gets an inset
+_INSET = 0.34
 
 
 def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
     """`slices` holds the same slice for each controller."""
     plant, pens, axes = findings.plant, controller_pens(findings), next(iter(slices.values())).axes
-    chart = Chart("regions-" + "-".join(map(slug, axes)), len(slices))
-    shades = _settling_shades(chart, findings, list(slices.values()))
-    enlarged = False
+    chart = Chart("regions-" + "-".join(map(slug, axes)), len(slices), tall=len(axes) > 1)
+    shades = _settling_shades(chart, list(slices.values()))
+    enlarged, filling = False, dict[str, list[str]]()
     for name, plane in slices.items():
         panel = chart.panel(name, pens[name])
         x, y = _edges(plane.x), _edges(plane.y)
@@ -56,6 +57,9 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
         for method, outline in plane.outlines.items():
             if not outline.size:
                 continue
+            if axes[1:] and _fills(outline, plane):
+                filling.setdefault(method, []).append(name)
+                continue
             guarantee = findings.controllers[name].regions[method].guarantee
             pen = chart.key(f"{method} ({guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
             points = outline if axes[1:] else _band(outline, list(plane.outlines).index(method))
@@ -63,7 +67,16 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
             if method == "ball":
                 enlarged |= _draw_inset(panel, points, pen, stretch=len(axes))
         mark_plane(chart, panel, findings, axes)
-    return chart.finish(_caption(findings, slices, enlarged))
+    caption = _caption(findings, slices, enlarged)
+    for method, names in filling.items():
+        who = "every controller" if len(names) == len(slices) > 1 else quoted(names, 4)
+        caption += f" The {method} region fills the whole view for {who}."
+    return chart.finish(caption)
+
+
+def _fills(outline: Array, plane: Slice) -> bool:
+    centres = np.stack(np.meshgrid(plane.x, plane.y), axis=-1).reshape(-1, 2)
+    return bool(Path(outline).contains_points(centres).all())
 
 
 def _caption(findings: Findings, slices: dict[str, Slice], enlarged: bool) -> str:
@@ -92,7 +105,7 @@ def _band(ends: Array, place: int) -> Array:
     return np.column_stack([along[[0, -1, -1, 0, 0]], height * np.array([-1, -1, 1, 1, -1])])
 
 
-def _settling_shades(chart: Chart, findings: Findings, slices: list[Slice]) -> tuple[Array, Array]:
+def _settling_shades(chart: Chart, slices: list[Slice]) -> tuple[Array, Array]:
     """Steps of settling time that share the runs about equally, and a colour for each."""
     times = finite(plane.settling_time for plane in slices if plane.settling_time is not None)
     if not times.size:
@@ -100,7 +113,7 @@ def _settling_shades(chart: Chart, findings: Findings, slices: list[Slice]) -> t
     quantiles = np.quantile(times, np.linspace(0, 1, len(_BLUES) + 1)[1:-1])
     steps = np.unique([float(f"{value:.2g}") for value in quantiles])
     colours = [_BLUES[round(i)] for i in np.linspace(0, len(_BLUES) - 1, len(steps) + 1)]
-    labels = [f"settles within {duration(steps[0], findings.plant)}", *map(number, steps[1:]), "later"]
+    labels = [f"settles by t = {number(steps[0])}", *(f"by {number(step)}" for step in steps[1:]), "later"]
     for label, colour in zip(labels, colours, strict=True):
         chart.key(label, area(colour))
     return steps, np.array([to_rgb(colour) for colour in colours])
@@ -122,7 +135,7 @@ def _draw_inset(panel: Panel, outline: Array, pen: Pen, stretch: int) -> bool:
     size = np.ptp(points, axis=0)[:stretch].max()
     if not 0 < size < _TOO_SMALL:
         return False
-    factor = float(f"{0.6 * _INSET / size:.1g}" if 0.6 * _INSET / size < 10 else f"{0.6 * _INSET / size:.2g}")
+    factor = float(f"{0.85 * _INSET / size:.2g}")
     corner = 0.98 - _INSET
     layer: dict[str, Any] = {"transform": axes.transAxes, "zorder": 5}
     axes.add_artist(
@@ -130,5 +143,11 @@ def _draw_inset(panel: Panel, outline: Array, pen: Pen, stretch: int) -> bool:
     )
     offsets = (points - (points.min(0) + points.max(0)) / 2) * (factor, factor if stretch == 2 else 0.6)
     panel.trace((corner + _INSET / 2 + offsets), pen, **layer)
-    panel.remark(f"×{number(factor)}", corner + _INSET / 2, corner - 0.045, ha="center", zorder=6)
+    panel.remark(
+        f"ball ×{number(factor)}" if factor < 1000 else f"×{number(factor)}",
+        corner + _INSET / 2,
+        corner - 0.045,
+        ha="center",
+        zorder=6,
+    )
     return True

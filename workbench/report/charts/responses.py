@@ -1,25 +1,30 @@
 """The controllers' responses to one scenario, overlaid."""
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from workbench.filenames import slug
 from workbench.records import Findings, Gap, Interval, Response
 from workbench.report.charts.chart import Chart
 from workbench.report.charts.panel import as_line
 from workbench.report.charts.ranges import covering, finite, near, reaching
-from workbench.report.charts.signals import at_rest, chosen_signals, frame_signal, signal_range
+from workbench.report.charts.signals import at_rest, chosen_signals, exempt, frame_signal, signal_range
 from workbench.report.pens import GUIDE, controller_pens
-from workbench.report.wording import signal_label, timed
+from workbench.report.wording import number, quoted, signal_label, timed
 
 _MOST_SIGNALS = 11
 _SETTLED = 0.02
+_VISIBLE = 0.005  # of the height of a panel
 _RUNAWAY = ("diverged", "failed")
 
 
 def response_chart(findings: Findings, scenario: str, runs: dict[str, Response]) -> Chart:
-    plant, pens, end = findings.plant, controller_pens(findings), findings.scenarios[scenario].duration
+    plant, pens, whole = findings.plant, controller_pens(findings), findings.scenarios[scenario].duration
     names = chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
-    chart = Chart(f"response-{slug(scenario)}", len(names) + 1)
+    chart, end = (
+        Chart(f"response-{slug(scenario)}", len(names) + 1),
+        _end_of_motion(names, list(runs.values()), whole),
+    )
     for name in names:
         panel, limits = chart.panel(), _range(findings, name, list(runs.values()))
         frame_signal(chart, panel, findings, name, end, limits)
@@ -29,11 +34,29 @@ def response_chart(findings: Findings, scenario: str, runs: dict[str, Response])
             panel.draw(run.time, near(run.signals[name], limits), pen, drawstyle=style)
     _draw_deviations(chart, findings, end, runs)
     caption = f"Responses in “{scenario}”. The last panel shows the largest relative deviation of any state."
+    if end < whole:
+        caption += f" The runs go on to t = {number(whole)}, with no visible change."
+    if own := dict.fromkeys(key for name in names for key in exempt(findings, name)):
+        caption += f" The input limits that are drawn do not apply to {quoted(own, 4)}."
     if (total := len(at_rest(findings))) > len(names):
         caption += f" {len(names)} of the {total} signals are drawn; the CSV files have them all."
     if any(run.outcome in _RUNAWAY for run in runs.values()):
         caption += " Runs that diverge or fail may leave the axes or end early."
     return chart.finish(caption)
+
+
+def _end_of_motion(names: list[str], runs: list[Response], duration: float) -> float:
+    """Where to end the time axis, so that a long flat tail does not squeeze the transients."""
+    if any(run.outcome != "converged" for run in runs):
+        return duration
+    last = max(run.settling_time or 0 for run in runs)
+    for name in names:
+        visible = _VISIBLE * np.ptp(finite([run.signals[name] for run in runs]))
+        for run in runs:
+            last = run.time[np.abs(run.signals[name] - run.signals[name][-1]) > visible].max(initial=last)
+    if not 0 < last < 0.6 * duration:
+        return duration
+    return min(duration, float(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, 1.1 * last)[-1]))
 
 
 def _range(findings: Findings, name: str, runs: list[Response]) -> Interval:

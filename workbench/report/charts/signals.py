@@ -11,6 +11,7 @@ from workbench.report.charts.chart import Chart
 from workbench.report.charts.panel import Panel, as_line, as_marks
 from workbench.report.charts.ranges import reaching
 from workbench.report.pens import BEYOND_LIMIT, INK, LIMIT, OPERATING_POINT, Pen
+from workbench.report.standing import own_limits, running
 from workbench.report.wording import number, signal_label, timed
 
 
@@ -39,7 +40,17 @@ def chosen_signals(findings: Findings, available: Collection[str], most: int) ->
 
 def signal_range(findings: Findings, name: str, values: Iterable[ArrayLike]) -> Interval:
     """Cover the values and the operating point, and the limits unless that would flatten the curves."""
-    return reaching([*values, at_rest(findings)[name]], limits_of(findings, name), 3)
+    limits = limits_of(findings, name)
+    low, high = reaching([*values, at_rest(findings)[name]], limits, 3)
+    room = 0.1 * (high - low)  # for the note on a limit that is out of sight
+    return low - room * any(limit < low for limit in limits), high + room * any(
+        limit > high for limit in limits
+    )
+
+
+def exempt(findings: Findings, name: str) -> list[str]:
+    """The controllers that have limits of their own on a signal."""
+    return [key for key, record in running(findings).items() if name in own_limits(record)]
 
 
 def frame_signal(
@@ -51,7 +62,8 @@ def frame_signal(
     for limit in limits_of(findings, name):
         if limits[0] <= limit <= limits[1]:
             panel.level(limit, chart.key("limit", LIMIT))
-            panel.shade(limit, limits[0 if limit == plant.limits[name][0] else 1], BEYOND_LIMIT)
+            if not exempt(findings, name):
+                panel.shade(limit, limits[0 if limit == plant.limits[name][0] else 1], BEYOND_LIMIT)
         else:
             arrow, y, side = ("↓", 0.02, "bottom") if limit < limits[0] else ("↑", 0.98, "top")
             panel.remark(f"limit {number(limit)} {arrow}", 0.98, y, ha="right", va=side, color=LIMIT.colour)

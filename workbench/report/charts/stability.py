@@ -11,7 +11,7 @@ from workbench.report.charts.chart import Chart
 from workbench.report.charts.panel import Panel, as_line, as_marks
 from workbench.report.charts.ranges import covering, finite, near
 from workbench.report.pens import GUIDE, INK, LIMIT, Pen, controller_pens
-from workbench.report.wording import with_unit
+from workbench.report.wording import time_unit, with_unit
 
 _OPEN_LOOP = Pen(INK, None, "x")
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 73))
@@ -20,7 +20,7 @@ _NYQUIST_RADIUS = 4
 
 def pole_chart(findings: Findings) -> Chart:
     plant, pens = findings.plant, controller_pens(findings)
-    sets = [("open loop", _OPEN_LOOP, np.asarray(findings.linearization.poles, complex))]
+    sets = [("plant alone", _OPEN_LOOP, np.asarray(findings.linearization.poles, complex))]
     sets += [
         (name, as_marks(pens[name]), np.asarray(controller.poles, complex))
         for name, controller in findings.controllers.items()
@@ -30,12 +30,12 @@ def pole_chart(findings: Findings) -> Chart:
     views = {"all poles": np.append(every, _CIRCLE if plant.dt else 0)}
     # Look closer where the poles that matter would otherwise be one blot.
     slowest = max((abs(poles[poles.real.argmax()]) for _, _, poles in sets if poles.size), default=0)
-    if plant.dt and 0 < np.abs(every).max() < 0.4:
+    if plant.dt and 0 < np.abs(every).max() < 0.5:
         views["enlarged"] = np.append(every, 0)
     elif not plant.dt and 0 < 8 * slowest < np.abs(every).max():
         views["the slowest, enlarged"] = np.append(every[np.abs(every) <= 4 * slowest], 0)
     chart = Chart("poles", len(views))
-    unit = f"1/{plant.units['t']}" if plant.units.get("t") and not plant.dt else None
+    unit = f"1/{time_unit(plant)}" if plant.units.get("t") and not plant.dt else None
     for title, shown in views.items():
         panel = chart.panel(title if len(views) > 1 else "")
         x, y = covering([shown.real]), covering([shown.imag, np.ptp(shown.real) * np.array([-0.05, 0.05])])
@@ -52,7 +52,7 @@ def pole_chart(findings: Findings) -> Chart:
 def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array, Array]]) -> Chart:
     """`loops` holds each controller's frequencies and loop gain at the input `name`."""
     chart, pens = Chart(f"frequency-{slug(name)}", 3), controller_pens(findings)
-    unit = f"rad/{findings.plant.units.get('t') or 'unit of time'}"
+    unit = f"rad/{time_unit(findings.plant)}"
     frequency = f"frequency ({unit})", covering([omega for omega, _ in loops.values()], log=True, margin=0)
     with np.errstate(divide="ignore"):
         gains = {key: 20 * np.log10(np.abs(gain)) for key, (_, gain) in loops.items()}
@@ -92,7 +92,10 @@ def _tick_right_angles(panel: Panel) -> None:
 
 
 def _frame_nyquist(chart: Chart, panel: Panel, gains: Array) -> tuple[Interval, Interval]:
-    shown = np.append(gains[np.abs(gains) <= _NYQUIST_RADIUS], _CIRCLE)
+    sizes = np.abs(gains)  # a curve that is only a little too large is shown whole
+    shown = np.append(
+        gains if sizes.max() <= 2 * _NYQUIST_RADIUS else gains[sizes <= _NYQUIST_RADIUS], _CIRCLE
+    )
     x, y = covering([shown.real]), covering([shown.imag, -shown.imag])
     panel.frame(("real part of L", x), ("imaginary part of L", y), round_=True)
     panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or −180°", GUIDE))

@@ -1,4 +1,4 @@
-"""Sweeps along one or two axes, their trade-offs, and the equilibrium yield curve."""
+"""Sweeps along one or two axes, and their trade-offs."""
 
 import math
 from collections.abc import Sequence
@@ -10,15 +10,14 @@ from matplotlib.colors import Normalize
 
 from workbench.arrays import Array
 from workbench.filenames import slug
-from workbench.records import Findings, SweepPoint, SweepRecord, YieldCurve
+from workbench.records import Findings, SweepPoint, SweepRecord
 from workbench.report.charts.chart import Chart
 from workbench.report.charts.panel import MARGINS, Panel, as_line, as_marks, set_ticks
 from workbench.report.charts.ranges import covering
-from workbench.report.charts.signals import at_rest, limits_of
-from workbench.report.pens import INK, LIMIT, OPERATING_POINT, Pen, controller_pens
-from workbench.report.wording import number, signal_label
+from workbench.report.pens import INK, LIMIT, Pen, controller_pens
+from workbench.report.wording import listing, number
 
-_PARETO = Pen("#ffd84d", None, "o", fill=True)
+_PARETO = Pen("#ffc933", None, "o", fill=True)
 _HALO = 8.5
 _GAPS = {
     "refused": ("design refused", Pen(LIMIT.colour, None, "x", 0.9)),
@@ -159,29 +158,9 @@ def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
             front += best
         if len(others) == 1 and len(front) > 1:
             panel.trace(sorted(front), as_line(Pen("#d5dae0", width=4)), zorder=1.6)
-    goals = "; ".join(
-        f"{'lower' if sweep.goals[metric] == 'min' else 'higher'} is better for {label}"
-        for metric, label in sweep.labels.items()
+    goals = listing(
+        f"{'low' if sweep.goals[key] == 'min' else 'high'} {label}" for key, label in sweep.labels.items()
     )
     return chart.finish(
-        f"The trade-off: {goals}. No other point is as good on all figures as one on the front."
+        f"The trade-off between {goals}. No point on the front is beaten on every figure by another."
     )
-
-
-def yield_chart(findings: Findings, curve: YieldCurve) -> Chart:
-    plant, chart, rest = findings.plant, Chart("yield-curve", 1), at_rest(findings)
-    effort, catch = plant.inputs[0], plant.catch or "catch"
-    panel, view = chart.panel(), covering([curve.effort], margin=0)
-    panel.frame((signal_label(plant, effort), view), (signal_label(plant, catch), covering([curve.catch, 0])))
-    panel.draw(curve.effort, curve.catch, chart.key("equilibrium catch", Pen(INK)))
-    panel.upright(rest[effort], chart.key("operating point", as_line(OPERATING_POINT)))
-    for limit in limits_of(findings, effort):
-        if view[0] < limit < view[1]:
-            panel.upright(limit, chart.key("limit", LIMIT))
-    if curve.best_effort is not None and curve.best_catch is not None:
-        panel.draw(
-            curve.best_effort,
-            curve.best_catch,
-            chart.key("maximum sustainable yield", Pen(INK, None, "o", 1.6)),
-        )
-    return chart.finish("The catch at equilibrium against constant effort; it is 0 where the stock dies out.")

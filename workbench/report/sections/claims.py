@@ -2,7 +2,7 @@
 
 from workbench.report.document import Paragraph
 from workbench.report.standing import Standing
-from workbench.report.wording import listing, quoted, sentence
+from workbench.report.wording import every, listing, quoted, sentence
 
 _VERBS = {
     "stalled": "stalls away from the operating point",
@@ -12,12 +12,21 @@ _VERBS = {
     "undecided": "has not settled by the end",
     "failed": "could not be simulated to the end",
 }
+_PAST = {
+    "oscillating": "kept oscillating",
+    "undecided": "had not settled",
+    "failed": "could not be simulated",
+}
 _REFUTING = ("stalled", "oscillating", "collapsed", "diverged")
 
 
 def misbehaviour(standing: Standing) -> str:
     """Such as "stalls in A and collapses in B"; empty when every run converged."""
-    return listing(f"{_VERBS[outcome]} in {quoted(names, 3)}" for outcome, names in standing.troubles.items())
+    total = len(standing.runs)
+    return listing(
+        f"{_VERBS[outcome]} in {every(total, 'scenario') if len(names) == total > 1 else quoted(names, 3)}"
+        for outcome, names in standing.troubles.items()
+    )
 
 
 def claim_verdict(standing: Standing) -> Paragraph | None:
@@ -27,9 +36,7 @@ def claim_verdict(standing: Standing) -> Paragraph | None:
     counts = {key: amount for key, amount in (region.outcomes or {}).items() if amount} if region else {}
     evidence = [f"it {misbehaviour(standing)}"] if standing.troubles else []
     if others := [
-        f"{amount:,} {'were ' * (key in ('oscillating', 'undecided'))}{key}"
-        for key, amount in counts.items()
-        if key != "converged"
+        f"{amount:,} {_PAST.get(key, key)}" for key, amount in counts.items() if key != "converged"
     ]:
         evidence.append(f"of {sum(counts.values()):,} sampled starts, {listing(others)}")
     seen = {*standing.troubles, *counts}

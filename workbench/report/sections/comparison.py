@@ -1,10 +1,11 @@
 """The table that compares the controllers, one to a row."""
 
 from workbench.records import Findings
+from workbench.report.breaches import breach_cell
 from workbench.report.document import Cell, Table
-from workbench.report.standing import Standing, name_cell
-from workbench.report.tables import limits_cell, number_cell, outcome_cell, percent_cell, range_cell, table
-from workbench.report.wording import ABSENT, percent, timed
+from workbench.report.standing import Standing, name_cell, role
+from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
+from workbench.report.wording import ABSENT, count, percent, sentence, timed
 
 _MOST_INPUTS = 2
 
@@ -13,21 +14,24 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     """`compact` leaves out what a terminal has no room for."""
     plant = findings.plant
     inputs = plant.inputs[: 0 if compact else _MOST_INPUTS]
-    header = ["Controller", "Family", "Outcome", timed("Settling time", plant)]
-    header += [*(f"Range of {name}" for name in inputs), "Total catch", "Limits broken", "Proved region"]
-    header += ["Sampled region", *["Requirements"] * compact]
+    header = ["Controller", *["Family"] * compact, "Outcome", timed("Settling time", plant)]
+    header += [*(f"Range of\xa0{name}" for name in inputs), "Total catch", "Limits broken", "Proved region"]
+    header += ["Sampled region", *(["Requirements"] if compact else ["Risk", "Mean catch"])]
     rows = []
     for name, record in findings.controllers.items():
-        row = [name_cell(findings, name), Cell(record.family)]
+        kind = ", ".join(
+            filter(None, [record.family, "observer" * bool(record.observer), role(findings, name)])
+        )
+        row = [name_cell(findings, name, detail=kind), *[Cell(record.family)] * compact]
         if record.status == "refused":
-            rows.append([*row, Cell("refused" if compact else f"refused: {record.reason}", tone="bad")])
+            rows.append([*row, Cell("refused", tone="bad")])
             continue
         standing = Standing(findings, name)
         row += [_outcome(standing), number_cell(standing.settling_time)]
         row += [_input_range(standing, i) for i in range(len(inputs))]
-        row += [number_cell(standing.catch), limits_cell(standing.limits_broken)]
+        row += [number_cell(standing.catch), breach_cell(plant, standing.runs)]
         row += [_proved(standing), percent_cell(standing.sampled.box_share if standing.sampled else None)]
-        rows.append(row + [_requirements(standing)] * compact)
+        rows.append(row + ([_requirements(standing)] if compact else _futures(standing)))
     caption = ["The controllers side by side."]
     if len(findings.scenarios) > 1:
         caption.append(
@@ -35,7 +39,16 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
         )
     if any(record.regions for record in findings.controllers.values()):
         caption.append("Regions of attraction are shares of one box of initial states.")
+    if (study := findings.uncertainty) and any("any" in item.risk for item in study.controllers.values()):
+        caption.append(f"Risk is over {count(study.runs, 'future')}. {sentence(study.definitions['risk'])}")
     return table(header, rows, " ".join(caption))
+
+
+def _futures(standing: Standing) -> list[Cell]:
+    if not (futures := standing.futures):
+        return [Cell(ABSENT)] * 2
+    risk = futures.risk.get("any")
+    return [percent_cell(risk.probability if risk else None), number_cell(futures.mean_catch)]
 
 
 def _outcome(standing: Standing) -> Cell:
@@ -43,7 +56,7 @@ def _outcome(standing: Standing) -> Cell:
     if not troubles:
         return outcome_cell("converged") if total else Cell(ABSENT)
     counts = (
-        f"{outcome} {len(names)}/{total}" if total > 1 else outcome for outcome, names in troubles.items()
+        f"{outcome}\xa0{len(names)}/{total}" if total > 1 else outcome for outcome, names in troubles.items()
     )
     return Cell(", ".join(counts), tone="warning" if set(troubles) == {"undecided"} else "bad")
 

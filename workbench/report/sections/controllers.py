@@ -3,6 +3,7 @@
 import numpy as np
 
 from workbench.records import ControllerRecord, Findings
+from workbench.report.abbreviations import abbreviated
 from workbench.report.charts.diagram import loop_diagram
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset, typeset_constants
@@ -11,14 +12,21 @@ from workbench.report.sections.claims import claim_verdict
 from workbench.report.sections.stability import margin_words
 from workbench.report.standing import Standing
 from workbench.report.tables import matrix
-from workbench.report.wording import poles, sentence, settings
+from workbench.report.wording import listing, poles, sentence, settings
 
 _LARGEST_P = 8  # nobody reads a larger one on a page, and results.json has it
+_CONVENTIONS = (
+    "A star marks a value at the operating point. "
+    "Each law gives a command, to which disturbances are added before the limits."
+)
 
 
 def controllers_section(findings: Findings) -> Section:
     pens = controller_pens(findings)
-    return Section("Controllers", [Section(name, _blocks(findings, name), pen) for name, pen in pens.items()])
+    blocks: list[Block] = [Section(name, _blocks(findings, name), pen) for name, pen in pens.items()]
+    if any(record.law for record in findings.controllers.values()):
+        blocks.insert(0, Paragraph(_CONVENTIONS))
+    return Section("Controllers", blocks)
 
 
 def _blocks(findings: Findings, name: str) -> list[Block]:
@@ -27,16 +35,25 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
     blocks: list[Block] = [Paragraph(sentence(record.description))] if record.description else []
     if record.status == "refused":
         return [*blocks, Paragraph(sentence(f"Refused: {record.reason}"), "bad"), _facts(facts)]
-    blocks += typeset(record.law, plant.states + record.states + plant.inputs)
-    blocks += typeset_constants(record.constants)
+    known = [item for item in plant.equations if item.kind == "value" and item.name not in plant.outputs]
+    law, borrowed = abbreviated(record.law, known)
+    blocks += typeset(law, plant.states + record.states + plant.inputs)
+    if borrowed:
+        blocks.append(
+            Paragraph(f"The plant's formulas give {listing(borrowed)}, from these values:", "muted")
+        )
+    starred = {f"{signal}_star" for signal in plant.states + plant.inputs + plant.outputs}
+    blocks += typeset_constants({key: value for key, value in record.constants.items() if key not in starred})
     if claim := claim_verdict(Standing(findings, name)):
         blocks.append(claim)
-    rough = "None: the loop is not smooth at the operating point."
+    margins = margin_words(record.margins, plant) if record.margins else ""
+    facts.append(("Observer", sentence(record.observer) if record.observer else ""))
+    if record.poles is None:
+        facts.append(("Poles and margins", "None: the loop is not smooth at the operating point."))
+    else:
+        facts += [("Poles", poles(record.poles, bool(plant.dt))), ("Margins", margins)]
     facts += [
-        ("Observer", sentence(record.observer) if record.observer else ""),
-        ("Poles", rough if record.poles is None else poles(record.poles, bool(plant.dt))),
-        ("Margins", margin_words(record.margins, plant) if record.margins else ""),
-        *(("Note", sentence(note)) for note in record.notes),
+        ("Note", " ".join(map(sentence, record.notes))),
         ("MATLAB file", record.mat or ""),
     ]
     blocks += [_facts(facts), *_matrices(findings, record)]
@@ -52,7 +69,7 @@ def _matrices(findings: Findings, record: ControllerRecord) -> list[Table]:
     states = plant.states + record.states
     tables = []
     if record.K is not None and record.K.size:
-        caption = "The gain K: the input moves by −K times the deviation from the operating point."
+        caption = "The gain K: near the operating point, the input moves by −K times the deviation from it."
         tables.append(matrix("K", np.atleast_2d(record.K), plant.inputs, states, caption))
     if record.P is not None and len(record.P) <= _LARGEST_P:
         tables.append(

@@ -3,18 +3,18 @@
 import numpy as np
 
 from workbench.records import Findings, PlantRecord
-from workbench.report.document import Block, Cell, Paragraph, Section, Table
+from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset
 from workbench.report.symbols import symbol
 from workbench.report.tables import number_cell, table
-from workbench.report.wording import abridged, count, duration, listing, sentence, setting
+from workbench.report.wording import abridged, count, duration, sentence, setting
 
 _MOST_ENTRIES = 10
 
 
 def plant_section(findings: Findings) -> Section:
     plant = findings.plant
-    blocks: list[Block] = [Paragraph(f"{sentence(plant.description)} {_signals(plant)}")]
+    blocks: list[Block] = [Paragraph(sentence(plant.description)), _signals(plant)]
     blocks += typeset(plant.equations, plant.states + plant.inputs) or [
         Paragraph(
             "The plant is a Python function, so there are no equations to show or to prove from.", "muted"
@@ -36,18 +36,15 @@ def plant_section(findings: Findings) -> Section:
     return Section("Plant", blocks)
 
 
-def _signals(plant: PlantRecord) -> str:
+def _signals(plant: PlantRecord) -> Facts:
     groups = {"state": plant.states, "input": plant.inputs, "output": plant.outputs}
-    parts = [
-        f"{count(len(names), noun)} ({', '.join(name or '…' for name in abridged(names, 6))})"
-        if names
-        else f"no {noun}"
+    facts = [
+        (count(len(names), noun), ", ".join(name or "…" for name in abridged(names, _MOST_ENTRIES)))
         for noun, names in groups.items()
-        if names or noun == "input"
+        if names
     ]
-    step = duration(plant.dt, plant)
-    time = f"discrete time with a step Δt of {step}" if plant.dt else "continuous time"
-    return f"It has {listing(parts)}, in {time}."
+    time = f"Discrete, with a step Δt of {duration(plant.dt, plant)}." if plant.dt else "Continuous."
+    return Facts([*facts, ("Time", time)])
 
 
 def _parameters(plant: PlantRecord) -> list[Table]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from workbench.records import Findings
 from workbench.report.charts.signals import at_rest, chosen_signals, limits_of
-from workbench.report.charts.sweeps import yield_chart
+from workbench.report.charts.yields import yield_chart
 from workbench.report.document import Block, Cell, Facts, Section
 from workbench.report.tables import matrix, number_cell, table
 from workbench.report.wording import ABSENT, bounds, number, poles, sentence
@@ -20,12 +20,10 @@ def point_section(findings: Findings) -> Section:
     ]
     if plant.inputs:
         verdict = "Yes." if linear.stabilizable else "No: linear feedback cannot move an unstable pole."
-        facts.append(
-            (
-                "Stabilizable",
-                verdict + " B is zero here, so no linear law has any effect." * (not np.any(linear.B)),
-            )
-        )
+        if not np.any(linear.B):
+            verdict = "Stable as it is." if linear.stabilizable else "No."
+            verdict += " B is zero here, so no linear law has any effect."
+        facts.append(("Stabilizable", verdict))
     if curve and curve.best_effort is not None:
         best = f"{number(curve.best_catch, 6)}, at {plant.inputs[0]} = {number(curve.best_effort, 6)}."
         facts.append(("Maximum sustainable yield", best))
@@ -35,7 +33,10 @@ def point_section(findings: Findings) -> Section:
     caption = "The linearization: the columns of A under the states" + ", and of B under the inputs" * bool(
         plant.inputs
     )
-    both = np.column_stack([linear.A, np.reshape(linear.B, (len(plant.states), len(plant.inputs)))])
+    scale = findings.operating_point.scale
+    relative = np.abs(linear.A * scale / scale[:, None])
+    A = np.where(relative < 1e-14 * relative.max(), 0, linear.A)  # rounding errors of terms that cancel
+    both = np.column_stack([A, np.reshape(linear.B, (len(plant.states), len(plant.inputs)))])
     blocks.append(
         matrix(
             "A | B" if plant.inputs else "A", both, plant.states, plant.states + plant.inputs, f"{caption}."

@@ -1,11 +1,22 @@
 """Regions of attraction: their sizes, their guarantees, and slices through them."""
 
-from workbench.records import Findings, Region, Slice
+import re
+
+from workbench.records import OUTCOMES, Findings, Region, Slice
 from workbench.report.charts.regions import slice_chart
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.standing import name_cell, running, standings
 from workbench.report.tables import number_cell, percent_cell, table
-from workbench.report.wording import ABSENT, abridged, listing, percent_span, sentence, span
+from workbench.report.wording import (
+    ABSENT,
+    abridged,
+    listing,
+    percent_span,
+    rounded_down,
+    sentence,
+    span,
+    timed,
+)
 
 _MEANINGS = {
     "theorem": "Follows from a theorem whose hypotheses were checked for this plant and controller.",
@@ -47,23 +58,25 @@ def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
             Cell(region.guarantee, tone="plain" if region.guarantee == "sampled" else "good"),
             percent_cell(region.box_share, percent_span(region.interval) if region.interval else ""),
             number_cell(region.volume, detail=span(region.volume_interval) if region.volume_interval else ""),
-            number_cell(region.level),
-            number_cell(region.radius),
+            number_cell(rounded_down(region.level)),
+            number_cell(rounded_down(region.radius)),
         ]
         for name, method, region in regions
         if region.guarantee != "none"
     ]
     header = ["Controller", "Method", "Guarantee", "Share of the box", "Volume", "Level of V", "Radius"]
-    caption = "The size of each region, and what it rests on. Sampled figures have 95% intervals."
-    return table(header, rows, caption + " Sizes of proved sets are numerical estimates.")
+    caption, kinds = "The size of each region, and what it rests on.", {r.guarantee for _, _, r in regions}
+    if kinds & {"theorem", "certified"}:
+        caption += " Sizes of proved sets are numerical estimates, and their volumes are not cut to the box."
+    if "sampled" in kinds:
+        caption += " Sampled figures are of the box alone, with 95% intervals."
+    return table(header, rows, caption)
 
 
 def _samples(findings: Findings) -> Table:
     sampled = {standing.name: standing.sampled for standing in standings(findings) if standing.sampled}
     counts = {name: region.outcomes or {} for name, region in sampled.items()}
-    outcomes = list(
-        dict.fromkeys(key for found in counts.values() for key, amount in found.items() if amount)
-    )
+    outcomes = [key for key in OUTCOMES if any(found.get(key) for found in counts.values())]
     rows = [
         [
             name_cell(findings, name),
@@ -77,7 +90,7 @@ def _samples(findings: Findings) -> Table:
     header = [
         "Controller",
         "Starts",
-        "Duration",
+        timed("Duration", findings.plant),
         *map(str.capitalize, outcomes),
         "Converged within all limits",
     ]
@@ -85,23 +98,41 @@ def _samples(findings: Findings) -> Table:
 
 
 def _statements(regions: list[tuple[str, str, Region]]) -> Table:
-    """Controllers of which the same is said share a row."""
-    groups: dict[tuple[str, str, str], list[str]] = {}
+    """Each sentence once, with all the controllers of which it is said."""
+    said: dict[tuple[str, str, str], list[str]] = {}
     for name, method, region in regions:
-        words = region.reason if region.guarantee == "none" else region.statement
-        groups.setdefault((method, region.guarantee, sentence(words) if words else ABSENT), []).append(name)
+        for words in _sentences(region):
+            said.setdefault((method, region.guarantee, words), []).append(name)
+    groups: dict[tuple[str, str, tuple[str, ...]], list[str]] = {}
+    for (method, kind, words), names in said.items():
+        groups.setdefault((method, kind, tuple(names)), []).append(words)
     total = len({name for name, _, _ in regions})
-    methods = [method for _, method, _ in regions]
+    order = list(
+        dict.fromkeys(
+            ["theorem", "ball", *(method for _, method, _ in regions if method != "sampled"), "sampled"]
+        )
+    )
     rows = [
         [
             Cell(method),
-            Cell("all" if len(names) == total > 2 else listing(names, 12)),
+            Cell("all" if len(names) == total > 1 else listing(names, 12)),
             Cell(kind, tone="muted" if kind == "none" else "plain"),
-            Cell(words),
+            Cell(" ".join(groups[method, kind, names])),
         ]
-        for (method, kind, words), names in sorted(
-            groups.items(), key=lambda group: methods.index(group[0][0])
-        )
+        for method, kind, names in sorted(groups, key=lambda key: (order.index(key[0]), key[1] == "none"))
     ]
     header = ["Method", "Controllers", "Guarantee", "What is claimed, or why nothing is"]
     return table(header, rows, "The claim behind each region.", sortable=False)
+
+
+def _sentences(region: Region) -> list[str]:
+    """Without the level and the radius, which the table of sizes has."""
+    if not (words := region.reason if region.guarantee == "none" else region.statement):
+        return [ABSENT]
+    if region.level is not None:
+        words = words.replace(f"V <= {region.level:g} ", "V <= its level ")
+    if region.radius is not None:
+        words = words.replace(f"within {region.radius:.4g} of", "within the radius of")
+    return re.split(
+        r"(?<=\.) (?=[A-Z])", sentence(words).replace(" <= ", "\xa0≤\xa0").replace(" >= ", "\xa0≥\xa0")
+    )

@@ -2,7 +2,7 @@
 
 from workbench.records import Findings, RequirementRecord, Verdict
 from workbench.report.document import Cell, Table
-from workbench.report.standing import name_cell
+from workbench.report.standing import name_cell, role
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import ABSENT, bounds, number
 
@@ -22,7 +22,9 @@ def verdict_cell(verdict: Verdict | None) -> Cell:
         if verdict.slack is None
         else f"slack\xa0{'+' if verdict.slack > 0 else ''}{number(verdict.slack, 3)}"
     )
-    detail = "; ".join(filter(None, [slack, verdict.note]))
+    detail = (" " if (verdict.note or "").startswith("in ") else "; ").join(
+        filter(None, [slack, verdict.note])
+    )
     return Cell(text, number_cell(verdict.slack).order, "good" if verdict.passed else "bad", detail)
 
 
@@ -35,6 +37,6 @@ def requirement_matrix(findings: Findings) -> Table:
             cells = [Cell("refused", tone="bad")]
         else:
             cells = [verdict_cell(item.verdicts.get(name)) for item in requirements.values()]
-        rows.append([name_cell(findings, name), *cells])
+        rows.append([name_cell(findings, name, detail=role(findings, name)), *cells])
     caption = "Requirements, with each controller's worst value. Slack is its distance to the nearest bound."
     return table(header, rows, caption)

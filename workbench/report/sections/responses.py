@@ -1,11 +1,12 @@
 """The scenarios: what each controller did in each."""
 
 from workbench.records import Findings, Gap, Response
+from workbench.report.breaches import breach_cell
 from workbench.report.charts.portraits import portrait_chart
 from workbench.report.charts.responses import gap_chart, response_chart
-from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
+from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.standing import name_cell, running
-from workbench.report.tables import limits_cell, number_cell, outcome_cell, range_cell, table
+from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
 from workbench.report.wording import abridged, duration, number, sentence, timed
 
 _MOST_PLOTTED = 12
@@ -68,12 +69,12 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
     inputs = plant.inputs[:_MOST_INPUTS]
     header = ["Controller", "Outcome", timed("Settling time", plant), "Peak deviation"]
     header += [
-        *(f"Range of {name}" for name in inputs),
+        *(f"Range of\xa0{name}" for name in inputs),
         timed("Time saturated", plant),
         "Limits broken",
         "Total catch",
     ]
-    rows = []
+    rows, instant = [], 1e-5 * findings.scenarios[scenario].duration  # a limit that is only touched
     for name, run in runs.items():
         ranges = [(run.input_min[i], run.input_max[i]) for i in range(len(inputs))]
         rows.append(
@@ -81,10 +82,10 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
                 name_cell(findings, name, run.csv),
                 outcome_cell(run.outcome, run.message or ""),
                 number_cell(run.settling_time),
-                Cell(f"{number(100 * run.peak_deviation, 3)}%", number_cell(run.peak_deviation).order),
+                percent_cell(None if run.outcome == "diverged" else run.peak_deviation),
                 *(range_cell(*ends) for ends in ranges),
-                number_cell(run.time_saturated if inputs else None, 3),
-                limits_cell(run.limits_broken),
+                number_cell(run.time_saturated * (run.time_saturated > instant) if inputs else None, 3),
+                breach_cell(plant, [run]),
                 number_cell(run.total_catch),
             ]
         )

@@ -1,135 +1,112 @@
 """The answer: who meets the requirements, who is best on what, and what went wrong."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 
 from workbench.records import Findings
 from workbench.report.document import Block, Facts, Paragraph, Section
+from workbench.report.sections.best import best_entries
 from workbench.report.sections.claims import claim_verdict, misbehaviour
 from workbench.report.sections.comparison import comparison_table
 from workbench.report.sections.requirements import requirement_matrix
+from workbench.report.sections.tuning import changes_nothing
 from workbench.report.standing import Standing, standings
-from workbench.report.wording import count, duration, listing, number, percent, quoted, sentence
+from workbench.report.wording import count, every, listing, percent, quoted, sentence
 
 
 def summary(findings: Findings) -> Section:
-    blocks: list[Block] = [_headline(findings)]
+    verdict = _verdict(findings)
+    text = " ".join([verdict.text, *_risk(findings), *_tuning(findings)])
+    blocks: list[Block] = [Paragraph(text, verdict.tone), *_refutation(findings)]
     if findings.requirements:
         blocks.append(requirement_matrix(findings))
-    blocks += [
-        Facts(entries, title)
-        for title, entries in (
-            ("Best on each figure", _best(findings)),
-            ("What went wrong", _wrong(findings)),
-        )
-        if entries
-    ]
+    lists = {"Best on each figure": best_entries(findings), "What went wrong": _wrong(findings)}
+    blocks += [Facts(entries, title) for title, entries in lists.items() if entries]
     blocks.append(comparison_table(findings))
-    return Section("Summary", blocks + [Paragraph(sentence(note), "muted") for note in findings.notes])
+    notes = [*_bad_starts(findings), *map(sentence, findings.notes)]
+    return Section("Summary", blocks + [Paragraph(note, "muted") for note in notes])
 
 
-def _headline(findings: Findings) -> Paragraph:
+def _verdict(findings: Findings) -> Paragraph:
     everyone, total = standings(findings), len(findings.controllers)
     if not everyone:
         return Paragraph("No controller could be designed for this plant at this operating point.", "bad")
     if findings.requirements:
-        checked = [standing for standing in everyone if standing.record.checked]
+        everyone = [standing for standing in everyone if standing.record.checked]
         total = sum(record.checked for record in findings.controllers.values())
-        winners = [standing.name for standing in checked if all(standing.verdicts.values())]
-        amount = len(findings.requirements)
-        verb, goal = "meet", _every(amount, "requirement")
+        winners = [standing for standing in everyone if all(standing.verdicts.values())]
+        verb, goal = "meet", every(len(findings.requirements), "requirement")
     elif findings.scenarios:
-        winners = [standing.name for standing in everyone if not standing.troubles]
-        verb, goal = "converge", f"to the operating point in {_every(len(findings.scenarios), 'scenario')}"
+        winners = [standing for standing in everyone if not standing.troubles]
+        verb, goal = "converge", f"to the operating point in {every(len(findings.scenarios), 'scenario')}"
     else:
         designed = quoted(standing.name for standing in everyone)
         return Paragraph(f"Designed: {designed}. The design has no scenarios or requirements to judge by.")
     if not total:
         return Paragraph("Every controller is shown for comparison only; none is held to the requirements.")
-    if not winners:
-        return Paragraph(f"No controller {verb}s {goal}.{_tuned(findings)}", "bad")
-    who = f"All {total} controllers" if len(winners) == total > 2 else quoted(winners)
-    text = f"{who} {verb}{'s' * (len(winners) == 1)} {goal}"
-    if rest := total - len(winners):
-        text += "; the other does not" if rest == 1 else f"; the other {rest} do not"
-    breaking = [standing for standing in everyone if standing.name in winners and standing.limits_broken]
-    if breaking and not findings.requirements:
-        names = quoted(standing.name for standing in breaking)
-        return Paragraph(f"{text}. On the way, {names} break{'s' * (len(breaking) == 1)} a limit.", "warning")
-    return Paragraph(f"{text}.{_tuned(findings)}", "good")
-
-
-def _every(amount: int, noun: str) -> str:
-    return f"the {noun}" if amount == 1 else f"both {noun}s" if amount == 2 else f"all {count(amount, noun)}"
-
-
-def _tuned(findings: Findings) -> str:
-    if not (tuning := findings.tuning):
-        return ""
-    found = "settings" if tuning.met else "no settings"
-    return f" Tuning found {found} for “{tuning.controller}” that meet the requirements."
-
-
-def _best(findings: Findings) -> list[tuple[str, str]]:
-    everyone = standings(findings)
-    if len(everyone) < 2:
-        return []
-    futures = findings.uncertainty.controllers if findings.uncertainty else {}
-    contests: list[tuple[str, Mapping[str, float | None], Callable[..., float], Callable[[float], str]]] = [
-        (
-            "Settles fastest",
-            {s.name: s.settling_time for s in everyone},
-            min,
-            lambda v: f"within {duration(v, findings.plant)}",
-        ),
-        ("Largest catch", {s.name: s.catch for s in everyone}, max, lambda v: f"{number(v)} in all"),
-        (
-            "Largest proved region",
-            {s.name: s.proved.box_share for s in everyone if s.proved},
-            max,
-            lambda v: f"{percent(v)} of the box",
-        ),
-        (
-            "Largest sampled region",
-            {s.name: s.sampled.box_share or None for s in everyone if s.sampled},
-            max,
-            lambda v: f"{percent(v)} of the sampled starts converge",
-        ),
-        (
-            "Lowest risk",
-            {name: item.risk["any"].probability for name, item in futures.items() if "any" in item.risk},
-            min,
-            lambda v: f"{percent(v)} of the futures break a limit",
-        ),
-        (
-            "Largest mean catch",
-            {name: item.mean_catch for name, item in futures.items()},
-            max,
-            lambda v: f"{number(v)} over the futures",
-        ),
+    text = f"{_subject(winners, total, verb)} {goal}" if winners else f"No controller {verb}s {goal}"
+    won = {standing.name for standing in winners}
+    losers = [standing for standing in everyone if standing.name not in won]
+    # A run that is still moving at its end may yet converge.
+    slow = [s.name for s in losers if set(s.troubles) == {"undecided"} and not findings.requirements]
+    failing = [s.name for s in losers if s.name not in slow and winners]
+    groups = (failing, "does not", "do not"), (slow, "is undecided", "are undecided")
+    others = [
+        f"{quoted(names, 3)} {one if len(names) == 1 else many}" for names, one, many in groups if names
     ]
-    entries = []
-    for title, figures, best, words in contests:
-        if values := {name: value for name, value in figures.items() if value is not None}:
-            result = words(best(values.values()))
-            # Values that read the same are a tie.
-            leaders = [
-                standing
-                for standing in everyone
-                if standing.name in values and words(values[standing.name]) == result
-            ]
-            if len(leaders) < len(everyone):
-                entries.append(
-                    (title, f"{quoted((s.name for s in leaders), 4)}: {result}{_caveat(leaders)}.")
-                )
-    return entries
+    if refused := total - len(everyone):
+        others.append(f"{refused} {'was' if refused == 1 else 'were'} refused")
+    text += f"; {listing(others)}." if others else "."
+    if not winners:
+        return Paragraph(text, "warning" if len(slow) == total else "bad")
+    if (breaking := [standing for standing in winners if standing.breaches]) and not findings.requirements:
+        who = _subject(breaking, total, "break").replace("All", "all", len(breaking) == total > 2)
+        return Paragraph(f"{text} On the way, {who} a limit.", "warning")
+    return Paragraph(text, "good")
 
 
-def _caveat(leaders: list[Standing]) -> str:
-    if len(leaders) == 1 and leaders[0].troubles:
-        return ", but it does not always converge"
-    return (
-        ", but it fails a requirement" if len(leaders) == 1 and not all(leaders[0].verdicts.values()) else ""
-    )
+def _subject(group: list[Standing], total: int, verb: str) -> str:
+    if len(group) == total > 2:
+        return f"All {total} controllers {verb}"
+    return f"{quoted((standing.name for standing in group), 4)} {verb}{'s' * (len(group) == 1)}"
+
+
+def _refutation(findings: Findings) -> Iterator[Paragraph]:
+    if names := [s.name for s in standings(findings) if (claim := claim_verdict(s)) and claim.tone == "bad"]:
+        law = (
+            "law {} does not do what its paper claims"
+            if len(names) == 1
+            else "laws {} do not do what is claimed"
+        )
+        yield Paragraph(f"The published {law.format(quoted(names, 3))}.", "bad")
+
+
+def _risk(findings: Findings) -> Iterator[str]:
+    if study := findings.uncertainty:
+        risks = [item.risk["any"].probability for item in study.controllers.values() if "any" in item.risk]
+        if risks:
+            ends = " to ".join(dict.fromkeys(map(percent, (min(risks), max(risks)))))
+            yield f"Over {count(study.runs, 'future')}, the risk of breaking a limit is {ends}."
+
+
+def _tuning(findings: Findings) -> Iterator[str]:
+    if (tuning := findings.tuning) and changes_nothing(tuning):
+        yield f"Tuning found nothing better for “{tuning.controller}”."
+    elif tuning:
+        found = "settings" if tuning.met else "no settings"
+        yield f"Tuning found {found} for “{tuning.controller}” that meet the requirements."
+
+
+def _bad_starts(findings: Findings) -> Iterator[str]:
+    for scenario in findings.scenarios:
+        signals = {
+            signal: None
+            for standing in standings(findings)
+            if (run := standing.record.scenarios.get(scenario))
+            for signal in run.limits_broken
+            if signal not in standing.breaches.get(scenario, ())
+        }
+        if signals:
+            yield f"“{scenario}” starts beyond the limit on {listing(signals)}, which no controller can help."
 
 
 def _wrong(findings: Findings) -> list[tuple[str, str]]:
@@ -149,9 +126,9 @@ def _faults(standing: Standing) -> Iterator[str]:
         yield claim.text
     elif standing.troubles:
         yield sentence(misbehaviour(standing))
-    if standing.limits_broken:
-        where = quoted((name for name, run in standing.record.scenarios.items() if run.limits_broken), 3)
-        yield f"Breaks the limit on {listing(standing.limits_broken)} in {where}."
+    if breaches := standing.breaches:
+        signals = dict.fromkeys(signal for found in breaches.values() for signal in found)
+        yield f"Breaks the limit on {listing(signals)} in {quoted(breaches, 3)}."
     poles = standing.record.poles
     if (
         poles is not None

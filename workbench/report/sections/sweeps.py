@@ -7,7 +7,7 @@ from workbench.report.charts.sweeps import line_chart, map_chart, trade_off_char
 from workbench.report.document import Block, Cell, Facts, Section, Table
 from workbench.report.standing import name_cell
 from workbench.report.tables import number_cell, table
-from workbench.report.wording import count, listing, sentence, span
+from workbench.report.wording import count, listing, quoted, sentence, span
 
 _MOST_ROWS = 15
 _MOST_REASONS = 3
@@ -36,7 +36,8 @@ def _facts(sweep: SweepRecord) -> Facts:
         f"{axis} from {span((min(values), max(values)))} ({count(len(values), 'value')})"
         for axis, values in sweep.axes.items()
     )
-    facts = [("Varies", listing(axes)), *([("Scenario", sweep.scenario)] if sweep.scenario else [])]
+    facts = [("Varies", listing(axes)), ("For", quoted(dict.fromkeys(p.controller for p in sweep.points)))]
+    facts += [("Scenario", sweep.scenario)] if sweep.scenario else []
     total = count(len(sweep.points), "point")
     for status, label in (("refused", "Refused"), ("extinct", "Stock dies out")):
         if reasons := Counter(point.reason for point in sweep.points if point.status == status):
@@ -72,4 +73,6 @@ def _front(findings: Findings, sweep: SweepRecord) -> Table:
     ]
     caption = "The Pareto front." if len(sweep.labels) > 1 else "The best of the sweep."
     caption += f" {size} of its {len(front):,} points are listed; results.json has all." * (size < len(front))
-    return table(["Controller", *sweep.axes, *sweep.labels.values()], rows, caption)
+    header = ["Controller", *sweep.axes, *sweep.labels.values()]
+    alone = len({point.controller for point in sweep.points}) == 1
+    return table(header[alone:], [row[alone:] for row in rows], caption)

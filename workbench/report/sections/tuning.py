@@ -1,17 +1,28 @@
 """The settings that tuning found, before and after."""
 
-from workbench.records import Findings
+from workbench.records import Findings, TuningRecord
 from workbench.report.document import Block, Cell, Code, Facts, Paragraph, Section
 from workbench.report.sections.requirements import demand, verdict_cell
 from workbench.report.tables import table
 from workbench.report.wording import count, number, quoted
 
 
+def changes_nothing(tuning: TuningRecord) -> bool:
+    """The design met its requirements already, and the search ended no better."""
+    passed = tuning.met and all(verdict.passed for verdict in tuning.start.values())
+    return passed and number(tuning.start_value) == number(tuning.value)
+
+
 def tuning_section(findings: Findings) -> Section:
     tuning = findings.tuning
     if tuning is None:
         return Section("Tuning", [])
-    if tuning.met:
+    if unchanged := changes_nothing(tuning):
+        verdict = Paragraph(
+            f"“{tuning.controller}” meets the requirements as it is, and the search found nothing better.",
+            "good",
+        )
+    elif tuning.met:
         verdict = Paragraph(f"With the settings below, “{tuning.controller}” meets the requirements.", "good")
     else:
         together = " together" * (len(tuning.conflicts) > 1)
@@ -29,7 +40,7 @@ def tuning_section(findings: Findings) -> Section:
         ),
     ]
     blocks: list[Block] = [verdict, Facts(facts)]
-    if tuning.verdicts:
+    if tuning.verdicts and not unchanged:
         rows = [
             [
                 Cell(
@@ -45,7 +56,9 @@ def tuning_section(findings: Findings) -> Section:
                 ["Requirement", "Before", "After"], rows, "The requirements before and after tuning.", False
             )
         )
-    return Section(
-        "Tuning",
-        [*blocks, Paragraph("To keep these settings, paste them into the design:"), Code(tuning.toml)],
+    lead = (
+        "The settings that it ended on:"
+        if unchanged
+        else "To keep these settings, paste them into the design:"
     )
+    return Section("Tuning", [*blocks, Paragraph(lead), Code(tuning.toml)])

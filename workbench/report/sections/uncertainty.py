@@ -21,14 +21,16 @@ def uncertainty_section(findings: Findings) -> Section:
         name: item for name, item in everyone.items() if item.mean_catch is not None and "any" in item.risk
     }:
         blocks.append(risk_chart(findings, both))
+    if definitions := [
+        (key.replace("_", " ").capitalize(), sentence(text)) for key, text in study.definitions.items()
+    ]:
+        blocks.append(Facts(definitions))
     signals = chosen_signals(
         findings, {signal for item in everyone.values() for signal in item.fans}, _MOST_FANS
     )
     blocks += [fan_chart(findings, study, signal) for signal in signals]
     if plots := {name: item.kobe for name, item in everyone.items() if item.kobe}:
         blocks += [kobe_chart(findings, plots), _quadrants(findings, plots)]
-    if definitions := [(key.replace("_", " "), sentence(text)) for key, text in study.definitions.items()]:
-        blocks.append(Facts(definitions, "Definitions"))
     return Section("Uncertainty", blocks)
 
 
@@ -36,7 +38,7 @@ def _setup(findings: Findings, study: UncertaintyRecord) -> Facts:
     length = duration(study.duration, findings.plant)
     start = f"as in “{study.scenario}”" if study.scenario else "from the operating point"
     facts = [
-        ("Futures", f"{count(study.runs, 'run')} of duration {length}, {start}, with seed {study.seed}."),
+        ("Futures", f"{count(study.runs, 'run')} of {length}, {start}, with seed {study.seed}."),
         ("Controllers", "Each keeps its nominal design, and meets the same random draws."),
         ("Uncertain", " ".join(map(sentence, study.sources)) or "Nothing."),
     ]

@@ -47,6 +47,7 @@
   else if tag == "msub" { math.attach(parts.at(0), br: parts.at(1)) }
   else if tag == "msup" { math.attach(parts.at(0), tr: parts.at(1)) }
   else if tag == "msubsup" { math.attach(parts.at(0), br: parts.at(1), tr: parts.at(2)) }
+  else if tag == "cases" { math.cases(gap: 0.5em, ..parts.chunks(2).map(((value, test)) => $display(value) & test$)) }
   else if tag == "fenced" { math.lr(parts.sum()) }
   else if tag == "mrow" { parts.sum(default: []) }
   else { math.upright(node.text) }

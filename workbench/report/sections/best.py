@@ -1,0 +1,85 @@
+"""Which controller is best on each figure."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from workbench.records import Findings, Interval
+from workbench.report.standing import Standing, standings
+from workbench.report.wording import duration, number, percent, quoted
+
+
+@dataclass(frozen=True)
+class _Contest:
+    title: str
+    best: Callable[..., float]
+    words: Callable[[float], str]
+    figures: dict[str, float | None]
+    intervals: dict[str, Interval | None] = field(default_factory=dict)  # of figures that rest on samples
+
+
+def best_entries(findings: Findings) -> list[tuple[str, str]]:
+    """A figure on which all tie is left out. Values that read the same are a tie."""
+    everyone, entries = standings(findings), []
+    for contest in _contests(findings, everyone):
+        if values := {name: value for name, value in contest.figures.items() if value is not None}:
+            result = contest.words(contest.best(values.values()))
+            leaders = [s for s in everyone if s.name in values and contest.words(values[s.name]) == result]
+            if len(leaders) < len(everyone):
+                names = [leader.name for leader in leaders]
+                text = f"{quoted(names, 4)}: {result}{_caveat(leaders)}.{_near(contest, names)}"
+                entries.append((contest.title, text))
+    return entries
+
+
+def _contests(findings: Findings, everyone: list[Standing]) -> Iterator[_Contest]:
+    plant = findings.plant
+    times = {s.name: s.settling_time for s in everyone}
+    yield _Contest("Settles fastest", min, lambda v: f"within {duration(v, plant)}", times)
+    scope = " over all scenarios" * (len(findings.scenarios) > 1)
+    yield _Contest("Largest catch", max, lambda v: number(v) + scope, {s.name: s.catch for s in everyone})
+    proved = {s.name: s.proved.box_share for s in everyone if s.proved}
+    yield _Contest("Largest proved region", max, lambda v: f"{percent(v)} of the box", proved)
+    sampled = {s.name: s.sampled for s in everyone if s.sampled}
+    yield _Contest(
+        "Largest sampled region",
+        max,
+        lambda v: f"{percent(v)} of the starts converge",
+        {name: region.box_share or None for name, region in sampled.items()},
+        {name: region.interval for name, region in sampled.items()},
+    )
+    futures = {s.name: s.futures for s in everyone if s.futures}
+    risks = {name: item.risk["any"] for name, item in futures.items() if "any" in item.risk}
+    yield _Contest(
+        "Lowest risk",
+        min,
+        lambda v: f"{percent(v)} of the futures",
+        {name: risk.probability for name, risk in risks.items()},
+        {name: risk.interval for name, risk in risks.items()},
+    )
+    yield _Contest(
+        "Largest mean catch",
+        max,
+        lambda v: f"{number(v)} {plant.units.get(plant.catch or '', '')}".rstrip(),
+        {name: item.mean_catch for name, item in futures.items()},
+        {name: item.mean_catch_interval for name, item in futures.items()},
+    )
+
+
+def _caveat(leaders: list[Standing]) -> str:
+    if len(leaders) > 1:
+        return ""
+    if leaders[0].troubles:
+        return ", but it does not always converge"
+    return "" if all(leaders[0].verdicts.values()) else ", but it fails a requirement"
+
+
+def _near(contest: _Contest, leaders: list[str]) -> str:
+    """A lead that may be the luck of the samples says so."""
+    if not (lead := contest.intervals.get(leaders[0])):
+        return ""
+    near = [
+        name
+        for name, other in contest.intervals.items()
+        if other and name not in leaders and other[0] <= lead[1] and lead[0] <= other[1]
+    ]
+    return f" The 95% interval overlaps with {quoted(near, 3)}." if near else ""
