@@ -7,6 +7,9 @@ import pytest
 from tests.report import samples
 from workbench import records, report
 from workbench.report.charts.chart import house_style
+from workbench.report.charts.diagram import loop_diagram
+from workbench.report.charts.regions import slice_chart
+from workbench.report.charts.responses import response_chart
 from workbench.report.outline import describe
 
 
@@ -104,3 +107,50 @@ def test_output_is_the_same_every_time_and_leaves_the_users_settings_alone():
         before = dict(mpl.rcParams.copy().items())
         assert report.render(found, pdf=True) == plain
         assert dict(mpl.rcParams.copy().items()) == before
+
+
+def responses(found):
+    runs = {name: record.scenarios["start"] for name, record in found.controllers.items()}
+    with house_style():
+        return response_chart(found, "start", runs)
+
+
+def test_the_time_axis_ends_soon_after_the_motion():
+    found = samples.findings(["only"])
+    chart = responses(found)
+    assert 1.5 <= chart.figure.axes[0].get_xlim()[1] < 4
+    assert "go on to t = 20" in chart.caption
+    found.controllers["only"].scenarios["start"].outcome = "stalled"
+    assert responses(found).figure.axes[0].get_xlim() == (0, 20)
+
+
+def test_a_run_that_fails_at_once_gets_no_empty_plot():
+    found = samples.findings(["only"])
+    run = found.controllers["only"].scenarios["start"] = samples.response(found.plant, np.ones(1), "failed")
+    run.time = np.zeros(1)
+    assert "response-start" not in report.figures(found)
+
+
+def test_a_controllers_own_limits_are_not_drawn_as_broken():
+    found = samples.findings()
+    found.controllers["slow"].settings["limits"] = {"u": [-1, 5]}
+    assert "do not apply to “slow”" in responses(found).caption
+    with house_style():
+        for name, limits in (("fast", "0 to 3"), ("slow", "−1 to 5")):
+            assert limits in [text.get_text() for text in loop_diagram(found, name).figure.axes[0].texts]
+
+
+def test_a_region_with_no_edge_in_view_is_named_in_the_caption():
+    found = samples.findings()
+    found.controllers["slow"].slices[0].outlines["level-set"] *= 50
+    found.controllers["slow"].slices[0].outlines["level-set"] -= 98
+    with house_style():
+        chart = slice_chart(found, {name: record.slices[0] for name, record in found.controllers.items()})
+    assert chart.caption.endswith("The level-set region fills the whole view for “slow”.")
+
+
+def test_a_unit_of_time_agrees_with_its_number():
+    found = samples.findings(["only"], scenarios=[], dt=1)
+    found.plant.units["t"] = "years"
+    html = report.render(found)["report.html"].decode()
+    assert "Δt of 1 year." in html and "(rad/year)" in html

@@ -6,9 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from workbench.records import Formula
+from workbench.report.abbreviations import abbreviated
 from workbench.report.formulas import typeset
 from workbench.report.symbols import symbol
-from workbench.report.wording import number, percent
+from workbench.report.tables import range_cell
+from workbench.report.wording import number, percent, rounded_down
 from workbench.symbolic import Choose, Magnitude, Maximum
 
 a, b, x, y = sp.symbols("a b x y")
@@ -48,6 +50,7 @@ def pieces(value):
         ("Phi", "Φ"),
         ("X0_hat", "hat(X)_0"),
         ("angle_star", "angle^(∗)"),
+        ("flow_in_star", "flow_in^(∗)"),
         ("_x__1", "_x__1"),
     ],
 )
@@ -105,3 +108,27 @@ def test_numbers_and_shares():
     values = [None, float("inf"), -0.0, 9999.7, 123456.7, 1.23456e9, -4.2e-5]
     assert [number(value) for value in values] == ["–", "∞", "0", "10000", "123457", "1.235e9", "−4.2e−5"]
     assert [percent(share) for share in (0, 1e-9, 0.9996, 1)] == ["0%", "1e−7%", ">99.9%", "100%"]
+
+
+def test_noise_is_no_end_of_a_range_and_a_proved_bound_never_grows():
+    ranges = [range_cell(*ends).text.split() for ends in [(1.6e-11, 13.2), (1e-11, 3e-11)]]
+    assert ranges == [["0", "to", "13.2"], ["1e−11", "to", "3e−11"]]
+    assert [number(rounded_down(level)) for level in (1891.87, 0.3, 144882.9)] == ["1891", "0.3", "144882"]
+
+
+def test_a_shortened_law_has_the_same_value():
+    share, decay = a / (a + b), sp.exp(-a * x - b * y)
+    value = sum((i + share * x**i) * decay / (y + i * decay) for i in range(1, 6)) + y / share
+    known = [Formula("nu", share), Formula("unused", x + b)]
+    law, borrowed = abbreviated([Formula("u", value)], known)
+    assert (borrowed, [formula.name for formula in law]) == (["nu"], ["zeta_1", "u"])
+    assert not law[-1].value.has(a, b)
+    at = {a: 0.7, b: 1.3, x: 0.4, y: 2.1}
+    for formula in [*known, *law]:
+        at[sp.Symbol(formula.name)] = formula.value.subs(at)
+    assert float(at[sp.Symbol("u")]) == pytest.approx(float(value.subs(at)))
+
+
+def test_a_law_keeps_its_own_meaning_of_a_name():
+    law = [Formula("nu", x), Formula("u", sp.Symbol("nu") + a / (a + b))]
+    assert abbreviated(law, [Formula("nu", a / (a + b))]) == (law, [])

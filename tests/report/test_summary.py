@@ -76,6 +76,8 @@ def test_a_sampled_region_is_never_called_proved():
     found = samples.findings()
     regions = found.controllers["fast"].regions
     found.controllers["fast"].regions = {"sampled": regions["sampled"]}
+    assert row(found, "fast")["Proved region"] == "-"
+    found.controllers["fast"].regions["theorem"] = regions["theorem"]
     regions["sampled"].box_share = 0.99999
     assert row(found, "fast")["Proved region"] == "none"
     assert row(found, "fast")["Sampled region"] == ">99.9%"
@@ -116,3 +118,54 @@ def test_refusals_give_their_reason():
     assert headline.startswith("No controller could be designed")
     assert facts == {"a and b": "Refused: B = 0."}
     assert row(found, "a")["Outcome"] == "refused"
+
+
+def test_the_headline_tells_failure_from_slowness_and_refusal():
+    found = samples.findings(["a", "b", "c"])
+    end_as(found, "b", "stalled")
+    end_as(found, "c", "undecided")
+    found.controllers["d"] = records.ControllerRecord("lqr", {}, "refused", "B = 0")
+    assert opening(found)[0].endswith("scenario; “b” does not; “c” is undecided; “d” was refused.")
+
+
+@pytest.mark.parametrize(
+    ("values", "blamed"),
+    [([0, 0.2, 1, 1], False), ([0, 1, 0.2, 1], True), ([1, 0.2, 1, 1], True), ([0, 0, 0, 0], True)],
+)
+def test_a_start_beyond_a_limit_is_not_the_controllers_fault(values, blamed):
+    found = samples.findings(["only"])
+    run = samples.response(found.plant, np.append(values, np.full(37, values[-1])), settling_time=1)
+    run.limits_broken, found.controllers["only"].scenarios["start"] = ["x2"], run
+    headline, facts = opening(found)
+    assert ("breaks a limit" in headline) == ("only" in facts) == blamed
+    assert row(found, "only")["Limits broken"] == ("x2" if blamed else "x2 (until t = 1)")
+
+
+def test_a_lead_within_the_sampling_error_says_so():
+    found = samples.add_studies(samples.findings(["a", "b", "c", "d"]))
+    headline, facts = opening(found)
+    assert "100 futures put the risk of breaking a limit at 5% to 20%" in headline
+    assert facts["Lowest risk"] == "“a”: 5% of the futures."
+    assert facts["Largest mean catch"].endswith("The 95% interval overlaps with “b” and “c”.")
+
+
+def test_tuning_that_changes_nothing_claims_nothing():
+    found = samples.add_studies(samples.findings(["only"]))
+    assert "Tuning found settings" in opening(found)[0]
+    found.tuning.value = found.tuning.start_value
+    assert opening(found)[0].endswith("Tuning found nothing better for “only”.")
+
+
+def test_a_refuted_claim_comes_right_after_the_headline():
+    found = samples.findings()
+    found.controllers["slow"].claim = "A paper claims that every start converges."
+    end_as(found, "slow", "stalled")
+    assert summary(found).blocks[1].text == "The published law “slow” does not do what its paper claims."
+
+
+def test_many_controllers_with_one_fault_are_counted():
+    names = [f"regulator-number-{i}" for i in range(5)]
+    found = samples.findings(names)
+    for name in names:
+        end_as(found, name, "diverged")
+    assert all(name in opening(found)[1]["5 controllers"] for name in names)

@@ -10,14 +10,18 @@ _GREEK = {
     for letter in "αβγδεζηθικλμνξπρστυφχψω"
 }
 _GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
-_SUFFIXES = re.compile(r"(_(star|hat|command|excess|integral|state|min|max|\d+))*")  # those that laws add
+# Words, such as natural_mortality, stay as they were typed, apart from what a law appends to them.
+_WORDS = re.compile(r"(.+?)()((?:_(?:star|hat|command|excess|integral|state))*)", re.DOTALL)
+_MARKS = re.compile(r"(_(star|hat|min|max|\d+))*")
+_LETTERS = re.compile(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)")
 
 
 def symbol(name: str) -> Math:
     """Digits and what follows an underscore are subscripts; `_star` and `_hat` are marks."""
-    parts = re.fullmatch(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)", name)
-    if not parts or (len(parts[1]) > 3 and parts[1] not in _GREEK and not _SUFFIXES.fullmatch(parts[3])):
-        return Math("mtext", name)  # words, such as natural_mortality, stay as they were typed
+    parts = _LETTERS.fullmatch(name)
+    if not parts or (len(parts[1]) > 3 and parts[1] not in _GREEK and not _MARKS.fullmatch(parts[3])):
+        parts = _WORDS.fullmatch(name)
+    assert parts
     suffixes = [suffix for suffix in [parts[2], *parts[3].split("_")] if suffix]
     base = _letter(parts[1])
     if "hat" in suffixes:

@@ -42,7 +42,9 @@ def percent_cell(share: float | None, detail: str = "") -> Cell:
 
 
 def range_cell(low: float, high: float) -> Cell:
-    noise = 1e-6 * (high - low) if math.isfinite(high - low) else 0  # the solver's, in an end that is zero
+    noise = (
+        1e-4 * (high - low) if math.isfinite(high - low) else 0
+    )  # too small to count, beside the other end
     low, high = (0 if abs(end) < noise else end for end in (low, high))
     return Cell(span((low, high), 3).replace(" ", "\xa0"), _order(high - low))
 

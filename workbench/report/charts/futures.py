@@ -28,7 +28,10 @@ def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Char
     fans = {
         name: futures.fans[signal] for name, futures in study.controllers.items() if signal in futures.fans
     }
-    chart, pens = Chart(f"fan-{slug(signal)}", len(fans)), controller_pens(findings)
+    chart, pens = (
+        Chart(f"fan-{slug(signal)}", len(fans), (255, 140) if len(fans) in (2, 4) else None),
+        controller_pens(findings),
+    )
     # Where runs failed, the outer quantiles may be astronomical.
     tame = [fan[:, :1] if study.controllers[name].failed else fan for name, fan in fans.items()]
     limits = signal_range(findings, signal, tame)

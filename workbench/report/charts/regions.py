@@ -25,7 +25,7 @@ _FATES = {
     "collapsed": "#c4532f",
     "diverged": "#e8b7a8",
     "undecided": "#c9c9c9",
-    "failed": "#555555",
+    "failed": "#777777",
 }
 _OUTLINES = {
     "ball": Pen("#7a0177", width=1.0),

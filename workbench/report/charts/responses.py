@@ -34,7 +34,7 @@ def response_chart(findings: Findings, scenario: str, runs: dict[str, Response])
             panel.draw(run.time, near(run.signals[name], limits), pen, drawstyle=style)
     _draw_deviations(chart, findings, end, runs)
     caption = f"Responses in “{scenario}”. The last panel shows the largest relative deviation of any state."
-    if end < whole:
+    if end < whole and all(run.outcome == "converged" for run in runs.values()):
         caption += f" The runs go on to t = {number(whole)}, with no visible change."
     if own := dict.fromkeys(key for name in names for key in exempt(findings, name)):
         caption += f" The input limits that are drawn do not apply to {quoted(own, 4)}."
@@ -48,7 +48,7 @@ def response_chart(findings: Findings, scenario: str, runs: dict[str, Response])
 def _end_of_motion(names: list[str], runs: list[Response], duration: float) -> float:
     """Where to end the time axis, so that a long flat tail does not squeeze the transients."""
     if any(run.outcome != "converged" for run in runs):
-        return duration
+        return min(duration, 1.2 * max(run.time[-1] for run in runs))
     last = max(run.settling_time or 0 for run in runs)
     for name in names:
         visible = _VISIBLE * np.ptp(finite([run.signals[name] for run in runs]))

@@ -3,7 +3,7 @@
 from workbench.records import Findings
 from workbench.report.breaches import breach_cell
 from workbench.report.document import Cell, Table
-from workbench.report.standing import Standing, name_cell, role
+from workbench.report.standing import Standing, name_cell, role, standings
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
 from workbench.report.wording import ABSENT, count, percent, sentence, timed
 
@@ -33,7 +33,7 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
         row += [_proved(standing), percent_cell(standing.sampled.box_share if standing.sampled else None)]
         rows.append(row + ([_requirements(standing)] if compact else _futures(standing)))
     caption = ["The controllers side by side."]
-    if len(findings.scenarios) > 1:
+    if len(findings.scenarios) > 1 and any(not standing.troubles for standing in standings(findings)):
         caption.append(
             f"Settling time is the longest of the scenarios{', and catch their sum' * bool(plant.catch)}."
         )
@@ -71,7 +71,8 @@ def _input_range(standing: Standing, i: int) -> Cell:
 def _proved(standing: Standing) -> Cell:
     if region := standing.proved:
         return Cell(percent(region.box_share), region.box_share, detail=region.guarantee)
-    return Cell("none", tone="muted") if standing.record.regions else Cell(ABSENT)
+    tried = any(region is not standing.sampled for region in standing.record.regions.values())
+    return Cell("none", tone="muted") if tried else Cell(ABSENT)
 
 
 def _requirements(standing: Standing) -> Cell:

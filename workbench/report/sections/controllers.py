@@ -32,7 +32,8 @@ def controllers_section(findings: Findings) -> Section:
 def _blocks(findings: Findings, name: str) -> list[Block]:
     plant, record = findings.plant, findings.controllers[name]
     facts = [("Family", record.family), ("Settings", settings(record.settings))]
-    blocks: list[Block] = [Paragraph(sentence(record.description))] if record.description else []
+    description = record.description if plant.inputs else "With no input to set, this is the plant by itself."
+    blocks: list[Block] = [Paragraph(sentence(description))] if description else []
     if record.status == "refused":
         return [*blocks, Paragraph(sentence(f"Refused: {record.reason}"), "bad"), _facts(facts)]
     known = [item for item in plant.equations if item.kind == "value" and item.name not in plant.outputs]
@@ -46,7 +47,7 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
     blocks += typeset_constants({key: value for key, value in record.constants.items() if key not in starred})
     if claim := claim_verdict(Standing(findings, name)):
         blocks.append(claim)
-    margins = margin_words(record.margins, plant) if record.margins else ""
+    margins = margin_words(record.margins, plant) if record.margins and plant.inputs else ""
     facts.append(("Observer", sentence(record.observer) if record.observer else ""))
     if record.poles is None:
         facts.append(("Poles and margins", "None: the loop is not smooth at the operating point."))

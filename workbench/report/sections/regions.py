@@ -4,6 +4,7 @@ import re
 
 from workbench.records import OUTCOMES, Findings, Region, Slice
 from workbench.report.charts.regions import slice_chart
+from workbench.report.charts.signals import limits_of
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.standing import name_cell, running, standings
 from workbench.report.tables import number_cell, percent_cell, table
@@ -76,6 +77,8 @@ def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
 def _samples(findings: Findings) -> Table:
     sampled = {standing.name: standing.sampled for standing in standings(findings) if standing.sampled}
     counts = {name: region.outcomes or {} for name, region in sampled.items()}
+    plant = findings.plant
+    watched = any(limits_of(findings, name) for name in plant.states + plant.outputs)
     outcomes = [key for key in OUTCOMES if any(found.get(key) for found in counts.values())]
     rows = [
         [
@@ -83,14 +86,14 @@ def _samples(findings: Findings) -> Table:
             number_cell(region.samples, 7),
             number_cell(region.duration),
             *(number_cell(counts[name].get(outcome, 0), 7) for outcome in outcomes),
-            percent_cell(region.safe_share),
+            percent_cell(region.safe_share if watched else None),
         ]
         for name, region in sampled.items()
     ]
     header = [
         "Controller",
         "Starts",
-        timed("Duration", findings.plant),
+        timed("Duration", plant),
         *map(str.capitalize, outcomes),
         "Converged within all limits",
     ]

@@ -1,5 +1,7 @@
 """The pass/fail matrix of controllers against requirements."""
 
+import math
+
 from workbench.records import Findings, RequirementRecord, Verdict
 from workbench.report.document import Cell, Table
 from workbench.report.standing import name_cell, role
@@ -25,7 +27,8 @@ def verdict_cell(verdict: Verdict | None) -> Cell:
     detail = (" " if (verdict.note or "").startswith("in ") else "; ").join(
         filter(None, [slack, verdict.note])
     )
-    return Cell(text, number_cell(verdict.slack).order, "good" if verdict.passed else "bad", detail)
+    order = (math.inf if verdict.passed else -math.inf) if verdict.slack is None else verdict.slack
+    return Cell(text, number_cell(order).order, "good" if verdict.passed else "bad", detail)
 
 
 def requirement_matrix(findings: Findings) -> Table:

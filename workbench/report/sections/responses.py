@@ -53,9 +53,9 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
             ("Events", " ".join(sentence(event) if event else "…" for event in abridged(scenario.events, 10)))
         )
     blocks: list[Block] = [Facts(facts), _metrics(findings, name, runs)]
-    if plotted:
+    if plotted and any(len(run.time) > 1 for run in runs.values()):
         blocks.append(response_chart(findings, name, runs))
-    else:
+    elif not plotted:
         blocks.append(
             Paragraph(f"Only the first {_MOST_PLOTTED} scenarios are plotted; see the CSV files.", "muted")
         )

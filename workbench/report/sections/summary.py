@@ -12,6 +12,8 @@ from workbench.report.sections.tuning import changes_nothing
 from workbench.report.standing import Standing, standings
 from workbench.report.wording import count, every, listing, percent, quoted, sentence
 
+_LONGEST_LABEL = 48
+
 
 def summary(findings: Findings) -> Section:
     verdict = _verdict(findings)
@@ -49,13 +51,20 @@ def _verdict(findings: Findings) -> Paragraph:
     # A run that is still moving at its end may yet converge.
     slow = [s.name for s in losers if set(s.troubles) == {"undecided"} and not findings.requirements]
     failing = [s.name for s in losers if s.name not in slow and winners]
-    groups = (failing, "does not", "do not"), (slow, "is undecided", "are undecided")
+    refused = [
+        key
+        for key, item in findings.controllers.items()
+        if item.status == "refused" and (item.checked or not findings.requirements)
+    ]
+    groups = (
+        (failing, "does not", "do not"),
+        (slow, "is undecided", "are undecided"),
+        (refused, "was refused", "were refused"),
+    )
     others = [
         f"{quoted(names, 3)} {one if len(names) == 1 else many}" for names, one, many in groups if names
     ]
-    if refused := total - len(everyone):
-        others.append(f"{refused} {'was' if refused == 1 else 'were'} refused")
-    text += f"; {listing(others)}." if others else "."
+    text += "".join(f"; {clause}" for clause in others) + "."
     if not winners:
         return Paragraph(text, "warning" if len(slow) == total else "bad")
     if (breaking := [standing for standing in winners if standing.breaches]) and not findings.requirements:
@@ -85,7 +94,8 @@ def _risk(findings: Findings) -> Iterator[str]:
         risks = [item.risk["any"].probability for item in study.controllers.values() if "any" in item.risk]
         if risks:
             ends = " to ".join(dict.fromkeys(map(percent, (min(risks), max(risks)))))
-            yield f"Over {count(study.runs, 'future')}, the risk of breaking a limit is {ends}."
+            scope = ", depending on the controller" if " to " in ends else ""
+            yield f"{count(study.runs, 'future')} put the risk of breaking a limit at {ends}{scope}."
 
 
 def _tuning(findings: Findings) -> Iterator[str]:
@@ -106,7 +116,7 @@ def _bad_starts(findings: Findings) -> Iterator[str]:
             if signal not in standing.breaches.get(scenario, ())
         }
         if signals:
-            yield f"“{scenario}” starts beyond the limit on {listing(signals)}, which no controller can help."
+            yield f"“{scenario}” starts beyond the limit on {listing(signals)}, whatever the controller."
 
 
 def _wrong(findings: Findings) -> list[tuple[str, str]]:
@@ -116,7 +126,12 @@ def _wrong(findings: Findings) -> list[tuple[str, str]]:
         refusal = [sentence(f"Refused: {record.reason}")] if record.status == "refused" else []
         if faults := " ".join(refusal or _faults(Standing(findings, name))):
             groups.setdefault(faults, []).append(name)
-    return [(listing(names, 4), faults) for faults, names in groups.items()]
+    return [
+        (listing(names), faults)
+        if len(names) == 1 or len(listing(names)) <= _LONGEST_LABEL
+        else (count(len(names), "controller"), f"{faults} They are {quoted(names, 12)}.")
+        for faults, names in groups.items()
+    ]
 
 
 def _faults(standing: Standing) -> Iterator[str]:

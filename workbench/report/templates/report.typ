@@ -52,8 +52,8 @@
   else if tag == "mrow" { parts.sum(default: []) }
   else { math.upright(node.text) }
 }
-// The empty atom lets a closing sign keep the space of a binary operator.
-#let formula(node) = box(math.equation(math.display(element(node) + math.class("normal", h(0pt)))))
+// A closing sign would lose the space of a binary operator, without an atom after it.
+#let formula(node) = box(math.equation(math.display(element(node) + math.class("normal", box()))))
 
 #let equations(part) = {
   show math.equation: set text(top-edge: "bounds", bottom-edge: "bounds")
@@ -93,10 +93,13 @@
 
 // A table that is too wide is set in several, each of which repeats the first column.
 #let column-groups(widths) = {
+  let (first, ..rest) = widths.map(width => width.least)
+  let total = rest.sum(default: 0pt)
+  let share = total / calc.max(1, calc.ceil(total / calc.max(1pt, text-width - first)))
   let groups = ((0,),)
   for i in range(1, widths.len()) {
-    let needed = (groups.last() + (i,)).map(j => widths.at(j).least).sum()
-    if needed > text-width and groups.last().len() > 1 { groups.push((0,)) }
+    let used = groups.last().slice(1).map(j => widths.at(j).least).sum(default: 0pt)
+    if used > 0pt and (used >= share or first + used + widths.at(i).least > text-width) { groups.push((0,)) }
     groups.at(-1).push(i)
   }
   groups
@@ -150,29 +153,32 @@
 }
 
 // Only what is tall may run over two pages.
-#let kept-together(body) = context block(spacing: 13pt, breakable: measure(body, width: text-width).height > 330pt, body)
+#let kept-together(body, most, spacing: 13pt) = context block(spacing: spacing, breakable: measure(body, width: text-width).height > most, body)
 
 #let set-part(part) = {
   if part.kind == "section" {
     let level = part.number.split(".").len()
-    heading(level: level, text(muted, weight: "regular", part.number) + "  " + words(part.title) + if part.pen != none { "  " + swatch(part.pen) })
-    part.blocks.map(set-part).join()
+    let title = text(muted, weight: "regular", part.number) + "  " + words(part.title) + if part.pen != none { "  " + swatch(part.pen) }
+    let (first, ..rest) = part.blocks.map(set-part)
+    let body = heading(level: level, title) + if part.number == "1" { text(9pt, strong(first)) } else { first } + rest.join()
+    // A controller, or a scenario with its table and plots, is read as one.
+    if level == 2 { v(18pt, weak: true) + kept-together(body, if part.pen == none { 730pt } else { 300pt }) } else { body }
   } else if part.kind == "paragraph" {
     if part.tone in washes {
       block(width: 100%, inset: 7pt, fill: washes.at(part.tone), stroke: (left: 2.5pt + inks.at(part.tone)), words(part.text))
-    } else { block(text(inks.at(part.tone), words(part.text))) }
+    } else { block(sticky: true, text(inks.at(part.tone), words(part.text))) }
   } else if part.kind == "facts" {
     if part.title != "" { block(sticky: true, above: 13pt, below: 7pt, strong(part.title)) }
     let cells = part.entries.map(((label, body)) => (text(muted, words(label)), words(body)))
-    grid(columns: (115pt, 1fr), column-gutter: 8pt, row-gutter: 6pt, ..cells.flatten())
+    kept-together(grid(columns: (115pt, 1fr), column-gutter: 8pt, row-gutter: 6pt, ..cells.flatten()), 120pt, spacing: 10pt)
   } else if part.kind == "code" {
     block(width: 100%, inset: 8pt, fill: wash, text(8.6pt, raw(part.text.trim().replace(regex("\S{90}"), run => run.text + "\n"), block: true)))
   } else if part.kind == "equations" {
     equations(part)
   } else if part.kind == "table" {
-    kept-together(tables(part) + caption("Table", part))
+    kept-together(tables(part) + caption("Table", part), 200pt)
   } else {
-    kept-together(chart(part) + caption("Figure", part))
+    kept-together(chart(part) + caption("Figure", part), 560pt)
   }
 }
 
