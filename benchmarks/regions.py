@@ -17,6 +17,7 @@ import numpy as np
 
 import workbench as wb
 from workbench.records import Region
+from workbench.regions.proving.shape import directions, last_inside
 from workbench.regions.request import Request
 from workbench.regions.settings import RegionSettings
 from workbench.regions.survey import survey
@@ -127,12 +128,20 @@ def levels() -> None:
         cells.append(outcome(region(request, "level-set")))
 
 
+def area(found: Region, rays: int = 4096) -> float:
+    """Of a set in the plane around 0, by polar quadrature, which is more exact than the reported volume."""
+    assert found.gauge is not None
+    gauge, unit = found.gauge, directions(2, rays).T
+    edge = last_inside(lambda r: gauge(r[..., None] * unit) <= 1, np.linspace(0, 4, 200)[:, None])
+    return float(np.pi * (edge**2).mean())
+
+
 def search() -> None:
     for degree, budget in ((2, 60), (4, 60), (6, 60), (8, 60), (10, 120)):
         request = shipped("van-der-pol", "open-loop", degree=degree, time_budget=budget)
         with row(f"Van der Pol, degree {degree}") as cells:
             found = region(request, "search")
-            cells += [f"{(found.volume or 0) / VAN_DER_POL_AREA:.2%} of {VAN_DER_POL_AREA}", outcome(found)]
+            cells += [f"{area(found) / VAN_DER_POL_AREA:.2%} of {VAN_DER_POL_AREA}", outcome(found)]
     for design in ("stage-structured", "beverton-holt", "pendulum"):
         request = shipped(design, "regulator", degree=2)
         before = region(request, "level-set").volume or 0

@@ -6,6 +6,7 @@ from benchmarks.regions import region, request_for
 from workbench.symbolic import Program, parse
 
 NEAR_REST = 1e-6  # of the level; below this the fall of V is lost in rounding
+AMPLE = 1e4  # seconds; `search` then ends by itself, the same on any machine
 SEARCHES, STEPS = 12, 32
 
 
@@ -80,7 +81,7 @@ class Claim:
     def runs(self):
         """From the boundary, for some twenty of the slowest time constants."""
         loop, starts = self.loop, self.in_domain(self.edge(48)).T
-        poles = np.array([0.5]) if loop.poles is None else loop.poles
+        poles = np.array([-0.5]) if loop.poles is None else loop.poles
         slowest = -np.log(abs(poles).max() + 1e-9) if loop.dt else -poles.real.max()
         duration = np.ceil(40 / slowest) + 20 * loop.dt
         times = np.arange(20.0) * (loop.dt or 0.1 / slowest)

@@ -4,7 +4,7 @@ import pytest
 from scipy.optimize import brentq
 
 import workbench as wb
-from benchmarks.regions import KNOWN, VAN_DER_POL_AREA, region, stages
+from benchmarks.regions import KNOWN, VAN_DER_POL_AREA, region, request_for, stages
 from tests.cases import closed, stage, typed
 from tests.regions.refutation import found, refute
 from workbench.regions.proving import prover
@@ -35,6 +35,7 @@ def test_known_levels_are_nearly_reached_and_never_passed(name):
         ("-x / (1 - x)", {}, 1),  # a pole
         ("-x * (1 + 0.0001 / (x - 1)^2)", {}, 1),  # a pole with no change of sign
         ("1 - sqrt(1 + x)", {}, 1),  # undefined past the edge
+        ("-x + a*sqrt(1 + x)", {"parameters": {"a": 0}}, 1),  # 0 times that is undefined too
         ("x/2 + x^2", {"dt": 1}, 0.5),
         ("x * exp(x^2 - 1)", {"dt": 0.1}, 1),
     ],
@@ -87,8 +88,26 @@ def test_states_in_units_far_apart():
     assert 0.4 < found(loop).volume / 1e6 / VAN_DER_POL_AREA < 1
 
 
-def test_a_loop_that_falls_everywhere_covers_the_box():
-    assert found(free({"x": "y - x", "y": "-2*y"})).box_share == pytest.approx(1)
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+def test_the_unit_of_the_states_does_not_change_the_set(unit):
+    certified = found(free({"a": "-b", "b": f"a - (1 - (a/{unit})^2)*b"}))
+    assert 0.99 < certified.level / unit**2 / 2.304478 < 1
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        {"x": "y - x", "y": "-2*y"},
+        {"a": "-a - 0.3*b*c", "b": "-b + 0.1*a*c", "c": "-c + 0.2*a*b"},  # far out, rounding hides the fall
+    ],
+)
+def test_a_loop_that_falls_everywhere_covers_the_box(rates):
+    assert found(free(rates)).box_share == pytest.approx(1)
+
+
+def test_a_power_of_a_stock_is_certified_up_to_where_the_stock_is_0():
+    certified = found(free({"x": "1 - x^2.5"}, [1], positive=True), candidate="(x - 1)^2")
+    assert 0.99 < certified.level < 1
 
 
 def test_a_plant_is_not_believed_that_it_stays_positive():
@@ -106,6 +125,22 @@ def test_an_invariant_orthant_of_typed_equations_is_used():
     assert 0.99 * 16 < within.level < 16 and "no negative state" in within.statement
     assert within.volume == pytest.approx(5, rel=1e-2)
     assert 0.99 * 4 < anywhere.level < 4
+
+
+@pytest.mark.parametrize(
+    ("rates", "options"),
+    [
+        ({"a": "u + a*b", "b": "v + b/5 - a^2"}, {"inputs": ["u", "v"]}),
+        ({"a": "b", "b": "a*exp(b) + sin(a)/2 + u"}, {"inputs": ["u"], "dt": 0.5}),
+        ({"a": "u - a + abs(b)/2", "b": "a^2 - b"}, {"inputs": ["u"]}),  # a kink at rest
+    ],
+)
+def test_typed_plants_with_saturation_and_a_floor(rates, options):
+    limits = dict.fromkeys(options["inputs"], (-1, 2)) | {"a": (-0.2, np.inf)}
+    loop = closed("lqr", *typed(rates, limits=limits, **options))
+    request = request_for(loop)
+    refute(loop, region(request, "level-set"))
+    refute(loop, region(request, "safe"), keeps_limits=True)
 
 
 def test_a_law_on_an_estimate():

@@ -27,3 +27,10 @@ def test_only_the_share_is_cut_by_the_box():
 
 def test_a_box_that_misses_the_set():
     assert measure(round_gauge, np.zeros(1), np.eye(1), np.array([[2, 3.0]]), positive=False)[1] == 0
+
+
+@pytest.mark.parametrize("radius", [20, 40])
+def test_a_few_lucky_hits_in_a_loose_enclosure_do_not_inflate_the_volume(radius):
+    box = np.tile([-99.0, 99.0], (4, 1))
+    volume, _ = measure(round_gauge, np.zeros(4), radius * np.eye(4), box, positive=False)
+    assert volume <= np.pi**2 / 2

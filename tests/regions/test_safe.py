@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.regions import region, request_for
 from tests.cases import closed, shipped, typed
-from tests.regions.refutation import found, refute
+from tests.regions.refutation import AMPLE, found, refute
 
 VAN_DER_POL = {"x1": "-x2", "x2": "x1 - (1 - x1^2) * x2"}
 
@@ -48,7 +48,8 @@ def test_limits_on_outputs_of_the_discrete_model():
 
 
 def test_it_builds_on_the_search_where_that_is_larger():
-    request = request_for(closed("constant", *typed(VAN_DER_POL, limits={"x2": (-2.3, 9)})), degree=4)
+    loop = closed("constant", *typed(VAN_DER_POL, limits={"x2": (-2.3, 9)}))
+    request = request_for(loop, degree=4, time_budget=AMPLE)
     alone = found(request.loop, "safe")
     region(request, "search")
     safe = region(request, "safe")

@@ -2,23 +2,23 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from benchmarks.regions import VAN_DER_POL_AREA, region, shipped
+from benchmarks.regions import VAN_DER_POL_AREA, region, request_for, shipped
 from tests.cases import closed, typed
-from tests.regions.refutation import found, refute
+from tests.regions.refutation import AMPLE, found, refute
 from workbench.progress import listening
 
-AMPLE = 1000  # seconds; the search then ends by itself, the same on any machine
 
-
-def test_van_der_pol_at_degree_4():
-    request, messages = shipped("van-der-pol", "open-loop", degree=4, time_budget=AMPLE), []
+def test_van_der_pol_at_degree_6():
+    request, messages = shipped("van-der-pol", "open-loop", degree=6, time_budget=AMPLE), []
     with listening(messages.append):
         searched = region(request, "search")
-    assert 0.8 * VAN_DER_POL_AREA < searched.volume < VAN_DER_POL_AREA
-    assert any("degree 4, turn 2" in message for message in messages)
+    assert 0.99 * VAN_DER_POL_AREA < searched.volume < VAN_DER_POL_AREA
+    assert any("degree 6, turn 2" in message for message in messages)
     refute(request.loop, searched)
 
-    forward = solve_ivp(lambda t, x: [x[1], (1 - x[0] ** 2) * x[1] - x[0]], [0, 60], [2, 0], max_step=0.05)
+    forward = solve_ivp(
+        lambda t, x: [x[1], (1 - x[0] ** 2) * x[1] - x[0]], [0, 40], [2, 0], rtol=1e-9, max_step=0.05
+    )
     assert searched.gauge(forward.y.T[-200:]).min() > 1  # the limit cycle lies outside
 
     grid = np.stack(np.meshgrid(*[np.linspace(-3, 3, 601)] * 2), -1)
@@ -41,9 +41,9 @@ def test_a_discrete_loop():
 
 
 def test_a_loop_that_is_no_polynomial():
-    request = shipped("pendulum", "placed", time_budget=AMPLE)
+    request = request_for(closed("constant", *typed({"a": "w", "w": "-sin(a) - w"})), time_budget=AMPLE)
     searched = region(request, "search")
-    assert searched.volume > 3 * region(request, "level-set").volume
+    assert searched.volume > 2 * region(request, "level-set").volume
     refute(request.loop, searched)
 
 

@@ -6,8 +6,8 @@ from workbench.arrays import Array
 from workbench.errors import Refused
 from workbench.records import Region
 from workbench.regions.measure import measure
-from workbench.regions.proving.candidate import quadratic_text
 from workbench.regions.proving.shape import whitening
+from workbench.regions.proving.text import quadratic_text
 from workbench.regions.request import Request
 
 

@@ -1,5 +1,6 @@
 """The largest certified level of a given V."""
 
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
@@ -14,7 +15,10 @@ from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.prover import prove_attraction
 from workbench.regions.proving.shape import Shape
+from workbench.regions.proving.text import in_numbers
 from workbench.regions.request import Request
+
+_FAR = 1e4  # times the level that covers the box
 
 
 @certifying
@@ -24,16 +28,14 @@ def level_set(request: Request) -> Region:
     if request.settings.candidate is None:
         return _of_default(dynamics, request)
     try:
-        return _of_candidate(
-            dynamics, candidate.in_numbers(request.settings.candidate, request.loop), request
-        )
+        return _of_candidate(dynamics, in_numbers(request.settings.candidate, request.loop), request)
     except DesignError as error:
         raise Refused(f"the candidate does not fit this loop: {error}") from None
 
 
 def _of_default(dynamics: Dynamics, request: Request) -> Region:
     failure = Unproved(
-        "the loop is marginal or too stiff: no quadratic V falls clearly at the operating point"
+        "no quadratic V falls clearly at the operating point; the loop is marginal, too stiff or on a kink"
     )
     for shape, source in candidate.defaults(request.loop, dynamics):
         try:
@@ -57,10 +59,15 @@ def _of_candidate(dynamics: Dynamics, text: str, request: Request) -> Region:
 
 def _largest(shape: Shape, request: Request, origin: str, ceiling: float = np.inf) -> Region:
     estimate = lowest_failure(shape, shape.V.fall, ceiling).level
-    if estimate == np.inf:
-        estimate = 1.01 * _covering_level(shape, request.box)
-        origin += " No point was found at which V fails to fall, so the aim was to cover the box."
-    return region_of(shape.dynamics, prove_attraction(shape, estimate), request.box, origin)
+    covering = 1.01 * _covering_level(shape, request.box)
+    if not estimate > _FAR * covering:
+        return region_of(shape.dynamics, prove_attraction(shape, estimate), request.box, origin)
+    if estimate < np.inf:  # it may be rounding, or out of the reach of any proof
+        with suppress(Unproved):
+            if (certificate := prove_attraction(shape, estimate)).level > covering:
+                return region_of(shape.dynamics, certificate, request.box, origin)
+    origin += " No point was found near the box at which V fails to fall, so the aim was to cover the box."
+    return region_of(shape.dynamics, prove_attraction(shape, covering), request.box, origin)
 
 
 def _covering_level(shape: Shape, box: Array) -> float:

@@ -17,6 +17,7 @@ Gauge = Callable[[Array], Array]
 _BATCH = 2**14
 _MOST_NUMBERS = 2**23
 _ENOUGH = 2**15  # hits
+_FEW = 1000  # hits; fewer may be luck, so three standard errors are taken off
 
 
 @np.errstate(all="ignore")
@@ -50,7 +51,8 @@ def _log_volume(gauge: Gauge, centre: Array, axes: Array, low: Array, high: Arra
         x = centre + ball @ axes.T if ellipsoid <= cuboid else low + cube * (high - low)
         hits += int((gauge(x[((x >= low) & (x <= high)).all(1)]) <= 1).sum())
         drawn += _BATCH
-    return float(min(ellipsoid, cuboid) + np.log(hits / drawn))
+    counted = hits if hits >= _FEW else max(0, hits - 3 * hits**0.5)
+    return float(min(ellipsoid, cuboid) + np.log(counted / drawn))
 
 
 @lru_cache(maxsize=16)

@@ -20,6 +20,7 @@ from workbench.regions.proving.prover import prove_attraction
 from workbench.regions.request import Request
 
 _TURNS = 30  # a degree is taken up only if the budget pays for about this many solves
+_TOO_COSTLY = "The degree asked for is too costly for this loop within the time budget."
 
 
 @certifying
@@ -54,9 +55,6 @@ def search(request: Request) -> Region:
         with suppress(Unproved, DesignError):  # a DesignError: V has too many terms to write down
             best = max(best, _certified(trial, request), key=lambda region: region.volume or 0)
     return replace(best, statement=f"{best.statement} {ending}".strip())
-
-
-_TOO_COSTLY = "The degree asked for is too costly for this loop within the time budget."
 
 
 def _certified(trial: Trial, request: Request) -> Region:

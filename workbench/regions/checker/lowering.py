@@ -39,7 +39,7 @@ def lower(
         if node.is_Add:
             return linear((1, term(part)) for part in node.args)
         if node.is_Mul:
-            return reduce(Term.__mul__, map(term, node.args))
+            return reduce(_product, map(term, node.args))
         if node.func in _PRIMITIVES:
             return call(node.func.__name__, term(node.args[0]))
         if node.func in _FUNCTIONS:
@@ -50,6 +50,14 @@ def lower(
     if _INFINITY in walk(*terms):
         raise Unproved("the equations hold a number that is not finite")
     return terms
+
+
+def _product(a: Term, b: Term) -> Term:
+    """0 times what may be undefined is kept, since a simulation gives NaN there."""
+    product = a * b
+    if product.is_number and any(part.operation in ("log", "inverse") for part in walk(a, b)):
+        return call("product", a, b)
+    return product
 
 
 def _raised(base: Term, exponent: Term) -> Term:

@@ -8,9 +8,9 @@ from numpy.polynomial.polynomial import polyval
 
 from workbench.arrays import Array
 from workbench.regions.checker import Dynamics, Lyapunov
-from workbench.regions.proving.candidate import polynomial_text
 from workbench.regions.proving.polynomials import Polynomial, combination, monomials, products, table
 from workbench.regions.proving.shape import Shape, around, directions, last_inside
+from workbench.regions.proving.text import polynomial_text
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def lowest_failure(shape: Shape, goal: Term, ceiling: float = np.inf) -> Failure
     judge, rng = _Judge(shape, goal, ceiling), np.random.default_rng(0)
     if walls := len(shape.dynamics.domain):  # extinction is an equilibrium, and a point that no search hits
         judge(-judge.inverse[:, :walls] @ shape.dynamics.rest[:walls, None] * (1 + 1e-9))
-    radii = judge.resolution * np.exp2(np.arange(64.0))
+    radii = judge.resolution * np.exp2(np.append(np.arange(64.0), np.arange(64, 112, 3)))
     z, merit, V = judge((directions(shape.n, 96)[:, None, :] * radii[:, None]).reshape(shape.n, -1))
     aim = min(judge.lowest.level, merit.min())
     if aim == np.inf:

@@ -1,13 +1,15 @@
 """The checker's terms in plain floating point, at many points at once."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from workbench.arrays import Array
 from workbench.regions.checker import Dynamics
 from workbench.regions.checker.taylor import FUNCTIONS
-from workbench.regions.checker.terms import Arithmetic, Number, Term
+from workbench.regions.checker.terms import Arithmetic, Term
 
 
 @np.errstate(all="ignore")
@@ -26,18 +28,32 @@ def at_rest(dynamics: Dynamics, matrix: Sequence[Sequence[Term]]) -> Array:
     )
 
 
+@lru_cache(maxsize=2**14)
+def _rounded(term: Term) -> tuple[Any, list[tuple[float, Term]]]:
+    """The offset of a sum, None where it adds nothing, and its parts. Rounding a fraction is slow."""
+    offset = float(term.offset) if term.offset or term.is_number else None
+    return offset, list(zip(map(float, term.weights), term.arguments, strict=True))
+
+
 class _Floats(Arithmetic):
     product = staticmethod(np.multiply)
     maximum = staticmethod(np.maximum)
 
-    def sum(self, offset: Number, weights: Sequence[Number], values: Sequence[Array]) -> Array | float:
-        total: Array | float = float(offset)
-        for weight, value in zip(weights, values, strict=True):
-            total = total + float(weight) * value
+    def __call__(self, term: Term) -> Array | float:
+        if (known := self.known.get(term)) is not None:
+            return known
+        if term.operation != "sum":
+            return super().__call__(term)
+        total, parts = _rounded(term)
+        for weight, argument in parts:
+            part = self(argument) if weight == 1 else weight * self(argument)
+            total = part if total is None else total + part
+        self.known[term] = total
         return total
 
     def function(self, name: str, value: Array) -> Array:
-        return FUNCTIONS[name][0](value)
+        # The checker cannot reach log(0), not even inside a power.
+        return FUNCTIONS[name][0](np.where(value > 0, value, np.nan) if name == "log" else value)
 
     def choose(self, test: Array, above: Array, below: Array) -> Array:
-        return np.where(test > 0, above, below)
+        return np.where(test > 0, above, np.where(test <= 0, below, np.nan))

@@ -14,13 +14,13 @@ from workbench.regions.checker.argument import check_level, check_safety, safety
 from workbench.regions.checker.certificate import Proof, Safety
 from workbench.regions.checker.inequality import Inequality
 from workbench.regions.checker.terms import Term, call, dot, jacobian, linear
-from workbench.regions.proving.candidate import polynomial_text
 from workbench.regions.proving.effort import INTERVAL_STATES, INTERVAL_WORK, Effort, Unsuited
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.polynomials import Polynomial, monomials
 from workbench.regions.proving.prover import SHARES, by_squares, enclose, highest
 from workbench.regions.proving.shape import Shape
+from workbench.regions.proving.text import polynomial_text
 
 _LAYER = (1e-3, 1e-2)  # its two faces, as shares of the way from a limit to the operating point
 _WORTHWHILE = 1.05  # the least rise of the level for which walls are built

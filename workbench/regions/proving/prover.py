@@ -29,6 +29,10 @@ _TOLERANCE = {"squares": 1.01, "intervals": 1.01, "core": 1.1}  # to which the h
 _EFFORT = {"squares": 12.0, "intervals": 4.0, "core": 6.0}
 
 
+class _NoCore(Unsuited):
+    """Every means of proof needs one."""
+
+
 @np.errstate(all="ignore")
 def prove_attraction(shape: Shape, estimate: float) -> Certificate:
     """A checked certificate for a level under `estimate`, by the first means that comes close."""
@@ -45,6 +49,8 @@ def prove_attraction(shape: Shape, estimate: float) -> Certificate:
                 )
             except Unproved as error:
                 failure = error
+                if isinstance(error, _NoCore):
+                    break
     if best is None:
         raise failure
     return best
@@ -97,6 +103,8 @@ def prove_level(shape: Shape, means: Means, effort: Effort, level: float) -> Cer
         core = _any_core(shape, level, 4.0 ** -np.arange(3, 12))
         falls = by_squares(Inequality(V.dynamics, V.fall, V.region(level), enclosure, core), effort)
     elif means == "intervals":
+        if shape.n > 4:  # boxes run out unless the loop is near linear on a fair part of the set
+            _core(shape, level, [2.0**-8])
         core, falls = _any_core(shape, level, 2.0 ** -np.arange(1, 22)), "intervals"
     else:
         stretch = np.linalg.norm(np.linalg.solve(shape.axes * np.sqrt(level), enclosure.axes), 2)
@@ -131,7 +139,7 @@ def _any_core(shape: Shape, level: float, radii: Iterable[float]) -> Ball:
     try:
         return _core(shape, level, radii)
     except Unproved as error:
-        raise Unsuited(str(error)) from None
+        raise _NoCore(str(error)) from None
 
 
 def enclose(shape: Shape, level: float, effort: Effort, *, turned: bool = False) -> Enclosure:
