@@ -12,11 +12,12 @@ import workbench as wb
 
 DOCS = Path(__file__).resolve().parent
 BROWSERS = "chromium", "chromium-browser", "google-chrome"
-# The summary, and below it the last row of states and the effort in one scenario.
+# An excerpt: the summary, and below it three panels of one scenario.
 EXCERPT = """() => {
     const chart = document.querySelector("figure:has(a[href*='response-poor-spawning'])");
     [...chart.querySelector(".panels").children].forEach((panel, i) => (panel.hidden = i < 3 || i > 5));
     chart.querySelector("figcaption").remove();
+    chart.querySelector(".key li:last-child").remove();  // of a panel that is not shown
     const [summary, ...others] = document.querySelectorAll("main > section");
     summary.append(chart);
     others.forEach((section) => section.remove());
@@ -34,9 +35,7 @@ def main() -> None:
         page.goto(results.write(folder).as_uri())
         page.set_viewport_size({"width": 1280, "height": page.evaluate(EXCERPT)})
         picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    picture.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        DOCS / "report.png", optimize=True
-    )
+    picture.quantize(kmeans=3, dither=Image.Dither.NONE).save(DOCS / "report.png", optimize=True)
 
 
 if __name__ == "__main__":

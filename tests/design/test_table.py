@@ -92,6 +92,7 @@ FORMS = {
     "across with units, out of order": "Table 1\nParameter,unit,Stage 2,Stage 0,Stage 1\n"
     "Natural mortality,1/yr,0.125,0.5,0.2\nweight,kg,3,1,2\nFecundity,-,1200,0,1.5\n",
     "other spellings": HEADER + '0,50%,−0\n1,.2,+15E-1\n2,0.125,"1,200.0"\n',
+    "full width": PLAIN.replace("fecundity", "fecundity（kg）").replace("0.5", "０．５"),
     "spaces in thousands": EUROPEAN.replace("1200", "1\u202f200"),
     "xlsx": workbook(Stock=ROWS),
     "xlsx across": workbook(Stock=zip(*ROWS, strict=True)),

@@ -140,13 +140,14 @@ def test_a_controllers_own_limits_are_not_drawn_as_broken():
             assert limits in [text.get_text() for text in loop_diagram(found, name).figure.axes[0].texts]
 
 
-def test_a_region_with_no_edge_in_view_is_named_in_the_caption():
+@pytest.mark.parametrize(("size", "words"), [(50, "fills the whole view"), (0.01, "is too small to see")])
+def test_a_region_with_no_edge_in_view_is_named_in_the_caption(size, words):
     found = samples.findings()
-    found.controllers["slow"].slices[0].outlines["level-set"] *= 50
-    found.controllers["slow"].slices[0].outlines["level-set"] -= 98
+    outlines = found.controllers["slow"].slices[0].outlines
+    outlines["level-set"] = 2 + size * (outlines["level-set"] - 2)
     with house_style():
         chart = slice_chart(found, {name: record.slices[0] for name, record in found.controllers.items()})
-    assert chart.caption.endswith("The level-set region fills the whole view for “slow”.")
+    assert chart.caption.endswith(f"The level-set region {words} for “slow”.")
 
 
 def test_a_unit_of_time_agrees_with_its_number():

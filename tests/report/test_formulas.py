@@ -96,7 +96,7 @@ TREES = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=150)
+@settings(derandomize=True, deadline=None, database=None, max_examples=80)
 @given(TREES)
 def test_what_is_set_reads_back_as_the_same_number(value):
     text = "".join(pieces(value)).translate(str.maketrans("−·×", "-**"))

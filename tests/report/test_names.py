@@ -25,6 +25,7 @@ TITLE = '</title><img src=x onerror=alert(1)> #read("x") $a$'
 @pytest.fixture(scope="module")
 def files():
     found = samples.add_studies(samples.findings(NAMES, scenarios=NAMES[3:4]), NAMES[0])
+    found.uncertainty.controllers = {name: found.uncertainty.controllers[name] for name in NAMES[:2]}
     found.title, found.design_text = TITLE, f"``` </pre>{TITLE}\0\ud800"
     found.plant.units["x2"] = "$ \x01 $ 魚"
     return report.render(found, pdf=True)

@@ -169,3 +169,25 @@ def test_many_controllers_with_one_fault_are_counted():
     for name in names:
         end_as(found, name, "diverged")
     assert all(name in opening(found)[1]["5 controllers"] for name in names)
+
+
+def test_a_slow_law_is_not_doubted_when_every_sampled_start_converges():
+    found = samples.findings()
+    found.controllers["slow"].claim = "A paper claims that every start converges."
+    found.controllers["slow"].regions["sampled"].outcomes = {"converged": 100, "stalled": 0}
+    end_as(found, "slow", "undecided")
+    assert "All 100 sampled starts converge in the end, but the law is slow" in opening(found)[1]["slow"]
+
+
+def test_without_scenarios_the_poles_give_the_answer():
+    found = samples.findings(scenarios=[])
+    found.controllers["slow"].poles *= -1
+    headline, facts = opening(found)
+    assert headline.startswith("“fast” gives a stable linearized loop.")
+    assert facts["slow"] == "The loop is unstable at the operating point."
+
+
+def test_unequal_limits_are_stated_under_the_comparison():
+    found = samples.findings()
+    found.controllers["slow"].settings["limits"] = {"u": [-1, 5]}
+    assert summary(found).blocks[-1].text == "“slow” has its own input limits (u: −1 to 5)."

@@ -17,6 +17,8 @@ UNPACKED_BYTES = 4 * TABLE_BYTES
 CELLS = 200_000
 # The comma comes last, so that it loses a tie: a single column of "0,5" holds decimals.
 _DELIMITERS = "\t;|,"
+# As East Asian keyboards type them. Unicode normalization would also turn 10² into 102.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def read_sheets(path: Path) -> list[Sheet]:
@@ -28,14 +30,17 @@ def read_sheets(path: Path) -> list[Sheet]:
         return _workbook(data, path.name)
     lines = decode(data, path.name).split("\n")
     if declared := re.match(r'\s*"?sep=([^\w"])', lines[0], re.IGNORECASE):
-        return [_delimited(["", *lines[1:]], declared[1], path.name)]
-    present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
-    marks = present if present not in ([], [","]) else ["\t", ","]
+        lines[0], marks = "", [declared[1]]
+    else:
+        present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
+        marks = present if present not in ([], [","]) else ["\t", ","]
+    for mark in marks:
+        _check_size(sum(line.count(mark) + 1 for line in lines if line), path.name)
     return [_delimited(lines, mark, path.name) for mark in marks]
 
 
 def _tidy(text: str) -> str:
-    return " ".join(re.sub("[\u200b-\u200f\ufeff\xad]", "", text).split())
+    return " ".join(re.sub("[\u200b-\u200f\ufeff\xad]", "", text).translate(_FULL_WIDTH).split())
 
 
 def _check_size(cells: int, name: str) -> None:
@@ -46,11 +51,9 @@ def _check_size(cells: int, name: str) -> None:
 def _delimited(lines: list[str], delimiter: str, name: str) -> Sheet:
     sheet = Sheet(name, {}, delimiter)
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    row = size = 0
+    row = 0
     try:
         for fields in reader:
-            size += len(fields)
-            _check_size(size, name)
             for column, text in enumerate(fields):
                 swallowed = text.partition("\n")[2].split(delimiter)
                 if len(swallowed) > 1 and any(Cell(part.strip()).is_number for part in swallowed):

@@ -66,6 +66,14 @@ class Standing:
         return {name: found for name, run in self.record.scenarios.items() if (found := caused(plant, run))}
 
     @property
+    def growth(self) -> float | None:
+        """How far the slowest pole is beyond the edge of stability; negative when the loop is stable."""
+        poles = self.record.poles
+        if poles is None or not len(poles):
+            return None
+        return float(max(abs(poles) - 1 if self.findings.plant.dt else poles.real))
+
+    @property
     def futures(self) -> Futures | None:
         return self.findings.uncertainty.controllers.get(self.name) if self.findings.uncertainty else None
 

@@ -40,7 +40,7 @@ def portrait_chart(findings: Findings, portraits: dict[str, Portrait]) -> Chart:
             if run.outcome != "converged":
                 panel.draw(x[-1:], y[-1:], chart.key("end of a run that did not converge", _END))
         mark_plane(chart, panel, findings, tuple(plant.states))
-    caption = "Phase portraits of the closed loops: the direction of motion, nullclines, and each scenario."
+    caption = "Phase portraits of the closed loops: the direction of motion, nullclines, and any runs."
     if any(findings.controllers[name].states for name in portraits):
         caption += " The arrows hold a controller's own states at rest, so its runs need not follow them."
     return chart.finish(caption)

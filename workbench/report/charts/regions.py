@@ -35,6 +35,7 @@ _OUTLINES = {
 }
 _OTHER_OUTLINE = Pen(INK, (5, 1, 1, 1), width=1.0)
 _TOO_SMALL = 0.16  # of the panel: a ball below this gets an inset
+_SPECK = 0.02  # of the panel: any other outline below this hides under the operating point
 _INSET = 0.34
 
 
@@ -43,7 +44,7 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
     plant, pens, axes = findings.plant, controller_pens(findings), next(iter(slices.values())).axes
     chart = Chart("regions-" + "-".join(map(slug, axes)), len(slices), tall=len(axes) > 1)
     shades = _settling_shades(chart, list(slices.values()))
-    enlarged, filling = False, dict[str, list[str]]()
+    enlarged, unseen = False, dict[str, list[str]]()
     for name, plane in slices.items():
         panel = chart.panel(name, pens[name])
         x, y = _edges(plane.x), _edges(plane.y)
@@ -57,8 +58,8 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
         for method, outline in plane.outlines.items():
             if not outline.size:
                 continue
-            if axes[1:] and _fills(outline, plane):
-                filling.setdefault(method, []).append(name)
+            if axes[1:] and method != "ball" and (why := _out_of_sight(outline, plane)):
+                unseen.setdefault(f"The {method} region {why}", []).append(name)
                 continue
             guarantee = findings.controllers[name].regions[method].guarantee
             pen = chart.key(f"{method} ({guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
@@ -68,15 +69,17 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
                 enlarged |= _draw_inset(panel, points, pen, stretch=len(axes))
         mark_plane(chart, panel, findings, axes)
     caption = _caption(findings, slices, enlarged)
-    for method, names in filling.items():
+    for words, names in unseen.items():
         who = "every controller" if len(names) == len(slices) > 1 else quoted(names, 4)
-        caption += f" The {method} region fills the whole view for {who}."
+        caption += f" {words} for {who}."
     return chart.finish(caption)
 
 
-def _fills(outline: Array, plane: Slice) -> bool:
+def _out_of_sight(outline: Array, plane: Slice) -> str | None:
+    if (np.ptp(outline, axis=0) < _SPECK * np.ptp([plane.x[[0, -1]], plane.y[[0, -1]]], axis=1)).all():
+        return "is too small to see"
     centres = np.stack(np.meshgrid(plane.x, plane.y), axis=-1).reshape(-1, 2)
-    return bool(Path(outline).contains_points(centres).all())
+    return "fills the whole view" if Path(outline).contains_points(centres).all() else None
 
 
 def _caption(findings: Findings, slices: dict[str, Slice], enlarged: bool) -> str:

@@ -78,7 +78,7 @@ def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
             panel.draw(x, y, pen, markevery=math.ceil(len(x) / _MOST_MARKS))
             _mark_front(chart, panel, [(p.values[0], _value(p, metric)) for p in points if p.pareto], pen)
         _mark_gaps(chart, panel, gaps, transform=panel.axes.get_xaxis_transform())
-    return chart.finish(f"Each figure against {axis}.")
+    return chart.finish(f"The {listing(sweep.labels.values())} against {axis}.")
 
 
 def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
@@ -100,7 +100,7 @@ def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         gaps = [(point.status, column, row) for point, column, row in cells if np.isnan(grid[row, column])]
         _mark_gaps(chart, panel, gaps, markersize=size)
         _mark_front(chart, panel, [cell[1:] for cell in cells if cell[0].pareto], pens[controller], size)
-    caption = f"Each figure over {' and '.join(sweep.axes)}; lighter is better."
+    caption = f"The {listing(sweep.labels.values())} over {' and '.join(sweep.axes)}; lighter is better."
     return chart.finish(
         caption + f" The first {_MOST_MAPS} of {len(maps)} maps are drawn." * (len(maps) > _MOST_MAPS)
     )
@@ -159,8 +159,7 @@ def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         if len(others) == 1 and len(front) > 1:
             panel.trace(sorted(front), as_line(Pen("#d5dae0", width=4)), zorder=1.6)
     goals = listing(
-        f"{'low' if sweep.goals[key] == 'min' else 'high'} {label}" for key, label in sweep.labels.items()
+        f"{label} ({'lower' if sweep.goals[key] == 'min' else 'higher'} is better)"
+        for key, label in sweep.labels.items()
     )
-    return chart.finish(
-        f"The trade-off between {goals}. No point on the front is beaten on every figure by another."
-    )
+    return chart.finish(f"The trade-off between {goals}.")

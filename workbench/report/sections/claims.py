@@ -43,6 +43,9 @@ def claim_verdict(standing: Standing) -> Paragraph | None:
     claim, found = sentence(standing.record.claim), "; ".join(evidence)
     if seen & set(_REFUTING):
         return Paragraph(f"{claim} The law does not do that here: {found}.", "bad")
+    if "undecided" in seen and set(counts) == {"converged"}:
+        late = f"All {counts['converged']:,} sampled starts converge in the end, but the law is slow"
+        return Paragraph(f"{claim} {late}: {found}.", "warning")
     if "undecided" in seen:
         return Paragraph(
             f"{claim} If the law converges, it is too slow to settle in these runs: {found}.", "warning"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from workbench.records import Findings
 from workbench.report.document import Block, Facts, Paragraph, Section
 from workbench.report.sections.best import best_entries
+from workbench.report.sections.caveats import caveats
 from workbench.report.sections.claims import claim_verdict, misbehaviour
 from workbench.report.sections.comparison import comparison_table
 from workbench.report.sections.requirements import requirement_matrix
@@ -13,6 +14,7 @@ from workbench.report.standing import Standing, standings
 from workbench.report.wording import count, every, listing, percent, quoted, sentence
 
 _LONGEST_LABEL = 48
+_MARGINAL = 1e-9
 
 
 def summary(findings: Findings) -> Section:
@@ -23,9 +25,9 @@ def summary(findings: Findings) -> Section:
         blocks.append(requirement_matrix(findings))
     lists = {"Best on each figure": best_entries(findings), "What went wrong": _wrong(findings)}
     blocks += [Facts(entries, title) for title, entries in lists.items() if entries]
-    blocks.append(comparison_table(findings))
-    notes = [*_bad_starts(findings), *map(sentence, findings.notes)]
-    return Section("Summary", blocks + [Paragraph(note, "muted") for note in notes])
+    if len((comparison := comparison_table(findings)).header) > 1:
+        blocks.append(comparison)
+    return Section("Summary", blocks + [Paragraph(note, "muted") for note in caveats(findings)])
 
 
 def _verdict(findings: Findings) -> Paragraph:
@@ -41,8 +43,9 @@ def _verdict(findings: Findings) -> Paragraph:
         winners = [standing for standing in everyone if not standing.troubles]
         verb, goal = "converge", f"to the operating point in {every(len(findings.scenarios), 'scenario')}"
     else:
-        designed = quoted(standing.name for standing in everyone)
-        return Paragraph(f"Designed: {designed}. The design has no scenarios or requirements to judge by.")
+        stable = [standing for standing in everyone if (standing.growth or 0) < -_MARGINAL]
+        who = _subject(stable, total, "give") if stable else "No controller gives"
+        return Paragraph(f"{who} a stable linearized loop. The design has no scenarios or requirements.")
     if not total:
         return Paragraph("Every controller is shown for comparison only; none is held to the requirements.")
     text = f"{_subject(winners, total, verb)} {goal}" if winners else f"No controller {verb}s {goal}"
@@ -106,19 +109,6 @@ def _tuning(findings: Findings) -> Iterator[str]:
         yield f"Tuning found {found} for “{tuning.controller}” that meet the requirements."
 
 
-def _bad_starts(findings: Findings) -> Iterator[str]:
-    for scenario in findings.scenarios:
-        signals = {
-            signal: None
-            for standing in standings(findings)
-            if (run := standing.record.scenarios.get(scenario))
-            for signal in run.limits_broken
-            if signal not in standing.breaches.get(scenario, ())
-        }
-        if signals:
-            yield f"“{scenario}” starts beyond the limit on {listing(signals)}, whatever the controller."
-
-
 def _wrong(findings: Findings) -> list[tuple[str, str]]:
     """Controllers with the same faults share an entry."""
     groups: dict[str, list[str]] = {}
@@ -144,10 +134,5 @@ def _faults(standing: Standing) -> Iterator[str]:
     if breaches := standing.breaches:
         signals = dict.fromkeys(signal for found in breaches.values() for signal in found)
         yield f"Breaks the limit on {listing(signals)} in {quoted(breaches, 3)}."
-    poles = standing.record.poles
-    if (
-        poles is not None
-        and len(poles)
-        and max(abs(poles) - 1 if standing.findings.plant.dt else poles.real) > 1e-9
-    ):
+    if (standing.growth or 0) > _MARGINAL:
         yield "The loop is unstable at the operating point."

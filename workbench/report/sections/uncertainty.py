@@ -74,7 +74,7 @@ def _risks(findings: Findings, study: UncertaintyRecord) -> Table:
                     item.mean_catch, detail=span(item.mean_catch_interval) if item.mean_catch_interval else ""
                 ),
                 percent_cell(item.catch_variation),
-                number_cell(item.collapsed, 7),
+                number_cell(item.collapsed if findings.plant.positive else None, 7),
                 number_cell(item.failed, 7),
             ]
         )

@@ -1,0 +1,33 @@
+"""What a reader must know before comparing the controllers."""
+
+from collections.abc import Iterator
+
+from workbench.records import Findings
+from workbench.report.standing import own_limits, running, standings
+from workbench.report.wording import bounds, listing, quoted, sentence
+
+
+def caveats(findings: Findings) -> list[str]:
+    return [*_bad_starts(findings), *_unequal_limits(findings), *map(sentence, findings.notes)]
+
+
+def _bad_starts(findings: Findings) -> Iterator[str]:
+    for scenario in findings.scenarios:
+        signals = {
+            signal: None
+            for standing in standings(findings)
+            if (run := standing.record.scenarios.get(scenario))
+            for signal in run.limits_broken
+            if signal not in standing.breaches.get(scenario, ())
+        }
+        if signals:
+            yield f"“{scenario}” starts beyond the limit on {listing(signals)}."
+
+
+def _unequal_limits(findings: Findings) -> Iterator[str]:
+    groups: dict[str, list[str]] = {}
+    for name, record in running(findings).items():
+        if limits := [f"{signal}: {bounds(*ends)}" for signal, ends in own_limits(record).items()]:
+            groups.setdefault("; ".join(limits), []).append(name)
+    for words, names in groups.items():
+        yield f"{quoted(names)} {'has its' if len(names) == 1 else 'have their'} own input limits ({words})."
