@@ -160,6 +160,7 @@ def test_results_may_claim_less(folder):
         ("level-set", lambda r: r["level-set"] | {"guarantee": "theorem"}, "cannot give"),
         ("level-set", lambda r: r["level-set"] | {"statement": r["safe"]["statement"]}, "its statement"),
         ("level-set", lambda r: r["level-set"] | {"safe_share": 0.4}, "safe_share 0.4"),
+        ("ball", lambda r: r["ball"] | {"statement": "Every start converges."}, "its statement"),
         ("ball", lambda r: r["ball"] | {"V": f"0.5*({r['ball']['V']})"}, "its V"),
         ("ball", lambda r: r["ball"] | {"V": r["ball"]["V"].replace("17.6", "18.6")}, "its V"),
         ("safe", lambda r: r["level-set"], "nothing about the limits"),
@@ -180,6 +181,7 @@ def test_results_that_claim_something_else(folder, method, forge, reason):
     ("path", "named"),
     [
         (("controllers", "law", "K", 0, 0), "K"),
+        (("controllers", "law", "constants", "K_2"), "constants"),
         (("controllers", "law", "settings", "R"), "settings"),
         (("plant", "parameters", "aging"), "plant.parameters"),
         (("plant", "limits", "X4", 0), "plant.limits"),
@@ -194,6 +196,11 @@ def test_results_about_another_loop(folder, path, named):
             data = data[key]
         data[path[-1]] *= 1.001
     assert list(failures(folder).values()) == [f"results.json and design.toml disagree on {named}"]
+
+
+def test_results_that_show_another_law(folder):
+    rewrite(folder / "results.json", "E_star - K_1", "E_star + K_1")
+    assert failures(folder) == {"law": "results.json and design.toml disagree on law"}
 
 
 @pytest.mark.parametrize("name", ["results.json", LEVEL_SET])

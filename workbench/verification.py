@@ -19,7 +19,7 @@ from workbench.design.loading import load
 from workbench.errors import DesignError, Refused
 from workbench.records import Guarantee, Region, to_json
 from workbench.regions import METHODS
-from workbench.regions.certified import dynamics_of, region_of, statement_of
+from workbench.regions.certified import dynamics_of, region_of
 from workbench.regions.checker import Certificate, Unproved, check
 from workbench.regions.request import Request
 from workbench.studies.description import describe
@@ -30,7 +30,7 @@ _NEGLIGIBLE = 1e-4  # an entry counts as at least this share of the largest besi
 _QUADRATURE = 1e-3  # how far a volume may differ
 _METHODS = {"theorem": ("theorem", "ball"), "certified": ("level-set", "search", "safe")}
 _PLANT = ("model", "states", "inputs", "outputs", "dt", "equations", "parameters", "limits", "positive")
-_LAW = ("family", "settings", "status")
+_LAW = ("family", "settings", "status", "states", "measured")
 _MATRICES = ("K", "P", "L")
 _DECIMAL = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d+e[-+]\d+)")
 
@@ -61,6 +61,7 @@ class _Claim(_Saved):
 
 
 class _Controller(_Saved):
+    constants: dict[str, float | None] = {}
     regions: dict[str, _Claim] = {}
 
 
@@ -178,8 +179,17 @@ def _same_law(saved: _Controller, derived: Mapping[str, Any] | None) -> str:
     _require(
         {key: given.get(key) == derived[key] for key in _LAW}
         | {key: _near(given.get(key), derived[key]) for key in _MATRICES}
+        | {
+            "law": _same_formula(str(given.get("law")), str(derived["law"])),
+            "constants": _same_constants(saved.constants, derived["constants"]),
+        }
     )
     return "its settings and gains follow from design.toml"
+
+
+def _same_constants(saved: Mapping[str, float | None], derived: Mapping[str, float | None]) -> bool:
+    least = _NEGLIGIBLE * max((abs(value or 0) for value in derived.values()), default=0)
+    return saved.keys() == derived.keys() and all(_near(saved[name], derived[name], least) for name in saved)
 
 
 def _holds(root: Path, design: Design, name: str, method: str, claim: _Claim) -> str:
@@ -194,6 +204,8 @@ def _holds(root: Path, design: Design, name: str, method: str, claim: _Claim) ->
         same = claim.V == proved.V
     if not same:
         raise Unproved("its V in results.json is not that of the proof")
+    if claim.statement and not all(part in claim.statement for part in str(proved.statement).split(". ")):
+        raise Unproved("its statement in results.json is not that of the proof")
     slack = dict.fromkeys(("level", "radius"), rounding)
     slack |= dict.fromkeys(("volume", "box_share", "safe_share"), _QUADRATURE)
     for key, share in slack.items():
@@ -214,8 +226,6 @@ def _certified(root: Path, method: str, claim: _Claim, request: Request) -> Regi
     if method == "safe" and certificate.safety is None:
         raise Unproved("its certificate says nothing about the limits")
     check(dynamics, certificate)
-    if claim.statement and not claim.statement.startswith(statement_of(dynamics, certificate)):
-        raise Unproved("its statement in results.json is not that of the proof")
     return region_of(dynamics, certificate, request.box)
 
 

@@ -1,3 +1,5 @@
+from itertools import count
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -14,6 +16,7 @@ def test_van_der_pol_at_degree_6():
         searched = region(request, "search")
     assert 0.99 * VAN_DER_POL_AREA < searched.volume < VAN_DER_POL_AREA
     assert any("degree 6, turn 2" in message for message in messages)
+    assert "time budget" not in searched.statement
     refute(request.loop, searched)
 
     forward = solve_ivp(
@@ -52,3 +55,10 @@ def test_without_time_it_returns_the_certificate_that_it_has():
     searched = region(request, "search")
     assert searched.level == region(request, "level-set").level
     assert "time budget" in searched.statement
+
+
+def test_it_says_when_the_budget_ends_a_degree(monkeypatch):
+    request = shipped("van-der-pol", "open-loop", degree=2, time_budget=60)
+    monkeypatch.setattr("workbench.regions.search.monotonic", count(step=10).__next__)
+    searched = region(request, "search")
+    assert searched.guarantee == "certified" and "cut the search short" in searched.statement

@@ -69,7 +69,7 @@ def region_of(dynamics: Dynamics, certificate: Certificate, box: Array, origin: 
     enclosure = (certificate.safety or certificate.attraction).enclosure
     section = enclosure.radius * np.linalg.inv(np.linalg.qr(np.linalg.inv(enclosure.axes)[:, :m])[1])
     volume, share = measure(gauge, dynamics.rest[:m], section, box, dynamics.positive)
-    remarks = [statement_of(dynamics, certificate), origin, _SECTION * (len(dynamics.rest) > m)]
+    remarks = [_claim(dynamics, certificate), origin, _SECTION * (len(dynamics.rest) > m)]
     return Region(
         "certified",
         statement=" ".join(filter(None, remarks)),
@@ -82,7 +82,7 @@ def region_of(dynamics: Dynamics, certificate: Certificate, box: Array, origin: 
     )
 
 
-def statement_of(dynamics: Dynamics, certificate: Certificate) -> str:
+def _claim(dynamics: Dynamics, certificate: Certificate) -> str:
     falls = certificate.attraction.falls
     means = "sums of squares" if falls else "a bound on the Jacobian"
     means = "interval arithmetic" if falls == "intervals" else means

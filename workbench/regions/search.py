@@ -20,6 +20,7 @@ from workbench.regions.proving.prover import prove_attraction
 from workbench.regions.request import Request
 
 _TURNS = 30  # a degree is taken up only if the budget pays for about this many solves
+_OUT_OF_TIME = "The time budget cut the search short."
 _TOO_COSTLY = "The degree asked for is too costly for this loop within the time budget."
 
 
@@ -41,13 +42,14 @@ def search(request: Request) -> Region:
         left = began + 0.8 * settings.time_budget - monotonic()
         deadline = monotonic() + left * degree**2 / sum(d * d for d in degrees if d >= degree)
         if left <= 0:
-            ending = "The time budget ended the search."
+            ending = _OUT_OF_TIME
             break
         try:
             for turn, grown in enumerate(alternate(trial.raised(degree, 0.02 * (degree > 2)), affordable), 1):
                 trial = grown
                 announce(f"search: degree {degree}, turn {turn}; certified volume so far {best.volume:.4g}")
                 if monotonic() > deadline:
+                    ending = ending or _OUT_OF_TIME
                     break
         except Unproved:
             ending = _TOO_COSTLY
