@@ -5,6 +5,7 @@ import numpy as np
 from workbench.records import ControllerRecord, Findings
 from workbench.report.abbreviations import abbreviated
 from workbench.report.charts.diagram import loop_diagram
+from workbench.report.charts.signals import at_rest
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset, typeset_constants
 from workbench.report.pens import controller_pens
@@ -43,8 +44,8 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
         blocks.append(
             Paragraph(f"The plant's formulas give {listing(borrowed)}, from these values:", "muted")
         )
-    starred = {f"{signal}_star" for signal in plant.states + plant.inputs + plant.outputs}
-    blocks += typeset_constants({key: value for key, value in record.constants.items() if key not in starred})
+    starred = {f"{signal}_star": value for signal, value in at_rest(findings).items()}
+    blocks += typeset_constants({key: v for key, v in record.constants.items() if starred.get(key) != v})
     if claim := claim_verdict(Standing(findings, name)):
         blocks.append(claim)
     margins = margin_words(record.margins, plant) if record.margins and plant.inputs else ""

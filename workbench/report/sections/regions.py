@@ -103,9 +103,13 @@ def _samples(findings: Findings) -> Table:
 def _statements(regions: list[tuple[str, str, Region]]) -> Table:
     """Each sentence once, with all the controllers of which it is said."""
     said: dict[tuple[str, str, str], list[str]] = {}
-    for name, method, region in regions:
-        for words in _sentences(region):
-            said.setdefault((method, region.guarantee, words), []).append(name)
+    numbered = [
+        (place, name, (method, region.guarantee, words))
+        for name, method, region in regions
+        for place, words in enumerate(_sentences(region))
+    ]
+    for _, name, key in sorted(numbered, key=lambda item: item[0] > 0):  # each claim before the remarks
+        said.setdefault(key, []).append(name)
     groups: dict[tuple[str, str, tuple[str, ...]], list[str]] = {}
     for (method, kind, words), names in said.items():
         groups.setdefault((method, kind, tuple(names)), []).append(words)
