@@ -162,6 +162,16 @@ def test_a_candidate_with_a_second_well_is_fenced_off_from_it():
     assert certified.gauge(np.array([[-1.0]])) > 1
 
 
+@pytest.mark.parametrize("candidate", ["cosh(x) - 1", "log(1 + x^2)"])
+def test_a_candidate_that_is_no_polynomial_and_falls_everywhere_covers_the_box(candidate):
+    assert found(free({"x": "-x"}), candidate=candidate).box_share == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_candidate_that_is_undefined_at_the_corners_of_the_box():
+    assert 1.8 < found(free({"x": "-x"}), candidate="-log(1 - x^2)").volume < 2
+
+
 def test_a_candidate_that_is_no_polynomial():
     loop = free({"a": "w", "w": "-sin(a) - w"})
     refute(loop, found(loop, candidate="2*(1 - cos(a)) + w^2/2 + (a + w)^2/2"))
@@ -172,6 +182,7 @@ def test_a_candidate_that_is_no_polynomial():
     [
         ("x1^2 + x2^2", "does not fall strictly"),
         ("1.5*(x1 - 1)^2 - x1*x2 + x2^2", "no minimum at the operating point"),
+        ("1.5*x1^2 - x1*x2 + x2^2 - 1", "negative at the operating point"),
         ("x1^2", "positive definite"),
         ("step(x1) + x2^2", "jump"),
         ("q^2", "unknown name 'q'"),

@@ -52,9 +52,18 @@ def _of_candidate(dynamics: Dynamics, text: str, request: Request) -> Region:
     except Unproved:
         if shape.quadratic:
             raise
-    shape, ceiling = candidate.fenced(shape)
-    origin = "V is the candidate, with a fence that cuts off any other part of its level set."
-    return _largest(shape, request, origin, ceiling)
+
+    def within_fence(highest: float) -> Region:
+        fenced, ceiling = candidate.fenced(shape, highest)
+        origin = "V is the candidate, with a fence that cuts off any other part of its level set."
+        return _largest(fenced, request, origin, ceiling)
+
+    try:
+        return within_fence(np.inf)
+    except Unproved:
+        if not np.isfinite(covering := _covering_level(shape, request.box)):
+            raise
+    return within_fence(1.02 * covering)  # where V falls everywhere, the first fence is out of reach
 
 
 def _largest(shape: Shape, request: Request, origin: str, ceiling: float = np.inf) -> Region:
@@ -80,7 +89,7 @@ def _covering_level(shape: Shape, box: Array) -> float:
     )
     corners = np.tile(shape.dynamics.rest[:, None], len(sides))
     corners[:m] = np.take_along_axis(box, sides.T, 1)
-    return float(np.nanmax(values(shape.dynamics, [shape.V.value], corners)))
+    return float(np.fmax.reduce(values(shape.dynamics, [shape.V.value], corners)[0]))
 
 
 def starting_point(request: Request) -> Region:

@@ -28,6 +28,11 @@ def typed(dynamics: Dynamics, text: str) -> Shape:
         raise Unproved(
             "the candidate has no minimum at the operating point; write it in deviations from there"
         )
+    rise = np.linalg.norm(np.linalg.inv(shape.axes) * dynamics.scale) ** 2  # over one scale of the states
+    if values(dynamics, [shape.V.value], dynamics.rest)[0] < -1e-9 * rise:
+        raise Unproved(
+            "the candidate is negative at the operating point; add a constant so that it is 0 there"
+        )
     if not shape.falls_at_rest:
         raise Unproved(
             "the candidate does not fall strictly next to the operating point; try another, or none"
@@ -35,11 +40,11 @@ def typed(dynamics: Dynamics, text: str) -> Shape:
     return shape
 
 
-def fenced(shape: Shape) -> tuple[Shape, float]:
+def fenced(shape: Shape, ceiling: float) -> tuple[Shape, float]:
     """max(V, a steep quadratic fence), for a V whose level sets are unbounded, in parts, or not polynomial.
 
     The fence stands just outside the part around the operating point, so on that part this is still V,
-    up to the level that comes with it.
+    up to the level that comes with it, which is under `ceiling`.
     """
     V, rays = shape.V, directions(shape.n, 200 * shape.n)
     radii = resolution(shape) * np.exp2(np.arange(0, 64, 1 / 4))[:, None]
@@ -54,7 +59,7 @@ def fenced(shape: Shape) -> tuple[Shape, float]:
 
         return last_inside(inside, radii)
 
-    level = 0.995 * np.nanmin(shape.along([V.value], rays, edge(np.inf)[None]))
+    level = 0.995 * np.nanmin(shape.along([V.value], rays, edge(ceiling)[None]))
     for _ in range(40):
         axes = 1.04 * around(shape.axes @ (rays * edge(level)))
         if np.isfinite(values(V.dynamics, [V.value], V.dynamics.rest[:, None] + 1.02 * axes @ rays)).all():
