@@ -1,4 +1,4 @@
-"""The loops that are timed. For the peers, each is typed here by hand, apart from the workbench's equations."""
+"""The loops that are timed. For the peers, each is typed here, apart from the workbench's equations."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ def _command(loop: wb.Loop, x: Any) -> Any:
 
 
 def stages(count: int) -> Case:
-    """The flagship's saturated LQR. With more stages, each of the five is split, and ages that much faster."""
+    """The flagship's saturated LQR. For more stages, each of the five is split, and ages faster."""
     plant, split = wb.load(DESIGNS / "stage-structured.toml").plant, count // 5
     table = {
         name: np.repeat(row, split) if np.ndim(row) else row * split for name, row in plant.parameters.items()

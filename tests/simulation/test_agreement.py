@@ -33,8 +33,9 @@ def test_every_law_in_every_scenario(name):
             assert (np.abs(batch.trajectory[0, :, :size] - states) / design.point.scale).max() < TOLERANCE
             assert (quick.settling_time or 0) == pytest.approx(run.settling_time or 0, rel=2e-3)
             assert (quick.total_catch or 0) == pytest.approx(run.total_catch or 0, rel=2e-4)
-            near = 1e-2 if loop.discontinuous else 2e-3
-            assert quick.minimum == pytest.approx(run.minimum, rel=near, abs=near)
-            assert quick.maximum == pytest.approx(run.maximum, rel=near, abs=near)
-            if not loop.discontinuous:  # at rest on a switching surface, rounding decides the input
+            # At rest on a switching surface, rounding decides the input.
+            for signal in set(design.plant.signals) - set(design.plant.inputs * loop.discontinuous):
+                assert quick.minimum[signal] == pytest.approx(run.minimum[signal], rel=2e-3, abs=2e-3)
+                assert quick.maximum[signal] == pytest.approx(run.maximum[signal], rel=2e-3, abs=2e-3)
+            if not loop.discontinuous:
                 assert quick.time_saturated == pytest.approx(run.time_saturated, abs=2e-3 * scenario.duration)

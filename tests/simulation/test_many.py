@@ -60,7 +60,7 @@ def test_the_cap_on_steps_fails_a_run():
 def test_gains_and_parameters_differ_by_run_without_compiling_again():
     plant, point = typed({"x": "a * x + u"}, inputs=["u"], parameters={"a": 1})
     loop, gains, rates = closed("lqr", plant, point), np.array([2.0, 3, 4]), np.array([0.5, -1, 1])
-    loop.simulate_many([[1]], 1)
+    loop.simulate_many([[1]] * 2, 1, parameters={"a": [0, 1]})
     compiled = len(kernel._loaded)
     batch = closed("lqr", plant, point, Q=9).simulate_many(
         [[1]] * 3, 1, gains={"K": gains}, parameters={"a": rates}

@@ -23,7 +23,7 @@ from workbench.controllers.sketch import Names
 from workbench.loop.interconnection import interconnect
 from workbench.plants.plant import Plant
 from workbench.simulation.dynamics import Dynamics
-from workbench.symbolic import Definitions, Program, Step, clip
+from workbench.symbolic import Definitions, StagedProgram, Step, clip
 
 
 class Wiring:
@@ -119,7 +119,9 @@ class Wiring:
             **{f"signal.{name}": [symbol] for name, symbol in self.incoming.items()},
         }
         return Dynamics(
-            program=Program([*self.states, *self.constants], [*update, *plant.u, *plant.y], definitions),
+            program=StagedProgram(
+                self.states, list(self.constants), [*update, *plant.u, *plant.y], definitions
+            ),
             constants=np.array(list(self.constants.values()), float),
             slots={
                 name: np.array([place[s] for s in group])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.arrays import Array
-from workbench.symbolic import LAYER, Program
+from workbench.symbolic import LAYER, StagedProgram
 
 BAND = 0.02  # a run has settled once every state stays this near the point, relative to its scale
 ESCAPE = 1e6  # a run has diverged once its deviation is this many times its first, or the scale
@@ -14,7 +14,7 @@ ESCAPE = 1e6  # a run has diverged once its deviation is this many times its fir
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    program: Program  # (states, constants) -> the update of each state, the applied inputs, the outputs
+    program: StagedProgram  # (states, constants) -> the update of each state, the applied inputs, the outputs
     constants: Array
     slots: Mapping[str, Array]  # "plant.<parameter>", "gain.<name>", "signal.<name>" -> places in `constants`
     dt: float

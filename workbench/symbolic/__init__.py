@@ -1,8 +1,9 @@
 """Expressions: reading them safely, writing them back, and turning them into functions."""
 
+from workbench.symbolic.lowering import Definitions
 from workbench.symbolic.nodes import LAYER, Choose, Constant, Magnitude, Maximum, Minimum, Step, clip
 from workbench.symbolic.parser import check_name, parse
-from workbench.symbolic.program import Definitions, Program, inline
+from workbench.symbolic.program import Program, StagedProgram, inline
 from workbench.symbolic.text import to_text
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Maximum",
     "Minimum",
     "Program",
+    "StagedProgram",
     "Step",
     "check_name",
     "clip",

@@ -1,15 +1,17 @@
 """The continuous-time kernel: a controlled step size for each lane, with figures gathered on the way."""
 
 import math
+from collections.abc import Sequence
 
 from workbench.simulation.compiled.frame import Frame
 from workbench.simulation.compiled.functions import rough_exp2, rough_log2
-from workbench.simulation.compiled.lanes import Lanes
+from workbench.simulation.compiled.lanes import Lanes, Memory
 from workbench.simulation.compiled.stepper import Stepper
 from workbench.simulation.dynamics import BAND
 from workbench.simulation.outcome import Code
 
 SAFETY, SHRINK, GROW = 0.9, 0.2, 8.0
+YIELD = 0.1  # how much of the error's advice is taken where the estimate of stability says otherwise
 MEMORY = 0.04  # the weight of the previous error, which stops steps from ringing at the stability boundary
 
 
@@ -17,27 +19,24 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
     for _ in frame.blocks():
         stepper = method(frame)
         _begin(frame, stepper)
-        deviation = frame.reserve(1)
+        deviation, weights = frame.reserve(1), frame.reserve(frame.layout.states)
         deviation[0] = frame.deviation(stepper.x)
         for _ in frame.loop(0, frame.attempts, frame.running):
             running, left = frame.running(), frame["end"] - frame["time"]
             last = frame["step"] >= left
             h = frame.where(last, left, frame["step"])
             stepper.attempt(h)
-            error = _squared_error(frame, stepper, h)
+            error = _squared_error(frame, stepper, h, weights)
+            strain = frame.least(1e3, frame.most(1e-3, stepper.strain(h, weights)))
             accepted = running & (error <= 1.0)
             frame["steps"] += frame.where(running, 1, 0)
-            frame["hard_steps"] += frame.where(accepted, stepper.held_back(h), frame.where(running, 1, 0))
-            _choose_step(frame, stepper, h, error, accepted, last)
+            frame["hard_steps"] += frame.where(running & (~accepted | (strain > 0.5)), 1, 0)
+            _choose_step(frame, stepper, h, error, strain, accepted, last)
 
             time = frame.where(last, frame["end"], frame["time"] + h)
             before, after = deviation[0], frame.deviation(stepper.state)
-            entry = time - h * (BAND - after) / (before - after)
-            outside = frame.where(
-                after > BAND, time, frame.where(before > BAND, entry, frame["last_outside"])
-            )
-            frame["last_outside"] = frame.where(accepted, outside, frame["last_outside"])
-            _gather(frame, stepper, h, accepted)
+            halfway = frame.deviation(_gather(frame, stepper, h, accepted))
+            _note_outside(frame, time, h, (before, halfway, after), accepted)
 
             frame["time"], deviation[0] = (
                 frame.where(accepted, time, frame["time"]),
@@ -65,32 +64,35 @@ def _begin(frame: Frame, stepper: Stepper) -> None:
     frame.stop(frame["time"] >= frame["end"], Code.FINISHED)
 
 
-def _squared_error(frame: Frame, stepper: Stepper, h: Lanes) -> Lanes:
+def _squared_error(frame: Frame, stepper: Stepper, h: Lanes, weights: Memory) -> Lanes:
     """The mean square, in units of the tolerance; NaN where a state or a signal is undefined."""
     layout, total = frame.layout, frame.accumulator()
     for i in frame.each(layout.states):
         size = frame.most(abs(stepper.x[i]), abs(stepper.state[i]))
-        share = stepper.error(h, i) / (frame.row("atol")[i] + frame["rtol"] * size)
+        weights[i] = 1.0 / (frame.row("atol")[i] + frame["rtol"] * size)
+        share = stepper.error(h, i) * weights[i]
         total[0] += share * share
     defined = frame.finite(stepper.result.at(layout.states), layout.results - layout.states)
     return frame.where(defined, total[0] * (1 / layout.states), math.nan)
 
 
 def _choose_step(
-    frame: Frame, stepper: Stepper, h: Lanes, error: Lanes, accepted: Lanes, last: Lanes
+    frame: Frame, stepper: Stepper, h: Lanes, error: Lanes, strain: Lanes, accepted: Lanes, last: Lanes
 ) -> None:
     """A proportional-integral controller on the logarithm of the error."""
     size = 0.5 * rough_log2(frame.most(frame.least(1e20, error), 1e-20))
     change = math.log2(SAFETY) - (1 / stepper.error_order - 0.75 * MEMORY) * size
     change += frame.where(accepted, MEMORY * frame["last_error"], 0)
+    # Keep within stability. The estimate may be far off, so it yields once the error is small.
+    change = frame.least(change, frame.most(-1.0 * rough_log2(strain), YIELD * (change - 2.0)))
     step = h * frame.least(frame.most(rough_exp2(change), SHRINK), GROW)
     step = frame.where(accepted & last, frame.most(step, frame["step"]), step)  # a cut-off step says little
     frame["step"] = frame.where(frame.running(), step, frame["step"])
     frame["last_error"] = frame.where(accepted, frame.most(size, -13.0), frame["last_error"])
 
 
-def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> None:
-    """Extremes at the middle and the end of the step, and integrals by Simpson's rule."""
+def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> Memory:
+    """Extremes at the middle and the end of the step, and Simpson's integrals. Returns the middle state."""
     layout = frame.layout
     state, middle = frame.reserve(layout.states), frame.reserve(layout.results)
     for i in frame.each(layout.states):
@@ -110,3 +112,14 @@ def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> None:
         rate[i] = frame.where(
             accepted, frame.most(rate[i], 2.0 * frame.most(abs(b - a), abs(c - b)) / h), rate[i]
         )
+    return state
+
+
+def _note_outside(frame: Frame, end: Lanes, h: Lanes, deviations: Sequence[Lanes], accepted: Lanes) -> None:
+    """The last time outside the band, between the deviations at the step's start, middle and end."""
+    before, halfway, after = deviations
+    late = halfway > BAND
+    outside, inside = frame.where(late, halfway, before), frame.where(late, after, halfway)
+    entry = end - 0.5 * h * (frame.where(late, 0, 1) + (BAND - inside) / (outside - inside))
+    time = frame.where(after > BAND, end, frame.where(outside > BAND, entry, frame["last_outside"]))
+    frame["last_outside"] = frame.where(accepted, time, frame["last_outside"])

@@ -16,27 +16,30 @@ from workbench.simulation.compiled.lanes import (
     Lanes,
     Memory,
     Operand,
+    Scalars,
 )
-from workbench.simulation.compiled.layout import Layout
+from workbench.simulation.compiled.layout import Layout, length
 from workbench.simulation.outcome import Code as Status
-from workbench.symbolic import Program, dual
+from workbench.symbolic import StagedProgram, dual
 
 INLINED = 250  # lines of program; a longer one is called, so that it is compiled once and not for each stage
 
 
 class Frame(Code):
-    """The function `advance(table, columns, scratch, attempts)`, which moves each run towards its `end`."""
+    """`advance(table, columns, common, scratch, attempts)` moves each run towards `end`."""
 
-    def __init__(self, program: Program, layout: Layout) -> None:
-        super().__init__(ir.Module(), "advance", ir.VoidType(), [POINTER, INDEX, POINTER, INDEX])
-        self.program, self.layout = program, layout
-        table, columns, scratch, attempts = self.function.args
+    def __init__(self, program: StagedProgram, layout: Layout) -> None:
+        super().__init__(ir.Module(), "advance", ir.VoidType(), [POINTER, INDEX, POINTER, POINTER, INDEX])
+        self.prelude, self.program, self.layout = program.prelude, program.body, layout
+        table, columns, common, scratch, attempts = self.function.args
         scratch.add_attribute("noalias")
         self.table, self.scratch = Memory(self, table), Memory(self, scratch)
         self.columns, self.attempts = Index(self, columns), Index(self, attempts)
-        self.used = layout.height
+        self.common, self.used = Scalars(self, common), length(layout.rows)
 
     def row(self, name: str) -> Memory:
+        if name in self.layout.common:
+            return self.common.at(self.layout.common[name].start)
         return self.scratch.at(self.layout.rows[name].start)
 
     def __getitem__(self, name: str) -> Lanes:
@@ -51,13 +54,28 @@ class Frame(Code):
 
     def blocks(self) -> Iterator[None]:
         """A loop over blocks of WIDTH runs, each copied to the scratch memory and back."""
+        if self.layout.alike:
+            self._prepare()
         for block in self.loop(0, Index(self, self.builder.sdiv(self.columns.value, INDEX(WIDTH)))):
-            for row in self.loop(0, self.layout.height):
+            for row in self.loop(0, length(self.layout.rows)):
                 self.scratch[row] = self.table.at(row * self.columns + block * WIDTH, DOUBLE)[0]
+            if not self.layout.alike:
+                self._prepare()
             yield
             for row in self.loop(0, self.layout.written):
                 self.table.at(row * self.columns + block * WIDTH, DOUBLE)[0] = self.scratch[row]
         self.builder.ret_void()
+
+    def _prepare(self) -> None:
+        constants = [self.row("constant")[i] for i in range(self.layout.constants)]
+        values = self.prelude.bind(functions.operations(self))(constants)
+        self.coefficient_count = len(values)
+        self.coefficients = self._constants(self.reserve(len(values)).pointer, self)
+        for i, value in enumerate(values):
+            self.coefficients[i] = value
+
+    def _constants(self, pointer: ir.Value, code: Code) -> Memory:
+        return (Scalars if self.layout.alike else Memory)(code, pointer)
 
     def running(self) -> Lanes:
         return self["code"].equals(int(Status.RUNNING))
@@ -76,7 +94,7 @@ class Frame(Code):
         self._call(self._slope, state_and_direction, slope)
 
     def _call(self, function: ir.Function, argument: Memory, result: Memory) -> None:
-        self.builder.call(function, [argument.pointer, self.row("constant").pointer, result.pointer])
+        self.builder.call(function, [argument.pointer, self.coefficients.pointer, result.pointer])
 
     @cached_property
     def _whole(self) -> ir.Function:
@@ -96,7 +114,8 @@ class Frame(Code):
         code.function.attributes.add(
             "alwaysinline" if self.program.source.count("\n") < INLINED else "noinline"
         )
-        argument, constants, result = (Memory(code, pointer) for pointer in code.function.args)
+        first, second, third = code.function.args
+        argument, constants, result = Memory(code, first), self._constants(second, code), Memory(code, third)
         states: list[Operand] = [argument[i] for i in range(count)]
         operations = functions.operations(code)
         if differentiated:
@@ -104,7 +123,7 @@ class Frame(Code):
             operations = dual.operations(
                 operations, lambda slope, move: code.where(code.lanes(move).equals(0), 0, slope * move)
             )
-        values = self.program.bind(operations)(states + [constants[i] for i in range(self.layout.constants)])
+        values = self.program.bind(operations)(states + [constants[i] for i in range(self.coefficient_count)])
         for i in wanted:
             result[i] = dual.parts(values[i])[differentiated]
         code.builder.ret_void()

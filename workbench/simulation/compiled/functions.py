@@ -7,7 +7,7 @@ from functools import partial
 from llvmlite import ir
 
 from workbench.simulation.compiled.lanes import DOUBLE, INDEX, VECTOR, WIDTH, Code, Lanes, Operand
-from workbench.symbolic.program import ELEMENTARY
+from workbench.symbolic.lowering import ELEMENTARY
 
 INTEGERS = ir.VectorType(INDEX, WIDTH)
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+from ctypes import c_int64, c_void_p
 from typing import Literal
 
 import llvmlite
@@ -12,20 +13,20 @@ from workbench import cache
 from workbench.arrays import Array
 from workbench.simulation.compiled.continuous import write_continuous
 from workbench.simulation.compiled.discrete import write_discrete
-from workbench.simulation.compiled.dormand_prince import DormandPrince
 from workbench.simulation.compiled.frame import Frame
 from workbench.simulation.compiled.lanes import WIDTH
 from workbench.simulation.compiled.layout import Layout
 from workbench.simulation.compiled.rosenbrock import Rosenbrock
-from workbench.symbolic import Program
+from workbench.simulation.compiled.runge_kutta import RungeKutta
+from workbench.symbolic import StagedProgram
 
 Kind = Literal["explicit", "stiff", "discrete"]
-_Signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+_Signature = ctypes.CFUNCTYPE(None, c_void_p, c_int64, c_void_p, c_void_p, c_int64)
 _lock = threading.Lock()
 _loaded: dict[tuple[str, Layout, Kind], "Kernel"] = {}
 
 
-def kernel(program: Program, layout: Layout, kind: Kind) -> "Kernel":
+def kernel(program: StagedProgram, layout: Layout, kind: Kind) -> "Kernel":
     with _lock:
         key = (program.source, layout, kind)
         if key not in _loaded:
@@ -34,7 +35,7 @@ def kernel(program: Program, layout: Layout, kind: Kind) -> "Kernel":
 
 
 class Kernel:
-    def __init__(self, program: Program, layout: Layout, kind: Kind) -> None:
+    def __init__(self, program: StagedProgram, layout: Layout, kind: Kind) -> None:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         processor = {
@@ -44,21 +45,21 @@ class Kernel:
         machine = binding.Target.from_default_triple().create_target_machine(**processor, opt=2, jit=True)
         versions = (llvmlite.__version__, cache.code_version("simulation"), cache.code_version("symbolic"))
         entry = cache.Entry("kernels", program.source, layout, kind, processor, machine.triple, versions)
-        self.workspace = layout.workspace(kind == "stiff")
-        if (machine_code := entry.read()) is None:
-            machine_code = self._compile(Frame(program, layout), kind, machine)
-            entry.write(machine_code)
+        if (compiled := entry.read()) is None:
+            compiled = self._compile(Frame(program, layout), kind, machine)
+            entry.write(compiled)
+        self.workspace, machine_code = int.from_bytes(compiled[:8]), compiled[8:]
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
         self._engine.add_object_file(binding.ObjectFileRef.from_data(machine_code))
         self._engine.finalize_object()
         self._advance = _Signature(self._engine.get_function_address("advance"))
 
     def _compile(self, frame: Frame, kind: Kind, machine: binding.TargetMachine) -> bytes:
+        """The number of scratch vectors in 8 bytes, and then the machine code."""
         if kind == "discrete":
             write_discrete(frame)
         else:
-            write_continuous(frame, Rosenbrock if kind == "stiff" else DormandPrince)
-        assert frame.used <= self.workspace
+            write_continuous(frame, Rosenbrock if kind == "stiff" else RungeKutta)
         module = binding.parse_assembly(str(frame.module))
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
@@ -66,11 +67,11 @@ class Kernel:
         options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
         passes = binding.create_pass_builder(machine, options)
         passes.getModulePassManager().run(module, passes)
-        return bytes(machine.emit_object(module))
+        return frame.used.to_bytes(8) + bytes(machine.emit_object(module))
 
-    def __call__(self, table: Array, attempts: int) -> None:
+    def __call__(self, table: Array, common: Array, attempts: int) -> None:
         """Advance each running column by at most `attempts` steps. Other threads run meanwhile."""
         assert table.flags.c_contiguous and table.shape[1] % WIDTH == 0
         scratch = np.empty((self.workspace + 1) * WIDTH)
         aligned = -(-scratch.ctypes.data // 64) * 64
-        self._advance(table.ctypes.data, table.shape[1], aligned, attempts)
+        self._advance(table.ctypes.data, table.shape[1], common.ctypes.data, aligned, attempts)

@@ -73,7 +73,7 @@ class Memory:
         self.code, self.pointer = code, pointer
 
     def at(self, offset: Index | int, unit: ir.Type = VECTOR) -> "Memory":
-        return Memory(
+        return type(self)(
             self.code, self.code.builder.gep(self.pointer, [index(offset)], inbounds=True, source_etype=unit)
         )
 
@@ -82,6 +82,23 @@ class Memory:
 
     def __setitem__(self, offset: Index | int, value: Operand) -> None:
         self.code.builder.store(self.code.vector(value), self.at(offset).pointer, align=8)
+
+
+class Scalars(Memory):
+    """Consecutive doubles, each of which is the same in every lane."""
+
+    def at(self, offset: Index | int, unit: ir.Type = DOUBLE) -> Memory:
+        return super().at(offset, unit)
+
+    def __getitem__(self, offset: Index | int) -> Lanes:
+        builder, zeros = self.code.builder, self.code.vector(0)
+        first = builder.insert_element(zeros, builder.load(self.at(offset).pointer, typ=DOUBLE), INDEX(0))
+        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+        return Lanes(self.code, builder.shuffle_vector(first, zeros, everywhere))
+
+    def __setitem__(self, offset: Index | int, value: Operand) -> None:
+        builder = self.code.builder
+        builder.store(builder.extract_element(self.code.vector(value), INDEX(0)), self.at(offset).pointer)
 
 
 class Code:

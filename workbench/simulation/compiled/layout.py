@@ -1,7 +1,8 @@
-"""The table that Python and the machine code share: a column for each run, and these rows."""
+"""What Python and the machine code share: a table with a column for each run, and the common values."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 from workbench.simulation.dynamics import Dynamics
 
@@ -14,9 +15,10 @@ class Layout:
     signals: int
     constants: int
     catch: int | None
+    alike: bool  # every run has the same constants
 
     @classmethod
-    def of(cls, dynamics: Dynamics) -> "Layout":
+    def of(cls, dynamics: Dynamics, alike: bool) -> "Layout":
         return cls(
             len(dynamics.rest),
             dynamics.size,
@@ -24,6 +26,7 @@ class Layout:
             len(dynamics.signals),
             len(dynamics.constants),
             dynamics.catch,
+            alike,
         )
 
     @property
@@ -42,29 +45,27 @@ class Layout:
             **dict.fromkeys(("code", "time", "step", "steps", "hard_steps", "last_error"), 1),
             **dict.fromkeys(("last_outside", "catch", "saturated"), 1),
         }
-        read = {
-            "constant": self.constants,
-            "atol": self.states,
-            "rest": self.size,
-            "per_scale": self.size,
-            "lower": self.inputs,
-            "upper": self.inputs,
-            **dict.fromkeys(("end", "rtol", "escape"), 1),
-        }
-        rows, start = {}, 0
-        for name, count in (written | read).items():
-            rows[name], start = slice(start, start + count), start + count
-        return rows
+        constants = {} if self.alike else {"constant": self.constants}
+        return _places(written | {"escape": 1, "atol": self.states} | constants)
+
+    @cached_property
+    def common(self) -> dict[str, slice]:
+        """The places of the values that every run shares."""
+        scales = dict.fromkeys(("rest", "per_scale"), self.size) | dict.fromkeys(
+            ("lower", "upper"), self.inputs
+        )
+        return _places(scales | {"end": 1, "rtol": 1} | ({"constant": self.constants} if self.alike else {}))
 
     @property
     def written(self) -> int:
         """The rows before this one are changed by the kernel."""
-        return self.rows["constant"].start
+        return self.rows["escape"].start
 
-    @property
-    def height(self) -> int:
-        return self.rows["escape"].stop
 
-    def workspace(self, stiff: bool) -> int:
-        """Vectors of scratch memory: the table's rows, the stages, and the stiff stepper's matrices."""
-        return self.height + 16 * self.results + 16 + stiff * 2 * self.states**2
+def length(places: dict[str, slice]) -> int:
+    return max(place.stop for place in places.values())
+
+
+def _places(counts: dict[str, int]) -> dict[str, slice]:
+    stops = zip(counts.items(), accumulate(counts.values()), strict=True)
+    return {name: slice(stop - count, stop) for (name, count), stop in stops}

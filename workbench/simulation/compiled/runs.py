@@ -9,7 +9,7 @@ from workbench.arrays import Array
 from workbench.simulation.batch import Batch
 from workbench.simulation.compiled.kernel import Kind, kernel
 from workbench.simulation.compiled.lanes import WIDTH
-from workbench.simulation.compiled.layout import Layout
+from workbench.simulation.compiled.layout import Layout, length
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.outcome import Code, Tally, judge, marks
 from workbench.simulation.schedule import Segment
@@ -22,7 +22,9 @@ def run_compiled(
     dynamics: Dynamics, starts: Array, segments: Sequence[Segment], rtol: float, times: Array, max_steps: int
 ) -> Batch:
     """`starts` is (states, runs). Memory grows with the `times` asked for, and not with the steps taken."""
-    runs, edges, size = _Runs(dynamics, starts, rtol, max_steps), marks(segments, dynamics.dt), dynamics.size
+    alike = all(value.shape[1] == 1 for segment in segments for value in segment.values.values())
+    runs = _Runs(dynamics, Layout.of(dynamics, alike), starts, rtol, max_steps)
+    edges, size = marks(segments, dynamics.dt), dynamics.size
     count, end = starts.shape[1], segments[-1].end
     trajectory = np.empty((len(dynamics.signals), len(times), count))
     windows = np.empty((2, 3, size, count))
@@ -59,10 +61,12 @@ def run_compiled(
 
 
 class _Runs:
-    def __init__(self, dynamics: Dynamics, starts: Array, rtol: float, max_steps: int) -> None:
-        self.dynamics, self.layout, self.max_steps = dynamics, Layout.of(dynamics), max_steps
+    def __init__(
+        self, dynamics: Dynamics, layout: Layout, starts: Array, rtol: float, max_steps: int
+    ) -> None:
+        self.dynamics, self.layout, self.max_steps = dynamics, layout, max_steps
         self.count, size = starts.shape[1], dynamics.size
-        self.table = self.padded(self.count)
+        self.table, self.common = self.padded(self.count), np.zeros((length(layout.common), 1))
         self.stiff = np.zeros(self.count, bool)
         self.rtol, self["atol"][:] = dynamics.tolerances(starts, rtol)
         self["state"][:], self["result"][:] = starts, math.nan
@@ -74,11 +78,13 @@ class _Runs:
         self["code"][0, ~np.isfinite(starts).all(axis=0)] = Code.UNDEFINED
 
     def __getitem__(self, name: str) -> Array:
+        if name in self.layout.common:
+            return self.common[self.layout.common[name]]
         return self.table[self.layout.rows[name], : self.count]
 
     def padded(self, count: int) -> Array:
         """A table of whole blocks. The spare columns are 0, which marks them as finished."""
-        return np.zeros((self.layout.height, -(-count // WIDTH) * WIDTH))
+        return np.zeros((length(self.layout.rows), -(-count // WIDTH) * WIDTH))
 
     def signals(self) -> Array:
         return np.vstack([self["state"][: self.layout.size], self["result"][self.layout.states :]])
@@ -104,9 +110,9 @@ class _Runs:
             return
         advance, attempts = kernel(self.dynamics.program, self.layout, kind), min(attempts, self.max_steps)
         if count > self.count / 2 and count == (self["code"] == Code.RUNNING).sum():
-            advance(self.table, attempts)
+            advance(self.table, self.common, attempts)
             return
         columns, packed = np.flatnonzero(chosen), self.padded(count)
         packed[:, :count] = self.table[:, columns]
-        advance(packed, attempts)
+        advance(packed, self.common, attempts)
         self.table[: self.layout.written, columns] = packed[: self.layout.written, :count]

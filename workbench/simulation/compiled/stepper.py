@@ -30,8 +30,8 @@ class Stepper(ABC):
         """How far state i lies from the chord in the middle of the step."""
         return 0.0
 
-    def held_back(self, h: Lanes) -> Operand:
-        """1 where stability, and not accuracy, limits the step; else 0."""
+    def strain(self, h: Lanes, weights: Memory) -> Operand:
+        """The step over the longest that is stable, estimated in the norm with these weights."""
         return 0.0
 
 
