@@ -1,4 +1,5 @@
 import os
+import sys
 import tempfile
 from functools import cache
 
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import workbench as wb
 from tests.cases import shipped
+from workbench import cli
 
 settings.register_profile(
     "seeded",
@@ -25,6 +27,21 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         config.add_cleanup(folder.cleanup)
         os.environ["WORKBENCH_CACHE"] = folder.name
+
+
+@pytest.fixture
+def workbench(monkeypatch, capsys, tmp_path):
+    """Runs a command in an empty folder, and returns its exit status and what it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["workbench", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ import sys
 import pytest
 
 from tests.cases import DESIGNS, ROOT
-from workbench import cli
 from workbench.controllers.controller import FAMILIES
 
 SMALL = """
@@ -28,21 +27,6 @@ methods = ["level-set"]
 [requirements]
 fast = { metric = "slowest_pole", max = -1 }
 """
-
-
-@pytest.fixture
-def workbench(monkeypatch, capsys, tmp_path):
-    """Runs a command in an empty folder, and returns its exit status and what it printed."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("signal.signal", lambda *_: None)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["workbench", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code, "".join(capsys.readouterr())
-
-    return run
 
 
 def test_run_then_verify(workbench, tmp_path):
