@@ -27,6 +27,7 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         config.add_cleanup(folder.cleanup)
         os.environ["WORKBENCH_CACHE"] = folder.name
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each core has a test process
 
 
 @pytest.fixture

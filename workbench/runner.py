@@ -1,5 +1,7 @@
 """Run a design: everything that its report shows."""
 
+from threadpoolctl import threadpool_limits
+
 from workbench.design.design import Design
 from workbench.errors import DesignError
 from workbench.loop import Loop
@@ -31,7 +33,8 @@ def run(design: Design, *, scheduler: str | None = None) -> Results:
     """
     if not isinstance(design, Design):
         raise DesignError("give a Design, such as the one that `load(path)` returns")
-    with connect(scheduler, design.text) as workers:
+    # The matrices are small, and BLAS threads would only spin in the way of the simulator's.
+    with threadpool_limits(1), connect(scheduler, design.text) as workers:
         findings = _findings(design, workers)
     workers.forget()
     return Results(findings, design.source)

@@ -60,10 +60,7 @@ class _Channel:
 
     def response(self, frequency: Array) -> Array:
         points = np.exp(1j * frequency * self.dt) if self.dt else 1j * frequency
-        identity = np.eye(len(self.b))
-        return np.array(
-            [self.c @ np.linalg.solve(s * identity - self.closed, self.b) for s in points], complex
-        )
+        return np.linalg.solve(points[:, None, None] * np.eye(len(self.b)) - self.closed, self.b) @ self.c
 
     def open_loop(self, frequency: Array) -> Array:
         T = self.response(frequency)

@@ -52,7 +52,7 @@ def expression(
     ],
     parameters: Annotated[dict[str, Number] | None, about("the law's own constants")] = None,
 ) -> Controller:
-    """A feedback law that you type."""
+    """A feedback law typed in the design."""
     if not isinstance(law, dict) and len(plant.inputs) != 1:
         raise DesignError(
             f"the plant has {len(plant.inputs)} inputs; give a table of input = expression", "law"

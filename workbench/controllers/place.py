@@ -26,7 +26,7 @@ def place(
     *,
     poles: Annotated[list[Pole], about("one for each state: a number, or [re, im] and its conjugate")],
 ) -> Controller:
-    """Linear feedback that puts the poles of the linearization where you ask."""
+    """Linear feedback that puts the poles of the linearization at chosen places."""
     wanted = np.array([complex(*pole) if isinstance(pole, tuple) else complex(pole) for pole in poles])
     if len(wanted) != len(plant.states):
         raise DesignError(f"give {len(plant.states)} poles, one for each state; not {len(wanted)}", "poles")

@@ -32,7 +32,7 @@ class TypedSettings(Settings):
 
 
 class Typed(Plant):
-    """Your own equations, in continuous or discrete time."""
+    """Equations typed in the design, in continuous or discrete time."""
 
     model = "equations"
 
