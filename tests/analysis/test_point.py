@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import workbench as wb
-from tests.cases import stage, typed
+from tests.cases import shipped, stage, typed
 
 
 def logistic(**options):
@@ -56,3 +56,25 @@ def test_the_linearization_is_exact_at_an_input_limit():
     plant, point = stage(20)
     B = wb.Design(plant, point, {"none": {"family": "constant"}}).linearization.B[:, 0]
     assert_allclose(B, -np.array([0, 0, 0, 0.1, 0.15]) * point.state, rtol=1e-14)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("guess", [0.3, 1.4, 1.5, -1.5])
+def test_the_search_does_not_jump_over_the_nearest_root(guess):
+    plant = wb.plants.equations({"x": "y", "y": "-sin(x) - y"})
+    assert not wb.operating_point(plant, guess=[guess, 0.02]).state.any()
+
+
+def test_maximize_looks_past_the_first_peak():
+    plant = wb.plants.equations({"x": "u - x"}, inputs=["u"], outputs={"y": "x * sin(x)"}).with_limits(
+        u=(0, 10)
+    )
+    point = wb.operating_point(plant, maximize="y", guess={"x": 1, "u": 1})
+    assert point.input[0] == pytest.approx(7.978666, rel=1e-5)  # tan u = -u
+
+
+@pytest.mark.parametrize("form", ["aggregated", "full"])
+def test_a_fleet_has_no_operating_point_by_target(form):
+    plant = wb.plants.two_zone(**shipped("two-zone").plant.arguments | {"form": form})
+    with pytest.raises(wb.DesignError, match="alpha does not move"):
+        wb.operating_point(plant, maximize="Y")

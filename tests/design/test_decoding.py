@@ -35,6 +35,8 @@ def test_line_endings_become_newlines(read, ending):
     [
         (b"\xef\xbb\xbfa = 1\nb = '\xe9'", "design.toml, line 2: this is not utf-8"),
         (b"a = 1\n\n\x81", "line 3: this is not windows-1252"),
+        ("a = 1\nb = 'Камбала'".encode("cp1251"), "line 2: this is in another encoding"),
+        ("a = 'é'\n".encode() + b"b = '\xe9'", "line 1: this is in another encoding, or in two"),
         (TEXT.encode("utf-16")[:-1], "this is not utf-16"),
         (b"a binary file with one \0 in it", "not a text file"),
         (b"x" * 1001, "larger than the limit of 1,000 bytes"),

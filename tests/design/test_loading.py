@@ -86,10 +86,11 @@ def test_every_fault_is_reported_at_once_in_the_order_of_the_file(load_text):
         (edited("aging = 0.8", "aging = 0,8"), r"design.toml:8: this is not valid TOML.*decimal point"),
         (edited("R = 1", "R = 1\nR = 2"), "given twice"),
         (edited('"lqr"', "“lqr”"), "straight quotes"),
+        (edited("R = 1", "R\xa0= 1"), "no-break space"),
         ("a = " + "[" * 5000 + "]" * 5000, "nested deeper"),
         (FLAGSHIP + "#" * 2_000_000, "limit"),
     ],
-    ids=["empty", "comma", "twice", "quotes", "nesting", "size"],
+    ids=["empty", "comma", "twice", "quotes", "space", "nesting", "size"],
 )
 def test_a_file_that_is_no_design(text, words, load_text):
     with pytest.raises(wb.DesignError, match=words):

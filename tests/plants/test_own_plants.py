@@ -1,12 +1,14 @@
 """Typed equations and wrapped systems get the same answers as the built-in model, in any units."""
 
+import math
+
 import control
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import workbench as wb
-from tests.cases import BASE, DEPLETED, closed, report_of, stage, stage_rates, typed
+from tests.cases import BASE, DEPLETED, closed, report_of, response, stage, stage_rates, typed
 
 STAGES = {
     "X0": "-1.3*X0 + 5*X2 + 10*X3 + 7.5*X4 - X0 * (0.2*X0 + 0.1*(X2 + X3 + X4)) / size",
@@ -106,3 +108,19 @@ def test_a_system_gets_all_that_needs_no_equations_and_reasons_for_the_rest(tmp_
 def test_a_map_with_an_open_time_base_is_not_taken_for_an_ode():
     with pytest.raises(wb.DesignError, match="dt"):
         wb.plants.from_system(control.nlsys(lambda t, x, u, p: x / 2, None, states=1, inputs=1, dt=None))
+
+
+def wrapped(rate):
+    plant = wb.plants.from_system(control.nlsys(rate, states=["x"], inputs=["u"]))
+    return plant, wb.operating_point(plant, inputs={"u": 1}, guess=[1])
+
+
+def test_a_system_that_depends_on_time_is_refused():
+    with pytest.raises(wb.DesignError, match="depends on time"):
+        wrapped(lambda t, x, u, params: u - x + np.sin(t))
+
+
+def test_a_system_that_raises_outside_its_domain_fails_only_that_run():
+    plant, point = wrapped(lambda t, x, u, params: [u[0] - math.sqrt(x[0])])
+    drain = [{"input": "u", "add": -2}]
+    assert response(plant, point, {"family": "constant"}, [1], 10, disturbances=drain).outcome == "failed"

@@ -52,3 +52,16 @@ def test_a_stock_below_its_threshold_collapses():
     assert list(batch.outcome) == ["collapsed", "converged"]
     assert batch.broken[:, 0].tolist() == [True, False]
     assert response(plant, point, {"family": "constant"}, [0.9], 30).limits_broken == ["x"]
+
+
+@pytest.mark.parametrize(("start", "outcome"), [([1, 0.001], "undecided"), ([1, 0], "converged")])
+def test_a_slowly_unstable_loop_does_not_converge_for_being_in_the_band(start, outcome):
+    plant, point = typed({"x": "-x", "y": "0.001 * y"})
+    assert response(plant, point, {"family": "constant"}, start, 8).outcome == outcome
+    assert closed("constant", plant, point).simulate_many([start], 8).outcome[0] == outcome
+
+
+def test_a_stock_recovers_from_next_to_nothing():
+    loop = closed("constant", *typed({"x": "x * (1 - x)"}, guess=[1], positive=True))
+    assert loop.simulate_many([[1e-15]], 60).settling_time[0] == pytest.approx(np.log(49e15), rel=1e-3)
+    assert loop.simulate_many([[1e-15]], 10).outcome[0] == "undecided"

@@ -1,10 +1,13 @@
 """Numerical equilibria of a plant that has no closed form. A root counts once its residual is checked."""
 
 import contextlib
+import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import optimize
+from scipy.stats import qmc
 
 from workbench.arrays import Array
 from workbench.errors import DesignError
@@ -15,7 +18,7 @@ class Equilibria:
     """The equations of rest over z = (x, u), with some entries of z, and some outputs, held fixed."""
 
     def __init__(self, plant: Plant, guess: Array, held: Mapping[str, float]) -> None:
-        self.plant, self.size = plant, len(plant.states)
+        self.plant, self.size, self.held = plant, len(plant.states), held
         names = plant.states + plant.inputs
         self.guess = np.array([held.get(name, value) for name, value in zip(names, guess, strict=True)])
         self.free = np.array([name not in held for name in names])
@@ -43,14 +46,15 @@ class Equilibria:
         return bool((residual <= np.abs(self.slopes(z)) @ (1e-10 * np.abs(z) + 1e-14 * self.typical)).all())
 
     def nearest(self) -> Array:
-        """The root in the plant's domain that is nearest the guess."""
+        """Of the roots in the plant's domain that several searches find, the one nearest the guess."""
         roots: list[Array] = []
         with np.errstate(all="ignore"):
             if self.is_root(self.guess):
                 roots = [self._polish(self.guess)]
             if not any(map(self._in_domain, roots)):
-                searches = [
+                searches: list[tuple[Any, ...]] = [
                     ("hybr", False, 1),
+                    ("lm", False, 1, 0.01),  # short first steps, which jump no root
                     ("lm", False, 1),
                     ("hybr", True, 1),
                     ("lm", True, 4),
@@ -72,10 +76,29 @@ class Equilibria:
                 "check that the stock survives these inputs",
                 "guess",
             )
-        return min(inside, key=lambda z: float(np.linalg.norm((z - self.guess) / self.typical)))
+        return min(inside, key=lambda z: math.hypot(*(z - self.guess) / self.typical))
 
     def maximize(self, output: str) -> Array:
-        """A local maximum of an output over the equilibria, with the free inputs within their limits."""
+        """The highest of the local maxima from the guess, and from inputs spread between their limits."""
+        (lower, upper), row = self.plant.input_limits(), self.plant.outputs.index(output)
+        spread, peaks = self.free[self.size :] & np.isfinite(upper - lower), []
+        for shares in qmc.Halton(len(lower), scramble=False).random(1 + 16 * spread.any())[1:]:
+            inputs = self.guess[self.size :].copy()
+            inputs[spread] = lower[spread] + shares[spread] * (upper - lower)[spread]
+            with contextlib.suppress(DesignError):
+                at_rest = Equilibria(
+                    self.plant, self.guess, dict(zip(self.plant.inputs, inputs, strict=True))
+                )
+                peaks.append(Equilibria(self.plant, at_rest.nearest(), self.held)._climb(output))
+        try:
+            peaks.insert(0, self._climb(output))
+        except DesignError:
+            if not peaks:
+                raise
+        heights = np.array([self.plant.measure(z[: self.size], z[self.size :])[row] for z in peaks])
+        return peaks[np.argmax(heights >= heights.max() - 1e-7 * abs(heights.max()))]  # the first of equals
+
+    def _climb(self, output: str) -> Array:
         row, scale = self.plant.outputs.index(output), self.typical[self.free]
         weights = self._weights(self.guess)
         lower, upper = (
@@ -131,7 +154,7 @@ class Equilibria:
         sizes = np.abs(self.slopes(z)) @ self.typical
         return 1 / np.where(sizes > 0, sizes, 1.0)
 
-    def _search(self, method: str, per_capita: bool, stretch: float) -> Array:
+    def _search(self, method: str, per_capita: bool, stretch: float, stride: float = 100) -> Array:
         """Per capita, the search is in log x for a zero of f / x: extinction is then no root to fall into."""
         scale, weights = self.typical[self.free], self._weights(self.guess)
         logarithmic = ((self.guess != 0) & per_capita & (np.arange(len(self.free)) < self.size))[self.free]
@@ -148,7 +171,9 @@ class Equilibria:
                 relative[: self.size] = np.where(guess != 0, x / guess, 1.0)
             return np.nan_to_num(self.residual(z) * weights / relative, nan=1e30, posinf=1e30, neginf=-1e30)
 
-        return point(optimize.root(residual, np.zeros(len(scale)), method=method).x)
+        return point(
+            optimize.root(residual, np.zeros(len(scale)), method=method, options={"factor": stride}).x
+        )
 
     def _polish(self, z: Array) -> Array:
         """Newton's method to the last digit; then what is 0 but for rounding becomes exactly 0."""

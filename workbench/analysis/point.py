@@ -101,6 +101,10 @@ def _check(plant: Plant, settings: PointSettings) -> None:
     problems.check()
     free = [name for name in plant.inputs if name not in settings.inputs]
     targets = len(settings.states) + len(settings.outputs)
+    if free and not plant.input_sets_rest:
+        raise DesignError(
+            f"{free[0]} does not move this model's equilibrium; give inputs = {{ {free[0]} = 1 }} alone"
+        )
     if settings.maximize is not None and targets >= len(free):
         raise DesignError("no input is left free to maximize over; remove inputs or targets", "maximize")
     if settings.maximize is None and targets < len(free):
@@ -161,10 +165,10 @@ def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str]:
             guess, np.full(len(plant.states), float(plant.positive)) if default is None else default
         )
     equilibria = Equilibria(plant, np.append(x, u), settings.inputs | settings.states | settings.outputs)
-    method = "the root nearest the guess, with its residual checked"
+    method = "the nearest root that was found from the guess, with its residual checked"
     if settings.maximize is not None:
         best = equilibria.maximize(settings.maximize)
         equilibria = Equilibria(plant, best, dict(zip(plant.inputs, best[len(x) :], strict=True)))
-        method = f"a local maximum of {settings.maximize} at rest, with its residual checked"
+        method = f"the highest local maximum of {settings.maximize} at rest that was found, with its residual checked"
     z = equilibria.nearest()
     return z[: len(x)], z[len(x) :], method

@@ -57,8 +57,6 @@ def best_effort(plant: Plant, signal: str, span: Interval) -> float:
         raise NoStock(
             f"no effort within the limits sustains any {signal}; check the limits and the parameters"
         )
-    if np.nanmin(values) == values[peak]:
-        raise DesignError(f"{signal} at rest does not depend on {plant.inputs[0]}; give inputs instead")
     if values[-1] >= values[peak] * (1 - 1e-9):
         if np.isinf(span[1]):
             raise DesignError(f"{signal} keeps rising with the effort; give {plant.inputs[0]} an upper limit")

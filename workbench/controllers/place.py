@@ -33,8 +33,8 @@ def place(
     if not np.array_equal(np.sort(wanted), np.sort(wanted.conj())):
         raise DesignError("complex poles come in pairs; give [re, im] and [re, -im]", "poles")
     if linear.unstable(wanted, plant.dt).any():
-        where = "inside the unit circle" if plant.dt else "with negative real parts"
-        raise DesignError(f"these poles are not stable; give poles {where}", "poles")
+        where = "inside the unit circle" if plant.dt else "with real parts below -1e-9 times the largest"
+        raise DesignError(f"these poles are not clearly stable; give poles {where}", "poles")
     A, B, _, _ = linear.matrices(plant, point)
     linear.require_steerable(A, B, plant.dt)
     scale = (

@@ -42,6 +42,10 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding).count("\n") + 1
         raise DesignError(f"{name}, line {line}: this is not {encoding} text; save it as UTF-8") from None
+    # Western text has no long run of accented letters, and no pairs that are UTF-8: those would be misread.
+    if encoding == "windows-1252" and (odd := re.search(rb"[\xc0-\xff]{4}|[\xc2\xc3][\xa0-\xbf]", data)):
+        line = data[: odd.start()].count(b"\n") + 1
+        raise DesignError(f"{name}, line {line}: this is in another encoding, or in two; save it as UTF-8")
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
     if "\0" in text:
         raise DesignError(f"{name} is not a text file; save it as UTF-8 text")

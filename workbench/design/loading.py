@@ -55,6 +55,8 @@ def _parse(text: str, file: str) -> dict[str, Any]:
             (hint for start, hint in _HINTS.items() if str(error).startswith(start)), "correct it there"
         )
         line = int(place[1]) if place else text.count("\n") + 1
+        if "\xa0" in "".join(text.split("\n")[line - 1 : line]):
+            hint = "replace the no-break space on this line with a plain one"
         raise DesignError(
             [Problem((), f"this is not valid TOML: {error}; {hint}", line)], file=file
         ) from None

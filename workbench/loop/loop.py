@@ -110,7 +110,7 @@ class Loop:
 
     def simulate(
         self,
-        initial: ArrayLike,
+        initial: ArrayLike | Mapping[str, float],
         duration: float,
         *,
         disturbances: Events = (),
@@ -118,12 +118,14 @@ class Loop:
         times: ArrayLike | None = None,
         rtol: float = single.RTOL,
     ) -> control.TimeResponseData:
-        """One run of `system`, from the plant's states or from all the loop's.
+        """One run of `system`, from the plant's states, some of them by name, or all the loop's.
 
         `disturbances` and `changes` are tables as in a scenario. Without `times`, the response has an even
         grid and the solver's own steps. A run that escapes or fails ends early, with `success` False and a
         `message`.
         """
+        if isinstance(initial, Mapping):
+            initial = self.plant.state_vector(initial, self.point.state)
         start = self._starts([initial], "initial")[0]
         if not np.isfinite(start).all():
             raise DesignError("give finite numbers", "initial")
@@ -215,6 +217,8 @@ class Loop:
     def _schedule(
         self, duration: float, disturbances: Events, changes: Events, base: Mapping[str, Array] | None = None
     ) -> list[Segment]:
+        if np.ndim(duration):
+            raise DesignError("give one number, and the time points as times=...", "duration")
         added, changed = [Disturbance(**dict(e)) for e in disturbances], [Change(**dict(e)) for e in changes]
         check_events(self.plant, duration, added, changed)
         return schedule(self.wiring.dynamics, duration, added, changed, base)

@@ -140,6 +140,7 @@ class Wiring:
             positive=plant.positive,
             catch=plant.signals.index(plant.catch) if plant.catch else None,
             discontinuous=any(value.has(Step) for value in (*update, *dict(definitions).values())),
+            regular=self.controller.tangent is None,
         )
 
     @cached_property

@@ -46,6 +46,7 @@ class Plant:
     effort: str | None = None  # the signal that is the fishing effort
     biomass: str | None = None  # the size of the stock, as an expression in states and outputs
     recruitment: str | None = None  # the parameter that recruitment is proportional to
+    input_sets_rest = True  # so that an operating point can be asked for by a target
     survival_form = False  # each next state is a sum of terms c exp(-a u), with c, a >= 0 on the domain
     equations: Equations | None = None
 

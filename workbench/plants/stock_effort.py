@@ -32,6 +32,7 @@ class StockEffort(Plant):
         "cost": "c",
     }
     positive = True
+    input_sets_rest = False
     stock: Sequence[str] = ("x",)
     catch = "Y"
     effort = "E"

@@ -96,6 +96,7 @@ class TwoZoneFull(Plant):
     letters = LETTERS
     first_index = 1
     positive = True
+    input_sets_rest = False
     stock = ("x1", "x2")
     catch = "Y"
     effort = "E"

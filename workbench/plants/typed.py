@@ -32,7 +32,7 @@ class TypedSettings(Settings):
 
 
 class Typed(Plant):
-    """Equations typed in the design, in continuous or discrete time."""
+    """Equations typed in the design."""
 
     model = "equations"
 

@@ -48,7 +48,13 @@ class Wrapped(Plant):
         return Wrapped(self.source, parameters, self.positive, self.catch)
 
     def _call(
-        self, function: Callable[..., Any], x: Array, u: Array, parameters: Mapping[str, Any] | None
+        self,
+        function: Callable[..., Any],
+        x: Array,
+        u: Array,
+        parameters: Mapping[str, Any] | None,
+        size: int,
+        time: float = 0,
     ) -> Array:
         values = parameters or self.parameters
         # An unchanged parameter goes back as the user's own object: it may be an integer or a list.
@@ -57,17 +63,37 @@ class Wrapped(Plant):
             for name in self.parameters
             if not np.array_equal(values[name], self.source.params[name])
         }
-        with np.errstate(all="ignore"):
-            return np.asarray(function(0, x, u, changed or None), float).ravel()
+        try:
+            with np.errstate(all="ignore"):
+                return np.asarray(function(time, x, u, changed or None), float).ravel()
+        except (ArithmeticError, ValueError) as error:
+            if isinstance(error, ValueError) and not re.search(
+                "math domain|expected a .* (input|number)", str(error)
+            ):
+                raise
+            return np.full(size, np.nan)  # as NumPy has it outside a function's domain
 
     def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
-        return self._call(self.source.dynamics, x, u, parameters)
+        return self._call(self.source.dynamics, x, u, parameters, len(x))
 
     def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
-        return self._call(self.source.output, x, u, parameters)[self.rows] if self.rows else np.empty(0)
+        return (
+            self._call(self.source.output, x, u, parameters, self.source.noutputs)[self.rows]
+            if self.rows
+            else np.empty(0)
+        )
+
+    def _require_time_invariance(self, x: Array, u: Array) -> None:
+        """A probe beside this point: it catches the usual forcing, and proves nothing."""
+        x, u = 1.01 * x + 1e-3 * (x == 0), 1.01 * u + 1e-3 * (u == 0)
+        for function in (self.source.dynamics, self.source.output):
+            first, *later = (self._call(function, x, u, None, 1, t) for t in (0, 0.37, 3, 41.3, 1e6 + 0.1))
+            if not all(np.array_equal(first, value, equal_nan=True) for value in later):
+                raise DesignError("the system depends on time; make what varies an input or a parameter")
 
     def jacobian(self, x: Array, u: Array) -> Array:
         """Second-order differences with relative steps; one-sided for an input at its limit."""
+        self._require_time_invariance(x, u)
         point, size = np.append(x, u), len(x)
         lower, upper = np.hstack([np.tile([[-np.inf], [np.inf]], size), self.input_limits()])
 

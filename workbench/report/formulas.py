@@ -179,8 +179,10 @@ class _Setter:
 
         row: Row = []
         for factor in sorted(factors, key=place):
-            joint = Math("mo", "·") if factor.is_number and not factor.is_NumberSymbol else Math("mspace")
-            row += [*([joint] if row else []), *self._factor(factor)]
+            parts = self._factor(factor)
+            word = factor.is_Symbol and _width(parts[0]) > 1  # with a thin space, two words read as one
+            dotted = (factor.is_number and not factor.is_NumberSymbol) or word
+            row += [*([Math("mo", "·") if dotted else Math("mspace")] if row else []), *parts]
         return row or [Math("mn", "1")]
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Row:

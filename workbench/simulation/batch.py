@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.errors import DesignError, unknown
 from workbench.records import OUTCOMES
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.outcome import Tally, peak_deviation
@@ -38,6 +39,8 @@ class Batch:
         return np.array(OUTCOMES, object)[self.outcome_index]
 
     def had(self, *outcomes: str) -> Array:
+        for name in set(outcomes) - set(OUTCOMES):
+            raise DesignError(unknown("outcome", name, OUTCOMES))
         return np.isin(self.outcome_index, [OUTCOMES.index(name) for name in outcomes])
 
     @classmethod

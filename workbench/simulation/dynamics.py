@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,17 @@ class Dynamics:
     positive: bool
     catch: int | None  # among the signals
     discontinuous: bool
+    regular: bool  # its formulas can be differentiated at rest
+
+    @cached_property
+    def unstable(self) -> bool:
+        """Whether the linearization has a pole that is clearly unstable."""
+        size = len(self.rest)
+        A = self.program.jacobian([*self.rest, *self.constants], size)[:size]
+        if not (self.regular and np.isfinite(A).all()):
+            return False
+        poles = np.linalg.eigvals(A)
+        return bool((np.abs(poles) - 1 if self.dt else poles.real).max() > 1e-7 * np.abs(poles).max())
 
     @property
     def input_rows(self) -> slice:
@@ -62,4 +74,8 @@ class Dynamics:
         floor = np.full(len(self.rest), 1e-2)
         if self.positive:  # a stock recovers from very little, so its small values must be right too
             floor[: self.size] = 1e-6
-        return rtol, (rtol * floor * self.scale)[:, None] * small
+        sizes = (floor * self.scale)[:, None] * small
+        if self.positive:
+            stock = starts[: self.size]
+            np.minimum(sizes[: self.size], np.where(stock > 1e-200, stock, np.inf), out=sizes[: self.size])
+        return rtol, rtol * sizes

@@ -45,7 +45,7 @@ def measure(
             axis=1, initial=0, keepdims=True
         ),
     )
-    outcome = judge(tally, dynamics, edges, dynamics.tolerances(tally.start, rtol)[0])
+    outcome = judge(tally, dynamics, segments, dynamics.tolerances(tally.start, rtol)[0])
     return Batch.of(tally, outcome, dynamics, trace.at(np.asarray(times, float), signals)[:, :, None])
 
 

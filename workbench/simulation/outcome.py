@@ -60,8 +60,9 @@ def marks(segments: Sequence[Segment], dt: float) -> list[float]:
     return [*(math.floor(time / dt + 1e-9) * dt if dt else time for time in inner), end]
 
 
-def judge(tally: Tally, dynamics: Dynamics, edges: Sequence[float], rtol: float) -> Array:
+def judge(tally: Tally, dynamics: Dynamics, segments: Sequence[Segment], rtol: float) -> Array:
     """The index in OUTCOMES of each run's outcome."""
+    edges, unchanged = marks(segments, dynamics.dt), not segments[-1].values
     with np.errstate(all="ignore"):
         # A switch turns the solver's jitter into a creep, so motion within its layer is noise too.
         rules = _Rules(tally, dynamics, noise=100 * max(rtol, LAYER * dynamics.discontinuous))
@@ -71,6 +72,8 @@ def judge(tally: Tally, dynamics: Dynamics, edges: Sequence[float], rtol: float)
             "failed": stopped,
             "converged": rules.converged(by=(edges[2] + edges[3]) / 2),
         }
+        if unchanged and not dynamics.discontinuous and dynamics.unstable:
+            verdicts["converged"] &= ~rules.leaving()
         if not (stopped | verdicts["converged"]).all():
             verdicts |= {
                 "oscillating": rules.oscillating(),
@@ -106,6 +109,12 @@ class _Rules:
         ]
         staying = reach[2] <= 1.05 * np.maximum(reach[0], reach[1]) + self.noise
         return (self.tally.last_outside <= by) & (self.deviation <= BAND) & staying
+
+    def leaving(self) -> Array:
+        """Some state is farther out than it was, however slightly."""
+        rest = self.dynamics.rest[: self.dynamics.size, None]
+        reach = np.maximum(self.high - rest, rest - self.low) / self.scale
+        return ((reach[2] > reach[1]) & (reach[2] > self.noise / 10)).any(axis=0)
 
     def oscillating(self) -> Array:
         """Some state sweeps the same range in the last quarter as in the one before, as no trend does."""

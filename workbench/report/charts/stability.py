@@ -63,7 +63,9 @@ def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array,
     magnitude.level(0, GUIDE)
     phase.frame(frequency, ("angle of L (degrees)", covering([*phases.values(), -180])), log="x")
     _tick_right_angles(phase)
-    phase.level(-180, GUIDE)
+    low, high = phase.axes.get_ylim()
+    for turns in range(int(np.ceil((low + 180) / 360)), int((high + 180) // 360) + 1):
+        phase.level(360 * turns - 180, GUIDE)
     x, y = _frame_nyquist(chart, nyquist, np.concatenate([gain for _, gain in loops.values()]))
     for key, (omega, gain) in loops.items():
         pen = chart.key(key, as_line(pens[key]))
@@ -98,6 +100,6 @@ def _frame_nyquist(chart: Chart, panel: Panel, gains: Array) -> tuple[Interval, 
     )
     x, y = covering([shown.real]), covering([shown.imag, -shown.imag])
     panel.frame(("real part of L", x), ("imaginary part of L", y), round_=True)
-    panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or −180°", GUIDE))
+    panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or ±180°", GUIDE))
     panel.draw(-1, 0, chart.key("the point −1", Pen(LIMIT.colour, None, "+", 1.6)), zorder=4)
     return x, y

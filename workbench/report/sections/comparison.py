@@ -5,7 +5,7 @@ from workbench.report.breaches import breach_cell
 from workbench.report.document import Cell, Table
 from workbench.report.standing import Standing, name_cell, role, standings
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
-from workbench.report.wording import ABSENT, count, percent, sentence, timed
+from workbench.report.wording import ABSENT, count, percent, timed
 
 _MOST_INPUTS = 2
 
@@ -40,7 +40,7 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     if any(record.regions for record in findings.controllers.values()):
         caption.append("Regions of attraction are shares of one box of initial states.")
     if (study := findings.uncertainty) and any("any" in item.risk for item in study.controllers.values()):
-        caption.append(f"Risk is over {count(study.runs, 'future')}. {sentence(study.definitions['risk'])}")
+        caption.append(f"Risk is the share of {count(study.runs, 'future')} that break a limit.")
     return table(header, rows, " ".join(caption))
 
 
@@ -77,4 +77,5 @@ def _proved(standing: Standing) -> Cell:
 
 def _requirements(standing: Standing) -> Cell:
     verdicts = list(standing.verdicts.values())
-    return Cell(f"{sum(verdicts)}/{len(verdicts)} met" if verdicts else ABSENT)
+    unchecked = "" if standing.record.checked else " (not checked)"
+    return Cell(f"{sum(verdicts)}/{len(verdicts)} met{unchecked}" if verdicts else ABSENT)

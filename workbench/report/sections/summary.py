@@ -94,7 +94,8 @@ def _refutation(findings: Findings) -> Iterator[Paragraph]:
 
 def _risk(findings: Findings) -> Iterator[str]:
     if study := findings.uncertainty:
-        risks = [item.risk["any"].probability for item in study.controllers.values() if "any" in item.risk]
+        held = [item for name, item in study.controllers.items() if findings.controllers[name].checked]
+        risks = [item.risk["any"].probability for item in held if "any" in item.risk]
         if risks:
             ends = " to ".join(dict.fromkeys(map(percent, (min(risks), max(risks)))))
             scope = ", depending on the controller" if " to " in ends else ""

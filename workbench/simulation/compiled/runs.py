@@ -57,7 +57,7 @@ def run_compiled(
         saturated=runs["saturated"][0].copy(),
         rate=runs["rate"].copy(),
     )
-    return Batch.of(tally, judge(tally, dynamics, edges, runs.rtol), dynamics, trajectory)
+    return Batch.of(tally, judge(tally, dynamics, segments, runs.rtol), dynamics, trajectory)
 
 
 class _Runs:
