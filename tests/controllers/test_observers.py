@@ -64,3 +64,15 @@ def test_a_certificate_is_about_the_whole_loop_with_its_estimate():
     region = report_of(plant, point, law, regions={"methods": ["level-set"]}).regions["level-set"]
     assert region.guarantee == "certified"
     assert "x_hat" in region.V
+
+
+def test_integral_action_holds_a_measured_state_and_not_its_estimate():
+    plant, point = stage()
+    law = {
+        "family": "lqi",
+        "integrate": "X4",
+        "weights": "relative",
+        "observer": {"kind": "fixed", "measure": "X4"},
+    }
+    run = response(plant, point, law, point.state, 300, parameters={"aging": 0.75})
+    assert run.final["X4"] == pytest.approx(point.state[4], rel=1e-5)

@@ -109,3 +109,11 @@ def test_plaice_at_constant_effort_against_a_plain_simulation(shipped_results):
         found.risk["S"].interval[1] < held.risk["S"].interval[0]
         for found in list(study.controllers.values())[1:]
     )
+
+
+@pytest.mark.parametrize(("since", "risk"), [(0, 1), (1, 1), (10.3, 1), (11.5, 0)])
+def test_a_short_breach_counts_unless_it_is_over_when_the_risk_begins(since, risk):
+    plant = typed({"x": "u - x"}, inputs=["u"], limits={"x": (-1, 0.5)})
+    pulse = {"duration": 100, "disturbances": [{"input": "u", "add": 10, "from": 10.1, "to": 10.2}]}
+    found = futures(*plant, HOLD, {"pulse": pulse}, runs=20, scenario="pulse", risk_from=since)
+    assert found.risk["x"].probability == risk

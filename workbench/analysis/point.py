@@ -169,6 +169,6 @@ def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str]:
     if settings.maximize is not None:
         best = equilibria.maximize(settings.maximize)
         equilibria = Equilibria(plant, best, dict(zip(plant.inputs, best[len(x) :], strict=True)))
-        method = f"the highest local maximum of {settings.maximize} at rest that was found, with its residual checked"
+        method = f"the highest peak of {settings.maximize} at rest that was found, with its residual checked"
     z = equilibria.nearest()
     return z[: len(x)], z[len(x) :], method

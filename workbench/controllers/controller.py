@@ -44,6 +44,7 @@ class Controller:
     K: Array | None = None  # u = u* - K (x - x*), over the plant's states and then the controller's
     P: Array | None = None
     excess: Sequence[sp.Symbol] = ()  # signals that it reads: what the limits cut off each input
+    integrated: Sequence[sp.Symbol] = ()  # signals whose error its states sum, and so bring to 0
     tangent: Sequence[sp.Expr] | None = None  # the command's linearization, where its formula is 0/0 at rest
     lyapunov: sp.Expr | None = None  # the law's own V, in numbers
     theorem: str | None = None  # why the point attracts the whole open orthant
@@ -130,9 +131,11 @@ def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Argument
                 raise Refused("the plant has no input")
             if not any_plant and plant.twin and plant.twin.full is plant:
                 aggregated = plant.twin.aggregated
-                controller = function(aggregated, point_on(aggregated, point), **dict(checked)).on_full_form(
-                    plant, point
-                )
+                try:
+                    on_totals = function(aggregated, point_on(aggregated, point), **dict(checked))
+                except Refused as refusal:
+                    raise Refused(f"in the aggregated form, on which laws are designed, {refusal}") from None
+                controller = on_totals.on_full_form(plant, point)
             else:
                 controller = function(plant, point, **dict(checked))
             return replace(controller, family=name, settings=checked.given())

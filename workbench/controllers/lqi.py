@@ -79,4 +79,10 @@ def lqi(
     for z, row, gains, scale in zip(integrals, rows, unwinding, typical, strict=True):
         rate = signals[row] - stars[row] + dot(gains, excess)
         states.append(State(z, z + dt * rate if dt else rate, 0.0, scale / speed))
-    return Controller.of(sketch, sketch.feedback(K, integrals), states, K=K, P=P, excess=excess)
+    held = [signals[row] for row in rows]
+    note = (
+        f"Under a lasting mismatch it holds {', '.join(signal.name for signal in held)}, while other states "
+        "move. An outcome is about every state, so such a run may count as stalled."
+    )
+    command = sketch.feedback(K, integrals)
+    return Controller.of(sketch, command, states, K=K, P=P, excess=excess, integrated=held, notes=[note])

@@ -107,9 +107,9 @@ class Uncertainty(Settings):
 
     def _check_size(self, plant: Plant, duration: float) -> None:
         check_duration(duration, plant.dt)
-        if self.risk_from > duration:
+        if on_grid(self.risk_from, plant.dt) >= on_grid(duration, plant.dt):
             raise DesignError(
-                f"this is after the runs end at {duration:g}; give an earlier time", "risk_from"
+                f"this is not before the runs end at {duration:g}; give an earlier time", "risk_from"
             )
         intervals = duration / self.spacing(duration, plant.dt)
         if intervals > ceilings.UNCERTAINTY_INTERVALS:

@@ -43,9 +43,21 @@ class Wiring:
                 signal: self._with_error(signal, signal.name, "measurement") for signal in self.measured
             }
         self.pushes = [self._incoming("push", name) for name in plant.states] if noisy else []
-        self.blocks = [controller.block.rewired(sources | (observer.estimates if observer else {})), limits]
-        if observer:
-            self.blocks.append(observer.block.rewired(sources))
+        self.blocks = [self._law(sources), limits, *([observer.block.rewired(sources)] if observer else [])]
+
+    def _law(self, sources: Mapping[sp.Symbol, sp.Expr]) -> Block:
+        """An integral takes the measurement where there is one: that of an estimate would keep its bias."""
+        controller = self.controller
+        estimates = controller.observer.estimates if controller.observer else {}
+        unseen = {
+            x: hat for x, hat in estimates.items() if x not in controller.integrated or x not in self.measured
+        }
+        law = controller.block.rewired({**sources, **estimates})
+        return (
+            replace(law, update=controller.block.rewired({**sources, **unseen}).update)
+            if unseen != estimates
+            else law
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "system"}

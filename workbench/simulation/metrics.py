@@ -29,13 +29,15 @@ def measure(
     windows = [_between(time, trace.states[: dynamics.size], *edges[i : i + 2]) for i in range(3)]
     # In continuous time a disturbance's own jump is left out, and so are intervals of rounding size.
     steady = bool(dynamics.dt) | ((np.diff(trace.segment) == 0) & (np.diff(time) > 1e-12 * time[-1]))
+    since = next(segment.start for segment in segments if segment.watched)
+    watched = signals[:, time >= min(since, time[-1])]
     tally = Tally(
         code=np.array([trace.code]),
         start=trace.states[:, :1],
         final=trace.states[:, -1:],
         final_signals=signals[:, -1:],
-        low=signals.min(axis=1, keepdims=True),
-        high=signals.max(axis=1, keepdims=True),
+        low=watched.min(axis=1, keepdims=True),
+        high=watched.max(axis=1, keepdims=True),
         window_low=np.array([window.min(axis=1, keepdims=True) for window in windows]),
         window_high=np.array([window.max(axis=1, keepdims=True) for window in windows]),
         last_outside=np.array([_last_outside(time, dynamics.deviation(trace.states), dynamics.dt)]),

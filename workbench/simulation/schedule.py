@@ -75,12 +75,13 @@ class Segment:
     start: float
     end: float
     values: Mapping[str, Array]  # slot -> (entries, 1 or runs), where it differs from the nominal
+    watched: bool = True  # extremes count from the first segment that is
 
     def for_runs(self, runs: slice) -> "Segment":
         chosen = {
             slot: value if value.shape[1] == 1 else value[:, runs] for slot, value in self.values.items()
         }
-        return Segment(self.start, self.end, chosen)
+        return Segment(self.start, self.end, chosen, self.watched)
 
     def fill(self, dynamics: Dynamics, constants: Array) -> Array:
         """Write this segment's constants into a (constants, runs) array."""

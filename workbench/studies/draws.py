@@ -17,7 +17,7 @@ from workbench.design.uncertainty import Uncertainty
 from workbench.errors import DesignError
 from workbench.plants import Plant
 from workbench.simulation.dynamics import Dynamics
-from workbench.simulation.schedule import Segment
+from workbench.simulation.schedule import Segment, on_grid
 
 _VALUES_IN_A_CHUNK = 2_000_000
 
@@ -95,9 +95,10 @@ class Draws:
         births = _factor(
             study.recruitment, self._normal("plant.recruitment", len(times) - 1), study.bias_correction
         )
-        segments = []
+        since, segments = on_grid(study.risk_from, dynamics.dt), []
+        jumps = np.union1d(times, since)
         for event in events:
-            cuts = times[(times > event.start) & (times < event.end)].tolist()
+            cuts = jumps[(jumps > event.start) & (jumps < event.end)].tolist()
             for start, end in pairwise([event.start, *cuts, event.end]):
                 now = np.searchsorted(times, start, side="right") - 1
                 values = {**event.values, **{slot: rows[now, None] for slot, rows in noise.items()}}
@@ -106,7 +107,7 @@ class Draws:
                     values[slot] = (
                         values.get(slot, dynamics.constants[dynamics.slots[slot], None]) * births[now]
                     )
-                segments.append(Segment(start, end, values))
+                segments.append(Segment(start, end, values, start >= since))
         return segments
 
 

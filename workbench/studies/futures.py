@@ -82,10 +82,9 @@ def futures(design: Design, loop: Loop, workers: Workers) -> Futures:
 
 
 def _run(wiring: Wiring, start: Array, draws: Draws, shown: bool) -> _Part:
-    dynamics, times, since = wiring.dynamics, draws.times, draws.study.risk_from
+    dynamics, times = wiring.dynamics, draws.times
     batch = run_many(wiring, np.tile(start, (draws.runs, 1)), draws.segments(dynamics), times=times)
-    failed, late = batch.code != 0, batch.trajectory[:, times >= since]
-    broken = dynamics.breaks(late.min(axis=1), late.max(axis=1)) if since else batch.broken
+    failed = batch.code != 0
     stock = (batch.final_state[:, : dynamics.size] / dynamics.scale[: dynamics.size])[:, dynamics.stock]
     catches = np.nan_to_num(batch.trajectory[:, :-1, dynamics.catch or 0])
     with np.errstate(all="ignore"):
@@ -93,7 +92,7 @@ def _run(wiring: Wiring, start: Array, draws: Draws, shown: bool) -> _Part:
     return _Part(
         failed,
         dynamics.stock.any() & (stock < COLLAPSE).all(axis=1) & ~failed,
-        broken | failed[:, None],
+        batch.broken | failed[:, None],
         # What a diverging run caught on its way out would swamp the mean.
         np.where(failed, 0.0, batch.total_catch / times[-1]),
         np.where(np.isfinite(variation) & ~failed, variation, np.nan),
@@ -108,7 +107,7 @@ def uncertainty_record(design: Design, controllers: dict[str, Futures]) -> Uncer
     applies = {"risk": plant.watched, "collapsed": plant.stock}
     definitions = {key: text for key, text in DEFINITIONS.items() if applies.get(key, plant.catch)}
     if study.risk_from and plant.watched:
-        definitions["risk"] += f"; limits are checked at each interval from t = {study.risk_from:g} on"
+        definitions["risk"] += f"; limits count from t = {study.risk_from:g} on"
     return UncertaintyRecord(
         runs=study.runs,
         duration=float(times[-1]),

@@ -120,7 +120,7 @@ def _wrong(findings: Findings) -> list[tuple[str, str]]:
     return [
         (listing(names), faults)
         if len(names) == 1 or len(listing(names)) <= _LONGEST_LABEL
-        else (count(len(names), "controller"), f"{faults} They are {quoted(names, 12)}.")
+        else (count(len(names), "controller"), f"{quoted(names, 12)}, each: {faults}")
         for faults, names in groups.items()
     ]
 

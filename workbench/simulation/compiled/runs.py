@@ -30,11 +30,15 @@ def run_compiled(
     windows = np.empty((2, 3, size, count))
     low, high = runs["low"].copy(), runs["high"].copy()
     beginning = {segment.start: segment for segment in segments}
+    since = next(segment.start for segment in segments if segment.watched)
     for time in sorted({*beginning, *edges, *times}):
         if time > 0:
             runs.advance(time)
         if time in beginning:
             beginning[time].fill(dynamics, runs["constant"])
+        if time == since:
+            runs.forget_extremes()
+            low, high = runs["low"].copy(), runs["high"].copy()
         for index in (index for index, edge in enumerate(edges) if edge == time):
             if index:
                 windows[:, index - 1] = runs["low"][:size], runs["high"][:size]
@@ -70,8 +74,7 @@ class _Runs:
         self.stiff = np.zeros(self.count, bool)
         self.rtol, self["atol"][:] = dynamics.tolerances(starts, rtol)
         self["state"][:], self["result"][:] = starts, math.nan
-        self["low"][:], self["high"][:] = math.inf, -math.inf
-        self["low"][:size] = self["high"][:size] = starts[:size]
+        self.forget_extremes()
         self["rest"][:], self["per_scale"][:] = dynamics.rest[:size, None], 1 / dynamics.scale[:size, None]
         self["lower"][:], self["upper"][:] = dynamics.saturation[:, :, None]
         self["step"][:], self["rtol"][:], self["escape"][:] = dynamics.dt, self.rtol, dynamics.escape(starts)
@@ -81,6 +84,11 @@ class _Runs:
         if name in self.layout.common:
             return self.common[self.layout.common[name]]
         return self.table[self.layout.rows[name], : self.count]
+
+    def forget_extremes(self) -> None:
+        size = self.layout.size
+        self["low"][:], self["high"][:] = math.inf, -math.inf
+        self["low"][:size] = self["high"][:size] = self["state"][:size]
 
     def padded(self, count: int) -> Array:
         """A table of whole blocks. The spare columns are 0, which marks them as finished."""
