@@ -19,9 +19,18 @@ def test_a_map_that_overshoots_is_safe_only_where_its_next_state_is():
     assert 0.98 * 3 < found(loop, "safe").volume < 3
 
 
+def within_an_ellipse(ratio):
+    plant, point = typed({"x": "-x", "y": "-y"}, limits={"r": (-1, 2)}, outputs={"r": f"x^2 + {ratio}*y^2"})
+    return found(closed("constant", plant, point), "safe", candidate="x^2 + y^2")
+
+
 def test_a_curved_limit_lowers_the_level_to_the_first_touch():
-    plant, point = typed({"x": "-x", "y": "-y"}, limits={"r": (-1, 2)}, outputs={"r": "x^2 + 4*y^2"})
-    assert 0.99 / 2 < found(closed("constant", plant, point), "safe", candidate="x^2 + y^2").level < 1 / 2
+    assert 0.99 * 2 / 1.01 < within_an_ellipse(1.01).level < 2 / 1.01
+
+
+def test_walls_fill_more_of_a_curved_limit_than_the_disc_that_touches_it():
+    """The disc has the area pi / 8, and the ellipse pi / 2."""
+    assert 2 * np.pi / 8 < within_an_ellipse(16).volume < np.pi / 2
 
 
 def test_a_limit_that_is_never_met_changes_nothing():

@@ -11,7 +11,7 @@ from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.records import Region
 from workbench.regions.checker import Certificate, Dynamics, Lyapunov, Unproved
-from workbench.regions.measure import measure
+from workbench.regions.measure import measure, section
 from workbench.regions.proving.floats import values
 from workbench.regions.request import Request
 
@@ -67,8 +67,9 @@ def region_of(dynamics: Dynamics, certificate: Certificate, box: Array, origin: 
         return values(dynamics, [V], x)[0] / level
 
     enclosure = (certificate.safety or certificate.attraction).enclosure
-    section = enclosure.radius * np.linalg.inv(np.linalg.qr(np.linalg.inv(enclosure.axes)[:, :m])[1])
-    volume, share = measure(gauge, dynamics.rest[:m], section, box, dynamics.positive)
+    axes = enclosure.radius * section(np.array(enclosure.axes), m)
+    bounds = _between_walls(dynamics, certificate)[:m]
+    volume, share = measure(gauge, dynamics.rest[:m], axes, box, dynamics.positive, bounds)
     remarks = [_claim(dynamics, certificate), origin, _SECTION * (len(dynamics.rest) > m)]
     return Region(
         "certified",
@@ -80,6 +81,18 @@ def region_of(dynamics: Dynamics, certificate: Certificate, box: Array, origin: 
         proof=certificate.model_dump(),
         gauge=gauge,
     )
+
+
+def _between_walls(dynamics: Dynamics, certificate: Certificate) -> Array:
+    """The range of each state that its own flat walls leave, so that few points are drawn in vain."""
+    bounds = np.tile([-np.inf, np.inf], (len(dynamics.rest), 1))
+    for text in certificate.safety.walls if certificate.safety else []:
+        W = Lyapunov(dynamics, text)
+        height, *slopes = values(dynamics, [W.value, *W.gradient], dynamics.rest)
+        if all(slope.is_number for slope in W.gradient) and np.count_nonzero(slopes) == 1:
+            [i] = np.flatnonzero(slopes)
+            bounds[i, int(slopes[i] > 0)] = dynamics.rest[i] + (certificate.level - height) / slopes[i]
+    return bounds
 
 
 def _claim(dynamics: Dynamics, certificate: Certificate) -> str:

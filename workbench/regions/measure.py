@@ -21,13 +21,17 @@ _FEW = 1000  # hits; fewer may be luck, so three standard errors are taken off
 
 
 @np.errstate(all="ignore")
-def measure(gauge: Gauge, centre: Array, axes: Array, box: Array, positive: bool) -> tuple[float, float]:
+def measure(
+    gauge: Gauge, centre: Array, axes: Array, box: Array, positive: bool, bounds: Array | None = None
+) -> tuple[float, float]:
     """The volume of gauge <= 1 in the domain, and the share of the box that it fills.
 
-    The set must lie in the ellipsoid centre + axes z, |z| <= 1.
+    The set must lie in the ellipsoid centre + axes z, |z| <= 1, and in the box `bounds` if there is one.
     """
     widths = np.linalg.norm(axes, axis=1)
     low, high = np.maximum(centre - widths, 0 if positive else -np.inf), centre + widths
+    if bounds is not None:
+        low, high = np.maximum(low, bounds[:, 0]), np.minimum(high, bounds[:, 1])
     whole = _log_volume(gauge, centre, axes, low, high)
     if (box[:, 0] > low).any() or (box[:, 1] < high).any():
         within = min(
@@ -38,29 +42,46 @@ def measure(gauge: Gauge, centre: Array, axes: Array, box: Array, positive: bool
     return float(np.exp(whole)), float(min(1.0, np.exp(within - np.log(box[:, 1] - box[:, 0]).sum())))
 
 
+def section(axes: Array, m: int) -> Array:
+    """The axes of the section of an ellipsoid in which only the first m states leave its centre."""
+    return np.linalg.inv(np.linalg.qr(np.linalg.inv(axes)[:, :m])[1])
+
+
+def log_ellipsoid(axes: Array) -> float:
+    """The logarithm of its volume."""
+    return float(len(axes) / 2 * np.log(np.pi) - gammaln(len(axes) / 2 + 1) + np.linalg.slogdet(axes)[1])
+
+
 def _log_volume(gauge: Gauge, centre: Array, axes: Array, low: Array, high: Array) -> float:
     """Of the part between `low` and `high`, sampled from the smaller of that box and the ellipsoid."""
     if (low >= high).any():
         return -np.inf
     n = len(centre)
-    ellipsoid = n / 2 * np.log(np.pi) - gammaln(n / 2 + 1) + np.linalg.slogdet(axes)[1]
-    cuboid = np.log(high - low).sum()
+    ellipsoid, cuboid = log_ellipsoid(axes), np.log(high - low).sum()
     hits = drawn = 0
     while drawn * n < _MOST_NUMBERS and hits < _ENOUGH:
-        cube, ball = _points(n, drawn // _BATCH)
-        x = centre + ball @ axes.T if ellipsoid <= cuboid else low + cube * (high - low)
-        hits += int((gauge(x[((x >= low) & (x <= high)).all(1)]) <= 1).sum())
+        if ellipsoid <= cuboid:
+            x = centre + _in_ball(n, drawn // _BATCH) @ axes.T
+            x = x[((x >= low) & (x <= high)).all(1)]
+        else:
+            x = low + _in_cube(n, drawn // _BATCH)[:, :n] * (high - low)
+        hits += int((gauge(x) <= 1).sum())
         drawn += _BATCH
     counted = hits if hits >= _FEW else max(0, hits - 3 * hits**0.5)
     return float(min(ellipsoid, cuboid) + np.log(counted / drawn))
 
 
-@lru_cache(maxsize=16)
-def _points(n: int, batch: int) -> tuple[Array, Array]:
-    """The next points of one sequence: in the unit cube, and in the unit ball."""
+@lru_cache(maxsize=32)
+def _in_cube(n: int, batch: int) -> Array:
+    """The next points of one sequence, with a coordinate to spare."""
     sequence = qmc.Sobol(n + 1, rng=0)
     if batch:
         sequence.fast_forward(batch * _BATCH)
-    cube = sequence.random(_BATCH) + 2.0**-31  # off the faces
+    return sequence.random(_BATCH) + 2.0**-31  # off the faces
+
+
+@lru_cache(maxsize=32)
+def _in_ball(n: int, batch: int) -> Array:
+    cube = _in_cube(n, batch)
     normal = ndtri(cube[:, 1:])
-    return cube[:, :n], normal * (cube[:, :1] ** (1 / n) / np.linalg.norm(normal, axis=1, keepdims=True))
+    return normal * (cube[:, :1] ** (1 / n) / np.linalg.norm(normal, axis=1, keepdims=True))

@@ -8,7 +8,7 @@ from workbench.regions.certified import certifying, dynamics_of, region_of
 from workbench.regions.checker import Unproved
 from workbench.regions.level_set import read, starting_point
 from workbench.regions.proving.floats import values
-from workbench.regions.proving.limits import prove_limits
+from workbench.regions.proving.limits import Limits
 from workbench.regions.request import Request
 
 
@@ -23,13 +23,23 @@ def safe(request: Request) -> Region:
             raise Refused(f"the operating point itself does not keep {limit} with any room")
 
     def within_limits(method: str, region: Region) -> Region:
-        shape, certificate = read(dynamics, region)
-        kept = prove_limits(shape, certificate)
+        limits = Limits(*read(dynamics, region))
+        kept = limits.plain()
         walls = "" if kept.function == kept.V else ", with a wall just inside each limit that it meets"
-        return region_of(dynamics, kept, request.box, f"V is that of {method}{walls}.")
+        plain = region_of(dynamics, kept, request.box, f"V is that of {method}{walls}.")
+        try:
+            kept = limits.caged(kept, plain.volume or 0)
+        except Unproved:
+            return plain
+        origin = f"V is that of {method}, cut off by flat walls that no run crosses."
+        return max(plain, region_of(dynamics, kept, request.box, origin), key=_volume)
 
     regions = [within_limits("level-set", starting_point(request))]
     if (searched := request.found.get("search")) and searched.proof:
         with suppress(Unproved):
             regions.append(within_limits("search", searched))
-    return max(regions, key=lambda region: region.volume or 0)
+    return max(regions, key=_volume)
+
+
+def _volume(region: Region) -> float:
+    return region.volume or 0

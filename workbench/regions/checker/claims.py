@@ -38,7 +38,7 @@ class Dynamics:
         meaning |= dict(zip(loop.symbols, self.states, strict=True))
         terms = lower([*update, *plant.x, *plant.y], meaning, definitions)
         self.update, watched = terms[: len(update)], terms[len(update) :]
-        stocks = self.states[: len(plant.states)]
+        self.plant_states = stocks = self.states[: len(plant.states)]
         # Each of these is >= 0 on the domain. A plant's word that it stays positive is not taken on trust.
         self.domain = stocks if plant.positive and self._keeps_positive(stocks) else []
         self.slacks: dict[str, Term] = {}  # each is > 0 where its limit is kept

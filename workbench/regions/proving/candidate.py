@@ -78,8 +78,8 @@ def defaults(loop: "Loop", dynamics: Dynamics) -> Iterator[tuple[Shape, str]]:
     A = at_rest(dynamics, dynamics.jacobian) * scale / scale[:, None]
     if not np.isfinite(A).all():
         raise Unproved(
-            "the loop's formulas have no derivative at the operating point; "
-            "is one of them 0/0 there, or a root of 0?"
+            "the loop's formulas have no derivative at the operating point, "
+            "as happens where one of them is 0/0 or a root of 0"
         )
 
     # Balanced, since the states of a typed plant may be in units that are far apart.

@@ -40,13 +40,19 @@ class Ansatz:
 
     @classmethod
     def of(cls, constraints: Sequence[Polynomial], degree: int, radius: float, vanishes: bool) -> "Ansatz":
-        """Half-spaces that hold all of |z| <= radius are left out."""
+        """Half-spaces that hold all of |z| <= radius, or all of another, are left out."""
         pinned = vanishes and all(g.at_zero > -_ROUNDING for g in constraints)
         binding = {
             index: g.part(1) if pinned and abs(g.at_zero) < _ROUNDING else g
             for index, g in enumerate(constraints)
             if g.degree > 1 or g.at_zero < radius * np.linalg.norm(g.part(1).coefficients)
         }
+        flat = {index: _unit_form(g) for index, g in binding.items() if g.degree == 1}
+        for index, (normal, offset) in flat.items():
+            if any(
+                at < offset - _ROUNDING and abs(to - normal).max() < _ROUNDING for to, at in flat.values()
+            ):
+                del binding[index]
         return cls(binding, np.full(constraints[0].variables, degree), pinned)
 
     @property
@@ -75,6 +81,13 @@ class Ansatz:
         n = len(self.degrees)
         powers = [2 * np.eye(n, dtype=int), np.diag(self.degrees), np.zeros((int(not self.pinned), n), int)]
         return Polynomial.ones(np.unique(np.vstack(powers), axis=0))
+
+
+def _unit_form(g: Polynomial) -> tuple[Array, float]:
+    """The unit normal and the offset of the half-space g >= 0."""
+    slopes = g.coefficients @ g.powers
+    length = float(np.linalg.norm(slopes))
+    return slopes / length, g.at_zero / length
 
 
 class Solved(NamedTuple):
@@ -155,8 +168,11 @@ def _plan(piece: Piece, radius: float) -> Identity | tuple[Polynomial, Ansatz]:
 def _found(goal: Polynomial, plain: Ansatz, effort: Effort) -> Identity:
     degree = int(plain.degrees[0])
     richer = replace(plain, degrees=plain.degrees * 0 + generous(goal.variables, degree), corners=True)
-    differs = richer.degrees[0] > degree or (len(plain.half_spaces) > 1 and plain.cost < 0.2)
-    for ansatz in (plain, richer) if differs else (plain,):
+    ladder = [plain, richer] if richer.degrees[0] > degree else [plain]
+    # At degree 2 the multiplier of a corner is one number, so corners are tried before a higher degree.
+    if len(plain.half_spaces) > 1 and plain.cost < 0.2 and (degree == 2 or len(ladder) == 1):
+        ladder.insert(1, replace(plain, corners=True))
+    for ansatz in ladder:
         effort.spend(ansatz.cost)
         if found := solve(goal, ansatz):
             return found.identity()

@@ -1,11 +1,12 @@
 """Prove that limits on states and outputs are never broken, given a certificate of attraction for V.
 
 One way is to lower the level until the whole set is inside the limits. That stops at the first touch, even
-where the loop points back inside. The other is to keep a higher level, and cut its set off with a wall next
+where the loop points back inside. Another is to keep a higher level, and cut its set off with a wall next
 to each flat limit: an affine W that rises from 0 to the level across a thin layer, which the loop leaves.
+The third is to add walls on other states, which cut off the points at which those of the limits fail.
 """
 
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from workbench.regions.checker.argument import check_level, check_safety, safety
 from workbench.regions.checker.certificate import Proof, Safety
 from workbench.regions.checker.inequality import Inequality
 from workbench.regions.checker.terms import Term, call, dot, jacobian, linear
+from workbench.regions.proving.cage import Cage, Wall, flat_limit
 from workbench.regions.proving.effort import INTERVAL_STATES, INTERVAL_WORK, Effort, Unsuited
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.floats import values
@@ -23,50 +25,85 @@ from workbench.regions.proving.shape import Shape
 from workbench.regions.proving.text import polynomial_text
 
 _LAYER = (1e-3, 1e-2)  # its two faces, as shares of the way from a limit to the operating point
-_WORTHWHILE = 1.05  # the least rise of the level for which walls are built
+_WORTHWHILE = 1.05  # the least rise of the level, or of the volume, for which walls are built
 _EFFORT = 2.5
+_MARGINS = {"squares": 1e-3, "intervals": 1e-2}  # by which a cage's walls hold; boxes need more room
+_CAGE_LEVELS = 0.7 ** np.arange(24)  # shares of the level of attraction
 
 
-@np.errstate(all="ignore")
-def prove_limits(shape: Shape, certificate: Certificate) -> Certificate:
-    """The checked certificate with the highest level at which every limit holds."""
-    ceiling = 1.001 * certificate.level / SHARES[0]
-    touches = {slack: lowest_failure(shape, slack, ceiling).level for slack in shape.dynamics.slacks.values()}
-    touched, first = [slack for slack, level in touches.items() if level < ceiling], min(touches.values())
+class Limits:
+    """The ways to keep the limits within one certified region of attraction."""
 
-    def proved(walls: list[Term], estimate: float, above: float = 0.0) -> Certificate:
+    def __init__(self, shape: Shape, certificate: Certificate) -> None:
+        self.shape, self.certificate = shape, certificate
+        self.ceiling = 1.001 * certificate.level / SHARES[0]
+
+    @cached_property
+    def touches(self) -> dict[Term, float]:
+        """The slack of each limit that the region meets, and an estimate of the level at which it does."""
+        slacks = self.shape.dynamics.slacks.values()
+        levels = {slack: lowest_failure(self.shape, slack, self.ceiling).level for slack in slacks}
+        return {slack: level for slack, level in levels.items() if level < self.ceiling}
+
+    def plain(self) -> Certificate:
+        """The checked certificate with the highest level, with walls at the limits alone."""
+        first = min(self.touches.values(), default=self.ceiling)
+        if flat := {slack: wall for slack in self.touches if (wall := flat_limit(self.shape, slack))}:
+            walls = [Wall(wall.normal, 1 - _LAYER[1], 1 - _LAYER[0]) for wall in flat.values()]
+            try:
+                breach = min(_breach(self.shape, slack, list(flat), self.ceiling) for slack in self.touches)
+                return self._highest(walls, breach, _WORTHWHILE * first)
+            except Unproved:
+                pass
+        return self._highest([], first)
+
+    def caged(self, plain: Certificate, volume: float) -> Certificate:
+        """A checked certificate with further walls, if that looks set to beat the plain one's volume."""
+        by_boxes = not isinstance(self.certificate.attraction.falls, list)
+        if by_boxes and self.shape.n > INTERVAL_STATES:
+            raise Unproved("the loop is too large for further walls")
+        best, least, margin = None, _WORTHWHILE * volume, _MARGINS["intervals" if by_boxes else "squares"]
+        for level in self.certificate.level * _CAGE_LEVELS:
+            if level < _WORTHWHILE * plain.level:
+                break
+            cage = Cage(self.shape, float(level), list(self.touches), margin)
+            if cage.close(least):
+                best, least = cage, cage.volume
+            elif best:
+                break
+        if best is None:
+            raise Unproved("further walls leave no more volume")
+        # The volume falls at least about as fast as the square root of the level.
+        lowest = max(plain.level, best.level * (volume / best.volume) ** 2)
+        return self._highest(best.walls, 1.001 * best.level / SHARES[0], lowest)
+
+    def _highest(self, walls: list[Wall], estimate: float, above: float = 0.0) -> Certificate:
         effort = Effort(_EFFORT)
-        return highest(
-            partial(_prove, shape, certificate, walls, effort), effort, estimate, above, _WORTHWHILE
-        )
+        return highest(partial(self._prove, walls, effort), effort, estimate, above, _WORTHWHILE)
 
-    if walls := [slack for slack in touched if all(slope.is_number for slope in _slopes(slack, shape))]:
-        try:
-            breach = min(_breach(shape, slack, walls, ceiling) for slack in touched)
-            return proved(walls, breach, _WORTHWHILE * first)
-        except Unproved:
-            pass
-    return proved([], first)
+    def _prove(self, walls: list[Wall], effort: Effort, level: float) -> Certificate:
+        def proof(claim: Inequality) -> Proof:
+            try:
+                return by_squares(claim, effort)
+            except Unsuited:
+                if walls and shape.n > INTERVAL_STATES:
+                    raise
+                return "intervals"
+
+        shape, level = self.shape, min(level, self.certificate.level)
+        check_level(shape.V, self.certificate.attraction, level)
+        enclosure, texts = enclose(shape, level, effort), [_text(wall, shape, level) for wall in walls]
+        claims = safety_claims(shape.V, level, texts, enclosure)
+        safety = Safety(enclosure=enclosure, walls=texts, proofs={n: proof(c) for n, c in claims.items()})
+        check_safety(shape.V, safety, level, INTERVAL_WORK)
+        return self.certificate.model_copy(update={"level": level, "safety": safety})
 
 
-def _prove(
-    shape: Shape, certificate: Certificate, walls: list[Term], effort: Effort, level: float
-) -> Certificate:
-    def proof(claim: Inequality) -> Proof:
-        try:
-            return by_squares(claim, effort)
-        except Unsuited:
-            if walls and shape.n > INTERVAL_STATES:
-                raise
-            return "intervals"
-
-    level = min(level, certificate.level)
-    check_level(shape.V, certificate.attraction, level)
-    enclosure, texts = enclose(shape, level, effort), [_wall(slack, shape, level) for slack in walls]
-    proofs = {name: proof(claim) for name, claim in safety_claims(shape.V, level, texts, enclosure).items()}
-    safety = Safety(enclosure=enclosure, walls=texts, proofs=proofs)
-    check_safety(shape.V, safety, level, INTERVAL_WORK)
-    return certificate.model_copy(update={"level": level, "safety": safety})
+def _text(wall: Wall, shape: Shape, level: float) -> str:
+    """The W that is 0 on the inner face and `level` on the outer."""
+    coefficients = level / (wall.outer - wall.inner) * np.append(-wall.inner, wall.normal)
+    W = Polynomial(monomials(shape.n, 0, 1), coefficients)
+    return polynomial_text(W, list(shape.dynamics.names), shape.dynamics.rest)
 
 
 def _slopes(slack: Term, shape: Shape) -> list[Term]:
@@ -76,12 +113,6 @@ def _slopes(slack: Term, shape: Shape) -> list[Term]:
 def _relative(slack: Term, shape: Shape) -> Term:
     """The slack as a share of that at the operating point."""
     return linear([(1 / values(shape.dynamics, [slack], shape.dynamics.rest)[0], slack)])
-
-
-def _wall(slack: Term, shape: Shape, level: float) -> str:
-    slopes, (near, far) = [float(slope.offset) for slope in _slopes(_relative(slack, shape), shape)], _LAYER
-    W = Polynomial(monomials(shape.n, 0, 1), level / (near - far) * np.array([1 - far, *slopes]))
-    return polynomial_text(W, list(shape.dynamics.names), shape.dynamics.rest)
 
 
 def _breach(shape: Shape, slack: Term, walls: list[Term], ceiling: float) -> float:
