@@ -55,3 +55,17 @@ def test_slices_show_the_true_region_and_the_certified_one_inside_it():
     assert plane.outlines["level-set"] ** 2 @ [1, 4] == pytest.approx(
         record.regions["level-set"].level, rel=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("equations", "rest", "reach", "share"),
+    [
+        ({"x": "0.0001 * x - x^3"}, 0, 1, 0),  # unstable, between two attractors inside the band
+        ({"x": "-sin(2 * (x - 300))"}, 300, 1.5 * np.pi, 1 / 3),  # the band holds the whole box
+        ({"x": "-1e-6 * sin(1e6 * x)"}, 0, 3e-6 * np.pi, 1 / 3),
+    ],
+)
+def test_another_attractor_inside_the_band_is_not_the_operating_point(equations, rest, reach, share):
+    regions = {"methods": ["sampled"], "samples": 256, "box": {"x": [rest - reach, rest + reach]}}
+    record = report_of(*typed(equations, guess=[rest]), {"family": "constant"}, regions=regions)
+    assert record.regions["sampled"].box_share == pytest.approx(share, abs=0.01)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.cases import closed, response, typed
+from tests.cases import closed, response, results_of, typed
 
 CASES = {
     "converged": ({"x": "-x"}, [1], 10, 0),
@@ -57,11 +57,20 @@ def test_a_stock_below_its_threshold_collapses():
 @pytest.mark.parametrize(("start", "outcome"), [([1, 0.001], "undecided"), ([1, 0], "converged")])
 def test_a_slowly_unstable_loop_does_not_converge_for_being_in_the_band(start, outcome):
     plant, point = typed({"x": "-x", "y": "0.001 * y"})
-    assert response(plant, point, {"family": "constant"}, start, 8).outcome == outcome
-    assert closed("constant", plant, point).simulate_many([start], 8).outcome[0] == outcome
+    assert response(plant, point, {"family": "constant"}, start, 14).outcome == outcome
+    assert closed("constant", plant, point).simulate_many([start], 14).outcome[0] == outcome
 
 
 def test_a_stock_recovers_from_next_to_nothing():
     loop = closed("constant", *typed({"x": "x * (1 - x)"}, guess=[1], positive=True))
     assert loop.simulate_many([[1e-15]], 60).settling_time[0] == pytest.approx(np.log(49e15), rel=1e-3)
     assert loop.simulate_many([[1e-15]], 10).outcome[0] == "undecided"
+
+
+def test_a_start_inside_the_band_is_pointed_out():
+    scenarios = {"tiny": {"initial": [1e-6], "duration": 1}, "far": {"initial": [1], "duration": 1}}
+    (note,) = results_of(
+        *typed({"x": "-x"}), {"law": {"family": "constant"}}, scenarios=scenarios
+    ).findings.notes
+    assert "“tiny”" in note
+    assert "operating_point.scale" in note

@@ -4,6 +4,7 @@ import io
 import json
 import signal
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -100,6 +101,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a name may hold letters that the terminal lacks
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a half-written folder is rolled back
+    warnings.simplefilter("ignore", RuntimeWarning)  # an overflow shows as an outcome, or as no figure
     try:
         app(prog_name="workbench")
     except DesignError as error:

@@ -51,6 +51,8 @@ def show_results(results: "Results", check: bool) -> None:
     findings = results.findings
     say(findings.title)
     show_table(*report.comparison(findings))
+    for note in findings.notes:
+        say(f"Note: {note}")
     for name, record in findings.controllers.items():
         if record.reason:
             say(f"{name} is refused: {record.reason}")
@@ -69,11 +71,14 @@ def show_results(results: "Results", check: bool) -> None:
         say("The design has no [requirements], so --check has nothing to check.")
     if tuning := findings.tuning:
         missed = [
-            f"{key} by {-v.slack:.3g}" if v.slack else key
+            f"{key!r} by {-v.slack:.3g}" if v.slack else repr(key)
             for key, v in tuning.verdicts.items()
             if not v.passed
         ]
-        unmet = " and ".join(tuning.conflicts) + " together" * (len(tuning.conflicts) > 1) or "the objective"
+        unmet = (
+            " and ".join(map(repr, tuning.conflicts)) + " together" * (len(tuning.conflicts) > 1)
+            or "the objective"
+        )
         say(
             "\nTuning found settings that meet the requirements:"
             if tuning.met

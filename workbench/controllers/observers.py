@@ -58,7 +58,7 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
     notes = [
         *controller.notes,
         "The law runs on an estimate, so no guarantee of state feedback holds for this loop.",
-        "The observer reads the input after the limits, so it sees a disturbance, but no implementation error.",
+        "The observer reads the limited input, so it sees a disturbance, but no implementation error.",
     ]
     if unseen := [signal.name for signal in controller.integrated if signal not in observer.measured]:
         notes.append(f"It is the estimate of {', '.join(unseen)} that is held, so a steady error can remain.")

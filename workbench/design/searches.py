@@ -31,10 +31,13 @@ class Aim(Settings):
         goals: Goals = dict.fromkeys(_listed(self.minimize), "min")
         return goals | dict.fromkeys(_listed(self.maximize), "max")
 
-    def check_goals(self, plant: Plant, metrics: Metrics) -> None:
+    def goal_problems(self, plant: Plant, metrics: Metrics) -> Problems:
+        problems = Problems()
         for name in set(_listed(self.minimize)) & set(_listed(self.maximize)):
-            raise DesignError(f"{name} is also under minimize; keep one of the two", "maximize")
-        metrics.check([(f"{goal}imize", name) for name, goal in self.goals(plant).items()], self.scenario)
+            problems.add(f"{name} is also under minimize; keep one of the two", "maximize")
+        with problems.at():
+            metrics.check([(f"{goal}imize", name) for name, goal in self.goals(plant).items()], self.scenario)
+        return problems
 
 
 class Sweep(Aim):
@@ -76,9 +79,7 @@ class Sweep(Aim):
         self, plant: Plant, recipes: Mapping[str, Recipe], names: Collection[str], metrics: Metrics
     ) -> None:
         """`names` are all the controllers, those with a faulty table too."""
-        problems = Problems()
-        with problems.at():
-            self.check_goals(plant, metrics)
+        problems = self.goal_problems(plant, metrics)
         for index, axis in enumerate(self.axes):
             with problems.at("axes", index):
                 axis.check_plant(plant)
@@ -111,9 +112,7 @@ class Tuning(Aim):
     def check(
         self, plant: Plant, recipes: Mapping[str, Recipe], names: Collection[str], metrics: Metrics
     ) -> None:
-        problems = Problems()
-        with problems.at():
-            self.check_goals(plant, metrics)
+        problems = self.goal_problems(plant, metrics)
         if self.controller not in names:
             problems.add(unknown("controller", self.controller, names), "controller")
         for index, span in enumerate(self.free if self.controller in recipes else []):

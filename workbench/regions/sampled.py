@@ -15,6 +15,7 @@ from workbench.simulation.batch import Batch
 from workbench.simulation.schedule import longest_duration
 
 CHUNK = 2**14
+_NEAR = 0.1  # of the way from the operating point to the far side of the box
 SLOW_SAMPLES = 128  # the default for a plant without equations
 # What a run is taken up again for, and how much longer: a slow start can pass for a stall or a collapse.
 SECOND_LOOKS = {4: ("undecided", "stalled", "oscillating", "collapsed"), 16: ("undecided",)}
@@ -64,12 +65,21 @@ def horizon(request: Request) -> float:
     return min(max(math.ceil(rounded / dt), 40) * dt if dt else rounded, longest_duration(dt))
 
 
-def settle(loop: Loop, starts: Array, duration: float) -> Batch:
+def settle(loop: Loop, starts: Array, duration: float, box: Array) -> Batch:
     """Run from each start, and again for longer where the outcome is in doubt."""
-    batch = loop.simulate_many(starts, duration)
+    near = _NEAR * np.abs(box.T - loop.point.state).max(axis=0)
+
+    def run(starts: Array, duration: float) -> Batch:
+        """In a box that is small beside the band, a run can be in the band and yet have gone elsewhere."""
+        batch = loop.simulate_many(starts, duration)
+        far = (np.abs(batch.final_state - loop.point.state) > near).any(axis=1) & batch.had("converged")
+        batch.outcome_index[far], batch.settling_time[far] = OUTCOMES.index("undecided"), np.nan
+        return batch
+
+    batch = run(starts, duration)
     for factor, doubtful in SECOND_LOOKS.items():
         if len(again := np.flatnonzero(batch.had(*doubtful))):
-            longer = loop.simulate_many(starts[again], min(factor * duration, longest_duration(loop.dt)))
+            longer = run(starts[again], min(factor * duration, longest_duration(loop.dt)))
             # A long run of a limit cycle may use up its steps; what the shorter one showed then stands.
             finished = np.flatnonzero(~longer.had("failed"))
             batch.put(again[finished], longer, finished)
@@ -82,6 +92,6 @@ def _count(loop: Loop, box: Array, duration: float, seed: int, first: int, count
     if first:
         sequence.fast_forward(first)
     cube = sequence.random(1 << (count - 1).bit_length())[:count] + 2.0**-31  # off the faces
-    batch = settle(loop, box[:, 0] + cube * (box[:, 1] - box[:, 0]), duration)
+    batch = settle(loop, box[:, 0] + cube * (box[:, 1] - box[:, 0]), duration, box)
     safe = batch.had("converged") & ~batch.broken.any(axis=1)
     return [*np.bincount(batch.outcome_index, minlength=len(OUTCOMES)).tolist(), int(safe.sum())]

@@ -50,7 +50,7 @@ def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...
     if "sampled" not in regions:
         return Slice(axes, x, y, None, None, outlines)
     points = np.stack(np.meshgrid(*grids), axis=-1).reshape(-1, len(axes))
-    batch, shape = settle(loop, states_at(points), horizon(request)), (len(y), len(x))
+    batch, shape = settle(loop, states_at(points), horizon(request), request.box), (len(y), len(x))
     return Slice(axes, x, y, batch.outcome_index.reshape(shape), batch.settling_time.reshape(shape), outlines)
 
 

@@ -48,6 +48,8 @@ class Folder:
             nearest = next(
                 path for path in (self.root, *self.root.absolute().parents) if os.path.lexists(path)
             )
+            if not nearest.is_dir():
+                raise DesignError(f"{nearest} is not a folder; choose another with --out")
             tempfile.TemporaryFile(dir=nearest).close()
 
     def write(self, files: Mapping[str, bytes]) -> None:

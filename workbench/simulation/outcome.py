@@ -73,7 +73,7 @@ def judge(tally: Tally, dynamics: Dynamics, segments: Sequence[Segment], rtol: f
             "converged": rules.converged(by=(edges[2] + edges[3]) / 2),
         }
         if unchanged and not dynamics.discontinuous and dynamics.unstable:
-            verdicts["converged"] &= ~rules.leaving()
+            verdicts["converged"] &= rules.arrived()
         if not (stopped | verdicts["converged"]).all():
             verdicts |= {
                 "oscillating": rules.oscillating(),
@@ -110,11 +110,9 @@ class _Rules:
         staying = reach[2] <= 1.05 * np.maximum(reach[0], reach[1]) + self.noise
         return (self.tally.last_outside <= by) & (self.deviation <= BAND) & staying
 
-    def leaving(self) -> Array:
-        """Some state is farther out than it was, however slightly."""
-        rest = self.dynamics.rest[: self.dynamics.size, None]
-        reach = np.maximum(self.high - rest, rest - self.low) / self.scale
-        return ((reach[2] > reach[1]) & (reach[2] > self.noise / 10)).any(axis=0)
+    def arrived(self) -> Array:
+        """At the point itself, as only the rare start on an unstable point's stable manifold can be."""
+        return self.deviation <= 1e-5 * np.minimum(self.dynamics.deviation(self.tally.start), 1) + 1e-13
 
     def oscillating(self) -> Array:
         """Some state sweeps the same range in the last quarter as in the one before, as no trend does."""

@@ -4,6 +4,8 @@ import platform
 from dataclasses import replace
 from importlib import metadata
 
+import numpy as np
+
 from workbench.analysis import linear
 from workbench.analysis.sustained import yield_curve
 from workbench.controllers.controller import FAMILIES
@@ -18,6 +20,7 @@ from workbench.records import (
     PointRecord,
     ScenarioRecord,
 )
+from workbench.simulation.dynamics import BAND
 from workbench.simulation.many import SLOW
 from workbench.symbolic import LAYER
 from workbench.validation import plain, summary
@@ -52,9 +55,23 @@ def describe(design: Design) -> Findings:
         seed=design.regions.seed,
         versions={"python": platform.python_version(), **{name: _version(name) for name in _LIBRARIES}},
         yield_curve=yield_curve(plant, point.input),
-        notes=[] if plant.equations else [SLOW],
+        notes=[SLOW] * (plant.equations is None) + _idle_scenarios(design),
         design_text=design.text,
     )
+
+
+def _idle_scenarios(design: Design) -> list[str]:
+    """Most often the scale is to blame: it is 1 for a state that rests at 0, whatever its units."""
+    point, notes = design.point, []
+    for name, scenario in design.scenarios.items():
+        start = design.plant.state_vector(scenario.initial, scenario.fraction * point.state)
+        driven = scenario.disturbances or scenario.all_changes or scenario.controller_initial
+        if not driven and (np.abs(start - point.state) <= BAND * point.scale).all():
+            notes.append(
+                f"“{name}” starts within the {BAND:.0%} band that counts as settled, so its outcome says "
+                "little; start farther out, or give the size of each state as operating_point.scale"
+            )
+    return notes
 
 
 def _version(distribution: str) -> str:

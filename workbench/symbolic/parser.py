@@ -149,6 +149,8 @@ class _Parser:
             return self.call(token)
         if token.text in FUNCTIONS:
             self.fail(f"{token.text} is a function; write {token.text}(...)", token)
+        if token.text == "t":
+            self.fail("nothing here can depend on time; use a scenario's disturbances or changes", token)
         self.fail(unknown("name", token.text, self.names), token)
 
     def call(self, token: _Token) -> sp.Expr:
