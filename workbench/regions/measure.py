@@ -4,7 +4,7 @@ Points are drawn until plain random sampling would have a standard error under 0
 and far better in few states. An ellipsoid that nothing cuts comes out exact.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -58,30 +58,30 @@ def _log_volume(gauge: Gauge, centre: Array, axes: Array, low: Array, high: Arra
         return -np.inf
     n = len(centre)
     ellipsoid, cuboid = log_ellipsoid(axes), np.log(high - low).sum()
-    hits = drawn = 0
+    hits, drawn, cubes = 0, 0, _cubes(n)
     while drawn * n < _MOST_NUMBERS and hits < _ENOUGH:
         if ellipsoid <= cuboid:
             x = centre + _in_ball(n, drawn // _BATCH) @ axes.T
             x = x[((x >= low) & (x <= high)).all(1)]
         else:
-            x = low + _in_cube(n, drawn // _BATCH)[:, :n] * (high - low)
+            x = low + next(cubes)[:, :n] * (high - low)
         hits += int((gauge(x) <= 1).sum())
         drawn += _BATCH
     counted = hits if hits >= _FEW else max(0, hits - 3 * hits**0.5)
     return float(min(ellipsoid, cuboid) + np.log(counted / drawn))
 
 
-@lru_cache(maxsize=32)
-def _in_cube(n: int, batch: int) -> Array:
-    """The next points of one sequence, with a coordinate to spare."""
+def _cubes(n: int, skipped: int = 0) -> Iterator[Array]:
+    """Batches of one sequence in the unit cube, with a coordinate to spare."""
     sequence = qmc.Sobol(n + 1, rng=0)
-    if batch:
-        sequence.fast_forward(batch * _BATCH)
-    return sequence.random(_BATCH) + 2.0**-31  # off the faces
+    if skipped:
+        sequence.fast_forward(skipped * _BATCH)
+    while True:
+        yield sequence.random(_BATCH) + 2.0**-31  # off the faces
 
 
 @lru_cache(maxsize=32)
 def _in_ball(n: int, batch: int) -> Array:
-    cube = _in_cube(n, batch)
+    cube = next(_cubes(n, batch))
     normal = ndtri(cube[:, 1:])
     return normal * (cube[:, :1] ** (1 / n) / np.linalg.norm(normal, axis=1, keepdims=True))

@@ -14,13 +14,14 @@ import numpy as np
 from workbench.arrays import Array
 from workbench.regions.checker.terms import Term, jacobian, linear
 from workbench.regions.measure import log_ellipsoid, section
+from workbench.regions.proving.effort import Effort
 from workbench.regions.proving.floats import at_rest, values
 from workbench.regions.proving.shape import Shape, directions
 
 _LAYER = 0.2  # the thickness of a wall, as a share of the margin
 _SAMPLES, _PARENTS, _CHILDREN, _GENERATIONS = 1024, 32, 12, 8  # of one search for the worst points
 _VOLUME_SAMPLES = 2**14
-_MOST_MOVES = 60
+_MOVE_COST = 0.005
 
 
 class Wall(NamedTuple):
@@ -69,6 +70,7 @@ class Cage:
         self.moves = [linear(zip(row, dynamics.moves, strict=True)) for row in self.normals.tolist()]
         change = at_rest(dynamics, dynamics.jacobian) - dynamics.discrete * np.eye(n)
         self.paces = np.linalg.norm(self.normals @ change @ self.axes, axis=1) / reach
+        self._whiten, self._at_rest = np.linalg.inv(shape.axes), self._value(shape.V.value, np.zeros(n))
         self._sample_volume()
 
     @property
@@ -80,13 +82,11 @@ class Cage:
         """Roughly, with the controller's states at rest."""
         return self._unit * int((self._heights <= self.depths[:, None]).all(0).sum())
 
-    def close(self, least: float) -> bool:
-        """Move walls until none is seen to fail; give up once the volume is no more than `least`."""
+    def close(self, least: float, effort: Effort) -> bool:
+        """Move walls until none is seen to fail; give up at a volume of `least`, or with no effort left."""
         waiting: list[int | Term] = [*sorted(self.built), *self.curved]
         rng, failing = np.random.default_rng(0), np.zeros((self.shape.n, 0))
-        for _ in range(_MOST_MOVES):
-            if not self.volume > least:
-                return False
+        while self.volume > least and effort.left > 0:
             while waiting and not (failing := self._failures(waiting[0], failing, rng)).size:
                 del waiting[0]
             if not waiting:
@@ -95,6 +95,7 @@ class Cage:
                 return False
             self.depths[k] = self._depth_that_mends(waiting[0], failing, k)
             self.built.add(k)
+            effort.left -= _MOVE_COST
             waiting += [k] * (k not in waiting)
         return False
 
@@ -105,11 +106,16 @@ class Cage:
         m = len(self.shape.dynamics.plant_states)
         axes = section(self.axes, m)
         y = np.eye(self.shape.n, m) @ axes @ _ball(m, _VOLUME_SAMPLES)
-        self._heights = self.normals @ y[:, self._value(self.shape.V.value, y) <= self.level]
+        self._heights = self.normals @ y[:, self._under_level(y)]
         self._unit = float(np.exp(log_ellipsoid(axes))) / _VOLUME_SAMPLES
 
     def _value(self, term: Term, y: Array) -> Array:
         return values(self.shape.dynamics, [term], (y.T + self.shape.dynamics.rest).T)[0]
+
+    def _under_level(self, y: Array) -> Array:
+        if self.shape.quadratic:  # far quicker than its terms, one by one
+            return self._at_rest + (np.tensordot(self._whiten, y, 1) ** 2).sum(0) <= self.level
+        return self._value(self.shape.V.value, y) <= self.level
 
     def _room(self, duty: int | Term, y: Array) -> Array:
         """By how many margins a wall, given by its row, or a curved limit holds at these points."""
@@ -135,7 +141,7 @@ class Cage:
                 excess = self.normals[k] @ y - self.depths[k]
                 y -= self.pushes[k][:, None] * (excess if k == face else excess.clip(min=0))
         within = (self.normals @ y <= self.depths[:, None] * (1 + _LAYER * self.margin)).all(0)
-        return y, within & (self._value(self.shape.V.value, y) <= self.level)
+        return y, within & self._under_level(y)
 
     def _failures(self, duty: int | Term, seeds: Array, rng: np.random.Generator) -> Array:
         """Points of the set with less than one margin of room: the worst that evolve, and some samples."""
@@ -180,7 +186,7 @@ class Cage:
         for _ in range(4):
             depths = np.linspace(near, far, 9)
             y = self._pushed(failing, np.full(len(depths), k), depths)
-            mended = (self._room(duty, y) >= 2) | (self._value(self.shape.V.value, y) > self.level)
+            mended = (self._room(duty, y) >= 2) | ~self._under_level(y)
             if not (count := int(np.logical_and.accumulate(mended[:-1].all(1)).sum())):
                 break
             near, far = depths[count - 1], depths[count]

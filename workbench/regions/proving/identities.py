@@ -26,6 +26,7 @@ from workbench.regions.proving.effort import Effort, Unsuited
 from workbench.regions.proving.polynomials import Polynomial, monomials
 
 _CHEAP_MONOMIALS = 45  # in a Gram matrix; up to here, multipliers of a higher degree are tried as well
+_MOST_CORNERED = 22  # half-spaces; the pairs of more would not fit in a certificate
 _ROUNDING = 1e-9
 
 
@@ -62,7 +63,7 @@ class Ansatz:
     def multipliers(self, program: Program, equation: Equation) -> dict[tuple[int, ...], Gram]:
         """Subtract every s g from the equation."""
         n, grams = len(self.degrees), {}
-        pairs = combinations(self.half_spaces if self.corners else [], 2)
+        pairs = combinations(self.half_spaces[-_MOST_CORNERED:] if self.corners else [], 2)
         for indices in [(), *((index,) for index in self.constraints), *pairs]:
             g = reduce(mul, (self.constraints[i] for i in indices), Polynomial.one(n))
             basis = monomials(n, int(self.pinned and len(g.part(0, 1).powers) > 0), self.degrees.max() // 2)

@@ -28,7 +28,9 @@ _LAYER = (1e-3, 1e-2)  # its two faces, as shares of the way from a limit to the
 _WORTHWHILE = 1.05  # the least rise of the level, or of the volume, for which walls are built
 _EFFORT = 2.5
 _MARGINS = {"squares": 1e-3, "intervals": 1e-2}  # by which a cage's walls hold; boxes need more room
-_CAGE_LEVELS = 0.7 ** np.arange(24)  # shares of the level of attraction
+_CAGE_STATES = 12  # past this, a wall on each state is more than the effort can prove
+_CAGE_LEVELS = 4  # the most that are tried on the way down
+_CAGE_EFFORT = 0.6  # for the search, over all levels
 
 
 class Limits:
@@ -60,22 +62,34 @@ class Limits:
     def caged(self, plain: Certificate, volume: float) -> Certificate:
         """A checked certificate with further walls, if that looks set to beat the plain one's volume."""
         by_boxes = not isinstance(self.certificate.attraction.falls, list)
-        if by_boxes and self.shape.n > INTERVAL_STATES:
+        if self.shape.n > (INTERVAL_STATES if by_boxes else _CAGE_STATES):
             raise Unproved("the loop is too large for further walls")
-        best, least, margin = None, _WORTHWHILE * volume, _MARGINS["intervals" if by_boxes else "squares"]
-        for level in self.certificate.level * _CAGE_LEVELS:
-            if level < _WORTHWHILE * plain.level:
-                break
-            cage = Cage(self.shape, float(level), list(self.touches), margin)
-            if cage.close(least):
-                best, least = cage, cage.volume
-            elif best:
-                break
-        if best is None:
-            raise Unproved("further walls leave no more volume")
+        margin = _MARGINS["intervals" if by_boxes else "squares"]
+        best = self._roomiest(plain.level, _WORTHWHILE * volume, margin)
         # The volume falls at least about as fast as the square root of the level.
         lowest = max(plain.level, best.level * (volume / best.volume) ** 2)
         return self._highest(best.walls, 1.001 * best.level / SHARES[0], lowest)
+
+    def _roomiest(self, lowest: float, least: float, margin: float) -> Cage:
+        """Step down from the level of attraction until the volume stops rising; then look just above."""
+        top, best, effort = self.certificate.level, None, Effort(_CAGE_EFFORT)
+
+        def gains(level: float) -> bool:
+            nonlocal best
+            cage = Cage(self.shape, level, list(self.touches), margin)
+            if cage.close(best.volume if best else least, effort):
+                best = cage
+            return best is cage
+
+        level, step = top, min(0.7, (lowest / top) ** (1 / _CAGE_LEVELS))
+        while level > _WORTHWHILE * lowest and (gains(level) or not best):
+            level *= step
+        if best is None:
+            raise Unproved("further walls leave no more volume")
+        for share in (1 / 2, 1 / 4):
+            if (level := best.level / step**share) < top:
+                gains(level)
+        return best
 
     def _highest(self, walls: list[Wall], estimate: float, above: float = 0.0) -> Certificate:
         effort = Effort(_EFFORT)
