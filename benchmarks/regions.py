@@ -1,4 +1,4 @@
-"""Certified regions against known answers: `python benchmarks/regions.py [levels search sizes flagship]`.
+"""Certified regions against known answers: `python -m benchmarks.regions [levels search sizes flagship]`.
 
 Times are seconds of CPU. The known levels are closed forms, or upper bounds found by numerical search.
 """
@@ -8,21 +8,20 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from time import process_time
 from typing import Any, NamedTuple
 
-import control
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import workbench as wb
+from benchmarks.cases import DESIGNS
 from workbench.records import Region
 from workbench.regions.proving.shape import directions, last_inside
 from workbench.regions.request import Request
 from workbench.regions.settings import RegionSettings
 from workbench.regions.survey import survey
 
-DESIGNS = Path(__file__).parent.parent / "designs"
 VAN_DER_POL_AREA = 13.7222
 
 
@@ -172,21 +171,16 @@ def flagship() -> None:
                 with row(f"{name}, {method}") as cells:
                     cells.append(outcome(region(request, method)))
     with tempfile.TemporaryDirectory() as folder:
-        wb.run(design)  # warms the cache
-        with row("the whole report"):
-            wb.run(wb.load(DESIGNS / "stage-structured.toml")).write(folder)
+        wb.run(design).write(folder)
         with row("verify") as cells:
             cells.append("passes" if all(check.passed for check in wb.verify(folder)) else "FAILS")
-    system, tolerance = design.loop("regulator").system, {"rtol": 1e-6}
-    with row("200 python-control runs"):
-        for start in np.random.default_rng(0).uniform(0.05, 3, (200, 5)) * design.point.state:
-            control.input_output_response(system, [0, 40], 0, start, solve_ivp_kwargs=tolerance)
 
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (levels, search, sizes, flagship)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
-    for title in sys.argv[1:] or parts:
-        print(f"\n{title}")
-        parts[title]()
+    with threadpool_limits(1):  # idle BLAS threads spin, which would count as CPU time
+        for title in sys.argv[1:] or parts:
+            print(f"\n{title}")
+            parts[title]()
