@@ -78,3 +78,16 @@ def test_a_fleet_has_no_operating_point_by_target(form):
     plant = wb.plants.two_zone(**shipped("two-zone").plant.arguments | {"form": form})
     with pytest.raises(wb.DesignError, match="alpha does not move"):
         wb.operating_point(plant, maximize="Y")
+
+
+def test_a_point_of_another_plant_is_refused_unless_this_one_rests_there_too():
+    plant, point = stage()
+    other, law = plant.with_parameters(aging=0.5), wb.controllers.lqr(plant, point)
+    with pytest.raises(wb.DesignError, match="no equilibrium of this plant"):
+        wb.Design(other, point, {"law": {"family": "constant"}})
+    with pytest.raises(wb.DesignError, match="no equilibrium of this plant"):
+        wb.controllers.lqr(other, point)
+    assert wb.Loop(other, law).poles is None
+    plant, point = typed({"x": "a * x + u"}, inputs=["u"], parameters={"a": 1})
+    law = wb.controllers.place(plant, point, poles=[-2])
+    assert wb.Loop(plant.with_parameters(a=2), law).poles == pytest.approx([-1])

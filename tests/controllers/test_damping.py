@@ -78,3 +78,10 @@ def test_damping_on_the_users_energy():
 def test_a_plant_that_is_not_affine_is_refused(family):
     with pytest.raises(wb.Refused, match="affine"):
         closed(family, *typed({"x": "-x + sin(u)"}, inputs=["u"]))
+
+
+@pytest.mark.parametrize("offset", [0, 3])
+def test_on_an_unstable_plant_a_gain_of_one_is_the_regulator(offset):
+    plant = wb.plants.equations({"a": "b", "b": f"sin(a) - 0.2 * b + u - {offset}"}, inputs=["u"])
+    point = wb.operating_point(plant, inputs={"u": offset})
+    assert closed("jurdjevic_quinn", plant, point).poles == pytest.approx(closed("lqr", plant, point).poles)

@@ -221,3 +221,12 @@ def test_any_value_anywhere_gives_a_design_or_a_design_error(tmp_path_factory, d
         assert np.isfinite(wb.load(path).point.state).all()
     except wb.DesignError as error:
         assert str(error).startswith(str(path))
+
+
+def test_a_controller_never_brings_limits_that_nobody_gave_it():
+    plant, point = stage()
+    with pytest.raises(wb.DesignError, match="other input limits"):
+        wb.Design(plant.with_limits(E=(9, 11)), point, {"law": wb.controllers.lqr(plant, point)})
+    design = shipped("two-zone")
+    again = wb.Design(design.plant, design.point, design.controllers)
+    assert [again.loop(name).plant.limits["alpha"] for name in ("sliding", "switching")] == [(-1, 1), (0, 1)]

@@ -82,6 +82,29 @@ def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
     return OperatingPoint(x, u, y, scale, method, settings)
 
 
+def rests_at(plant: Plant, point: OperatingPoint) -> bool:
+    """False for a point that was found for another plant, unless this one has it too."""
+    if (len(point.state), len(point.input), len(point.output)) != tuple(
+        map(len, (plant.x, plant.u, plant.y))
+    ):
+        return False
+    with np.errstate(all="ignore"):
+        x, u = point.state, point.input
+        found = np.append(plant.update(x, u) - x * bool(plant.dt), plant.measure(x, u) - point.output)
+        if not found.any():
+            return True
+        slopes = np.abs(np.nan_to_num(plant.jacobian(x, u))) + bool(plant.dt) * np.eye(
+            len(found), len(x) + len(u)
+        )
+        sizes = np.append(np.maximum(point.scale, np.abs(x)), point.input_scale)
+        return bool((np.abs(found) <= 1e-7 * slopes @ sizes).all())
+
+
+def check_rest(plant: Plant, point: OperatingPoint) -> None:
+    if not rests_at(plant, point):
+        raise DesignError("this point is no equilibrium of this plant; find it again with operating_point")
+
+
 def _check(plant: Plant, settings: PointSettings) -> None:
     problems = Problems()
     sections = {

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, cast
 import control
 import sympy as sp
 
-from workbench.analysis.point import OperatingPoint, PointSettings, find_point
+from workbench.analysis.point import OperatingPoint, PointSettings, check_rest, find_point
 from workbench.arrays import Array
 from workbench.controllers.block import Block
 from workbench.controllers.sketch import Sketch
@@ -53,6 +53,7 @@ class Controller:
     claim: str | None = None  # what its paper claims without a valid proof
     notes: Sequence[str] = ()
     observer: "Observer | None" = None
+    own_limits: Mapping[str, list[float]] = field(default_factory=dict)  # from its table in a design
     family: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
 
@@ -127,6 +128,7 @@ def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Argument
         @wraps(function)
         def design(plant: Plant, point: OperatingPoint, /, **arguments: Any) -> Controller:
             checked = settings(**arguments)
+            check_rest(plant, point)
             if not any_plant and not plant.inputs:
                 raise Refused("the plant has no input")
             if not any_plant and plant.twin and plant.twin.full is plant:

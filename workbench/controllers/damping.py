@@ -82,11 +82,12 @@ def _from_linearization(sketch: Sketch) -> Function:
     if is_stable(A, plant.dt):
         P, source = lyapunov_matrix(A, Q, plant.dt, point.scale), "Lyapunov"
     else:
-        P, source = riccati(A, B, Q, np.diag(point.input_scale**-2.0), plant.dt, point.scale)[1], "Riccati"
+        # With R = I, a gain of 1 is this LQR near the point, whatever the operating input.
+        P, source = riccati(A, B, Q, np.eye(len(plant.u)), plant.dt, point.scale)[1], "Riccati"
     rows = sketch.matrix("P", P)
     symbolic = dot(sketch.deviation, [dot(row, sketch.deviation) for row in rows]) / 2
     note = (
-        f"V = x'Px / 2 comes from the {source} equation of the linearization, with relative unit weights; "
+        f"V = x'Px / 2 comes from the {source} equation of the linearization, with a relative Q = 1; "
         "the law claims only what a region method shows."
     )
     return Function(symbolic, sketch.quadratic(P / 2), False, [note])

@@ -8,7 +8,7 @@ from typing import Any
 import control
 
 from workbench.analysis.linear import linearize, matrices
-from workbench.analysis.point import OperatingPoint
+from workbench.analysis.point import OperatingPoint, check_rest
 from workbench.controllers import Controller
 from workbench.design.contents import TABLES, Contents
 from workbench.design.plant_table import plant_tables
@@ -47,6 +47,7 @@ class Design(Contents):
         self.plant, self.point, self.name, self.title = plant, point, name, title or name
         self.source: Path | None = None  # the file that it was loaded from
         with under("operating_point"):
+            check_rest(plant, point)
             matrices(plant, point)
         super().__init__(plant, point, tables)
 

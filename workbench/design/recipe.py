@@ -1,7 +1,7 @@
 """A [controllers.<name>] table: how to design a controller, also for a changed plant or other settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -62,10 +62,13 @@ class Recipe:
                 "mismatch as a scenario's parameters"
             )
         table = {"family": controller.family, **controller.settings}
-        if limits := {
-            name: own.limits[name] for name in own.inputs if own.limits[name] != plant.limits[name]
-        }:
-            table["limits"] = limits
+        if controller.own_limits:
+            table["limits"] = controller.own_limits
+        if any(own.limits[name] != plant.limits[name] for name in {*own.inputs} - {*controller.own_limits}):
+            raise DesignError(
+                "this controller is for other input limits; design it for this plant, or give it as a table "
+                "with limits of its own"
+            )
         if controller.observer:
             table["observer"] = controller.observer.settings.given()
         return cls.read(**table)
@@ -89,6 +92,7 @@ class Recipe:
         try:
             with np.errstate(all="ignore"):
                 controller = FAMILIES[self.family].design(plant, point, **self.settings.given())
+                controller = replace(controller, own_limits=limits)
                 if self.fitting.observer is None:
                     return controller
                 with under("observer"):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from workbench.analysis.point import rests_at
 from workbench.arrays import Array
 from workbench.errors import Refused
 from workbench.loop.wiring import Wiring
@@ -32,6 +33,8 @@ def break_loop(wiring: Wiring) -> Broken:
     dynamics, controller, plant = wiring.dynamics, wiring.controller, wiring.plant
     if dynamics.discontinuous:
         raise Refused("the loop is discontinuous, so it has no linearization")
+    if plant is not controller.plant and not rests_at(plant, controller.point):
+        raise Refused("this plant does not rest at the law's operating point, so it is not linearized there")
     if not holds_the_point(wiring):
         raise Refused("the law does not hold the operating point, so the loop is not linearized there")
     update, definitions = wiring.equations
