@@ -8,7 +8,7 @@ from workbench.arrays import Array
 from workbench.errors import DesignError, unknown
 from workbench.records import OUTCOMES
 from workbench.simulation.dynamics import Dynamics
-from workbench.simulation.outcome import Tally, peak_deviation
+from workbench.simulation.outcome import Tally
 
 
 @dataclass(eq=False)
@@ -51,7 +51,7 @@ class Batch:
             outcome,
             tally.code.astype(np.int8),
             np.where(outcome == OUTCOMES.index("converged"), tally.last_outside, np.nan),
-            peak_deviation(tally, dynamics),
+            dynamics.reach(tally.low, tally.high),
             tally.low.T,
             tally.high.T,
             tally.final_signals.T,

@@ -57,6 +57,14 @@ class Dynamics:
         rest, scale = self.rest[: self.size, None], self.scale[: self.size, None]
         return (np.abs(states[: self.size] - rest) / scale).max(axis=0)
 
+    def reach(self, low: Array, high: Array) -> Array:
+        """The largest deviation between these extremes, which are (..., signals, runs)."""
+        largest = np.zeros_like(low[..., 0, :])
+        for i in range(self.size):  # row by row, which stays in the processor's cache
+            farthest = np.maximum(high[..., i, :] - self.rest[i], self.rest[i] - low[..., i, :])
+            np.maximum(largest, farthest / self.scale[i], out=largest)
+        return largest
+
     def breaks(self, low: Array, high: Array) -> Array:
         """Which extremes lie outside the limits. Signals run along the last axis."""
         lower, upper = self.limits

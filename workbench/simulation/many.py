@@ -1,5 +1,6 @@
 """Many runs, in chunks: compiled and on threads, or through python-control in worker processes."""
 
+import math
 import os
 import warnings
 from collections.abc import Iterable, Sequence
@@ -19,7 +20,7 @@ from workbench.simulation.single import trace
 if TYPE_CHECKING:
     from workbench.loop.wiring import Wiring
 
-CHUNK = 2000  # runs: their table stays in the processor's cache, and its rows are no power of two apart
+SMALLEST, CHUNK = 500, 4000  # runs: enough to be worth a thread, and few enough to stay in the cache
 SLOW = "this plant has no equations, so each run goes through python-control, thousands of times more slowly"
 
 
@@ -56,14 +57,16 @@ def run_many(
         jobs = (joblib.delayed(_run_slowly)(wiring, *part(runs), rtol, times, max_steps) for runs in chunks)
         return _gather(chunks, workers(jobs), count)
 
-    chunks = [slice(i, i + CHUNK) for i in range(0, count, CHUNK)] or [slice(0, 0)]
+    threads = threads or thread_count()
+    pieces = max(1, min(count // SMALLEST, threads * math.ceil(count / CHUNK / threads)))
+    chunks = [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
 
     def run(runs: slice) -> Batch:
         return run_compiled(dynamics, *part(runs), rtol, np.asarray(times, float), max_steps)
 
     if len(chunks) == 1:
         return run(chunks[0])
-    pool = ThreadPoolExecutor(threads or thread_count())
+    pool = ThreadPoolExecutor(threads)
     try:
         # In waves, so that finished chunks never pile up unread.
         waves = (batch for i in range(0, len(chunks), 32) for batch in pool.map(run, chunks[i : i + 32]))

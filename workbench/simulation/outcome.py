@@ -84,10 +84,6 @@ def judge(tally: Tally, dynamics: Dynamics, segments: Sequence[Segment], rtol: f
     return np.select(list(verdicts.values()), indices, OUTCOMES.index("undecided")).astype(np.int8)
 
 
-def peak_deviation(tally: Tally, dynamics: Dynamics) -> Array:
-    return np.maximum(dynamics.deviation(tally.low), dynamics.deviation(tally.high))
-
-
 class _Rules:
     def __init__(self, tally: Tally, dynamics: Dynamics, noise: float) -> None:
         self.tally, self.dynamics, self.noise = tally, dynamics, noise
@@ -97,16 +93,16 @@ class _Rules:
 
     def diverged(self) -> Array:
         """Past the escape bound; or the solver gave up far out, at the run's farthest point."""
+        if not self.tally.code.any():
+            return np.zeros(len(self.deviation), bool)
         far = self.deviation > 10 * np.maximum(self.dynamics.deviation(self.tally.start), 1)
-        farthest = self.deviation >= 0.999 * peak_deviation(self.tally, self.dynamics)
+        farthest = self.deviation >= 0.999 * self.dynamics.reach(self.tally.low, self.tally.high)
         gave_up = (self.tally.code == Code.STEP_TOO_SMALL) & far & farthest
         return (self.tally.code == Code.ESCAPED) | gave_up
 
     def converged(self, by: float) -> Array:
         """In the band for the last 5% of the run, and not on the way out of it."""
-        reach = [
-            np.maximum(*map(self.dynamics.deviation, ends)) for ends in zip(self.low, self.high, strict=True)
-        ]
+        reach = self.dynamics.reach(self.low, self.high)
         staying = reach[2] <= 1.05 * np.maximum(reach[0], reach[1]) + self.noise
         return (self.tally.last_outside <= by) & (self.deviation <= BAND) & staying
 

@@ -22,7 +22,7 @@ from workbench.simulation.compiled.layout import Layout, length
 from workbench.simulation.outcome import Code as Status
 from workbench.symbolic import StagedProgram, dual
 
-INLINED = 250  # lines of program; a longer one is called, so that it is compiled once and not for each stage
+INLINED = 20  # lines of program; a longer one is quicker to compile, and to run, when it is called
 
 
 class Frame(Code):
@@ -86,6 +86,9 @@ class Frame(Code):
     def evaluate(self, state: Memory, result: Memory) -> None:
         self._call(self._whole, state, result)
 
+    def evaluate_rates(self, state: Memory, result: Memory) -> None:
+        self._call(self._rates, state, result)
+
     def evaluate_signals(self, state: Memory, result: Memory) -> None:
         """Only the inputs and outputs, in their usual places."""
         self._call(self._signals, state, result)
@@ -99,6 +102,10 @@ class Frame(Code):
     @cached_property
     def _whole(self) -> ir.Function:
         return self._define("whole", range(self.layout.results))
+
+    @cached_property
+    def _rates(self) -> ir.Function:
+        return self._define("rates", range(self.layout.states))
 
     @cached_property
     def _signals(self) -> ir.Function:
@@ -115,6 +122,7 @@ class Frame(Code):
             "alwaysinline" if self.program.source.count("\n") < INLINED else "noinline"
         )
         first, second, third = code.function.args
+        third.add_attribute("noalias")
         argument, constants, result = Memory(code, first), self._constants(second, code), Memory(code, third)
         states: list[Operand] = [argument[i] for i in range(count)]
         operations = functions.operations(code)

@@ -27,14 +27,14 @@ class RungeKutta(Stepper):
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
         self.trial = frame.reserve(self.count)
-        self.stages = [self.f, *(frame.reserve(frame.layout.results) for _ in range(5)), self.result]
+        self.stages = [self.f, *(frame.reserve(self.count) for _ in range(5)), self.result]
 
     def attempt(self, h: Lanes) -> None:
         for weights, stage in zip(TABLEAU, self.stages[1:], strict=True):
             point = self.state if stage is self.result else self.trial
             for i in self.frame.each(self.count):
                 point[i] = self.x[i] + h * combine(weights, self.stages, i)
-            self.frame.evaluate(point, stage)
+            (self.frame.evaluate if stage is self.result else self.frame.evaluate_rates)(point, stage)
 
     def error(self, h: Lanes, i: Index | int) -> Lanes:
         return h * combine(ERROR, self.stages, i)

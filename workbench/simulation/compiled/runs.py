@@ -92,7 +92,10 @@ class _Runs:
 
     def padded(self, count: int) -> Array:
         """A table of whole blocks. The spare columns are 0, which marks them as finished."""
-        return np.zeros((length(self.layout.rows), -(-count // WIDTH) * WIDTH))
+        blocks = (
+            -(-count // WIDTH) | 1
+        )  # odd: rows a power of two apart would evict each other from the cache
+        return np.zeros((length(self.layout.rows), blocks * WIDTH))
 
     def signals(self) -> Array:
         return np.vstack([self["state"][: self.layout.size], self["result"][self.layout.states :]])
