@@ -33,13 +33,15 @@ def command(cache: str | None) -> None:
 
 def flagship() -> None:
     case = cases.stages(5)
-    unit = seconds(partial(peers.python_control(case), case.starts(16), case.duration)) / 16
-    print(f"\nflagship report; one python-control run takes {unit * 1e3:.0f} ms")
+    peer = partial(peers.python_control(case), case.starts(32), case.duration)
+    print("\nflagship report")
     with tempfile.TemporaryDirectory() as cache:
         command(cache)
         for name, folder in (("empty cache", None), ("warm cache", cache)):
-            taken = seconds(partial(command, folder))
-            print(f"{name:14}{taken:6.1f} s = {taken / unit:.0f} python-control runs")
+            # In turns, so that both meet the same state of the machine.
+            turns = [(seconds(partial(command, folder), 1), seconds(peer, 1) / 32) for _ in range(5)]
+            taken, unit = np.median(turns, axis=0)
+            print(f"{name:14}{taken:6.1f} s = {taken / unit:.0f} python-control runs of {unit * 1e3:.0f} ms")
 
 
 def plaice() -> None:

@@ -1,5 +1,7 @@
 """The commands and their exit status."""
 
+import atexit
+import gc
 import io
 import json
 import signal
@@ -102,6 +104,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a half-written folder is rolled back
     warnings.simplefilter("ignore", RuntimeWarning)  # an overflow shows as an outcome, or as no figure
+    atexit.register(gc.freeze)  # or the exit spends a second on collecting what the libraries hold
     try:
         app(prog_name="workbench")
     except DesignError as error:

@@ -174,7 +174,7 @@ class Loop:
             "gain", gains or {}, len(rows)
         )
         segments = self._schedule(duration, disturbances, changes, base)
-        batch = run_many(
+        return run_many(
             self.wiring,
             rows,
             segments,
@@ -183,8 +183,6 @@ class Loop:
             max_steps=max_steps,
             threads=threads,
         )
-        batch.final_state = batch.final_state[:, : rows.shape[1]]
-        return batch
 
     def _starts(self, starts: Any, key: str) -> Array:
         rows, widths = np.asarray(starts, float), sorted({len(self.plant.states), len(self.symbols)})

@@ -23,7 +23,7 @@ class Batch:
     peak_deviation: Array
     minimum: Array
     maximum: Array
-    final: Array
+    final_others: Array  # the last inputs and outputs
     input_rate: Array
     time_saturated: Array
     total_catch: Array  # NaN for a plant without a catch
@@ -37,6 +37,12 @@ class Batch:
     def outcome(self) -> Array:
         """The name of each run's outcome."""
         return np.array(OUTCOMES, object)[self.outcome_index]
+
+    @property
+    def final(self) -> Array:
+        """The last value of each signal."""
+        size = len(self.signals) - self.final_others.shape[1]
+        return np.hstack([self.final_state[:, :size], self.final_others])
 
     def had(self, *outcomes: str) -> Array:
         for name in set(outcomes) - set(OUTCOMES):
@@ -54,7 +60,7 @@ class Batch:
             dynamics.reach(tally.low, tally.high),
             tally.low.T,
             tally.high.T,
-            tally.final_signals.T,
+            tally.final_signals[dynamics.size :].T,
             tally.rate.T,
             tally.saturated,
             tally.catch if dynamics.catch is not None else np.full(len(outcome), np.nan),
@@ -63,10 +69,10 @@ class Batch:
         )
 
     def blank(self, runs: int) -> "Batch":
-        """Room for `runs` runs like these. In a large batch the signals' figures are in single precision."""
+        """Room for `runs` runs like these. In a large batch, only states are in double precision."""
         arrays = {}
         for name, array in self._arrays().items():
-            single = runs > 100_000 and name in ("minimum", "maximum", "final", "input_rate")
+            single = runs > 100_000 and array.dtype == float and name not in ("final_state", "trajectory")
             arrays[name] = np.empty((runs, *array.shape[1:]), np.float32 if single else array.dtype)
         return Batch(self.signals, **arrays)
 

@@ -3,8 +3,9 @@
 import math
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import joblib
@@ -48,39 +49,31 @@ def run_many(
         states[: starts.shape[1]] = starts[runs].T
         return states, [segment.for_runs(runs) for segment in segments]
 
+    def narrowed(batch: Batch) -> Batch:
+        return replace(batch, final_state=batch.final_state[:, : starts.shape[1]])
+
+    def run(runs: slice) -> Batch:
+        return narrowed(run_compiled(dynamics, *part(runs), rtol, np.asarray(times, float), max_steps))
+
+    threads = threads or thread_count()
+    pieces = min(count // SMALLEST, threads * math.ceil(count / CHUNK / threads))
+    if wiring.plant.equations is not None and pieces <= 1:
+        return run(slice(0, count))
+    whole = run(slice(0, 0)).blank(count)
     if wiring.plant.equations is None:
         warnings.warn(SLOW, stacklevel=3)
         chunks = [slice(i, i + 1) for i in range(count)]
-        workers = joblib.Parallel(
-            n_jobs=(threads or thread_count()) if count > 8 else 1, return_as="generator"
-        )
+        workers = joblib.Parallel(n_jobs=threads if count > 8 else 1, return_as="generator")
         jobs = (joblib.delayed(_run_slowly)(wiring, *part(runs), rtol, times, max_steps) for runs in chunks)
-        return _gather(chunks, workers(jobs), count)
-
-    threads = threads or thread_count()
-    pieces = max(1, min(count // SMALLEST, threads * math.ceil(count / CHUNK / threads)))
+        for runs, batch in zip(chunks, workers(jobs), strict=True):
+            whole.put(runs, narrowed(batch))
+        return whole
     chunks = [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
-
-    def run(runs: slice) -> Batch:
-        return run_compiled(dynamics, *part(runs), rtol, np.asarray(times, float), max_steps)
-
-    if len(chunks) == 1:
-        return run(chunks[0])
     pool = ThreadPoolExecutor(threads)
     try:
-        # In waves, so that finished chunks never pile up unread.
-        waves = (batch for i in range(0, len(chunks), 32) for batch in pool.map(run, chunks[i : i + 32]))
-        return _gather(chunks, waves, count)
+        list(pool.map(lambda runs: whole.put(runs, run(runs)), chunks))
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _gather(chunks: Sequence[slice], parts: Iterable[Batch], count: int) -> Batch:
-    whole: Batch | None = None
-    for runs, batch in zip(chunks, parts, strict=True):
-        whole = batch.blank(count) if whole is None else whole
-        whole.put(runs, batch)
-    assert whole is not None
     return whole
 
 
