@@ -11,7 +11,7 @@ import numpy as np
 
 import workbench as wb
 from benchmarks import cases, peers
-from benchmarks.timing import seconds
+from benchmarks.timing import in_turns
 from workbench.simulation.cluster import LOCAL
 from workbench.studies.futures import futures
 
@@ -34,14 +34,15 @@ def command(cache: str | None) -> None:
 def flagship() -> None:
     case = cases.stages(5)
     peer = partial(peers.python_control(case), case.starts(32), case.duration)
-    print("\nflagship report")
     with tempfile.TemporaryDirectory() as cache:
         command(cache)
-        for name, folder in (("empty cache", None), ("warm cache", cache)):
-            # In turns, so that both meet the same state of the machine.
-            turns = [(seconds(partial(command, folder), 1), seconds(peer, 1) / 32) for _ in range(5)]
-            taken, unit = np.median(turns, axis=0)
-            print(f"{name:14}{taken:6.1f} s = {taken / unit:.0f} python-control runs of {unit * 1e3:.0f} ms")
+        times = in_turns(
+            {"empty cache": partial(command, None), "peer": peer, "warm cache": partial(command, cache)}, 5
+        )
+    unit = times.pop("peer") / 32
+    print(f"\nflagship report; one python-control run takes {unit * 1e3:.0f} ms")
+    for name, taken in times.items():
+        print(f"{name:14}{taken:6.1f} s = {taken / unit:.0f} python-control runs")
 
 
 def plaice() -> None:
@@ -59,8 +60,8 @@ def plaice() -> None:
             control.input_output_response(loop.system, years, 0, scenario.start(loop))
 
     with tempfile.TemporaryDirectory() as os.environ["WORKBENCH_CACHE"]:
-        times = {"empty cache": seconds(ours, repeats=1), "compiled": seconds(ours)}
-    whole = seconds(theirs, repeats=5) * study.runs
+        times = in_turns({"empty cache": ours}, 1) | in_turns({"compiled": ours, "peer": theirs})
+    whole = times.pop("peer") * study.runs
     print(
         f"\nplaice: {len(loops)} controllers x {study.runs} futures would take python-control {whole:.0f} s"
     )

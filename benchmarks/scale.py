@@ -5,15 +5,19 @@ import sys
 from functools import partial
 
 from benchmarks import cases
-from benchmarks.timing import seconds
+from benchmarks.timing import in_turns
 
 if __name__ == "__main__":
     case = cases.stages(5)
     run = partial(case.loop.simulate_many, duration=case.duration)
     starts = case.starts(1_000_000)
     run(starts[:1])
-    tenth, whole = (seconds(partial(run, starts[:count]), repeats=5) for count in (100_000, 1_000_000))
-    alone = seconds(partial(run, starts, threads=1))
+    works = {
+        "tenth": partial(run, starts[:100_000]),
+        "whole": partial(run, starts),
+        "alone": partial(run, starts, threads=1),
+    }
+    tenth, whole, alone = in_turns(works).values()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e6 / 1024
     )
