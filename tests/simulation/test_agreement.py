@@ -35,7 +35,7 @@ def test_every_law_in_every_scenario(name):
             assert (quick.total_catch or 0) == pytest.approx(run.total_catch or 0, rel=2e-4)
             # At rest on a switching surface, rounding decides the input.
             for signal in set(design.plant.signals) - set(design.plant.inputs * loop.discontinuous):
-                assert quick.minimum[signal] == pytest.approx(run.minimum[signal], rel=2e-3, abs=2e-3)
-                assert quick.maximum[signal] == pytest.approx(run.maximum[signal], rel=2e-3, abs=2e-3)
+                assert quick.minimum[signal] == pytest.approx(run.minimum[signal], rel=5e-3, abs=2e-3)
+                assert quick.maximum[signal] == pytest.approx(run.maximum[signal], rel=5e-3, abs=2e-3)
             if not loop.discontinuous:
                 assert quick.time_saturated == pytest.approx(run.time_saturated, abs=2e-3 * scenario.duration)

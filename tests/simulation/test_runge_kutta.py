@@ -6,7 +6,7 @@ import pytest
 from tests.cases import closed, typed
 from workbench.simulation.compiled.runge_kutta import ERROR, REACH, TABLEAU
 
-A = np.array([[*row, *[0] * (7 - len(row))] for row in [(), *TABLEAU]])
+A = np.array([[*row, *[0] * (9 - len(row))] for row in [(), *TABLEAU]])
 
 
 def trees(order):
@@ -27,7 +27,7 @@ def density(tree):
 
 
 def weights(tree):
-    return math.prod((A @ weights(sub) for sub in tree), start=np.ones(7))
+    return math.prod((A @ weights(sub) for sub in tree), start=np.ones(9))
 
 
 @pytest.mark.parametrize("order", range(1, 6))
@@ -40,9 +40,9 @@ def test_the_pair_has_orders_five_and_four(order):
 
 def test_it_is_stable_past_the_step_that_it_aims_for():
     for z in np.linspace(-1.05 * REACH, -0.01, 100):
-        assert abs(1 + z * A[-1] @ np.linalg.solve(np.eye(7) - z * A, np.ones(7))) < 1
+        assert abs(1 + z * A[-1] @ np.linalg.solve(np.eye(9) - z * A, np.ones(9))) < 1
 
 
 def test_a_settled_run_takes_steps_near_that_length():
     loop = closed("constant", *typed({"x": "1 - x", "y": "10 * (x - y)"}, guess=[1, 1]))
-    assert loop.simulate_many([[2, 3]], 200, max_steps=500).outcome[0] == "converged"
+    assert loop.simulate_many([[2, 3]], 200, max_steps=250).outcome[0] == "converged"

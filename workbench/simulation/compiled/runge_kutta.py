@@ -1,24 +1,36 @@
 """An explicit 5(4) pair with a long interval of stability.
 
-A loop that settles spends most of its steps held back by its fastest pole, and not by accuracy. This pair is
-the member of Dormand and Prince's family with the nodes 5/24, 5/16, 4/9 and 2/3. For the same six evaluations
-it is stable up to |h lambda| = 5.3 on the real axis, where their usual one is up to 3.3.
+A loop that settles spends most of its steps held back by its fastest pole, and not by accuracy. This pair
+takes eight evaluations a step, and is stable past |h lambda| = 12.5 on the real axis; Dormand and Prince's
+takes six, and is stable up to 3.3. Its coefficients solve the order conditions, with the stability polynomial
+that damps most on [-12.5, -1.5]. Least squares spent the other freedom on the error terms of orders 6 and 7.
+Of the solutions found, this one erred least across saturations.
 """
 
 from workbench.simulation.compiled.frame import Frame
 from workbench.simulation.compiled.lanes import Index, Lanes, Memory, Operand
 from workbench.simulation.compiled.stepper import Stepper, combine
 
+# fmt: off
 TABLEAU = (
-    (5 / 24,),
-    (5 / 64, 15 / 64),
-    (1892 / 18225, 448 / 6075, 4864 / 18225),
-    (9823 / 39150, -3104 / 6525, 211072 / 371925, 357 / 1102),
-    (-2087 / 2900, 1104 / 725, 613952 / 234175, -2430 / 551, 135 / 68),
-    (199 / 2400, 0, 16384 / 24225, -6561 / 15200, 783 / 1360, 29 / 300),
+    (0.1811128715033108,),
+    (0.07303471312372034, 0.18545904012428113),
+    (-0.01472520823639757, 0.10122397287816534, 0.41577545642872915),
+    (0.23015545372899354, -0.4393559288294765, 0.5361833669077417, 0.38018473671958924),
+    (0.08337135972113259, -0.34610272176240453, 0.34509225250485676, -0.12364479306917431,
+     0.05007840039036205),
+    (-0.2988767698319408, 0.1541114292803506, 0.3216438558249815, -0.09277776796679987, 0.3938680404538718,
+     0.35384241126175126),
+    (-0.016702373214126313, 0.10395193942038577, 0.1650902544406629, 0.33563667027865896,
+     -0.05204217393655733, 0.0964264538181657, 0.36763922919281034),
+    (-0.014036572598239514, -0.00013939089414604774, 0.33606272591582526, 0.16007288786840065,
+     0.1722252352971976, 0.10490755479849212, 0.1835296692831982, 0.057377890329271736),
 )
-ERROR = (253 / 9600, 0, -5888 / 24225, 20493 / 60800, -759 / 5440, -9 / 400, 1 / 24)
-REACH = 4.8  # the |h lambda| to aim for
+ERROR = (0.013202721753363726, -0.0004755901530159045, -0.020405250876139015, 0.03369231493533415,
+         -0.016506374392776975, -0.008553557094296185, -0.006779560723899355, -0.08110098238477201,
+         0.08692627893620158)
+# fmt: on
+REACH = 11.5  # the |h lambda| to aim for
 
 
 class RungeKutta(Stepper):
@@ -27,7 +39,7 @@ class RungeKutta(Stepper):
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
         self.trial = frame.reserve(self.count)
-        self.stages = [self.f, *(frame.reserve(self.count) for _ in range(5)), self.result]
+        self.stages = [self.f, *(frame.reserve(self.count) for _ in TABLEAU[1:]), self.result]
 
     def attempt(self, h: Lanes) -> None:
         for weights, stage in zip(TABLEAU, self.stages[1:], strict=True):
@@ -47,7 +59,7 @@ class RungeKutta(Stepper):
         frame = self.frame
         rates, states = frame.accumulator(), frame.accumulator()
         for i in frame.each(self.count):
-            rate, state = self.result[i] - self.stages[5][i], self.state[i] - self.trial[i]
+            rate, state = self.result[i] - self.stages[-2][i], self.state[i] - self.trial[i]
             weighted = state * weights[i] * weights[i]
             rates[0] -= rate * weighted
             states[0] += state * weighted
