@@ -84,7 +84,8 @@ def _from_linearization(sketch: Sketch) -> Function:
     else:
         # With R = I, a gain of 1 is this LQR near the point, whatever the operating input.
         P, source = riccati(A, B, Q, np.eye(len(plant.u)), plant.dt, point.scale)[1], "Riccati"
-    rows = sketch.matrix("P", P)
+    upper = {(i, j): sketch.constant(f"P_{i + 1}_{j + 1}", P[i, j]) for i, j in np.ndindex(P.shape) if i <= j}
+    rows = [[upper[min(i, j), max(i, j)] for j in range(len(P))] for i in range(len(P))]
     symbolic = dot(sketch.deviation, [dot(row, sketch.deviation) for row in rows]) / 2
     note = (
         f"V = x'Px / 2 comes from the {source} equation of the linearization, with a relative Q = 1; "
