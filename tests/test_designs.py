@@ -3,7 +3,7 @@ import tomllib
 import pytest
 
 import workbench as wb
-from tests.cases import DESIGNS, design_text
+from tests.cases import DESIGNS, ROOT, design_text
 from workbench.design.writing import to_toml
 
 REFUSED = {"two-zone": ["regulator"], "stage-second-table": ["paper"]}
@@ -18,6 +18,12 @@ def test_each_shipped_design_writes_a_report_whose_claims_verify(name, shipped_r
     assert "failed" not in {run.outcome for law in laws.values() for run in law.scenarios.values()}
     assert not results.failures
     assert all(check.passed for check in wb.verify(tmp_path))
+
+
+def test_the_stored_showcase_still_verifies():
+    checks = wb.verify(ROOT / "reports/showcase")
+    assert {"level-set", "safe"} <= {check.method for check in checks}
+    assert all(check.passed for check in checks)
 
 
 def test_fifty_stages_run_and_what_does_not_scale_is_explained(load_text):

@@ -1,6 +1,7 @@
 """What the damping laws share: a Lyapunov function V, and how the input changes its decrease."""
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Annotated
 
 import numpy as np
@@ -84,7 +85,8 @@ def _from_linearization(sketch: Sketch) -> Function:
     else:
         # With R = I, a gain of 1 is this LQR near the point, whatever the operating input.
         P, source = riccati(A, B, Q, np.eye(len(plant.u)), plant.dt, point.scale)[1], "Riccati"
-    upper = {(i, j): sketch.constant(f"P_{i + 1}_{j + 1}", P[i, j]) for i, j in np.ndindex(P.shape) if i <= j}
+    pairs = combinations_with_replacement(range(len(P)), 2)
+    upper = {(i, j): sketch.constant(f"P_{i + 1}_{j + 1}", float(P[i, j])) for i, j in pairs}
     rows = [[upper[min(i, j), max(i, j)] for j in range(len(P))] for i in range(len(P))]
     symbolic = dot(sketch.deviation, [dot(row, sketch.deviation) for row in rows]) / 2
     note = (
