@@ -1,7 +1,6 @@
 """What the damping laws share: a Lyapunov function V, and how the input changes its decrease."""
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 from typing import Annotated
 
 import numpy as np
@@ -10,7 +9,7 @@ import sympy as sp
 from workbench.analysis.linear import is_stable, lyapunov_matrix, matrices, riccati
 from workbench.analysis.point import OperatingPoint
 from workbench.arrays import Array
-from workbench.controllers.sketch import Sketch, dot
+from workbench.controllers.sketch import Sketch, dot, symmetric
 from workbench.errors import DesignError, Refused, under
 from workbench.plants.plant import Plant
 from workbench.symbolic import Constant, Maximum, Program, parse
@@ -85,9 +84,7 @@ def _from_linearization(sketch: Sketch) -> Function:
     else:
         # With R = I, a gain of 1 is this LQR near the point, whatever the operating input.
         P, source = riccati(A, B, Q, np.eye(len(plant.u)), plant.dt, point.scale)[1], "Riccati"
-    pairs = combinations_with_replacement(range(len(P)), 2)
-    upper = {(i, j): sketch.constant(f"P_{i + 1}_{j + 1}", float(P[i, j])) for i, j in pairs}
-    rows = [[upper[min(i, j), max(i, j)] for j in range(len(P))] for i in range(len(P))]
+    rows = symmetric(len(P), lambda i, j: sketch.constant(f"P_{i + 1}_{j + 1}", P[i, j]))
     symbolic = dot(sketch.deviation, [dot(row, sketch.deviation) for row in rows]) / 2
     note = (
         f"V = x'Px / 2 comes from the {source} equation of the linearization, with a relative Q = 1; "

@@ -7,7 +7,7 @@ import sympy as sp
 
 from workbench.arrays import Array
 from workbench.controllers.controller import State
-from workbench.controllers.sketch import Sketch, dot
+from workbench.controllers.sketch import Sketch, dot, symmetric
 
 Matrix = list[list[sp.Expr]]
 Vector = Sequence[sp.Expr]
@@ -22,8 +22,7 @@ class Kalman:
         self.P = self.symmetric(lambda i, j: sketch.names.fresh(f"Sigma_{i + 1}_{j + 1}"))
 
     def symmetric(self, entry: Callable[[int, int], sp.Expr]) -> Matrix:
-        upper = {(i, j): entry(i, j) for i in self.indices for j in self.indices[i:]}
-        return [[upper[min(i, j), max(i, j)] for j in self.indices] for i in self.indices]
+        return symmetric(len(self.estimate), entry)
 
     def named(self, name: str, value: sp.Expr) -> sp.Expr:
         return value if value.is_Atom else self.sketch.define(f"{name}_{len(self.sketch.definitions)}", value)

@@ -1,6 +1,6 @@
 """A scratch pad on which a law is written: it hands out named constants and intermediate values."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -106,6 +106,12 @@ class Sketch:
         return sp.Add(
             *(sp.Float(value) * offsets[i] * offsets[j] for (i, j), value in np.ndenumerate(matrix) if value)
         )
+
+
+def symmetric(size: int, entry: Callable[[int, int], sp.Expr]) -> list[list[sp.Expr]]:
+    """The matrix with `entry(i, j)` on and above the diagonal."""
+    upper = {(i, j): entry(i, j) for i in range(size) for j in range(i, size)}
+    return [[upper[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
 
 
 def dot(left: Iterable[sp.Expr], right: Iterable[sp.Expr]) -> sp.Expr:

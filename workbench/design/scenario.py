@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from workbench import ceilings
-from workbench.analysis.point import StateValues
+from workbench.analysis.point import OperatingPoint, StateValues
 from workbench.arrays import Array
 from workbench.errors import DesignError, Problems, unknown
 from workbench.loop import Loop
@@ -54,11 +54,14 @@ class Scenario(Settings):
             check_events(plant, self.duration, self.disturbances, self.changes)
         problems.check()
 
+    def plant_start(self, plant: Plant, point: OperatingPoint) -> Array:
+        return plant.state_vector(self.initial, self.fraction * point.state)
+
     def start(self, loop: Loop) -> Array:
         """Every state of the loop."""
         size = len(loop.plant.states)
         own = zip(loop.state_names[size:], loop.rest[size:], strict=True)
-        state = loop.plant.state_vector(self.initial, self.fraction * loop.point.state)
+        state = self.plant_start(loop.plant, loop.point)
         return np.append(state, [self.controller_initial.get(name, rest) for name, rest in own])
 
     def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:

@@ -8,7 +8,7 @@ from workbench.arrays import Array
 from workbench.simulation.batch import Batch
 from workbench.simulation.dynamics import BAND, Dynamics
 from workbench.simulation.outcome import Tally, judge, marks
-from workbench.simulation.schedule import Segment
+from workbench.simulation.schedule import Segment, watched_from
 from workbench.simulation.single import Trace
 
 
@@ -29,8 +29,7 @@ def measure(
     windows = [_between(time, trace.states[: dynamics.size], *edges[i : i + 2]) for i in range(3)]
     # In continuous time a disturbance's own jump is left out, and so are intervals of rounding size.
     steady = bool(dynamics.dt) | ((np.diff(trace.segment) == 0) & (np.diff(time) > 1e-12 * time[-1]))
-    since = next(segment.start for segment in segments if segment.watched)
-    watched = signals[:, time >= min(since, time[-1])]
+    watched = signals[:, time >= min(watched_from(segments), time[-1])]
     tally = Tally(
         code=np.array([trace.code]),
         start=trace.states[:, :1],

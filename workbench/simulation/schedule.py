@@ -91,6 +91,10 @@ class Segment:
         return constants
 
 
+def watched_from(segments: Sequence[Segment]) -> float:
+    return next(segment.start for segment in segments if segment.watched)
+
+
 def on_grid(time: float, dt: float) -> float:
     """In discrete time, the first step at or after `time`."""
     return math.ceil(time / dt - 1e-9) * dt if dt and math.isfinite(time) else time

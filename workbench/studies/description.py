@@ -41,7 +41,7 @@ def describe(design: Design) -> Findings:
         ),
         scenarios={
             name: ScenarioRecord(
-                plant.state_vector(scenario.initial, scenario.fraction * point.state),
+                scenario.plant_start(plant, point),
                 scenario.duration,
                 [
                     *(f"{state} starts at {value:g}" for state, value in scenario.controller_initial.items()),
@@ -64,7 +64,7 @@ def _idle_scenarios(design: Design) -> list[str]:
     """Most often the scale is to blame: it is 1 for a state that rests at 0, whatever its units."""
     point, notes = design.point, []
     for name, scenario in design.scenarios.items():
-        start = design.plant.state_vector(scenario.initial, scenario.fraction * point.state)
+        start = scenario.plant_start(design.plant, point)
         driven = scenario.disturbances or scenario.all_changes or scenario.controller_initial
         if not driven and (np.abs(start - point.state) <= BAND * point.scale).all():
             notes.append(

@@ -12,7 +12,7 @@ from workbench.simulation.compiled.lanes import WIDTH
 from workbench.simulation.compiled.layout import Layout, length
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.outcome import Code, Tally, judge, marks
-from workbench.simulation.schedule import Segment
+from workbench.simulation.schedule import Segment, watched_from
 
 ROUND = 500  # attempts; then the unfinished runs are packed together, so that they hold up no others
 STIFF_STEPS = 1500  # a run that stability holds back moves to the stiff method if it has more steps to go
@@ -30,7 +30,7 @@ def run_compiled(
     windows = np.empty((2, 3, size, count))
     low, high = runs["low"].copy(), runs["high"].copy()
     beginning = {segment.start: segment for segment in segments}
-    since = next(segment.start for segment in segments if segment.watched)
+    since = watched_from(segments)
     for time in sorted({*beginning, *edges, *times}):
         if time > 0:
             runs.advance(time)
@@ -92,9 +92,8 @@ class _Runs:
 
     def padded(self, count: int) -> Array:
         """A table of whole blocks. The spare columns are 0, which marks them as finished."""
-        blocks = (
-            -(-count // WIDTH) | 1
-        )  # odd: rows a power of two apart would evict each other from the cache
+        # An odd number: rows a power of two apart would evict each other from the cache.
+        blocks = -(-count // WIDTH) | 1
         return np.zeros((length(self.layout.rows), blocks * WIDTH))
 
     def signals(self) -> Array:
