@@ -1,0 +1,109 @@
+"""Reports that release dbfcca2 wrote still open, verify and give the same answers.
+
+Each folder holds the design file, results.json and certificates of one run of that commit.
+They are evidence of what users have: never edit them, or write them again with later code.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import workbench as wb
+
+REPORTS = Path(__file__).parent / "dbfcca2/reports"
+each_report = pytest.mark.parametrize("name", sorted(folder.name for folder in REPORTS.iterdir()))
+
+# Where the release's default was a fault, the answers are compared with that default written out.
+DEFAULTS = {
+    "bistable": ("[operating_point]\n", "guess = [0]\n"),
+    "tank": ("[regions]\n", "box = { h = [-10.888888888888889, 21.77777777777778] }\n"),
+    "two-ages": ("[controllers.rule]\n", 'biomass = "J + A"\n'),
+}
+RESPONSE = ("outcome", "limits_broken", "settling_time", "total_catch", "final", "minimum", "maximum")
+
+
+def released(name):
+    return json.loads((REPORTS / name / "results.json").read_text("utf-8"))
+
+
+def assert_same(found, saved, rtol, atol=1e-9, at=""):
+    """`found` may have more keys than `saved`."""
+    if isinstance(saved, dict):
+        for key, value in saved.items():
+            assert_same(found[key], value, rtol, atol, f"{at}.{key}")
+    elif isinstance(saved, list):
+        assert len(found) == len(saved), at
+        for index, value in enumerate(saved):
+            assert_same(found[index], value, rtol, atol, f"{at}[{index}]")
+    elif isinstance(saved, float):
+        assert found == pytest.approx(saved, rel=rtol, abs=atol), at
+    else:
+        assert found == saved, at
+
+
+def only(record, *keys):
+    return {key: record[key] for key in keys}
+
+
+def keys_of(data, at=()):
+    for key, value in data.items() if isinstance(data, dict) else ():
+        yield (*at, key)
+        yield from keys_of(value, (*at, key))
+
+
+def assert_same_regions(found, saved):
+    """A proved set may grow. A sampled share may move by a few starts that lie on the edge."""
+    for method, region in saved.items():
+        if region["guarantee"] == "none":
+            continue
+        assert found[method]["guarantee"] == region["guarantee"], method
+        if method == "sampled":
+            assert found[method]["box_share"] == pytest.approx(region["box_share"], abs=0.02)
+        else:
+            assert found[method]["box_share"] >= 0.95 * region["box_share"], method
+
+
+@each_report
+def test_it_opens(name):
+    design = wb.load(REPORTS / name / "design.toml")
+    assert list(design.controllers) == list(released(name)["controllers"])
+
+
+@each_report
+def test_it_verifies(name):
+    claims = {
+        (controller, method)
+        for controller, record in released(name)["controllers"].items()
+        for method, region in record["regions"].items()
+        if region["guarantee"] in ("theorem", "certified")
+    }
+    checks = wb.verify(REPORTS / name)
+    assert [check for check in checks if not check.passed] == []
+    assert claims and claims <= {(check.controller, check.method) for check in checks}
+
+
+@each_report
+def test_it_gives_the_same_answers(name, load_text):
+    text, saved = (REPORTS / name / "design.toml").read_text("utf-8"), released(name)
+    if name in DEFAULTS:
+        table, default = DEFAULTS[name]
+        text = text.replace(table, table + default)
+    found = wb.run(load_text(text)).to_dict()
+
+    assert set(keys_of(saved)) - set(keys_of(found)) == set()
+    assert_same(found, only(saved, "format", "box", "requirements"), 1e-3)
+    assert_same(found["operating_point"], only(saved["operating_point"], "state", "input", "output"), 1e-6)
+    assert_same(found["linearization"], only(saved["linearization"], "A", "B", "stabilizable"), 1e-6)
+    for controller, record in saved["controllers"].items():
+        today = found["controllers"][controller]
+        assert_same(today, only(record, "status", "states", "K", "P", "L", "constants"), 1e-6, at=controller)
+        assert_same(today, only(record, "margins"), 1e-3, at=controller)
+        if record["poles"]:
+            assert_same(*(np.sort(law["poles"], axis=0).tolist() for law in (today, record)), 1e-6)
+        for scenario, response in record["scenarios"].items():
+            assert_same(today["scenarios"][scenario], only(response, *RESPONSE), 1e-3, 1e-5, controller)
+        assert_same_regions(today["regions"], record["regions"])
+    if saved["uncertainty"]:
+        assert_same(found["uncertainty"], only(saved["uncertainty"], "runs", "controllers"), 1e-3)
