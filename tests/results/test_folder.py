@@ -1,9 +1,12 @@
 import json
 import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import workbench as wb
+from workbench.progress import listening
 from workbench.results.folder import MANIFEST, Folder
 
 FIRST = {"report.html": b"first", "responses/a/run.csv": b"a", "responses/b/run.csv": b"b"}
@@ -74,3 +77,85 @@ def test_a_manifest_cannot_reach_outside_the_folder(root):
     )
     Folder(root).write({"other": b""})
     assert outside.read_bytes() == b"first"
+
+
+def test_a_users_file_with_the_reports_content_stays_the_users(tmp_path):
+    (tmp_path / "report.html").write_bytes(FIRST["report.html"])
+    for _ in range(2):
+        Folder(tmp_path).write(FIRST)
+    with pytest.raises(wb.DesignError, match="not written by the workbench"):
+        Folder(tmp_path).write(SECOND)
+    Folder(tmp_path).write({"other": b""})
+    assert contents(tmp_path) == {"report.html": b"first", "other": b""}
+
+
+def test_an_edited_file_stays_edited_through_reports_that_lack_it_or_match_it(root):
+    name = "responses/b/run.csv"
+    (root / name).write_bytes(b"edited")
+    for files in (SECOND, FIRST | {name: b"edited"}, FIRST):
+        Folder(root).write(files)
+    assert contents(root) == FIRST | {"responses/b/run.edited-1.csv": b"edited"}
+
+
+def test_an_edited_design_stays_edited_after_it_is_run_in_place(tmp_path):
+    design = tmp_path / "design.toml"
+    Folder(tmp_path).write({"design.toml": b"first"})
+    design.write_bytes(b"edited")
+    Folder(tmp_path, design).write({"design.toml": b"edited, with its table"})
+    assert contents(tmp_path) == {"design.toml": b"edited"}
+    for content in (b"edited", b"other"):
+        Folder(tmp_path).write({"design.toml": content})
+    assert contents(tmp_path) == {"design.toml": b"other", "design.edited-1.toml": b"edited"}
+
+
+def test_a_second_run_waits_for_the_first(root, monkeypatch):
+    third, replace, waiting = {"report.html": b"third"}, os.replace, threading.Event()
+
+    def write_third():
+        with listening(lambda message: waiting.set()):
+            Folder(root).write(third)
+
+    def start_the_other_midway(source, target):
+        replace(source, target)
+        if target == root / "figures/new.svg":
+            other.start()
+            assert waiting.wait(10)
+
+    other = threading.Thread(target=write_third)
+    monkeypatch.setattr(os, "replace", start_the_other_midway)
+    Folder(root).write(SECOND)
+    other.join()
+    assert contents(root) == third
+
+
+def test_many_runs_at_once_leave_one_whole_report(tmp_path):
+    reports = [{"report.html": b"%d" % i, f"responses/{i}/run.csv": b""} for i in range(4)] * 10
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(Folder(tmp_path / "new").write, reports))
+    assert contents(tmp_path / "new") in reports
+
+
+def test_a_run_that_never_lets_go_is_named(root, monkeypatch):
+    monkeypatch.setattr("workbench.results.folder.LOCK_SECONDS", 0.1)
+    with Folder(root)._locked(), pytest.raises(wb.DesignError, match="another run is writing"):
+        Folder(root).write(SECOND)
+    assert contents(root) == FIRST
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("move", range(8))
+def test_a_run_that_is_killed_at_any_move_neither_mixes_nor_blocks_the_folder(root, move):
+    if (child := os.fork()) == 0:
+        try:
+            calls, replace = iter(range(100)), os.replace
+            os.replace = lambda *paths: os._exit(9) if next(calls) == move else replace(*paths)
+            Folder(root).write(SECOND)
+        finally:
+            os._exit(0)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 9
+    left = {name: content for name, content in contents(root).items() if not name.startswith(".")}
+    assert left.items() <= FIRST.items() or left.items() <= SECOND.items()
+    assert "report.html" not in left or left in (FIRST, SECOND)
+    Folder(root).write(SECOND)
+    assert contents(root) == SECOND
