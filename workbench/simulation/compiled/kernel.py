@@ -11,6 +11,7 @@ from llvmlite import binding
 
 from workbench import cache
 from workbench.arrays import Array
+from workbench.simulation.compiled import symbols
 from workbench.simulation.compiled.continuous import write_continuous
 from workbench.simulation.compiled.discrete import write_discrete
 from workbench.simulation.compiled.frame import Frame
@@ -43,13 +44,15 @@ class Kernel:
             "features": binding.get_host_cpu_features().flatten(),
         }
         machine = binding.Target.from_default_triple().create_target_machine(**processor, opt=2, jit=True)
+        triple = machine.triple
         versions = (llvmlite.__version__, cache.code_version("simulation"), cache.code_version("symbolic"))
-        entry = cache.Entry("kernels", program.source, layout, kind, processor, machine.triple, versions)
+        entry = cache.Entry("kernels", program.source, layout, kind, processor, triple, versions)
         if (compiled := entry.read()) is None:
             compiled = self._compile(Frame(program, layout), kind, machine)
             entry.write(compiled)
         self.workspace, machine_code = int.from_bytes(compiled[:8]), compiled[8:]
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+        symbols.provide(triple)
         self._engine.add_object_file(binding.ObjectFileRef.from_data(machine_code))
         self._engine.finalize_object()
         self._advance = _Signature(self._engine.get_function_address("advance"))
