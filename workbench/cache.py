@@ -8,6 +8,8 @@ import contextlib
 import hashlib
 import os
 import tempfile
+import time
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
@@ -20,9 +22,16 @@ def folder() -> Path:
 
 @cache
 def code_version(*package: str) -> str:
-    """A hash of the source under a package of ours, so that no entry outlives the code that made it."""
-    files = sorted(Path(__file__).parent.joinpath(*package).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+    """A hash of the source under a package of ours, so that no entry outlives the code that made it.
+
+    It is the same on every system, whatever its line ends and its order of paths: a cluster compares it.
+    """
+    root = Path(__file__).parent.joinpath(*package)
+    sources = {
+        path.relative_to(root).as_posix(): path.read_bytes().replace(b"\r\n", b"\n")
+        for path in root.rglob("*.py")
+    }
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
 
 
 class Entry:
@@ -54,3 +63,22 @@ class Entry:
     def remove(self) -> None:
         with contextlib.suppress(OSError):
             self.path.unlink()
+
+
+def expire(kind: str, days: float, spare: Iterable[Entry] = ()) -> None:
+    """Remove the old entries of one kind.
+
+    Parameters
+    ----------
+    kind : str
+        The kind, as given to `Entry`.
+    days : float
+        The greatest age that is kept.
+    spare : iterable of Entry
+        Entries that are kept at any age.
+    """
+    oldest, spared = time.time() - days * 24 * 3600, {entry.path for entry in spare}
+    with contextlib.suppress(OSError):
+        for path in (folder() / kind).glob("[0-9a-f]" * 64):  # the folder may be one that the user named
+            if path not in spared and path.stat().st_mtime < oldest:
+                path.unlink()

@@ -15,6 +15,7 @@ from workbench.records import (
 from workbench.regions.slices import slices
 from workbench.regions.survey import methods_for
 from workbench.results import Results
+from workbench.results.chunks import Chunks, start_afresh
 from workbench.simulation.cluster import Workers, connect
 from workbench.studies.assessment import Assessment
 from workbench.studies.description import describe
@@ -29,15 +30,16 @@ def run(design: Design, *, scheduler: str | None = None) -> Results:
     """Simulate, certify and study every controller of a design.
 
     With the address of a dask `scheduler`, sweeps, Monte Carlo and sampled regions run on its workers. A run
-    that is interrupted keeps its finished chunks, and the next run of the same design takes them up.
+    that is interrupted, or whose report cannot be written, keeps its finished chunks, and the next run of the
+    same design takes them up.
     """
     if not isinstance(design, Design):
         raise DesignError("give a Design, such as the one that `load(path)` returns")
+    start_afresh(design.text)
     # The matrices are small, and BLAS threads would only spin in the way of the simulator's.
     with threadpool_limits(1), connect(scheduler, design.text) as workers:
         findings = _findings(design, workers)
-    workers.forget()
-    return Results(findings, design.source)
+    return Results(findings, design.source, Chunks(design.text, workers.kept))
 
 
 def _findings(design: Design, workers: Workers) -> Findings:

@@ -2,10 +2,12 @@ import math
 import os
 import subprocess
 import sys
+from pathlib import PureWindowsPath
 
 import pytest
 
 from tests.cases import closed, typed
+from workbench import cache
 from workbench.simulation.compiled import kernel
 
 
@@ -54,3 +56,21 @@ def test_two_processes_share_a_cache(simulate, tmp_path):
     assert [process.wait(120) for process in processes] == [0, 0]
     assert simulate() == 0
     assert len(list((tmp_path / "cache" / "kernels").iterdir())) == 1
+
+
+def test_the_code_hash_follows_the_code_and_not_the_line_ends(monkeypatch, tmp_path):
+    def version(source):
+        (tmp_path / "module.py").write_bytes(source)
+        return cache.code_version.__wrapped__()
+
+    monkeypatch.setattr(cache, "__file__", str(tmp_path / "cache.py"))
+    assert version(b"a = 1\nb = 2\n") == version(b"a = 1\r\nb = 2\r\n") != version(b"a = 1\nb = 3\n")
+
+
+def test_the_code_hash_is_the_same_where_paths_sort_without_case(monkeypatch, tmp_path):
+    for name in ("a.py", "B.py"):
+        (tmp_path / name).write_text(name)
+    monkeypatch.setattr(cache, "__file__", str(tmp_path / "cache.py"))
+    here = cache.code_version.__wrapped__()
+    monkeypatch.setattr(type(tmp_path), "__lt__", lambda a, b: PureWindowsPath(a) < PureWindowsPath(b))
+    assert cache.code_version.__wrapped__() == here

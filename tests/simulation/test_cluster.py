@@ -1,6 +1,7 @@
 """A real scheduler and two worker processes, on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 from distributed import Client
 
 import workbench as wb
-from tests.cases import typed
+from tests.cases import ROOT, typed
 from workbench import cache
 from workbench.progress import listening
 from workbench.simulation import cluster
@@ -42,7 +43,10 @@ def dask(tmp_path):
     def start(role, *options):
         command = [sys.executable, "-m", "dask", role, "--host", "127.0.0.1", "--scheduler-file", file]
         options += ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-        processes.append(subprocess.Popen([*command, *options], cwd=tmp_path, stderr=subprocess.DEVNULL))
+        env = os.environ | {"PYTHONPATH": str(ROOT)}  # this checkout, whichever one is installed
+        processes.append(
+            subprocess.Popen([*command, *options], cwd=tmp_path, env=env, stderr=subprocess.DEVNULL)
+        )
 
     try:
         start("scheduler", "--port", "0")
@@ -95,3 +99,20 @@ def test_an_interrupted_study_resumes_and_another_design_does_not_take_it_up(loc
     assert wb.run(study()).to_dict() == local
     assert len(done) == 100 - 5 * sweeps.CHUNK
     assert not list((cache.folder() / "studies").iterdir())
+
+
+def test_a_run_stops_when_the_last_worker_dies_and_resumes_later(dask, local, monkeypatch, tmp_path):
+    def kill_all(message):
+        if "sweep: 1 of" in message:
+            for worker in workers:
+                worker.kill()
+
+    address, workers = dask
+    monkeypatch.setenv("WORKBENCH_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(cluster, "REPLACEMENT_SECONDS", 0.5)
+    with listening(kill_all), pytest.raises(wb.DesignError, match=r"last worker has died.*chunks are kept"):
+        wb.run(study(), scheduler=address)
+    done, original = [], sweeps._point
+    monkeypatch.setattr(sweeps, "_point", lambda *point: done.append(point) or original(*point))
+    assert wb.run(study()).to_dict() == local
+    assert 0 < len(done) < 100

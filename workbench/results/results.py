@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from workbench import report
 from workbench.progress import announce
 from workbench.records import Findings, to_json
+from workbench.results.chunks import Chunks
 from workbench.results.files import data_files, name_files
 from workbench.results.folder import Folder
 
@@ -16,9 +17,9 @@ from workbench.results.folder import Folder
 class Results:
     """`findings` has the structure of `results.json`, with arrays, and the signals of each response."""
 
-    def __init__(self, findings: Findings, source: Path | None = None) -> None:
+    def __init__(self, findings: Findings, source: Path | None = None, chunks: Chunks | None = None) -> None:
         name_files(findings)
-        self.findings, self._source = findings, source
+        self.findings, self._source, self._chunks = findings, source, chunks
 
     def __repr__(self) -> str:
         header, rows = report.comparison(self.findings)
@@ -49,10 +50,15 @@ class Results:
     def write(self, folder: str | PathLike[str], *, pdf: bool = False) -> Path:
         """Write the report folder, and return the path of its `report.html`.
 
-        An earlier report there is replaced whole or not at all, and no other file is touched.
+        An earlier report there is replaced whole or not at all, and no other file is touched. If the
+        writing fails, write to another folder, or run again: the finished chunks of the studies are kept.
         """
+        if self._chunks:
+            self._chunks.keep()
         announce("writing the report")
         Folder(Path(folder), self._source).write(
             data_files(self.findings) | report.render(self.findings, pdf)
         )
+        if self._chunks:
+            self._chunks.remove()
         return Path(folder) / "report.html"

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -13,6 +14,8 @@ from workbench.progress import announce
 
 Result = TypeVar("Result")
 CONNECT_SECONDS, WORKER_SECONDS = 10, 60
+REPLACEMENT_SECONDS = 20  # for a worker to join after the last has died; dask restarts one in a few
+KEPT = "the finished chunks are kept"
 
 
 class Workers:
@@ -54,11 +57,6 @@ class Workers:
         for index, chunk in chunks.items():
             yield index, function(*chunk)
 
-    def forget(self) -> None:
-        """Remove the kept chunks, once the whole run has finished."""
-        for entry in self.kept:
-            entry.remove()
-
 
 class Cluster(Workers):
     """The scheduler gives the chunks of a worker that dies to the others."""
@@ -80,12 +78,42 @@ class Cluster(Workers):
             ): index
             for index, chunk in chunks.items()
         }
-        for future in as_completed(futures, loop=self.client.loop):
-            if (result := future.result()) is None:
+        # The results are fetched in the background, because a fetch from a dead worker would wait for ever.
+        finished = as_completed(futures, loop=self.client.loop, with_results=True)
+        for _ in futures:
+            self._wait_until(finished.has_ready)
+            future, result = next(finished)
+            if isinstance(result, BaseException):  # the chunk was cancelled
+                raise result
+            if result is None:
                 raise DesignError(
                     "a worker has another version of the workbench; install this one on all", "--scheduler"
                 )
             yield futures[future], pickle.loads(result)
+
+    def _wait_until(self, ready: Callable[[], bool]) -> None:
+        """A chunk may take any time, as long as there is a worker to run it."""
+        asked = worker_seen = time.monotonic()
+        while not ready():
+            time.sleep(0.005)
+            if time.monotonic() - asked < 0.5:
+                continue
+            asked = time.monotonic()
+            if self._has_worker():
+                worker_seen = time.monotonic()
+            elif asked - worker_seen < REPLACEMENT_SECONDS:
+                announce("no worker is left; waiting for another")
+            else:
+                raise DesignError(
+                    f"the last worker has died; {KEPT}, so start one with `dask worker` and run again",
+                    "--scheduler",
+                )
+
+    def _has_worker(self) -> bool:
+        try:
+            return bool(self.client.nthreads())
+        except (OSError, RuntimeError, AttributeError) as error:  # as far as the client has shut itself down
+            raise ConnectionError from error
 
 
 def _run_chunk(version: str, task: bytes) -> bytes | None:
@@ -121,7 +149,7 @@ def connect(scheduler: str | None, study: str | None) -> Iterator[Workers]:
             ) from None
         except (KilledWorker, CancelledError, ConnectionError) as error:
             raise DesignError(
-                f"the cluster failed ({type(error).__name__}); run again to resume", "--scheduler"
+                f"the cluster failed ({type(error).__name__}); {KEPT}, so run again to resume", "--scheduler"
             ) from None
 
 
