@@ -1,5 +1,6 @@
 """Checked settings: one declaration serves the design file, the Python API, the JSON Schema and `list`."""
 
+import datetime
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -52,7 +53,7 @@ def one_of(forms: str) -> WrapValidator:
         except ValidationError as error:
             wrong = [item for item in error.errors() if not item["type"].endswith("_type")]
             if not wrong:
-                raise ValueError(f"give {forms}, not {_show(value)}") from None
+                raise ValueError(_instead(forms, value)) from None
             index = "".join(f"entry [{part}]: " for part in wrong[0]["loc"] if isinstance(part, int))
             raise ValueError(index + _explain(wrong[0])) from None
 
@@ -72,7 +73,7 @@ def plain(value: Any) -> Any:
 
 def as_table(value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
-        raise DesignError(f"give {_WANTED['dict_type']}, not {_show(value)}")
+        raise DesignError(_instead(_WANTED["dict_type"], value))
     return dict(value)
 
 
@@ -142,6 +143,7 @@ _WANTED = {
     "greater_than": "a number above {gt:g}",
     "greater_than_equal": "a number of at least {ge:g}",
     "less_than": "a number below {lt:g}",
+    "multiple_of": "a multiple of {multiple_of:g}",
     "less_than_equal": "at most {le:.10g}",
 }
 
@@ -153,19 +155,42 @@ def _explain(item: Any) -> str:
     if kind == "value_error":
         return str(context["error"])
     if kind == "literal_error":
-        return unknown("choice", item["input"], context["expected"].split("'")[1::2])
+        choices = context["expected"].split("'")[1::2]
+        if isinstance(item["input"], str):
+            return unknown("choice", item["input"], choices)
+        return _instead(f"one of {', '.join(choices)}, in quotes", item["input"])
     if kind in ("too_short", "too_long"):
         bound = (
             f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
         )
         return f"give {bound} entries, not {context['actual_length']}"
     if kind in _WANTED:
-        return f"give {_WANTED[kind].format(**context)}, not {_show(item['input'])}"
+        return _instead(_WANTED[kind].format(**context), item["input"])
     return str(item["msg"])
 
 
-def _show(value: Any) -> str:
+def _instead(wanted: str, value: Any) -> str:
+    if value is None:
+        return f"the value is missing; give {wanted}"
+    text = _written(plain(value))
+    return f"give {wanted}, not {text if len(text) <= 60 else text[:57] + '...'}"
+
+
+def _written(value: Any) -> str:
+    """As a design file would hold it, and in words where no file could."""
+    if value is None:
+        return "(missing)"
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, float) and math.isnan(value):
         return "NaN"
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    if isinstance(value, int | float | str):
+        return repr(value)
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, list):
+        return f"[{', '.join(map(_written, value))}]"
+    if isinstance(value, dict):
+        entries = ", ".join(f"{key} = {_written(item)}" for key, item in value.items())
+        return f"{{ {entries} }}" if entries else "{}"
+    return f"a Python {type(value).__name__}"
