@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import workbench as wb
-from tests.cases import shipped, stage
+from tests.cases import ROOT, shipped, stage
 from workbench.cli.commands import app
 from workbench.results.files import data_files
 
@@ -247,3 +247,75 @@ def test_a_missing_file_is_a_failed_check(folder, name):
 def test_a_folder_that_is_no_report_is_bad_input(tmp_path):
     with pytest.raises(wb.DesignError, match="not a report folder"):
         wb.verify(tmp_path)
+
+
+def released(name, tmp_path):
+    return shutil.copytree(ROOT / "tests/release/dbfcca2/reports" / name, tmp_path / name)
+
+
+def bistable(root, guess, written=""):
+    """A report about the root of x - x^3 + 0.1 nearest `guess`, with `written` in the guess's place."""
+    plant = wb.plants.equations({"x": "x - x^3 + u"}, inputs=["u"])
+    point = wb.operating_point(plant, inputs={"u": 0.1}, guess=[guess])
+    saved(wb.Design(plant, point, {"law": {"family": "lqr"}}, regions={"methods": ["level-set"]}), root)
+    rewrite(root / "design.toml", f"guess = [{guess}]", written)
+    return root
+
+
+@pytest.mark.parametrize("guess", [-1.0, 0.0, 1.0])
+def test_without_a_guess_a_report_may_be_about_any_equilibrium(tmp_path, guess):
+    checks = wb.verify(bistable(tmp_path, guess))
+    assert [(check.method, check.passed) for check in checks] == [
+        ("design", True),
+        ("law", True),
+        ("level-set", True),
+    ]
+
+
+@pytest.mark.parametrize("written", ["guess = [-1]", "guess = { x = -1 }"])
+def test_a_guess_in_the_design_decides_the_equilibrium(tmp_path, written):
+    assert "operating_point.state" in failures(bistable(tmp_path, 1.0, written))["design"]
+
+
+@pytest.mark.parametrize("state", [[1.05], [1e200], [], ["1"], [[1.0]], [None], None])
+def test_a_saved_point_that_is_no_equilibrium(tmp_path, state):
+    with editing(bistable(tmp_path, 1.0) / "results.json") as results:
+        results["operating_point"]["state"] = state
+    assert "operating_point.state" in failures(tmp_path)["design"]
+
+
+def test_a_proof_does_not_move_to_another_equilibrium(tmp_path):
+    here, there = bistable(tmp_path / "here", 1.0), bistable(tmp_path / "there", -1.0)
+    shutil.copy(there / LEVEL_SET, here / LEVEL_SET)
+    with claims(here) as regions, claims(there) as others:
+        regions |= others
+    assert failures(here).keys() == {"level-set"}
+
+
+def test_shares_are_checked_against_the_box_that_the_report_states(tmp_path):
+    """The tank's set is the levels from 0 to 2 h*: a third of the uncut box, and half of its defined part."""
+    root = released("tank", tmp_path)
+    assert not failures(root)
+    with editing(root / "results.json") as results:
+        results["controllers"]["regulator"]["regions"]["level-set"]["box_share"] = 0.49
+    assert "box_share 0.49" in failures(root)["level-set"]
+
+
+def test_a_box_of_the_reports_own_choosing(tmp_path):
+    root = released("tank", tmp_path)
+    with editing(root / "results.json") as results:
+        results["box"]["h"] = [5, 6]
+        results["controllers"]["regulator"]["regions"]["level-set"]["box_share"] = 1.0
+    assert failures(root).keys() == {"design", "level-set"}
+
+
+def test_a_range_in_the_design_decides_the_box(tmp_path):
+    root = released("tank", tmp_path)
+    rewrite(root / "design.toml", "[regions]", "[regions]\nbox = { h = [0, 100] }")
+    assert failures(root).keys() == {"design", "level-set"}
+
+
+def test_a_law_with_another_guard(tmp_path):
+    root = released("discrete", tmp_path)
+    rewrite(root / "results.json", "1e-300", "1e-30")
+    assert failures(root) == {"law": "results.json and design.toml disagree on law"}

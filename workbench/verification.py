@@ -6,6 +6,7 @@ Everything in the folder is untrusted data. No solver is loaded.
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -14,8 +15,10 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from workbench.analysis.point import OperatingPoint
+from workbench.arrays import Array
 from workbench.design.design import Design
-from workbench.design.loading import load
+from workbench.design.loading import load, load_near
 from workbench.errors import DesignError, Refused
 from workbench.records import Guarantee, Region, to_json
 from workbench.regions import METHODS
@@ -93,17 +96,71 @@ def _checks(root: Path) -> Iterator[Check]:
         }
         if not any(claims.values()):
             return
-        design = load(_inside(root, "design.toml"))
+        design = _design_of(_inside(root, "design.toml"), results.operating_point)
         derived = to_json(describe(design))
     except (Unproved, DesignError, OSError) as error:
         yield Check("", "design", False, str(error))
         return
-    yield _checked("", "design", partial(_same_plant, design, results, derived))
+    box = _box_of(design, results)
+    yield _checked("", "design", partial(_same_plant, design, box, results, derived))
     for name, saved in results.controllers.items():
         if claims[name]:
-            yield _checked(name, "law", partial(_same_law, saved, derived["controllers"].get(name)))
+            yield _checked(
+                name, "law", partial(_same_law, design, name, saved, derived["controllers"].get(name))
+            )
         for method, claim in claims[name].items():
-            yield _checked(name, method, partial(_holds, root, design, name, method, claim))
+            yield _checked(name, method, partial(_holds, root, design, box, name, method, claim))
+
+
+def _design_of(file: Path, saved: Mapping[str, Any]) -> Design:
+    """Without a guess, releases may choose different equilibria; the claims are about the saved one."""
+    try:
+        design = load(file)
+    except DesignError:
+        if found := _at_saved_point(file, saved):
+            return found
+        raise
+    if all(_same_point(design.point, saved).values()):
+        return design
+    return _at_saved_point(file, saved) or design
+
+
+def _at_saved_point(file: Path, saved: Mapping[str, Any]) -> Design | None:
+    state, inputs = saved.get("state"), saved.get("input")
+    if isinstance(state, list) and isinstance(inputs, list):
+        with suppress(DesignError), np.errstate(all="ignore"):
+            design = load_near(file, state + inputs)
+            if all(_same_point(design.point, saved).values()):
+                return design
+    return None
+
+
+def _same_point(point: OperatingPoint, saved: Mapping[str, Any]) -> dict[str, bool]:
+    return {
+        "operating_point.state": _near(saved.get("state"), point.state, point.scale),
+        "operating_point.input": _near(saved.get("input"), point.input, point.input_scale),
+    }
+
+
+def _box_of(design: Design, results: _Results) -> Array:
+    """The box that the shares are of. No other is taken on trust: a smaller one would raise every share."""
+    uncut = _uncut_box(design)
+    return uncut if _same_box(uncut, design, results) else design.box
+
+
+def _uncut_box(design: Design) -> Array:
+    """The box of reports whose default takes no account of where the equations are defined."""
+    point, box = design.point, []
+    for name, rest in zip(design.plant.states, point.state, strict=True):
+        scale = point.settings.scale.get(name, abs(rest) or 1.0)
+        default = [0, 3 * rest] if design.plant.positive else [rest - 3 * scale, rest + 3 * scale]
+        box.append(design.regions.box.get(name, default))
+    return np.array(box, float)
+
+
+def _same_box(box: Array, design: Design, results: _Results) -> bool:
+    saved = [results.box.get(name) for name in design.plant.states]
+    return _near(saved, box, np.minimum(design.point.scale[:, None], np.diff(box)))
 
 
 def _checked(controller: str, method: str, judge: Callable[[], str]) -> Check:
@@ -158,29 +215,26 @@ def _require(same: Mapping[str, bool]) -> None:
         raise Unproved(f"results.json and design.toml disagree on {', '.join(differing)}")
 
 
-def _same_plant(design: Design, results: _Results, derived: Mapping[str, Any]) -> str:
-    point, saved = design.point, results.operating_point
-    box = [results.box.get(name) for name in design.plant.states]
+def _same_plant(design: Design, box: Array, results: _Results, derived: Mapping[str, Any]) -> str:
     _require(
         {f"plant.{key}": results.plant.get(key) == derived["plant"][key] for key in _PLANT}
-        | {
-            "operating_point.state": _near(saved.get("state"), point.state, point.scale),
-            "operating_point.input": _near(saved.get("input"), point.input, point.input_scale),
-            "box": _near(box, design.box, point.scale[:, None]),
-        }
+        | _same_point(design.point, results.operating_point)
+        | {"box": _same_box(box, design, results)}
     )
     return "the plant, its limits and its operating point are those of design.toml"
 
 
-def _same_law(saved: _Controller, derived: Mapping[str, Any] | None) -> str:
+def _same_law(design: Design, name: str, saved: _Controller, derived: Mapping[str, Any] | None) -> str:
     if derived is None:
         raise Unproved("design.toml has no such controller")
-    given = saved.model_dump()
+    given, forms = saved.model_dump(), [derived["law"]]
+    if controller := design.controllers.get(name):  # a report may spell out the guards against 0 / 0
+        forms.append(to_json(controller.block.formulas(design.plant.dt, guards=True)))
     _require(
         {key: given.get(key) == derived[key] for key in _LAW}
         | {key: _near(given.get(key), derived[key]) for key in _MATRICES}
         | {
-            "law": _same_formula(str(given.get("law")), str(derived["law"])),
+            "law": any(_same_formula(str(given.get("law")), str(form)) for form in forms),
             "constants": _same_constants(saved.constants, derived["constants"]),
         }
     )
@@ -192,10 +246,10 @@ def _same_constants(saved: Mapping[str, float | None], derived: Mapping[str, flo
     return saved.keys() == derived.keys() and all(_near(saved[name], derived[name], least) for name in saved)
 
 
-def _holds(root: Path, design: Design, name: str, method: str, claim: _Claim) -> str:
+def _holds(root: Path, design: Design, box: Array, name: str, method: str, claim: _Claim) -> str:
     if method not in _METHODS[claim.guarantee]:
         raise Unproved(f"this method cannot give the guarantee {claim.guarantee!r}")
-    request = Request(design.loop(name), design.regions, design.box)
+    request = Request(design.loop(name), design.regions, box)
     if claim.guarantee == "theorem":
         proved, rounding = METHODS[method](request), _ROUNDING
         same = _same_formula(claim.V, proved.V)

@@ -9,7 +9,9 @@ import sympy as sp
 
 from workbench.arrays import Array
 from workbench.records import Formula
-from workbench.symbolic import Definitions, Program
+from workbench.symbolic import Definitions, Maximum, Program
+
+_GUARD = sp.Float(1e-300)  # the floor that the families put under a denominator
 
 
 class Undefined(FloatingPointError):
@@ -59,13 +61,28 @@ class Block:
             definitions=[(symbol, value.xreplace(sources)) for symbol, value in self.definitions],
         )
 
-    def formulas(self, dt: float) -> list[Formula]:
+    def formulas(self, dt: float, *, guards: bool = False) -> list[Formula]:
+        """The block's equations, for a reader.
+
+        Parameters
+        ----------
+        dt : float
+            The time step, or 0 in continuous time.
+        guards : bool, optional
+            Keep the floor under each denominator that makes 0 / 0 come out as 0, as it is simulated.
+
+        Returns
+        -------
+        list of Formula
+            The definitions that are used, the outputs, and then the updates.
+        """
         used = self.used
-        return [
+        formulas = [
             *(Formula(symbol.name, value) for symbol, value in self.definitions if symbol in used),
             *(Formula(symbol.name, value) for symbol, value in self.outputs.items() if symbol != value),
             *(Formula(symbol.name, value, "next" if dt else "rate") for symbol, value in self.update.items()),
         ]
+        return formulas if guards else [replace(line, value=_unguarded(line.value)) for line in formulas]
 
     def system(self, dt: float, reads: list[sp.Symbol] | None = None) -> control.NonlinearIOSystem:
         """The constants stay in here: as `params`, `interconnect` would let them overwrite the plant's."""
@@ -95,3 +112,14 @@ class Block:
             dt=dt,
             name=self.name,
         )
+
+
+def _unguarded(value: sp.Expr) -> sp.Expr:
+    """With a / d for each a / max(d, 1e-300)."""
+
+    def divides_by_guard(node: sp.Expr) -> bool:
+        return bool(
+            node.is_Pow and node.exp.is_negative and node.base.func is Maximum and node.base.args[1] == _GUARD
+        )
+
+    return value.replace(divides_by_guard, lambda node: node.base.args[0] ** node.exp)

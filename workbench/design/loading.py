@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -16,6 +17,7 @@ from workbench.design.lines import Lines
 from workbench.design.plant_table import Labels, read_plant
 from workbench.design.writing import with_parameters_written_out
 from workbench.errors import DesignError, Problem, Problems, unknown
+from workbench.plants import Plant
 from workbench.validation import as_table
 
 KEYS = (*Labels.model_fields, "plant", "operating_point", *TABLES)
@@ -31,11 +33,35 @@ _HINTS = {
 
 def load(path: str | PathLike[str]) -> Design:
     """The design in a TOML file. Raises a DesignError that lists every fault, each with its key and line."""
+    return load_near(path, None)
+
+
+def load_near(path: str | PathLike[str], rest: Sequence[float] | None) -> Design:
+    """Read a design, at a chosen equilibrium if the file leaves the choice open.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The design file.
+    rest : sequence of float or None
+        The states and then the inputs from which to search for the operating point. It is only a guess,
+        and it is not used if the file guesses a state itself, or if the model has a closed form.
+
+    Returns
+    -------
+    Design
+        The design, at an operating point whose residual is checked.
+
+    Raises
+    ------
+    DesignError
+        With every fault of the file.
+    """
     file = Path(path)
     text = read_text(file, ceilings.FILE_BYTES)
     data = _parse(text, str(file))
     try:
-        return _build(data, text, file)
+        return _build(data, text, file, rest)
     except DesignError as error:
         lines = Lines(text)
         located = [replace(problem, line=lines.find(problem.key)) for problem in error.problems]
@@ -68,7 +94,7 @@ def _depth(value: Any) -> int:
     return 0 if items is None else 1 + max(map(_depth, items), default=0)
 
 
-def _build(data: dict[str, Any], text: str, file: Path) -> Design:
+def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | None) -> Design:
     """Each step goes on with what the ones before could make, so that one fault hides as few as possible."""
     problems, plant, point, title = Problems(), None, None, None
     for key in [key for key in data if key not in KEYS]:
@@ -84,7 +110,7 @@ def _build(data: dict[str, Any], text: str, file: Path) -> Design:
                 plant = plant and getattr(plant, f"with_{key}")(**entries)
     with problems.at("operating_point"):
         settings = PointSettings(**_required(data, "operating_point"))
-        point = find_point(plant, settings) if plant else None
+        point = find_point(plant, _guessing(rest, plant, settings)) if plant else None
     tables = {key: data[key] for key in TABLES if key in data}
     with problems.at():
         if plant and point:
@@ -95,6 +121,15 @@ def _build(data: dict[str, Any], text: str, file: Path) -> Design:
     design.source = file
     design.text = with_parameters_written_out(text, columns) if columns else text
     return design
+
+
+def _guessing(rest: Sequence[float] | None, plant: Plant, settings: PointSettings) -> PointSettings:
+    names, own = plant.states + plant.inputs, settings.guess or {}
+    guesses_a_state = isinstance(own, list) or any(name in plant.states for name in own)
+    if rest is None or len(rest) != len(names) or guesses_a_state:
+        return settings
+    table: dict[str, Any] = settings.given() | {"guess": dict(zip(names, rest, strict=True))}
+    return PointSettings(**table)
 
 
 def _required(data: dict[str, Any], key: str) -> dict[str, Any]:
