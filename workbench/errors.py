@@ -1,5 +1,6 @@
 """The two ways in which work stops: input that is wrong, and a design that cannot be made."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -77,10 +78,36 @@ def under(*key: str | int) -> Iterator[None]:
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is not a known `kind`, and offer the nearest one or the choices."""
     choices = list(known)
-    folded = {choice.lower(): choice for choice in choices}
+    folded = {choice.lower(): choice for choice in choices if not _mean_otherwise(str(name), choice)}
     start = f"unknown {kind} {str(name)[:60]!r}"
     if near := get_close_matches(str(name)[:60].lower(), folded, n=1, cutoff=0.65):
         return f"{start}; did you mean {folded[near[0]]!r}?"
     if not choices:
         return f"{start}; there is none to choose from, so remove it"
-    return f"{start}; choose from {', '.join(choices[:24])}{', ...' if len(choices) > 24 else ''}"
+    return f"{start}; choose from {listed(choices)}"
+
+
+def listed(choices: Iterable[str]) -> str:
+    """Join names for a message.
+
+    Parameters
+    ----------
+    choices : iterable of str
+        The names.
+
+    Returns
+    -------
+    str
+        The first 24, with commas between them.
+    """
+    names = list(choices)
+    return ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
+
+
+def _mean_otherwise(name: str, choice: str) -> bool:
+    """X12 is no misspelling of X1, nor is minimize one of maximize."""
+    for telling in (r"\d+", "min|max|lower|upper"):
+        ours, theirs = re.findall(telling, name.lower()), re.findall(telling, choice.lower())
+        if ours and theirs and ours != theirs:
+            return True
+    return False

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from workbench.symbolic.nodes import LAYER, Choose, Magnitude, Maximum, Minimum, Step
+from workbench.symbolic.nodes import LAYER, Choose, Magnitude, Maximum, Minimum, Step, atan2
 
 Definitions = Sequence[tuple[sp.Symbol, sp.Expr]]
 """Named intermediate values; each may use the others."""
@@ -74,6 +74,8 @@ class Lowering:
             return self.quotient(sp.Mul.make_args(node))
         if node.is_Pow:
             return self.power(node.base, node.exp)
+        if isinstance(node, atan2):
+            return self.lower(node.in_pieces())
         operands = ", ".join(self.lower(argument) for argument in node.args)
         if node.func is Step:
             return self.assign(f"minimum(maximum({operands} * {1 / LAYER!r}, 0.0), 1.0)")

@@ -61,5 +61,33 @@ class Step(sp.Function):
         return sp.S.Zero
 
 
+class atan2(sp.Function):
+    """atan2(y, x): the angle of the point (x, y), in (-pi, pi], and 0 at the origin.
+
+    SymPy's own turns into Piecewise or a complex logarithm. This one is printed by its class's name.
+    """
+
+    nargs = 2
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        y, x = self.args
+        return (x if argindex == 1 else -y) / (x**2 + y**2)
+
+    def in_pieces(self) -> sp.Expr:
+        """The same function from atan and Choose.
+
+        Returns
+        -------
+        sympy.Expr
+            It divides by the larger of x and y, so that its value and slopes are right on both axes.
+        """
+        y, x = self.args
+        wide, size = Magnitude(x) - Magnitude(y), Magnitude(x) + Magnitude(y)
+        nearest_axis = Choose(wide, Choose(x, 0, Choose(-y, -sp.pi, sp.pi)), Choose(y, sp.pi / 2, -sp.pi / 2))
+        angle = nearest_axis + sp.atan(Choose(wide, y, -x) / Choose(wide, x, y))
+        # The root is 0 at the origin and has no finite slope there, like atan2. It also passes a NaN on.
+        return Choose(size, angle, sp.sqrt(Choose(size, 1, x + y)))
+
+
 def clip(value: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
     return Minimum(Maximum(value, lower), upper)

@@ -4,7 +4,7 @@ Text is only ever matched against the whitelists here; none of it reaches eval o
 
     sum     = product (("+" | "-") product)*
     product = signed (("*" | "/") signed)*
-    signed  = ("+" | "-") signed | atom [("^" | "**") signed]
+    signed  = ("+" | "-") signed | atom [("^" | "**") signed | superscript]
     atom    = number | name | name "(" sum ("," sum)* ")" | "(" sum ")"
 """
 
@@ -17,8 +17,9 @@ from typing import NamedTuple, NoReturn
 import sympy as sp
 
 from workbench import ceilings
-from workbench.errors import DesignError, unknown
-from workbench.symbolic.nodes import Magnitude, Maximum, Minimum, Step
+from workbench.errors import DesignError
+from workbench.symbolic.hints import unknown_function, unknown_name
+from workbench.symbolic.nodes import Magnitude, Maximum, Minimum, Step, atan2
 from workbench.symbolic.program import Program
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
@@ -32,10 +33,17 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "step": Step,
     "min": lambda *values: reduce(Minimum, values),
     "max": lambda *values: reduce(Maximum, values),
+    "ln": sp.log,
+    "log10": lambda x: sp.log(x) / sp.log(10),
+    "atan2": atan2,
 }
-_NAME = r"[^\W\d]\w*"
+_ALSO_NAMES = ("ln", "log10", "atan2")  # design files may use these as names; a "(" tells the function
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_LOWERED = str.maketrans(_RAISED + "⁺⁻", "0123456789+-")
+_NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})|(?P<sign>\*\*|\S)"
+    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})"
+    rf"|(?P<superscript>[⁺⁻]?[{_RAISED}]+)|(?P<sign>\*\*|\S)"
 )
 _TYPOGRAPHY = str.maketrans("−–×·⋅", "--***")  # as pasted from a paper or a word processor
 
@@ -44,7 +52,7 @@ def check_name(name: str) -> None:
     """Refuse what cannot stand as a name in an expression or as a python-control signal."""
     if not (re.fullmatch(_NAME, name) and name.isidentifier()) or len(name) > 64:
         raise DesignError(f"{name[:70]!r} is not a name; use up to 64 letters, digits and _, a letter first")
-    if name in FUNCTIONS:
+    if name in FUNCTIONS and name not in _ALSO_NAMES:
         raise DesignError(f"{name!r} is a function; choose another name")
 
 
@@ -89,9 +97,20 @@ class _Parser:
     def read(self) -> sp.Expr:
         value = self.sum()
         if self.next.kind != "end":
-            hint = "write * for a product" if self.next.kind != "sign" or self.next.text == "(" else None
-            self.fail(f"unexpected {self.next.text!r}; {hint or 'the operators are + - * / ^ **'}", self.next)
+            self.fail(f"unexpected {self.next.text!r}; {self.missing_operator()}", self.next)
         return self.finite(value, self.tokens[0])
+
+    def missing_operator(self) -> str:
+        before, token = self.tokens[self.position - 1], self.next
+        if "superscript" in (before.kind, token.kind) and token.text[0] in _RAISED + "⁺⁻^*":
+            return "write this power with ^ and brackets"
+        if before.kind == token.kind == "number":
+            return "write a number without spaces, or an operator between two numbers"
+        if before.kind == "name" and token.text == "(":
+            return f"{before.text} takes no argument such as (t) or (k); write * for a product"
+        if token.kind != "sign" or token.text == "(":
+            return "write * for a product"
+        return "the operators are + - * / ^ **"
 
     def sum(self) -> sp.Expr:
         terms = [self.product()]
@@ -118,6 +137,10 @@ class _Parser:
             value, token = self.atom(), self.next
             if self.take("^", "**"):
                 value = self.power(value, self.signed(), token)
+            elif token.kind == "superscript":
+                self.position += 1
+                exponent = self.real(float(token.text.translate(_LOWERED)), token)
+                value = self.power(value, _literal(exponent), token)
         self.depth -= 1
         return value
 
@@ -143,26 +166,26 @@ class _Parser:
             if not math.isfinite(float(token.text)):
                 self.fail("this number is too large; rescale the model", token)
             return _literal(float(token.text))
-        if token.text in self.names:
+        if token.text in self.names and not (token.text in _ALSO_NAMES and self.next.text == "("):
             return self.names[token.text]
         if self.take("("):
             return self.call(token)
+        if token.text in FUNCTIONS and (self.next.kind == "superscript" or self.next.text in ("^", "**")):
+            remedy = f"write {token.text}(x)^n for a power; an inverse has its own name, such as asin"
+            self.fail(f"{token.text} is a function; {remedy}", token)
         if token.text in FUNCTIONS:
             self.fail(f"{token.text} is a function; write {token.text}(...)", token)
         if token.text == "t":
             self.fail("nothing here can depend on time; use a scenario's disturbances or changes", token)
-        self.fail(unknown("name", token.text, self.names), token)
+        self.fail(unknown_name(token.text, self.names), token)
 
     def call(self, token: _Token) -> sp.Expr:
         if token.text not in FUNCTIONS:
-            self.fail(unknown("function", token.text, FUNCTIONS), token)
+            self.fail(unknown_function(token.text, FUNCTIONS), token)
         arguments = [self.finite(self.sum(), token)]
         while self.take(","):
             arguments.append(self.finite(self.sum(), token))
-        several = token.text in ("min", "max")
-        if several != (len(arguments) > 1) or len(arguments) > ceilings.EXPRESSION_DEPTH:
-            wanted = f"2 to {ceilings.EXPRESSION_DEPTH} arguments" if several else "one argument"
-            self.fail(f"{token.text} takes {wanted}", token)
+        self.check_count(token, len(arguments))
         if not any(argument.free_symbols for argument in arguments):
             stand_ins = sp.symbols(f"a:{len(arguments)}")
             values = [self.number(argument, token) for argument in arguments]
@@ -173,6 +196,17 @@ class _Parser:
                 if term.has(sp.log) and abs(term.as_coeff_Mul()[0]) > ceilings.EXPRESSION_DEGREE:
                     self.fail("this is a power that is too large; lower the exponent", token)
         return self.closed(self.finite(FUNCTIONS[token.text](*arguments), token))
+
+    def check_count(self, token: _Token, count: int) -> None:
+        if token.text in ("min", "max"):
+            if not 2 <= count <= ceilings.EXPRESSION_DEPTH:
+                self.fail(f"{token.text} takes 2 to {ceilings.EXPRESSION_DEPTH} arguments", token)
+        elif token.text == "atan2":
+            if count != 2:
+                self.fail("atan2 takes two arguments; write atan2(y, x)", token)
+        elif count != 1:
+            others = {"log": "; for base b write log(x)/log(b)", "atan": "; for two write atan2(y, x)"}
+            self.fail(f"{token.text} takes one argument{others.get(token.text, '')}", token)
 
     def closed(self, value: sp.Expr) -> sp.Expr:
         if not self.take(")"):
