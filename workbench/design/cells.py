@@ -45,7 +45,7 @@ class Sheet:
 
     name: str
     rows: dict[int, dict[int, Cell]]
-    delimiter: str | None = None  # None in a workbook
+    delimiter: str | None = None  # None in a workbook; a space stands for any run of blanks
     fields: dict[int, int] = field(default_factory=dict)  # in a text file: how many each line has
     turned: bool = False
 

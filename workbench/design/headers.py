@@ -1,9 +1,10 @@
 """Find the line of a sheet that names the parameters, whichever way the table runs."""
 
 import re
+import unicodedata
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
@@ -27,13 +28,13 @@ class Header:
 
 
 def spellings(text: str) -> set[str]:
-    """A header without letter case, spaces and punctuation, with and without a unit in brackets."""
+    """A header without letter case, accents, spaces and punctuation, with and without a unit in brackets."""
     return {_fold(text), _fold(_UNIT.sub("", text))} - {""}
 
 
 def _fold(text: str) -> str:
     # Delimiters stay: a line that was split by the wrong one must not pass for a header.
-    return re.sub(r"[^\w,;|]|_", "", text).casefold()
+    return re.sub(r"[^\w,;|]|_", "", unicodedata.normalize("NFD", text)).casefold()
 
 
 def find_header(sheet: Sheet, wanted: Mapping[str, str]) -> Header | None:
@@ -72,17 +73,39 @@ def parameter_columns(header: Header, wanted: Mapping[str, str]) -> dict[str, in
         if others:
             twice = f"{parameter} is also named in cell {sheet.address(row, column)}"
             raise sheet.error(row, others[0], f"{twice}; rename or remove one of the two")
-        text = sheet.cell(row, column).text
-        if not exact and _MULTIPLIER.search(text):
-            remedy = "write the plain values, and remove it from the header"
-            raise sheet.error(row, column, f"{text[:60]!r} has a multiplier; {remedy}")
+        if not exact:
+            check_multiplier(header, column)
         columns[parameter] = column
-    _check_strays(header, wanted)
+    check_strays(header, wanted)
     return columns
 
 
-def _check_strays(header: Header, wanted: Mapping[str, str]) -> None:
-    """A parameter with a number beside it, away from the header, would be lost without a word."""
+def check_multiplier(header: Header, column: int) -> None:
+    """Refuse a header such as "weight (x1000)", whose values would be off by that factor.
+
+    Parameters
+    ----------
+    header : Header
+        The line of names.
+    column : int
+        The column that is to be read.
+    """
+    text = header.sheet.cell(header.row, column).text
+    if _MULTIPLIER.search(text):
+        remedy = "write the plain values, and remove it from the header"
+        raise header.sheet.error(header.row, column, f"{text[:60]!r} has a multiplier; {remedy}")
+
+
+def check_strays(header: Header, wanted: Mapping[str, str]) -> None:
+    """Refuse a parameter with a number beside it, away from the header: it would be lost without a word.
+
+    Parameters
+    ----------
+    header : Header
+        The line of names.
+    wanted : mapping of str to str
+        Each parameter's header.
+    """
     sheet = header.sheet
     for other in _candidates(sheet, wanted):
         for parameter, (column, *_) in other.matches.items():
@@ -92,10 +115,12 @@ def _check_strays(header: Header, wanted: Mapping[str, str]) -> None:
                 raise sheet.error(other.row, column, f"{where}; keep one table, with one header")
 
 
-def check_near_misses(header: Header, wanted: Mapping[str, str], chosen: Mapping[str, str]) -> None:
+def check_near_misses(
+    header: Header, wanted: Mapping[str, str], chosen: Mapping[str, str], settled: Collection[int] = ()
+) -> None:
     """Refuse a misspelt header, which would pass for an extra column while its parameter took a default."""
     sheet, row = header.sheet, header.row
-    taken = {column for columns in header.matches.values() for column in columns}
+    taken = {column for columns in header.matches.values() for column in columns} | set(settled)
     spare = {column: cell.text for column, cell in sheet.rows[row].items() if column not in taken}
     for parameter, name in wanted.items():
         if parameter in header.matches:

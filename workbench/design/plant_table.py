@@ -17,6 +17,8 @@ class ModelSettings(Settings):
     table: Annotated[
         Text | None, about("a CSV, TSV or xlsx file of per-stage parameters, beside the design")
     ] = None
+    sheet: Annotated[Text | None, about("the worksheet that holds the table, if several could")] = None
+    ignore_columns: Annotated[list[Text], about("headers of columns in the table to leave unread")] = []
     columns: Annotated[dict[str, Text], about("parameter = its header in the table, if that differs")] = {}
     form: Annotated[
         Text | None, about("two-zone: aggregated or full; it may also stand among the parameters")
@@ -75,13 +77,25 @@ def _columns(settings: ModelSettings, model: str, folder: Path) -> dict[str, lis
                 "this needs a table, and no value under parameters; remove one", "columns", name
             )
     if settings.table is None:
+        for key, value in (("sheet", settings.sheet), ("ignore_columns", settings.ignore_columns)):
+            if value:
+                raise DesignError("this needs a table; name one, or remove this key", key)
         return {}
     if not listed:
         raise DesignError(f"{model} has no per-stage parameters; remove this key", "table")
     if not (wanted := [name for name in listed if name not in settings.parameters]):
         raise DesignError("[plant.parameters] already gives every column; remove them, or this key", "table")
+    defaults = {name: fields[name].default for name in wanted if not fields[name].is_required()}
     with under("table"):
-        return read_table(folder / settings.table.replace("\\", "/"), wanted, settings.columns)
+        return read_table(
+            folder / settings.table.replace("\\", "/"),
+            wanted,
+            settings.columns,
+            sheet=settings.sheet,
+            ignore=settings.ignore_columns,
+            vocabulary=MODELS[model].vocabulary,
+            defaults={name: value for name, value in defaults.items() if value is not None},
+        )
 
 
 def plant_tables(plant: Plant) -> dict[str, Any]:

@@ -5,13 +5,14 @@ import io
 import re
 import warnings
 import zipfile
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from workbench.ceilings import TABLE_BYTES
 from workbench.design.cells import Cell, Sheet
 from workbench.design.decoding import decode, read_bytes
-from workbench.errors import DesignError
+from workbench.errors import DesignError, listed
 
 UNPACKED_BYTES = 4 * TABLE_BYTES
 CELLS = 200_000
@@ -19,15 +20,32 @@ CELLS = 200_000
 _DELIMITERS = "\t;|,"
 # As East Asian keyboards type them. Unicode normalization would also turn 10² into 102.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# Between spaces: a quotation, or a word with the unit in brackets that may follow it.
+_WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^()\[\]]{0,40}[)\]])?')
 
 
-def read_sheets(path: Path) -> list[Sheet]:
-    """The sheets of a workbook, or a text file as split by each delimiter that it may have."""
+def read_sheets(path: Path, title: str | None = None) -> list[Sheet]:
+    """Read the cells of a file.
+
+    Parameters
+    ----------
+    path : Path
+        A workbook or a text file.
+    title : str, optional
+        The one worksheet to read.
+
+    Returns
+    -------
+    list of Sheet
+        The sheets of a workbook, or a text file as split by each delimiter that it may have.
+    """
     data = read_bytes(path, TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise DesignError(f"{path.name} is an old or password-protected workbook; save it as xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        return _workbook(data, path.name)
+        return _workbook(data, path.name, title)
+    if title is not None:
+        raise DesignError(f"{path.name} is a text file, which has no sheets; remove the key sheet")
     lines = decode(data, path.name).split("\n")
     if declared := re.match(r'\s*"?sep=([^\w"])', lines[0], re.IGNORECASE):
         lines[0], marks = "", [declared[1]]
@@ -36,7 +54,10 @@ def read_sheets(path: Path) -> list[Sheet]:
         marks = present if present not in ([], [","]) else ["\t", ","]
     for mark in marks:
         _check_size(sum(line.count(mark) + 1 for line in lines if line), path.name)
-    return [_delimited(lines, mark, path.name) for mark in marks]
+    sheets = [_delimited(lines, mark, path.name) for mark in marks]
+    if not declared and sum(len(line.split()) for line in lines) <= CELLS:
+        sheets.insert(0, _spaced(lines, path.name))
+    return sheets
 
 
 def _tidy(text: str) -> str:
@@ -66,7 +87,33 @@ def _delimited(lines: list[str], delimiter: str, name: str) -> Sheet:
     return sheet
 
 
-def _workbook(data: bytes, name: str) -> list[Sheet]:
+def _spaced(lines: list[str], name: str) -> Sheet:
+    """Columns apart by blanks. Such a file cannot show an empty cell, so the count of cells decides."""
+    split = {row: words for row, line in enumerate(lines) if (words := _WORD.findall(line))}
+    widths = Counter(len(words) for words in split.values() if Cell(words[-1]).is_number)
+    width = max(widths, key=widths.__getitem__, default=0)
+    sheet, started = Sheet(name, {}, " "), False
+    for row, words in split.items():
+        phrases = re.split(r"\s{2,}|\t", lines[row].strip())
+        one_short = len(words) + 1 == width == len(split.get(row + 1, ()))
+        if len(words) != width and len(phrases) == width:
+            words = phrases  # wide gaps part the columns, and single spaces the words of a header
+        elif one_short and not started and _has_row_names(lines[row], lines[row + 1]):
+            words = ["", *words]
+        started = started or (len(words) == width and Cell(words[-1]).is_number)
+        texts = [_tidy(word.strip('"')) for word in words]
+        if cells := {column: Cell(text) for column, text in enumerate(texts) if text}:
+            sheet.rows[row], sheet.fields[row] = cells, len(words)
+    return sheet
+
+
+def _has_row_names(header: str, below: str) -> bool:
+    """R gives its row names no header: it quotes them, or starts the header to their right."""
+    first = below.split()[0]
+    return first.startswith('"') or not header[: below.index(first) + len(first)].strip()
+
+
+def _workbook(data: bytes, name: str, title: str | None) -> list[Sheet]:
     import openpyxl  # slow to import, and most tables are text
 
     try:
@@ -78,11 +125,23 @@ def _workbook(data: bytes, name: str) -> list[Sheet]:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=cached).worksheets
                 for cached in (True, False)
             )
-            return [_worksheet(*pair, name) for pair in zip(values, formulas, strict=True)]
+            pairs = list(zip(values, formulas, strict=True))
+            if title is not None:
+                pairs = [pairs[_position([sheet.title for sheet in values], title, name)]]
+            return [_worksheet(*pair, name) for pair in pairs]
     except DesignError:
         raise
     except Exception:  # a damaged workbook raises nearly any type, from zipfile, zlib, XML or openpyxl
         raise DesignError(f"{name} is not a readable xlsx workbook; save it again as xlsx or CSV") from None
+
+
+def _position(titles: list[str], title: str, name: str) -> int:
+    if title in titles:
+        return titles.index(title)
+    for position, other in enumerate(titles):
+        if _tidy(other).casefold() == _tidy(title).casefold():
+            return position
+    raise DesignError(f"{name} has no sheet {title[:60]!r}; set sheet to one of {listed(map(repr, titles))}")
 
 
 def _worksheet(values: Any, formulas: Any, name: str) -> Sheet:

@@ -5,16 +5,18 @@ import re
 from collections.abc import Collection
 from itertools import pairwise
 
-from workbench.design.cells import Cell, Sheet
+from workbench.design.cells import Sheet
 from workbench.design.headers import Header, spellings
+from workbench.design.labels import check_not_years, check_order, counts_rows, names_stages, stage_number
 
-_STAGE_HEADERS = {"stage", "stages", "age", "ages", "ageclass", "agegroup", "class", "zone", "i"}
+# Of several columns that could number the stages, one with such a header is taken first.
+_PREFERRED = {"stage", "stages", "age", "ages", "ageclass", "agegroup", "class", "zone", "i"}
 _CORNERS = {"parameter", "parameters", "name", "symbol"}  # above the names, when the stages run across
-_LABEL = re.compile(
-    r"(?:stage|age|class|zone|x|i)?[ _=]*(\d{1,9}(?:[.,]\d+)?(?:e\+?\d\d?)?) ?\+? ?(?:y|yrs?|years?)?",
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|mean|average):?"
+    r"|(f[ ._]?bar|mean[ ._]?f)(?![a-z]).*|f ?\(? ?\d+ ?[-–] ?\d+ ?\)?",  # a mean over ages: Fbar (2-6)
     re.IGNORECASE,
 )
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _REMARK = re.compile(r"#|//|\*|(sources?|notes?|remarks?)\b", re.IGNORECASE)
 # What stands where a number was meant: a mistyped one, a mark for "missing", a spreadsheet's error.
 _FAILED_NUMBER = re.compile(
@@ -23,11 +25,30 @@ _FAILED_NUMBER = re.compile(
 )
 
 
-def stage_rows(header: Header, columns: Collection[int]) -> list[int]:
-    """The rows of the stages, youngest first. `columns` are those of the parameters."""
+def stage_rows(
+    header: Header, columns: Collection[int], ignored: Collection[int] = ()
+) -> tuple[list[int], set[int]]:
+    """Find the stages below a header.
+
+    Parameters
+    ----------
+    header : Header
+        The line of names.
+    columns : collection of int
+        The columns of the parameters.
+    ignored : collection of int, optional
+        Columns that have no say in the order.
+
+    Returns
+    -------
+    rows : list of int
+        The rows of the stages, youngest first.
+    labels : set of int
+        The columns that only name or number the stages.
+    """
     sheet = header.sheet
     below = [row for row in sheet.rows if row > header.row]
-    labels = _label_column(header, columns, below)
+    labels = _label_column(header, columns, below, ignored)
     below = [row for row in below if not _is_aside(sheet, row, columns, labels)]
     rows = [row for row in below if _holds_data(sheet, row, columns, labels)]
     if not rows:
@@ -35,42 +56,52 @@ def stage_rows(header: Header, columns: Collection[int]) -> list[int]:
     # Text between two stages is kept as a stage, so that it is reported rather than passed over.
     rows = [row for row in below if rows[0] <= row <= rows[-1]]
     _check_alignment(header, rows)
-    return rows if labels is None else _in_order(header, rows, labels)
+    others = sorted({column for row in rows for column in sheet.rows[row]} - {*columns, *ignored})
+    named = labels is not None and names_stages(sheet.cell(header.row, labels).text)
+    for column in [labels] if labels is not None and named else others:
+        check_not_years(header, rows, column)
+    if labels is not None:
+        rows = _in_order(header, rows, labels)
+    counters = {column for column in others if counts_rows(header, rows, column)}
+    if not named:
+        for column in others:
+            check_order(header, rows, column)
+    return rows, counters | ({labels} if labels is not None else set())
 
 
-def _stage(cell: Cell) -> float | None:
-    label = _LABEL.fullmatch(cell.text)
-    return float(label[1].replace(",", ".")) if label else None
-
-
-def _label_column(header: Header, columns: Collection[int], below: list[int]) -> int | None:
+def _label_column(
+    header: Header, columns: Collection[int], below: list[int], ignored: Collection[int]
+) -> int | None:
     sheet = header.sheet
     named = [
         column
         for column, cell in sheet.rows[header.row].items()
-        if column not in columns and spellings(cell.text) & _STAGE_HEADERS
+        if column not in columns and names_stages(cell.text)
     ]
+    named.sort(key=lambda column: not spellings(sheet.cell(header.row, column).text) & _PREFERRED)
     corners = [
         column for column in range(min(columns)) if spellings(sheet.cell(header.row, column).text) <= _CORNERS
     ]
     numbered = {
-        column for row in below for column, cell in sheet.rows[row].items() if _stage(cell) is not None
+        column for row in below for column, cell in sheet.rows[row].items() if stage_number(cell) is not None
     }
-    return next((column for column in named + corners[::-1] if column in numbered), None)
+    usable = numbered - set(ignored)
+    return next((column for column in named + corners[::-1] if column in usable), None)
 
 
 def _is_aside(sheet: Sheet, row: int, columns: Collection[int], labels: int | None) -> bool:
-    if labels is not None and _stage(sheet.cell(row, labels)) is not None:
+    if labels is not None and stage_number(sheet.cell(row, labels)) is not None:
         return False
     first = next(iter(sheet.rows[row].values())).text
-    if _SUMMARY.fullmatch(first):
+    label = first if labels is None else sheet.cell(row, labels).text
+    if _SUMMARY.fullmatch(first) or _SUMMARY.fullmatch(label):
         return True
     complete = all(sheet.cell(row, column).is_number for column in columns)
     return bool(_REMARK.match(first)) and not complete and not _FAILED_NUMBER.fullmatch(first)
 
 
 def _holds_data(sheet: Sheet, row: int, columns: Collection[int], labels: int | None) -> bool:
-    if labels is not None and _stage(sheet.cell(row, labels)) is not None:
+    if labels is not None and stage_number(sheet.cell(row, labels)) is not None:
         return True
     if labels is not None and not any(cell.is_number for cell in sheet.rows[row].values()):
         return False  # units, such as "-"
@@ -95,6 +126,10 @@ def _check_alignment(header: Header, rows: list[int]) -> None:
     uneven = len({sheet.fields[row] for row in rows}) > 1
     for row in rows:
         count = sheet.fields[row]
+        if sheet.delimiter == " " and count != width:
+            fault = f"line {row + 1} has {count} cells and the header has {width}"
+            remedy = "between spaces, fill every cell and write each header as one word, or in quotes"
+            raise sheet.error(row, min(count, width), f"{fault}; {remedy}")
         too_many = count > width and (uneven or max(sheet.rows[row]) >= width)
         if too_many or count <= min(numeric, width - 1):
             remedy = "write decimals with a point, and " if too_many and sheet.delimiter == "," else ""
@@ -107,7 +142,7 @@ def _in_order(header: Header, rows: list[int], labels: int) -> list[int]:
     stages = {}
     for row in rows:
         cell = sheet.cell(row, labels)
-        if (stage := _stage(cell)) is None:
+        if (stage := stage_number(cell)) is None:
             fault = (
                 f"{cell.text[:40]!r} is not the number of a stage" if cell.text else "the stage is missing"
             )
@@ -115,6 +150,8 @@ def _in_order(header: Header, rows: list[int], labels: int) -> list[int]:
                 row, labels, f"{fault}; number it like the others, or remove it with its values"
             )
         stages[row] = stage
+    oldest = max(filter(math.isfinite, stages.values()), default=0.0)
+    stages = {row: min(stage, oldest + 1) for row, stage in stages.items()}  # a plus group follows the others
     ordered = sorted(rows, key=stages.__getitem__)
     if ordered != rows and not sheet.turned and not sheet.cell(header.row, labels).text:
         remedy = "head it 'stage' to sort by it, or remove it"

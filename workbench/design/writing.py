@@ -33,7 +33,7 @@ def with_parameters_written_out(text: str, columns: Mapping[str, Sequence[float]
     """The design with its parameter table's values in place of that file's name, and its comments kept."""
 
     def edited(document: Any) -> Any:
-        for key in ("table", "columns"):
+        for key in ("table", "sheet", "columns", "ignore_columns"):
             document["plant"].pop(key, None)
         document["plant"].setdefault("parameters", {})
         document["plant"]["parameters"].update(columns)

@@ -1,7 +1,7 @@
 """The models that a design file can name."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import wraps
 from typing import Annotated, Any, ParamSpec, TypeVar, cast
 
@@ -10,8 +10,10 @@ import numpy as np
 from workbench import ceilings
 from workbench.arrays import Array
 from workbench.errors import DesignError, Problems
+from workbench.plants.column_names import COLUMN_NAMES
 from workbench.plants.plant import Plant
 from workbench.validation import NonNegative, Settings, one_of, settings_of, summary
+from workbench.vocabulary import Vocabulary
 
 Arguments = ParamSpec("Arguments")
 Built = TypeVar("Built", bound=Plant)
@@ -24,6 +26,7 @@ class Model:
     description: str
     parameters: type[Settings]
     build: Callable[..., Plant]
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)  # what a table may call its parameters
 
 
 MODELS: dict[str, Model] = {}
@@ -43,7 +46,9 @@ def model(kind: type[Plant]) -> Callable[[Callable[Arguments, Built]], Callable[
             return plant
 
         kind.build = build
-        MODELS[kind.model] = Model(summary(kind), parameters, build)
+        MODELS[kind.model] = Model(
+            summary(kind), parameters, build, COLUMN_NAMES.get(kind.model, Vocabulary())
+        )
         return cast(Callable[Arguments, Built], build)
 
     return register
