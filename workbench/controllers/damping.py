@@ -6,11 +6,14 @@ from typing import Annotated
 import numpy as np
 import sympy as sp
 
-from workbench.analysis.linear import is_stable, lyapunov_matrix, matrices, riccati
+from workbench.analysis.linear import matrices
 from workbench.analysis.point import OperatingPoint
 from workbench.arrays import Array
 from workbench.controllers.sketch import Sketch, dot, symmetric
 from workbench.errors import DesignError, Refused, under
+from workbench.linear.lyapunov import lyapunov_matrix
+from workbench.linear.riccati import riccati
+from workbench.linear.stability import is_stable
 from workbench.plants.plant import Plant
 from workbench.symbolic import Constant, Maximum, Program, parse
 from workbench.validation import Text, about
@@ -80,7 +83,7 @@ def _from_linearization(sketch: Sketch) -> Function:
     A, B, _, _ = matrices(plant, point)
     Q = np.diag(point.scale**-2.0)
     if is_stable(A, plant.dt):
-        P, source = lyapunov_matrix(A, Q, plant.dt, point.scale), "Lyapunov"
+        P, source = lyapunov_matrix(A, Q, plant.dt), "Lyapunov"
     else:
         # With R = I, a gain of 1 is this LQR near the point, whatever the operating input.
         P, source = riccati(A, B, Q, np.eye(len(plant.u)), plant.dt, point.scale)[1], "Riccati"

@@ -5,8 +5,9 @@ from typing import Annotated
 import numpy as np
 from scipy.linalg import block_diag
 
-from workbench.analysis.linear import matrices, poles, require_steerable, riccati, stuck_pole
+from workbench.analysis.linear import matrices
 from workbench.analysis.point import OperatingPoint
+from workbench.arrays import Array
 from workbench.controllers.controller import Controller, State, family
 from workbench.controllers.sketch import Sketch, dot
 from workbench.controllers.weights import (
@@ -18,6 +19,9 @@ from workbench.controllers.weights import (
     weight_matrix,
 )
 from workbench.errors import DesignError, Refused, unknown
+from workbench.linear.controllability import require_steerable, stuck_pole
+from workbench.linear.riccati import riccati
+from workbench.linear.stability import poles
 from workbench.plants.plant import Plant
 from workbench.validation import Positive, Text, about, one_of
 
@@ -33,6 +37,14 @@ def signal_rows(plant: Plant, names: str | list[str], key: str) -> list[int]:
     if not chosen or len(set(chosen)) < len(chosen):
         raise DesignError("name at least one state or output, and each only once", key)
     return [known.index(name) for name in chosen]
+
+
+def _left_inverse(gains: Array) -> Array:
+    """The pseudoinverse of independent columns, none of which is dropped for being small in its units."""
+    if gains.shape[0] == gains.shape[1]:
+        return np.linalg.inv(gains)
+    sizes = np.abs(gains).max(axis=0)
+    return np.linalg.pinv(gains / sizes, rcond=0) / sizes[:, None]
 
 
 @family("lqi")
@@ -74,7 +86,7 @@ def lqi(
     signals, stars = [*plant.x, *plant.y], [*sketch.state_star, *sketch.output_star]
     integrals = [sketch.names.fresh(f"{signals[row].name}_integral") for row in rows]
     excess = [sketch.names.fresh(f"{name}_excess") for name in plant.inputs]
-    unwinding = sketch.matrix("W", (unwind or speed) * np.linalg.pinv(K[:, size:]))
+    unwinding = sketch.matrix("W", (unwind or speed) * _left_inverse(K[:, size:]))
     states = []
     for z, row, gains, scale in zip(integrals, rows, unwinding, typical, strict=True):
         rate = signals[row] - stars[row] + dot(gains, excess)

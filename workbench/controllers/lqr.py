@@ -1,11 +1,12 @@
 """The linear-quadratic regulator."""
 
-from workbench.analysis.linear import matrices, riccati
+from workbench.analysis.linear import matrices
 from workbench.analysis.point import OperatingPoint
 from workbench.controllers.ball import ball_radius
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.sketch import Sketch
 from workbench.controllers.weights import InputWeight, StateWeight, Weighting, cost_matrices
+from workbench.linear.riccati import riccati
 from workbench.plants.plant import Plant
 
 

@@ -4,13 +4,17 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.analysis.linear import lyapunov_matrix, matrices, require_steerable
+from workbench.analysis.linear import matrices
 from workbench.analysis.point import OperatingPoint
 from workbench.arrays import Array
 from workbench.controllers.ball import ball_radius
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.sketch import Sketch
 from workbench.controllers.weights import StateWeight, Weighting, weight_matrix
+from workbench.errors import Refused
+from workbench.linear.controllability import require_steerable
+from workbench.linear.lyapunov import lyapunov_matrix
+from workbench.linear.stability import is_stable
 from workbench.plants.plant import Plant
 from workbench.validation import Positive, about
 
@@ -32,9 +36,11 @@ def lyapunov(
     decay = 2 * weight_matrix("Q", Q, point.scale, weights)
     A, B, _, _ = matrices(plant, point)
     require_steerable(A, B, plant.dt)
-    P = lyapunov_matrix(A, decay, plant.dt, point.scale)
+    P = lyapunov_matrix(A, decay, plant.dt)
     K: Array = gamma * B.T @ P
     if plant.dt:
         K = np.linalg.solve(np.eye(len(K)) + K @ B, K @ A)
+    if not is_stable(A - B @ K, plant.dt):
+        raise Refused("the gain is so high that rounding hides whether the loop is stable; lower gamma")
     sketch = Sketch(plant, point)
     return Controller.of(sketch, sketch.feedback(K), K=K, P=P, ball_radius=ball_radius(plant, K, P, decay))

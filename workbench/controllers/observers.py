@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from workbench import ceilings
-from workbench.analysis.linear import linear_equations, matrices, riccati, show_pole, stuck_pole
+from workbench.analysis.linear import linear_equations, matrices
 from workbench.arrays import Array
 from workbench.controllers.block import Block
 from workbench.controllers.controller import Controller, State
@@ -21,6 +21,9 @@ from workbench.controllers.lqi import Signals, signal_rows
 from workbench.controllers.sketch import Sketch, dot
 from workbench.controllers.weights import Weight, weight_matrix
 from workbench.errors import DesignError, Refused
+from workbench.linear.controllability import stuck_pole
+from workbench.linear.riccati import riccati
+from workbench.linear.stability import show_pole
 from workbench.validation import Settings, about
 
 

@@ -3,13 +3,14 @@
 import numpy as np
 import sympy as sp
 
-from workbench.analysis.linear import matrices, riccati
+from workbench.analysis.linear import matrices
 from workbench.analysis.point import OperatingPoint
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.damping import TINY, affine_parts
 from workbench.controllers.sketch import Sketch, dot
 from workbench.controllers.weights import InputWeight, StateWeight, Weighting, cost_matrices
 from workbench.errors import Refused
+from workbench.linear.riccati import riccati
 from workbench.plants.plant import Plant
 from workbench.symbolic import Choose, Maximum
 

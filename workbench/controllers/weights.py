@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator
 
-from workbench.analysis.linear import positive_definite
 from workbench.analysis.point import OperatingPoint
 from workbench.arrays import Array
 from workbench.errors import DesignError, Problems
+from workbench.linear.structure import positive_definite
 from workbench.validation import Number, about, one_of
 
 

@@ -10,10 +10,10 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from workbench.analysis import linear
-from workbench.analysis.margins import margins
 from workbench.arrays import Array
 from workbench.controllers.controller import Controller
 from workbench.errors import DesignError, Refused, unknown
+from workbench.linear.margins import margins
 from workbench.loop.linearized import Broken, break_loop
 from workbench.loop.wiring import Wiring
 from workbench.plants.plant import Plant

@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.arrays import Array
 from workbench.errors import Refused
+from workbench.linear.stability import clearly_unstable
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.records import Region
@@ -43,13 +44,8 @@ def dynamics_of(loop: Loop) -> Dynamics:
         raise Refused("the loop is discontinuous, and certificates need a continuous one")
     if not holds_the_point(loop.wiring):
         raise Refused("the law does not hold the operating point, so no start converges to it")
-    if loop.poles is not None and not loop.stable:
-        growth = (
-            abs(loop.poles).max() - 1
-            if loop.plant.dt
-            else loop.poles.real.max() / (abs(loop.poles).max() or 1)
-        )
-        kind = "unstable" if growth > 1e-8 else "marginal"
+    if loop.jacobian is not None and not loop.stable:
+        kind = "unstable" if clearly_unstable(loop.jacobian, loop.plant.dt) else "marginal"
         raise Refused(
             f"the loop is {kind} at the operating point, and certificates need its poles strictly stable"
         )
