@@ -79,8 +79,10 @@ def test_an_input_in_small_units_has_an_effect():
     assert_allclose(law.K, [[2e16]])
 
 
-def test_an_effect_that_is_only_rounding_is_none():
-    plant, point = typed({"x": "2 - x^2 + (x^2 - 2)*u"}, guess=[1], inputs=["u"])
+@pytest.mark.parametrize("effect", ["x^2 - 2", "a - 3*b"])
+def test_an_effect_that_is_only_rounding_is_none(effect):
+    equations, parameters = {"x": f"2 - x^2 + ({effect})*u + (a + b)*(2 - x^2)"}, {"a": 0.3, "b": 0.1}
+    plant, point = typed(equations, guess=[1], inputs=["u"], parameters=parameters)
     assert plant.jacobian(point.state, point.input)[0, 1] != 0
     assert not linearization(plant, point).B.any()
 

@@ -1,5 +1,7 @@
 """The linearization of a plant at its operating point."""
 
+import copy
+
 import control
 import numpy as np
 import sympy as sp
@@ -25,18 +27,25 @@ def matrices(plant: Plant, point: OperatingPoint) -> tuple[Array, Array, Array, 
 
 
 def _without_effect(plant: Plant, point: OperatingPoint, B: Array) -> Array:
-    """Which inputs have a column of B that is only the rounding of the point.
+    """Which inputs have a column of B that is only the rounding of the point or the parameters.
 
     At a zero of an input's effect, rounding leaves a B of 1e-17, which would pass for a real one. It is told
-    by how it grows: a step of 1e-9 from the point, either way, makes it over 1e4 times as large.
+    by how it grows: a relative step of 1e-9 in them, either way, makes it over 1e4 times as large.
     """
-    size, place = len(B), np.append(point.state, point.input)
-    direction = np.sin(np.arange(1.0, len(place) + 1))  # along no zero that a model is likely to have
-    step = 1e-9 * direction * np.append(point.scale, point.input_scale)
     with np.errstate(all="ignore"):
-        sides = [plant.jacobian(near[:size], near[size:]) for near in (place + step, place - step)]
-    nearby = np.fmin(*np.abs(sides))[:size, size:]
+        sides = [_jacobian_nearby(plant, point, step) for step in (1e-9, -1e-9)]
+    nearby = np.fmin(*np.abs(sides))[: len(B), len(B) :]
     return ((B == 0) | (np.abs(B) < 1e-4 * nearby)).all(axis=0)
+
+
+def _jacobian_nearby(plant: Plant, point: OperatingPoint, step: float) -> Array:
+    size, place, parameters = len(point.state), np.append(point.state, point.input), np.array(plant.pack())
+    steps = step * np.sin(np.arange(1.0, len(place) + len(parameters) + 1))  # along no likely zero
+    place = place + steps[: len(place)] * np.append(point.scale, point.input_scale)
+    if plant.equations is not None:
+        plant = copy.copy(plant)  # `with_parameters` would derive the equations again
+        plant.parameters = plant.unpack(parameters * (1 + steps[len(place) :]))
+    return plant.jacobian(place[:size], place[size:])
 
 
 def linearize(plant: Plant, point: OperatingPoint) -> control.StateSpace:
