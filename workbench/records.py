@@ -59,6 +59,7 @@ class PlantRecord:
     units: dict[str, str]  # by signal name, and "t" for time
     positive: bool  # the domain is the positive orthant
     catch: str | None  # the output that is the catch, in a fishery
+    biomass: str | None = None  # the size of its stock, as an expression
 
 
 @dataclass

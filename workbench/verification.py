@@ -18,7 +18,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from workbench.analysis.point import OperatingPoint
 from workbench.arrays import Array
 from workbench.design.design import Design
-from workbench.design.loading import load, load_near
+from workbench.design.loading import load_near
 from workbench.errors import DesignError, Refused
 from workbench.records import Guarantee, Region, to_json
 from workbench.regions import METHODS
@@ -96,7 +96,9 @@ def _checks(root: Path) -> Iterator[Check]:
         }
         if not any(claims.values()):
             return
-        design = _design_of(_inside(root, "design.toml"), results.operating_point)
+        # A report that states no biomass is from a release whose hockey stick summed the states.
+        load = partial(load_near, _inside(root, "design.toml"), summed="biomass" not in results.plant)
+        design = _design_of(load, results.operating_point)
         derived = to_json(describe(design))
     except (Unproved, DesignError, OSError) as error:
         yield Check("", "design", False, str(error))
@@ -112,24 +114,24 @@ def _checks(root: Path) -> Iterator[Check]:
             yield _checked(name, method, partial(_holds, root, design, box, name, method, claim))
 
 
-def _design_of(file: Path, saved: Mapping[str, Any]) -> Design:
+def _design_of(load: Callable[..., Design], saved: Mapping[str, Any]) -> Design:
     """Without a guess, releases may choose different equilibria; the claims are about the saved one."""
     try:
-        design = load(file)
+        design = load(None)
     except DesignError:
-        if found := _at_saved_point(file, saved):
+        if found := _at_saved_point(load, saved):
             return found
         raise
     if all(_same_point(design.point, saved).values()):
         return design
-    return _at_saved_point(file, saved) or design
+    return _at_saved_point(load, saved) or design
 
 
-def _at_saved_point(file: Path, saved: Mapping[str, Any]) -> Design | None:
+def _at_saved_point(load: Callable[..., Design], saved: Mapping[str, Any]) -> Design | None:
     state, inputs = saved.get("state"), saved.get("input")
     if isinstance(state, list) and isinstance(inputs, list):
         with suppress(DesignError), np.errstate(all="ignore"):
-            design = load_near(file, state + inputs)
+            design = load(state + inputs)
             if all(_same_point(design.point, saved).values()):
                 return design
     return None

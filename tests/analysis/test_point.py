@@ -91,3 +91,34 @@ def test_a_point_of_another_plant_is_refused_unless_this_one_rests_there_too():
     plant, point = typed({"x": "a * x + u"}, inputs=["u"], parameters={"a": 1})
     law = wb.controllers.place(plant, point, poles=[-2])
     assert wb.Loop(plant.with_parameters(a=2), law).poles == pytest.approx([-1])
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_an_output_that_is_zero_but_for_rounding_is_zero(unit):
+    outputs = {"e": f"h - 3*{unit}", "small": f"h - 2.9999*{unit}"}
+    plant = wb.plants.equations({"h": "u - 0.1*h"}, inputs=["u"], outputs=outputs)
+    point = wb.operating_point(plant, inputs={"u": 0.3 * unit}, guess=[unit])
+    assert point.output_scale == pytest.approx([1, 1e-4 * unit], rel=1e-6)
+
+
+def test_gains_on_an_output_that_rests_at_zero():
+    plant = wb.plants.equations({"h": "u - 0.1*h"}, inputs=["u"], outputs={"e": "h - 3"})
+    point = wb.operating_point(plant, inputs={"u": 0.3}, guess=[1])
+    observed = wb.controllers.with_observer(wb.controllers.lqr(plant, point), kind="fixed", measure="e")
+    assert observed.observer.L.item() == pytest.approx(2.901666)
+    gain = wb.controllers.lqi(plant, point, integrate="e", weights="relative").K
+    assert gain[0] == pytest.approx([0.687401, 0.3], rel=1e-6)
+
+
+def test_a_pendulum_at_pi_rests_with_exact_zeros():
+    equations = {"theta": "omega", "omega": "u - 9.81*sin(theta)"}
+    plant = wb.plants.equations(equations, inputs=["u"], outputs={"y": "sin(theta)"})
+    point = wb.operating_point(plant, states={"theta": np.pi})
+    assert (point.input[0], point.output[0]) == (0, 0)
+    law = wb.controllers.with_observer(wb.controllers.lqr(plant, point), measure="y")
+    assert wb.Loop(plant, law).stable
+
+
+def test_a_state_that_is_a_difference_of_large_terms_rests_at_zero():
+    plant = wb.plants.equations({"h": "u - 0.1*h", "e": "h - 3e12 - e"}, inputs=["u"])
+    assert wb.operating_point(plant, inputs={"u": 3e11 * (1 + 2e-16)}, guess=[1e12, 0]).scale[1] == 1

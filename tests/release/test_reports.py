@@ -68,7 +68,9 @@ def assert_same_regions(found, saved):
 @each_report
 def test_it_opens(name):
     design = wb.load(REPORTS / name / "design.toml")
-    assert list(design.controllers) == list(released(name)["controllers"])
+    assert {*design.controllers, *design.refusals} == set(released(name)["controllers"])
+    # The release took the sum of the states for the biomass without being told to.
+    assert list(design.refusals) == (["rule"] if name == "two-ages" else [])
 
 
 @each_report

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.cases import BASE, results_of, stage
 from tests.report import samples
 from workbench import records, report
 from workbench.report.document import Facts
@@ -191,3 +192,10 @@ def test_unequal_limits_are_stated_under_the_comparison():
     found = samples.findings()
     found.controllers["slow"].settings["limits"] = {"u": [-1, 5]}
     assert summary(found).blocks[-1].text == "“slow” has its own input limits (u: −1 to 5)."
+
+
+def test_a_proved_share_below_the_range_of_floats_does_not_read_as_zero():
+    rows = {name: [*row[:4], *row[4:] * 186] for name, row in BASE.items() if name != "aging"}
+    results = results_of(*stage(aging=20, **rows), {"law": {"family": "lqr"}}, regions={"methods": ["ball"]})
+    assert results.findings.controllers["law"].regions["ball"].guarantee == "theorem"
+    assert "too small to measure" in repr(results)

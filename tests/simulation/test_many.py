@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 import workbench as wb
-from tests.cases import closed, shipped, typed
+from tests.cases import closed, shipped, stage, typed
 from workbench.simulation.compiled import kernel
 
 
@@ -119,3 +119,17 @@ def test_bad_arguments_are_explained(arguments):
 
 def test_no_starts_give_no_runs():
     assert free({"x": "y", "y": "-x"}).simulate_many(np.empty((0, 2)), 1).final_state.shape == (0, 2)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"parameters": {"aging": [0.8, -0.1]}},
+        {"parameters": {"aging": [0.8, np.nan]}},
+        {"parameters": {"catchability": [0.1, 0, 0, 0.1, 0.15]}},
+        {"starts": [[1, 1, 1, 1, 1], [1, -1, 1, 1, 1]]},
+    ],
+)
+def test_what_a_design_file_would_refuse_is_refused(arguments):
+    with pytest.raises(wb.DesignError, match=r"parameters|starts|aging"):
+        closed("constant", *stage()).simulate_many(**{"starts": np.ones((2, 5)), "duration": 1} | arguments)

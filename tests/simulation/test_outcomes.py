@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.cases import closed, response, results_of, typed
+from tests.cases import closed, response, results_of, shipped, typed
 
 CASES = {
     "converged": ({"x": "-x"}, [1], 10, 0),
@@ -74,3 +74,27 @@ def test_a_start_inside_the_band_is_pointed_out():
     ).findings.notes
     assert "“tiny”" in note
     assert "operating_point.scale" in note
+
+
+@pytest.mark.parametrize("years", range(3, 16))
+def test_one_poor_year_class_is_no_oscillation(years):
+    design, poor = shipped("north-sea-plaice"), [{"parameter": "egg_survival", "factor": 0.2, "to": 1}]
+    run = response(design.plant, design.point, {"family": "constant"}, {}, years, changes=poor)
+    batch = closed("constant", design.plant, design.point).simulate_many(
+        [design.point.state], years, changes=poor
+    )
+    assert run.outcome == batch.outcome[0] == "undecided"
+
+
+def test_one_overshoot_is_no_oscillation():
+    loop = closed("constant", *typed({"x": "y", "y": "-x - 0.02*y"}))
+    assert not any(
+        loop.simulate_many([[0, 1]], duration).had("oscillating")[0] for duration in np.arange(1, 9, 0.05)
+    )
+
+
+@pytest.mark.parametrize("steps", range(8, 40))
+def test_a_cycle_of_two_steps_is_seen_whatever_the_duration(steps):
+    assert (
+        closed("constant", *typed({"x": "-x"}, dt=1)).simulate_many([[1]], steps).outcome[0] == "oscillating"
+    )

@@ -11,7 +11,10 @@ from scipy.stats import qmc
 
 from workbench.arrays import Array
 from workbench.errors import DesignError
+from workbench.linear.stability import is_stable
 from workbench.plants.plant import Plant
+
+_MOST_SEARCHED = 30  # states, up to which further roots are looked for
 
 
 class Equilibria:
@@ -43,7 +46,55 @@ class Equilibria:
     def is_root(self, z: Array) -> bool:
         """Whether each residual is as small as moving z in its last digits could make it."""
         residual = np.abs(self.residual(z))
-        return bool((residual <= np.abs(self.slopes(z)) @ (1e-10 * np.abs(z) + 1e-14 * self.typical)).all())
+        allowed = np.abs(self.slopes(z)) @ (1e-10 * np.abs(z) + 1e-14 * self.typical)
+        return bool((residual <= allowed).all() or (residual <= allowed + 4 * self._rounding(z)).all())
+
+    def _rounding(self, z: Array) -> Array:
+        """How far rounding z and the parameters can move each residual."""
+        return 2.0**-52 * self.plant.sensitivity(z[: self.size], z[self.size :])[self.rows]
+
+    def is_stable(self, z: Array) -> bool:
+        """Whether the plant returns to this root by itself."""
+        A = self.plant.jacobian(z[: self.size], z[self.size :])[: self.size, : self.size]
+        return bool(np.isfinite(A).all()) and is_stable(A, self.plant.dt)
+
+    def several(self) -> list[Array]:
+        """The isolated roots found from starts of many sizes, the nearest to the guess first."""
+        failure, roots = None, []
+        try:
+            roots = [self.nearest()]
+        except DesignError as error:
+            failure = error
+        if roots and np.linalg.matrix_rank(self._scaled_slopes(roots[0])) < self.free.sum():
+            return roots  # one of a continuum
+        centre = roots[0] if roots else self.guess
+        free_states = self.free & (np.arange(len(centre)) < self.size)
+        factors = (2, 0.5, 4, 0.1, 10, 1e2, 1e4, 1e6, 1e9) + (() if self.plant.positive else (-1, -4))
+        for factor in factors if self.size <= _MOST_SEARCHED else ():
+            start = np.where(free_states, factor * np.where(centre != 0, centre, 1.0), centre)
+            other = Equilibria(self.plant, start, self.held)
+            with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
+                z = other._polish(other._search("hybr", self.plant.positive, 1))
+                new = not any(np.allclose(z, root, rtol=1e-5, atol=0) for root in roots)
+                if (
+                    new
+                    and np.isfinite(z).all()
+                    and self._in_domain(z)
+                    and self._allowed(z)
+                    and self.is_root(z)
+                ):
+                    roots.append(z)
+        if failure and not roots:
+            raise failure
+        return roots[:1] + sorted(roots[1:], key=lambda z: math.hypot(*(z - self.guess) / self.typical))
+
+    def _allowed(self, z: Array) -> bool:
+        x, u = z[: self.size], z[self.size :]
+        values = dict(zip(self.plant.signals, np.append(z, self.plant.measure(x, u)), strict=True))
+        return all(low <= values[name] <= high for name, (low, high) in self.plant.limits.items())
+
+    def _scaled_slopes(self, z: Array) -> Array:
+        return self.slopes(z)[:, self.free] * self.typical[self.free] * self._weights(z)[:, None]
 
     def nearest(self) -> Array:
         """Of the roots in the plant's domain that several searches find, the one nearest the guess."""
@@ -182,13 +233,17 @@ class Equilibria:
             residual, weights = self.residual(z), self._weights(z)
             if not residual.any() or not np.isfinite(residual * weights).all():
                 break
-            matrix = self.slopes(z)[:, self.free] * scale * weights[:, None]
-            step = np.linalg.lstsq(matrix, residual * weights, rcond=1e-14)[0] * scale
+            step = np.linalg.lstsq(self._scaled_slopes(z), residual * weights, rcond=1e-14)[0] * scale
             z[self.free] -= step
             if (np.abs(step) <= 1e-14 * np.abs(z[self.free]) + 1e-18 * scale).all():
                 break
+        error = np.zeros(len(z))
+        if np.isfinite(z).all():
+            error[self.free] = scale * (
+                np.abs(np.linalg.pinv(self._scaled_slopes(z))) @ (self._rounding(z) * self._weights(z))
+            )
         for tiny in (1e-6, 1e-13):
-            snapped = np.where(self.free & (np.abs(z) < tiny * self.typical), 0.0, z)
+            snapped = np.where(self.free & (np.abs(z) < np.maximum(tiny * self.typical, 8 * error)), 0.0, z)
             if self.is_root(snapped):
                 return snapped
         return z

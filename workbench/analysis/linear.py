@@ -9,11 +9,7 @@ import sympy as sp
 from workbench.analysis.point import OperatingPoint
 from workbench.arrays import Array
 from workbench.errors import DesignError
-from workbench.linear.controllability import stuck_pole
-from workbench.linear.stability import is_stable, poles
 from workbench.plants.plant import Equations, Plant
-
-__all__ = ["is_stable", "linear_equations", "linearize", "matrices", "poles", "stuck_pole"]
 
 
 def matrices(plant: Plant, point: OperatingPoint) -> tuple[Array, Array, Array, Array]:

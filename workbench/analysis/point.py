@@ -35,6 +35,7 @@ class OperatingPoint:
     scale: Array  # what deviations of the state are divided by
     method: str
     settings: PointSettings = field(repr=False)
+    others: Sequence[str] = ()  # further rest points at the same settings, in words
 
     @property
     def input_scale(self) -> Array:
@@ -70,8 +71,8 @@ def operating_point(
 
 def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
     _check(plant, settings)
-    x, u, method = _closed_form(plant, settings) or _search(plant, settings)
-    y = plant.measure(x, u)
+    x, u, method, others = _closed_form(plant, settings) or _search(plant, settings)
+    y = _outputs_at_rest(plant, x, u, accuracy=1e-12 if settings.maximize is None else 1e-7)
     values = dict(zip(plant.signals, np.concatenate([x, u, y]), strict=True))
     if not np.isfinite(list(values.values())).all() or (plant.positive and not (x > 1e-150).all()):
         raise DesignError("the equilibrium is undefined, or beyond floating point; check the parameters")
@@ -79,7 +80,15 @@ def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
     scale = np.array(
         [settings.scale.get(name, size) for name, size in zip(plant.states, magnitude(x), strict=True)]
     )
-    return OperatingPoint(x, u, y, scale, method, settings)
+    return OperatingPoint(x, u, y, scale, method, settings, others)
+
+
+def _outputs_at_rest(plant: Plant, x: Array, u: Array, accuracy: float) -> Array:
+    """An output that is 0 to the `accuracy` of its terms is exactly 0, or that error would be its scale."""
+    y = plant.measure(x, u)
+    if not np.isfinite(np.concatenate([x, u, y])).all() or not y.any():
+        return y
+    return np.where(np.abs(y) <= accuracy * plant.sensitivity(x, u)[len(x) :], 0.0, y)
 
 
 def rests_at(plant: Plant, point: OperatingPoint) -> bool:
@@ -98,6 +107,14 @@ def rests_at(plant: Plant, point: OperatingPoint) -> bool:
         )
         sizes = np.append(np.maximum(point.scale, np.abs(x)), point.input_scale)
         return bool((np.abs(found) <= 1e-7 * slopes @ sizes).all())
+
+
+def input_is_effort(plant: Plant, point: OperatingPoint) -> bool:
+    """Whether the catch at a fixed input is proportional to the stock. A quota's is not."""
+    row = plant.outputs.index(str(plant.catch))
+    inputs = np.where(point.input != 0, point.input, 1.0)
+    whole, half = (plant.measure(share * point.state, inputs)[row] for share in (1, 0.5))
+    return bool(abs(2 * half - whole) <= 1e-6 * abs(whole))
 
 
 def check_rest(plant: Plant, point: OperatingPoint) -> None:
@@ -151,7 +168,7 @@ def check_limits(plant: Plant, values: Mapping[str, float]) -> None:
     problems.check()
 
 
-def _closed_form(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str] | None:
+def _closed_form(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str, list[str]] | None:
     if type(plant).equilibrium is Plant.equilibrium:
         return None
     if settings.maximize is not None:
@@ -168,10 +185,10 @@ def _closed_form(plant: Plant, settings: PointSettings) -> tuple[Array, Array, s
     with under("inputs"):
         x = plant.equilibrium(np.array(u))
     assert x is not None
-    return x, np.array(u), method
+    return x, np.array(u), method, []
 
 
-def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str]:
+def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str, list[str]]:
     lower, upper = plant.input_limits()
     with np.errstate(invalid="ignore"):
         middle = np.where(
@@ -193,5 +210,29 @@ def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str]:
         best = equilibria.maximize(settings.maximize)
         equilibria = Equilibria(plant, best, dict(zip(plant.inputs, best[len(x) :], strict=True)))
         method = f"the highest peak of {settings.maximize} at rest that was found, with its residual checked"
+    elif not len(guess) and default is None and (plant.positive or not equilibria.is_root(equilibria.guess)):
+        # Equations that rest at the origin are written around it, so it needs no guess.
+        return _preferring_stable(plant, equilibria, method)
     z = equilibria.nearest()
-    return z[: len(x)], z[len(x) :], method
+    return z[: len(x)], z[len(x) :], method, []
+
+
+def _preferring_stable(
+    plant: Plant, equilibria: Equilibria, method: str
+) -> tuple[Array, Array, str, list[str]]:
+    size, roots = len(plant.states), equilibria.several()
+    stable = [equilibria.is_stable(z) for z in roots]
+    chosen = stable.index(True) if any(stable) else 0
+    others = [
+        ", ".join(f"{name} = {value:.6g}" for name, value in zip(plant.states[:6], z, strict=False))
+        + ", ..." * (size > 6)
+        + (" (stable)" if stable[index] else " (not stable)")
+        for index, z in enumerate(roots)
+        if index != chosen
+    ]
+    if others:
+        kind = "stable root" if stable[chosen] else "root"
+        method = (
+            f"the first {kind} of several, with its residual checked; the plant also rests at {others[0]}"
+        )
+    return roots[chosen][:size], roots[chosen][size:], method, others[:3]

@@ -47,10 +47,13 @@ def progress(first: str) -> Iterator[None]:
 
 def show_results(results: "Results", check: bool) -> None:
     from workbench import report
+    from workbench.report.wording import box_in_words
 
     findings = results.findings
     say(findings.title)
     show_table(*report.comparison(findings))
+    if any(record.regions for record in findings.controllers.values()):
+        say(f"Regions are shares of the box {box_in_words(findings.box, 5)}.")
     for note in findings.notes:
         say(f"Note: {note}")
     for name, record in findings.controllers.items():

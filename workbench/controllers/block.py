@@ -1,6 +1,6 @@
 """A block of the loop, as equations. The python-control system and the compiled loop both come from it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import control
@@ -10,8 +10,7 @@ import sympy as sp
 from workbench.arrays import Array
 from workbench.records import Formula
 from workbench.symbolic import Definitions, Maximum, Program
-
-_GUARD = sp.Float(1e-300)  # the floor that the families put under a denominator
+from workbench.symbolic.domain import TINY
 
 
 class Undefined(FloatingPointError):
@@ -54,11 +53,15 @@ class Block:
 
     def rewired(self, sources: Mapping[sp.Symbol, sp.Expr]) -> "Block":
         """The block, reading `sources[signal]` in place of each signal."""
+        return self.rewritten(lambda value: value.xreplace(sources))
+
+    def rewritten(self, rewrite: Callable[[sp.Expr], sp.Expr]) -> "Block":
+        """The block, with `rewrite` applied to each of its expressions."""
         return replace(
             self,
-            outputs={symbol: value.xreplace(sources) for symbol, value in self.outputs.items()},
-            update={symbol: value.xreplace(sources) for symbol, value in self.update.items()},
-            definitions=[(symbol, value.xreplace(sources)) for symbol, value in self.definitions],
+            outputs={symbol: rewrite(value) for symbol, value in self.outputs.items()},
+            update={symbol: rewrite(value) for symbol, value in self.update.items()},
+            definitions=[(symbol, rewrite(value)) for symbol, value in self.definitions],
         )
 
     def formulas(self, dt: float, *, guards: bool = False) -> list[Formula]:
@@ -119,7 +122,7 @@ def _unguarded(value: sp.Expr) -> sp.Expr:
 
     def divides_by_guard(node: sp.Expr) -> bool:
         return bool(
-            node.is_Pow and node.exp.is_negative and node.base.func is Maximum and node.base.args[1] == _GUARD
+            node.is_Pow and node.exp.is_negative and node.base.func is Maximum and node.base.args[1] == TINY
         )
 
     return value.replace(divides_by_guard, lambda node: node.base.args[0] ** node.exp)

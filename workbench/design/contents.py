@@ -3,7 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from workbench import ceilings
+from workbench.analysis.linear import matrices
 from workbench.analysis.point import OperatingPoint
 from workbench.controllers import Controller
 from workbench.design.metrics import Metrics, Requirement
@@ -87,6 +90,11 @@ class Contents:
                     self._loops[name] = Loop(controller.plant, controller)
                 except Refused as refusal:
                     self.refusals[name] = str(refusal)
+        if self.uncertainty and not plant.dt:
+            loops = [loop.poles for loop in self._loops.values() if loop.poles is not None]
+            self.uncertainty = self.uncertainty.paced(
+                plant, [np.linalg.eigvals(matrices(plant, point)[0]), *loops]
+            )
         self.box = self.regions.box_for(plant, point)
 
     def _check_runs(self, plant: Plant) -> None:

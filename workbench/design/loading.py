@@ -36,7 +36,7 @@ def load(path: str | PathLike[str]) -> Design:
     return load_near(path, None)
 
 
-def load_near(path: str | PathLike[str], rest: Sequence[float] | None) -> Design:
+def load_near(path: str | PathLike[str], rest: Sequence[float] | None, summed: bool = False) -> Design:
     """Read a design, at a chosen equilibrium if the file leaves the choice open.
 
     Parameters
@@ -46,6 +46,8 @@ def load_near(path: str | PathLike[str], rest: Sequence[float] | None) -> Design
     rest : sequence of float or None
         The states and then the inputs from which to search for the operating point. It is only a guess,
         and it is not used if the file guesses a state itself, or if the model has a closed form.
+    summed : bool, optional
+        Take the sum of the states for the biomass of a typed stock that names none.
 
     Returns
     -------
@@ -61,7 +63,7 @@ def load_near(path: str | PathLike[str], rest: Sequence[float] | None) -> Design
     text = read_text(file, ceilings.FILE_BYTES)
     data = _parse(text, str(file))
     try:
-        return _build(data, text, file, rest)
+        return _build(data, text, file, rest, summed)
     except DesignError as error:
         lines = Lines(text)
         located = [replace(problem, line=lines.find(problem.key)) for problem in error.problems]
@@ -94,7 +96,7 @@ def _depth(value: Any) -> int:
     return 0 if items is None else 1 + max(map(_depth, items), default=0)
 
 
-def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | None) -> Design:
+def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | None, summed: bool) -> Design:
     """Each step goes on with what the ones before could make, so that one fault hides as few as possible."""
     problems, plant, point, title = Problems(), None, None, None
     for key in [key for key in data if key not in KEYS]:
@@ -103,6 +105,8 @@ def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | 
         title = Labels(title=data.get("title")).title
     with problems.at("plant"):
         plant, columns = read_plant(_required(data, "plant"), file.parent)
+        if summed and plant.effort and not plant.biomass:
+            plant.biomass = " + ".join(plant.states)
     for key in ("limits", "units"):
         with problems.at():
             entries = getattr(Labels(**{key: data.get(key, {})}), key)

@@ -26,6 +26,7 @@ from workbench.validation import (
     one_of,
 )
 
+_FEWEST_TIMES = 50
 Sigma = Annotated[NonNegative, Field(le=5)]
 Spread = Annotated[Sigma | Range, one_of("the sigma of a log-normal factor, or [low, high]")]
 _FORMS = one_of("a number, or a table of name = number")
@@ -38,13 +39,14 @@ class Uncertainty(Settings):
     scenario: Annotated[Text | None, about("its start and events; default: from the operating point")] = None
     duration: Annotated[Positive | None, about("default: the scenario's")] = None
     interval: Annotated[
-        Positive | None, about("each draw is held so long; default: dt, or duration / 50")
+        Positive | None, about("each draw is held so long; default: dt, or from the plant's poles")
     ] = None
     seed: Annotated[Seed, about("of the draws")] = 0
     risk_from: Annotated[NonNegative, about("limits count from this time on")] = 0.0
     parameters: Annotated[
         dict[str, Spread], about("drawn once a run: a log-normal sigma, or [low, high]")
     ] = {}
+    parameter_noise: Annotated[dict[str, Spread], about("likewise, but drawn anew at each interval")] = {}
     recruitment: Annotated[Sigma, about("sigma of a log-normal factor on recruitment")] = 0.0
     bias_correction: Annotated[Flag, about("that factor has mean 1; if false, median 1")] = True
     process: Annotated[Absolute, about("standard deviation added to each state's equation")] = 0.0
@@ -52,6 +54,22 @@ class Uncertainty(Settings):
     measurement_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
     implementation: Annotated[Relative, about("sigma of a log-normal factor on each applied input")] = 0.0
     implementation_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
+
+    _pace: float = 1.0  # the default interval in continuous time
+    _signals: int = 1
+
+    def paced(self, plant: Plant, poles: Sequence[Array]) -> "Uncertainty":
+        """This study, with a default interval of a quarter of the mean time constant, to one digit.
+
+        `poles` are the plant's, and then those of each loop, which count only if the plant's are all 0.
+        """
+        study = self.model_copy()
+        study._signals = len(plant.signals)
+        for group in map(np.abs, poles):
+            if len(rates := group[group > 1e-9 * group.max(initial=0)]):
+                study._pace = float(f"{0.25 / np.exp(np.log(rates).mean()):.0e}")
+                break
+        return study
 
     def noises(self, plant: Plant) -> dict[str, tuple[str, Sequence[str]]]:
         """Key -> the kind of signal in the loop that it drives, and the plant's signals that can have it."""
@@ -72,30 +90,61 @@ class Uncertainty(Settings):
         scenario = scenarios[self.scenario]
         return scenario.model_copy(update={"duration": self.duration or scenario.duration})
 
+    @property
+    def has_noise(self) -> bool:
+        """Whether anything is drawn anew during a run."""
+        sizes = [self.process, self.measurement, self.measurement_absolute, self.implementation]
+        return any([*sizes, self.implementation_absolute, self.recruitment, self.parameter_noise])
+
     def spacing(self, duration: float, dt: float) -> float:
-        return on_grid(self.interval or dt or duration / 50, dt)
+        """How long each draw is held. With noise, it depends on the duration only where it must."""
+        if self.interval or dt:
+            return on_grid(self.interval or dt, dt)
+        if not self.has_noise:
+            return duration / _FEWEST_TIMES
+        affordable = ceilings.UNCERTAINTY_VALUES // (self.runs * self._signals) - 1
+        most = min(ceilings.UNCERTAINTY_INTERVALS, max(affordable, _FEWEST_TIMES))
+        return max(self._pace, duration / most)
+
+    def is_stretched(self, duration: float, dt: float) -> bool:
+        """Whether the default interval had to be lengthened, to stay within the size limits."""
+        return self.has_noise and not (self.interval or dt) and self.spacing(duration, dt) > self._pace
+
+    def records_per_interval(self, duration: float, dt: float) -> int:
+        """More than 1 where a short run would otherwise give a coarse fan chart."""
+        if self.interval or dt:
+            return 1
+        return math.ceil(_FEWEST_TIMES * self.spacing(duration, dt) / duration - 1e-9)
 
     def times(self, duration: float, dt: float) -> Array:
-        """When the noise is drawn anew, and the end."""
-        spacing, end = self.spacing(duration, dt), on_grid(duration, dt)
+        """When the runs are recorded: at each new draw, perhaps in between, and at the end."""
+        spacing = self.spacing(duration, dt) / self.records_per_interval(duration, dt)
+        end = on_grid(duration, dt)
         return np.array([*(on_grid(k * spacing, dt) for k in range(math.ceil(end / spacing - 1e-9))), end])
 
     def check(self, plant: Plant, scenarios: Mapping[str, Scenario], names: Sequence[str]) -> None:
         """`names` are all the scenarios, those with a faulty table too."""
         problems = Problems()
-        for name, spread in self.parameters.items():
-            with problems.at("parameters", name):
-                _check_spread(plant, name, spread)
+        for key, spreads in (("parameters", self.parameters), ("parameter_noise", self.parameter_noise)):
+            for name, spread in spreads.items():
+                with problems.at(key, name):
+                    _check_spread(plant, name, spread)
+        for name, spread in self.parameter_noise.items():
+            if isinstance(spread, list) and name in self.parameters:
+                problems.add(
+                    "this would replace the draw under parameters; give a sigma", "parameter_noise", name
+                )
+        on_a_parameter = (
+            f"put it on a parameter, as parameter_noise = {{ {next(iter(plant.parameters), 'r')} = 0.3 }}"
+        )
         if self.recruitment and plant.recruitment is None:
-            problems.add("this plant has no recruitment of its own; use process instead", "recruitment")
+            problems.add(f"this plant does not say what its recruitment is; {on_a_parameter}", "recruitment")
         for key, (_, signals) in self.noises(plant).items():
             sizes = getattr(self, key)
             for name in [name for name in sizes if name not in signals] if isinstance(sizes, dict) else []:
                 problems.add(unknown("signal", name, signals), key, name)
         if self.process and plant.positive:
-            problems.add(
-                "added noise could make the stock negative; use recruitment or parameters", "process"
-            )
+            problems.add(f"added noise could make a state negative; {on_a_parameter}", "process")
         if self.scenario is not None and self.scenario not in names:
             problems.add(unknown("scenario", self.scenario, names), "scenario")
         elif self.scenario is None and self.duration is None:
@@ -112,7 +161,7 @@ class Uncertainty(Settings):
                 f"this is not before the runs end at {duration:g}; give an earlier time", "risk_from"
             )
         intervals = duration / self.spacing(duration, plant.dt)
-        if intervals > ceilings.UNCERTAINTY_INTERVALS:
+        if intervals > ceilings.UNCERTAINTY_INTERVALS + 1e-6:
             limit = f"{ceilings.UNCERTAINTY_INTERVALS:,}"
             raise DesignError(f"a run may have {limit} intervals; give a longer one", "interval")
         if (values := self.runs * intervals * len(plant.signals)) > ceilings.UNCERTAINTY_VALUES:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple
 
 import control
@@ -9,10 +10,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from workbench.analysis import linear
 from workbench.arrays import Array
 from workbench.controllers.controller import Controller
 from workbench.errors import DesignError, Refused, unknown
+from workbench.linear import stability
 from workbench.linear.margins import margins
 from workbench.loop.linearized import Broken, break_loop
 from workbench.loop.wiring import Wiring
@@ -82,11 +83,11 @@ class Loop:
 
     @property
     def poles(self) -> Array | None:
-        return None if self.jacobian is None else linear.poles(self.jacobian, self.dt)
+        return None if self.jacobian is None else stability.poles(self.jacobian, self.dt)
 
     @property
     def stable(self) -> bool:
-        return self.jacobian is not None and linear.is_stable(self.jacobian, self.dt)
+        return self.jacobian is not None and stability.is_stable(self.jacobian, self.dt)
 
     @cached_property
     def margins(self) -> Margins:
@@ -173,6 +174,7 @@ class Loop:
         base = self._values("plant", parameters or {}, len(rows)) | self._values(
             "gain", gains or {}, len(rows)
         )
+        self._check_parameters({name: base[f"plant.{name}"] for name in parameters or {}})
         segments = self._schedule(duration, disturbances, changes, base)
         return run_many(
             self.wiring,
@@ -185,14 +187,38 @@ class Loop:
         )
 
     def _starts(self, starts: Any, key: str) -> Array:
-        rows, widths = np.asarray(starts, float), sorted({len(self.plant.states), len(self.symbols)})
+        rows, widths = (
+            np.atleast_1d(np.asarray(starts, float)),
+            sorted({len(self.plant.states), len(self.symbols)}),
+        )
         if rows.ndim == 1:
             rows = rows[:, None] if widths[0] == 1 else rows[None]
         if rows.ndim != 2 or rows.shape[1] not in widths:
             raise DesignError(
-                f"give {' or '.join(map(str, widths))} states for each run, not {rows.shape[-1:]}", key
+                f"give {' or '.join(map(str, widths))} states for each run, not {rows.shape[-1]}",
+                key,
             )
+        if self.plant.positive and (rows[:, : len(self.plant.states)] < 0).any():
+            raise DesignError("a state of this plant cannot be negative; give 0 or more", key)
         return rows
+
+    def _check_parameters(self, given: Mapping[str, Array]) -> None:
+        """Build the plant, as a design file would, for each run with an extreme of a parameter."""
+        extremes = {
+            int(run)
+            for rows in given.values()
+            if rows.size
+            for run in (*rows.argmin(axis=1), *rows.argmax(axis=1))
+        }
+        for run in sorted(extremes):
+            own = {
+                name: rows[:, min(run, rows.shape[1] - 1)].reshape(np.shape(self.plant.parameters[name]))
+                for name, rows in given.items()
+            }
+            try:
+                self.plant.with_parameters(**own)
+            except DesignError as error:
+                raise DesignError(f"in run {run}, {error}", "parameters") from None
 
     def _times(self, times: ArrayLike | None, duration: float) -> Array:
         asked = np.ravel(np.asarray(() if times is None else times, float))
@@ -209,13 +235,15 @@ class Loop:
             array, entries = np.asarray(value, float), len(slots[slot])
             if array.size != entries and (*array.shape[:1], array.size) != (runs, runs * entries):
                 raise DesignError(f"give {entries} value(s), or that many for each of the {runs} runs", name)
+            if np.isnan(array).any():
+                raise DesignError("give numbers, not NaN", name)
             values[slot] = array.reshape(-1, entries).T
         return values
 
     def _schedule(
         self, duration: float, disturbances: Events, changes: Events, base: Mapping[str, Array] | None = None
     ) -> list[Segment]:
-        if np.ndim(duration):
+        if not isinstance(duration, Real):
             raise DesignError("give one number, and the time points as times=...", "duration")
         added, changed = [Disturbance(**dict(e)) for e in disturbances], [Change(**dict(e)) for e in changes]
         check_events(self.plant, duration, added, changed)

@@ -8,7 +8,7 @@ an absolute error on each measurement and each applied input, and a push on each
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import control
@@ -20,10 +20,13 @@ from workbench.arrays import Array
 from workbench.controllers.block import Block
 from workbench.controllers.controller import Controller
 from workbench.controllers.sketch import Names
+from workbench.loop.edges import slack_of_edges, under_a_root
 from workbench.loop.interconnection import interconnect
+from workbench.plants.exhaustion import stopping_at_zero
 from workbench.plants.plant import Plant
 from workbench.simulation.dynamics import Dynamics
 from workbench.symbolic import Definitions, StagedProgram, Step, clip
+from workbench.symbolic.domain import forgiving
 
 
 class Wiring:
@@ -99,10 +102,12 @@ class Wiring:
     @cached_property
     def equations(self) -> tuple[list[sp.Expr], Definitions]:
         """The update of each state and the definition of each signal; a plant without any is linearized."""
-        plant = self.plant
+        return self._joined(self.plant, self.blocks)
+
+    def _joined(self, plant: Plant, blocks: Sequence[Block]) -> tuple[list[sp.Expr], Definitions]:
         own = plant.equations or linear_equations(plant, self.controller.point)
         definitions = [*own.definitions, *zip(plant.y, own.outputs, strict=True)]
-        for block in self.blocks:
+        for block in blocks:
             definitions += [
                 *block.definitions,
                 *((s, value) for s, value in block.outputs.items() if s != value),
@@ -110,7 +115,34 @@ class Wiring:
         update = [
             rate + push for rate, push in zip(own.update, self.pushes or [0] * len(plant.x), strict=True)
         ]
-        return [*update, *(value for block in self.blocks for value in block.update.values())], definitions
+        return [*update, *(value for block in blocks for value in block.update.values())], definitions
+
+    @property
+    def rest(self) -> Array:
+        return np.append(self.controller.point.state, [state.rest for state in self.own_states])
+
+    @property
+    def scale(self) -> Array:
+        return np.append(self.controller.point.scale, [state.scale for state in self.own_states])
+
+    @cached_property
+    def _slack(self) -> dict[sp.Expr, float]:
+        if self.plant.dt:
+            return {}
+        update, definitions = self.equations
+        rest = dict(zip(self.states, self.rest, strict=True))
+        expressions = [*update, *dict(definitions).values()]
+        return slack_of_edges(expressions, definitions, rest, self.scale, self.constants)
+
+    @cached_property
+    def _simulated(self) -> tuple[Plant, list[Block]]:
+        """The plant and the blocks, made to stop at the edges of their domain."""
+        plant, blocks = self.plant, self.blocks
+        if self._slack:
+            rewrite = partial(forgiving, slack=self._slack)
+            plant = plant.with_equations(plant.equations.rewritten(rewrite)) if plant.equations else plant
+            blocks = [block.rewritten(rewrite) for block in blocks]
+        return stopping_at_zero(plant, self.controller.point.scale), blocks
 
     @cached_property
     def constants(self) -> dict[sp.Symbol, float]:
@@ -122,7 +154,11 @@ class Wiring:
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        plant, point, (update, definitions) = self.plant, self.controller.point, self.equations
+        plant, point, (update, definitions) = (
+            self.plant,
+            self.controller.point,
+            self._joined(*self._simulated),
+        )
         place = {symbol: index for index, symbol in enumerate(self.constants)}
         groups: dict[str, Sequence[sp.Symbol]] = {
             **{f"plant.{name}": sp.flatten([plant.symbol(name)]) for name in plant.parameters},
@@ -141,8 +177,8 @@ class Wiring:
                 if group[0] in place
             },
             dt=plant.dt,
-            rest=np.append(point.state, [state.rest for state in self.own_states]),
-            scale=np.append(point.scale, [state.scale for state in self.own_states]),
+            rest=self.rest,
+            scale=self.scale,
             size=len(plant.states),
             inputs=len(plant.inputs),
             signals=plant.signals,
@@ -150,6 +186,7 @@ class Wiring:
             input_scale=point.input_scale,
             stock=np.isin(plant.states, plant.stock),
             positive=plant.positive,
+            floored=np.array(under_a_root(plant.x, self._slack, self.equations[1])) | plant.positive,
             catch=plant.signals.index(plant.catch) if plant.catch else None,
             discontinuous=any(value.has(Step) for value in (*update, *dict(definitions).values())),
             regular=self.controller.tangent is None,
@@ -157,17 +194,17 @@ class Wiring:
 
     @cached_property
     def system(self) -> control.InterconnectedSystem:
-        return self._system(self.blocks)
+        return self._system(self._simulated[1])
 
     def _system(self, blocks: Sequence[Block]) -> control.InterconnectedSystem:
-        return interconnect(self.plant, blocks, list(self.incoming.values()), self.pushes)
+        return interconnect(self._simulated[0], blocks, list(self.incoming.values()), self.pushes)
 
     def functions(self, constants: Array) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
         """With these constants: state -> its update by python-control, and (states, times) -> the signals."""
         values: Mapping[sp.Symbol, float] = dict(zip(self.constants, constants.tolist(), strict=True))
         blocks = [
             replace(block, constants={s: values.get(s, v) for s, v in block.constants.items()})
-            for block in self.blocks
+            for block in self._simulated[1]
         ]
         same = all(new.constants == old.constants for new, old in zip(blocks, self.blocks, strict=True))
         system = self.system if same else self._system(blocks)

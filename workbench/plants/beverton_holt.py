@@ -31,7 +31,7 @@ class BevertonHolt(Plant):
         "season": "tau",
     }
     first_index = 1
-    positive = True
+    positive = stays_positive = True
     catch = "Y"
     effort = "E"
     biomass = "S"

@@ -23,6 +23,11 @@ class Equations:
     outputs: Sequence[sp.Expr]
     definitions: Definitions = ()
 
+    def rewritten(self, rewrite: Callable[[sp.Expr], sp.Expr]) -> "Equations":
+        """These equations, with `rewrite` applied to each expression."""
+        definitions = [(symbol, rewrite(value)) for symbol, value in self.definitions]
+        return Equations(list(map(rewrite, self.update)), list(map(rewrite, self.outputs)), definitions)
+
 
 @dataclass(frozen=True)
 class Twin:
@@ -40,7 +45,8 @@ class Plant:
     model: ClassVar[str]
     letters: Mapping[str, str] = {}  # parameter -> its letter in the equations, where that is not its name
     first_index = 0  # of the entries of a parameter that is a list
-    positive = False  # the positive orthant is the domain, and is invariant
+    positive = False  # no state can be negative
+    stays_positive = False  # the equations themselves see to that, whatever the input
     stock: Sequence[str] = ()  # the states that vanish in a collapse
     catch: str | None = None  # the output that is the catch
     effort: str | None = None  # the signal that is the fishing effort
@@ -124,7 +130,7 @@ class Plant:
         for name, pair in limits.items():
             if name not in self.signals:
                 problems.add(unknown("signal", name, self.signals), name)
-            elif np.shape(pair) != (2,) or not pair[0] < pair[1]:
+            elif np.shape(pair) != (2,) or np.array(pair).dtype.kind not in "if" or not pair[0] < pair[1]:
                 problems.add("give [lower, upper] with lower below upper; inf is allowed", name)
         problems.check()
         plant = copy.copy(self)
@@ -140,6 +146,8 @@ class Plant:
         problems = Problems()
         for name in units.keys() - {"t", *self.signals}:
             problems.add(unknown("signal", name, ("t", *self.signals)), name)
+        for name in [name for name, unit in units.items() if not isinstance(unit, str)]:
+            problems.add("give text in quotes", name)
         problems.check()
         plant = copy.copy(self)
         plant.units = self.units | units
@@ -159,6 +167,14 @@ class Plant:
         problems.check()
         plant = self.rebuild(values)
         plant.limits, plant.units = self.limits, self.units
+        return plant
+
+    def with_equations(self, equations: Equations) -> Self:
+        """A copy with other equations in the same names."""
+        plant = copy.copy(self)
+        plant.equations = equations
+        for program in ("_update", "_outputs"):
+            vars(plant).pop(program, None)
         return plant
 
     def rebuild(self, parameters: Mapping[str, Any]) -> "Plant":
@@ -240,6 +256,19 @@ class Plant:
         """[[A, B], [C, D]], exactly."""
         values, columns = [*x, *u, *self.pack()], len(x) + len(u)
         return np.vstack([program.jacobian(values, columns) for program in (self._update, self._outputs)])
+
+    def sensitivity(self, x: Array, u: Array) -> Array:
+        """For each update and output, the sum of |its slope times the value| over x, u and the parameters.
+
+        Rounding those values moves it by this times 1e-16.
+        """
+        if self.equations is None:
+            values, slopes = np.append(x, u), self.jacobian(x, u)
+        else:
+            values = np.array([*x, *u, *self.pack()])
+            programs = (self._update, self._outputs)
+            slopes = np.vstack([program.jacobian(values.tolist(), len(values)) for program in programs])
+        return np.abs(np.nan_to_num(slopes, posinf=0, neginf=0)) @ np.abs(values)
 
     @cached_property
     def system(self) -> control.NonlinearIOSystem:

@@ -27,7 +27,7 @@ class StageStructured(Plant):
         "fecundity": "f",
         "reproduction_efficiency": "l",
     }
-    positive = True
+    positive = stays_positive = True
     catch = "Y"
     effort = "E"
     recruitment = "fecundity"

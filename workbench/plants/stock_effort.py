@@ -31,7 +31,7 @@ class StockEffort(Plant):
         "price": "p",
         "cost": "c",
     }
-    positive = True
+    positive = stays_positive = True
     input_sets_rest = False
     stock: Sequence[str] = ("x",)
     catch = "Y"

@@ -95,7 +95,7 @@ class TwoZoneFull(Plant):
     model = "two-zone"
     letters = LETTERS
     first_index = 1
-    positive = True
+    positive = stays_positive = True
     input_sets_rest = False
     stock = ("x1", "x2")
     catch = "Y"

@@ -29,6 +29,10 @@ class TypedSettings(Settings):
     dt: Annotated[NonNegative, about("the time step; 0 for continuous time")] = 0
     positive: Annotated[Flag, about("your word that positive states stay positive")] = False
     catch: Annotated[Text | None, about("the output that is the catch, in a fishery")] = None
+    biomass: Annotated[
+        Text | None,
+        about("the size of the stock, in states and outputs; default: the state, if there is one"),
+    ] = None
 
 
 class Typed(Plant):
@@ -49,7 +53,7 @@ class Typed(Plant):
         self.stock = self.states if self.positive else ()
         if self.catch and len(self.inputs) == 1:
             self.effort = self.inputs[0]
-            self.biomass = " + ".join(self.states)
+        self.biomass = settings.biomass or (self.states[0] if self.catch and len(self.states) == 1 else None)
         problems = Problems()
         self._check_names(problems)
         names = {symbol.name: symbol for symbol in (*self.x, *self.u, *self.parameter_symbols)}
@@ -58,6 +62,9 @@ class Typed(Plant):
             for name, text in getattr(settings, section).items():
                 with problems.at(section, name):
                     expressions.append(parse(str(text), names))
+        with problems.at("biomass"):
+            if settings.biomass is not None:
+                parse(settings.biomass, names | {y.name: y for y in self.y})
         problems.check()
         self.equations = Equations(parsed["equations"], parsed["outputs"])
 
@@ -92,6 +99,7 @@ def equations(
     dt: float = 0,
     positive: bool = False,
     catch: str | None = None,
+    biomass: str | None = None,
 ) -> Plant:
     """A plant from `{state: its derivative}`, or `{state: its next value}` when `dt` is above 0.
 

@@ -66,6 +66,13 @@ def region_of(dynamics: Dynamics, certificate: Certificate, box: Array, origin: 
     axes = enclosure.radius * section(np.array(enclosure.axes), m)
     bounds = _between_walls(dynamics, certificate)[:m]
     volume, share = measure(gauge, dynamics.rest[:m], axes, box, dynamics.positive, bounds)
+    reaches_zero = (np.linalg.norm(enclosure.radius * np.array(enclosure.axes), axis=1) > dynamics.rest)[
+        :m
+    ].any()
+    if origin and dynamics.positive and not dynamics.domain and reaches_zero:
+        origin += (
+            " The proof is of the equations as typed, and does not cover a run in which a state runs out."
+        )
     remarks = [_claim(dynamics, certificate), origin, _SECTION * (len(dynamics.rest) > m)]
     return Region(
         "certified",

@@ -39,7 +39,8 @@ def measure(
         )
     else:
         within = whole
-    return float(np.exp(whole)), float(min(1.0, np.exp(within - np.log(box[:, 1] - box[:, 0]).sum())))
+    share = np.exp(within - np.log(box[:, 1] - box[:, 0]).sum())
+    return float(np.exp(whole)), float(min(1.0, share))
 
 
 def section(axes: Array, m: int) -> Array:

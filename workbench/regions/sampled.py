@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy.stats import qmc
 
-from workbench.analysis import linear
 from workbench.analysis.confidence import share_interval
+from workbench.analysis.linear import matrices
 from workbench.arrays import Array
+from workbench.linear import stability
 from workbench.loop import Loop
 from workbench.records import OUTCOMES, Region
 from workbench.regions.request import Request
@@ -55,11 +56,13 @@ def horizon(request: Request) -> float:
     loop, dt = request.loop, request.loop.dt
     if request.settings.duration is not None:
         return request.settings.duration
-    poles = loop.poles if loop.stable else linear.poles(linear.matrices(loop.plant, loop.point)[0], dt)
+    poles = loop.poles if loop.stable else stability.poles(matrices(loop.plant, loop.point)[0], dt)
     assert poles is not None
     exponents = np.log(poles + 1e-300) / dt if dt else poles
     rates = -exponents.real / 15 if loop.stable else np.abs(exponents) / 60
-    rates = rates[rates > 1e-9 * rates.max()]
+    rates = rates[
+        rates > (0 if loop.stable else 1e-9 * rates.max())
+    ]  # an integrator's pole is a rounding error
     duration = 1 / rates.min() if len(rates) else 100 * (dt or 1)
     rounded = float(f"{duration:.2g}")
     return min(max(math.ceil(rounded / dt), 40) * dt if dt else rounded, longest_duration(dt))

@@ -9,6 +9,7 @@ from workbench import ceilings
 from workbench.analysis.point import OperatingPoint
 from workbench.arrays import Array
 from workbench.errors import Problems, unknown
+from workbench.plants.domain import defined_part
 from workbench.plants.plant import Plant
 from workbench.simulation.schedule import check_duration
 from workbench.validation import Count, Positive, Range, Seed, Settings, Text, about
@@ -19,7 +20,8 @@ Method = Literal["theorem", "ball", "level-set", "search", "safe", "sampled"]
 class RegionSettings(Settings):
     methods: Annotated[list[Method] | None, about("default: those that apply, but search")] = None
     box: Annotated[
-        dict[str, Range], about("where to sample; default 0 .. 3 x* in a fishery, else x* ± 3 scale")
+        dict[str, Range],
+        about("where to sample; default 0 .. 3 x* if positive, else x* ± 3 scale, where defined"),
     ] = {}
     samples: Annotated[
         Count, Field(le=ceilings.SAMPLES), about("starts to sample; 128 without equations")
@@ -57,6 +59,8 @@ class RegionSettings(Settings):
         """(plant states, 2)."""
         around = point.state[:, None] + np.outer(point.scale, [-3, 3])
         default = np.outer(point.state, [0, 3]) if plant.positive else around
+        if len(self.box) < len(plant.states) and not plant.stays_positive:
+            default = defined_part(plant, point.state, point.input, default)
         return np.array(
             [self.box.get(name, bounds) for name, bounds in zip(plant.states, default, strict=True)]
         )

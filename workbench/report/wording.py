@@ -1,7 +1,7 @@
 """Numbers, names and lists as the report writes them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_DOWN, Context
 from typing import Any, TypeVar
 
@@ -43,9 +43,19 @@ def percent(share: float | None) -> str:
     return ">99.9%" if 0.9995 <= share < 1 else f"{number(100 * share, 3 if share >= 0.01 else 2)}%"
 
 
+def proved_percent(share: float | None) -> str:
+    """A proved set is never empty, though its share may be too small to measure, or for a float."""
+    return "too small to measure" if share == 0 else percent(share)
+
+
 def span(interval: Interval, digits: int = 4) -> str:
     low, high = (number(end, digits) for end in interval)
     return low if low == high else f"{low} to {high}"
+
+
+def box_in_words(box: Mapping[str, Interval], most: int) -> str:
+    ranges = [f"{state} from {span(interval)}" for state, interval in box.items()]
+    return ", ".join(text or "…" for text in abridged(ranges, most))
 
 
 def percent_span(interval: Interval) -> str:

@@ -51,6 +51,8 @@ class Batch:
 
     @classmethod
     def of(cls, tally: Tally, outcome: Array, dynamics: Dynamics, trajectory: Array) -> "Batch":
+        for values in (tally.final, tally.low, tally.high, trajectory):
+            dynamics.lift(values)
         return cls(
             dynamics.signals,
             tally.final.T,

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from workbench.arrays import Array
+from workbench.linear.stability import clearly_unstable
 from workbench.symbolic import LAYER, StagedProgram
 
 BAND = 0.02  # a run has settled once every state stays this near the point, relative to its scale
@@ -28,6 +29,7 @@ class Dynamics:
     input_scale: Array
     stock: Array  # which plant states vanish in a collapse
     positive: bool
+    floored: Array  # which plant states stop at 0
     catch: int | None  # among the signals
     discontinuous: bool
     regular: bool  # its formulas can be differentiated at rest
@@ -37,10 +39,7 @@ class Dynamics:
         """Whether the linearization has a pole that is clearly unstable."""
         size = len(self.rest)
         A = self.program.jacobian([*self.rest, *self.constants], size)[:size]
-        if not (self.regular and np.isfinite(A).all()):
-            return False
-        poles = np.linalg.eigvals(A)
-        return bool((np.abs(poles) - 1 if self.dt else poles.real).max() > 1e-7 * np.abs(poles).max())
+        return self.regular and bool(np.isfinite(A).all()) and clearly_unstable(A, self.dt)
 
     @property
     def input_rows(self) -> slice:
@@ -69,6 +68,12 @@ class Dynamics:
         """Which extremes lie outside the limits. Signals run along the last axis."""
         lower, upper = self.limits
         return (low < lower - 1e-9 * np.abs(lower)) | (high > upper + 1e-9 * np.abs(upper))
+
+    def lift(self, values: Array) -> None:
+        """Set to 0, in place, what a solver left just below a floor. States run along the first axis."""
+        for i in np.flatnonzero(self.floored):
+            row = values[i]
+            row[(row < 0) & (row > -1e-3 * self.scale[i])] = 0
 
     def escape(self, starts: Array) -> Array:
         return ESCAPE * np.maximum(self.deviation(starts), 1)

@@ -39,6 +39,7 @@ def measure(
         high=watched.max(axis=1, keepdims=True),
         window_low=np.array([window.min(axis=1, keepdims=True) for window in windows]),
         window_high=np.array([window.max(axis=1, keepdims=True) for window in windows]),
+        at_marks=trace.at(np.minimum(edges, time[-1]), trace.states[: dynamics.size]).T[:, :, None],
         last_outside=np.array([_last_outside(time, dynamics.deviation(trace.states), dynamics.dt)]),
         catch=integral(signals[dynamics.catch or 0]),
         saturated=integral(((inputs <= lower) | (inputs >= upper)).any(axis=0).astype(float)),

@@ -47,6 +47,7 @@ class Tally:
     high: Array
     window_low: Array  # (3, plant states, runs), between the marks
     window_high: Array
+    at_marks: Array  # (4, plant states, runs)
     last_outside: Array  # the last time outside the band
     catch: Array
     saturated: Array
@@ -111,12 +112,18 @@ class _Rules:
         return self.deviation <= 1e-5 * np.minimum(self.dynamics.deviation(self.tally.start), 1) + 1e-13
 
     def oscillating(self) -> Array:
-        """Some state sweeps the same range in the last quarter as in the one before, as no trend does."""
+        """Some state sweeps the same range in the last quarter as in the one before, and turns repeatedly.
+
+        One dip that straddles the two quarters covers its range twice, so more than that is asked for.
+        """
+        # To reach both of a window's extremes, a state travels at least this far.
+        travel = (2 * (self.high - self.low) - np.abs(np.diff(self.tally.at_marks, axis=0))).sum(axis=0)
         low, high = self.low[1:].min(axis=0), self.high[1:].max(axis=0)
         before, after = self.high[0] - self.low[0], high - low
         same_range = (after >= 0.97 * before) & (after <= 1.1 * before)
         same_place = np.abs(high + low - self.high[0] - self.low[0]) <= 0.2 * before
-        return (same_range & same_place & (after > max(1e-3, self.noise) * self.scale)).any(axis=0)
+        repeated = travel >= 2.5 * np.maximum(before, after)
+        return (same_range & same_place & repeated & (after > max(1e-3, self.noise) * self.scale)).any(axis=0)
 
     def collapsed(self) -> Array:
         """The whole stock is below a thousandth of its operating size, and is not recovering."""

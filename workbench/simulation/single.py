@@ -79,6 +79,8 @@ def trace(
         if run.code != Code.FINISHED:
             break
     time, states, values, owner = (np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True))
+    dynamics.lift(states)
+    dynamics.lift(values)
     return Trace(time, states, values, np.transpose(constants), owner, run.code)
 
 

@@ -6,10 +6,12 @@ from importlib import metadata
 
 import numpy as np
 
-from workbench.analysis import linear
+from workbench.analysis.linear import matrices
 from workbench.analysis.sustained import yield_curve
 from workbench.controllers.controller import FAMILIES
 from workbench.design.design import Design
+from workbench.linear.controllability import stuck_pole
+from workbench.linear.stability import poles
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.records import (
@@ -30,15 +32,13 @@ _LIBRARIES = ("fishery-workbench", "control", "numpy", "scipy", "sympy", "llvmli
 
 def describe(design: Design) -> Findings:
     plant, point = design.plant, design.point
-    A, B, _, _ = linear.matrices(plant, point)
+    A, B, _, _ = matrices(plant, point)
     return Findings(
         name=design.name,
         title=design.title,
         plant=_plant(design),
         operating_point=PointRecord(point.state, point.input, point.output, point.scale, point.method),
-        linearization=LinearRecord(
-            A, B, linear.poles(A, plant.dt), linear.stuck_pole(A, B, plant.dt) is None
-        ),
+        linearization=LinearRecord(A, B, poles(A, plant.dt), stuck_pole(A, B, plant.dt) is None),
         scenarios={
             name: ScenarioRecord(
                 scenario.plant_start(plant, point),
@@ -55,9 +55,27 @@ def describe(design: Design) -> Findings:
         seed=design.regions.seed,
         versions={"python": platform.python_version(), **{name: _version(name) for name in _LIBRARIES}},
         yield_curve=yield_curve(plant, point.input),
-        notes=[SLOW] * (plant.equations is None) + _idle_scenarios(design),
+        notes=[SLOW] * (plant.equations is None) + _choices_made(design) + _idle_scenarios(design),
         design_text=design.text,
     )
+
+
+def _choices_made(design: Design) -> list[str]:
+    """What the design left open, where the choice matters."""
+    plant, study, notes = design.plant, design.uncertainty, []
+    if others := design.point.others:
+        notes.append(
+            f"The plant also rests at {'; and at '.join(others)}. To design for another rest point, give "
+            "operating_point.guess"
+        )
+    if study and plant.catch and plant.effort and not plant.biomass:
+        notes.append("There is no Kobe plot, since the plant names no biomass; give it as plant.biomass")
+    if study and study.is_stretched(study.course(design.scenarios).duration, plant.dt):
+        notes.append(
+            "The runs are so long that noise is drawn less often than the plant's own pace would ask for, so "
+            "its effect depends on the duration; give uncertainty.interval"
+        )
+    return notes
 
 
 def _idle_scenarios(design: Design) -> list[str]:
@@ -99,6 +117,7 @@ def _plant(design: Design) -> PlantRecord:
         units=dict(plant.units),
         positive=plant.positive,
         catch=plant.catch,
+        biomass=plant.biomass,
     )
 
 

@@ -43,6 +43,15 @@ class Draws:
     def times(self) -> Array:
         return self.study.times(self.course.duration, self.plant.dt)
 
+    @property
+    def stride(self) -> int:
+        """The noise is drawn anew at every so many of the `times`."""
+        return self.study.records_per_interval(self.course.duration, self.plant.dt)
+
+    @property
+    def draw_times(self) -> Array:
+        return self.times[:-1][:: self.stride]
+
     def _generator(self, name: str) -> np.random.Generator:
         return np.random.default_rng([self.study.seed, self.chunk, zlib.crc32(name.encode())])
 
@@ -78,7 +87,7 @@ class Draws:
 
     def noise(self) -> dict[str, Array]:
         """(intervals, runs) for each noisy signal of the loop."""
-        noise, intervals = {}, len(self.times) - 1
+        noise, intervals = {}, len(self.draw_times)
         for key, (kind, signals) in self.study.noises(self.plant).items():
             given = getattr(self.study, key)
             for name, size in (given if isinstance(given, dict) else dict.fromkeys(signals, given)).items():
@@ -87,26 +96,41 @@ class Draws:
                     noise[slot] = _factor(size, z) - 1 if kind.endswith("relative") else size * z
         return noise
 
+    def _parameter_noise(self) -> list[tuple[str, bool, Array]]:
+        """(parameter, whether the draws are factors on it or its values, draws as (intervals, runs))."""
+        study, intervals, drawn = self.study, len(self.draw_times), []
+        if study.recruitment:
+            z = self._normal("plant.recruitment", intervals)
+            drawn.append(
+                (str(self.plant.recruitment), True, _factor(study.recruitment, z, study.bias_correction))
+            )
+        for name, spread in study.parameter_noise.items():
+            if isinstance(spread, list):
+                uniform = self._generator(f"noise.{name}").uniform(
+                    spread[0], spread[1], (intervals, self.runs)
+                )
+                drawn.insert(0, (name, False, uniform))
+            else:
+                z = self._normal(f"noise.{name}", intervals)
+                drawn.append((name, True, _factor(spread, z, study.bias_correction)))
+        return drawn
+
     def segments(self, dynamics: Dynamics) -> list[Segment]:
         """The scenario's own segments, cut wherever the noise is drawn anew."""
-        study, times = self.study, self.times
+        times, varying = self.draw_times, self._parameter_noise()
         events = self.course.segments(dynamics, {f"plant.{name}": v for name, v in self.parameters().items()})
         noise = {slot: values for slot, values in self.noise().items() if slot in dynamics.slots}
-        births = _factor(
-            study.recruitment, self._normal("plant.recruitment", len(times) - 1), study.bias_correction
-        )
-        since, segments = on_grid(study.risk_from, dynamics.dt), []
+        since, segments = on_grid(self.study.risk_from, dynamics.dt), []
         jumps = np.union1d(times, since)
         for event in events:
             cuts = jumps[(jumps > event.start) & (jumps < event.end)].tolist()
             for start, end in pairwise([event.start, *cuts, event.end]):
                 now = np.searchsorted(times, start, side="right") - 1
                 values = {**event.values, **{slot: rows[now, None] for slot, rows in noise.items()}}
-                if study.recruitment:
-                    slot = f"plant.{self.plant.recruitment}"
-                    values[slot] = (
-                        values.get(slot, dynamics.constants[dynamics.slots[slot], None]) * births[now]
-                    )
+                for name, is_factor, draws in varying:
+                    slot = f"plant.{name}"
+                    present = values.get(slot, dynamics.constants[dynamics.slots[slot], None])
+                    values[slot] = (present if is_factor else np.ones_like(present)) * draws[now]
                 segments.append(Segment(start, end, values, start >= since))
         return segments
 

@@ -86,7 +86,7 @@ def _run(wiring: Wiring, start: Array, draws: Draws, shown: bool) -> _Part:
     batch = run_many(wiring, np.tile(start, (draws.runs, 1)), draws.segments(dynamics), times=times)
     failed = batch.code != 0
     stock = (batch.final_state[:, : dynamics.size] / dynamics.scale[: dynamics.size])[:, dynamics.stock]
-    catches = np.nan_to_num(batch.trajectory[:, :-1, dynamics.catch or 0])
+    catches = np.nan_to_num(batch.trajectory[:, : -1 : draws.stride, dynamics.catch or 0])
     with np.errstate(all="ignore"):
         variation = np.abs(np.diff(catches)).sum(axis=1) / catches[:, 1:].sum(axis=1)
     return _Part(
@@ -113,7 +113,7 @@ def uncertainty_record(design: Design, controllers: dict[str, Futures]) -> Uncer
         duration=float(times[-1]),
         seed=study.seed,
         scenario=study.scenario,
-        sources=_sources(design, study, float(times[1])),
+        sources=_sources(design, study, study.spacing(chunks[0].course.duration, plant.dt)),
         definitions=definitions,
         extinct_draws=sum(draws.extinct(design.point.input) for draws in chunks),
         controllers=controllers,
@@ -122,15 +122,20 @@ def uncertainty_record(design: Design, controllers: dict[str, Futures]) -> Uncer
 
 
 def _sources(design: Design, study: Uncertainty, interval: float) -> list[str]:
-    fixed = [
-        f"{name} is uniform from {spread[0]:g} to {spread[1]:g}"
-        if isinstance(spread, list)
-        else f"{name} has a log-normal factor of sigma {spread:g}"
-        for name, spread in study.parameters.items()
-    ]
-    centre = "mean" if study.bias_correction else "median"
-    noisy = [f"recruitment has a log-normal factor of sigma {study.recruitment:g} and {centre} 1"] * bool(
-        study.recruitment
+    def in_words(spreads: dict[str, float | list[float]], centre: str = "") -> list[str]:
+        return [
+            f"{name} is uniform from {spread[0]:g} to {spread[1]:g}"
+            if isinstance(spread, list)
+            else f"{name} has a log-normal factor of sigma {spread:g}{centre}"
+            for name, spread in spreads.items()
+        ]
+
+    fixed = in_words(study.parameters)
+    recruitment: dict[str, float | list[float]] = (
+        {"recruitment": study.recruitment} if study.recruitment else {}
+    )
+    noisy = in_words(
+        recruitment | study.parameter_noise, f" and {'mean' if study.bias_correction else 'median'} 1"
     )
     for key, (kind, _) in study.noises(design.plant).items():
         if sizes := getattr(study, key):

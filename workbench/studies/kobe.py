@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from workbench.analysis.point import OperatingPoint, operating_point
+from workbench.analysis.point import OperatingPoint, input_is_effort, operating_point
 from workbench.arrays import Array
 from workbench.errors import DesignError
 from workbench.plants import Plant
@@ -19,7 +19,7 @@ SHOWN = 400
 
 @dataclass(frozen=True)
 class Reference:
-    status: Program  # the plant's signals -> biomass, effort
+    status: Program  # the plant's signals -> biomass, and the effort or else the harvest rate
     best: Array
 
     @classmethod
@@ -28,7 +28,12 @@ class Reference:
         if not (plant.catch and plant.biomass and plant.effort):
             return None
         signals = {name: sp.Symbol(name) for name in plant.signals}
-        status = Program(list(signals.values()), [parse(plant.biomass, signals), signals[plant.effort]])
+        values = dict(zip(plant.parameter_symbols, map(sp.Float, plant.pack()), strict=True))
+        biomass = parse(plant.biomass, {symbol.name: value for symbol, value in values.items()} | signals)
+        pressure = signals[plant.effort]
+        if plant.effort in plant.inputs and not input_is_effort(plant, point):
+            pressure = signals[plant.catch] / biomass  # the harvest rate
+        status = Program(list(signals.values()), [biomass, pressure])
         if known := plant.best_yield():
             return cls(status, np.array(known))
         free = plant.unwatched().with_limits(**{plant.effort: (0, math.inf)})
@@ -45,7 +50,7 @@ class Reference:
 
 
 def kobe(reference: Reference, last: Array, trajectory: Array) -> Kobe:
-    """A run that ended early counts as both overfished and overfishing."""
+    """A run that ended early, or has no stock left to take a quota from, counts as `both`."""
     final = reference.ratios(last)
     # An effort set at that of the best yield is not above it, whatever the rounding.
     plenty, light = final[:, 0] >= 1 - 1e-6, final[:, 1] <= 1 + 1e-6

@@ -73,7 +73,7 @@ def kobe_chart(findings: Findings, plots: dict[str, Kobe]) -> Chart:
     right, top = (max(2, 1.1 * np.quantile(finite([values, 1]), 0.995)) for values in points.T)
     for name, kobe in plots.items():
         panel, pen = chart.panel(name, pens[name]), pens[name]
-        panel.frame(("stock / stock at MSY", (0, right)), ("effort / effort at MSY", (-0.03 * top, top)))
+        panel.frame(("stock / stock at MSY", (0, right)), ("fishing / fishing at MSY", (-0.03 * top, top)))
         panel.axes.grid(False)
         for label, colour, across, up in QUADRANTS.values():
             panel.axes.add_artist(Rectangle((1, 1), across * right, up * top, fc=colour, zorder=0))
@@ -83,6 +83,6 @@ def kobe_chart(findings: Findings, plots: dict[str, Kobe]) -> Chart:
         panel.trace(kobe.median, chart.key(name, as_line(pen)))
         panel.trace(kobe.median[0], chart.key("start", Pen(INK, None, "o", 0.9)))
     return chart.finish(
-        "Kobe plot: the median path of stock and effort, relative to maximum sustainable yield (MSY), "
+        "Kobe plot: the median path of stock and fishing, relative to maximum sustainable yield (MSY), "
         f"and the ends of up to {_MOST_DOTS} runs."
     )

@@ -37,7 +37,7 @@ def _contests(findings: Findings, everyone: list[Standing]) -> Iterator[_Contest
     yield _Contest("Settles fastest", min, lambda v: f"within {duration(v, plant)}", times)
     scope = " over all scenarios" * (len(findings.scenarios) > 1)
     yield _Contest("Largest catch", max, lambda v: number(v) + scope, {s.name: s.catch for s in everyone})
-    proved = {s.name: s.proved.box_share for s in everyone if s.proved}
+    proved = {s.name: s.proved.box_share or None for s in everyone if s.proved}
     yield _Contest("Largest proved region", max, lambda v: f"{percent(v)} of the box", proved)
     sampled = {s.name: s.sampled for s in everyone if s.sampled}
     yield _Contest(

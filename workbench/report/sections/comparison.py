@@ -5,7 +5,7 @@ from workbench.report.breaches import breach_cell
 from workbench.report.document import Cell, Table
 from workbench.report.standing import Standing, name_cell, role, standings
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
-from workbench.report.wording import ABSENT, count, percent, timed
+from workbench.report.wording import ABSENT, box_in_words, count, proved_percent, timed
 
 _MOST_INPUTS = 2
 
@@ -38,7 +38,9 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
             f"Settling time is the longest of the scenarios{', and catch their sum' * bool(plant.catch)}."
         )
     if any(record.regions for record in findings.controllers.values()):
-        caption.append("Regions of attraction are shares of one box of initial states.")
+        caption.append(
+            f"Regions of attraction are shares of one box of starts: {box_in_words(findings.box, 5)}."
+        )
     if (study := findings.uncertainty) and any("any" in item.risk for item in study.controllers.values()):
         caption.append(f"Risk is the share of {count(study.runs, 'future')} that break a limit.")
     return table(header, rows, " ".join(caption))
@@ -70,7 +72,7 @@ def _input_range(standing: Standing, i: int) -> Cell:
 
 def _proved(standing: Standing) -> Cell:
     if region := standing.proved:
-        return Cell(percent(region.box_share), region.box_share, detail=region.guarantee)
+        return Cell(proved_percent(region.box_share), region.box_share, detail=region.guarantee)
     tried = any(region is not standing.sampled for region in standing.record.regions.values())
     return Cell("none", tone="muted") if tried else Cell(ABSENT)
 

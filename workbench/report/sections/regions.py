@@ -10,9 +10,10 @@ from workbench.report.standing import name_cell, running, standings
 from workbench.report.tables import number_cell, percent_cell, table
 from workbench.report.wording import (
     ABSENT,
-    abridged,
+    box_in_words,
     listing,
     percent_span,
+    proved_percent,
     rounded_down,
     sentence,
     span,
@@ -30,12 +31,11 @@ def regions_section(findings: Findings) -> Section:
     regions = [(name, *item) for name, record in running(findings).items() for item in record.regions.items()]
     if not regions:
         return Section("Regions of attraction", [])
-    box = [f"{state} from {span(interval)}" for state, interval in findings.box.items()]
     kinds = {region.guarantee for _, _, region in regions}
     blocks: list[Block] = [
         Paragraph(
             "The initial states from which each loop reaches the operating point. Shares are of one box: "
-            f"{', '.join(text or '…' for text in abridged(box, 10))}."
+            f"{box_in_words(findings.box, 10)}."
         )
     ]
     if kinds != {"none"}:
@@ -57,7 +57,9 @@ def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
             name_cell(findings, name),
             Cell(method, link=region.certificate),
             Cell(region.guarantee, tone="plain" if region.guarantee == "sampled" else "good"),
-            percent_cell(region.box_share, percent_span(region.interval) if region.interval else ""),
+            percent_cell(region.box_share, percent_span(region.interval))
+            if region.interval
+            else Cell(proved_percent(region.box_share), region.box_share),
             number_cell(region.volume, detail=span(region.volume_interval) if region.volume_interval else ""),
             number_cell(rounded_down(region.level)),
             number_cell(rounded_down(region.radius)),

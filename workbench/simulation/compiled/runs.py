@@ -27,7 +27,7 @@ def run_compiled(
     edges, size = marks(segments, dynamics.dt), dynamics.size
     count, end = starts.shape[1], segments[-1].end
     trajectory = np.empty((len(dynamics.signals), len(times), count))
-    windows = np.empty((2, 3, size, count))
+    windows, at_marks = np.empty((2, 3, size, count)), np.empty((4, size, count))
     low, high = runs["low"].copy(), runs["high"].copy()
     beginning = {segment.start: segment for segment in segments}
     since = watched_from(segments)
@@ -43,7 +43,7 @@ def run_compiled(
             if index:
                 windows[:, index - 1] = runs["low"][:size], runs["high"][:size]
             low, high = np.fmin(low, runs["low"]), np.fmax(high, runs["high"])
-            runs["low"][:size] = runs["high"][:size] = runs["state"][:size]
+            runs["low"][:size] = runs["high"][:size] = at_marks[index] = runs["state"][:size]
         if (recorded := times == time).any() or (time == end and dynamics.dt):
             runs.advance(time)  # no step: this evaluates the signals with the constants from now on
             trajectory[:, recorded] = np.where(runs["code"] == Code.FINISHED, runs.signals(), np.nan)[:, None]
@@ -56,6 +56,7 @@ def run_compiled(
         high=np.fmax(high, runs["high"]),
         window_low=windows[0],
         window_high=windows[1],
+        at_marks=at_marks,
         last_outside=runs["last_outside"][0],
         catch=runs["catch"][0].copy(),
         saturated=runs["saturated"][0].copy(),
