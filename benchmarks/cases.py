@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import workbench as wb
-from workbench.arrays import Array
+from workbench.support.arrays import Array
 
 DESIGNS = Path(__file__).parent.parent / "designs"
 

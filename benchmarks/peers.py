@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from benchmarks.cases import Case
-from workbench.arrays import Array
+from workbench.support.arrays import Array
 
 Engine = Callable[[Array, float], Array]
 RTOL, ATOL = 1e-6, 1e-9

@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 import workbench as wb
 from benchmarks.cases import DESIGNS
 from workbench.records import Region
+from workbench.regions.methods import survey
 from workbench.regions.proving.shape import directions, last_inside
 from workbench.regions.request import Request
 from workbench.regions.settings import RegionSettings
-from workbench.regions.survey import survey
 
 VAN_DER_POL_AREA = 13.7222
 

@@ -12,8 +12,8 @@ import numpy as np
 import workbench as wb
 from benchmarks import cases, peers
 from benchmarks.timing import in_turns
-from workbench.simulation.cluster import LOCAL
-from workbench.studies.futures import futures
+from workbench.studies.monte_carlo.runs import monte_carlo
+from workbench.support.workers import LOCAL
 
 
 def command(cache: str | None) -> None:
@@ -53,7 +53,7 @@ def plaice() -> None:
 
     def ours() -> None:
         for loop in loops:
-            futures(design, loop, LOCAL)
+            monte_carlo(design, loop, LOCAL)
 
     def theirs() -> None:
         for loop in loops:

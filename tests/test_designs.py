@@ -4,7 +4,7 @@ import pytest
 
 import workbench as wb
 from tests.cases import DESIGNS, ROOT, design_text
-from workbench.design.writing import to_toml
+from workbench.support.toml_text import to_toml
 
 REFUSED = {"two-zone": ["regulator"], "stage-second-table": ["paper"]}
 

@@ -12,7 +12,7 @@ import pytest
 
 import workbench as wb
 from tests.cases import ROOT
-from workbench.design.writing import to_toml
+from workbench.support.toml_text import to_toml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"

@@ -3,50 +3,36 @@
 The names below are imported on first use, so that the command line starts at once.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from workbench.support import old_paths
+from workbench.support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from workbench import controllers, plants
-    from workbench.analysis.point import operating_point
     from workbench.design.design import Design
     from workbench.design.loading import load
-    from workbench.errors import DesignError, Refused
     from workbench.loop import Loop
-    from workbench.runner import run
-    from workbench.verification import verify
-
-__all__ = [
-    "Design",
-    "DesignError",
-    "Loop",
-    "Refused",
-    "controllers",
-    "load",
-    "operating_point",
-    "plants",
-    "run",
-    "verify",
-]
+    from workbench.plants.operating_point import operating_point
+    from workbench.results.runner import run
+    from workbench.results.verification import verify
+    from workbench.support.errors import DesignError, Refused
 
 _HOMES = {
     "Design": "design.design",
-    "DesignError": "errors",
+    "DesignError": "support.errors",
     "Loop": "loop",
-    "Refused": "errors",
+    "Refused": "support.errors",
+    "controllers": "controllers",
     "load": "design.loading",
-    "operating_point": "analysis.point",
-    "run": "runner",
-    "verify": "verification",
+    "operating_point": "plants.operating_point",
+    "plants": "plants",
+    "run": "results.runner",
+    "verify": "results.verification",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"workbench.{_HOMES[name]}"), name)
-    if name in __all__:
-        return import_module(f"workbench.{name}")
-    raise AttributeError(f"module 'workbench' has no attribute {name!r}")
+__all__ = list(_HOMES)
+__getattr__ = lazy_names(__name__, _HOMES)
+old_paths.install()
 
 
 def __dir__() -> list[str]:

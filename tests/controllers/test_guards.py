@@ -10,7 +10,7 @@ import workbench as wb
 from tests.cases import shipped
 from workbench.records import to_json
 from workbench.report.formulas import typeset
-from workbench.studies.description import describe
+from workbench.results.description import describe
 from workbench.symbolic import Program
 
 GUARDED = [

@@ -5,6 +5,7 @@ from scipy import linalg
 
 import workbench as wb
 from tests.cases import DEPLETED, closed, fleet, response, shipped, stage, typed
+from workbench.fisheries.ball import ball_radius
 
 LINEAR = [("lqr", {}), ("lyapunov", {}), ("place", {"poles": [-1, -2]}), ("lqi", {"integrate": "x"})]
 
@@ -12,7 +13,7 @@ LINEAR = [("lqr", {}), ("lyapunov", {}), ("place", {"poles": [-1, -2]}), ("lqi",
 def test_lyapunov_gains():
     law = wb.controllers.lyapunov(*stage(), Q=1, gamma=1)
     assert_allclose(law.K, [[-0.08757, -0.53889, -0.64096, -0.75178, -0.36961]], atol=6e-6)
-    assert law.ball_radius == pytest.approx(0.437794, abs=1e-6)
+    assert ball_radius(law) == pytest.approx(0.437794, abs=1e-6)
     A = shipped("stage-structured").linearization.A
     assert_allclose(A.T @ law.P + law.P @ A, -2 * np.eye(5), atol=1e-11)
 
@@ -20,7 +21,7 @@ def test_lyapunov_gains():
 def test_regulator_gains_and_response():
     loop = shipped("stage-structured").loop("regulator")
     assert_allclose(loop.controller.K, [[-0.07188, -0.36057, -0.44226, -0.60154, -0.30515]], atol=6e-6)
-    assert loop.controller.ball_radius == pytest.approx(0.661615, abs=1e-6)
+    assert ball_radius(loop.controller) == pytest.approx(0.661615, abs=1e-6)
     assert loop.poles[0].real == pytest.approx(-0.41026, abs=1e-5)
     state = loop.simulate(DEPLETED, 5).states[:, -1]
     assert_allclose(state, [17.09058, 13.39466, 10.36110, 4.50716, 1.61969], atol=6e-6)

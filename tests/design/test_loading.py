@@ -12,7 +12,7 @@ import workbench as wb
 from tests.cases import DEPLETED, DESIGNS, design_text, shipped, stage
 from workbench.design.lines import Lines
 from workbench.design.schema import schema
-from workbench.design.writing import to_toml
+from workbench.support.toml_text import to_toml
 
 FLAGSHIP = design_text("stage-structured")
 

@@ -1,9 +1,5 @@
 """A problem of unit size, whose answer SciPy knows, is posed again in other units and at other periods."""
 
-import doctest
-import importlib
-import pkgutil
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,14 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg
 
-import workbench.linear
-from workbench.errors import Refused
 from workbench.linear.controllability import stuck_pole
 from workbench.linear.lyapunov import lyapunov_matrix
 from workbench.linear.margins import margins
 from workbench.linear.placement import places, placing_gain
 from workbench.linear.riccati import riccati
 from workbench.linear.stability import clearly_unstable, is_stable
+from workbench.support.errors import Refused
 
 SEEDS = st.integers(0, 10**6)
 PERIODS = st.sampled_from([0, 0, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1])
@@ -145,9 +140,3 @@ def test_margins_of_three_lags_behind_a_fast_actuator(dt, rate, fast):
     assert (found.gain_lower, found.gain_upper, found.phase) == pytest.approx((0, 2, phase), rel=1e-4)
     L = 4 / (1 + 1j * np.geomspace(0.1, 10, 5000)) ** 3
     assert found.disk == pytest.approx(1 / abs(1 / (1 + L) - 0.5).max(), rel=1e-4)
-
-
-@pytest.mark.parametrize("name", [module.name for module in pkgutil.iter_modules(workbench.linear.__path__)])
-def test_the_examples_in_the_docstrings(name):
-    failed, attempted = doctest.testmod(importlib.import_module(f"workbench.linear.{name}"))
-    assert attempted > 0 == failed

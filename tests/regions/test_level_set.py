@@ -58,7 +58,7 @@ def test_an_estimate_that_is_too_high_is_backed_off(monkeypatch):
 def test_a_solver_that_lies_gets_nothing_past_the_checker(monkeypatch):
     monkeypatch.setattr(prover, "SHARES", (1.01,))
     monkeypatch.setattr(
-        "workbench.regions.proving.conic.Program.minimize", lambda self, *_: np.ones(self.size)
+        "workbench.regions.proving.conic.ConicProgram.minimize", lambda self, *_: np.ones(self.size)
     )
     assert found(free({"x": "-x + x^3"}), candidate="x^2").guarantee == "none"
 

@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 from benchmarks.regions import region, request_for
 from tests.cases import closed, shipped, typed
 from tests.regions.refutation import AMPLE, found, refute
-from workbench.regions.checker import Certificate, Dynamics, Unproved, check
-from workbench.regions.proving.cage import Cage
+from workbench.regions.checker import Certificate, ExactLoop, Unproved, check
+from workbench.regions.proving.wall_search import WallSearch
 
 VAN_DER_POL = {"x1": "-x2", "x2": "x1 - (1 - x1^2) * x2"}
 
@@ -109,7 +109,7 @@ def test_a_forged_further_wall_fails():
         walls = [f"{level}*(1 - 100*({x} - {at}))" for x, at in zip("xyz", floors, strict=False)]
         claims = [f"wall {k + 1} falls" for k in range(len(walls))] + ["x >= -1"]
         safety = honest | {"walls": walls, "proofs": dict.fromkeys(claims, "intervals")}
-        check(Dynamics(loop), Certificate.model_validate(safe.proof | {"safety": safety}))
+        check(ExactLoop(loop), Certificate.model_validate(safe.proof | {"safety": safety}))
 
     check_with(-0.99, -1.9, -1.8)
     for floors in [(-0.99, -1.9, -2.0), (-0.99, -2.1, -1.8), (-0.99, -1.9)]:
@@ -117,12 +117,12 @@ def test_a_forged_further_wall_fails():
             check_with(*floors)
     moved = honest | {"walls": [*honest["walls"][:2], f"{level}*(1 - 5000*(z + 2.1))"]}
     with pytest.raises(Unproved, match="does not match"):
-        check(Dynamics(loop), Certificate.model_validate(safe.proof | {"safety": moved}))
+        check(ExactLoop(loop), Certificate.model_validate(safe.proof | {"safety": moved}))
 
 
 def test_walls_that_the_search_gets_wrong_are_not_reported(monkeypatch):
     honest = chain(0, -1)[1]
-    monkeypatch.setattr(Cage, "close", lambda cage, least, effort: cage.volume > least)
+    monkeypatch.setattr(WallSearch, "close", lambda walled, least, budget: walled.volume > least)
     loop, safe = chain(0, -1)
     assert safe.level < honest.level / 10
     refute(loop, safe, keeps_limits=True)
@@ -142,9 +142,9 @@ def test_the_flagships_lqr_stays_in_the_set_from_its_corners_by_scipy():
     assert safe.box_share > 0.1
 
     def rates(t, x):
-        effort = np.clip(10 - K @ (x - rest), 0, 20)
+        budget = np.clip(10 - K @ (x - rest), 0, 20)
         born = x @ [0, 0, 5, 10, 7.5] - x[0] * (x @ [0.2, 0, 0.1, 0.1, 0.1])
-        return np.append(born, 0.8 * x[:-1]) - x * [1.3, 1, 1, 0.9 + 0.1 * effort, 0.85 + 0.15 * effort]
+        return np.append(born, 0.8 * x[:-1]) - x * [1.3, 1, 1, 0.9 + 0.1 * budget, 0.85 + 0.15 * budget]
 
     floors = np.array([edge(safe, rest, state, 0) for state in range(5)])
     for raised in list(product((0, 1), repeat=5))[1:]:

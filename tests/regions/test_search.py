@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from benchmarks.regions import VAN_DER_POL_AREA, region, request_for, shipped
 from tests.cases import closed, typed
 from tests.regions.refutation import AMPLE, found, refute
-from workbench.progress import listening
+from workbench.support.progress import listening
 
 
 def test_van_der_pol_at_degree_6():

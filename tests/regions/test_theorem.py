@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import workbench as wb
 from tests.cases import BASE, stage, stage_rates
-from workbench.regions import METHODS
+from workbench.regions.methods import METHODS
 from workbench.regions.request import Request
 
 LAWS = [
@@ -18,7 +18,7 @@ LAWS = [
 
 def claims(loop):
     try:
-        return METHODS["theorem"](Request(loop, None, None)).guarantee == "theorem"
+        return METHODS["theorem"].find(Request(loop, None, None)).guarantee == "theorem"
     except wb.Refused:
         return False
 

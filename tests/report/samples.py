@@ -144,7 +144,7 @@ def add_studies(found, label="gain"):
     fan = 2 + np.outer(np.linspace(-1, 1, len(r.QUANTILES)), 1 - np.exp(-TIME))
     kobe = r.Kobe({"healthy": 0.75, "both": 0.25}, fan[:, -2:] / 2, fan[:2].T / 2)
     futures = {
-        name: r.Futures(
+        name: r.MonteCarloRecord(
             0,
             1,
             {"any": r.Risk(0.05 * i, (0.04 * i, 0.06 * i))},

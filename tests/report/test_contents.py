@@ -6,10 +6,10 @@ import pytest
 
 from tests.report import samples
 from workbench import records, report
-from workbench.report.charts.chart import house_style
 from workbench.report.charts.diagram import loop_diagram
 from workbench.report.charts.regions import slice_chart
 from workbench.report.charts.responses import response_chart
+from workbench.report.drawing.chart import house_style
 from workbench.report.outline import describe
 
 

@@ -9,8 +9,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from tests.report import samples
 from workbench import report
-from workbench.report.charts.lettering import FONT_SIZE, text_width
-from workbench.report.pens import controller_pens
+from workbench.report.drawing.lettering import FONT_SIZE, text_width
+from workbench.report.line_styles import controller_styles
 
 LONG = "regulator_with_a_name_that_goes_on_WWWWWWWWWWWW_and_on_for_far_too_long_number_{}"
 
@@ -69,9 +69,13 @@ def test_plots_of_very_small_and_very_large_values(scale):
 
 
 def test_twelve_controllers_differ_in_colour_and_also_without_it(crowded):
-    pens = controller_pens(crowded).values()
-    assert len({pen.colour for pen in pens}) == len({pen.dashes for pen in pens}) == 12
-    assert len({pen.marker for pen in pens}) == 12
+    line_styles = controller_styles(crowded).values()
+    assert (
+        len({line_style.colour for line_style in line_styles})
+        == len({line_style.dashes for line_style in line_styles})
+        == 12
+    )
+    assert len({line_style.marker for line_style in line_styles}) == 12
 
 
 @pytest.mark.parametrize("width", [360, 1280])

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import workbench as wb
-from workbench.progress import listening
 from workbench.results.folder import MANIFEST, Folder
+from workbench.support.progress import listening
 
 FIRST = {"report.html": b"first", "responses/a/run.csv": b"a", "responses/b/run.csv": b"b"}
 SECOND = {"report.html": b"second", "responses/a/run.csv": b"a again", "figures/new.svg": b"new"}

@@ -9,8 +9,9 @@ import pytest
 
 import workbench as wb
 from tests.cases import ROOT
-from workbench import cache, report
+from workbench import report
 from workbench.studies import sweeps
+from workbench.support import cache
 
 DESIGN = """
 [plant]

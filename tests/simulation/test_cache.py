@@ -7,8 +7,8 @@ from pathlib import PureWindowsPath
 import pytest
 
 from tests.cases import closed, typed
-from workbench import cache
 from workbench.simulation.compiled import kernel
+from workbench.support import cache
 
 
 @pytest.fixture

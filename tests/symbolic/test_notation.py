@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 
 import workbench as wb
-from workbench.errors import unknown
+from workbench.support.errors import unknown
 from workbench.symbolic import Program, parse, to_text
 from workbench.symbolic.hints import _EQUIVALENTS
 

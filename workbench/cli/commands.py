@@ -13,9 +13,8 @@ from typing import Annotated
 import typer
 
 import workbench
-from workbench import examples
-from workbench.cli import terminal
-from workbench.errors import DesignError
+from workbench.cli import examples, terminal
+from workbench.support.errors import DesignError
 
 FAILED, BAD_INPUT = 1, 2
 

@@ -2,13 +2,13 @@
 
 import json
 
-from workbench import examples
+from workbench.cli import examples
 from workbench.cli.terminal import say
 from workbench.controllers.controller import FAMILIES
-from workbench.design.recipe import Fitting
+from workbench.loop.specification import CommonSettings
 from workbench.plants.registry import MODELS
 from workbench.plants.typed import Typed, TypedSettings
-from workbench.validation import Settings, summary
+from workbench.support.validation import Settings, summary
 
 
 def show_catalogue() -> None:
@@ -19,7 +19,7 @@ def show_catalogue() -> None:
     say("\nController families (family = ... under [controllers.<name>])")
     for name, family in FAMILIES.items():
         _show(f"{name}: {family.description}", family.settings)
-    _show("Every family also takes:", Fitting)
+    _show("Every family also takes:", CommonSettings)
     say("\nExamples (workbench new EXAMPLE)\n")
     for name, title in examples.titles().items():
         say(f"  {name:<28}{title}")

@@ -10,10 +10,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from workbench.progress import listening
+from workbench.support.progress import listening
 
 if TYPE_CHECKING:
-    from workbench.results import Results
+    from workbench.results.results import Results
 
 _PIPE_WIDTH = 200
 

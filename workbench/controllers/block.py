@@ -7,8 +7,8 @@ import control
 import numpy as np
 import sympy as sp
 
-from workbench.arrays import Array
 from workbench.records import Formula
+from workbench.support.arrays import Array
 from workbench.symbolic import Definitions, Maximum, Program
 from workbench.symbolic.domain import TINY
 

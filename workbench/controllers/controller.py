@@ -2,22 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, cast
+from functools import cached_property, partial, wraps
+from typing import Any, Concatenate, ParamSpec, cast
 
 import control
 import sympy as sp
 
-from workbench.analysis.point import OperatingPoint, PointSettings, check_rest, find_point
-from workbench.arrays import Array
 from workbench.controllers.block import Block
-from workbench.controllers.sketch import Sketch
-from workbench.errors import Refused
+from workbench.controllers.builder import LawBuilder
+from workbench.plants.operating_point import OperatingPoint, check_rest
 from workbench.plants.plant import Plant
-from workbench.validation import Settings, settings_of, summary
-
-if TYPE_CHECKING:
-    from workbench.controllers.observers import Observer
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
+from workbench.support.validation import Settings, settings_of, summary
 
 Arguments = ParamSpec("Arguments")
 
@@ -30,6 +27,17 @@ class State:
     update: sp.Expr
     rest: float
     scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class Observer:
+    description: str
+    settings: Settings
+    block: Block
+    own_states: Sequence[State]  # the estimates, then any covariances
+    estimates: dict[sp.Symbol, sp.Symbol]  # plant signal -> what the law reads in its place
+    measured: Sequence[sp.Symbol]
+    L: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,25 +57,25 @@ class Controller:
     lyapunov: sp.Expr | None = None  # the law's own V, in numbers
     theorem: str | None = None  # why the point attracts the whole open orthant
     no_theorem: str = "no theorem covers this law on this plant"
-    ball_radius: float | None = None
+    decay: Array | None = None  # on the linearization, x'Px falls at least as fast as x' decay x
     claim: str | None = None  # what its paper claims without a valid proof
     notes: Sequence[str] = ()
-    observer: "Observer | None" = None
+    observer: Observer | None = None
     own_limits: Mapping[str, list[float]] = field(default_factory=dict)  # from its table in a design
     family: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, sketch: Sketch, command: Sequence[sp.Expr], states: Sequence[State] = (), **facts: Any
+        cls, builder: LawBuilder, command: Sequence[sp.Expr], states: Sequence[State] = (), **facts: Any
     ) -> "Controller":
-        signals = [sketch.names.fresh(f"{name}_command") for name in sketch.plant.inputs]
+        signals = [builder.names.fresh(f"{name}_command") for name in builder.plant.inputs]
         outputs, update = (
             dict(zip(signals, command, strict=True)),
             {state.symbol: state.update for state in states},
         )
-        block = Block("controller", outputs, update, sketch.definitions, sketch.constants)
-        return cls(sketch.plant, sketch.point, block, states, sketch.groups, **facts)
+        block = Block("controller", outputs, update, builder.definitions, builder.constants)
+        return cls(builder.plant, builder.point, block, states, builder.groups, **facts)
 
     def __repr__(self) -> str:
         return f"<{self.family} controller {dict(self.settings)}>"
@@ -88,22 +96,6 @@ class Controller:
         others = [symbol for symbol in self.block.reads if symbol not in self.plant.x]
         return self.block.system(self.plant.dt, [*self.plant.x, *others])
 
-    def on_full_form(self, full: Plant, point: OperatingPoint) -> "Controller":
-        """This law, designed on the aggregated form, reading the totals of the full one."""
-        assert full.twin is not None
-        totals = dict(zip(self.plant.x, full.twin.totals, strict=True))
-        notes = [
-            *self.notes,
-            "The law is designed on the aggregated form, and reads the totals of the full one.",
-        ]
-        block = self.block.rewired(totals)
-        return replace(self, plant=full, point=point, block=block, lyapunov=None, tangent=None, notes=notes)
-
-
-def point_on(form: Plant, point: OperatingPoint) -> OperatingPoint:
-    """The operating point of the other form of a plant, at the same input."""
-    return find_point(form, PointSettings(inputs=dict(zip(form.inputs, point.input, strict=True))))
-
 
 @dataclass(frozen=True)
 class Family:
@@ -119,7 +111,7 @@ Designer = Callable[Concatenate[Plant, OperatingPoint, Arguments], Controller]
 def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Arguments]], Designer[Arguments]]:
     """Register a function `(plant, point, *, settings...)`; its keyword-only arguments are the file's keys.
 
-    Unless `any_plant`, the plant needs an input, and one that has an aggregated form is designed for on that.
+    Unless `any_plant`, the plant needs an input, and its model may have the law designed on a reduced form.
     """
 
     def register(function: Callable[..., Controller]) -> Designer[Arguments]:
@@ -131,15 +123,8 @@ def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Argument
             check_rest(plant, point)
             if not any_plant and not plant.inputs:
                 raise Refused("the plant has no input")
-            if not any_plant and plant.twin and plant.twin.full is plant:
-                aggregated = plant.twin.aggregated
-                try:
-                    on_totals = function(aggregated, point_on(aggregated, point), **dict(checked))
-                except Refused as refusal:
-                    raise Refused(f"in the aggregated form, on which laws are designed, {refusal}") from None
-                controller = on_totals.on_full_form(plant, point)
-            else:
-                controller = function(plant, point, **dict(checked))
+            with_settings = partial(function, **dict(checked))
+            controller = with_settings(plant, point) if any_plant else plant.designed(with_settings, point)
             return replace(controller, family=name, settings=checked.given())
 
         FAMILIES[name] = Family(summary(function), settings, design)

@@ -6,23 +6,22 @@ from typing import Annotated
 import numpy as np
 import sympy as sp
 
-from workbench.analysis.linear import matrices
-from workbench.analysis.point import OperatingPoint
-from workbench.arrays import Array
-from workbench.controllers.sketch import Sketch, dot, symmetric
-from workbench.errors import DesignError, Refused, under
+from workbench.controllers.builder import LawBuilder, dot, symmetric
 from workbench.linear.lyapunov import lyapunov_matrix
 from workbench.linear.riccati import riccati
 from workbench.linear.stability import is_stable
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Refused, under
+from workbench.support.validation import Text, about
 from workbench.symbolic import Constant, Maximum, Program, parse
-from workbench.validation import Text, about
 
 LyapunovChoice = Annotated[
     Text | None,
     about('an expression in the states, or "linearization"; default: the model\'s own, if it has one'),
 ]
-TINY = sp.Float(1e-300)  # keeps 0 / 0 at 0
 
 
 def own_function(plant: Plant, point: OperatingPoint) -> Array | None:
@@ -38,48 +37,48 @@ def failed_hypotheses(plant: Plant, point: OperatingPoint) -> str | None:
     )
 
 
-def affine_parts(sketch: Sketch, purpose: str) -> tuple[list[sp.Expr], list[list[sp.Expr]]]:
+def affine_parts(builder: LawBuilder, purpose: str) -> tuple[list[sp.Expr], list[list[sp.Expr]]]:
     """f and the columns of g in dx/dt = f(x) + g(x) (u - u*), at the nominal parameters."""
-    plant = sketch.plant
-    update = [sketch.modelled(rate) for rate in plant.written_out(purpose).update]
+    plant = builder.plant
+    update = [builder.modelled(rate) for rate in plant.written_out(purpose).update]
     columns = [[rate.diff(u) for rate in update] for u in plant.u]
     if any(entry.has(*plant.u) for column in columns for entry in column):
         raise Refused(f"{purpose} needs a plant that is affine in its inputs, and this one is not; use lqr")
-    return [sketch.at_nominal_input(rate) for rate in update], columns
+    return [builder.at_nominal_input(rate) for rate in update], columns
 
 
 @dataclass(frozen=True)
-class Function:
+class LyapunovFunction:
     symbolic: sp.Expr  # in the sketch's constants
     numeric: sp.Expr
     proved: bool  # it is the model's own, and the hypotheses hold
     notes: list[str]
 
 
-def choose_function(sketch: Sketch, choice: str | None) -> Function:
-    plant, point = sketch.plant, sketch.point
+def choose_function(builder: LawBuilder, choice: str | None) -> LyapunovFunction:
+    plant, point = builder.plant, builder.point
     plant.written_out("a damping law")
     if choice is None and (matrix := own_function(plant, point)) is not None:
         if failed := failed_hypotheses(plant, point):
             raise Refused(f'{failed}; V = "linearization" gives a law with no global claim')
         weights = np.diag(matrix) * (1 if plant.dt else 2)
-        symbols = [sketch.constant(f"w_{plant.first_index + i}", weight) for i, weight in enumerate(weights)]
-        total = dot(symbols, [offset**2 for offset in sketch.deviation])
-        return Function(total if plant.dt else total / 2, sketch.quadratic(matrix), True, [])
+        symbols = [builder.constant(f"w_{plant.first_index + i}", weight) for i, weight in enumerate(weights)]
+        total = dot(symbols, [offset**2 for offset in builder.deviation])
+        return LyapunovFunction(total if plant.dt else total / 2, builder.quadratic(matrix), True, [])
     if choice in (None, "linearization"):
-        return _from_linearization(sketch)
-    names = {symbol.name: symbol for symbol in (*sketch.state_star, *plant.x, *plant.parameter_symbols)}
+        return _from_linearization(builder)
+    names = {symbol.name: symbol for symbol in (*builder.state_star, *plant.x, *plant.parameter_symbols)}
     with under("V"):
-        typed = sketch.modelled(parse(str(choice), names))
-    numeric = typed.xreplace({symbol: sp.Float(value) for symbol, value in sketch.constants.items()})
+        typed = builder.modelled(parse(str(choice), names))
+    numeric = typed.xreplace({symbol: sp.Float(value) for symbol, value in builder.constants.items()})
     _check_minimum(numeric, plant, point)
-    return Function(
+    return LyapunovFunction(
         typed, numeric, False, ["V is the user's; the law claims only what a region method shows."]
     )
 
 
-def _from_linearization(sketch: Sketch) -> Function:
-    plant, point = sketch.plant, sketch.point
+def _from_linearization(builder: LawBuilder) -> LyapunovFunction:
+    plant, point = builder.plant, builder.point
     A, B, _, _ = matrices(plant, point)
     Q = np.diag(point.scale**-2.0)
     if is_stable(A, plant.dt):
@@ -87,13 +86,13 @@ def _from_linearization(sketch: Sketch) -> Function:
     else:
         # With R = I, a gain of 1 is this LQR near the point, whatever the operating input.
         P, source = riccati(A, B, Q, np.eye(len(plant.u)), plant.dt, point.scale)[1], "Riccati"
-    rows = symmetric(len(P), lambda i, j: sketch.constant(f"P_{i + 1}_{j + 1}", P[i, j]))
-    symbolic = dot(sketch.deviation, [dot(row, sketch.deviation) for row in rows]) / 2
+    rows = symmetric(len(P), lambda i, j: builder.constant(f"P_{i + 1}_{j + 1}", P[i, j]))
+    symbolic = dot(builder.deviation, [dot(row, builder.deviation) for row in rows]) / 2
     note = (
         f"V = x'Px / 2 comes from the {source} equation of the linearization, with a relative Q = 1; "
         "the law claims only what a region method shows."
     )
-    return Function(symbolic, sketch.quadratic(P / 2), False, [note])
+    return LyapunovFunction(symbolic, builder.quadratic(P / 2), False, [note])
 
 
 def _check_minimum(V: sp.Expr, plant: Plant, point: OperatingPoint) -> None:
@@ -105,29 +104,29 @@ def _check_minimum(V: sp.Expr, plant: Plant, point: OperatingPoint) -> None:
         )
 
 
-def descent(sketch: Sketch, V: sp.Expr, gain: Constant) -> list[sp.Expr]:
+def descent(builder: LawBuilder, V: sp.Expr, gain: Constant) -> list[sp.Expr]:
     """For each input, the change from u* that lowers V: gain Phi, where raising u by 1 adds -Phi to dV/dt.
 
     In discrete time Phi = -h'(0), with h(v) = V(F(x, u* + v)), and the step is divided by 1 + gain h''(0).
     For a quadratic h it therefore never overshoots the minimum.
     """
-    plant = sketch.plant
+    plant = builder.plant
     labels = ["Phi"] if len(plant.u) == 1 else [f"Phi_{name}" for name in plant.inputs]
     if not plant.dt:
-        _, columns = affine_parts(sketch, "a damping law")
+        _, columns = affine_parts(builder, "a damping law")
         effects = [
             sp.Add(*(-V.diff(x) * g for x, g in zip(plant.x, column, strict=True) if g != 0))
             for column in columns
         ]
-        return [gain * sketch.define(label, effect) for label, effect in zip(labels, effects, strict=True)]
-    following = [sketch.modelled(value) for value in plant.written_out("a damping law").update]
+        return [gain * builder.define(label, effect) for label, effect in zip(labels, effects, strict=True)]
+    following = [builder.modelled(value) for value in plant.written_out("a damping law").update]
     h = V.xreplace(dict(zip(plant.x, following, strict=True)))
     slopes = [h.diff(u) for u in plant.u]
     bends = [
-        Maximum(sketch.at_nominal_input(slope.diff(u)), 0) for slope, u in zip(slopes, plant.u, strict=True)
+        Maximum(builder.at_nominal_input(slope.diff(u)), 0) for slope, u in zip(slopes, plant.u, strict=True)
     ]
-    curvature = sketch.define("kappa", sp.Add(*bends))
+    curvature = builder.define("kappa", sp.Add(*bends))
     return [
-        gain * sketch.define(label, -sketch.at_nominal_input(slope)) / (1 + gain * curvature)
+        gain * builder.define(label, -builder.at_nominal_input(slope)) / (1 + gain * curvature)
         for label, slope in zip(labels, slopes, strict=True)
     ]

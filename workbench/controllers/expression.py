@@ -5,28 +5,28 @@ from typing import Annotated
 
 import sympy as sp
 
-from workbench.analysis.linear import matrices
-from workbench.analysis.point import OperatingPoint
+from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
-from workbench.controllers.sketch import Sketch
-from workbench.errors import DesignError, Problems, unknown
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.typed import Expression
+from workbench.support.errors import DesignError, Problems, unknown
+from workbench.support.validation import Number, about, one_of
 from workbench.symbolic import check_name, parse
-from workbench.validation import Number, about, one_of
 
 
-def read_feedback(sketch: Sketch, text: str, own: Mapping[str, sp.Expr]) -> sp.Expr:
+def read_feedback(builder: LawBuilder, text: str, own: Mapping[str, sp.Expr]) -> sp.Expr:
     """An expression in what a law may read: states, outputs, their operating values, and parameters."""
-    plant = sketch.plant
-    stars = [*sketch.state_star, *sketch.input_star, *sketch.output_star]
+    plant = builder.plant
+    stars = [*builder.state_star, *builder.input_star, *builder.output_star]
     names = {symbol.name: symbol for symbol in (*stars, *plant.parameter_symbols, *plant.x, *plant.y)}
     names |= {
         name: plant.symbol(name) for name, value in plant.parameters.items() if isinstance(value, float)
     }
     law = parse(text, names | dict(own))
     if plant.equations is None:
-        direct = [bool(row.any()) for row in matrices(plant, sketch.point)[3]]
+        direct = [bool(row.any()) for row in matrices(plant, builder.point)[3]]
     else:
         direct = [
             bool(output.free_symbols & set(plant.u)) for output in plant.written_out("this law").outputs
@@ -37,7 +37,7 @@ def read_feedback(sketch: Sketch, text: str, own: Mapping[str, sp.Expr]) -> sp.E
                 f"{output} depends directly on the input, so feeding it back is an algebraic loop; use the "
                 "states, lqi, or an observer"
             )
-    return sketch.modelled(law)
+    return builder.modelled(law)
 
 
 @family("expression", any_plant=True)
@@ -57,18 +57,18 @@ def expression(
         raise DesignError(
             f"the plant has {len(plant.inputs)} inputs; give a table of input = expression", "law"
         )
-    sketch, problems, own = Sketch(plant, point), Problems(), {}
+    builder, problems, own = LawBuilder(plant, point), Problems(), {}
     for name, value in (parameters or {}).items():
         with problems.at("parameters", name):
             check_name(name)
-            own[name] = sketch.constant(name, value)
+            own[name] = builder.constant(name, value)
         if name in plant.signals:
             problems.add(f"{name!r} is a signal of the plant; choose another name", "parameters", name)
-    command = dict(zip(plant.inputs, sketch.input_star, strict=True))
+    command = dict(zip(plant.inputs, builder.input_star, strict=True))
     for name, text in (law if isinstance(law, dict) else {plant.inputs[0]: law}).items():
         with problems.at("law", *([name] if isinstance(law, dict) else [])):
             if name not in command:
                 raise DesignError(unknown("input", name, plant.inputs))
-            command[name] = read_feedback(sketch, str(text), own)
+            command[name] = read_feedback(builder, str(text), own)
     problems.check()
-    return Controller.of(sketch, list(command.values()))
+    return Controller.of(builder, list(command.values()))

@@ -4,14 +4,14 @@ from typing import Annotated
 
 import sympy as sp
 
-from workbench.analysis.point import OperatingPoint
+from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State, family
 from workbench.controllers.damping import LyapunovChoice, choose_function, descent
-from workbench.controllers.sketch import Sketch
-from workbench.errors import DesignError
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.support.errors import DesignError
+from workbench.support.validation import Positive, about
 from workbench.symbolic import Choose, clip
-from workbench.validation import Positive, about
 
 
 @family("integrator")
@@ -32,13 +32,13 @@ def integrator(
         raise DesignError(
             "in discrete time this is the share that returns in one step; give at most 1", "damping"
         )
-    sketch = Sketch(plant, point)
-    function = choose_function(sketch, V)
-    pushes = descent(sketch, function.symbolic, sketch.constant("gain", gain))
-    pull, states, W = sketch.constant("damping", damping), [], function.numeric
-    for i, (push, (lower, upper)) in enumerate(zip(pushes, sketch.bounds, strict=True)):
-        u = sketch.names.fresh(f"{plant.inputs[i]}_state")
-        v = sketch.define("v", push - pull * (u - sketch.input_star[i]))
+    builder = LawBuilder(plant, point)
+    function = choose_function(builder, V)
+    pushes = descent(builder, function.symbolic, builder.constant("gain", gain))
+    pull, states, W = builder.constant("damping", damping), [], function.numeric
+    for i, (push, (lower, upper)) in enumerate(zip(pushes, builder.bounds, strict=True)):
+        u = builder.names.fresh(f"{plant.inputs[i]}_state")
+        v = builder.define("v", push - pull * (u - builder.input_star[i]))
         # Stopping at a limit pushes nothing back, so this switch cannot chatter and needs no boundary layer.
         update = (
             clip(u + v, lower, upper)
@@ -49,7 +49,7 @@ def integrator(
         W += (u - sp.Float(point.input[i])) ** 2 / (2 * gain)
     proved = function.proved and not plant.dt
     return Controller.of(
-        sketch,
+        builder,
         [state.symbol for state in states],
         states,
         theorem="W = V + (E - E*)^2 / (2 gain) never increases, from any effort within the limits"

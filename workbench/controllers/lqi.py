@@ -5,11 +5,9 @@ from typing import Annotated
 import numpy as np
 from scipy.linalg import block_diag
 
-from workbench.analysis.linear import matrices
-from workbench.analysis.point import OperatingPoint
-from workbench.arrays import Array
+from workbench.controllers.builder import LawBuilder, dot
 from workbench.controllers.controller import Controller, State, family
-from workbench.controllers.sketch import Sketch, dot
+from workbench.controllers.signals import Signals, signal_rows
 from workbench.controllers.weights import (
     InputWeight,
     StateWeight,
@@ -18,25 +16,15 @@ from workbench.controllers.weights import (
     cost_matrices,
     weight_matrix,
 )
-from workbench.errors import DesignError, Refused, unknown
 from workbench.linear.controllability import require_steerable, stuck_pole
 from workbench.linear.riccati import riccati
 from workbench.linear.stability import poles
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
-from workbench.validation import Positive, Text, about, one_of
-
-Signals = Annotated[Text | list[Text], one_of("a name, or a list of names")]
-
-
-def signal_rows(plant: Plant, names: str | list[str], key: str) -> list[int]:
-    """Where these states or outputs lie among the outputs of `plant.system`."""
-    known, chosen = plant.states + plant.outputs, [names] if isinstance(names, str) else names
-    for name in chosen:
-        if name not in known:
-            raise DesignError(unknown("state or output", name, known), key)
-    if not chosen or len(set(chosen)) < len(chosen):
-        raise DesignError("name at least one state or output, and each only once", key)
-    return [known.index(name) for name in chosen]
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
+from workbench.support.validation import Positive, about
 
 
 def _left_inverse(gains: Array) -> Array:
@@ -82,11 +70,11 @@ def lqi(
     K, P = riccati(A, B, on_states, on_inputs, dt, np.append(point.scale, typical))
     speed = 1 / dt if dt else float(np.exp(np.log(np.abs(poles(A - B @ K))).mean()))
 
-    sketch = Sketch(plant, point)
-    signals, stars = [*plant.x, *plant.y], [*sketch.state_star, *sketch.output_star]
-    integrals = [sketch.names.fresh(f"{signals[row].name}_integral") for row in rows]
-    excess = [sketch.names.fresh(f"{name}_excess") for name in plant.inputs]
-    unwinding = sketch.matrix("W", (unwind or speed) * _left_inverse(K[:, size:]))
+    builder = LawBuilder(plant, point)
+    signals, stars = [*plant.x, *plant.y], [*builder.state_star, *builder.output_star]
+    integrals = [builder.names.fresh(f"{signals[row].name}_integral") for row in rows]
+    excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs]
+    unwinding = builder.matrix("W", (unwind or speed) * _left_inverse(K[:, size:]))
     states = []
     for z, row, gains, scale in zip(integrals, rows, unwinding, typical, strict=True):
         rate = signals[row] - stars[row] + dot(gains, excess)
@@ -96,5 +84,5 @@ def lqi(
         f"Under a lasting mismatch it holds {', '.join(signal.name for signal in held)}, while other states "
         "move. An outcome is about every state, so such a run may count as stalled."
     )
-    command = sketch.feedback(K, integrals)
-    return Controller.of(sketch, command, states, K=K, P=P, excess=excess, integrated=held, notes=[note])
+    command = builder.feedback(K, integrals)
+    return Controller.of(builder, command, states, K=K, P=P, excess=excess, integrated=held, notes=[note])

@@ -1,12 +1,11 @@
 """The linear-quadratic regulator."""
 
-from workbench.analysis.linear import matrices
-from workbench.analysis.point import OperatingPoint
-from workbench.controllers.ball import ball_radius
+from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
-from workbench.controllers.sketch import Sketch
 from workbench.controllers.weights import InputWeight, StateWeight, Weighting, cost_matrices
 from workbench.linear.riccati import riccati
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 
 
@@ -26,7 +25,5 @@ def lqr(
     on_states, on_inputs = cost_matrices(point, Q, R, weights)
     A, B, _, _ = matrices(plant, point)
     K, P = riccati(A, B, on_states, on_inputs, plant.dt, point.scale)
-    sketch = Sketch(plant, point)
-    return Controller.of(
-        sketch, sketch.feedback(K), K=K, P=P, ball_radius=ball_radius(plant, K, P, on_states)
-    )
+    builder = LawBuilder(plant, point)
+    return Controller.of(builder, builder.feedback(K), K=K, P=P, decay=on_states)

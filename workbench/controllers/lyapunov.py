@@ -4,19 +4,18 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.analysis.linear import matrices
-from workbench.analysis.point import OperatingPoint
-from workbench.arrays import Array
-from workbench.controllers.ball import ball_radius
+from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
-from workbench.controllers.sketch import Sketch
 from workbench.controllers.weights import StateWeight, Weighting, weight_matrix
-from workbench.errors import Refused
 from workbench.linear.controllability import require_steerable
 from workbench.linear.lyapunov import lyapunov_matrix
 from workbench.linear.stability import is_stable
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
-from workbench.validation import Positive, about
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
+from workbench.support.validation import Positive, about
 
 
 @family("lyapunov")
@@ -42,5 +41,5 @@ def lyapunov(
         K = np.linalg.solve(np.eye(len(K)) + K @ B, K @ A)
     if not is_stable(A - B @ K, plant.dt):
         raise Refused("the gain is so high that rounding hides whether the loop is stable; lower gamma")
-    sketch = Sketch(plant, point)
-    return Controller.of(sketch, sketch.feedback(K), K=K, P=P, ball_radius=ball_radius(plant, K, P, decay))
+    builder = LawBuilder(plant, point)
+    return Controller.of(builder, builder.feedback(K), K=K, P=P, decay=decay)

@@ -4,15 +4,15 @@ from typing import Annotated
 
 import numpy as np
 
-from workbench.analysis.linear import matrices
-from workbench.analysis.point import OperatingPoint
+from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
-from workbench.controllers.sketch import Sketch
-from workbench.errors import DesignError
 from workbench.linear.placement import placing_gain
 from workbench.linear.stability import are_stable
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
-from workbench.validation import Number, about, one_of
+from workbench.support.errors import DesignError
+from workbench.support.validation import Number, about, one_of
 
 Pole = Annotated[Number | tuple[Number, Number], one_of("a number, or [real, imaginary]")]
 
@@ -35,5 +35,5 @@ def place(
         raise DesignError(f"these poles are not clearly stable; give damped poles {where}", "poles")
     A, B, _, _ = matrices(plant, point)
     K = placing_gain(A, B, wanted, plant.dt, point.scale, point.input_scale)
-    sketch = Sketch(plant, point)
-    return Controller.of(sketch, sketch.feedback(K), K=K)
+    builder = LawBuilder(plant, point)
+    return Controller.of(builder, builder.feedback(K), K=K)

@@ -3,16 +3,17 @@
 import numpy as np
 import sympy as sp
 
-from workbench.analysis.linear import matrices
-from workbench.analysis.point import OperatingPoint
+from workbench.controllers.builder import LawBuilder, dot
 from workbench.controllers.controller import Controller, family
-from workbench.controllers.damping import TINY, affine_parts
-from workbench.controllers.sketch import Sketch, dot
+from workbench.controllers.damping import affine_parts
 from workbench.controllers.weights import InputWeight, StateWeight, Weighting, cost_matrices
-from workbench.errors import Refused
 from workbench.linear.riccati import riccati
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.support.errors import Refused
 from workbench.symbolic import Choose, Maximum
+from workbench.symbolic.domain import TINY
 
 
 @family("sontag")
@@ -32,23 +33,25 @@ def sontag(
     on_states, on_inputs = cost_matrices(point, Q, R, weights)
     if plant.dt:
         raise Refused("the universal formula exists in continuous time only; use jurdjevic-quinn or lqr")
-    sketch = Sketch(plant, point)
-    drift, columns = affine_parts(sketch, "the universal formula")
+    builder = LawBuilder(plant, point)
+    drift, columns = affine_parts(builder, "the universal formula")
     A, B, _, _ = matrices(plant, point)
     K, P = riccati(A, B, on_states, on_inputs, plant.dt, point.scale)
-    x = [sketch.define(f"z_{i + 1}", offset) for i, offset in enumerate(sketch.deviation)]
-    gradient = [sketch.define(f"g_{i + 1}", 2 * dot(row, x)) for i, row in enumerate(sketch.matrix("P", P))]
-    a = sketch.define("A", dot(gradient, drift))
-    b = [sketch.define(f"B_{j + 1}", dot(gradient, column)) for j, column in enumerate(columns)]
-    direction = [dot(row, b) for row in sketch.matrix("Rinv", np.linalg.inv(on_inputs))]
+    x = [builder.define(f"z_{i + 1}", offset) for i, offset in enumerate(builder.deviation)]
+    gradient = [builder.define(f"g_{i + 1}", 2 * dot(row, x)) for i, row in enumerate(builder.matrix("P", P))]
+    a = builder.define("A", dot(gradient, drift))
+    b = [builder.define(f"B_{j + 1}", dot(gradient, column)) for j, column in enumerate(columns)]
+    direction = [dot(row, b) for row in builder.matrix("Rinv", np.linalg.inv(on_inputs))]
     entries = np.argwhere(on_states).tolist()
-    cost = sp.Add(*(sketch.constant(f"Q_{i + 1}_{j + 1}", on_states[i, j]) * x[i] * x[j] for i, j in entries))
-    cost, beta = sketch.define("C", Maximum(cost, 0)), sketch.define("beta", dot(b, direction))
-    root = sketch.define("rho", sp.sqrt(a**2 + cost * beta))
+    cost = sp.Add(
+        *(builder.constant(f"Q_{i + 1}_{j + 1}", on_states[i, j]) * x[i] * x[j] for i, j in entries)
+    )
+    cost, beta = builder.define("C", Maximum(cost, 0)), builder.define("beta", dot(b, direction))
+    root = builder.define("rho", sp.sqrt(a**2 + cost * beta))
     # Two forms of one quotient; each is used where it does not cancel. Where b = 0, so is the feedback.
-    size = sketch.define(
+    size = builder.define(
         "lambda", Choose(a, Choose(beta, (a + root) / Maximum(beta, TINY), 0), cost / Maximum(root - a, TINY))
     )
-    command = [star - size * towards for star, towards in zip(sketch.input_star, direction, strict=True)]
+    command = [star - size * towards for star, towards in zip(builder.input_star, direction, strict=True)]
     note = "x'Px is a local control Lyapunov function, so the law claims only what a region method shows."
-    return Controller.of(sketch, command, K=K, P=P, tangent=sketch.feedback(K), notes=[note])
+    return Controller.of(builder, command, K=K, P=P, tangent=builder.feedback(K), notes=[note])

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator
 
-from workbench.analysis.point import OperatingPoint
-from workbench.arrays import Array
-from workbench.errors import DesignError, Problems
 from workbench.linear.structure import positive_definite
-from workbench.validation import Number, about, one_of
+from workbench.plants.operating_point import OperatingPoint
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Problems
+from workbench.support.validation import Number, about, one_of
 
 
 def _positive_semidefinite(value: Any) -> Any:

@@ -1,1 +1,3 @@
-"""Designs: the tables of a design file, and reading them."""
+"""The design file: reading it, checking its tables, and writing it back."""
+
+import workbench.fisheries  # registers the models and laws that a file can name

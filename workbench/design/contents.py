@@ -5,27 +5,30 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from workbench import ceilings
-from workbench.analysis.linear import matrices
-from workbench.analysis.point import OperatingPoint
 from workbench.controllers import Controller
-from workbench.design.metrics import Metrics, Requirement
-from workbench.design.recipe import Recipe
-from workbench.design.scenario import Scenario
-from workbench.design.searches import Aim, Sweep, Tuning
-from workbench.design.uncertainty import Uncertainty
-from workbench.errors import DesignError, Problems, Refused, under
 from workbench.loop import Loop
+from workbench.loop.specification import ControllerSpec
 from workbench.plants import Plant
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
 from workbench.regions.settings import RegionSettings
+from workbench.studies.goals import Goal
+from workbench.studies.metrics import Metrics, Requirement
+from workbench.studies.monte_carlo.settings import Uncertainty
+from workbench.studies.scenario import Scenario
+from workbench.studies.setup import Setup
+from workbench.studies.sweeps import Sweep
+from workbench.studies.tuning import Tuning
+from workbench.support import size_limits
+from workbench.support.errors import DesignError, Problems, Refused, under
+from workbench.support.validation import as_table
 from workbench.symbolic import parse
-from workbench.validation import as_table
 
 Entry = TypeVar("Entry")
 TABLES = ("controllers", "scenarios", "regions", "requirements", "sweeps", "tuning", "uncertainty")
 
 
-class Contents:
+class Contents(Setup):
     """Raises a DesignError with every fault. Without a plant or a point, it finds those that need none."""
 
     def __init__(self, plant: Plant | None, point: OperatingPoint | None, tables: Mapping[str, Any]) -> None:
@@ -36,15 +39,14 @@ class Contents:
             )
         if plant and point:
             self._take_controllers(plant, point)
-        self.recipes = self._entries("controllers", Recipe.read, ceilings.CONTROLLERS)
-        self.scenarios = self._entries("scenarios", Scenario, ceilings.SCENARIOS)
+        self.specs = self._entries("controllers", ControllerSpec.read, size_limits.CONTROLLERS)
+        self.scenarios = self._entries("scenarios", Scenario, size_limits.SCENARIOS)
         self.regions = self._one("regions", RegionSettings) or RegionSettings()
-        self.requirements = self._entries("requirements", Requirement, ceilings.REQUIREMENTS)
-        self.sweeps = self._entries("sweeps", Sweep, ceilings.SWEEPS)
+        self.requirements = self._entries("requirements", Requirement, size_limits.REQUIREMENTS)
+        self.sweeps = self._entries("sweeps", Sweep, size_limits.SWEEPS)
         self.tuning = self._one("tuning", Tuning)
         self.uncertainty = self._one("uncertainty", Uncertainty)
-        self._loops: dict[str, Loop] = {}
-        self.refusals: dict[str, str] = {}
+        self.loops, self.refusals = {}, {}
         if plant and point:
             self._design(plant, point)
         if plant:
@@ -69,8 +71,8 @@ class Contents:
             return {}
         for name, table in tables.items():
             with self._problems.at(key, name):
-                if not name.strip() or len(name) > ceilings.NAME_CHARACTERS:
-                    raise DesignError(f"give a name of 1 to {ceilings.NAME_CHARACTERS} characters")
+                if not name.strip() or len(name) > size_limits.NAME_CHARACTERS:
+                    raise DesignError(f"give a name of 1 to {size_limits.NAME_CHARACTERS} characters")
                 entries[name] = read(**as_table(table))
         return entries
 
@@ -79,26 +81,26 @@ class Contents:
         for name in self._names("controllers"):
             if isinstance(controller := self._tables["controllers"][name], Controller):
                 with under("controllers", name):
-                    table = Recipe.of(controller, plant, point).table()
+                    table = ControllerSpec.of(controller, plant, point).table()
                 self._tables["controllers"] = {**self._tables["controllers"], name: table}
 
     def _design(self, plant: Plant, point: OperatingPoint) -> None:
-        for name, recipe in self.recipes.items():
+        for name, spec in self.specs.items():
             with self._problems.at("controllers", name):
                 try:
-                    controller = recipe.design(plant, point)
-                    self._loops[name] = Loop(controller.plant, controller)
+                    controller = spec.design(plant, point)
+                    self.loops[name] = Loop(controller.plant, controller)
                 except Refused as refusal:
                     self.refusals[name] = str(refusal)
         if self.uncertainty and not plant.dt:
-            loops = [loop.poles for loop in self._loops.values() if loop.poles is not None]
+            loops = [loop.poles for loop in self.loops.values() if loop.poles is not None]
             self.uncertainty = self.uncertainty.paced(
                 plant, [np.linalg.eigvals(matrices(plant, point)[0]), *loops]
             )
         self.box = self.regions.box_for(plant, point)
 
     def _check_runs(self, plant: Plant) -> None:
-        loops, size = self._loops.values(), len(plant.states)
+        loops, size = self.loops.values(), len(plant.states)
         everyone = bool(loops) and len(loops) == len(self._names("controllers"))
         states = {symbol.name: symbol for loop in loops for symbol in loop.symbols[size:]}
         for name, scenario in self.scenarios.items():
@@ -123,21 +125,21 @@ class Contents:
                 self.uncertainty.check(plant, self.scenarios, scenarios)
         for name, sweep in self.sweeps.items():
             with self._problems.at("sweeps", name):
-                sweep.check(plant, self.recipes, controllers, self.metrics)
-                self._check_work(plant, sweep, sweep.size(self.recipes), [])
+                sweep.check(plant, self.specs, controllers, self.metrics)
+                self._check_work(plant, sweep, sweep.size(self.specs), [])
         with self._problems.at("tuning"):
             if self.tuning:
-                self.tuning.check(plant, self.recipes, controllers, self.metrics)
+                self.tuning.check(plant, self.specs, controllers, self.metrics)
                 bounded = [requirement.metric for requirement in self.requirements.values()]
                 self._check_work(plant, self.tuning, self.tuning.evaluations, bounded)
 
-    def _check_work(self, plant: Plant, aim: Aim, designs: int, others: list[str]) -> None:
-        metrics = [self.metrics[name] for name in (*aim.goals(plant), *others) if name in self.metrics.known]
+    def _check_work(self, plant: Plant, goal: Goal, designs: int, others: list[str]) -> None:
+        metrics = [self.metrics[name] for name in (*goal.goals(plant), *others) if name in self.metrics.known]
         sampling = self.regions.samples * any("sampled" in metric.path for metric in metrics)
-        futures = (
+        monte_carlo = (
             self.uncertainty.runs * any(m.source == "futures" for m in metrics) if self.uncertainty else 0
         )
-        if (runs := designs * (sampling + futures)) > ceilings.STUDY_RUNS:
+        if (runs := designs * (sampling + monte_carlo)) > size_limits.STUDY_RUNS:
             raise DesignError(
-                f"{runs:,} runs are over the limit of {ceilings.STUDY_RUNS:,}; try fewer designs"
+                f"{runs:,} runs are over the limit of {size_limits.STUDY_RUNS:,}; try fewer designs"
             )

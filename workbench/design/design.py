@@ -7,16 +7,15 @@ from typing import Any
 
 import control
 
-from workbench.analysis.linear import linearize, matrices
-from workbench.analysis.point import OperatingPoint, check_rest
 from workbench.controllers import Controller
 from workbench.design.contents import TABLES, Contents
 from workbench.design.plant_table import plant_tables
-from workbench.design.writing import to_toml
-from workbench.errors import DesignError, Refused, under, unknown
-from workbench.loop import Loop
 from workbench.plants import Plant
-from workbench.validation import plain
+from workbench.plants.linearization import linearize, matrices
+from workbench.plants.operating_point import OperatingPoint, check_rest
+from workbench.support.errors import under
+from workbench.support.toml_text import to_toml
+from workbench.support.validation import plain, without_none
 
 Table = Mapping[str, Any]
 
@@ -43,7 +42,8 @@ class Design(Contents):
         title: str | None = None,
         name: str = "design",
     ) -> None:
-        tables = {key: value for key, value in locals().items() if key in TABLES and value is not None}
+        given = (controllers, scenarios, regions, requirements, sweeps, tuning, uncertainty)
+        tables = without_none(dict(zip(TABLES, given, strict=True)))
         self.plant, self.point, self.name, self.title = plant, point, name, title or name
         self.source: Path | None = None  # the file that it was loaded from
         with under("operating_point"):
@@ -52,25 +52,12 @@ class Design(Contents):
         super().__init__(plant, point, tables)
 
     def __repr__(self) -> str:
-        return f"<design {self.title!r}: controllers {list(self.recipes)}, scenarios {list(self.scenarios)}>"
-
-    @property
-    def controllers(self) -> dict[str, Controller]:
-        """Those that were not refused."""
-        return {name: loop.controller for name, loop in self._loops.items()}
+        return f"<design {self.title!r}: controllers {list(self.specs)}, scenarios {list(self.scenarios)}>"
 
     @property
     def linearization(self) -> control.StateSpace:
         """Exact, in deviations from the operating point. Its outputs are the states, then the plant's."""
         return linearize(self.plant, self.point)
-
-    def loop(self, name: str) -> Loop:
-        """The closed loop with this controller. Raises Refused if it could not be designed."""
-        if name in self.refusals:
-            raise Refused(self.refusals[name])
-        if name not in self._loops:
-            raise DesignError(unknown("controller", name, self.recipes))
-        return self._loops[name]
 
     @cached_property
     def text(self) -> str | None:

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections import Counter
 
-from workbench.errors import Key
+from workbench.support.errors import Key
 
 _TOKEN = re.compile(
     r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'|#[^\n]*|[][{}=,.\n]|[^][{}=,.\s"'#]+''',

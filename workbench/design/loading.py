@@ -8,17 +8,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from workbench import ceilings
-from workbench.analysis.point import PointSettings, find_point
 from workbench.design.contents import TABLES, Contents
-from workbench.design.decoding import read_text
 from workbench.design.design import Design
 from workbench.design.lines import Lines
 from workbench.design.plant_table import Labels, read_plant
 from workbench.design.writing import with_parameters_written_out
-from workbench.errors import DesignError, Problem, Problems, unknown
 from workbench.plants import Plant
-from workbench.validation import as_table
+from workbench.plants.operating_point import PointSettings, find_point
+from workbench.support import size_limits
+from workbench.support.errors import DesignError, Problem, Problems, unknown
+from workbench.support.text_files import read_text
+from workbench.support.validation import as_table
 
 KEYS = (*Labels.model_fields, "plant", "operating_point", *TABLES)
 _HINTS = {
@@ -60,7 +60,7 @@ def load_near(path: str | PathLike[str], rest: Sequence[float] | None, summed: b
         With every fault of the file.
     """
     file = Path(path)
-    text = read_text(file, ceilings.FILE_BYTES)
+    text = read_text(file, size_limits.FILE_BYTES)
     data = _parse(text, str(file))
     try:
         return _build(data, text, file, rest, summed)
@@ -73,7 +73,7 @@ def load_near(path: str | PathLike[str], rest: Sequence[float] | None, summed: b
 def _parse(text: str, file: str) -> dict[str, Any]:
     try:
         data = tomllib.loads(text)
-        if _depth(data) <= ceilings.NESTING:
+        if _depth(data) <= size_limits.NESTING:
             return data
     except RecursionError:
         pass
@@ -88,7 +88,9 @@ def _parse(text: str, file: str) -> dict[str, Any]:
         raise DesignError(
             [Problem((), f"this is not valid TOML: {error}; {hint}", line)], file=file
         ) from None
-    raise DesignError(f"lists or tables are nested deeper than {ceilings.NESTING}; flatten them", file=file)
+    raise DesignError(
+        f"lists or tables are nested deeper than {size_limits.NESTING}; flatten them", file=file
+    )
 
 
 def _depth(value: Any) -> int:
@@ -105,13 +107,13 @@ def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | 
         title = Labels(title=data.get("title")).title
     with problems.at("plant"):
         plant, columns = read_plant(_required(data, "plant"), file.parent)
-        if summed and plant.effort and not plant.biomass:
-            plant.biomass = " + ".join(plant.states)
-    for key in ("limits", "units"):
+        if summed and plant.fishery.effort and not plant.fishery.biomass:
+            plant.fishery = replace(plant.fishery, biomass=" + ".join(plant.states))
+    for key, with_entries in (("limits", Plant.with_limits), ("units", Plant.with_units)):
         with problems.at():
-            entries = getattr(Labels(**{key: data.get(key, {})}), key)
+            entries = Labels(**{key: data.get(key, {})}).given()[key]
             with problems.at(key):
-                plant = plant and getattr(plant, f"with_{key}")(**entries)
+                plant = plant and with_entries(plant, **entries)
     with problems.at("operating_point"):
         settings = PointSettings(**_required(data, "operating_point"))
         point = find_point(plant, _guessing(rest, plant, settings)) if plant else None

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from workbench.design.table import read_table
-from workbench.errors import DesignError, Problems, under, unknown
 from workbench.plants import Plant
 from workbench.plants.registry import MODELS
 from workbench.plants.typed import Typed, TypedSettings
-from workbench.validation import Limit, Settings, Text, about, plain
+from workbench.support.errors import DesignError, Problems, under, unknown
+from workbench.support.validation import Limit, Settings, Text, about, plain
+from workbench.tables.parameters import read_table
 
 
 class ModelSettings(Settings):

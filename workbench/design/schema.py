@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from workbench.analysis.point import PointSettings
 from workbench.controllers.controller import FAMILIES
-from workbench.design.metrics import Requirement
 from workbench.design.plant_table import Labels, ModelSettings
-from workbench.design.recipe import Fitting
-from workbench.design.scenario import Scenario
-from workbench.design.searches import Sweep, Tuning
-from workbench.design.uncertainty import Uncertainty
+from workbench.loop.specification import CommonSettings
+from workbench.plants.operating_point import PointSettings
 from workbench.plants.registry import MODELS
 from workbench.plants.typed import Typed, TypedSettings
 from workbench.regions.settings import RegionSettings
-from workbench.validation import Settings, summary
+from workbench.studies.metrics import Requirement
+from workbench.studies.monte_carlo.settings import Uncertainty
+from workbench.studies.scenario import Scenario
+from workbench.studies.sweeps import Sweep
+from workbench.studies.tuning import Tuning
+from workbench.support.validation import Settings, summary
 
 Schema = dict[str, Any]
 
@@ -42,7 +43,7 @@ def schema() -> Schema:
         for name, model in MODELS.items()
     } | {Typed.model: of(TypedSettings, model={}) | {"description": summary(Typed)}}
     families = {
-        name: of(family.settings, Fitting, family={}) | {"description": family.description}
+        name: of(family.settings, CommonSettings, family={}) | {"description": family.description}
         for name, family in FAMILIES.items()
     }
     design = of(

@@ -1,4 +1,4 @@
-"""Write TOML as a person would."""
+"""Write the values of a parameter table into its design."""
 
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -8,25 +8,7 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-
-def to_toml(data: Mapping[str, Any]) -> str:
-    """Tables get headers down to the second level; deeper ones are inline."""
-    return tomlkit.dumps({key: _styled(value, 1) for key, value in data.items() if value is not None})
-
-
-def _styled(value: Any, depth: int) -> Any:
-    if isinstance(value, list):
-        array = tomlkit.array()
-        array.extend(_styled(item, 3) for item in value)
-        return array
-    if not isinstance(value, Mapping):
-        return value
-    entries = {key: _styled(item, depth + 1) for key, item in value.items() if item is not None}
-    if depth < 3:
-        return entries
-    inline = tomlkit.inline_table()
-    inline.update(entries)
-    return inline
+from workbench.support.toml_text import to_toml
 
 
 def with_parameters_written_out(text: str, columns: Mapping[str, Sequence[float]]) -> str:

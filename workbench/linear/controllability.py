@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import linalg
 
-from workbench.arrays import Array
-from workbench.errors import Refused
 from workbench.linear.stability import modes, show_pole
 from workbench.linear.structure import dependence, increments
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
 
 _COINCIDENCE = 1e-11  # a rank that changing each entry by this share of itself could lower counts as lost
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import linalg
 
-from workbench.arrays import Array
-from workbench.errors import Refused
 from workbench.linear.stability import is_stable, poles, show_pole
 from workbench.linear.structure import EXACT_STATES, block_units, blocks, exact, increments, positive_definite
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
 
 
 def lyapunov_matrix(A: Array, Q: Array, dt: float) -> Array:

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
-from workbench.arrays import Array
 from workbench.linear.stability import is_stable, poles
 from workbench.linear.structure import balancing, dependence, increments
 from workbench.records import Margins
+from workbench.support.arrays import Array
 
 
 def margins(A: Array, B: Array, C: Array, dt: float, inputs: Sequence[str]) -> Margins:

@@ -13,11 +13,11 @@ from scipy import linalg
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.matrices.exceptions import DMNonInvertibleMatrixError
 
-from workbench.arrays import Array
-from workbench.errors import Refused
 from workbench.linear.controllability import require_steerable
 from workbench.linear.stability import is_stable, modes
 from workbench.linear.structure import EXACT_STATES, exact, increments
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
 
 Method = Callable[[Array, Array, Array], Array]  # A, B and the wanted poles give K
 

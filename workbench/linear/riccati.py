@@ -15,8 +15,6 @@ import numpy as np
 import slycot
 from scipy import linalg
 
-from workbench.arrays import Array
-from workbench.errors import Refused
 from workbench.linear.controllability import require_steerable, stuck_pole
 from workbench.linear.lyapunov import change_of_form, solve_in_increments
 from workbench.linear.stability import is_stable, show_pole
@@ -28,6 +26,8 @@ from workbench.linear.structure import (
     increments,
     positive_definite,
 )
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
 
 _SOUGHT, _ACCEPTED = 1e-9, 1e-6  # relative errors of K and P
 Solution = tuple[Array, Array]  # K and P

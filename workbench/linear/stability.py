@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from workbench.arrays import Array
 from workbench.linear.structure import block_units, blocks, increments
+from workbench.support.arrays import Array
 
 UNDAMPED = 1e-9  # a damping ratio that counts as none
 _ROUNDING = 1e-14  # of a block's entries and of its eigenvalue problem, relative to the block

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.linalg import lapack
 
-from workbench.arrays import Array
+from workbench.support.arrays import Array
 
 EXACT_STATES = 20  # rational arithmetic is too slow beyond this many states
 

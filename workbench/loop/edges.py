@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from workbench.arrays import Array
+from workbench.support.arrays import Array
 from workbench.symbolic import Definitions, Program, inline
 from workbench.symbolic.domain import order_of, reachable_edges
 

@@ -7,9 +7,9 @@ import control
 import numpy as np
 import sympy as sp
 
-from workbench.arrays import Array
 from workbench.controllers.block import Block
 from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
 
 
 def interconnect(

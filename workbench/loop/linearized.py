@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.analysis.point import rests_at
-from workbench.arrays import Array
-from workbench.errors import Refused
 from workbench.loop.wiring import Wiring
+from workbench.plants.operating_point import rests_at
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
 from workbench.symbolic import Program
 
 
 @dataclass(frozen=True)
-class Broken:
+class OpenLoop:
     """dz = A z + B u, and the limited command is -C z. Closing the loop gives A - BC."""
 
     A: Array
@@ -28,7 +28,7 @@ def holds_the_point(wiring: Wiring) -> bool:
     return bool((np.abs(applied - point.input) < 1e-7 * point.input_scale).all())
 
 
-def break_loop(wiring: Wiring) -> Broken:
+def break_loop(wiring: Wiring) -> OpenLoop:
     """Raises Refused where the loop has no linearization."""
     dynamics, controller, plant = wiring.dynamics, wiring.controller, wiring.plant
     if dynamics.discontinuous:
@@ -69,4 +69,4 @@ def break_loop(wiring: Wiring) -> Broken:
     # A Kalman filter's covariance does not act on the rest of the loop while the innovation is 0.
     count = len(plant.states) * (2 if controller.observer else 1) + len(controller.own_states)
     total = len(wiring.states)
-    return Broken(whole[:count, :count], whole[:count, total:], -whole[total:, :count])
+    return OpenLoop(whole[:count, :count], whole[:count, total:], -whole[total:, :count])

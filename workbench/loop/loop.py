@@ -10,20 +10,20 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from workbench.arrays import Array
 from workbench.controllers.controller import Controller
-from workbench.errors import DesignError, Refused, unknown
 from workbench.linear import stability
 from workbench.linear.margins import margins
-from workbench.loop.linearized import Broken, break_loop
+from workbench.loop.linearized import OpenLoop, break_loop
 from workbench.loop.wiring import Wiring
 from workbench.plants.plant import Plant
 from workbench.records import Margins
 from workbench.simulation import single
 from workbench.simulation.batch import Batch
 from workbench.simulation.many import run_many
-from workbench.simulation.outcome import MESSAGES, Code
+from workbench.simulation.outcome import MESSAGES, Ending
 from workbench.simulation.schedule import Change, Disturbance, Segment, check_events, on_grid, schedule
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Refused, unknown
 from workbench.symbolic import Choose, Maximum, Minimum, inline
 
 Events = Sequence[Mapping[str, Any]]
@@ -69,7 +69,7 @@ class Loop:
         return self.wiring.dynamics.discontinuous
 
     @cached_property
-    def _broken(self) -> Broken | str:
+    def _open_loop(self) -> OpenLoop | str:
         try:
             return break_loop(self.wiring)
         except Refused as refusal:
@@ -78,8 +78,8 @@ class Loop:
     @property
     def jacobian(self) -> Array | None:
         """The closed loop's A at the operating point, or None where the loop is not smooth."""
-        broken = self._broken
-        return None if isinstance(broken, str) else broken.A - broken.B @ broken.C
+        opened = self._open_loop
+        return None if isinstance(opened, str) else opened.A - opened.B @ opened.C
 
     @property
     def poles(self) -> Array | None:
@@ -92,10 +92,10 @@ class Loop:
     @cached_property
     def margins(self) -> Margins:
         """Of the linearized loop, broken at the plant input."""
-        broken = self._broken
-        if isinstance(broken, str):
-            return Margins(reason=broken)
-        return margins(broken.A, broken.B, broken.C, self.dt, self.plant.inputs)
+        opened = self._open_loop
+        if isinstance(opened, str):
+            return Margins(reason=opened)
+        return margins(opened.A, opened.B, opened.C, self.dt, self.plant.inputs)
 
     def expressions(self) -> Expressions:
         """The undisturbed loop in its states alone, with each constant as the exact value of its double."""
@@ -144,7 +144,7 @@ class Loop:
             input_labels=self.system.input_labels or None,
             sysname=self.system.name,
             issiso=False,
-            success=run.code == Code.FINISHED,
+            success=run.code == Ending.FINISHED,
             message=MESSAGES.get(run.code),
         )
 

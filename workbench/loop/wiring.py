@@ -15,16 +15,16 @@ import control
 import numpy as np
 import sympy as sp
 
-from workbench.analysis.linear import linear_equations
-from workbench.arrays import Array
 from workbench.controllers.block import Block
+from workbench.controllers.builder import Names
 from workbench.controllers.controller import Controller
-from workbench.controllers.sketch import Names
 from workbench.loop.edges import slack_of_edges, under_a_root
 from workbench.loop.interconnection import interconnect
 from workbench.plants.exhaustion import stopping_at_zero
+from workbench.plants.linearization import linear_equations
 from workbench.plants.plant import Plant
 from workbench.simulation.dynamics import Dynamics
+from workbench.support.arrays import Array
 from workbench.symbolic import Definitions, StagedProgram, Step, clip
 from workbench.symbolic.domain import forgiving
 
@@ -61,6 +61,10 @@ class Wiring:
             if unseen != estimates
             else law
         )
+
+    @property
+    def compilable(self) -> bool:
+        return self.plant.equations is not None
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "system"}
@@ -184,10 +188,10 @@ class Wiring:
             signals=plant.signals,
             limits=np.transpose([plant.limits.get(name, (-np.inf, np.inf)) for name in plant.signals]),
             input_scale=point.input_scale,
-            stock=np.isin(plant.states, plant.stock),
+            vanishing=np.isin(plant.states, plant.vanishing),
             positive=plant.positive,
             floored=np.array(under_a_root(plant.x, self._slack, self.equations[1])) | plant.positive,
-            catch=plant.signals.index(plant.catch) if plant.catch else None,
+            totalled=plant.signals.index(plant.fishery.catch) if plant.fishery.catch else None,
             discontinuous=any(value.has(Step) for value in (*update, *dict(definitions).values())),
             regular=self.controller.tangent is None,
         )

@@ -1,19 +1,13 @@
-"""Plants: the fishery models, typed equations, and any python-control system. A model registers on import."""
+"""Plants: what any plant is, its operating point, typed equations, and python-control systems.
 
-from workbench.plants.beverton_holt import beverton_holt
+The stock models are offered here too, and are defined in `workbench.fisheries.models`.
+"""
+
 from workbench.plants.plant import Plant
-from workbench.plants.stage_structured import stage_structured
-from workbench.plants.stock_effort import stock_effort
-from workbench.plants.two_zone import two_zone
 from workbench.plants.typed import equations
 from workbench.plants.wrapped import from_system
+from workbench.support.lazy import lazy_names
 
-__all__ = [
-    "Plant",
-    "beverton_holt",
-    "equations",
-    "from_system",
-    "stage_structured",
-    "stock_effort",
-    "two_zone",
-]
+_STOCKS = ("beverton_holt", "stage_structured", "stock_effort", "two_zone")
+__getattr__ = lazy_names(__name__, {name: f"fisheries.models.{name}" for name in _STOCKS})
+__all__ = ["Plant", "equations", "from_system", *_STOCKS]

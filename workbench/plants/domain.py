@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
 from workbench.symbolic import Program
 from workbench.symbolic.domain import edges
 

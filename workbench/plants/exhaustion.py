@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from workbench.arrays import Array
 from workbench.plants.plant import Equations, Plant
+from workbench.support.arrays import Array
 from workbench.symbolic import LAYER, Choose, Maximum, Minimum, clip
 from workbench.symbolic.domain import TINY, order_of
 

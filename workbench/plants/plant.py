@@ -3,18 +3,21 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import control
 import numpy as np
 import sympy as sp
 
-from workbench.arrays import Array
-from workbench.errors import DesignError, Problems, Refused, unknown
-from workbench.records import Formula, Hypothesis, Interval
+from workbench.plants.fishery import Fishery
+from workbench.records import Formula, Hypothesis
+from workbench.support.arrays import Array, Interval
+from workbench.support.errors import DesignError, Problems, Refused, unknown
 from workbench.symbolic import Definitions, Program, inline
+
+Law = TypeVar("Law")
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,6 @@ class Equations:
         return Equations(list(map(rewrite, self.update)), list(map(rewrite, self.outputs)), definitions)
 
 
-@dataclass(frozen=True)
-class Twin:
-    """The other form of a plant that has an aggregated and a full one."""
-
-    aggregated: "Plant"
-    full: "Plant"
-    totals: Sequence[sp.Expr]  # the aggregated states, from the full ones
-    spread: Callable[[Array], Array]  # aggregated state -> full state, with the fast dynamics at rest
-
-
 class Plant:
     """A controlled system with named states, inputs and outputs. Treat it as immutable."""
 
@@ -47,14 +40,10 @@ class Plant:
     first_index = 0  # of the entries of a parameter that is a list
     positive = False  # no state can be negative
     stays_positive = False  # the equations themselves see to that, whatever the input
-    stock: Sequence[str] = ()  # the states that vanish in a collapse
-    catch: str | None = None  # the output that is the catch
-    effort: str | None = None  # the signal that is the fishing effort
-    biomass: str | None = None  # the size of the stock, as an expression in states and outputs
-    recruitment: str | None = None  # the parameter that recruitment is proportional to
     input_sets_rest = True  # so that an operating point can be asked for by a target
-    survival_form = False  # each next state is a sum of terms c exp(-a u), with c, a >= 0 on the domain
+    fishery = Fishery()
     equations: Equations | None = None
+    _remade: tuple[str, ...] = ("system",)  # cached properties that a copy works out again
 
     def __init__(
         self,
@@ -75,11 +64,17 @@ class Plant:
         self.units: dict[str, str] = {}
         self.arguments: dict[str, Any] = {}  # what the model's function was called with
 
+    def __init_subclass__(cls) -> None:
+        """A model may also state the roles of its `fishery` as attributes of its class."""
+        cls.fishery = replace(
+            cls.fishery, **{key: vars(cls)[key] for key in vars(cls.fishery) if key in vars(cls)}
+        )
+
     def __repr__(self) -> str:
         return f"<{self.model} plant: states {list(self.states)}, inputs {list(self.inputs)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("system", "twin")}
+        return {key: value for key, value in vars(self).items() if key not in self._remade}
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -90,6 +85,11 @@ class Plant:
         """The states and outputs that have a limit."""
         limited = {name for name, limit in self.limits.items() if np.isfinite(limit).any()}
         return [name for name in self.states + self.outputs if name in limited]
+
+    @property
+    def vanishing(self) -> Sequence[str]:
+        """The states that all go to 0 in a collapse."""
+        return self.fishery.stock or (self.states if self.positive else ())
 
     # What a model may know.
 
@@ -109,18 +109,9 @@ class Plant:
         """The w of the model's own Lyapunov function at constant input, a multiple of sum w (x - x*)^2."""
         return None
 
-    def best_yield(self) -> tuple[float, float] | None:
-        """Biomass and effort at maximum sustainable yield, in a fishery whose effort is not its input."""
-        return None
-
-    @property
-    def quadratic_bound(self) -> tuple[float, float] | None:
-        """(|p|, |q|) such that the plant's nonlinear part is at most |x| (|p| |x| + |q| |u|)."""
-        return None
-
-    @cached_property
-    def twin(self) -> Twin | None:
-        return None
+    def designed(self, design: Callable[["Plant", Any], Law], point: Any) -> Law:
+        """`design(self, point)`. A model whose laws are designed on a reduced form of it overrides this."""
+        return design(self, point)
 
     # Variations.
 

@@ -6,11 +6,21 @@ from typing import Annotated, Any
 import sympy as sp
 from pydantic import Field
 
-from workbench import ceilings
-from workbench.errors import Key, Problems, unknown
+from workbench.plants.fishery import Fishery
 from workbench.plants.plant import Equations, Plant
+from workbench.support import size_limits
+from workbench.support.errors import Key, Problems, unknown
+from workbench.support.validation import (
+    Flag,
+    NonNegative,
+    Number,
+    Settings,
+    Text,
+    about,
+    one_of,
+    without_none,
+)
 from workbench.symbolic import check_name, parse
-from workbench.validation import Flag, NonNegative, Number, Settings, Text, about, one_of
 
 Expression = Annotated[Text | Number, one_of("an expression in quotes")]
 
@@ -18,12 +28,12 @@ Expression = Annotated[Text | Number, one_of("an expression in quotes")]
 class TypedSettings(Settings):
     equations: Annotated[
         dict[str, Expression],
-        Field(min_length=1, max_length=ceilings.STATES),
+        Field(min_length=1, max_length=size_limits.STATES),
         about("state = its derivative, or its next value when dt is given; the order is the state order"),
     ]
-    inputs: Annotated[list[Text], Field(max_length=ceilings.STATES), about("names of the inputs")] = []
+    inputs: Annotated[list[Text], Field(max_length=size_limits.STATES), about("names of the inputs")] = []
     outputs: Annotated[
-        dict[str, Expression], Field(max_length=ceilings.STATES), about("output = expression")
+        dict[str, Expression], Field(max_length=size_limits.STATES), about("output = expression")
     ] = {}
     parameters: Annotated[dict[str, Number], about("name = value")] = {}
     dt: Annotated[NonNegative, about("the time step; 0 for continuous time")] = 0
@@ -49,11 +59,12 @@ class Typed(Plant):
             settings.dt,
         )
         self.arguments = settings.given()
-        self.positive, self.catch = settings.positive, settings.catch
-        self.stock = self.states if self.positive else ()
-        if self.catch and len(self.inputs) == 1:
-            self.effort = self.inputs[0]
-        self.biomass = settings.biomass or (self.states[0] if self.catch and len(self.states) == 1 else None)
+        self.positive, catch = settings.positive, settings.catch
+        self.fishery = Fishery(
+            catch,
+            effort=self.inputs[0] if catch and len(self.inputs) == 1 else None,
+            biomass=settings.biomass or (self.states[0] if catch and len(self.states) == 1 else None),
+        )
         problems = Problems()
         self._check_names(problems)
         names = {symbol.name: symbol for symbol in (*self.x, *self.u, *self.parameter_symbols)}
@@ -82,8 +93,8 @@ class Typed(Plant):
             elif name == "t" and key[0] != "parameters":
                 problems.add("'t' is the time in responses; choose another name", *key)
             taken[name] = key[0]
-        if self.catch is not None and self.catch not in self.outputs:
-            problems.add(unknown("output", self.catch, self.outputs), "catch")
+        if self.fishery.catch is not None and self.fishery.catch not in self.outputs:
+            problems.add(unknown("output", self.fishery.catch, self.outputs), "catch")
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         arguments: dict[str, Any] = {**self.arguments, "parameters": parameters}
@@ -105,5 +116,11 @@ def equations(
 
     `positive` declares the positive orthant to be the domain; `catch` names the output that is a catch.
     """
-    given: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
-    return Typed(TypedSettings(**given))
+    given: dict[str, Any] = {
+        "equations": equations,
+        "inputs": inputs,
+        "outputs": outputs,
+        "parameters": parameters,
+    }
+    given |= {"dt": dt, "positive": positive, "catch": catch, "biomass": biomass}
+    return Typed(TypedSettings(**without_none(given)))

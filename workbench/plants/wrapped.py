@@ -7,9 +7,10 @@ from typing import Any
 import control
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.errors import DesignError, unknown
+from workbench.plants.fishery import Fishery
 from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, unknown
 
 RELATIVE_STEP = 6e-6  # the cube root of the rounding error, which is best for central differences
 
@@ -41,11 +42,10 @@ class Wrapped(Plant):
             )
         if catch is not None and catch not in self.outputs:
             raise DesignError(unknown("output", catch, self.outputs), "catch")
-        self.positive, self.catch = positive, catch
-        self.stock = self.states if positive else ()
+        self.positive, self.fishery = positive, Fishery(catch)
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
-        return Wrapped(self.source, parameters, self.positive, self.catch)
+        return Wrapped(self.source, parameters, self.positive, self.fishery.catch)
 
     def _call(
         self,

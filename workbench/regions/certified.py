@@ -5,16 +5,16 @@ from functools import wraps
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.errors import Refused
 from workbench.linear.stability import clearly_unstable
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.records import Region
-from workbench.regions.checker import Certificate, Dynamics, Lyapunov, Unproved
+from workbench.regions.checker import Certificate, ExactLoop, Lyapunov, Unproved
 from workbench.regions.measure import measure, section
 from workbench.regions.proving.floats import values
 from workbench.regions.request import Request
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
 
 Method = Callable[[Request], Region]
 _SECTION = "The volume and the outlines are of the section in which the controller's states start at rest."
@@ -38,7 +38,7 @@ def certifying(method: Method) -> Method:
     return guarded
 
 
-def dynamics_of(loop: Loop) -> Dynamics:
+def dynamics_of(loop: Loop) -> ExactLoop:
     """The loop for the checker, or a refusal if no certificate can exist."""
     if loop.discontinuous:
         raise Refused("the loop is discontinuous, and certificates need a continuous one")
@@ -49,10 +49,10 @@ def dynamics_of(loop: Loop) -> Dynamics:
         raise Refused(
             f"the loop is {kind} at the operating point, and certificates need its poles strictly stable"
         )
-    return Dynamics(loop)
+    return ExactLoop(loop)
 
 
-def region_of(dynamics: Dynamics, certificate: Certificate, box: Array, origin: str = "") -> Region:
+def region_of(dynamics: ExactLoop, certificate: Certificate, box: Array, origin: str = "") -> Region:
     m, level = len(box), certificate.level
     V = Lyapunov(dynamics, certificate.function).value
 
@@ -86,7 +86,7 @@ def region_of(dynamics: Dynamics, certificate: Certificate, box: Array, origin: 
     )
 
 
-def _between_walls(dynamics: Dynamics, certificate: Certificate) -> Array:
+def _between_walls(dynamics: ExactLoop, certificate: Certificate) -> Array:
     """The range of each state that its own flat walls leave, so that few points are drawn in vain."""
     bounds = np.tile([-np.inf, np.inf], (len(dynamics.rest), 1))
     for text in certificate.safety.walls if certificate.safety else []:
@@ -98,7 +98,7 @@ def _between_walls(dynamics: Dynamics, certificate: Certificate) -> Array:
     return bounds
 
 
-def _claim(dynamics: Dynamics, certificate: Certificate) -> str:
+def _claim(dynamics: ExactLoop, certificate: Certificate) -> str:
     falls = certificate.attraction.falls
     means = "sums of squares" if falls else "a bound on the Jacobian"
     means = "interval arithmetic" if falls == "intervals" else means

@@ -5,11 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.errors import DesignError, Refused
 from workbench.records import Region
 from workbench.regions.certified import certifying, dynamics_of, region_of
-from workbench.regions.checker import Certificate, Dynamics, Lyapunov, Unproved
+from workbench.regions.checker import Certificate, ExactLoop, Lyapunov, Unproved
 from workbench.regions.proving import candidate
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.floats import values
@@ -17,6 +15,8 @@ from workbench.regions.proving.prover import prove_attraction
 from workbench.regions.proving.shape import Shape
 from workbench.regions.proving.text import in_numbers
 from workbench.regions.request import Request
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Refused
 
 _FAR = 1e4  # times the level that covers the box
 
@@ -33,7 +33,7 @@ def level_set(request: Request) -> Region:
         raise Refused(f"the candidate does not fit this loop: {error}") from None
 
 
-def _of_default(dynamics: Dynamics, request: Request) -> Region:
+def _of_default(dynamics: ExactLoop, request: Request) -> Region:
     failure = Unproved(
         "no quadratic V falls clearly at the operating point; the loop is marginal, too stiff or on a kink"
     )
@@ -45,7 +45,7 @@ def _of_default(dynamics: Dynamics, request: Request) -> Region:
     raise failure
 
 
-def _of_candidate(dynamics: Dynamics, text: str, request: Request) -> Region:
+def _of_candidate(dynamics: ExactLoop, text: str, request: Request) -> Region:
     shape = candidate.typed(dynamics, text)
     try:
         return _largest(shape, request, "V is the candidate.")
@@ -101,7 +101,7 @@ def starting_point(request: Request) -> Region:
     return region
 
 
-def read(dynamics: Dynamics, region: Region) -> tuple[Shape, Certificate]:
+def read(dynamics: ExactLoop, region: Region) -> tuple[Shape, Certificate]:
     """The V and the certificate of a region that another method has found."""
     certificate = Certificate.model_validate(region.proof)
     return Shape(Lyapunov(dynamics, certificate.V)), certificate

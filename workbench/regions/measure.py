@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import gammaln, ndtri
 from scipy.stats import qmc
 
-from workbench.arrays import Array
+from workbench.support.arrays import Array
 
 Gauge = Callable[[Array], Array]
 _BATCH = 2**14

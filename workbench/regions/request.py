@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from workbench.arrays import Array
 from workbench.loop import Loop
 from workbench.records import Region
 from workbench.regions.settings import RegionSettings
-from workbench.simulation.cluster import LOCAL, Workers
+from workbench.support.arrays import Array
+from workbench.support.workers import LOCAL, Workers
 
 
 @dataclass(frozen=True)

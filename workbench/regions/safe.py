@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 
-from workbench.errors import Refused
 from workbench.records import Region
 from workbench.regions.certified import certifying, dynamics_of, region_of
 from workbench.regions.checker import Unproved
@@ -10,6 +9,7 @@ from workbench.regions.level_set import read, starting_point
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.limits import Limits
 from workbench.regions.request import Request
+from workbench.support.errors import Refused
 
 
 @certifying
@@ -28,7 +28,7 @@ def safe(request: Request) -> Region:
         walls = "" if kept.function == kept.V else ", with a wall just inside each limit that it meets"
         plain = region_of(dynamics, kept, request.box, f"V is that of {method}{walls}.")
         try:
-            kept = limits.caged(kept, plain.volume or 0)
+            kept = limits.with_further_walls(kept, plain.volume or 0)
         except Unproved:
             return plain
         origin = f"V is that of {method}, cut off by flat walls that no run crosses."

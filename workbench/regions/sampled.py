@@ -5,15 +5,15 @@ import math
 import numpy as np
 from scipy.stats import qmc
 
-from workbench.analysis.confidence import share_interval
-from workbench.analysis.linear import matrices
-from workbench.arrays import Array
 from workbench.linear import stability
 from workbench.loop import Loop
+from workbench.plants.linearization import matrices
 from workbench.records import OUTCOMES, Region
 from workbench.regions.request import Request
 from workbench.simulation.batch import Batch
 from workbench.simulation.schedule import longest_duration
+from workbench.support.arrays import Array
+from workbench.support.confidence import share_interval
 
 CHUNK = 2**14
 _NEAR = 0.1  # of the way from the operating point to the far side of the box

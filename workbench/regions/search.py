@@ -6,18 +6,18 @@ from time import monotonic
 
 import numpy as np
 
-from workbench.errors import DesignError
-from workbench.progress import announce
 from workbench.records import Region
 from workbench.regions.certified import certifying, dynamics_of, region_of
 from workbench.regions.checker import Unproved
-from workbench.regions.growing.alternation import alternate
-from workbench.regions.growing.trial import Trial
 from workbench.regions.level_set import read, starting_point
+from workbench.regions.lyapunov_search.alternation import alternate
+from workbench.regions.lyapunov_search.trial import Trial
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.identities import solving_cost
 from workbench.regions.proving.prover import prove_attraction
 from workbench.regions.request import Request
+from workbench.support.errors import DesignError
+from workbench.support.progress import announce
 
 _TURNS = 30  # a degree is taken up only if the budget pays for about this many solves
 _OUT_OF_TIME = "The time budget cut the search short."

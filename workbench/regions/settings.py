@@ -1,20 +1,21 @@
 """The [regions] table."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 from pydantic import Field
 
-from workbench import ceilings
-from workbench.analysis.point import OperatingPoint
-from workbench.arrays import Array
-from workbench.errors import Problems, unknown
 from workbench.plants.domain import defined_part
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.simulation.schedule import check_duration
-from workbench.validation import Count, Positive, Range, Seed, Settings, Text, about
+from workbench.support import size_limits
+from workbench.support.arrays import Array
+from workbench.support.errors import Problems, unknown
+from workbench.support.validation import Count, Positive, Range, Seed, Settings, Text, about
 
 Method = Literal["theorem", "ball", "level-set", "search", "safe", "sampled"]
+METHOD_NAMES = get_args(Method)  # in the order in which they run
 
 
 class RegionSettings(Settings):
@@ -24,7 +25,7 @@ class RegionSettings(Settings):
         about("where to sample; default 0 .. 3 x* if positive, else x* ± 3 scale, where defined"),
     ] = {}
     samples: Annotated[
-        Count, Field(le=ceilings.SAMPLES), about("starts to sample; 128 without equations")
+        Count, Field(le=size_limits.SAMPLES), about("starts to sample; 128 without equations")
     ] = 4096
     duration: Annotated[Positive | None, about("of a sampled run; default: from the poles")] = None
     slices: Annotated[

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.records import Region, Slice
 from workbench.regions.request import Request
 from workbench.regions.sampled import horizon, settle
+from workbench.support.arrays import Array
 
 CELLS, SLOW_CELLS = 48, 8  # along each axis, with equations and without
 RAYS = 180

@@ -2,9 +2,9 @@
 
 import math
 
-from workbench.errors import Refused
 from workbench.records import Region
 from workbench.regions.request import Request
+from workbench.support.errors import Refused
 
 
 def theorem(request: Request) -> Region:

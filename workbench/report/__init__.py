@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from matplotlib.figure import Figure
 
 from workbench.records import Findings
-from workbench.report.charts.chart import house_style
 from workbench.report.document import Cell, charts_in
+from workbench.report.drawing.chart import house_style
 from workbench.report.formats import to_html, to_pdf
-from workbench.report.layout import Layout
+from workbench.report.layout import PageLayout
 from workbench.report.outline import describe
 from workbench.report.sections.comparison import comparison_table
 
@@ -24,7 +24,7 @@ __all__ = ["comparison", "comparison_html", "figures", "render"]
 def render(findings: Findings, pdf: bool = False) -> dict[str, bytes]:
     """report.html, the figures and, if asked, report.pdf, by their paths in the report folder."""
     with house_style(), _collector_paused():
-        layout = Layout(describe(findings))
+        layout = PageLayout(describe(findings))
         files = {"report.html": to_html(layout.data, "report.html").encode(), **layout.files}
     return files | {"report.pdf": to_pdf(layout.data)} if pdf else files
 
@@ -44,7 +44,7 @@ def comparison(findings: Findings) -> tuple[list[str], list[list[str]]]:
 
 def comparison_html(findings: Findings) -> str:
     """The comparison table for a notebook."""
-    return to_html({"block": Layout(comparison_table(findings)).data}, "notebook.html")
+    return to_html({"block": PageLayout(comparison_table(findings)).data}, "notebook.html")
 
 
 @contextmanager
@@ -60,5 +60,5 @@ def _collector_paused() -> Iterator[None]:
 
 
 def _plain(cell: Cell) -> str:
-    text = f"{cell.text} ({cell.detail})" if cell.detail and not cell.pen else cell.text
+    text = f"{cell.text} ({cell.detail})" if cell.detail and not cell.line_style else cell.text
     return "".join(c if c.isprintable() else " " for c in text.replace("−", "-").replace("–", "-"))

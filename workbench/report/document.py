@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from workbench.report.charts.chart import Chart
-from workbench.report.pens import Pen
+from workbench.report.drawing.chart import Chart
+from workbench.report.line_styles import LineStyle
 
 Tone = Literal["plain", "good", "warning", "bad", "muted"]
 
@@ -43,7 +43,7 @@ class Cell:
     order: float | None = None  # what a number sorts by
     tone: Tone = "plain"
     detail: str = ""  # a smaller, second line
-    pen: Pen | None = None  # shown before a controller's name
+    line_style: LineStyle | None = None  # shown before a controller's name
     link: str | None = None  # a file in the report folder
     math: Math | None = None  # set in place of the text
 
@@ -66,13 +66,13 @@ class Equation:
 
 
 @dataclass(frozen=True)
-class Equations:
+class EquationList:
     lines: list[Equation]
     inline: bool = False  # short ones, side by side
 
 
 @dataclass(frozen=True)
-class Code:
+class CodeListing:
     text: str
 
 
@@ -80,10 +80,10 @@ class Code:
 class Section:
     title: str
     blocks: "list[Block]"
-    pen: Pen | None = None
+    line_style: LineStyle | None = None
 
 
-Block = Paragraph | Facts | Table | Equations | Code | Chart | Section
+Block = Paragraph | Facts | Table | EquationList | CodeListing | Chart | Section
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from workbench.records import Formula
-from workbench.report.document import Block, Equation, Equations, Math, Paragraph
+from workbench.report.document import Block, Equation, EquationList, Math, Paragraph
 from workbench.report.symbols import symbol
 from workbench.report.wording import abridged, number
 
@@ -30,7 +30,7 @@ def typeset(formulas: Sequence[Formula], variables: Sequence[str]) -> list[Block
         else Equation(_left_side(formula), _pieces(setter.row(formula.value)))
         for formula in (formulas if len(formulas) <= _MOST_LINES else abridged(formulas, 14, last=6))
     ]
-    blocks: list[Block] = [Equations(lines)] if lines else []
+    blocks: list[Block] = [EquationList(lines)] if lines else []
     if setter.abridged or len(formulas) > _MOST_LINES:
         blocks.append(Paragraph("Abridged at the dots: results.json has every formula in full.", "muted"))
     return blocks
@@ -43,7 +43,7 @@ def typeset_constants(constants: dict[str, float]) -> list[Block]:
         else Equation(_group([symbol(name), Math("mo", "=")]), _numeral(constants[name]))
         for name in abridged(sorted(constants, key=_natural), _MOST_CONSTANTS)
     ]
-    return [Equations(lines, inline=True)] if lines else []
+    return [EquationList(lines, inline=True)] if lines else []
 
 
 def _natural(name: str) -> str:

@@ -6,12 +6,12 @@ from functools import cache
 from typing import Any
 
 from workbench.report import svg
-from workbench.report.charts.chart import Chart
 from workbench.report.document import Section, Table
-from workbench.report.pens import Pen
+from workbench.report.drawing.chart import Chart
+from workbench.report.line_styles import LineStyle
 
 
-class Layout:
+class PageLayout:
     """`data` mirrors the document, with each part's class as its "kind". `files` holds the charts as SVG."""
 
     def __init__(self, part: object) -> None:
@@ -29,7 +29,7 @@ class Layout:
             return "".join(c if c.isprintable() or c in "\n\t\xa0" else "\ufffd" for c in part)
         if isinstance(part, list | tuple):
             return [self._plain(item, section) for item in part]
-        if isinstance(part, Pen):
+        if isinstance(part, LineStyle):
             return {"swatch": self._swatch(part), "controller": part.controller}
         if isinstance(part, Chart):
             return self._chart(part)

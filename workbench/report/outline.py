@@ -2,6 +2,7 @@
 
 from workbench.records import Findings
 from workbench.report.document import Document
+from workbench.report.scorecard import name_cell, running
 from workbench.report.sections.controllers import controllers_section
 from workbench.report.sections.plant import plant_section
 from workbench.report.sections.point import point_section
@@ -13,7 +14,6 @@ from workbench.report.sections.summary import summary
 from workbench.report.sections.sweeps import sweeps_section
 from workbench.report.sections.tuning import tuning_section
 from workbench.report.sections.uncertainty import uncertainty_section
-from workbench.report.standing import name_cell, running
 from workbench.report.wording import count
 
 _SECTIONS = (

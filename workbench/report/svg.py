@@ -1,4 +1,4 @@
-"""Charts and pens as small SVG images. A chart is drawn once, and then cut into its panels."""
+"""Charts and line_styles as small SVG images. A chart is drawn once, and then cut into its panels."""
 
 import io
 import re
@@ -10,8 +10,8 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from workbench.report.charts.chart import Chart
-from workbench.report.pens import Pen
+from workbench.report.drawing.chart import Chart
+from workbench.report.line_styles import LineStyle
 
 _NAMESPACE = "http://www.w3.org/2000/svg"
 _ROOT_STYLE = "font-family:'DejaVu Sans',Verdana,Arial,sans-serif;stroke-linejoin:round"
@@ -99,27 +99,27 @@ def _image(content: list[Element], definitions: dict[str, Element], prefix: str,
     return re.sub(r"<[^>]*>", rename, ElementTree.tostring(root, encoding="unicode"))
 
 
-def swatch(pen: Pen) -> str:
-    """A sample of a pen, for keys and tables."""
+def swatch(line_style: LineStyle) -> str:
+    """A sample of a line_style, for keys and tables."""
     width, height = 28, 10
     shapes = ""
-    if pen.fill and not pen.marker:
+    if line_style.fill and not line_style.marker:
         width = 14
-        shapes = f'<path d="M1 1h12v8H1z" fill="{pen.colour}" stroke="#9aa3ad" stroke-width=".4"/>'
-    if pen.dashes is not None:
-        thickness = 1.4 * pen.width
-        dashes = " ".join(f"{dash * thickness:.1f}" for dash in pen.dashes) or "none"
+        shapes = f'<path d="M1 1h12v8H1z" fill="{line_style.colour}" stroke="#9aa3ad" stroke-width=".4"/>'
+    if line_style.dashes is not None:
+        thickness = 1.4 * line_style.width
+        dashes = " ".join(f"{dash * thickness:.1f}" for dash in line_style.dashes) or "none"
         shapes += f'<path d="M0 5H{width}" stroke-width="{thickness:.1f}" stroke-dasharray="{dashes}"/>'
-    elif pen.marker:
+    elif line_style.marker:
         width = 14
-    if pen.marker:
-        marker, placed = MarkerStyle(pen.marker), Affine2D().scale(7, -7).translate(width / 2, 5)
+    if line_style.marker:
+        marker, placed = MarkerStyle(line_style.marker), Affine2D().scale(7, -7).translate(width / 2, 5)
         outline = marker.get_path().transformed(marker.get_transform() + placed)
         letters = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
         steps = (
             letters[code] + " ".join(f"{value:.1f}" for value in points) if code in letters else "z"
             for points, code in outline.iter_segments(simplify=False)
         )
-        shapes += f'<path d="{"".join(steps)}" fill="{pen.colour if pen.fill else "#fff"}"/>'
+        shapes += f'<path d="{"".join(steps)}" fill="{line_style.colour if line_style.fill else "#fff"}"/>'
     size = f'viewBox="0 0 {width} {height}" width="{width}" height="{height}"'
-    return f'<svg xmlns="{_NAMESPACE}" class="swatch" {size} stroke="{pen.colour}">{shapes}</svg>'
+    return f'<svg xmlns="{_NAMESPACE}" class="swatch" {size} stroke="{line_style.colour}">{shapes}</svg>'

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_DOWN, Context
 from typing import Any, TypeVar
 
-from workbench.records import Interval, PlantRecord
+from workbench.records import PlantRecord
+from workbench.support.arrays import Interval
 
 T = TypeVar("T")
 ABSENT = "–"

@@ -1,5 +1,1 @@
-"""The results of a run, and the report folder that holds them."""
-
-from workbench.results.results import Results
-
-__all__ = ["Results"]
+"""Running a design, the report folder that holds its results, and re-checking that folder."""

@@ -8,7 +8,7 @@ import atexit
 import sys
 import weakref
 
-from workbench import cache
+from workbench.support import cache
 
 KEPT_DAYS = 30  # for chunks that no run takes up
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from workbench.filenames import slug
 from workbench.records import ControllerRecord, Findings, Response, to_json
+from workbench.support.file_names import slug
 
 
 def name_files(findings: Findings) -> None:

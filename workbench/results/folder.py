@@ -18,8 +18,8 @@ from pathlib import Path
 
 import filelock
 
-from workbench.errors import DesignError
-from workbench.progress import announce
+from workbench.support.errors import DesignError
+from workbench.support.progress import announce
 
 MANIFEST = ".workbench-files.json"
 LOCK, STAGE = ".workbench-lock", ".workbench-stage-"

@@ -7,11 +7,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from workbench import report
-from workbench.progress import announce
 from workbench.records import Findings, to_json
 from workbench.results.chunks import Chunks
 from workbench.results.files import data_files, name_files
 from workbench.results.folder import Folder
+from workbench.support.progress import announce
 
 
 class Results:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.errors import DesignError, unknown
 from workbench.records import OUTCOMES
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.outcome import Tally
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, unknown
 
 
 @dataclass(eq=False)
@@ -26,7 +26,7 @@ class Batch:
     final_others: Array  # the last inputs and outputs
     input_rate: Array
     time_saturated: Array
-    total_catch: Array  # NaN for a plant without a catch
+    total: Array  # the integral of the signal that the loop totals; NaN if there is none
     broken: Array  # (runs, signals): whether that state or output left its limits
     trajectory: Array  # (runs, times, signals) at the times asked for; NaN once a run has ended early
 
@@ -43,6 +43,11 @@ class Batch:
         """The last value of each signal."""
         size = len(self.signals) - self.final_others.shape[1]
         return np.hstack([self.final_state[:, :size], self.final_others])
+
+    @property
+    def total_catch(self) -> Array:
+        """The total of a fishery, whose totalled signal is its catch."""
+        return self.total
 
     def had(self, *outcomes: str) -> Array:
         for name in set(outcomes) - set(OUTCOMES):
@@ -65,7 +70,7 @@ class Batch:
             tally.final_signals[dynamics.size :].T,
             tally.rate.T,
             tally.saturated,
-            tally.catch if dynamics.catch is not None else np.full(len(outcome), np.nan),
+            tally.total if dynamics.totalled is not None else np.full(len(outcome), np.nan),
             dynamics.breaks(tally.low.T, tally.high.T),
             trajectory.T,
         )

@@ -1,13 +1,14 @@
 """A closed loop as the simulators see it: one program, its constants, and what a run is judged against."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.linear.stability import clearly_unstable
+from workbench.support.arrays import Array
 from workbench.symbolic import LAYER, StagedProgram
 
 BAND = 0.02  # a run has settled once every state stays this near the point, relative to its scale
@@ -27,10 +28,10 @@ class Dynamics:
     signals: tuple[str, ...]  # plant states, inputs, outputs
     limits: Array  # (2, signals)
     input_scale: Array
-    stock: Array  # which plant states vanish in a collapse
+    vanishing: Array  # which plant states vanish in a collapse
     positive: bool
     floored: Array  # which plant states stop at 0
-    catch: int | None  # among the signals
+    totalled: int | None  # the signal whose integral is kept
     discontinuous: bool
     regular: bool  # its formulas can be differentiated at rest
 
@@ -92,3 +93,18 @@ class Dynamics:
             stock = starts[: self.size]
             np.minimum(sizes[: self.size], np.where(stock > 1e-200, stock, np.inf), out=sizes[: self.size])
         return rtol, rtol * sizes
+
+
+class Simulable(Protocol):
+    """What the simulators ask of a closed loop."""
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """The loop as one program."""
+
+    @property
+    def compilable(self) -> bool:
+        """Whether that program is the loop itself. If not, every run goes through python-control."""
+
+    def functions(self, constants: Array) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        """With these constants: state -> its update by python-control, and states -> the signals."""

@@ -6,20 +6,17 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import joblib
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.simulation.batch import Batch
 from workbench.simulation.compiled.runs import run_compiled
-from workbench.simulation.metrics import measure
+from workbench.simulation.dynamics import Simulable
 from workbench.simulation.schedule import Segment
 from workbench.simulation.single import trace
-
-if TYPE_CHECKING:
-    from workbench.loop.wiring import Wiring
+from workbench.simulation.trace_figures import measure
+from workbench.support.arrays import Array
 
 SMALLEST, CHUNK = 500, 4000  # runs: enough to be worth a thread, and few enough to stay in the cache
 SLOW = "this plant has no equations, so each run goes through python-control, thousands of times more slowly"
@@ -32,7 +29,7 @@ def thread_count() -> int:
 
 
 def run_many(
-    wiring: "Wiring",
+    wiring: Simulable,
     starts: Array,
     segments: Sequence[Segment],
     *,
@@ -57,10 +54,10 @@ def run_many(
 
     threads = threads or thread_count()
     pieces = min(count // SMALLEST, threads * math.ceil(count / CHUNK / threads))
-    if wiring.plant.equations is not None and pieces <= 1:
+    if wiring.compilable and pieces <= 1:
         return run(slice(0, count))
     whole = run(slice(0, 0)).blank(count)
-    if wiring.plant.equations is None:
+    if not wiring.compilable:
         warnings.warn(SLOW, stacklevel=3)
         chunks = [slice(i, i + 1) for i in range(count)]
         workers = joblib.Parallel(n_jobs=threads if count > 8 else 1, return_as="generator")
@@ -78,7 +75,7 @@ def run_many(
 
 
 def _run_slowly(
-    wiring: "Wiring",
+    wiring: Simulable,
     start: Array,
     segments: Sequence[Segment],
     rtol: float,

@@ -7,16 +7,16 @@ from enum import IntEnum
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.records import OUTCOMES
 from workbench.simulation.dynamics import BAND, Dynamics
 from workbench.simulation.schedule import Segment
+from workbench.support.arrays import Array
 from workbench.symbolic import LAYER
 
 COLLAPSE = 1e-3  # of the operating stock
 
 
-class Code(IntEnum):
+class Ending(IntEnum):
     """Why a run ended."""
 
     FINISHED = 0
@@ -28,10 +28,10 @@ class Code(IntEnum):
 
 
 MESSAGES = {
-    Code.ESCAPED: "the state grew without bound",
-    Code.UNDEFINED: "the equations have no finite value there; check their domain",
-    Code.STEP_TOO_SMALL: "the solver is stuck: the solution escapes, or leaves the equations' domain",
-    Code.TOO_MANY_STEPS: "the solver reached its cap on steps; shorten the run, or smooth the law",
+    Ending.ESCAPED: "the state grew without bound",
+    Ending.UNDEFINED: "the equations have no finite value there; check their domain",
+    Ending.STEP_TOO_SMALL: "the solver is stuck: the solution escapes, or leaves the equations' domain",
+    Ending.TOO_MANY_STEPS: "the solver reached its cap on steps; shorten the run, or smooth the law",
 }
 
 
@@ -49,7 +49,7 @@ class Tally:
     window_high: Array
     at_marks: Array  # (4, plant states, runs)
     last_outside: Array  # the last time outside the band
-    catch: Array
+    total: Array
     saturated: Array
     rate: Array  # (inputs, runs)
 
@@ -67,7 +67,7 @@ def judge(tally: Tally, dynamics: Dynamics, segments: Sequence[Segment], rtol: f
     with np.errstate(all="ignore"):
         # A switch turns the solver's jitter into a creep, so motion within its layer is noise too.
         rules = _Rules(tally, dynamics, noise=100 * max(rtol, LAYER * dynamics.discontinuous))
-        stopped = tally.code != Code.FINISHED
+        stopped = tally.code != Ending.FINISHED
         verdicts = {  # the first that holds
             "diverged": rules.diverged(),
             "failed": stopped,
@@ -98,8 +98,8 @@ class _Rules:
             return np.zeros(len(self.deviation), bool)
         far = self.deviation > 10 * np.maximum(self.dynamics.deviation(self.tally.start), 1)
         farthest = self.deviation >= 0.999 * self.dynamics.reach(self.tally.low, self.tally.high)
-        gave_up = (self.tally.code == Code.STEP_TOO_SMALL) & far & farthest
-        return (self.tally.code == Code.ESCAPED) | gave_up
+        gave_up = (self.tally.code == Ending.STEP_TOO_SMALL) & far & farthest
+        return (self.tally.code == Ending.ESCAPED) | gave_up
 
     def converged(self, by: float) -> Array:
         """In the band for the last 5% of the run, and not on the way out of it."""
@@ -127,7 +127,7 @@ class _Rules:
 
     def collapsed(self) -> Array:
         """The whole stock is below a thousandth of its operating size, and is not recovering."""
-        stock = self.dynamics.stock
+        stock = self.dynamics.vanishing
         earlier, last = (self.high[window, stock] / self.scale[stock] for window in (1, 2))
         recovering = last.sum(axis=0) > np.abs(earlier).sum(axis=0) + 1e-7 * self.noise
         return stock.any() & (last < COLLAPSE).all(axis=0) & ~recovering

@@ -9,12 +9,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Strict
 
-from workbench import ceilings
-from workbench.arrays import Array
-from workbench.errors import DesignError, Problems, unknown
 from workbench.plants.plant import Plant
 from workbench.simulation.dynamics import Dynamics
-from workbench.validation import NonNegative, Number, Settings, Text, about, one_of
+from workbench.support import size_limits
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Problems, unknown
+from workbench.support.validation import NonNegative, Number, Settings, Text, about, one_of
 
 ParameterValue = Annotated[Number | list[Number], one_of("a number, or a list of numbers")]
 
@@ -101,7 +101,7 @@ def on_grid(time: float, dt: float) -> float:
 
 
 def longest_duration(dt: float) -> float:
-    return ceilings.DISCRETE_STEPS * dt if dt else ceilings.DURATION
+    return size_limits.DISCRETE_STEPS * dt if dt else size_limits.DURATION
 
 
 def check_duration(duration: float, dt: float) -> None:

@@ -3,19 +3,15 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import integrate
 
-from workbench.arrays import Array
 from workbench.controllers.block import Undefined
-from workbench.simulation.dynamics import BAND, Dynamics
-from workbench.simulation.outcome import Code
+from workbench.simulation.dynamics import BAND, Dynamics, Simulable
+from workbench.simulation.outcome import Ending
 from workbench.simulation.schedule import Segment
-
-if TYPE_CHECKING:
-    from workbench.loop.wiring import Wiring
+from workbench.support.arrays import Array
 
 RTOL = 1e-9
 MAX_STEPS = 200_000
@@ -37,7 +33,7 @@ class Trace:
     signals: Array  # (signals, times)
     constants: Array  # (constants, segments)
     segment: Array  # of each time
-    code: Code
+    code: Ending
 
     def at(self, times: Array, rows: Array) -> Array:
         """Values of `rows` at `times`; NaN after the run has ended early."""
@@ -46,7 +42,7 @@ class Trace:
 
 
 def trace(
-    wiring: "Wiring",
+    wiring: Simulable,
     start: Array,
     segments: Sequence[Segment],
     rtol: float = RTOL,
@@ -70,13 +66,13 @@ def trace(
                 time, states, values = _sample(dynamics, run.solve(update, segment), signals, run.knots, grid)
         finite = np.isfinite(values).all(axis=0)
         keep = len(time) if finite.all() else max(int(finite.argmin()), 1)
-        if not finite.all() and run.code == Code.FINISHED:
-            run.code = Code.UNDEFINED
-        if run.code == Code.FINISHED and segment is not segments[-1]:
+        if not finite.all() and run.code == Ending.FINISHED:
+            run.code = Ending.UNDEFINED
+        if run.code == Ending.FINISHED and segment is not segments[-1]:
             keep -= bool(dynamics.dt)
             time[-1] = np.nextafter(time[-1], 0)
         pieces.append((time[:keep], states[:, :keep], values[:, :keep], np.full(keep, index)))
-        if run.code != Code.FINISHED:
+        if run.code != Ending.FINISHED:
             break
     time, states, values, owner = (np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True))
     dynamics.lift(states)
@@ -118,7 +114,7 @@ def evaluate(update: Callable[[Array], Array], state: Array) -> Array:
 
 class _Run:
     def __init__(self, dynamics: Dynamics, start: Array, rtol: float, max_steps: int) -> None:
-        self.dynamics, self.state, self.code, self.steps_left = dynamics, start, Code.FINISHED, max_steps
+        self.dynamics, self.state, self.code, self.steps_left = dynamics, start, Ending.FINISHED, max_steps
         self.rtol, atol = dynamics.tolerances(start[:, None], rtol)
         self.atol, self.escape = atol[:, 0], dynamics.escape(start[:, None])[0]
         self.knots: list[float] = []
@@ -134,18 +130,18 @@ class _Run:
                 self.state = following
                 states.append(following)
             if self.escaped(following) or self.state is not following:
-                self.code = Code.ESCAPED if self.escaped(following) else Code.UNDEFINED
+                self.code = Ending.ESCAPED if self.escaped(following) else Ending.UNDEFINED
                 break
         return (round(segment.start / dt) + np.arange(len(states), dtype=float)) * dt, np.transpose(states)
 
     def solve(self, update: Callable[[Array], Array], segment: Segment) -> Callable[[Array], Array]:
         self.knots, first = [segment.start], self.state
         steps: list[integrate.DenseOutput] = []
-        self.code = Code.UNDEFINED
+        self.code = Ending.UNDEFINED
         if np.isfinite(evaluate(update, first)).all():
             for method in SOLVERS:
                 self.code = self.advance(method, update, segment, steps)
-                if self.code in (Code.FINISHED, Code.ESCAPED) or self.steps_left <= 0:
+                if self.code in (Ending.FINISHED, Ending.ESCAPED) or self.steps_left <= 0:
                     break
         dense = integrate.OdeSolution(self.knots, steps) if steps else lambda time: first[:, None] + 0 * time
         return lambda time: np.where(time == segment.start, first[:, None], dense(time))
@@ -156,7 +152,7 @@ class _Run:
         update: Callable[[Array], Array],
         segment: Segment,
         steps: list[integrate.DenseOutput],
-    ) -> Code:
+    ) -> Ending:
         earlier = len(self.knots)
         try:
             solver = method(
@@ -170,19 +166,19 @@ class _Run:
             while solver.status == "running":
                 solver.step()
                 if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= self.knots[-1]:
-                    return Code.STEP_TOO_SMALL
+                    return Ending.STEP_TOO_SMALL
                 self.state, self.steps_left = solver.y.copy(), self.steps_left - 1
                 self.knots.append(solver.t)
                 steps.append(solver.dense_output())
                 if self.escaped(self.state):
-                    return Code.ESCAPED
+                    return Ending.ESCAPED
                 if self.steps_left <= 0 or self.stalled(len(self.knots) - earlier, segment):
-                    return Code.TOO_MANY_STEPS
+                    return Ending.TOO_MANY_STEPS
         except ValueError as error:
             if "infs or NaNs" not in str(error):  # how Radau's linear algebra meets the edge of the domain
                 raise
-            return Code.STEP_TOO_SMALL
-        return Code.FINISHED
+            return Ending.STEP_TOO_SMALL
+        return Ending.FINISHED
 
     def stalled(self, steps: int, segment: Segment) -> bool:
         """Slow, and not speeding up: steps that are small only for a fast transient do not count."""

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.loop import Loop
 from workbench.records import Portrait, Response
 from workbench.simulation.single import evaluate
+from workbench.support.arrays import Array
 
 CELLS, SLOW_CELLS = 120, 20  # along each axis, with equations and without
 

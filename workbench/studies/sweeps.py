@@ -1,27 +1,92 @@
 """Sweeps: each controller is designed afresh at every point of a grid."""
 
+import math
+from collections.abc import Collection, Mapping
 from itertools import product
+from typing import Annotated
 
 import numpy as np
 
-from workbench.analysis.point import PointSettings, find_point
-from workbench.arrays import Array
-from workbench.design.design import Design
-from workbench.design.searches import Sweep
-from workbench.errors import DesignError, Refused
 from workbench.loop import Loop
-from workbench.progress import listening
+from workbench.loop.specification import ControllerSpec
+from workbench.plants import Plant
+from workbench.plants.operating_point import PointSettings, find_point
 from workbench.records import SweepPoint, SweepRecord
-from workbench.simulation.cluster import Workers
 from workbench.studies.assessment import Assessment
+from workbench.studies.axes import Axis
+from workbench.studies.goals import Goal, Goals, Names, listed
+from workbench.studies.metrics import Metrics
+from workbench.studies.setup import Setup
+from workbench.support import size_limits
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Problems, Refused, unknown
+from workbench.support.progress import listening
+from workbench.support.validation import about
+from workbench.support.workers import Workers
+
+
+class Sweep(Goal):
+    axes: Annotated[list[Axis], about("one or two", min_length=1, max_length=2)]
+    controllers: Annotated[Names | None, about("default: every one that has the settings")] = None
+
+    def check_together(self) -> None:
+        if len({axis.name for axis in self.axes}) < len(self.axes):
+            raise DesignError("both axes vary the same thing; remove one", "axes")
+
+    def goals(self, plant: Plant) -> Goals:
+        """By default, settling time against catch, or against peak deviation."""
+        second: Goals = {"total_catch": "max"} if plant.fishery.catch else {"peak_deviation": "min"}
+        return super().goals(plant) or {"settling_time": "min", **second}
+
+    def chosen(self, specs: Mapping[str, ControllerSpec]) -> list[str]:
+        if self.controllers:
+            return list(dict.fromkeys(listed(self.controllers)))
+        faults = {name: self._faults(spec) for name, spec in specs.items()}
+        # If none fits, the fault to report is that of the controller which comes nearest.
+        nearest = sorted(faults, key=lambda name: ("unknown" in faults[name], "did you" not in faults[name]))
+        return [name for name, fault in faults.items() if not fault] or nearest[:1]
+
+    def size(self, specs: Mapping[str, ControllerSpec]) -> int:
+        return len(self.chosen(specs)) * math.prod(len(axis.grid) for axis in self.axes)
+
+    def _check_settings(self, spec: ControllerSpec, problems: Problems) -> None:
+        for index, axis in enumerate(self.axes):
+            with problems.at("axes", index):
+                if axis.setting is not None:
+                    axis.check_setting(spec, [axis.grid[0], axis.grid[-1]])
+
+    def _faults(self, spec: ControllerSpec) -> str:
+        problems = Problems()
+        self._check_settings(spec, problems)
+        return " ".join(problem.message for problem in problems.found)
+
+    def check(
+        self, plant: Plant, specs: Mapping[str, ControllerSpec], names: Collection[str], metrics: Metrics
+    ) -> None:
+        """`names` are all the controllers, those with a faulty table too."""
+        problems = self.goal_problems(plant, metrics)
+        for index, axis in enumerate(self.axes):
+            with problems.at("axes", index):
+                axis.check_plant(plant)
+        for name in self.chosen(specs):
+            if name not in names:
+                problems.add(unknown("controller", name, names), "controllers")
+            elif name in specs:
+                self._check_settings(specs[name], problems)
+        if (size := self.size(specs)) > size_limits.SWEEP_POINTS:
+            problems.add(
+                f"{size:,} designs are over the limit of {size_limits.SWEEP_POINTS:,}; use fewer", "axes"
+            )
+        problems.check()
+
 
 CHUNK = 16
 
 
-def run_sweep(design: Design, sweep: Sweep, workers: Workers) -> SweepRecord:
-    goals = sweep.goals(design.plant)
-    grid = list(product(sweep.chosen(design.recipes), product(*(axis.grid for axis in sweep.axes))))
-    chunks = [(design, sweep, grid[first : first + CHUNK]) for first in range(0, len(grid), CHUNK)]
+def run_sweep(setup: Setup, sweep: Sweep, workers: Workers) -> SweepRecord:
+    goals = sweep.goals(setup.plant)
+    grid = list(product(sweep.chosen(setup.specs), product(*(axis.grid for axis in sweep.axes))))
+    chunks = [(setup, sweep, grid[first : first + CHUNK]) for first in range(0, len(grid), CHUNK)]
     points = [point for part in workers.map("sweep", _points, chunks) for point in part]
     whole = [point for point in points if point.status == "ok" and None not in point.figures.values()]
     signs = np.array([1 if goal == "min" else -1 for goal in goals.values()])
@@ -31,7 +96,7 @@ def run_sweep(design: Design, sweep: Sweep, workers: Workers) -> SweepRecord:
     return SweepRecord(
         axes={axis.label: axis.grid for axis in sweep.axes},
         logarithmic=[axis.log for axis in sweep.axes],
-        labels={name: design.metrics[name].label for name in goals},
+        labels={name: setup.metrics[name].label for name in goals},
         goals=goals,
         scenario=sweep.scenario,
         points=points,
@@ -43,15 +108,15 @@ def pareto(costs: Array) -> list[bool]:
     return [not ((costs <= row).all(axis=1) & (costs < row).any(axis=1)).any() for row in costs]
 
 
-def _points(design: Design, sweep: Sweep, grid: list[tuple[str, tuple[float, ...]]]) -> list[SweepPoint]:
+def _points(setup: Setup, sweep: Sweep, grid: list[tuple[str, tuple[float, ...]]]) -> list[SweepPoint]:
     with listening(lambda message: None):
-        return [_point(design, sweep, name, list(values)) for name, values in grid]
+        return [_point(setup, sweep, name, list(values)) for name, values in grid]
 
 
-def _point(design: Design, sweep: Sweep, name: str, values: list[float]) -> SweepPoint:
-    goals = sweep.goals(design.plant)
+def _point(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> SweepPoint:
+    goals = sweep.goals(setup.plant)
     try:
-        assessment = Assessment(design, _loop(design, sweep, name, values), quick=True)
+        assessment = Assessment(setup, _loop(setup, sweep, name, values), quick=True)
     except (DesignError, Refused) as error:
         extinct = isinstance(error, DesignError) and any(problem.extinction for problem in error.problems)
         reason = error.problems[0].message if isinstance(error, DesignError) else str(error)
@@ -60,20 +125,20 @@ def _point(design: Design, sweep: Sweep, name: str, values: list[float]) -> Swee
     return SweepPoint(name, values, "ok", None, figures)
 
 
-def _loop(design: Design, sweep: Sweep, name: str, values: list[float]) -> Loop:
-    plant, point, recipe = design.plant, design.point, design.recipes[name]
+def _loop(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> Loop:
+    plant, point, spec = setup.plant, setup.point, setup.specs[name]
     inputs: dict[str, float] = {}
     own = dict(zip(plant.inputs, point.input.tolist(), strict=True))
     for axis, value in zip(sweep.axes, values, strict=True):
         if axis.setting is not None:
-            recipe = axis.applied(recipe, value)
+            spec = axis.applied(spec, value)
         elif axis.parameter is not None:
             plant = axis.changed(plant, value)
         else:
             inputs |= axis.put(own, value)
-    if inputs or plant is not design.plant:
+    if inputs or plant is not setup.plant:
         asked = {"inputs": own | inputs, "scale": point.settings.scale} if inputs else point.settings.given()
         # The operating point of a swept plant may break a watched limit: that is a finding, not a fault.
         point = find_point(plant.unwatched(), PointSettings(**asked | {"guess": point.state}))
-    controller = recipe.design(plant, point)
+    controller = spec.design(plant, point)
     return Loop(controller.plant, controller)

@@ -1,22 +1,56 @@
 """Tuning: SciPy's differential evolution over the compiled simulator, confirmed through python-control."""
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 from scipy import optimize
 from scipy.stats import qmc
 
-from workbench.arrays import Array
-from workbench.design.design import Design
-from workbench.design.metrics import Requirement
-from workbench.design.recipe import Recipe
-from workbench.design.searches import Tuning
-from workbench.design.writing import to_toml
-from workbench.errors import DesignError, Refused
-from workbench.progress import announce, listening
+from workbench.loop.specification import ControllerSpec
+from workbench.plants import Plant
 from workbench.records import TuningRecord, Verdict
 from workbench.studies.assessment import Assessment
+from workbench.studies.axes import Span
+from workbench.studies.goals import Goal, listed
+from workbench.studies.metrics import Metrics, Requirement
+from workbench.studies.setup import Setup
+from workbench.support import size_limits
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Refused, unknown
+from workbench.support.progress import announce, listening
+from workbench.support.toml_text import to_toml
+from workbench.support.validation import Count, Seed, Text, about
+
+
+class Tuning(Goal):
+    controller: Annotated[Text, about("its name")]
+    free: Annotated[list[Span], about("the settings to search over", min_length=1, max_length=30)]
+    evaluations: Annotated[
+        Count, Field(ge=10, le=size_limits.TUNING_EVALUATIONS), about("about how many designs to try")
+    ] = 300
+    seed: Annotated[Seed, about("of the search")] = 0
+
+    def check_together(self) -> None:
+        if len(listed(self.minimize) + listed(self.maximize)) != 1:
+            raise DesignError("give one metric, under either minimize or maximize")
+        if not all(span.setting for span in self.free) or len({s.name for s in self.free}) < len(self.free):
+            raise DesignError("give each entry a setting of its own", "free")
+
+    def check(
+        self, plant: Plant, specs: Mapping[str, ControllerSpec], names: Collection[str], metrics: Metrics
+    ) -> None:
+        problems = self.goal_problems(plant, metrics)
+        if self.controller not in names:
+            problems.add(unknown("controller", self.controller, names), "controller")
+        for index, span in enumerate(self.free if self.controller in specs else []):
+            with problems.at("free", index):
+                span.check_setting(specs[self.controller], [span.at(0), span.at(1)])
+        problems.check()
+
 
 DIGITS = 4  # settings are rounded before they are tried, so what is printed is what was judged
 _MISSING = 100.0  # the shortfall of a figure that does not exist, which is worse than any that does
@@ -25,7 +59,7 @@ _UNMET = 1000.0  # above asinh of any objective
 
 @dataclass(frozen=True)
 class _Trial:
-    recipe: Recipe
+    spec: ControllerSpec
     value: float | None
     verdicts: dict[str, Verdict]
     cost: float  # any design that meets the requirements costs less than any that does not
@@ -35,21 +69,21 @@ class _Trial:
         return self.cost < _UNMET
 
 
-def tune(design: Design, tuning: Tuning) -> TuningRecord:
-    own, ((metric, goal),) = design.recipes[tuning.controller], tuning.goals(design.plant).items()
+def tune(setup: Setup, tuning: Tuning) -> TuningRecord:
+    own, ((metric, goal),) = setup.specs[tuning.controller], tuning.goals(setup.plant).items()
     trials: dict[tuple[float, ...], _Trial] = {}
 
     def cost(shares: Array) -> float:
         pairs = [(span, span.rounded(share, DIGITS)) for span, share in zip(tuning.free, shares, strict=True)]
         if (key := tuple(value for _, value in pairs)) not in trials:
             announce(f"tuning: {len(trials)} of about {tuning.evaluations} designs")
-            recipe = own
+            spec = own
             try:
                 for span, value in pairs:
-                    recipe = span.applied(recipe, value)
+                    spec = span.applied(spec, value)
             except DesignError:
                 return math.inf
-            trials[key] = _judge(design, tuning, recipe, quick=True)
+            trials[key] = _judge(setup, tuning, spec, quick=True)
         return trials[key].cost
 
     size = max(5, min(10 * len(tuning.free), tuning.evaluations // 10))
@@ -63,16 +97,16 @@ def tune(design: Design, tuning: Tuning) -> TuningRecord:
         rng=tuning.seed,
     )
     start, ranked = (
-        _judge(design, tuning, own, quick=False),
+        _judge(setup, tuning, own, quick=False),
         sorted(trials.values(), key=lambda trial: trial.cost),
     )
-    best = _confirmed(design, tuning, ranked) or start
+    best = _confirmed(setup, tuning, ranked) or start
     if start.met and start.cost < best.cost and all(span.holds(own) for span in tuning.free):
         best = start
-    table = best.recipe.table()
+    table = best.spec.table()
     return TuningRecord(
         controller=tuning.controller,
-        objective=f"{goal.capitalize()}imize the {design.metrics[metric].label}"
+        objective=f"{goal.capitalize()}imize the {setup.metrics[metric].label}"
         + (f" in “{tuning.scenario}”" if tuning.scenario else ""),
         met=best.met,
         settings={key: value for key, value in table.items() if key not in ("family", "check")},
@@ -87,21 +121,21 @@ def tune(design: Design, tuning: Tuning) -> TuningRecord:
     )
 
 
-def _judge(design: Design, tuning: Tuning, recipe: Recipe, quick: bool) -> _Trial:
-    ((metric, goal),) = tuning.goals(design.plant).items()
+def _judge(setup: Setup, tuning: Tuning, spec: ControllerSpec, quick: bool) -> _Trial:
+    ((metric, goal),) = tuning.goals(setup.plant).items()
     try:
-        assessment = Assessment.of(design, recipe, quick)
+        assessment = Assessment.of(setup, spec, quick)
     except (Refused, DesignError):
         return _Trial(
-            recipe, None, dict.fromkeys(design.requirements, Verdict(None, None, False, "refused")), 1e9
+            spec, None, dict.fromkeys(setup.requirements, Verdict(None, None, False, "refused")), 1e9
         )
     with listening(lambda message: None):
         value, verdicts = assessment.worst(metric, tuning.scenario, goal), assessment.verdicts()
-    shortfalls = [_shortfall(design.requirements[name], v) for name, v in verdicts.items() if not v.passed]
+    shortfalls = [_shortfall(setup.requirements[name], v) for name, v in verdicts.items() if not v.passed]
     if shortfalls or value is None:
-        return _Trial(recipe, value, verdicts, _UNMET + sum(shortfalls) + _MISSING * (value is None))
+        return _Trial(spec, value, verdicts, _UNMET + sum(shortfalls) + _MISSING * (value is None))
     return _Trial(
-        recipe, value, verdicts, math.asinh(np.clip(value, -1e300, 1e300)) * (1 if goal == "min" else -1)
+        spec, value, verdicts, math.asinh(np.clip(value, -1e300, 1e300)) * (1 if goal == "min" else -1)
     )
 
 
@@ -113,13 +147,13 @@ def _shortfall(requirement: Requirement, verdict: Verdict) -> float:
     return min(math.log1p(-verdict.slack / size), _MISSING / 2)
 
 
-def _confirmed(design: Design, tuning: Tuning, ranked: list[_Trial]) -> _Trial | None:
+def _confirmed(setup: Setup, tuning: Tuning, ranked: list[_Trial]) -> _Trial | None:
     """The two simulators differ in their last digits, so a design right on a bound may fail here."""
     feasible = [trial for trial in ranked if trial.met]
     places = sorted({0, *(min(2**k, len(feasible)) - 1 for k in range(1, 18) if feasible)})
     judged = []
     for trial in (ranked[place] for place in places if ranked):
-        judged.append(_judge(design, tuning, trial.recipe, quick=False))
+        judged.append(_judge(setup, tuning, trial.spec, quick=False))
         if judged[-1].met:
             break
     return min(judged, key=lambda trial: trial.cost, default=None)

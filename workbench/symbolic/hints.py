@@ -7,7 +7,7 @@ e and E, x1 and x2, sinh and sin are as alike as names can be.
 import re
 from collections.abc import Collection
 
-from workbench.errors import listed
+from workbench.support.errors import listed
 
 _EQUIVALENTS = {
     "arcsin": "asin(x)",

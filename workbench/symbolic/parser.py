@@ -16,8 +16,8 @@ from typing import NamedTuple, NoReturn
 
 import sympy as sp
 
-from workbench import ceilings
-from workbench.errors import DesignError
+from workbench.support import size_limits
+from workbench.support.errors import DesignError
 from workbench.symbolic.hints import unknown_function, unknown_name
 from workbench.symbolic.nodes import Magnitude, Maximum, Minimum, Step, atan2
 from workbench.symbolic.program import Program
@@ -58,8 +58,10 @@ def check_name(name: str) -> None:
 
 def parse(text: str, names: Mapping[str, sp.Expr]) -> sp.Expr:
     """Read `text` as an expression in `names`, or raise a DesignError that points at the fault."""
-    if len(text) > ceilings.EXPRESSION_CHARACTERS:
-        raise DesignError(f"longer than {ceilings.EXPRESSION_CHARACTERS} characters; simplify the expression")
+    if len(text) > size_limits.EXPRESSION_CHARACTERS:
+        raise DesignError(
+            f"longer than {size_limits.EXPRESSION_CHARACTERS} characters; simplify the expression"
+        )
     return _Parser(text.translate(_TYPOGRAPHY), names).read()
 
 
@@ -129,8 +131,8 @@ class _Parser:
 
     def signed(self) -> sp.Expr:
         self.depth += 1
-        if self.depth > ceilings.EXPRESSION_DEPTH:
-            self.fail(f"nested deeper than {ceilings.EXPRESSION_DEPTH}; flatten the expression", self.next)
+        if self.depth > size_limits.EXPRESSION_DEPTH:
+            self.fail(f"nested deeper than {size_limits.EXPRESSION_DEPTH}; flatten the expression", self.next)
         if sign := self.take("+", "-"):
             value = self.signed() if sign == "+" else -self.signed()
         else:
@@ -150,8 +152,10 @@ class _Parser:
         size = self.number(exponent, token)
         if not base.free_symbols:  # in floating point: exact arithmetic is what makes 9^9^9 hang
             return _literal(self.number(sp.Pow(base, exponent, evaluate=False), token))
-        if abs(size) * _degree(base) > ceilings.EXPRESSION_DEGREE:
-            self.fail(f"a power above {ceilings.EXPRESSION_DEGREE} is too large; lower the exponent", token)
+        if abs(size) * _degree(base) > size_limits.EXPRESSION_DEGREE:
+            self.fail(
+                f"a power above {size_limits.EXPRESSION_DEGREE} is too large; lower the exponent", token
+            )
         return self.finite(base ** _literal(size), token)
 
     def atom(self) -> sp.Expr:
@@ -193,14 +197,14 @@ class _Parser:
             return self.closed(_literal(self.real(result, token)))
         if token.text == "exp":  # SymPy rewrites exp(n log x) as x^n, past the limit on powers
             for term in sp.Add.make_args(arguments[0]):
-                if term.has(sp.log) and abs(term.as_coeff_Mul()[0]) > ceilings.EXPRESSION_DEGREE:
+                if term.has(sp.log) and abs(term.as_coeff_Mul()[0]) > size_limits.EXPRESSION_DEGREE:
                     self.fail("this is a power that is too large; lower the exponent", token)
         return self.closed(self.finite(FUNCTIONS[token.text](*arguments), token))
 
     def check_count(self, token: _Token, count: int) -> None:
         if token.text in ("min", "max"):
-            if not 2 <= count <= ceilings.EXPRESSION_DEPTH:
-                self.fail(f"{token.text} takes 2 to {ceilings.EXPRESSION_DEPTH} arguments", token)
+            if not 2 <= count <= size_limits.EXPRESSION_DEPTH:
+                self.fail(f"{token.text} takes 2 to {size_limits.EXPRESSION_DEPTH} arguments", token)
         elif token.text == "atan2":
             if count != 2:
                 self.fail("atan2 takes two arguments; write atan2(y, x)", token)
@@ -226,8 +230,10 @@ class _Parser:
             self.real(math.nan, token)
         for number in value.atoms(sp.Number):
             self.real(float(number), token)
-        if _degree(value) > ceilings.EXPRESSION_DEGREE:
-            self.fail(f"a power above {ceilings.EXPRESSION_DEGREE} is too large; lower the exponent", token)
+        if _degree(value) > size_limits.EXPRESSION_DEGREE:
+            self.fail(
+                f"a power above {size_limits.EXPRESSION_DEGREE} is too large; lower the exponent", token
+            )
         return value
 
 

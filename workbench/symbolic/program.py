@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from workbench.arrays import Array
+from workbench.support.arrays import Array
 from workbench.symbolic import dual
 from workbench.symbolic.lowering import ELEMENTARY, Definitions, Lowering
 

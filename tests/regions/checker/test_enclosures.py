@@ -8,14 +8,14 @@ import pytest
 import sympy as sp
 
 from tests.cases import closed, typed
-from workbench.regions.checker import Dynamics, Lyapunov
-from workbench.regions.checker.claims import Frame
+from workbench.regions.checker import ExactLoop, Lyapunov
+from workbench.regions.checker.claims import Coordinates
 from workbench.regions.checker.matrices import Matrix
 from workbench.regions.checker.ranges import ANY, NOT_NEGATIVE, Ranges
 from workbench.regions.checker.taylor import Models
 
-DYNAMICS = Dynamics(closed("constant", *typed({"x": "-x", "y": "-y"})))
-FRAME = Frame(DYNAMICS, np.eye(2))
+DYNAMICS = ExactLoop(closed("constant", *typed({"x": "-x", "y": "-y"})))
+FRAME = Coordinates(DYNAMICS, np.eye(2))
 FORMULAS = [
     "(x - y)^5 - x*y^3 + 0.1",
     "x / (y - 0.3) + 1 / (1 + x^2)",

@@ -10,7 +10,7 @@ import pytest
 from tests.cases import closed, typed
 from tests.regions.refutation import found
 from workbench.regions import checker
-from workbench.regions.checker import Certificate, Dynamics, Unproved, check
+from workbench.regions.checker import Certificate, ExactLoop, Unproved, check
 
 NO_SQUARES = {"weight": 1, "squares": []}
 
@@ -38,7 +38,7 @@ def with_safety(certificate, walls, claims):
 
 
 def checked(loop, certificate):
-    check(Dynamics(loop), Certificate.model_validate(certificate))
+    check(ExactLoop(loop), Certificate.model_validate(certificate))
 
 
 def rejected(loop, certificate, reason=None):
@@ -133,7 +133,7 @@ def numbers_in(data):
 
 def test_no_change_to_its_numbers_makes_a_proof_pass_for_a_false_claim():
     honest, rng = found(CUBIC, candidate="x^2").proof, np.random.default_rng(0)
-    dynamics = Dynamics(loop_of("-x + 1.003*x^3"))
+    dynamics = ExactLoop(loop_of("-x + 1.003*x^3"))
     for _ in range(150):
         forged = copy.deepcopy(honest)
         places = list(numbers_in(forged["attraction"]))[1:]  # all but the reach

@@ -2,7 +2,7 @@
 
 from workbench.regions.checker.argument import check
 from workbench.regions.checker.certificate import Certificate
-from workbench.regions.checker.claims import Dynamics, Lyapunov
+from workbench.regions.checker.claims import ExactLoop, Lyapunov
 from workbench.regions.checker.terms import Unproved
 
-__all__ = ["Certificate", "Dynamics", "Lyapunov", "Unproved", "check"]
+__all__ = ["Certificate", "ExactLoop", "Lyapunov", "Unproved", "check"]

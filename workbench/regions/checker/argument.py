@@ -18,7 +18,7 @@ import numpy as np
 
 from workbench.regions.checker.boxes import MOST_WORK
 from workbench.regions.checker.certificate import Attraction, Certificate, Enclosure, Safety
-from workbench.regions.checker.claims import Dynamics, Frame, Lyapunov
+from workbench.regions.checker.claims import Coordinates, ExactLoop, Lyapunov
 from workbench.regions.checker.core import check_core, check_inner_ball
 from workbench.regions.checker.inequality import Inequality
 from workbench.regions.checker.pieces import Piece, split
@@ -27,7 +27,7 @@ from workbench.regions.checker.terms import Unproved, number
 
 
 @np.errstate(all="ignore")
-def check(dynamics: Dynamics, certificate: Certificate) -> None:
+def check(dynamics: ExactLoop, certificate: Certificate) -> None:
     """Return if the certificate proves its claim for this loop; else raise `Unproved`."""
     V = Lyapunov(dynamics, certificate.V)
     check_attraction(V, certificate.attraction)
@@ -40,7 +40,7 @@ def check_attraction(V: Lyapunov, attraction: Attraction, work: int = MOST_WORK)
     """Steps 1 to 3, for the level `reach` and so for every lower one."""
     reach, core, enclosure = attraction.reach, attraction.core, attraction.enclosure
     _check_enclosure(V, reach, enclosure)
-    check_core(V, reach, Frame(V.dynamics, core.axes), core.radius)
+    check_core(V, reach, Coordinates(V.dynamics, core.axes), core.radius)
     rest = Inequality(V.dynamics, V.fall, V.region(reach), enclosure, core)
     if attraction.falls is not None:
         rest.check(attraction.falls, work)
@@ -52,7 +52,7 @@ def check_level(V: Lyapunov, attraction: Attraction, level: float) -> None:
     """Step 4."""
     if level > attraction.reach:
         raise Unproved(f"it claims the level {level:g}, but its proof reaches only {attraction.reach:g}")
-    check_inner_ball(V, level, Frame(V.dynamics, attraction.core.axes), attraction.core.radius)
+    check_inner_ball(V, level, Coordinates(V.dynamics, attraction.core.axes), attraction.core.radius)
 
 
 def check_safety(V: Lyapunov, safety: Safety, level: float, work: int = MOST_WORK) -> None:
@@ -79,7 +79,7 @@ def safety_claims(V: Lyapunov, level: float, walls: list[str], enclosure: Enclos
     }
 
 
-def outside(V: Lyapunov, level: float, frame: Frame, radius: float) -> Piece:
+def outside(V: Lyapunov, level: float, frame: Coordinates, radius: float) -> Piece:
     """The claim that V > level outside the ball."""
     pieces, denominators = split(V.arms[-1] - number(level), [-frame.room(radius)], frame)
     if len(pieces) > 1 or denominators:
@@ -88,5 +88,5 @@ def outside(V: Lyapunov, level: float, frame: Frame, radius: float) -> Piece:
 
 
 def _check_enclosure(V: Lyapunov, level: float, enclosure: Enclosure) -> None:
-    piece = outside(V, level, Frame(V.dynamics, enclosure.axes), enclosure.radius)
+    piece = outside(V, level, Coordinates(V.dynamics, enclosure.axes), enclosure.radius)
     check_identity(piece, enclosure.growth, enclosure.radius)

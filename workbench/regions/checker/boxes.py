@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.regions.checker.claims import Frame
+from workbench.regions.checker.claims import Coordinates
 from workbench.regions.checker.taylor import Models
 from workbench.regions.checker.terms import Term, Unproved, walk
+from workbench.support.arrays import Array
 
 MOST_WORK = 4_000_000_000  # boxes x terms x coefficients
 _DEEPEST = 40  # halvings of each side; the centres stay exact
@@ -26,7 +26,7 @@ class Refuted(Unproved):
         self.states = states
 
 
-def exhaust(goal: Term, given: Sequence[Term], frame: Frame, radius: float, work: int) -> None:
+def exhaust(goal: Term, given: Sequence[Term], frame: Coordinates, radius: float, work: int) -> None:
     """Cover the ball |z| <= radius with boxes on each of which the goal is > 0 or a given term is < 0."""
     n = len(frame.axes)
     boxes = work // (sum(1 for _ in walk(goal, *given)) * (n + 2) * (n + 3) // 2)
@@ -49,7 +49,7 @@ def exhaust(goal: Term, given: Sequence[Term], frame: Frame, radius: float, work
     raise OutOfWork("interval arithmetic leaves part of the set in doubt")
 
 
-def _unsettled(goal: Term, given: Sequence[Term], frame: Frame, centres: Array, half: Array) -> Array:
+def _unsettled(goal: Term, given: Sequence[Term], frame: Coordinates, centres: Array, half: Array) -> Array:
     models = Models(frame, centres, half, balls=False)
     bound = models(goal)
     settled = models.least(bound) > 0

@@ -9,10 +9,10 @@ import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from workbench.arrays import Array
 from workbench.regions.checker.lowering import constant, lower
 from workbench.regions.checker.ranges import ANY, NOT_NEGATIVE, Ranges
 from workbench.regions.checker.terms import Arithmetic, Term, Unproved, arms, dot, jacobian, linear, number
+from workbench.support.arrays import Array
 from workbench.symbolic import parse
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MOST_STATES = 20
 
 
-class Dynamics:
+class ExactLoop:
     """The closed loop: `update` is dx/dt, or the next state in discrete time."""
 
     def __init__(self, loop: "Loop") -> None:
@@ -80,7 +80,7 @@ class Dynamics:
 class Lyapunov:
     """V, read from its text, along a loop."""
 
-    def __init__(self, dynamics: Dynamics, text: str) -> None:
+    def __init__(self, dynamics: ExactLoop, text: str) -> None:
         self.dynamics, self.text = dynamics, text
         self.expression = parse(text, dynamics.names)
         [self.value] = dynamics.lower([self.expression], dynamics.states)
@@ -112,10 +112,10 @@ class Lyapunov:
         return [*(number(level) - arm for arm in reversed(self.arms)), *self.dynamics.domain]
 
 
-class Frame:
+class Coordinates:
     """Coordinates z in which x = rest + axes z."""
 
-    def __init__(self, dynamics: Dynamics, axes: Sequence[Sequence[float]] | Array) -> None:
+    def __init__(self, dynamics: ExactLoop, axes: Sequence[Sequence[float]] | Array) -> None:
         if {len(axes), *map(len, axes)} != {len(dynamics.states)}:
             raise Unproved("its coordinates do not fit the states of the loop")
         self.dynamics, self.axes = dynamics, np.array(axes, float)

@@ -14,7 +14,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from workbench.regions.checker.claims import Frame, Lyapunov
+from workbench.regions.checker.claims import Coordinates, Lyapunov
 from workbench.regions.checker.matrices import Matrix, product_norm
 from workbench.regions.checker.taylor import OUTWARD, Models
 from workbench.regions.checker.terms import Term, Unproved, linear, walk
@@ -24,7 +24,7 @@ _INNER = 2.0**-14
 _NEAR = 1e-5  # of each state's scale
 
 
-def check_core(V: Lyapunov, level: float, frame: Frame, radius: float) -> None:
+def check_core(V: Lyapunov, level: float, frame: Coordinates, radius: float) -> None:
     dynamics, T, U = V.dynamics, frame.axes, np.array(frame.inverse, float)
     rings = _balls(frame, [radius * k / _RINGS * OUTWARD for k in range(1, _RINGS + 1)])
     _check_continuous([*dynamics.update, V.value, *V.gradient], rings)
@@ -52,7 +52,7 @@ def check_core(V: Lyapunov, level: float, frame: Frame, radius: float) -> None:
         raise Unproved("the loop does not come to rest at the operating point")
 
 
-def check_inner_ball(V: Lyapunov, level: float, frame: Frame, radius: float) -> None:
+def check_inner_ball(V: Lyapunov, level: float, frame: Coordinates, radius: float) -> None:
     """The inner ball must lie in V < level, or a trajectory could leave the set through it."""
     ball = _balls(frame, [_inner(radius)])
     if not ball.bounds(ball(V.value))[1][0] < level:
@@ -82,7 +82,7 @@ def _inner(radius: float) -> float:
     return min(radius / _RINGS, _INNER)
 
 
-def _balls(frame: Frame, radii: list[float]) -> Models:
+def _balls(frame: Coordinates, radii: list[float]) -> Models:
     return Models(frame, np.zeros((len(frame.axes), len(radii))), np.array(radii), balls=True)
 
 

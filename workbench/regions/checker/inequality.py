@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench.regions.checker.boxes import exhaust
 from workbench.regions.checker.certificate import Ball, Proof
-from workbench.regions.checker.claims import Dynamics, Frame
+from workbench.regions.checker.claims import Coordinates, ExactLoop
 from workbench.regions.checker.matrices import product_norm
 from workbench.regions.checker.pieces import Piece, split
 from workbench.regions.checker.squares import check_identity
@@ -19,7 +19,7 @@ from workbench.regions.checker.terms import Term, Unproved
 class Inequality:
     """That goal > 0 wherever each given term is >= 0 in the enclosure, except in the core if any."""
 
-    dynamics: Dynamics
+    dynamics: ExactLoop
     goal: Term
     given: list[Term]
     enclosure: Ball
@@ -30,20 +30,20 @@ class Inequality:
         """Up to this length, a z of the enclosure lies in the core."""
         if self.core is None:
             return 0.0
-        inverse = np.array(Frame(self.dynamics, self.core.axes).inverse, float)
+        inverse = np.array(Coordinates(self.dynamics, self.core.axes).inverse, float)
         return self.core.radius / (product_norm(inverse, np.array(self.enclosure.axes)) * OUTWARD)
 
     @cached_property
     def pieces(self) -> list[tuple[Piece, float]]:
         """Polynomial claims that imply this one, each with the |z| from which it has to hold."""
-        z = Frame(self.dynamics, self.enclosure.axes)
+        z = Coordinates(self.dynamics, self.enclosure.axes)
         own, denominators = split(self.goal, [z.room(self.enclosure.radius), *self.given], z)
         return [(piece, self.excused) for piece in own] + [(piece, 0.0) for piece in denominators]
 
     def check(self, proof: Proof, work: int) -> None:
         if proof == "intervals":
-            shell = [-Frame(self.dynamics, self.core.axes).room(self.core.radius)] if self.core else []
-            z = Frame(self.dynamics, self.enclosure.axes)
+            shell = [-Coordinates(self.dynamics, self.core.axes).room(self.core.radius)] if self.core else []
+            z = Coordinates(self.dynamics, self.enclosure.axes)
             exhaust(self.goal, [*self.given, *shell], z, self.enclosure.radius, work)
         elif len(proof) != len(self.pieces):
             raise Unproved("its proof is for a loop with other saturations or denominators")

@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from workbench import ceilings
 from workbench.regions.checker.terms import ONE, Number, Term, Unproved, call, linear, number, walk
+from workbench.support import size_limits
 from workbench.symbolic import Choose, Definitions, Magnitude, Maximum, Minimum
 
 _INFINITY = Term("infinity")  # an absent limit; it has to drop out
@@ -62,7 +62,7 @@ def _product(a: Term, b: Term) -> Term:
 
 def _raised(base: Term, exponent: Term) -> Term:
     size = exponent.offset
-    if exponent.is_number and size.denominator == 1 and abs(size) <= ceilings.EXPRESSION_DEGREE:
+    if exponent.is_number and size.denominator == 1 and abs(size) <= size_limits.EXPRESSION_DEGREE:
         return _power(base, int(size))
     return _exp(exponent * call("log", base))
 

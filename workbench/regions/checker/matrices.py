@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.regions.checker.taylor import OUTWARD, UNDERFLOW, UNIT, Models
 from workbench.regions.checker.terms import Term, Unproved
+from workbench.support.arrays import Array
 
 _ROUNDING = 2.0**-38  # relative to the Frobenius norm; covers sums of 30,000 products
 _LARGEST = 1e70  # its fourth power does not overflow

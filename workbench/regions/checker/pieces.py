@@ -18,7 +18,7 @@ import numpy as np
 from sympy import ZZ
 from sympy.polys.rings import PolyElement, PolyRing
 
-from workbench.regions.checker.claims import Frame
+from workbench.regions.checker.claims import Coordinates
 from workbench.regions.checker.taylor import FUNCTIONS, Models
 from workbench.regions.checker.terms import Arithmetic, Number, Term, Unproved, walk
 
@@ -45,7 +45,7 @@ def height(polynomial: PolyElement) -> int:
     return int(max(map(abs, polynomial.values()), default=1))
 
 
-def split(goal: Term, given: Sequence[Term], frame: Frame) -> tuple[list[Piece], list[Piece]]:
+def split(goal: Term, given: Sequence[Term], frame: Coordinates) -> tuple[list[Piece], list[Piece]]:
     """Pieces that show goal > 0 wherever the given polynomials are >= 0; then those for the denominators.
 
     Their order depends on the values of the polynomials alone, so it survives a change in the last bits.
@@ -90,7 +90,7 @@ class _Undecided(Exception):
 class Ratios(Arithmetic):
     """Evaluates terms as ratios of polynomials in z, on the piece where each of `sides` is >= 0."""
 
-    def __init__(self, frame: Frame, terms: Sequence[Term]) -> None:
+    def __init__(self, frame: Coordinates, terms: Sequence[Term]) -> None:
         super().__init__({})
         self.n = len(frame.axes)
         constants = [

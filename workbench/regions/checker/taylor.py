@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.regions.checker.claims import Frame
+from workbench.regions.checker.claims import Coordinates
 from workbench.regions.checker.terms import Arithmetic, Number
+from workbench.support.arrays import Array
 
 UNIT = 2.0**-53  # relative error of one operation
 LIBRARY = 2.0**-44  # of an expression in up to three elementary functions
@@ -40,7 +40,7 @@ FUNCTIONS: Mapping[str, tuple[Callable[[Array], Array], _Expansion]] = {
 
 
 @dataclass
-class Model:
+class TaylorModel:
     coefficients: Array  # (terms, cells): c, then the a_i, then the q_ij
     error: Array
     linear: Array  # bounds on the linear and on the quadratic part
@@ -51,7 +51,7 @@ class Model:
 class Models(Arithmetic):
     """Evaluates terms on the cells z = centres + radii u. `centres` is (states, cells)."""
 
-    def __init__(self, frame: Frame, centres: Array, radii: Array | float, *, balls: bool) -> None:
+    def __init__(self, frame: Coordinates, centres: Array, radii: Array | float, *, balls: bool) -> None:
         super().__init__({})
         self.balls = balls
         self.n, cells = centres.shape
@@ -62,21 +62,23 @@ class Models(Arithmetic):
         z[range(self.n), range(1, self.n + 1)] = radii
         frame.place(self, [self.model(coefficients, np.zeros(cells)) for coefficients in z])
 
-    def model(self, coefficients: Array, error: Array) -> Model:
+    def model(self, coefficients: Array, error: Array) -> TaylorModel:
         linear, quadratic = (
             np.sqrt((part * part).sum(0)) if self.balls else np.abs(part).sum(0)
             for part in (coefficients[1 : self.n + 1], coefficients[self.n + 1 :])
         )
         error = error * OUTWARD + UNDERFLOW
-        return Model(
+        return TaylorModel(
             coefficients, error, linear, quadratic, abs(coefficients[0]) + linear + quadratic + error
         )
 
-    def bounds(self, a: Model) -> tuple[Array, Array]:
+    def bounds(self, a: TaylorModel) -> tuple[Array, Array]:
         spread = (a.linear + a.quadratic + a.error) * OUTWARD + 2 * UNIT * a.size
         return a.coefficients[0] - spread, a.coefficients[0] + spread
 
-    def sum(self, offset: Number, weights: Sequence[Number | Array], values: Sequence[Model]) -> Model:
+    def sum(
+        self, offset: Number, weights: Sequence[Number | Array], values: Sequence[TaylorModel]
+    ) -> TaylorModel:
         rounding = (len(values) + 3) * UNIT
         coefficients, error = np.zeros(self.shape), np.full(self.shape[1], 2 * UNIT * abs(float(offset)))
         for weight, value in zip(weights, values, strict=True):
@@ -86,7 +88,7 @@ class Models(Arithmetic):
         coefficients[0] += float(offset)
         return self.model(coefficients, error)
 
-    def product(self, a: Model, b: Model) -> Model:
+    def product(self, a: TaylorModel, b: TaylorModel) -> TaylorModel:
         left, right = a.coefficients, b.coefficients
         coefficients = left[0] * right + right[0] * left
         coefficients[0] = left[0] * right[0]
@@ -95,7 +97,7 @@ class Models(Arithmetic):
         dropped = a.linear * b.quadratic + a.quadratic * (b.linear + b.quadratic)
         return self.model(coefficients, dropped + a.error * b.size + a.size * (b.error + 12 * UNIT * b.size))
 
-    def function(self, name: str, value: Model) -> Model:
+    def function(self, name: str, value: TaylorModel) -> TaylorModel:
         f, expansion = FUNCTIONS[name]
         centre, (low, high) = value.coefficients[0], self.bounds(value)
         slope, bend, remainder = expansion(centre, low, high)
@@ -115,7 +117,7 @@ class Models(Arithmetic):
             np.where(wide, flat, series.coefficients), np.where(wide, width, series.error + error)
         )
 
-    def maximum(self, a: Model, b: Model) -> Model:
+    def maximum(self, a: TaylorModel, b: TaylorModel) -> TaylorModel:
         """With d = a - b in [low, high] around 0, max(d, 0) - s d lies in [0, gap] for any s in [0, 1]."""
         low, high = self.bounds(self.sum(0, [1, -1], [a, b]))
         low, high = np.minimum(low, 0), np.maximum(high, 0)
@@ -125,7 +127,7 @@ class Models(Arithmetic):
         blend = self.sum(0, [share, 1 - share, gap / 2], [a, b, one])
         return self.model(blend.coefficients, blend.error + gap / 2)
 
-    def choose(self, test: Model, above: Model, below: Model) -> Model:
+    def choose(self, test: TaylorModel, above: TaylorModel, below: TaylorModel) -> TaylorModel:
         """Where the test may switch, this encloses both values and all between."""
         low, high = self.bounds(test)
         share = np.where(low > 0, 1.0, np.where(high < 0, 0.0, 0.5 + 0 * low))
@@ -133,7 +135,7 @@ class Models(Arithmetic):
         blend = self.sum(0, [share, 1 - share], [above, below])
         return self.model(blend.coefficients, blend.error + gap / 2)
 
-    def least(self, a: Model) -> Array:
+    def least(self, a: TaylorModel) -> Array:
         """A lower bound on a box, which minimizes a_i u_i + q_ii u_i^2 exactly."""
         slopes, quadratic = np.abs(a.coefficients[1 : self.n + 1]), a.coefficients[self.n + 1 :]
         bends = quadratic[self.rows == self.columns]

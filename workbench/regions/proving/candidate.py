@@ -9,19 +9,19 @@ import numpy as np
 import sympy as sp
 from scipy.linalg import matrix_balance, solve_continuous_lyapunov, solve_discrete_lyapunov
 
-from workbench.arrays import Array
-from workbench.regions.checker import Dynamics, Lyapunov, Unproved
+from workbench.regions.checker import ExactLoop, Lyapunov, Unproved
 from workbench.regions.checker.terms import jacobian
 from workbench.regions.proving.estimate import resolution
 from workbench.regions.proving.floats import at_rest, values
 from workbench.regions.proving.shape import Shape, around, directions, last_inside
 from workbench.regions.proving.text import quadratic_text
+from workbench.support.arrays import Array
 
 if TYPE_CHECKING:
     from workbench.loop import Loop
 
 
-def typed(dynamics: Dynamics, text: str) -> Shape:
+def typed(dynamics: ExactLoop, text: str) -> Shape:
     shape = Shape(Lyapunov(dynamics, text))
     tilt = values(dynamics, shape.V.gradient, dynamics.rest) @ shape.axes
     if not abs(shape.axes @ tilt / dynamics.scale).max() < 1e-4:
@@ -72,7 +72,7 @@ def fenced(shape: Shape, ceiling: float) -> tuple[Shape, float]:
     raise Unproved("the candidate is not positive around the operating point")
 
 
-def defaults(loop: "Loop", dynamics: Dynamics) -> Iterator[tuple[Shape, str]]:
+def defaults(loop: "Loop", dynamics: ExactLoop) -> Iterator[tuple[Shape, str]]:
     """Quadratics that fall strictly next to the operating point, best first, with their sources."""
     scale = dynamics.scale
     A = at_rest(dynamics, dynamics.jacobian) * scale / scale[:, None]
@@ -112,7 +112,7 @@ def defaults(loop: "Loop", dynamics: Dynamics) -> Iterator[tuple[Shape, str]]:
                 yield typed(dynamics, quadratic_text(P, loop.state_names, dynamics.rest)), origin
 
 
-def _curvature(dynamics: Dynamics, V: sp.Expr) -> Array | None:
+def _curvature(dynamics: ExactLoop, V: sp.Expr) -> Array | None:
     try:
         [gradient] = jacobian(dynamics.lower([V], dynamics.states), dynamics.states)
     except Unproved:

@@ -12,11 +12,11 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from workbench.arrays import Array
 from workbench.regions.proving.polynomials import Polynomial, distinct
+from workbench.support.arrays import Array
 
 
-class Equation:
+class ConicEquation:
     """A polynomial, linear in the program's variables, that has to vanish. Variable -1 is the number 1."""
 
     def __init__(self) -> None:
@@ -64,7 +64,7 @@ class Gram:
 Cone = Literal["ZeroConeT", "NonnegativeConeT", "PSDTriangleConeT"]
 
 
-class Program:
+class ConicProgram:
     def __init__(self) -> None:
         self.cones: list[tuple[Cone, int]] = []
         self.size = 0
@@ -82,7 +82,7 @@ class Program:
     def gram(self, basis: Array) -> Gram:
         return Gram(basis, self._new("PSDTriangleConeT", len(basis), len(basis) * (len(basis) + 1) // 2))
 
-    def vanishes(self, equation: Equation) -> None:
+    def vanishes(self, equation: ConicEquation) -> None:
         powers, variables, weights = map(np.concatenate, zip(*equation.parts, strict=True))
         once, index = distinct(powers)
         self.rows.append((self.height + index, variables, weights))

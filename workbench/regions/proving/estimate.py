@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from workbench.arrays import Array
 from workbench.regions.checker.terms import Term, arms
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.shape import Shape, directions
+from workbench.support.arrays import Array
 
 _ISLANDS, _MEMBERS, _SAMPLES = 24, 32, 400  # each island starts from the best of its own samples
 _GENERATIONS = 60

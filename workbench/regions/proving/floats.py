@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.regions.checker import Dynamics
+from workbench.regions.checker import ExactLoop
 from workbench.regions.checker.taylor import FUNCTIONS
 from workbench.regions.checker.terms import Arithmetic, Term
+from workbench.support.arrays import Array
 
 
 @np.errstate(all="ignore")
-def values(dynamics: Dynamics, terms: Sequence[Term], points: Array) -> Array:
+def values(dynamics: ExactLoop, terms: Sequence[Term], points: Array) -> Array:
     """(terms, points) from `points` of shape (states, points); NaN where a term is undefined."""
     floats = _Floats(dict(zip(dynamics.states, points, strict=True)))
     table = np.empty((len(terms), *points.shape[1:]))
@@ -22,7 +22,7 @@ def values(dynamics: Dynamics, terms: Sequence[Term], points: Array) -> Array:
     return table
 
 
-def at_rest(dynamics: Dynamics, matrix: Sequence[Sequence[Term]]) -> Array:
+def at_rest(dynamics: ExactLoop, matrix: Sequence[Sequence[Term]]) -> Array:
     return values(dynamics, [entry for row in matrix for entry in row], dynamics.rest).reshape(
         len(matrix), -1
     )

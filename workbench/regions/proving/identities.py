@@ -16,14 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.regions.checker.certificate import Identity, Squares
 from workbench.regions.checker.pieces import TOO_LARGE, Piece
 from workbench.regions.checker.squares import check_identity
 from workbench.regions.checker.terms import Unproved
-from workbench.regions.proving.conic import Equation, Gram, Program
-from workbench.regions.proving.effort import Effort, Unsuited
+from workbench.regions.proving.budget import ProofBudget, Unsuited
+from workbench.regions.proving.conic import ConicEquation, ConicProgram, Gram
 from workbench.regions.proving.polynomials import Polynomial, monomials
+from workbench.support.arrays import Array
 
 _CHEAP_MONOMIALS = 45  # in a Gram matrix; up to here, multipliers of a higher degree are tried as well
 _MOST_CORNERED = 22  # half-spaces; the pairs of more would not fit in a certificate
@@ -60,7 +60,7 @@ class Ansatz:
     def half_spaces(self) -> list[int]:
         return [index for index, g in self.constraints.items() if g.degree == 1]
 
-    def multipliers(self, program: Program, equation: Equation) -> dict[tuple[int, ...], Gram]:
+    def multipliers(self, program: ConicProgram, equation: ConicEquation) -> dict[tuple[int, ...], Gram]:
         """Subtract every s g from the equation."""
         n, grams = len(self.degrees), {}
         pairs = combinations(self.half_spaces[-_MOST_CORNERED:] if self.corners else [], 2)
@@ -112,7 +112,7 @@ class Solved(NamedTuple):
 
 def solve(goal: Polynomial, ansatz: Ansatz, least: float = 1e-10) -> Solved | None:
     """The identity with the largest margin up to 1, if that is above `least`."""
-    program, equation = Program(), Equation()
+    program, equation = ConicProgram(), ConicEquation()
     [margin] = program.free(1)
     program.at_most(np.ones((1, 1)), [margin], np.ones(1))
     equation.add(ansatz.margin.scaled(-1), margin)
@@ -145,12 +145,12 @@ def _degree(piece: Piece) -> int:
     return even(max(Polynomial.of(p, piece.variables).degree for p in (piece.goal, piece.constraints[1])))
 
 
-def find_identities(pieces: Sequence[Piece], radius: float, effort: Effort) -> list[Identity]:
+def find_identities(pieces: Sequence[Piece], radius: float, budget: ProofBudget) -> list[Identity]:
     """Identities for pieces whose first two constraints are radius^2 - |z|^2 and level - V."""
     plans = [_plan(piece, radius) for piece in pieces]
-    if sum(plan[1].cost for plan in plans if not isinstance(plan, Identity)) > effort.left:
+    if sum(plan[1].cost for plan in plans if not isinstance(plan, Identity)) > budget.left:
         raise Unsuited(TOO_LARGE)
-    return [plan if isinstance(plan, Identity) else _found(*plan, effort) for plan in plans]
+    return [plan if isinstance(plan, Identity) else _found(*plan, budget) for plan in plans]
 
 
 def _plan(piece: Piece, radius: float) -> Identity | tuple[Polynomial, Ansatz]:
@@ -166,7 +166,7 @@ def _plan(piece: Piece, radius: float) -> Identity | tuple[Polynomial, Ansatz]:
     return goal, Ansatz.of(constraints, degree, radius, vanishes=abs(goal.at_zero) < _ROUNDING)
 
 
-def _found(goal: Polynomial, plain: Ansatz, effort: Effort) -> Identity:
+def _found(goal: Polynomial, plain: Ansatz, budget: ProofBudget) -> Identity:
     degree = int(plain.degrees[0])
     richer = replace(plain, degrees=plain.degrees * 0 + generous(goal.variables, degree), corners=True)
     ladder = [plain, richer] if richer.degrees[0] > degree else [plain]
@@ -174,17 +174,17 @@ def _found(goal: Polynomial, plain: Ansatz, effort: Effort) -> Identity:
     if len(plain.half_spaces) > 1 and plain.cost < 0.2 and (degree == 2 or len(ladder) == 1):
         ladder.insert(1, replace(plain, corners=True))
     for ansatz in ladder:
-        effort.spend(ansatz.cost)
+        budget.spend(ansatz.cost)
         if found := solve(goal, ansatz):
             return found.identity()
     raise Unproved("no sum of squares was found")
 
 
-def find_growth(piece: Piece, radius: float, effort: Effort) -> Identity:
+def find_growth(piece: Piece, radius: float, budget: ProofBudget) -> Identity:
     """A checked identity for V > level outside a ball. Each variable keeps the degree that it has in V."""
     goal, beyond = (Polynomial.of(p, piece.variables) for p in (piece.goal, *piece.constraints))
     ansatz = Ansatz({0: beyond}, goal.powers.max(0), pinned=False)
-    effort.spend(ansatz.cost)
+    budget.spend(ansatz.cost)
     if not (ansatz.degrees % 2).any() and (found := solve(goal, ansatz)):
         check_identity(piece, found.identity(), radius)
         return found.identity()

@@ -15,22 +15,22 @@ from workbench.regions.checker.argument import check_level, check_safety, safety
 from workbench.regions.checker.certificate import Proof, Safety
 from workbench.regions.checker.inequality import Inequality
 from workbench.regions.checker.terms import Term, call, dot, jacobian, linear
-from workbench.regions.proving.cage import Cage, Wall, flat_limit
-from workbench.regions.proving.effort import INTERVAL_STATES, INTERVAL_WORK, Effort, Unsuited
+from workbench.regions.proving.budget import INTERVAL_STATES, INTERVAL_WORK, ProofBudget, Unsuited
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.polynomials import Polynomial, monomials
 from workbench.regions.proving.prover import SHARES, by_squares, enclose, highest
 from workbench.regions.proving.shape import Shape
 from workbench.regions.proving.text import polynomial_text
+from workbench.regions.proving.wall_search import Wall, WallSearch, flat_limit
 
 _LAYER = (1e-3, 1e-2)  # its two faces, as shares of the way from a limit to the operating point
 _WORTHWHILE = 1.05  # the least rise of the level, or of the volume, for which walls are built
-_EFFORT = 2.5
+_BUDGET = 2.5
 _MARGINS = {"squares": 1e-3, "intervals": 1e-2}  # by which a cage's walls hold; boxes need more room
-_CAGE_STATES = 12  # past this, a wall on each state is more than the effort can prove
-_CAGE_LEVELS = 4  # the most that are tried on the way down
-_CAGE_EFFORT = 0.6  # for the search, over all levels
+_WALLED_STATES = 12  # past this, a wall on each state is more than the effort can prove
+_WALL_LEVELS = 4  # the most that are tried on the way down
+_WALL_BUDGET = 0.6  # for the search, over all levels
 
 
 class Limits:
@@ -59,10 +59,10 @@ class Limits:
                 pass
         return self._highest([], first)
 
-    def caged(self, plain: Certificate, volume: float) -> Certificate:
+    def with_further_walls(self, plain: Certificate, volume: float) -> Certificate:
         """A checked certificate with further walls, if that looks set to beat the plain one's volume."""
         by_boxes = not isinstance(self.certificate.attraction.falls, list)
-        if self.shape.n > (INTERVAL_STATES if by_boxes else _CAGE_STATES):
+        if self.shape.n > (INTERVAL_STATES if by_boxes else _WALLED_STATES):
             raise Unproved("the loop is too large for further walls")
         margin = _MARGINS["intervals" if by_boxes else "squares"]
         best = self._roomiest(plain.level, _WORTHWHILE * volume, margin)
@@ -70,18 +70,18 @@ class Limits:
         lowest = max(plain.level, best.level * (volume / best.volume) ** 2)
         return self._highest(best.walls, 1.001 * best.level / SHARES[0], lowest)
 
-    def _roomiest(self, lowest: float, least: float, margin: float) -> Cage:
+    def _roomiest(self, lowest: float, least: float, margin: float) -> WallSearch:
         """Step down from the level of attraction until the volume stops rising; then look just above."""
-        top, best, effort = self.certificate.level, None, Effort(_CAGE_EFFORT)
+        top, best, budget = self.certificate.level, None, ProofBudget(_WALL_BUDGET)
 
         def gains(level: float) -> bool:
             nonlocal best
-            cage = Cage(self.shape, level, list(self.touches), margin)
-            if cage.close(best.volume if best else least, effort):
-                best = cage
-            return best is cage
+            walled = WallSearch(self.shape, level, list(self.touches), margin)
+            if walled.close(best.volume if best else least, budget):
+                best = walled
+            return best is walled
 
-        level, step = top, min(0.7, (lowest / top) ** (1 / _CAGE_LEVELS))
+        level, step = top, min(0.7, (lowest / top) ** (1 / _WALL_LEVELS))
         while level > _WORTHWHILE * lowest and (gains(level) or not best):
             level *= step
         if best is None:
@@ -92,13 +92,13 @@ class Limits:
         return best
 
     def _highest(self, walls: list[Wall], estimate: float, above: float = 0.0) -> Certificate:
-        effort = Effort(_EFFORT)
-        return highest(partial(self._prove, walls, effort), effort, estimate, above, _WORTHWHILE)
+        budget = ProofBudget(_BUDGET)
+        return highest(partial(self._prove, walls, budget), budget, estimate, above, _WORTHWHILE)
 
-    def _prove(self, walls: list[Wall], effort: Effort, level: float) -> Certificate:
+    def _prove(self, walls: list[Wall], budget: ProofBudget, level: float) -> Certificate:
         def proof(claim: Inequality) -> Proof:
             try:
-                return by_squares(claim, effort)
+                return by_squares(claim, budget)
             except Unsuited:
                 if walls and shape.n > INTERVAL_STATES:
                     raise
@@ -106,7 +106,7 @@ class Limits:
 
         shape, level = self.shape, min(level, self.certificate.level)
         check_level(shape.V, self.certificate.attraction, level)
-        enclosure, texts = enclose(shape, level, effort), [_text(wall, shape, level) for wall in walls]
+        enclosure, texts = enclose(shape, level, budget), [_text(wall, shape, level) for wall in walls]
         claims = safety_claims(shape.V, level, texts, enclosure)
         safety = Safety(enclosure=enclosure, walls=texts, proofs={n: proof(c) for n, c in claims.items()})
         check_safety(shape.V, safety, level, INTERVAL_WORK)

@@ -7,8 +7,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from sympy.polys.rings import PolyElement
 
-from workbench.arrays import Array
 from workbench.regions.checker.pieces import height
+from workbench.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -8,25 +8,31 @@ from typing import Literal
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.regions.checker import Certificate, Dynamics, Unproved
+from workbench.regions.checker import Certificate, ExactLoop, Unproved
 from workbench.regions.checker.argument import check_attraction, check_level, outside
 from workbench.regions.checker.boxes import OutOfWork
 from workbench.regions.checker.certificate import Attraction, Ball, Enclosure, Identity, Proof
-from workbench.regions.checker.claims import Frame
+from workbench.regions.checker.claims import Coordinates
 from workbench.regions.checker.core import check_core
 from workbench.regions.checker.inequality import Inequality
 from workbench.regions.checker.pieces import TOO_LARGE
 from workbench.regions.checker.terms import walk
-from workbench.regions.proving.effort import INTERVAL_COST, INTERVAL_STATES, INTERVAL_WORK, Effort, Unsuited
+from workbench.regions.proving.budget import (
+    INTERVAL_COST,
+    INTERVAL_STATES,
+    INTERVAL_WORK,
+    ProofBudget,
+    Unsuited,
+)
 from workbench.regions.proving.identities import find_growth, find_identities, solving_cost
 from workbench.regions.proving.shape import Shape
+from workbench.support.arrays import Array
 
 Means = Literal["squares", "intervals", "core"]
 
 SHARES = (0.998, 0.992, 0.95, 0.8, 0.5, 0.2, 0.04, 4e-3, 1e-4, 1e-6, 1e-9)  # of the estimate, tried in turn
 _TOLERANCE = {"squares": 1.01, "intervals": 1.01, "core": 1.1}  # to which the highest level is sought
-_EFFORT = {"squares": 12.0, "intervals": 4.0, "core": 6.0}
+_BUDGET = {"squares": 12.0, "intervals": 4.0, "core": 6.0}
 
 
 class _NoCore(Unsuited):
@@ -43,9 +49,9 @@ def prove_attraction(shape: Shape, estimate: float) -> Certificate:
             means != "intervals" or shape.n <= (3 if best else INTERVAL_STATES)
         ):
             try:
-                effort = Effort(_EFFORT[means])
+                budget = ProofBudget(_BUDGET[means])
                 best = highest(
-                    partial(prove_level, shape, means, effort), effort, estimate, reached, _TOLERANCE[means]
+                    partial(prove_level, shape, means, budget), budget, estimate, reached, _TOLERANCE[means]
                 )
             except Unproved as error:
                 failure = error
@@ -58,7 +64,7 @@ def prove_attraction(shape: Shape, estimate: float) -> Certificate:
 
 def highest(
     attempt: Callable[[float], Certificate],
-    effort: Effort,
+    budget: ProofBudget,
     estimate: float,
     above: float,
     tolerance: float,
@@ -77,10 +83,10 @@ def highest(
         except Unproved as error:
             failed, failure = level, error
             if isinstance(error, OutOfWork):  # a slightly lower level would cost as much
-                effort.left -= INTERVAL_COST
+                budget.left -= INTERVAL_COST
                 refinements = min(refinements, 2)
                 del waiting[:3]
-            if isinstance(error, Unsuited) or effort.left < 0:
+            if isinstance(error, Unsuited) or budget.left < 0:
                 break
     if best is None:
         raise failure
@@ -91,17 +97,17 @@ def _rounded(level: float) -> float:
     return float(Context(prec=6, rounding=ROUND_FLOOR).create_decimal(repr(float(level))))
 
 
-def prove_level(shape: Shape, means: Means, effort: Effort, level: float) -> Certificate:
+def prove_level(shape: Shape, means: Means, budget: ProofBudget, level: float) -> Certificate:
     """A checked certificate for just this level."""
     if not 1e-100 < level < 1e100:
         raise Unproved("the level is too large or too small for floating point; rescale V or the states")
     V = shape.V
     falls: Proof | None = None
-    enclosure = enclose(shape, level, effort, turned=means == "intervals")
+    enclosure = enclose(shape, level, budget, turned=means == "intervals")
     if means == "squares":
         _require_few_states(V.dynamics)
         core = _any_core(shape, level, 4.0 ** -np.arange(3, 12))
-        falls = by_squares(Inequality(V.dynamics, V.fall, V.region(level), enclosure, core), effort)
+        falls = by_squares(Inequality(V.dynamics, V.fall, V.region(level), enclosure, core), budget)
     elif means == "intervals":
         if shape.n > 4:  # boxes run out unless the loop is near linear on a fair part of the set
             _core(shape, level, [2.0**-8])
@@ -115,16 +121,16 @@ def prove_level(shape: Shape, means: Means, effort: Effort, level: float) -> Cer
     return Certificate(format=1, V=V.text, level=level, attraction=attraction, safety=None)
 
 
-def _require_few_states(dynamics: Dynamics) -> None:
+def _require_few_states(dynamics: ExactLoop) -> None:
     """Before the polynomials are written out, which is slow just where they are too large."""
     curved = any(term.operation == "product" for term in walk(*dynamics.update))
-    if curved and solving_cost(len(dynamics.states), 4, 1 + len(dynamics.domain)) > _EFFORT["squares"]:
+    if curved and solving_cost(len(dynamics.states), 4, 1 + len(dynamics.domain)) > _BUDGET["squares"]:
         raise Unsuited(TOO_LARGE)
 
 
 def _core(shape: Shape, level: float, radii: Iterable[float]) -> Ball:
     """The first of the radii, as shares of the set's own, for which the core's argument holds."""
-    frame, failure = Frame(shape.dynamics, shape.axes * np.sqrt(level)), Unproved()
+    frame, failure = Coordinates(shape.dynamics, shape.axes * np.sqrt(level)), Unproved()
     for radius in radii:
         try:
             check_core(shape.V, level, frame, radius)
@@ -142,7 +148,7 @@ def _any_core(shape: Shape, level: float, radii: Iterable[float]) -> Ball:
         raise _NoCore(str(error)) from None
 
 
-def enclose(shape: Shape, level: float, effort: Effort, *, turned: bool = False) -> Enclosure:
+def enclose(shape: Shape, level: float, budget: ProofBudget, *, turned: bool = False) -> Enclosure:
     """A ball that holds all of V <= level. `turned` lines it up with the fall of V, which suits boxes."""
     if shape.quadratic:
         turn = np.linalg.eigh(shape.fall)[1] if turned else np.eye(shape.n)
@@ -151,11 +157,11 @@ def enclose(shape: Shape, level: float, effort: Effort, *, turned: bool = False)
     for upright in (False, True):
         ball = _ball(shape.ellipsoid(level, shape.V.arms[-1], upright=upright), 1.25)
         try:
-            piece = outside(shape.V, level, Frame(shape.dynamics, ball.axes), ball.radius)
+            piece = outside(shape.V, level, Coordinates(shape.dynamics, ball.axes), ball.radius)
         except Unproved as error:
             raise Unsuited(str(error)) from None
         with suppress(Unproved):
-            return Enclosure(**dict(ball), growth=find_growth(piece, ball.radius, effort))
+            return Enclosure(**dict(ball), growth=find_growth(piece, ball.radius, budget))
     raise Unproved("the level sets of V are not shown to be bounded and in one part")
 
 
@@ -166,9 +172,9 @@ def _ball(axes: Array, radius: float) -> Ball:
         raise Unproved("the set is too large or too small for floating point; rescale the states") from None
 
 
-def by_squares(inequality: Inequality, effort: Effort) -> list[Identity]:
+def by_squares(inequality: Inequality, budget: ProofBudget) -> list[Identity]:
     try:
         pieces = [piece for piece, _ in inequality.pieces]
     except Unproved as error:
         raise Unsuited(str(error)) from None
-    return find_identities(pieces, inequality.enclosure.radius, effort)
+    return find_identities(pieces, inequality.enclosure.radius, budget)

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from workbench.arrays import Array
 from workbench.regions.checker import Lyapunov, Unproved
 from workbench.regions.checker.terms import Term
 from workbench.regions.proving.floats import at_rest, values
+from workbench.support.arrays import Array
 
 
 def whitening(P: Array) -> Array:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.regions.proving.polynomials import Polynomial, monomials
+from workbench.support.arrays import Array
 
 if TYPE_CHECKING:
     from workbench.loop import Loop

@@ -4,18 +4,18 @@ import math
 
 from matplotlib.patches import Circle, FancyBboxPatch, Polygon
 
-from workbench.filenames import slug
 from workbench.records import Findings
-from workbench.report.charts.chart import Chart
-from workbench.report.charts.lettering import fitted, text_width
-from workbench.report.charts.panel import Panel
-from workbench.report.pens import INK, Pen, controller_pens
-from workbench.report.standing import own_limits
+from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.lettering import fitted, text_width
+from workbench.report.drawing.panel import Panel
+from workbench.report.line_styles import INK, LineStyle, controller_styles
+from workbench.report.scorecard import own_limits
 from workbench.report.wording import bounds, count
+from workbench.support.file_names import slug
 
 _WIDTH, _HEIGHT = 340, 92
 _MAIN, _BACK = 56, 17  # heights of the forward and the feedback path
-_WIRE = Pen(INK, width=0.7)
+_WIRE = LineStyle(INK, width=0.7)
 
 
 def loop_diagram(findings: Findings, name: str) -> Chart:
@@ -25,7 +25,7 @@ def loop_diagram(findings: Findings, name: str) -> Chart:
     panel = chart.panel(margins=(0, 0, 0, 0))
     panel.axes.set(xlim=(0, _WIDTH), ylim=(floor, _HEIGHT))
     panel.axes.set_axis_off()
-    _box(panel, 16, 92, _MAIN, "controller", controller.family, controller_pens(findings)[name].colour)
+    _box(panel, 16, 92, _MAIN, "controller", controller.family, controller_styles(findings)[name].colour)
     _arrow(panel, [(92, _MAIN), (107, _MAIN)])
     panel.axes.add_patch(Circle((112, _MAIN), 5, fill=False, ec=INK, lw=0.7))
     _label(panel, 112, _MAIN, "+", 10)

@@ -4,38 +4,38 @@ import numpy as np
 from contourpy import contour_generator
 
 from workbench.records import Findings, Portrait
-from workbench.report.charts.chart import Chart
-from workbench.report.charts.panel import Panel, as_line
-from workbench.report.charts.ranges import near
 from workbench.report.charts.signals import mark_plane
-from workbench.report.pens import INK, Pen, controller_pens
+from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.panel import Panel, as_line
+from workbench.report.drawing.ranges import near
+from workbench.report.line_styles import INK, LineStyle, controller_styles
 from workbench.report.wording import signal_label
 
-_NULLCLINES = Pen("#8a94a0", width=1.0), Pen("#8a94a0", (3, 1.5), width=1.0)
-_ARROWS = Pen("#c3cad3", width=0.5)
-_START, _END = Pen(INK, None, "o", 0.6), Pen(INK, None, "x", 0.9)
+_NULLCLINES = LineStyle("#8a94a0", width=1.0), LineStyle("#8a94a0", (3, 1.5), width=1.0)
+_ARROWS = LineStyle("#c3cad3", width=0.5)
+_START, _END = LineStyle(INK, None, "o", 0.6), LineStyle(INK, None, "x", 0.9)
 _ARROW_SPACING, _ARROW_LENGTH = 13, 6  # in points
 
 
 def portrait_chart(findings: Findings, portraits: dict[str, Portrait]) -> Chart:
-    plant, pens = findings.plant, controller_pens(findings)
+    plant, line_styles = findings.plant, controller_styles(findings)
     chart = Chart("phase-portraits", len(portraits), tall=True)
     for name, portrait in portraits.items():
-        panel = chart.panel(name, pens[name])
+        panel = chart.panel(name, line_styles[name])
         views = [(float(values[0]), float(values[-1])) for values in (portrait.x, portrait.y)]
         labels = [signal_label(plant, state) for state in plant.states]
         panel.frame((labels[0], views[0]), (labels[1], views[1]))
         panel.axes.grid(False)
         _draw_arrows(panel, portrait)
-        for state, rate, pen in zip(plant.states, portrait.field, _NULLCLINES, strict=True):
+        for state, rate, line_style in zip(plant.states, portrait.field, _NULLCLINES, strict=True):
             known = np.ma.masked_invalid(rate)
             if known.count() and known.min() < known.max() and known.min() <= 0 <= known.max():
                 for line in contour_generator(portrait.x, portrait.y, known).lines(0):
-                    panel.trace(np.asarray(line), pen, zorder=1.7)
-                chart.key(f"nullcline of {state}", pen)
+                    panel.trace(np.asarray(line), line_style, zorder=1.7)
+                chart.key(f"nullcline of {state}", line_style)
         for run in findings.controllers[name].scenarios.values():
             x, y = (near(run.signals[state], view) for state, view in zip(plant.states, views, strict=True))
-            panel.draw(x, y, chart.key(name, as_line(pens[name])))
+            panel.draw(x, y, chart.key(name, as_line(line_styles[name])))
             panel.draw(x[:1], y[:1], chart.key("start", _START))
             if run.outcome != "converged":
                 panel.draw(x[-1:], y[-1:], chart.key("end of a run that did not converge", _END))

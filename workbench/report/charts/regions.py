@@ -7,15 +7,15 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 
-from workbench.arrays import Array
-from workbench.filenames import slug
-from workbench.records import OUTCOMES, Findings, Interval, Slice
-from workbench.report.charts.chart import Chart
-from workbench.report.charts.panel import Panel
-from workbench.report.charts.ranges import finite
+from workbench.records import OUTCOMES, Findings, Slice
 from workbench.report.charts.signals import mark_plane
-from workbench.report.pens import INK, Pen, area, controller_pens
+from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.panel import Panel
+from workbench.report.drawing.ranges import finite
+from workbench.report.line_styles import INK, LineStyle, area, controller_styles
 from workbench.report.wording import listing, number, quoted, signal_label
+from workbench.support.arrays import Array, Interval
+from workbench.support.file_names import slug
 
 # Runs that converge are blue, and darker when slower; every other outcome is warm or grey.
 _BLUES = ("#f1f7fc", "#dbeaf7", "#c2dcf1", "#a5cae8", "#86b5dd", "#699fd0", "#5088c0")
@@ -28,12 +28,12 @@ _FATES = {
     "failed": "#777777",
 }
 _OUTLINES = {
-    "ball": Pen("#7a0177", width=1.0),
-    "level-set": Pen(INK, width=1.0),
-    "search": Pen(INK, (4, 1.5), width=1.0),
-    "safe": Pen("#00613a", (1.2, 1.0), width=1.5),
+    "ball": LineStyle("#7a0177", width=1.0),
+    "level-set": LineStyle(INK, width=1.0),
+    "search": LineStyle(INK, (4, 1.5), width=1.0),
+    "safe": LineStyle("#00613a", (1.2, 1.0), width=1.5),
 }
-_OTHER_OUTLINE = Pen(INK, (5, 1, 1, 1), width=1.0)
+_OTHER_OUTLINE = LineStyle(INK, (5, 1, 1, 1), width=1.0)
 _TOO_SMALL = 0.16  # of the panel: a ball below this gets an inset
 _SPECK = 0.02  # of the panel: any other outline below this hides under the operating point
 _INSET = 0.34
@@ -41,12 +41,12 @@ _INSET = 0.34
 
 def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
     """`slices` holds the same slice for each controller."""
-    plant, pens, axes = findings.plant, controller_pens(findings), next(iter(slices.values())).axes
+    plant, line_styles, axes = findings.plant, controller_styles(findings), next(iter(slices.values())).axes
     chart = Chart("regions-" + "-".join(map(slug, axes)), len(slices), tall=len(axes) > 1)
     shades = _settling_shades(chart, list(slices.values()))
     enlarged, unseen = False, dict[str, list[str]]()
     for name, plane in slices.items():
-        panel = chart.panel(name, pens[name])
+        panel = chart.panel(name, line_styles[name])
         x, y = _edges(plane.x), _edges(plane.y)
         panel.frame((signal_label(plant, axes[0]), x), (signal_label(plant, axes[1]) if axes[1:] else "", y))
         if not axes[1:]:
@@ -62,11 +62,11 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
                 unseen.setdefault(f"The {method} region {why}", []).append(name)
                 continue
             guarantee = findings.controllers[name].regions[method].guarantee
-            pen = chart.key(f"{method} ({guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
+            line_style = chart.key(f"{method} ({guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
             points = outline if axes[1:] else _band(outline, list(plane.outlines).index(method))
-            panel.trace(points, pen, zorder=3)
+            panel.trace(points, line_style, zorder=3)
             if method == "ball":
-                enlarged |= _draw_inset(panel, points, pen, stretch=len(axes))
+                enlarged |= _draw_inset(panel, points, line_style, stretch=len(axes))
         mark_plane(chart, panel, findings, axes)
     caption = _caption(findings, slices, enlarged)
     for words, names in unseen.items():
@@ -131,7 +131,7 @@ def _colours(chart: Chart, plane: Slice, steps: Array, shades: Array) -> Array:
     return image
 
 
-def _draw_inset(panel: Panel, outline: Array, pen: Pen, stretch: int) -> bool:
+def _draw_inset(panel: Panel, outline: Array, line_style: LineStyle, stretch: int) -> bool:
     """Enlarge a tiny outline, along its first `stretch` axes, in the top right corner."""
     axes = panel.axes
     points = axes.transLimits.transform(outline)
@@ -145,7 +145,7 @@ def _draw_inset(panel: Panel, outline: Array, pen: Pen, stretch: int) -> bool:
         Rectangle((corner, corner - 0.07), _INSET, _INSET + 0.07, fc="white", ec=INK, lw=0.5, **layer)
     )
     offsets = (points - (points.min(0) + points.max(0)) / 2) * (factor, factor if stretch == 2 else 0.6)
-    panel.trace((corner + _INSET / 2 + offsets), pen, **layer)
+    panel.trace((corner + _INSET / 2 + offsets), line_style, **layer)
     panel.remark(
         f"ball ×{number(factor)}" if factor < 1000 else f"×{number(factor)}",
         corner + _INSET / 2,

@@ -3,14 +3,15 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from workbench.filenames import slug
-from workbench.records import Findings, Gap, Interval, Response
-from workbench.report.charts.chart import Chart
-from workbench.report.charts.panel import as_line
-from workbench.report.charts.ranges import covering, finite, near, reaching
+from workbench.records import Findings, Gap, Response
 from workbench.report.charts.signals import at_rest, chosen_signals, exempt, frame_signal, signal_range
-from workbench.report.pens import GUIDE, controller_pens
+from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.panel import as_line
+from workbench.report.drawing.ranges import covering, finite, near, reaching
+from workbench.report.line_styles import GUIDE, controller_styles
 from workbench.report.wording import number, quoted, signal_label, timed
+from workbench.support.arrays import Interval
+from workbench.support.file_names import slug
 
 _MOST_SIGNALS = 11
 _SETTLED = 0.02
@@ -19,7 +20,11 @@ _RUNAWAY = ("diverged", "failed")
 
 
 def response_chart(findings: Findings, scenario: str, runs: dict[str, Response]) -> Chart:
-    plant, pens, whole = findings.plant, controller_pens(findings), findings.scenarios[scenario].duration
+    plant, line_styles, whole = (
+        findings.plant,
+        controller_styles(findings),
+        findings.scenarios[scenario].duration,
+    )
     names = chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
     chart, end = (
         Chart(f"response-{slug(scenario)}", len(names) + 1),
@@ -30,8 +35,8 @@ def response_chart(findings: Findings, scenario: str, runs: dict[str, Response])
         frame_signal(chart, panel, findings, name, end, limits)
         style = "steps-post" if plant.dt and name in plant.inputs else "default"
         for controller, run in runs.items():
-            pen = chart.key(controller, as_line(pens[controller]))
-            panel.draw(run.time, near(run.signals[name], limits), pen, drawstyle=style)
+            line_style = chart.key(controller, as_line(line_styles[controller]))
+            panel.draw(run.time, near(run.signals[name], limits), line_style, drawstyle=style)
     _draw_deviations(chart, findings, end, runs)
     caption = f"Responses in “{scenario}”. The last panel shows the largest relative deviation of any state."
     if end < whole and all(run.outcome == "converged" for run in runs.values()):
@@ -72,7 +77,7 @@ def _range(findings: Findings, name: str, runs: list[Response]) -> Interval:
 
 
 def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[str, Response]) -> None:
-    point, pens, panel = findings.operating_point, controller_pens(findings), chart.panel()
+    point, line_styles, panel = findings.operating_point, controller_styles(findings), chart.panel()
     deviations = {}
     for controller, run in runs.items():
         states = np.column_stack([run.signals[name] for name in findings.plant.states])
@@ -85,11 +90,11 @@ def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[st
     panel.frame((timed("time", findings.plant), (0, end)), ("deviation (%)", (0.1, top)), log="y")
     panel.level(100 * _SETTLED, chart.key(f"settled: within {_SETTLED:.0%}", GUIDE))
     for controller, run in runs.items():
-        panel.draw(run.time, deviations[controller], as_line(pens[controller]))
+        panel.draw(run.time, deviations[controller], as_line(line_styles[controller]))
 
 
 def gap_chart(findings: Findings, scenario: str, gaps: dict[str, Gap]) -> Chart:
-    plant, pens = findings.plant, controller_pens(findings)
+    plant, line_styles = findings.plant, controller_styles(findings)
     totals = list(next(iter(gaps.values())).largest)
     chart = Chart(f"gap-{slug(scenario)}", len(totals))
     time = timed("time", plant), (0, findings.scenarios[scenario].duration)
@@ -100,5 +105,5 @@ def gap_chart(findings: Findings, scenario: str, gaps: dict[str, Gap]) -> Chart:
         panel.frame(time, (f"gap in {signal_label(plant, total)}", limits))
         panel.level(0, GUIDE)
         for name, gap in gaps.items():
-            panel.draw(gap.time, near(differences[name], limits), chart.key(name, as_line(pens[name])))
+            panel.draw(gap.time, near(differences[name], limits), chart.key(name, as_line(line_styles[name])))
     return chart.finish(f"The full form minus the aggregated form in “{scenario}”, under the same law.")

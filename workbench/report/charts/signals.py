@@ -6,13 +6,14 @@ from collections.abc import Collection, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from workbench.records import Findings, Interval
-from workbench.report.charts.chart import Chart
-from workbench.report.charts.panel import Panel, as_line, as_marks
-from workbench.report.charts.ranges import reaching
-from workbench.report.pens import BEYOND_LIMIT, INK, LIMIT, OPERATING_POINT, Pen
-from workbench.report.standing import own_limits, running
+from workbench.records import Findings
+from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.panel import Panel, as_line, as_marks
+from workbench.report.drawing.ranges import reaching
+from workbench.report.line_styles import BEYOND_LIMIT, INK, LIMIT, OPERATING_POINT, LineStyle
+from workbench.report.scorecard import own_limits, running
 from workbench.report.wording import number, signal_label, timed
+from workbench.support.arrays import Interval
 
 
 def at_rest(findings: Findings) -> dict[str, float]:
@@ -73,7 +74,7 @@ def mark_plane(chart: Chart, panel: Panel, findings: Findings, names: tuple[str,
     """The operating point and the limits, on a plane of two states or a line of one."""
     rest = at_rest(findings)
     x, y = [*(rest[name] for name in names), 0][:2]
-    panel.draw(x, y, chart.key("operating point", as_marks(Pen(INK, marker="+", width=1.6))), zorder=4)
+    panel.draw(x, y, chart.key("operating point", as_marks(LineStyle(INK, marker="+", width=1.6))), zorder=4)
     views = panel.axes.get_xlim(), panel.axes.get_ylim()
     for name, draw, (low, high) in zip(names, (panel.upright, panel.level), views, strict=False):
         for limit in limits_of(findings, name):

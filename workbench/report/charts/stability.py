@@ -4,25 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.arrays import Array
-from workbench.filenames import slug
-from workbench.records import Findings, Interval
-from workbench.report.charts.chart import Chart
-from workbench.report.charts.panel import Panel, as_line, as_marks
-from workbench.report.charts.ranges import covering, finite, near
-from workbench.report.pens import GUIDE, INK, LIMIT, Pen, controller_pens
+from workbench.records import Findings
+from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.panel import Panel, as_line, as_marks
+from workbench.report.drawing.ranges import covering, finite, near
+from workbench.report.line_styles import GUIDE, INK, LIMIT, LineStyle, controller_styles
 from workbench.report.wording import time_unit, with_unit
+from workbench.support.arrays import Array, Interval
+from workbench.support.file_names import slug
 
-_OPEN_LOOP = Pen(INK, None, "x")
+_OPEN_LOOP = LineStyle(INK, None, "x")
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 73))
 _NYQUIST_RADIUS = 4
 
 
 def pole_chart(findings: Findings) -> Chart:
-    plant, pens = findings.plant, controller_pens(findings)
+    plant, line_styles = findings.plant, controller_styles(findings)
     sets = [("plant alone", _OPEN_LOOP, np.asarray(findings.linearization.poles, complex))]
     sets += [
-        (name, as_marks(pens[name]), np.asarray(controller.poles, complex))
+        (name, as_marks(line_styles[name]), np.asarray(controller.poles, complex))
         for name, controller in findings.controllers.items()
         if controller.poles is not None
     ]
@@ -44,14 +44,14 @@ def pole_chart(findings: Findings) -> Chart:
         )
         edge = _CIRCLE if plant.dt else 1j * np.array(y)
         panel.draw(edge.real, edge.imag, chart.key("edge of stability", LIMIT))
-        for label, pen, poles in sets:
-            panel.draw(poles.real, poles.imag, chart.key(label, pen))
+        for label, line_style, poles in sets:
+            panel.draw(poles.real, poles.imag, chart.key(label, line_style))
     return chart.finish("Poles of the plant and of each closed loop, linearized at the operating point.")
 
 
 def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array, Array]]) -> Chart:
     """`loops` holds each controller's frequencies and loop gain at the input `name`."""
-    chart, pens = Chart(f"frequency-{slug(name)}", 3), controller_pens(findings)
+    chart, line_styles = Chart(f"frequency-{slug(name)}", 3), controller_styles(findings)
     unit = f"rad/{time_unit(findings.plant)}"
     frequency = f"frequency ({unit})", covering([omega for omega, _ in loops.values()], log=True, margin=0)
     with np.errstate(divide="ignore"):
@@ -68,11 +68,11 @@ def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array,
         phase.level(360 * turns - 180, GUIDE)
     x, y = _frame_nyquist(chart, nyquist, np.concatenate([gain for _, gain in loops.values()]))
     for key, (omega, gain) in loops.items():
-        pen = chart.key(key, as_line(pens[key]))
-        magnitude.draw(omega, gains[key], pen)
-        phase.draw(omega, phases[key], pen)
-        nyquist.draw(near(gain.real, x), near(gain.imag, y), pen)
-        nyquist.draw(near(gain.real, x), near(-gain.imag, y), replace(pen, width=0.6), alpha=0.5)
+        line_style = chart.key(key, as_line(line_styles[key]))
+        magnitude.draw(omega, gains[key], line_style)
+        phase.draw(omega, phases[key], line_style)
+        nyquist.draw(near(gain.real, x), near(gain.imag, y), line_style)
+        nyquist.draw(near(gain.real, x), near(-gain.imag, y), replace(line_style, width=0.6), alpha=0.5)
     return chart.finish(
         f"The loop gain L, broken at the plant input {name}, for negative feedback. "
         "In the Nyquist plot the faint lines are the negative frequencies."
@@ -101,5 +101,5 @@ def _frame_nyquist(chart: Chart, panel: Panel, gains: Array) -> tuple[Interval, 
     x, y = covering([shown.real]), covering([shown.imag, -shown.imag])
     panel.frame(("real part of L", x), ("imaginary part of L", y), round_=True)
     panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or ±180°", GUIDE))
-    panel.draw(-1, 0, chart.key("the point −1", Pen(LIMIT.colour, None, "+", 1.6)), zorder=4)
+    panel.draw(-1, 0, chart.key("the point −1", LineStyle(LIMIT.colour, None, "+", 1.6)), zorder=4)
     return x, y

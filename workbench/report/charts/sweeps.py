@@ -8,21 +8,21 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Normalize
 
-from workbench.arrays import Array
-from workbench.filenames import slug
 from workbench.records import Findings, SweepPoint, SweepRecord
-from workbench.report.charts.chart import Chart
-from workbench.report.charts.panel import MARGINS, Panel, as_line, as_marks, set_ticks
-from workbench.report.charts.ranges import covering
-from workbench.report.pens import INK, LIMIT, Pen, controller_pens
+from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.panel import MARGINS, Panel, as_line, as_marks, set_ticks
+from workbench.report.drawing.ranges import covering
+from workbench.report.line_styles import INK, LIMIT, LineStyle, controller_styles
 from workbench.report.wording import listing, number
+from workbench.support.arrays import Array
+from workbench.support.file_names import slug
 
-_PARETO = Pen("#ffc933", None, "o", fill=True)
+_PARETO = LineStyle("#ffc933", None, "o", fill=True)
 _HALO = 8.5
 _GAPS = {
-    "refused": ("design refused", Pen(LIMIT.colour, None, "x", 0.9)),
-    "extinct": ("stock dies out", Pen(INK, None, "+", 1.2)),
-    "ok": ("no value, as when a run does not converge", Pen("#6b7280", None, "|", 0.9)),
+    "refused": ("design refused", LineStyle(LIMIT.colour, None, "x", 0.9)),
+    "extinct": ("stock dies out", LineStyle(INK, None, "+", 1.2)),
+    "ok": ("no value, as when a run does not converge", LineStyle("#6b7280", None, "|", 0.9)),
 }
 _MOST_MARKS = 40
 _MOST_MAPS = 24
@@ -43,25 +43,25 @@ def _by_controller(sweep: SweepRecord) -> dict[str, list[SweepPoint]]:
 def _mark_gaps(
     chart: Chart, panel: Panel, places: Sequence[tuple[str, float, float]], **options: object
 ) -> None:
-    for status, (label, pen) in _GAPS.items():
+    for status, (label, line_style) in _GAPS.items():
         if found := [place[1:] for place in places if place[0] == status]:
-            panel.trace(found, chart.key(label, pen), **options)
+            panel.trace(found, chart.key(label, line_style), **options)
 
 
 def _mark_front(
-    chart: Chart, panel: Panel, places: list[tuple[float, float]], pen: Pen, size: float = _HALO
+    chart: Chart, panel: Panel, places: list[tuple[float, float]], line_style: LineStyle, size: float = _HALO
 ) -> None:
     if places:
         chart.key("on the Pareto front", _PARETO)
-        halo = replace(_PARETO, controller=pen.controller)
+        halo = replace(_PARETO, controller=line_style.controller)
         panel.trace(places, halo, markersize=size, zorder=1.9)
 
 
 def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     ((axis, values),) = sweep.axes.items()
-    chart, pens, log = (
+    chart, line_styles, log = (
         Chart(f"sweep-{slug(name)}", len(sweep.labels)),
-        controller_pens(findings),
+        controller_styles(findings),
         sweep.logarithmic[0],
     )
     for metric, label in sweep.labels.items():
@@ -74,21 +74,23 @@ def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         panel.shade(strip, low, "#eef0f3")
         for controller, points in _by_controller(sweep).items():
             x, y = np.transpose([(point.values[0], _value(point, metric)) for point in points])
-            pen = chart.key(controller, pens[controller])
-            panel.draw(x, y, pen, markevery=math.ceil(len(x) / _MOST_MARKS))
-            _mark_front(chart, panel, [(p.values[0], _value(p, metric)) for p in points if p.pareto], pen)
+            line_style = chart.key(controller, line_styles[controller])
+            panel.draw(x, y, line_style, markevery=math.ceil(len(x) / _MOST_MARKS))
+            _mark_front(
+                chart, panel, [(p.values[0], _value(p, metric)) for p in points if p.pareto], line_style
+            )
         _mark_gaps(chart, panel, gaps, transform=panel.axes.get_xaxis_transform())
     return chart.finish(f"The {listing(sweep.labels.values())} against {axis}.")
 
 
 def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
-    pens, groups = controller_pens(findings), _by_controller(sweep)
+    line_styles, groups = controller_styles(findings), _by_controller(sweep)
     maps = [(controller, metric) for controller in groups for metric in sweep.labels]
     chart = Chart(f"sweep-{slug(name)}", 2, (255, 185)) if len(maps) > 1 else Chart(f"sweep-{slug(name)}", 1)
     across, up = ({value: i for i, value in enumerate(sorted(set(values)))} for values in sweep.axes.values())
     for controller, metric in maps[:_MOST_MAPS]:
         title = sweep.labels[metric] if len(groups) == 1 else f"{controller}: {sweep.labels[metric]}"
-        panel = chart.panel(title, pens[controller], (*MARGINS[:2], 48, MARGINS[3]))
+        panel = chart.panel(title, line_styles[controller], (*MARGINS[:2], 48, MARGINS[3]))
         _frame_grid(panel, sweep)
         cells = [(point, across[point.values[0]], up[point.values[1]]) for point in groups[controller]]
         grid = np.full((len(up), len(across)), np.nan)
@@ -99,7 +101,9 @@ def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         size = min(5, 0.8 * panel.height / len(up), 0.8 * panel.width / len(across))
         gaps = [(point.status, column, row) for point, column, row in cells if np.isnan(grid[row, column])]
         _mark_gaps(chart, panel, gaps, markersize=size)
-        _mark_front(chart, panel, [cell[1:] for cell in cells if cell[0].pareto], pens[controller], size)
+        _mark_front(
+            chart, panel, [cell[1:] for cell in cells if cell[0].pareto], line_styles[controller], size
+        )
     caption = f"The {listing(sweep.labels.values())} over {' and '.join(sweep.axes)}; lighter is better."
     return chart.finish(
         caption + f" The first {_MOST_MAPS} of {len(maps)} maps are drawn." * (len(maps) > _MOST_MAPS)
@@ -138,7 +142,7 @@ def _draw_map(panel: Panel, grid: Array, scale: tuple[float, float], goal: str) 
 def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     """The first figure against each of the others."""
     first, *others = sweep.labels
-    chart, pens = Chart(f"trade-off-{slug(name)}", len(others)), controller_pens(findings)
+    chart, line_styles = Chart(f"trade-off-{slug(name)}", len(others)), controller_styles(findings)
     for second in others:
         panel = chart.panel()
         x, y = (
@@ -149,15 +153,16 @@ def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         front = []
         for controller, points in _by_controller(sweep).items():
             places = [(_value(point, first), _value(point, second)) for point in points]
-            pen = chart.key(
-                controller, pens[controller] if len(sweep.axes) == 1 else as_marks(pens[controller])
+            line_style = chart.key(
+                controller,
+                line_styles[controller] if len(sweep.axes) == 1 else as_marks(line_styles[controller]),
             )
-            panel.trace(places, pen, **({"markersize": 2} if len(points) > 200 else {}))
+            panel.trace(places, line_style, **({"markersize": 2} if len(points) > 200 else {}))
             best = [place for place, point in zip(places, points, strict=True) if point.pareto]
-            _mark_front(chart, panel, best, pen)
+            _mark_front(chart, panel, best, line_style)
             front += best
         if len(others) == 1 and len(front) > 1:
-            panel.trace(sorted(front), as_line(Pen("#d5dae0", width=4)), zorder=1.6)
+            panel.trace(sorted(front), as_line(LineStyle("#d5dae0", width=4)), zorder=1.6)
     goals = listing(
         f"{label} ({'lower' if sweep.goals[key] == 'min' else 'higher'} is better)"
         for key, label in sweep.labels.items()

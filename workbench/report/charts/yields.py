@@ -1,11 +1,11 @@
 """The equilibrium yield curve of a fishery."""
 
 from workbench.records import Findings, YieldCurve
-from workbench.report.charts.chart import Chart
-from workbench.report.charts.panel import as_line
-from workbench.report.charts.ranges import covering
 from workbench.report.charts.signals import at_rest, limits_of
-from workbench.report.pens import INK, LIMIT, OPERATING_POINT, Pen
+from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.panel import as_line
+from workbench.report.drawing.ranges import covering
+from workbench.report.line_styles import INK, LIMIT, OPERATING_POINT, LineStyle
 from workbench.report.wording import signal_label
 
 
@@ -16,13 +16,13 @@ def yield_chart(findings: Findings, curve: YieldCurve) -> Chart:
         (f"effort {signal_label(plant, effort)}", view),
         (f"catch {signal_label(plant, plant.catch or '')}", covering([curve.catch, 0])),
     )
-    panel.draw(curve.effort, curve.catch, chart.key("equilibrium catch", Pen(INK)))
+    panel.draw(curve.effort, curve.catch, chart.key("equilibrium catch", LineStyle(INK)))
     panel.upright(at_rest(findings)[effort], chart.key("operating point", as_line(OPERATING_POINT)))
     for limit in limits_of(findings, effort):
         if view[0] < limit < view[1]:
             panel.upright(limit, chart.key("limit", LIMIT))
     if curve.best_effort is not None and curve.best_catch is not None:
-        best = chart.key("maximum sustainable yield", Pen(INK, None, "o", 1.6))
+        best = chart.key("maximum sustainable yield", LineStyle(INK, None, "o", 1.6))
         panel.draw(curve.best_effort, curve.best_catch, best)
     extinct = "; it is 0 where the stock dies out" if curve.catch[-1] == 0 else ""
     return chart.finish(f"The catch at equilibrium against constant effort{extinct}.")

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from workbench.records import Findings, Interval
-from workbench.report.standing import Standing, standings
+from workbench.records import Findings
+from workbench.report.scorecard import Scorecard, scorecards
 from workbench.report.wording import duration, number, percent, quoted
+from workbench.support.arrays import Interval
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class _Contest:
 
 def best_entries(findings: Findings) -> list[tuple[str, str]]:
     """A figure on which all tie is left out. Values that read the same are a tie."""
-    everyone, entries = standings(findings), []
+    everyone, entries = scorecards(findings), []
     for contest in _contests(findings, everyone):
         if values := {name: value for name, value in contest.figures.items() if value is not None}:
             result = contest.words(contest.best(values.values()))
@@ -31,7 +32,7 @@ def best_entries(findings: Findings) -> list[tuple[str, str]]:
     return entries
 
 
-def _contests(findings: Findings, everyone: list[Standing]) -> Iterator[_Contest]:
+def _contests(findings: Findings, everyone: list[Scorecard]) -> Iterator[_Contest]:
     plant = findings.plant
     times = {s.name: s.settling_time for s in everyone}
     yield _Contest("Settles fastest", min, lambda v: f"within {duration(v, plant)}", times)
@@ -47,8 +48,8 @@ def _contests(findings: Findings, everyone: list[Standing]) -> Iterator[_Contest
         {name: region.box_share or None for name, region in sampled.items()},
         {name: region.interval for name, region in sampled.items()},
     )
-    futures = {s.name: s.futures for s in everyone if s.futures}
-    risks = {name: item.risk["any"] for name, item in futures.items() if "any" in item.risk}
+    monte_carlo = {s.name: s.monte_carlo for s in everyone if s.monte_carlo}
+    risks = {name: item.risk["any"] for name, item in monte_carlo.items() if "any" in item.risk}
     yield _Contest(
         "Lowest risk",
         min,
@@ -60,12 +61,12 @@ def _contests(findings: Findings, everyone: list[Standing]) -> Iterator[_Contest
         "Largest mean catch",
         max,
         lambda v: f"{number(v)} {plant.units.get(plant.catch or '', '')}".rstrip(),
-        {name: item.mean_catch for name, item in futures.items()},
-        {name: item.mean_catch_interval for name, item in futures.items()},
+        {name: item.mean_catch for name, item in monte_carlo.items()},
+        {name: item.mean_catch_interval for name, item in monte_carlo.items()},
     )
 
 
-def _caveat(leaders: list[Standing]) -> str:
+def _caveat(leaders: list[Scorecard]) -> str:
     if len(leaders) > 1:
         return ""
     if leaders[0].troubles:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from workbench.records import Findings
-from workbench.report.standing import own_limits, running, standings
+from workbench.report.scorecard import own_limits, running, scorecards
 from workbench.report.wording import bounds, listing, quoted, sentence
 
 
@@ -15,10 +15,10 @@ def _bad_starts(findings: Findings) -> Iterator[str]:
     for scenario in findings.scenarios:
         signals = {
             signal: None
-            for standing in standings(findings)
-            if (run := standing.record.scenarios.get(scenario))
+            for scorecard in scorecards(findings)
+            if (run := scorecard.record.scenarios.get(scenario))
             for signal in run.limits_broken
-            if signal not in standing.breaches.get(scenario, ())
+            if signal not in scorecard.breaches.get(scenario, ())
         }
         if signals:
             yield f"“{scenario}” starts beyond the limit on {listing(signals)}."

@@ -1,7 +1,7 @@
 """What the runs say of a published claim that has no valid proof."""
 
 from workbench.report.document import Paragraph
-from workbench.report.standing import Standing
+from workbench.report.scorecard import Scorecard
 from workbench.report.wording import every, listing, quoted, sentence
 
 _VERBS = {
@@ -20,27 +20,27 @@ _PAST = {
 _REFUTING = ("stalled", "oscillating", "collapsed", "diverged")
 
 
-def misbehaviour(standing: Standing) -> str:
+def misbehaviour(scorecard: Scorecard) -> str:
     """Such as "stalls in A and collapses in B"; empty when every run converged."""
-    total = len(standing.runs)
+    total = len(scorecard.runs)
     return listing(
         f"{_VERBS[outcome]} in {every(total, 'scenario') if len(names) == total > 1 else quoted(names, 3)}"
-        for outcome, names in standing.troubles.items()
+        for outcome, names in scorecard.troubles.items()
     )
 
 
-def claim_verdict(standing: Standing) -> Paragraph | None:
-    if not standing.record.claim:
+def claim_verdict(scorecard: Scorecard) -> Paragraph | None:
+    if not scorecard.record.claim:
         return None
-    region = standing.sampled
+    region = scorecard.sampled
     counts = {key: amount for key, amount in (region.outcomes or {}).items() if amount} if region else {}
-    evidence = [f"it {misbehaviour(standing)}"] if standing.troubles else []
+    evidence = [f"it {misbehaviour(scorecard)}"] if scorecard.troubles else []
     if others := [
         f"{amount:,} {_PAST.get(key, key)}" for key, amount in counts.items() if key != "converged"
     ]:
         evidence.append(f"of {sum(counts.values()):,} sampled starts, {listing(others)}")
-    seen = {*standing.troubles, *counts}
-    claim, found = sentence(standing.record.claim), "; ".join(evidence)
+    seen = {*scorecard.troubles, *counts}
+    claim, found = sentence(scorecard.record.claim), "; ".join(evidence)
     if seen & set(_REFUTING):
         return Paragraph(f"{claim} The law does not do that here: {found}.", "bad")
     if "undecided" in seen and set(counts) == {"converged"}:
@@ -50,6 +50,6 @@ def claim_verdict(standing: Standing) -> Paragraph | None:
         return Paragraph(
             f"{claim} If the law converges, it is too slow to settle in these runs: {found}.", "warning"
         )
-    if evidence or not seen | set(standing.record.scenarios):
+    if evidence or not seen | set(scorecard.record.scenarios):
         return Paragraph(f"{claim} The runs leave it untested{f': {found}' if found else ''}.", "warning")
     return Paragraph(f"{claim} No run here contradicts it, which is no proof.")

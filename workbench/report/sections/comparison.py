@@ -3,7 +3,7 @@
 from workbench.records import Findings
 from workbench.report.breaches import breach_cell
 from workbench.report.document import Cell, Table
-from workbench.report.standing import Standing, name_cell, role, standings
+from workbench.report.scorecard import Scorecard, name_cell, role, scorecards
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
 from workbench.report.wording import ABSENT, box_in_words, count, proved_percent, timed
 
@@ -26,14 +26,14 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
         if record.status == "refused":
             rows.append([*row, Cell("refused", tone="bad")])
             continue
-        standing = Standing(findings, name)
-        row += [_outcome(standing), number_cell(standing.settling_time)]
-        row += [_input_range(standing, i) for i in range(len(inputs))]
-        row += [number_cell(standing.catch), breach_cell(plant, standing.runs)]
-        row += [_proved(standing), percent_cell(standing.sampled.box_share if standing.sampled else None)]
-        rows.append(row + ([_requirements(standing)] if compact else _futures(standing)))
+        scorecard = Scorecard(findings, name)
+        row += [_outcome(scorecard), number_cell(scorecard.settling_time)]
+        row += [_input_range(scorecard, i) for i in range(len(inputs))]
+        row += [number_cell(scorecard.catch), breach_cell(plant, scorecard.runs)]
+        row += [_proved(scorecard), percent_cell(scorecard.sampled.box_share if scorecard.sampled else None)]
+        rows.append(row + ([_requirements(scorecard)] if compact else _monte_carlo(scorecard)))
     caption = ["The controllers side by side."]
-    if len(findings.scenarios) > 1 and any(not standing.troubles for standing in standings(findings)):
+    if len(findings.scenarios) > 1 and any(not scorecard.troubles for scorecard in scorecards(findings)):
         caption.append(
             f"Settling time is the longest of the scenarios{', and catch their sum' * bool(plant.catch)}."
         )
@@ -46,15 +46,15 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     return table(header, rows, " ".join(caption))
 
 
-def _futures(standing: Standing) -> list[Cell]:
-    if not (futures := standing.futures):
+def _monte_carlo(scorecard: Scorecard) -> list[Cell]:
+    if not (monte_carlo := scorecard.monte_carlo):
         return [Cell(ABSENT)] * 2
-    risk = futures.risk.get("any")
-    return [percent_cell(risk.probability if risk else None), number_cell(futures.mean_catch)]
+    risk = monte_carlo.risk.get("any")
+    return [percent_cell(risk.probability if risk else None), number_cell(monte_carlo.mean_catch)]
 
 
-def _outcome(standing: Standing) -> Cell:
-    troubles, total = standing.troubles, len(standing.runs)
+def _outcome(scorecard: Scorecard) -> Cell:
+    troubles, total = scorecard.troubles, len(scorecard.runs)
     if not troubles:
         return outcome_cell("converged") if total else Cell(ABSENT)
     counts = (
@@ -63,21 +63,24 @@ def _outcome(standing: Standing) -> Cell:
     return Cell(", ".join(counts), tone="warning" if set(troubles) == {"undecided"} else "bad")
 
 
-def _input_range(standing: Standing, i: int) -> Cell:
-    if not standing.runs:
+def _input_range(scorecard: Scorecard, i: int) -> Cell:
+    if not scorecard.runs:
         return Cell(ABSENT)
-    low, high = min(run.input_min[i] for run in standing.runs), max(run.input_max[i] for run in standing.runs)
+    low, high = (
+        min(run.input_min[i] for run in scorecard.runs),
+        max(run.input_max[i] for run in scorecard.runs),
+    )
     return range_cell(low, high)
 
 
-def _proved(standing: Standing) -> Cell:
-    if region := standing.proved:
+def _proved(scorecard: Scorecard) -> Cell:
+    if region := scorecard.proved:
         return Cell(proved_percent(region.box_share), region.box_share, detail=region.guarantee)
-    tried = any(region is not standing.sampled for region in standing.record.regions.values())
+    tried = any(region is not scorecard.sampled for region in scorecard.record.regions.values())
     return Cell("none", tone="muted") if tried else Cell(ABSENT)
 
 
-def _requirements(standing: Standing) -> Cell:
-    verdicts = list(standing.verdicts.values())
-    unchecked = "" if standing.record.checked else " (not checked)"
+def _requirements(scorecard: Scorecard) -> Cell:
+    verdicts = list(scorecard.verdicts.values())
+    unchecked = "" if scorecard.record.checked else " (not checked)"
     return Cell(f"{sum(verdicts)}/{len(verdicts)} met{unchecked}" if verdicts else ABSENT)

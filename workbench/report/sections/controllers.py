@@ -8,10 +8,10 @@ from workbench.report.charts.diagram import loop_diagram
 from workbench.report.charts.signals import at_rest
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset, typeset_constants
-from workbench.report.pens import controller_pens
+from workbench.report.line_styles import controller_styles
+from workbench.report.scorecard import Scorecard
 from workbench.report.sections.claims import claim_verdict
 from workbench.report.sections.stability import margin_words
-from workbench.report.standing import Standing
 from workbench.report.tables import matrix
 from workbench.report.wording import listing, poles, sentence, settings
 
@@ -23,8 +23,10 @@ _CONVENTIONS = (
 
 
 def controllers_section(findings: Findings) -> Section:
-    pens = controller_pens(findings)
-    blocks: list[Block] = [Section(name, _blocks(findings, name), pen) for name, pen in pens.items()]
+    line_styles = controller_styles(findings)
+    blocks: list[Block] = [
+        Section(name, _blocks(findings, name), line_style) for name, line_style in line_styles.items()
+    ]
     if any(record.law for record in findings.controllers.values()):
         blocks.insert(0, Paragraph(_CONVENTIONS))
     return Section("Controllers", blocks)
@@ -46,7 +48,7 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
         )
     starred = {f"{signal}_star": value for signal, value in at_rest(findings).items()}
     blocks += typeset_constants({key: v for key, v in record.constants.items() if starred.get(key) != v})
-    if claim := claim_verdict(Standing(findings, name)):
+    if claim := claim_verdict(Scorecard(findings, name)):
         blocks.append(claim)
     margins = margin_words(record.margins, plant) if record.margins and plant.inputs else ""
     facts.append(("Observer", sentence(record.observer) if record.observer else ""))

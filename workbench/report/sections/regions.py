@@ -6,7 +6,7 @@ from workbench.records import OUTCOMES, Findings, Region, Slice
 from workbench.report.charts.regions import slice_chart
 from workbench.report.charts.signals import limits_of
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
-from workbench.report.standing import name_cell, running, standings
+from workbench.report.scorecard import name_cell, running, scorecards
 from workbench.report.tables import number_cell, percent_cell, table
 from workbench.report.wording import (
     ABSENT,
@@ -77,7 +77,7 @@ def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
 
 
 def _samples(findings: Findings) -> Table:
-    sampled = {standing.name: standing.sampled for standing in standings(findings) if standing.sampled}
+    sampled = {scorecard.name: scorecard.sampled for scorecard in scorecards(findings) if scorecard.sampled}
     counts = {name: region.outcomes or {} for name, region in sampled.items()}
     plant = findings.plant
     watched = any(limits_of(findings, name) for name in plant.states + plant.outputs)

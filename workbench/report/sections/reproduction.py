@@ -1,7 +1,7 @@
 """How to make this report again."""
 
 from workbench.records import Findings
-from workbench.report.document import Block, Code, Facts, Paragraph, Section
+from workbench.report.document import Block, CodeListing, Facts, Paragraph, Section
 
 
 def reproduction_section(findings: Findings) -> Section:
@@ -15,7 +15,8 @@ def reproduction_section(findings: Findings) -> Section:
     commands = ["workbench run design.toml --out rerun"]
     if any(region.certificate for item in findings.controllers.values() for region in item.regions.values()):
         commands.append("workbench verify .    # re-check the certificates, without a solver")
-    blocks += [Paragraph("In the folder of this report:"), Code("\n".join(commands))]
+    blocks += [Paragraph("In the folder of this report:"), CodeListing("\n".join(commands))]
     return Section(
-        "How to reproduce", [*blocks, Paragraph("The design, as it was run:"), Code(findings.design_text)]
+        "How to reproduce",
+        [*blocks, Paragraph("The design, as it was run:"), CodeListing(findings.design_text)],
     )

@@ -4,7 +4,7 @@ import math
 
 from workbench.records import Findings, RequirementRecord, Verdict
 from workbench.report.document import Cell, Table
-from workbench.report.standing import name_cell, role
+from workbench.report.scorecard import name_cell, role
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import ABSENT, bounds, number
 

@@ -5,7 +5,7 @@ from workbench.report.breaches import breach_cell
 from workbench.report.charts.portraits import portrait_chart
 from workbench.report.charts.responses import gap_chart, response_chart
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
-from workbench.report.standing import name_cell, running
+from workbench.report.scorecard import name_cell, running
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
 from workbench.report.wording import abridged, duration, number, sentence, timed
 

@@ -7,7 +7,7 @@ import numpy as np
 from workbench.records import Findings, Margins, PlantRecord
 from workbench.report.charts.stability import frequency_chart, pole_chart
 from workbench.report.document import Block, Cell, Section, Table
-from workbench.report.standing import name_cell, running
+from workbench.report.scorecard import name_cell, running
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import duration, number, sentence, timed
 

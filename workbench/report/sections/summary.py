@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from workbench.records import Findings
 from workbench.report.document import Block, Facts, Paragraph, Section
+from workbench.report.scorecard import Scorecard, scorecards
 from workbench.report.sections.best import best_entries
 from workbench.report.sections.caveats import caveats
 from workbench.report.sections.claims import claim_verdict, misbehaviour
 from workbench.report.sections.comparison import comparison_table
 from workbench.report.sections.requirements import requirement_matrix
 from workbench.report.sections.tuning import changes_nothing
-from workbench.report.standing import Standing, standings
 from workbench.report.wording import count, every, listing, percent, quoted, sentence
 
 _LONGEST_LABEL = 48
@@ -31,26 +31,26 @@ def summary(findings: Findings) -> Section:
 
 
 def _verdict(findings: Findings) -> Paragraph:
-    everyone, total = standings(findings), len(findings.controllers)
+    everyone, total = scorecards(findings), len(findings.controllers)
     if not everyone:
         return Paragraph("No controller could be designed for this plant at this operating point.", "bad")
     if findings.requirements:
-        everyone = [standing for standing in everyone if standing.record.checked]
+        everyone = [scorecard for scorecard in everyone if scorecard.record.checked]
         total = sum(record.checked for record in findings.controllers.values())
-        winners = [standing for standing in everyone if all(standing.verdicts.values())]
+        winners = [scorecard for scorecard in everyone if all(scorecard.verdicts.values())]
         verb, goal = "meet", every(len(findings.requirements), "requirement")
     elif findings.scenarios:
-        winners = [standing for standing in everyone if not standing.troubles]
+        winners = [scorecard for scorecard in everyone if not scorecard.troubles]
         verb, goal = "converge", f"to the operating point in {every(len(findings.scenarios), 'scenario')}"
     else:
-        stable = [standing for standing in everyone if (standing.growth or 0) < -_MARGINAL]
+        stable = [scorecard for scorecard in everyone if (scorecard.growth or 0) < -_MARGINAL]
         who = _subject(stable, total, "give") if stable else "No controller gives"
         return Paragraph(f"{who} a stable linearized loop. The design has no scenarios or requirements.")
     if not total:
         return Paragraph("Every controller is shown for comparison only; none is held to the requirements.")
     text = f"{_subject(winners, total, verb)} {goal}" if winners else f"No controller {verb}s {goal}"
-    won = {standing.name for standing in winners}
-    losers = [standing for standing in everyone if standing.name not in won]
+    won = {scorecard.name for scorecard in winners}
+    losers = [scorecard for scorecard in everyone if scorecard.name not in won]
     # A run that is still moving at its end may yet converge.
     slow = [s.name for s in losers if set(s.troubles) == {"undecided"} and not findings.requirements]
     failing = [s.name for s in losers if s.name not in slow and winners]
@@ -70,20 +70,20 @@ def _verdict(findings: Findings) -> Paragraph:
     text += "".join(f"; {clause}" for clause in others) + "."
     if not winners:
         return Paragraph(text, "warning" if len(slow) == total else "bad")
-    if (breaking := [standing for standing in winners if standing.breaches]) and not findings.requirements:
+    if (breaking := [scorecard for scorecard in winners if scorecard.breaches]) and not findings.requirements:
         who = _subject(breaking, total, "break").replace("All", "all", len(breaking) == total > 2)
         return Paragraph(f"{text} On the way, {who} a limit.", "warning")
     return Paragraph(text, "good")
 
 
-def _subject(group: list[Standing], total: int, verb: str) -> str:
+def _subject(group: list[Scorecard], total: int, verb: str) -> str:
     if len(group) == total > 2:
         return f"All {total} controllers {verb}"
-    return f"{quoted((standing.name for standing in group), 4)} {verb}{'s' * (len(group) == 1)}"
+    return f"{quoted((scorecard.name for scorecard in group), 4)} {verb}{'s' * (len(group) == 1)}"
 
 
 def _refutation(findings: Findings) -> Iterator[Paragraph]:
-    if names := [s.name for s in standings(findings) if (claim := claim_verdict(s)) and claim.tone == "bad"]:
+    if names := [s.name for s in scorecards(findings) if (claim := claim_verdict(s)) and claim.tone == "bad"]:
         law = (
             "law {} does not do what its paper claims"
             if len(names) == 1
@@ -115,7 +115,7 @@ def _wrong(findings: Findings) -> list[tuple[str, str]]:
     groups: dict[str, list[str]] = {}
     for name, record in findings.controllers.items():
         refusal = [sentence(f"Refused: {record.reason}")] if record.status == "refused" else []
-        if faults := " ".join(refusal or _faults(Standing(findings, name))):
+        if faults := " ".join(refusal or _faults(Scorecard(findings, name))):
             groups.setdefault(faults, []).append(name)
     return [
         (listing(names), faults)
@@ -125,15 +125,15 @@ def _wrong(findings: Findings) -> list[tuple[str, str]]:
     ]
 
 
-def _faults(standing: Standing) -> Iterator[str]:
-    if failed := [name for name, passed in standing.verdicts.items() if not passed]:
+def _faults(scorecard: Scorecard) -> Iterator[str]:
+    if failed := [name for name, passed in scorecard.verdicts.items() if not passed]:
         yield f"Fails {quoted(failed)}."
-    if (claim := claim_verdict(standing)) and claim.tone != "plain":
+    if (claim := claim_verdict(scorecard)) and claim.tone != "plain":
         yield claim.text
-    elif standing.troubles:
-        yield sentence(misbehaviour(standing))
-    if breaches := standing.breaches:
+    elif scorecard.troubles:
+        yield sentence(misbehaviour(scorecard))
+    if breaches := scorecard.breaches:
         signals = dict.fromkeys(signal for found in breaches.values() for signal in found)
         yield f"Breaks the limit on {listing(signals)} in {quoted(breaches, 3)}."
-    if (standing.growth or 0) > _MARGINAL:
+    if (scorecard.growth or 0) > _MARGINAL:
         yield "The loop is unstable at the operating point."

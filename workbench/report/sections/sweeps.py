@@ -5,7 +5,7 @@ from collections import Counter
 from workbench.records import Findings, SweepRecord
 from workbench.report.charts.sweeps import line_chart, map_chart, trade_off_chart
 from workbench.report.document import Block, Cell, Facts, Section, Table
-from workbench.report.standing import name_cell
+from workbench.report.scorecard import name_cell
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import count, listing, quoted, sentence, span
 

@@ -1,7 +1,7 @@
 """The settings that tuning found, before and after."""
 
 from workbench.records import Findings, TuningRecord
-from workbench.report.document import Block, Cell, Code, Facts, Paragraph, Section
+from workbench.report.document import Block, Cell, CodeListing, Facts, Paragraph, Section
 from workbench.report.sections.requirements import demand, verdict_cell
 from workbench.report.tables import table
 from workbench.report.wording import count, number, quoted
@@ -61,4 +61,4 @@ def tuning_section(findings: Findings) -> Section:
         if unchanged
         else "To keep these settings, paste them into the design:"
     )
-    return Section("Tuning", [*blocks, Paragraph(lead), Code(tuning.toml)])
+    return Section("Tuning", [*blocks, Paragraph(lead), CodeListing(tuning.toml)])

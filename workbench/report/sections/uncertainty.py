@@ -1,10 +1,10 @@
 """The Monte Carlo study: risk, catch and the spread of the futures."""
 
 from workbench.records import Findings, Kobe, UncertaintyRecord
-from workbench.report.charts.futures import QUADRANTS, fan_chart, kobe_chart, risk_chart
+from workbench.report.charts.monte_carlo import QUADRANTS, fan_chart, kobe_chart, risk_chart
 from workbench.report.charts.signals import chosen_signals
 from workbench.report.document import Block, Cell, Facts, Section, Table
-from workbench.report.standing import name_cell
+from workbench.report.scorecard import name_cell
 from workbench.report.tables import number_cell, percent_cell, table
 from workbench.report.wording import ABSENT, count, duration, percent_span, sentence, span, with_unit
 
@@ -38,7 +38,7 @@ def _setup(findings: Findings, study: UncertaintyRecord) -> Facts:
     length = duration(study.duration, findings.plant)
     start = f"as in “{study.scenario}”" if study.scenario else "from the operating point"
     facts = [
-        ("Futures", f"{count(study.runs, 'run')} of {length}, {start}, with seed {study.seed}."),
+        ("MonteCarloRecord", f"{count(study.runs, 'run')} of {length}, {start}, with seed {study.seed}."),
         ("Controllers", "Each keeps its nominal design, and meets the same random draws."),
         ("Uncertain", " ".join(map(sentence, study.sources)) or "Nothing."),
     ]

@@ -31,7 +31,7 @@
 #let words(string) = string.replace(long-word, word => word.text.clusters().join("\u{200b}"))
 
 #let picture(source, ..size) = image(bytes(source), format: "svg", ..size)
-#let swatch(pen) = if pen != none { box(picture(pen.swatch, height: 6.5pt), baseline: 0.3pt) }
+#let swatch(line_style) = if line_style != none { box(picture(line_style.swatch, height: 6.5pt), baseline: 0.3pt) }
 
 #let element(node) = {
   let (tag, parts) = (node.tag, node.parts.map(element))
@@ -77,9 +77,9 @@
 
 #let cell-body(cell) = {
   let body = text(inks.at(cell.tone), if cell.math != none { formula(cell.math) } else { words(cell.text) })
-  if cell.pen != none or "bold" in cell { body = strong(body) }
+  if cell.line_style != none or "bold" in cell { body = strong(body) }
   if cell.detail != "" { body += linebreak() + text(6.2pt, muted, weight: "regular", words(cell.detail)) }
-  if cell.pen != none { grid(columns: 2, gutter: 4pt, swatch(cell.pen), body) } else { body }
+  if cell.line_style != none { grid(columns: 2, gutter: 4pt, swatch(cell.line_style), body) } else { body }
 }
 
 // The least width that a column can wrap into, and the width that it needs not to wrap at all.
@@ -147,7 +147,7 @@
   let panels = part.panels.map(panel => picture(panel.svg, width: part.width * 1pt))
   block(sticky: true, below: 4pt, grid(columns: part.columns, ..panels))
   if part.keys.len() > 0 {
-    let entries = part.keys.map(key => box(swatch(key.pen) + h(3pt) + words(key.label)))
+    let entries = part.keys.map(key => box(swatch(key.line_style) + h(3pt) + words(key.label)))
     block(sticky: true, text(7pt, entries.join(h(10pt, weak: true))))
   }
 }
@@ -158,11 +158,11 @@
 #let set-part(part) = {
   if part.kind == "section" {
     let level = part.number.split(".").len()
-    let title = text(muted, weight: "regular", part.number) + "  " + words(part.title) + if part.pen != none { "  " + swatch(part.pen) }
+    let title = text(muted, weight: "regular", part.number) + "  " + words(part.title) + if part.line_style != none { "  " + swatch(part.line_style) }
     let (first, ..rest) = part.blocks.map(set-part)
     let body = heading(level: level, title) + if part.number == "1" { text(9pt, strong(first)) } else { first } + rest.join()
     // A controller, or a scenario with its table and plots, is read as one.
-    if level == 2 { v(18pt, weak: true) + kept-together(body, if part.pen == none { 730pt } else { 300pt }) } else { body }
+    if level == 2 { v(18pt, weak: true) + kept-together(body, if part.line_style == none { 730pt } else { 300pt }) } else { body }
   } else if part.kind == "paragraph" {
     if part.tone in washes {
       block(width: 100%, inset: 7pt, fill: washes.at(part.tone), stroke: (left: 2.5pt + inks.at(part.tone)), words(part.text))
@@ -171,9 +171,9 @@
     if part.title != "" { block(sticky: true, above: 13pt, below: 7pt, strong(part.title)) }
     let cells = part.entries.map(((label, body)) => (text(muted, words(label)), words(body)))
     kept-together(grid(columns: (115pt, 1fr), column-gutter: 8pt, row-gutter: 6pt, ..cells.flatten()), 120pt, spacing: 10pt)
-  } else if part.kind == "code" {
+  } else if part.kind == "codelisting" {
     block(width: 100%, inset: 8pt, fill: wash, text(8.6pt, raw(part.text.trim().replace(regex("\S{90}"), run => run.text + "\n"), block: true)))
-  } else if part.kind == "equations" {
+  } else if part.kind == "equationlist" {
     equations(part)
   } else if part.kind == "table" {
     kept-together(tables(part) + caption("Table", part), 200pt)

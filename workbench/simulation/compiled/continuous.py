@@ -8,7 +8,7 @@ from workbench.simulation.compiled.functions import rough_exp2, rough_log2
 from workbench.simulation.compiled.lanes import Lanes, Memory
 from workbench.simulation.compiled.stepper import Stepper
 from workbench.simulation.dynamics import BAND
-from workbench.simulation.outcome import Code
+from workbench.simulation.outcome import Ending
 
 SAFETY, SHRINK, GROW = 0.9, 0.2, 8.0
 YIELD = 0.1  # how much of the error's advice is taken where the estimate of stability says otherwise
@@ -44,9 +44,9 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
             )
             frame.copy(accepted, stepper.state, stepper.x, frame.layout.states)
             frame.copy(accepted, stepper.result, stepper.f, frame.layout.results)
-            frame.stop(deviation[0] > frame["escape"], Code.ESCAPED)
-            frame.stop(accepted & last, Code.FINISHED)
-            frame.stop(frame["step"] <= 1e-15 * frame["time"] + 1e-100, Code.STEP_TOO_SMALL)
+            frame.stop(deviation[0] > frame["escape"], Ending.ESCAPED)
+            frame.stop(accepted & last, Ending.FINISHED)
+            frame.stop(frame["step"] <= 1e-15 * frame["time"] + 1e-100, Ending.STEP_TOO_SMALL)
 
 
 def _begin(frame: Frame, stepper: Stepper) -> None:
@@ -54,14 +54,14 @@ def _begin(frame: Frame, stepper: Stepper) -> None:
     frame.evaluate(x, stepper.result)
     frame.copy(frame.running(), stepper.result, f, frame.layout.results)
     frame.note_signals(frame.running(), f)
-    frame.stop(~frame.finite(f, frame.layout.results), Code.UNDEFINED)
+    frame.stop(~frame.finite(f, frame.layout.results), Ending.UNDEFINED)
     speed = frame.accumulator()
     for i in frame.each(frame.layout.states):
         speed[0] = frame.most(
             speed[0], abs(f[i]) / (abs(x[i]) + 100.0 * frame.row("atol")[i] / frame["rtol"])
         )
     frame["step"] = frame.where(frame["step"] > 0, frame["step"], frame.least(0.02 / speed[0], 1e30))
-    frame.stop(frame["time"] >= frame["end"], Code.FINISHED)
+    frame.stop(frame["time"] >= frame["end"], Ending.FINISHED)
 
 
 def _squared_error(frame: Frame, stepper: Stepper, h: Lanes, weights: Memory) -> Lanes:

@@ -2,7 +2,7 @@
 
 from workbench.simulation.compiled.frame import Frame
 from workbench.simulation.dynamics import BAND
-from workbench.simulation.outcome import Code
+from workbench.simulation.outcome import Ending
 
 
 def write_discrete(frame: Frame) -> None:
@@ -23,8 +23,8 @@ def write_discrete(frame: Frame) -> None:
                 rate[i] = frame.where(running, frame.most(rate[i], change), rate[i])
             signals = (result.at(layout.states), previous.at(layout.states), layout.results - layout.states)
             frame.copy(running, *signals)
-            frame.stop(~frame.finite(signals[0], signals[2]), Code.UNDEFINED)
-            frame.stop(frame["time"] > end, Code.FINISHED)
+            frame.stop(~frame.finite(signals[0], signals[2]), Ending.UNDEFINED)
+            frame.stop(frame["time"] > end, Ending.FINISHED)
 
             deviation = frame.deviation(result)
             moving = frame.running() & frame.finite(result, layout.states)
@@ -36,6 +36,6 @@ def write_discrete(frame: Frame) -> None:
             )
             frame.copy(moving, result, state, layout.states)
             frame.note_states(moving, state)
-            frame.stop(deviation > frame["escape"], Code.ESCAPED)
-            frame.stop(~moving, Code.UNDEFINED)
-            frame.stop(frame["time"] > end, Code.FINISHED)
+            frame.stop(deviation > frame["escape"], Ending.ESCAPED)
+            frame.stop(~moving, Ending.UNDEFINED)
+            frame.stop(frame["time"] > end, Ending.FINISHED)

@@ -11,7 +11,7 @@ from workbench.simulation.compiled.lanes import (
     INDEX,
     POINTER,
     WIDTH,
-    Code,
+    FunctionWriter,
     Index,
     Lanes,
     Memory,
@@ -19,13 +19,13 @@ from workbench.simulation.compiled.lanes import (
     Scalars,
 )
 from workbench.simulation.compiled.layout import Layout, length
-from workbench.simulation.outcome import Code as Status
+from workbench.simulation.outcome import Ending
 from workbench.symbolic import StagedProgram, dual
 
 INLINED = 20  # lines of program; a longer one is quicker to compile, and to run, when it is called
 
 
-class Frame(Code):
+class Frame(FunctionWriter):
     """`advance(table, columns, common, scratch, attempts)` moves each run towards `end`."""
 
     def __init__(self, program: StagedProgram, layout: Layout) -> None:
@@ -74,13 +74,13 @@ class Frame(Code):
         for i, value in enumerate(values):
             self.coefficients[i] = value
 
-    def _constants(self, pointer: ir.Value, code: Code) -> Memory:
+    def _constants(self, pointer: ir.Value, code: FunctionWriter) -> Memory:
         return (Scalars if self.layout.alike else Memory)(code, pointer)
 
     def running(self) -> Lanes:
-        return self["code"].equals(int(Status.RUNNING))
+        return self["code"].equals(int(Ending.RUNNING))
 
-    def stop(self, condition: Lanes, code: Status) -> None:
+    def stop(self, condition: Lanes, code: Ending) -> None:
         self["code"] = self.where(self.running() & condition, int(code), self["code"])
 
     def evaluate(self, state: Memory, result: Memory) -> None:
@@ -116,7 +116,7 @@ class Frame(Code):
         return self._define("slope", range(self.layout.states), differentiated=True)
 
     def _define(self, name: str, wanted: Sequence[int], differentiated: bool = False) -> ir.Function:
-        code, count = Code(self.module, name, ir.VoidType(), [POINTER] * 3), self.layout.states
+        code, count = FunctionWriter(self.module, name, ir.VoidType(), [POINTER] * 3), self.layout.states
         code.function.linkage = "internal"
         code.function.attributes.add(
             "alwaysinline" if self.program.source.count("\n") < INLINED else "noinline"
@@ -180,13 +180,13 @@ class Frame(Code):
         )
 
     def integrands(self, result: Memory) -> dict[str, Lanes]:
-        """What the rows `saturated` and `catch` are integrals of."""
+        """What the rows `saturated` and `total` are integrals of."""
         layout, at_limit = self.layout, self.lanes(0)
         for i in range(layout.inputs):
             value = result[layout.states + i]
             at_limit = self.where(
                 (value <= self.row("lower")[i]) | (value >= self.row("upper")[i]), 1, at_limit
             )
-        if layout.catch is None:
+        if layout.totalled is None:
             return {"saturated": at_limit}
-        return {"saturated": at_limit, "catch": result[layout.states + layout.catch - layout.size]}
+        return {"saturated": at_limit, "total": result[layout.states + layout.totalled - layout.size]}

@@ -6,13 +6,13 @@ from functools import partial
 
 from llvmlite import ir
 
-from workbench.simulation.compiled.lanes import DOUBLE, INDEX, VECTOR, WIDTH, Code, Lanes, Operand
+from workbench.simulation.compiled.lanes import DOUBLE, INDEX, VECTOR, WIDTH, FunctionWriter, Lanes, Operand
 from workbench.symbolic.lowering import ELEMENTARY
 
 INTEGERS = ir.VectorType(INDEX, WIDTH)
 
 
-def operations(code: Code) -> dict[str, Callable[..., Lanes]]:
+def operations(code: FunctionWriter) -> dict[str, Callable[..., Lanes]]:
     return {name: partial(_library, code, name) for name in ELEMENTARY} | {
         "power": partial(_library, code, "pow"),
         "exp": lambda x: _exp(code.lanes(x)),
@@ -29,10 +29,10 @@ def _with_nan(result: Lanes, operand: Lanes) -> Lanes:
     return result.code.where(operand.equals(operand), result, operand)
 
 
-def _library(code: Code, name: str, *operands: Operand) -> Lanes:
+def _library(code: FunctionWriter, name: str, *operands: Operand) -> Lanes:
     """The C library's function, lane by lane."""
     if (function := code.module.globals.get(f"lanes_{name}")) is None:
-        own = Code(code.module, f"lanes_{name}", VECTOR, [VECTOR] * len(operands))
+        own = FunctionWriter(code.module, f"lanes_{name}", VECTOR, [VECTOR] * len(operands))
         function, builder, result = own.function, own.builder, own.vector(0)
         function.linkage = "internal"
         function.attributes.add("noinline")

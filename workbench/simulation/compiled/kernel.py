@@ -9,8 +9,6 @@ import llvmlite
 import numpy as np
 from llvmlite import binding
 
-from workbench import cache
-from workbench.arrays import Array
 from workbench.simulation.compiled import symbols
 from workbench.simulation.compiled.continuous import write_continuous
 from workbench.simulation.compiled.discrete import write_discrete
@@ -19,6 +17,8 @@ from workbench.simulation.compiled.lanes import WIDTH
 from workbench.simulation.compiled.layout import Layout
 from workbench.simulation.compiled.rosenbrock import Rosenbrock
 from workbench.simulation.compiled.runge_kutta import RungeKutta
+from workbench.support import cache
+from workbench.support.arrays import Array
 from workbench.symbolic import StagedProgram
 
 Kind = Literal["explicit", "stiff", "discrete"]

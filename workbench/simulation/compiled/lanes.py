@@ -33,7 +33,7 @@ def _binary(instruction: str, swapped: bool = False) -> Callable[["Lanes", Opera
 class Lanes:
     """A vector of doubles, or of truth values."""
 
-    def __init__(self, code: "Code", value: ir.Value) -> None:
+    def __init__(self, code: "FunctionWriter", value: ir.Value) -> None:
         self.code, self.value = code, value
 
     __add__, __sub__, __mul__, __truediv__ = map(_binary, ("fadd", "fsub", "fmul", "fdiv"))
@@ -52,7 +52,7 @@ class Lanes:
 class Index:
     """A loop counter."""
 
-    def __init__(self, code: "Code", value: ir.Value) -> None:
+    def __init__(self, code: "FunctionWriter", value: ir.Value) -> None:
         self.code, self.value = code, value
 
     def __add__(self, other: "Index | int") -> "Index":
@@ -69,7 +69,7 @@ def index(value: Index | int) -> ir.Value:
 class Memory:
     """Consecutive vectors."""
 
-    def __init__(self, code: "Code", pointer: ir.Value) -> None:
+    def __init__(self, code: "FunctionWriter", pointer: ir.Value) -> None:
         self.code, self.pointer = code, pointer
 
     def at(self, offset: Index | int, unit: ir.Type = VECTOR) -> "Memory":
@@ -101,7 +101,7 @@ class Scalars(Memory):
         builder.store(builder.extract_element(self.code.vector(value), INDEX(0)), self.at(offset).pointer)
 
 
-class Code:
+class FunctionWriter:
     """One function being written."""
 
     def __init__(self, module: ir.Module, name: str, returns: ir.Type, arguments: list[ir.Type]) -> None:

@@ -14,7 +14,7 @@ class Layout:
     inputs: int
     signals: int
     constants: int
-    catch: int | None
+    totalled: int | None
     alike: bool  # every run has the same constants
 
     @classmethod
@@ -25,7 +25,7 @@ class Layout:
             dynamics.inputs,
             len(dynamics.signals),
             len(dynamics.constants),
-            dynamics.catch,
+            dynamics.totalled,
             alike,
         )
 
@@ -43,7 +43,7 @@ class Layout:
             "high": self.signals,
             "rate": self.inputs,
             **dict.fromkeys(("code", "time", "step", "steps", "hard_steps", "last_error"), 1),
-            **dict.fromkeys(("last_outside", "catch", "saturated"), 1),
+            **dict.fromkeys(("last_outside", "total", "saturated"), 1),
         }
         constants = {} if self.alike else {"constant": self.constants}
         return _places(written | {"escape": 1, "atol": self.states} | constants)

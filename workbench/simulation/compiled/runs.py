@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from workbench.arrays import Array
 from workbench.simulation.batch import Batch
 from workbench.simulation.compiled.kernel import Kind, kernel
 from workbench.simulation.compiled.lanes import WIDTH
 from workbench.simulation.compiled.layout import Layout, length
 from workbench.simulation.dynamics import Dynamics
-from workbench.simulation.outcome import Code, Tally, judge, marks
+from workbench.simulation.outcome import Ending, Tally, judge, marks
 from workbench.simulation.schedule import Segment, watched_from
+from workbench.support.arrays import Array
 
 ROUND = 500  # attempts; then the unfinished runs are packed together, so that they hold up no others
 STIFF_STEPS = 1500  # a run that stability holds back moves to the stiff method if it has more steps to go
@@ -46,7 +46,9 @@ def run_compiled(
             runs["low"][:size] = runs["high"][:size] = at_marks[index] = runs["state"][:size]
         if (recorded := times == time).any() or (time == end and dynamics.dt):
             runs.advance(time)  # no step: this evaluates the signals with the constants from now on
-            trajectory[:, recorded] = np.where(runs["code"] == Code.FINISHED, runs.signals(), np.nan)[:, None]
+            trajectory[:, recorded] = np.where(runs["code"] == Ending.FINISHED, runs.signals(), np.nan)[
+                :, None
+            ]
     tally = Tally(
         code=runs["code"][0],
         start=starts,
@@ -58,7 +60,7 @@ def run_compiled(
         window_high=windows[1],
         at_marks=at_marks,
         last_outside=runs["last_outside"][0],
-        catch=runs["catch"][0].copy(),
+        total=runs["total"][0].copy(),
         saturated=runs["saturated"][0].copy(),
         rate=runs["rate"].copy(),
     )
@@ -79,7 +81,7 @@ class _Runs:
         self["rest"][:], self["per_scale"][:] = dynamics.rest[:size, None], 1 / dynamics.scale[:size, None]
         self["lower"][:], self["upper"][:] = dynamics.saturation[:, :, None]
         self["step"][:], self["rtol"][:], self["escape"][:] = dynamics.dt, self.rtol, dynamics.escape(starts)
-        self["code"][0, ~np.isfinite(starts).all(axis=0)] = Code.UNDEFINED
+        self["code"][0, ~np.isfinite(starts).all(axis=0)] = Ending.UNDEFINED
 
     def __getitem__(self, name: str) -> Array:
         if name in self.layout.common:
@@ -103,24 +105,24 @@ class _Runs:
     def advance(self, end: float) -> None:
         code = self["code"][0]
         self["end"][:] = end
-        code[code == Code.FINISHED] = Code.RUNNING
-        while (running := code == Code.RUNNING).any():
+        code[code == Ending.FINISHED] = Ending.RUNNING
+        while (running := code == Ending.RUNNING).any():
             if self.dynamics.dt:
                 self.step("discrete", running, 100 * ROUND)
                 continue
             before, self["hard_steps"][:] = self["time"][0].copy(), 0
             self.step("explicit", running & ~self.stiff, ROUND)
             self.step("stiff", running & self.stiff, ROUND)
-            time, running = self["time"][0], code == Code.RUNNING
+            time, running = self["time"][0], code == Ending.RUNNING
             slow = (end - time) * ROUND > STIFF_STEPS * (time - before)
             self.stiff |= running & slow & (self["hard_steps"][0] > ROUND / 4)
-            code[running & (self["steps"][0] >= self.max_steps)] = Code.TOO_MANY_STEPS
+            code[running & (self["steps"][0] >= self.max_steps)] = Ending.TOO_MANY_STEPS
 
     def step(self, kind: Kind, chosen: Array, attempts: int) -> None:
         if not (count := int(chosen.sum())):
             return
         advance, attempts = kernel(self.dynamics.program, self.layout, kind), min(attempts, self.max_steps)
-        if count > self.count / 2 and count == (self["code"] == Code.RUNNING).sum():
+        if count > self.count / 2 and count == (self["code"] == Ending.RUNNING).sum():
             advance(self.table, self.common, attempts)
             return
         columns, packed = np.flatnonzero(chosen), self.padded(count)

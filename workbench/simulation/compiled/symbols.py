@@ -14,7 +14,7 @@ import sys
 
 from llvmlite import binding
 
-from workbench.errors import DesignError
+from workbench.support.errors import DesignError
 from workbench.symbolic.lowering import ELEMENTARY
 
 # The optimizer writes pow(2, x) as exp2(x), and loops over memory as the last three.

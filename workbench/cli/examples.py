@@ -1,0 +1,38 @@
+"""The shipped designs, which `workbench new` copies."""
+
+import tomllib
+from pathlib import Path
+
+from workbench.support.errors import DesignError, unknown
+
+_PACKAGE = Path(__file__).parents[1]
+# Inside the package in a wheel, and beside it in a checkout.
+FOLDER = _PACKAGE / "designs" if (_PACKAGE / "designs").is_dir() else _PACKAGE.parent / "designs"
+
+
+def titles() -> dict[str, str]:
+    files = sorted(FOLDER.glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: tomllib.loads(path.read_text("utf-8"))["title"] for path in files}
+
+
+def copy(example: str, path: Path | None = None) -> list[Path]:
+    """Copy a design, and its table if it has one, to a file or into a folder. Nothing is overwritten."""
+    if (name := example.removesuffix(".toml")) not in titles():
+        raise DesignError(unknown("example", example, titles()))
+    source, path = FOLDER / f"{name}.toml", path or Path()
+    target = path / source.name if path.is_dir() or not path.suffix else path
+    files = {target: source.read_bytes()}
+    try:
+        if table := tomllib.loads(source.read_text("utf-8"))["plant"].get("table"):
+            content, beside = (FOLDER / table).read_bytes(), target.parent / table
+            if not (beside.is_file() and beside.read_bytes() == content):
+                files[beside] = content
+        for file in files:
+            if file.exists() or file.is_symlink():
+                raise DesignError(f"{file} exists already; give another path, or remove it")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        for file, content in files.items():
+            file.write_bytes(content)
+    except OSError as error:
+        raise DesignError(f"cannot write {target}: {error.strerror or error}; give another path") from None
+    return list(files)

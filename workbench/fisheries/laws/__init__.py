@@ -1,0 +1,1 @@
+"""Control laws that only a fishery has, one to a file."""

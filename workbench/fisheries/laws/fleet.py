@@ -1,0 +1,37 @@
+"""What the laws for the stock-effort models share."""
+
+import sympy as sp
+
+from workbench.controllers.builder import LawBuilder
+from workbench.fisheries.models.stock_effort import StockEffort
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.support.errors import Refused
+from workbench.symbolic import Magnitude, Maximum, Step, clip
+from workbench.symbolic.domain import TINY
+
+
+class FleetLawBuilder(LawBuilder):
+    """Switching functions are relative to the point, so that the boundary layer does not depend on units."""
+
+    def __init__(self, plant: Plant, point: OperatingPoint) -> None:
+        if not isinstance(plant, StockEffort):
+            raise Refused("this law is for the stock-effort and two-zone models")
+        super().__init__(plant, point)
+        self.fishery = plant
+        (self.x, self.E), (self.x_star, self.E_star) = plant.x, self.state_star
+        self.stock_gap = self.define("s_x", (self.x - self.x_star) / self.x_star)
+        self.effort_gap = self.define("s_E", (self.E - self.E_star) / self.E_star)
+        self.nullcline = self.define("N", self.modelled(plant.nullcline))
+        self.revenue = self.define("rev", self.modelled(plant.revenue))
+
+    def quotient(self, name: str, above: sp.Expr, below: sp.Expr, sign: sp.Expr) -> sp.Expr:
+        """above / below within the limits. Where `below` changes sign, as `sign` does, this is a switch."""
+        size = self.define(name, above / Maximum(Magnitude(below), TINY))
+        return Step(sign) * clip(size, *self.bounds[0]) + Step(-sign) * clip(-size, *self.bounds[0])
+
+    def require_limits(self) -> tuple[float, float]:
+        lower, upper = self.plant.limits["alpha"]
+        if upper - lower == float("inf"):
+            raise Refused("this law drives alpha to its limits; give finite ones, such as alpha = [-1, 1]")
+        return lower, upper

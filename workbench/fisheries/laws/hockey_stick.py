@@ -1,0 +1,49 @@
+"""The harvest control rule that fishery managers use."""
+
+from typing import Annotated
+
+from workbench.controllers.builder import LawBuilder
+from workbench.controllers.controller import Controller, family
+from workbench.controllers.expression import read_feedback
+from workbench.fisheries.yield_curve import input_is_effort
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.support.errors import DesignError, Refused, under
+from workbench.support.validation import NonNegative, Positive, Text, about
+from workbench.symbolic import clip
+
+
+@family("hockey-stick")
+def hockey_stick(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    limit: Annotated[NonNegative, about("the biomass below which the fishery is closed")],
+    trigger: Annotated[Positive, about("the biomass from which the operating effort is applied")],
+    biomass: Annotated[
+        Text | None, about("an expression in states and outputs; default: the model's own")
+    ] = None,
+) -> Controller:
+    """No effort below a limit biomass, rising linearly to the operating effort at a trigger."""
+    if not limit < trigger:
+        raise DesignError(f"give a trigger above the limit of {limit:g}, not {trigger:g}", "trigger")
+    if plant.fishery.effort is not None and plant.fishery.effort not in plant.inputs:
+        raise Refused(f"the rule sets the effort, but this plant's input is {plant.inputs[0]}")
+    if (text := biomass or plant.fishery.biomass) is None and plant.fishery.catch:
+        example = next(
+            (name for name in plant.outputs if name != plant.fishery.catch), " + ".join(plant.states[:8])
+        )
+        raise Refused(f'the rule needs to know what the biomass is; give it, such as biomass = "{example}"')
+    if text is None:
+        raise DesignError(
+            "this plant has no biomass of its own; give it as an expression in the states", "biomass"
+        )
+    builder = LawBuilder(plant, point)
+    with under("biomass"):
+        B = builder.define("B", read_feedback(builder, text, {}))
+    low, high = builder.constant("B_limit", limit), builder.constant("B_trigger", trigger)
+    command = [star * clip((B - low) / (high - low), 0, 1) for star in builder.input_star]
+    notes = []
+    if plant.fishery.catch and not input_is_effort(plant, point):
+        notes.append("The input is not an effort, so the rule ramps the input itself and not a harvest rate.")
+    return Controller.of(builder, command, notes=notes)

@@ -1,0 +1,51 @@
+"""A sliding law for the stock-effort models, which also stabilizes the fishery that has a limit cycle."""
+
+import math
+from typing import Annotated
+
+from workbench.controllers.controller import Controller, family
+from workbench.fisheries.laws.fleet import FleetLawBuilder
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.support.errors import Refused
+from workbench.support.validation import Number, Positive, about
+
+
+@family("sliding")
+def sliding(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    slope: Annotated[
+        Number | None, about("of the line, above N'(x*); default: steep enough to use half the limit")
+    ] = None,
+    rate: Annotated[
+        Positive | None, about("of the approach to the line; default: 10 times the growth rate")
+    ] = None,
+) -> Controller:
+    """Investment steers the effort onto a line through the operating point, along which the stock returns.
+
+    With sigma = E - E* - slope (x - x*), alpha makes dsigma/dt = -rate sigma as far as its limits allow.
+    On the line dx/dt = q x (N(x) - E), which leads to x* when the slope is above N'(x*).
+    """
+    builder = FleetLawBuilder(plant, point)
+    fishery, (lower, upper), (x_star, E_star) = builder.fishery, builder.require_limits(), point.state
+    if not lower < 0 < upper:
+        raise Refused("the law must both invest and disinvest; give limits such as alpha = [-1, 1]")
+    least = fishery.at_stock(fishery.nullcline.diff(builder.x), x_star)
+    if slope is None:
+        # Near the point, staying on the line takes alpha = -slope (slope - N') q x* / (E* rev').
+        reach = (
+            E_star / x_star * fishery.at_stock(fishery.revenue.diff(builder.x) / fishery.catchability, x_star)
+        )
+        slope = least / 2 + math.sqrt(least**2 / 4 - lower * abs(reach) / 2)
+    if not slope > least:
+        raise Refused(f"the slope must be above N'(x*) = {least:.6g}, or the stock leaves x* along the line")
+    m, k = (
+        builder.constant("slope", slope),
+        builder.constant("rate", rate or 10 * fishery.at_stock(fishery.growth, x_star)),
+    )
+    sigma = builder.define("sigma", builder.E - builder.E_star - m * (builder.x - builder.x_star))
+    stock_rate = builder.modelled(fishery.catchability) * builder.x * (builder.nullcline - builder.E)
+    law = builder.quotient("v", m * stock_rate - k * sigma, builder.E * builder.revenue, builder.stock_gap)
+    return Controller.of(builder, [law])

@@ -1,0 +1,82 @@
+"""The three switching laws of Mchich, Auger and Raïssi (2005), as published."""
+
+from typing import Annotated
+
+import sympy as sp
+
+from workbench.controllers.controller import Controller, family
+from workbench.fisheries.laws.fleet import FleetLawBuilder
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.support.errors import DesignError, Refused
+from workbench.support.validation import Flag, Positive, about
+from workbench.symbolic import Choose, Magnitude, Maximum, Step, clip
+from workbench.symbolic.domain import TINY
+
+
+@family("switching")
+def switching(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    min_effort: Annotated[Positive | None, about("Emin, at most E*; default: E* / 5")] = None,
+    disinvest: Annotated[Flag, about("law 4.7, which needs alpha in [-1, 1], in place of law 4.3")] = False,
+    band: Annotated[
+        Positive | None, about("law 5.9: half-width around x* without investment; default: x* / 100")
+    ] = None,
+) -> Controller:
+    """Investment switched between four regions of the stock-effort plane, as published.
+
+    The regions are I: x > x*, E < N(x); II: x < x*, E < N; III: x < x*, E > N; IV: x > x*, E > N.
+    Law 5.9 is used when the fleet's migration depends on the stock, or when `band` is given.
+    """
+    builder = FleetLawBuilder(plant, point)
+    x, E, (x_star, E_star), fishery = builder.x, builder.E, point.state, builder.fishery
+    if min_effort is not None and min_effort > E_star * (1 + 1e-12):
+        raise Refused(f"the law needs min_effort at most E* = {E_star:.6g}, not {min_effort:g}")
+    least = builder.constant("E_min", min_effort or E_star / 5)
+    K = builder.define("K_total", builder.modelled(fishery.capacity))
+    high, crowded = builder.stock_gap, builder.define("s_N", (E - builder.nullcline) / builder.E_star)
+    one, three = (
+        builder.define(f"R_{name}", Step(side * high) * Step(-side * crowded))
+        for name, side in (("I", 1), ("III", -1))
+    )
+    notes = []
+    if band is not None or fishery.fleet_follows_stock:
+        if disinvest:
+            raise DesignError(
+                "law 5.9 has no such variant; remove this key, and set the limits of alpha", "disinvest"
+            )
+        builder.require_limits()
+        width = band or x_star / 100
+        mu = builder.constant("mu", fishery.at_stock(fishery.revenue, x_star + width))
+        outside = builder.define("s_b", Magnitude(high) - builder.constant("b", width) / builder.x_star)
+        common = mu * least * x * (x - builder.x_star) / (K**2 * Choose(outside, builder.revenue, 1))
+        common, gap = builder.define("C", common), builder.effort_gap
+        first = builder.quotient(
+            "v_I", builder.modelled(fishery.growth) * least * common, E * (E - builder.E_star), -gap
+        )
+        third = builder.quotient(
+            "v_III", builder.modelled(fishery.catchability) * common, E - builder.E_star, gap
+        )
+        law, source = Step(outside) * (one * first + three * third), "theorem 5.1, law 5.9"
+    else:
+
+        def per_effort(value: sp.Expr) -> sp.Expr:
+            return clip(value / Maximum(E, TINY), *builder.bounds[0])
+
+        law, source = (one + three) * per_effort(least * x / K), "theorem 4.2, law 4.3"
+        if disinvest:
+            # What I and III leave, so that the law has no gap on the nullcline for a run to stick in.
+            two, four = builder.define("R_II", Step(-high) - three), builder.define("R_IV", Step(high) - one)
+            law += two * per_effort(E - builder.E_star) + four * per_effort(builder.E_star - E)
+            source = "theorem 4.4, law 4.7"
+            if plant.limits["alpha"][0] >= 0:
+                notes.append("The limits forbid alpha below 0, so the law's disinvestment is clipped away.")
+    claim = f"Mchich, Auger and Raïssi (2005, {source}) claim that the operating point attracts every start."
+    return Controller.of(builder, [law], claim=claim, notes=notes, no_theorem=UNPROVED)
+
+
+UNPROVED = (
+    "the paper's proof does not hold: wherever alpha = 0, every point of the nullcline is an equilibrium"
+)

@@ -1,0 +1,1 @@
+"""The stock models, one to a file."""

@@ -1,0 +1,91 @@
+"""The stock-effort model of Mchich, Auger and Raïssi (2005): a fleet that grows by investing its revenue."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Annotated, Any
+
+import numpy as np
+import sympy as sp
+
+from workbench.plants.fishery import Fishery
+from workbench.plants.plant import Equations, Plant
+from workbench.plants.registry import model
+from workbench.support.arrays import Array
+from workbench.support.errors import Extinct
+from workbench.support.validation import Positive, about
+from workbench.symbolic import Definitions, Program, inline
+
+
+@lru_cache(maxsize=64)
+def _program(arguments: tuple[sp.Symbol, ...], expression: sp.Expr) -> Program:
+    return Program(arguments, [expression])
+
+
+class StockEffort(Plant):
+    """A logistic stock, and a fleet that invests a share of its revenue."""
+
+    model = "stock-effort"
+    letters: Mapping[str, str] = {
+        "growth": "r",
+        "capacity": "K",
+        "catchability": "q",
+        "price": "p",
+        "cost": "c",
+    }
+    positive = stays_positive = True
+    input_sets_rest = False
+    fishery = Fishery(catch="Y", effort="E", biomass="x", recruitment="growth", stock=("x",))
+    fleet_follows_stock = False  # q, p and c depend on x
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        super().__init__(["x", "E"], ["alpha"], ["Y"], parameters)
+        self.limits = {"alpha": (0, 1)}
+        (x, E), (alpha,), definitions = self.x, self.u, self.coefficients()
+        r, K, q, p, c = sp.symbols("r K q p c")
+        self.equations = Equations(
+            [r * x * (1 - x / K) - q * E * x, alpha * E * (p * x - c)], [q * E * x], definitions
+        )
+        # What the laws for this model are written in. N(x) is the effort at which the stock is at rest.
+        terms = inline([r, K, q, p * x - c, r * (1 - x / K) / q], definitions)
+        self.growth, self.capacity, self.catchability, self.revenue, self.nullcline = terms
+
+    def coefficients(self) -> Definitions:
+        """r, K, q, p and c, where they are not parameters themselves."""
+        return ()
+
+    def at_stock(self, expression: sp.Expr, stock: float) -> float:
+        return _program((self.x[0], *self.parameter_symbols), expression)([stock, *self.pack()])[0]
+
+    def break_even(self) -> float:
+        """The stock at which the revenue is zero."""
+        return float(self.parameters["cost"] / self.parameters["price"])
+
+    def best_yield(self) -> tuple[float, float]:
+        """Biomass and effort at maximum sustainable yield."""
+        stock = self.at_stock(self.capacity, 0.0) / 2
+        return stock, self.at_stock(self.nullcline, stock)
+
+    def equilibrium(self, inputs: Array) -> Array:
+        stock = self.break_even()
+        effort = self.at_stock(self.nullcline, stock)
+        if not effort > 0:
+            raise Extinct(
+                f"the fleet dies out: fishing pays only above a stock of {stock:.6g}, and the capacity is "
+                f"{self.at_stock(self.capacity, stock):.6g}; lower the cost or raise the price"
+            )
+        return np.array([stock, effort])
+
+
+@model(StockEffort)
+def stock_effort(
+    *,
+    growth: Annotated[Positive, about("r")],
+    capacity: Annotated[Positive, about("K")],
+    catchability: Annotated[Positive, about("q")],
+    price: Annotated[Positive, about("p: the revenue from one unit of stock and of effort")],
+    cost: Annotated[Positive, about("c: the cost of one unit of effort")],
+) -> Plant:
+    """The stock-effort model: stock x, effort E, invested share alpha, catch rate Y."""
+    return StockEffort(
+        {"growth": growth, "capacity": capacity, "catchability": catchability, "price": price, "cost": cost}
+    )

@@ -1,0 +1,202 @@
+"""The two-zone fishery of Mchich, Auger and Raïssi (2005), in full and aggregated over fast migration."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import sympy as sp
+from pydantic import Field
+from scipy.optimize import brentq
+
+from workbench.fisheries.models.stock_effort import StockEffort
+from workbench.plants.fishery import Fishery
+from workbench.plants.operating_point import OperatingPoint, PointSettings, find_point
+from workbench.plants.plant import Equations, Plant
+from workbench.plants.registry import model
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Refused
+from workbench.support.validation import NonNegative, Positive, about
+from workbench.symbolic import Definitions, inline
+
+
+@dataclass(frozen=True)
+class Twin:
+    """The other form of a plant that has an aggregated and a full one."""
+
+    aggregated: "TwoZone"
+    full: "TwoZoneFull"
+    totals: Sequence[sp.Expr]  # the aggregated states, from the full ones
+    spread: Callable[[Array], Array]  # aggregated state -> full state, with the fast dynamics at rest
+
+
+Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+ZONES = (0, 1)
+LETTERS = {
+    **StockEffort.letters,
+    "fish_migration": "k",
+    "fleet_migration": "m",
+    "fleet_attraction": "a",
+    "fleet_inertia": "a_0",
+    "time_scale": "epsilon",
+}
+
+
+def _fleet_arrival(plant: Plant, stocks: list[sp.Expr]) -> list[sp.Expr]:
+    """(m, m'): the rate at which the fleet moves to each zone, which falls with the other zone's stock."""
+    if "fleet_migration" in plant.parameters:
+        return list(plant.symbol("fleet_migration"))
+    attraction, inertia = plant.symbol("fleet_attraction"), plant.symbol("fleet_inertia")
+    return [1 / (attraction[1 - i] * stocks[1 - i] + inertia) for i in ZONES]
+
+
+def _twin(plant: Plant) -> Twin:
+    aggregated = plant if isinstance(plant, TwoZone) else TwoZone(plant.parameters)
+    full = plant if isinstance(plant, TwoZoneFull) else TwoZoneFull(plant.parameters)
+    for form in (aggregated, full):
+        form.limits = {name: limit for name, limit in plant.limits.items() if name in form.signals}
+    x1, x2, E1, E2 = full.x
+    return Twin(aggregated, full, [x1 + x2, E1 + E2], aggregated.spread)
+
+
+class TwoZone(StockEffort):
+    """A stock and a fleet that migrate quickly between two zones."""
+
+    model = "two-zone"
+    letters = LETTERS
+    first_index = 1
+    _remade = ("system", "twin")
+
+    def coefficients(self) -> Definitions:
+        self.fleet_follows_stock = "fleet_attraction" in self.parameters
+        growth, capacity, catchability, price, cost = map(self.symbol, StockEffort.letters)
+        k, nu, eta = self.symbol("fish_migration"), sp.symbols("nu_1:3"), sp.symbols("eta_1:3")
+        m = _fleet_arrival(self, [nu[i] * self.x[0] for i in ZONES])
+        r, K, q, p, c = sp.symbols("r K q p c")
+        return [
+            *((nu[i], k[i] / (k[0] + k[1])) for i in ZONES),
+            *((eta[i], m[i] / (m[0] + m[1])) for i in ZONES),
+            (r, sum(growth[i] * nu[i] for i in ZONES)),
+            (K, r / sum(growth[i] * nu[i] ** 2 / capacity[i] for i in ZONES)),
+            (q, sum(catchability[i] * eta[i] * nu[i] for i in ZONES)),
+            (p, sum(price[i] * catchability[i] * eta[i] * nu[i] for i in ZONES)),
+            (c, sum(eta[i] * cost[i] for i in ZONES)),
+        ]
+
+    def _shares(self, letter: str, stock: float) -> Array:
+        shares = inline(sp.symbols(f"{letter}_1:3"), self.coefficients())
+        return np.array([self.at_stock(share, stock) for share in shares])
+
+    def break_even(self) -> float:
+        # The revenue is a weighted mean of the zones' revenues, so its zero lies between theirs.
+        earning = self.parameters["price"] * self.parameters["catchability"] * self._shares("nu", 0.0)
+        low, high = sorted(self.parameters["cost"] / earning)
+        return float(
+            brentq(lambda x: self.at_stock(self.revenue, x), low / 2, high * 2, xtol=1e-300, rtol=1e-15)
+        )
+
+    def spread(self, state: Array) -> Array:
+        return np.append(self._shares("nu", state[0]) * state[0], self._shares("eta", state[0]) * state[1])
+
+    @cached_property
+    def twin(self) -> Twin | None:
+        return _twin(self) if "time_scale" in self.parameters else None
+
+
+class TwoZoneFull(Plant):
+    """A stock and a fleet in two zones, with their fast migration written out."""
+
+    model = "two-zone"
+    letters = LETTERS
+    first_index = 1
+    positive = stays_positive = True
+    input_sets_rest = False
+    fishery = Fishery(catch="Y", effort="E", biomass="x", recruitment="growth", stock=("x1", "x2"))
+    _remade = ("system", "twin")
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        super().__init__(["x1", "x2", "E1", "E2"], ["alpha"], ["Y", "x", "E"], parameters)
+        self.limits = {"alpha": (0, 1)}
+        r, K, q, p, c = map(self.symbol, StockEffort.letters)
+        x, E, (alpha,) = self.x[:2], self.x[2:], self.u
+        k, m, epsilon = self.symbol("fish_migration"), _fleet_arrival(self, x), self.symbol("time_scale")
+        caught = [q[i] * E[i] * x[i] for i in ZONES]
+        fish = [
+            (k[i] * x[1 - i] - k[1 - i] * x[i]) / epsilon + r[i] * x[i] * (1 - x[i] / K[i]) - caught[i]
+            for i in ZONES
+        ]
+        fleet = [
+            (m[i] * E[1 - i] - m[1 - i] * E[i]) / epsilon + alpha * E[i] * (p[i] * q[i] * x[i] - c[i])
+            for i in ZONES
+        ]
+        self.equations = Equations(fish + fleet, [sum(caught), sum(x), sum(E)])
+
+    def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
+        return two_zone(**parameters, form="full")
+
+    def designed(self, design: Callable[[Plant, Any], Any], point: OperatingPoint) -> Any:
+        """The law for the aggregated form, reading the totals of this one."""
+        aggregated = self.twin.aggregated
+        try:
+            law = design(aggregated, point_on(aggregated, point))
+        except Refused as refusal:
+            raise Refused(f"in the aggregated form, on which laws are designed, {refusal}") from None
+        block = law.block.rewired(dict(zip(aggregated.x, self.twin.totals, strict=True)))
+        notes = [
+            *law.notes,
+            "The law is designed on the aggregated form, and reads the totals of the full one.",
+        ]
+        return replace(law, plant=self, point=point, block=block, lyapunov=None, tangent=None, notes=notes)
+
+    def first_guess(self, inputs: Array) -> Array:
+        aggregated = TwoZone(self.parameters)
+        return aggregated.spread(aggregated.equilibrium(inputs))
+
+    @cached_property
+    def twin(self) -> Twin:
+        return _twin(self)
+
+
+@model(TwoZone)
+def two_zone(
+    *,
+    growth: Annotated[Pair, about("r, for each zone")],
+    capacity: Annotated[Pair, about("K")],
+    catchability: Annotated[Pair, about("q")],
+    price: Annotated[Pair, about("p")],
+    cost: Annotated[Pair, about("c")],
+    fish_migration: Annotated[Pair, about("[k, k']: the rates to zone 1 and to zone 2")],
+    fleet_migration: Annotated[Pair | None, about("[m, m'], when they are constant")] = None,
+    fleet_attraction: Annotated[
+        Annotated[list[NonNegative], Field(min_length=2, max_length=2)] | None,
+        about("[a1, a2]: the fleet leaves zone i at the rate 1 / (ai xi + a0)"),
+    ] = None,
+    fleet_inertia: Annotated[Positive | None, about("a0")] = None,
+    time_scale: Annotated[
+        Positive | None, about("epsilon; with it, each law also runs on the other form")
+    ] = None,
+    form: Annotated[
+        Literal["aggregated", "full"], about("the totals x and E, or each zone's")
+    ] = "aggregated",
+) -> Plant:
+    """The two-zone fishery: totals x and E, or x1, x2, E1, E2 in full; invested share alpha; catch rate Y."""
+    values: list[Any] = [growth, capacity, catchability, price, cost]
+    values += [fish_migration, fleet_migration, fleet_attraction, fleet_inertia, time_scale]
+    parameters = {name: value for name, value in zip(LETTERS, values, strict=True) if value is not None}
+    if (fleet_migration is None) == (fleet_attraction is None):
+        raise DesignError(
+            "give either fleet_migration, or fleet_attraction with fleet_inertia", "fleet_migration"
+        )
+    if (fleet_attraction is None) != (fleet_inertia is None):
+        raise DesignError(
+            "fleet_attraction and fleet_inertia go together; give both or neither", "fleet_inertia"
+        )
+    if form == "full" and time_scale is None:
+        raise DesignError("the full form needs this key; add it", "time_scale")
+    return TwoZoneFull(parameters) if form == "full" else TwoZone(parameters)
+
+
+def point_on(form: Plant, point: OperatingPoint) -> OperatingPoint:
+    """The operating point of the other form of a plant, at the same input."""
+    return find_point(form, PointSettings(inputs=dict(zip(form.inputs, point.input, strict=True))))

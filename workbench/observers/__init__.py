@@ -1,0 +1,1 @@
+"""Observers: estimates of the state, on which any law can run."""

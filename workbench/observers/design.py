@@ -1,0 +1,130 @@
+"""Observers: any state-feedback law can run on an estimate made from the measured outputs.
+
+The estimate is a state of the observer, and the measurement enters only its update. So an output that
+depends directly on the input, as the catch does, makes no algebraic loop.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import sympy as sp
+
+from workbench.controllers.block import Block
+from workbench.controllers.builder import LawBuilder, dot
+from workbench.controllers.controller import Controller, Observer, State
+from workbench.controllers.signals import Signals, signal_rows
+from workbench.controllers.weights import Weight, weight_matrix
+from workbench.linear.controllability import stuck_pole
+from workbench.linear.riccati import riccati
+from workbench.linear.stability import show_pole
+from workbench.observers.kalman import Kalman
+from workbench.plants.linearization import linear_equations, matrices
+from workbench.support import size_limits
+from workbench.support.errors import DesignError, Refused
+from workbench.support.validation import Settings, about
+
+
+class ObserverSettings(Settings):
+    kind: Annotated[Literal["ekf", "fixed"], about("extended Kalman filter, or its gain at the point")] = (
+        "ekf"
+    )
+    measure: Annotated[Signals | None, about("states or outputs; default: the catch, else every output")] = (
+        None
+    )
+    Q: Annotated[Weight, about("covariance of the process noise")] = 0.01
+    R: Annotated[Weight, about("covariance of the measurement noise")] = 0.01
+    weights: Annotated[
+        Literal["absolute", "relative"], about("relative multiplies Q and R by the squared operating point")
+    ] = "relative"
+
+
+def with_observer(controller: Controller, **settings: Any) -> Controller:
+    """The same law, run on an estimate. The settings are those of `observer` in a design file.
+
+    No guarantee of the state-feedback law is carried over.
+    """
+    observer = _design(controller, ObserverSettings(**settings))
+    notes = [
+        *controller.notes,
+        "The law runs on an estimate, so no guarantee of state feedback holds for this loop.",
+        "The observer reads the limited input, so it sees a disturbance, but no implementation error.",
+    ]
+    if unseen := [signal.name for signal in controller.integrated if signal not in observer.measured]:
+        notes.append(f"It is the estimate of {', '.join(unseen)} that is held, so a steady error can remain.")
+    if controller.plant.fishery.catch in (symbol.name for symbol in observer.measured):
+        notes.append(
+            "At zero effort the catch says nothing of the stock: the observer then runs on its model alone."
+        )
+    reason = "a guarantee for state feedback does not carry over to the loop with an observer"
+    return replace(
+        controller,
+        observer=observer,
+        theorem=None,
+        no_theorem=reason,
+        decay=None,
+        lyapunov=None,
+        notes=notes,
+    )
+
+
+def _design(controller: Controller, settings: ObserverSettings) -> Observer:
+    plant, point, dt = controller.plant, controller.point, controller.plant.dt
+    if not (measure := settings.measure or plant.fishery.catch or list(plant.outputs)):
+        raise DesignError("the plant has no output; name the states that are measured", "measure")
+    rows, size = signal_rows(plant, measure, "measure"), len(plant.states)
+    typical = np.append(point.scale, point.output_scale)[rows]
+    Q = weight_matrix("Q", settings.Q, 1 / point.scale, settings.weights, definite=False)
+    R = weight_matrix("R", settings.R, 1 / typical, settings.weights)
+    A, _, C, _ = matrices(plant, point)
+    C, measured = np.vstack([np.eye(size), C])[rows], [[*plant.x, *plant.y][row] for row in rows]
+    names = ", ".join(symbol.name for symbol in measured)
+    if not C.any():
+        raise Refused(f"the observer is blind: at this operating point {names} says nothing of the state")
+    if (pole := stuck_pole(A.T, C.T, dt)) is not None:
+        raise Refused(
+            f"(A, C) is not detectable: {names} does not show the mode at {show_pole(pole)}; measure more"
+        )
+    gain, covariance = riccati(A.T, C.T, Q, R, dt, 1 / point.scale)  # the dual of LQR, as in control.lqe
+
+    builder = LawBuilder(plant, point, controller.block.names)
+    hats = [builder.names.fresh(f"{name}_hat") for name in plant.states]
+    update, outputs = _model(builder, hats, settings.kind)
+    predicted = [[*hats, *outputs][row] for row in rows]
+    errors = [builder.define(f"e_{y.name}", y - guess) for y, guess in zip(measured, predicted, strict=True)]
+    if settings.kind == "fixed":
+        update = [f + dot(row, errors) for f, row in zip(update, builder.matrix("L", gain.T), strict=True)]
+        extra: list[State] = []
+    else:
+        update, extra = Kalman(builder, hats, covariance).filter(update, predicted, errors, Q, R)
+    states = [*map(State, hats, update, point.state, point.scale), *extra]
+    estimates, writes = dict(zip(plant.x, hats, strict=True)), {hat: hat for hat in hats}
+    for y, guess in zip(plant.y, outputs, strict=True):
+        if y in controller.block.reads and y not in measured:
+            estimates[y] = builder.names.fresh(f"{y.name}_hat")
+            writes[estimates[y]] = guess
+    block = Block(
+        "observer", writes, {s.symbol: s.update for s in states}, builder.definitions, builder.constants
+    )
+    kind = "Extended Kalman filter" if settings.kind == "ekf" else "Fixed-gain observer"
+    return Observer(f"{kind} on {names}", settings, block, states, estimates, measured, gain.T)
+
+
+def _model(builder: LawBuilder, hats: Sequence[sp.Symbol], kind: str) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """The nominal plant at the estimate. The observer reads the applied input under the plant's own name."""
+    plant = builder.plant
+    if kind == "ekf" and len(hats) > size_limits.KALMAN_STATES:
+        raise Refused(
+            f'the extended Kalman filter takes up to {size_limits.KALMAN_STATES} states; use kind = "fixed"'
+        )
+    if kind == "ekf" or plant.equations is not None:
+        equations = plant.written_out("the extended Kalman filter")
+    else:
+        equations = linear_equations(plant, builder.point)
+    at_estimate = dict(zip(plant.x, hats, strict=True))
+    update, outputs = (
+        [builder.modelled(value).xreplace(at_estimate) for value in part]
+        for part in (equations.update, equations.outputs)
+    )
+    return update, outputs

@@ -1,0 +1,70 @@
+"""Equilibria along the one input of a model that has them in closed form: targets, and the largest yield."""
+
+import numpy as np
+from scipy import optimize
+
+from workbench.plants.plant import Plant
+from workbench.support.arrays import Array, Interval
+from workbench.support.errors import DesignError, Extinct
+
+
+def sustained(plant: Plant, signal: str, value: float) -> float:
+    """The value of a state or output at rest under a constant input; 0 where the stock dies out."""
+    u = np.array([value], float)
+    try:
+        x = plant.equilibrium(u)
+    except Extinct:
+        return 0.0
+    except DesignError:
+        return np.nan
+    assert x is not None
+    return float(np.concatenate([x, u, plant.measure(x, u)])[plant.signals.index(signal)])
+
+
+def _scan(plant: Plant, signal: str, span: Interval) -> tuple[Array, Array]:
+    low = max(span[0], 0.0)
+    steps = np.geomspace(1e-12, 1e12, 289)  # the unit of effort is the user's
+    inputs = np.unique(np.clip(np.append(low, low + steps), low, span[1]))
+    return inputs, np.array([sustained(plant, signal, value) for value in inputs])
+
+
+def input_for(plant: Plant, signal: str, target: float) -> float:
+    """The least input within the limits that holds `signal` at `target`."""
+    span = plant.limits[plant.inputs[0]]
+    inputs, values = _scan(plant, signal, span)
+    if np.nanmax(values) < target and 0 < np.nanargmax(values) < len(values) - 1:  # the peak is off the grid
+        inputs = np.sort(np.append(inputs, best_input(plant, signal, span)))
+        values = np.array([sustained(plant, signal, value) for value in inputs])
+    signs = np.sign(values - target)
+    crossings = np.flatnonzero(signs[:-1] * signs[1:] <= 0)
+    if not len(crossings) or target <= 0:
+        raise DesignError(
+            f"no {plant.inputs[0]} within its limits holds {signal} at {target:g}; at rest it ranges from "
+            f"{np.nanmin(values):.6g} to {np.nanmax(values):.6g}, so choose a value between those"
+        )
+    bracket = inputs[crossings[0] : crossings[0] + 2]
+    return float(
+        optimize.brentq(lambda e: sustained(plant, signal, e) - target, *bracket, xtol=1e-300, rtol=1e-15)
+    )
+
+
+def best_input(plant: Plant, signal: str, span: Interval) -> float:
+    """The input in `span` at which `signal` is largest at rest."""
+    inputs, values = _scan(plant, signal, span)
+    peak = int(np.nanargmax(values))
+    if not values[peak] > 0:
+        raise Extinct(
+            f"no effort within the limits sustains any {signal}; check the limits and the parameters"
+        )
+    if values[-1] >= values[peak] * (1 - 1e-9):
+        if np.isinf(span[1]):
+            raise DesignError(f"{signal} keeps rising with the effort; give {plant.inputs[0]} an upper limit")
+        peak = len(values) - 1
+    low, high = inputs[max(peak - 1, 0)], inputs[min(peak + 1, len(inputs) - 1)]
+    inner = optimize.minimize_scalar(
+        lambda e: -sustained(plant, signal, e),
+        bounds=(low, high),
+        method="bounded",
+        options={"xatol": 1e-12 * high},
+    )
+    return float(inner.x if -inner.fun > values[peak] else inputs[peak])

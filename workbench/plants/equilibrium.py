@@ -1,0 +1,249 @@
+"""Numerical equilibria of a plant that has no closed form. A root counts once its residual is checked."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+from scipy.stats import qmc
+
+from workbench.linear.stability import is_stable
+from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError
+
+_MOST_SEARCHED = 30  # states, up to which further roots are looked for
+
+
+class Equilibria:
+    """The equations of rest over z = (x, u), with some entries of z, and some outputs, held fixed."""
+
+    def __init__(self, plant: Plant, guess: Array, held: Mapping[str, float]) -> None:
+        self.plant, self.size, self.held = plant, len(plant.states), held
+        names = plant.states + plant.inputs
+        self.guess = np.array([held.get(name, value) for name, value in zip(names, guess, strict=True)])
+        self.free = np.array([name not in held for name in names])
+        self.rows = [
+            *range(self.size),
+            *(self.size + i for i, name in enumerate(plant.outputs) if name in held),
+        ]
+        self.wanted = np.append(np.zeros(self.size), [held[name] for name in plant.outputs if name in held])
+        self.typical = np.where(self.guess != 0, np.abs(self.guess), 1.0)
+
+    def residual(self, z: Array) -> Array:
+        x, u = z[: self.size], z[self.size :]
+        change = self.plant.update(x, u) - (x if self.plant.dt else 0)
+        return np.append(change, self.plant.measure(x, u))[self.rows] - self.wanted
+
+    def slopes(self, z: Array) -> Array:
+        slopes = self.plant.jacobian(z[: self.size], z[self.size :])[self.rows]
+        if self.plant.dt:
+            slopes[: self.size, : self.size] -= np.eye(self.size)
+        return np.nan_to_num(slopes, posinf=0, neginf=0)
+
+    def is_root(self, z: Array) -> bool:
+        """Whether each residual is as small as moving z in its last digits could make it."""
+        residual = np.abs(self.residual(z))
+        allowed = np.abs(self.slopes(z)) @ (1e-10 * np.abs(z) + 1e-14 * self.typical)
+        return bool((residual <= allowed).all() or (residual <= allowed + 4 * self._rounding(z)).all())
+
+    def _rounding(self, z: Array) -> Array:
+        """How far rounding z and the parameters can move each residual."""
+        return 2.0**-52 * self.plant.sensitivity(z[: self.size], z[self.size :])[self.rows]
+
+    def is_stable(self, z: Array) -> bool:
+        """Whether the plant returns to this root by itself."""
+        A = self.plant.jacobian(z[: self.size], z[self.size :])[: self.size, : self.size]
+        return bool(np.isfinite(A).all()) and is_stable(A, self.plant.dt)
+
+    def several(self) -> list[Array]:
+        """The isolated roots found from starts of many sizes, the nearest to the guess first."""
+        failure, roots = None, []
+        try:
+            roots = [self.nearest()]
+        except DesignError as error:
+            failure = error
+        if roots and np.linalg.matrix_rank(self._scaled_slopes(roots[0])) < self.free.sum():
+            return roots  # one of a continuum
+        centre = roots[0] if roots else self.guess
+        free_states = self.free & (np.arange(len(centre)) < self.size)
+        factors = (2, 0.5, 4, 0.1, 10, 1e2, 1e4, 1e6, 1e9) + (() if self.plant.positive else (-1, -4))
+        for factor in factors if self.size <= _MOST_SEARCHED else ():
+            start = np.where(free_states, factor * np.where(centre != 0, centre, 1.0), centre)
+            other = Equilibria(self.plant, start, self.held)
+            with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
+                z = other._polish(other._search("hybr", self.plant.positive, 1))
+                new = not any(np.allclose(z, root, rtol=1e-5, atol=0) for root in roots)
+                if (
+                    new
+                    and np.isfinite(z).all()
+                    and self._in_domain(z)
+                    and self._allowed(z)
+                    and self.is_root(z)
+                ):
+                    roots.append(z)
+        if failure and not roots:
+            raise failure
+        return roots[:1] + sorted(roots[1:], key=lambda z: math.hypot(*(z - self.guess) / self.typical))
+
+    def _allowed(self, z: Array) -> bool:
+        x, u = z[: self.size], z[self.size :]
+        values = dict(zip(self.plant.signals, np.append(z, self.plant.measure(x, u)), strict=True))
+        return all(low <= values[name] <= high for name, (low, high) in self.plant.limits.items())
+
+    def _scaled_slopes(self, z: Array) -> Array:
+        return self.slopes(z)[:, self.free] * self.typical[self.free] * self._weights(z)[:, None]
+
+    def nearest(self) -> Array:
+        """Of the roots in the plant's domain that several searches find, the one nearest the guess."""
+        roots: list[Array] = []
+        with np.errstate(all="ignore"):
+            if self.is_root(self.guess):
+                roots = [self._polish(self.guess)]
+            if not any(map(self._in_domain, roots)):
+                searches: list[tuple[Any, ...]] = [
+                    ("hybr", False, 1),
+                    ("lm", False, 1, 0.01),  # short first steps, which jump no root
+                    ("lm", False, 1),
+                    ("hybr", True, 1),
+                    ("lm", True, 4),
+                    ("lm", False, 10),
+                ]
+                for search in searches:
+                    with contextlib.suppress(ValueError, ArithmeticError):  # a search may leave the domain
+                        roots.append(self._polish(self._search(*search)))
+            roots = [z for z in roots if np.isfinite(z).all() and self.is_root(z)]
+        if not roots:
+            raise DesignError(
+                "no equilibrium was found from here; give a nearer guess, or check the inputs", "guess"
+            )
+        inside = [z for z in roots if self._in_domain(z)]
+        if not inside:
+            found = ", ".join(f"{value:.6g}" for value in roots[0][: self.size][:8])
+            raise DesignError(
+                f"the equilibrium found, ({found}), is not in the positive orthant; give a nearer guess, or "
+                "check that the stock survives these inputs",
+                "guess",
+            )
+        return min(inside, key=lambda z: math.hypot(*(z - self.guess) / self.typical))
+
+    def maximize(self, output: str) -> Array:
+        """The highest of the local maxima from the guess, and from inputs spread between their limits."""
+        (lower, upper), row = self.plant.input_limits(), self.plant.outputs.index(output)
+        spread, peaks = self.free[self.size :] & np.isfinite(upper - lower), []
+        for shares in qmc.Halton(len(lower), scramble=False).random(1 + 16 * spread.any())[1:]:
+            inputs = self.guess[self.size :].copy()
+            inputs[spread] = lower[spread] + shares[spread] * (upper - lower)[spread]
+            with contextlib.suppress(DesignError):
+                at_rest = Equilibria(
+                    self.plant, self.guess, dict(zip(self.plant.inputs, inputs, strict=True))
+                )
+                peaks.append(Equilibria(self.plant, at_rest.nearest(), self.held)._climb(output))
+        try:
+            peaks.insert(0, self._climb(output))
+        except DesignError:
+            if not peaks:
+                raise
+        heights = np.array([self.plant.measure(z[: self.size], z[self.size :])[row] for z in peaks])
+        return peaks[np.argmax(heights >= heights.max() - 1e-7 * abs(heights.max()))]  # the first of equals
+
+    def _climb(self, output: str) -> Array:
+        row, scale = self.plant.outputs.index(output), self.typical[self.free]
+        weights = self._weights(self.guess)
+        lower, upper = (
+            np.hstack(
+                [
+                    np.tile([[0 if self.plant.positive else -np.inf], [np.inf]], self.size),
+                    self.plant.input_limits(),
+                ]
+            )[:, self.free]
+            / scale
+        )
+
+        def slope(w: Array) -> Array:
+            return self.plant.jacobian(*self._split(w * scale))[self.size + row, self.free] * scale
+
+        start = self.guess[self.free] / scale
+        unit = np.abs(slope(start)).max() or 1.0
+        with np.errstate(all="ignore"):
+            best = optimize.minimize(
+                lambda w: -self.plant.measure(*self._split(w * scale))[row] / unit,
+                start,
+                jac=lambda w: -slope(w) / unit,
+                method="SLSQP",
+                bounds=optimize.Bounds(lower, upper),
+                constraints={
+                    "type": "eq",
+                    "fun": lambda w: self.residual(self._fill(w * scale)) * weights,
+                    "jac": lambda w: (
+                        self.slopes(self._fill(w * scale))[:, self.free] * scale * weights[:, None]
+                    ),
+                },
+                options={"ftol": 1e-14, "maxiter": 500},
+            )
+        if not best.success or np.abs(best.x).max() > 1e8:
+            raise DesignError(
+                f"no maximum of {output} was found; limit the inputs, or give a nearer guess", "maximize"
+            )
+        return self._fill(best.x * scale)
+
+    def _in_domain(self, z: Array) -> bool:
+        return not self.plant.positive or bool((z[: self.size] > 0).all())
+
+    def _fill(self, free: Array) -> Array:
+        z = self.guess.copy()
+        z[self.free] = free
+        return z
+
+    def _split(self, free: Array) -> tuple[Array, Array]:
+        z = self._fill(free)
+        return z[: self.size], z[self.size :]
+
+    def _weights(self, z: Array) -> Array:
+        sizes = np.abs(self.slopes(z)) @ self.typical
+        return 1 / np.where(sizes > 0, sizes, 1.0)
+
+    def _search(self, method: str, per_capita: bool, stretch: float, stride: float = 100) -> Array:
+        """Per capita, the search is in log x for a zero of f / x: extinction is then no root to fall into."""
+        scale, weights = self.typical[self.free], self._weights(self.guess)
+        logarithmic = ((self.guess != 0) & per_capita & (np.arange(len(self.free)) < self.size))[self.free]
+        start = stretch * self.guess[self.free]
+
+        def point(w: Array) -> Array:
+            return self._fill(np.where(logarithmic, start * np.exp(w), start + w * scale))
+
+        def residual(w: Array) -> Array:
+            z = point(w)
+            relative = np.ones(len(self.rows))
+            if per_capita:
+                x, guess = z[: self.size], self.guess[: self.size]
+                relative[: self.size] = np.where(guess != 0, x / guess, 1.0)
+            return np.nan_to_num(self.residual(z) * weights / relative, nan=1e30, posinf=1e30, neginf=-1e30)
+
+        return point(
+            optimize.root(residual, np.zeros(len(scale)), method=method, options={"factor": stride}).x
+        )
+
+    def _polish(self, z: Array) -> Array:
+        """Newton's method to the last digit; then what is 0 but for rounding becomes exactly 0."""
+        z, scale = z.copy(), self.typical[self.free]
+        for _ in range(60):
+            residual, weights = self.residual(z), self._weights(z)
+            if not residual.any() or not np.isfinite(residual * weights).all():
+                break
+            step = np.linalg.lstsq(self._scaled_slopes(z), residual * weights, rcond=1e-14)[0] * scale
+            z[self.free] -= step
+            if (np.abs(step) <= 1e-14 * np.abs(z[self.free]) + 1e-18 * scale).all():
+                break
+        error = np.zeros(len(z))
+        if np.isfinite(z).all():
+            error[self.free] = scale * (
+                np.abs(np.linalg.pinv(self._scaled_slopes(z))) @ (self._rounding(z) * self._weights(z))
+            )
+        for tiny in (1e-6, 1e-13):
+            snapped = np.where(self.free & (np.abs(z) < np.maximum(tiny * self.typical, 8 * error)), 0.0, z)
+            if self.is_root(snapped):
+                return snapped
+        return z

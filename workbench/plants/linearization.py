@@ -1,0 +1,67 @@
+"""The linearization of a plant at its operating point."""
+
+import copy
+
+import control
+import numpy as np
+import sympy as sp
+
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Equations, Plant
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError
+
+
+def matrices(plant: Plant, point: OperatingPoint) -> tuple[Array, Array, Array, Array]:
+    """A, B, and the C, D of the plant's outputs."""
+    size, jacobian = len(plant.states), plant.jacobian(point.state, point.input)
+    if not np.isfinite(jacobian[:size]).all():
+        raise DesignError("the equations have no finite derivative at this point; move the point")
+    A, B = jacobian[:size, :size], jacobian[:size, size:]
+    B = np.where(_without_effect(plant, point, B), 0.0, B)
+    return A, B, jacobian[size:, :size], jacobian[size:, size:]
+
+
+def _without_effect(plant: Plant, point: OperatingPoint, B: Array) -> Array:
+    """Which inputs have a column of B that is only the rounding of the point or the parameters.
+
+    At a zero of an input's effect, rounding leaves a B of 1e-17, which would pass for a real one. It is told
+    by how it grows: a relative step of 1e-9 in them, either way, makes it over 1e4 times as large.
+    """
+    with np.errstate(all="ignore"):
+        sides = [_jacobian_nearby(plant, point, step) for step in (1e-9, -1e-9)]
+    nearby = np.fmin(*np.abs(sides))[: len(B), len(B) :]
+    return ((B == 0) | (np.abs(B) < 1e-4 * nearby)).all(axis=0)
+
+
+def _jacobian_nearby(plant: Plant, point: OperatingPoint, step: float) -> Array:
+    size, place, parameters = len(point.state), np.append(point.state, point.input), np.array(plant.pack())
+    steps = step * np.sin(np.arange(1.0, len(place) + len(parameters) + 1))  # along no likely zero
+    place = place + steps[: len(place)] * np.append(point.scale, point.input_scale)
+    if plant.equations is not None:
+        plant = copy.copy(plant)  # `with_parameters` would derive the equations again
+        plant.parameters = plant.unpack(parameters * (1 + steps[len(place) :]))
+    return plant.jacobian(place[:size], place[size:])
+
+
+def linearize(plant: Plant, point: OperatingPoint) -> control.StateSpace:
+    """The plant's exact linearization, in deviations from the point. Outputs are as `plant.system`'s."""
+    A, B, C, D = matrices(plant, point)
+    C, D = np.vstack([np.eye(len(A)), C]), np.vstack([np.zeros_like(B), D])
+    names = {"states": list(plant.states), "outputs": [*plant.states, *plant.outputs]}
+    if plant.inputs:
+        return control.ss(A, B, C, D, plant.dt, inputs=list(plant.inputs), name="linearization", **names)
+    # python-control reads a matrix of shape (1, 0) as (0, 0), so the system is made with an input to remove.
+    system = control.ss(A, np.zeros((len(A), 1)), C, 0, plant.dt, name="linearization", **names)
+    system.B, system.D = B, D
+    system.set_inputs(0)
+    return system
+
+
+def linear_equations(plant: Plant, point: OperatingPoint) -> Equations:
+    """The linearization as equations, to stand in for those of a plant that has none."""
+    A, B, C, D = matrices(plant, point)
+    offsets = sp.Matrix([*plant.x, *plant.u]) - sp.Matrix(np.append(point.state, point.input))
+    at_rest = np.append(point.state * bool(plant.dt), point.output)
+    values = list(sp.Matrix(at_rest) + sp.Matrix(np.block([[A, B], [C, D]])) * offsets)
+    return Equations(values[: len(A)], values[len(A) :])

@@ -1,0 +1,230 @@
+"""The operating point: the equilibrium that the controllers hold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+
+from workbench.plants.closed_form import best_input, input_for
+from workbench.plants.equilibrium import Equilibria
+from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Problems, under, unknown
+from workbench.support.validation import Number, Positive, Settings, Text, about, one_of, without_none
+
+StateValues = Annotated[
+    list[Number] | dict[str, Number], one_of("a list of numbers, or a table of name = number")
+]
+
+
+class PointSettings(Settings):
+    inputs: Annotated[dict[str, Number], about("inputs to hold, by name")] = {}
+    states: Annotated[dict[str, Number], about("target states, one for each input that is not given")] = {}
+    outputs: Annotated[dict[str, Number], about("target outputs, likewise")] = {}
+    maximize: Annotated[Text | None, about("the output to make largest at rest, such as the catch")] = None
+    guess: Annotated[StateValues | None, about("where to search, if the model has no closed form")] = None
+    scale: Annotated[dict[str, Positive], about("typical size of a state, in place of |x*| (or 1 at 0)")] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    state: Array
+    input: Array
+    output: Array
+    scale: Array  # what deviations of the state are divided by
+    method: str
+    settings: PointSettings = field(repr=False)
+    others: Sequence[str] = ()  # further rest points at the same settings, in words
+
+    @property
+    def input_scale(self) -> Array:
+        return magnitude(self.input)
+
+    @property
+    def output_scale(self) -> Array:
+        return magnitude(self.output)
+
+
+def magnitude(values: Array) -> Array:
+    """|value|, and 1 where the value is 0."""
+    return np.where(values != 0, np.abs(values), 1.0)
+
+
+def operating_point(
+    plant: Plant,
+    *,
+    inputs: Mapping[str, float] | None = None,
+    states: Mapping[str, float] | None = None,
+    outputs: Mapping[str, float] | None = None,
+    maximize: str | None = None,
+    guess: Sequence[float] | Mapping[str, float] | None = None,
+    scale: Mapping[str, float] | None = None,
+) -> OperatingPoint:
+    """The equilibrium at given `inputs`, at target `states` or `outputs`, or where `maximize` is largest.
+
+    Raises DesignError if there is none in the plant's domain and within its limits.
+    """
+    given = {"inputs": inputs, "states": states, "outputs": outputs, "maximize": maximize, "guess": guess}
+    return find_point(plant, PointSettings(**without_none(given | {"scale": scale})))
+
+
+def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
+    _check(plant, settings)
+    x, u, method, others = _closed_form(plant, settings) or _search(plant, settings)
+    y = _outputs_at_rest(plant, x, u, accuracy=1e-12 if settings.maximize is None else 1e-7)
+    values = dict(zip(plant.signals, np.concatenate([x, u, y]), strict=True))
+    if not np.isfinite(list(values.values())).all() or (plant.positive and not (x > 1e-150).all()):
+        raise DesignError("the equilibrium is undefined, or beyond floating point; check the parameters")
+    check_limits(plant, values)
+    scale = np.array(
+        [settings.scale.get(name, size) for name, size in zip(plant.states, magnitude(x), strict=True)]
+    )
+    return OperatingPoint(x, u, y, scale, method, settings, others)
+
+
+def _outputs_at_rest(plant: Plant, x: Array, u: Array, accuracy: float) -> Array:
+    """An output that is 0 to the `accuracy` of its terms is exactly 0, or that error would be its scale."""
+    y = plant.measure(x, u)
+    if not np.isfinite(np.concatenate([x, u, y])).all() or not y.any():
+        return y
+    return np.where(np.abs(y) <= accuracy * plant.sensitivity(x, u)[len(x) :], 0.0, y)
+
+
+def rests_at(plant: Plant, point: OperatingPoint) -> bool:
+    """False for a point that was found for another plant, unless this one has it too."""
+    if (len(point.state), len(point.input), len(point.output)) != tuple(
+        map(len, (plant.x, plant.u, plant.y))
+    ):
+        return False
+    with np.errstate(all="ignore"):
+        x, u = point.state, point.input
+        found = np.append(plant.update(x, u) - x * bool(plant.dt), plant.measure(x, u) - point.output)
+        if not found.any():
+            return True
+        slopes = np.abs(np.nan_to_num(plant.jacobian(x, u))) + bool(plant.dt) * np.eye(
+            len(found), len(x) + len(u)
+        )
+        sizes = np.append(np.maximum(point.scale, np.abs(x)), point.input_scale)
+        return bool((np.abs(found) <= 1e-7 * slopes @ sizes).all())
+
+
+def check_rest(plant: Plant, point: OperatingPoint) -> None:
+    if not rests_at(plant, point):
+        raise DesignError("this point is no equilibrium of this plant; find it again with operating_point")
+
+
+def _check(plant: Plant, settings: PointSettings) -> None:
+    problems = Problems()
+    sections = {
+        "inputs": plant.inputs,
+        "states": plant.states,
+        "outputs": plant.outputs,
+        "scale": plant.states,
+    }
+    for section, known in sections.items():
+        for name in getattr(settings, section):
+            if name not in known:
+                problems.add(
+                    unknown("state" if section == "scale" else section[:-1], name, known), section, name
+                )
+    if settings.maximize is not None and settings.maximize not in plant.outputs:
+        problems.add(unknown("output", settings.maximize, plant.outputs), "maximize")
+    problems.check()
+    free = [name for name in plant.inputs if name not in settings.inputs]
+    targets = len(settings.states) + len(settings.outputs)
+    if free and not plant.input_sets_rest:
+        raise DesignError(
+            f"{free[0]} does not move this model's equilibrium; give inputs = {{ {free[0]} = 1 }} alone"
+        )
+    if settings.maximize is not None and targets >= len(free):
+        raise DesignError("no input is left free to maximize over; remove inputs or targets", "maximize")
+    if settings.maximize is None and targets < len(free):
+        raise DesignError(
+            f"give inputs = {{ {free[0]} = ... }}, or a target in states for each free input, or maximize"
+        )
+    if targets > len(free):
+        raise DesignError("each target needs a free input; remove an input or a target", "states")
+    with under("inputs"):
+        check_limits(plant, settings.inputs)
+
+
+def check_limits(plant: Plant, values: Mapping[str, float]) -> None:
+    problems = Problems()
+    for name, (lower, upper) in plant.limits.items():
+        if name in values and not lower <= values[name] <= upper:
+            problems.add(
+                f"the operating point has {name} = {values[name]:.6g}, outside its limits "
+                f"[{lower:g}, {upper:g}]; move the point or widen the limits"
+            )
+    problems.check()
+
+
+def _closed_form(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str, list[str]] | None:
+    if type(plant).equilibrium is Plant.equilibrium:
+        return None
+    if settings.maximize is not None:
+        with under("maximize"):
+            u = [best_input(plant, settings.maximize, plant.limits[plant.inputs[0]])]
+        method = f"closed form, at the largest sustained {settings.maximize} within the limits"
+    elif targets := settings.states | settings.outputs:
+        ((name, value),) = targets.items()
+        with under("states" if settings.states else "outputs", name):
+            u = [input_for(plant, name, value)]
+        method = f"closed form, at the input that holds {name} = {value:g}"
+    else:
+        u, method = [settings.inputs[name] for name in plant.inputs], "closed form, at the given input"
+    with under("inputs"):
+        x = plant.equilibrium(np.array(u))
+    assert x is not None
+    return x, np.array(u), method, []
+
+
+def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str, list[str]]:
+    lower, upper = plant.input_limits()
+    with np.errstate(invalid="ignore"):
+        middle = np.where(
+            np.isfinite(upper - lower), (lower + upper) / 2, np.clip(float(plant.positive), lower, upper)
+        )
+    guess = settings.guess if settings.guess is not None else {}
+    named = (guess if isinstance(guess, dict) else {}) | settings.inputs
+    u = np.array([named.get(name, value) for name, value in zip(plant.inputs, middle, strict=True)], float)
+    if isinstance(guess, dict):
+        guess = {name: value for name, value in guess.items() if name not in plant.inputs}
+    default = plant.first_guess(u)
+    with under("guess"):
+        x = plant.state_vector(
+            guess, np.full(len(plant.states), float(plant.positive)) if default is None else default
+        )
+    equilibria = Equilibria(plant, np.append(x, u), settings.inputs | settings.states | settings.outputs)
+    method = "the nearest root that was found from the guess, with its residual checked"
+    if settings.maximize is not None:
+        best = equilibria.maximize(settings.maximize)
+        equilibria = Equilibria(plant, best, dict(zip(plant.inputs, best[len(x) :], strict=True)))
+        method = f"the highest peak of {settings.maximize} at rest that was found, with its residual checked"
+    elif not len(guess) and default is None and (plant.positive or not equilibria.is_root(equilibria.guess)):
+        # Equations that rest at the origin are written around it, so it needs no guess.
+        return _preferring_stable(plant, equilibria, method)
+    z = equilibria.nearest()
+    return z[: len(x)], z[len(x) :], method, []
+
+
+def _preferring_stable(
+    plant: Plant, equilibria: Equilibria, method: str
+) -> tuple[Array, Array, str, list[str]]:
+    size, roots = len(plant.states), equilibria.several()
+    stable = [equilibria.is_stable(z) for z in roots]
+    chosen = stable.index(True) if any(stable) else 0
+    others = [
+        ", ".join(f"{name} = {value:.6g}" for name, value in zip(plant.states[:6], z, strict=False))
+        + ", ..." * (size > 6)
+        + (" (stable)" if stable[index] else " (not stable)")
+        for index, z in enumerate(roots)
+        if index != chosen
+    ]
+    if others:
+        kind = "stable root" if stable[chosen] else "root"
+        method = (
+            f"the first {kind} of several, with its residual checked; the plant also rests at {others[0]}"
+        )
+    return roots[chosen][:size], roots[chosen][size:], method, others[:3]

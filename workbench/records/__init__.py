@@ -1,0 +1,14 @@
+"""What a run finds, as plain data. `results.json` is these records, and the report reads nothing else.
+
+Fields made with `unsaved` are for figures and side files, and stay out of `results.json`.
+"""
+
+from workbench.records.controller import ControllerRecord, Margins
+from workbench.records.findings import FORMAT, Findings
+from workbench.records.fishery import Gap, Kobe, YieldCurve
+from workbench.records.monte_carlo import QUANTILES, MonteCarloRecord, Risk, UncertaintyRecord
+from workbench.records.plant import Formula, Hypothesis, LinearRecord, PlantRecord, PointRecord
+from workbench.records.region import Guarantee, Region, Slice
+from workbench.records.requirement import RequirementRecord, SweepPoint, SweepRecord, TuningRecord, Verdict
+from workbench.records.response import OUTCOMES, Portrait, Response, ScenarioRecord
+from workbench.records.saving import to_json, unsaved

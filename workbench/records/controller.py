@@ -1,0 +1,54 @@
+"""One controller: its law, its margins, and what it was put through."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from workbench.records.plant import Formula
+from workbench.records.region import Region, Slice
+from workbench.records.response import Portrait, Response
+from workbench.records.saving import unsaved
+from workbench.support.arrays import Array
+
+
+@dataclass
+class Margins:
+    """Margins of the loop broken at the plant input; with several inputs, the worst, one at a time.
+
+    With a `reason` there are none. Otherwise inf means unbounded, and a `gain_lower` of 0 no lower limit.
+    """
+
+    gain_lower: float | None = None
+    gain_upper: float | None = None
+    phase: float | None = None  # degrees
+    delay: float | None = None  # in units of time
+    disk: float | None = None
+    reason: str | None = None
+    frequency: Array | None = unsaved()  # radians per unit of time
+    responses: dict[str, Array] = unsaved(dict)  # input -> complex L at each frequency, negative feedback
+
+
+@dataclass
+class ControllerRecord:
+    family: str
+    settings: dict[str, Any]
+    status: Literal["ok", "refused"]
+    reason: str | None = None
+    checked: bool = True  # False: shown for comparison, and not held to the requirements
+    description: str = ""
+    observer: str | None = None  # its description, when the law runs on an estimate
+    measured: list[str] = field(default_factory=list)  # the signals that are fed back
+    states: list[str] = field(default_factory=list)
+    law: list[Formula] = field(default_factory=list)
+    constants: dict[str, float] = field(default_factory=dict)  # of the symbols in `law`
+    notes: list[str] = field(default_factory=list)  # to be shown with the controller
+    claim: str | None = None  # what the law's paper claims without a valid proof; the runs put it to the test
+    K: Array | None = None
+    P: Array | None = None
+    L: Array | None = None  # the observer's gain at the operating point
+    poles: Array | None = None  # None where the loop is not smooth at the operating point
+    margins: Margins | None = None
+    scenarios: dict[str, Response] = field(default_factory=dict)
+    regions: dict[str, Region] = field(default_factory=dict)
+    mat: str | None = None  # path of the MATLAB file
+    slices: list[Slice] = unsaved(list)
+    portrait: Portrait | None = unsaved()

@@ -1,0 +1,36 @@
+"""Everything that one run of a design finds."""
+
+from dataclasses import dataclass, field
+
+from workbench.records.controller import ControllerRecord
+from workbench.records.fishery import YieldCurve
+from workbench.records.monte_carlo import UncertaintyRecord
+from workbench.records.plant import LinearRecord, PlantRecord, PointRecord
+from workbench.records.requirement import RequirementRecord, SweepRecord, TuningRecord
+from workbench.records.response import ScenarioRecord
+from workbench.records.saving import unsaved
+from workbench.support.arrays import Interval
+
+FORMAT = 1
+
+
+@dataclass
+class Findings:
+    name: str
+    title: str
+    plant: PlantRecord
+    operating_point: PointRecord
+    linearization: LinearRecord
+    scenarios: dict[str, ScenarioRecord]
+    controllers: dict[str, ControllerRecord]
+    box: dict[str, Interval]  # what every box_share is a share of
+    seed: int
+    versions: dict[str, str]
+    requirements: dict[str, RequirementRecord] = field(default_factory=dict)
+    yield_curve: YieldCurve | None = None
+    sweeps: dict[str, SweepRecord] = field(default_factory=dict)
+    tuning: TuningRecord | None = None
+    uncertainty: UncertaintyRecord | None = None
+    notes: list[str] = field(default_factory=list)
+    design_text: str | None = unsaved()  # None for a plant without equations, which no file can describe
+    format: int = FORMAT

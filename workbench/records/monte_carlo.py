@@ -1,0 +1,44 @@
+"""A Monte Carlo study."""
+
+from dataclasses import dataclass
+
+from workbench.records.fishery import Kobe
+from workbench.records.saving import unsaved
+from workbench.support.arrays import Array, Interval
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass
+class Risk:
+    probability: float  # that the limit is broken at some time in a run
+    interval: Interval
+
+
+@dataclass
+class MonteCarloRecord:
+    """One controller over all the draws."""
+
+    failed: int  # runs that failed or diverged; each counts as breaking every limit, with no catch
+    collapsed: int
+    risk: dict[str, Risk]  # by limited state or output, and "any"
+    mean_catch: float | None
+    mean_catch_interval: Interval | None
+    catch_variation: float | None
+    kobe: Kobe | None = None
+    fans: dict[str, Array] = unsaved(dict)  # signal -> (QUANTILES, times)
+    last: Array = unsaved()  # (runs, signals) at the start of the last interval
+    trajectories: Array = unsaved()  # (the first runs, times, signals)
+
+
+@dataclass
+class UncertaintyRecord:
+    runs: int
+    duration: float
+    seed: int
+    scenario: str | None
+    sources: list[str]  # in words
+    definitions: dict[str, str]  # figure -> how it is defined
+    extinct_draws: int  # parameter draws whose stock dies out at the operating effort; they are run too
+    controllers: dict[str, MonteCarloRecord]
+    time: Array = unsaved()

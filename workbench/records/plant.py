@@ -1,0 +1,62 @@
+"""The plant, its operating point and its linearization."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import sympy as sp
+
+from workbench.support.arrays import Array, Interval
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`name = value`; with `kind` "rate" it is d name/dt, and with "next" it is name at the next step."""
+
+    name: str
+    value: sp.Expr
+    kind: Literal["value", "rate", "next"] = "value"
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    name: str
+    statement: str
+    numbers: str
+    holds: bool
+
+
+@dataclass
+class PlantRecord:
+    model: str
+    description: str
+    states: list[str]
+    inputs: list[str]
+    outputs: list[str]
+    dt: float
+    equations: list[Formula]  # empty for a plant without equations
+    parameters: dict[str, Any]  # a number, or a list with one entry for each stage or zone
+    symbols: dict[str, str]  # parameter -> its letter in the equations; entry i of a list is letter_i
+    first_index: int  # the i of the first entry of such a list
+    hypotheses: list[Hypothesis]
+    limits: dict[str, Interval]
+    units: dict[str, str]  # by signal name, and "t" for time
+    positive: bool  # the domain is the positive orthant
+    catch: str | None  # the output that is the catch, in a fishery
+    biomass: str | None = None  # the size of its stock, as an expression
+
+
+@dataclass
+class PointRecord:
+    state: Array
+    input: Array
+    output: Array
+    scale: Array  # what deviations of the state are divided by
+    method: str
+
+
+@dataclass
+class LinearRecord:
+    A: Array
+    B: Array
+    poles: Array  # complex; saved as [re, im]
+    stabilizable: bool

@@ -1,0 +1,45 @@
+"""Regions of attraction, and the planes that they are drawn on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from workbench.records.saving import unsaved
+from workbench.support.arrays import Array, Interval
+
+Guarantee = Literal["theorem", "certified", "sampled", "none"]
+
+
+@dataclass
+class Region:
+    """A region of attraction by one method. Volumes are over the plant's states."""
+
+    guarantee: Guarantee
+    reason: str | None = None  # why the guarantee is "none"
+    statement: str | None = None  # what is claimed, in a sentence or two
+    volume: float | None = None
+    box_share: float | None = None
+    radius: float | None = None
+    V: str | None = None
+    level: float | None = None
+    certificate: str | None = None  # path in the report folder
+    interval: Interval | None = None  # sampled: 95% interval of box_share
+    volume_interval: Interval | None = None
+    safe_share: float | None = None  # sampled: converges and also keeps every limit
+    samples: int | None = None
+    duration: float | None = None
+    outcomes: dict[str, int] | None = None
+    proof: dict[str, Any] | None = unsaved()  # the JSON data to save at `certificate`
+    gauge: Callable[[Array], Array] | None = unsaved()  # V / level at (points, plant states); <= 1 inside
+
+
+@dataclass
+class Slice:
+    """A plane through the operating point: the other states, and the controller's, start at rest."""
+
+    axes: tuple[str, ...]  # two states; one for a plant of one state, and then `y` is [0]
+    x: Array
+    y: Array
+    outcome: Array | None  # (len(y), len(x)) indices into OUTCOMES; None when nothing was sampled
+    settling_time: Array | None  # NaN where the run did not converge
+    outlines: dict[str, Array]  # method -> (points, 2) closed boundary of its set; two ends for one state

@@ -1,0 +1,58 @@
+"""Requirements, and the searches that are held to them: sweeps and tuning."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+
+@dataclass
+class Verdict:
+    value: float | None  # the worst over the scenarios concerned; None when there is no such figure
+    slack: float | None  # distance to the nearest bound, negative when it is broken
+    passed: bool
+    note: str | None = None
+
+
+@dataclass
+class RequirementRecord:
+    metric: str
+    label: str  # the metric in words
+    scenario: str | None  # None: every scenario
+    min: float | None
+    max: float | None
+    verdicts: dict[str, Verdict]  # by controller
+
+
+@dataclass
+class SweepPoint:
+    controller: str
+    values: list[float]  # one for each axis
+    status: Literal["ok", "refused", "extinct"]
+    reason: str | None
+    figures: dict[str, float | None]  # None where the run did not converge or the figure does not exist
+    pareto: bool = False
+
+
+@dataclass
+class SweepRecord:
+    axes: dict[str, list[float]]  # one or two
+    logarithmic: list[bool]
+    labels: dict[str, str]  # metric -> the metric in words; the front is over all of them
+    goals: dict[str, Literal["min", "max"]]
+    scenario: str | None
+    points: list[SweepPoint]
+
+
+@dataclass
+class TuningRecord:
+    controller: str
+    objective: str  # in words
+    met: bool
+    settings: dict[str, Any]
+    toml: str
+    start_value: float | None  # the objective with the settings of the design file
+    value: float | None
+    start: dict[str, Verdict]  # by requirement
+    verdicts: dict[str, Verdict]  # with the tuned settings, on the python-control path
+    conflicts: list[str]  # when not met: requirements that the search could not meet together
+    evaluations: int
+    seed: int

@@ -1,0 +1,49 @@
+"""A scenario, and how one controller fares in it."""
+
+from dataclasses import dataclass
+
+from workbench.records.fishery import Gap
+from workbench.records.saving import unsaved
+from workbench.support.arrays import Array
+
+OUTCOMES = ("converged", "stalled", "oscillating", "collapsed", "diverged", "undecided", "failed")
+
+
+@dataclass
+class Response:
+    """One controller in one scenario."""
+
+    outcome: str
+    final_state: Array
+    settling_time: float | None  # None unless the outcome is "converged"
+    peak_deviation: float
+    input_min: Array
+    input_max: Array
+    input_rate: Array  # the largest change of each input in a unit of time
+    time_saturated: float
+    limits_broken: list[str]
+    total_catch: float | None
+    minimum: dict[str, float]  # of every state, input and output
+    maximum: dict[str, float]
+    final: dict[str, float]
+    message: str | None = None  # why the run ended early
+    csv: str | None = None
+    gap: Gap | None = None
+    time: Array = unsaved()  # increasing, and not evenly spaced in continuous time
+    signals: dict[str, Array] = unsaved(dict)  # states, applied inputs, outputs, then the controller's states
+
+
+@dataclass
+class Portrait:
+    """The phase plane of a closed loop whose plant has two states."""
+
+    x: Array
+    y: Array
+    field: Array  # (2, len(y), len(x)): the rate, or the change in one step; its zeros are the nullclines
+
+
+@dataclass
+class ScenarioRecord:
+    initial: Array
+    duration: float
+    events: list[str]  # its disturbances and parameter changes, in words

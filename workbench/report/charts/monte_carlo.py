@@ -1,0 +1,92 @@
+"""What the uncertain futures look like: fan charts, risk against catch, and the Kobe plot."""
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.patches import Rectangle
+
+from workbench.records import QUANTILES, Findings, Kobe, MonteCarloRecord, UncertaintyRecord
+from workbench.report.charts.signals import frame_signal, signal_range
+from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.panel import as_line, as_marks
+from workbench.report.drawing.ranges import covering, finite, near
+from workbench.report.line_styles import INK, LineStyle, area, controller_styles
+from workbench.report.wording import with_unit
+from workbench.support.file_names import slug
+
+QUADRANTS = {  # name -> words, colour, and the sides of (1, 1) on which it lies
+    "healthy": ("healthy", "#cfe9d8", 1, -1),
+    "overfishing": ("overfishing", "#fbdcb4", 1, 1),
+    "overfished": ("overfished", "#fbf3bf", -1, -1),
+    "both": ("overfished and overfishing", "#f2bdb6", -1, 1),
+}
+_BANDS = "#dfe2e6", "#b9bfc7"  # the key's greys, for bands that are drawn in each controller's colour
+_MOST_DOTS = 300
+
+
+def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Chart:
+    fans = {
+        name: monte_carlo.fans[signal]
+        for name, monte_carlo in study.controllers.items()
+        if signal in monte_carlo.fans
+    }
+    chart, line_styles = (
+        Chart(f"fan-{slug(signal)}", len(fans), (255, 140) if len(fans) in (2, 4) else None),
+        controller_styles(findings),
+    )
+    # Where runs failed, the outer quantiles may be astronomical.
+    tame = [fan[:, :1] if study.controllers[name].failed else fan for name, fan in fans.items()]
+    limits = signal_range(findings, signal, tame)
+    middle = len(QUANTILES) // 2
+    for name, fan in fans.items():
+        panel, line_style = chart.panel(name, line_styles[name]), line_styles[name]
+        time, fan = study.time[: fan.shape[1]], near(fan, limits)
+        panel.draw(time, fan[middle], chart.key(name, as_line(line_style)))
+        for i, grey in enumerate(_BANDS):
+            panel.axes.fill_between(time, fan[i], fan[-1 - i], fc=line_style.colour, alpha=0.2, zorder=1.6)
+            chart.key(f"{QUANTILES[i]:.0%} to {QUANTILES[-1 - i]:.0%} of the runs", area(grey))
+        frame_signal(chart, panel, findings, signal, study.duration, limits)
+    return chart.finish(f"{signal} over {study.runs:,} futures: the median and two bands, on the same axes.")
+
+
+def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> Chart:
+    """Every one of `controllers` has a mean catch, and a risk of breaking any limit."""
+    chart, line_styles = Chart("risk-against-catch", 1), controller_styles(findings)
+    panel, points = chart.panel(), {}
+    for name, monte_carlo in controllers.items():
+        risk, catch = monte_carlo.risk["any"], monte_carlo.mean_catch
+        spread = monte_carlo.mean_catch_interval or (catch, catch)
+        points[name] = np.array([catch, *spread], float), 100 * np.array([risk.probability, *risk.interval])
+    catch_label = with_unit("mean catch", findings.plant.units.get(findings.plant.catch or ""))
+    panel.frame(
+        (catch_label, covering([x for x, _ in points.values()], margin=0.1)),
+        ("risk of breaking a limit (%)", covering([0, *(y for _, y in points.values())])),
+    )
+    for name, (x, y) in points.items():
+        cross = replace(line_styles[name], dashes=(), marker=None, width=0.7)
+        panel.draw([x[1], x[2], np.nan, x[0], x[0]], [y[0], y[0], np.nan, y[1], y[2]], cross)
+        panel.draw(
+            x[0], y[0], chart.key(name, as_marks(line_styles[name])), markersize=6, markerfacecolor="white"
+        )
+    return chart.finish("Risk against catch, with 95% intervals. The lower right corner is best.")
+
+
+def kobe_chart(findings: Findings, plots: dict[str, Kobe]) -> Chart:
+    chart, line_styles = Chart("kobe", len(plots)), controller_styles(findings)
+    points = np.concatenate([part for kobe in plots.values() for part in (kobe.final, kobe.median)])
+    right, top = (max(2, 1.1 * np.quantile(finite([values, 1]), 0.995)) for values in points.T)
+    for name, kobe in plots.items():
+        panel, line_style = chart.panel(name, line_styles[name]), line_styles[name]
+        panel.frame(("stock / stock at MSY", (0, right)), ("fishing / fishing at MSY", (-0.03 * top, top)))
+        panel.axes.grid(False)
+        for label, colour, across, up in QUADRANTS.values():
+            panel.axes.add_artist(Rectangle((1, 1), across * right, up * top, fc=colour, zorder=0))
+            chart.key(label, area(colour))
+        dots = chart.key("end of one run", LineStyle("#59636e", None, ".", 0.5))
+        panel.trace(kobe.final[:_MOST_DOTS], dots, markersize=1.2)
+        panel.trace(kobe.median, chart.key(name, as_line(line_style)))
+        panel.trace(kobe.median[0], chart.key("start", LineStyle(INK, None, "o", 0.9)))
+    return chart.finish(
+        "Kobe plot: the median path of stock and fishing, relative to maximum sustainable yield (MSY), "
+        f"and the ends of up to {_MOST_DOTS} runs."
+    )

@@ -1,0 +1,1 @@
+"""What every chart is drawn with: a grid of panels above a key."""

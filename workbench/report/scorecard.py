@@ -1,0 +1,104 @@
+"""How each controller stands over all scenarios, regions and requirements."""
+
+from dataclasses import dataclass
+
+from workbench.records import ControllerRecord, Findings, MonteCarloRecord, Region, Response
+from workbench.report.breaches import caused
+from workbench.report.document import Cell
+from workbench.report.line_styles import controller_styles
+from workbench.support.arrays import Interval
+
+
+def running(findings: Findings) -> dict[str, ControllerRecord]:
+    return {name: record for name, record in findings.controllers.items() if record.status == "ok"}
+
+
+def name_cell(findings: Findings, name: str, link: str | None = None, detail: str = "") -> Cell:
+    return Cell(name, detail=detail, line_style=controller_styles(findings)[name], link=link)
+
+
+def role(findings: Findings, name: str) -> str:
+    return "for comparison" if findings.requirements and not findings.controllers[name].checked else ""
+
+
+def own_limits(record: ControllerRecord) -> dict[str, Interval]:
+    """The input limits that a controller has in place of the plant's."""
+    return {name: (low, high) for name, (low, high) in record.settings.get("limits", {}).items()}
+
+
+@dataclass(frozen=True)
+class Scorecard:
+    findings: Findings
+    name: str
+
+    @property
+    def record(self) -> ControllerRecord:
+        return self.findings.controllers[self.name]
+
+    @property
+    def runs(self) -> list[Response]:
+        return list(self.record.scenarios.values())
+
+    @property
+    def troubles(self) -> dict[str, list[str]]:
+        """The scenarios of each outcome other than convergence."""
+        found: dict[str, list[str]] = {}
+        for scenario, run in self.record.scenarios.items():
+            if run.outcome != "converged":
+                found.setdefault(run.outcome, []).append(scenario)
+        return found
+
+    @property
+    def settling_time(self) -> float | None:
+        """The longest; there is none unless every run converged."""
+        return None if self.troubles else max((run.settling_time or 0 for run in self.runs), default=None)
+
+    @property
+    def catch(self) -> float | None:
+        """Over all scenarios; there is none if a run was cut short."""
+        catches = [run.total_catch for run in self.runs if run.total_catch is not None]
+        whole = catches and len(catches) == len(self.runs) and not {"diverged", "failed"} & set(self.troubles)
+        return sum(catches) if whole else None
+
+    @property
+    def breaches(self) -> dict[str, list[str]]:
+        """The limits that it breaks in each scenario, other than by starting beyond them."""
+        plant = self.findings.plant
+        return {name: found for name, run in self.record.scenarios.items() if (found := caused(plant, run))}
+
+    @property
+    def growth(self) -> float | None:
+        """How far the slowest pole is beyond the edge of stability; negative when the loop is stable."""
+        poles = self.record.poles
+        if poles is None or not len(poles):
+            return None
+        return float(max(abs(poles) - 1 if self.findings.plant.dt else poles.real))
+
+    @property
+    def monte_carlo(self) -> MonteCarloRecord | None:
+        return self.findings.uncertainty.controllers.get(self.name) if self.findings.uncertainty else None
+
+    @property
+    def proved(self) -> Region | None:
+        """The largest region that rests on a proof."""
+        regions = [r for r in self.record.regions.values() if r.guarantee in ("theorem", "certified")]
+        return max(regions, key=lambda region: (region.box_share or 0, region.volume or 0), default=None)
+
+    @property
+    def sampled(self) -> Region | None:
+        return next(
+            (region for region in self.record.regions.values() if region.guarantee == "sampled"), None
+        )
+
+    @property
+    def verdicts(self) -> dict[str, bool]:
+        """Whether it meets each requirement that it was judged on."""
+        requirements = self.findings.requirements.items()
+        return {
+            key: item.verdicts[self.name].passed for key, item in requirements if self.name in item.verdicts
+        }
+
+
+def scorecards(findings: Findings) -> list[Scorecard]:
+    """Of the controllers that were not refused."""
+    return [Scorecard(findings, name) for name in running(findings)]

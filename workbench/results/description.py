@@ -1,0 +1,164 @@
+"""A design and its loops as records: all that is known before anything is simulated."""
+
+import platform
+from dataclasses import replace
+from importlib import metadata
+
+import numpy as np
+
+from workbench.controllers.controller import FAMILIES
+from workbench.design.design import Design
+from workbench.linear.controllability import stuck_pole
+from workbench.linear.stability import poles
+from workbench.loop import Loop
+from workbench.loop.linearized import holds_the_point
+from workbench.plants.linearization import matrices
+from workbench.records import (
+    ControllerRecord,
+    Findings,
+    LinearRecord,
+    PlantRecord,
+    PointRecord,
+    ScenarioRecord,
+)
+from workbench.simulation.dynamics import BAND
+from workbench.simulation.many import SLOW
+from workbench.support.validation import plain, summary
+from workbench.symbolic import LAYER
+
+_LIBRARIES = ("fishery-workbench", "control", "numpy", "scipy", "sympy", "llvmlite", "clarabel")
+
+
+def describe(design: Design) -> Findings:
+    plant, point = design.plant, design.point
+    A, B, _, _ = matrices(plant, point)
+    return Findings(
+        name=design.name,
+        title=design.title,
+        plant=_plant(design),
+        operating_point=PointRecord(point.state, point.input, point.output, point.scale, point.method),
+        linearization=LinearRecord(A, B, poles(A, plant.dt), stuck_pole(A, B, plant.dt) is None),
+        scenarios={
+            name: ScenarioRecord(
+                scenario.plant_start(plant, point),
+                scenario.duration,
+                [
+                    *(f"{state} starts at {value:g}" for state, value in scenario.controller_initial.items()),
+                    *map(str, [*scenario.disturbances, *scenario.all_changes]),
+                ],
+            )
+            for name, scenario in design.scenarios.items()
+        },
+        controllers={name: _controller(design, name) for name in design.specs},
+        box={name: (low, high) for name, (low, high) in zip(plant.states, design.box.tolist(), strict=True)},
+        seed=design.regions.seed,
+        versions={"python": platform.python_version(), **{name: _version(name) for name in _LIBRARIES}},
+        notes=([] if plant.equations else [SLOW]) + _choices_made(design) + _idle_scenarios(design),
+        design_text=design.text,
+    )
+
+
+def _choices_made(design: Design) -> list[str]:
+    """What the design left open, where the choice matters."""
+    plant, study, notes = design.plant, design.uncertainty, []
+    if others := design.point.others:
+        notes.append(
+            f"The plant also rests at {'; and at '.join(others)}. To design for another rest point, give "
+            "operating_point.guess"
+        )
+    if study and study.is_stretched(study.course(design.scenarios).duration, plant.dt):
+        notes.append(
+            "The runs are so long that noise is drawn less often than the plant's own pace would ask for, so "
+            "its effect depends on the duration; give uncertainty.interval"
+        )
+    return notes
+
+
+def _idle_scenarios(design: Design) -> list[str]:
+    """Most often the scale is to blame: it is 1 for a state that rests at 0, whatever its units."""
+    point, notes = design.point, []
+    for name, scenario in design.scenarios.items():
+        start = scenario.plant_start(design.plant, point)
+        driven = scenario.disturbances or scenario.all_changes or scenario.controller_initial
+        if not driven and (np.abs(start - point.state) <= BAND * point.scale).all():
+            notes.append(
+                f"“{name}” starts within the {BAND:.0%} band that counts as settled, so its outcome says "
+                "little; start farther out, or give the size of each state as operating_point.scale"
+            )
+    return notes
+
+
+def _version(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _plant(design: Design) -> PlantRecord:
+    plant = design.plant
+    return PlantRecord(
+        model=plant.model,
+        description=summary(type(plant)),
+        states=list(plant.states),
+        inputs=list(plant.inputs),
+        outputs=list(plant.outputs),
+        dt=plant.dt,
+        equations=plant.formulas(),
+        parameters=plain(plant.parameters),
+        symbols={name: plant.letters.get(name, name) for name in plant.parameters},
+        first_index=plant.first_index,
+        hypotheses=plant.hypotheses(design.point.input),
+        limits=dict(plant.limits),
+        units=dict(plant.units),
+        positive=plant.positive,
+        catch=plant.fishery.catch,
+        biomass=plant.fishery.biomass,
+    )
+
+
+def _controller(design: Design, name: str) -> ControllerRecord:
+    spec = design.specs[name]
+    settings = {
+        key: value for key, value in spec.table(defaults=True).items() if key not in ("family", "check")
+    }
+    record = ControllerRecord(
+        spec.family,
+        settings,
+        "ok",
+        checked=spec.common.check,
+        description=FAMILIES[spec.family].description,
+    )
+    if name in design.refusals:
+        return replace(record, status="refused", reason=design.refusals[name])
+    loop = design.loop(name)
+    controller, observer = loop.controller, loop.controller.observer
+    return replace(
+        record,
+        observer=observer.description if observer else None,
+        measured=[signal.name for signal in loop.wiring.measured],
+        states=list(controller.states),
+        law=controller.block.formulas(loop.dt),
+        constants=controller.constants,
+        notes=_notes(loop),
+        claim=controller.claim,
+        K=controller.K,
+        P=controller.P,
+        L=observer.L if observer else None,
+        poles=loop.poles,
+        margins=loop.margins,
+    )
+
+
+def _notes(loop: Loop) -> list[str]:
+    notes = list(loop.controller.notes)
+    if loop.discontinuous:
+        notes.append(
+            f"Each switch is simulated as a ramp over a boundary layer {LAYER:g} wide, which follows any "
+            "sliding motion without chatter."
+        )
+    elif not holds_the_point(loop.wiring):
+        notes.append(
+            "At the operating point this law does not give the operating input, so it cannot rest there."
+        )
+    return notes

@@ -1,0 +1,89 @@
+"""Run a design: everything that its report shows."""
+
+from threadpoolctl import threadpool_limits
+
+from workbench.design.design import Design
+from workbench.records import ControllerRecord, Findings, RequirementRecord, Verdict
+from workbench.regions.methods import methods_for
+from workbench.regions.slices import slices
+from workbench.results.chunks import Chunks, start_afresh
+from workbench.results.description import describe
+from workbench.results.results import Results
+from workbench.studies.assessment import Assessment
+from workbench.studies.cluster import connect
+from workbench.studies.monte_carlo.runs import uncertainty_record
+from workbench.studies.portrait import portrait, window
+from workbench.studies.setup import ADDITIONS
+from workbench.studies.sweeps import run_sweep
+from workbench.studies.tuning import tune
+from workbench.support.errors import DesignError
+from workbench.support.progress import announce, heading
+from workbench.support.workers import Workers
+
+
+def run(design: Design, *, scheduler: str | None = None) -> Results:
+    """Simulate, certify and study every controller of a design.
+
+    With the address of a dask `scheduler`, sweeps, Monte Carlo and sampled regions run on its workers. A run
+    that is interrupted, or whose report cannot be written, keeps its finished chunks, and the next run of the
+    same design takes them up.
+    """
+    if not isinstance(design, Design):
+        raise DesignError("give a Design, such as the one that `load(path)` returns")
+    start_afresh(design.text)
+    # The matrices are small, and BLAS threads would only spin in the way of the simulator's.
+    with threadpool_limits(1), connect(scheduler, design.text) as workers:
+        findings = _findings(design, workers)
+    return Results(findings, design.source, Chunks(design.text, workers.kept))
+
+
+def _findings(design: Design, workers: Workers) -> Findings:
+    findings, plant = describe(design), design.plant
+    assessments = {
+        name: Assessment(design, design.loop(name), workers.about(name)) for name in design.controllers
+    }
+    for name, assessment in assessments.items():
+        with heading(name):
+            _assess(findings.controllers[name], assessment)
+    if len(plant.states) == 2 and assessments:
+        runs = [run for record in findings.controllers.values() for run in record.scenarios.values()]
+        for name in assessments:
+            findings.controllers[name].portrait = portrait(
+                design.loop(name), window(design.loop(name), design.box, runs)
+            )
+    if design.uncertainty:
+        monte_carlo = {}
+        for name, assessment in assessments.items():
+            with heading(name):
+                monte_carlo[name] = assessment.monte_carlo
+        course = design.uncertainty.course(design.scenarios)
+        findings.uncertainty = uncertainty_record(
+            design.uncertainty, course, plant, design.point.input, monte_carlo
+        )
+    for key, wanted in design.requirements.items():
+        verdicts = dict.fromkeys(design.specs, Verdict(None, None, False, "refused"))
+        verdicts |= {name: assessment.verdict(wanted) for name, assessment in assessments.items()}
+        label = design.metrics[wanted.metric].label
+        findings.requirements[key] = RequirementRecord(
+            wanted.metric, label, wanted.scenario, wanted.min, wanted.max, verdicts
+        )
+    for name, sweep in design.sweeps.items():
+        with heading(name):
+            findings.sweeps[name] = run_sweep(design, sweep, workers.about(name))
+    if design.tuning:
+        findings.tuning = tune(design, design.tuning)
+    for add in ADDITIONS:
+        add(design, findings)
+    return findings
+
+
+def _assess(record: ControllerRecord, assessment: Assessment) -> None:
+    design, loop = assessment.setup, assessment.loop
+    for name in design.scenarios:
+        announce(f"scenario {name}")
+        record.scenarios[name] = assessment.response(name)
+    paths = [design.metrics[requirement.metric].path for requirement in design.requirements.values()]
+    required = [path[1] for path in paths if path[0] == "regions"]
+    record.regions = assessment.regions([*methods_for(loop, design.regions), *required])
+    announce("slices")
+    record.slices = slices(assessment.request, record.regions)

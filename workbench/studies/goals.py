@@ -1,0 +1,33 @@
+"""The metrics that a sweep or tuning minimizes and maximizes."""
+
+from typing import Annotated, Literal
+
+from workbench.plants import Plant
+from workbench.studies.metrics import Metrics
+from workbench.support.errors import Problems
+from workbench.support.validation import Settings, Text, about, one_of
+
+Names = Annotated[Text | list[Text], one_of("a name, or a list of names")]
+Goals = dict[str, Literal["min", "max"]]
+
+
+def listed(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else names or []
+
+
+class Goal(Settings):
+    minimize: Annotated[Names | None, about("metrics that should be small")] = None
+    maximize: Annotated[Names | None, about("metrics that should be large")] = None
+    scenario: Annotated[Text | None, about("default: the worst over every scenario")] = None
+
+    def goals(self, plant: Plant) -> Goals:
+        goals: Goals = dict.fromkeys(listed(self.minimize), "min")
+        return goals | dict.fromkeys(listed(self.maximize), "max")
+
+    def goal_problems(self, plant: Plant, metrics: Metrics) -> Problems:
+        problems = Problems()
+        for name in set(listed(self.minimize)) & set(listed(self.maximize)):
+            problems.add(f"{name} is also under minimize; keep one of the two", "maximize")
+        with problems.at():
+            metrics.check([(f"{goal}imize", name) for name, goal in self.goals(plant).items()], self.scenario)
+        return problems

@@ -1,0 +1,121 @@
+"""The figures that a requirement, a sweep or tuning can name. Names follow `results.json`."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+from workbench.plants import Plant
+from workbench.regions.settings import METHOD_NAMES, RegionSettings
+from workbench.support.errors import DesignError, Problems, unknown
+from workbench.support.validation import Number, Settings, Text, about
+
+Source = Literal["response", "loop", "margins", "regions", "monte_carlo"]
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    label: str
+    source: Source
+    lacks: str | None = None  # what the design would need, to have this figure
+
+    @property
+    def path(self) -> list[str]:
+        return self.name.split(".")
+
+
+class Metrics:
+    """Those of one design."""
+
+    def __init__(
+        self, plant: Plant, scenarios: Collection[str], regions: RegionSettings, monte_carlo: bool
+    ) -> None:
+        self.scenarios = scenarios
+        lacking = {
+            "response": None if scenarios else "a scenario; add a [scenarios.<name>] table",
+            "monte_carlo": None if monte_carlo else "a Monte Carlo study; add an [uncertainty] table",
+        }
+        self.known = {
+            metric.name: replace(metric, lacks=metric.lacks or lacking.get(metric.source))
+            for metric in (*_of_runs(plant), *_of_loops(plant), *_of_regions(regions))
+        }
+
+    def __getitem__(self, name: str) -> Metric:
+        return self.known[name]
+
+    def check(self, named: list[tuple[str, str]], scenario: str | None) -> None:
+        """`named` pairs a key with the metric that it names."""
+        problems = Problems()
+        for key, name in named:
+            if name not in self.known:
+                problems.add(unknown("metric", name, self.known), key)
+            elif lacks := self.known[name].lacks:
+                problems.add(f"{name} needs {lacks}", key)
+        if scenario is not None and scenario not in self.scenarios:
+            problems.add(unknown("scenario", scenario, self.scenarios), "scenario")
+        problems.check()
+        if scenario is not None and all(self.known[name].source != "response" for _, name in named):
+            raise DesignError(f"{named[0][1]} does not depend on the scenario; remove this key", "scenario")
+
+
+def _of_runs(plant: Plant) -> Iterator[Metric]:
+    no_catch = None if plant.fishery.catch else "a plant with a catch; choose another metric"
+    no_limit = None if plant.watched else "a limit on a state or an output; add one under [limits]"
+    yield Metric("settling_time", "settling time", "response")
+    yield Metric("peak_deviation", "peak deviation", "response")
+    yield Metric("time_saturated", "time saturated", "response")
+    yield Metric("limits_broken", "limits broken", "response")
+    yield Metric("total_catch", "total catch", "response", no_catch)
+    yield Metric("mean_catch", "mean catch", "monte_carlo", no_catch)
+    yield Metric("catch_variation", "catch variation", "monte_carlo", no_catch)
+    yield Metric("risk.any", "risk of breaking a limit", "monte_carlo", no_limit)
+    for name in plant.watched:
+        yield Metric(f"risk.{name}", f"risk of breaking the limit on {name}", "monte_carlo")
+    for name in plant.inputs:
+        yield Metric(f"input_rate.{name}", f"fastest change of {name}", "response")
+    for name in plant.signals:
+        for field, word in (("minimum", "lowest"), ("maximum", "highest"), ("final", "final")):
+            yield Metric(f"{field}.{name}", f"{word} {name}", "response")
+
+
+def _of_loops(plant: Plant) -> Iterator[Metric]:
+    yield Metric("slowest_pole", f"{'modulus' if plant.dt else 'real part'} of the slowest pole", "loop")
+    for name in plant.signals:
+        yield Metric(f"operating.{name}", f"{name} at the operating point", "loop")
+    margins = {
+        "gain_lower": "lower gain limit",
+        "gain_upper": "upper gain limit",
+        "phase": "phase margin",
+        "delay": "delay margin",
+        "disk": "disk margin",
+    }
+    for field, label in margins.items():
+        yield Metric(f"margins.{field}", label, "margins")
+
+
+def _of_regions(settings: RegionSettings) -> Iterator[Metric]:
+    for method in METHOD_NAMES:
+        run = method != "search" if settings.methods is None else method in settings.methods
+        fields = {"volume": "volume", "box_share": "share of the box"}
+        if method == "sampled":
+            fields["safe_share"] = "share that keeps the limits"
+        elif method != "theorem":
+            fields |= {"level": "level"} | ({"radius": "radius"} if method == "ball" else {})
+        for field, label in fields.items():
+            lacks = None if run else f"that method; add {method!r} to regions.methods"
+            yield Metric(f"regions.{method}.{field}", f"{label} ({method})", "regions", lacks)
+
+
+class Requirement(Settings):
+    """A bound on a figure."""
+
+    metric: Annotated[Text, about("such as settling_time, minimum.X4, margins.phase or risk.any")]
+    min: Annotated[Number | None, about("the least that is accepted")] = None
+    max: Annotated[Number | None, about("the most that is accepted")] = None
+    scenario: Annotated[Text | None, about("default: every scenario")] = None
+
+    def check_together(self) -> None:
+        if self.min is None and self.max is None:
+            raise DesignError("give min, max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise DesignError(f"the range is empty; give a max of at least {self.min:g}", "max")

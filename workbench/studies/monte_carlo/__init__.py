@@ -1,0 +1,1 @@
+"""Monte Carlo: the [uncertainty] table, its random draws, and the runs."""

@@ -1,0 +1,143 @@
+"""The random draws of a Monte Carlo study.
+
+Each comes from the seed, the chunk and the name of what it acts on. So every controller meets the same
+draws, wherever a chunk runs, and adding a source of noise leaves the others as they were.
+"""
+
+import copy
+import zlib
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from workbench.plants import Plant
+from workbench.simulation.dynamics import Dynamics
+from workbench.simulation.schedule import Segment, on_grid
+from workbench.studies.monte_carlo.settings import Uncertainty
+from workbench.studies.scenario import Scenario
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError
+
+_VALUES_IN_A_CHUNK = 2_000_000
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Those of one chunk of runs."""
+
+    study: Uncertainty
+    course: Scenario
+    plant: Plant
+    chunk: int
+    runs: int
+
+    @classmethod
+    def chunks(cls, study: Uncertainty, course: Scenario, plant: Plant) -> list["Draws"]:
+        each = len(study.times(course.duration, plant.dt)) * len(plant.signals)
+        size = max(16, min(max(study.runs // 16, 250), 8000, _VALUES_IN_A_CHUNK // each))
+        firsts = range(0, study.runs, size)
+        return [cls(study, course, plant, i, min(size, study.runs - first)) for i, first in enumerate(firsts)]
+
+    @property
+    def times(self) -> Array:
+        return self.study.times(self.course.duration, self.plant.dt)
+
+    @property
+    def stride(self) -> int:
+        """The noise is drawn anew at every so many of the `times`."""
+        return self.study.records_per_interval(self.course.duration, self.plant.dt)
+
+    @property
+    def draw_times(self) -> Array:
+        return self.times[:-1][:: self.stride]
+
+    def _generator(self, name: str) -> np.random.Generator:
+        return np.random.default_rng([self.study.seed, self.chunk, zlib.crc32(name.encode())])
+
+    def _normal(self, name: str, rows: int) -> Array:
+        return self._generator(name).standard_normal((rows, self.runs))
+
+    def parameters(self) -> dict[str, Array]:
+        """(entries, runs) for each uncertain parameter. The entries of a list move together."""
+        drawn = {}
+        for name, spread in self.study.parameters.items():
+            nominal = np.reshape(self.plant.parameters[name], (-1, 1))
+            if isinstance(spread, list):
+                drawn[name] = np.ones_like(nominal) * self._generator(name).uniform(
+                    spread[0], spread[1], self.runs
+                )
+            else:
+                drawn[name] = nominal * _factor(spread, self._normal(name, 1))
+        return drawn
+
+    def extinct(self, inputs: Array) -> int:
+        """How many draws have no equilibrium at these inputs. Only a model with a closed form can tell."""
+        drawn, plant, count = self.parameters(), copy.copy(self.plant), 0
+        for run in range(self.runs if drawn else 0):
+            own = {
+                name: rows[:, run].reshape(np.shape(plant.parameters[name])) for name, rows in drawn.items()
+            }
+            plant.parameters = plant.parameters | own
+            try:
+                plant.equilibrium(inputs)
+            except DesignError:
+                count += 1
+        return count
+
+    def noise(self) -> dict[str, Array]:
+        """(intervals, runs) for each noisy signal of the loop."""
+        noise, intervals = {}, len(self.draw_times)
+        for key, (kind, signals) in self.study.noises(self.plant).items():
+            given = getattr(self.study, key)
+            for name, size in (given if isinstance(given, dict) else dict.fromkeys(signals, given)).items():
+                if size:
+                    z = self._normal(slot := f"signal.{kind}.{name}", intervals)
+                    noise[slot] = _factor(size, z) - 1 if kind.endswith("relative") else size * z
+        return noise
+
+    def _parameter_noise(self) -> list[tuple[str, bool, Array]]:
+        """(parameter, whether the draws are factors on it or its values, draws as (intervals, runs))."""
+        study, intervals, drawn = self.study, len(self.draw_times), []
+        if study.recruitment:
+            z = self._normal("plant.recruitment", intervals)
+            drawn.append(
+                (
+                    str(self.plant.fishery.recruitment),
+                    True,
+                    _factor(study.recruitment, z, study.bias_correction),
+                )
+            )
+        for name, spread in study.parameter_noise.items():
+            if isinstance(spread, list):
+                uniform = self._generator(f"noise.{name}").uniform(
+                    spread[0], spread[1], (intervals, self.runs)
+                )
+                drawn.insert(0, (name, False, uniform))
+            else:
+                z = self._normal(f"noise.{name}", intervals)
+                drawn.append((name, True, _factor(spread, z, study.bias_correction)))
+        return drawn
+
+    def segments(self, dynamics: Dynamics) -> list[Segment]:
+        """The scenario's own segments, cut wherever the noise is drawn anew."""
+        times, varying = self.draw_times, self._parameter_noise()
+        events = self.course.segments(dynamics, {f"plant.{name}": v for name, v in self.parameters().items()})
+        noise = {slot: values for slot, values in self.noise().items() if slot in dynamics.slots}
+        since, segments = on_grid(self.study.risk_from, dynamics.dt), []
+        jumps = np.union1d(times, since)
+        for event in events:
+            cuts = jumps[(jumps > event.start) & (jumps < event.end)].tolist()
+            for start, end in pairwise([event.start, *cuts, event.end]):
+                now = np.searchsorted(times, start, side="right") - 1
+                values = {**event.values, **{slot: rows[now, None] for slot, rows in noise.items()}}
+                for name, is_factor, draws in varying:
+                    slot = f"plant.{name}"
+                    present = values.get(slot, dynamics.constants[dynamics.slots[slot], None])
+                    values[slot] = (present if is_factor else np.ones_like(present)) * draws[now]
+                segments.append(Segment(start, end, values, start >= since))
+        return segments
+
+
+def _factor(sigma: float, z: Array, mean_one: bool = True) -> Array:
+    return np.exp(sigma * z - mean_one * sigma**2 / 2)

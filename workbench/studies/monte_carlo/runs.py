@@ -1,0 +1,155 @@
+"""Monte Carlo: one controller, kept at its nominal design, over many random futures."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.loop import Loop
+from workbench.loop.wiring import Wiring
+from workbench.plants import Plant
+from workbench.records import QUANTILES, MonteCarloRecord, Risk, UncertaintyRecord
+from workbench.simulation.many import run_many
+from workbench.simulation.outcome import COLLAPSE
+from workbench.studies.monte_carlo.draws import Draws
+from workbench.studies.monte_carlo.settings import Uncertainty
+from workbench.studies.scenario import Scenario
+from workbench.support.arrays import Array
+from workbench.support.confidence import Z, share_interval
+from workbench.support.workers import Workers
+
+SHOWN = 2000  # fans are drawn from about this many of the first runs
+DEFINITIONS = {
+    "risk": "the share of the runs in which the limit is broken at some time, with Wilson's 95% interval",
+    "mean_catch": "a run's total catch divided by its duration, averaged over the runs; 0 for a failed run",
+    "catch_variation": "the sum of |C(k) - C(k-1)| over the sum of C(k) in a run, where C(k) is the catch "
+    "at the start of interval k, averaged over the runs that catch anything",
+    "collapsed": "the whole stock ends below a thousandth of its operating size",
+}
+
+
+@dataclass
+class _Part:
+    """Runs lie along the first axis."""
+
+    failed: Array
+    collapsed: Array
+    broken: Array  # (runs, signals)
+    catch: Array
+    variation: Array
+    last: Array  # the signals at the start of the last interval
+    trajectory: Array  # (runs, times, signals), or no runs
+
+
+def monte_carlo(
+    study: Uncertainty, scenarios: Mapping[str, Scenario], loop: Loop, workers: Workers
+) -> MonteCarloRecord:
+    plant, wiring = loop.plant, Wiring(loop.plant, loop.controller, noisy=True)
+    chunks = Draws.chunks(study, study.course(scenarios), plant)
+    start = chunks[0].course.start(loop)
+    parts = workers.map(
+        "futures", _run, [(wiring, start, draws, draws.chunk * chunks[0].runs < SHOWN) for draws in chunks]
+    )
+    whole = _Part(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    runs, broken = (
+        len(whole.failed),
+        {name: whole.broken[:, plant.signals.index(name)] for name in plant.watched},
+    )
+    if broken:
+        broken["any"] = np.any(list(broken.values()), axis=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # every run may have ended early
+        fans = (np.nanquantile if whole.failed.any() else np.quantile)(whole.trajectory, QUANTILES, axis=0)
+        variation = float(np.nanmean(whole.variation))
+    mean, half = float(whole.catch.mean()), Z * float(whole.catch.std(ddof=1)) / math.sqrt(runs)
+    return MonteCarloRecord(
+        failed=int(whole.failed.sum()),
+        collapsed=int(whole.collapsed.sum()),
+        risk={
+            name: Risk(float(hit.mean()), share_interval(int(hit.sum()), runs))
+            for name, hit in broken.items()
+        },
+        mean_catch=mean if plant.fishery.catch else None,
+        mean_catch_interval=(mean - half, mean + half) if plant.fishery.catch else None,
+        catch_variation=variation if plant.fishery.catch and math.isfinite(variation) else None,
+        last=whole.last,
+        trajectories=whole.trajectory,
+        fans={name: fans[:, :, index] for index, name in enumerate(plant.signals)},
+    )
+
+
+def _run(wiring: Wiring, start: Array, draws: Draws, shown: bool) -> _Part:
+    dynamics, times = wiring.dynamics, draws.times
+    batch = run_many(wiring, np.tile(start, (draws.runs, 1)), draws.segments(dynamics), times=times)
+    failed = batch.code != 0
+    stock = (batch.final_state[:, : dynamics.size] / dynamics.scale[: dynamics.size])[:, dynamics.vanishing]
+    catches = np.nan_to_num(batch.trajectory[:, : -1 : draws.stride, dynamics.totalled or 0])
+    with np.errstate(all="ignore"):
+        variation = np.abs(np.diff(catches)).sum(axis=1) / catches[:, 1:].sum(axis=1)
+    return _Part(
+        failed,
+        dynamics.vanishing.any() & (stock < COLLAPSE).all(axis=1) & ~failed,
+        batch.broken | failed[:, None],
+        # What a diverging run caught on its way out would swamp the mean.
+        np.where(failed, 0.0, batch.total_catch / times[-1]),
+        np.where(np.isfinite(variation) & ~failed, variation, np.nan),
+        batch.trajectory[:, -2],
+        batch.trajectory[: draws.runs * shown],
+    )
+
+
+def uncertainty_record(
+    study: Uncertainty,
+    course: Scenario,
+    plant: Plant,
+    inputs: Array,
+    controllers: dict[str, MonteCarloRecord],
+) -> UncertaintyRecord:
+    chunks, times = Draws.chunks(study, course, plant), study.times(course.duration, plant.dt)
+    applies = {"risk": plant.watched, "collapsed": plant.vanishing}
+    definitions = {key: text for key, text in DEFINITIONS.items() if applies.get(key, plant.fishery.catch)}
+    if study.risk_from and plant.watched:
+        definitions["risk"] += f"; limits count from t = {study.risk_from:g} on"
+    return UncertaintyRecord(
+        runs=study.runs,
+        duration=float(times[-1]),
+        seed=study.seed,
+        scenario=study.scenario,
+        sources=_sources(plant, study, study.spacing(course.duration, plant.dt)),
+        definitions=definitions,
+        extinct_draws=sum(draws.extinct(inputs) for draws in chunks),
+        controllers=controllers,
+        time=times,
+    )
+
+
+def _sources(plant: Plant, study: Uncertainty, interval: float) -> list[str]:
+    def in_words(spreads: dict[str, float | list[float]], centre: str = "") -> list[str]:
+        return [
+            f"{name} is uniform from {spread[0]:g} to {spread[1]:g}"
+            if isinstance(spread, list)
+            else f"{name} has a log-normal factor of sigma {spread:g}{centre}"
+            for name, spread in spreads.items()
+        ]
+
+    fixed = in_words(study.parameters)
+    recruitment: dict[str, float | list[float]] = (
+        {"recruitment": study.recruitment} if study.recruitment else {}
+    )
+    noisy = in_words(
+        recruitment | study.parameter_noise, f" and {'mean' if study.bias_correction else 'median'} 1"
+    )
+    for key, (kind, _) in study.noises(plant).items():
+        if sizes := getattr(study, key):
+            what = "process noise" if key == "process" else f"{key.partition('_')[0]} error"
+            how = "log-normal, of sigma" if kind.endswith("relative") else "added, of standard deviation"
+            each = (
+                ", ".join(f"{v:g} on {name}" for name, v in sizes.items())
+                if isinstance(sizes, dict)
+                else f"{sizes:g}"
+            )
+            noisy.append(f"{what} is {how} {each}")
+    groups = {"Once for each run": fixed, f"Anew at intervals of {interval:g}": noisy}
+    return [f"{when}: {'; '.join(items)}" for when, items in groups.items() if items]

@@ -1,0 +1,184 @@
+"""The [uncertainty] table: what is random in a Monte Carlo study."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from workbench.plants import Plant
+from workbench.simulation.schedule import check_duration, on_grid
+from workbench.studies.scenario import Scenario
+from workbench.support import size_limits
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Problems, unknown
+from workbench.support.validation import (
+    Count,
+    Flag,
+    NonNegative,
+    Positive,
+    Range,
+    Seed,
+    Settings,
+    Text,
+    about,
+    one_of,
+)
+
+_FEWEST_TIMES = 50
+Sigma = Annotated[NonNegative, Field(le=5)]
+Spread = Annotated[Sigma | Range, one_of("the sigma of a log-normal factor, or [low, high]")]
+_FORMS = one_of("a number, or a table of name = number")
+Relative = Annotated[Sigma | dict[str, Sigma], _FORMS]
+Absolute = Annotated[NonNegative | dict[str, NonNegative], _FORMS]
+
+
+class Uncertainty(Settings):
+    runs: Annotated[Count, Field(ge=2, le=size_limits.UNCERTAINTY_RUNS), about("for each controller")] = 1000
+    scenario: Annotated[Text | None, about("its start and events; default: from the operating point")] = None
+    duration: Annotated[Positive | None, about("default: the scenario's")] = None
+    interval: Annotated[
+        Positive | None, about("each draw is held so long; default: dt, or from the plant's poles")
+    ] = None
+    seed: Annotated[Seed, about("of the draws")] = 0
+    risk_from: Annotated[NonNegative, about("limits count from this time on")] = 0.0
+    parameters: Annotated[
+        dict[str, Spread], about("drawn once a run: a log-normal sigma, or [low, high]")
+    ] = {}
+    parameter_noise: Annotated[dict[str, Spread], about("likewise, but drawn anew at each interval")] = {}
+    recruitment: Annotated[Sigma, about("sigma of a log-normal factor on recruitment")] = 0.0
+    bias_correction: Annotated[Flag, about("that factor has mean 1; if false, median 1")] = True
+    process: Annotated[Absolute, about("standard deviation added to each state's equation")] = 0.0
+    measurement: Annotated[Relative, about("sigma of a log-normal factor on each measured signal")] = 0.0
+    measurement_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
+    implementation: Annotated[Relative, about("sigma of a log-normal factor on each applied input")] = 0.0
+    implementation_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
+
+    _pace: float = 1.0  # the default interval in continuous time
+    _signals: int = 1
+
+    def paced(self, plant: Plant, poles: Sequence[Array]) -> "Uncertainty":
+        """This study, with a default interval of a quarter of the mean time constant, to one digit.
+
+        `poles` are the plant's, and then those of each loop, which count only if the plant's are all 0.
+        """
+        study = self.model_copy()
+        study._signals = len(plant.signals)
+        for group in map(np.abs, poles):
+            if len(rates := group[group > 1e-9 * group.max(initial=0)]):
+                study._pace = float(f"{0.25 / np.exp(np.log(rates).mean()):.0e}")
+                break
+        return study
+
+    def noises(self, plant: Plant) -> dict[str, tuple[str, Sequence[str]]]:
+        """Key -> the kind of signal in the loop that it drives, and the plant's signals that can have it."""
+        measurable = plant.states + plant.outputs
+        return {
+            "process": ("push", plant.states),
+            "measurement": ("measurement_relative", measurable),
+            "measurement_absolute": ("measurement_absolute", measurable),
+            "implementation": ("implementation_relative", plant.inputs),
+            "implementation_absolute": ("implementation_absolute", plant.inputs),
+        }
+
+    def course(self, scenarios: Mapping[str, Scenario]) -> Scenario:
+        """The scenario that every future follows."""
+        if self.scenario is None:
+            assert self.duration is not None
+            return Scenario(duration=self.duration)
+        scenario = scenarios[self.scenario]
+        return scenario.model_copy(update={"duration": self.duration or scenario.duration})
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether anything is drawn anew during a run."""
+        sizes = [self.process, self.measurement, self.measurement_absolute, self.implementation]
+        return any([*sizes, self.implementation_absolute, self.recruitment, self.parameter_noise])
+
+    def spacing(self, duration: float, dt: float) -> float:
+        """How long each draw is held. With noise, it depends on the duration only where it must."""
+        if self.interval or dt:
+            return on_grid(self.interval or dt, dt)
+        if not self.has_noise:
+            return duration / _FEWEST_TIMES
+        affordable = size_limits.UNCERTAINTY_VALUES // (self.runs * self._signals) - 1
+        most = min(size_limits.UNCERTAINTY_INTERVALS, max(affordable, _FEWEST_TIMES))
+        return max(self._pace, duration / most)
+
+    def is_stretched(self, duration: float, dt: float) -> bool:
+        """Whether the default interval had to be lengthened, to stay within the size limits."""
+        return self.has_noise and not (self.interval or dt) and self.spacing(duration, dt) > self._pace
+
+    def records_per_interval(self, duration: float, dt: float) -> int:
+        """More than 1 where a short run would otherwise give a coarse fan chart."""
+        if self.interval or dt:
+            return 1
+        return math.ceil(_FEWEST_TIMES * self.spacing(duration, dt) / duration - 1e-9)
+
+    def times(self, duration: float, dt: float) -> Array:
+        """When the runs are recorded: at each new draw, perhaps in between, and at the end."""
+        spacing = self.spacing(duration, dt) / self.records_per_interval(duration, dt)
+        end = on_grid(duration, dt)
+        return np.array([*(on_grid(k * spacing, dt) for k in range(math.ceil(end / spacing - 1e-9))), end])
+
+    def check(self, plant: Plant, scenarios: Mapping[str, Scenario], names: Sequence[str]) -> None:
+        """`names` are all the scenarios, those with a faulty table too."""
+        problems = Problems()
+        for key, spreads in (("parameters", self.parameters), ("parameter_noise", self.parameter_noise)):
+            for name, spread in spreads.items():
+                with problems.at(key, name):
+                    _check_spread(plant, name, spread)
+        for name, spread in self.parameter_noise.items():
+            if isinstance(spread, list) and name in self.parameters:
+                problems.add(
+                    "this would replace the draw under parameters; give a sigma", "parameter_noise", name
+                )
+        on_a_parameter = (
+            f"put it on a parameter, as parameter_noise = {{ {next(iter(plant.parameters), 'r')} = 0.3 }}"
+        )
+        if self.recruitment and plant.fishery.recruitment is None:
+            problems.add(f"this plant does not say what its recruitment is; {on_a_parameter}", "recruitment")
+        for key, (_, signals) in self.noises(plant).items():
+            sizes = getattr(self, key)
+            for name in [name for name in sizes if name not in signals] if isinstance(sizes, dict) else []:
+                problems.add(unknown("signal", name, signals), key, name)
+        if self.process and plant.positive:
+            problems.add(f"added noise could make a state negative; {on_a_parameter}", "process")
+        if self.scenario is not None and self.scenario not in names:
+            problems.add(unknown("scenario", self.scenario, names), "scenario")
+        elif self.scenario is None and self.duration is None:
+            problems.add("give a duration, or a scenario that has one", "duration")
+        elif self.scenario is None or self.scenario in scenarios:
+            with problems.at():
+                self._check_size(plant, self.course(scenarios).duration)
+        problems.check()
+
+    def _check_size(self, plant: Plant, duration: float) -> None:
+        check_duration(duration, plant.dt)
+        if on_grid(self.risk_from, plant.dt) >= on_grid(duration, plant.dt):
+            raise DesignError(
+                f"this is not before the runs end at {duration:g}; give an earlier time", "risk_from"
+            )
+        intervals = duration / self.spacing(duration, plant.dt)
+        if intervals > size_limits.UNCERTAINTY_INTERVALS + 1e-6:
+            limit = f"{size_limits.UNCERTAINTY_INTERVALS:,}"
+            raise DesignError(f"a run may have {limit} intervals; give a longer one", "interval")
+        if (values := self.runs * intervals * len(plant.signals)) > size_limits.UNCERTAINTY_VALUES:
+            limit = f"{size_limits.UNCERTAINTY_VALUES:.0e}"
+            raise DesignError(
+                f"runs × intervals × signals is {values:.2g}, over {limit}; use fewer runs", "runs"
+            )
+
+
+def _check_spread(plant: Plant, name: str, spread: float | list[float]) -> None:
+    if name not in plant.parameters:
+        raise DesignError(unknown("parameter", name, plant.parameters))
+    nominal = plant.parameters[name]
+    if isinstance(spread, float) and not np.any(nominal):
+        raise DesignError("a factor cannot move a parameter that is 0; give [low, high]")
+    for value in spread if isinstance(spread, list) else [nominal * math.exp(z * spread) for z in (-4, 4)]:
+        try:
+            plant.with_parameters(**{name: value})
+        except DesignError as error:
+            raise DesignError(f"some draws would not fit the model, so narrow them ({error})") from None

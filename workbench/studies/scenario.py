@@ -1,0 +1,68 @@
+"""A [scenarios.<name>] table: where a run starts, how long it lasts, and what happens on the way."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated
+
+import numpy as np
+
+from workbench.loop import Loop
+from workbench.plants import Plant
+from workbench.plants.operating_point import OperatingPoint, StateValues
+from workbench.simulation.dynamics import Dynamics
+from workbench.simulation.schedule import Change, Disturbance, ParameterValue, Segment, check_events, schedule
+from workbench.support import size_limits
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, Problems, unknown
+from workbench.support.validation import Number, Positive, Settings, about
+
+
+class Scenario(Settings):
+    duration: Annotated[Positive, about("in the plant's unit of time")]
+    initial: Annotated[StateValues, about("every state, or some by name; default: the operating point")] = {}
+    fraction: Annotated[Number, about("states that initial leaves out start at this multiple of x*")] = 1.0
+    controller_initial: Annotated[
+        dict[str, Number], about("states of controllers and observers, by name; default: at rest")
+    ] = {}
+    disturbances: Annotated[list[Disturbance], about("on the commands", max_length=size_limits.EVENTS)] = []
+    parameters: Annotated[dict[str, ParameterValue], about("of the plant, unknown to the controllers")] = {}
+    changes: Annotated[list[Change], about("of parameters, for a time", max_length=size_limits.EVENTS)] = []
+
+    @property
+    def all_changes(self) -> list[Change]:
+        return [
+            *(Change(parameter=name, value=value) for name, value in self.parameters.items()),
+            *self.changes,
+        ]
+
+    def check(self, plant: Plant, controller_states: Collection[str] | None) -> None:
+        """`controller_states` is None when some controller could not be designed."""
+        problems = Problems()
+        with problems.at("initial"):
+            if (plant.state_vector(self.initial, np.ones(len(plant.states))) < 0).any() and plant.positive:
+                raise DesignError("a stock cannot be negative; give 0 or more")
+        if plant.positive and self.fraction < 0:
+            problems.add("a stock cannot be negative; give 0 or more", "fraction")
+        if isinstance(self.initial, list) and self.fraction != 1:
+            problems.add("initial already gives every state; remove one of the two", "fraction")
+        for name in self.controller_initial:
+            if controller_states is not None and name not in controller_states:
+                problems.add(unknown("controller state", name, controller_states), "controller_initial", name)
+        with problems.at("parameters"):
+            if self.parameters:
+                plant.with_parameters(**self.parameters)
+        with problems.at():
+            check_events(plant, self.duration, self.disturbances, self.changes)
+        problems.check()
+
+    def plant_start(self, plant: Plant, point: OperatingPoint) -> Array:
+        return plant.state_vector(self.initial, self.fraction * point.state)
+
+    def start(self, loop: Loop) -> Array:
+        """Every state of the loop."""
+        size = len(loop.plant.states)
+        own = zip(loop.state_names[size:], loop.rest[size:], strict=True)
+        state = self.plant_start(loop.plant, loop.point)
+        return np.append(state, [self.controller_initial.get(name, rest) for name, rest in own])
+
+    def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:
+        return schedule(dynamics, self.duration, self.disturbances, self.all_changes, base)

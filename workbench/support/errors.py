@@ -1,0 +1,113 @@
+"""The two ways in which work stops: input that is wrong, and a design that cannot be made."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+
+Key = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault of the input: where it is, and what to do about it."""
+
+    key: Key
+    message: str
+    line: int | None = None
+    extinction: bool = False  # the fault is that the stock dies out
+
+    def describe(self, file: str | None) -> str:
+        place = ":".join(str(part) for part in (file, self.line) if part)
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.key)
+        return ": ".join(part for part in (place, key.removeprefix("."), self.message) if part)
+
+
+class DesignError(ValueError):
+    """Bad input. It carries every problem found, each with its key."""
+
+    def __init__(self, problems: str | Iterable[Problem], *key: str | int, file: str | None = None) -> None:
+        self.problems = [Problem(key, problems)] if isinstance(problems, str) else list(problems)
+        self.file = file
+        super().__init__("\n".join(problem.describe(file) for problem in self.problems))
+
+
+class Extinct(DesignError):
+    """The stock dies out, so there is no operating point."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__([Problem((), message, extinction=True)])
+
+
+class Refused(Exception):
+    """A controller or a guarantee does not exist for this plant; the message says why."""
+
+
+class Problems:
+    """Collects problems, so that all of them are reported at once."""
+
+    def __init__(self) -> None:
+        self.found: list[Problem] = []
+
+    def add(self, message: str, *key: str | int) -> None:
+        self.found.append(Problem(key, message))
+
+    @contextmanager
+    def at(self, *key: str | int) -> Iterator[None]:
+        """Record, under `key`, a DesignError raised in the block."""
+        try:
+            yield
+        except DesignError as error:
+            self.found += [replace(problem, key=key + problem.key) for problem in error.problems]
+
+    def check(self) -> None:
+        if self.found:
+            raise DesignError(dict.fromkeys(self.found))
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Prefix the keys of a DesignError raised in the block."""
+    problems = Problems()
+    with problems.at(*key):
+        yield
+    problems.check()
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is not a known `kind`, and offer the nearest one or the choices."""
+    choices = list(known)
+    folded = {choice.lower(): choice for choice in choices if not _mean_otherwise(str(name), choice)}
+    start = f"unknown {kind} {str(name)[:60]!r}"
+    if near := get_close_matches(str(name)[:60].lower(), folded, n=1, cutoff=0.65):
+        return f"{start}; did you mean {folded[near[0]]!r}?"
+    if not choices:
+        return f"{start}; there is none to choose from, so remove it"
+    return f"{start}; choose from {listed(choices)}"
+
+
+def listed(choices: Iterable[str]) -> str:
+    """Join names for a message.
+
+    Parameters
+    ----------
+    choices : iterable of str
+        The names.
+
+    Returns
+    -------
+    str
+        The first 24, with commas between them.
+    """
+    names = list(choices)
+    return ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
+
+
+def _mean_otherwise(name: str, choice: str) -> bool:
+    """X12 is no misspelling of X1, nor is minimize one of maximize."""
+    for telling in (r"\d+", "min|max|lower|upper"):
+        ours, theirs = re.findall(telling, name.lower()), re.findall(telling, choice.lower())
+        if ours and theirs and ours != theirs:
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Reading spreadsheets as people save them. `parameters.read_table` is the way in."""
