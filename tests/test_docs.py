@@ -85,3 +85,11 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_a_page_names_exist(page):
+    sources = [path.as_posix() for path in ROOT.glob("workbench/**/*.py")]
+    for name in re.findall(r"`([\w/]+\.py)`", page.read_text("utf-8")):
+        if not name.endswith(("proportional.py", "schaefer.py")):  # the reader writes these
+            assert (ROOT / name).exists() or any(path.endswith(f"/{name}") for path in sources), name
