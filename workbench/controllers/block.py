@@ -46,10 +46,8 @@ class Block:
 
     @property
     def names(self) -> set[str]:
-        return {
-            s.name
-            for s in (*self.outputs, *self.update, *self.constants, *dict(self.definitions), *self.reads)
-        }
+        symbols = (*self.outputs, *self.update, *self.constants, *dict(self.definitions), *self.reads)
+        return {symbol.name for symbol in symbols}
 
     def rewired(self, sources: Mapping[sp.Symbol, sp.Expr]) -> "Block":
         """The block, reading `sources[signal]` in place of each signal."""

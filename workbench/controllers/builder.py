@@ -42,13 +42,10 @@ class LawBuilder:
         return symbol
 
     def matrix(self, name: str, values: Array) -> list[list[Constant]]:
-        rows = [
-            [
-                self.constant(f"{name}_{f'{i + 1}_' if len(values) > 1 else ''}{j + 1}", value)
-                for j, value in enumerate(row)
-            ]
-            for i, row in enumerate(values)
-        ]
+        rows = []
+        for i, row in enumerate(values, 1):
+            prefix = f"{name}_{i}" if len(values) > 1 else name
+            rows.append([self.constant(f"{prefix}_{j}", value) for j, value in enumerate(row, 1)])
         self.groups[name] = [symbol for row in rows for symbol in row]
         return rows
 
@@ -102,10 +99,9 @@ class LawBuilder:
 
     def quadratic(self, matrix: Array) -> sp.Expr:
         """(x - x*)' matrix (x - x*), in numbers."""
-        offsets = [x - sp.Float(star) for x, star in zip(self.plant.x, self.point.state, strict=True)]
-        return sp.Add(
-            *(sp.Float(value) * offsets[i] * offsets[j] for (i, j), value in np.ndenumerate(matrix) if value)
-        )
+        z = [x - sp.Float(star) for x, star in zip(self.plant.x, self.point.state, strict=True)]
+        terms = [sp.Float(entry) * z[i] * z[j] for (i, j), entry in np.ndenumerate(matrix) if entry]
+        return sp.Add(*terms)
 
 
 def symmetric(size: int, entry: Callable[[int, int], sp.Expr]) -> list[list[sp.Expr]]:

@@ -2,7 +2,7 @@
 
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
-from workbench.controllers.damping import failed_hypotheses, own_function
+from workbench.controllers.damping import failed_hypotheses, own_lyapunov_matrix
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 
@@ -11,7 +11,7 @@ from workbench.plants.plant import Plant
 def constant(plant: Plant, point: OperatingPoint) -> Controller:
     """The input is held at its operating value."""
     builder = LawBuilder(plant, point)
-    if (weights := own_function(plant, point)) is None:
+    if (weights := own_lyapunov_matrix(plant, point)) is None:
         return Controller.of(builder, builder.input_star)
     if failed := failed_hypotheses(plant, point):
         return Controller.of(builder, builder.input_star, no_theorem=failed)

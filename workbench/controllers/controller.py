@@ -70,10 +70,8 @@ class Controller:
         cls, builder: LawBuilder, command: Sequence[sp.Expr], states: Sequence[State] = (), **facts: Any
     ) -> "Controller":
         signals = [builder.names.fresh(f"{name}_command") for name in builder.plant.inputs]
-        outputs, update = (
-            dict(zip(signals, command, strict=True)),
-            {state.symbol: state.update for state in states},
-        )
+        outputs = dict(zip(signals, command, strict=True))
+        update = {state.symbol: state.update for state in states}
         block = Block("controller", outputs, update, builder.definitions, builder.constants)
         return cls(builder.plant, builder.point, block, states, builder.groups, **facts)
 

@@ -24,7 +24,7 @@ LyapunovChoice = Annotated[
 ]
 
 
-def own_function(plant: Plant, point: OperatingPoint) -> Array | None:
+def own_lyapunov_matrix(plant: Plant, point: OperatingPoint) -> Array | None:
     """The matrix of the model's own V, scaled as in its paper."""
     weights = plant.lyapunov_weights(point.input)
     return None if weights is None else np.diag(weights if plant.dt else weights / 2)
@@ -49,16 +49,16 @@ def affine_parts(builder: LawBuilder, purpose: str) -> tuple[list[sp.Expr], list
 
 @dataclass(frozen=True)
 class LyapunovFunction:
-    symbolic: sp.Expr  # in the sketch's constants
+    symbolic: sp.Expr  # in the builder's constants
     numeric: sp.Expr
     proved: bool  # it is the model's own, and the hypotheses hold
     notes: list[str]
 
 
-def choose_function(builder: LawBuilder, choice: str | None) -> LyapunovFunction:
+def choose_lyapunov_function(builder: LawBuilder, choice: str | None) -> LyapunovFunction:
     plant, point = builder.plant, builder.point
     plant.written_out("a damping law")
-    if choice is None and (matrix := own_function(plant, point)) is not None:
+    if choice is None and (matrix := own_lyapunov_matrix(plant, point)) is not None:
         if failed := failed_hypotheses(plant, point):
             raise Refused(f'{failed}; V = "linearization" gives a law with no global claim')
         weights = np.diag(matrix) * (1 if plant.dt else 2)
@@ -72,9 +72,8 @@ def choose_function(builder: LawBuilder, choice: str | None) -> LyapunovFunction
         typed = builder.modelled(parse(str(choice), names))
     numeric = typed.xreplace({symbol: sp.Float(value) for symbol, value in builder.constants.items()})
     _check_minimum(numeric, plant, point)
-    return LyapunovFunction(
-        typed, numeric, False, ["V is the user's; the law claims only what a region method shows."]
-    )
+    note = "V is the user's; the law claims only what a region method shows."
+    return LyapunovFunction(typed, numeric, False, [note])
 
 
 def _from_linearization(builder: LawBuilder) -> LyapunovFunction:
@@ -122,10 +121,8 @@ def descent(builder: LawBuilder, V: sp.Expr, gain: Constant) -> list[sp.Expr]:
     following = [builder.modelled(value) for value in plant.written_out("a damping law").update]
     h = V.xreplace(dict(zip(plant.x, following, strict=True)))
     slopes = [h.diff(u) for u in plant.u]
-    bends = [
-        Maximum(builder.at_nominal_input(slope.diff(u)), 0) for slope, u in zip(slopes, plant.u, strict=True)
-    ]
-    curvature = builder.define("kappa", sp.Add(*bends))
+    bends = [builder.at_nominal_input(slope.diff(u)) for slope, u in zip(slopes, plant.u, strict=True)]
+    curvature = builder.define("kappa", sp.Add(*(Maximum(bend, 0) for bend in bends)))
     return [
         gain * builder.define(label, -builder.at_nominal_input(slope)) / (1 + gain * curvature)
         for label, slope in zip(labels, slopes, strict=True)

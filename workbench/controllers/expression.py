@@ -28,9 +28,8 @@ def read_feedback(builder: LawBuilder, text: str, own: Mapping[str, sp.Expr]) ->
     if plant.equations is None:
         direct = [bool(row.any()) for row in matrices(plant, builder.point)[3]]
     else:
-        direct = [
-            bool(output.free_symbols & set(plant.u)) for output in plant.written_out("this law").outputs
-        ]
+        outputs = plant.written_out("this law").outputs
+        direct = [bool(output.free_symbols & set(plant.u)) for output in outputs]
     for output, depends in zip(plant.y, direct, strict=True):
         if depends and law.has(output):
             raise DesignError(

@@ -7,7 +7,7 @@ import sympy as sp
 
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
-from workbench.controllers.damping import LyapunovChoice, choose_function, descent
+from workbench.controllers.damping import LyapunovChoice, choose_lyapunov_function, descent
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.errors import DesignError
@@ -33,7 +33,7 @@ def jurdjevic_quinn(
 ) -> Controller:
     """Bounded damping feedback along a Lyapunov function."""
     builder = LawBuilder(plant, point)
-    function = choose_function(builder, V)
+    function = choose_lyapunov_function(builder, V)
     if function.proved and plant.model in OWN_STEPS:
         changes = [OWN_STEPS[plant.model](builder, point.input[0] if bound is None else bound, gain, shape)]
     else:

@@ -61,7 +61,8 @@ def lqi(
     A, B, C, D = matrices(plant, point)
     require_steerable(A, B, dt)
     C, D = np.vstack([np.eye(size), C])[rows] * (dt or 1), np.vstack([0 * B, D])[rows] * (dt or 1)
-    A = np.block([[A, np.zeros((size, len(rows)))], [C, np.eye(len(rows)) * bool(dt)]])
+    memory = np.eye(len(rows)) if dt else np.zeros((len(rows), len(rows)))
+    A = np.block([[A, np.zeros((size, len(rows)))], [C, memory]])
     B = np.vstack([B, D])
     if stuck_pole(A, B, dt) is not None:
         raise Refused(

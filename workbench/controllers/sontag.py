@@ -43,10 +43,8 @@ def sontag(
     b = [builder.define(f"B_{j + 1}", dot(gradient, column)) for j, column in enumerate(columns)]
     direction = [dot(row, b) for row in builder.matrix("Rinv", np.linalg.inv(on_inputs))]
     entries = np.argwhere(on_states).tolist()
-    cost = sp.Add(
-        *(builder.constant(f"Q_{i + 1}_{j + 1}", on_states[i, j]) * x[i] * x[j] for i, j in entries)
-    )
-    cost, beta = builder.define("C", Maximum(cost, 0)), builder.define("beta", dot(b, direction))
+    terms = [builder.constant(f"Q_{i + 1}_{j + 1}", on_states[i, j]) * x[i] * x[j] for i, j in entries]
+    cost, beta = builder.define("C", Maximum(sp.Add(*terms), 0)), builder.define("beta", dot(b, direction))
     root = builder.define("rho", sp.sqrt(a**2 + cost * beta))
     # Two forms of one quotient; each is used where it does not cancel. Where b = 0, so is the feedback.
     size = builder.define(

@@ -18,7 +18,7 @@ from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.symbolic import Program, parse
 
-SHOWN = 400
+SHOWN = 400  # the most runs whose last point is drawn
 
 
 @dataclass(frozen=True)
@@ -32,17 +32,14 @@ class StockStatus:
         if not (plant.fishery.catch and plant.fishery.biomass and plant.fishery.effort):
             return None
         signals = {name: sp.Symbol(name) for name in plant.signals}
-        values = dict(zip(plant.parameter_symbols, map(sp.Float, plant.pack()), strict=True))
-        biomass = parse(
-            plant.fishery.biomass, {symbol.name: value for symbol, value in values.items()} | signals
-        )
+        values = {p.name: sp.Float(v) for p, v in zip(plant.parameter_symbols, plant.pack(), strict=True)}
+        biomass = parse(plant.fishery.biomass, values | signals)
         pressure = signals[plant.fishery.effort]
         if plant.fishery.effort in plant.inputs and not input_is_effort(plant, point):
             pressure = signals[plant.fishery.catch] / biomass  # the harvest rate
         status = Program(list(signals.values()), [biomass, pressure])
-        if isinstance(
-            fleet := plant.twin.aggregated if isinstance(plant, TwoZoneFull) else plant, StockEffort
-        ):
+        fleet = plant.twin.aggregated if isinstance(plant, TwoZoneFull) else plant
+        if isinstance(fleet, StockEffort):
             return cls(status, np.array(fleet.best_yield()))
         free = plant.unwatched().with_limits(**{plant.fishery.effort: (0, math.inf)})
         guess = dict(zip(plant.states + plant.inputs, [*point.state, *point.input], strict=True))

@@ -13,21 +13,16 @@ from workbench.support.errors import DesignError
 
 def yield_curve(plant: Plant, inputs: Array) -> YieldCurve | None:
     """The curve of a fishery whose input is its effort, whatever its limits; None for any other plant."""
-    if (
-        not plant.fishery.catch
-        or plant.inputs != (plant.fishery.effort,)
-        or plant.equilibrium(inputs) is None
-    ):
+    catch = plant.fishery.catch
+    if not catch or plant.inputs != (plant.fishery.effort,) or plant.equilibrium(inputs) is None:
         return None
     try:
-        best = best_input(plant, plant.fishery.catch, (0, np.inf))
+        best = best_input(plant, catch, (0, np.inf))
     except DesignError:
         best = None
     efforts = np.linspace(0, max(3 * (best or 0), 2 * inputs[0]) or 1.0, 121)
-    catch = np.array([sustained(plant, plant.fishery.catch, effort) for effort in efforts])
-    return YieldCurve(
-        efforts, catch, best, None if best is None else sustained(plant, plant.fishery.catch, best)
-    )
+    yields = np.array([sustained(plant, catch, effort) for effort in efforts])
+    return YieldCurve(efforts, yields, best, None if best is None else sustained(plant, catch, best))
 
 
 def add_yield_curve(setup: Setup, findings: Findings) -> None:

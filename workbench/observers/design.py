@@ -1,7 +1,7 @@
 """Observers: any state-feedback law can run on an estimate made from the measured outputs.
 
 The estimate is a state of the observer, and the measurement enters only its update. So an output that
-depends directly on the input, as the catch does, makes no algebraic loop.
+depends directly on the input makes no algebraic loop.
 """
 
 from collections.abc import Sequence
@@ -58,15 +58,8 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
             "At zero effort the catch says nothing of the stock: the observer then runs on its model alone."
         )
     reason = "a guarantee for state feedback does not carry over to the loop with an observer"
-    return replace(
-        controller,
-        observer=observer,
-        theorem=None,
-        no_theorem=reason,
-        decay=None,
-        lyapunov=None,
-        notes=notes,
-    )
+    unproved = replace(controller, theorem=None, no_theorem=reason, decay=None, lyapunov=None)
+    return replace(unproved, observer=observer, notes=notes)
 
 
 def _design(controller: Controller, settings: ObserverSettings) -> Observer:
@@ -104,9 +97,8 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
         if y in controller.block.reads and y not in measured:
             estimates[y] = builder.names.fresh(f"{y.name}_hat")
             writes[estimates[y]] = guess
-    block = Block(
-        "observer", writes, {s.symbol: s.update for s in states}, builder.definitions, builder.constants
-    )
+    updates = {state.symbol: state.update for state in states}
+    block = Block("observer", writes, updates, builder.definitions, builder.constants)
     kind = "Extended Kalman filter" if settings.kind == "ekf" else "Fixed-gain observer"
     return Observer(f"{kind} on {names}", settings, block, states, estimates, measured, gain.T)
 
@@ -123,8 +115,5 @@ def _model(builder: LawBuilder, hats: Sequence[sp.Symbol], kind: str) -> tuple[l
     else:
         equations = linear_equations(plant, builder.point)
     at_estimate = dict(zip(plant.x, hats, strict=True))
-    update, outputs = (
-        [builder.modelled(value).xreplace(at_estimate) for value in part]
-        for part in (equations.update, equations.outputs)
-    )
-    return update, outputs
+    estimated = equations.rewritten(lambda value: builder.modelled(value).xreplace(at_estimate))
+    return list(estimated.update), list(estimated.outputs)

@@ -25,9 +25,9 @@ class Kalman:
         return symmetric(len(self.estimate), entry)
 
     def named(self, name: str, value: sp.Expr) -> sp.Expr:
-        return (
-            value if value.is_Atom else self.builder.define(f"{name}_{len(self.builder.definitions)}", value)
-        )
+        if value.is_Atom:
+            return value
+        return self.builder.define(f"{name}_{len(self.builder.definitions)}", value)
 
     def gradient(self, value: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> Vector:
         return [self.named("J", value.diff(x).xreplace(at)) for x in self.estimate]
@@ -43,7 +43,8 @@ class Kalman:
         noise = self.symmetric(
             lambda i, j: self.builder.constant(f"Qw_{i + 1}_{j + 1}", Q[i, j]) if Q[i, j] else sp.S.Zero
         )
-        update, change = (self.discrete if self.builder.plant.dt else self.continuous)(model, C, innovations)
+        step = self.discrete if self.builder.plant.dt else self.continuous
+        update, change = step(model, C, innovations)
         sizes = np.maximum(np.sqrt(np.abs(np.diag(self.covariance))), 1e-6 * self.builder.point.scale)
         return update, [
             State(self.P[i][j], change[i][j] + noise[i][j], self.covariance[i, j], sizes[i] * sizes[j])

@@ -23,7 +23,7 @@ def sustained(plant: Plant, signal: str, value: float) -> float:
 
 def _scan(plant: Plant, signal: str, span: Interval) -> tuple[Array, Array]:
     low = max(span[0], 0.0)
-    steps = np.geomspace(1e-12, 1e12, 289)  # the unit of effort is the user's
+    steps = np.geomspace(1e-12, 1e12, 289)  # the unit of the input is the user's
     inputs = np.unique(np.clip(np.append(low, low + steps), low, span[1]))
     return inputs, np.array([sustained(plant, signal, value) for value in inputs])
 
@@ -44,7 +44,7 @@ def input_for(plant: Plant, signal: str, target: float) -> float:
         )
     bracket = inputs[crossings[0] : crossings[0] + 2]
     return float(
-        optimize.brentq(lambda e: sustained(plant, signal, e) - target, *bracket, xtol=1e-300, rtol=1e-15)
+        optimize.brentq(lambda u: sustained(plant, signal, u) - target, *bracket, xtol=1e-300, rtol=1e-15)
     )
 
 
@@ -60,11 +60,7 @@ def best_input(plant: Plant, signal: str, span: Interval) -> float:
         if np.isinf(span[1]):
             raise DesignError(f"{signal} keeps rising with the effort; give {plant.inputs[0]} an upper limit")
         peak = len(values) - 1
-    low, high = inputs[max(peak - 1, 0)], inputs[min(peak + 1, len(inputs) - 1)]
-    inner = optimize.minimize_scalar(
-        lambda e: -sustained(plant, signal, e),
-        bounds=(low, high),
-        method="bounded",
-        options={"xatol": 1e-12 * high},
-    )
+    near = inputs[max(peak - 1, 0)], inputs[min(peak + 1, len(inputs) - 1)]
+    options = {"xatol": 1e-12 * near[1]}
+    inner = optimize.minimize_scalar(lambda u: -sustained(plant, signal, u), bounds=near, options=options)
     return float(inner.x if -inner.fun > values[peak] else inputs[peak])

@@ -25,10 +25,8 @@ class Equilibria:
         names = plant.states + plant.inputs
         self.guess = np.array([held.get(name, value) for name, value in zip(names, guess, strict=True)])
         self.free = np.array([name not in held for name in names])
-        self.rows = [
-            *range(self.size),
-            *(self.size + i for i, name in enumerate(plant.outputs) if name in held),
-        ]
+        held_outputs = [self.size + i for i, name in enumerate(plant.outputs) if name in held]
+        self.rows = [*range(self.size), *held_outputs]
         self.wanted = np.append(np.zeros(self.size), [held[name] for name in plant.outputs if name in held])
         self.typical = np.where(self.guess != 0, np.abs(self.guess), 1.0)
 
@@ -76,19 +74,16 @@ class Equilibria:
             with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
                 z = other._polish(other._search("hybr", self.plant.positive, 1))
                 new = not any(np.allclose(z, root, rtol=1e-5, atol=0) for root in roots)
-                if (
-                    new
-                    and np.isfinite(z).all()
-                    and self._in_domain(z)
-                    and self._allowed(z)
-                    and self.is_root(z)
-                ):
+                if new and np.isfinite(z).all() and self._allowed(z) and self.is_root(z):
                     roots.append(z)
         if failure and not roots:
             raise failure
         return roots[:1] + sorted(roots[1:], key=lambda z: math.hypot(*(z - self.guess) / self.typical))
 
     def _allowed(self, z: Array) -> bool:
+        """Whether z is in the plant's domain, and within all its limits."""
+        if not self._in_domain(z):
+            return False
         x, u = z[: self.size], z[self.size :]
         values = dict(zip(self.plant.signals, np.append(z, self.plant.measure(x, u)), strict=True))
         return all(low <= values[name] <= high for name, (low, high) in self.plant.limits.items())
@@ -103,6 +98,7 @@ class Equilibria:
             if self.is_root(self.guess):
                 roots = [self._polish(self.guess)]
             if not any(map(self._in_domain, roots)):
+                # The arguments of `_search`: method, per_capita, stretch, stride.
                 searches: list[tuple[Any, ...]] = [
                     ("hybr", False, 1),
                     ("lm", False, 1, 0.01),  # short first steps, which jump no root
@@ -133,14 +129,14 @@ class Equilibria:
         """The highest of the local maxima from the guess, and from inputs spread between their limits."""
         (lower, upper), row = self.plant.input_limits(), self.plant.outputs.index(output)
         spread, peaks = self.free[self.size :] & np.isfinite(upper - lower), []
-        for shares in qmc.Halton(len(lower), scramble=False).random(1 + 16 * spread.any())[1:]:
+        starts = 16 if spread.any() else 0
+        for shares in qmc.Halton(len(lower), scramble=False).random(1 + starts)[1:]:
             inputs = self.guess[self.size :].copy()
             inputs[spread] = lower[spread] + shares[spread] * (upper - lower)[spread]
             with contextlib.suppress(DesignError):
-                at_rest = Equilibria(
-                    self.plant, self.guess, dict(zip(self.plant.inputs, inputs, strict=True))
-                )
-                peaks.append(Equilibria(self.plant, at_rest.nearest(), self.held)._climb(output))
+                held = dict(zip(self.plant.inputs, inputs, strict=True))
+                at_rest = Equilibria(self.plant, self.guess, held).nearest()
+                peaks.append(Equilibria(self.plant, at_rest, self.held)._climb(output))
         try:
             peaks.insert(0, self._climb(output))
         except DesignError:
@@ -152,18 +148,17 @@ class Equilibria:
     def _climb(self, output: str) -> Array:
         row, scale = self.plant.outputs.index(output), self.typical[self.free]
         weights = self._weights(self.guess)
-        lower, upper = (
-            np.hstack(
-                [
-                    np.tile([[0 if self.plant.positive else -np.inf], [np.inf]], self.size),
-                    self.plant.input_limits(),
-                ]
-            )[:, self.free]
-            / scale
-        )
+        state_limits = np.tile([[0 if self.plant.positive else -np.inf], [np.inf]], self.size)
+        lower, upper = np.hstack([state_limits, self.plant.input_limits()])[:, self.free] / scale
 
         def slope(w: Array) -> Array:
             return self.plant.jacobian(*self._split(w * scale))[self.size + row, self.free] * scale
+
+        def residual(w: Array) -> Array:
+            return self.residual(self._fill(w * scale)) * weights
+
+        def residual_slopes(w: Array) -> Array:
+            return self.slopes(self._fill(w * scale))[:, self.free] * scale * weights[:, None]
 
         start = self.guess[self.free] / scale
         unit = np.abs(slope(start)).max() or 1.0
@@ -174,13 +169,7 @@ class Equilibria:
                 jac=lambda w: -slope(w) / unit,
                 method="SLSQP",
                 bounds=optimize.Bounds(lower, upper),
-                constraints={
-                    "type": "eq",
-                    "fun": lambda w: self.residual(self._fill(w * scale)) * weights,
-                    "jac": lambda w: (
-                        self.slopes(self._fill(w * scale))[:, self.free] * scale * weights[:, None]
-                    ),
-                },
+                constraints={"type": "eq", "fun": residual, "jac": residual_slopes},
                 options={"ftol": 1e-14, "maxiter": 500},
             )
         if not best.success or np.abs(best.x).max() > 1e8:
@@ -222,9 +211,8 @@ class Equilibria:
                 relative[: self.size] = np.where(guess != 0, x / guess, 1.0)
             return np.nan_to_num(self.residual(z) * weights / relative, nan=1e30, posinf=1e30, neginf=-1e30)
 
-        return point(
-            optimize.root(residual, np.zeros(len(scale)), method=method, options={"factor": stride}).x
-        )
+        found = optimize.root(residual, np.zeros(len(scale)), method=method, options={"factor": stride})
+        return point(found.x)
 
     def _polish(self, z: Array) -> Array:
         """Newton's method to the last digit; then what is 0 but for rounding becomes exactly 0."""
@@ -239,9 +227,8 @@ class Equilibria:
                 break
         error = np.zeros(len(z))
         if np.isfinite(z).all():
-            error[self.free] = scale * (
-                np.abs(np.linalg.pinv(self._scaled_slopes(z))) @ (self._rounding(z) * self._weights(z))
-            )
+            inverse = np.abs(np.linalg.pinv(self._scaled_slopes(z)))
+            error[self.free] = scale * (inverse @ (self._rounding(z) * self._weights(z)))
         for tiny in (1e-6, 1e-13):
             snapped = np.where(self.free & (np.abs(z) < np.maximum(tiny * self.typical, 8 * error)), 0.0, z)
             if self.is_root(snapped):

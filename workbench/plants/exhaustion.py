@@ -129,7 +129,8 @@ class _InNumbers:
             return 1.0
         low = 0.0
         for halving in range(1, _HALVINGS + 1):
-            low += 0.5**halving * (value(low + 0.5**halving)[short] > 0).all()
+            if (value(low + 0.5**halving)[short] > 0).all():
+                low += 0.5**halving
         return float(1 - (1 - low - 0.5**_HALVINGS) * (1 - flowing[short].min()))
 
     def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:

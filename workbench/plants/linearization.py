@@ -62,6 +62,6 @@ def linear_equations(plant: Plant, point: OperatingPoint) -> Equations:
     """The linearization as equations, to stand in for those of a plant that has none."""
     A, B, C, D = matrices(plant, point)
     offsets = sp.Matrix([*plant.x, *plant.u]) - sp.Matrix(np.append(point.state, point.input))
-    at_rest = np.append(point.state * bool(plant.dt), point.output)
+    at_rest = np.append(point.state if plant.dt else np.zeros(len(A)), point.output)
     values = list(sp.Matrix(at_rest) + sp.Matrix(np.block([[A, B], [C, D]])) * offsets)
     return Equations(values[: len(A)], values[len(A) :])

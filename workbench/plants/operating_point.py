@@ -16,6 +16,7 @@ from workbench.support.validation import Number, Positive, Settings, Text, about
 StateValues = Annotated[
     list[Number] | dict[str, Number], one_of("a list of numbers, or a table of name = number")
 ]
+_Found = tuple[Array, Array, str, list[str]]  # state, input, method, and the other rest points
 
 
 class PointSettings(Settings):
@@ -77,10 +78,8 @@ def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
     if not np.isfinite(list(values.values())).all() or (plant.positive and not (x > 1e-150).all()):
         raise DesignError("the equilibrium is undefined, or beyond floating point; check the parameters")
     check_limits(plant, values)
-    scale = np.array(
-        [settings.scale.get(name, size) for name, size in zip(plant.states, magnitude(x), strict=True)]
-    )
-    return OperatingPoint(x, u, y, scale, method, settings, others)
+    scale = [settings.scale.get(name, size) for name, size in zip(plant.states, magnitude(x), strict=True)]
+    return OperatingPoint(x, u, y, np.array(scale), method, settings, others)
 
 
 def _outputs_at_rest(plant: Plant, x: Array, u: Array, accuracy: float) -> Array:
@@ -93,18 +92,16 @@ def _outputs_at_rest(plant: Plant, x: Array, u: Array, accuracy: float) -> Array
 
 def rests_at(plant: Plant, point: OperatingPoint) -> bool:
     """False for a point that was found for another plant, unless this one has it too."""
-    if (len(point.state), len(point.input), len(point.output)) != tuple(
-        map(len, (plant.x, plant.u, plant.y))
-    ):
+    x, u = point.state, point.input
+    if (len(x), len(u), len(point.output)) != (len(plant.x), len(plant.u), len(plant.y)):
         return False
     with np.errstate(all="ignore"):
-        x, u = point.state, point.input
-        found = np.append(plant.update(x, u) - x * bool(plant.dt), plant.measure(x, u) - point.output)
+        found = np.append(plant.update(x, u) - (x if plant.dt else 0), plant.measure(x, u) - point.output)
         if not found.any():
             return True
-        slopes = np.abs(np.nan_to_num(plant.jacobian(x, u))) + bool(plant.dt) * np.eye(
-            len(found), len(x) + len(u)
-        )
+        slopes = np.abs(np.nan_to_num(plant.jacobian(x, u)))
+        if plant.dt:
+            slopes += np.eye(*slopes.shape)
         sizes = np.append(np.maximum(point.scale, np.abs(x)), point.input_scale)
         return bool((np.abs(found) <= 1e-7 * slopes @ sizes).all())
 
@@ -116,18 +113,15 @@ def check_rest(plant: Plant, point: OperatingPoint) -> None:
 
 def _check(plant: Plant, settings: PointSettings) -> None:
     problems = Problems()
-    sections = {
-        "inputs": plant.inputs,
-        "states": plant.states,
-        "outputs": plant.outputs,
-        "scale": plant.states,
-    }
-    for section, known in sections.items():
-        for name in getattr(settings, section):
+    for key, kind, given, known in (
+        ("inputs", "input", settings.inputs, plant.inputs),
+        ("states", "state", settings.states, plant.states),
+        ("outputs", "output", settings.outputs, plant.outputs),
+        ("scale", "state", settings.scale, plant.states),
+    ):
+        for name in given:
             if name not in known:
-                problems.add(
-                    unknown("state" if section == "scale" else section[:-1], name, known), section, name
-                )
+                problems.add(unknown(kind, name, known), key, name)
     if settings.maximize is not None and settings.maximize not in plant.outputs:
         problems.add(unknown("output", settings.maximize, plant.outputs), "maximize")
     problems.check()
@@ -160,7 +154,7 @@ def check_limits(plant: Plant, values: Mapping[str, float]) -> None:
     problems.check()
 
 
-def _closed_form(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str, list[str]] | None:
+def _closed_form(plant: Plant, settings: PointSettings) -> _Found | None:
     if type(plant).equilibrium is Plant.equilibrium:
         return None
     if settings.maximize is not None:
@@ -180,12 +174,11 @@ def _closed_form(plant: Plant, settings: PointSettings) -> tuple[Array, Array, s
     return x, np.array(u), method, []
 
 
-def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str, list[str]]:
+def _search(plant: Plant, settings: PointSettings) -> _Found:
     lower, upper = plant.input_limits()
+    typical = 1.0 if plant.positive else 0.0
     with np.errstate(invalid="ignore"):
-        middle = np.where(
-            np.isfinite(upper - lower), (lower + upper) / 2, np.clip(float(plant.positive), lower, upper)
-        )
+        middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(typical, lower, upper))
     guess = settings.guess if settings.guess is not None else {}
     named = (guess if isinstance(guess, dict) else {}) | settings.inputs
     u = np.array([named.get(name, value) for name, value in zip(plant.inputs, middle, strict=True)], float)
@@ -193,9 +186,7 @@ def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str, l
         guess = {name: value for name, value in guess.items() if name not in plant.inputs}
     default = plant.first_guess(u)
     with under("guess"):
-        x = plant.state_vector(
-            guess, np.full(len(plant.states), float(plant.positive)) if default is None else default
-        )
+        x = plant.state_vector(guess, np.full(len(plant.states), typical) if default is None else default)
     equilibria = Equilibria(plant, np.append(x, u), settings.inputs | settings.states | settings.outputs)
     method = "the nearest root that was found from the guess, with its residual checked"
     if settings.maximize is not None:
@@ -209,15 +200,13 @@ def _search(plant: Plant, settings: PointSettings) -> tuple[Array, Array, str, l
     return z[: len(x)], z[len(x) :], method, []
 
 
-def _preferring_stable(
-    plant: Plant, equilibria: Equilibria, method: str
-) -> tuple[Array, Array, str, list[str]]:
+def _preferring_stable(plant: Plant, equilibria: Equilibria, method: str) -> _Found:
     size, roots = len(plant.states), equilibria.several()
     stable = [equilibria.is_stable(z) for z in roots]
     chosen = stable.index(True) if any(stable) else 0
     others = [
         ", ".join(f"{name} = {value:.6g}" for name, value in zip(plant.states[:6], z, strict=False))
-        + ", ..." * (size > 6)
+        + (", ..." if size > 6 else "")
         + (" (stable)" if stable[index] else " (not stable)")
         for index, z in enumerate(roots)
         if index != chosen

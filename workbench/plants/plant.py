@@ -193,17 +193,12 @@ class Plant:
         return {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(self.parameters)}
 
     def pack(self, parameters: Mapping[str, Any] | None = None) -> list[float]:
-        packed: list[float] = []
-        for name, nominal in self.parameters.items():
-            value = nominal if parameters is None else parameters[name]
-            packed += np.ravel(value).tolist()
-        return packed
+        values = self.parameters if parameters is None else parameters
+        return [entry for name in self.parameters for entry in np.ravel(values[name]).tolist()]
 
     def unpack(self, vector: Array) -> dict[str, Any]:
-        return {
-            name: vector[slot].reshape(np.shape(self.parameters[name]))[()]
-            for name, slot in self.slots.items()
-        }
+        shapes = {name: np.shape(value) for name, value in self.parameters.items()}
+        return {name: vector[slot].reshape(shapes[name])[()] for name, slot in self.slots.items()}
 
     # The equations at work.
 

@@ -51,13 +51,8 @@ class Typed(Plant):
     model = "equations"
 
     def __init__(self, settings: TypedSettings) -> None:
-        super().__init__(
-            list(settings.equations),
-            settings.inputs,
-            list(settings.outputs),
-            settings.parameters,
-            settings.dt,
-        )
+        states, outputs = list(settings.equations), list(settings.outputs)
+        super().__init__(states, settings.inputs, outputs, settings.parameters, settings.dt)
         self.arguments = settings.given()
         self.positive, catch = settings.positive, settings.catch
         self.fishery = Fishery(
@@ -69,10 +64,10 @@ class Typed(Plant):
         self._check_names(problems)
         names = {symbol.name: symbol for symbol in (*self.x, *self.u, *self.parameter_symbols)}
         parsed: dict[str, list[sp.Expr]] = {"equations": [], "outputs": []}
-        for section, expressions in parsed.items():
-            for name, text in getattr(settings, section).items():
+        for section, texts in (("equations", settings.equations), ("outputs", settings.outputs)):
+            for name, text in texts.items():
                 with problems.at(section, name):
-                    expressions.append(parse(str(text), names))
+                    parsed[section].append(parse(str(text), names))
         with problems.at("biomass"):
             if settings.biomass is not None:
                 parse(settings.biomass, names | {y.name: y for y in self.y})
@@ -116,11 +111,6 @@ def equations(
 
     `positive` declares the positive orthant to be the domain; `catch` names the output that is a catch.
     """
-    given: dict[str, Any] = {
-        "equations": equations,
-        "inputs": inputs,
-        "outputs": outputs,
-        "parameters": parameters,
-    }
-    given |= {"dt": dt, "positive": positive, "catch": catch, "biomass": biomass}
-    return Typed(TypedSettings(**without_none(given)))
+    tables = {"equations": equations, "inputs": inputs, "outputs": outputs, "parameters": parameters}
+    options = {"dt": dt, "positive": positive, "catch": catch, "biomass": biomass}
+    return Typed(TypedSettings(**without_none({**tables, **options})))

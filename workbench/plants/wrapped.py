@@ -67,9 +67,8 @@ class Wrapped(Plant):
             with np.errstate(all="ignore"):
                 return np.asarray(function(time, x, u, changed or None), float).ravel()
         except (ArithmeticError, ValueError) as error:
-            if isinstance(error, ValueError) and not re.search(
-                "math domain|expected a .* (input|number)", str(error)
-            ):
+            outside_domain = re.search("math domain|expected a .* (input|number)", str(error))
+            if isinstance(error, ValueError) and not outside_domain:
                 raise
             return np.full(size, np.nan)  # as NumPy has it outside a function's domain
 
@@ -77,15 +76,13 @@ class Wrapped(Plant):
         return self._call(self.source.dynamics, x, u, parameters, len(x))
 
     def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
-        return (
-            self._call(self.source.output, x, u, parameters, self.source.noutputs)[self.rows]
-            if self.rows
-            else np.empty(0)
-        )
+        if not self.rows:
+            return np.empty(0)
+        return self._call(self.source.output, x, u, parameters, self.source.noutputs)[self.rows]
 
     def _require_time_invariance(self, x: Array, u: Array) -> None:
         """A probe beside this point: it catches the usual forcing, and proves nothing."""
-        x, u = 1.01 * x + 1e-3 * (x == 0), 1.01 * u + 1e-3 * (u == 0)
+        x, u = np.where(x == 0, 1e-3, 1.01 * x), np.where(u == 0, 1e-3, 1.01 * u)
         for function in (self.source.dynamics, self.source.output):
             first, *later = (self._call(function, x, u, None, 1, t) for t in (0, 0.37, 3, 41.3, 1e6 + 0.1))
             if not all(np.array_equal(first, value, equal_nan=True) for value in later):
@@ -100,9 +97,8 @@ class Wrapped(Plant):
         def at(index: int, step: float) -> Array:
             moved = point.copy()
             moved[index] += step
-            return np.append(
-                self.update(moved[:size], moved[size:]), self.measure(moved[:size], moved[size:])
-            )
+            state, inputs = moved[:size], moved[size:]
+            return np.append(self.update(state, inputs), self.measure(state, inputs))
 
         def column(index: int, step: float) -> Array:
             if lower[index] <= point[index] - step and point[index] + step <= upper[index]:

@@ -29,9 +29,8 @@ def bounded_step(builder: LawBuilder, bound: float, share: float, shape: str) ->
     eta, (E,), (star,) = builder.constant("eta", bound), plant.u, builder.input_star
     weights = np.asarray(plant.lyapunov_weights(point.input))
     slope, bend = [], []
-    for i, (following, target) in enumerate(
-        zip(plant.written_out("this law").update, builder.state_star, strict=True)
-    ):
+    update = plant.written_out("this law").update
+    for i, (following, target) in enumerate(zip(update, builder.state_star, strict=True)):
         F, w = builder.modelled(following), builder.constant(f"W_{plant.first_index + i}", weights[i])
         first = F.diff(E)
         least, most = {E: star - eta}, {E: star + eta}

@@ -13,12 +13,10 @@ def finite_time(plant: Plant, point: OperatingPoint) -> Controller:
     builder = FleetLawBuilder(plant, point)
     builder.require_limits()
     x, E, (lower, upper) = builder.stock_gap, builder.effort_gap, builder.bounds[0]
-    law = upper * (Step(x) * Step(-E) + Step(-x) * Step(E)) + lower * (
-        Step(x) * Step(E) + Step(-x) * Step(-E)
-    )
+    opposite, alike = Step(x) * Step(-E) + Step(-x) * Step(E), Step(x) * Step(E) + Step(-x) * Step(-E)
+    law = upper * opposite + lower * alike
     claim = (
         "Mchich, Auger and Raïssi (2005, section 4.2) claim that this strategy leads to the operating point."
     )
-    return Controller.of(
-        builder, [law], claim=claim, no_theorem="the paper describes the strategy without a proof"
-    )
+    unproved = "the paper describes the strategy without a proof"
+    return Controller.of(builder, [law], claim=claim, no_theorem=unproved)

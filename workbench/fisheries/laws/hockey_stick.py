@@ -30,9 +30,8 @@ def hockey_stick(
     if plant.fishery.effort is not None and plant.fishery.effort not in plant.inputs:
         raise Refused(f"the rule sets the effort, but this plant's input is {plant.inputs[0]}")
     if (text := biomass or plant.fishery.biomass) is None and plant.fishery.catch:
-        example = next(
-            (name for name in plant.outputs if name != plant.fishery.catch), " + ".join(plant.states[:8])
-        )
+        others = [name for name in plant.outputs if name != plant.fishery.catch]
+        example = others[0] if others else " + ".join(plant.states[:8])
         raise Refused(f'the rule needs to know what the biomass is; give it, such as biomass = "{example}"')
     if text is None:
         raise DesignError(

@@ -35,16 +35,13 @@ def sliding(
     least = fishery.at_stock(fishery.nullcline.diff(builder.x), x_star)
     if slope is None:
         # Near the point, staying on the line takes alpha = -slope (slope - N') q x* / (E* rev').
-        reach = (
-            E_star / x_star * fishery.at_stock(fishery.revenue.diff(builder.x) / fishery.catchability, x_star)
-        )
+        revenue_slope = fishery.at_stock(fishery.revenue.diff(builder.x) / fishery.catchability, x_star)
+        reach = E_star / x_star * revenue_slope
         slope = least / 2 + math.sqrt(least**2 / 4 - lower * abs(reach) / 2)
     if not slope > least:
         raise Refused(f"the slope must be above N'(x*) = {least:.6g}, or the stock leaves x* along the line")
-    m, k = (
-        builder.constant("slope", slope),
-        builder.constant("rate", rate or 10 * fishery.at_stock(fishery.growth, x_star)),
-    )
+    m = builder.constant("slope", slope)
+    k = builder.constant("rate", rate or 10 * fishery.at_stock(fishery.growth, x_star))
     sigma = builder.define("sigma", builder.E - builder.E_star - m * (builder.x - builder.x_star))
     stock_rate = builder.modelled(fishery.catchability) * builder.x * (builder.nullcline - builder.E)
     law = builder.quotient("v", m * stock_rate - k * sigma, builder.E * builder.revenue, builder.stock_gap)

@@ -37,10 +37,8 @@ def switching(
     least = builder.constant("E_min", min_effort or E_star / 5)
     K = builder.define("K_total", builder.modelled(fishery.capacity))
     high, crowded = builder.stock_gap, builder.define("s_N", (E - builder.nullcline) / builder.E_star)
-    one, three = (
-        builder.define(f"R_{name}", Step(side * high) * Step(-side * crowded))
-        for name, side in (("I", 1), ("III", -1))
-    )
+    one = builder.define("R_I", Step(high) * Step(-crowded))
+    three = builder.define("R_III", Step(-high) * Step(crowded))
     notes = []
     if band is not None or fishery.fleet_follows_stock:
         if disinvest:
@@ -53,12 +51,10 @@ def switching(
         outside = builder.define("s_b", Magnitude(high) - builder.constant("b", width) / builder.x_star)
         common = mu * least * x * (x - builder.x_star) / (K**2 * Choose(outside, builder.revenue, 1))
         common, gap = builder.define("C", common), builder.effort_gap
-        first = builder.quotient(
-            "v_I", builder.modelled(fishery.growth) * least * common, E * (E - builder.E_star), -gap
-        )
-        third = builder.quotient(
-            "v_III", builder.modelled(fishery.catchability) * common, E - builder.E_star, gap
-        )
+        growth = builder.modelled(fishery.growth)
+        first = builder.quotient("v_I", growth * least * common, E * (E - builder.E_star), -gap)
+        catchability = builder.modelled(fishery.catchability)
+        third = builder.quotient("v_III", catchability * common, E - builder.E_star, gap)
         law, source = Step(outside) * (one * first + three * third), "theorem 5.1, law 5.9"
     else:
 

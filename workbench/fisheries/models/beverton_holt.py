@@ -78,11 +78,8 @@ class BevertonHolt(Plant):
                 f"the stock dies out at effort {inputs[0]:g}: it needs s0 R = {renewal:.6g} above "
                 f"d1 = {leaving[0]:.6g}; lower the effort, or check the fecundity"
             )
-        return (
-            share
-            * (renewal - leaving[0])
-            / (self.parameters["density_dependence"] * spawners.sum() * leaving[0])
-        )
+        crowding = self.parameters["density_dependence"] * spawners.sum() * leaving[0]
+        return share * (renewal - leaving[0]) / crowding
 
     def lyapunov_weights(self, inputs: Array) -> Array:
         leaving, share, spawners = self._per_recruit(inputs)
@@ -92,13 +89,9 @@ class BevertonHolt(Plant):
         leaving, _, spawners = self._per_recruit(inputs)
         renewal = self.parameters["egg_survival"] * spawners.sum()
         last = np.asarray(self.parameters["fecundity"])[-1]
+        numbers = f"R = {spawners.sum():.8g}, s0 R = {renewal:.6g}, d1 = {leaving[0]:.6g}"
         return [
-            Hypothesis(
-                "H1",
-                "the stock renews itself: s0 R > d1",
-                f"R = {spawners.sum():.8g}, s0 R = {renewal:.6g}, d1 = {leaving[0]:.6g}",
-                renewal > leaving[0],
-            ),
+            Hypothesis("H1", "the stock renews itself: s0 R > d1", numbers, renewal > leaving[0]),
             Hypothesis("H2", "the last stage spawns: b > 0", f"b = {last:.6g}", last > 0),
         ]
 
@@ -116,16 +109,14 @@ def beverton_holt(
     catch_weight: Annotated[PerStage, about("c: the weight of each stage in the catch Y")] = 1.0,
 ) -> Plant:
     """The discrete stock: states X1..Xn, effort E, catch Y, spawning stock S."""
-    table = stage_table(
-        {
-            "natural_mortality": natural_mortality,
-            "catchability": catchability,
-            "fecundity": fecundity,
-            "transition": transition,
-            "catch_weight": catch_weight,
-        },
-        fewest=1,
-    )
+    columns = {
+        "natural_mortality": natural_mortality,
+        "catchability": catchability,
+        "fecundity": fecundity,
+        "transition": transition,
+        "catch_weight": catch_weight,
+    }
+    table = stage_table(columns, fewest=1)
     moving = table["transition"]
     if not isinstance(transition, list):
         moving[-1] = 0

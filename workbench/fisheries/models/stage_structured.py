@@ -40,13 +40,9 @@ class StageStructured(Plant):
         X, (E,), older = self.x, self.u, range(1, len(self.x))
         spawned = sp.Add(*(f[i] * ell[i] * X[i] for i in older))
         eaten = X[0] * sp.Add(*(p[i] * X[i] for i in range(len(X))))
-        self.equations = Equations(
-            update=[
-                spawned - (a + M[0]) * X[0] - eaten,
-                *(a * X[i - 1] - (a + M[i] + q[i] * E) * X[i] for i in older),
-            ],
-            outputs=[E * sp.Add(*(q[i] * X[i] for i in older))],
-        )
+        juveniles = spawned - (a + M[0]) * X[0] - eaten
+        elders = [a * X[i - 1] - (a + M[i] + q[i] * E) * X[i] for i in older]
+        self.equations = Equations([juveniles, *elders], [E * sp.Add(*(q[i] * X[i] for i in older))])
 
     def _rates(self, inputs: Array) -> tuple[Array, Array, Array]:
         """d, the rate of leaving each stage; pi, its size per juvenile at rest; and f l, its spawning."""
@@ -121,25 +117,21 @@ def stage_structured(
     reproduction_efficiency: Annotated[PerStage, about("l")],
 ) -> Plant:
     """The stage-structured stock: states X0..Xn, effort E, catch rate Y."""
-    table = stage_table(
-        {
-            "natural_mortality": natural_mortality,
-            "catchability": catchability,
-            "predation": predation,
-            "fecundity": fecundity,
-            "reproduction_efficiency": reproduction_efficiency,
-        },
-        fewest=2,
-    )
+    columns = {
+        "natural_mortality": natural_mortality,
+        "catchability": catchability,
+        "predation": predation,
+        "fecundity": fecundity,
+        "reproduction_efficiency": reproduction_efficiency,
+    }
+    table = stage_table(columns, fewest=2)
     problems = Problems()
     if table["catchability"][0]:
         problems.add("stage 0 is not fished; make the first entry 0", "catchability")
     if table["fecundity"][0] * table["reproduction_efficiency"][0]:
         problems.add("stage 0 does not spawn; make the first entry 0", "fecundity")
     if not table["predation"].any():
-        problems.add(
-            "H1 fails: nothing limits the stock, so it has no equilibrium; make an entry positive",
-            "predation",
-        )
+        message = "H1 fails: nothing limits the stock, so it has no equilibrium; make an entry positive"
+        problems.add(message, "predation")
     problems.check()
     return StageStructured({"aging": aging, **table})

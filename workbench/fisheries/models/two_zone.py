@@ -92,9 +92,8 @@ class TwoZone(StockEffort):
         # The revenue is a weighted mean of the zones' revenues, so its zero lies between theirs.
         earning = self.parameters["price"] * self.parameters["catchability"] * self._shares("nu", 0.0)
         low, high = sorted(self.parameters["cost"] / earning)
-        return float(
-            brentq(lambda x: self.at_stock(self.revenue, x), low / 2, high * 2, xtol=1e-300, rtol=1e-15)
-        )
+        root = brentq(lambda x: self.at_stock(self.revenue, x), low / 2, high * 2, xtol=1e-300, rtol=1e-15)
+        return float(root)
 
     def spread(self, state: Array) -> Array:
         return np.append(self._shares("nu", state[0]) * state[0], self._shares("eta", state[0]) * state[1])
