@@ -19,7 +19,22 @@ class Undefined(FloatingPointError):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Any symbol that is not one of its states, constants or definitions is a signal that it reads."""
+    """A part of the loop, such as a controller or an observer, written as SymPy equations.
+
+    Any symbol that is not one of its states, constants or definitions is a signal that it reads.
+
+    Parameters
+    ----------
+    name : str
+    outputs : mapping
+        Each signal that it writes -> its expression.
+    update : mapping
+        Each state -> its rate, or in discrete time its next value.
+    definitions : sequence of (symbol, expression)
+        Intermediate values, each in terms of earlier ones.
+    constants : mapping
+        Each constant -> its number.
+    """
 
     name: str
     outputs: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
@@ -37,15 +52,18 @@ class Block:
 
     @property
     def used(self) -> set[sp.Symbol]:
+        """Every symbol that the outputs and updates depend on."""
         return self.needs([*self.outputs.values(), *self.update.values()])
 
     @property
     def reads(self) -> list[sp.Symbol]:
+        """The signals that come from outside the block, sorted by name."""
         own = {*self.update, *self.constants, *dict(self.definitions)}
         return sorted(self.used - own, key=lambda symbol: symbol.name)
 
     @property
     def names(self) -> set[str]:
+        """Every name that the block takes up."""
         symbols = (*self.outputs, *self.update, *self.constants, *dict(self.definitions), *self.reads)
         return {symbol.name for symbol in symbols}
 
@@ -86,7 +104,10 @@ class Block:
         return formulas if guards else [replace(line, value=_unguarded(line.value)) for line in formulas]
 
     def system(self, dt: float, reads: list[sp.Symbol] | None = None) -> control.NonlinearIOSystem:
-        """The constants stay in here: as `params`, `interconnect` would let them overwrite the plant's."""
+        """The block as a python-control system, with the inputs `reads` (by default its own).
+
+        The constants are not `params`, since `interconnect` would let those overwrite the plant's.
+        """
         reads = self.reads if reads is None else reads
         arguments, constants = [*self.update, *reads, *self.constants], list(self.constants.values())
         update = Program(arguments, list(self.update.values()), self.definitions)

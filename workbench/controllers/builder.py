@@ -1,4 +1,4 @@
-"""A scratch pad on which a law is written: it hands out named constants and intermediate values."""
+"""The builder with which a family writes its law, as named constants and intermediate values."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
@@ -19,6 +19,7 @@ class Names:
         self.taken = {"t", *taken}
 
     def fresh(self, name: str) -> Constant:
+        """A new symbol called `name`, with underscores added until that name is free."""
         while name in self.taken:
             name += "_"
         self.taken.add(name)
@@ -26,7 +27,31 @@ class Names:
 
 
 class LawBuilder:
-    """Numbers enter a law only as constants, so that one compiled loop serves every setting."""
+    """Collects the constants and intermediate values of a law while it is written in SymPy.
+
+    Put numbers into a law only through `constant` and `matrix`, so that one compiled loop serves every
+    setting. `Controller.of` turns the builder and the command into a controller.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    taken : iterable of str, optional
+        Names to avoid, beside the plant's signals and ``t``.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> from workbench.controllers.builder import LawBuilder
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> builder = LawBuilder(plant, point)
+    >>> command = builder.input_star[0] - builder.constant("k", 3) * builder.deviation[0]
+    >>> wb.controllers.Controller.of(builder, [command]).constants
+    {'u_star': 0.0, 'k': 3.0, 'x_star': 0.0}
+    """
 
     def __init__(self, plant: Plant, point: OperatingPoint, taken: Iterable[str] = ()) -> None:
         self.plant, self.point = plant, point
@@ -37,11 +62,13 @@ class LawBuilder:
         self._nominal: dict[sp.Symbol, Constant] = {}
 
     def constant(self, name: str, value: float) -> Constant:
+        """A symbol that stands for the number `value`. A name in use gets an underscore added."""
         symbol = self.names.fresh(name)
         self.constants[symbol] = float(value)
         return symbol
 
     def matrix(self, name: str, values: Array) -> list[list[Constant]]:
+        """Constants for the rows of `values`, named name_i_j from 1, or name_j if there is one row."""
         rows = []
         for i, row in enumerate(values, 1):
             prefix = f"{name}_{i}" if len(values) > 1 else name
@@ -50,6 +77,7 @@ class LawBuilder:
         return rows
 
     def define(self, name: str, value: sp.Expr) -> Constant:
+        """A symbol for an intermediate value, which is computed once and shown as its own line."""
         symbol = self.names.fresh(name)
         self.definitions.append((symbol, sp.Add(value)))
         return symbol
@@ -67,18 +95,22 @@ class LawBuilder:
 
     @cached_property
     def state_star(self) -> list[Constant]:
+        """x*, as constants named <state>_star."""
         return self._starred(self.plant.states, self.point.state)
 
     @cached_property
     def input_star(self) -> list[Constant]:
+        """u*, as constants named <input>_star."""
         return self._starred(self.plant.inputs, self.point.input)
 
     @cached_property
     def output_star(self) -> list[Constant]:
+        """y*, as constants named <output>_star."""
         return self._starred(self.plant.outputs, self.point.output)
 
     @cached_property
     def deviation(self) -> list[sp.Expr]:
+        """x - x*, for each state."""
         return [x - star for x, star in zip(self.plant.x, self.state_star, strict=True)]
 
     @cached_property
@@ -90,10 +122,11 @@ class LawBuilder:
         ]
 
     def at_nominal_input(self, expression: sp.Expr) -> sp.Expr:
+        """The expression with u* in place of u."""
         return expression.xreplace(dict(zip(self.plant.u, self.input_star, strict=True)))
 
     def feedback(self, K: Array, extra: Sequence[sp.Expr] = ()) -> list[sp.Expr]:
-        """u* - K (x - x*, extra)."""
+        """The command u* - K (x - x*, extra), where `extra` are the controller's own states."""
         rows = zip(self.input_star, self.matrix("K", K), strict=True)
         return [star - dot(row, [*self.deviation, *extra]) for star, row in rows]
 
@@ -111,4 +144,5 @@ def symmetric(size: int, entry: Callable[[int, int], sp.Expr]) -> list[list[sp.E
 
 
 def dot(left: Iterable[sp.Expr], right: Iterable[sp.Expr]) -> sp.Expr:
+    """The sum of the products of two equally long sequences."""
     return sp.Add(*(a * b for a, b in zip(left, right, strict=True)))

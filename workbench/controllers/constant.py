@@ -9,7 +9,35 @@ from workbench.plants.plant import Plant
 
 @family("constant", any_plant=True)
 def constant(plant: Plant, point: OperatingPoint) -> Controller:
-    """The input is held at its operating value."""
+    """The input is held at its operating value.
+
+    The law is u = u*, with no feedback.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+
+    Returns
+    -------
+    Controller
+        It has a `theorem` if the model has a Lyapunov function of its own whose hypotheses hold.
+
+    Raises
+    ------
+    DesignError
+        `point` is no equilibrium of `plant`.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> point = wb.operating_point(plant, inputs={"u": 4})
+    >>> wb.controllers.constant(plant, point).constants
+    {'u_star': 4.0}
+    """
     builder = LawBuilder(plant, point)
     if (weights := own_lyapunov_matrix(plant, point)) is None:
         return Controller.of(builder, builder.input_star)

@@ -21,7 +21,18 @@ Arguments = ParamSpec("Arguments")
 
 @dataclass(frozen=True)
 class State:
-    """A state of a controller or an observer."""
+    """A state of a controller or an observer.
+
+    Parameters
+    ----------
+    symbol : sympy.Symbol
+    update : sympy.Expr
+        Its rate, or in discrete time its next value.
+    rest : float
+        Its value at the operating point.
+    scale : float
+        Its typical size.
+    """
 
     symbol: sp.Symbol
     update: sp.Expr
@@ -31,6 +42,8 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Observer:
+    """An estimator of the plant's state. `L` is its gain at the operating point."""
+
     description: str
     settings: Settings
     block: Block
@@ -42,26 +55,84 @@ class Observer:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Controller:
-    """A feedback law for a plant at an operating point. Its output is the command, before the limits."""
+    """A feedback law for a plant at an operating point. Its output is the command, before the limits.
+
+    A family such as `lqr` returns one, and `workbench.Loop` joins it to a plant. To write a family, see
+    `family` and `Controller.of`.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant that it was designed for.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    block : Block
+        The law's equations.
+    own_states : sequence of State
+        The controller's states.
+    groups : mapping
+        The name of each matrix of constants -> its entries, row by row.
+    K : ndarray, optional
+        The gain in u = u* - K (x - x*), over the plant's states and then the controller's.
+    P : ndarray, optional
+        The solution of the design's Riccati or Lyapunov equation.
+    excess : sequence of Symbol, optional
+        Signals that it reads for anti-windup: what the limits cut off each input.
+    integrated : sequence of Symbol, optional
+        Signals whose error its states sum, and so bring to 0.
+    tangent : sequence of Expr, optional
+        The command's linearization, for a formula that is 0 / 0 at rest.
+    lyapunov : Expr, optional
+        The law's own Lyapunov function, in numbers.
+    theorem : str, optional
+        Why the point attracts every start with positive states, if that is proved.
+    no_theorem : str, optional
+        Otherwise, why it is not.
+    decay : ndarray, optional
+        On the linearization, x'Px falls at least as fast as x' decay x.
+    claim : str, optional
+        What the law's paper claims without a valid proof.
+    notes : sequence of str, optional
+        Remarks for the report.
+    observer : Observer, optional
+        What estimates the state; by default the law reads the true state.
+    own_limits : mapping, optional
+        The limits in the controller's own table of a design file.
+    family : str, optional
+        The family's name, which the `family` decorator sets.
+    settings : mapping, optional
+        The settings that were given, likewise.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "v", "v": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> law = wb.controllers.lqr(plant, point, R=4)
+    >>> law
+    <lqr controller {'R': 4.0}>
+    >>> law.system.input_labels, law.system.output_labels
+    (['x', 'v'], ['u_command'])
+    """
 
     plant: Plant
     point: OperatingPoint
     block: Block
     own_states: Sequence[State]
     groups: Mapping[str, Sequence[sp.Symbol]]
-    K: Array | None = None  # u = u* - K (x - x*), over the plant's states and then the controller's
+    K: Array | None = None
     P: Array | None = None
-    excess: Sequence[sp.Symbol] = ()  # signals that it reads: what the limits cut off each input
-    integrated: Sequence[sp.Symbol] = ()  # signals whose error its states sum, and so bring to 0
-    tangent: Sequence[sp.Expr] | None = None  # the command's linearization, where its formula is 0/0 at rest
-    lyapunov: sp.Expr | None = None  # the law's own V, in numbers
-    theorem: str | None = None  # why the point attracts the whole open orthant
+    excess: Sequence[sp.Symbol] = ()
+    integrated: Sequence[sp.Symbol] = ()
+    tangent: Sequence[sp.Expr] | None = None
+    lyapunov: sp.Expr | None = None
+    theorem: str | None = None
     no_theorem: str = "no theorem covers this law on this plant"
-    decay: Array | None = None  # on the linearization, x'Px falls at least as fast as x' decay x
-    claim: str | None = None  # what its paper claims without a valid proof
+    decay: Array | None = None
+    claim: str | None = None
     notes: Sequence[str] = ()
     observer: Observer | None = None
-    own_limits: Mapping[str, list[float]] = field(default_factory=dict)  # from its table in a design
+    own_limits: Mapping[str, list[float]] = field(default_factory=dict)
     family: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
 
@@ -69,6 +140,23 @@ class Controller:
     def of(
         cls, builder: LawBuilder, command: Sequence[sp.Expr], states: Sequence[State] = (), **facts: Any
     ) -> "Controller":
+        """The controller whose law was written with `builder`.
+
+        Parameters
+        ----------
+        builder : LawBuilder
+            It holds the law's constants and definitions.
+        command : sequence of Expr
+            The whole value of each input, u* included, before the limits.
+        states : sequence of State, optional
+            The controller's own states; by default none.
+        **facts
+            Optional fields of `Controller`, such as `K` or `notes`.
+
+        Returns
+        -------
+        Controller
+        """
         signals = [builder.names.fresh(f"{name}_command") for name in builder.plant.inputs]
         outputs = dict(zip(signals, command, strict=True))
         update = {state.symbol: state.update for state in states}
@@ -80,6 +168,7 @@ class Controller:
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the controller's own states; none for static feedback."""
         return tuple(state.symbol.name for state in self.own_states)
 
     @property
@@ -97,6 +186,8 @@ class Controller:
 
 @dataclass(frozen=True)
 class Family:
+    """A registered family: its one-line description, its settings, and the function that designs it."""
+
     description: str
     settings: type[Settings]
     design: Callable[..., Controller]
@@ -107,9 +198,40 @@ Designer = Callable[Concatenate[Plant, OperatingPoint, Arguments], Controller]
 
 
 def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Arguments]], Designer[Arguments]]:
-    """Register a function `(plant, point, *, settings...)`; its keyword-only arguments are the file's keys.
+    """A decorator that registers a family of controllers, for design files and for Python.
 
-    Unless `any_plant`, the plant needs an input, and its model may have the law designed on a reduced form.
+    It takes a function ``(plant, point, *, settings...)`` that returns a `Controller`. The keyword-only
+    arguments are the keys in a design file, and are checked against their annotations. The first line of its
+    docstring describes the family in `workbench list` and in the results.
+
+    Parameters
+    ----------
+    name : str
+        What a design file calls the family.
+    any_plant : bool, optional
+        By default a plant with no input is refused, and a model may have the law designed on a reduced form
+        of it (`Plant.designed`). True skips both.
+
+    Returns
+    -------
+    callable
+        The decorator. The function that it returns checks the settings and the point, and then designs.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> from workbench.controllers.builder import LawBuilder
+    >>> from workbench.controllers.controller import FAMILIES, Controller, family
+    >>> @family("proportional")
+    ... def proportional(plant, point, *, gain: float = 1.0):
+    ...     '''Feedback of the first state.'''
+    ...     builder = LawBuilder(plant, point)
+    ...     return Controller.of(builder, builder.feedback([[gain]]))
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> proportional(plant, point, gain=3).constants["K_1"]
+    3.0
+    >>> del FAMILIES["proportional"]
     """
 
     def register(function: Callable[..., Controller]) -> Designer[Arguments]:

@@ -25,12 +25,13 @@ LyapunovChoice = Annotated[
 
 
 def own_lyapunov_matrix(plant: Plant, point: OperatingPoint) -> Array | None:
-    """The matrix of the model's own V, scaled as in its paper."""
+    """The matrix M of the model's own V = (x - x*)' M (x - x*), or None if it has none."""
     weights = plant.lyapunov_weights(point.input)
     return None if weights is None else np.diag(weights if plant.dt else weights / 2)
 
 
 def failed_hypotheses(plant: Plant, point: OperatingPoint) -> str | None:
+    """Why the model's own V is not proved at this point, or None if its hypotheses hold."""
     failed = [f"{h.name} fails ({h.numbers})" for h in plant.hypotheses(point.input) if not h.holds]
     return (
         "; ".join(failed) + ", so the model's V is not proved to be a Lyapunov function" if failed else None
@@ -49,6 +50,8 @@ def affine_parts(builder: LawBuilder, purpose: str) -> tuple[list[sp.Expr], list
 
 @dataclass(frozen=True)
 class LyapunovFunction:
+    """The V that a damping law drives down, and how much is known of it."""
+
     symbolic: sp.Expr  # in the builder's constants
     numeric: sp.Expr
     proved: bool  # it is the model's own, and the hypotheses hold
@@ -56,6 +59,7 @@ class LyapunovFunction:
 
 
 def choose_lyapunov_function(builder: LawBuilder, choice: str | None) -> LyapunovFunction:
+    """The V that the setting asks for: the model's own, the linearization's, or a typed one."""
     plant, point = builder.plant, builder.point
     plant.written_out("a damping law")
     if choice is None and (matrix := own_lyapunov_matrix(plant, point)) is not None:
@@ -104,10 +108,12 @@ def _check_minimum(V: sp.Expr, plant: Plant, point: OperatingPoint) -> None:
 
 
 def descent(builder: LawBuilder, V: sp.Expr, gain: Constant) -> list[sp.Expr]:
-    """For each input, the change from u* that lowers V: gain Phi, where raising u by 1 adds -Phi to dV/dt.
+    """For each input, the change from u* that lowers V.
 
-    In discrete time Phi = -h'(0), with h(v) = V(F(x, u* + v)), and the step is divided by 1 + gain h''(0).
-    For a quadratic h it therefore never overshoots the minimum.
+    In continuous time it is gain Phi, with Phi = -(dV/dx) g(x), so it adds -gain Phi^2 to dV/dt.
+
+    In discrete time let h(v) = V(F(x, u* + v)), the next value of V. Then Phi = -h'(0), and the step is
+    divided by 1 + gain h''(0), so for a quadratic h it never overshoots the minimum.
     """
     plant = builder.plant
     labels = ["Phi"] if len(plant.u) == 1 else [f"Phi_{name}" for name in plant.inputs]

@@ -51,7 +51,42 @@ def expression(
     ],
     parameters: Annotated[dict[str, Number] | None, about("the law's own constants")] = None,
 ) -> Controller:
-    """A feedback law typed in the design."""
+    """A feedback law typed in the design.
+
+    The expression is the whole input, not its change from u*, and no sign is added to it. It is parsed as
+    mathematics and never run as code.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    law : str or dict of str
+        An expression in states, outputs, parameters, and operating values such as ``x_star`` and ``u_star``.
+        For several inputs, a dict of input -> expression; an input that is left out stays at u*. The plant's
+        parameters are read at their nominal values.
+    parameters : dict of float, optional
+        The law's own constants, by name; by default none.
+
+    Returns
+    -------
+    Controller
+
+    Raises
+    ------
+    DesignError
+        An expression cannot be read, or feeds back an output that depends directly on the input.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> law = wb.controllers.expression(plant, point, law="u_star - k*x", parameters={"k": 3})
+    >>> law.system.output(0, [], [2]).round(3).tolist()
+    [-6.0]
+    """
     if not isinstance(law, dict) and len(plant.inputs) != 1:
         raise DesignError(
             f"the plant has {len(plant.inputs)} inputs; give a table of input = expression", "law"

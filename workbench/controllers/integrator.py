@@ -25,8 +25,48 @@ def integrator(
 ) -> Controller:
     """The input is a state of the controller, driven down a Lyapunov function, with no wind-up.
 
-    du/dt = -damping (u - u*) + gain Phi, and 0 while that pushes past a limit. W = V + (u - u*)^2 / (2 gain)
-    then never increases. In discrete time that rate is the change in one step, and nothing is proved.
+    For dx/dt = f(x) + g(x) (u - u*), the law is::
+
+        du/dt = -damping (u - u*) + gain Phi,   Phi = -(dV/dx) g(x)
+
+    and du/dt = 0 while that pushes past a limit. Where V does not increase at u*, neither does W = V + (u -
+    u*)^2 / (2 gain). In discrete time that rate is the change in one step, and nothing is proved.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    gain : float, optional
+        The factor on Phi, above 0; by default 1.
+    damping : float, optional
+        The rate of return to u*, above 0; by default 1. In discrete time it is a share, at most 1.
+    V : str, optional
+        The Lyapunov function: an expression in the states, the parameters and names such as ``x_star``, or
+        "linearization" for x'Px / 2 from the linearized plant. By default the model's own if it has one, and
+        else "linearization".
+
+    Returns
+    -------
+    Controller
+        It has one state for each input.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or `point` is no equilibrium of `plant`.
+    Refused
+        The plant has no equations or, in continuous time, is not affine in its inputs; or the hypotheses of
+        the model's own V fail.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> wb.controllers.integrator(plant, point, V="x^2 / 2").states
+    ('u_state',)
     """
     if plant.dt and damping > 1:
         raise DesignError(

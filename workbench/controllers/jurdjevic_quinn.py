@@ -31,7 +31,56 @@ def jurdjevic_quinn(
     ] = None,
     V: LyapunovChoice = None,
 ) -> Controller:
-    """Bounded damping feedback along a Lyapunov function."""
+    """Bounded damping feedback along a Lyapunov function.
+
+    For dx/dt = f(x) + g(x) (u - u*), let Phi = -(dV/dx) g(x) and s = gain Phi. The law is::
+
+        "clip":      u = u* + s, which the loop clips to the input's limits
+        "rational":  u = u* + 2 bound s / (1 + s^2)
+
+    Either way u - u* has the sign of Phi, so the feedback can only lower dV/dt. For discrete time see
+    `workbench.controllers.damping.descent`. A model may have a proved step of its own, in `OWN_STEPS`, which
+    is then used with its own V.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    gain : float, optional
+        The factor on Phi, above 0; by default 1. In a model's own step it is a share, at most 1.
+    shape : {"clip", "rational"}, optional
+        How the feedback is bounded; by default by the plant's limits.
+    bound : float, optional
+        The largest change of the input, for "rational" or a model's own step. By default the size of u*.
+    V : str, optional
+        The Lyapunov function: an expression in the states, the parameters and names such as ``x_star``, or
+        "linearization" for x'Px / 2 from the linearized plant. By default the model's own if it has one, and
+        else "linearization".
+
+    Returns
+    -------
+    Controller
+        It has a `theorem` only if V is the model's own.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or `point` is no equilibrium of `plant`.
+    Refused
+        The plant has no equations or, in continuous time, is not affine in its inputs; or the hypotheses of
+        the model's own V fail.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> law = wb.controllers.jurdjevic_quinn(plant, point, V="x^2 / 2", gain=3)
+    >>> law.system.output(0, [], [2]).round(3).tolist()
+    [-6.0]
+    """
     builder = LawBuilder(plant, point)
     function = choose_lyapunov_function(builder, V)
     if function.proved and plant.model in OWN_STEPS:

@@ -51,8 +51,57 @@ def lqi(
 ) -> Controller:
     """LQR with integral action on chosen signals, and anti-windup.
 
-    dz/dt = y - y* + W e and u = u* - K (x - x*, z). Here e is what the limits cut off the input, and
-    W = unwind Kz^+ makes it decay at the rate `unwind` (back-calculation).
+    The controller's states z integrate the errors of the chosen signals y::
+
+        dz/dt = y - y* + W e
+        u = u* - K (x - x*, z)
+
+    K is the LQR gain of the linearization extended by z. e is what the limits cut off the input, and W =
+    unwind Kz^+ makes it decay at the rate `unwind` (back-calculation); Kz is the columns of K for z. In
+    discrete time z grows by dt times that rate in each step.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    integrate : str or list of str
+        The states or outputs to hold with no steady error; at most one for each input.
+    Q : float, list of float or 2D array_like, optional
+        Weight on the states: a multiple of the identity (by default 1), a diagonal, or a symmetric matrix. It
+        must be positive semidefinite.
+    R : float, list of float or 2D array_like, optional
+        Weight on the inputs, in the same forms and by default the identity. It must be positive definite.
+    Qi : float, list of float or 2D array_like, optional
+        Weight on z, in the same forms and by default the identity. It must be positive definite.
+    weights : {"absolute", "relative"}, optional
+        By default the weights apply as given. "relative" applies them to each deviation divided by its
+        operating value (`point.scale` for the states), so that they do not depend on units.
+    unwind : float, optional
+        The anti-windup rate. By default the geometric mean of the magnitudes of the loop's poles, or 1 / dt
+        in discrete time.
+
+    Returns
+    -------
+    Controller
+        `K` and `P` are over the plant's states and then z.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or `point` is no equilibrium of `plant`.
+    Refused
+        The plant cannot be stabilized, or at rest the inputs cannot set the integrated signals.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> law = wb.controllers.lqi(plant, point, integrate="x")
+    >>> law.states, law.K.round(3).tolist()
+    (('x_integral',), [[0.646, 1.0]])
     """
     rows, dt, size = signal_rows(plant, integrate, "integrate"), plant.dt, len(plant.states)
     typical = np.append(point.scale, point.output_scale)[rows]

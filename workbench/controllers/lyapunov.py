@@ -1,4 +1,4 @@
-"""Linear feedback from a Lyapunov equation (El Mazoudi, Mrabti and Elalami)."""
+"""Linear feedback from a Lyapunov equation, for a plant that is already stable."""
 
 from typing import Annotated
 
@@ -29,8 +29,46 @@ def lyapunov(
 ) -> Controller:
     """Linear feedback that speeds up the decrease of a stable plant's quadratic Lyapunov function.
 
-    K = gamma B'P with A'P + PA = -2Q.
-    In discrete time, K = gamma (I + gamma B'PB)^-1 B'PA with A'PA - P = -2Q.
+    The law, due to El Mazoudi, Mrabti and Elalami, is u = u* - K (x - x*), with::
+
+        continuous:  K = gamma B'P,                       A'P + PA = -2Q
+        discrete:    K = gamma (I + gamma B'PB)^-1 B'PA,  A'PA - P = -2Q
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    Q : float, list of float or 2D array_like, optional
+        How fast x'Px falls without feedback: a multiple of the identity (by default 1), a diagonal, or a
+        symmetric matrix. It must be positive definite.
+    gamma : float, optional
+        The gain, above 0; by default 1.
+    weights : {"absolute", "relative"}, optional
+        By default the weights apply as given. "relative" applies them to each deviation divided by its
+        operating value (`point.scale` for the states), so that they do not depend on units.
+
+    Returns
+    -------
+    Controller
+        `K` is the gain, and `P` the solution of the Lyapunov equation.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or `point` is no equilibrium of `plant`.
+    Refused
+        The linearization is not stable, the inputs have no effect, or rounding hides whether the loop is
+        stable.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> wb.controllers.lyapunov(plant, point, gamma=3).K.round(3).tolist()
+    [[1.5]]
     """
     decay = 2 * weight_matrix("Q", Q, point.scale, weights)
     A, B, _, _ = matrices(plant, point)

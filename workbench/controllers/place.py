@@ -24,7 +24,40 @@ def place(
     *,
     poles: Annotated[list[Pole], about("one for each state: a number, or [re, im] and its conjugate")],
 ) -> Controller:
-    """Linear feedback that puts the poles of the linearization at chosen places."""
+    """Linear feedback that puts the poles of the linearization at chosen places.
+
+    The law is u = u* - K (x - x*), and `poles` are the eigenvalues of A - BK, as in `control.place`.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    poles : list
+        One for each state: a real or complex number, or [real, imaginary]. Complex poles come in conjugate
+        pairs. All must be stable: left of the imaginary axis, or in discrete time inside the unit circle.
+
+    Returns
+    -------
+    Controller
+        `K` is the gain.
+
+    Raises
+    ------
+    DesignError
+        The poles are unpaired, unstable or too few or many, or `point` is no equilibrium of `plant`.
+    Refused
+        The inputs cannot move the poles to these places.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "v", "v": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> wb.controllers.place(plant, point, poles=[-1 + 1j, -1 - 1j]).K.round(3).tolist()
+    [[2.0, 2.0]]
+    """
     wanted = np.array([complex(*pole) if isinstance(pole, tuple) else complex(pole) for pole in poles])
     if len(wanted) != len(plant.states):
         raise DesignError(f"give {len(plant.states)} poles, one for each state; not {len(wanted)}", "poles")

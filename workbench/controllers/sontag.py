@@ -27,8 +27,49 @@ def sontag(
 ) -> Controller:
     """Sontag's universal formula on the LQR's x'Px; near the operating point it is that LQR.
 
-    With dV/dt = a + b'u, u = -R^-1 b (a + sqrt(a^2 + x'Qx b'R^-1 b)) / (b'R^-1 b). This weighting, in place
-    of Sontag's |b|^4, does not depend on units and makes the law differentiable at the point.
+    In deviations from the point, let V = x'Px and write its rate on the nonlinear plant as dV/dt = a(x) +
+    b(x)'u. The law is::
+
+        u = -R^-1 b (a + sqrt(a^2 + x'Qx b'R^-1 b)) / (b'R^-1 b)
+
+    and 0 where b = 0. This weighting, in place of Sontag's |b|^4, does not depend on units and makes the law
+    differentiable at the point.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    Q : float, list of float or 2D array_like, optional
+        Weight on the states: a multiple of the identity (by default 1), a diagonal, or a symmetric matrix. It
+        must be positive semidefinite.
+    R : float, list of float or 2D array_like, optional
+        Weight on the inputs, in the same forms and by default the identity. It must be positive definite.
+    weights : {"absolute", "relative"}, optional
+        By default the weights apply as given. "relative" applies them to each deviation divided by its
+        operating value (`point.scale` for the states), so that they do not depend on units.
+
+    Returns
+    -------
+    Controller
+        `K` and `P` are those of the LQR.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or `point` is no equilibrium of `plant`.
+    Refused
+        The plant is in discrete time, has no equations, is not affine in its inputs, or has no LQR.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "v", "v": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> law = wb.controllers.sontag(plant, point)
+    >>> law.system.output(0, [], [1, 0]).round(3).tolist()
+    [-1.0]
     """
     on_states, on_inputs = cost_matrices(point, Q, R, weights)
     if plant.dt:

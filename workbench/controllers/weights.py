@@ -38,6 +38,21 @@ Weighting = Annotated[
 
 
 def weight_matrix(key: str, value: Any, scale: Array, weights: str, *, definite: bool = True) -> Array:
+    """A weight as a full matrix.
+
+    Parameters
+    ----------
+    key : str
+        The setting's name, for errors.
+    value : float, list or list of lists
+        A multiple of the identity, a diagonal, or the rows.
+    scale : ndarray
+        The typical size of each weighted signal.
+    weights : {"absolute", "relative"}
+        "relative" divides entry (i, j) by scale[i] scale[j].
+    definite : bool, optional
+        Whether the matrix must be positive definite, as by default.
+    """
     size, given = len(scale), np.array(value, float)
     if given.ndim and len(given) != size:
         raise DesignError(f"give one number, or {size} entries or rows; not {len(given)}", key)
@@ -48,6 +63,7 @@ def weight_matrix(key: str, value: Any, scale: Array, weights: str, *, definite:
 
 
 def cost_matrices(point: OperatingPoint, Q: Any, R: Any, weights: str) -> tuple[Array, Array]:
+    """Q and R of the cost x'Qx + u'Ru as full matrices. Faults in both are reported together."""
     problems = Problems()
     with problems.at():
         on_states = weight_matrix("Q", Q, point.scale, weights, definite=False)

@@ -14,7 +14,10 @@ from workbench.support.errors import Refused
 
 
 def ball(request: Request) -> Region:
-    """dV/dt < 0 in the ball while no input saturates, but only a level set of V = x'Px is invariant."""
+    """The region method `ball`: the largest level set of V = x'Px in El Mazoudi's ball.
+
+    dV/dt < 0 in the ball while no input saturates, but only a level set of V is invariant.
+    """
     loop = request.loop
     radius, K, P = ball_radius(loop.controller), loop.controller.K, loop.controller.P
     if loop.controller.observer is not None:
@@ -54,7 +57,10 @@ def ball(request: Request) -> Region:
 
 
 def ball_radius(controller: Controller) -> float | None:
-    """For V = x'Px with dV/dt <= -x' decay x + 2 |P| (|K| |q| + |p|) |x|^3; None where there is no ball."""
+    """The radius within which V = x'Px falls, or None if the law and the plant have no such ball.
+
+    It follows from dV/dt <= -x' decay x + 2 |P| (|K| |q| + |p|) |x|^3.
+    """
     plant, K, P, decay = controller.plant, controller.K, controller.P, controller.decay
     if not isinstance(plant, StageStructured) or K is None or P is None or decay is None:
         return None

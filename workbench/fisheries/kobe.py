@@ -23,6 +23,8 @@ SHOWN = 400  # the most runs whose last point is drawn
 
 @dataclass(frozen=True)
 class StockStatus:
+    """Measures biomass and fishing pressure against `best`, their values at maximum sustainable yield."""
+
     status: Program  # the plant's signals -> biomass, and the effort or else the harvest rate
     best: Array
 
@@ -50,12 +52,15 @@ class StockStatus:
         return cls(status, np.array(status([*best.state, *best.input, *best.output])))
 
     def ratios(self, signals: Array) -> Array:
-        """(..., signals) -> (..., 2)."""
+        """Biomass and pressure over those at the best yield: shape (..., signals) -> (..., 2)."""
         return np.moveaxis(self.status.on_arrays(np.moveaxis(signals, -1, 0)), 0, -1) / self.best
 
 
 def kobe(status: StockStatus, last: Array, trajectory: Array) -> Kobe:
-    """A run that ended early, or has no stock left to take a quota from, counts as `both`."""
+    """The Kobe plot of many runs, from their `last` signals and their `trajectory`.
+
+    A run that ended early, or has no stock left to take a quota from, counts as `both`.
+    """
     final = status.ratios(last)
     # An effort set at that of the best yield is not above it, whatever the rounding.
     plenty, light = final[:, 0] >= 1 - 1e-6, final[:, 1] <= 1 + 1e-6

@@ -26,6 +26,7 @@ def yield_curve(plant: Plant, inputs: Array) -> YieldCurve | None:
 
 
 def add_yield_curve(setup: Setup, findings: Findings) -> None:
+    """Add the plant's yield curve to the findings, if it has one."""
     findings.yield_curve = yield_curve(setup.plant, setup.point.input)
 
 

@@ -27,6 +27,8 @@ from workbench.support.validation import Settings, about
 
 
 class ObserverSettings(Settings):
+    """The `observer` table of a controller in a design file."""
+
     kind: Annotated[Literal["ekf", "fixed"], about("extended Kalman filter, or its gain at the point")] = (
         "ekf"
     )
@@ -41,9 +43,50 @@ class ObserverSettings(Settings):
 
 
 def with_observer(controller: Controller, **settings: Any) -> Controller:
-    """The same law, run on an estimate. The settings are those of `observer` in a design file.
+    """The same law, run on an estimate of the state.
 
-    No guarantee of the state-feedback law is carried over.
+    The observer runs the nominal plant, corrected by the measurements y::
+
+        dx_hat/dt = f(x_hat, u) + L (y - h(x_hat, u))
+
+    In discrete time it gives the next estimate. No guarantee of the state-feedback law is carried over.
+
+    Parameters
+    ----------
+    controller : Controller
+        A state-feedback law.
+    **settings
+        The keys of `observer` in a design file, which follow.
+    kind : {"ekf", "fixed"}, optional
+        The extended Kalman filter (the default), or its gain at the operating point, as `control.lqe`'s.
+    measure : str or list of str, optional
+        The measured states or outputs. By default a fishery's catch, and else every output.
+    Q, R : float, list of float or 2D array_like, optional
+        The covariances of the process noise and of the measurement noise; by default 0.01 times the identity.
+    weights : {"relative", "absolute"}, optional
+        By default Q and R are relative: they are multiplied by the squared operating values.
+
+    Returns
+    -------
+    Controller
+        A copy with an `observer`.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or nothing is measured.
+    Refused
+        The measurements do not show an unstable mode, or the extended filter is asked for a plant with no
+        equations or too many states.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "v", "v": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> law = wb.controllers.with_observer(wb.controllers.lqr(plant, point), measure="x", kind="fixed")
+    >>> law.observer.L.round(3).tolist()
+    [[1.732], [1.0]]
     """
     observer = _design(controller, ObserverSettings(**settings))
     notes = [

@@ -14,7 +14,18 @@ Vector = Sequence[sp.Expr]
 
 
 class Kalman:
-    """Every product gets a name, so the equations grow like the arithmetic and not like its expansion."""
+    """Writes the filter's equations with a `LawBuilder`.
+
+    Every product gets a name, so the equations grow like the arithmetic and not like its expansion.
+
+    Parameters
+    ----------
+    builder : LawBuilder
+    estimate : sequence of Symbol
+        The estimate of each state.
+    covariance : ndarray
+        The steady covariance at the operating point.
+    """
 
     def __init__(self, builder: LawBuilder, estimate: Sequence[sp.Symbol], covariance: Array) -> None:
         self.builder, self.estimate, self.covariance = builder, estimate, covariance
@@ -22,20 +33,33 @@ class Kalman:
         self.P = self.symmetric(lambda i, j: builder.names.fresh(f"Sigma_{i + 1}_{j + 1}"))
 
     def symmetric(self, entry: Callable[[int, int], sp.Expr]) -> Matrix:
+        """The symmetric matrix over the states with `entry(i, j)` on and above the diagonal."""
         return symmetric(len(self.estimate), entry)
 
     def named(self, name: str, value: sp.Expr) -> sp.Expr:
+        """A symbol for `value`, unless it is a symbol or a number already."""
         if value.is_Atom:
             return value
         return self.builder.define(f"{name}_{len(self.builder.definitions)}", value)
 
     def gradient(self, value: sp.Expr, at: dict[sp.Symbol, sp.Expr]) -> Vector:
+        """The slopes of `value` by the estimate, with the substitutions `at`."""
         return [self.named("J", value.diff(x).xreplace(at)) for x in self.estimate]
 
     def filter(
         self, model: Vector, predicted: Vector, errors: Vector, Q: Array, R: Array
     ) -> tuple[list[sp.Expr], list[State]]:
-        """The update of the estimate, and the covariances as states."""
+        """The update of the estimate, and the covariances as states.
+
+        Parameters
+        ----------
+        model, predicted : sequence of Expr
+            The plant's update and the measured signals, both at the estimate.
+        errors : sequence of Expr
+            Measured minus predicted.
+        Q, R : ndarray
+            The covariances of the process noise and of the measurement noise.
+        """
         # Whitened, the measurements are independent with unit variance, and can be taken one at a time.
         whitening = self.builder.matrix("Rw", np.linalg.inv(np.linalg.cholesky(R)))
         innovations = [self.named("nu", dot(row, errors)) for row in whitening]
@@ -72,6 +96,7 @@ class Kalman:
     def correct(
         self, P: Matrix, shift: Vector, row: Vector, innovation: sp.Expr
     ) -> tuple[Matrix, list[sp.Expr]]:
+        """The covariance and the estimate's shift after one whitened measurement with slopes `row`."""
         seen = [self.named("PC", dot(P[i], row)) for i in self.indices]
         share = self.named("S", 1 / (1 + dot(row, seen)))
         gain = [self.named("G", value * share) for value in seen]

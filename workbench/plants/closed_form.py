@@ -1,4 +1,4 @@
-"""Equilibria along the one input of a model that has them in closed form: targets, and the largest yield."""
+"""Equilibria along the one input of a model that has them in closed form: targets and maxima."""
 
 import numpy as np
 from scipy import optimize
@@ -9,7 +9,10 @@ from workbench.support.errors import DesignError, Extinct
 
 
 def sustained(plant: Plant, signal: str, value: float) -> float:
-    """The value of a state or output at rest under a constant input; 0 where the stock dies out."""
+    """The value of `signal` at rest under the constant input `value`.
+
+    It is 0 where a positive plant dies out, and NaN where the model has no equilibrium for another reason.
+    """
     u = np.array([value], float)
     try:
         x = plant.equilibrium(u)

@@ -18,7 +18,16 @@ _MOST_SEARCHED = 30  # states, up to which further roots are looked for
 
 
 class Equilibria:
-    """The equations of rest over z = (x, u), with some entries of z, and some outputs, held fixed."""
+    """The equations of rest over z = (x, u), with some entries of z, and some outputs, held fixed.
+
+    Parameters
+    ----------
+    plant : Plant
+    guess : ndarray
+        The z at which the searches start. It also sets the typical size of each entry.
+    held : mapping of float
+        The states, inputs and outputs that are fixed, by name.
+    """
 
     def __init__(self, plant: Plant, guess: Array, held: Mapping[str, float]) -> None:
         self.plant, self.size, self.held = plant, len(plant.states), held
@@ -31,11 +40,13 @@ class Equilibria:
         self.typical = np.where(self.guess != 0, np.abs(self.guess), 1.0)
 
     def residual(self, z: Array) -> Array:
+        """The change of each state, then the error of each held output. All are 0 at a root."""
         x, u = z[: self.size], z[self.size :]
         change = self.plant.update(x, u) - (x if self.plant.dt else 0)
         return np.append(change, self.plant.measure(x, u))[self.rows] - self.wanted
 
     def slopes(self, z: Array) -> Array:
+        """The Jacobian of `residual`, with 0 for a slope that is not finite."""
         slopes = self.plant.jacobian(z[: self.size], z[self.size :])[self.rows]
         if self.plant.dt:
             slopes[: self.size, : self.size] -= np.eye(self.size)

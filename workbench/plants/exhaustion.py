@@ -48,6 +48,8 @@ def stopping_at_zero(plant: Plant, scale: Array) -> Plant:
 
 
 class _InSymbols:
+    """The rule of this module, written into a plant's equations."""
+
     def __init__(self, plant: Plant, widths: list[float]) -> None:
         self.plant, self.typed = plant, plant.written_out("a positive plant")
         self.definitions: list[tuple[sp.Symbol, sp.Expr]] = []
@@ -56,6 +58,7 @@ class _InSymbols:
         self.flowing = [clip(1 + x / width, 0, 1) ** 2 for x, width in zip(plant.x, widths, strict=True)]
 
     def named(self, value: sp.Expr) -> sp.Symbol:
+        """A symbol for `value`, added to the definitions."""
         self.definitions.append((sp.Dummy(), value))
         return self.definitions[-1][0]
 
@@ -66,6 +69,7 @@ class _InSymbols:
         )
 
     def equations(self) -> Equations:
+        """The plant's equations with the inputs cut and the states stopped at 0."""
         plant, shares, update = self.plant, [], []
         for x, value, flowing in zip(plant.x, self.typed.update, self.flowing, strict=True):
             if _input_can_exhaust(plant, x, value):
@@ -134,6 +138,8 @@ class _InNumbers:
         return float(1 - (1 - low - 0.5**_HALVINGS) * (1 - flowing[short].min()))
 
     def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        """`Plant.update`, with the inputs cut and the states stopped at 0."""
+
         def value(share: float) -> Array:
             return self.plant.update(np.maximum(x, 0), share * u, parameters)
 
@@ -145,6 +151,7 @@ class _InNumbers:
         return np.where(x > 0, cut, np.maximum(cut, np.minimum(value(1.0), 0) * self._flowing(x)))
 
     def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        """`Plant.measure`, at the cut inputs."""
         left = np.maximum(x, 0)
         share = self._share(x, lambda share: self.plant.update(left, share * u, parameters))
         return self.plant.measure(left, share * u, parameters)

@@ -20,6 +20,8 @@ _Found = tuple[Array, Array, str, list[str]]  # state, input, method, and the ot
 
 
 class PointSettings(Settings):
+    """The `[operating_point]` table of a design file."""
+
     inputs: Annotated[dict[str, Number], about("inputs to hold, by name")] = {}
     states: Annotated[dict[str, Number], about("target states, one for each input that is not given")] = {}
     outputs: Annotated[dict[str, Number], about("target outputs, likewise")] = {}
@@ -30,20 +32,46 @@ class PointSettings(Settings):
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
+    """An equilibrium of a plant, as `operating_point` finds it.
+
+    Parameters
+    ----------
+    state, input, output : ndarray
+        x*, u* and y*, in the plant's order.
+    scale : ndarray
+        The typical size of each state, by which its deviations are divided.
+    method : str
+        How the point was found, in words.
+    settings : PointSettings
+        What was asked for.
+    others : sequence of str, optional
+        Further rest points at the same settings, in words.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> point = wb.operating_point(plant, inputs={"u": 4})
+    >>> point.state.round(6).tolist(), point.input.tolist()
+    ([2.0], [4.0])
+    """
+
     state: Array
     input: Array
     output: Array
-    scale: Array  # what deviations of the state are divided by
+    scale: Array
     method: str
     settings: PointSettings = field(repr=False)
-    others: Sequence[str] = ()  # further rest points at the same settings, in words
+    others: Sequence[str] = ()
 
     @property
     def input_scale(self) -> Array:
+        """What deviations of the input are divided by: |u*|, or 1 where that is 0."""
         return magnitude(self.input)
 
     @property
     def output_scale(self) -> Array:
+        """What deviations of the output are divided by: |y*|, or 1 where that is 0."""
         return magnitude(self.output)
 
 
@@ -64,13 +92,47 @@ def operating_point(
 ) -> OperatingPoint:
     """The equilibrium at given `inputs`, at target `states` or `outputs`, or where `maximize` is largest.
 
-    Raises DesignError if there is none in the plant's domain and within its limits.
+    It solves f(x, u) = 0, or f(x, u) = x in discrete time. Each input that is not given needs one target,
+    unless `maximize` chooses it. A model's closed form is used if it has one; else the search is local.
+
+    Parameters
+    ----------
+    plant : Plant
+    inputs : mapping of float, optional
+        The inputs to hold, by name. The others are free.
+    states, outputs : mapping of float, optional
+        Target values, by name; by default none.
+    maximize : str, optional
+        An output to make largest at rest, over the free inputs within their limits.
+    guess : sequence or mapping of float, optional
+        Where the search starts: all the states, or some states and inputs by name. By default the model's own
+        guess, or else 0 for each state (1 in a positive plant).
+    scale : mapping of float, optional
+        The typical size of a state, by name. By default |x*|, or 1 where that is 0.
+
+    Returns
+    -------
+    OperatingPoint
+
+    Raises
+    ------
+    DesignError
+        The targets do not match the free inputs, or no equilibrium is found in the plant's domain and within
+        its limits.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> wb.operating_point(plant, states={"x": 3}).input.round(6).tolist()
+    [6.0]
     """
     given = {"inputs": inputs, "states": states, "outputs": outputs, "maximize": maximize, "guess": guess}
     return find_point(plant, PointSettings(**without_none(given | {"scale": scale})))
 
 
 def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
+    """`operating_point`, from settings that are already a table."""
     _check(plant, settings)
     x, u, method, others = _closed_form(plant, settings) or _search(plant, settings)
     y = _outputs_at_rest(plant, x, u, accuracy=1e-12 if settings.maximize is None else 1e-7)
@@ -107,6 +169,7 @@ def rests_at(plant: Plant, point: OperatingPoint) -> bool:
 
 
 def check_rest(plant: Plant, point: OperatingPoint) -> None:
+    """Raise a DesignError unless the point is an equilibrium of this plant."""
     if not rests_at(plant, point):
         raise DesignError("this point is no equilibrium of this plant; find it again with operating_point")
 
@@ -144,6 +207,7 @@ def _check(plant: Plant, settings: PointSettings) -> None:
 
 
 def check_limits(plant: Plant, values: Mapping[str, float]) -> None:
+    """Raise a DesignError that lists each of these signals that is outside the plant's limits."""
     problems = Problems()
     for name, (lower, upper) in plant.limits.items():
         if name in values and not lower <= values[name] <= upper:

@@ -22,6 +22,8 @@ Law = TypeVar("Law")
 
 @dataclass(frozen=True)
 class Equations:
+    """A plant's equations in SymPy: `update`, `outputs`, and the `definitions` of names that they use."""
+
     update: Sequence[sp.Expr]  # dx/dt, or the next state in discrete time
     outputs: Sequence[sp.Expr]
     definitions: Definitions = ()
@@ -33,7 +35,44 @@ class Equations:
 
 
 class Plant:
-    """A controlled system with named states, inputs and outputs. Treat it as immutable."""
+    """A controlled system with named states, inputs and outputs. Treat it as immutable.
+
+    ::
+
+        dx/dt = f(x, u)   or   x[k+1] = f(x[k], u[k]),      y = h(x, u)
+
+    Get one from `equations`, `from_system` or a model's function. A new model subclasses this, sets `model`
+    and `equations`, and is registered with `workbench.plants.registry.model`.
+
+    Parameters
+    ----------
+    states, inputs, outputs : sequence of str
+        The names of x, u and y, in order.
+    parameters : mapping
+        Each parameter's name -> a number, or a list of numbers.
+    dt : float, optional
+        The time step; by default 0, for continuous time.
+
+    Attributes
+    ----------
+    x, u, y : list of sympy.Symbol
+        The symbols of the states, inputs and outputs.
+    equations : Equations or None
+        f and h; None for a plant that is a Python function.
+    limits : dict
+        Signal -> (lower, upper).
+    system : control.NonlinearIOSystem
+        The plant for python-control.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+    >>> plant
+    <equations plant: states ['x'], inputs ['u']>
+    >>> plant.system.dynamics(0, [1], [5]).tolist()
+    [3.0]
+    """
 
     model: ClassVar[str]
     letters: Mapping[str, str] = {}  # parameter -> its letter in the equations, where that is not its name
@@ -78,6 +117,7 @@ class Plant:
 
     @property
     def signals(self) -> tuple[str, ...]:
+        """The names of the states, the inputs and the outputs, in that order."""
         return self.states + self.inputs + self.outputs
 
     @property
@@ -94,7 +134,23 @@ class Plant:
     # What a model may know.
 
     def equilibrium(self, inputs: Array) -> Array | None:
-        """The equilibrium in closed form, or None if there is no such form. Raises NoStock."""
+        """The equilibrium in closed form, for a model that has one.
+
+        Parameters
+        ----------
+        inputs : ndarray
+            The constant input.
+
+        Returns
+        -------
+        ndarray or None
+            The state at rest; None if the model has no closed form.
+
+        Raises
+        ------
+        Extinct
+            No positive equilibrium exists at this input.
+        """
         return None
 
     def first_guess(self, inputs: Array) -> Array | None:
@@ -116,7 +172,29 @@ class Plant:
     # Variations.
 
     def with_limits(self, /, **limits: Sequence[float]) -> Self:
-        """A copy with these limits: inputs are clipped to them, states and outputs are watched."""
+        """A copy with these limits: inputs are clipped to them, states and outputs are watched.
+
+        Parameters
+        ----------
+        **limits : pair of float
+            Signal = [lower, upper], in absolute values; either may be infinite. Other limits are kept.
+
+        Returns
+        -------
+        Plant
+
+        Raises
+        ------
+        DesignError
+            A name is no signal, or lower is not below upper.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+        >>> plant.with_limits(u=[-1, 1]).limits
+        {'u': (-1.0, 1.0)}
+        """
         problems = Problems()
         for name, pair in limits.items():
             if name not in self.signals:
@@ -133,7 +211,29 @@ class Plant:
         return self.with_limits(**dict.fromkeys(self.watched, (-math.inf, math.inf)))
 
     def with_units(self, /, **units: str) -> Self:
-        """A copy whose signals, and time `t`, carry these units in the report."""
+        """A copy whose signals, and time `t`, carry these units in the report.
+
+        Parameters
+        ----------
+        **units : str
+            Signal = its unit. It is a label: nothing is converted.
+
+        Returns
+        -------
+        Plant
+
+        Raises
+        ------
+        DesignError
+            A name is no signal, or a unit is not text.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+        >>> plant.with_units(x="m", t="s").units
+        {'x': 'm', 't': 's'}
+        """
         problems = Problems()
         for name in units.keys() - {"t", *self.signals}:
             problems.add(unknown("signal", name, ("t", *self.signals)), name)
@@ -145,7 +245,29 @@ class Plant:
         return plant
 
     def with_parameters(self, /, **changes: Any) -> "Plant":
-        """A copy with other parameter values, checked as the first ones were."""
+        """A copy with other parameter values, checked as the first ones were.
+
+        Parameters
+        ----------
+        **changes : float or list of float
+            Parameter = its value. One number stands for every entry of a list.
+
+        Returns
+        -------
+        Plant
+
+        Raises
+        ------
+        DesignError
+            A name is no parameter, or the model does not accept a value.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
+        >>> plant.with_parameters(a=5).parameters
+        {'a': 5.0}
+        """
         problems, values = Problems(), dict(self.parameters)
         for name, value in changes.items():
             if name not in values:
@@ -169,6 +291,7 @@ class Plant:
         return plant
 
     def rebuild(self, parameters: Mapping[str, Any]) -> "Plant":
+        """The same model with these values of all its parameters, and its default limits."""
         return type(self).build(**self.arguments | dict(parameters))
 
     build: ClassVar[Callable[..., "Plant"]]  # the model's function, set by `plants.registry.model`
@@ -184,6 +307,7 @@ class Plant:
 
     @cached_property
     def parameter_symbols(self) -> list[sp.Symbol]:
+        """A symbol for each entry of `pack`'s vector."""
         return list(sp.flatten([self.symbol(name) for name in self.parameters]))
 
     @cached_property
@@ -193,10 +317,12 @@ class Plant:
         return {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(self.parameters)}
 
     def pack(self, parameters: Mapping[str, Any] | None = None) -> list[float]:
+        """The values of `parameters` (by default the plant's own) as one flat list."""
         values = self.parameters if parameters is None else parameters
         return [entry for name in self.parameters for entry in np.ravel(values[name]).tolist()]
 
     def unpack(self, vector: Array) -> dict[str, Any]:
+        """The parameters by name, from a vector in the order of `pack`."""
         shapes = {name: np.shape(value) for name, value in self.parameters.items()}
         return {name: vector[slot].reshape(shapes[name])[()] for name, slot in self.slots.items()}
 
@@ -210,6 +336,7 @@ class Plant:
         return Equations(*(inline(part, self.equations.definitions) for part in parts))
 
     def formulas(self) -> list[Formula]:
+        """The equations for a reader: definitions, updates, then outputs. Empty if it has none."""
         if self.equations is None:
             return []
         pairs = zip(self.states, self.equations.update, strict=True)
@@ -233,13 +360,52 @@ class Plant:
         return self._lower(lambda equations: equations.outputs)
 
     def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        """f(x, u): the rate of the state, or in discrete time its next value.
+
+        Parameters
+        ----------
+        x, u : ndarray
+            The state and the input. The input is not clipped to its limits.
+        parameters : mapping, optional
+            A value for every parameter; by default the plant's own.
+
+        Returns
+        -------
+        ndarray
+            One entry for each state.
+        """
         return np.array(self._update([*x.tolist(), *u.tolist(), *self.pack(parameters)]), float)
 
     def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        """h(x, u): the outputs.
+
+        Parameters
+        ----------
+        x, u : ndarray
+            The state and the input. The input is not clipped to its limits.
+        parameters : mapping, optional
+            A value for every parameter; by default the plant's own.
+
+        Returns
+        -------
+        ndarray
+            One entry for each output.
+        """
         return np.array(self._outputs([*x.tolist(), *u.tolist(), *self.pack(parameters)]), float)
 
     def jacobian(self, x: Array, u: Array) -> Array:
-        """[[A, B], [C, D]], exactly."""
+        """The exact slopes of f and h by x and u.
+
+        Parameters
+        ----------
+        x, u : ndarray
+            The state and the input. The input is not clipped to its limits.
+
+        Returns
+        -------
+        ndarray, shape (states + outputs, states + inputs)
+            [[A, B], [C, D]].
+        """
         values, columns = [*x, *u, *self.pack()], len(x) + len(u)
         return np.vstack([program.jacobian(values, columns) for program in (self._update, self._outputs)])
 
@@ -273,11 +439,27 @@ class Plant:
         )
 
     def input_limits(self) -> Array:
-        """(2, inputs): the lower limits, then the upper."""
+        """An array of shape (2, inputs): the lower limits, then the upper."""
         return np.array([self.limits[name] for name in self.inputs], float).reshape(-1, 2).T
 
     def state_vector(self, values: Sequence[float] | Mapping[str, float], default: Array) -> Array:
-        """A state from a list of all its entries, or from some of them by name."""
+        """A state from a list of all its entries, or from some of them by name.
+
+        Parameters
+        ----------
+        values : sequence or mapping of float
+        default : ndarray
+            The state whose entries stand for those that a mapping leaves out.
+
+        Returns
+        -------
+        ndarray
+
+        Raises
+        ------
+        DesignError
+            A name is no state, or the list has the wrong length.
+        """
         if isinstance(values, Mapping):
             for name in values.keys() - set(self.states):
                 raise DesignError(unknown("state", name, self.states), name)

@@ -15,6 +15,8 @@ Built = TypeVar("Built", bound=Plant)
 
 @dataclass(frozen=True)
 class Model:
+    """A registered model: its one-line description, its parameters, and the function that builds it."""
+
     description: str
     parameters: type[Settings]
     build: Callable[..., Plant]
@@ -27,7 +29,40 @@ MODELS: dict[str, Model] = {}
 def model(
     kind: type[Plant], vocabulary: Vocabulary | None = None
 ) -> Callable[[Callable[Arguments, Built]], Callable[Arguments, Built]]:
-    """Register a function whose keyword-only arguments are the parameters of the model `kind`."""
+    """A decorator that registers a model, for design files and for Python.
+
+    It takes a function that returns the plant. The keyword-only arguments are the model's parameters, and are
+    checked against their annotations.
+
+    Parameters
+    ----------
+    kind : subclass of Plant
+        Its `model` is the name in a design file, and the first line of its docstring the description.
+    vocabulary : Vocabulary, optional
+        Other names that a table's columns may have for the parameters; by default none.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Examples
+    --------
+    >>> from workbench.plants.plant import Equations, Plant
+    >>> from workbench.plants.registry import MODELS, model
+    >>> class Lag(Plant):
+    ...     '''A first-order lag.'''
+    ...
+    ...     model = "lag"
+    >>> @model(Lag)
+    ... def lag(*, tau: float):
+    ...     plant = Lag(["x"], ["u"], [], {"tau": tau})
+    ...     plant.equations = Equations([(plant.u[0] - plant.x[0]) / plant.symbol("tau")], [])
+    ...     return plant
+    >>> lag(tau=4).system.dynamics(0, [0], [1]).tolist()
+    [0.25]
+    >>> del MODELS["lag"]
+    """
 
     def register(function: Callable[..., Built]) -> Callable[Arguments, Built]:
         parameters = settings_of(function)

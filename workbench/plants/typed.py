@@ -26,6 +26,8 @@ Expression = Annotated[Text | Number, one_of("an expression in quotes")]
 
 
 class TypedSettings(Settings):
+    """The `[plant]` table of a design file with typed equations."""
+
     equations: Annotated[
         dict[str, Expression],
         Field(min_length=1, max_length=size_limits.STATES),
@@ -92,6 +94,7 @@ class Typed(Plant):
             problems.add(unknown("output", self.fishery.catch, self.outputs), "catch")
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
+        """The same equations with these parameter values."""
         arguments: dict[str, Any] = {**self.arguments, "parameters": parameters}
         return equations(**arguments)
 
@@ -107,9 +110,47 @@ def equations(
     catch: str | None = None,
     biomass: str | None = None,
 ) -> Plant:
-    """A plant from `{state: its derivative}`, or `{state: its next value}` when `dt` is above 0.
+    """A plant from typed equations, which are parsed as mathematics and never run as code.
 
-    `positive` declares the positive orthant to be the domain; `catch` names the output that is a catch.
+    Parameters
+    ----------
+    equations : mapping of str
+        Each state -> its derivative, or its next value when `dt` is above 0, in states, inputs and
+        parameters. Their order is the order of the states.
+    inputs : sequence of str, optional
+        The names of the inputs; by default none.
+    outputs : mapping of str, optional
+        Each output -> its expression; by default none.
+    parameters : mapping of float, optional
+        Each parameter -> its value; by default none.
+    dt : float, optional
+        The time step; by default 0, for continuous time.
+    positive : bool, optional
+        Declare that no state can be negative: the operating point must be positive, and in a run a state
+        stops at 0. By default states have any sign.
+    catch : str, optional
+        In a fishery, the output that is the catch. By default the plant is no fishery.
+    biomass : str, optional
+        In a fishery, the size of the stock, in states and outputs. By default the state, if there is only
+        one.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    DesignError
+        An expression cannot be read, or a name is unknown, invalid or used twice.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> pendulum = wb.plants.equations(
+    ...     {"theta": "omega", "omega": "-g*sin(theta) + u"}, inputs=["u"], parameters={"g": 9.81}
+    ... )
+    >>> pendulum.states
+    ('theta', 'omega')
     """
     tables = {"equations": equations, "inputs": inputs, "outputs": outputs, "parameters": parameters}
     options = {"dt": dt, "positive": positive, "catch": catch, "biomass": biomass}

@@ -45,6 +45,7 @@ class Wrapped(Plant):
         self.positive, self.fishery = positive, Fishery(catch)
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
+        """The same system with these parameter values."""
         return Wrapped(self.source, parameters, self.positive, self.fishery.catch)
 
     def _call(
@@ -73,9 +74,11 @@ class Wrapped(Plant):
             return np.full(size, np.nan)  # as NumPy has it outside a function's domain
 
     def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        """The system's `dynamics`; NaN outside its domain."""
         return self._call(self.source.dynamics, x, u, parameters, len(x))
 
     def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
+        """Those of the system's outputs that are not states."""
         if not self.rows:
             return np.empty(0)
         return self._call(self.source.output, x, u, parameters, self.source.noutputs)[self.rows]
@@ -130,6 +133,33 @@ def from_system(
     """A plant from any time-invariant `control.NonlinearIOSystem`; its numeric `params` are the parameters.
 
     It is simulated through python-control, which is slow, and gets no certified region.
+
+    Parameters
+    ----------
+    system : control.NonlinearIOSystem
+        Its states, inputs and time base must be declared. A label such as x[0] becomes x_0.
+    positive : bool, optional
+        Declare that no state can be negative: the operating point must be positive, and in a run a state
+        stops at 0. By default states have any sign.
+    catch : str, optional
+        In a fishery, the output that is the catch. By default the plant is no fishery.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    DesignError
+        The system is not fully declared, its names clash, or `catch` is no output.
+
+    Examples
+    --------
+    >>> import control
+    >>> import workbench as wb
+    >>> system = control.nlsys(lambda t, x, u, params: u - x**3, states=["x"], inputs=["u"], dt=0)
+    >>> wb.plants.from_system(system)
+    <system plant: states ['x'], inputs ['u']>
     """
     if not isinstance(system, control.NonlinearIOSystem) or not system.nstates or system.ninputs is None:
         raise DesignError("give a control.NonlinearIOSystem whose states and inputs are declared")

@@ -12,7 +12,19 @@ from workbench.symbolic.domain import TINY
 
 
 class FleetLawBuilder(LawBuilder):
-    """Switching functions are relative to the point, so that the boundary layer does not depend on units."""
+    """A `LawBuilder` that refuses all but the stock-effort models, and names their terms.
+
+    The switching functions are relative to the point, so that the boundary layer does not depend on units.
+
+    Attributes
+    ----------
+    fishery : StockEffort
+        The plant.
+    stock_gap, effort_gap : Symbol
+        (x - x*) / x* and (E - E*) / E*.
+    nullcline, revenue : Symbol
+        N(x), the effort at which the stock is at rest, and p x - c.
+    """
 
     def __init__(self, plant: Plant, point: OperatingPoint) -> None:
         if not isinstance(plant, StockEffort):
@@ -31,6 +43,7 @@ class FleetLawBuilder(LawBuilder):
         return Step(sign) * clip(size, *self.bounds[0]) + Step(-sign) * clip(-size, *self.bounds[0])
 
     def require_limits(self) -> tuple[float, float]:
+        """The limits of alpha. Refuses the law if one is infinite."""
         lower, upper = self.plant.limits["alpha"]
         if upper - lower == float("inf"):
             raise Refused("this law drives alpha to its limits; give finite ones, such as alpha = [-1, 1]")

@@ -24,7 +24,46 @@ def hockey_stick(
         Text | None, about("an expression in states and outputs; default: the model's own")
     ] = None,
 ) -> Controller:
-    """No effort below a limit biomass, rising linearly to the operating effort at a trigger."""
+    """No effort below a limit biomass, rising linearly to the operating effort at a trigger.
+
+    With B the biomass, the rule is::
+
+        u = u* clip((B - limit) / (trigger - limit), 0, 1)
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    limit : float
+        The biomass below which the fishery is closed; at least 0.
+    trigger : float
+        The biomass from which u* is applied; above `limit`.
+    biomass : str, optional
+        B, as an expression in states and outputs. By default the plant's own.
+
+    Returns
+    -------
+    Controller
+        The rule, applied to every input.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or `point` is no equilibrium of `plant`.
+    Refused
+        The plant's effort is not an input, or it is a fishery that names no biomass and none is given.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"B": "B*(1 - B) - E*B"}, inputs=["E"], positive=True)
+    >>> point = wb.operating_point(plant, inputs={"E": 0.5})
+    >>> law = wb.controllers.hockey_stick(plant, point, limit=0.1, trigger=0.3, biomass="B")
+    >>> law.system.output(0, [], [0.2]).round(3).tolist()
+    [0.25]
+    """
     if not limit < trigger:
         raise DesignError(f"give a trigger above the limit of {limit:g}, not {trigger:g}", "trigger")
     if plant.fishery.effort is not None and plant.fishery.effort not in plant.inputs:

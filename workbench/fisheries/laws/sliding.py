@@ -27,6 +27,42 @@ def sliding(
 
     With sigma = E - E* - slope (x - x*), alpha makes dsigma/dt = -rate sigma as far as its limits allow.
     On the line dx/dt = q x (N(x) - E), which leads to x* when the slope is above N'(x*).
+
+    N(x) = r (1 - x / K) / q is the effort at which the stock is at rest.
+
+    Parameters
+    ----------
+    plant : Plant
+        A stock-effort or two-zone model.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    slope : float, optional
+        The slope of the line, above N'(x*). By default steep enough to use half the lower limit of alpha near
+        the point.
+    rate : float, optional
+        The rate of approach to the line. By default 10 times the growth rate r.
+
+    Returns
+    -------
+    Controller
+        A law for alpha.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or `point` is no equilibrium of `plant`.
+    Refused
+        The plant is another model, the limits of alpha are infinite or not on both sides of 0, or the slope
+        is too low.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.stock_effort(growth=1, capacity=10, catchability=0.5, price=1, cost=4)
+    >>> plant = plant.with_limits(alpha=[-1, 1])
+    >>> point = wb.operating_point(plant, inputs={"alpha": 1})
+    >>> wb.controllers.sliding(plant, point).constants["rate"]
+    10.0
     """
     builder = FleetLawBuilder(plant, point)
     fishery, (lower, upper), (x_star, E_star) = builder.fishery, builder.require_limits(), point.state

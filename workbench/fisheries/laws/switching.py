@@ -29,6 +29,45 @@ def switching(
 
     The regions are I: x > x*, E < N(x); II: x < x*, E < N; III: x < x*, E > N; IV: x > x*, E > N.
     Law 5.9 is used when the fleet's migration depends on the stock, or when `band` is given.
+
+    N(x) is the effort at which the stock is at rest. Law 4.3 is alpha = Emin x / (K E) in I and III, and 0
+    elsewhere. Law 4.7 adds (E - E*) / E in II and (E* - E) / E in IV. The paper's proofs do not hold, so the
+    result carries its `claim` and no theorem.
+
+    Parameters
+    ----------
+    plant : Plant
+        A stock-effort or two-zone model.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    min_effort : float, optional
+        Emin, at most E*. By default E* / 5.
+    disinvest : bool, optional
+        Use law 4.7, which needs alpha in [-1, 1]. By default law 4.3.
+    band : float, optional
+        For law 5.9, the half-width around x* without investment. By default x* / 100.
+
+    Returns
+    -------
+    Controller
+        A switching law for alpha.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or `point` is no equilibrium of `plant`.
+    Refused
+        The plant is another model, `min_effort` is above E*, or law 5.9 meets an infinite limit.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.stock_effort(growth=1, capacity=10, catchability=0.5, price=1, cost=4)
+    >>> plant = plant.with_limits(alpha=[-1, 1])
+    >>> point = wb.operating_point(plant, inputs={"alpha": 1})
+    >>> law = wb.controllers.switching(plant, point, min_effort=0.2)
+    >>> law.system.output(0, [], [6, 0.5]).round(3).tolist()
+    [0.24]
     """
     builder = FleetLawBuilder(plant, point)
     x, E, (x_star, E_star), fishery = builder.x, builder.E, point.state, builder.fishery

@@ -71,6 +71,7 @@ class BevertonHolt(Plant):
         return leaving, share, b * share
 
     def equilibrium(self, inputs: Array) -> Array:
+        """X* = l (s0 R - d1) / (beta R d1), with R = sum b l. Raises Extinct unless s0 R > d1."""
         leaving, share, spawners = self._per_recruit(inputs)
         renewal = self.parameters["egg_survival"] * spawners.sum()
         if renewal <= leaving[0]:
@@ -82,10 +83,12 @@ class BevertonHolt(Plant):
         return share * (renewal - leaving[0]) / crowding
 
     def lyapunov_weights(self, inputs: Array) -> Array:
+        """The w of the paper's V = sum w (X - X*)^2."""
         leaving, share, spawners = self._per_recruit(inputs)
         return leaving[0] / leaving * np.cumsum(spawners[::-1])[::-1] / spawners.sum() / share / share
 
     def hypotheses(self, inputs: Array) -> list[Hypothesis]:
+        """H1 and H2, under which that V is a Lyapunov function."""
         leaving, _, spawners = self._per_recruit(inputs)
         renewal = self.parameters["egg_survival"] * spawners.sum()
         last = np.asarray(self.parameters["fecundity"])[-1]
@@ -108,7 +111,58 @@ def beverton_holt(
     season: Annotated[Positive, about("tau: the share of the year that is fished")] = 1.0,
     catch_weight: Annotated[PerStage, about("c: the weight of each stage in the catch Y")] = 1.0,
 ) -> Plant:
-    """The discrete stock: states X1..Xn, effort E, catch Y, spawning stock S."""
+    """The discrete stock: states X1..Xn, effort E, catch Y, spawning stock S.
+
+    In each year, with the survival s_i = exp(-M_i - F_i) and F_i = q_i E tau::
+
+        S      = sum b_i X_i
+        X_1(+) = s0 S / (1 + beta S)     + (1 - p_1) s_1 X_1
+        X_i(+) = p_(i-1) s_(i-1) X_(i-1) + (1 - p_i) s_i X_i
+        Y      = sum c_i X_i (1 - s_i) F_i / (F_i + M_i)
+
+    A list has one entry for each stage, and one number stands for all. At least one must be a list.
+
+    Parameters
+    ----------
+    natural_mortality : list of float or float
+        M, in each year.
+    catchability : list of float or float
+        q, the fishing mortality from one unit of effort.
+    fecundity : list of float or float
+        b, the weight of each stage in S.
+    transition : list of float or float
+        p, the share of survivors that moves on: above 0 and at most 1, and 0 for the last stage.
+    egg_survival : float
+        s0, the recruits for each unit of a small S.
+    density_dependence : float
+        beta; recruitment levels off at s0 / beta.
+    season : float, optional
+        tau, the share of the year that is fished; by default all of it.
+    catch_weight : list of float or float, optional
+        c, the weight of each stage in Y. By default 1, so that Y is in numbers.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    DesignError
+        A parameter is out of range, or the lists differ in length.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> wb.plants.beverton_holt(
+    ...     natural_mortality=0.2,
+    ...     catchability=[0.1, 1],
+    ...     fecundity=[0, 2],
+    ...     transition=1,
+    ...     egg_survival=1,
+    ...     density_dependence=0.01,
+    ... )
+    <beverton-holt plant: states ['X1', 'X2'], inputs ['E']>
+    """
     columns = {
         "natural_mortality": natural_mortality,
         "catchability": catchability,

@@ -53,6 +53,7 @@ class StageStructured(Plant):
         return leaving, np.cumprod(np.append(1.0, a / leaving[1:])), f * ell
 
     def equilibrium(self, inputs: Array) -> Array:
+        """X* = pi (sum f l pi - a - M0) / sum p pi. Raises Extinct unless that is positive."""
         leaving, share, spawning = self._rates(inputs)
         if spawning @ share <= leaving[0]:
             raise Extinct(
@@ -66,11 +67,13 @@ class StageStructured(Plant):
         return (self._rates(inputs)[2] - self.parameters["predation"] * self.equilibrium(inputs)[0])[1:]
 
     def lyapunov_weights(self, inputs: Array) -> Array:
+        """The w of the paper's V = sum w (X - X*)^2 / 2."""
         leaving, share, _ = self._rates(inputs)
         g = np.cumsum((self._net_spawning(inputs) * share[1:])[::-1])[::-1] / leaving[1:]
         return np.append(1.0, g / share[1:] / share[1:])
 
     def hypotheses(self, inputs: Array) -> list[Hypothesis]:
+        """H1 to H4, under which that V is a Lyapunov function."""
         leaving, share, spawning = self._rates(inputs)
         p, k = np.asarray(self.parameters["predation"]), self._net_spawning(inputs)
         failing = np.flatnonzero((k < 0) | ((k == 0) & (spawning[1:] > 0)))
@@ -116,7 +119,53 @@ def stage_structured(
     fecundity: Annotated[PerStage, about("f; 0 for stage 0")],
     reproduction_efficiency: Annotated[PerStage, about("l")],
 ) -> Plant:
-    """The stage-structured stock: states X0..Xn, effort E, catch rate Y."""
+    """The stage-structured stock: states X0..Xn, effort E, catch rate Y.
+
+    Stage 0 holds the juveniles. For the stages i from 1::
+
+        dX_0/dt = sum f_i l_i X_i - (a + M_0) X_0 - X_0 (p_0 X_0 + sum p_i X_i)
+        dX_i/dt = a X_(i-1) - (a + M_i + q_i E) X_i
+        Y       = E sum q_i X_i
+
+    A list has one entry for each stage from 0, and one number stands for all. At least one must be a list.
+
+    Parameters
+    ----------
+    aging : float
+        a, the rate of passing to the next stage.
+    natural_mortality : list of float or float
+        M, a rate.
+    catchability : list of float or float
+        q, the fishing mortality from one unit of effort; 0 for stage 0.
+    predation : list of float or float
+        p, how strongly each stage eats juveniles; entry 0 is their competition. Not all may be 0.
+    fecundity : list of float or float
+        f; 0 for stage 0.
+    reproduction_efficiency : list of float or float
+        l, the factor on the fecundity.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    DesignError
+        A parameter is out of range, or the lists differ in length.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> wb.plants.stage_structured(
+    ...     aging=1,
+    ...     natural_mortality=0.2,
+    ...     catchability=[0, 1],
+    ...     predation=[0.1, 0],
+    ...     fecundity=[0, 5],
+    ...     reproduction_efficiency=1,
+    ... )
+    <stage-structured plant: states ['X0', 'X1'], inputs ['E']>
+    """
     columns = {
         "natural_mortality": natural_mortality,
         "catchability": catchability,

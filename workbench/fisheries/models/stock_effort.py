@@ -54,6 +54,7 @@ class StockEffort(Plant):
         return ()
 
     def at_stock(self, expression: sp.Expr, stock: float) -> float:
+        """The value of an expression in x and the parameters, at x = `stock`."""
         return _program((self.x[0], *self.parameter_symbols), expression)([stock, *self.pack()])[0]
 
     def break_even(self) -> float:
@@ -66,6 +67,7 @@ class StockEffort(Plant):
         return stock, self.at_stock(self.nullcline, stock)
 
     def equilibrium(self, inputs: Array) -> Array:
+        """The break-even stock, and the effort that holds it. Raises Extinct if there is none."""
         stock = self.break_even()
         effort = self.at_stock(self.nullcline, stock)
         if not effort > 0:
@@ -85,7 +87,45 @@ def stock_effort(
     price: Annotated[Positive, about("p: the revenue from one unit of stock and of effort")],
     cost: Annotated[Positive, about("c: the cost of one unit of effort")],
 ) -> Plant:
-    """The stock-effort model: stock x, effort E, invested share alpha, catch rate Y."""
+    """The stock-effort model: stock x, effort E, invested share alpha, catch rate Y.
+
+    The fleet grows by investing the share alpha of its revenue, by default limited to [0, 1]::
+
+        dx/dt = r x (1 - x / K) - q E x
+        dE/dt = alpha E (p x - c)
+        Y     = q E x
+
+    The equilibrium has x* = c / p, whatever alpha is.
+
+    Parameters
+    ----------
+    growth : float
+        r, the growth rate of a small stock.
+    capacity : float
+        K, the size of the unfished stock.
+    catchability : float
+        q, the fishing mortality from one unit of effort.
+    price : float
+        p, the revenue from one unit of stock and of effort.
+    cost : float
+        c, the cost of one unit of effort.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    DesignError
+        A parameter is not above 0.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.stock_effort(growth=1, capacity=10, catchability=0.5, price=1, cost=4)
+    >>> wb.operating_point(plant, inputs={"alpha": 1}).state.round(6).tolist()
+    [4.0, 1.2]
+    """
     return StockEffort(
         {"growth": growth, "capacity": capacity, "catchability": catchability, "price": price, "cost": cost}
     )

@@ -23,7 +23,7 @@ from workbench.symbolic import Definitions, inline
 
 @dataclass(frozen=True)
 class Twin:
-    """The other form of a plant that has an aggregated and a full one."""
+    """The aggregated and the full form of one two-zone fishery, and the maps between their states."""
 
     aggregated: "TwoZone"
     full: "TwoZoneFull"
@@ -69,6 +69,7 @@ class TwoZone(StockEffort):
     _remade = ("system", "twin")
 
     def coefficients(self) -> Definitions:
+        """The zones' shares of the stock (nu) and the fleet (eta), and from them r, K, q, p, c."""
         self.fleet_follows_stock = "fleet_attraction" in self.parameters
         growth, capacity, catchability, price, cost = map(self.symbol, StockEffort.letters)
         k, nu, eta = self.symbol("fish_migration"), sp.symbols("nu_1:3"), sp.symbols("eta_1:3")
@@ -89,6 +90,7 @@ class TwoZone(StockEffort):
         return np.array([self.at_stock(share, stock) for share in shares])
 
     def break_even(self) -> float:
+        """The total stock at which the revenue is zero."""
         # The revenue is a weighted mean of the zones' revenues, so its zero lies between theirs.
         earning = self.parameters["price"] * self.parameters["catchability"] * self._shares("nu", 0.0)
         low, high = sorted(self.parameters["cost"] / earning)
@@ -96,10 +98,12 @@ class TwoZone(StockEffort):
         return float(root)
 
     def spread(self, state: Array) -> Array:
+        """(x, E) -> (x1, x2, E1, E2), with the migration at rest."""
         return np.append(self._shares("nu", state[0]) * state[0], self._shares("eta", state[0]) * state[1])
 
     @cached_property
     def twin(self) -> Twin | None:
+        """Both forms of this fishery; None without a `time_scale`."""
         return _twin(self) if "time_scale" in self.parameters else None
 
 
@@ -132,6 +136,7 @@ class TwoZoneFull(Plant):
         self.equations = Equations(fish + fleet, [sum(caught), sum(x), sum(E)])
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
+        """The full form with these parameter values."""
         return two_zone(**parameters, form="full")
 
     def designed(self, design: Callable[[Plant, Any], Any], point: OperatingPoint) -> Any:
@@ -149,11 +154,13 @@ class TwoZoneFull(Plant):
         return replace(law, plant=self, point=point, block=block, lyapunov=None, tangent=None, notes=notes)
 
     def first_guess(self, inputs: Array) -> Array:
+        """The aggregated form's equilibrium, spread over the zones."""
         aggregated = TwoZone(self.parameters)
         return aggregated.spread(aggregated.equilibrium(inputs))
 
     @cached_property
     def twin(self) -> Twin:
+        """Both forms of this fishery."""
         return _twin(self)
 
 
@@ -179,7 +186,58 @@ def two_zone(
         Literal["aggregated", "full"], about("the totals x and E, or each zone's")
     ] = "aggregated",
 ) -> Plant:
-    """The two-zone fishery: totals x and E, or x1, x2, E1, E2 in full; invested share alpha; catch rate Y."""
+    """The two-zone fishery: totals x and E, or x1, x2, E1, E2 in full; invested share alpha; catch rate Y.
+
+    In full, for zone i and the other zone j::
+
+        dx_i/dt = (k_i x_j - k_j x_i) / epsilon + r_i x_i (1 - x_i / K_i) - q_i E_i x_i
+        dE_i/dt = (m_i E_j - m_j E_i) / epsilon + alpha E_i (p_i q_i x_i - c_i)
+
+    As epsilon goes to 0 the totals follow `stock_effort`, with coefficients averaged over the zones. That is
+    the aggregated form, on which laws are designed. Each pair has one entry for each zone.
+
+    Parameters
+    ----------
+    growth, capacity, catchability : pair of float
+        r, K and q, as in `stock_effort`.
+    price, cost : pair of float
+        p, for one unit of catch, and c, for one unit of effort.
+    fish_migration : pair of float
+        k, the rates at which fish move to zone 1 and to zone 2.
+    fleet_migration : pair of float, optional
+        m, likewise for the fleet, when constant. Give either this or the next two.
+    fleet_attraction : pair of float, optional
+        a: the fleet leaves zone i at the rate 1 / (a_i x_i + a0).
+    fleet_inertia : float, optional
+        a0.
+    time_scale : float, optional
+        epsilon, which the full form needs. With it, a design runs each law on the other form too.
+    form : {"aggregated", "full"}, optional
+        The states are the totals (the default), or each zone's.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    DesignError
+        A parameter is out of range, or the optional ones do not fit together.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> wb.plants.two_zone(
+    ...     growth=[1, 0.5],
+    ...     capacity=[10, 20],
+    ...     catchability=[0.5, 0.5],
+    ...     price=[2, 2],
+    ...     cost=[1, 2],
+    ...     fish_migration=[1, 1],
+    ...     fleet_migration=[1, 1],
+    ... )
+    <two-zone plant: states ['x', 'E'], inputs ['alpha']>
+    """
     values: list[Any] = [growth, capacity, catchability, price, cost]
     values += [fish_migration, fleet_migration, fleet_attraction, fleet_inertia, time_scale]
     parameters = {name: value for name, value in zip(LETTERS, values, strict=True) if value is not None}
