@@ -18,6 +18,7 @@ from workbench.support.errors import Refused
 
 Method = Callable[[Request], Region]
 _SECTION = "The volume and the outlines are of the section in which the controller's states start at rest."
+_AS_TYPED = "The proof is of the equations as typed, and does not cover a run in which a state runs out."
 
 
 def certifying(method: Method) -> Method:
@@ -53,6 +54,7 @@ def dynamics_of(loop: Loop) -> ExactLoop:
 
 
 def region_of(dynamics: ExactLoop, certificate: Certificate, box: Array, origin: str = "") -> Region:
+    """The region that a checked certificate proves, with its measured size. `origin` says where V is from."""
     m, level = len(box), certificate.level
     V = Lyapunov(dynamics, certificate.function).value
 
@@ -66,14 +68,11 @@ def region_of(dynamics: ExactLoop, certificate: Certificate, box: Array, origin:
     axes = enclosure.radius * section(np.array(enclosure.axes), m)
     bounds = _between_walls(dynamics, certificate)[:m]
     volume, share = measure(gauge, dynamics.rest[:m], axes, box, dynamics.positive, bounds)
-    reaches_zero = (np.linalg.norm(enclosure.radius * np.array(enclosure.axes), axis=1) > dynamics.rest)[
-        :m
-    ].any()
+    widths = np.linalg.norm(enclosure.radius * np.array(enclosure.axes), axis=1)
+    reaches_zero = (widths > dynamics.rest)[:m].any()
     if origin and dynamics.positive and not dynamics.domain and reaches_zero:
-        origin += (
-            " The proof is of the equations as typed, and does not cover a run in which a state runs out."
-        )
-    remarks = [_claim(dynamics, certificate), origin, _SECTION * (len(dynamics.rest) > m)]
+        origin += f" {_AS_TYPED}"
+    remarks = [_claim(dynamics, certificate), origin, _SECTION if len(dynamics.rest) > m else ""]
     return Region(
         "certified",
         statement=" ".join(filter(None, remarks)),

@@ -82,11 +82,10 @@ def _largest(shape: Shape, request: Request, origin: str, ceiling: float = np.in
 def _covering_level(shape: Shape, box: Array) -> float:
     """The largest V at a corner of the box; of a large box, at a few thousand of them."""
     m = len(box)
-    sides = (
-        np.array(list(product((0, 1), repeat=m)))
-        if m <= 12
-        else np.random.default_rng(0).integers(2, size=(4096, m))
-    )
+    if m <= 12:
+        sides = np.array(list(product((0, 1), repeat=m)))
+    else:
+        sides = np.random.default_rng(0).integers(2, size=(4096, m))
     corners = np.tile(shape.dynamics.rest[:, None], len(sides))
     corners[:m] = np.take_along_axis(box, sides.T, 1)
     return float(np.fmax.reduce(values(shape.dynamics, [shape.V.value], corners)[0]))

@@ -32,13 +32,10 @@ def measure(
     low, high = np.maximum(centre - widths, 0 if positive else -np.inf), centre + widths
     if bounds is not None:
         low, high = np.maximum(low, bounds[:, 0]), np.minimum(high, bounds[:, 1])
-    whole = _log_volume(gauge, centre, axes, low, high)
+    within = whole = _log_volume(gauge, centre, axes, low, high)
     if (box[:, 0] > low).any() or (box[:, 1] < high).any():
-        within = min(
-            whole, _log_volume(gauge, centre, axes, np.maximum(low, box[:, 0]), np.minimum(high, box[:, 1]))
-        )
-    else:
-        within = whole
+        low, high = np.maximum(low, box[:, 0]), np.minimum(high, box[:, 1])
+        within = min(whole, _log_volume(gauge, centre, axes, low, high))
     share = np.exp(within - np.log(box[:, 1] - box[:, 0]).sum())
     return float(np.exp(whole)), float(min(1.0, share))
 

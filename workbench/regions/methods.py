@@ -13,6 +13,8 @@ from workbench.support.progress import announce
 
 
 class RegionMethod(NamedTuple):
+    """How to find a region, and whether a loop gets it when the design lists no methods."""
+
     find: Callable[[Request], Region]
     by_default: Callable[[Loop], object] = lambda loop: True
 

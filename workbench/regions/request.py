@@ -11,6 +11,8 @@ from workbench.support.workers import LOCAL, Workers
 
 @dataclass(frozen=True)
 class Request:
+    """One loop, the settings and box of its regions, and the regions found so far."""
+
     loop: Loop
     settings: RegionSettings
     box: Array  # (plant states, 2)

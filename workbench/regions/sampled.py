@@ -23,6 +23,7 @@ SECOND_LOOKS = {4: ("undecided", "stalled", "oscillating", "collapsed"), 16: ("u
 
 
 def sampled(request: Request) -> Region:
+    """Run from Sobol starts in the box, and count the outcomes."""
     loop, settings, box = request.loop, request.settings, request.box
     slow = loop.plant.equations is None and "samples" not in settings.model_fields_set
     samples, duration = SLOW_SAMPLES if slow else settings.samples, horizon(request)
@@ -60,9 +61,8 @@ def horizon(request: Request) -> float:
     assert poles is not None
     exponents = np.log(poles + 1e-300) / dt if dt else poles
     rates = -exponents.real / 15 if loop.stable else np.abs(exponents) / 60
-    rates = rates[
-        rates > (0 if loop.stable else 1e-9 * rates.max())
-    ]  # an integrator's pole is a rounding error
+    least = 0 if loop.stable else 1e-9 * rates.max()  # an integrator's pole is a rounding error
+    rates = rates[rates > least]
     duration = 1 / rates.min() if len(rates) else 100 * (dt or 1)
     rounded = float(f"{duration:.2g}")
     return min(max(math.ceil(rounded / dt), 40) * dt if dt else rounded, longest_duration(dt))

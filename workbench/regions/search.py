@@ -30,9 +30,8 @@ def search(request: Request) -> Region:
     settings, began = request.settings, monotonic()
     dynamics, start = dynamics_of(request.loop), starting_point(request)
     shape, certificate = read(dynamics, start)
-    best = region_of(
-        dynamics, certificate, request.box, "The search found no better V than that of level-set."
-    )
+    origin = "The search found no better V than that of level-set."
+    best = region_of(dynamics, certificate, request.box, origin)
     trial = Trial.starting(dynamics, request.box, shape.axes * np.sqrt(certificate.level))
     affordable = max(1.0, settings.time_budget / _TURNS)
     degrees = [d for d in range(2, settings.degree + 1, 2) if solving_cost(shape.n, d + 2, 1) <= affordable]
@@ -62,6 +61,5 @@ def search(request: Request) -> Region:
 def _certified(trial: Trial, request: Request) -> Region:
     shape = trial.shape()
     certificate = prove_attraction(shape, lowest_failure(shape, shape.V.fall, ceiling=1.002).level)
-    return region_of(
-        trial.dynamics, certificate, request.box, f"V is the search's polynomial of degree {trial.V.degree}."
-    )
+    origin = f"V is the search's polynomial of degree {trial.V.degree}."
+    return region_of(trial.dynamics, certificate, request.box, origin)

@@ -19,6 +19,8 @@ METHOD_NAMES = get_args(Method)  # in the order in which they run
 
 
 class RegionSettings(Settings):
+    """The keys of [regions]: which methods run, on what box, and how hard they try."""
+
     methods: Annotated[list[Method] | None, about("default: those that apply, but search")] = None
     box: Annotated[
         dict[str, Range],
@@ -40,6 +42,7 @@ class RegionSettings(Settings):
     seed: Annotated[Seed, about("of the samples")] = 0
 
     def check(self, plant: Plant) -> None:
+        """Raise for every setting that does not fit this plant."""
         problems = Problems()
         for name, bounds in self.box.items():
             if name not in plant.states:

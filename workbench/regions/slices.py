@@ -14,6 +14,7 @@ RAYS = 180
 
 
 def slices(request: Request, regions: Mapping[str, Region]) -> list[Slice]:
+    """For each plane, the regions' outlines and, with `sampled`, the outcome from each cell."""
     return [_slice(request, regions, axes) for axes in _planes(request)] if regions else []
 
 

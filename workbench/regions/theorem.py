@@ -8,6 +8,7 @@ from workbench.support.errors import Refused
 
 
 def theorem(request: Request) -> Region:
+    """The whole open orthant, or a refusal if no theorem covers this plant and law."""
     loop = request.loop
     if loop.controller.theorem is None:
         raise Refused(loop.controller.no_theorem)

@@ -23,6 +23,7 @@ def caused(plant: PlantRecord, run: Response) -> list[str]:
 
 
 def breach_cell(plant: PlantRecord, runs: Iterable[Response]) -> Cell:
+    """The signals whose limits were broken; only a warning if each just started beyond them."""
     breaches = [(signal, recovery(plant, run, signal)) for run in runs for signal in run.limits_broken]
     if not breaches:
         return Cell(ABSENT)

@@ -39,6 +39,8 @@ class Math:
 
 @dataclass(frozen=True)
 class Cell:
+    """One cell of a table."""
+
     text: str
     order: float | None = None  # what a number sorts by
     tone: Tone = "plain"
@@ -78,6 +80,8 @@ class CodeListing:
 
 @dataclass(frozen=True)
 class Section:
+    """A numbered heading and what is under it, which may be further sections."""
+
     title: str
     blocks: "list[Block]"
     line_style: LineStyle | None = None
@@ -88,6 +92,8 @@ Block = Paragraph | Facts | Table | EquationList | CodeListing | Chart | Section
 
 @dataclass(frozen=True)
 class Document:
+    """A whole report."""
+
     title: str
     subtitle: str
     sections: list[Section]
@@ -95,6 +101,7 @@ class Document:
 
 
 def charts_in(blocks: Sequence[Block]) -> Iterator[Chart]:
+    """Every chart in the blocks and their sections, in order."""
     for block in blocks:
         if isinstance(block, Section):
             yield from charts_in(block.blocks)

@@ -37,6 +37,7 @@ def typeset(formulas: Sequence[Formula], variables: Sequence[str]) -> list[Block
 
 
 def typeset_constants(constants: dict[str, float]) -> list[Block]:
+    """`name = value` for each constant, side by side."""
     lines = [
         Equation(_group([]), [Math("mtext", "⋯")])
         if name is None
@@ -54,13 +55,8 @@ def _natural(name: str) -> str:
 def _left_side(formula: Formula) -> Math:
     name, d = symbol(formula.name), Math("mtext", "d")
     if formula.kind == "rate":
-        name = Math(
-            "mfrac",
-            parts=[
-                _group([d, *([Math("mspace")] if _width(name) > 1 else []), name]),
-                _group([d, Math("mi", "t")]),
-            ],
-        )
+        above = [d, Math("mspace"), name] if _width(name) > 1 else [d, name]
+        name = Math("mfrac", parts=[_group(above), _group([d, Math("mi", "t")])])
     elif formula.kind == "next":
         name = _group([name, *_bracket([Math("mi", "t"), Math("mo", "+"), Math("mi", "Δ"), Math("mi", "t")])])
     return _group([name, Math("mo", "=")])
@@ -95,10 +91,10 @@ def _pieces(row: Row) -> Row:
     for i, node in enumerate(row):
         if node.tag == "bracket" and node.text in "([":
             opened.append(i)
-        elif (
-            node.tag == "bracket" and node.text in ")]" and _size(row[(start := opened.pop()) : i]) <= _SHORT
-        ):
-            whole.update(range(start, i))
+        elif node.tag == "bracket" and node.text in ")]":
+            start = opened.pop()
+            if _size(row[start:i]) <= _SHORT:
+                whole.update(range(start, i))
     pieces: list[Row] = [[]]
     for i, node in enumerate(row):
         pieces[-1].append(node)
@@ -157,9 +153,8 @@ class _Setter:
                 above.append(sp.Integer(factor.p))
                 below.append(sp.Integer(factor.q))
             elif factor.is_Pow and _is_negative(factor.exp):
-                below.append(
-                    factor.base if _is_one(-factor.exp) else sp.Pow(factor.base, -factor.exp, evaluate=False)
-                )
+                power = -factor.exp
+                below.append(factor.base if _is_one(power) else sp.Pow(factor.base, power, evaluate=False))
             else:
                 above.append(factor)
         above, below = ([factor for factor in side if not _is_one(factor)] for side in (above, below))

@@ -1,4 +1,4 @@
-"""How lines and areas look. Each controller has one line_style, in every plot, key and table."""
+"""How lines and areas look. Each controller has one line style, in every plot, key and table."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ from workbench.records import Findings
 
 @dataclass(frozen=True)
 class LineStyle:
+    """The look of a line, a mark or an area."""
+
     colour: str
     dashes: tuple[float, ...] | None = ()  # in line widths; () is a solid line, and None no line
     marker: str | None = None
@@ -44,4 +46,5 @@ def controller_styles(findings: Findings) -> dict[str, LineStyle]:
 
 
 def area(colour: str) -> LineStyle:
+    """The style of a filled area."""
     return LineStyle(colour, None, fill=True)

@@ -33,15 +33,9 @@ _SECTIONS = (
 
 def describe(findings: Findings) -> Document:
     """Call it within `house_style`. A section with nothing to say is left out."""
-    sizes = {
-        "state": findings.plant.states,
-        "controller": findings.controllers,
-        "scenario": findings.scenarios,
-    }
-    subtitle = " · ".join(
-        [findings.plant.model, *(count(len(items), noun) for noun, items in sizes.items() if items)]
-    )
+    plant = findings.plant
+    sizes = {"state": plant.states, "controller": findings.controllers, "scenario": findings.scenarios}
+    subtitle = " · ".join([plant.model, *(count(len(items), noun) for noun, items in sizes.items() if items)])
     sections = [section for build in _SECTIONS if (section := build(findings)).blocks]
-    return Document(
-        findings.title, subtitle, sections, [name_cell(findings, name) for name in running(findings)]
-    )
+    switches = [name_cell(findings, name) for name in running(findings)]
+    return Document(findings.title, subtitle, sections, switches)

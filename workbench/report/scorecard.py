@@ -1,4 +1,4 @@
-"""How each controller stands over all scenarios, regions and requirements."""
+"""The scorecard of each controller: how it did over all scenarios, regions and requirements."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,17 @@ from workbench.support.arrays import Interval
 
 
 def running(findings: Findings) -> dict[str, ControllerRecord]:
+    """The controllers that were not refused."""
     return {name: record for name, record in findings.controllers.items() if record.status == "ok"}
 
 
 def name_cell(findings: Findings, name: str, link: str | None = None, detail: str = "") -> Cell:
+    """A controller's name, after a sample of its line."""
     return Cell(name, detail=detail, line_style=controller_styles(findings)[name], link=link)
 
 
 def role(findings: Findings, name: str) -> str:
+    """The remark for a controller that is not held to the requirements; else empty."""
     return "for comparison" if findings.requirements and not findings.controllers[name].checked else ""
 
 
@@ -28,6 +31,8 @@ def own_limits(record: ControllerRecord) -> dict[str, Interval]:
 
 @dataclass(frozen=True)
 class Scorecard:
+    """One controller's results, summed up over its scenarios, regions and requirements."""
+
     findings: Findings
     name: str
 
@@ -86,9 +91,9 @@ class Scorecard:
 
     @property
     def sampled(self) -> Region | None:
-        return next(
-            (region for region in self.record.regions.values() if region.guarantee == "sampled"), None
-        )
+        """The region that was estimated from runs."""
+        regions = self.record.regions.values()
+        return next((region for region in regions if region.guarantee == "sampled"), None)
 
     @property
     def verdicts(self) -> dict[str, bool]:

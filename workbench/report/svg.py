@@ -1,4 +1,4 @@
-"""Charts and line_styles as small SVG images. A chart is drawn once, and then cut into its panels."""
+"""Charts and line styles as small SVG images. A chart is drawn once, and then cut into its panels."""
 
 import io
 import re
@@ -21,6 +21,8 @@ _REFERENCES = "href", "clip-path"
 
 @dataclass(frozen=True)
 class Drawing:
+    """A chart as SVG: whole, and each panel by itself."""
+
     whole: str
     panels: list[str]
 
@@ -99,27 +101,27 @@ def _image(content: list[Element], definitions: dict[str, Element], prefix: str,
     return re.sub(r"<[^>]*>", rename, ElementTree.tostring(root, encoding="unicode"))
 
 
-def swatch(line_style: LineStyle) -> str:
-    """A sample of a line_style, for keys and tables."""
+def swatch(style: LineStyle) -> str:
+    """A sample of a line style, for keys and tables."""
     width, height = 28, 10
     shapes = ""
-    if line_style.fill and not line_style.marker:
+    if style.fill and not style.marker:
         width = 14
-        shapes = f'<path d="M1 1h12v8H1z" fill="{line_style.colour}" stroke="#9aa3ad" stroke-width=".4"/>'
-    if line_style.dashes is not None:
-        thickness = 1.4 * line_style.width
-        dashes = " ".join(f"{dash * thickness:.1f}" for dash in line_style.dashes) or "none"
+        shapes = f'<path d="M1 1h12v8H1z" fill="{style.colour}" stroke="#9aa3ad" stroke-width=".4"/>'
+    if style.dashes is not None:
+        thickness = 1.4 * style.width
+        dashes = " ".join(f"{dash * thickness:.1f}" for dash in style.dashes) or "none"
         shapes += f'<path d="M0 5H{width}" stroke-width="{thickness:.1f}" stroke-dasharray="{dashes}"/>'
-    elif line_style.marker:
+    elif style.marker:
         width = 14
-    if line_style.marker:
-        marker, placed = MarkerStyle(line_style.marker), Affine2D().scale(7, -7).translate(width / 2, 5)
+    if style.marker:
+        marker, placed = MarkerStyle(style.marker), Affine2D().scale(7, -7).translate(width / 2, 5)
         outline = marker.get_path().transformed(marker.get_transform() + placed)
         letters = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
         steps = (
             letters[code] + " ".join(f"{value:.1f}" for value in points) if code in letters else "z"
             for points, code in outline.iter_segments(simplify=False)
         )
-        shapes += f'<path d="{"".join(steps)}" fill="{line_style.colour if line_style.fill else "#fff"}"/>'
+        shapes += f'<path d="{"".join(steps)}" fill="{style.colour if style.fill else "#fff"}"/>'
     size = f'viewBox="0 0 {width} {height}" width="{width}" height="{height}"'
-    return f'<svg xmlns="{_NAMESPACE}" class="swatch" {size} stroke="{line_style.colour}">{shapes}</svg>'
+    return f'<svg xmlns="{_NAMESPACE}" class="swatch" {size} stroke="{style.colour}">{shapes}</svg>'

@@ -42,9 +42,8 @@ def percent_cell(share: float | None, detail: str = "") -> Cell:
 
 
 def range_cell(low: float, high: float) -> Cell:
-    noise = (
-        1e-4 * (high - low) if math.isfinite(high - low) else 0
-    )  # too small to count, beside the other end
+    # An end that is too small to count beside the other reads 0.
+    noise = 1e-4 * (high - low) if math.isfinite(high - low) else 0
     low, high = (0 if abs(end) < noise else end for end in (low, high))
     return Cell(span((low, high), 3).replace(" ", "\xa0"), _order(high - low))
 
@@ -58,16 +57,16 @@ def _order(value: float | None) -> float | None:
 
 
 def matrix(symbol: str, values: Array, rows: Sequence[str], columns: Sequence[str], caption: str) -> Table:
+    """A matrix as a table with named rows and columns, abridged if it is large."""
     shown_rows, shown_columns = (
         abridged(range(size), size if size <= _WHOLE_MATRIX else _ABRIDGED_MATRIX) for size in values.shape
     )
-    body = [
-        [
-            "⋮" if i is None else rows[i],
-            *("" if i is None else "⋯" if j is None else number_cell(values[i, j]) for j in shown_columns),
-        ]
-        for i in shown_rows
-    ]
+    body: list[list[Cell | str]] = []
+    for i in shown_rows:
+        entries = (
+            "" if i is None else "⋯" if j is None else number_cell(values[i, j]) for j in shown_columns
+        )
+        body.append(["⋮" if i is None else rows[i], *entries])
     if max(values.shape) > _WHOLE_MATRIX:
         caption += f" Abridged from {values.shape[0]} × {values.shape[1]}: results.json has every entry."
     header = [symbol, *("⋯" if j is None else columns[j] for j in shown_columns)]

@@ -14,6 +14,7 @@ _TIME_UNITS = ("second", "minute", "hour", "day", "week", "month", "season", "ye
 
 
 def number(value: float | None, digits: int = 4) -> str:
+    """To `digits` significant digits, with a true minus sign; a dash for no value."""
     if value is None or math.isnan(value):
         return ABSENT
     if math.isinf(value):
@@ -32,9 +33,8 @@ def rounded_down(value: float | None, digits: int = 4) -> float | None:
     """For a bound that was proved, which rounding must not enlarge."""
     if value is None or not math.isfinite(value):
         return value
-    return float(
-        Context(max(digits, len(f"{value:.0f}") * (value < 1e6)), ROUND_DOWN).create_decimal(str(value))
-    )
+    whole_digits = len(f"{value:.0f}") if value < 1e6 else 0
+    return float(Context(max(digits, whole_digits), ROUND_DOWN).create_decimal(str(value)))
 
 
 def percent(share: float | None) -> str:
@@ -50,6 +50,7 @@ def proved_percent(share: float | None) -> str:
 
 
 def span(interval: Interval, digits: int = 4) -> str:
+    """Such as "1 to 2", or one number if both ends read the same."""
     low, high = (number(end, digits) for end in interval)
     return low if low == high else f"{low} to {high}"
 
@@ -64,6 +65,7 @@ def percent_span(interval: Interval) -> str:
 
 
 def bounds(low: float | None, high: float | None) -> str:
+    """Such as "0 to 5" or "≥ 0"; "none" if neither end is finite."""
     has_low, has_high = (end is not None and math.isfinite(end) for end in (low, high))
     if has_low and has_high:
         return f"{number(low, 6)} to {number(high, 6)}"
@@ -93,20 +95,23 @@ def setting(value: Any) -> str:
 
 
 def settings(values: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{name}\xa0=\xa0{setting(value)}" for name, value in values.items() if value is not None
-    )
+    """Such as "Q = 1, R = 2"."""
+    given = [f"{name}\xa0=\xa0{setting(value)}" for name, value in values.items() if value is not None]
+    return ", ".join(given)
 
 
 def every(amount: int, noun: str) -> str:
+    """Such as "the scenario", "both scenarios" or "all 3 scenarios"."""
     return f"the {noun}" if amount == 1 else f"both {noun}s" if amount == 2 else f"all {count(amount, noun)}"
 
 
 def count(amount: int, noun: str) -> str:
+    """Such as "1 state" or "5 states"."""
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def listing(items: Iterable[str], most: int = 6) -> str:
+    """Such as "a, b and c". Past `most` items, the last entry counts the others."""
     words = list(items)
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1} others"]
@@ -114,6 +119,7 @@ def listing(items: Iterable[str], most: int = 6) -> str:
 
 
 def quoted(names: Iterable[str], most: int = 6) -> str:
+    """A `listing` of names in quotation marks."""
     return listing((f"“{name}”" for name in names), most)
 
 
@@ -145,8 +151,10 @@ def time_unit(plant: PlantRecord, plural: bool = False) -> str:
 
 
 def duration(value: float | None, plant: PlantRecord) -> str:
+    """A length of time, with the design's unit."""
     return f"{number(value)} {time_unit(plant, value != 1)}"
 
 
 def timed(label: str, plant: PlantRecord) -> str:
+    """A label with the design's unit of time, if it has one."""
     return with_unit(label, plant.units.get("t"))

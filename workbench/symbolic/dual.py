@@ -43,6 +43,7 @@ class Dual:
 
 
 def parts(number: Any) -> tuple[Any, Any]:
+    """The value and slope of a dual number; a plain number has slope 0."""
     return (number.value, number.slope) if isinstance(number, Dual) else (number, 0.0)
 
 

@@ -39,9 +39,11 @@ class Lowering:
         self.assigned: dict[str, str] = {}
 
     def source(self, results: Sequence[sp.Expr]) -> str:
+        """The source of one function that returns the results."""
         return _function(self.arguments, self.assigned, [self.lower(result) for result in results])
 
     def stages(self, results: Sequence[sp.Expr]) -> tuple[str, str]:
+        """The source of two functions: what does not depend on the moving arguments, and the rest."""
         returned = [self.lower(result) for result in results]
         fixed = {code: name for code, name in self.assigned.items() if name not in self.moving}
         moving = {code: name for code, name in self.assigned.items() if name in self.moving}
@@ -53,12 +55,14 @@ class Lowering:
         )
 
     def assign(self, code: str) -> str:
+        """The variable that holds `code`; the same code gets the same variable."""
         name = self.assigned.setdefault(code, f"v{len(self.assigned)}")
         if self.moving and not self.moving.isdisjoint(_VARIABLE.findall(code)):
             self.moving.add(name)
         return name
 
     def lower(self, node: sp.Expr) -> str:
+        """The variable or literal for an expression, which is translated only once."""
         if node not in self.names:
             self.names[node] = self.translate(node)
         return self.names[node]

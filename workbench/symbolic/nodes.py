@@ -26,6 +26,8 @@ class Choose(sp.Function):
 
 
 class Minimum(sp.Function):
+    """min(a, b), with the derivative of whichever is selected."""
+
     nargs = 2
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
@@ -34,6 +36,8 @@ class Minimum(sp.Function):
 
 
 class Maximum(sp.Function):
+    """max(a, b), with the derivative of whichever is selected."""
+
     nargs = 2
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
@@ -42,6 +46,8 @@ class Maximum(sp.Function):
 
 
 class Magnitude(sp.Function):
+    """|x|, whose derivative is 1 for x > 0 and -1 otherwise."""
+
     nargs = 1
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -90,4 +96,5 @@ class atan2(sp.Function):
 
 
 def clip(value: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+    """min(max(value, lower), upper)."""
     return Minimum(Maximum(value, lower), upper)

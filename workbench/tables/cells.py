@@ -14,12 +14,15 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}(\1\d{3})*((?!\1)[.,]\d
 
 @dataclass(frozen=True)
 class SheetCell:
+    """The text of one cell, and how a workbook stored it."""
+
     text: str
     stored: bool = False  # a workbook holds it as a number, so its point is a decimal point
     uncomputed: bool = False  # a formula that was saved without its value
 
     @property
     def digits(self) -> str:
+        """The text with a plain minus sign, and without a percent sign."""
         return self.text.replace("−", "-").removesuffix("%").strip()
 
     @property
@@ -33,6 +36,7 @@ class SheetCell:
 
     @property
     def decimal_mark(self) -> str | None:
+        """The point or comma that this cell shows to be the decimal mark, if it shows one."""
         if self.stored or not self.is_number or self.has_two_readings:
             return None
         marks = re.findall("[.,]", self.digits)
@@ -68,6 +72,7 @@ class Sheet:
         return f"{letters}{row + 1}"
 
     def error(self, row: int, column: int, message: str) -> DesignError:
+        """An error that names the sheet and the cell."""
         return DesignError(f"{self.name}, cell {self.address(row, column)}: {message}")
 
     def decimal_marks(self, rows: Iterable[int]) -> set[str]:
@@ -76,6 +81,7 @@ class Sheet:
         return seen or (set() if self.delimiter == ";" else {"."})
 
     def number(self, row: int, column: int, marks: set[str]) -> float:
+        """The number in a cell, or an error that says what to write there."""
         cell = self.cell(row, column)
         if not cell.text:
             raise self.error(row, column, "it is empty; every stage needs a number, so write 0 for none")

@@ -17,6 +17,8 @@ _MULTIPLIER = re.compile(r"%|‰|per ?cent|[x×*] ?10|10 ?(\^|\*\*|[-−⁻])|\d
 
 @dataclass
 class Header:
+    """A line of a sheet that may name the parameters."""
+
     sheet: Sheet  # turned, if need be, so that each stage is a row below the header
     row: int
     matches: dict[str, list[int]]  # parameter -> the columns that bear its name
@@ -24,6 +26,7 @@ class Header:
 
     @property
     def start(self) -> str:
+        """The address of its first cell."""
         return self.sheet.address(self.row, min(self.sheet.rows[self.row]))
 
 
@@ -134,6 +137,7 @@ def check_near_misses(
 
 
 def resembles(text: str, name: str) -> bool:
+    """Whether a header may be a misspelt, shortened or lengthened `name`."""
     name = _fold(name)
     for spelling in spellings(text[:80]):
         matcher = SequenceMatcher(None, spelling, name)

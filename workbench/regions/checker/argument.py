@@ -65,6 +65,7 @@ def check_safety(V: Lyapunov, safety: Safety, level: float, work: int = MOST_WOR
 
 
 def safety_claims(V: Lyapunov, level: float, walls: list[str], enclosure: Enclosure) -> dict[str, Inequality]:
+    """The inequalities of steps 5 and 6, by the names under which a certificate holds their proofs."""
     dynamics, cuts = V.dynamics, [Lyapunov(V.dynamics, text) for text in walls]
     region = [*V.region(level), *(number(level) - W.value for W in cuts)]
     claims = {}
@@ -79,9 +80,9 @@ def safety_claims(V: Lyapunov, level: float, walls: list[str], enclosure: Enclos
     }
 
 
-def outside(V: Lyapunov, level: float, frame: Coordinates, radius: float) -> Piece:
+def outside(V: Lyapunov, level: float, coordinates: Coordinates, radius: float) -> Piece:
     """The claim that V > level outside the ball."""
-    pieces, denominators = split(V.arms[-1] - number(level), [-frame.room(radius)], frame)
+    pieces, denominators = split(V.arms[-1] - number(level), [-coordinates.room(radius)], coordinates)
     if len(pieces) > 1 or denominators:
         raise Unproved("V is not a polynomial")
     return pieces[0]

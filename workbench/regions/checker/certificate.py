@@ -71,6 +71,8 @@ class Safety(_Data):
 
 
 class Certificate(_Data):
+    """The claim that runs from `function` <= level stay there and converge, with its proof."""
+
     format: Literal[1]
     V: str
     level: _Positive

@@ -62,9 +62,11 @@ class ExactLoop:
         )
 
     def lower(self, expressions: Sequence[sp.Expr], states: Sequence[Term]) -> list[Term]:
+        """Expressions of the loop's states as terms, with `states` put in for those."""
         return lower(expressions, dict(zip(self.names.values(), states, strict=True)))
 
     def shifted(self, states: Sequence[Term]) -> list[Term]:
+        """x - rest."""
         return [state - number(at) for state, at in zip(states, self.rest, strict=True)]
 
     @cached_property

@@ -24,9 +24,10 @@ _INNER = 2.0**-14
 _NEAR = 1e-5  # of each state's scale
 
 
-def check_core(V: Lyapunov, level: float, frame: Coordinates, radius: float) -> None:
-    dynamics, T, U = V.dynamics, frame.axes, np.array(frame.inverse, float)
-    rings = _balls(frame, [radius * k / _RINGS * OUTWARD for k in range(1, _RINGS + 1)])
+def check_core(V: Lyapunov, level: float, coordinates: Coordinates, radius: float) -> None:
+    """Step 2: raise `Unproved` unless both claims above hold in the ball |z| <= radius."""
+    dynamics, T, U = V.dynamics, coordinates.axes, np.array(coordinates.inverse, float)
+    rings = _balls(coordinates, [radius * k / _RINGS * OUTWARD for k in range(1, _RINGS + 1)])
     _check_continuous([*dynamics.update, V.value, *V.gradient], rings)
 
     J = Matrix.of(dynamics.jacobian, rings).between(U, T)
@@ -35,7 +36,7 @@ def check_core(V: Lyapunov, level: float, frame: Coordinates, radius: float) -> 
     H = Matrix.of([[linear([(scaled, entry)]) for entry in row] for row in V.hessian], rings).between(T.T, T)
     warp, speed = Fraction(H.less_identity().norm()), Fraction(J.norm())
 
-    centre, one, inner = _balls(frame, [0.0]), np.eye(1), Fraction(_inner(radius))
+    centre, one, inner = _balls(coordinates, [0.0]), np.eye(1), Fraction(_inner(radius))
     moves = [[move] for move in dynamics.moves]
     slopes = [[linear([(scaled, slope)])] for slope in V.gradient]
     drift = Fraction(Matrix.of(moves, centre).between(U, one).norm()) / inner
@@ -52,9 +53,9 @@ def check_core(V: Lyapunov, level: float, frame: Coordinates, radius: float) -> 
         raise Unproved("the loop does not come to rest at the operating point")
 
 
-def check_inner_ball(V: Lyapunov, level: float, frame: Coordinates, radius: float) -> None:
+def check_inner_ball(V: Lyapunov, level: float, coordinates: Coordinates, radius: float) -> None:
     """The inner ball must lie in V < level, or a trajectory could leave the set through it."""
-    ball = _balls(frame, [_inner(radius)])
+    ball = _balls(coordinates, [_inner(radius)])
     if not ball.bounds(ball(V.value))[1][0] < level:
         raise Unproved("the set does not hold the operating point")
 
@@ -82,8 +83,8 @@ def _inner(radius: float) -> float:
     return min(radius / _RINGS, _INNER)
 
 
-def _balls(frame: Coordinates, radii: list[float]) -> Models:
-    return Models(frame, np.zeros((len(frame.axes), len(radii))), np.array(radii), balls=True)
+def _balls(coordinates: Coordinates, radii: list[float]) -> Models:
+    return Models(coordinates, np.zeros((len(coordinates.axes), len(radii))), np.array(radii), balls=True)
 
 
 def _decay(S: Matrix) -> Fraction:

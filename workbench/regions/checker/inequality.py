@@ -41,6 +41,7 @@ class Inequality:
         return [(piece, self.excused) for piece in own] + [(piece, 0.0) for piece in denominators]
 
     def check(self, proof: Proof, work: int) -> None:
+        """Raise `Unproved` unless the proof holds. `work` caps branch and bound."""
         if proof == "intervals":
             shell = [-Coordinates(self.dynamics, self.core.axes).room(self.core.radius)] if self.core else []
             z = Coordinates(self.dynamics, self.enclosure.axes)

@@ -16,6 +16,7 @@ _INFINITY = Term("infinity")  # an absent limit; it has to drop out
 
 
 def constant(value: float) -> Term:
+    """A number as a term; it may be infinite, as a limit is."""
     return linear([(1 if value > 0 else -1, _INFINITY)]) if math.isinf(value) else number(value)
 
 

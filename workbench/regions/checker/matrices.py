@@ -15,6 +15,8 @@ _LARGEST = 1e70  # its fourth power does not overflow
 
 @dataclass
 class Matrix:
+    """A matrix of Taylor models, over each of several balls."""
+
     coefficients: Array  # (balls, terms, rows, columns)
     error: Array  # (balls, rows, columns)
     variables: int
@@ -32,6 +34,7 @@ class Matrix:
         return Matrix(left @ self.coefficients @ right, error * OUTWARD + UNDERFLOW, self.variables)
 
     def less_identity(self) -> "Matrix":
+        """M - I."""
         coefficients = self.coefficients.copy()
         coefficients[:, 0] -= np.eye(coefficients.shape[-1])
         return Matrix(
@@ -56,6 +59,7 @@ class Matrix:
         return bound + _ROUNDING * _frobenius(self.coefficients).sum(1)
 
     def norm(self) -> float:
+        """A bound on the spectral norm, over all the balls."""
         return float(self.dilated().largest().max())
 
 

@@ -42,6 +42,7 @@ class Piece:
 
 
 def height(polynomial: PolyElement) -> int:
+    """The largest magnitude of a coefficient."""
     return int(max(map(abs, polynomial.values()), default=1))
 
 
@@ -79,6 +80,8 @@ class Ratio(NamedTuple):
 
 
 class Case(NamedTuple):
+    """One choice of side at each switch, and the values of the terms there."""
+
     sides: list[PolyElement]  # each is >= 0
     values: list[Ratio]
 
@@ -127,6 +130,7 @@ class Ratios(Arithmetic):
         return cases
 
     def times(self, a: PolyElement, b: PolyElement) -> PolyElement:
+        """a b, or `Unproved` if that grows too large."""
         self.products += len(a) * len(b)
         degree = sum(max(map(sum, factor), default=0) for factor in (a, b))
         bits = height(a).bit_length() + height(b).bit_length()
@@ -174,6 +178,7 @@ class Ratios(Arithmetic):
         return above if self.positive(side) else below
 
     def positive(self, test: PolyElement) -> bool:
+        """Whether test > 0 in this case. A test whose side is not yet chosen splits the case."""
         if test.is_ground:
             return bool(test.coeff(1) > 0)
         if test in self.sides or -test in self.sides:

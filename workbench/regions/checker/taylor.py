@@ -41,6 +41,8 @@ FUNCTIONS: Mapping[str, tuple[Callable[[Array], Array], _Expansion]] = {
 
 @dataclass
 class TaylorModel:
+    """c + sum a_i u_i + sum q_ij u_i u_j, to within `error`, on each cell."""
+
     coefficients: Array  # (terms, cells): c, then the a_i, then the q_ij
     error: Array
     linear: Array  # bounds on the linear and on the quadratic part
@@ -63,6 +65,7 @@ class Models(Arithmetic):
         frame.place(self, [self.model(coefficients, np.zeros(cells)) for coefficients in z])
 
     def model(self, coefficients: Array, error: Array) -> TaylorModel:
+        """The Taylor model with these coefficients, with its bounds worked out."""
         linear, quadratic = (
             np.sqrt((part * part).sum(0)) if self.balls else np.abs(part).sum(0)
             for part in (coefficients[1 : self.n + 1], coefficients[self.n + 1 :])
@@ -73,6 +76,7 @@ class Models(Arithmetic):
         )
 
     def bounds(self, a: TaylorModel) -> tuple[Array, Array]:
+        """A lower and an upper bound on each cell."""
         spread = (a.linear + a.quadratic + a.error) * OUTWARD + 2 * UNIT * a.size
         return a.coefficients[0] - spread, a.coefficients[0] + spread
 

@@ -43,6 +43,7 @@ class Term:
 
 
 def linear(parts: Iterable[tuple[Number, Term]], offset: Number = 0) -> Term:
+    """offset + sum of weight * term."""
     total, weights, arguments = Fraction(offset), [], []
     for weight, term in parts:
         if weight and not term.is_number:
@@ -64,6 +65,7 @@ def dot(left: Sequence[Term], right: Sequence[Term]) -> Term:
 
 
 def call(operation: str, *arguments: Term) -> Term:
+    """The term operation(*arguments)."""
     return Term(operation, arguments)
 
 
@@ -141,7 +143,9 @@ class Arithmetic:
         return self.known[term]
 
     def sum(self, offset: Number, weights: Sequence[Number], values: Sequence[Any]) -> Any:
+        """offset + weights . values."""
         raise NotImplementedError
 
     def function(self, name: str, value: Any) -> Any:
+        """The elementary function `name`, a key of `_SLOPES`, of a value."""
         raise NotImplementedError

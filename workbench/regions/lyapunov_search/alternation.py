@@ -22,7 +22,7 @@ _GROWTH = 1e-3  # V is at least this share of the squares and top powers of z, s
 
 
 def alternate(trial: Trial, affordable: float) -> Iterator[Trial]:
-    """The best trial after each turn, until no more is gained. `affordable` is the effort of one solve."""
+    """The best trial after each turn, until no more is gained. `affordable` is the budget of one solve."""
     condition: Condition | None = None
     trust = 0.2
     while trust > 2e-3:

@@ -20,6 +20,8 @@ _REMEMBERED = 1000
 
 
 class Pointwise:
+    """Asks that V falls at sample points, among them those where earlier trials failed."""
+
     def __init__(self, n: int) -> None:
         self.troubles = np.zeros((n, 0))  # states at which earlier trials failed
 

@@ -25,6 +25,7 @@ class Trial:
 
     @classmethod
     def starting(cls, dynamics: ExactLoop, box: Array, axes: Array) -> "Trial":
+        """V = |z|^2, where x = rest + axes z."""
         rest = dynamics.rest[: len(box), None]
         far = 10 * np.maximum(abs(box - rest).max(1), np.linalg.norm(axes, axis=1)[: len(box)])
         horizon = (rest + np.outer(far, [-1, 1])).clip(min=0 if dynamics.domain else -np.inf)
@@ -57,6 +58,7 @@ class Trial:
         return Shape(Lyapunov(self.dynamics, text))
 
     def states(self, z: Array) -> Array:
+        """x = rest + axes z, for each column z."""
         return self.dynamics.rest[:, None] + self.axes @ z
 
     def within_domain(self, z: Array) -> Array:
@@ -72,6 +74,7 @@ class Trial:
 
     @cached_property
     def edge(self) -> Array:
+        """Points on the edge of the set, along rays in many directions."""
         return self.crossings(directions(self.n, 2 if self.n == 1 else 120 * self.n))
 
     @property

@@ -7,7 +7,7 @@ from workbench.regions.checker.boxes import MOST_WORK
 
 INTERVAL_WORK = MOST_WORK // 8  # for one run of branch and bound; the checker allows more, as a margin
 INTERVAL_STATES = 6  # past this, branch and bound gets nowhere
-INTERVAL_COST = 1.5  # the effort of a run that uses all of that
+INTERVAL_COST = 1.5  # the cost of a run that uses all of that
 
 
 class Unsuited(Unproved):
@@ -21,6 +21,7 @@ class ProofBudget:
     left: float
 
     def spend(self, cost: float) -> None:
+        """Take `cost` from what is left, or raise `Unsuited` if that is too little."""
         if cost > self.left:
             raise Unsuited("the proof would take too long")
         self.left -= cost

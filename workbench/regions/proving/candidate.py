@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 
 def typed(dynamics: ExactLoop, text: str) -> Shape:
+    """The shape of a V given as text, which must have its minimum at the operating point."""
     shape = Shape(Lyapunov(dynamics, text))
     tilt = values(dynamics, shape.V.gradient, dynamics.rest) @ shape.axes
     if not abs(shape.axes @ tilt / dynamics.scale).max() < 1e-4:

@@ -65,6 +65,8 @@ Cone = Literal["ZeroConeT", "NonnegativeConeT", "PSDTriangleConeT"]
 
 
 class ConicProgram:
+    """A conic program under construction: its variables, cones and equations."""
+
     def __init__(self) -> None:
         self.cones: list[tuple[Cone, int]] = []
         self.size = 0

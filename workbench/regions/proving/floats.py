@@ -23,6 +23,7 @@ def values(dynamics: ExactLoop, terms: Sequence[Term], points: Array) -> Array:
 
 
 def at_rest(dynamics: ExactLoop, matrix: Sequence[Sequence[Term]]) -> Array:
+    """A matrix of terms, evaluated at the operating point."""
     return values(dynamics, [entry for row in matrix for entry in row], dynamics.rest).reshape(
         len(matrix), -1
     )

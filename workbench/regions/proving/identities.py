@@ -124,6 +124,7 @@ def solve(goal: Polynomial, ansatz: Ansatz, least: float = 1e-10) -> Solved | No
 
 
 def even(degree: int) -> int:
+    """The degree rounded up to an even one, of at least 2."""
     return max(2, degree + degree % 2)
 
 
@@ -132,7 +133,7 @@ def _gram_size(n: int, degree: int) -> int:
 
 
 def solving_cost(n: int, degree: int, constraints: int) -> float:
-    """In the units of `Effort`, fitted to Clarabel's times."""
+    """In the units of `ProofBudget`, fitted to Clarabel's times."""
     return (0.01 + (min(_gram_size(n, degree), 1000) / 52) ** 5) * (1 + constraints / 3)
 
 

@@ -27,8 +27,8 @@ from workbench.regions.proving.wall_search import Wall, WallSearch, flat_limit
 _LAYER = (1e-3, 1e-2)  # its two faces, as shares of the way from a limit to the operating point
 _WORTHWHILE = 1.05  # the least rise of the level, or of the volume, for which walls are built
 _BUDGET = 2.5
-_MARGINS = {"squares": 1e-3, "intervals": 1e-2}  # by which a cage's walls hold; boxes need more room
-_WALLED_STATES = 12  # past this, a wall on each state is more than the effort can prove
+_MARGINS = {"squares": 1e-3, "intervals": 1e-2}  # by which further walls hold; boxes need more room
+_WALLED_STATES = 12  # past this, a wall on each state is more than the budget can prove
 _WALL_LEVELS = 4  # the most that are tried on the way down
 _WALL_BUDGET = 0.6  # for the search, over all levels
 

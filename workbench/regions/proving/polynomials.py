@@ -13,6 +13,8 @@ from workbench.support.arrays import Array
 
 @dataclass(frozen=True)
 class Polynomial:
+    """The sum over k of coefficients[k] * prod(z ** powers[k])."""
+
     powers: Array  # (terms, variables)
     coefficients: Array
 
@@ -25,11 +27,13 @@ class Polynomial:
 
     @classmethod
     def collected(cls, powers: Array, coefficients: Array) -> "Polynomial":
+        """The polynomial with like terms added together."""
         once, index = distinct(powers)
         return cls(once, np.bincount(index, coefficients, len(once)))
 
     @classmethod
     def ones(cls, powers: Array) -> "Polynomial":
+        """The sum of these monomials."""
         return cls(powers, np.ones(len(powers)))
 
     @classmethod
@@ -67,6 +71,7 @@ class Polynomial:
 
 
 def combination(weights: Sequence[float] | Array, polynomials: Sequence[Polynomial]) -> Polynomial:
+    """The sum of weight * polynomial."""
     coefficients = [weight * p.coefficients for weight, p in zip(weights, polynomials, strict=True)]
     return Polynomial.collected(np.vstack([p.powers for p in polynomials]), np.concatenate(coefficients))
 
@@ -85,10 +90,10 @@ def products(factors: Sequence[Polynomial], powers: Array) -> list[Polynomial]:
 
 
 def monomials(n: int, lowest: int, highest: int) -> Array:
+    """The powers of every monomial in n variables of degree `lowest` to `highest`, one to a row."""
     picks = [pick for d in range(lowest, highest + 1) for pick in combinations_with_replacement(range(n), d)]
-    return np.array([np.bincount(pick, minlength=n) if pick else [0] * n for pick in picks], int).reshape(
-        -1, n
-    )
+    powers = [np.bincount(pick, minlength=n) if pick else [0] * n for pick in picks]
+    return np.array(powers, int).reshape(-1, n)
 
 
 def table(powers: Array, z: Array) -> Array:

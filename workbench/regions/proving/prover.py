@@ -173,6 +173,7 @@ def _ball(axes: Array, radius: float) -> Ball:
 
 
 def by_squares(inequality: Inequality, budget: ProofBudget) -> list[Identity]:
+    """A sum-of-squares identity for each piece of the inequality."""
     try:
         pieces = [piece for piece, _ in inequality.pieces]
     except Unproved as error:

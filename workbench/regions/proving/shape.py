@@ -63,16 +63,19 @@ class Shape:
         return np.eye(self.n) - A.T @ A if self.dynamics.discrete else -(A + A.T)
 
     def linear_fall(self, z: Array) -> Array:
+        """z' `fall` z for each column z: how fast V falls along the linearized loop."""
         return (z * (self.fall @ z)).sum(0)
 
     @property
     def falls_at_rest(self) -> bool:
+        """Whether V clearly falls in every direction along the linearized loop."""
         if not np.isfinite(self.fall).all():
             return False
         rates = np.linalg.eigvalsh(self.fall)
         return bool(rates[0] > 1e-10 * abs(rates).max())
 
     def states(self, z: Array) -> Array:
+        """x = rest + axes z, for each column z."""
         return self.dynamics.rest[:, None] + self.axes @ z
 
     def along(self, terms: list[Term], rays: Array, radii: Array) -> Array:

@@ -75,6 +75,7 @@ class WallSearch:
 
     @property
     def walls(self) -> list[Wall]:
+        """The walls that the search has built so far."""
         return [Wall(self.normals[k], self._inner(k), float(self.depths[k])) for k in sorted(self.built)]
 
     @property
@@ -83,7 +84,7 @@ class WallSearch:
         return self._unit * int((self._heights <= self.depths[:, None]).all(0).sum())
 
     def close(self, least: float, budget: ProofBudget) -> bool:
-        """Move walls until none is seen to fail; give up at a volume of `least`, or with no effort left."""
+        """Move walls until none is seen to fail; give up at a volume of `least`, or with no budget left."""
         waiting: list[int | Term] = [*sorted(self.built), *self.curved]
         rng, failing = np.random.default_rng(0), np.zeros((self.shape.n, 0))
         while self.volume > least and budget.left > 0:
@@ -96,7 +97,8 @@ class WallSearch:
             self.depths[k] = self._depth_that_mends(waiting[0], failing, k)
             self.built.add(k)
             budget.left -= _MOVE_COST
-            waiting += [k] * (k not in waiting)
+            if k not in waiting:
+                waiting.append(k)
         return False
 
     def _inner(self, k: int) -> float:

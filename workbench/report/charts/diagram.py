@@ -19,6 +19,7 @@ _WIRE = LineStyle(INK, width=0.7)
 
 
 def loop_diagram(findings: Findings, name: str) -> Chart:
+    """Controller, limits, plant and any observer, with the signals between them."""
     plant, controller = findings.plant, findings.controllers[name]
     floor = 0 if controller.measured else _MAIN - 18  # no room for a feedback path that is not there
     chart = Chart(f"loop-{slug(name)}", 1, (_WIDTH, _HEIGHT - floor))
@@ -68,9 +69,8 @@ def _label(panel: Panel, x: float, y: float, text: str, width: float, weight: st
 
 def _box(panel: Panel, left: int, right: int, y: int, title: str, detail: str, colour: str = INK) -> None:
     shape = "round,pad=0,rounding_size=3"
-    panel.axes.add_patch(
-        FancyBboxPatch((left, y - 13), right - left, 26, shape, fc="#f5f7f9", ec=colour, lw=0.9)
-    )
+    box = FancyBboxPatch((left, y - 13), right - left, 26, shape, fc="#f5f7f9", ec=colour, lw=0.9)
+    panel.axes.add_patch(box)
     _label(panel, (left + right) / 2, y + 5, title, right - left, "bold")
     _label(panel, (left + right) / 2, y - 5, detail, right - left - 6)
 

@@ -1,4 +1,4 @@
-"""What the uncertain futures look like: fan charts, risk against catch, and the Kobe plot."""
+"""The plots of a Monte Carlo study: fan charts, risk against catch, and the Kobe plot."""
 
 from dataclasses import replace
 
@@ -25,25 +25,20 @@ _MOST_DOTS = 300
 
 
 def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Chart:
-    fans = {
-        name: monte_carlo.fans[signal]
-        for name, monte_carlo in study.controllers.items()
-        if signal in monte_carlo.fans
-    }
-    chart, line_styles = (
-        Chart(f"fan-{slug(signal)}", len(fans), (255, 140) if len(fans) in (2, 4) else None),
-        controller_styles(findings),
-    )
+    """The quantiles of one signal over time, with a panel for each controller."""
+    fans = {name: record.fans[signal] for name, record in study.controllers.items() if signal in record.fans}
+    chart = Chart(f"fan-{slug(signal)}", len(fans), (255, 140) if len(fans) in (2, 4) else None)
+    styles = controller_styles(findings)
     # Where runs failed, the outer quantiles may be astronomical.
     tame = [fan[:, :1] if study.controllers[name].failed else fan for name, fan in fans.items()]
     limits = signal_range(findings, signal, tame)
     middle = len(QUANTILES) // 2
     for name, fan in fans.items():
-        panel, line_style = chart.panel(name, line_styles[name]), line_styles[name]
+        panel, style = chart.panel(name, styles[name]), styles[name]
         time, fan = study.time[: fan.shape[1]], near(fan, limits)
-        panel.draw(time, fan[middle], chart.key(name, as_line(line_style)))
+        panel.draw(time, fan[middle], chart.key(name, as_line(style)))
         for i, grey in enumerate(_BANDS):
-            panel.axes.fill_between(time, fan[i], fan[-1 - i], fc=line_style.colour, alpha=0.2, zorder=1.6)
+            panel.axes.fill_between(time, fan[i], fan[-1 - i], fc=style.colour, alpha=0.2, zorder=1.6)
             chart.key(f"{QUANTILES[i]:.0%} to {QUANTILES[-1 - i]:.0%} of the runs", area(grey))
         frame_signal(chart, panel, findings, signal, study.duration, limits)
     return chart.finish(f"{signal} over {study.runs:,} futures: the median and two bands, on the same axes.")
@@ -51,11 +46,11 @@ def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Char
 
 def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> Chart:
     """Every one of `controllers` has a mean catch, and a risk of breaking any limit."""
-    chart, line_styles = Chart("risk-against-catch", 1), controller_styles(findings)
+    chart, styles = Chart("risk-against-catch", 1), controller_styles(findings)
     panel, points = chart.panel(), {}
-    for name, monte_carlo in controllers.items():
-        risk, catch = monte_carlo.risk["any"], monte_carlo.mean_catch
-        spread = monte_carlo.mean_catch_interval or (catch, catch)
+    for name, record in controllers.items():
+        risk, catch = record.risk["any"], record.mean_catch
+        spread = record.mean_catch_interval or (catch, catch)
         points[name] = np.array([catch, *spread], float), 100 * np.array([risk.probability, *risk.interval])
     catch_label = with_unit("mean catch", findings.plant.units.get(findings.plant.catch or ""))
     panel.frame(
@@ -63,20 +58,19 @@ def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> 
         ("risk of breaking a limit (%)", covering([0, *(y for _, y in points.values())])),
     )
     for name, (x, y) in points.items():
-        cross = replace(line_styles[name], dashes=(), marker=None, width=0.7)
+        cross = replace(styles[name], dashes=(), marker=None, width=0.7)
         panel.draw([x[1], x[2], np.nan, x[0], x[0]], [y[0], y[0], np.nan, y[1], y[2]], cross)
-        panel.draw(
-            x[0], y[0], chart.key(name, as_marks(line_styles[name])), markersize=6, markerfacecolor="white"
-        )
+        panel.draw(x[0], y[0], chart.key(name, as_marks(styles[name])), markersize=6, markerfacecolor="white")
     return chart.finish("Risk against catch, with 95% intervals. The lower right corner is best.")
 
 
 def kobe_chart(findings: Findings, plots: dict[str, Kobe]) -> Chart:
-    chart, line_styles = Chart("kobe", len(plots)), controller_styles(findings)
+    """Fishing against stock, both relative to MSY, with a panel for each controller."""
+    chart, styles = Chart("kobe", len(plots)), controller_styles(findings)
     points = np.concatenate([part for kobe in plots.values() for part in (kobe.final, kobe.median)])
     right, top = (max(2, 1.1 * np.quantile(finite([values, 1]), 0.995)) for values in points.T)
     for name, kobe in plots.items():
-        panel, line_style = chart.panel(name, line_styles[name]), line_styles[name]
+        panel, style = chart.panel(name, styles[name]), styles[name]
         panel.frame(("stock / stock at MSY", (0, right)), ("fishing / fishing at MSY", (-0.03 * top, top)))
         panel.axes.grid(False)
         for label, colour, across, up in QUADRANTS.values():
@@ -84,7 +78,7 @@ def kobe_chart(findings: Findings, plots: dict[str, Kobe]) -> Chart:
             chart.key(label, area(colour))
         dots = chart.key("end of one run", LineStyle("#59636e", None, ".", 0.5))
         panel.trace(kobe.final[:_MOST_DOTS], dots, markersize=1.2)
-        panel.trace(kobe.median, chart.key(name, as_line(line_style)))
+        panel.trace(kobe.median, chart.key(name, as_line(style)))
         panel.trace(kobe.median[0], chart.key("start", LineStyle(INK, None, "o", 0.9)))
     return chart.finish(
         "Kobe plot: the median path of stock and fishing, relative to maximum sustainable yield (MSY), "

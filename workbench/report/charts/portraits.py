@@ -18,24 +18,24 @@ _ARROW_SPACING, _ARROW_LENGTH = 13, 6  # in points
 
 
 def portrait_chart(findings: Findings, portraits: dict[str, Portrait]) -> Chart:
-    plant, line_styles = findings.plant, controller_styles(findings)
+    plant, styles = findings.plant, controller_styles(findings)
     chart = Chart("phase-portraits", len(portraits), tall=True)
     for name, portrait in portraits.items():
-        panel = chart.panel(name, line_styles[name])
+        panel = chart.panel(name, styles[name])
         views = [(float(values[0]), float(values[-1])) for values in (portrait.x, portrait.y)]
         labels = [signal_label(plant, state) for state in plant.states]
         panel.frame((labels[0], views[0]), (labels[1], views[1]))
         panel.axes.grid(False)
         _draw_arrows(panel, portrait)
-        for state, rate, line_style in zip(plant.states, portrait.field, _NULLCLINES, strict=True):
+        for state, rate, style in zip(plant.states, portrait.field, _NULLCLINES, strict=True):
             known = np.ma.masked_invalid(rate)
             if known.count() and known.min() < known.max() and known.min() <= 0 <= known.max():
                 for line in contour_generator(portrait.x, portrait.y, known).lines(0):
-                    panel.trace(np.asarray(line), line_style, zorder=1.7)
-                chart.key(f"nullcline of {state}", line_style)
+                    panel.trace(np.asarray(line), style, zorder=1.7)
+                chart.key(f"nullcline of {state}", style)
         for run in findings.controllers[name].scenarios.values():
             x, y = (near(run.signals[state], view) for state, view in zip(plant.states, views, strict=True))
-            panel.draw(x, y, chart.key(name, as_line(line_styles[name])))
+            panel.draw(x, y, chart.key(name, as_line(styles[name])))
             panel.draw(x[:1], y[:1], chart.key("start", _START))
             if run.outcome != "converged":
                 panel.draw(x[-1:], y[-1:], chart.key("end of a run that did not converge", _END))

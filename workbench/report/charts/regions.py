@@ -41,12 +41,12 @@ _INSET = 0.34
 
 def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
     """`slices` holds the same slice for each controller."""
-    plant, line_styles, axes = findings.plant, controller_styles(findings), next(iter(slices.values())).axes
+    plant, styles, axes = findings.plant, controller_styles(findings), next(iter(slices.values())).axes
     chart = Chart("regions-" + "-".join(map(slug, axes)), len(slices), tall=len(axes) > 1)
     shades = _settling_shades(chart, list(slices.values()))
     enlarged, unseen = False, dict[str, list[str]]()
     for name, plane in slices.items():
-        panel = chart.panel(name, line_styles[name])
+        panel = chart.panel(name, styles[name])
         x, y = _edges(plane.x), _edges(plane.y)
         panel.frame((signal_label(plant, axes[0]), x), (signal_label(plant, axes[1]) if axes[1:] else "", y))
         if not axes[1:]:
@@ -62,11 +62,11 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
                 unseen.setdefault(f"The {method} region {why}", []).append(name)
                 continue
             guarantee = findings.controllers[name].regions[method].guarantee
-            line_style = chart.key(f"{method} ({guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
+            style = chart.key(f"{method} ({guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
             points = outline if axes[1:] else _band(outline, list(plane.outlines).index(method))
-            panel.trace(points, line_style, zorder=3)
+            panel.trace(points, style, zorder=3)
             if method == "ball":
-                enlarged |= _draw_inset(panel, points, line_style, stretch=len(axes))
+                enlarged |= _draw_inset(panel, points, style, stretch=len(axes))
         mark_plane(chart, panel, findings, axes)
     caption = _caption(findings, slices, enlarged)
     for words, names in unseen.items():
@@ -85,9 +85,8 @@ def _out_of_sight(outline: Array, plane: Slice) -> str | None:
 def _caption(findings: Findings, slices: dict[str, Slice], enlarged: bool) -> str:
     axes = next(iter(slices.values())).axes
     if len(findings.plant.states) > len(axes):
-        caption = (
-            f"A slice along {listing(axes)}, not a projection: the other states start at the operating point."
-        )
+        caption = f"A slice along {listing(axes)}, not a projection: "
+        caption += "the other states start at the operating point."
     else:
         caption = f"Regions of attraction over {listing(axes)}."
     if any(findings.controllers[name].states for name in slices):
@@ -131,7 +130,7 @@ def _colours(chart: Chart, plane: Slice, steps: Array, shades: Array) -> Array:
     return image
 
 
-def _draw_inset(panel: Panel, outline: Array, line_style: LineStyle, stretch: int) -> bool:
+def _draw_inset(panel: Panel, outline: Array, style: LineStyle, stretch: int) -> bool:
     """Enlarge a tiny outline, along its first `stretch` axes, in the top right corner."""
     axes = panel.axes
     points = axes.transLimits.transform(outline)
@@ -141,16 +140,10 @@ def _draw_inset(panel: Panel, outline: Array, line_style: LineStyle, stretch: in
     factor = float(f"{0.85 * _INSET / size:.2g}")
     corner = 0.98 - _INSET
     layer: dict[str, Any] = {"transform": axes.transAxes, "zorder": 5}
-    axes.add_artist(
-        Rectangle((corner, corner - 0.07), _INSET, _INSET + 0.07, fc="white", ec=INK, lw=0.5, **layer)
-    )
+    backing = Rectangle((corner, corner - 0.07), _INSET, _INSET + 0.07, fc="white", ec=INK, lw=0.5, **layer)
+    axes.add_artist(backing)
     offsets = (points - (points.min(0) + points.max(0)) / 2) * (factor, factor if stretch == 2 else 0.6)
-    panel.trace((corner + _INSET / 2 + offsets), line_style, **layer)
-    panel.remark(
-        f"ball ×{number(factor)}" if factor < 1000 else f"×{number(factor)}",
-        corner + _INSET / 2,
-        corner - 0.045,
-        ha="center",
-        zorder=6,
-    )
+    panel.trace((corner + _INSET / 2 + offsets), style, **layer)
+    label = f"ball ×{number(factor)}" if factor < 1000 else f"×{number(factor)}"
+    panel.remark(label, corner + _INSET / 2, corner - 0.045, ha="center", zorder=6)
     return True

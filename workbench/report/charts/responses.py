@@ -20,23 +20,19 @@ _RUNAWAY = ("diverged", "failed")
 
 
 def response_chart(findings: Findings, scenario: str, runs: dict[str, Response]) -> Chart:
-    plant, line_styles, whole = (
-        findings.plant,
-        controller_styles(findings),
-        findings.scenarios[scenario].duration,
-    )
+    """A panel for each chosen signal, and one for the largest deviation of any state."""
+    plant, styles = findings.plant, controller_styles(findings)
+    whole = findings.scenarios[scenario].duration
     names = chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
-    chart, end = (
-        Chart(f"response-{slug(scenario)}", len(names) + 1),
-        _end_of_motion(names, list(runs.values()), whole),
-    )
+    chart = Chart(f"response-{slug(scenario)}", len(names) + 1)
+    end = _end_of_motion(names, list(runs.values()), whole)
     for name in names:
         panel, limits = chart.panel(), _range(findings, name, list(runs.values()))
         frame_signal(chart, panel, findings, name, end, limits)
-        style = "steps-post" if plant.dt and name in plant.inputs else "default"
+        steps = "steps-post" if plant.dt and name in plant.inputs else "default"
         for controller, run in runs.items():
-            line_style = chart.key(controller, as_line(line_styles[controller]))
-            panel.draw(run.time, near(run.signals[name], limits), line_style, drawstyle=style)
+            style = chart.key(controller, as_line(styles[controller]))
+            panel.draw(run.time, near(run.signals[name], limits), style, drawstyle=steps)
     _draw_deviations(chart, findings, end, runs)
     caption = f"Responses in “{scenario}”. The last panel shows the largest relative deviation of any state."
     if end < whole and all(run.outcome == "converged" for run in runs.values()):
@@ -77,24 +73,24 @@ def _range(findings: Findings, name: str, runs: list[Response]) -> Interval:
 
 
 def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[str, Response]) -> None:
-    point, line_styles, panel = findings.operating_point, controller_styles(findings), chart.panel()
+    point, styles, panel = findings.operating_point, controller_styles(findings), chart.panel()
     deviations = {}
     for controller, run in runs.items():
         states = np.column_stack([run.signals[name] for name in findings.plant.states])
         with np.errstate(over="ignore"):
-            deviations[controller] = np.clip(
-                100 * np.abs(states - point.state) / point.scale, 1e-9, 1e99
-            ).max(1)
+            percent = 100 * np.abs(states - point.state) / point.scale
+        deviations[controller] = np.clip(percent, 1e-9, 1e99).max(1)
     tame = [values[: 1 if runs[name].outcome in _RUNAWAY else None] for name, values in deviations.items()]
     top = finite([*tame, 10]).max() * (30 if any(run.outcome in _RUNAWAY for run in runs.values()) else 1.5)
     panel.frame((timed("time", findings.plant), (0, end)), ("deviation (%)", (0.1, top)), log="y")
     panel.level(100 * _SETTLED, chart.key(f"settled: within {_SETTLED:.0%}", GUIDE))
     for controller, run in runs.items():
-        panel.draw(run.time, deviations[controller], as_line(line_styles[controller]))
+        panel.draw(run.time, deviations[controller], as_line(styles[controller]))
 
 
 def gap_chart(findings: Findings, scenario: str, gaps: dict[str, Gap]) -> Chart:
-    plant, line_styles = findings.plant, controller_styles(findings)
+    """The full form of a plant minus its aggregated form, over time."""
+    plant, styles = findings.plant, controller_styles(findings)
     totals = list(next(iter(gaps.values())).largest)
     chart = Chart(f"gap-{slug(scenario)}", len(totals))
     time = timed("time", plant), (0, findings.scenarios[scenario].duration)
@@ -105,5 +101,5 @@ def gap_chart(findings: Findings, scenario: str, gaps: dict[str, Gap]) -> Chart:
         panel.frame(time, (f"gap in {signal_label(plant, total)}", limits))
         panel.level(0, GUIDE)
         for name, gap in gaps.items():
-            panel.draw(gap.time, near(differences[name], limits), chart.key(name, as_line(line_styles[name])))
+            panel.draw(gap.time, near(differences[name], limits), chart.key(name, as_line(styles[name])))
     return chart.finish(f"The full form minus the aggregated form in “{scenario}”, under the same law.")

@@ -24,6 +24,7 @@ def at_rest(findings: Findings) -> dict[str, float]:
 
 
 def limits_of(findings: Findings, name: str) -> list[float]:
+    """The finite limits of a signal."""
     return [limit for limit in findings.plant.limits.get(name, ()) if math.isfinite(limit)]
 
 
@@ -44,9 +45,8 @@ def signal_range(findings: Findings, name: str, values: Iterable[ArrayLike]) -> 
     limits = limits_of(findings, name)
     low, high = reaching([*values, at_rest(findings)[name]], limits, 3)
     room = 0.1 * (high - low)  # for the note on a limit that is out of sight
-    return low - room * any(limit < low for limit in limits), high + room * any(
-        limit > high for limit in limits
-    )
+    below, above = any(limit < low for limit in limits), any(limit > high for limit in limits)
+    return (low - room if below else low), (high + room if above else high)
 
 
 def exempt(findings: Findings, name: str) -> list[str]:
@@ -57,6 +57,7 @@ def exempt(findings: Findings, name: str) -> list[str]:
 def frame_signal(
     chart: Chart, panel: Panel, findings: Findings, name: str, end: float, limits: Interval
 ) -> None:
+    """Set up the axes of a signal against time, and draw its operating value and limits."""
     plant = findings.plant
     panel.frame((timed("time", plant), (0, end)), (signal_label(plant, name), limits))
     panel.level(at_rest(findings)[name], chart.key("operating point", as_line(OPERATING_POINT)))

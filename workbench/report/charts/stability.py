@@ -19,10 +19,10 @@ _NYQUIST_RADIUS = 4
 
 
 def pole_chart(findings: Findings) -> Chart:
-    plant, line_styles = findings.plant, controller_styles(findings)
+    plant, styles = findings.plant, controller_styles(findings)
     sets = [("plant alone", _OPEN_LOOP, np.asarray(findings.linearization.poles, complex))]
     sets += [
-        (name, as_marks(line_styles[name]), np.asarray(controller.poles, complex))
+        (name, as_marks(styles[name]), np.asarray(controller.poles, complex))
         for name, controller in findings.controllers.items()
         if controller.poles is not None
     ]
@@ -39,19 +39,18 @@ def pole_chart(findings: Findings) -> Chart:
     for title, shown in views.items():
         panel = chart.panel(title if len(views) > 1 else "")
         x, y = covering([shown.real]), covering([shown.imag, np.ptp(shown.real) * np.array([-0.05, 0.05])])
-        panel.frame(
-            (with_unit("real part", unit), x), (with_unit("imaginary part", unit), y), round_=bool(plant.dt)
-        )
+        real, imaginary = with_unit("real part", unit), with_unit("imaginary part", unit)
+        panel.frame((real, x), (imaginary, y), round_=bool(plant.dt))
         edge = _CIRCLE if plant.dt else 1j * np.array(y)
         panel.draw(edge.real, edge.imag, chart.key("edge of stability", LIMIT))
-        for label, line_style, poles in sets:
-            panel.draw(poles.real, poles.imag, chart.key(label, line_style))
+        for label, style, poles in sets:
+            panel.draw(poles.real, poles.imag, chart.key(label, style))
     return chart.finish("Poles of the plant and of each closed loop, linearized at the operating point.")
 
 
 def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array, Array]]) -> Chart:
     """`loops` holds each controller's frequencies and loop gain at the input `name`."""
-    chart, line_styles = Chart(f"frequency-{slug(name)}", 3), controller_styles(findings)
+    chart, styles = Chart(f"frequency-{slug(name)}", 3), controller_styles(findings)
     unit = f"rad/{time_unit(findings.plant)}"
     frequency = f"frequency ({unit})", covering([omega for omega, _ in loops.values()], log=True, margin=0)
     with np.errstate(divide="ignore"):
@@ -68,11 +67,11 @@ def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array,
         phase.level(360 * turns - 180, GUIDE)
     x, y = _frame_nyquist(chart, nyquist, np.concatenate([gain for _, gain in loops.values()]))
     for key, (omega, gain) in loops.items():
-        line_style = chart.key(key, as_line(line_styles[key]))
-        magnitude.draw(omega, gains[key], line_style)
-        phase.draw(omega, phases[key], line_style)
-        nyquist.draw(near(gain.real, x), near(gain.imag, y), line_style)
-        nyquist.draw(near(gain.real, x), near(-gain.imag, y), replace(line_style, width=0.6), alpha=0.5)
+        style = chart.key(key, as_line(styles[key]))
+        magnitude.draw(omega, gains[key], style)
+        phase.draw(omega, phases[key], style)
+        nyquist.draw(near(gain.real, x), near(gain.imag, y), style)
+        nyquist.draw(near(gain.real, x), near(-gain.imag, y), replace(style, width=0.6), alpha=0.5)
     return chart.finish(
         f"The loop gain L, broken at the plant input {name}, for negative feedback. "
         "In the Nyquist plot the faint lines are the negative frequencies."
@@ -95,9 +94,8 @@ def _tick_right_angles(panel: Panel) -> None:
 
 def _frame_nyquist(chart: Chart, panel: Panel, gains: Array) -> tuple[Interval, Interval]:
     sizes = np.abs(gains)  # a curve that is only a little too large is shown whole
-    shown = np.append(
-        gains if sizes.max() <= 2 * _NYQUIST_RADIUS else gains[sizes <= _NYQUIST_RADIUS], _CIRCLE
-    )
+    close = gains if sizes.max() <= 2 * _NYQUIST_RADIUS else gains[sizes <= _NYQUIST_RADIUS]
+    shown = np.append(close, _CIRCLE)
     x, y = covering([shown.real]), covering([shown.imag, -shown.imag])
     panel.frame(("real part of L", x), ("imaginary part of L", y), round_=True)
     panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or ±180°", GUIDE))

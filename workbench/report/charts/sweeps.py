@@ -43,27 +43,25 @@ def _by_controller(sweep: SweepRecord) -> dict[str, list[SweepPoint]]:
 def _mark_gaps(
     chart: Chart, panel: Panel, places: Sequence[tuple[str, float, float]], **options: object
 ) -> None:
-    for status, (label, line_style) in _GAPS.items():
+    for status, (label, style) in _GAPS.items():
         if found := [place[1:] for place in places if place[0] == status]:
-            panel.trace(found, chart.key(label, line_style), **options)
+            panel.trace(found, chart.key(label, style), **options)
 
 
 def _mark_front(
-    chart: Chart, panel: Panel, places: list[tuple[float, float]], line_style: LineStyle, size: float = _HALO
+    chart: Chart, panel: Panel, places: list[tuple[float, float]], style: LineStyle, size: float = _HALO
 ) -> None:
     if places:
         chart.key("on the Pareto front", _PARETO)
-        halo = replace(_PARETO, controller=line_style.controller)
+        halo = replace(_PARETO, controller=style.controller)
         panel.trace(places, halo, markersize=size, zorder=1.9)
 
 
 def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
+    """Each metric against the one axis of a sweep."""
     ((axis, values),) = sweep.axes.items()
-    chart, line_styles, log = (
-        Chart(f"sweep-{slug(name)}", len(sweep.labels)),
-        controller_styles(findings),
-        sweep.logarithmic[0],
-    )
+    chart, styles = Chart(f"sweep-{slug(name)}", len(sweep.labels)), controller_styles(findings)
+    log = sweep.logarithmic[0]
     for metric, label in sweep.labels.items():
         panel = chart.panel()
         low, high = covering([[_value(point, metric) for point in sweep.points]])
@@ -74,23 +72,22 @@ def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         panel.shade(strip, low, "#eef0f3")
         for controller, points in _by_controller(sweep).items():
             x, y = np.transpose([(point.values[0], _value(point, metric)) for point in points])
-            line_style = chart.key(controller, line_styles[controller])
-            panel.draw(x, y, line_style, markevery=math.ceil(len(x) / _MOST_MARKS))
-            _mark_front(
-                chart, panel, [(p.values[0], _value(p, metric)) for p in points if p.pareto], line_style
-            )
+            style = chart.key(controller, styles[controller])
+            panel.draw(x, y, style, markevery=math.ceil(len(x) / _MOST_MARKS))
+            _mark_front(chart, panel, [(p.values[0], _value(p, metric)) for p in points if p.pareto], style)
         _mark_gaps(chart, panel, gaps, transform=panel.axes.get_xaxis_transform())
     return chart.finish(f"The {listing(sweep.labels.values())} against {axis}.")
 
 
 def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
-    line_styles, groups = controller_styles(findings), _by_controller(sweep)
+    """Each metric as a colour map over the two axes of a sweep."""
+    styles, groups = controller_styles(findings), _by_controller(sweep)
     maps = [(controller, metric) for controller in groups for metric in sweep.labels]
     chart = Chart(f"sweep-{slug(name)}", 2, (255, 185)) if len(maps) > 1 else Chart(f"sweep-{slug(name)}", 1)
     across, up = ({value: i for i, value in enumerate(sorted(set(values)))} for values in sweep.axes.values())
     for controller, metric in maps[:_MOST_MAPS]:
         title = sweep.labels[metric] if len(groups) == 1 else f"{controller}: {sweep.labels[metric]}"
-        panel = chart.panel(title, line_styles[controller], (*MARGINS[:2], 48, MARGINS[3]))
+        panel = chart.panel(title, styles[controller], (*MARGINS[:2], 48, MARGINS[3]))
         _frame_grid(panel, sweep)
         cells = [(point, across[point.values[0]], up[point.values[1]]) for point in groups[controller]]
         grid = np.full((len(up), len(across)), np.nan)
@@ -101,13 +98,11 @@ def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         size = min(5, 0.8 * panel.height / len(up), 0.8 * panel.width / len(across))
         gaps = [(point.status, column, row) for point, column, row in cells if np.isnan(grid[row, column])]
         _mark_gaps(chart, panel, gaps, markersize=size)
-        _mark_front(
-            chart, panel, [cell[1:] for cell in cells if cell[0].pareto], line_styles[controller], size
-        )
+        _mark_front(chart, panel, [cell[1:] for cell in cells if cell[0].pareto], styles[controller], size)
     caption = f"The {listing(sweep.labels.values())} over {' and '.join(sweep.axes)}; lighter is better."
-    return chart.finish(
-        caption + f" The first {_MOST_MAPS} of {len(maps)} maps are drawn." * (len(maps) > _MOST_MAPS)
-    )
+    if len(maps) > _MOST_MAPS:
+        caption += f" The first {_MOST_MAPS} of {len(maps)} maps are drawn."
+    return chart.finish(caption)
 
 
 def _frame_grid(panel: Panel, sweep: SweepRecord) -> None:
@@ -142,7 +137,7 @@ def _draw_map(panel: Panel, grid: Array, scale: tuple[float, float], goal: str) 
 def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     """The first figure against each of the others."""
     first, *others = sweep.labels
-    chart, line_styles = Chart(f"trade-off-{slug(name)}", len(others)), controller_styles(findings)
+    chart, styles = Chart(f"trade-off-{slug(name)}", len(others)), controller_styles(findings)
     for second in others:
         panel = chart.panel()
         x, y = (
@@ -153,13 +148,11 @@ def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         front = []
         for controller, points in _by_controller(sweep).items():
             places = [(_value(point, first), _value(point, second)) for point in points]
-            line_style = chart.key(
-                controller,
-                line_styles[controller] if len(sweep.axes) == 1 else as_marks(line_styles[controller]),
-            )
-            panel.trace(places, line_style, **({"markersize": 2} if len(points) > 200 else {}))
+            style = styles[controller] if len(sweep.axes) == 1 else as_marks(styles[controller])
+            chart.key(controller, style)
+            panel.trace(places, style, **({"markersize": 2} if len(points) > 200 else {}))
             best = [place for place, point in zip(places, points, strict=True) if point.pareto]
-            _mark_front(chart, panel, best, line_style)
+            _mark_front(chart, panel, best, style)
             front += best
         if len(others) == 1 and len(front) > 1:
             panel.trace(sorted(front), as_line(LineStyle("#d5dae0", width=4)), zorder=1.6)

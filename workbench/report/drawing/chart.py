@@ -62,17 +62,17 @@ def house_style() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Key:
+    """One entry of a chart's key."""
+
     label: str
     line_style: LineStyle
 
 
 def _key_order(key: Key) -> tuple[float, int]:
     """Controllers, then areas, lines and marks."""
-    line_style = key.line_style
-    return (
-        math.inf if line_style.controller is None else line_style.controller,
-        2 if line_style.marker else line_style.dashes is not None,
-    )
+    style = key.line_style
+    controller = math.inf if style.controller is None else style.controller
+    return controller, 2 if style.marker else style.dashes is not None
 
 
 class Chart:
@@ -97,10 +97,11 @@ class Chart:
         self.panels.append(Panel(self.figure, self.cell, title, owner, margins))
         return self.panels[-1]
 
-    def key(self, label: str, line_style: LineStyle) -> LineStyle:
-        if Key(label, line_style) not in self.keys:
-            self.keys.append(Key(label, line_style))
-        return line_style
+    def key(self, label: str, style: LineStyle) -> LineStyle:
+        """Add an entry to the key, once, and return the style to draw with."""
+        if Key(label, style) not in self.keys:
+            self.keys.append(Key(label, style))
+        return style
 
     def corner(self, index: int) -> tuple[int, int]:
         """Of a panel's cell, from the top left of the figure."""
@@ -108,6 +109,7 @@ class Chart:
         return column * self.cell[0], row * self.cell[1]
 
     def finish(self, caption: str) -> "Chart":
+        """Place the panels and the key, and set the caption."""
         self.caption = caption
         self.keys.sort(key=_key_order)
         width, grid = self.columns * self.cell[0], math.ceil(len(self.panels) / self.columns) * self.cell[1]
@@ -121,8 +123,8 @@ class Chart:
             size = (panel.width + spare) / width, panel.height / height
             panel.axes.set_position((left / width, bottom / height, *size))
             panel.axes.set_gid(f"panel-{index}")
-        for label, line_style, x, y in entries:
-            self._draw_key(label, line_style, x / 72, (height - grid - y - _KEY_LINE / 2) / 72)
+        for label, style, x, y in entries:
+            self._draw_key(label, style, x / 72, (height - grid - y - _KEY_LINE / 2) / 72)
         return self
 
     def _flow_keys(self, width: int) -> Iterator[tuple[str, LineStyle, int, int]]:
@@ -135,15 +137,13 @@ class Chart:
             yield label, key.line_style, x, y
             x += size
 
-    def _draw_key(self, label: str, line_style: LineStyle, x: float, y: float) -> None:
+    def _draw_key(self, label: str, style: LineStyle, x: float, y: float) -> None:
         """At (x, y) in inches."""
         figure, inches, sample = self.figure, self.figure.dpi_scale_trans, _KEY_SAMPLE / 72
-        if line_style.fill and not line_style.marker:
+        if style.fill and not style.marker:
             corner = (x + sample / 2, y - 0.05)
-            figure.add_artist(Rectangle(corner, sample / 2, 0.1, fc=line_style.colour, transform=inches))
+            figure.add_artist(Rectangle(corner, sample / 2, 0.1, fc=style.colour, transform=inches))
         else:
             along = [x, x + sample / 2, x + sample]
-            figure.add_artist(
-                Line2D(along, [y] * 3, markevery=[1], transform=inches, **line_options(line_style))
-            )
+            figure.add_artist(Line2D(along, [y] * 3, markevery=[1], transform=inches, **line_options(style)))
         figure.text(x + sample + 0.05, y, label, va="center", transform=inches)

@@ -15,9 +15,8 @@ def _advance(character: str) -> float:
     framed, bars = (
         text_to_path.get_text_width_height_descent(text, font, False)[0] for text in (f"|{character}|", "||")
     )
-    return max(
-        framed - bars, FONT_SIZE if character >= "\u2e80" else 0
-    )  # another font sets these, full width
+    least = FONT_SIZE if character >= "\u2e80" else 0  # another font sets these, full width
+    return max(framed - bars, least)
 
 
 def text_width(text: str) -> float:

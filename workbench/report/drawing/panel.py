@@ -24,28 +24,26 @@ MARGINS = (42, 7, 12, 26)  # left, top, right, bottom, in points
 _TITLE_HEIGHT = 9
 
 
-def line_options(line_style: LineStyle) -> dict[str, Any]:
+def line_options(style: LineStyle) -> dict[str, Any]:
+    """The style as keyword arguments of matplotlib's `Line2D`."""
+    dashes = (0, style.dashes) if style.dashes else "-"
     return {
-        "color": line_style.colour,
-        "linewidth": line_style.width,
-        "linestyle": "none"
-        if line_style.dashes is None
-        else (0, line_style.dashes)
-        if line_style.dashes
-        else "-",
-        "marker": line_style.marker or "none",
-        "markersize": 2 + 2.2 * line_style.width,
-        "markerfacecolor": line_style.colour if line_style.fill else "none",  # hollow marks can coincide
-        "markeredgewidth": min(line_style.width, 1),
+        "color": style.colour,
+        "linewidth": style.width,
+        "linestyle": "none" if style.dashes is None else dashes,
+        "marker": style.marker or "none",
+        "markersize": 2 + 2.2 * style.width,
+        "markerfacecolor": style.colour if style.fill else "none",  # hollow marks can coincide
+        "markeredgewidth": min(style.width, 1),
     }
 
 
-def as_line(line_style: LineStyle) -> LineStyle:
-    return replace(line_style, marker=None)
+def as_line(style: LineStyle) -> LineStyle:
+    return replace(style, marker=None)
 
 
-def as_marks(line_style: LineStyle) -> LineStyle:
-    return replace(line_style, dashes=None)
+def as_marks(style: LineStyle) -> LineStyle:
+    return replace(style, dashes=None)
 
 
 def set_ticks(axis: Axis, limits: Interval, most: int, log: bool = False) -> float:
@@ -73,6 +71,8 @@ def _tick_label(value: float, _: int | None = None) -> str:
 
 
 class Panel:
+    """One set of axes, at a fixed place in its cell of a chart."""
+
     def __init__(
         self,
         figure: Figure,
@@ -90,9 +90,8 @@ class Panel:
         self.axes = figure.add_axes((0, 0, 1, 1))
         self.axes.set_autoscale_on(False)
         if title:  # bold letters are wider
-            self.axes.set_title(
-                fitted(title, (self.width + 2 * min(right, 12) - 4) / 1.16), fontweight="bold"
-            )
+            room = (self.width + 2 * min(right, 12) - 4) / 1.16
+            self.axes.set_title(fitted(title, room), fontweight="bold")
 
     def frame(
         self, x: tuple[str, Interval], y: tuple[str, Interval], log: str = "", round_: bool = False
@@ -120,25 +119,28 @@ class Panel:
         axes.yaxis.set_label_coords(0, 0.5, beside)
         self.spare = 0 if round_ else room - offset
 
-    def own(self, artist: Artist, line_style: LineStyle) -> None:
-        """Put an artist under the switch of the line_style's controller."""
-        if line_style.controller is not None:
-            artist.set_gid(f"controller-{line_style.controller}-{len(self.axes.get_children())}")
+    def own(self, artist: Artist, style: LineStyle) -> None:
+        """Put an artist under the switch of the style's controller."""
+        if style.controller is not None:
+            artist.set_gid(f"controller-{style.controller}-{len(self.axes.get_children())}")
 
-    def draw(self, x: ArrayLike, y: ArrayLike, line_style: LineStyle, **options: Any) -> None:
-        line = Line2D(np.atleast_1d(x), np.atleast_1d(y), **line_options(line_style) | options)
-        self.own(line, line_style)
+    def draw(self, x: ArrayLike, y: ArrayLike, style: LineStyle, **options: Any) -> None:
+        line = Line2D(np.atleast_1d(x), np.atleast_1d(y), **line_options(style) | options)
+        self.own(line, style)
         self.axes.add_line(line)
 
-    def trace(self, points: ArrayLike, line_style: LineStyle, **options: Any) -> None:
+    def trace(self, points: ArrayLike, style: LineStyle, **options: Any) -> None:
+        """Draw a line through (x, y) pairs."""
         x, y = np.reshape(points, (-1, 2)).T
-        self.draw(x, y, line_style, **options)
+        self.draw(x, y, style, **options)
 
-    def level(self, y: float, line_style: LineStyle) -> None:
-        self.draw(self.axes.get_xlim(), [y, y], as_line(line_style), zorder=1.8)
+    def level(self, y: float, style: LineStyle) -> None:
+        """A horizontal line across the panel."""
+        self.draw(self.axes.get_xlim(), [y, y], as_line(style), zorder=1.8)
 
-    def upright(self, x: float, line_style: LineStyle) -> None:
-        self.draw([x, x], self.axes.get_ylim(), as_line(line_style), zorder=1.8)
+    def upright(self, x: float, style: LineStyle) -> None:
+        """A vertical line across the panel."""
+        self.draw([x, x], self.axes.get_ylim(), as_line(style), zorder=1.8)
 
     def shade(self, low: float, high: float, colour: str) -> None:
         """A horizontal band behind everything else."""

@@ -11,6 +11,7 @@ _HUGE = 1e150  # beyond it, matplotlib's transforms overflow
 
 
 def finite(values: Iterable[ArrayLike]) -> Array:
+    """All the values that can be plotted, as one flat array."""
     flat = np.concatenate([np.empty(0), *(np.asarray(value, float).ravel() for value in values)])
     return flat[np.abs(flat) < _HUGE]
 

@@ -36,7 +36,7 @@ def _contests(findings: Findings, everyone: list[Scorecard]) -> Iterator[_Contes
     plant = findings.plant
     times = {s.name: s.settling_time for s in everyone}
     yield _Contest("Settles fastest", min, lambda v: f"within {duration(v, plant)}", times)
-    scope = " over all scenarios" * (len(findings.scenarios) > 1)
+    scope = " over all scenarios" if len(findings.scenarios) > 1 else ""
     yield _Contest("Largest catch", max, lambda v: number(v) + scope, {s.name: s.catch for s in everyone})
     proved = {s.name: s.proved.box_share or None for s in everyone if s.proved}
     yield _Contest("Largest proved region", max, lambda v: f"{percent(v)} of the box", proved)

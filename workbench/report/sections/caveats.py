@@ -8,6 +8,7 @@ from workbench.report.wording import bounds, listing, quoted, sentence
 
 
 def caveats(findings: Findings) -> list[str]:
+    """Starts beyond a limit, unequal input limits, and the notes of the run."""
     return [*_bad_starts(findings), *_unequal_limits(findings), *map(sentence, findings.notes)]
 
 

@@ -30,14 +30,14 @@ def misbehaviour(scorecard: Scorecard) -> str:
 
 
 def claim_verdict(scorecard: Scorecard) -> Paragraph | None:
+    """A paper's claim for the law, and whether the runs contradict it; None without a claim."""
     if not scorecard.record.claim:
         return None
     region = scorecard.sampled
     counts = {key: amount for key, amount in (region.outcomes or {}).items() if amount} if region else {}
     evidence = [f"it {misbehaviour(scorecard)}"] if scorecard.troubles else []
-    if others := [
-        f"{amount:,} {_PAST.get(key, key)}" for key, amount in counts.items() if key != "converged"
-    ]:
+    others = [f"{amount:,} {_PAST.get(key, key)}" for key, amount in counts.items() if key != "converged"]
+    if others:
         evidence.append(f"of {sum(counts.values()):,} sampled starts, {listing(others)}")
     seen = {*scorecard.troubles, *counts}
     claim, found = sentence(scorecard.record.claim), "; ".join(evidence)
@@ -47,9 +47,8 @@ def claim_verdict(scorecard: Scorecard) -> Paragraph | None:
         late = f"All {counts['converged']:,} sampled starts converge in the end, but the law is slow"
         return Paragraph(f"{claim} {late}: {found}.", "warning")
     if "undecided" in seen:
-        return Paragraph(
-            f"{claim} If the law converges, it is too slow to settle in these runs: {found}.", "warning"
-        )
+        slow = "If the law converges, it is too slow to settle in these runs"
+        return Paragraph(f"{claim} {slow}: {found}.", "warning")
     if evidence or not seen | set(scorecard.record.scenarios):
         return Paragraph(f"{claim} The runs leave it untested{f': {found}' if found else ''}.", "warning")
     return Paragraph(f"{claim} No run here contradicts it, which is no proof.")

@@ -14,15 +14,15 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     """`compact` leaves out what a terminal has no room for."""
     plant = findings.plant
     inputs = plant.inputs[: 0 if compact else _MOST_INPUTS]
-    header = ["Controller", *["Family"] * compact, "Outcome", timed("Settling time", plant)]
+    header = ["Controller", *(["Family"] if compact else []), "Outcome", timed("Settling time", plant)]
     header += [*(f"Range of\xa0{name}" for name in inputs), "Total catch", "Limits broken", "Proved region"]
     header += ["Sampled region", *(["Requirements"] if compact else ["Risk", "Mean catch"])]
     rows = []
     for name, record in findings.controllers.items():
-        kind = ", ".join(
-            filter(None, [record.family, "observer" * bool(record.observer), role(findings, name)])
-        )
-        row = [name_cell(findings, name, detail=kind), *[Cell(record.family)] * compact]
+        traits = [record.family, "observer" if record.observer else "", role(findings, name)]
+        row = [name_cell(findings, name, detail=", ".join(filter(None, traits)))]
+        if compact:
+            row.append(Cell(record.family))
         if record.status == "refused":
             rows.append([*row, Cell("refused", tone="bad")])
             continue
@@ -32,18 +32,15 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
         row += [number_cell(scorecard.catch), breach_cell(plant, scorecard.runs)]
         row += [_proved(scorecard), percent_cell(scorecard.sampled.box_share if scorecard.sampled else None)]
         rows.append(row + ([_requirements(scorecard)] if compact else _monte_carlo(scorecard)))
-    caption = ["The controllers side by side."]
+    caption = "The controllers side by side."
     if len(findings.scenarios) > 1 and any(not scorecard.troubles for scorecard in scorecards(findings)):
-        caption.append(
-            f"Settling time is the longest of the scenarios{', and catch their sum' * bool(plant.catch)}."
-        )
+        catch = ", and catch their sum" if plant.catch else ""
+        caption += f" Settling time is the longest of the scenarios{catch}."
     if any(record.regions for record in findings.controllers.values()):
-        caption.append(
-            f"Regions of attraction are shares of one box of starts: {box_in_words(findings.box, 5)}."
-        )
+        caption += f" Regions of attraction are shares of one box of starts: {box_in_words(findings.box, 5)}."
     if (study := findings.uncertainty) and any("any" in item.risk for item in study.controllers.values()):
-        caption.append(f"Risk is the share of {count(study.runs, 'future')} that break a limit.")
-    return table(header, rows, " ".join(caption))
+        caption += f" Risk is the share of {count(study.runs, 'future')} that break a limit."
+    return table(header, rows, caption)
 
 
 def _monte_carlo(scorecard: Scorecard) -> list[Cell]:
@@ -66,10 +63,8 @@ def _outcome(scorecard: Scorecard) -> Cell:
 def _input_range(scorecard: Scorecard, i: int) -> Cell:
     if not scorecard.runs:
         return Cell(ABSENT)
-    low, high = (
-        min(run.input_min[i] for run in scorecard.runs),
-        max(run.input_max[i] for run in scorecard.runs),
-    )
+    low = min(run.input_min[i] for run in scorecard.runs)
+    high = max(run.input_max[i] for run in scorecard.runs)
     return range_cell(low, high)
 
 

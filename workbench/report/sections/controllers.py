@@ -23,10 +23,8 @@ _CONVENTIONS = (
 
 
 def controllers_section(findings: Findings) -> Section:
-    line_styles = controller_styles(findings)
-    blocks: list[Block] = [
-        Section(name, _blocks(findings, name), line_style) for name, line_style in line_styles.items()
-    ]
+    styles = controller_styles(findings)
+    blocks: list[Block] = [Section(name, _blocks(findings, name), style) for name, style in styles.items()]
     if any(record.law for record in findings.controllers.values()):
         blocks.insert(0, Paragraph(_CONVENTIONS))
     return Section("Controllers", blocks)
@@ -43,9 +41,8 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
     law, borrowed = abbreviated(record.law, known)
     blocks += typeset(law, plant.states + record.states + plant.inputs)
     if borrowed:
-        blocks.append(
-            Paragraph(f"The plant's formulas give {listing(borrowed)}, from these values:", "muted")
-        )
+        lead = f"The plant's formulas give {listing(borrowed)}, from these values:"
+        blocks.append(Paragraph(lead, "muted"))
     starred = {f"{signal}_star": value for signal, value in at_rest(findings).items()}
     blocks += typeset_constants({key: v for key, v in record.constants.items() if starred.get(key) != v})
     if claim := claim_verdict(Scorecard(findings, name)):
@@ -56,10 +53,7 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
         facts.append(("Poles and margins", "None: the loop is not smooth at the operating point."))
     else:
         facts += [("Poles", poles(record.poles, bool(plant.dt))), ("Margins", margins)]
-    facts += [
-        ("Note", " ".join(map(sentence, record.notes))),
-        ("MATLAB file", record.mat or ""),
-    ]
+    facts += [("Note", " ".join(map(sentence, record.notes))), ("MATLAB file", record.mat or "")]
     blocks += [_facts(facts), *_matrices(findings, record)]
     return [*blocks, loop_diagram(findings, name)] if plant.inputs else blocks
 
@@ -76,9 +70,8 @@ def _matrices(findings: Findings, record: ControllerRecord) -> list[Table]:
         caption = "The gain K: near the operating point, the input moves by −K times the deviation from it."
         tables.append(matrix("K", np.atleast_2d(record.K), plant.inputs, states, caption))
     if record.P is not None and len(record.P) <= _LARGEST_P:
-        tables.append(
-            matrix("P", record.P, states, states, "P, of the quadratic form x′Px in that deviation.")
-        )
+        caption = "P, of the quadratic form x′Px in that deviation."
+        tables.append(matrix("P", record.P, states, states, caption))
     if record.L is not None:
         caption = "The observer's gain L at the operating point, transposed."
         tables.append(matrix("L′", record.L.T, record.measured, plant.states, caption))

@@ -10,27 +10,19 @@ from workbench.report.tables import number_cell, table
 from workbench.report.wording import abridged, count, duration, sentence, setting
 
 _MOST_ENTRIES = 10
+_NO_EQUATIONS = "The plant is a Python function, so there are no equations to show or to prove from."
 
 
 def plant_section(findings: Findings) -> Section:
     plant = findings.plant
     blocks: list[Block] = [Paragraph(sentence(plant.description)), _signals(plant)]
-    blocks += typeset(plant.equations, plant.states + plant.inputs) or [
-        Paragraph(
-            "The plant is a Python function, so there are no equations to show or to prove from.", "muted"
-        )
-    ]
+    blocks += typeset(plant.equations, plant.states + plant.inputs) or [Paragraph(_NO_EQUATIONS, "muted")]
     blocks += _parameters(plant)
     if plant.hypotheses:
-        rows: list[list[Cell | str]] = [
-            [
-                item.name,
-                item.statement,
-                item.numbers,
-                Cell("holds", tone="good") if item.holds else Cell("fails", tone="bad"),
-            ]
-            for item in plant.hypotheses
-        ]
+        rows: list[list[Cell | str]] = []
+        for item in plant.hypotheses:
+            verdict = Cell("holds", tone="good") if item.holds else Cell("fails", tone="bad")
+            rows.append([item.name, item.statement, item.numbers, verdict])
         header = ["Hypothesis", "Statement", "Numbers", "Verdict"]
         blocks.append(table(header, rows, "The model's hypotheses at the operating point.", sortable=False))
     return Section("Plant", blocks)
@@ -61,25 +53,19 @@ def _parameters(plant: PlantRecord) -> list[Table]:
         size = max(map(len, lists.values()))
         shown = abridged(range(size), _MOST_ENTRIES)
         header = ["Parameter", "Symbol", *("⋯" if i is None else str(i + plant.first_index) for i in shown)]
-        rows = [
-            start(name)
-            + [
-                Cell("⋯") if i is None else number_cell(values[i] if i < len(values) else None, 5)
-                for i in shown
-            ]
-            for name, values in lists.items()
-        ]
+        rows = []
+        for name, values in lists.items():
+            padded = values + [None] * (size - len(values))
+            rows.append(start(name) + [Cell("⋯") if i is None else number_cell(padded[i], 5) for i in shown])
         caption = "Parameters by their index in the equations."
-        caption += f" Abridged: results.json has all {size} entries." * (size > _MOST_ENTRIES)
+        if size > _MOST_ENTRIES:
+            caption += f" Abridged: results.json has all {size} entries."
         tables.append(table(header, rows, caption, sortable=False))
     if singles:
-        rows = [
-            [
-                *start(name),
-                number_cell(value, 6) if type(value) in (int, float, np.float64) else Cell(setting(value)),
-            ]
-            for name, value in singles.items()
-        ]
+        rows = []
+        for name, value in singles.items():
+            cell = number_cell(value, 6) if type(value) in (int, float, np.float64) else Cell(setting(value))
+            rows.append([*start(name), cell])
         caption = "Other parameters." if lists else "Parameters."
         tables.append(table(["Parameter", "Symbol", "Value"], rows, caption, sortable=False))
     return tables

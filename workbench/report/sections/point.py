@@ -30,18 +30,14 @@ def point_section(findings: Findings) -> Section:
     blocks: list[Block] = [Facts(facts), _signal_table(findings)]
     if curve:
         blocks.append(yield_chart(findings, curve))
-    caption = "The linearization: the columns of A under the states" + ", and of B under the inputs" * bool(
-        plant.inputs
-    )
+    caption = "The linearization: the columns of A under the states"
+    caption += ", and of B under the inputs." if plant.inputs else "."
     scale = findings.operating_point.scale
     relative = np.abs(linear.A * scale / scale[:, None])
     A = np.where(relative < 1e-14 * relative.max(), 0, linear.A)  # rounding errors of terms that cancel
     both = np.column_stack([A, np.reshape(linear.B, (len(plant.states), len(plant.inputs)))])
-    blocks.append(
-        matrix(
-            "A | B" if plant.inputs else "A", both, plant.states, plant.states + plant.inputs, f"{caption}."
-        )
-    )
+    symbol = "A | B" if plant.inputs else "A"
+    blocks.append(matrix(symbol, both, plant.states, plant.states + plant.inputs, caption))
     return Section("Operating point", blocks)
 
 

@@ -92,14 +92,8 @@ def _samples(findings: Findings) -> Table:
         ]
         for name, region in sampled.items()
     ]
-    header = [
-        "Controller",
-        "Starts",
-        timed("Duration", plant),
-        *map(str.capitalize, outcomes),
-        "Converged within all limits",
-    ]
-    return table(header, rows, "What became of the sampled starts.")
+    header = ["Controller", "Starts", timed("Duration", plant), *map(str.capitalize, outcomes)]
+    return table([*header, "Converged within all limits"], rows, "What became of the sampled starts.")
 
 
 def _statements(regions: list[tuple[str, str, Region]]) -> Table:
@@ -116,11 +110,7 @@ def _statements(regions: list[tuple[str, str, Region]]) -> Table:
     for (method, kind, words), names in said.items():
         groups.setdefault((method, kind, tuple(names)), []).append(words)
     total = len({name for name, _, _ in regions})
-    order = list(
-        dict.fromkeys(
-            ["theorem", "ball", *(method for _, method, _ in regions if method != "sampled"), "sampled"]
-        )
-    )
+    order = ["theorem", "ball", *(method for _, method, _ in regions if method != "sampled"), "sampled"]
     rows = [
         [
             Cell(method),
@@ -142,6 +132,5 @@ def _sentences(region: Region) -> list[str]:
         words = words.replace(f"V <= {region.level:g} ", "V <= its level ")
     if region.radius is not None:
         words = words.replace(f"within {region.radius:.4g} of", "within the radius of")
-    return re.split(
-        r"(?<=\.) (?=[A-Z])", sentence(words).replace(" <= ", "\xa0≤\xa0").replace(" >= ", "\xa0≥\xa0")
-    )
+    words = sentence(words).replace(" <= ", "\xa0≤\xa0").replace(" >= ", "\xa0≥\xa0")
+    return re.split(r"(?<=\.) (?=[A-Z])", words)

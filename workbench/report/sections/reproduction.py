@@ -8,15 +8,11 @@ def reproduction_section(findings: Findings) -> Section:
     versions = ", ".join(f"{name}\xa0{version}" for name, version in findings.versions.items())
     blocks: list[Block] = [Facts([("Seed", str(findings.seed)), ("Versions", versions)])]
     if findings.design_text is None:
-        blocks.append(
-            Paragraph("No design file can describe this plant. Run the Python script that built it.")
-        )
-        return Section("How to reproduce", blocks)
+        advice = Paragraph("No design file can describe this plant. Run the Python script that built it.")
+        return Section("How to reproduce", [*blocks, advice])
     commands = ["workbench run design.toml --out rerun"]
     if any(region.certificate for item in findings.controllers.values() for region in item.regions.values()):
         commands.append("workbench verify .    # re-check the certificates, without a solver")
     blocks += [Paragraph("In the folder of this report:"), CodeListing("\n".join(commands))]
-    return Section(
-        "How to reproduce",
-        [*blocks, Paragraph("The design, as it was run:"), CodeListing(findings.design_text)],
-    )
+    blocks += [Paragraph("The design, as it was run:"), CodeListing(findings.design_text)]
+    return Section("How to reproduce", blocks)

@@ -10,23 +10,21 @@ from workbench.report.wording import ABSENT, bounds, number
 
 
 def demand(requirement: RequirementRecord) -> str:
+    """What a requirement asks, in words."""
     where = f" in “{requirement.scenario}”" if requirement.scenario else ""
     return f"{requirement.label} {bounds(requirement.min, requirement.max)}{where}"
 
 
 def verdict_cell(verdict: Verdict | None) -> Cell:
+    """Pass or fail, with the value and its slack."""
     if verdict is None:
         return Cell(ABSENT)
     word = "pass" if verdict.passed else "fail"
     text = word if verdict.value is None else f"{word}:\xa0{number(verdict.value)}"
-    slack = (
-        ""
-        if verdict.slack is None
-        else f"slack\xa0{'+' if verdict.slack > 0 else ''}{number(verdict.slack, 3)}"
-    )
-    detail = (" " if (verdict.note or "").startswith("in ") else "; ").join(
-        filter(None, [slack, verdict.note])
-    )
+    sign = "+" if (verdict.slack or 0) > 0 else ""
+    slack = "" if verdict.slack is None else f"slack\xa0{sign}{number(verdict.slack, 3)}"
+    separator = " " if (verdict.note or "").startswith("in ") else "; "
+    detail = separator.join(filter(None, [slack, verdict.note]))
     order = (math.inf if verdict.passed else -math.inf) if verdict.slack is None else verdict.slack
     return Cell(text, number_cell(order).order, "good" if verdict.passed else "bad", detail)
 

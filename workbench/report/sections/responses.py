@@ -36,29 +36,20 @@ def responses_section(findings: Findings) -> Section:
 
 def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted: bool) -> list[Block]:
     plant, scenario = findings.plant, findings.scenarios[name]
-    values = [
-        f"{state}\xa0=\xa0{number(value)}"
-        for state, value in zip(plant.states, scenario.initial, strict=False)
-    ]
+    starts = zip(plant.states, scenario.initial, strict=False)
+    values = [f"{state}\xa0=\xa0{number(value)}" for state, value in starts]
     at_rest = list(scenario.initial) == list(findings.operating_point.state)
-    facts = [
-        (
-            "Start",
-            "The operating point." if at_rest else ", ".join(text or "…" for text in abridged(values, 10)),
-        ),
-        ("Duration", duration(scenario.duration, plant)),
-    ]
+    start = "The operating point." if at_rest else ", ".join(text or "…" for text in abridged(values, 10))
+    facts = [("Start", start), ("Duration", duration(scenario.duration, plant))]
     if scenario.events:
-        facts.append(
-            ("Events", " ".join(sentence(event) if event else "…" for event in abridged(scenario.events, 10)))
-        )
+        events = [sentence(event) if event else "…" for event in abridged(scenario.events, 10)]
+        facts.append(("Events", " ".join(events)))
     blocks: list[Block] = [Facts(facts), _metrics(findings, name, runs)]
     if plotted and any(len(run.time) > 1 for run in runs.values()):
         blocks.append(response_chart(findings, name, runs))
     elif not plotted:
-        blocks.append(
-            Paragraph(f"Only the first {_MOST_PLOTTED} scenarios are plotted; see the CSV files.", "muted")
-        )
+        note = f"Only the first {_MOST_PLOTTED} scenarios are plotted; see the CSV files."
+        blocks.append(Paragraph(note, "muted"))
     if gaps := {controller: run.gap for controller, run in runs.items() if run.gap}:
         blocks += [_gaps(findings, gaps), *([gap_chart(findings, name, gaps)] if plotted else [])]
     return blocks
@@ -68,12 +59,8 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
     plant = findings.plant
     inputs = plant.inputs[:_MOST_INPUTS]
     header = ["Controller", "Outcome", timed("Settling time", plant), "Peak deviation"]
-    header += [
-        *(f"Range of\xa0{name}" for name in inputs),
-        timed("Time saturated", plant),
-        "Limits broken",
-        "Total catch",
-    ]
+    header += [f"Range of\xa0{name}" for name in inputs]
+    header += [timed("Time saturated", plant), "Limits broken", "Total catch"]
     rows, instant = [], 1e-5 * findings.scenarios[scenario].duration  # a limit that is only touched
     for name, run in runs.items():
         ranges = [(run.input_min[i], run.input_max[i]) for i in range(len(inputs))]
@@ -94,19 +81,11 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
 
 def _gaps(findings: Findings, gaps: dict[str, Gap]) -> Table:
     first = next(iter(gaps.values()))
-    header = [
-        "Controller",
-        f"Outcome on the {first.form} form",
-        *(f"Largest gap in {total}" for total in first.largest),
-    ]
-    rows = [
-        [
-            name_cell(findings, name),
-            outcome_cell(gap.outcome),
-            *(number_cell(v, 3) for v in gap.largest.values()),
-        ]
-        for name, gap in gaps.items()
-    ]
-    return table(
-        header, rows, "What aggregation costs: the same law and scenario on both forms of the plant."
-    )
+    header = ["Controller", f"Outcome on the {first.form} form"]
+    header += [f"Largest gap in {total}" for total in first.largest]
+    rows = []
+    for name, gap in gaps.items():
+        largest = [number_cell(value, 3) for value in gap.largest.values()]
+        rows.append([name_cell(findings, name), outcome_cell(gap.outcome), *largest])
+    caption = "What aggregation costs: the same law and scenario on both forms of the plant."
+    return table(header, rows, caption)

@@ -32,6 +32,7 @@ def stability_section(findings: Findings) -> Section:
 
 
 def margin_words(margins: Margins, plant: PlantRecord) -> str:
+    """The gain, phase, delay and disk margins as text, or why there are none."""
     if margins.reason:
         return sentence(f"None: {margins.reason}")
     phase = "any" if margins.phase == math.inf else f"{number(margins.phase)}°"
@@ -41,22 +42,15 @@ def margin_words(margins: Margins, plant: PlantRecord) -> str:
 
 
 def _margin_table(findings: Findings, margins: dict[str, Margins]) -> Table:
-    header = [
-        "Controller",
-        "Lowest gain",
-        "Highest gain",
-        "Phase (degrees)",
-        timed("Delay", findings.plant),
-        "Disk",
-    ]
+    delay = timed("Delay", findings.plant)
+    header = ["Controller", "Lowest gain", "Highest gain", "Phase (degrees)", delay, "Disk"]
     rows = []
     for name, item in margins.items():
         values = item.gain_lower, item.gain_upper, item.phase, item.delay, item.disk
         cells = [Cell(f"none: {item.reason}", tone="muted")] if item.reason else map(number_cell, values)
         rows.append([name_cell(findings, name), *cells])
-    caption = (
-        "Margins of the linearized loops, broken at the plant input. Gains are ratios, and ∞ is unbounded."
-    )
+    caption = "Margins of the linearized loops, broken at the plant input."
+    caption += " Gains are ratios, and ∞ is unbounded."
     if len(findings.plant.inputs) > 1:
         caption += " Each is the worst over the inputs, taken one at a time."
     if len(findings.plant.inputs) > _MOST_INPUTS:

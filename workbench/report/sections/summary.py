@@ -18,6 +18,7 @@ _MARGINAL = 1e-9
 
 
 def summary(findings: Findings) -> Section:
+    """The first section: the verdict, then the tables that back it."""
     verdict = _verdict(findings)
     text = " ".join([verdict.text, *_risk(findings), *_tuning(findings)])
     blocks: list[Block] = [Paragraph(text, verdict.tone), *_refutation(findings)]
@@ -79,17 +80,15 @@ def _verdict(findings: Findings) -> Paragraph:
 def _subject(group: list[Scorecard], total: int, verb: str) -> str:
     if len(group) == total > 2:
         return f"All {total} controllers {verb}"
-    return f"{quoted((scorecard.name for scorecard in group), 4)} {verb}{'s' * (len(group) == 1)}"
+    return f"{quoted((scorecard.name for scorecard in group), 4)} {verb}{'s' if len(group) == 1 else ''}"
 
 
 def _refutation(findings: Findings) -> Iterator[Paragraph]:
     if names := [s.name for s in scorecards(findings) if (claim := claim_verdict(s)) and claim.tone == "bad"]:
-        law = (
-            "law {} does not do what its paper claims"
-            if len(names) == 1
-            else "laws {} do not do what is claimed"
-        )
-        yield Paragraph(f"The published {law.format(quoted(names, 3))}.", "bad")
+        if len(names) == 1:
+            yield Paragraph(f"The published law {quoted(names)} does not do what its paper claims.", "bad")
+        else:
+            yield Paragraph(f"The published laws {quoted(names, 3)} do not do what is claimed.", "bad")
 
 
 def _risk(findings: Findings) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections import Counter
 
 from workbench.records import Findings, SweepRecord
 from workbench.report.charts.sweeps import line_chart, map_chart, trade_off_chart
-from workbench.report.document import Block, Cell, Facts, Section, Table
+from workbench.report.document import Block, Facts, Section, Table
 from workbench.report.scorecard import name_cell
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import count, listing, quoted, sentence, span
@@ -14,9 +14,8 @@ _MOST_REASONS = 3
 
 
 def sweeps_section(findings: Findings) -> Section:
-    return Section(
-        "Sweeps", [Section(name, _sweep(findings, name, sweep)) for name, sweep in findings.sweeps.items()]
-    )
+    blocks: list[Block] = [Section(key, _sweep(findings, key, item)) for key, item in findings.sweeps.items()]
+    return Section("Sweeps", blocks)
 
 
 def _sweep(findings: Findings, name: str, sweep: SweepRecord) -> list[Block]:
@@ -42,37 +41,29 @@ def _facts(sweep: SweepRecord) -> Facts:
     for status, label in (("refused", "Refused"), ("extinct", "Stock dies out")):
         if reasons := Counter(point.reason for point in sweep.points if point.status == status):
             examples = [sentence(reason) for reason, _ in reasons.most_common(_MOST_REASONS) if reason]
-            why = (
-                f"For example: {examples[0]}"
-                if examples and len(reasons) > _MOST_REASONS
-                else " ".join(examples)
-            )
+            too_many = examples and len(reasons) > _MOST_REASONS
+            why = f"For example: {examples[0]}" if too_many else " ".join(examples)
             facts.append((label, f"At {reasons.total():,} of {total}. {why}"))
-    if blank := sum(
-        p.status == "ok" and any(p.figures.get(m) is None for m in sweep.labels) for p in sweep.points
-    ):
-        facts.append(
-            ("Incomplete", f"At {blank:,} of {total}, a run does not converge or a figure does not exist.")
-        )
+    designed = [point for point in sweep.points if point.status == "ok"]
+    if blank := sum(any(point.figures.get(metric) is None for metric in sweep.labels) for point in designed):
+        why = "a run does not converge or a figure does not exist"
+        facts.append(("Incomplete", f"At {blank:,} of {total}, {why}."))
     return Facts(facts)
 
 
 def _front(findings: Findings, sweep: SweepRecord) -> Table:
     first = next(iter(sweep.labels))
-    front = sorted(
-        (point for point in sweep.points if point.pareto), key=lambda point: point.figures.get(first) or 0
-    )
+    front = [point for point in sweep.points if point.pareto]
+    front.sort(key=lambda point: point.figures.get(first) or 0)
     size = min(len(front), _MOST_ROWS)
     shown = [front[round(i * (len(front) - 1) / max(size - 1, 1))] for i in range(size)]
-    rows: list[list[Cell]] = [
-        [
-            name_cell(findings, point.controller),
-            *map(number_cell, [*point.values, *map(point.figures.get, sweep.labels)]),
-        ]
-        for point in shown
-    ]
+    rows = []
+    for point in shown:
+        values = [*point.values, *map(point.figures.get, sweep.labels)]
+        rows.append([name_cell(findings, point.controller), *map(number_cell, values)])
     caption = "The Pareto front." if len(sweep.labels) > 1 else "The best of the sweep."
-    caption += f" {size} of its {len(front):,} points are listed; results.json has all." * (size < len(front))
+    if size < len(front):
+        caption += f" {size} of its {len(front):,} points are listed; results.json has all."
     header = ["Controller", *sweep.axes, *sweep.labels.values()]
     alone = len({point.controller for point in sweep.points}) == 1
     return table(header[alone:], [row[alone:] for row in rows], caption)

@@ -6,6 +6,9 @@ from workbench.report.sections.requirements import demand, verdict_cell
 from workbench.report.tables import table
 from workbench.report.wording import count, number, quoted
 
+_ENDED_ON = "The settings that it ended on:"
+_TO_KEEP = "To keep these settings, paste them into the design:"
+
 
 def changes_nothing(tuning: TuningRecord) -> bool:
     """The design met its requirements already, and the search ended no better."""
@@ -17,48 +20,26 @@ def tuning_section(findings: Findings) -> Section:
     tuning = findings.tuning
     if tuning is None:
         return Section("Tuning", [])
-    if unchanged := changes_nothing(tuning):
-        verdict = Paragraph(
-            f"“{tuning.controller}” meets the requirements as it is, and the search found nothing better.",
-            "good",
-        )
+    name, unchanged = f"“{tuning.controller}”", changes_nothing(tuning)
+    if unchanged:
+        verdict = f"{name} meets the requirements as it is, and the search found nothing better."
     elif tuning.met:
-        verdict = Paragraph(f"With the settings below, “{tuning.controller}” meets the requirements.", "good")
+        verdict = f"With the settings below, {name} meets the requirements."
     else:
-        together = " together" * (len(tuning.conflicts) > 1)
+        together = " together" if len(tuning.conflicts) > 1 else ""
         unmet = f"{quoted(tuning.conflicts, 12)}{together}" if tuning.conflicts else "the requirements"
-        nearest = "The nearest that it came is below."
-        verdict = Paragraph(
-            f"The search found no settings of “{tuning.controller}” that meet {unmet}. {nearest}", "bad"
-        )
+        verdict = f"The search found no settings of {name} that meet {unmet}."
+        verdict += " The nearest that it came is below."
     change = f"{number(tuning.start_value)} with the design's settings, {number(tuning.value)} after tuning"
-    facts = [
-        ("Objective", f"{tuning.objective}: {change}."),
-        (
-            "Search",
-            f"{count(tuning.evaluations, 'evaluation')}, with seed {tuning.seed}. A better design may exist.",
-        ),
-    ]
-    blocks: list[Block] = [verdict, Facts(facts)]
+    search = f"{count(tuning.evaluations, 'evaluation')}, with seed {tuning.seed}. A better design may exist."
+    facts = Facts([("Objective", f"{tuning.objective}: {change}."), ("Search", search)])
+    blocks: list[Block] = [Paragraph(verdict, "good" if tuning.met else "bad"), facts]
     if tuning.verdicts and not unchanged:
-        rows = [
-            [
-                Cell(
-                    name, detail=demand(findings.requirements[name]) if name in findings.requirements else ""
-                ),
-                verdict_cell(tuning.start.get(name)),
-                verdict_cell(after),
-            ]
-            for name, after in tuning.verdicts.items()
-        ]
-        blocks.append(
-            table(
-                ["Requirement", "Before", "After"], rows, "The requirements before and after tuning.", False
-            )
-        )
-    lead = (
-        "The settings that it ended on:"
-        if unchanged
-        else "To keep these settings, paste them into the design:"
-    )
+        rows = []
+        for key, after in tuning.verdicts.items():
+            detail = demand(findings.requirements[key]) if key in findings.requirements else ""
+            rows.append([Cell(key, detail=detail), verdict_cell(tuning.start.get(key)), verdict_cell(after)])
+        caption = "The requirements before and after tuning."
+        blocks.append(table(["Requirement", "Before", "After"], rows, caption, sortable=False))
+    lead = _ENDED_ON if unchanged else _TO_KEEP
     return Section("Tuning", [*blocks, Paragraph(lead), CodeListing(tuning.toml)])

@@ -17,17 +17,13 @@ def uncertainty_section(findings: Findings) -> Section:
         return Section("Uncertainty", [])
     everyone = study.controllers
     blocks: list[Block] = [_setup(findings, study), _risks(findings, study)]
-    if both := {
-        name: item for name, item in everyone.items() if item.mean_catch is not None and "any" in item.risk
-    }:
-        blocks.append(risk_chart(findings, both))
-    if definitions := [
-        (key.replace("_", " ").capitalize(), sentence(text)) for key, text in study.definitions.items()
-    ]:
-        blocks.append(Facts(definitions))
-    signals = chosen_signals(
-        findings, {signal for item in everyone.values() for signal in item.fans}, _MOST_FANS
-    )
+    catching = {name: item for name, item in everyone.items() if item.mean_catch is not None}
+    if at_risk := {name: item for name, item in catching.items() if "any" in item.risk}:
+        blocks.append(risk_chart(findings, at_risk))
+    if terms := study.definitions.items():
+        blocks.append(Facts([(key.replace("_", " ").capitalize(), sentence(text)) for key, text in terms]))
+    fanned = {signal for item in everyone.values() for signal in item.fans}
+    signals = chosen_signals(findings, fanned, _MOST_FANS)
     blocks += [fan_chart(findings, study, signal) for signal in signals]
     if plots := {name: item.kobe for name, item in everyone.items() if item.kobe}:
         blocks += [kobe_chart(findings, plots), _quadrants(findings, plots)]
@@ -38,7 +34,7 @@ def _setup(findings: Findings, study: UncertaintyRecord) -> Facts:
     length = duration(study.duration, findings.plant)
     start = f"as in “{study.scenario}”" if study.scenario else "from the operating point"
     facts = [
-        ("MonteCarloRecord", f"{count(study.runs, 'run')} of {length}, {start}, with seed {study.seed}."),
+        ("Futures", f"{count(study.runs, 'run')} of {length}, {start}, with seed {study.seed}."),
         ("Controllers", "Each keeps its nominal design, and meets the same random draws."),
         ("Uncertain", " ".join(map(sentence, study.sources)) or "Nothing."),
     ]
@@ -52,43 +48,27 @@ def _risks(findings: Findings, study: UncertaintyRecord) -> Table:
     limits = list(dict.fromkeys(name for item in study.controllers.values() for name in item.risk))
     if len(limits) == 2 and "any" in limits:  # with one limit, "any" says the same
         limits.remove("any")
-    header = [
-        "Controller",
-        *("Risk, any limit" if name == "any" else f"Risk, limit on {name}" for name in limits),
-    ]
-    header += [
-        with_unit("Mean catch", findings.plant.units.get(findings.plant.catch or "")),
-        "Catch variation",
-    ]
+    header = ["Controller"]
+    header += ["Risk, any limit" if name == "any" else f"Risk, limit on {name}" for name in limits]
+    catch_unit = findings.plant.units.get(findings.plant.catch or "")
+    header += [with_unit("Mean catch", catch_unit), "Catch variation"]
     rows = []
     for name, item in study.controllers.items():
-        risks = [item.risk.get(limit) for limit in limits]
-        rows.append(
-            [
-                name_cell(findings, name),
-                *(
-                    percent_cell(r.probability, percent_span(r.interval)) if r else Cell(ABSENT)
-                    for r in risks
-                ),
-                number_cell(
-                    item.mean_catch, detail=span(item.mean_catch_interval) if item.mean_catch_interval else ""
-                ),
-                percent_cell(item.catch_variation),
-                number_cell(item.collapsed if findings.plant.positive else None, 7),
-                number_cell(item.failed, 7),
-            ]
-        )
+        row = [name_cell(findings, name)]
+        for risk in map(item.risk.get, limits):
+            row.append(percent_cell(risk.probability, percent_span(risk.interval)) if risk else Cell(ABSENT))
+        spread = span(item.mean_catch_interval) if item.mean_catch_interval else ""
+        row += [number_cell(item.mean_catch, detail=spread), percent_cell(item.catch_variation)]
+        collapsed = item.collapsed if findings.plant.positive else None
+        rows.append([*row, number_cell(collapsed, 7), number_cell(item.failed, 7)])
     caption = "The futures, with 95% intervals. A run that failed or diverged counts as breaking every limit."
     return table([*header, "Runs collapsed", "Runs failed"], rows, caption)
 
 
 def _quadrants(findings: Findings, plots: dict[str, Kobe]) -> Table:
     header = ["Controller", *(words.capitalize() for words, *_ in QUADRANTS.values())]
-    rows = [
-        [
-            name_cell(findings, name),
-            *(percent_cell(kobe.quadrants.get(quadrant, 0)) for quadrant in QUADRANTS),
-        ]
-        for name, kobe in plots.items()
-    ]
+    rows = []
+    for name, kobe in plots.items():
+        shares = [percent_cell(kobe.quadrants.get(quadrant, 0)) for quadrant in QUADRANTS]
+        rows.append([name_cell(findings, name), *shares])
     return table(header, rows, "The share of the runs that end in each quadrant of the Kobe plot.")
