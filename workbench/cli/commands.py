@@ -45,8 +45,10 @@ def run(
 
         loaded = workbench.load(design)
         folder = out or Path("reports", design.stem.strip(".") or "design")
-        coming = dict.fromkeys(["report.html", "results.json", *["report.pdf"] * pdf])
-        Folder(folder, design).check(coming | {"design.toml": str(loaded.text).encode()})
+        planned = {"report.html": None, "results.json": None}  # their content is not known yet
+        if pdf:
+            planned["report.pdf"] = None
+        Folder(folder, design).check({**planned, "design.toml": str(loaded.text).encode()})
         results = workbench.run(loaded, scheduler=scheduler)
         page = results.write(folder, pdf=pdf)
     terminal.show_results(results, check)
@@ -98,6 +100,7 @@ def schema() -> None:
 
 
 def main() -> None:
+    """Run the command line, and turn bad input into a message and exit status 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name may hold letters that the terminal lacks
             stream.reconfigure(errors="backslashreplace")
@@ -107,8 +110,6 @@ def main() -> None:
     try:
         app(prog_name="workbench")
     except DesignError as error:
-        terminal.say(
-            f"error: {error}" if len(error.problems) == 1 else f"{len(error.problems)} errors:\n{error}",
-            error=True,
-        )
+        start = "error: " if len(error.problems) == 1 else f"{len(error.problems)} errors:\n"
+        terminal.say(f"{start}{error}", error=True)
         sys.exit(BAD_INPUT)

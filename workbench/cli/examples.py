@@ -11,6 +11,7 @@ FOLDER = _PACKAGE / "designs" if (_PACKAGE / "designs").is_dir() else _PACKAGE.p
 
 
 def titles() -> dict[str, str]:
+    """The title of each shipped design, by its name."""
     files = sorted(FOLDER.glob("*.toml"), key=lambda path: path.stem)
     return {path.stem: tomllib.loads(path.read_text("utf-8"))["title"] for path in files}
 

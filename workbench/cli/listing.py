@@ -12,6 +12,7 @@ from workbench.support.validation import Settings, summary
 
 
 def show_catalogue() -> None:
+    """Print the models, the controller families and the examples."""
     say("Models (model = ... under [plant], with these under [plant.parameters])")
     for name, model in MODELS.items():
         _show(f"{name}: {model.description}", model.parameters)
@@ -30,4 +31,4 @@ def _show(heading: str, settings: type[Settings]) -> None:
     for key, field in settings.model_fields.items():
         shown = not field.is_required() and field.default not in (None, {}, [])
         usage = f"{key} = {json.dumps(field.default)}" if shown else key
-        say(f"    {usage:<26}{field.description}{' (required)' * field.is_required()}")
+        say(f"    {usage:<26}{field.description}{' (required)' if field.is_required() else ''}")

@@ -13,20 +13,24 @@ from rich.text import Text
 from workbench.support.progress import listening
 
 if TYPE_CHECKING:
+    from workbench.records import TuningRecord
     from workbench.results.results import Results
 
 _PIPE_WIDTH = 200
 
 
 def printable(text: str) -> str:
+    """The text with a space in place of each control code."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
 def say(text: str, error: bool = False) -> None:
+    """Print a line, to standard error if it is an `error`."""
     print(printable(text), file=sys.stderr if error else sys.stdout)
 
 
 def show_table(header: list[str], rows: list[list[str]]) -> None:
+    """Print a table of plain text."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for title in header:
         table.add_column(Text(title), overflow="fold")
@@ -46,6 +50,7 @@ def progress(first: str) -> Iterator[None]:
 
 
 def show_results(results: "Results", check: bool) -> None:
+    """Print the comparison, the notes, what was refused or failed, and what tuning found."""
     from workbench import report
     from workbench.report.wording import box_in_words
 
@@ -64,28 +69,23 @@ def show_results(results: "Results", check: bool) -> None:
         verdict = requirement.verdicts[name]
         bounds = {"at least": requirement.min, "at most": requirement.max}
         wanted = " and ".join(f"{words} {bound:g}" for words, bound in bounds.items() if bound is not None)
-        found = " ".join(
-            filter(None, ["" if verdict.value is None else f"{verdict.value:.5g}", verdict.note])
-        )
+        value = None if verdict.value is None else f"{verdict.value:.5g}"
+        found = " ".join(filter(None, [value, verdict.note]))
         say(f"{name} fails {key} ({requirement.label} {wanted}): {found}")
     if findings.requirements and not results.failures:
         say("Every controller that is checked meets the requirements.")
     elif check and not findings.requirements:
         say("The design has no [requirements], so --check has nothing to check.")
-    if tuning := findings.tuning:
-        missed = [
-            f"{key!r} by {-v.slack:.3g}" if v.slack else repr(key)
-            for key, v in tuning.verdicts.items()
-            if not v.passed
-        ]
-        unmet = (
-            " and ".join(map(repr, tuning.conflicts)) + " together" * (len(tuning.conflicts) > 1)
-            or "the objective"
-        )
-        say(
-            "\nTuning found settings that meet the requirements:"
-            if tuning.met
-            else f"\nTuning found no settings that meet {unmet}. "
-            f"These come nearest, and miss {', '.join(missed) or 'it'}:"
-        )
-        say(f"\n{tuning.toml}")
+    if findings.tuning:
+        say(f"\n{_tuning_headline(findings.tuning)}\n\n{findings.tuning.toml}")
+
+
+def _tuning_headline(tuning: "TuningRecord") -> str:
+    if tuning.met:
+        return "Tuning found settings that meet the requirements:"
+    slacks = {key: verdict.slack for key, verdict in tuning.verdicts.items() if not verdict.passed}
+    missed = ", ".join(f"{key!r} by {-slack:.3g}" if slack else repr(key) for key, slack in slacks.items())
+    unmet = " and ".join(map(repr, tuning.conflicts)) or "the objective"
+    if len(tuning.conflicts) > 1:
+        unmet += " together"
+    return f"Tuning found no settings that meet {unmet}. These come nearest, and miss {missed or 'it'}:"

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from workbench.controllers import Controller
-from workbench.loop import Loop
 from workbench.loop.specification import ControllerSpec
 from workbench.plants import Plant
 from workbench.plants.linearization import matrices
@@ -29,14 +28,16 @@ TABLES = ("controllers", "scenarios", "regions", "requirements", "sweeps", "tuni
 
 
 class Contents(Setup):
-    """Raises a DesignError with every fault. Without a plant or a point, it finds those that need none."""
+    """The tables of a design, read and checked. Making one raises a DesignError with every fault.
+
+    Without a plant or a point, it finds the faults that need none.
+    """
 
     def __init__(self, plant: Plant | None, point: OperatingPoint | None, tables: Mapping[str, Any]) -> None:
         self._tables, self._problems = dict(tables), Problems()
         if not tables.get("controllers"):
-            self._problems.add(
-                'add a table such as [controllers.baseline], with family = "constant"', "controllers"
-            )
+            example = '[controllers.baseline], with family = "constant"'
+            self._problems.add(f"add a table such as {example}", "controllers")
         if plant and point:
             self._take_controllers(plant, point)
         self.specs = self._entries("controllers", ControllerSpec.read, size_limits.CONTROLLERS)
@@ -88,15 +89,13 @@ class Contents(Setup):
         for name, spec in self.specs.items():
             with self._problems.at("controllers", name):
                 try:
-                    controller = spec.design(plant, point)
-                    self.loops[name] = Loop(controller.plant, controller)
+                    self.loops[name] = spec.loop(plant, point)
                 except Refused as refusal:
                     self.refusals[name] = str(refusal)
         if self.uncertainty and not plant.dt:
             loops = [loop.poles for loop in self.loops.values() if loop.poles is not None]
-            self.uncertainty = self.uncertainty.paced(
-                plant, [np.linalg.eigvals(matrices(plant, point)[0]), *loops]
-            )
+            open_loop = np.linalg.eigvals(matrices(plant, point)[0])
+            self.uncertainty = self.uncertainty.paced(plant, [open_loop, *loops])
         self.box = self.regions.box_for(plant, point)
 
     def _check_runs(self, plant: Plant) -> None:
@@ -135,11 +134,10 @@ class Contents(Setup):
 
     def _check_work(self, plant: Plant, goal: Goal, designs: int, others: list[str]) -> None:
         metrics = [self.metrics[name] for name in (*goal.goals(plant), *others) if name in self.metrics.known]
-        sampling = self.regions.samples * any("sampled" in metric.path for metric in metrics)
-        monte_carlo = (
-            self.uncertainty.runs * any(m.source == "futures" for m in metrics) if self.uncertainty else 0
-        )
-        if (runs := designs * (sampling + monte_carlo)) > size_limits.STUDY_RUNS:
+        each = self.regions.samples if any("sampled" in metric.path for metric in metrics) else 0
+        if self.uncertainty and any(metric.source == "monte_carlo" for metric in metrics):
+            each += self.uncertainty.runs
+        if (runs := designs * each) > size_limits.STUDY_RUNS:
             raise DesignError(
                 f"{runs:,} runs are over the limit of {size_limits.STUDY_RUNS:,}; try fewer designs"
             )

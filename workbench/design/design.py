@@ -23,8 +23,50 @@ Table = Mapping[str, Any]
 class Design(Contents):
     """What a design file says, built in Python. Each table is a dict with the file's own keys.
 
-    A controller is either such a table, or one from `workbench.controllers`. Raises a DesignError that lists
-    every fault. A controller that does not exist for this plant is no fault: it is in `refusals`.
+    Parameters
+    ----------
+    plant : Plant
+        From `workbench.plants`, with its limits and units.
+    point : OperatingPoint
+        The equilibrium to hold, from `operating_point`.
+    controllers : dict
+        By name: a table such as ``{"family": "lqr", "R": 2}``, or a controller from
+        `workbench.controllers` that was designed for this plant and point.
+    scenarios : dict of dict, optional
+        By name: a run's start, duration, disturbances and parameter changes.
+    regions : dict, optional
+        How regions of attraction are found. ``{"methods": []}`` asks for none, which is quickest.
+    requirements : dict of dict, optional
+        By name: a `metric` with its `min` or `max`.
+    sweeps : dict of dict, optional
+        By name: a grid on which the controllers are designed afresh.
+    tuning : dict, optional
+        A search over one controller's settings, within the requirements.
+    uncertainty : dict, optional
+        What is random in a Monte Carlo study.
+    title : str, optional
+        The report's title. Default: `name`.
+    name : str, optional
+        The design's name in `results.json`.
+
+    Attributes
+    ----------
+    refusals : dict of str
+        By name, why a controller does not exist for this plant. That is no fault of the design.
+
+    Raises
+    ------
+    DesignError
+        With every fault of the tables, or if the plant does not rest at `point`.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, states={"x": 0})
+    >>> design = wb.Design(plant, point, {"a": {"family": "lqr", "Q": 4, "R": 1}})
+    >>> design.controllers["a"].K.round(6)
+    array([[2.]])
     """
 
     def __init__(
@@ -56,7 +98,11 @@ class Design(Contents):
 
     @property
     def linearization(self) -> control.StateSpace:
-        """Exact, in deviations from the operating point. Its outputs are the states, then the plant's."""
+        """The plant's exact linearization, as a `control.StateSpace`.
+
+        ``dx/dt = A x + B u``, or the next x in discrete time, in deviations from the operating point.
+        Its outputs are the states, and then the plant's outputs.
+        """
         return linearize(self.plant, self.point)
 
     @cached_property

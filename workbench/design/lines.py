@@ -13,6 +13,8 @@ _TOKEN = re.compile(
 
 
 class Lines:
+    """Finds the line of a key, for an error message."""
+
     def __init__(self, text: str) -> None:
         self.lines: dict[Key, int] = {}
         self.tokens, line = [], 1

@@ -32,7 +32,35 @@ _HINTS = {
 
 
 def load(path: str | PathLike[str]) -> Design:
-    """The design in a TOML file. Raises a DesignError that lists every fault, each with its key and line."""
+    """Read a design file. It is data, and nothing in it is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The TOML file. A parameter table that it names is looked for beside it.
+
+    Returns
+    -------
+    Design
+        With its operating point found and its controllers designed.
+
+    Raises
+    ------
+    DesignError
+        If the file cannot be read, or with every fault in it, each with its key and line.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import workbench as wb
+    >>> _ = Path("cart.toml").write_text('''
+    ... plant = { model = "equations", inputs = ["u"], equations = { v = "u - v" } }
+    ... operating_point = { inputs = { u = 2 } }
+    ... controllers.cruise = { family = "lqr" }
+    ... ''')
+    >>> wb.load("cart.toml").point.state.round(6)
+    array([2.])
+    """
     return load_near(path, None)
 
 
@@ -79,15 +107,13 @@ def _parse(text: str, file: str) -> dict[str, Any]:
         pass
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
-        hint = next(
-            (hint for start, hint in _HINTS.items() if str(error).startswith(start)), "correct it there"
-        )
+        hints = (hint for start, hint in _HINTS.items() if str(error).startswith(start))
+        hint = next(hints, "correct it there")
         line = int(place[1]) if place else text.count("\n") + 1
         if "\xa0" in "".join(text.split("\n")[line - 1 : line]):
             hint = "replace the no-break space on this line with a plain one"
-        raise DesignError(
-            [Problem((), f"this is not valid TOML: {error}; {hint}", line)], file=file
-        ) from None
+        problem = Problem((), f"this is not valid TOML: {error}; {hint}", line)
+        raise DesignError([problem], file=file) from None
     raise DesignError(
         f"lists or tables are nested deeper than {size_limits.NESTING}; flatten them", file=file
     )

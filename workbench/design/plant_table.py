@@ -13,6 +13,8 @@ from workbench.tables.parameters import read_table
 
 
 class ModelSettings(Settings):
+    """The [plant] table of a built-in model."""
+
     parameters: Annotated[dict[str, Any], about("see `workbench list`")] = {}
     table: Annotated[
         Text | None, about("a CSV, TSV or xlsx file of per-stage parameters, beside the design")
@@ -26,6 +28,8 @@ class ModelSettings(Settings):
 
 
 class Labels(Settings):
+    """The title, and the [limits] and [units] tables."""
+
     title: Annotated[Text | None, about("of the report; default: the file's name", max_length=300)] = None
     limits: Annotated[
         dict[str, Limit], about("inputs are clipped to them; states and outputs are watched")
@@ -56,9 +60,8 @@ def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str,
             for problem in error.problems:
                 name = problem.key[0] if problem.key else ""
                 if name in columns:
-                    stage = "".join(
-                        f", entry {index + 1}" for index in problem.key[1:] if isinstance(index, int)
-                    )
+                    indices = [index for index in problem.key[1:] if isinstance(index, int)]
+                    stage = "".join(f", entry {index + 1}" for index in indices)
                     problems.add(f"{name} in {settings.table}{stage}: {problem.message}", "table")
                 else:
                     problems.add(problem.message, *([] if name in form else ["parameters"]), *problem.key)
@@ -99,9 +102,8 @@ def _columns(settings: ModelSettings, model: str, folder: Path) -> dict[str, lis
 
 
 def plant_tables(plant: Plant) -> dict[str, Any]:
+    """The tables that describe this plant in a design file."""
     arguments = plant.arguments or plant.parameters
     own = arguments if plant.model == Typed.model else {"parameters": arguments}
-    limits = dict(plant.limits)
-    return plain(
-        {"plant": {"model": plant.model, **own}, "limits": limits or None, "units": plant.units or None}
-    )
+    labels = {"limits": dict(plant.limits) or None, "units": plant.units or None}
+    return plain({"plant": {"model": plant.model, **own}, **labels})

@@ -20,6 +20,7 @@ Schema = dict[str, Any]
 
 
 def schema() -> Schema:
+    """The JSON Schema that `workbench schema` prints."""
     definitions: Schema = {}
 
     def of(*kinds: type[Settings], **more: Schema) -> Schema:
@@ -63,13 +64,9 @@ def schema() -> Schema:
 
 
 def _chosen_by(key: str, choices: dict[str, Schema]) -> Schema:
-    return {
-        "oneOf": [
-            choice
-            | {
-                "properties": choice["properties"] | {key: {"const": name}},
-                "required": [key, *choice["required"]],
-            }
-            for name, choice in choices.items()
-        ]
-    }
+    """One of several tables, told apart by the name that stands at `key`."""
+    tables = []
+    for name, choice in choices.items():
+        properties = choice["properties"] | {key: {"const": name}}
+        tables.append(choice | {"properties": properties, "required": [key, *choice["required"]]})
+    return {"oneOf": tables}

@@ -29,7 +29,7 @@ def holds_the_point(wiring: Wiring) -> bool:
 
 
 def break_loop(wiring: Wiring) -> OpenLoop:
-    """Raises Refused where the loop has no linearization."""
+    """Linearize the loop, open at the plant input. Raises Refused where it has no linearization."""
     dynamics, controller, plant = wiring.dynamics, wiring.controller, wiring.plant
     if dynamics.discontinuous:
         raise Refused("the loop is discontinuous, so it has no linearization")
@@ -47,10 +47,8 @@ def break_loop(wiring: Wiring) -> OpenLoop:
     program = Program(
         [*wiring.states, *plant.u, *constants], [*update, *wiring.limited], list(defined.items())
     )
-    point, scale = (
-        np.append(dynamics.rest, controller.point.input),
-        np.append(dynamics.scale, dynamics.input_scale),
-    )
+    point = np.append(dynamics.rest, controller.point.input)
+    scale = np.append(dynamics.scale, dynamics.input_scale)
 
     def jacobian(offset: float) -> Array:
         direction = np.sin(np.arange(1.0, len(point) + 1))  # along no kink that a model is likely to have
@@ -59,10 +57,8 @@ def break_loop(wiring: Wiring) -> OpenLoop:
     # Across a kink the two sides differ however near they are; elsewhere they draw together.
     whole, relative = jacobian(0), scale / scale[:, None]
     near, far = (np.abs((jacobian(step) - jacobian(-step)) * relative) for step in (1e-10, 1e-7))
-    if (
-        not np.isfinite(whole).all()
-        or not ((near <= far / 2) | (near <= 1e-7 * np.abs(whole * relative).max())).all()
-    ):
+    smooth = (near <= far / 2) | (near <= 1e-7 * np.abs(whole * relative).max())
+    if not (np.isfinite(whole).all() and smooth.all()):
         raise Refused(
             "the loop has a kink at the operating point (is an input at a limit?), so no linearization"
         )

@@ -30,13 +30,49 @@ Events = Sequence[Mapping[str, Any]]
 
 
 class Expressions(NamedTuple):
+    """A closed loop's equations, in its states alone."""
+
     update: list[sp.Expr]
     inputs: list[sp.Expr]
     outputs: list[sp.Expr]
 
 
 class Loop:
-    """A controller and the plant's input limits around a plant, which need not be the one designed for."""
+    """A plant in closed loop with a controller, within the plant's input limits.
+
+    The applied input is ``u = clip(command + disturbance, lower, upper)``. The loop's states are the
+    plant's, then the controller's, then the observer's.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant that is controlled. It need not be the one designed for, which is how to try a mismatch.
+    controller : Controller
+        From `workbench.controllers`.
+
+    Attributes
+    ----------
+    point : OperatingPoint
+        The controller's operating point.
+    state_names : tuple of str
+        The names of the loop's states, in order.
+    dt : float
+        The time step; 0 in continuous time.
+
+    Raises
+    ------
+    DesignError
+        If the controller is for a plant with other signals or another time step.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, states={"x": 0})
+    >>> loop = wb.Loop(plant, wb.controllers.lqr(plant, point))  # dx/dt = -x
+    >>> loop.poles.real.round(6), round(float(loop.margins.phase))
+    (array([-1.]), 90)
+    """
 
     def __init__(self, plant: Plant, controller: Controller) -> None:
         if plant.signals != controller.plant.signals or plant.dt != controller.plant.dt:
@@ -53,19 +89,25 @@ class Loop:
 
     @property
     def system(self) -> control.InterconnectedSystem:
-        """Plant states come first. Its inputs are the disturbances; its outputs the plant's signals."""
+        """The loop as a `control.InterconnectedSystem`, with the plant's states first.
+
+        Its inputs are the disturbances. Its outputs are the plant's states, applied inputs and outputs.
+        """
         return self.wiring.system
 
     @property
     def rest(self) -> Array:
+        """The value of each of the loop's states at the operating point."""
         return self.wiring.dynamics.rest
 
     @property
     def scale(self) -> Array:
+        """The usual size of each of the loop's states, which its deviation is divided by."""
         return self.wiring.dynamics.scale
 
     @property
     def discontinuous(self) -> bool:
+        """Whether the loop has a switch, which is simulated as a ramp over a thin boundary layer."""
         return self.wiring.dynamics.discontinuous
 
     @cached_property
@@ -83,22 +125,50 @@ class Loop:
 
     @property
     def poles(self) -> Array | None:
+        """The eigenvalues of `jacobian`, slowest first, or None where there is no linearization."""
         return None if self.jacobian is None else stability.poles(self.jacobian, self.dt)
 
     @property
     def stable(self) -> bool:
+        """Whether the loop has a linearization, with every Re(pole) < 0, or |pole| < 1 in discrete time."""
         return self.jacobian is not None and stability.is_stable(self.jacobian, self.dt)
 
     @cached_property
     def margins(self) -> Margins:
-        """Of the linearized loop, broken at the plant input."""
+        """The gain, phase (in degrees), delay and disk margins of the linearized loop.
+
+        The loop is broken at the plant input, with negative feedback: ``L = K (sI - A)^-1 B`` for the law
+        ``u = -K x``. With several inputs each margin is the worst, one input at a time. Where there are
+        none, `reason` says why.
+        """
         opened = self._open_loop
         if isinstance(opened, str):
             return Margins(reason=opened)
         return margins(opened.A, opened.B, opened.C, self.dt, self.plant.inputs)
 
     def expressions(self) -> Expressions:
-        """The undisturbed loop in its states alone, with each constant as the exact value of its double."""
+        """The undisturbed loop in its states alone, with each constant as the exact value of its double.
+
+        Returns
+        -------
+        Expressions
+            Lists of SymPy expressions in `symbols`: the `update` of each state (its derivative, or its
+            next value), the applied `inputs`, and the `outputs`.
+
+        Raises
+        ------
+        Refused
+            If the plant has no equations.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+        >>> point = wb.operating_point(plant, states={"x": 0})
+        >>> loop = wb.Loop(plant, wb.controllers.lqr(plant, point))  # dx/dt = -x
+        >>> loop.expressions().update[0].free_symbols
+        {x}
+        """
         self.plant.written_out("a certificate")
         update, definitions = self.wiring.equations
         exact = {
@@ -119,11 +189,44 @@ class Loop:
         times: ArrayLike | None = None,
         rtol: float = single.RTOL,
     ) -> control.TimeResponseData:
-        """One run of `system`, from the plant's states, some of them by name, or all the loop's.
+        """Run `system` once, through python-control.
 
-        `disturbances` and `changes` are tables as in a scenario. Without `times`, the response has an even
-        grid and the solver's own steps. A run that escapes or fails ends early, with `success` False and a
-        `message`.
+        Parameters
+        ----------
+        initial : array_like or dict
+            The plant's states, some of them by name, or all the loop's. The others start at rest.
+        duration : float
+            In the plant's unit of time.
+        disturbances : sequence of dict, optional
+            As in a scenario: ``{"input": "u", "add": 1, "from": 2, "to": 3}`` adds to the command for an
+            input, before the limits.
+        changes : sequence of dict, optional
+            As in a scenario: ``{"parameter": "r", "factor": 0.5, "from": 2}``, or with a ``"value"``. The
+            controller does not know of them.
+        times : array_like, optional
+            When to report, from 0 to `duration`. Default: an even grid and the solver's own steps.
+        rtol : float, optional
+            The solver's relative tolerance.
+
+        Returns
+        -------
+        control.TimeResponseData
+            Its outputs are the plant's states, applied inputs and outputs. A run that escapes or fails
+            ends early, with `success` False and a `message`.
+
+        Raises
+        ------
+        DesignError
+            If the start, the duration, an event or a time does not fit the loop.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+        >>> point = wb.operating_point(plant, states={"x": 0})
+        >>> loop = wb.Loop(plant, wb.controllers.lqr(plant, point))  # dx/dt = -x
+        >>> loop.simulate([1], 1, times=[0, 1]).states.round(4)
+        array([[1.    , 0.3679]])
         """
         if isinstance(initial, Mapping):
             initial = self.plant.state_vector(initial, self.point.state)
@@ -162,54 +265,85 @@ class Loop:
         max_steps: int = 100_000,
         threads: int | None = None,
     ) -> Batch:
-        """A compiled run from each row of `starts`, on all cores.
+        """Run the loop from many starts, compiled and on all cores.
 
-        `parameters` are the plant's, and `gains` the controller's (`K`, or a name in `controller.constants`).
-        Each has one value, or one for each run along a first axis; none needs compiling again. Signals are
-        kept only at `times`.
+        A plant without equations cannot be compiled. It runs through python-control, with a warning.
+
+        Parameters
+        ----------
+        starts : array_like
+            A row for each run: the plant's states, or all the loop's.
+        duration : float
+            In the plant's unit of time.
+        rtol : float, optional
+            The solver's relative tolerance, from 1e-14 to below 1.
+        parameters : dict, optional
+            Plant parameters by name, unknown to the controller. Each has one value, or one for each run
+            along a first axis. None needs compiling again.
+        gains : dict, optional
+            Likewise for the controller: `K`, or a name in ``controller.constants``.
+        disturbances : sequence of dict, optional
+            As in a scenario: ``{"input": "u", "add": 1, "from": 2, "to": 3}`` adds to the command for an
+            input, before the limits.
+        changes : sequence of dict, optional
+            As in a scenario: ``{"parameter": "r", "factor": 0.5, "from": 2}``, or with a ``"value"``. The
+            controller does not know of them.
+        times : array_like, optional
+            When to keep the signals, in `Batch.trajectory`. Default: never.
+        max_steps : int, optional
+            A run that needs more steps fails.
+        threads : int, optional
+            Default: WORKBENCH_THREADS, or every core.
+
+        Returns
+        -------
+        Batch
+            The outcome and the figures of each run.
+
+        Raises
+        ------
+        DesignError
+            If an argument has the wrong shape, an unknown name, or a value that the plant cannot take.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+        >>> point = wb.operating_point(plant, states={"x": 0})
+        >>> loop = wb.Loop(plant, wb.controllers.lqr(plant, point))  # dx/dt = -x
+        >>> loop.simulate_many([[1], [1]], 20, gains={"K": [1, -1]}).outcome.tolist()
+        ['converged', 'diverged']
         """
         rows = self._starts(starts, "starts")
         if not 1e-14 <= rtol < 1 or max_steps < 1:
             raise DesignError("give an rtol from 1e-14 to below 1, and max_steps of at least 1")
-        base = self._values("plant", parameters or {}, len(rows)) | self._values(
-            "gain", gains or {}, len(rows)
-        )
+        base = self._values("plant", parameters or {}, len(rows))
+        base |= self._values("gain", gains or {}, len(rows))
         self._check_parameters({name: base[f"plant.{name}"] for name in parameters or {}})
         segments = self._schedule(duration, disturbances, changes, base)
+        asked = self._times(times, duration)
         return run_many(
-            self.wiring,
-            rows,
-            segments,
-            rtol=rtol,
-            times=self._times(times, duration),
-            max_steps=max_steps,
-            threads=threads,
+            self.wiring, rows, segments, rtol=rtol, times=asked, max_steps=max_steps, threads=threads
         )
 
     def _starts(self, starts: Any, key: str) -> Array:
-        rows, widths = (
-            np.atleast_1d(np.asarray(starts, float)),
-            sorted({len(self.plant.states), len(self.symbols)}),
-        )
+        rows = np.atleast_1d(np.asarray(starts, float))
+        widths = sorted({len(self.plant.states), len(self.symbols)})
         if rows.ndim == 1:
             rows = rows[:, None] if widths[0] == 1 else rows[None]
         if rows.ndim != 2 or rows.shape[1] not in widths:
-            raise DesignError(
-                f"give {' or '.join(map(str, widths))} states for each run, not {rows.shape[-1]}",
-                key,
-            )
+            allowed = " or ".join(map(str, widths))
+            raise DesignError(f"give {allowed} states for each run, not {rows.shape[-1]}", key)
         if self.plant.positive and (rows[:, : len(self.plant.states)] < 0).any():
             raise DesignError("a state of this plant cannot be negative; give 0 or more", key)
         return rows
 
     def _check_parameters(self, given: Mapping[str, Array]) -> None:
         """Build the plant, as a design file would, for each run with an extreme of a parameter."""
-        extremes = {
-            int(run)
-            for rows in given.values()
-            if rows.size
-            for run in (*rows.argmin(axis=1), *rows.argmax(axis=1))
-        }
+        extremes: set[int] = set()
+        for rows in given.values():
+            if rows.size:
+                extremes.update(rows.argmin(axis=1).tolist(), rows.argmax(axis=1).tolist())
         for run in sorted(extremes):
             own = {
                 name: rows[:, min(run, rows.shape[1] - 1)].reshape(np.shape(self.plant.parameters[name]))

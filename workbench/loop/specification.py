@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.controllers import Controller
 from workbench.controllers.controller import FAMILIES
+from workbench.loop.loop import Loop
 from workbench.observers.design import ObserverSettings, with_observer
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, check_limits
@@ -25,12 +26,15 @@ class CommonSettings(Settings):
 
 @dataclass(frozen=True)
 class ControllerSpec:
+    """A controller's family and checked settings, from which it can be designed for any plant."""
+
     family: str
     settings: Settings
     common: CommonSettings
 
     @classmethod
     def read(cls, /, **table: Any) -> "ControllerSpec":
+        """Check a controller's table. Raises a DesignError with every fault."""
         family, problems = table.pop("family", None), Problems()
         shared = {key: table.pop(key) for key in CommonSettings.model_fields if key in table}
         with problems.at():
@@ -51,12 +55,11 @@ class ControllerSpec:
 
     @classmethod
     def of(cls, controller: Controller, plant: Plant, point: OperatingPoint) -> "ControllerSpec":
-        """The recipe of a controller that was made in Python."""
+        """The specification of a controller that was made in Python."""
         own, there = controller.plant, controller.point
         same = (own.signals, own.pack(), own.equations) == (plant.signals, plant.pack(), plant.equations)
-        if not (
-            same and np.array_equal(there.state, point.state) and np.array_equal(there.input, point.input)
-        ):
+        same_point = np.array_equal(there.state, point.state) and np.array_equal(there.input, point.input)
+        if not (same and same_point):
             raise DesignError(
                 "this controller is for another plant or operating point; design it for this one, and give a "
                 "mismatch as a scenario's parameters"
@@ -74,12 +77,17 @@ class ControllerSpec:
         return cls.read(**table)
 
     def table(self, defaults: bool = False) -> dict[str, Any]:
-        """As a design file holds it."""
+        """The table as a design file holds it; with `defaults`, also the settings that were left out."""
         settings = self.settings.model_dump(exclude_none=True) if defaults else self.settings.given()
         table = {"family": self.family, **settings, **self.common.given()}
         if defaults and self.common.observer:
             table["observer"] = self.common.observer.model_dump(exclude_none=True)
         return plain(table)
+
+    def loop(self, plant: Plant, point: OperatingPoint) -> Loop:
+        """Design the controller, and close the loop within its own input limits. Raises as `design` does."""
+        controller = self.design(plant, point)
+        return Loop(controller.plant, controller)
 
     def design(self, plant: Plant, point: OperatingPoint) -> Controller:
         """Raises Refused if there is no such controller, and DesignError if the settings do not fit."""

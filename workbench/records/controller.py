@@ -29,6 +29,8 @@ class Margins:
 
 @dataclass
 class ControllerRecord:
+    """All that was found about one controller."""
+
     family: str
     settings: dict[str, Any]
     status: Literal["ok", "refused"]

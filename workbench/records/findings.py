@@ -16,6 +16,8 @@ FORMAT = 1
 
 @dataclass
 class Findings:
+    """The root record: `results.json` is this, field by field."""
+
     name: str
     title: str
     plant: PlantRecord

@@ -11,6 +11,8 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 @dataclass
 class Risk:
+    """The share of the runs that break a limit, with its 95% interval."""
+
     probability: float  # that the limit is broken at some time in a run
     interval: Interval
 
@@ -33,6 +35,8 @@ class MonteCarloRecord:
 
 @dataclass
 class UncertaintyRecord:
+    """The study as a whole: what was random, and how each controller fared."""
+
     runs: int
     duration: float
     seed: int

@@ -19,6 +19,8 @@ class Formula:
 
 @dataclass(frozen=True)
 class Hypothesis:
+    """An assumption of a model's theory, and whether these parameters meet it."""
+
     name: str
     statement: str
     numbers: str
@@ -27,6 +29,8 @@ class Hypothesis:
 
 @dataclass
 class PlantRecord:
+    """The plant's signals, equations, parameters and limits."""
+
     model: str
     description: str
     states: list[str]
@@ -47,6 +51,8 @@ class PlantRecord:
 
 @dataclass
 class PointRecord:
+    """The operating point, and how it was found."""
+
     state: Array
     input: Array
     output: Array
@@ -56,6 +62,8 @@ class PointRecord:
 
 @dataclass
 class LinearRecord:
+    """The plant's linearization at the operating point."""
+
     A: Array
     B: Array
     poles: Array  # complex; saved as [re, im]

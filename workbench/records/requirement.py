@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 @dataclass
 class Verdict:
+    """Whether one controller meets one requirement, and by how much."""
+
     value: float | None  # the worst over the scenarios concerned; None when there is no such figure
     slack: float | None  # distance to the nearest bound, negative when it is broken
     passed: bool
@@ -14,6 +16,8 @@ class Verdict:
 
 @dataclass
 class RequirementRecord:
+    """A bound on a metric, and each controller's verdict."""
+
     metric: str
     label: str  # the metric in words
     scenario: str | None  # None: every scenario
@@ -24,6 +28,8 @@ class RequirementRecord:
 
 @dataclass
 class SweepPoint:
+    """One controller at one point of a sweep's grid."""
+
     controller: str
     values: list[float]  # one for each axis
     status: Literal["ok", "refused", "extinct"]
@@ -34,6 +40,8 @@ class SweepPoint:
 
 @dataclass
 class SweepRecord:
+    """A sweep's grid, and the figures at each of its points."""
+
     axes: dict[str, list[float]]  # one or two
     logarithmic: list[bool]
     labels: dict[str, str]  # metric -> the metric in words; the front is over all of them
@@ -44,6 +52,8 @@ class SweepRecord:
 
 @dataclass
 class TuningRecord:
+    """The settings that tuning found, beside those that it started from."""
+
     controller: str
     objective: str  # in words
     met: bool

@@ -44,6 +44,8 @@ class Portrait:
 
 @dataclass
 class ScenarioRecord:
+    """Where a scenario starts, how long it lasts, and what happens in it."""
+
     initial: Array
     duration: float
     events: list[str]  # its disturbances and parameter changes, in words

@@ -12,6 +12,7 @@ from workbench.symbolic import to_text
 
 
 def unsaved(factory: Callable[[], Any] = lambda: None) -> Any:
+    """A dataclass field that stays out of `results.json`, with a default from `factory`."""
     return field(default_factory=factory, repr=False, compare=False, metadata={"unsaved": True})
 
 

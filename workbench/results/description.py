@@ -23,6 +23,7 @@ from workbench.records import (
 )
 from workbench.simulation.dynamics import BAND
 from workbench.simulation.many import SLOW
+from workbench.studies.scenario import Scenario
 from workbench.support.validation import plain, summary
 from workbench.symbolic import LAYER
 
@@ -30,6 +31,7 @@ _LIBRARIES = ("fishery-workbench", "control", "numpy", "scipy", "sympy", "llvmli
 
 
 def describe(design: Design) -> Findings:
+    """The findings that need no simulation: the plant, its operating point, and each law."""
     plant, point = design.plant, design.point
     A, B, _, _ = matrices(plant, point)
     return Findings(
@@ -38,17 +40,7 @@ def describe(design: Design) -> Findings:
         plant=_plant(design),
         operating_point=PointRecord(point.state, point.input, point.output, point.scale, point.method),
         linearization=LinearRecord(A, B, poles(A, plant.dt), stuck_pole(A, B, plant.dt) is None),
-        scenarios={
-            name: ScenarioRecord(
-                scenario.plant_start(plant, point),
-                scenario.duration,
-                [
-                    *(f"{state} starts at {value:g}" for state, value in scenario.controller_initial.items()),
-                    *map(str, [*scenario.disturbances, *scenario.all_changes]),
-                ],
-            )
-            for name, scenario in design.scenarios.items()
-        },
+        scenarios={name: _scenario(design, scenario) for name, scenario in design.scenarios.items()},
         controllers={name: _controller(design, name) for name in design.specs},
         box={name: (low, high) for name, (low, high) in zip(plant.states, design.box.tolist(), strict=True)},
         seed=design.regions.seed,
@@ -56,6 +48,12 @@ def describe(design: Design) -> Findings:
         notes=([] if plant.equations else [SLOW]) + _choices_made(design) + _idle_scenarios(design),
         design_text=design.text,
     )
+
+
+def _scenario(design: Design, scenario: Scenario) -> ScenarioRecord:
+    events = [f"{state} starts at {value:g}" for state, value in scenario.controller_initial.items()]
+    events += [str(event) for event in (*scenario.disturbances, *scenario.all_changes)]
+    return ScenarioRecord(scenario.plant_start(design.plant, design.point), scenario.duration, events)
 
 
 def _choices_made(design: Design) -> list[str]:
@@ -75,7 +73,10 @@ def _choices_made(design: Design) -> list[str]:
 
 
 def _idle_scenarios(design: Design) -> list[str]:
-    """Most often the scale is to blame: it is 1 for a state that rests at 0, whatever its units."""
+    """A note for each scenario that starts settled and is never disturbed.
+
+    Most often the scale is to blame: it is 1 for a state that rests at 0, whatever its units.
+    """
     point, notes = design.point, []
     for name, scenario in design.scenarios.items():
         start = scenario.plant_start(design.plant, point)
@@ -119,16 +120,9 @@ def _plant(design: Design) -> PlantRecord:
 
 def _controller(design: Design, name: str) -> ControllerRecord:
     spec = design.specs[name]
-    settings = {
-        key: value for key, value in spec.table(defaults=True).items() if key not in ("family", "check")
-    }
-    record = ControllerRecord(
-        spec.family,
-        settings,
-        "ok",
-        checked=spec.common.check,
-        description=FAMILIES[spec.family].description,
-    )
+    table, description = spec.table(defaults=True), FAMILIES[spec.family].description
+    settings = {key: value for key, value in table.items() if key not in ("family", "check")}
+    record = ControllerRecord(spec.family, settings, "ok", checked=spec.common.check, description=description)
     if name in design.refusals:
         return replace(record, status="refused", reason=design.refusals[name])
     loop = design.loop(name)

@@ -22,6 +22,7 @@ def name_files(findings: Findings) -> None:
 
 
 def data_files(findings: Findings) -> dict[str, bytes]:
+    """The content of each data file, by its path in the report folder."""
     plant, files = findings.plant, {"results.json": _json(to_json(findings), indent=1)}
     if findings.design_text is not None:
         files["design.toml"] = findings.design_text.encode()
@@ -30,11 +31,9 @@ def data_files(findings: Findings) -> dict[str, bytes]:
             files[record.mat] = _matlab(findings, record)
         for response in record.scenarios.values():
             files[str(response.csv)] = _csv(response, plant.states + plant.inputs + plant.outputs)
-        files |= {
-            region.certificate: _json(region.proof)
-            for region in record.regions.values()
-            if region.certificate
-        }
+        for region in record.regions.values():
+            if region.certificate:
+                files[region.certificate] = _json(region.proof)
     return files
 
 

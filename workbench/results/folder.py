@@ -31,6 +31,8 @@ def _checksum(content: bytes) -> str:
 
 
 class Folder:
+    """Writes a report into the folder `root`, and leaves the user's files there alone."""
+
     def __init__(self, root: Path, source: Path | None = None) -> None:
         """`source` is the design file, which stays as it is if it is this folder's design.toml."""
         self.root, self.source = root, source
@@ -38,9 +40,8 @@ class Folder:
     def check(self, files: Mapping[str, bytes | None]) -> None:
         """Raise a DesignError if these could not be written, so that no work is wasted."""
         with self._explained():
-            nearest = next(
-                path for path in (self.root, *self.root.absolute().parents) if os.path.lexists(path)
-            )
+            outwards = (self.root, *self.root.absolute().parents)
+            nearest = next(path for path in outwards if os.path.lexists(path))
             if not nearest.is_dir():
                 raise DesignError(f"{nearest} is not a folder; choose another with --out")
             tempfile.TemporaryFile(dir=nearest).close()
@@ -110,10 +111,10 @@ class Folder:
         )
 
     def _is_source(self, name: str) -> bool:
+        if name != "design.toml" or self.source is None:
+            return False
         try:
-            return (
-                name == "design.toml" and self.source is not None and self.source.samefile(self.root / name)
-            )
+            return self.source.samefile(self.root / name)
         except OSError:
             return False
 

@@ -15,7 +15,27 @@ from workbench.support.progress import announce
 
 
 class Results:
-    """`findings` has the structure of `results.json`, with arrays, and the signals of each response."""
+    """The findings of a run, and the report that shows them. `workbench.run` makes it.
+
+    Parameters
+    ----------
+    findings : Findings
+        Kept as the attribute `findings`. It has the structure of `results.json`, with arrays, and with the
+        signals of each response.
+    source : Path, optional
+        The design file, which `write` never overwrites.
+    chunks : Chunks, optional
+        The cached parts of the studies, which are removed once the report is written.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, states={"x": 0})
+    >>> design = wb.Design(plant, point, {"a": {"family": "lqr"}}, regions={"methods": []})
+    >>> wb.run(design).findings.controllers["a"].status
+    'ok'
+    """
 
     def __init__(self, findings: Findings, source: Path | None = None, chunks: Chunks | None = None) -> None:
         name_files(findings)
@@ -40,25 +60,71 @@ class Results:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of `results.json`."""
+        """The content of `results.json`.
+
+        Returns
+        -------
+        dict
+            Strict JSON data: None for what is infinite or undefined, and [re, im] for a complex number.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+        >>> point = wb.operating_point(plant, states={"x": 0})
+        >>> design = wb.Design(plant, point, {"a": {"family": "lqr"}}, regions={"methods": []})
+        >>> wb.run(design).to_dict()["plant"]["states"]
+        ['x']
+        """
         return to_json(self.findings)
 
     def figures(self) -> dict[str, Figure]:
-        """The report's figures, by name."""
+        """Draw the report's figures.
+
+        Returns
+        -------
+        dict of matplotlib.figure.Figure
+            By name. Save one with its `savefig`.
+        """
         return report.figures(self.findings)
 
     def write(self, folder: str | PathLike[str], *, pdf: bool = False) -> Path:
-        """Write the report folder, and return the path of its `report.html`.
+        """Write the report folder.
 
-        An earlier report there is replaced whole or not at all, and no other file is touched. If the
-        writing fails, write to another folder, or run again: the finished chunks of the studies are kept.
+        An earlier report there is replaced whole or not at all, and no other file is touched.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            It is created if need be.
+        pdf : bool, optional
+            Also write `report.pdf`.
+
+        Returns
+        -------
+        Path
+            The folder's `report.html`.
+
+        Raises
+        ------
+        DesignError
+            If the folder cannot be written, or a file of the user's is in the way. Write to another
+            folder, or run again: the finished chunks of the studies are kept.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+        >>> point = wb.operating_point(plant, states={"x": 0})
+        >>> design = wb.Design(plant, point, {"a": {"family": "lqr"}}, regions={"methods": []})
+        >>> wb.run(design).write("report").as_posix()
+        'report/report.html'
         """
         if self._chunks:
             self._chunks.keep()
         announce("writing the report")
-        Folder(Path(folder), self._source).write(
-            data_files(self.findings) | report.render(self.findings, pdf)
-        )
+        files = data_files(self.findings) | report.render(self.findings, pdf)
+        Folder(Path(folder), self._source).write(files)
         if self._chunks:
             self._chunks.remove()
         return Path(folder) / "report.html"

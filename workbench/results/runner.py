@@ -24,9 +24,37 @@ from workbench.support.workers import Workers
 def run(design: Design, *, scheduler: str | None = None) -> Results:
     """Simulate, certify and study every controller of a design.
 
-    With the address of a dask `scheduler`, sweeps, Monte Carlo and sampled regions run on its workers. A run
-    that is interrupted, or whose report cannot be written, keeps its finished chunks, and the next run of the
-    same design takes them up.
+    A run that is interrupted, or whose report cannot be written, keeps the finished chunks of its studies,
+    and the next run of the same design takes them up.
+
+    Parameters
+    ----------
+    design : Design
+        From `load`, or built in Python.
+    scheduler : str, optional
+        The address of a dask scheduler, on whose workers sweeps, Monte Carlo and sampled regions run.
+        Default: all runs on this machine.
+
+    Returns
+    -------
+    Results
+        The findings. `Results.write` makes the report folder.
+
+    Raises
+    ------
+    DesignError
+        If `design` is not a Design, or the cluster cannot be reached or fails.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, states={"x": 0})
+    >>> scenarios = {"off": {"initial": [1], "duration": 10}}
+    >>> controllers = {"a": {"family": "lqr"}}
+    >>> design = wb.Design(plant, point, controllers, scenarios=scenarios, regions={"methods": []})
+    >>> wb.run(design).findings.controllers["a"].scenarios["off"].outcome
+    'converged'
     """
     if not isinstance(design, Design):
         raise DesignError("give a Design, such as the one that `load(path)` returns")
@@ -39,18 +67,14 @@ def run(design: Design, *, scheduler: str | None = None) -> Results:
 
 def _findings(design: Design, workers: Workers) -> Findings:
     findings, plant = describe(design), design.plant
-    assessments = {
-        name: Assessment(design, design.loop(name), workers.about(name)) for name in design.controllers
-    }
+    assessments = {name: Assessment(design, loop, workers.about(name)) for name, loop in design.loops.items()}
     for name, assessment in assessments.items():
         with heading(name):
             _assess(findings.controllers[name], assessment)
     if len(plant.states) == 2 and assessments:
         runs = [run for record in findings.controllers.values() for run in record.scenarios.values()]
-        for name in assessments:
-            findings.controllers[name].portrait = portrait(
-                design.loop(name), window(design.loop(name), design.box, runs)
-            )
+        for name, loop in design.loops.items():
+            findings.controllers[name].portrait = portrait(loop, window(loop, design.box, runs))
     if design.uncertainty:
         monte_carlo = {}
         for name, assessment in assessments.items():

@@ -39,7 +39,21 @@ _DECIMAL = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d+e[-+]\d+)")
 
 
 class Check(NamedTuple):
-    controller: str  # empty for the design as a whole
+    """The verdict on one claim of a report, from `verify`.
+
+    Attributes
+    ----------
+    controller : str
+        Its name; empty for the design as a whole.
+    method : str
+        What was checked: "design", "law", or the method of a region.
+    passed : bool
+        Whether the claim holds.
+    detail : str
+        What holds, or why it does not.
+    """
+
+    controller: str
     method: str
     passed: bool
     detail: str
@@ -77,9 +91,35 @@ class _Results(_Saved):
 
 
 def verify(folder: str | PathLike[str]) -> list[Check]:
-    """Check every `certified` and `theorem` claim of a report, and the plant and laws that they are about.
+    """Re-check a report's `certified` and `theorem` claims, and the plant and laws that they are about.
 
-    Raises DesignError if `folder` is no report folder. Whatever else is wrong with it is a failed check.
+    Each loop is rebuilt from the folder's `design.toml`, and no solver is used. Simulated and sampled
+    figures are not checked.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        A report folder, as `Results.write` makes it.
+
+    Returns
+    -------
+    list of Check
+        Each has `controller`, `method`, `passed` and `detail`. It is empty if the report claims no proof.
+
+    Raises
+    ------
+    DesignError
+        If the folder has no `results.json`. Whatever else is wrong with it is a failed check.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "x**3 + u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, states={"x": 0})
+    >>> design = wb.Design(plant, point, {"a": {"family": "lqr"}}, regions={"methods": ["level-set"]})
+    >>> page = wb.run(design).write("proved")
+    >>> [(check.method, check.passed) for check in wb.verify(page.parent)]
+    [('design', True), ('law', True), ('level-set', True)]
     """
     root = Path(folder)
     if not (root / "results.json").is_file():
@@ -107,9 +147,8 @@ def _checks(root: Path) -> Iterator[Check]:
     yield _checked("", "design", partial(_same_plant, design, box, results, derived))
     for name, saved in results.controllers.items():
         if claims[name]:
-            yield _checked(
-                name, "law", partial(_same_law, design, name, saved, derived["controllers"].get(name))
-            )
+            law = derived["controllers"].get(name)
+            yield _checked(name, "law", partial(_same_law, design, name, saved, law))
         for method, claim in claims[name].items():
             yield _checked(name, method, partial(_holds, root, design, box, name, method, claim))
 

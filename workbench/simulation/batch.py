@@ -13,22 +13,62 @@ from workbench.support.errors import DesignError, unknown
 
 @dataclass(eq=False)
 class Batch:
-    """Runs lie along the first axis of every array."""
+    """The results of `Loop.simulate_many`. Runs lie along the first axis of every array.
 
-    signals: tuple[str, ...]  # the columns of `minimum`, `maximum`, `final` and `trajectory`
-    final_state: Array  # as wide as the starts were; of a run that ended early, its last state
+    Attributes
+    ----------
+    signals : tuple of str
+        The plant's states, inputs and outputs: the columns of `minimum`, `maximum`, `final` and `broken`.
+    final_state : ndarray
+        As wide as the starts were. Of a run that ended early, its last state.
+    outcome_index : ndarray
+        Each `outcome`, as an index into `records.OUTCOMES`.
+    code : ndarray
+        Why each run ended, as an `Ending`: 0 if it reached the end.
+    settling_time : ndarray
+        The last time at which the deviation, ``max_i |x_i - x*_i| / scale_i``, is above 2%. NaN unless the
+        run converged.
+    peak_deviation : ndarray
+        The largest deviation.
+    minimum, maximum : ndarray
+        The extremes of each signal.
+    final_others : ndarray
+        The last inputs and outputs.
+    input_rate : ndarray
+        The fastest change of each input, in a unit of time.
+    time_saturated : ndarray
+        How long some input was at a limit.
+    total : ndarray
+        The integral of the signal that the loop totals; NaN if there is none.
+    broken : ndarray
+        Whether each signal left its limits.
+    trajectory : ndarray
+        (runs, times, signals) at the times asked for; NaN once a run has ended early.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, states={"x": 0})
+    >>> loop = wb.Loop(plant, wb.controllers.lqr(plant, point))  # dx/dt = -x
+    >>> loop.simulate_many([[1], [2]], 10).settling_time.round(1)  # log(x0 / 0.02)
+    array([3.9, 4.6])
+    """
+
+    signals: tuple[str, ...]
+    final_state: Array
     outcome_index: Array
-    code: Array  # why each run ended: 0 if it reached the end
-    settling_time: Array  # NaN unless the run converged
+    code: Array
+    settling_time: Array
     peak_deviation: Array
     minimum: Array
     maximum: Array
-    final_others: Array  # the last inputs and outputs
+    final_others: Array
     input_rate: Array
     time_saturated: Array
-    total: Array  # the integral of the signal that the loop totals; NaN if there is none
-    broken: Array  # (runs, signals): whether that state or output left its limits
-    trajectory: Array  # (runs, times, signals) at the times asked for; NaN once a run has ended early
+    total: Array
+    broken: Array
+    trajectory: Array
 
     def __len__(self) -> int:
         return len(self.code)
@@ -50,12 +90,39 @@ class Batch:
         return self.total
 
     def had(self, *outcomes: str) -> Array:
+        """Which runs had one of these outcomes.
+
+        Parameters
+        ----------
+        *outcomes : str
+            Any of "converged", "stalled", "oscillating", "collapsed", "diverged", "undecided" and "failed".
+
+        Returns
+        -------
+        ndarray of bool
+            One for each run.
+
+        Raises
+        ------
+        DesignError
+            If a name is none of these.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+        >>> point = wb.operating_point(plant, states={"x": 0})
+        >>> loop = wb.Loop(plant, wb.controllers.lqr(plant, point))  # dx/dt = -x
+        >>> loop.simulate_many([[1], [2]], 10).had("diverged", "failed")
+        array([False, False])
+        """
         for name in set(outcomes) - set(OUTCOMES):
             raise DesignError(unknown("outcome", name, OUTCOMES))
         return np.isin(self.outcome_index, [OUTCOMES.index(name) for name in outcomes])
 
     @classmethod
     def of(cls, tally: Tally, outcome: Array, dynamics: Dynamics, trajectory: Array) -> "Batch":
+        """The batch of a simulator's tally, whose runs lie along the last axis."""
         for values in (tally.final, tally.low, tally.high, trajectory):
             dynamics.lift(values)
         return cls(
@@ -84,6 +151,7 @@ class Batch:
         return Batch(self.signals, **arrays)
 
     def put(self, runs: slice | Array, part: "Batch", chosen: slice | Array = slice(None)) -> None:
+        """Copy the `chosen` runs of `part` to the places `runs`."""
         with np.errstate(over="ignore"):
             for name, array in self._arrays().items():
                 array[runs] = getattr(part, name)[chosen]

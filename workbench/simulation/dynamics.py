@@ -17,6 +17,8 @@ ESCAPE = 1e6  # a run has diverged once its deviation is this many times its fir
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
+    """A loop's program and constants, with the rest point, scales and limits that judge its runs."""
+
     program: StagedProgram  # (states, constants) -> the update of each state, the applied inputs, the outputs
     constants: Array
     slots: Mapping[str, Array]  # "plant.<parameter>", "gain.<name>", "signal.<name>" -> places in `constants`
@@ -44,6 +46,7 @@ class Dynamics:
 
     @property
     def input_rows(self) -> slice:
+        """Where the inputs are among the signals."""
         return slice(self.size, self.size + self.inputs)
 
     @property
@@ -77,6 +80,7 @@ class Dynamics:
             row[(row < 0) & (row > -1e-3 * self.scale[i])] = 0
 
     def escape(self, starts: Array) -> Array:
+        """For each run, the deviation beyond which it has diverged."""
         return ESCAPE * np.maximum(self.deviation(starts), 1)
 
     def tolerances(self, starts: Array, rtol: float) -> tuple[float, Array]:

@@ -52,6 +52,10 @@ def run_many(
     def run(runs: slice) -> Batch:
         return narrowed(run_compiled(dynamics, *part(runs), rtol, np.asarray(times, float), max_steps))
 
+    def run_slowly(start: Array, own_segments: list[Segment]) -> Batch:
+        traced = trace(wiring, start[:, 0], own_segments, rtol, times, max_steps)
+        return measure(traced, wiring.dynamics, own_segments, rtol, times)
+
     threads = threads or thread_count()
     pieces = min(count // SMALLEST, threads * math.ceil(count / CHUNK / threads))
     if wiring.compilable and pieces <= 1:
@@ -61,7 +65,7 @@ def run_many(
         warnings.warn(SLOW, stacklevel=3)
         chunks = [slice(i, i + 1) for i in range(count)]
         workers = joblib.Parallel(n_jobs=threads if count > 8 else 1, return_as="generator")
-        jobs = (joblib.delayed(_run_slowly)(wiring, *part(runs), rtol, times, max_steps) for runs in chunks)
+        jobs = (joblib.delayed(run_slowly)(*part(runs)) for runs in chunks)
         for runs, batch in zip(chunks, workers(jobs), strict=True):
             whole.put(runs, narrowed(batch))
         return whole
@@ -72,16 +76,3 @@ def run_many(
     finally:
         pool.shutdown(cancel_futures=True)
     return whole
-
-
-def _run_slowly(
-    wiring: Simulable,
-    start: Array,
-    segments: Sequence[Segment],
-    rtol: float,
-    times: Sequence[float] | Array,
-    max_steps: int,
-) -> Batch:
-    return measure(
-        trace(wiring, start[:, 0], segments, rtol, times, max_steps), wiring.dynamics, segments, rtol, times
-    )

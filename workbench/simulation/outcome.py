@@ -37,7 +37,7 @@ MESSAGES = {
 
 @dataclass
 class Tally:
-    """Runs lie along the last axis of every array."""
+    """What a simulator gathers from its runs, which lie along the last axis of every array."""
 
     code: Array
     start: Array  # (states, runs)
@@ -66,7 +66,7 @@ def judge(tally: Tally, dynamics: Dynamics, segments: Sequence[Segment], rtol: f
     edges, unchanged = marks(segments, dynamics.dt), not segments[-1].values
     with np.errstate(all="ignore"):
         # A switch turns the solver's jitter into a creep, so motion within its layer is noise too.
-        rules = _Rules(tally, dynamics, noise=100 * max(rtol, LAYER * dynamics.discontinuous))
+        rules = _Rules(tally, dynamics, noise=100 * (max(rtol, LAYER) if dynamics.discontinuous else rtol))
         stopped = tally.code != Ending.FINISHED
         verdicts = {  # the first that holds
             "diverged": rules.diverged(),

@@ -20,6 +20,8 @@ ParameterValue = Annotated[Number | list[Number], one_of("a number, or a list of
 
 
 class Event(Settings):
+    """Something that holds from one time until another."""
+
     start: Annotated[NonNegative, about("when it begins", alias="from")] = 0.0
     end: Annotated[float, Strict(), about("when it ends; default: never", alias="to")] = math.inf
 
@@ -28,10 +30,12 @@ class Event(Settings):
             raise DesignError(f"give a time after from = {self.start:g}, not {self.end:g}", "to")
 
     def covers(self, time: float) -> bool:
+        """Whether the event holds at `time`. Its end is left out."""
         return self.start <= time < self.end
 
     @property
     def when(self) -> str:
+        """Its times, in words."""
         if math.isinf(self.end):
             return f"from t = {self.start:g} on" if self.start else "throughout"
         return f"from t = {self.start:g} to {self.end:g}"
@@ -72,12 +76,15 @@ class Change(Event):
 
 @dataclass(frozen=True)
 class Segment:
+    """A stretch of a run in which every constant keeps its value."""
+
     start: float
     end: float
     values: Mapping[str, Array]  # slot -> (entries, 1 or runs), where it differs from the nominal
     watched: bool = True  # extremes count from the first segment that is
 
     def for_runs(self, runs: slice) -> "Segment":
+        """This segment, with the values of these runs alone."""
         chosen = {
             slot: value if value.shape[1] == 1 else value[:, runs] for slot, value in self.values.items()
         }
@@ -92,6 +99,7 @@ class Segment:
 
 
 def watched_from(segments: Sequence[Segment]) -> float:
+    """The time from which extremes, and so broken limits, count."""
     return next(segment.start for segment in segments if segment.watched)
 
 
@@ -101,10 +109,12 @@ def on_grid(time: float, dt: float) -> float:
 
 
 def longest_duration(dt: float) -> float:
+    """The longest run that is accepted at this time step."""
     return size_limits.DISCRETE_STEPS * dt if dt else size_limits.DURATION
 
 
 def check_duration(duration: float, dt: float) -> None:
+    """Raise a DesignError unless the duration is above 0 and within the size limit."""
     longest = longest_duration(dt)
     if not 0 < duration <= longest:
         raise DesignError(f"give a duration above 0 and at most {longest:g}, not {duration:g}", "duration")
@@ -113,6 +123,7 @@ def check_duration(duration: float, dt: float) -> None:
 def check_events(
     plant: Plant, duration: float, disturbances: Sequence[Disturbance], changes: Sequence[Change]
 ) -> None:
+    """Raise a DesignError with every event that does not fit the plant or the duration."""
     problems = Problems()
     with problems.at():
         check_duration(duration, plant.dt)
@@ -120,16 +131,11 @@ def check_events(
     for key, group in events:
         for index, event in enumerate(group):
             if event.start >= duration:
-                problems.add(
-                    f"this begins after the run ends at {duration:g}; give an earlier time",
-                    key,
-                    index,
-                    "from",
-                )
+                message = f"this begins after the run ends at {duration:g}; give an earlier time"
+                problems.add(message, key, index, "from")
             elif on_grid(event.start, plant.dt) == on_grid(event.end, plant.dt):
-                problems.add(
-                    f"this falls between two steps of {plant.dt:g}; make it cover one", key, index, "to"
-                )
+                message = f"this falls between two steps of {plant.dt:g}; make it cover one"
+                problems.add(message, key, index, "to")
     for index, disturbance in enumerate(disturbances):
         if disturbance.input not in plant.inputs:
             problems.add(unknown("input", disturbance.input, plant.inputs), "disturbances", index, "input")
@@ -157,18 +163,16 @@ def schedule(
 ) -> list[Segment]:
     """The run in pieces between jumps; `base` holds the values that the events act on."""
     end = on_grid(duration, dynamics.dt)
-    jumps = {
-        on_grid(time, dynamics.dt) for event in (*disturbances, *changes) for time in (event.start, event.end)
-    }
+    events = (*disturbances, *changes)
+    jumps = {on_grid(time, dynamics.dt) for event in events for time in (event.start, event.end)}
     segments = []
     for start, stop in pairwise(sorted({0.0, end} | {time for time in jumps if time < end})):
         values, now = dict(base or {}), start + 2e-9 * dynamics.dt
         for change in changes:
             slot = f"plant.{change.parameter}"
             if change.covers(now):
-                values[slot] = change.applied_to(
-                    values.get(slot, dynamics.constants[dynamics.slots[slot], None])
-                )
+                present = values.get(slot, dynamics.constants[dynamics.slots[slot], None])
+                values[slot] = change.applied_to(present)
         for disturbance in disturbances:
             slot = f"signal.disturbance.{disturbance.input}"
             if disturbance.covers(now):

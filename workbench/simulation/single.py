@@ -18,10 +18,8 @@ MAX_STEPS = 200_000
 GRID = 400  # evenly spaced intervals in a trace, which also holds the solver's own steps
 # Each takes over where the one before gives up. LSODA is quickest, stiff or not, but cannot back off a NaN.
 SOLVERS = (integrate.LSODA, integrate.RK45, integrate.Radau)
-STALL_STEPS, STALL_SHARE = (
-    1000,
-    1e-4,
-)  # a solver has stalled when so many steps cover so little of the segment
+# A solver has stalled when so many steps cover so little of the segment.
+STALL_STEPS, STALL_SHARE = 1000, 1e-4
 
 
 @dataclass
@@ -69,7 +67,8 @@ def trace(
         if not finite.all() and run.code == Ending.FINISHED:
             run.code = Ending.UNDEFINED
         if run.code == Ending.FINISHED and segment is not segments[-1]:
-            keep -= bool(dynamics.dt)
+            if dynamics.dt:  # the next segment starts with this step
+                keep -= 1
             time[-1] = np.nextafter(time[-1], 0)
         pieces.append((time[:keep], states[:, :keep], values[:, :keep], np.full(keep, index)))
         if run.code != Ending.FINISHED:
@@ -106,6 +105,7 @@ def _sample(
 
 
 def evaluate(update: Callable[[Array], Array], state: Array) -> Array:
+    """`update(state)`, or NaN where the loop is undefined."""
     try:  # python-control would report a NaN in a signal as an algebraic loop
         return update(state) if np.isfinite(state).all() else state * np.nan
     except Undefined:
@@ -153,16 +153,12 @@ class _Run:
         segment: Segment,
         steps: list[integrate.DenseOutput],
     ) -> Ending:
+        def rate(t: float, x: Array) -> Array:
+            return evaluate(update, x)
+
         earlier = len(self.knots)
         try:
-            solver = method(
-                lambda t, x: evaluate(update, x),
-                self.knots[-1],
-                self.state,
-                segment.end,
-                rtol=self.rtol,
-                atol=self.atol,
-            )
+            solver = method(rate, self.knots[-1], self.state, segment.end, rtol=self.rtol, atol=self.atol)
             while solver.status == "running":
                 solver.step()
                 if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= self.knots[-1]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from workbench.simulation.batch import Batch
 from workbench.simulation.dynamics import BAND, Dynamics
@@ -13,11 +14,7 @@ from workbench.support.arrays import Array
 
 
 def measure(
-    trace: Trace,
-    dynamics: Dynamics,
-    segments: Sequence[Segment],
-    rtol: float,
-    times: Sequence[float] | Array = (),
+    trace: Trace, dynamics: Dynamics, segments: Sequence[Segment], rtol: float, times: ArrayLike = ()
 ) -> Batch:
     """A batch of this one run."""
     time, signals, edges = trace.time, trace.signals, marks(segments, dynamics.dt)
@@ -30,6 +27,7 @@ def measure(
     # In continuous time a disturbance's own jump is left out, and so are intervals of rounding size.
     steady = bool(dynamics.dt) | ((np.diff(trace.segment) == 0) & (np.diff(time) > 1e-12 * time[-1]))
     watched = signals[:, time >= min(watched_from(segments), time[-1])]
+    input_rates = np.abs(np.diff(inputs))[:, steady] / np.diff(time)[steady]
     tally = Tally(
         code=np.array([trace.code]),
         start=trace.states[:, :1],
@@ -43,9 +41,7 @@ def measure(
         last_outside=np.array([_last_outside(time, dynamics.deviation(trace.states), dynamics.dt)]),
         total=integral(signals[dynamics.totalled or 0]),
         saturated=integral(((inputs <= lower) | (inputs >= upper)).any(axis=0).astype(float)),
-        rate=(np.abs(np.diff(inputs))[:, steady] / np.diff(time)[steady]).max(
-            axis=1, initial=0, keepdims=True
-        ),
+        rate=input_rates.max(axis=1, initial=0, keepdims=True),
     )
     outcome = judge(tally, dynamics, segments, dynamics.tolerances(tally.start, rtol)[0])
     return Batch.of(tally, outcome, dynamics, trace.at(np.asarray(times, float), signals)[:, :, None])

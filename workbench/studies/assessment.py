@@ -1,14 +1,13 @@
 """The figures of one loop in a design, each worked out when it is first asked for."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from workbench.loop import Loop
-from workbench.loop.specification import ControllerSpec
 from workbench.records import MonteCarloRecord, Region, Response, Verdict
 from workbench.regions.methods import survey
 from workbench.regions.request import Request
@@ -23,61 +22,63 @@ _OPEN_LOOP = {"gain_lower": 0.0, "gain_upper": math.inf, "phase": math.inf, "del
 
 
 class MetricValue(NamedTuple):
+    """The value of a metric, or None with the reason."""
+
     value: float | None
     note: str | None = None  # where it is from, or why there is none
 
 
 class Assessment:
-    """With `quick`, scenarios run on the compiled simulator and not through python-control."""
+    """The responses, regions and metrics of one loop. With `quick`, scenarios run compiled."""
 
     def __init__(self, setup: Setup, loop: Loop, workers: Workers = LOCAL, quick: bool = False) -> None:
         self.setup, self.loop, self.workers, self.quick = setup, loop, workers, quick
         self.request = Request(loop, setup.regions, setup.box, workers=workers)
         self._responses: dict[str, Response] = {}
 
-    @classmethod
-    def of(cls, setup: Setup, spec: ControllerSpec, quick: bool) -> "Assessment":
-        controller = spec.design(setup.plant, setup.point)
-        return cls(setup, Loop(controller.plant, controller), quick=quick)
-
     def response(self, scenario: str) -> Response:
+        """The loop's run in the named scenario."""
         if scenario not in self._responses:
             run = respond_quickly if self.quick else respond
             self._responses[scenario] = run(self.loop, self.setup.scenarios[scenario])
         return self._responses[scenario]
 
     def regions(self, methods: Collection[str]) -> dict[str, Region]:
+        """The region of attraction by each of these methods."""
         return survey(self.request, methods)
 
     @cached_property
     def monte_carlo(self) -> MonteCarloRecord:
+        """The loop's Monte Carlo study. The design must have an [uncertainty] table."""
         assert self.setup.uncertainty is not None
         return monte_carlo(self.setup.uncertainty, self.setup.scenarios, self.loop, self.workers)
 
     def figures(self, metric: Metric, scenario: str | None) -> list[MetricValue]:
         """One for each scenario concerned, or the one that depends on none."""
-        if metric.source != "response":
-            sources: dict[str, Callable[..., MetricValue]] = {
-                "loop": self._of_loop,
-                "margins": self._of_margins,
-            }
-            sources |= {"regions": self._of_regions, "monte_carlo": self._of_monte_carlo}
-            figures = [sources[metric.source](*metric.path)]
-        else:
+        if metric.source == "response":
             names = self.setup.scenarios if scenario is None else [scenario]
             figures = [self._of_response(name, len(names) > 1, *metric.path) for name in names]
+        elif metric.source == "loop":
+            figures = [self._of_loop(*metric.path)]
+        elif metric.source == "margins":
+            figures = [self._of_margins(*metric.path[1:])]
+        elif metric.source == "regions":
+            figures = [self._of_regions(*metric.path[1:])]
+        else:
+            figures = [self._of_monte_carlo(*metric.path)]
         return [
             MetricValue(None, "undefined") if f.value is not None and math.isnan(f.value) else f
             for f in figures
         ]
 
     def worst(self, metric: str, scenario: str | None, goal: str) -> float | None:
+        """The worst value over the scenarios, for the goal "min" or "max"; None if any is missing."""
         values = [figure.value for figure in self.figures(self.setup.metrics[metric], scenario)]
         known = [value for value in values if value is not None]
         return (max if goal == "min" else min)(known) if len(known) == len(values) else None
 
     def verdict(self, requirement: Requirement) -> Verdict:
-        """A figure that does not exist fails."""
+        """The verdict in the scenario with the least slack. A figure that does not exist fails."""
         verdicts = []
         for value, note in self.figures(self.setup.metrics[requirement.metric], requirement.scenario):
             if value is None:
@@ -88,6 +89,7 @@ class Assessment:
         return min(verdicts, key=lambda verdict: verdict.slack or 0)
 
     def verdicts(self) -> dict[str, Verdict]:
+        """The verdict on each requirement of the design."""
         return {name: self.verdict(requirement) for name, requirement in self.setup.requirements.items()}
 
     def _of_response(self, scenario: str, several: bool, field: str, signal: str = "") -> MetricValue:
@@ -112,17 +114,15 @@ class Assessment:
             return MetricValue(None, "the loop has no linearization")
         return MetricValue(float(abs(poles[0]) if self.loop.dt else poles[0].real))
 
-    def _of_margins(self, _: str, field: str) -> MetricValue:
+    def _of_margins(self, field: str) -> MetricValue:
         margins = self.loop.margins
         if margins.reason is None:
             return MetricValue(getattr(margins, field))
-        return (
-            MetricValue(_OPEN_LOOP[field], "no feedback")
-            if self.loop.stable
-            else MetricValue(None, "no margins")
-        )
+        if self.loop.stable:
+            return MetricValue(_OPEN_LOOP[field], "no feedback")
+        return MetricValue(None, "no margins")
 
-    def _of_regions(self, _: str, method: str, field: str) -> MetricValue:
+    def _of_regions(self, method: str, field: str) -> MetricValue:
         value = getattr(self.regions([method])[method], field)
         return MetricValue(value, "no such region" if value is None else None)
 

@@ -61,7 +61,7 @@ class Span(Settings):
         return min(max(float(f"{self.at(share):.{digits}g}"), low), high)
 
     def holds(self, spec: ControllerSpec) -> bool:
-        """Whether the recipe's own value lies in the range."""
+        """Whether the controller's own value lies in the range."""
         own: Any = 1.0
         if not self.relative:
             own = spec.table(defaults=True)
@@ -83,9 +83,11 @@ class Span(Settings):
         return entry
 
     def applied(self, spec: ControllerSpec, value: float) -> ControllerSpec:
+        """The controller with this setting at `value`."""
         return ControllerSpec.read(**spec.table() | self.put(spec.table(defaults=True), value))
 
     def check_setting(self, spec: ControllerSpec, ends: list[float]) -> None:
+        """Raise a DesignError unless the controller has this setting, and accepts these values."""
         known = [*type(spec.settings).model_fields, *spec.common.given()]
         if (key := (_path(self.name) or [""])[0]) not in known:
             raise DesignError(unknown(f"setting of {spec.family}", key, known), "setting")
@@ -122,14 +124,17 @@ class Axis(Span):
 
     @property
     def grid(self) -> list[float]:
+        """The values to try, in increasing order."""
         if self.values is not None:
             return sorted(set(self.values))
         return [float(f"{self.at(share):.15g}") for share in np.linspace(0, 1, self.points)]
 
     def changed(self, plant: Plant, value: float) -> Plant:
+        """The plant with this parameter at `value`."""
         return plant.with_parameters(**self.put(plain(plant.parameters), value))
 
     def check_plant(self, plant: Plant) -> None:
+        """Raise a DesignError unless the plant has this input, or accepts both ends of this parameter."""
         if self.input is not None and self.input not in plant.inputs:
             raise DesignError(unknown("input", self.input, plant.inputs), "input")
         for value in [] if self.parameter is None else [self.grid[0], self.grid[-1]]:

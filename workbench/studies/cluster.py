@@ -31,12 +31,10 @@ class Cluster(Workers):
         from distributed import as_completed
 
         # As bytes, or dask would search the arguments for tasks of its own.
-        futures = {
-            self.client.submit(
-                _run_chunk, cache.code_version(), cloudpickle.dumps((function, chunk)), pure=False
-            ): index
-            for index, chunk in chunks.items()
-        }
+        futures = {}
+        for index, chunk in chunks.items():
+            task = cloudpickle.dumps((function, chunk))
+            futures[self.client.submit(_run_chunk, cache.code_version(), task, pure=False)] = index
         # The results are fetched in the background, because a fetch from a dead worker would wait for ever.
         finished = as_completed(futures, loop=self.client.loop, with_results=True)
         for _ in futures:
@@ -84,6 +82,7 @@ def _run_chunk(version: str, task: bytes) -> bytes | None:
 
 @contextmanager
 def connect(scheduler: str | None, study: str | None) -> Iterator[Workers]:
+    """The workers of a dask `scheduler`, or this process if there is none."""
     if scheduler is None:
         yield Workers(study)
         return

@@ -12,19 +12,24 @@ Goals = dict[str, Literal["min", "max"]]
 
 
 def listed(names: str | list[str] | None) -> list[str]:
+    """A name, a list of names or None, as a list."""
     return [names] if isinstance(names, str) else names or []
 
 
 class Goal(Settings):
+    """The keys that sweeps and tuning share."""
+
     minimize: Annotated[Names | None, about("metrics that should be small")] = None
     maximize: Annotated[Names | None, about("metrics that should be large")] = None
     scenario: Annotated[Text | None, about("default: the worst over every scenario")] = None
 
     def goals(self, plant: Plant) -> Goals:
+        """For each metric, "min" or "max"."""
         goals: Goals = dict.fromkeys(listed(self.minimize), "min")
         return goals | dict.fromkeys(listed(self.maximize), "max")
 
     def goal_problems(self, plant: Plant, metrics: Metrics) -> Problems:
+        """The faults of these keys, for the caller to add its own to."""
         problems = Problems()
         for name in set(listed(self.minimize)) & set(listed(self.maximize)):
             problems.add(f"{name} is also under minimize; keep one of the two", "maximize")

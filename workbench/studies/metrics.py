@@ -14,6 +14,8 @@ Source = Literal["response", "loop", "margins", "regions", "monte_carlo"]
 
 @dataclass(frozen=True)
 class Metric:
+    """A named figure, and the kind of study that gives it."""
+
     name: str
     label: str
     source: Source
@@ -25,7 +27,7 @@ class Metric:
 
 
 class Metrics:
-    """Those of one design."""
+    """The metrics that one design can name."""
 
     def __init__(
         self, plant: Plant, scenarios: Collection[str], regions: RegionSettings, monte_carlo: bool
@@ -44,7 +46,7 @@ class Metrics:
         return self.known[name]
 
     def check(self, named: list[tuple[str, str]], scenario: str | None) -> None:
-        """`named` pairs a key with the metric that it names."""
+        """Raise a DesignError for a metric that the design lacks. `named` holds (key, metric) pairs."""
         problems = Problems()
         for key, name in named:
             if name not in self.known:

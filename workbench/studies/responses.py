@@ -19,10 +19,8 @@ def respond(loop: Loop, scenario: Scenario) -> Response:
     run = trace(loop.wiring, scenario.start(loop), segments)
     response = _figures(loop, measure(run, dynamics, segments, RTOL))
     names = (*loop.plant.signals, *loop.state_names[size:])
-    response.time, response.signals = (
-        run.time,
-        dict(zip(names, [*run.signals, *run.states[size:]], strict=True)),
-    )
+    response.time = run.time
+    response.signals = dict(zip(names, [*run.signals, *run.states[size:]], strict=True))
     return response
 
 

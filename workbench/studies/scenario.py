@@ -17,6 +17,8 @@ from workbench.support.validation import Number, Positive, Settings, about
 
 
 class Scenario(Settings):
+    """One run that every controller is put through."""
+
     duration: Annotated[Positive, about("in the plant's unit of time")]
     initial: Annotated[StateValues, about("every state, or some by name; default: the operating point")] = {}
     fraction: Annotated[Number, about("states that initial leaves out start at this multiple of x*")] = 1.0
@@ -29,6 +31,7 @@ class Scenario(Settings):
 
     @property
     def all_changes(self) -> list[Change]:
+        """The changes, after those that `parameters` makes for the whole run."""
         return [
             *(Change(parameter=name, value=value) for name, value in self.parameters.items()),
             *self.changes,
@@ -55,14 +58,16 @@ class Scenario(Settings):
         problems.check()
 
     def plant_start(self, plant: Plant, point: OperatingPoint) -> Array:
+        """The plant's states at t = 0."""
         return plant.state_vector(self.initial, self.fraction * point.state)
 
     def start(self, loop: Loop) -> Array:
-        """Every state of the loop."""
+        """Every state of the loop at t = 0."""
         size = len(loop.plant.states)
         own = zip(loop.state_names[size:], loop.rest[size:], strict=True)
         state = self.plant_start(loop.plant, loop.point)
         return np.append(state, [self.controller_initial.get(name, rest) for name, rest in own])
 
     def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:
+        """The run in pieces between jumps; `base` holds the values that the events act on."""
         return schedule(dynamics, self.duration, self.disturbances, self.all_changes, base)

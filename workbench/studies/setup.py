@@ -33,11 +33,38 @@ class Setup:
 
     @property
     def controllers(self) -> dict[str, Controller]:
-        """Those that were not refused."""
+        """The controllers by name, without those in `refusals`."""
         return {name: loop.controller for name, loop in self.loops.items()}
 
     def loop(self, name: str) -> Loop:
-        """The closed loop with this controller. Raises Refused if it could not be designed."""
+        """The closed loop with one of the controllers.
+
+        Parameters
+        ----------
+        name : str
+            The controller's name in the design.
+
+        Returns
+        -------
+        Loop
+            The plant under that controller, within its input limits.
+
+        Raises
+        ------
+        Refused
+            If the controller does not exist for this plant.
+        DesignError
+            If no controller has this name.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+        >>> point = wb.operating_point(plant, states={"x": 0})
+        >>> design = wb.Design(plant, point, {"a": {"family": "lqr"}}, regions={"methods": []})
+        >>> design.loop("a").stable
+        True
+        """
         if name in self.refusals:
             raise Refused(self.refusals[name])
         if name not in self.loops:

@@ -26,6 +26,8 @@ from workbench.support.workers import Workers
 
 
 class Sweep(Goal):
+    """A [sweeps.<name>] table."""
+
     axes: Annotated[list[Axis], about("one or two", min_length=1, max_length=2)]
     controllers: Annotated[Names | None, about("default: every one that has the settings")] = None
 
@@ -39,6 +41,7 @@ class Sweep(Goal):
         return super().goals(plant) or {"settling_time": "min", **second}
 
     def chosen(self, specs: Mapping[str, ControllerSpec]) -> list[str]:
+        """The names of the controllers to sweep."""
         if self.controllers:
             return list(dict.fromkeys(listed(self.controllers)))
         faults = {name: self._faults(spec) for name, spec in specs.items()}
@@ -47,6 +50,7 @@ class Sweep(Goal):
         return [name for name, fault in faults.items() if not fault] or nearest[:1]
 
     def size(self, specs: Mapping[str, ControllerSpec]) -> int:
+        """How many designs the sweep makes."""
         return len(self.chosen(specs)) * math.prod(len(axis.grid) for axis in self.axes)
 
     def _check_settings(self, spec: ControllerSpec, problems: Problems) -> None:
@@ -74,9 +78,8 @@ class Sweep(Goal):
             elif name in specs:
                 self._check_settings(specs[name], problems)
         if (size := self.size(specs)) > size_limits.SWEEP_POINTS:
-            problems.add(
-                f"{size:,} designs are over the limit of {size_limits.SWEEP_POINTS:,}; use fewer", "axes"
-            )
+            message = f"{size:,} designs are over the limit of {size_limits.SWEEP_POINTS:,}; use fewer"
+            problems.add(message, "axes")
         problems.check()
 
 
@@ -84,6 +87,7 @@ CHUNK = 16
 
 
 def run_sweep(setup: Setup, sweep: Sweep, workers: Workers) -> SweepRecord:
+    """The figures at every point of the grid, with the Pareto front marked."""
     goals = sweep.goals(setup.plant)
     grid = list(product(sweep.chosen(setup.specs), product(*(axis.grid for axis in sweep.axes))))
     chunks = [(setup, sweep, grid[first : first + CHUNK]) for first in range(0, len(grid), CHUNK)]
@@ -140,5 +144,4 @@ def _loop(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> Loop:
         asked = {"inputs": own | inputs, "scale": point.settings.scale} if inputs else point.settings.given()
         # The operating point of a swept plant may break a watched limit: that is a finding, not a fault.
         point = find_point(plant.unwatched(), PointSettings(**asked | {"guess": point.state}))
-    controller = spec.design(plant, point)
-    return Loop(controller.plant, controller)
+    return spec.loop(plant, point)

@@ -27,6 +27,8 @@ from workbench.support.validation import Count, Seed, Text, about
 
 
 class Tuning(Goal):
+    """The [tuning] table."""
+
     controller: Annotated[Text, about("its name")]
     free: Annotated[list[Span], about("the settings to search over", min_length=1, max_length=30)]
     evaluations: Annotated[
@@ -43,6 +45,7 @@ class Tuning(Goal):
     def check(
         self, plant: Plant, specs: Mapping[str, ControllerSpec], names: Collection[str], metrics: Metrics
     ) -> None:
+        """Raise a DesignError with every fault. `names` includes controllers with a faulty table."""
         problems = self.goal_problems(plant, metrics)
         if self.controller not in names:
             problems.add(unknown("controller", self.controller, names), "controller")
@@ -70,6 +73,7 @@ class _Trial:
 
 
 def tune(setup: Setup, tuning: Tuning) -> TuningRecord:
+    """Search for the settings that best serve the objective while they meet every requirement."""
     own, ((metric, goal),) = setup.specs[tuning.controller], tuning.goals(setup.plant).items()
     trials: dict[tuple[float, ...], _Trial] = {}
 
@@ -96,10 +100,8 @@ def tune(setup: Setup, tuning: Tuning) -> TuningRecord:
         polish=False,
         rng=tuning.seed,
     )
-    start, ranked = (
-        _judge(setup, tuning, own, quick=False),
-        sorted(trials.values(), key=lambda trial: trial.cost),
-    )
+    start = _judge(setup, tuning, own, quick=False)
+    ranked = sorted(trials.values(), key=lambda trial: trial.cost)
     best = _confirmed(setup, tuning, ranked) or start
     if start.met and start.cost < best.cost and all(span.holds(own) for span in tuning.free):
         best = start
@@ -124,19 +126,17 @@ def tune(setup: Setup, tuning: Tuning) -> TuningRecord:
 def _judge(setup: Setup, tuning: Tuning, spec: ControllerSpec, quick: bool) -> _Trial:
     ((metric, goal),) = tuning.goals(setup.plant).items()
     try:
-        assessment = Assessment.of(setup, spec, quick)
+        assessment = Assessment(setup, spec.loop(setup.plant, setup.point), quick=quick)
     except (Refused, DesignError):
-        return _Trial(
-            spec, None, dict.fromkeys(setup.requirements, Verdict(None, None, False, "refused")), 1e9
-        )
+        refused = dict.fromkeys(setup.requirements, Verdict(None, None, False, "refused"))
+        return _Trial(spec, None, refused, 1e9)
     with listening(lambda message: None):
         value, verdicts = assessment.worst(metric, tuning.scenario, goal), assessment.verdicts()
     shortfalls = [_shortfall(setup.requirements[name], v) for name, v in verdicts.items() if not v.passed]
     if shortfalls or value is None:
-        return _Trial(spec, value, verdicts, _UNMET + sum(shortfalls) + _MISSING * (value is None))
-    return _Trial(
-        spec, value, verdicts, math.asinh(np.clip(value, -1e300, 1e300)) * (1 if goal == "min" else -1)
-    )
+        return _Trial(spec, value, verdicts, _UNMET + sum(shortfalls) + (_MISSING if value is None else 0))
+    cost = math.asinh(np.clip(value, -1e300, 1e300))
+    return _Trial(spec, value, verdicts, cost if goal == "min" else -cost)
 
 
 def _shortfall(requirement: Requirement, verdict: Verdict) -> float:

@@ -17,6 +17,7 @@ import platformdirs
 
 
 def folder() -> Path:
+    """Where the cache is: WORKBENCH_CACHE, or the user's cache folder."""
     return Path(os.environ.get("WORKBENCH_CACHE") or platformdirs.user_cache_path("fishery-workbench"))
 
 
@@ -35,6 +36,8 @@ def code_version(*package: str) -> str:
 
 
 class Entry:
+    """One file of the cache, in the folder `kind`, named by a hash of `key`."""
+
     def __init__(self, kind: str, *key: object) -> None:
         self.key = hashlib.sha256(repr(key).encode()).hexdigest()
         self.path = folder() / kind / self.key
@@ -43,6 +46,7 @@ class Entry:
         return hashlib.sha256(self.key.encode() + content).digest()
 
     def read(self) -> bytes | None:
+        """The content, or None if it is missing or damaged."""
         try:
             stored = self.path.read_bytes()
         except OSError:
@@ -50,6 +54,7 @@ class Entry:
         return stored[32:] if stored[:32] == self._checksum(stored[32:]) else None
 
     def write(self, content: bytes) -> None:
+        """Store the content, or do nothing if the disk refuses."""
         with contextlib.suppress(OSError):
             self.path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             handle, temporary = tempfile.mkstemp(dir=self.path.parent)

@@ -8,6 +8,7 @@ _listener: ContextVar[Callable[[str], object]] = ContextVar("listener", default=
 
 
 def announce(message: str) -> None:
+    """Tell the listener, if there is one, what is being done."""
     _listener.get()(message)
 
 
@@ -20,6 +21,7 @@ def heading(subject: str) -> AbstractContextManager[None]:
 
 @contextmanager
 def listening(listener: Callable[[str], object]) -> Iterator[None]:
+    """Send what is announced in the block to `listener`."""
     token = _listener.set(listener)
     try:
         yield

@@ -21,6 +21,7 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
+    """The content of a file. Raises a DesignError if it is missing, unreadable or too large."""
     try:
         if path.exists() and not path.is_file():  # opening a pipe would wait for ever
             raise DesignError(f"{path} is not a file")
@@ -36,6 +37,7 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 
 def decode(data: bytes, name: str) -> str:
+    """The text in `data`, in whichever encoding it shows. `name` is the file's, for messages."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

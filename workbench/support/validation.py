@@ -41,6 +41,7 @@ Limit = Annotated[list[Annotated[float, Strict()]], AfterValidator(_ordered)]  #
 
 
 def about(description: str, **options: Any) -> Any:
+    """A setting's description, for `workbench list` and the schema, and its pydantic options."""
     return Field(description=description, **options)
 
 
@@ -77,6 +78,7 @@ def without_none(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def as_table(value: Any) -> dict[str, Any]:
+    """`value` as a dict. Raises a DesignError unless it is a table of name = value."""
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
         raise DesignError(_instead(_WANTED["dict_type"], value))
     return dict(value)
@@ -164,11 +166,10 @@ def _explain(item: Any) -> str:
         if isinstance(item["input"], str):
             return unknown("choice", item["input"], choices)
         return _instead(f"one of {', '.join(choices)}, in quotes", item["input"])
-    if kind in ("too_short", "too_long"):
-        bound = (
-            f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
-        )
-        return f"give {bound} entries, not {context['actual_length']}"
+    if kind == "too_short":
+        return f"give at least {context['min_length']} entries, not {context['actual_length']}"
+    if kind == "too_long":
+        return f"give at most {context['max_length']} entries, not {context['actual_length']}"
     if kind in _WANTED:
         return _instead(_WANTED[kind].format(**context), item["input"])
     return str(item["msg"])

@@ -35,9 +35,8 @@ class Workers:
         if self.study is not None:
             self.kept += entries
             results = {i: pickle.loads(saved) for i, entry in enumerate(entries) if (saved := entry.read())}
-        for index, result in self.run(
-            function, {i: chunk for i, chunk in enumerate(chunks) if i not in results}
-        ):
+        remaining = {index: chunk for index, chunk in enumerate(chunks) if index not in results}
+        for index, result in self.run(function, remaining):
             results[index] = result
             if self.study is not None:
                 entries[index].write(pickle.dumps(result))
@@ -47,6 +46,7 @@ class Workers:
     def run(
         self, function: Callable[..., Result], chunks: dict[int, tuple[Any, ...]]
     ) -> Iterator[tuple[int, Result]]:
+        """Yield (index, result) for each chunk as it finishes. A cluster overrides this."""
         for index, chunk in chunks.items():
             yield index, function(*chunk)
 

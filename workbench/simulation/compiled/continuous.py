@@ -16,6 +16,7 @@ MEMORY = 0.04  # the weight of the previous error, which stops steps from ringin
 
 
 def write_continuous(frame: Frame, method: type[Stepper]) -> None:
+    """Write the kernel that takes adaptive steps in continuous time."""
     for _ in frame.blocks():
         stepper = method(frame)
         _begin(frame, stepper)

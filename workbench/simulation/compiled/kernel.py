@@ -28,6 +28,7 @@ _loaded: dict[tuple[str, Layout, Kind], "Kernel"] = {}
 
 
 def kernel(program: StagedProgram, layout: Layout, kind: Kind) -> "Kernel":
+    """The kernel for this program, made on first use."""
     with _lock:
         key = (program.source, layout, kind)
         if key not in _loaded:
@@ -36,6 +37,8 @@ def kernel(program: StagedProgram, layout: Layout, kind: Kind) -> "Kernel":
 
 
 class Kernel:
+    """Machine code that advances a table of runs by one method."""
+
     def __init__(self, program: StagedProgram, layout: Layout, kind: Kind) -> None:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()

@@ -9,6 +9,8 @@ from workbench.simulation.dynamics import Dynamics
 
 @dataclass(frozen=True)
 class Layout:
+    """The sizes of a loop, and where each quantity lies in a kernel's memory."""
+
     states: int
     size: int  # the plant's states, which come first
     inputs: int

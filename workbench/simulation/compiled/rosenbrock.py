@@ -29,6 +29,8 @@ C = (
 
 
 class Rosenbrock(Stepper):
+    """The linearly implicit stepper, for stiff runs."""
+
     error_order = 4
 
     def __init__(self, frame: Frame) -> None:

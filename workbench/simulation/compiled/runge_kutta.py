@@ -34,6 +34,8 @@ REACH = 11.5  # the |h lambda| to aim for
 
 
 class RungeKutta(Stepper):
+    """The explicit stepper, which every run starts with."""
+
     error_order = 5
 
     def __init__(self, frame: Frame) -> None:

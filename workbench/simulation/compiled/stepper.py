@@ -36,5 +36,6 @@ class Stepper(ABC):
 
 
 def combine(weights: Sequence[float], stages: Sequence[Memory], i: Index | int) -> Lanes:
+    """The weighted sum of the stages, for state i."""
     terms = [weight * stage[i] for weight, stage in zip(weights, stages, strict=False) if weight]
     return sum(terms[1:], terms[0])

@@ -24,7 +24,7 @@ _VALUES_IN_A_CHUNK = 2_000_000
 
 @dataclass(frozen=True)
 class Draws:
-    """Those of one chunk of runs."""
+    """The random draws of one chunk of runs."""
 
     study: Uncertainty
     course: Scenario
@@ -34,6 +34,7 @@ class Draws:
 
     @classmethod
     def chunks(cls, study: Uncertainty, course: Scenario, plant: Plant) -> list["Draws"]:
+        """The study's runs in chunks, whose size does not depend on the machine."""
         each = len(study.times(course.duration, plant.dt)) * len(plant.signals)
         size = max(16, min(max(study.runs // 16, 250), 8000, _VALUES_IN_A_CHUNK // each))
         firsts = range(0, study.runs, size)
@@ -64,9 +65,8 @@ class Draws:
         for name, spread in self.study.parameters.items():
             nominal = np.reshape(self.plant.parameters[name], (-1, 1))
             if isinstance(spread, list):
-                drawn[name] = np.ones_like(nominal) * self._generator(name).uniform(
-                    spread[0], spread[1], self.runs
-                )
+                uniform = self._generator(name).uniform(spread[0], spread[1], self.runs)
+                drawn[name] = np.ones_like(nominal) * uniform
             else:
                 drawn[name] = nominal * _factor(spread, self._normal(name, 1))
         return drawn
@@ -101,18 +101,12 @@ class Draws:
         study, intervals, drawn = self.study, len(self.draw_times), []
         if study.recruitment:
             z = self._normal("plant.recruitment", intervals)
-            drawn.append(
-                (
-                    str(self.plant.fishery.recruitment),
-                    True,
-                    _factor(study.recruitment, z, study.bias_correction),
-                )
-            )
+            factors = _factor(study.recruitment, z, study.bias_correction)
+            drawn.append((str(self.plant.fishery.recruitment), True, factors))
         for name, spread in study.parameter_noise.items():
             if isinstance(spread, list):
-                uniform = self._generator(f"noise.{name}").uniform(
-                    spread[0], spread[1], (intervals, self.runs)
-                )
+                generator = self._generator(f"noise.{name}")
+                uniform = generator.uniform(spread[0], spread[1], (intervals, self.runs))
                 drawn.insert(0, (name, False, uniform))
             else:
                 z = self._normal(f"noise.{name}", intervals)
@@ -140,4 +134,5 @@ class Draws:
 
 
 def _factor(sigma: float, z: Array, mean_one: bool = True) -> Array:
-    return np.exp(sigma * z - mean_one * sigma**2 / 2)
+    """A log-normal factor from standard normal z, whose mean is 1, or else whose median is."""
+    return np.exp(sigma * z - (sigma**2 / 2 if mean_one else 0))

@@ -1,4 +1,4 @@
-"""Monte Carlo: one controller, kept at its nominal design, over many random futures."""
+"""Monte Carlo: one controller, kept at its nominal design, over many runs with random draws."""
 
 import math
 import warnings
@@ -46,6 +46,7 @@ class _Part:
 def monte_carlo(
     study: Uncertainty, scenarios: Mapping[str, Scenario], loop: Loop, workers: Workers
 ) -> MonteCarloRecord:
+    """Run one loop under every draw, and sum up its risks, its catch and the spread of its signals."""
     plant, wiring = loop.plant, Wiring(loop.plant, loop.controller, noisy=True)
     chunks = Draws.chunks(study, study.course(scenarios), plant)
     start = chunks[0].course.start(loop)
@@ -53,10 +54,8 @@ def monte_carlo(
         "futures", _run, [(wiring, start, draws, draws.chunk * chunks[0].runs < SHOWN) for draws in chunks]
     )
     whole = _Part(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-    runs, broken = (
-        len(whole.failed),
-        {name: whole.broken[:, plant.signals.index(name)] for name in plant.watched},
-    )
+    runs = len(whole.failed)
+    broken = {name: whole.broken[:, plant.signals.index(name)] for name in plant.watched}
     if broken:
         broken["any"] = np.any(list(broken.values()), axis=0)
     with warnings.catch_warnings():
@@ -96,17 +95,14 @@ def _run(wiring: Wiring, start: Array, draws: Draws, shown: bool) -> _Part:
         np.where(failed, 0.0, batch.total_catch / times[-1]),
         np.where(np.isfinite(variation) & ~failed, variation, np.nan),
         batch.trajectory[:, -2],
-        batch.trajectory[: draws.runs * shown],
+        batch.trajectory if shown else batch.trajectory[:0],
     )
 
 
 def uncertainty_record(
-    study: Uncertainty,
-    course: Scenario,
-    plant: Plant,
-    inputs: Array,
-    controllers: dict[str, MonteCarloRecord],
+    study: Uncertainty, course: Scenario, plant: Plant, inputs: Array, records: dict[str, MonteCarloRecord]
 ) -> UncertaintyRecord:
+    """The study as a whole, around the `records` of its controllers."""
     chunks, times = Draws.chunks(study, course, plant), study.times(course.duration, plant.dt)
     applies = {"risk": plant.watched, "collapsed": plant.vanishing}
     definitions = {key: text for key, text in DEFINITIONS.items() if applies.get(key, plant.fishery.catch)}
@@ -120,13 +116,13 @@ def uncertainty_record(
         sources=_sources(plant, study, study.spacing(course.duration, plant.dt)),
         definitions=definitions,
         extinct_draws=sum(draws.extinct(inputs) for draws in chunks),
-        controllers=controllers,
+        controllers=records,
         time=times,
     )
 
 
 def _sources(plant: Plant, study: Uncertainty, interval: float) -> list[str]:
-    def in_words(spreads: dict[str, float | list[float]], centre: str = "") -> list[str]:
+    def in_words(spreads: Mapping[str, float | list[float]], centre: str = "") -> list[str]:
         return [
             f"{name} is uniform from {spread[0]:g} to {spread[1]:g}"
             if isinstance(spread, list)
@@ -135,21 +131,17 @@ def _sources(plant: Plant, study: Uncertainty, interval: float) -> list[str]:
         ]
 
     fixed = in_words(study.parameters)
-    recruitment: dict[str, float | list[float]] = (
-        {"recruitment": study.recruitment} if study.recruitment else {}
-    )
-    noisy = in_words(
-        recruitment | study.parameter_noise, f" and {'mean' if study.bias_correction else 'median'} 1"
-    )
+    recruitment = {"recruitment": study.recruitment} if study.recruitment else {}
+    centre = " and mean 1" if study.bias_correction else " and median 1"
+    noisy = in_words({**recruitment, **study.parameter_noise}, centre)
     for key, (kind, _) in study.noises(plant).items():
         if sizes := getattr(study, key):
             what = "process noise" if key == "process" else f"{key.partition('_')[0]} error"
             how = "log-normal, of sigma" if kind.endswith("relative") else "added, of standard deviation"
-            each = (
-                ", ".join(f"{v:g} on {name}" for name, v in sizes.items())
-                if isinstance(sizes, dict)
-                else f"{sizes:g}"
-            )
+            if isinstance(sizes, dict):
+                each = ", ".join(f"{size:g} on {name}" for name, size in sizes.items())
+            else:
+                each = f"{sizes:g}"
             noisy.append(f"{what} is {how} {each}")
     groups = {"Once for each run": fixed, f"Anew at intervals of {interval:g}": noisy}
     return [f"{when}: {'; '.join(items)}" for when, items in groups.items() if items]

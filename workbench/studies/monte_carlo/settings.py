@@ -35,6 +35,8 @@ Absolute = Annotated[NonNegative | dict[str, NonNegative], _FORMS]
 
 
 class Uncertainty(Settings):
+    """How many runs to make, and what is drawn at random in each."""
+
     runs: Annotated[Count, Field(ge=2, le=size_limits.UNCERTAINTY_RUNS), about("for each controller")] = 1000
     scenario: Annotated[Text | None, about("its start and events; default: from the operating point")] = None
     duration: Annotated[Positive | None, about("default: the scenario's")] = None
@@ -83,7 +85,7 @@ class Uncertainty(Settings):
         }
 
     def course(self, scenarios: Mapping[str, Scenario]) -> Scenario:
-        """The scenario that every future follows."""
+        """The scenario that every run follows."""
         if self.scenario is None:
             assert self.duration is not None
             return Scenario(duration=self.duration)
