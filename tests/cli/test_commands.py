@@ -104,3 +104,10 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "typer" in imported
     assert not imported & {"control", "numba", "llvmlite", "numpy", "sympy", "matplotlib"}
+
+
+def test_a_fresh_process_lists_the_fisheries_too():
+    listed = subprocess.run(
+        [sys.executable, "-m", "workbench", "list"], capture_output=True, text=True, cwd=ROOT
+    ).stdout
+    assert all(f"\n  {name}: " in listed for name in ("two-zone", "hockey-stick", "lqr"))

@@ -2,6 +2,7 @@
 
 import json
 
+import workbench.design  # noqa: F401  (registers every model and family that a file can name)
 from workbench.cli import examples
 from workbench.cli.terminal import say
 from workbench.controllers.controller import FAMILIES
