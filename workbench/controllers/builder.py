@@ -59,6 +59,8 @@ class LawBuilder:
         self.constants: dict[Constant, float] = {}
         self.groups: dict[str, list[Constant]] = {}  # the entries of each matrix, row by row
         self.definitions: list[tuple[Constant, sp.Expr]] = []
+        self.stars: dict[str, Constant] = {}  # signal -> its operating value
+        self.references: dict[str, Constant] = {}
         self._nominal: dict[sp.Symbol, Constant] = {}
 
     def constant(self, name: str, value: float) -> Constant:
@@ -91,7 +93,17 @@ class LawBuilder:
         return expression.xreplace(self._nominal)
 
     def _starred(self, names: Sequence[str], values: Array) -> list[Constant]:
-        return [self.constant(f"{name}_star", value) for name, value in zip(names, values, strict=True)]
+        self.stars |= {
+            name: self.constant(f"{name}_star", value) for name, value in zip(names, values, strict=True)
+        }
+        return [self.stars[name] for name in names]
+
+    def reference(self, name: str) -> Constant:
+        """What a state or an output should be: its operating value, until a scenario gives a reference."""
+        if name not in self.references:
+            values = np.concatenate([self.point.state, self.point.input, self.point.output])
+            self.references[name] = self.constant(f"{name}_reference", values[self.plant.signals.index(name)])
+        return self.references[name]
 
     @cached_property
     def state_star(self) -> list[Constant]:

@@ -12,9 +12,10 @@ from workbench.controllers.block import Block
 from workbench.controllers.builder import LawBuilder
 from workbench.plants.operating_point import OperatingPoint, check_rest
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
-from workbench.support.errors import Refused
-from workbench.support.validation import Settings, settings_of, summary
+from workbench.support.errors import Refused, under
+from workbench.support.validation import Settings, as_table, settings_of, summary
 
 Arguments = ParamSpec("Arguments")
 
@@ -51,6 +52,7 @@ class Observer:
     estimates: dict[sp.Symbol, sp.Symbol]  # plant signal -> what the law reads in its place
     measured: Sequence[sp.Symbol]
     L: Array
+    earlier_inputs: Sequence[sp.Symbol] = ()  # with a period: what it reads for the input held up to a tick
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,12 +135,21 @@ class Controller:
     notes: Sequence[str] = ()
     observer: Observer | None = None
     own_limits: Mapping[str, list[float]] = field(default_factory=dict)
+    stars: Mapping[str, sp.Symbol] = field(
+        default_factory=dict
+    )  # signal -> the constant for its operating value
+    references: Mapping[str, sp.Symbol] = field(default_factory=dict)  # signal -> the one for its reference
     family: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, builder: LawBuilder, command: Sequence[sp.Expr], states: Sequence[State] = (), **facts: Any
+        cls,
+        builder: LawBuilder,
+        command: Sequence[sp.Expr],
+        states: Sequence[State] = (),
+        stepped: bool = False,
+        **facts: Any,
     ) -> "Controller":
         """The controller whose law was written with `builder`.
 
@@ -150,6 +161,9 @@ class Controller:
             The whole value of each input, u* included, before the limits.
         states : sequence of State, optional
             The controller's own states; by default none.
+        stepped : bool, optional
+            The states' updates are written for `plant.law_dt`. Otherwise they are written for the plant's own
+            time, and under a period a rate is stepped by Euler's method.
         **facts
             Optional fields of `Controller`, such as `K` or `notes`.
 
@@ -157,10 +171,14 @@ class Controller:
         -------
         Controller
         """
+        if states and builder.plant.timing.period and not (stepped or builder.plant.dt):
+            period = builder.constant("period", builder.plant.timing.period)
+            states = [replace(state, update=state.symbol + period * state.update) for state in states]
         signals = [builder.names.fresh(f"{name}_command") for name in builder.plant.inputs]
         outputs = dict(zip(signals, command, strict=True))
         update = {state.symbol: state.update for state in states}
         block = Block("controller", outputs, update, builder.definitions, builder.constants)
+        facts |= {"stars": builder.stars, "references": builder.references}
         return cls(builder.plant, builder.point, block, states, builder.groups, **facts)
 
     def __repr__(self) -> str:
@@ -181,7 +199,7 @@ class Controller:
     def system(self) -> control.NonlinearIOSystem:
         """The law for python-control: from the plant's states, and whatever else it reads, to the command."""
         others = [symbol for symbol in self.block.reads if symbol not in self.plant.x]
-        return self.block.system(self.plant.dt, [*self.plant.x, *others])
+        return self.block.system(self.plant.law_dt, [*self.plant.x, *others])
 
 
 @dataclass(frozen=True)
@@ -202,7 +220,8 @@ def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Argument
 
     It takes a function ``(plant, point, *, settings...)`` that returns a `Controller`. The keyword-only
     arguments are the keys in a design file, and are checked against their annotations. The first line of its
-    docstring describes the family in `workbench list` and in the results.
+    docstring describes the family in `workbench list` and in the results. Every family also takes
+    ``loop={...}``, the keys of `[loop]`, which the function finds as `plant.timing`.
 
     Parameters
     ----------
@@ -239,12 +258,18 @@ def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Argument
 
         @wraps(function)
         def design(plant: Plant, point: OperatingPoint, /, **arguments: Any) -> Controller:
+            if (timing := arguments.pop("loop", None)) is not None:
+                with under("loop"):
+                    plant = plant.with_timing(Timing(**as_table(timing)))
             checked = settings(**arguments)
             check_rest(plant, point)
             if not any_plant and not plant.inputs:
                 raise Refused("the plant has no input")
             with_settings = partial(function, **dict(checked))
             controller = with_settings(plant, point) if any_plant else plant.designed(with_settings, point)
+            if not plant.timing.is_ideal:
+                reason = f"a guarantee for the ideal loop does not hold for a {plant.timing.in_words()} one"
+                controller = replace(controller, theorem=None, no_theorem=reason, decay=None, claim=None)
             return replace(controller, family=name, settings=checked.given())
 
         FAMILIES[name] = Family(summary(function), settings, design)

@@ -1,6 +1,7 @@
 """Everything in a design after its plant and operating point, checked table by table."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from workbench.loop.specification import ControllerSpec
 from workbench.plants import Plant
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.timing import Timing
 from workbench.regions.settings import RegionSettings
 from workbench.studies.goals import Goal
 from workbench.studies.metrics import Metrics, Requirement
@@ -24,7 +26,7 @@ from workbench.support.validation import as_table
 from workbench.symbolic import parse
 
 Entry = TypeVar("Entry")
-TABLES = ("controllers", "scenarios", "regions", "requirements", "sweeps", "tuning", "uncertainty")
+TABLES = ("loop", "controllers", "scenarios", "regions", "requirements", "sweeps", "tuning", "uncertainty")
 
 
 class Contents(Setup):
@@ -41,6 +43,8 @@ class Contents(Setup):
         if plant and point:
             self._take_controllers(plant, point)
         self.specs = self._entries("controllers", ControllerSpec.read, size_limits.CONTROLLERS)
+        if timing := self._one("loop", partial(_timing, plant)):
+            self.specs = {name: spec.within(timing) for name, spec in self.specs.items()}
         self.scenarios = self._entries("scenarios", Scenario, size_limits.SCENARIOS)
         self.regions = self._one("regions", RegionSettings) or RegionSettings()
         self.requirements = self._entries("requirements", Requirement, size_limits.REQUIREMENTS)
@@ -141,3 +145,10 @@ class Contents(Setup):
             raise DesignError(
                 f"{runs:,} runs are over the limit of {size_limits.STUDY_RUNS:,}; try fewer designs"
             )
+
+
+def _timing(plant: Plant | None, /, **table: Any) -> Timing:
+    timing = Timing(**table)
+    if plant:
+        timing.fitted(plant.inputs, plant.dt)
+    return timing

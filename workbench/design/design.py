@@ -32,6 +32,8 @@ class Design(Contents):
     controllers : dict
         By name: a table such as ``{"family": "lqr", "R": 2}``, or a controller from
         `workbench.controllers` that was designed for this plant and point.
+    loop : dict, optional
+        The period, delay and rate limits of every controller's loop.
     scenarios : dict of dict, optional
         By name: a run's start, duration, disturbances and parameter changes.
     regions : dict, optional
@@ -75,6 +77,7 @@ class Design(Contents):
         point: OperatingPoint,
         controllers: Mapping[str, Controller | Table],
         *,
+        loop: Table | None = None,
         scenarios: Mapping[str, Table] | None = None,
         regions: Table | None = None,
         requirements: Mapping[str, Table] | None = None,
@@ -84,7 +87,7 @@ class Design(Contents):
         title: str | None = None,
         name: str = "design",
     ) -> None:
-        given = (controllers, scenarios, regions, requirements, sweeps, tuning, uncertainty)
+        given = (loop, controllers, scenarios, regions, requirements, sweeps, tuning, uncertainty)
         tables = without_none(dict(zip(TABLES, given, strict=True)))
         self.plant, self.point, self.name, self.title = plant, point, name, title or name
         self.source: Path | None = None  # the file that it was loaded from

@@ -7,6 +7,7 @@ from workbench.design.plant_table import Labels, ModelSettings
 from workbench.loop.specification import CommonSettings
 from workbench.plants.operating_point import PointSettings
 from workbench.plants.registry import MODELS
+from workbench.plants.timing import Timing
 from workbench.plants.typed import Typed, TypedSettings
 from workbench.regions.settings import RegionSettings
 from workbench.studies.metrics import Requirement
@@ -53,6 +54,7 @@ def schema() -> Schema:
         operating_point=of(PointSettings),
         controllers=named(_chosen_by("family", families)) | {"minProperties": 1},
         scenarios=named(of(Scenario)),
+        loop=of(Timing),
         regions=of(RegionSettings),
         requirements=named(of(Requirement)),
         sweeps=named(of(Sweep)),

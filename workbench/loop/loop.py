@@ -79,6 +79,8 @@ class Loop:
             raise DesignError(
                 "the controller was designed for a plant with other signals or another time step"
             )
+        if not controller.plant.timing.is_ideal:
+            raise Refused("only an ideal loop can be simulated")
         self.plant, self.controller, self.point, self.dt = plant, controller, controller.point, plant.dt
         self.wiring = Wiring(plant, controller)
         self.symbols = self.wiring.states

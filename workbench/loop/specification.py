@@ -12,6 +12,7 @@ from workbench.loop.loop import Loop
 from workbench.observers.design import ObserverSettings, with_observer
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, check_limits
+from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError, Problems, Refused, under, unknown
 from workbench.support.validation import Flag, Limit, Settings, about, plain
 
@@ -21,6 +22,7 @@ class CommonSettings(Settings):
 
     limits: Annotated[dict[str, Limit], about("input limits for this controller alone")] = {}
     observer: Annotated[ObserverSettings | None, about("run the law on an estimate of the state")] = None
+    loop: Annotated[Timing | None, about("keys of [loop], for this controller alone")] = None
     check: Annotated[Flag, about("false: shown for comparison, and not held to the requirements")] = True
 
 
@@ -72,6 +74,8 @@ class ControllerSpec:
                 "this controller is for other input limits; design it for this plant, or give it as a table "
                 "with limits of its own"
             )
+        if given := own.timing.given():
+            table["loop"] = given
         if controller.observer:
             table["observer"] = controller.observer.settings.given()
         return cls.read(**table)
@@ -83,6 +87,11 @@ class ControllerSpec:
         if defaults and self.common.observer:
             table["observer"] = self.common.observer.model_dump(exclude_none=True)
         return plain(table)
+
+    def within(self, timing: Timing) -> "ControllerSpec":
+        """This specification, with the keys of a design's [loop] that it does not give itself."""
+        merged = timing.given() | (self.common.loop.given() if self.common.loop else {})
+        return self.read(**self.table() | {"loop": merged}) if merged else self
 
     def loop(self, plant: Plant, point: OperatingPoint) -> Loop:
         """Design the controller, and close the loop within its own input limits. Raises as `design` does."""
@@ -97,6 +106,8 @@ class ControllerSpec:
                 raise DesignError(unknown("input", name, plant.inputs), name)
             plant = plant.with_limits(**limits) if limits else plant
             check_limits(plant, dict(zip(plant.inputs, point.input, strict=True)))
+        with under("loop"):
+            plant = plant.with_timing(self.common.loop) if self.common.loop else plant
         try:
             with np.errstate(all="ignore"):
                 controller = FAMILIES[self.family].design(plant, point, **self.settings.given())

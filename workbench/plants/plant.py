@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from workbench.plants.fishery import Fishery
+from workbench.plants.timing import Timing
 from workbench.records import Formula, Hypothesis
 from workbench.support.arrays import Array, Interval
 from workbench.support.errors import DesignError, Problems, Refused, unknown
@@ -81,6 +82,7 @@ class Plant:
     stays_positive = False  # the equations themselves see to that, whatever the input
     input_sets_rest = True  # so that an operating point can be asked for by a target
     fishery = Fishery()
+    timing = Timing()  # of the loop that a law is designed for
     equations: Equations | None = None
     _remade: tuple[str, ...] = ("system",)  # cached properties that a copy works out again
 
@@ -125,6 +127,16 @@ class Plant:
         """The states and outputs that have a limit."""
         limited = {name for name, limit in self.limits.items() if np.isfinite(limit).any()}
         return [name for name in self.states + self.outputs if name in limited]
+
+    @property
+    def law_dt(self) -> float:
+        """The step of a law: the loop's period, or else the plant's `dt`; 0 for a continuous law."""
+        return self.timing.period or self.dt
+
+    @property
+    def delay_parts(self) -> tuple[int, float]:
+        """The loop's delay, as whole steps of `law_dt` and the time that remains."""
+        return self.timing.split(self.law_dt)
 
     @property
     def vanishing(self) -> Sequence[str]:
@@ -280,6 +292,12 @@ class Plant:
         problems.check()
         plant = self.rebuild(values)
         plant.limits, plant.units = self.limits, self.units
+        return plant
+
+    def with_timing(self, timing: Timing) -> Self:
+        """A copy for which laws are designed with this period, delay and these rate limits."""
+        plant = copy.copy(self)
+        plant.timing = timing.fitted(self.inputs, self.dt)
         return plant
 
     def with_equations(self, equations: Equations) -> Self:

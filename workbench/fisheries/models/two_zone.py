@@ -55,6 +55,7 @@ def _twin(plant: Plant) -> Twin:
     aggregated = plant if isinstance(plant, TwoZone) else TwoZone(plant.parameters)
     full = plant if isinstance(plant, TwoZoneFull) else TwoZoneFull(plant.parameters)
     for form in (aggregated, full):
+        form.timing = plant.timing
         form.limits = {name: limit for name, limit in plant.limits.items() if name in form.signals}
     x1, x2, E1, E2 = full.x
     return Twin(aggregated, full, [x1 + x2, E1 + E2], aggregated.spread)

@@ -1,0 +1,66 @@
+"""How a command reaches the plant: the [loop] table, with its period, delay and rate limits."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from workbench.support import size_limits
+from workbench.support.errors import Problems, unknown
+from workbench.support.validation import NonNegative, Positive, Settings, about
+
+
+class Timing(Settings):
+    """What lies between a law and its plant. Without any of it, the loop is ideal."""
+
+    period: Annotated[
+        NonNegative | None, about("the law runs this often, and its command is held in between")
+    ] = None
+    delay: Annotated[NonNegative, about("from the command to the plant's input")] = 0.0
+    rate: Annotated[dict[str, Positive], about("the fastest change of an input, in each unit of time")] = {}
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether the command acts at once, as it is."""
+        return not (self.period or self.delay or self.rate)
+
+    def fitted(self, inputs: Sequence[str], dt: float) -> "Timing":
+        """This timing, checked for a plant with these inputs and this time step.
+
+        A period of 0, or of a discrete plant's own step, is no period.
+        """
+        problems = Problems()
+        for name in self.rate.keys() - set(inputs):
+            problems.add(unknown("input", name, inputs), "rate", name)
+        if not inputs and not self.is_ideal:
+            problems.add("the plant has no input, so there is no loop to sample or delay; remove this table")
+        for key, time in (("period", self.period), ("delay", self.delay)):
+            if dt and time and abs(time / dt - round(time / dt)) > 1e-9 * time / dt:
+                nearest = max(1, round(time / dt)) * dt
+                message = f"the plant moves in steps of dt = {dt:g}, and {time:g} is no whole number of them"
+                problems.add(f"{message}; give a multiple, such as {nearest:g}", key)
+        if (step := self.period or dt) and self.delay / step > size_limits.DELAY_STEPS * (1 + 1e-9):
+            problems.add(
+                f"this is {self.delay / step:.4g} periods, and the limit is {size_limits.DELAY_STEPS}; "
+                "give a longer period",
+                "delay",
+            )
+        if dt and (self.period or 0) / dt > size_limits.STEPS_IN_A_PERIOD * (1 + 1e-9):
+            problems.add(
+                f"give a period of at most {size_limits.STEPS_IN_A_PERIOD} steps of the plant", "period"
+            )
+        problems.check()
+        idle = not self.period or (dt and round(self.period / dt) == 1)
+        return self.model_copy(update={"period": None}) if idle else self
+
+    def split(self, step: float) -> tuple[int, float]:
+        """The delay as whole steps of this length, and the time that remains."""
+        if not step:
+            return 0, self.delay
+        whole = math.floor(self.delay / step + 1e-9)
+        remaining = self.delay - whole * step
+        return whole, remaining if remaining > 1e-9 * step else 0.0
+
+    def in_words(self) -> str:
+        """What the loop has, such as "sampled and delayed"."""
+        parts = {"sampled": self.period, "delayed": self.delay, "rate-limited": self.rate}
+        return " and ".join(word for word, present in parts.items() if present)
