@@ -8,16 +8,15 @@ from workbench.cli.terminal import say
 from workbench.controllers.controller import FAMILIES
 from workbench.loop.specification import CommonSettings
 from workbench.plants.registry import MODELS
-from workbench.plants.typed import Typed, TypedSettings
-from workbench.support.validation import Settings, summary
+from workbench.support.validation import Settings
 
 
 def show_catalogue() -> None:
     """Print the models, the controller families and the examples."""
     say("Models (model = ... under [plant], with these under [plant.parameters])")
     for name, model in MODELS.items():
-        _show(f"{name}: {model.description}", model.parameters)
-    _show(f"{Typed.model}: {summary(Typed)} Its keys stand under [plant] itself.", TypedSettings)
+        where = " Its keys stand under [plant] itself." if model.under_plant else ""
+        _show(f"{name}: {model.description}{where}", model.parameters)
     say("\nController families (family = ... under [controllers.<name>])")
     for name, family in FAMILIES.items():
         _show(f"{name}: {family.description}", family.settings)
@@ -29,7 +28,7 @@ def show_catalogue() -> None:
 
 def _show(heading: str, settings: type[Settings]) -> None:
     say(f"\n  {heading}")
-    for key, field in settings.model_fields.items():
+    for key, field in sorted(settings.model_fields.items(), key=lambda item: not item[1].is_required()):
         shown = not field.is_required() and field.default not in (None, {}, [])
         usage = f"{key} = {json.dumps(field.default)}" if shown else key
         say(f"    {usage:<26}{field.description}{' (required)' if field.is_required() else ''}")

@@ -11,12 +11,13 @@ from workbench.linear.lyapunov import lyapunov_matrix
 from workbench.linear.riccati import riccati
 from workbench.linear.stability import is_stable
 from workbench.plants.linearization import matrices
+from workbench.plants.named_parts import parse_with_parts
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused, under
 from workbench.support.validation import Text, about
-from workbench.symbolic import Constant, Maximum, Program, parse
+from workbench.symbolic import Constant, Maximum, Program
 
 LyapunovChoice = Annotated[
     Text | None,
@@ -72,8 +73,9 @@ def choose_lyapunov_function(builder: LawBuilder, choice: str | None) -> Lyapuno
     if choice in (None, "linearization"):
         return _from_linearization(builder)
     names = {symbol.name: symbol for symbol in (*builder.state_star, *plant.x, *plant.parameter_symbols)}
+    outputs = dict(zip(plant.outputs, plant.written_out("a damping law").outputs, strict=True))
     with under("V"):
-        typed = builder.modelled(parse(str(choice), names))
+        typed = builder.modelled(parse_with_parts(str(choice), names, {**plant.parts, **outputs}, plant.u))
     numeric = typed.xreplace({symbol: sp.Float(value) for symbol, value in builder.constants.items()})
     _check_minimum(numeric, plant, point)
     note = "V is the user's; the law claims only what a region method shows."

@@ -8,23 +8,24 @@ import sympy as sp
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
 from workbench.plants.linearization import matrices
+from workbench.plants.named_parts import parse_with_parts
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.typed import Expression
 from workbench.support.errors import DesignError, Problems, unknown
 from workbench.support.validation import Number, about, one_of
-from workbench.symbolic import check_name, parse
+from workbench.symbolic import check_name
 
 
 def read_feedback(builder: LawBuilder, text: str, own: Mapping[str, sp.Expr]) -> sp.Expr:
-    """An expression in what a law may read: states, outputs, their operating values, and parameters."""
+    """An expression in what a law may read: states, outputs, operating values, parameters, definitions."""
     plant = builder.plant
     stars = [*builder.state_star, *builder.input_star, *builder.output_star]
     names = {symbol.name: symbol for symbol in (*stars, *plant.parameter_symbols, *plant.x, *plant.y)}
     names |= {
         name: plant.symbol(name) for name, value in plant.parameters.items() if isinstance(value, float)
     }
-    law = parse(text, names | dict(own))
+    law = parse_with_parts(text, names | dict(own), plant.parts, plant.u)
     if plant.equations is None:
         direct = [bool(row.any()) for row in matrices(plant, builder.point)[3]]
     else:
@@ -63,9 +64,9 @@ def expression(
     point : OperatingPoint
         The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
     law : str or dict of str
-        An expression in states, outputs, parameters, and operating values such as ``x_star`` and ``u_star``.
-        For several inputs, a dict of input -> expression; an input that is left out stays at u*. The plant's
-        parameters are read at their nominal values.
+        An expression in states, outputs, parameters, the plant's definitions, and operating values such as
+        ``x_star`` and ``u_star``. For several inputs, a dict of input -> expression; an input that is left
+        out stays at u*. The plant's parameters are read at their nominal values.
     parameters : dict of float, optional
         The law's own constants, by name; by default none.
 

@@ -15,6 +15,7 @@ from workbench.design.plant_table import Labels, read_plant
 from workbench.design.writing import with_parameters_written_out
 from workbench.plants import Plant
 from workbench.plants.operating_point import PointSettings, find_point
+from workbench.plants.registry import MODELS
 from workbench.support import size_limits
 from workbench.support.errors import DesignError, Problem, Problems, unknown
 from workbench.support.text_files import read_text
@@ -141,7 +142,10 @@ def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | 
             with problems.at(key):
                 plant = plant and with_entries(plant, **entries)
     with problems.at("operating_point"):
-        settings = PointSettings(**_required(data, "operating_point"))
+        # The model's name tells, even if its table has a fault.
+        model = MODELS.get(str(data["plant"].get("model"))) if isinstance(data.get("plant"), dict) else None
+        defaults: dict[str, Any] = {"operating_point": {}} if model and model.rests_at_origin else {}
+        settings = PointSettings(**_required(defaults | data, "operating_point"))
         point = find_point(plant, _guessing(rest, plant, settings)) if plant else None
     tables = {key: data[key] for key in TABLES if key in data}
     with problems.at():

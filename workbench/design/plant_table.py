@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from workbench.plants import Plant
 from workbench.plants.registry import MODELS
-from workbench.plants.typed import Typed, TypedSettings
 from workbench.support.errors import DesignError, Problems, under, unknown
 from workbench.support.validation import Limit, Settings, Text, about, plain
 from workbench.tables.parameters import read_table
@@ -40,12 +39,12 @@ class Labels(Settings):
 def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str, list[float]]]:
     """The plant, and the parameters that came from its table file."""
     model, rest = table.get("model"), {key: value for key, value in table.items() if key != "model"}
-    if model == Typed.model:
-        return Typed(TypedSettings(**rest)), {}
     if not isinstance(model, str) or model not in MODELS:
-        known = [*MODELS, Typed.model]
+        known = list(MODELS)
         missing = f"this key is required; choose from {', '.join(known)}"
         raise DesignError(missing if model is None else unknown("model", model, known), "model")
+    if MODELS[model].under_plant:
+        return MODELS[model].build(**rest), {}
     names, problems = MODELS[model].parameters.model_fields, Problems()
     misplaced = {key: rest.pop(key) for key in list(rest) if key in names and key != "form"}
     for key in misplaced:
@@ -104,6 +103,7 @@ def _columns(settings: ModelSettings, model: str, folder: Path) -> dict[str, lis
 def plant_tables(plant: Plant) -> dict[str, Any]:
     """The tables that describe this plant in a design file."""
     arguments = plant.arguments or plant.parameters
-    own = arguments if plant.model == Typed.model else {"parameters": arguments}
+    under_plant = plant.model in MODELS and MODELS[plant.model].under_plant
+    own = arguments if under_plant else {"parameters": arguments}
     labels = {"limits": dict(plant.limits) or None, "units": plant.units or None}
     return plain({"plant": {"model": plant.model, **own}, **labels})

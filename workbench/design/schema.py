@@ -6,16 +6,15 @@ from workbench.controllers.controller import FAMILIES
 from workbench.design.plant_table import Labels, ModelSettings
 from workbench.loop.specification import CommonSettings
 from workbench.plants.operating_point import PointSettings
-from workbench.plants.registry import MODELS
+from workbench.plants.registry import MODELS, Model
 from workbench.plants.timing import Timing
-from workbench.plants.typed import Typed, TypedSettings
 from workbench.regions.settings import RegionSettings
 from workbench.studies.metrics import Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
 from workbench.studies.sweeps import Sweep
 from workbench.studies.tuning import Tuning
-from workbench.support.validation import Settings, summary
+from workbench.support.validation import Settings
 
 Schema = dict[str, Any]
 
@@ -38,12 +37,13 @@ def schema() -> Schema:
     def named(entry: Schema) -> Schema:
         return {"type": "object", "additionalProperties": entry}
 
-    # A parameter may come from the table file, so none is required here.
-    models = {
-        name: of(ModelSettings, model={}, parameters=of(model.parameters) | {"required": []})
-        | {"description": model.description}
-        for name, model in MODELS.items()
-    } | {Typed.model: of(TypedSettings, model={}) | {"description": summary(Typed)}}
+    def plant_table(model: Model) -> Schema:
+        if model.under_plant:
+            return of(model.parameters, model={})
+        # A parameter may come from the table file, so none is required here.
+        return of(ModelSettings, model={}, parameters=of(model.parameters) | {"required": []})
+
+    models = {name: plant_table(model) | {"description": model.description} for name, model in MODELS.items()}
     families = {
         name: of(family.settings, CommonSettings, family={}) | {"description": family.description}
         for name, family in FAMILIES.items()
@@ -62,7 +62,13 @@ def schema() -> Schema:
         uncertainty=of(Uncertainty),
     )
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "Workbench design file"}
-    return head | design | {"required": ["plant", "operating_point", "controllers"], "$defs": definitions}
+    linear = [name for name, model in MODELS.items() if model.rests_at_origin]
+    required = {
+        "required": ["plant", "controllers"],
+        "if": {"properties": {"plant": {"properties": {"model": {"enum": linear}}}}},
+        "else": {"required": ["operating_point"]},
+    }
+    return head | design | required | {"$defs": definitions}
 
 
 def _chosen_by(key: str, choices: dict[str, Schema]) -> Schema:

@@ -35,7 +35,9 @@ class StockStatus:
             return None
         signals = {name: sp.Symbol(name) for name in plant.signals}
         values = {p.name: sp.Float(v) for p, v in zip(plant.parameter_symbols, plant.pack(), strict=True)}
-        biomass = parse(plant.fishery.biomass, values | signals)
+        numbers = {p: values[p.name] for p in plant.parameter_symbols}
+        parts = {name: value.xreplace(numbers) for name, value in plant.parts.items()}
+        biomass = parse(plant.fishery.biomass, values | signals | parts)
         pressure = signals[plant.fishery.effort]
         if plant.fishery.effort in plant.inputs and not input_is_effort(plant, point):
             pressure = signals[plant.fishery.catch] / biomass  # the harvest rate

@@ -6,15 +6,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import sympy as sp
+from scipy import linalg, optimize
 from scipy.stats import qmc
 
 from workbench.linear.stability import is_stable
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
+from workbench.symbolic import Program
 
 _MOST_SEARCHED = 30  # states, up to which further roots are looked for
+_FARTHEST_ANGLE = 100  # radians, from the first root to a further one
 
 
 class Equilibria:
@@ -85,11 +88,24 @@ class Equilibria:
             with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
                 z = other._polish(other._search("hybr", self.plant.positive, 1))
                 new = not any(np.allclose(z, root, rtol=1e-5, atol=0) for root in roots)
+                if new and roots and self._many_turns_apart(z, roots[0]):
+                    continue
                 if new and np.isfinite(z).all() and self._allowed(z) and self.is_root(z):
                     roots.append(z)
         if failure and not roots:
             raise failure
         return roots[:1] + sorted(roots[1:], key=lambda z: math.hypot(*(z - self.guess) / self.typical))
+
+    def _many_turns_apart(self, z: Array, other: Array) -> bool:
+        """A far start finds copies of a root at huge angles, where rounding decides what looks stable."""
+        plant = self.plant
+        if plant.equations is None:
+            return False
+        update = plant.written_out("the search").update
+        angles = [call.args[0] for value in update for call in value.atoms(sp.sin, sp.cos, sp.tan)]
+        program = Program([*plant.x, *plant.u, *plant.parameter_symbols], angles)
+        here, there = (np.array(program([*place, *plant.pack()])) for place in (z, other))
+        return bool((np.abs(here - there) > _FARTHEST_ANGLE).any())
 
     def _allowed(self, z: Array) -> bool:
         """Whether z is in the plant's domain, and within all its limits."""
@@ -102,13 +118,25 @@ class Equilibria:
     def _scaled_slopes(self, z: Array) -> Array:
         return self.slopes(z)[:, self.free] * self.typical[self.free] * self._weights(z)[:, None]
 
+    def undetermined(self, z: Array) -> list[str]:
+        """The free states and inputs that can move from this root, to first order, with the plant at rest."""
+        slopes = self._scaled_slopes(z)
+        if not slopes.size:
+            return []
+        # Columns and rows of one size, so that the rank does not depend on units.
+        for axis in (0, 1):
+            sizes = np.abs(slopes).max(axis=axis, keepdims=True)
+            slopes = slopes / np.where(sizes > 0, sizes, 1.0)
+        moves = np.linalg.norm(linalg.null_space(slopes, rcond=1e-10), axis=1) > 1e-7
+        return np.array(self.plant.states + self.plant.inputs)[self.free][moves].tolist()
+
     def nearest(self) -> Array:
         """Of the roots in the plant's domain that several searches find, the one nearest the guess."""
         roots: list[Array] = []
         with np.errstate(all="ignore"):
             if self.is_root(self.guess):
                 roots = [self._polish(self.guess)]
-            if not any(map(self._in_domain, roots)):
+            if self.free.any() and not any(map(self._in_domain, roots)):
                 # The arguments of `_search`: method, per_capita, stretch, stride.
                 searches: list[tuple[Any, ...]] = [
                     ("hybr", False, 1),
@@ -222,12 +250,19 @@ class Equilibria:
                 relative[: self.size] = np.where(guess != 0, x / guess, 1.0)
             return np.nan_to_num(self.residual(z) * weights / relative, nan=1e30, posinf=1e30, neginf=-1e30)
 
-        found = optimize.root(residual, np.zeros(len(scale)), method=method, options={"factor": stride})
+        def padded(w: Array) -> Array:
+            """Levenberg-Marquardt takes more equations than unknowns, but not fewer."""
+            return np.append(residual(w), np.zeros(max(len(w) - len(self.rows), 0)))
+
+        method = method if len(scale) == len(self.rows) else "lm"
+        found = optimize.root(padded, np.zeros(len(scale)), method=method, options={"factor": stride})
         return point(found.x)
 
     def _polish(self, z: Array) -> Array:
         """Newton's method to the last digit; then what is 0 but for rounding becomes exactly 0."""
         z, scale = z.copy(), self.typical[self.free]
+        if not self.free.any():
+            return z
         for _ in range(60):
             residual, weights = self.residual(z), self._weights(z)
             if not residual.any() or not np.isfinite(residual * weights).all():

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from workbench.plants.closed_form import best_input, input_for
 from workbench.plants.equilibrium import Equilibria
 from workbench.plants.plant import Plant
+from workbench.plants.trim import open_in_words, trim
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, under, unknown
 from workbench.support.validation import Number, Positive, Settings, Text, about, one_of, without_none
@@ -16,18 +17,29 @@ from workbench.support.validation import Number, Positive, Settings, Text, about
 StateValues = Annotated[
     list[Number] | dict[str, Number], one_of("a list of numbers, or a table of name = number")
 ]
-_Found = tuple[Array, Array, str, list[str]]  # state, input, method, and the other rest points
+
+
+class _Found(NamedTuple):
+    """The first fields of an `OperatingPoint`, as one of the methods finds them."""
+
+    state: Array
+    input: Array
+    method: str
+    others: Sequence[str] = ()
+    kept: Sequence[str] = ()
 
 
 class PointSettings(Settings):
     """The `[operating_point]` table of a design file."""
 
     inputs: Annotated[dict[str, Number], about("inputs to hold, by name")] = {}
-    states: Annotated[dict[str, Number], about("target states, one for each input that is not given")] = {}
-    outputs: Annotated[dict[str, Number], about("target outputs, likewise")] = {}
+    states: Annotated[dict[str, Number], about("states to hold, by name")] = {}
+    outputs: Annotated[dict[str, Number], about("outputs to hold, by name")] = {}
     maximize: Annotated[Text | None, about("the output to make largest at rest, such as the catch")] = None
     guess: Annotated[StateValues | None, about("where to search, if the model has no closed form")] = None
-    scale: Annotated[dict[str, Positive], about("typical size of a state, in place of |x*| (or 1 at 0)")] = {}
+    scale: Annotated[
+        dict[str, Positive], about("typical size of a signal, in place of |x*| (or 1 at 0)")
+    ] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +58,10 @@ class OperatingPoint:
         What was asked for.
     others : sequence of str, optional
         Further rest points at the same settings, in words.
+    given_input_scale, given_output_scale : ndarray, optional
+        The typical sizes that the settings give, and 0 for the others.
+    kept : sequence of str, optional
+        The states and inputs that nothing determined, and that stay at their guess.
 
     Examples
     --------
@@ -63,16 +79,23 @@ class OperatingPoint:
     method: str
     settings: PointSettings = field(repr=False)
     others: Sequence[str] = ()
+    given_input_scale: Array | float = field(default=0.0, repr=False)
+    given_output_scale: Array | float = field(default=0.0, repr=False)
+    kept: Sequence[str] = ()
 
     @property
     def input_scale(self) -> Array:
-        """What deviations of the input are divided by: |u*|, or 1 where that is 0."""
-        return magnitude(self.input)
+        """What deviations of the input are divided by: its given scale, else |u*|, or 1 where that is 0."""
+        return _scale(self.given_input_scale, magnitude(self.input))
 
     @property
     def output_scale(self) -> Array:
-        """What deviations of the output are divided by: |y*|, or 1 where that is 0."""
-        return magnitude(self.output)
+        """What deviations of the output are divided by: its given scale, else |y*|, or 1 where that is 0."""
+        return _scale(self.given_output_scale, magnitude(self.output))
+
+
+def _scale(given: Array | float, default: Array) -> Array:
+    return np.where(given, given, default)
 
 
 def magnitude(values: Array) -> Array:
@@ -92,8 +115,10 @@ def operating_point(
 ) -> OperatingPoint:
     """The equilibrium at given `inputs`, at target `states` or `outputs`, or where `maximize` is largest.
 
-    It solves f(x, u) = 0, or f(x, u) = x in discrete time. Each input that is not given needs one target,
-    unless `maximize` chooses it. A model's closed form is used if it has one; else the search is local.
+    It solves f(x, u) = 0, or f(x, u) = x in discrete time. Any mix of inputs, states and outputs may be
+    fixed; if they are too few, the rest stay at their guess. By default a linear plant rests at the origin.
+    A model's closed form is used if it has one, with one target for each free input. Other searches
+    are local.
 
     Parameters
     ----------
@@ -108,7 +133,8 @@ def operating_point(
         Where the search starts: all the states, or some states and inputs by name. By default the model's own
         guess, or else 0 for each state (1 in a positive plant).
     scale : mapping of float, optional
-        The typical size of a state, by name. By default |x*|, or 1 where that is 0.
+        The typical size of a state, input or output, by name. By default its size at rest, or 1 where
+        that is 0.
 
     Returns
     -------
@@ -117,7 +143,7 @@ def operating_point(
     Raises
     ------
     DesignError
-        The targets do not match the free inputs, or no equilibrium is found in the plant's domain and within
+        The fixed values conflict, or no equilibrium is found in the plant's domain and within
         its limits.
 
     Examples
@@ -134,14 +160,20 @@ def operating_point(
 def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
     """`operating_point`, from settings that are already a table."""
     _check(plant, settings)
-    x, u, method, others = _closed_form(plant, settings) or _search(plant, settings)
+    x, u, method, others, kept = (
+        _origin(plant, settings) or _closed_form(plant, settings) or _search(plant, settings)
+    )
     y = _outputs_at_rest(plant, x, u, accuracy=1e-12 if settings.maximize is None else 1e-7)
     values = dict(zip(plant.signals, np.concatenate([x, u, y]), strict=True))
     if not np.isfinite(list(values.values())).all() or (plant.positive and not (x > 1e-150).all()):
         raise DesignError("the equilibrium is undefined, or beyond floating point; check the parameters")
     check_limits(plant, values)
-    scale = [settings.scale.get(name, size) for name, size in zip(plant.states, magnitude(x), strict=True)]
-    return OperatingPoint(x, u, y, np.array(scale), method, settings, others)
+    of_states, of_inputs, of_outputs = (
+        np.array([settings.scale.get(name, 0.0) for name in names])
+        for names in (plant.states, plant.inputs, plant.outputs)
+    )
+    scale = _scale(of_states, magnitude(plant.state_sizes(x, _scale(of_outputs, magnitude(y)))))
+    return OperatingPoint(x, u, y, scale, method, settings, others, of_inputs, of_outputs, kept)
 
 
 def _outputs_at_rest(plant: Plant, x: Array, u: Array, accuracy: float) -> Array:
@@ -180,7 +212,7 @@ def _check(plant: Plant, settings: PointSettings) -> None:
         ("inputs", "input", settings.inputs, plant.inputs),
         ("states", "state", settings.states, plant.states),
         ("outputs", "output", settings.outputs, plant.outputs),
-        ("scale", "state", settings.scale, plant.states),
+        ("scale", "signal", settings.scale, plant.signals),
     ):
         for name in given:
             if name not in known:
@@ -196,11 +228,13 @@ def _check(plant: Plant, settings: PointSettings) -> None:
         )
     if settings.maximize is not None and targets >= len(free):
         raise DesignError("no input is left free to maximize over; remove inputs or targets", "maximize")
-    if settings.maximize is None and targets < len(free):
+    has_closed_form = type(plant).equilibrium is not Plant.equilibrium
+    says_where = plant.rests_at_origin or settings.inputs or targets or settings.guess
+    if settings.maximize is None and targets < len(free) and (has_closed_form or not says_where):
         raise DesignError(
             f"give inputs = {{ {free[0]} = ... }}, or a target in states for each free input, or maximize"
         )
-    if targets > len(free):
+    if targets > len(free) and has_closed_form:
         raise DesignError("each target needs a free input; remove an input or a target", "states")
     with under("inputs"):
         check_limits(plant, settings.inputs)
@@ -216,6 +250,14 @@ def check_limits(plant: Plant, values: Mapping[str, float]) -> None:
                 f"[{lower:g}, {upper:g}]; move the point or widen the limits"
             )
     problems.check()
+
+
+def _origin(plant: Plant, settings: PointSettings) -> _Found | None:
+    guess = list(settings.guess.values()) if isinstance(settings.guess, dict) else settings.guess or []
+    asked = settings.inputs or settings.states or settings.outputs or settings.maximize or any(guess)
+    if asked or not plant.rests_at_origin or plant.positive:
+        return None
+    return _Found(np.zeros(len(plant.x)), np.zeros(len(plant.u)), "the origin, where a linear plant rests")
 
 
 def _closed_form(plant: Plant, settings: PointSettings) -> _Found | None:
@@ -235,14 +277,15 @@ def _closed_form(plant: Plant, settings: PointSettings) -> _Found | None:
     with under("inputs"):
         x = plant.equilibrium(np.array(u))
     assert x is not None
-    return x, np.array(u), method, []
+    return _Found(x, np.array(u), method)
 
 
 def _search(plant: Plant, settings: PointSettings) -> _Found:
     lower, upper = plant.input_limits()
     typical = 1.0 if plant.positive else 0.0
     with np.errstate(invalid="ignore"):
-        middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, np.clip(typical, lower, upper))
+        between = np.isfinite(upper - lower) & (not plant.rests_at_origin)
+        middle = np.where(between, (lower + upper) / 2, np.clip(typical, lower, upper))
     guess = settings.guess if settings.guess is not None else {}
     named = (guess if isinstance(guess, dict) else {}) | settings.inputs
     u = np.array([named.get(name, value) for name, value in zip(plant.inputs, middle, strict=True)], float)
@@ -257,11 +300,15 @@ def _search(plant: Plant, settings: PointSettings) -> _Found:
         best = equilibria.maximize(settings.maximize)
         equilibria = Equilibria(plant, best, dict(zip(plant.inputs, best[len(x) :], strict=True)))
         method = f"the highest peak of {settings.maximize} at rest that was found, with its residual checked"
+    elif len(equilibria.held) != len(plant.inputs):
+        z, method, kept = trim(equilibria, guessed=list(named))
+        return _Found(z[: len(x)], z[len(x) :], method, kept=kept)
     elif not len(guess) and default is None and (plant.positive or not equilibria.is_root(equilibria.guess)):
         # Equations that rest at the origin are written around it, so it needs no guess.
         return _preferring_stable(plant, equilibria, method)
     z = equilibria.nearest()
-    return z[: len(x)], z[len(x) :], method, []
+    method += open_in_words(equilibria.undetermined(z))
+    return _Found(z[: len(x)], z[len(x) :], method)
 
 
 def _preferring_stable(plant: Plant, equilibria: Equilibria, method: str) -> _Found:
@@ -280,4 +327,5 @@ def _preferring_stable(plant: Plant, equilibria: Equilibria, method: str) -> _Fo
         method = (
             f"the first {kind} of several, with its residual checked; the plant also rests at {others[0]}"
         )
-    return roots[chosen][:size], roots[chosen][size:], method, others[:3]
+    method += open_in_words(equilibria.undetermined(roots[chosen]))
+    return _Found(roots[chosen][:size], roots[chosen][size:], method, others[:3])

@@ -42,8 +42,8 @@ class Plant:
 
         dx/dt = f(x, u)   or   x[k+1] = f(x[k], u[k]),      y = h(x, u)
 
-    Get one from `equations`, `from_system` or a model's function. A new model subclasses this, sets `model`
-    and `equations`, and is registered with `workbench.plants.registry.model`.
+    Get one from a function of `workbench.plants`, such as `equations`. A new model subclasses this, sets
+    `model` and `equations`, and is registered with `workbench.plants.registry.model`.
 
     Parameters
     ----------
@@ -81,6 +81,9 @@ class Plant:
     positive = False  # no state can be negative
     stays_positive = False  # the equations themselves see to that, whatever the input
     input_sets_rest = True  # so that an operating point can be asked for by a target
+    rests_at_origin = False  # so that a design needs no operating point
+    parts: Mapping[str, sp.Expr] = {}  # the definitions that a law may use by name, written out
+    notes: Sequence[str] = ()  # what the report should say of this plant
     fishery = Fishery()
     timing = Timing()  # of the loop that a law is designed for
     equations: Equations | None = None
@@ -168,6 +171,10 @@ class Plant:
     def first_guess(self, inputs: Array) -> Array | None:
         """Where to search for the equilibrium when the user gives no guess."""
         return None
+
+    def state_sizes(self, state: Array, output_sizes: Array) -> Array:
+        """The typical size of each state at this operating point; 0 where it is not known."""
+        return np.abs(state)
 
     def hypotheses(self, inputs: Array) -> list[Hypothesis]:
         """The conditions under which `lyapunov_weights` proves that the equilibrium attracts the orthant."""

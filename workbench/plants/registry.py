@@ -21,9 +21,30 @@ class Model:
     parameters: type[Settings]
     build: Callable[..., Plant]
     vocabulary: Vocabulary = field(default_factory=Vocabulary)  # what a table may call its parameters
+    under_plant: bool = False  # the keys of `parameters` stand under [plant], not [plant.parameters]
+    rests_at_origin: bool = False  # a design then needs no [operating_point]
 
 
 MODELS: dict[str, Model] = {}
+
+
+def keys_under_plant(settings: type[Settings]) -> Callable[[type[Built]], type[Built]]:
+    """A class decorator that registers a model whose keys stand under `[plant]` itself.
+
+    The class is called with one argument, the checked `settings`, and keeps those given in `arguments`.
+    """
+
+    def register(kind: type[Built]) -> type[Built]:
+        def build(**keys: Any) -> Plant:
+            return cast(Callable[[Settings], Plant], kind)(settings(**keys))
+
+        kind.build = build
+        MODELS[kind.model] = Model(
+            summary(kind), settings, build, under_plant=True, rests_at_origin=kind.rests_at_origin
+        )
+        return kind
+
+    return register
 
 
 def model(
@@ -75,7 +96,9 @@ def model(
             return plant
 
         kind.build = build
-        MODELS[kind.model] = Model(summary(kind), parameters, build, vocabulary or Vocabulary())
+        MODELS[kind.model] = Model(
+            summary(kind), parameters, build, vocabulary or Vocabulary(), rests_at_origin=kind.rests_at_origin
+        )
         return cast(Callable[Arguments, Built], build)
 
     return register

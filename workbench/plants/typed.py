@@ -1,13 +1,16 @@
 """A plant from equations that the user types."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import sympy as sp
 from pydantic import Field
 
 from workbench.plants.fishery import Fishery
+from workbench.plants.named_parts import NamedParts
 from workbench.plants.plant import Equations, Plant
+from workbench.plants.registry import keys_under_plant
+from workbench.records import Formula
 from workbench.support import size_limits
 from workbench.support.errors import Key, Problems, unknown
 from workbench.support.validation import (
@@ -20,7 +23,7 @@ from workbench.support.validation import (
     one_of,
     without_none,
 )
-from workbench.symbolic import check_name, parse
+from workbench.symbolic import check_name
 
 Expression = Annotated[Text | Number, one_of("an expression in quotes")]
 
@@ -37,16 +40,24 @@ class TypedSettings(Settings):
     outputs: Annotated[
         dict[str, Expression], Field(max_length=size_limits.STATES), about("output = expression")
     ] = {}
+    definitions: Annotated[
+        dict[str, Expression],
+        Field(max_length=size_limits.STATES),
+        about("name = expression: a part that equations, outputs and laws may use, in any order"),
+    ] = {}
     parameters: Annotated[dict[str, Number], about("name = value")] = {}
     dt: Annotated[NonNegative, about("the time step; 0 for continuous time")] = 0
     positive: Annotated[Flag, about("your word that positive states stay positive")] = False
     catch: Annotated[Text | None, about("the output that is the catch, in a fishery")] = None
     biomass: Annotated[
         Text | None,
-        about("the size of the stock, in states and outputs; default: the state, if there is one"),
+        about(
+            "the size of the stock, in states, outputs and definitions; default: the state, if there is one"
+        ),
     ] = None
 
 
+@keys_under_plant(TypedSettings)
 class Typed(Plant):
     """Equations typed in the design."""
 
@@ -65,22 +76,54 @@ class Typed(Plant):
         problems = Problems()
         self._check_names(problems)
         names = {symbol.name: symbol for symbol in (*self.x, *self.u, *self.parameter_symbols)}
-        parsed: dict[str, list[sp.Expr]] = {"equations": [], "outputs": []}
-        for section, texts in (("equations", settings.equations), ("outputs", settings.outputs)):
-            for name, text in texts.items():
-                with problems.at(section, name):
-                    parsed[section].append(parse(str(text), names))
+        texts: dict[Key, str] = {
+            ("definitions", name): str(text) for name, text in settings.definitions.items()
+        }
+        texts |= {("outputs", name): str(text) for name, text in settings.outputs.items()}
+        parts, self._typed_update = NamedParts(texts, names, problems), []
+        for name, text in settings.equations.items():
+            with problems.at("equations", name):
+                self._typed_update.append(parts.read(str(text)))
         with problems.at("biomass"):
             if settings.biomass is not None:
-                parse(settings.biomass, names | {y.name: y for y in self.y})
+                parts.read(settings.biomass)
         problems.check()
-        self.equations = Equations(parsed["equations"], parsed["outputs"])
+        self._typed_parts = parts.typed
+        self.parts = {name: parts.written_out[name] for name in settings.definitions}
+        self.equations = self._equations({y: parts.written_out[y.name] for y in self.y})
+
+    def _equations(self, outputs: Mapping[sp.Symbol, sp.Expr]) -> Equations:
+        """With each output written out where it is used: in a loop, its symbol is the measured signal.
+
+        A definition that no equation or output uses is left out, so it cannot restrict the plant's domain.
+        """
+        update = [value.xreplace(outputs) for value in self._typed_update]
+        own = [self._typed_parts[name].xreplace(outputs) for name in self.outputs]
+        needed, definitions = set().union(*(value.free_symbols for value in (*update, *own))), []
+        for name, typed in reversed(self._typed_parts.items()):
+            if sp.Symbol(name) in needed:
+                definitions.append((sp.Symbol(name), typed.xreplace(outputs)))
+                needed |= definitions[-1][1].free_symbols
+        return Equations(update, own, definitions[::-1] or ())
+
+    def formulas(self) -> list[Formula]:
+        """The definitions, updates and outputs, as they were typed."""
+        kind: Literal["next", "rate"] = "next" if self.dt else "rate"
+        return [
+            *(Formula(name, value) for name, value in self._typed_parts.items() if name in self.parts),
+            *(
+                Formula(name, value, kind)
+                for name, value in zip(self.states, self._typed_update, strict=True)
+            ),
+            *(Formula(name, self._typed_parts[name]) for name in self.outputs),
+        ]
 
     def _check_names(self, problems: Problems) -> None:
         declared: list[tuple[str, Key]] = [(name, ("equations", name)) for name in self.states]
         declared += [(name, ("inputs", index)) for index, name in enumerate(self.inputs)]
         declared += [(name, ("outputs", name)) for name in self.outputs]
         declared += [(name, ("parameters", name)) for name in self.parameters]
+        declared += [(name, ("definitions", name)) for name in self.arguments.get("definitions", ())]
         taken: dict[str, str | int] = {}
         for name, key in declared:
             with problems.at(*key):
@@ -109,14 +152,15 @@ def equations(
     positive: bool = False,
     catch: str | None = None,
     biomass: str | None = None,
+    definitions: Mapping[str, str] | None = None,
 ) -> Plant:
     """A plant from typed equations, which are parsed as mathematics and never run as code.
 
     Parameters
     ----------
     equations : mapping of str
-        Each state -> its derivative, or its next value when `dt` is above 0, in states, inputs and
-        parameters. Their order is the order of the states.
+        Each state -> its derivative, or its next value when `dt` is above 0, in states, inputs,
+        parameters, outputs and definitions. Their order is the order of the states.
     inputs : sequence of str, optional
         The names of the inputs; by default none.
     outputs : mapping of str, optional
@@ -133,6 +177,8 @@ def equations(
     biomass : str, optional
         In a fishery, the size of the stock, in states and outputs. By default the state, if there is only
         one.
+    definitions : mapping of str, optional
+        Each named part -> its expression, in any order. Equations, outputs and laws may use them by name.
 
     Returns
     -------
@@ -141,7 +187,7 @@ def equations(
     Raises
     ------
     DesignError
-        An expression cannot be read, or a name is unknown, invalid or used twice.
+        An expression cannot be read, a name is unknown, invalid or used twice, or a part uses itself.
 
     Examples
     --------
@@ -153,5 +199,5 @@ def equations(
     ('theta', 'omega')
     """
     tables = {"equations": equations, "inputs": inputs, "outputs": outputs, "parameters": parameters}
-    options = {"dt": dt, "positive": positive, "catch": catch, "biomass": biomass}
+    options = {"dt": dt, "positive": positive, "catch": catch, "biomass": biomass, "definitions": definitions}
     return Typed(TypedSettings(**without_none({**tables, **options})))

@@ -1,5 +1,6 @@
 """A plant from the user's own `control.NonlinearIOSystem`, whose equations we cannot see."""
 
+import contextlib
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,11 +9,14 @@ import control
 import numpy as np
 
 from workbench.plants.fishery import Fishery
+from workbench.plants.linear_systems import from_matrices, from_transfer_function
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, unknown
+from workbench.support.validation import without_none
 
 RELATIVE_STEP = 6e-6  # the cube root of the rounding error, which is best for central differences
+_OPEN_TIME_BASE = "the system's time base is open (dt=None); give it dt=0, or its time step"
 
 
 class Wrapped(Plant):
@@ -28,9 +32,8 @@ class Wrapped(Plant):
         catch: str | None,
     ) -> None:
         self.source = source
-        states, inputs, outputs = (
-            [re.sub(r"\W+", "_", label).strip("_") for label in labels]  # x[0] becomes x_0
-            for labels in (source.state_labels, source.input_labels, source.output_labels)
+        states, inputs, outputs = map(
+            _names, (source.state_labels, source.input_labels, source.output_labels)
         )
         # An output that is named as a state is that state; with no output function, all are.
         echoes = source.outfcn is None
@@ -128,16 +131,22 @@ class Wrapped(Plant):
 
 
 def from_system(
-    system: control.NonlinearIOSystem, *, positive: bool = False, catch: str | None = None
+    system: control.NonlinearIOSystem | control.TransferFunction,
+    *,
+    positive: bool = False,
+    catch: str | None = None,
 ) -> Plant:
-    """A plant from any time-invariant `control.NonlinearIOSystem`; its numeric `params` are the parameters.
+    """A plant from a time-invariant system of python-control.
 
-    It is simulated through python-control, which is slow, and gets no certified region.
+    A `TransferFunction` or `StateSpace` becomes a plant with equations, as from `transfer_function` or
+    `state_space`. Any other system is simulated through python-control, which is slow, and gets no certified
+    region; its numeric `params` are the parameters.
 
     Parameters
     ----------
-    system : control.NonlinearIOSystem
-        Its states, inputs and time base must be declared. A label such as x[0] becomes x_0.
+    system : control.TransferFunction, control.StateSpace or control.NonlinearIOSystem
+        Its states, inputs and time base must be declared. A label such as x[0] becomes x_0; but a transfer
+        function whose signals were given no names gets u and y, or u1, u2, ... and y1, y2, ...
     positive : bool, optional
         Declare that no state can be negative: the operating point must be positive, and in a run a state
         stops at 0. By default states have any sign.
@@ -160,13 +169,44 @@ def from_system(
     >>> system = control.nlsys(lambda t, x, u, params: u - x**3, states=["x"], inputs=["u"], dt=0)
     >>> wb.plants.from_system(system)
     <system plant: states ['x'], inputs ['u']>
+    >>> wb.plants.from_system(control.tf([1], [1, 2, 1]))
+    <transfer-function plant: states ['x1', 'x2'], inputs ['u']>
     """
+    if isinstance(system, control.TransferFunction):
+        if system.dt is None and system.poles().size:
+            raise DesignError(_OPEN_TIME_BASE)
+        keys = {
+            "dt": float(system.dt) if system.dt else None,
+            "inputs": _chosen_names(system.input_labels, "u"),
+            "outputs": _chosen_names(system.output_labels, "y"),
+        }
+        return from_transfer_function(
+            system, without_none(keys | {"positive": positive or None, "catch": catch})
+        )
     if not isinstance(system, control.NonlinearIOSystem) or not system.nstates or system.ninputs is None:
-        raise DesignError("give a control.NonlinearIOSystem whose states and inputs are declared")
+        raise DesignError(
+            "give a control.TransferFunction, or a StateSpace or NonlinearIOSystem whose states and "
+            "inputs are declared"
+        )
     if system.dt is None:
-        raise DesignError("the system's time base is open (dt=None); give it dt=0, or its time step")
+        raise DesignError(_OPEN_TIME_BASE)
     parameters = {name: value for name, value in system.params.items() if _numeric(value)}
-    return Wrapped(system, parameters, positive, catch)
+    wrapped = Wrapped(system, parameters, positive, catch)
+    if isinstance(system, control.StateSpace):
+        # One with too many states, or with a name such as "sin", has no equations but still runs.
+        with contextlib.suppress(DesignError):
+            return from_matrices(system, wrapped, wrapped.rows)
+    return wrapped
+
+
+def _names(labels: list[str]) -> list[str]:
+    """python-control's labels as names: x[0] becomes x_0."""
+    return [re.sub(r"\W+", "_", label).strip("_") for label in labels]
+
+
+def _chosen_names(labels: list[str], letter: str) -> list[str] | None:
+    """None if the labels are python-control's defaults."""
+    return None if labels == [f"{letter}[{i}]" for i in range(len(labels))] else _names(labels)
 
 
 def _numeric(value: Any) -> bool:

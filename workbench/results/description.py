@@ -58,7 +58,7 @@ def _scenario(design: Design, scenario: Scenario) -> ScenarioRecord:
 
 def _choices_made(design: Design) -> list[str]:
     """What the design left open, where the choice matters."""
-    plant, study, notes = design.plant, design.uncertainty, []
+    plant, study, notes = design.plant, design.uncertainty, list(design.plant.notes)
     if others := design.point.others:
         notes.append(
             f"The plant also rests at {'; and at '.join(others)}. To design for another rest point, give "

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from itertools import product
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -141,7 +141,10 @@ def _loop(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> Loop:
         else:
             inputs |= axis.put(own, value)
     if inputs or plant is not setup.plant:
+        asked: dict[str, Any]
         asked = {"inputs": own | inputs, "scale": point.settings.scale} if inputs else point.settings.given()
+        if inputs or not point.kept:  # else the design's own guess is what picks the point
+            asked["guess"] = point.state
         # The operating point of a swept plant may break a watched limit: that is a finding, not a fault.
-        point = find_point(plant.unwatched(), PointSettings(**asked | {"guess": point.state}))
+        point = find_point(plant.unwatched(), PointSettings(**asked))
     return spec.loop(plant, point)

@@ -6,7 +6,7 @@ from workbench.records import Findings, PlantRecord
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset
 from workbench.report.symbols import symbol
-from workbench.report.tables import number_cell, table
+from workbench.report.tables import matrix, number_cell, table
 from workbench.report.wording import abridged, count, duration, sentence, setting
 
 _MOST_ENTRIES = 10
@@ -40,15 +40,19 @@ def _signals(plant: PlantRecord) -> Facts:
 
 
 def _parameters(plant: PlantRecord) -> list[Table]:
-    """One table for the single values, and one with a column for each stage or zone."""
+    """A table for each matrix, one for the single values, and one with a column for each stage or zone."""
     lists = {name: list(value) for name, value in plant.parameters.items() if np.ndim(value) == 1}
-    singles = {name: value for name, value in plant.parameters.items() if name not in lists}
+    matrices = {name: np.array(value) for name, value in plant.parameters.items() if np.ndim(value) == 2}
+    singles = {name: value for name, value in plant.parameters.items() if name not in lists | matrices}
 
     def start(name: str) -> list[Cell]:
         letter = plant.symbols.get(name, name)
         return [Cell(name), Cell("") if letter == name else Cell(letter, math=symbol(letter))]
 
     tables = []
+    for name, entries in matrices.items():
+        down, across = ([str(i + plant.first_index) for i in range(size)] for size in entries.shape)
+        tables.append(matrix(name, entries, down, across, f"The parameter {name}, by row and column."))
     if lists:
         size = max(map(len, lists.values()))
         shown = abridged(range(size), _MOST_ENTRIES)
