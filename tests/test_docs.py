@@ -48,7 +48,7 @@ def test_toml(page, load_text):
     base = tomllib.loads(blocks(ROOT / "docs/design-file.md", "toml")[0][1])
     designs = [base | {"limits": {"E": [0, 20], "X4": [0.5, float("inf")]}}]
     for _, text in blocks(page, "toml"):
-        if "[operating_point]" in text:
+        if "[operating_point]" in text or re.search('model = "(transfer-function|state-space)"', text):
             designs.append(tomllib.loads(text))
         else:
             designs[0] = extended(designs[0], text)

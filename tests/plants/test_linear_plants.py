@@ -1,10 +1,12 @@
 """Transfer functions and state-space plants, against python-control and closed forms."""
 
 import control
+import jsonschema
 import numpy as np
 import pytest
 
 import workbench as wb
+from workbench.design.schema import schema
 from workbench.plants import from_system, state_space, transfer_function
 
 MOTOR = ([0.01], [0.005, 0.06, 0.1001])
@@ -145,6 +147,14 @@ def test_a_design_without_an_operating_point_is_studied_and_certified(table, who
     assert found.scenarios["load"].signals["y"][-1] == pytest.approx(1.5, rel=1e-4)
     assert found.regions["level-set"].guarantee == "certified"
     assert [point.status for point in results.findings.sweeps["damping"].points] == ["ok", "ok"]
+
+
+def test_only_a_linear_plant_may_leave_out_the_operating_point():
+    validator = jsonschema.Draft202012Validator(schema())
+    assert validator.is_valid({"plant": {"model": "state-space", "A": [[0]], "B": [1]}, "controllers": LQR})
+    typed = {"plant": {"model": "equations", "equations": {"x": "-x"}}, "controllers": LQR}
+    assert not validator.is_valid(typed)
+    assert validator.is_valid(typed | {"operating_point": {}})
 
 
 def test_a_state_space_system_keeps_its_names():
