@@ -8,9 +8,11 @@ from workbench.controllers.controller import Controller
 from workbench.controllers.expression import expression
 from workbench.controllers.integrator import integrator
 from workbench.controllers.jurdjevic_quinn import jurdjevic_quinn
+from workbench.controllers.linear import linear
 from workbench.controllers.lqi import lqi
 from workbench.controllers.lqr import lqr
 from workbench.controllers.lyapunov import lyapunov
+from workbench.controllers.pid import pid
 from workbench.controllers.place import place
 from workbench.controllers.sontag import sontag
 from workbench.support.lazy import lazy_names
@@ -26,9 +28,11 @@ __all__ = [
     "expression",
     "integrator",
     "jurdjevic_quinn",
+    "linear",
     "lqi",
     "lqr",
     "lyapunov",
+    "pid",
     "place",
     "sontag",
 ]

@@ -7,6 +7,7 @@ import sympy as sp
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State, family
 from workbench.controllers.damping import LyapunovChoice, choose_lyapunov_function, descent
+from workbench.controllers.sampled import delay_notes, stepped_rate
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.errors import DesignError
@@ -31,6 +32,8 @@ def integrator(
 
     and du/dt = 0 while that pushes past a limit. Where V does not increase at u*, neither does W = V + (u -
     u*)^2 / (2 gain). In discrete time that rate is the change in one step, and nothing is proved.
+    If the loop has a period, Phi is held and the equation is solved over the period. The state keeps to the
+    loop's rate limit too.
 
     Parameters
     ----------
@@ -78,17 +81,29 @@ def integrator(
     pull, states, W = builder.constant("damping", damping), [], function.numeric
     for i, (push, (lower, upper)) in enumerate(zip(pushes, builder.bounds, strict=True)):
         u = builder.names.fresh(f"{plant.inputs[i]}_state")
-        v = builder.define("v", push - pull * (u - builder.input_star[i]))
+        v: sp.Expr = builder.define("v", push - pull * (u - builder.input_star[i]))
+        if plant.timing.period:
+            v = builder.constant("step", _step(plant, damping)) * v
+        if rate := plant.timing.rate.get(plant.inputs[i]):
+            most = builder.constant(f"{plant.inputs[i]}_most_change", rate * (plant.law_dt or 1))
+            v = builder.define("v_limited", clip(v, -most, most))
         # Stopping at a limit pushes nothing back, so this switch cannot chatter and needs no boundary layer.
-        if plant.dt:
+        if plant.law_dt:
             update = clip(u + v, lower, upper)
         else:
             update = Choose(v, Choose(upper - u, v, 0), Choose(u - lower, v, 0))
         states.append(State(u, update, point.input[i], point.input_scale[i]))
         W += (u - sp.Float(point.input[i])) ** 2 / (2 * gain)
-    command, notes = [state.symbol for state in states], function.notes
-    if plant.dt:
-        return Controller.of(builder, command, states, notes=notes)
+    command, notes = [state.symbol for state in states], [*function.notes, *delay_notes(plant)]
+    if plant.law_dt:
+        return Controller.of(builder, command, states, stepped=True, notes=notes)
     reason = "W = V + (E - E*)^2 / (2 gain) never increases, from any effort within the limits"
     theorem = reason if function.proved else None
     return Controller.of(builder, command, states, theorem=theorem, lyapunov=W, notes=notes)
+
+
+def _step(plant: Plant, damping: float) -> float:
+    """The change of u over one period with Phi held, as a multiple of its rate at the start."""
+    if plant.dt:
+        return (1 - (1 - damping) ** round(plant.law_dt / plant.dt)) / damping
+    return stepped_rate(damping, plant.law_dt) * plant.law_dt / damping

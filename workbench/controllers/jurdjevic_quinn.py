@@ -8,6 +8,7 @@ import sympy as sp
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.damping import LyapunovChoice, choose_lyapunov_function, descent
+from workbench.controllers.sampled import held_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.errors import DesignError
@@ -95,7 +96,8 @@ def jurdjevic_quinn(
             )
     command = [star + change for star, change in zip(builder.input_star, changes, strict=True)]
     theorem = "the feedback, clipped or not, never adds to the model's own V" if function.proved else None
-    return Controller.of(builder, command, theorem=theorem, lyapunov=function.numeric, notes=function.notes)
+    notes = [*function.notes, *held_notes(plant)]
+    return Controller.of(builder, command, theorem=theorem, lyapunov=function.numeric, notes=notes)
 
 
 def _rational(builder: LawBuilder, pushes: list[sp.Expr], bound: float | None) -> list[sp.Expr]:

@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 
 from workbench.controllers.builder import LawBuilder, dot
 from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.sampled import between_ticks, cost_between_ticks, delay_notes, stepped_rate
 from workbench.controllers.signals import Signals, signal_rows
 from workbench.controllers.weights import (
     InputWeight,
@@ -18,7 +19,7 @@ from workbench.controllers.weights import (
 )
 from workbench.linear.controllability import require_steerable, stuck_pole
 from workbench.linear.riccati import riccati
-from workbench.linear.stability import poles
+from workbench.linear.stability import mean_rate
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
@@ -58,7 +59,8 @@ def lqi(
 
     K is the LQR gain of the linearization extended by z. e is what the limits cut off the input, and W =
     unwind Kz^+ makes it decay at the rate `unwind` (back-calculation); Kz is the columns of K for z. In
-    discrete time z grows by dt times that rate in each step.
+    discrete time z grows by dt times that rate in each step, and with a period by the period times it.
+    K is then the best gain for the same cost with u and z held between the ticks.
 
     Parameters
     ----------
@@ -85,7 +87,8 @@ def lqi(
     Returns
     -------
     Controller
-        `K` and `P` are over the plant's states and then z.
+        `K` and `P` are over the plant's states and then z. If a sampled signal depends directly on the
+        input, the previous input follows as a further state.
 
     Raises
     ------
@@ -103,28 +106,37 @@ def lqi(
     >>> law.states, law.K.round(3).tolist()
     (('x_integral',), [[0.646, 1.0]])
     """
-    rows, dt, size = signal_rows(plant, integrate, "integrate"), plant.dt, len(plant.states)
+    rows, dt, size = signal_rows(plant, integrate, "integrate"), plant.law_dt, len(plant.states)
     typical = np.append(point.scale, point.output_scale)[rows]
     on_states, on_inputs = cost_matrices(point, Q, R, weights)
-    on_states = block_diag(on_states, weight_matrix("Qi", Qi, typical, weights))
+    on_integrals = weight_matrix("Qi", Qi, typical, weights)
     A, B, C, D = matrices(plant, point)
-    require_steerable(A, B, dt)
+    require_steerable(A, B, plant.dt)
+    Phi, Gamma = between_ticks(plant, A, B)
+    on_states, on_inputs, cross = cost_between_ticks(plant, A, B, on_states, on_inputs)
+    if cross is not None:
+        on_integrals = on_integrals * dt / (plant.dt or 1)
+        cross = np.vstack([cross, np.zeros((len(rows), len(plant.inputs)))])
     C, D = np.vstack([np.eye(size), C])[rows] * (dt or 1), np.vstack([0 * B, D])[rows] * (dt or 1)
     memory = np.eye(len(rows)) if dt else np.zeros((len(rows), len(rows)))
-    A = np.block([[A, np.zeros((size, len(rows)))], [C, memory]])
-    B = np.vstack([B, D])
+    A = np.block([[Phi, np.zeros((size, len(rows)))], [C, memory]])
+    B = np.vstack([Gamma, D])
     if stuck_pole(A, B, dt) is not None:
         raise Refused(
             "at rest the inputs cannot set the integrated signals; integrate fewer signals, or others"
         )
-    K, P = riccati(A, B, on_states, on_inputs, dt, np.append(point.scale, typical))
-    speed = 1 / dt if dt else float(np.exp(np.log(np.abs(poles(A - B @ K))).mean()))
+    on_states = block_diag(on_states, on_integrals)
+    K, P = riccati(A, B, on_states, on_inputs, dt, np.append(point.scale, typical), cross)
+    speed = 1 / dt if plant.dt else mean_rate(A - B @ K, dt)
+    unwind = unwind or speed
+    if plant.timing.period:
+        unwind = stepped_rate(unwind, dt)
 
     builder = LawBuilder(plant, point)
     signals, stars = [*plant.x, *plant.y], [*builder.state_star, *builder.output_star]
     integrals = [builder.names.fresh(f"{signals[row].name}_integral") for row in rows]
     excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs]
-    unwinding = builder.matrix("W", (unwind or speed) * _left_inverse(K[:, size:]))
+    unwinding = builder.matrix("W", unwind * _left_inverse(K[:, size:]))
     states = []
     for z, row, gains, scale in zip(integrals, rows, unwinding, typical, strict=True):
         rate = signals[row] - stars[row] + dot(gains, excess)
@@ -134,5 +146,16 @@ def lqi(
         f"Under a lasting mismatch it holds {', '.join(signal.name for signal in held)}, while other states "
         "move. An outcome is about every state, so such a run may count as stalled."
     )
-    command = builder.feedback(K, integrals)
-    return Controller.of(builder, command, states, K=K, P=P, excess=excess, integrated=held, notes=[note])
+    previous = []
+    if dt and not plant.dt and D.any():
+        # A tick reads the output under the input held before it. The design's z is then z + D u_previous.
+        previous = [builder.names.fresh(f"{name}_previous") for name in plant.inputs]
+        designed = np.hstack([np.eye(len(A)), np.vstack([0 * Gamma, D])])
+        K, P = K @ designed, designed.T @ P @ designed
+    command = builder.feedback(K, [*integrals, *previous])
+    for i, u in enumerate(previous):
+        states.append(State(u, command[i] - builder.input_star[i] - excess[i], 0.0, point.input_scale[i]))
+    notes = [note, *delay_notes(plant)]
+    return Controller.of(
+        builder, command, states, stepped=True, K=K, P=P, excess=excess, integrated=held, notes=notes
+    )

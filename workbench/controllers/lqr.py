@@ -1,8 +1,18 @@
 """The linear-quadratic regulator."""
 
+import numpy as np
+
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
-from workbench.controllers.weights import InputWeight, StateWeight, Weighting, cost_matrices
+from workbench.controllers.sampled import between_ticks, cost_between_ticks, delay_notes
+from workbench.controllers.weights import (
+    CrossWeight,
+    InputWeight,
+    StateWeight,
+    Weighting,
+    cost_matrices,
+    cross_matrix,
+)
 from workbench.linear.riccati import riccati
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
@@ -16,6 +26,7 @@ def lqr(
     *,
     Q: StateWeight = 1.0,
     R: InputWeight = 1.0,
+    N: CrossWeight = None,
     weights: Weighting = "absolute",
 ) -> Controller:
     """The linear-quadratic regulator of the linearization.
@@ -24,11 +35,13 @@ def lqr(
 
         u = u* - K (x - x*)
 
-    It minimizes the integral (in discrete time, the sum) of x'Qx + u'Ru, in deviations from the point. K has
-    the sign of `control.lqr`'s, so the linearized loop is A - BK::
+    It minimizes the integral (in discrete time, the sum) of x'Qx + 2 x'Nu + u'Ru, in deviations from the
+    point. K has the sign of `control.lqr`'s, so the linearized loop is A - BK::
 
-        continuous:  K = R^-1 B'P,             A'P + PA - PB R^-1 B'P + Q = 0
-        discrete:    K = (R + B'PB)^-1 B'PA,   P = A'P (A - BK) + Q
+        continuous:  K = R^-1 (B'P + N'),             A'P + PA - K'RK + Q = 0
+        discrete:    K = (R + B'PB)^-1 (B'PA + N'),   P = A'P (A - BK) - NK + Q
+
+    If the loop has a period, the cost stays the same, and K is the best gain for an input that is held.
 
     The design ignores the plant's input limits; `workbench.Loop` clips the command to them.
 
@@ -43,6 +56,9 @@ def lqr(
         must be positive semidefinite.
     R : float, list of float or 2D array_like, optional
         Weight on the inputs, in the same forms and by default the identity. It must be positive definite.
+    N : float, list of float or 2D array_like, optional
+        The cross term, with a row for each state and a column for each input; by default 0. With one input or
+        one state it may be a list. The whole cost must not be negative.
     weights : {"absolute", "relative"}, optional
         By default the weights apply as given. "relative" applies them to each deviation divided by its
         operating value (`point.scale` for the states), so that they do not depend on units.
@@ -72,7 +88,11 @@ def lqr(
     [[1.732, 1.0], [1.0, 1.732]]
     """
     on_states, on_inputs = cost_matrices(point, Q, R, weights)
+    cross = None if N is None else cross_matrix(point, N, on_states, on_inputs, weights)
     A, B, _, _ = matrices(plant, point)
-    K, P = riccati(A, B, on_states, on_inputs, plant.dt, point.scale)
+    Phi, Gamma = between_ticks(plant, A, B)
+    step_Q, step_R, step_N = cost_between_ticks(plant, A, B, on_states, on_inputs, cross)
+    K, P = riccati(Phi, Gamma, step_Q, step_R, plant.law_dt, point.scale, step_N)
+    decay = on_states if cross is None else on_states - cross @ np.linalg.solve(on_inputs, cross.T)
     builder = LawBuilder(plant, point)
-    return Controller.of(builder, builder.feedback(K), K=K, P=P, decay=on_states)
+    return Controller.of(builder, builder.feedback(K), K=K, P=P, decay=decay, notes=delay_notes(plant))

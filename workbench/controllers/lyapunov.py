@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
+from workbench.controllers.sampled import held_notes
 from workbench.controllers.weights import StateWeight, Weighting, weight_matrix
 from workbench.linear.controllability import require_steerable
 from workbench.linear.lyapunov import lyapunov_matrix
@@ -80,4 +81,4 @@ def lyapunov(
     if not is_stable(A - B @ K, plant.dt):
         raise Refused("the gain is so high that rounding hides whether the loop is stable; lower gamma")
     builder = LawBuilder(plant, point)
-    return Controller.of(builder, builder.feedback(K), K=K, P=P, decay=decay)
+    return Controller.of(builder, builder.feedback(K), K=K, P=P, decay=decay, notes=held_notes(plant))

@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
+from workbench.controllers.sampled import between_ticks, delay_notes
 from workbench.linear.placement import placing_gain
 from workbench.linear.stability import are_stable
 from workbench.plants.linearization import matrices
@@ -26,7 +27,9 @@ def place(
 ) -> Controller:
     """Linear feedback that puts the poles of the linearization at chosen places.
 
-    The law is u = u* - K (x - x*), and `poles` are the eigenvalues of A - BK, as in `control.place`.
+    The law is u = u* - K (x - x*), and `poles` are the eigenvalues of A - BK, as in `control.place`. If the
+    loop has a period, the poles are still given in the plant's own time: from tick to tick, p becomes
+    exp(p period), or p^k if the period is k steps of a discrete plant.
 
     Parameters
     ----------
@@ -66,7 +69,14 @@ def place(
     if not are_stable(wanted, plant.dt):
         where = "inside the unit circle" if plant.dt else "with negative real parts"
         raise DesignError(f"these poles are not clearly stable; give damped poles {where}", "poles")
-    A, B, _, _ = matrices(plant, point)
-    K = placing_gain(A, B, wanted, plant.dt, point.scale, point.input_scale)
+    notes = delay_notes(plant)
+    if period := plant.timing.period:
+        turns = np.abs(np.angle(wanted) / plant.dt if plant.dt else wanted.imag) * period
+        if (turns[wanted.imag != 0] > np.pi).any():
+            notes.append("A pole oscillates faster than half the sampling rate, so the loop has its alias.")
+        mapped = wanted ** round(period / plant.dt) if plant.dt else np.exp(wanted * period)
+        wanted = np.where(wanted.imag == 0, mapped.real, mapped)
+    A, B = between_ticks(plant, *matrices(plant, point)[:2])
+    K = placing_gain(A, B, wanted, plant.law_dt, point.scale, point.input_scale)
     builder = LawBuilder(plant, point)
-    return Controller.of(builder, builder.feedback(K), K=K)
+    return Controller.of(builder, builder.feedback(K), K=K, notes=notes)

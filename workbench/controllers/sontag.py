@@ -6,6 +6,7 @@ import sympy as sp
 from workbench.controllers.builder import LawBuilder, dot
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.damping import affine_parts
+from workbench.controllers.sampled import held_notes
 from workbench.controllers.weights import InputWeight, StateWeight, Weighting, cost_matrices
 from workbench.linear.riccati import riccati
 from workbench.plants.linearization import matrices
@@ -93,4 +94,6 @@ def sontag(
     )
     command = [star - size * towards for star, towards in zip(builder.input_star, direction, strict=True)]
     note = "x'Px is a local control Lyapunov function, so the law claims only what a region method shows."
-    return Controller.of(builder, command, K=K, P=P, tangent=builder.feedback(K), notes=[note])
+    return Controller.of(
+        builder, command, K=K, P=P, tangent=builder.feedback(K), notes=[note, *held_notes(plant)]
+    )

@@ -32,6 +32,10 @@ Weight = Annotated[
 ]
 StateWeight = Annotated[Weight, about("weight on the states: a number, a diagonal or a matrix")]
 InputWeight = Annotated[Weight, about("weight on the inputs, likewise")]
+Entries = Annotated[
+    Number | list[Number] | list[list[Number]], one_of("a number, a list of numbers, or a list of rows")
+]
+CrossWeight = Annotated[Entries | None, about("the cross term 2 x'Nu: a row for each state")]
 Weighting = Annotated[
     Literal["absolute", "relative"], about("relative divides the weights by the squared operating point")
 ]
@@ -71,3 +75,23 @@ def cost_matrices(point: OperatingPoint, Q: Any, R: Any, weights: str) -> tuple[
         on_inputs = weight_matrix("R", R, point.input_scale, weights)
     problems.check()
     return on_states, on_inputs
+
+
+def shaped(key: str, value: Any, rows: int, columns: int, meaning: str) -> Array:
+    """`Entries` as a matrix of this shape. A single row or column may be a list, and one entry a number."""
+    nested = isinstance(value, list) and value and isinstance(value[0], list)
+    if nested and len(value) == rows and all(len(row) == columns for row in value):
+        return np.array(value, float)
+    if not nested and 1 in (rows, columns) and np.size(value) == rows * columns:
+        return np.array(value, float).reshape(rows, columns)
+    raise DesignError(f"give a {rows} by {columns} matrix, with {meaning}", key)
+
+
+def cross_matrix(point: OperatingPoint, N: Any, Q: Array, R: Array, weights: str) -> Array:
+    """N of the cost x'Qx + 2 x'Nu + u'Ru as a full matrix, for the full matrices Q and R."""
+    cross = shaped("N", N, len(Q), len(R), "a row for each state and a column for each input")
+    if weights == "relative":
+        cross = cross / np.outer(point.scale, point.input_scale)
+    if not positive_definite(np.block([[Q, cross], [cross.T, R]]), tolerance=-1e-10):
+        raise DesignError("this is too large for Q and R, so the cost can be negative; reduce it", "N")
+    return cross

@@ -11,6 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from workbench.linear.controllability import stuck_pole
+from workbench.linear.stability import modes
 from workbench.linear.structure import increments
 from workbench.support.arrays import Array
 
@@ -78,6 +80,40 @@ def held_cost(
     _, W = _hold(A, B, np.block([[Q, cross], [cross.T, R]]), dt, span)
     W = (W + W.T) / 2
     return W[:n, :n], W[n:, n:], W[:n, n:]
+
+
+def is_lost_by_sampling(A: Array, B: Array, dt: float, period: float) -> bool:
+    """Whether an input that is held for `period` cannot move some mode that is not stable.
+
+    Poles that differ by a multiple of the sampling frequency become one, and each of them then needs an
+    input of its own. On (A', C') this tests what sampled measurements show.
+
+    Parameters
+    ----------
+    A : (n, n) array
+    B : (n, m) array
+        Of dx/dt = A x + B u, or of x+ = A x + B u.
+    dt : float
+        The plant's own step, or 0.
+    period : float
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> swing, push = np.array([[0, 1.0], [-1, 0]]), np.array([[0], [1.0]])
+    >>> is_lost_by_sampling(swing, push, 0, np.pi), is_lost_by_sampling(swing, push, 0, 3)
+    (True, False)
+    """
+    lasting = np.array([mode.centre for mode in modes(A, dt) if mode.side >= 0], complex)
+    turns = (np.log(1 + lasting) / dt if dt else lasting) * period / (2j * math.pi)
+    for apart in turns[:, None] - turns:
+        whole = np.round(apart.real)
+        if len(set(whole[np.abs(apart - whole) < 1e-9])) > B.any(axis=0).sum():
+            return True
+    return stuck_pole(*held(A, B, dt, period), period) is not None
 
 
 def _hold(A: Array, B: Array, weights: Array, dt: float, span: float) -> _Stretch:

@@ -54,6 +54,33 @@ def poles(A: Array, dt: float = 0) -> Array:
     return values[np.lexsort((-values.imag, -(np.abs(values) if dt else values.real)))]
 
 
+def mean_rate(A: Array, dt: float) -> float:
+    """The geometric mean of the magnitudes of the poles, as values of s.
+
+    Parameters
+    ----------
+    A : (n, n) array
+        Of dx/dt = A x, or of x+ = A x.
+    dt : float
+        The sampling period, or 0. A pole faster than pi / dt counts as that.
+
+    Returns
+    -------
+    float
+        Poles at s = 0 are left out; it is 0 if there is no other.
+
+    Examples
+    --------
+    >>> round(mean_rate(np.diag([-1.0, -4, 0]), 0), 9)
+    2.0
+    """
+    values = poles(A, dt)
+    with np.errstate(divide="ignore"):
+        rates = np.minimum(np.abs(np.log(values)), np.pi) / dt if dt else np.abs(values)
+    rates = rates[rates > 1e-14 * rates.max(initial=0)]
+    return float(np.exp(np.log(rates).mean())) if len(rates) else 0.0
+
+
 def modes(A: Array, dt: float) -> list[Mode]:
     """Each pole with its accuracy and its side of the boundary.
 

@@ -14,14 +14,19 @@ import sympy as sp
 from workbench.controllers.block import Block
 from workbench.controllers.builder import LawBuilder, dot
 from workbench.controllers.controller import Controller, Observer, State
+from workbench.controllers.sampled import require_followable
 from workbench.controllers.signals import Signals, signal_rows
 from workbench.controllers.weights import Weight, weight_matrix
 from workbench.linear.controllability import stuck_pole
 from workbench.linear.riccati import riccati
+from workbench.linear.sampling import held, held_cost, is_lost_by_sampling
 from workbench.linear.stability import show_pole
 from workbench.observers.kalman import Kalman
+from workbench.observers.prediction import PeriodModel
 from workbench.plants.linearization import linear_equations, matrices
+from workbench.plants.plant import Plant
 from workbench.support import size_limits
+from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
 from workbench.support.validation import Settings, about
 
@@ -50,6 +55,10 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
         dx_hat/dt = f(x_hat, u) + L (y - h(x_hat, u))
 
     In discrete time it gives the next estimate. No guarantee of the state-feedback law is carried over.
+
+    If the loop has a period, the observer runs at the ticks, and the estimate at one tick comes from the
+    measurements up to the one before. Q and R keep their meaning, so a short period gives nearly the same
+    filter as none.
 
     Parameters
     ----------
@@ -122,18 +131,27 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
         raise Refused(
             f"(A, C) is not detectable: {names} does not show the mode at {show_pole(pole)}; measure more"
         )
-    gain, covariance = riccati(A.T, C.T, Q, R, dt, 1 / point.scale)  # the dual of LQR, as in control.lqe
+    Phi, Q, R = _between_ticks(plant, A, C, Q, R)
+    gain, covariance = riccati(Phi.T, C.T, Q, R, plant.law_dt, 1 / point.scale)  # the dual of LQR
 
     builder = LawBuilder(plant, point, controller.block.names)
     hats = [builder.names.fresh(f"{name}_hat") for name in plant.states]
     update, outputs = _model(builder, hats, settings.kind)
+    earlier, ahead = [], None
+    if plant.timing.period:
+        earlier = [builder.names.fresh(f"{name}_earlier") for name in plant.inputs]
+        ahead = PeriodModel(builder, hats, update, A, earlier)
+        if not dt or plant.delay_parts[1]:  # a tick reads the outputs before the input changes
+            outputs = [y.xreplace(dict(zip(plant.u, earlier, strict=True))) for y in outputs]
     predicted = [[*hats, *outputs][row] for row in rows]
     errors = [builder.define(f"e_{y.name}", y - guess) for y, guess in zip(measured, predicted, strict=True)]
     if settings.kind == "fixed":
+        if ahead:
+            update, _ = ahead.advance(hats, slopes=False)
         update = [f + dot(row, errors) for f, row in zip(update, builder.matrix("L", gain.T), strict=True)]
         extra: list[State] = []
     else:
-        update, extra = Kalman(builder, hats, covariance).filter(update, predicted, errors, Q, R)
+        update, extra = Kalman(builder, hats, covariance, ahead).filter(update, predicted, errors, Q, R)
     states = [*map(State, hats, update, point.state, point.scale), *extra]
     estimates, writes = dict(zip(plant.x, hats, strict=True)), {hat: hat for hat in hats}
     for y, guess in zip(plant.y, outputs, strict=True):
@@ -143,7 +161,23 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
     updates = {state.symbol: state.update for state in states}
     block = Block("observer", writes, updates, builder.definitions, builder.constants)
     kind = "Extended Kalman filter" if settings.kind == "ekf" else "Fixed-gain observer"
-    return Observer(f"{kind} on {names}", settings, block, states, estimates, measured, gain.T)
+    return Observer(f"{kind} on {names}", settings, block, states, estimates, measured, gain.T, earlier)
+
+
+def _between_ticks(plant: Plant, A: Array, C: Array, Q: Array, R: Array) -> tuple[Array, Array, Array]:
+    """A over one period, the process noise that it gathers, and the noise of one measurement."""
+    if not (period := plant.timing.period):
+        return A, Q, R
+    no_input = np.zeros((len(A), 0))
+    Phi, _ = held(A, no_input, plant.dt, period)
+    require_followable(Phi)
+    if is_lost_by_sampling(A.T, C.T, plant.dt, period):
+        raise Refused(
+            f"sampled every {period:g}, the measurements miss a mode, as when the period is a multiple of "
+            "half an oscillation; give a shorter period"
+        )
+    gathered, _, _ = held_cost(A.T, no_input, Q, np.zeros((0, 0)), None, plant.dt, period)
+    return Phi, gathered, R if plant.dt else R / period
 
 
 def _model(builder: LawBuilder, hats: Sequence[sp.Symbol], kind: str) -> tuple[list[sp.Expr], list[sp.Expr]]:

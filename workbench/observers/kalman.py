@@ -7,6 +7,7 @@ import sympy as sp
 
 from workbench.controllers.builder import LawBuilder, dot, symmetric
 from workbench.controllers.controller import State
+from workbench.observers.prediction import PeriodModel
 from workbench.support.arrays import Array
 
 Matrix = list[list[sp.Expr]]
@@ -25,9 +26,18 @@ class Kalman:
         The estimate of each state.
     covariance : ndarray
         The steady covariance at the operating point.
+    ahead : PeriodModel, optional
+        The model over one period, if the loop has one.
     """
 
-    def __init__(self, builder: LawBuilder, estimate: Sequence[sp.Symbol], covariance: Array) -> None:
+    def __init__(
+        self,
+        builder: LawBuilder,
+        estimate: Sequence[sp.Symbol],
+        covariance: Array,
+        ahead: PeriodModel | None = None,
+    ) -> None:
+        self.ahead = ahead
         self.builder, self.estimate, self.covariance = builder, estimate, covariance
         self.indices = range(len(estimate))
         self.P = self.symmetric(lambda i, j: builder.names.fresh(f"Sigma_{i + 1}_{j + 1}"))
@@ -67,7 +77,7 @@ class Kalman:
         noise = self.symmetric(
             lambda i, j: self.builder.constant(f"Qw_{i + 1}_{j + 1}", Q[i, j]) if Q[i, j] else sp.S.Zero
         )
-        step = self.discrete if self.builder.plant.dt else self.continuous
+        step = self.discrete if self.builder.plant.law_dt else self.continuous
         update, change = step(model, C, innovations)
         sizes = np.maximum(np.sqrt(np.abs(np.diag(self.covariance))), 1e-6 * self.builder.point.scale)
         return update, [
@@ -89,9 +99,16 @@ class Kalman:
         for row, innovation in zip(C, innovations, strict=True):
             P, shift = self.correct(P, shift, row, innovation - dot(row, shift))
         corrected = {x: self.named("xi", x + step) for x, step in zip(self.estimate, shift, strict=True)}
-        A = [self.gradient(f, corrected) for f in model]
+        A: Sequence[Vector]
+        if self.ahead:
+            following, A = self.ahead.advance(list(corrected.values()), slopes=True)
+        else:
+            following, A = (
+                [f.xreplace(corrected) for f in model],
+                [self.gradient(f, corrected) for f in model],
+            )
         AP = [[self.named("AP", dot(A[i], P[j])) for j in self.indices] for i in self.indices]
-        return [f.xreplace(corrected) for f in model], self.symmetric(lambda i, j: dot(AP[i], A[j]))
+        return following, self.symmetric(lambda i, j: dot(AP[i], A[j]))
 
     def correct(
         self, P: Matrix, shift: Vector, row: Vector, innovation: sp.Expr

@@ -1,0 +1,137 @@
+"""The user's own linear controller, from the error to the input."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from workbench.controllers.controller import Controller, family
+from workbench.controllers.error_feedback import Measure, error_feedback, measured_rows
+from workbench.controllers.weights import Entries, shaped
+from workbench.linear.driven import Realization
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.plants.transfer import Coefficients, transfer_function
+from workbench.support import size_limits
+from workbench.support.errors import DesignError, Problems
+from workbench.support.validation import Positive, about, without_none
+
+
+@family("linear")
+def linear(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    measure: Measure = None,
+    num: Annotated[Coefficients | None, about("the numerator, the highest power of s or z first")] = None,
+    den: Annotated[Coefficients | None, about("the denominator, likewise")] = None,
+    A: Annotated[Entries | None, about("or in state space: dz/dt = A z + B e")] = None,
+    B: Annotated[Entries | None, about("a column for each measured signal")] = None,
+    C: Annotated[Entries | None, about("u = u* + C z + D e")] = None,
+    D: Annotated[Entries | None, about("default: 0")] = None,
+    unwind: Annotated[Positive | None, about("anti-windup rate; default: the loop's mean pole")] = None,
+) -> Controller:
+    """Your own transfer function or state-space controller, from the error to the input, with anti-windup.
+
+    With e = reference - measured, the law is u = u* + num(s) / den(s) e, or::
+
+        dz/dt = A z + B e,    u = u* + C z + D e
+
+    If the loop has a period, Tustin's rule turns it into steps. On a discrete plant it is given in z, for one
+    step of the law. What the limits cut off the input is fed back to the slow states.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    measure : str or list of str, optional
+        The states or outputs to control. By default the only output or, if there is none, the only state.
+    num, den : list of float, optional
+        The coefficients, the highest power first, for one measured signal and one input.
+    A, B, C, D : 2D array_like, optional
+        In place of `num` and `den`. D is 0 by default, and D alone is a static gain. A single row or column
+        may be a list.
+    unwind : float, optional
+        The rate at which an integrator unwinds while the input is limited. By default the geometric mean of
+        the magnitudes of the loop's poles.
+
+    Returns
+    -------
+    Controller
+        Its states are z_1, z_2, ...
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, the controller is improper, the loop is algebraic, or `point` is no equilibrium
+        of `plant`.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.transfer_function([1], [1, 1])
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> law = wb.controllers.linear(plant, point, num=[2, 2], den=[1, 0])
+    >>> wb.Loop(plant, law).poles.real.round(6).tolist()
+    [-1.0, -2.0]
+    """
+    rows = measured_rows(plant, measure)
+    matrices = without_none({"A": A, "B": B, "C": C, "D": D})
+    if num is None and den is None:
+        controller = _from_matrices(matrices, len(rows), len(plant.inputs))
+    elif matrices:
+        raise DesignError("give either num and den, or A, B, C and D; not both", next(iter(matrices)))
+    elif num is None or den is None:
+        raise DesignError(
+            "a transfer function needs num and den; add this key", "num" if num is None else "den"
+        )
+    elif (len(rows), len(plant.inputs)) != (1, 1):
+        raise DesignError(
+            "num and den lead from one signal to one input; for more, give A, B, C and D", "num"
+        )
+    else:
+        controller = state_space_of(num, den, plant.dt)
+    return error_feedback(plant, point, rows, controller, unwind=unwind)
+
+
+def state_space_of(num: float | list[float], den: float | list[float], dt: float) -> Realization:
+    """A, B, C and D of a controller's transfer function, in s, or with a `dt` in z."""
+    top, bottom = (np.trim_zeros(np.atleast_1d(coefficients), "f") for coefficients in (num, den))
+    if not len(bottom):
+        raise DesignError("the denominator is 0; give a coefficient other than 0", "den")
+    if len(top) > len(bottom):
+        needs = (
+            "future errors; multiply den by a power of z"
+            if dt
+            else "derivatives of the error; add fast poles to den"
+        )
+        degrees = f"num has degree {len(top) - 1} and den only {len(bottom) - 1}"
+        raise DesignError(f"the controller is improper: {degrees}, so it would need {needs}", "num")
+    if len(bottom) == 1 or not len(top):
+        return np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.array([[top.sum() / bottom[0]]])
+    order = len(bottom) - 1
+    whole = transfer_function(top, bottom, dt=dt).jacobian(np.zeros(order), np.zeros(1))
+    return whole[:order, :order], whole[:order, order:], whole[order:, :order], whole[order:, order:]
+
+
+def _from_matrices(given: dict[str, Any], errors: int, inputs: int) -> Realization:
+    if not given:
+        raise DesignError("give the controller, as num and den or as A, B, C and D", "num")
+    size = len(given["A"]) if isinstance(given.get("A"), list) else int("A" in given)
+    if size > size_limits.STATES:
+        raise DesignError(f"give at most {size_limits.STATES} states", "A")
+    if given.keys() != {"D"} and (missing := [key for key in "ABC" if key not in given]):
+        raise DesignError("a controller with states needs A, B and C; add this key", missing[0])
+    shapes = {
+        "A": (size, size, "a row and a column for each of its states"),
+        "B": (size, errors, "a row for each of its states and a column for each measured signal"),
+        "C": (inputs, size, "a row for each input and a column for each of its states"),
+        "D": (inputs, errors, "a row for each input and a column for each measured signal"),
+    }
+    found, problems = {key: np.zeros(shape[:2]) for key, shape in shapes.items()}, Problems()
+    for key, value in given.items():
+        with problems.at():
+            found[key] = shaped(key, value, *shapes[key])
+    problems.check()
+    return found["A"], found["B"], found["C"], found["D"]

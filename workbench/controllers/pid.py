@@ -1,0 +1,270 @@
+"""PID control, with the user's gains or with gains that are tuned for a phase margin."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+import sympy as sp
+from pydantic import Field
+
+from workbench.controllers.builder import LawBuilder
+from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.error_feedback import (
+    Measure,
+    answers_at_once,
+    driven_plant,
+    forbid_algebraic_loop,
+    loop_rate,
+    measured_model,
+    measured_rows,
+)
+from workbench.controllers.sampled import between_ticks, stepped_rate
+from workbench.linear.controllability import require_steerable, stuck_pole
+from workbench.linear.driven import DrivenPlant
+from workbench.linear.pid_tuning import PidGains, natural_crossover, tune_pid
+from workbench.linear.stability import show_pole
+from workbench.linear.structure import dependence
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.support.errors import DesignError, Refused
+from workbench.support.validation import NonNegative, Number, Positive, about, one_of
+
+Gain = Annotated[Number | list[Number], one_of("a number, or a list with one for each input")]
+Lag = Annotated[NonNegative | list[NonNegative], one_of("a time, or a list with one for each input")]
+PhaseMargin = Annotated[Number, Field(gt=0, le=90)]
+_FASTEST_SAMPLED = 0.3  # radians in a period: the preferred crossover is at most 1/20 of the sampling rate
+_FRAGILE = 0.3  # a disk margin that allows only about 30% more or less gain
+
+
+@family("pid")
+def pid(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    measure: Measure = None,
+    kp: Annotated[Gain | None, about("on the error; with no gain given, all are tuned")] = None,
+    ki: Annotated[Gain | None, about("on its integral")] = None,
+    kd: Annotated[Gain | None, about("on its derivative")] = None,
+    filter: Annotated[Lag | None, about("the derivative's time constant; default: kd / (10 kp)")] = None,
+    derivative: Annotated[
+        Literal["measurement", "error"], about("that of the measurement gives no kick at a reference step")
+    ] = "measurement",
+    phase_margin: Annotated[PhaseMargin | None, about("degrees to tune for; default: 60")] = None,
+    bandwidth: Annotated[
+        Positive | None, about("the crossover to tune for, in radians per unit of time")
+    ] = None,
+    unwind: Annotated[Positive | None, about("anti-windup rate; default: sqrt(ki / kd), or ki / kp")] = None,
+) -> Controller:
+    """PID control with anti-windup; without gains, tuned for a phase margin.
+
+    With e = reference - measured, the law is::
+
+        u = u* + kp e + I + kd s / (filter s + 1) e,    dI/dt = ki e - unwind excess
+
+    where `excess` is what the limits cut off the input. In steps of length T, the integral is the forward
+    sum, and s in the derivative is the backward difference (1 - 1/z) / T, which is stable for any `filter`.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    measure : str or list of str, optional
+        The state or output to control; one for each input, paired in order. By default the only output or,
+        if there is none, the only state.
+    kp, ki, kd : float or list of float, optional
+        The gains, for all inputs or for each. They are negative if the input lowers the signal. One that is
+        left out is 0, and if all are left out they are tuned.
+    filter : float or list of float, optional
+        The time constant of the derivative's filter; by default kd / (10 kp). In steps it may be 0.
+    derivative : {"measurement", "error"}, optional
+        By default the derivative leaves the reference out, so a step of it gives no kick.
+    phase_margin : float, optional
+        The least phase margin of the tuned loop, in degrees up to 90; by default 60.
+    bandwidth : float, optional
+        The frequency at which the tuned loop's gain falls through 1. By default it is chosen.
+    unwind : float, optional
+        The anti-windup rate. By default sqrt(ki / kd), or ki / kp without a derivative, or the loop's mean
+        pole for an integral alone.
+
+    Returns
+    -------
+    Controller
+        Its `constants` hold kp, ki, kd and filter, of those that are in use. With several inputs, each name
+        ends in that of its input, as in ``kp_u1``.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, the loop is algebraic, or `point` is no equilibrium of `plant`.
+    Refused
+        Tuning finds no gains, or is asked for several inputs.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> gains = wb.controllers.pid(plant, point, bandwidth=2).constants
+    >>> round(gains["kp"], 3), round(gains["ki"], 3)
+    (1.732, 2.0)
+    """
+    rows = measured_rows(plant, measure)
+    if len(rows) != len(plant.inputs):
+        inputs = ", ".join(plant.inputs)
+        raise DesignError(f"name one state or output for each input ({inputs}), in that order", "measure")
+    if kp is None and ki is None and kd is None:
+        if filter is not None:
+            raise DesignError(
+                "tuning chooses the filter with the gains; remove this key, or give kd", "filter"
+            )
+        tuned, note = _tuned(plant, point, rows, phase_margin or 60, bandwidth)
+        loops, notes = [tuned], [note]
+    else:
+        for key, value in (("phase_margin", phase_margin), ("bandwidth", bandwidth)):
+            if value is not None:
+                raise DesignError("this is a goal for tuning; remove it, or remove kp, ki and kd", key)
+        loops, notes = _given(plant, kp, ki, kd, filter), []
+    for row, gains in zip(rows, loops, strict=True):
+        if gains.kp or gains.kd:
+            forbid_algebraic_loop(plant, point, row, "use ki alone")
+    if plant.law_dt and any(gains.ki or gains.kd for gains in loops):
+        notes.append(
+            f"In steps of {plant.law_dt:g}, an integral is the forward sum, and a derivative the backward "
+            "difference."
+        )
+
+    builder = LawBuilder(plant, point)
+    integrated = [[*plant.x, *plant.y][row] for row, gains in zip(rows, loops, strict=True) if gains.ki]
+    excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs] if integrated else []
+    command, states = [], []
+    for i, (row, gains) in enumerate(zip(rows, loops, strict=True)):
+        terms = _PidTerms(builder, i, row)
+        total = builder.input_star[i] + terms.proportional(gains)
+        if gains.ki:
+            total += terms.integral(gains, excess[i], unwind or _unwinding_rate(plant, point, i, row, gains))
+        if gains.kd:
+            total += terms.derivative(gains, of_error=derivative == "error")
+        command.append(total)
+        states += terms.states
+    return Controller.of(
+        builder, command, states, stepped=True, excess=excess, integrated=integrated, notes=notes
+    )
+
+
+class _PidTerms:
+    """Writes the terms of one input's law, and collects their states."""
+
+    def __init__(self, builder: LawBuilder, index: int, row: int) -> None:
+        plant, point = builder.plant, builder.point
+        self.builder, self.index, self.dt = builder, index, plant.law_dt
+        self.suffix = f"_{plant.inputs[index]}" if len(plant.inputs) > 1 else ""
+        self.y = [*plant.x, *plant.y][row]
+        self.rest = np.append(point.state, point.output)[row]
+        self.scale = np.append(point.scale, point.output_scale)[row]
+        self.error = builder.reference(self.y.name) - self.y
+        self.states: list[State] = []
+
+    def constant(self, name: str, value: float) -> sp.Symbol:
+        return self.builder.constant(name + self.suffix, value)
+
+    def add_state(self, symbol: sp.Symbol, rate: sp.Expr, rest: float, scale: float) -> None:
+        self.states.append(State(symbol, symbol + self.dt * rate if self.dt else rate, rest, scale))
+
+    def proportional(self, gains: PidGains) -> sp.Expr:
+        return self.constant("kp", gains.kp) * self.error if gains.kp else sp.S.Zero
+
+    def integral(self, gains: PidGains, excess: sp.Symbol, unwind: float) -> sp.Expr:
+        total = self.builder.names.fresh(f"{self.builder.plant.inputs[self.index]}_integral")
+        unwinding = self.constant("unwind", stepped_rate(unwind, self.dt)) * excess
+        scale = max(self.builder.point.input_scale[self.index], abs(gains.kp) * self.scale)
+        self.add_state(total, self.constant("ki", gains.ki) * self.error - unwinding, 0.0, scale)
+        return total
+
+    def derivative(self, gains: PidGains, of_error: bool) -> sp.Expr:
+        name, signal = (f"{self.y.name}_error", self.error) if of_error else (self.y.name, self.y)
+        filtered, lag = self.builder.names.fresh(f"{name}_filtered"), self.constant("filter", gains.filter)
+        slope = self.builder.define(
+            f"{name}_slope", (signal - filtered) / (lag + self.dt if self.dt else lag)
+        )
+        self.add_state(filtered, slope, 0.0 if of_error else self.rest, self.scale)
+        return self.constant("kd", gains.kd) * (slope if of_error else -slope)
+
+
+def _unwinding_rate(plant: Plant, point: OperatingPoint, index: int, row: int, gains: PidGains) -> float:
+    if gains.kd:
+        return math.sqrt(abs(gains.ki / gains.kd))
+    if gains.kp:
+        return abs(gains.ki / gains.kp)
+    A, B, C, D = gains.realization(plant.law_dt)
+    only_this_input = np.eye(len(plant.inputs))[:, [index]]
+    return loop_rate(plant, point, [row], (A, B, only_this_input @ C, only_this_input @ D))
+
+
+def _given(plant: Plant, *settings: float | list[float] | None) -> list[PidGains]:
+    """The gains of each input's loop, from kp, ki, kd and filter."""
+    count, columns = len(plant.inputs), []
+    for key, value in zip(("kp", "ki", "kd", "filter"), settings, strict=True):
+        if isinstance(value, list) and len(value) != count:
+            raise DesignError(f"give one number, or one for each input: {count}, not {len(value)}", key)
+        columns.append(value if isinstance(value, list) else [value] * count)
+    loops = []
+    for kp, ki, kd, lag in zip(*columns, strict=True):
+        if kd and lag is None:
+            if not (kp or plant.law_dt):
+                raise DesignError("without kp the derivative's filter has no default; add this key", "filter")
+            lag = abs(kd / kp) / 10 if kp else 0
+        if kd and not (lag or plant.law_dt):
+            raise DesignError(
+                "a derivative with no filter is improper; give a time above 0, or give the loop a period",
+                "filter",
+            )
+        loops.append(PidGains(kp or 0, ki or 0, kd or 0, lag or 0))
+    return loops
+
+
+def _tuned(
+    plant: Plant, point: OperatingPoint, rows: Sequence[int], phase_margin: float, bandwidth: float | None
+) -> tuple[PidGains, str]:
+    """The tuned gains, and a note of what they reach."""
+    if len(rows) > 1:
+        raise Refused(
+            "gains are tuned for one loop only; with several inputs, give kp, ki and kd, or use lqi"
+        )
+    if (bandwidth or 0) * plant.law_dt >= math.pi:
+        raise DesignError(f"give less than pi / {plant.law_dt:g}, half the sampling rate", "bandwidth")
+    name, (A, B, C, D) = (plant.states + plant.outputs)[rows[0]], measured_model(plant, point, rows)
+    if not (D.any() or (np.abs(C) @ dependence(A) @ np.abs(B)).any()):
+        raise Refused(f"near the operating point the input has no effect on {name}; measure another signal")
+    if B.any():
+        require_steerable(A, B, plant.dt)
+        between_ticks(plant, A, B)
+    if (pole := stuck_pole(A.T, C.T, plant.dt)) is not None:
+        raise Refused(
+            f"{name} does not show the mode at {show_pole(pole)}, so no gains make the loop stable; measure "
+            "another signal, or give the gains"
+        )
+    crossover = bandwidth
+    if crossover is None:
+        typical_gain = np.append(point.scale, point.output_scale)[rows[0]] / point.input_scale[0]
+        crossover = natural_crossover(DrivenPlant(A, B, C, D, plant.dt, plant.timing.delay), typical_gain)
+        if plant.law_dt:
+            crossover = min(crossover, _FASTEST_SAMPLED / plant.law_dt)
+    gains, crossover, reached = tune_pid(
+        driven_plant(plant, point, rows),
+        phase_margin,
+        crossover,
+        exactly=bandwidth is not None,
+        integral_only=answers_at_once(plant, point, rows[0]),
+    )
+    note = (
+        f"The gains are tuned on the linearization: the loop crosses over at {crossover:.4g} radians per "
+        f"unit of time, and has a phase margin of {reached.phase:.1f} degrees."
+    )
+    if (reached.disk or 0) < _FRAGILE:
+        note += f" Its disk margin is only {reached.disk:.2g}, so it needs an accurate model."
+    if not gains.ki:
+        note += " No gains with an integral were found, so a steady error can remain."
+    return gains, note

@@ -1,0 +1,63 @@
+"""What the state-feedback families share when the loop has a period or a delay."""
+
+import math
+
+import numpy as np
+
+from workbench.linear.controllability import require_steerable
+from workbench.linear.sampling import held, held_cost, is_lost_by_sampling
+from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
+
+
+def between_ticks(plant: Plant, A: Array, B: Array) -> tuple[Array, Array]:
+    """The linearization from one tick to the next; without a period, as it is."""
+    if not (period := plant.timing.period):
+        return A, B
+    require_steerable(A, B, plant.dt)
+    Phi, Gamma = held(A, B, plant.dt, period)
+    require_followable(Phi)
+    if is_lost_by_sampling(A, B, plant.dt, period):
+        raise Refused(
+            f"sampled every {period:g}, the plant has a mode that the input cannot move, as when the period "
+            "is a multiple of half an oscillation; give a shorter period"
+        )
+    return Phi, Gamma
+
+
+def require_followable(Phi: Array) -> None:
+    """Refuse a period in which the state grows by more than floating point can cancel."""
+    if not np.isfinite(Phi).all() or np.abs(np.linalg.eigvals(Phi)).max() > 1e12:
+        raise Refused("the plant's state grows more than 1e12-fold within one period; give a shorter period")
+
+
+def cost_between_ticks(
+    plant: Plant, A: Array, B: Array, Q: Array, R: Array, N: Array | None = None
+) -> tuple[Array, Array, Array | None]:
+    """Q, R and N of the exact cost of one period; without a period, as they are."""
+    period = plant.timing.period
+    return held_cost(A, B, Q, R, N, plant.dt, period) if period else (Q, R, N)
+
+
+def stepped_rate(rate: float, step: float) -> float:
+    """The rate with which one Euler step decays as exp(-rate step), and so never overshoots."""
+    return -math.expm1(-rate * step) / step if step else rate
+
+
+def delay_notes(plant: Plant) -> list[str]:
+    """The note of a law whose design leaves the delay out, if there is one."""
+    if not plant.timing.delay:
+        return []
+    return [
+        f"The design ignores the delay of {plant.timing.delay:g}; the runs, poles and margins include it."
+    ]
+
+
+def held_notes(plant: Plant) -> list[str]:
+    """The notes of a law whose design leaves out both the period and the delay."""
+    if not plant.timing.period:
+        return delay_notes(plant)
+    law = "the law for every step of the plant" if plant.dt else "the continuous law"
+    note = f"This is {law}, run every {plant.timing.period:g} and held; its design ignores the period."
+    return [note, *delay_notes(plant)]
