@@ -204,7 +204,7 @@ class _PidSearch:
         highest_peak = max(1.7, 1.2 / (2 * math.sin(math.radians(margin) / 2)))
         # A derivative, or a margin other than the one asked for, has to earn its place.
         merit = (
-            np.where(ki != 0, np.abs(ki), np.abs(kp)) / np.where(kd != 0, 1.5, 1) / np.where(above, 1.5, 1)
+            np.where(ki != 0, np.abs(ki), np.abs(kp)) / np.where(kd != 0, 2.1, 1) / np.where(above, 1.4, 1)
         )
         ordinary = (kp**2 >= 2 * ki * kd) & (lag * crossover * _FILTER_RATIOS[0] > 0.99) | (kd == 0)
         peak, seen = np.full(len(table), np.inf), np.zeros(len(table), bool)
