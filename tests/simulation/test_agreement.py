@@ -14,10 +14,15 @@ def test_every_law_in_every_scenario(name):
     design, size = shipped(name), len(shipped(name).plant.states)
     for loop in map(design.loop, design.controllers):
         for scenario in design.scenarios.values():
-            run, quick = respond(loop, scenario), respond_quickly(loop, scenario)
-            assert quick.outcome == run.outcome
+            run, quick = respond(loop, scenario, compiled=False), respond_quickly(loop, scenario)
+            reported = respond(loop, scenario)
+            assert quick.outcome == reported.outcome == run.outcome
             if run.outcome == "diverged":
                 continue
+            grid = np.linspace(0, scenario.duration, 401)
+            for state, scale in zip(design.plant.states, design.point.scale, strict=True):
+                first, second = (np.interp(grid, each.time, each.signals[state]) for each in (run, reported))
+                assert np.abs(first - second).max() < TOLERANCE / 10 * scale
             kept = np.isin(run.time, np.linspace(0, scenario.duration, 401)[::8]) | bool(loop.dt)
             events = {
                 key: [event.given() for event in getattr(scenario, key)]
@@ -26,7 +31,12 @@ def test_every_law_in_every_scenario(name):
             # Around a limit cycle the error in phase adds up.
             rtol = 1e-8 if run.outcome == "oscillating" else 1e-6
             batch = loop.simulate_many(
-                [scenario.start(loop)], scenario.duration, times=run.time[kept], rtol=rtol, **events
+                [scenario.start(loop)],
+                scenario.duration,
+                times=run.time[kept],
+                rtol=rtol,
+                reference=scenario.reference,
+                **events,
             )
             states = np.transpose([run.signals[state][kept] for state in design.plant.states])
             assert kept.sum() > 20

@@ -39,8 +39,8 @@ def test_a_kernel_calls_only_what_is_provided(loop_program, triple, prefix, prob
     binding.initialize_all_asmprinters()
     machine = binding.Target.from_triple(triple).create_target_machine(opt=2, jit=True)
     monkeypatch.setattr(machine, "emit_object", lambda module: machine.emit_assembly(module).encode())
-    program, layout, kind = loop_program
-    assembly = kernel.Kernel._compile(None, Frame(program, layout), kind, machine)[8:].decode()
+    program, layout, kind, jump = loop_program
+    assembly = kernel.Kernel._compile(None, Frame(program, layout, jump), kind, machine)[8:].decode()
     named = re.findall(r"^\s(?:movabsq\s\$|(?:callq|jmp|bl?)\s|adrp\sx\d+, )([A-Za-z_]\w*)", assembly, re.M)
     external = set(named) - set(re.findall(r"^(\w+):", assembly, re.M))
     called = {name.removeprefix(prefix) for name in external}

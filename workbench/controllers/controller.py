@@ -82,6 +82,9 @@ class Controller:
         Signals that it reads for anti-windup: what the limits cut off each input.
     integrated : sequence of Symbol, optional
         Signals whose error its states sum, and so bring to 0.
+    stars, references : dict, optional
+        By signal, the law's constant for its operating value, and for its reference. A scenario's reference
+        moves the `references`, or else the stars of the `integrated` signals, or else every star.
     tangent : sequence of Expr, optional
         The command's linearization, for a formula that is 0 / 0 at rest.
     lyapunov : Expr, optional

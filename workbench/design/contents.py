@@ -55,7 +55,7 @@ class Contents(Setup):
         if plant and point:
             self._design(plant, point)
         if plant:
-            self._check_runs(plant)
+            self._check_runs(plant, point)
             self._check_studies(plant)
         self._problems.check()
 
@@ -97,20 +97,33 @@ class Contents(Setup):
                 except Refused as refusal:
                     self.refusals[name] = str(refusal)
         if self.uncertainty and not plant.dt:
-            loops = [loop.poles for loop in self.loops.values() if loop.poles is not None]
+            loops = [loop.poles for loop in self.loops.values() if loop.poles is not None and not loop.law_dt]
             open_loop = np.linalg.eigvals(matrices(plant, point)[0])
             self.uncertainty = self.uncertainty.paced(plant, [open_loop, *loops])
         self.box = self.regions.box_for(plant, point)
 
-    def _check_runs(self, plant: Plant) -> None:
+    def _check_runs(self, plant: Plant, point: OperatingPoint | None) -> None:
         loops, size = self.loops.values(), len(plant.states)
         everyone = bool(loops) and len(loops) == len(self._names("controllers"))
         states = {symbol.name: symbol for loop in loops for symbol in loop.symbols[size:]}
+        sound = {}
         for name, scenario in self.scenarios.items():
             with self._problems.at("scenarios", name):
                 scenario.check(plant, states if everyone else None)
+                if point and scenario.reference:
+                    scenario.course.setpoints(plant, point)
+                for loop in loops:
+                    loop.check_duration(scenario.duration)
+                sound[name] = scenario
+        self.scenarios |= {name: scenario.among(sound.values()) for name, scenario in sound.items()}
+        for name in sound:
+            with self._problems.at("scenarios", name):
+                if point:
+                    self.scenarios[name].course.drive(plant, point, point.state)
         with self._problems.at("regions"):
             self.regions.check(plant)
+            for loop in loops:
+                loop.check_duration(self.regions.duration or 0)
         with self._problems.at("regions", "candidate"):
             if self.regions.candidate is not None and loops:
                 stars = next(iter(loops)).controller.block.constants
@@ -119,13 +132,20 @@ class Contents(Setup):
 
     def _check_studies(self, plant: Plant) -> None:
         scenarios, controllers = self._names("scenarios"), self._names("controllers")
-        self.metrics = Metrics(plant, scenarios, self.regions, self._tables.get("uncertainty") is not None)
+        # A scenario with a faulty table may have any reference, so that its fault is the only one reported.
+        followed = {
+            name: self.scenarios[name].reference if name in self.scenarios else plant.signals
+            for name in scenarios
+        }
+        self.metrics = Metrics(plant, followed, self.regions, self._tables.get("uncertainty") is not None)
         for name, requirement in self.requirements.items():
             with self._problems.at("requirements", name):
                 self.metrics.check([("metric", requirement.metric)], requirement.scenario)
         with self._problems.at("uncertainty"):
             if self.uncertainty:
                 self.uncertainty.check(plant, self.scenarios, scenarios)
+                for loop in self.loops.values():
+                    loop.check_duration(self.uncertainty.duration or 0)
         for name, sweep in self.sweeps.items():
             with self._problems.at("sweeps", name):
                 sweep.check(plant, self.specs, controllers, self.metrics)

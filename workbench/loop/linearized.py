@@ -1,11 +1,20 @@
-"""The loop near its operating point, broken at the plant input."""
+"""The loop near its operating point, broken at the plant input, as it runs: sampled and delayed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import sympy as sp
 
-from workbench.loop.wiring import Wiring
+from workbench.linear import stability
+from workbench.linear.delay import delay_margins, delay_poles
+from workbench.linear.margins import margins
+from workbench.linear.sampling import held
+from workbench.loop.connections import Connections
+from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import rests_at
+from workbench.records import Margins
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.symbolic import Program
@@ -13,56 +22,192 @@ from workbench.symbolic import Program
 
 @dataclass(frozen=True)
 class OpenLoop:
-    """dz = A z + B u, and the limited command is -C z. Closing the loop gives A - BC."""
+    """dz = A z + B u, and the limited command is -C z. Closing the loop gives A - BC.
+
+    With a step `dt`, dz is the next z, and the delay is among the states. A continuous loop has its `delay`
+    in u, and `known` is what an observer makes of the delayed command: dz gains known z(t - delay).
+    """
 
     A: Array
     B: Array
     C: Array
+    dt: float = 0.0
+    delay: float = 0.0
+    known: Array | None = None
+
+    @property
+    def closed(self) -> Array:
+        """The closed loop's matrix; with a continuous delay, what it would be without."""
+        return self.A - self.B @ self.C + (0 if self.known is None else self.known)
+
+    @cached_property
+    def poles(self) -> Array:
+        """Slowest first. A continuous delay has infinitely many, and these are the slowest."""
+        if self.delay:
+            return delay_poles(self.A, self.closed - self.A, self.delay)
+        return stability.poles(self.closed, self.dt)
+
+    @property
+    def stable(self) -> bool:
+        """Whether every pole is strictly stable."""
+        return (
+            stability.are_stable(self.poles, 0) if self.delay else stability.is_stable(self.closed, self.dt)
+        )
+
+    @property
+    def clearly_unstable(self) -> bool:
+        """Whether some pole is unstable by more than rounding."""
+        if self.delay:
+            return bool(self.poles[0].real > 1e-7 * np.abs(self.poles).max())
+        return stability.clearly_unstable(self.closed, self.dt)
+
+    def margins(self, inputs: Sequence[str]) -> Margins:
+        """The margins, one input at a time."""
+        if self.delay and self.known is not None:
+            return delay_margins(self.A, self.known, self.B, self.C, self.delay, inputs)
+        return margins(self.A, self.B, self.C, self.dt, inputs)
 
 
-def holds_the_point(wiring: Wiring) -> bool:
-    """Whether the loop applies the operating input at the operating point."""
-    dynamics, point = wiring.dynamics, wiring.controller.point
-    results = dynamics.program([*dynamics.rest.tolist(), *dynamics.constants.tolist()])
-    applied = np.array(results[len(dynamics.rest) :][: dynamics.inputs])
-    return bool((np.abs(applied - point.input) < 1e-7 * point.input_scale).all())
+def holds_the_point(loop: Connections) -> bool:
+    """Whether the law commands the operating input at the operating point."""
+    point, program = (
+        loop.controller.point,
+        Program([*loop.states, *loop.constants], loop.limited, loop.equations[1]),
+    )
+    commanded = np.array(program([*loop.rest.tolist(), *loop.constants.values()]))
+    return bool((np.abs(commanded - point.input) < 1e-7 * point.input_scale).all())
 
 
-def break_loop(wiring: Wiring) -> OpenLoop:
+def break_loop(loop: Connections) -> OpenLoop:
     """Linearize the loop, open at the plant input. Raises Refused where it has no linearization."""
-    dynamics, controller, plant = wiring.dynamics, wiring.controller, wiring.plant
-    if dynamics.discontinuous:
+    controller, plant = loop.controller, loop.plant
+    if loop.discontinuous:
         raise Refused("the loop is discontinuous, so it has no linearization")
     if plant is not controller.plant and not rests_at(plant, controller.point):
         raise Refused("this plant does not rest at the law's operating point, so it is not linearized there")
-    if not holds_the_point(wiring):
+    if not holds_the_point(loop):
         raise Refused("the law does not hold the operating point, so the loop is not linearized there")
-    update, definitions = wiring.equations
-    constants, defined = dict(wiring.constants), dict(definitions)
+    if loop.timing.period:
+        return _sampled(loop)
+    if plant.dt or loop.timing.is_ideal:
+        return _as_it_is(loop)
+    return _continuous(loop)
+
+
+def _acting(loop: Connections, states: Sequence[sp.Symbol]) -> list[sp.Symbol]:
+    """Without a Kalman filter's covariance, which acts on nothing while the innovation is 0."""
+    observer = loop.controller.observer
+    covariances = {state.symbol for state in observer.own_states[len(loop.plant.x) :]} if observer else set()
+    return [symbol for symbol in states if symbol not in covariances]
+
+
+def _as_it_is(loop: Connections) -> OpenLoop:
+    update, states = dict(zip(loop.states, loop.equations[0], strict=True)), _acting(loop, loop.states)
+    whole, count = (
+        _slopes(loop, [*(update[s] for s in states), *loop.coming], [*states, *loop.plant.u]),
+        len(states),
+    )
+    return _without_idle_states(
+        loop, OpenLoop(whole[:count, :count], whole[:count, count:], -whole[count:, :count], loop.plant.dt)
+    )
+
+
+def _continuous(loop: Connections) -> OpenLoop:
+    """Near the point a rate limit does not act, so what is sent is the limited command."""
+    update, transport = dict(zip(loop.states, loop.equations[0], strict=False)), loop.transport
+    states = _acting(loop, loop.states[: len(loop.plant.x) + len(loop.own_states)])
+    unlimited = dict(zip(transport.sent, loop.limited, strict=True))
+    whole = _slopes(
+        loop,
+        [*(update[s] for s in states), *loop.limited],
+        [*states, *loop.plant.u, *transport.arriving],
+        unlimited,
+    )
+    n, m = len(states), len(loop.plant.u)
+    A, B, C, known = whole[:n, :n], whole[:n, n : n + m], -whole[n:, :n], whole[:n, n + m :] @ whole[n:, :n]
+    return (
+        OpenLoop(A, B, C, 0.0, loop.timing.delay, known) if loop.timing.delay else OpenLoop(A + known, B, C)
+    )
+
+
+def _sampled(loop: Connections) -> OpenLoop:
+    """From tick to tick. The states are the plant's, the law's with its line, and the earlier input."""
+    plant, period, fraction = loop.plant, loop.controller.plant.law_dt, loop.controller.plant.delay_parts[1]
+    ticking = [*loop.own_states, *loop.transport.ticking]
+    following = dict(zip((state.symbol for state in ticking), loop.at_a_tick(ticking), strict=True))
+    states = _acting(loop, list(following))
+    law = _slopes(loop, [*(following[s] for s in states), *loop.coming], [*plant.x, *states, *plant.y])
+    A, B, C, D = (np.nan_to_num(part) for part in matrices(plant, loop.controller.point))
+    (first, early), (second, late) = held(A, B, plant.dt, fraction), held(A, B, plant.dt, period - fraction)
+    n, k, m = len(A), len(states), B.shape[1]
+    # At a tick the outputs belong to the earlier input, unless a discrete plant takes the new one at once.
+    before, now = (0 * D, D) if plant.dt and not fraction else (D, 0 * D)
+    on_outputs = law[:, n + k :]
+    law = np.hstack([law[:, :n] + on_outputs @ C, law[:, n : n + k], on_outputs @ before])
+    whole = np.vstack(
+        [np.hstack([second @ first, np.zeros((n, k)), second @ early]), law[:k], np.zeros((m, n + k + m))]
+    )
+    opened = OpenLoop(whole, np.vstack([late, on_outputs[:k] @ now, np.eye(m)]), -law[k:], period)
+    return _without_idle_states(loop, opened)
+
+
+def _without_idle_states(loop: Connections, opened: OpenLoop) -> OpenLoop:
+    """Drop the held inputs that nothing reads near the point, each of which would add a pole at 0."""
+    own = len(_acting(loop, [*loop.plant.x, *(state.symbol for state in loop.own_states)]))
+    kept = (np.arange(len(opened.A)) < own) | opened.C.any(axis=0)
+    while (more := opened.A[kept].any(axis=0) & ~kept).any():
+        kept |= more
+    return OpenLoop(opened.A[np.ix_(kept, kept)], opened.B[kept], opened.C[:, kept], opened.dt)
+
+
+def _slopes(
+    loop: Connections,
+    results: Sequence[sp.Expr],
+    free: Sequence[sp.Symbol],
+    instead: dict[sp.Symbol, sp.Expr] | None = None,
+) -> Array:
+    """The Jacobian of `results` by the `free` states and signals, at rest. It is refused on a kink."""
+    controller, plant, point = loop.controller, loop.plant, loop.controller.point
+    defined = dict(loop.equations[1]) | (instead or {})
     if controller.tangent is not None:
         estimates = controller.observer.estimates if controller.observer else {}
-        tangent = [value.xreplace(estimates) for value in controller.tangent]
-        defined |= dict(zip(controller.block.outputs, tangent, strict=True))
-    constants |= controller.block.constants
-    program = Program(
-        [*wiring.states, *plant.u, *constants], [*update, *wiring.limited], list(defined.items())
+        defined |= {
+            u: value.xreplace(estimates)
+            for u, value in zip(controller.block.outputs, controller.tangent, strict=True)
+        }
+    signals = [*loop.states, *plant.u, *plant.y, *loop.transport.arriving]
+    values = dict(
+        zip(
+            signals[::-1],
+            np.concatenate([loop.rest, point.input, point.output, point.input])[::-1],
+            strict=True,
+        )
     )
-    point = np.append(dynamics.rest, controller.point.input)
-    scale = np.append(dynamics.scale, dynamics.input_scale)
+    sizes = dict(
+        zip(
+            signals,
+            np.concatenate([loop.scale, point.input_scale, point.output_scale, point.input_scale]),
+            strict=True,
+        )
+    )
+    fixed = (
+        {s: values[s] for s in loop.states if s not in set(free)}
+        | loop.constants
+        | dict(controller.block.constants)
+    )
+    program = Program([*free, *fixed], results, list(defined.items()))
+    rest, scale = (np.array([table[symbol] for symbol in free]) for table in (values, sizes))
 
     def jacobian(offset: float) -> Array:
-        direction = np.sin(np.arange(1.0, len(point) + 1))  # along no kink that a model is likely to have
-        return program.jacobian([*(point + offset * direction * scale), *constants.values()], len(point))
+        direction = np.sin(np.arange(1.0, len(free) + 1))  # along no kink that a model is likely to have
+        return program.jacobian([*(rest + offset * direction * scale), *fixed.values()], len(free))
 
     # Across a kink the two sides differ however near they are; elsewhere they draw together.
-    whole, relative = jacobian(0), scale / scale[:, None]
-    near, far = (np.abs((jacobian(step) - jacobian(-step)) * relative) for step in (1e-10, 1e-7))
-    smooth = (near <= far / 2) | (near <= 1e-7 * np.abs(whole * relative).max())
+    whole = jacobian(0)
+    near, far = (np.abs((jacobian(step) - jacobian(-step)) * scale) for step in (1e-10, 1e-7))
+    smooth = (near <= far / 2) | (near <= 1e-7 * np.abs(whole * scale).max(axis=1, keepdims=True))
     if not (np.isfinite(whole).all() and smooth.all()):
         raise Refused(
             "the loop has a kink at the operating point (is an input at a limit?), so no linearization"
         )
-    # A Kalman filter's covariance does not act on the rest of the loop while the innovation is 0.
-    count = len(plant.states) * (2 if controller.observer else 1) + len(controller.own_states)
-    total = len(wiring.states)
-    return OpenLoop(whole[:count, :count], whole[:count, total:], -whole[total:, :count])
+    return whole

@@ -1,6 +1,8 @@
 """A closed loop: the object that users simulate and hand to python-control."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -11,17 +13,22 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from workbench.controllers.controller import Controller
-from workbench.linear import stability
-from workbench.linear.margins import margins
+from workbench.loop.connections import Connections
+from workbench.loop.course import Course, References
 from workbench.loop.linearized import OpenLoop, break_loop
+from workbench.loop.system import as_one_system
+from workbench.loop.transport import cell_count
 from workbench.loop.wiring import Wiring
+from workbench.plants.linearization import matrices
 from workbench.plants.plant import Plant
 from workbench.records import Margins
 from workbench.simulation import single
 from workbench.simulation.batch import Batch
 from workbench.simulation.many import run_many
 from workbench.simulation.outcome import MESSAGES, Ending
-from workbench.simulation.schedule import Change, Disturbance, Segment, check_events, on_grid, schedule
+from workbench.simulation.schedule import Change, Disturbance, longest_duration, on_grid
+from workbench.simulation.trace import trace
+from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused, unknown
 from workbench.symbolic import Choose, Maximum, Minimum, inline
@@ -79,38 +86,103 @@ class Loop:
             raise DesignError(
                 "the controller was designed for a plant with other signals or another time step"
             )
-        if not controller.plant.timing.is_ideal:
-            raise Refused("only an ideal loop can be simulated")
         self.plant, self.controller, self.point, self.dt = plant, controller, controller.point, plant.dt
+        self.timing, self.law_dt = controller.plant.timing, controller.plant.law_dt
         self.wiring = Wiring(plant, controller)
-        self.symbols = self.wiring.states
+        transport = self.wiring.transport
+        # The rest are the simulator's own: its timers, and the history of a continuous delay.
+        shown = [*self.wiring.own_states, *(transport.ticking if self.law_dt else [])]
+        shown += transport.timers if plant.dt else transport.flowing[: len(self.timing.rate)]
+        self.symbols = [*plant.x, *(state.symbol for state in shown)]
         self.state_names = tuple(symbol.name for symbol in self.symbols)
 
     def __repr__(self) -> str:
         return f"<loop: {self.controller.family} on the {self.plant.model} plant>"
 
-    @property
-    def system(self) -> control.InterconnectedSystem:
-        """The loop as a `control.InterconnectedSystem`, with the plant's states first.
+    @cached_property
+    def system(self) -> control.NonlinearIOSystem:
+        """The loop for python-control, with the plant's states first.
 
-        Its inputs are the disturbances. Its outputs are the plant's states, applied inputs and outputs.
+        Its outputs are the plant's states, applied inputs and outputs. Its inputs are the disturbances and,
+        for a law that acts on an error, how far each reference lies from the operating value.
+
+        An ideal loop is a `control.InterconnectedSystem`. A continuous plant under a period gives a discrete
+        system with that `dt`: its state is that just before a tick, its outputs are those just after it, and
+        each step integrates the plant under the held input. A delay without a period is Padé's of order 8.
         """
-        return self.wiring.system
+        if self.timing.is_ideal:
+            return self.wiring.system
+        if self.law_dt:
+            return as_one_system(self.wiring, self.state_names)
+        approximate = Wiring(self.plant, self.controller, pace=self._pace, cells=0)
+        return as_one_system(approximate, [symbol.name for symbol in approximate.states])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "system"}
+
+    @cached_property
+    def _pace(self) -> float:
+        """The fastest rate of the loop without its delay, or else of the plant."""
+        if self.law_dt or self.timing.is_ideal:
+            return 1.0
+        try:
+            A = break_loop(Connections(self.plant, self.controller)).closed
+        except Refused:
+            A = matrices(self.plant, self.point)[0]
+        return float(np.abs(np.linalg.eigvals(A)).max()) or 1 / (self.timing.delay or 1)
+
+    @property
+    def longest_duration(self) -> float:
+        """The longest run that the limits on steps and ticks allow."""
+        spacing = 0 if self.dt else self.timing.period or self.timing.delay
+        return min(longest_duration(self.dt), size_limits.TICKS * spacing or math.inf)
+
+    def check_duration(self, duration: float) -> None:
+        """Raise a DesignError if a run this long would have too many ticks."""
+        if duration > self.longest_duration * (1 + 1e-9):
+            key = "period" if self.timing.period else "delay"
+            raise DesignError(
+                f"a run may last {size_limits.TICKS:,} times the loop's {key}, which is "
+                f"{self.longest_duration:g}; shorten it, or lengthen the {key}",
+                "duration",
+            )
+
+    def wired(self, course: Course, start: Array | None = None, noisy: bool = False) -> Wiring:
+        """The loop with what this course writes into its equations, for runs from this plant state."""
+        self.check_duration(course.duration)
+        drive = course.drive(self.plant, self.point, self.point.state if start is None else start)
+        cells = 1
+        if self.timing.delay and not self.law_dt:
+            cells = cell_count(self.timing.delay, self._pace, course.duration, drive.jumps)
+        elif not (noisy or drive.references or drive.varies) and (self.law_dt or self.timing.is_ideal):
+            return self.wiring
+        return Wiring(self.plant, self.controller, noisy, drive, self._pace, cells)
+
+    @property
+    def why_no_equations(self) -> str | None:
+        """Why `wiring.equations` are not the whole loop, which a proof needs; None if they are."""
+        if self.timing.is_ideal or (self.dt and not self.timing.period):
+            return None
+        return f"the loop is {self.timing.in_words()}, and a proof for the ideal loop would not hold for it"
 
     @property
     def rest(self) -> Array:
         """The value of each of the loop's states at the operating point."""
-        return self.wiring.dynamics.rest
+        return self.wiring.rest[self._places(self.wiring)]
 
     @property
     def scale(self) -> Array:
         """The usual size of each of the loop's states, which its deviation is divided by."""
-        return self.wiring.dynamics.scale
+        return self.wiring.scale[self._places(self.wiring)]
+
+    def _places(self, wiring: Wiring) -> list[int]:
+        places = {symbol.name: index for index, symbol in enumerate(wiring.states)}
+        return [places[name] for name in self.state_names]
 
     @property
     def discontinuous(self) -> bool:
         """Whether the loop has a switch, which is simulated as a ramp over a thin boundary layer."""
-        return self.wiring.dynamics.discontinuous
+        return self.wiring.discontinuous
 
     @cached_property
     def _open_loop(self) -> OpenLoop | str:
@@ -120,20 +192,31 @@ class Loop:
             return str(refusal)
 
     @property
+    def open_loop(self) -> OpenLoop | None:
+        """The linearization, broken at the plant input; None where the loop is not smooth."""
+        return None if isinstance(self._open_loop, str) else self._open_loop
+
+    @property
     def jacobian(self) -> Array | None:
-        """The closed loop's A at the operating point, or None where the loop is not smooth."""
-        opened = self._open_loop
-        return None if isinstance(opened, str) else opened.A - opened.B @ opened.C
+        """The closed loop's A at the operating point, from tick to tick if it is sampled.
+
+        It is None where the loop is not smooth, and for a delay without a period.
+        """
+        return self.open_loop.closed if self.open_loop and not self.open_loop.delay else None
 
     @property
     def poles(self) -> Array | None:
-        """The eigenvalues of `jacobian`, slowest first, or None where there is no linearization."""
-        return None if self.jacobian is None else stability.poles(self.jacobian, self.dt)
+        """The poles of the loop as it runs, slowest first, or None where there is no linearization.
+
+        They are in z if the law runs in steps (`law_dt`). A delay without a period has infinitely many, and
+        these are the slowest.
+        """
+        return self.open_loop.poles if self.open_loop else None
 
     @property
     def stable(self) -> bool:
-        """Whether the loop has a linearization, with every Re(pole) < 0, or |pole| < 1 in discrete time."""
-        return self.jacobian is not None and stability.is_stable(self.jacobian, self.dt)
+        """Whether the loop has a linearization, with every Re(pole) < 0, or |pole| < 1 in z."""
+        return self.open_loop is not None and self.open_loop.stable
 
     @cached_property
     def margins(self) -> Margins:
@@ -146,7 +229,7 @@ class Loop:
         opened = self._open_loop
         if isinstance(opened, str):
             return Margins(reason=opened)
-        return margins(opened.A, opened.B, opened.C, self.dt, self.plant.inputs)
+        return opened.margins(self.plant.inputs)
 
     def expressions(self) -> Expressions:
         """The undisturbed loop in its states alone, with each constant as the exact value of its double.
@@ -172,6 +255,8 @@ class Loop:
         {x}
         """
         self.plant.written_out("a certificate")
+        if self.why_no_equations:
+            raise Refused(self.why_no_equations)
         update, definitions = self.wiring.equations
         exact = {
             symbol: sp.Rational(value) if np.isfinite(value) else sp.Float(value)
@@ -188,10 +273,11 @@ class Loop:
         *,
         disturbances: Events = (),
         changes: Events = (),
+        reference: Mapping[str, float | str] | None = None,
         times: ArrayLike | None = None,
         rtol: float = single.RTOL,
     ) -> control.TimeResponseData:
-        """Run `system` once, through python-control.
+        """Run the loop once with SciPy's solvers: an ideal one as its python-control `system`.
 
         Parameters
         ----------
@@ -205,6 +291,8 @@ class Loop:
         changes : sequence of dict, optional
             As in a scenario: ``{"parameter": "r", "factor": 0.5, "from": 2}``, or with a ``"value"``. The
             controller does not know of them.
+        reference : dict, optional
+            For a state or an output, its reference from t = 0: a number, or an expression of t.
         times : array_like, optional
             When to report, from 0 to `duration`. Default: an even grid and the solver's own steps.
         rtol : float, optional
@@ -235,19 +323,21 @@ class Loop:
         start = self._starts([initial], "initial")[0]
         if not np.isfinite(start).all():
             raise DesignError("give finite numbers", "initial")
-        segments, asked = self._schedule(duration, disturbances, changes), self._times(times, duration)
-        run = single.trace(self.wiring, np.append(start, self.rest[len(start) :]), segments, rtol, asked)
+        course, asked = self._course(duration, disturbances, changes, reference), self._times(times, duration)
+        wiring = self.wired(course, start[: len(self.plant.states)])
+        whole, dynamics = wiring.placed(self.state_names[: len(start)], start[None])[0], wiring.dynamics
+        run = trace(wiring, whole, course.segments(dynamics), rtol, asked)
         kept = slice(None) if times is None else np.searchsorted(run.time, asked[asked <= run.time[-1]])
-        places = [self.wiring.dynamics.slots[f"signal.{name}"][0] for name in self.wiring.incoming]
+        places = [dynamics.slots[f"signal.{name}"][0] for name in wiring.incoming]
         return control.TimeResponseData(
             run.time[kept],
-            run.signals[:, kept],
-            run.states[:, kept],
+            run.signals[: len(self.plant.signals), kept],
+            run.states[self._places(wiring)][:, kept],
             run.constants[places][:, run.segment[kept]] if places else None,
             output_labels=list(self.plant.signals),
             state_labels=list(self.state_names),
-            input_labels=self.system.input_labels or None,
-            sysname=self.system.name,
+            input_labels=[symbol.name for symbol in wiring.incoming.values()] or None,
+            sysname="loop",
             issiso=False,
             success=run.code == Ending.FINISHED,
             message=MESSAGES.get(run.code),
@@ -263,6 +353,7 @@ class Loop:
         gains: Mapping[str, ArrayLike] | None = None,
         disturbances: Events = (),
         changes: Events = (),
+        reference: Mapping[str, float | str] | None = None,
         times: ArrayLike | None = None,
         max_steps: int = 100_000,
         threads: int | None = None,
@@ -290,6 +381,8 @@ class Loop:
         changes : sequence of dict, optional
             As in a scenario: ``{"parameter": "r", "factor": 0.5, "from": 2}``, or with a ``"value"``. The
             controller does not know of them.
+        reference : dict, optional
+            For a state or an output, its reference from t = 0: a number, or an expression of t.
         times : array_like, optional
             When to keep the signals, in `Batch.trajectory`. Default: never.
         max_steps : int, optional
@@ -322,11 +415,20 @@ class Loop:
         base = self._values("plant", parameters or {}, len(rows))
         base |= self._values("gain", gains or {}, len(rows))
         self._check_parameters({name: base[f"plant.{name}"] for name in parameters or {}})
-        segments = self._schedule(duration, disturbances, changes, base)
-        asked = self._times(times, duration)
-        return run_many(
-            self.wiring, rows, segments, rtol=rtol, times=asked, max_steps=max_steps, threads=threads
+        course, asked = self._course(duration, disturbances, changes, reference), self._times(times, duration)
+        wiring, width = self.wired(course), rows.shape[1]
+        places = self._places(wiring)[:width]
+        in_order = places == list(range(width))
+        batch = run_many(
+            wiring,
+            rows if in_order else wiring.placed(self.state_names, rows),
+            course.segments(wiring.dynamics, base),
+            rtol=rtol,
+            times=asked,
+            max_steps=max_steps,
+            threads=threads,
         )
+        return batch if in_order else replace(batch, final_state=batch.final_state[:, places])
 
     def _starts(self, starts: Any, key: str) -> Array:
         rows = np.atleast_1d(np.asarray(starts, float))
@@ -376,14 +478,21 @@ class Loop:
             values[slot] = array.reshape(-1, entries).T
         return values
 
-    def _schedule(
-        self, duration: float, disturbances: Events, changes: Events, base: Mapping[str, Array] | None = None
-    ) -> list[Segment]:
+    def _course(
+        self,
+        duration: float,
+        disturbances: Events,
+        changes: Events,
+        reference: Mapping[str, float | str] | None,
+    ) -> Course:
         if not isinstance(duration, Real):
             raise DesignError("give one number, and the time points as times=...", "duration")
         added, changed = [Disturbance(**dict(e)) for e in disturbances], [Change(**dict(e)) for e in changes]
-        check_events(self.plant, duration, added, changed)
-        return schedule(self.wiring.dynamics, duration, added, changed, base)
+        course = Course(duration, added, changed, References(reference=reference or {}).reference)
+        course.check(self.plant)
+        if course.reference:
+            course.setpoints(self.plant, self.point)
+        return course
 
 
 def _without_infinities(node: sp.Expr) -> sp.Expr:

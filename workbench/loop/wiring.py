@@ -1,10 +1,4 @@
-"""The blocks of a loop and their connections, as one program and as one python-control system.
-
-    x, y -> [observer] -> controller -> command + disturbance -> limits -> u -> plant -> x, y
-
-Blocks are connected wherever they share a symbol. A noisy wiring has more signals coming in: a relative and
-an absolute error on each measurement and each applied input, and a push on each state.
-"""
+"""A connected loop as the simulators and python-control take it: one program, and one system."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -16,118 +10,41 @@ import numpy as np
 import sympy as sp
 
 from workbench.controllers.block import Block
-from workbench.controllers.builder import Names
-from workbench.controllers.controller import Controller
+from workbench.loop.connections import Connections
 from workbench.loop.edges import slack_of_edges, under_a_root
 from workbench.loop.interconnection import interconnect
+from workbench.loop.linearized import break_loop
 from workbench.plants.exhaustion import stopping_at_zero
-from workbench.plants.linearization import linear_equations
 from workbench.plants.plant import Plant
-from workbench.simulation.dynamics import Dynamics
+from workbench.simulation.dynamics import Dynamics, Functions
 from workbench.support.arrays import Array
-from workbench.symbolic import Definitions, StagedProgram, Step, clip
+from workbench.support.errors import Refused
+from workbench.symbolic import Program, StagedProgram
 from workbench.symbolic.domain import forgiving
 
 
-class Wiring:
-    def __init__(self, plant: Plant, controller: Controller, noisy: bool = False) -> None:
-        self.plant, self.controller, observer = plant, controller, controller.observer
-        self.own_states = [*controller.own_states, *(observer.own_states if observer else ())]
-        self.states = [*plant.x, *(state.symbol for state in self.own_states)]
-        self.names = Names(
-            {*plant.signals, *controller.block.names, *(observer.block.names if observer else ())}
-        )
-        self.incoming: dict[str, sp.Symbol] = {}  # "<kind>.<signal>" -> the loop's input
-        limited = [self.names.fresh(f"{name}_limited") for name in plant.inputs]
-        self.limited, limits = limited, self._limits(limited, noisy)
-        sources: dict[sp.Symbol, sp.Expr] = dict(zip(plant.u, limited, strict=True))
-        if noisy:
-            sources |= {
-                signal: self._with_error(signal, signal.name, "measurement") for signal in self.measured
-            }
-        self.pushes = [self._incoming("push", name) for name in plant.states] if noisy else []
-        self.blocks = [self._law(sources), limits, *([observer.block.rewired(sources)] if observer else [])]
-
-    def _law(self, sources: Mapping[sp.Symbol, sp.Expr]) -> Block:
-        """An integral takes the measurement where there is one: that of an estimate would keep its bias."""
-        controller = self.controller
-        estimates = controller.observer.estimates if controller.observer else {}
-        unseen = {
-            x: hat for x, hat in estimates.items() if x not in controller.integrated or x not in self.measured
-        }
-        law = controller.block.rewired({**sources, **estimates})
-        return (
-            replace(law, update=controller.block.rewired({**sources, **unseen}).update)
-            if unseen != estimates
-            else law
-        )
-
-    @property
-    def compilable(self) -> bool:
-        return self.plant.equations is not None
+class Wiring(Connections):
+    """The loop that is simulated. Unlike its `equations`, it stops at the edges of the plant's domain."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "system"}
 
     @property
-    def measured(self) -> list[sp.Symbol]:
-        """The plant's signals that are fed back."""
-        if self.controller.observer:
-            return list(self.controller.observer.measured)
-        reads = self.controller.block.reads
-        return [signal for signal in (*self.plant.x, *self.plant.y) if signal in reads]
-
-    def _incoming(self, kind: str, signal: str) -> sp.Symbol:
-        self.incoming[f"{kind}.{signal}"] = self.names.fresh(f"{signal}_{kind}")
-        return self.incoming[f"{kind}.{signal}"]
-
-    def _with_error(self, value: sp.Expr, signal: str, kind: str) -> sp.Expr:
-        return value * (1 + self._incoming(f"{kind}_relative", signal)) + self._incoming(
-            f"{kind}_absolute", signal
-        )
-
-    def _limits(self, limited: Sequence[sp.Symbol], noisy: bool) -> Block:
-        """An observer is told the limited input. An implementation error follows, and is limited again."""
-        plant, outputs, definitions = self.plant, {}, []
-        constants: dict[sp.Symbol, float] = {}
-        for i, (name, command) in enumerate(zip(plant.inputs, self.controller.block.outputs, strict=True)):
-            bounds = [self.names.fresh(f"{name}_{side}") for side in ("lower", "upper")]
-            constants |= dict(zip(bounds, plant.limits[name], strict=True))
-            asked = command + self._incoming("disturbance", name)
-            definitions.append((limited[i], clip(asked, *bounds)))
-            outputs[plant.u[i]] = (
-                clip(self._with_error(limited[i], name, "implementation"), *bounds) if noisy else limited[i]
-            )
-            outputs[limited[i]] = limited[i]
-            if self.controller.excess:
-                outputs[self.controller.excess[i]] = asked - limited[i]
-        return Block("limits", outputs, {}, definitions, constants)
-
-    @cached_property
-    def equations(self) -> tuple[list[sp.Expr], Definitions]:
-        """The update of each state and the definition of each signal; a plant without any is linearized."""
-        return self._joined(self.plant, self.blocks)
-
-    def _joined(self, plant: Plant, blocks: Sequence[Block]) -> tuple[list[sp.Expr], Definitions]:
-        own = plant.equations or linear_equations(plant, self.controller.point)
-        definitions = [*own.definitions, *zip(plant.y, own.outputs, strict=True)]
-        for block in blocks:
-            definitions += [
-                *block.definitions,
-                *((s, value) for s, value in block.outputs.items() if s != value),
-            ]
-        update = [
-            rate + push for rate, push in zip(own.update, self.pushes or [0] * len(plant.x), strict=True)
-        ]
-        return [*update, *(value for block in blocks for value in block.update.values())], definitions
+    def compilable(self) -> bool:
+        """Whether `dynamics` is the loop itself, and not the linearization of a Python function."""
+        return self.plant.equations is not None
 
     @property
-    def rest(self) -> Array:
-        return np.append(self.controller.point.state, [state.rest for state in self.own_states])
+    def is_plain(self) -> bool:
+        """Whether it is ideal and undriven, so that python-control can interconnect its blocks."""
+        return self.timing.is_ideal and not (self.drive.references or self.drive.varies)
 
-    @property
-    def scale(self) -> Array:
-        return np.append(self.controller.point.scale, [state.scale for state in self.own_states])
+    def placed(self, names: Sequence[str], rows: Array) -> Array:
+        """Starts for all its states, as (runs, states), from those with these names; the others rest."""
+        own = {symbol.name: index for index, symbol in enumerate(self.states)}
+        whole = np.tile(self.rest, (len(rows), 1))
+        whole[:, [own[name] for name in names]] = rows
+        return whole
 
     @cached_property
     def _slack(self) -> dict[sp.Expr, float]:
@@ -135,11 +52,11 @@ class Wiring:
             return {}
         update, definitions = self.equations
         rest = dict(zip(self.states, self.rest, strict=True))
-        expressions = [*update, *dict(definitions).values()]
+        expressions = [*update, *dict(definitions).values(), *self.at_a_tick(self.held)]
         return slack_of_edges(expressions, definitions, rest, self.scale, self.constants)
 
     @cached_property
-    def _simulated(self) -> tuple[Plant, list[Block]]:
+    def simulated(self) -> tuple[Plant, list[Block]]:
         """The plant and the blocks, made to stop at the edges of their domain."""
         plant, blocks = self.plant, self.blocks
         if self._slack:
@@ -149,41 +66,31 @@ class Wiring:
         return stopping_at_zero(plant, self.controller.point.scale), blocks
 
     @cached_property
-    def constants(self) -> dict[sp.Symbol, float]:
-        values = dict(zip(self.plant.parameter_symbols, self.plant.pack(), strict=True))
-        for block in self.blocks:
-            used = block.used
-            values |= {symbol: value for symbol, value in block.constants.items() if symbol in used}
-        return values | dict.fromkeys(self.incoming.values(), 0.0)
-
-    @cached_property
     def dynamics(self) -> Dynamics:
-        plant, point, (update, definitions) = (
-            self.plant,
-            self.controller.point,
-            self._joined(*self._simulated),
-        )
+        """The loop as one program."""
+        plant, point, (update, definitions) = self.plant, self.controller.point, self.joined(*self.simulated)
         place = {symbol: index for index, symbol in enumerate(self.constants)}
         groups: dict[str, Sequence[sp.Symbol]] = {
             **{f"plant.{name}": sp.flatten([plant.symbol(name)]) for name in plant.parameters},
             **{f"gain.{symbol.name}": [symbol] for symbol in self.controller.block.constants},
             **{f"gain.{name}": symbols for name, symbols in self.controller.groups.items()},
             **{f"signal.{name}": [symbol] for name, symbol in self.incoming.items()},
+            **self.groups,
         }
+        staged = partial(StagedProgram, self.states, list(self.constants), definitions=definitions)
+        size, setpoints, rate = len(plant.states), self.drive.setpoints, self.timing.rate
         return Dynamics(
-            program=StagedProgram(
-                self.states, list(self.constants), [*update, *plant.u, *plant.y], definitions
-            ),
+            program=staged([*update, *plant.u, *plant.y, *self.errors]),
             constants=np.array(list(self.constants.values()), float),
             slots={
                 name: np.array([place[s] for s in group])
                 for name, group in groups.items()
-                if group[0] in place
+                if group and all(s in place for s in group)
             },
             dt=plant.dt,
             rest=self.rest,
             scale=self.scale,
-            size=len(plant.states),
+            size=size,
             inputs=len(plant.inputs),
             signals=plant.signals,
             limits=np.transpose([plant.limits.get(name, (-np.inf, np.inf)) for name in plant.signals]),
@@ -192,23 +99,59 @@ class Wiring:
             positive=plant.positive,
             floored=np.array(under_a_root(plant.x, self._slack, self.equations[1])) | plant.positive,
             totalled=plant.signals.index(plant.fishery.catch) if plant.fishery.catch else None,
-            discontinuous=any(value.has(Step) for value in (*update, *dict(definitions).values())),
+            discontinuous=self.discontinuous,
             regular=self.controller.tangent is None,
+            known_unstable=None if self.is_plain else self._is_unstable(),
+            held=len(self.held),
+            jump=staged(self.jumped(self.simulated[1])) if self.held else None,
+            spacing=self.transport.spacing,
+            period=self.timing.period or 0.0,
+            rate_limits=np.array([rate.get(name, np.inf) for name in plant.inputs]) if rate else None,
+            errors=len(self.errors),
+            excursion=float((setpoints.reach[:size] / point.scale).max()) if setpoints else 0.0,
+            varies=self.drive.varies,
         )
+
+    def _is_unstable(self) -> bool:
+        try:
+            return break_loop(Connections(self.plant, self.controller)).clearly_unstable
+        except Refused:
+            return False
 
     @cached_property
     def system(self) -> control.InterconnectedSystem:
-        return self._system(self._simulated[1])
+        """The blocks of a plain loop, interconnected by python-control."""
+        return self._system(self.simulated[1])
 
     def _system(self, blocks: Sequence[Block]) -> control.InterconnectedSystem:
-        return interconnect(self._simulated[0], blocks, list(self.incoming.values()), self.pushes)
+        return interconnect(self.simulated[0], blocks, list(self.incoming.values()), self.pushes)
 
-    def functions(self, constants: Array) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        """With these constants: state -> its update by python-control, and (states, times) -> the signals."""
+    def functions(self, constants: Array, directly: bool = False) -> Functions:
+        """The loop in Python, with these constants; a plain one through python-control unless `directly`."""
+        if not (self.compilable or self.is_plain):
+            return self._by_parts(constants)
+        dynamics, numbers = self.dynamics, constants.tolist()
+
+        def signals(states: Array) -> Array:
+            results = dynamics.program.on_arrays([*states, *numbers])
+            return np.vstack([states[: dynamics.size], results[dynamics.flowing :]])
+
+        def call(program: Program | None, count: int, state: Array) -> Array:
+            return np.array(program([*state.tolist(), *numbers])[:count]) if program else state
+
+        if not self.is_plain or (directly and self.compilable):
+            return Functions(
+                partial(call, dynamics.program, dynamics.flowing),
+                signals,
+                partial(call, dynamics.jump, len(self.states)),
+            )
+        return self._interconnected(constants, signals if self.compilable else None)
+
+    def _interconnected(self, constants: Array, signals: Callable[[Array], Array] | None) -> Functions:
         values: Mapping[sp.Symbol, float] = dict(zip(self.constants, constants.tolist(), strict=True))
         blocks = [
-            replace(block, constants={s: values.get(s, v) for s, v in block.constants.items()})
-            for block in self._simulated[1]
+            replace(b, constants={s: values.get(s, v) for s, v in b.constants.items()})
+            for b in self.simulated[1]
         ]
         same = all(new.constants == old.constants for new, old in zip(blocks, self.blocks, strict=True))
         system = self.system if same else self._system(blocks)
@@ -217,10 +160,46 @@ class Wiring:
             self.plant.unpack(constants),
         )
 
-        def signals(states: Array) -> Array:
-            if self.plant.equations is None:
-                return np.transpose([system.output(0, state, incoming, parameters) for state in states.T])
-            results = self.dynamics.program.on_arrays([*states, *constants])
-            return np.vstack([states[: len(self.plant.states)], results[len(states) :]])
+        def outputs(states: Array) -> Array:
+            return np.transpose([system.output(0, state, incoming, parameters) for state in states.T])
 
-        return lambda state: system.dynamics(0, state, incoming, parameters), signals
+        return Functions(
+            lambda state: system.dynamics(0, state, incoming, parameters), signals or outputs, np.copy
+        )
+
+    @cached_property
+    def _around_the_plant(self) -> list[Program]:
+        """From the states and the plant's outputs: its inputs, the other updates, the errors, the jump."""
+        (update, definitions), plant = self.equations, self.plant
+        others = [*(self.pushes or [sp.S.Zero] * len(plant.x)), *update[len(plant.x) :]]
+        parts = (plant.u, others, self.errors, self.jumped(self.blocks))
+        return [Program([*self.states, *plant.y, *self.constants], part, definitions) for part in parts]
+
+    def _by_parts(self, constants: Array) -> Functions:
+        """For a plant that is a Python function. No input depends on an output that depends on it."""
+        plant, size, (inputs, others, errors, jump) = (
+            self.simulated[0],
+            len(self.plant.x),
+            self._around_the_plant,
+        )
+        parameters, numbers = plant.unpack(constants), constants.tolist()
+
+        def settled(state: Array) -> tuple[Array, Array, list[float]]:
+            y = plant.measure(state[:size], self.controller.point.input, parameters)
+            u = np.array(inputs([*state, *y, *numbers]))
+            y = plant.measure(state[:size], u, parameters)
+            return u, y, [*state, *y, *numbers]
+
+        def update(state: Array) -> Array:
+            u, _, values = settled(state)
+            rates = np.array(others(values))
+            rates[:size] += plant.update(state[:size], u, parameters)
+            return rates
+
+        def signals(state: Array) -> Array:
+            u, y, values = settled(state)
+            return np.concatenate([state[:size], u, y, errors(values)])
+
+        return Functions(
+            update, partial(np.apply_along_axis, signals, 0), lambda state: np.array(jump(settled(state)[2]))
+        )

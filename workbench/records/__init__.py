@@ -10,5 +10,5 @@ from workbench.records.monte_carlo import QUANTILES, MonteCarloRecord, Risk, Unc
 from workbench.records.plant import Formula, Hypothesis, LinearRecord, PlantRecord, PointRecord
 from workbench.records.region import Guarantee, Region, Slice
 from workbench.records.requirement import RequirementRecord, SweepPoint, SweepRecord, TuningRecord, Verdict
-from workbench.records.response import OUTCOMES, Portrait, Response, ScenarioRecord
+from workbench.records.response import OUTCOMES, Portrait, Response, ScenarioRecord, Tracking
 from workbench.records.saving import to_json, unsaved

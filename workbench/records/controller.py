@@ -54,3 +54,6 @@ class ControllerRecord:
     mat: str | None = None  # path of the MATLAB file
     slices: list[Slice] = unsaved(list)
     portrait: Portrait | None = unsaved()
+    period: float | None = None  # with one, the law's updates are next values, and the poles are in z
+    delay: float = 0.0
+    rate: dict[str, float] = field(default_factory=dict)

@@ -1,12 +1,23 @@
 """A scenario, and how one controller fares in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from workbench.records.fishery import Gap
 from workbench.records.saving import unsaved
 from workbench.support.arrays import Array
 
 OUTCOMES = ("converged", "stalled", "oscillating", "collapsed", "diverged", "undecided", "failed")
+
+
+@dataclass
+class Tracking:
+    """How one signal follows its reference. The first three are None unless that is one step."""
+
+    overshoot: float | None  # percent of the step
+    rise_time: float | None  # from 10 to 90% of it
+    settling_time: float | None  # from the step, to stay within 2% of it
+    steady_error: float  # |reference - signal| at the end
+    iae: float  # the integral of |reference - signal|
 
 
 @dataclass
@@ -32,6 +43,9 @@ class Response:
     time: Array = unsaved()  # increasing, and not evenly spaced in continuous time
     signals: dict[str, Array] = unsaved(dict)  # states, applied inputs, outputs, then the controller's states
 
+    tracking: dict[str, Tracking] = field(default_factory=dict)  # by signal; empty if the run ended early
+    references: dict[str, Array] = unsaved(dict)  # signal -> its reference at each time
+
 
 @dataclass
 class Portrait:
@@ -49,3 +63,4 @@ class ScenarioRecord:
     initial: Array
     duration: float
     events: list[str]  # its disturbances and parameter changes, in words
+    reference: dict[str, float | str] = field(default_factory=dict)  # by signal, as the design gives it

@@ -41,6 +41,8 @@ def certifying(method: Method) -> Method:
 
 def dynamics_of(loop: Loop) -> ExactLoop:
     """The loop for the checker, or a refusal if no certificate can exist."""
+    if loop.why_no_equations:
+        raise Refused(loop.why_no_equations)
     if loop.discontinuous:
         raise Refused("the loop is discontinuous, and certificates need a continuous one")
     if not holds_the_point(loop.wiring):

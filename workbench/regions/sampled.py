@@ -11,7 +11,6 @@ from workbench.plants.linearization import matrices
 from workbench.records import OUTCOMES, Region
 from workbench.regions.request import Request
 from workbench.simulation.batch import Batch
-from workbench.simulation.schedule import longest_duration
 from workbench.support.arrays import Array
 from workbench.support.confidence import share_interval
 
@@ -59,13 +58,13 @@ def horizon(request: Request) -> float:
         return request.settings.duration
     poles = loop.poles if loop.stable else stability.poles(matrices(loop.plant, loop.point)[0], dt)
     assert poles is not None
-    exponents = np.log(poles + 1e-300) / dt if dt else poles
+    exponents = np.log(poles + 1e-300) / step if (step := loop.law_dt if loop.stable else dt) else poles
     rates = -exponents.real / 15 if loop.stable else np.abs(exponents) / 60
     least = 0 if loop.stable else 1e-9 * rates.max()  # an integrator's pole is a rounding error
     rates = rates[rates > least]
     duration = 1 / rates.min() if len(rates) else 100 * (dt or 1)
     rounded = float(f"{duration:.2g}")
-    return min(max(math.ceil(rounded / dt), 40) * dt if dt else rounded, longest_duration(dt))
+    return min(max(math.ceil(rounded / dt), 40) * dt if dt else rounded, loop.longest_duration)
 
 
 def settle(loop: Loop, starts: Array, duration: float, box: Array) -> Batch:
@@ -82,7 +81,7 @@ def settle(loop: Loop, starts: Array, duration: float, box: Array) -> Batch:
     batch = run(starts, duration)
     for factor, doubtful in SECOND_LOOKS.items():
         if len(again := np.flatnonzero(batch.had(*doubtful))):
-            longer = run(starts[again], min(factor * duration, longest_duration(loop.dt)))
+            longer = run(starts[again], min(factor * duration, loop.longest_duration))
             # A long run of a limit cycle may use up its steps; what the shorter one showed then stands.
             finished = np.flatnonzero(~longer.had("failed"))
             batch.put(again[finished], longer, finished)

@@ -53,7 +53,9 @@ def describe(design: Design) -> Findings:
 def _scenario(design: Design, scenario: Scenario) -> ScenarioRecord:
     events = [f"{state} starts at {value:g}" for state, value in scenario.controller_initial.items()]
     events += [str(event) for event in (*scenario.disturbances, *scenario.all_changes)]
-    return ScenarioRecord(scenario.plant_start(design.plant, design.point), scenario.duration, events)
+    return ScenarioRecord(
+        scenario.plant_start(design.plant, design.point), scenario.duration, events, dict(scenario.reference)
+    )
 
 
 def _choices_made(design: Design) -> list[str]:
@@ -80,7 +82,9 @@ def _idle_scenarios(design: Design) -> list[str]:
     point, notes = design.point, []
     for name, scenario in design.scenarios.items():
         start = scenario.plant_start(design.plant, point)
-        driven = scenario.disturbances or scenario.all_changes or scenario.controller_initial
+        driven = (
+            scenario.reference or scenario.disturbances or scenario.all_changes or scenario.controller_initial
+        )
         if not driven and (np.abs(start - point.state) <= BAND * point.scale).all():
             notes.append(
                 f"“{name}” starts within the {BAND:.0%} band that counts as settled, so its outcome says "
@@ -132,7 +136,7 @@ def _controller(design: Design, name: str) -> ControllerRecord:
         observer=observer.description if observer else None,
         measured=[signal.name for signal in loop.wiring.measured],
         states=list(controller.states),
-        law=controller.block.formulas(loop.dt),
+        law=controller.block.formulas(loop.law_dt),
         constants=controller.constants,
         notes=_notes(loop),
         claim=controller.claim,
@@ -141,11 +145,24 @@ def _controller(design: Design, name: str) -> ControllerRecord:
         L=observer.L if observer else None,
         poles=loop.poles,
         margins=loop.margins,
+        period=loop.timing.period,
+        delay=loop.timing.delay,
+        rate=dict(loop.timing.rate),
     )
 
 
 def _notes(loop: Loop) -> list[str]:
     notes = list(loop.controller.notes)
+    if loop.timing.delay and not loop.law_dt:
+        notes.append(
+            "The delay is simulated from the command's own history, kept as the best-fitting straight line "
+            "in each of several short cells, which is right to 1% or better. Poles and margins use the exact "
+            "delay."
+        )
+    if loop.timing.rate:
+        notes.append(
+            "The rate limit does not act near the operating point, so the poles and margins leave it out."
+        )
     if loop.discontinuous:
         notes.append(
             f"Each switch is simulated as a ramp over a boundary layer {LAYER:g} wide, which follows any "

@@ -74,7 +74,8 @@ def _findings(design: Design, workers: Workers) -> Findings:
     if len(plant.states) == 2 and assessments:
         runs = [run for record in findings.controllers.values() for run in record.scenarios.values()]
         for name, loop in design.loops.items():
-            findings.controllers[name].portrait = portrait(loop, window(loop, design.box, runs))
+            if loop.timing.is_ideal:  # otherwise the plant's two states do not tell its motion
+                findings.controllers[name].portrait = portrait(loop, window(loop, design.box, runs))
     if design.uncertainty:
         monte_carlo = {}
         for name, assessment in assessments.items():

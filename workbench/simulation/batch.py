@@ -125,21 +125,25 @@ class Batch:
         """The batch of a simulator's tally, whose runs lie along the last axis."""
         for values in (tally.final, tally.low, tally.high, trajectory):
             dynamics.lift(values)
+        count = len(dynamics.signals)
+        low, high, peak = tally.low[:count], tally.high[:count], dynamics.reach(tally.low, tally.high)
+        if dynamics.errors:
+            peak = dynamics.on_errors.reach(tally.low[count:], tally.high[count:])
         return cls(
             dynamics.signals,
             tally.final.T,
             outcome,
             tally.code.astype(np.int8),
             np.where(outcome == OUTCOMES.index("converged"), tally.last_outside, np.nan),
-            dynamics.reach(tally.low, tally.high),
-            tally.low.T,
-            tally.high.T,
-            tally.final_signals[dynamics.size :].T,
-            tally.rate.T,
+            peak,
+            low.T,
+            high.T,
+            tally.final_signals[dynamics.size : count].T,
+            dynamics.within_rate_limits(tally.rate).T,
             tally.saturated,
             tally.total if dynamics.totalled is not None else np.full(len(outcome), np.nan),
-            dynamics.breaks(tally.low.T, tally.high.T),
-            trajectory.T,
+            dynamics.breaks(low.T, high.T),
+            trajectory[:count].T,
         )
 
     def blank(self, runs: int) -> "Batch":

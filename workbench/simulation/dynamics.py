@@ -1,9 +1,10 @@
 """A closed loop as the simulators see it: one program, its constants, and what a run is judged against."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from workbench.support.arrays import Array
 from workbench.symbolic import LAYER, StagedProgram
 
 BAND = 0.02  # a run has settled once every state stays this near the point, relative to its scale
+SAME_TIME = 1e-12  # times that differ by less than this share are one
 ESCAPE = 1e6  # a run has diverged once its deviation is this many times its first, or the scale
 
 
@@ -19,7 +21,7 @@ ESCAPE = 1e6  # a run has diverged once its deviation is this many times its fir
 class Dynamics:
     """A loop's program and constants, with the rest point, scales and limits that judge its runs."""
 
-    program: StagedProgram  # (states, constants) -> the update of each state, the applied inputs, the outputs
+    program: StagedProgram  # (states, constants) -> the updates, the applied inputs, the outputs, the errors
     constants: Array
     slots: Mapping[str, Array]  # "plant.<parameter>", "gain.<name>", "signal.<name>" -> places in `constants`
     dt: float
@@ -36,10 +38,53 @@ class Dynamics:
     totalled: int | None  # the signal whose integral is kept
     discontinuous: bool
     regular: bool  # its formulas can be differentiated at rest
+    known_unstable: bool | None = None  # where the Jacobian of the updates does not tell
+    held: int = 0  # the last states, which have no update and only jump; the very last is when they next do
+    jump: StagedProgram | None = None  # (states, constants) -> every state after that jump
+    spacing: float = 0.0  # of the ticks
+    period: float = 0.0  # the spacing, if it is that of a sampled law
+    rate_limits: Array | None = None  # of each input
+    errors: int = 0  # tracking errors, in units of their size; a run is judged on them if there are any
+    excursion: float = 0.0  # how far the references move the rest point, as a deviation
+    varies: bool = False  # a reference or a disturbance moves between jumps
+
+    @property
+    def flowing(self) -> int:
+        """The number of states that have an update."""
+        return len(self.rest) - self.held
+
+    @cached_property
+    def on_errors(self) -> "Dynamics":
+        """The tracking errors as the states of a loop that rests at 0, for the rules that judge a run."""
+        zeros = np.zeros(self.errors)
+        return replace(
+            self, rest=zeros, scale=zeros + 1, size=self.errors, vanishing=zeros > 0, positive=False, errors=0
+        )
+
+    def band_deviation(self, signals: Array) -> Array:
+        """What is compared with the band: the largest tracking error, or else the deviation of the states."""
+        return np.abs(signals[-self.errors :]).max(axis=0) if self.errors else self.deviation(signals)
+
+    def within_rate_limits(self, rates: Array) -> Array:
+        """The fastest changes, as (inputs, runs), less what sampling adds to a ramp at its limit."""
+        if self.rate_limits is None:
+            return rates
+        limits, exact = self.rate_limits[:, None], self.dt or self.period or self.varies
+        return np.where(rates < limits * (1 + 1e-6 if exact else np.inf), np.minimum(rates, limits), rates)
+
+    def longest_step(self, duration: float) -> float:
+        """From rest, a solver would step over a pulse that it has no other reason to expect."""
+        return duration / 200 if self.varies else math.inf
+
+    def ticks(self, duration: float) -> int:
+        """At most how many jumps a run has."""
+        return 2 * math.ceil(duration / self.spacing) if self.spacing else 0
 
     @cached_property
     def unstable(self) -> bool:
         """Whether the linearization has a pole that is clearly unstable."""
+        if self.known_unstable is not None:
+            return self.known_unstable
         size = len(self.rest)
         A = self.program.jacobian([*self.rest, *self.constants], size)[:size]
         return self.regular and bool(np.isfinite(A).all()) and clearly_unstable(A, self.dt)
@@ -81,12 +126,12 @@ class Dynamics:
 
     def escape(self, starts: Array) -> Array:
         """For each run, the deviation beyond which it has diverged."""
-        return ESCAPE * np.maximum(self.deviation(starts), 1)
+        return ESCAPE * np.maximum(self.deviation(starts), max(self.excursion, 1))
 
     def tolerances(self, starts: Array, rtol: float) -> tuple[float, Array]:
         """rtol, fine enough to resolve a boundary layer, and an atol for each state and run."""
         rtol = min(rtol, LAYER / 100) if self.discontinuous else rtol
-        first = self.deviation(starts)
+        first = np.maximum(self.deviation(starts), self.excursion)
         # Where a state rests at 0 its scale is only a convention, so the start tells its size.
         small = np.where((self.rest == 0)[:, None] & (first > 0), np.minimum(first, 1), 1.0)
         floor = np.full(len(self.rest), 1e-2)
@@ -110,5 +155,13 @@ class Simulable(Protocol):
     def compilable(self) -> bool:
         """Whether that program is the loop itself. If not, every run goes through python-control."""
 
-    def functions(self, constants: Array) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        """With these constants: state -> its update by python-control, and states -> the signals."""
+    def functions(self, constants: Array, directly: bool = False) -> "Functions":
+        """The loop in Python with these constants; `directly` leaves out python-control where it can."""
+
+
+class Functions(NamedTuple):
+    """A loop as Python functions of its state."""
+
+    update: Callable[[Array], Array]  # of the flowing states
+    signals: Callable[[Array], Array]  # (states, times) -> the plant's signals and the errors, (rows, times)
+    jump: Callable[[Array], Array]

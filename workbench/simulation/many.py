@@ -14,7 +14,7 @@ from workbench.simulation.batch import Batch
 from workbench.simulation.compiled.runs import run_compiled
 from workbench.simulation.dynamics import Simulable
 from workbench.simulation.schedule import Segment
-from workbench.simulation.single import trace
+from workbench.simulation.trace import trace
 from workbench.simulation.trace_figures import measure
 from workbench.support.arrays import Array
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -13,6 +13,7 @@ from workbench.simulation.schedule import Segment
 from workbench.support.arrays import Array
 from workbench.symbolic import LAYER
 
+_WINDOWS = ("window_low", "window_high", "at_marks")
 COLLAPSE = 1e-3  # of the operating stock
 
 
@@ -42,16 +43,36 @@ class Tally:
     code: Array
     start: Array  # (states, runs)
     final: Array
-    final_signals: Array  # (signals, runs)
+    final_signals: Array  # (signals and then tracking errors, runs)
     low: Array
     high: Array
-    window_low: Array  # (3, plant states, runs), between the marks
+    window_low: Array  # (3, plant states and then tracking errors, runs), between the marks
     window_high: Array
-    at_marks: Array  # (4, plant states, runs)
+    at_marks: Array  # (4, likewise, runs)
     last_outside: Array  # the last time outside the band
     total: Array
     saturated: Array
     rate: Array  # (inputs, runs)
+
+    def on_states(self, size: int) -> "Tally":
+        """Without the tracking errors, which follow the plant's states in the windows."""
+        windows = {name: vars(self)[name][:, :size] for name in _WINDOWS}
+        return replace(self, **windows)
+
+    def on_errors(self, count: int) -> "Tally":
+        """With the tracking errors in place of the states."""
+        final, windows = (
+            self.final_signals[-count:],
+            {name: vars(self)[name][:, -count:] for name in _WINDOWS},
+        )
+        return replace(
+            self,
+            start=np.ones_like(final),
+            final=final,
+            low=self.low[-count:],
+            high=self.high[-count:],
+            **windows,
+        )
 
 
 def marks(segments: Sequence[Segment], dt: float) -> list[float]:
@@ -63,13 +84,17 @@ def marks(segments: Sequence[Segment], dt: float) -> list[float]:
 
 def judge(tally: Tally, dynamics: Dynamics, segments: Sequence[Segment], rtol: float) -> Array:
     """The index in OUTCOMES of each run's outcome."""
-    edges, unchanged = marks(segments, dynamics.dt), not segments[-1].values
+    edges = marks(segments, dynamics.dt)
+    unchanged = all(slot.startswith(("signal.reference.", "switches.")) for slot in segments[-1].values)
     with np.errstate(all="ignore"):
         # A switch turns the solver's jitter into a creep, so motion within its layer is noise too.
-        rules = _Rules(tally, dynamics, noise=100 * (max(rtol, LAYER) if dynamics.discontinuous else rtol))
+        noise = 100 * (max(rtol, LAYER) if dynamics.discontinuous else rtol)
+        rules = states = _Rules(tally.on_states(dynamics.size), dynamics, noise)
+        if dynamics.errors:
+            rules = _Rules(tally.on_errors(dynamics.errors), dynamics.on_errors, noise)
         stopped = tally.code != Ending.FINISHED
         verdicts = {  # the first that holds
-            "diverged": rules.diverged(),
+            "diverged": states.diverged(),
             "failed": stopped,
             "converged": rules.converged(by=(edges[2] + edges[3]) / 2),
         }
@@ -78,7 +103,7 @@ def judge(tally: Tally, dynamics: Dynamics, segments: Sequence[Segment], rtol: f
         if not (stopped | verdicts["converged"]).all():
             verdicts |= {
                 "oscillating": rules.oscillating(),
-                "collapsed": rules.collapsed(),
+                "collapsed": states.collapsed(),
                 "stalled": rules.stalled(),
             }
     indices = [OUTCOMES.index(name) for name in verdicts]

@@ -16,7 +16,10 @@ from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, unknown
 from workbench.support.validation import NonNegative, Number, Settings, Text, about, one_of
 
-ParameterValue = Annotated[Number | list[Number], one_of("a number, or a list of numbers")]
+InTime = Annotated[Number | Text, one_of("a number, or an expression of t in quotes")]
+ParameterValue = Annotated[
+    Number | list[Number] | list[list[Number]], one_of("a number, a list of numbers, or a list of rows")
+]
 
 
 class Event(Settings):
@@ -45,10 +48,11 @@ class Disturbance(Event):
     """A value added to the command for an input, before the limits."""
 
     input: Annotated[Text, about("its name")]
-    add: Annotated[Number, about("added to the command, before the limits")]
+    add: Annotated[InTime, about("added to the command, before the limits: a number or an expression of t")]
 
     def __str__(self) -> str:
-        return f"{self.add:+g} on the command for {self.input}, {self.when}"
+        added = self.add if isinstance(self.add, str) else f"{self.add:+g}"
+        return f"{added} on the command for {self.input}, {self.when}"
 
 
 class Change(Event):
@@ -149,6 +153,8 @@ def check_change(plant: Plant, change: Change) -> None:
     """The changed value must be one that the model accepts."""
     given: Any = change.factor if change.value is None else change.value
     nominal = plant.parameters.get(change.parameter)
+    if nominal is not None and np.ndim(given) and np.size(given) == np.size(nominal):
+        given = np.reshape(given, np.shape(nominal))
     if change.value is None and nominal is not None and np.shape(given) in ((), np.shape(nominal)):
         given = nominal * np.array(given)
     plant.with_parameters(**{change.parameter: given})
@@ -160,11 +166,12 @@ def schedule(
     disturbances: Sequence[Disturbance] = (),
     changes: Sequence[Change] = (),
     base: Mapping[str, Array] | None = None,
+    cuts: Sequence[float] = (),
 ) -> list[Segment]:
-    """The run in pieces between jumps; `base` holds the values that the events act on."""
+    """The run in pieces between its events and `cuts`; `base` holds the values that the events act on."""
     end = on_grid(duration, dynamics.dt)
     events = (*disturbances, *changes)
-    jumps = {on_grid(time, dynamics.dt) for event in events for time in (event.start, event.end)}
+    jumps = {on_grid(time, dynamics.dt) for event in events for time in (event.start, event.end)} | {*cuts}
     segments = []
     for start, stop in pairwise(sorted({0.0, end} | {time for time in jumps if time < end})):
         values, now = dict(base or {}), start + 2e-9 * dynamics.dt
@@ -175,7 +182,7 @@ def schedule(
                 values[slot] = change.applied_to(present)
         for disturbance in disturbances:
             slot = f"signal.disturbance.{disturbance.input}"
-            if disturbance.covers(now):
+            if disturbance.covers(now) and not isinstance(disturbance.add, str):
                 values[slot] = values.get(slot, np.zeros((1, 1))) + disturbance.add
         segments.append(Segment(start, stop, values))
     return segments

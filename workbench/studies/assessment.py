@@ -29,7 +29,7 @@ class MetricValue(NamedTuple):
 
 
 class Assessment:
-    """The responses, regions and metrics of one loop. With `quick`, scenarios run compiled."""
+    """The responses, regions and metrics of one loop. With `quick`, scenarios give their figures alone."""
 
     def __init__(self, setup: Setup, loop: Loop, workers: Workers = LOCAL, quick: bool = False) -> None:
         self.setup, self.loop, self.workers, self.quick = setup, loop, workers, quick
@@ -56,7 +56,9 @@ class Assessment:
     def figures(self, metric: Metric, scenario: str | None) -> list[MetricValue]:
         """One for each scenario concerned, or the one that depends on none."""
         if metric.source == "response":
-            names = self.setup.scenarios if scenario is None else [scenario]
+            names = list(self.setup.scenarios) if scenario is None else [scenario]
+            if metric.path[0] == "tracking":  # of the scenarios that give this signal a reference
+                names = [name for name in names if metric.path[1] in self.setup.scenarios[name].reference]
             figures = [self._of_response(name, len(names) > 1, *metric.path) for name in names]
         elif metric.source == "loop":
             figures = [self._of_loop(*metric.path)]
@@ -92,12 +94,17 @@ class Assessment:
         """The verdict on each requirement of the design."""
         return {name: self.verdict(requirement) for name, requirement in self.setup.requirements.items()}
 
-    def _of_response(self, scenario: str, several: bool, field: str, signal: str = "") -> MetricValue:
+    def _of_response(
+        self, scenario: str, several: bool, field: str, signal: str = "", figure: str = ""
+    ) -> MetricValue:
         response = self.response(scenario)
         value = getattr(response, field)
         if value is None or response.outcome in ("diverged", "failed"):
             return MetricValue(None, f"{response.outcome} in “{scenario}”")
-        if field == "input_rate":
+        if figure:
+            if (value := vars(value[signal])[figure]) is None:
+                return MetricValue(None, f"no {figure.replace('_', ' ')} in “{scenario}”")
+        elif field == "input_rate":
             value = value[self.loop.plant.inputs.index(signal)]
         elif field == "limits_broken":
             value = len(value)
@@ -112,7 +119,7 @@ class Assessment:
             return MetricValue(float(values[self.loop.plant.signals.index(signal)]))
         if poles is None:
             return MetricValue(None, "the loop has no linearization")
-        return MetricValue(float(abs(poles[0]) if self.loop.dt else poles[0].real))
+        return MetricValue(float(abs(poles[0]) if self.loop.law_dt else poles[0].real))
 
     def _of_margins(self, field: str) -> MetricValue:
         margins = self.loop.margins

@@ -1,6 +1,6 @@
 """The figures that a requirement, a sweep or tuning can name. Names follow `results.json`."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
@@ -30,8 +30,13 @@ class Metrics:
     """The metrics that one design can name."""
 
     def __init__(
-        self, plant: Plant, scenarios: Collection[str], regions: RegionSettings, monte_carlo: bool
+        self,
+        plant: Plant,
+        scenarios: Mapping[str, Collection[str]],
+        regions: RegionSettings,
+        monte_carlo: bool,
     ) -> None:
+        """`scenarios` holds, for each, the signals that it gives a reference."""
         self.scenarios = scenarios
         lacking = {
             "response": None if scenarios else "a scenario; add a [scenarios.<name>] table",
@@ -39,7 +44,12 @@ class Metrics:
         }
         self.known = {
             metric.name: replace(metric, lacks=metric.lacks or lacking.get(metric.source))
-            for metric in (*_of_runs(plant), *_of_loops(plant), *_of_regions(regions))
+            for metric in (
+                *_of_runs(plant),
+                *_of_tracking(plant, scenarios),
+                *_of_loops(plant),
+                *_of_regions(regions),
+            )
         }
 
     def __getitem__(self, name: str) -> Metric:
@@ -56,6 +66,10 @@ class Metrics:
         if scenario is not None and scenario not in self.scenarios:
             problems.add(unknown("scenario", scenario, self.scenarios), "scenario")
         problems.check()
+        for key, name in named:
+            kind, signal, *_ = [*self.known[name].path, ""]
+            if kind == "tracking" and scenario is not None and signal not in self.scenarios[scenario]:
+                raise DesignError(f"the scenario {scenario!r} gives {signal} no reference; name another", key)
         if scenario is not None and all(self.known[name].source != "response" for _, name in named):
             raise DesignError(f"{named[0][1]} does not depend on the scenario; remove this key", "scenario")
 
@@ -78,6 +92,16 @@ def _of_runs(plant: Plant) -> Iterator[Metric]:
     for name in plant.signals:
         for field, word in (("minimum", "lowest"), ("maximum", "highest"), ("final", "final")):
             yield Metric(f"{field}.{name}", f"{word} {name}", "response")
+
+
+def _of_tracking(plant: Plant, scenarios: Mapping[str, Collection[str]]) -> Iterator[Metric]:
+    labels = {"overshoot": "overshoot (%)", "rise_time": "rise time", "settling_time": "settling time"}
+    labels |= {"steady_error": "steady error", "iae": "integral of the absolute error"}
+    for name in plant.states + plant.outputs:
+        followed = any(name in signals for signals in scenarios.values())
+        lacks = None if followed else f"a reference; add reference = {{ {name} = ... }} to a scenario"
+        for field, label in labels.items():
+            yield Metric(f"tracking.{name}.{field}", f"{label} of {name}", "response", lacks)
 
 
 def _of_loops(plant: Plant) -> Iterator[Metric]:

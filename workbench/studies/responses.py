@@ -1,35 +1,72 @@
 """One controller in one scenario."""
 
+import numpy as np
+
 from workbench.loop import Loop
 from workbench.records import Response
 from workbench.simulation.batch import Batch
+from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.many import run_many
 from workbench.simulation.outcome import MESSAGES, Ending
-from workbench.simulation.single import RTOL, trace
+from workbench.simulation.single import RTOL
+from workbench.simulation.trace import GRID, Trace, trace
 from workbench.simulation.trace_figures import measure
 from workbench.studies.scenario import Scenario
+from workbench.studies.tracking import tracking
+from workbench.support.arrays import Array
 
 QUICK_RTOL = 1e-8
+_MOST_TIMES = 8000
 
 
-def respond(loop: Loop, scenario: Scenario) -> Response:
-    """The run of the python-control system, with its signals."""
-    dynamics, size = loop.wiring.dynamics, len(loop.plant.states)
-    segments = scenario.segments(dynamics)
-    run = trace(loop.wiring, scenario.start(loop), segments)
+def respond(loop: Loop, scenario: Scenario, compiled: bool = True) -> Response:
+    """The run at full accuracy, with its signals. Unless `compiled`, SciPy's solvers make it."""
+    (wiring, start), plant, course = scenario.wired(loop), loop.plant, scenario.course
+    dynamics, count = wiring.dynamics, len(plant.signals)
+    segments = course.segments(dynamics)
+    run = trace(wiring, start, segments, compiled=compiled)
     response = _figures(loop, measure(run, dynamics, segments, RTOL))
-    names = (*loop.plant.signals, *loop.state_names[size:])
-    response.time = run.time
-    response.signals = dict(zip(names, [*run.signals, *run.states[size:]], strict=True))
+    signals = dict(zip(plant.signals, run.signals, strict=False))
+    signals |= {
+        state.symbol.name: run.states[wiring.states.index(state.symbol)] for state in wiring.own_states
+    }
+    references = {}
+    for error, (name, first) in zip(
+        run.signals[count:], course.before(plant, loop.point, start[: dynamics.size]).items(), strict=True
+    ):
+        error = error * wiring.drive.sizes[name]
+        references[name] = signals[name] + error
+        if run.code == Ending.FINISHED:
+            response.tracking[name] = tracking(
+                run.time, error, course.single_step(name, first, plant.dt), plant.dt
+            )
+    kept = _worth_keeping(run, dynamics)
+    response.time, response.signals = run.time[kept], {name: row[kept] for name, row in signals.items()}
+    response.references = {name: row[kept] for name, row in references.items()}
     return response
 
 
 def respond_quickly(loop: Loop, scenario: Scenario) -> Response:
-    """The figures alone, from the compiled simulator."""
-    if loop.plant.equations is None:
+    """The figures alone, where they need no signals."""
+    if loop.plant.equations is None or scenario.reference:
         return respond(loop, scenario)
-    segments = scenario.segments(loop.wiring.dynamics)
-    return _figures(loop, run_many(loop.wiring, scenario.start(loop)[None], segments, rtol=QUICK_RTOL))
+    wiring, start = scenario.wired(loop)
+    return _figures(loop, run_many(wiring, start[None], scenario.segments(wiring.dynamics), rtol=QUICK_RTOL))
+
+
+def _worth_keeping(run: Trace, dynamics: Dynamics) -> Array:
+    """Which times to store: of a long run, the grid, the jumps, and each signal's extremes in between."""
+    count = len(run.time)
+    if count <= _MOST_TIMES or dynamics.dt:
+        return np.arange(count)
+    jumps = np.diff(run.segment) != 0
+    if dynamics.period:
+        jumps |= np.abs(np.diff(run.states[-1])) > 1e-9 * dynamics.period
+    (before,), width = np.nonzero(jumps), -(-count * len(run.signals) * 2 // _MOST_TIMES)
+    groups = np.pad(run.signals, ((0, 0), (0, -count % width)), "edge").reshape(len(run.signals), -1, width)
+    extremes = np.array([groups.argmin(axis=2), groups.argmax(axis=2)]) + width * np.arange(groups.shape[1])
+    grid = np.searchsorted(run.time, np.linspace(0, run.time[-1], GRID + 1))
+    return np.unique(np.concatenate([extremes.ravel(), grid, before, before + 1]).clip(max=count - 1))
 
 
 def _figures(loop: Loop, batch: Batch) -> Response:

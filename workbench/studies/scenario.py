@@ -1,22 +1,25 @@
 """A [scenarios.<name>] table: where a run starts, how long it lasts, and what happens on the way."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 
 from workbench.loop import Loop
+from workbench.loop.course import Course, References
+from workbench.loop.wiring import Wiring
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, StateValues
 from workbench.simulation.dynamics import Dynamics
-from workbench.simulation.schedule import Change, Disturbance, ParameterValue, Segment, check_events, schedule
+from workbench.simulation.schedule import Change, Disturbance, ParameterValue, Segment
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, unknown
-from workbench.support.validation import Number, Positive, Settings, about
+from workbench.support.validation import Number, Positive, about
 
 
-class Scenario(Settings):
+class Scenario(References):
     """One run that every controller is put through."""
 
     duration: Annotated[Positive, about("in the plant's unit of time")]
@@ -28,6 +31,25 @@ class Scenario(Settings):
     disturbances: Annotated[list[Disturbance], about("on the commands", max_length=size_limits.EVENTS)] = []
     parameters: Annotated[dict[str, ParameterValue], about("of the plant, unknown to the controllers")] = {}
     changes: Annotated[list[Change], about("of parameters, for a time", max_length=size_limits.EVENTS)] = []
+
+    _alike: list[Course] = []  # of the design's scenarios with references on the same signals
+
+    def among(self, scenarios: Collection["Scenario"]) -> "Scenario":
+        """This scenario, sharing its rest points with those that have references on the same signals."""
+        scenario = self.model_copy()
+        scenario._alike = [
+            other.course for other in scenarios if other.reference.keys() == self.reference.keys()
+        ]
+        return scenario
+
+    @property
+    def course(self) -> Course:
+        """What happens during the run."""
+        own = Course(self.duration, self.disturbances, self.all_changes, self.reference)
+        known = any(
+            (other.duration, other.reference) == (own.duration, own.reference) for other in self._alike
+        )
+        return replace(own, others=self._alike if known else [*self._alike, own])
 
     @property
     def all_changes(self) -> list[Change]:
@@ -54,7 +76,7 @@ class Scenario(Settings):
             if self.parameters:
                 plant.with_parameters(**self.parameters)
         with problems.at():
-            check_events(plant, self.duration, self.disturbances, self.changes)
+            Course(self.duration, self.disturbances, self.changes, self.reference).check(plant)
         problems.check()
 
     def plant_start(self, plant: Plant, point: OperatingPoint) -> Array:
@@ -68,6 +90,11 @@ class Scenario(Settings):
         state = self.plant_start(loop.plant, loop.point)
         return np.append(state, [self.controller_initial.get(name, rest) for name, rest in own])
 
+    def wired(self, loop: Loop, noisy: bool = False) -> tuple[Wiring, Array]:
+        """The loop as it is simulated in this scenario, and the start of each of its states."""
+        wiring = loop.wired(self.course, self.plant_start(loop.plant, loop.point), noisy)
+        return wiring, wiring.placed(loop.state_names, self.start(loop)[None])[0]
+
     def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:
         """The run in pieces between jumps; `base` holds the values that the events act on."""
-        return schedule(dynamics, self.duration, self.disturbances, self.all_changes, base)
+        return self.course.segments(dynamics, base)

@@ -7,25 +7,35 @@ from workbench.simulation.compiled.frame import Frame
 from workbench.simulation.compiled.functions import rough_exp2, rough_log2
 from workbench.simulation.compiled.lanes import Lanes, Memory
 from workbench.simulation.compiled.stepper import Stepper
-from workbench.simulation.dynamics import BAND
+from workbench.simulation.dynamics import BAND, SAME_TIME
 from workbench.simulation.outcome import Ending
 
 SAFETY, SHRINK, GROW = 0.9, 0.2, 8.0
+STRETCH = 1.03  # a step may be this much longer than advised to reach a tick, but not undo a rejection
 YIELD = 0.1  # how much of the error's advice is taken where the estimate of stability says otherwise
 MEMORY = 0.04  # the weight of the previous error, which stops steps from ringing at the stability boundary
 
 
 def write_continuous(frame: Frame, method: type[Stepper]) -> None:
     """Write the kernel that takes adaptive steps in continuous time."""
+    layout = frame.layout
     for _ in frame.blocks():
         stepper = method(frame)
         _begin(frame, stepper)
         deviation, weights = frame.reserve(1), frame.reserve(frame.layout.states)
-        deviation[0] = frame.deviation(stepper.x)
-        for _ in frame.loop(0, frame.attempts, frame.running):
-            running, left = frame.running(), frame["end"] - frame["time"]
-            last = frame["step"] >= left
-            h = frame.where(last, left, frame["step"])
+        deviation[0] = _band_deviation(frame, stepper.x, stepper.f)
+        for attempt in frame.loop(0, frame.attempts, frame.running):
+            goal, reach = frame["end"], frame.least(frame["step"], frame["longest"])
+            if layout.held:
+                _jump_if_due(frame, stepper)
+                due = stepper.x[layout.states + layout.held - 1]
+                goal = frame.where(due < (1 - SAME_TIME) * goal, due, goal)
+            frame.write_log(attempt * 2)
+            running, left = frame.running(), goal - frame["time"]
+            last = (STRETCH * reach if layout.held else reach) >= left
+            if layout.held:  # two even steps err less than a long and a short one
+                reach = frame.least(reach, 0.5 * left)
+            h = frame.where(last, left, reach)
             stepper.attempt(h)
             error = _squared_error(frame, stepper, h, weights)
             strain = frame.least(1e3, frame.most(1e-3, stepper.strain(h, weights)))
@@ -34,9 +44,9 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
             frame["hard_steps"] += frame.where(running & (~accepted | (strain > 0.5)), 1, 0)
             _choose_step(frame, stepper, h, error, strain, accepted, last)
 
-            time = frame.where(last, frame["end"], frame["time"] + h)
-            before, after = deviation[0], frame.deviation(stepper.state)
-            halfway = frame.deviation(_gather(frame, stepper, h, accepted))
+            time = frame.where(last, goal, frame["time"] + h)
+            before, after = deviation[0], _band_deviation(frame, stepper.state, stepper.result)
+            halfway = _band_deviation(frame, *_gather(frame, stepper, h, accepted))
             _note_outside(frame, time, h, (before, halfway, after), accepted)
 
             frame["time"], deviation[0] = (
@@ -45,13 +55,42 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
             )
             frame.copy(accepted, stepper.state, stepper.x, frame.layout.states)
             frame.copy(accepted, stepper.result, stepper.f, frame.layout.results)
-            frame.stop(deviation[0] > frame["escape"], Ending.ESCAPED)
-            frame.stop(accepted & last, Ending.FINISHED)
+            frame.write_log(attempt * 2 + 1)
+            away = frame.deviation(stepper.x) if layout.errors else deviation[0]
+            frame.stop(away > frame["escape"], Ending.ESCAPED)
+            frame.stop(accepted & last & (goal >= frame["end"]), Ending.FINISHED)
             frame.stop(frame["step"] <= 1e-15 * frame["time"] + 1e-100, Ending.STEP_TOO_SMALL)
+
+
+def _band_deviation(frame: Frame, state: Memory, result: Memory) -> Lanes:
+    return frame.largest_error(result) if frame.layout.errors else frame.deviation(state)
+
+
+def _jump_if_due(frame: Frame, stepper: Stepper) -> None:
+    """A tick and the arrival after it can be due together, so this takes up to two jumps."""
+    layout, x, f = frame.layout, stepper.x, stepper.f
+    count, following = layout.states + layout.held, frame.reserve(layout.states + layout.held)
+
+    def is_due() -> Lanes:
+        return frame.running() & (x[count - 1] <= (1 + SAME_TIME) * frame["time"])
+
+    for _ in frame.loop(0, 2, is_due):
+        due = is_due()
+        frame.jump(following)
+        frame.copy(due, following, x, count)
+        frame.evaluate(x, stepper.result)
+        for i in range(layout.inputs):
+            change, rate = abs(stepper.result[layout.states + i] - f[layout.states + i]), frame.row("rate")
+            rate[i] = frame.where(due, frame.most(rate[i], change * frame["per_period"]), rate[i])
+        frame.copy(due, stepper.result, f, layout.results)
+        frame.note_signals(due, f)
+        frame.stop(due & ~frame.finite(x, count), Ending.UNDEFINED)
 
 
 def _begin(frame: Frame, stepper: Stepper) -> None:
     x, f = stepper.x, stepper.f
+    if frame.layout.held:
+        _jump_if_due(frame, stepper)
     frame.evaluate(x, stepper.result)
     frame.copy(frame.running(), stepper.result, f, frame.layout.results)
     frame.note_signals(frame.running(), f)
@@ -92,8 +131,8 @@ def _choose_step(
     frame["last_error"] = frame.where(accepted, frame.most(size, -13.0), frame["last_error"])
 
 
-def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> Memory:
-    """Extremes at the middle and the end of the step, and Simpson's integrals. Returns the middle state."""
+def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> tuple[Memory, Memory]:
+    """Extremes at the middle and the end of the step, and Simpson's integrals. Returns the middle."""
     layout = frame.layout
     state, middle = frame.reserve(layout.states), frame.reserve(layout.results)
     for i in frame.each(layout.states):
@@ -113,7 +152,7 @@ def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> Memory
         rate[i] = frame.where(
             accepted, frame.most(rate[i], 2.0 * frame.most(abs(b - a), abs(c - b)) / h), rate[i]
         )
-    return state
+    return state, middle
 
 
 def _note_outside(frame: Frame, end: Lanes, h: Lanes, deviations: Sequence[Lanes], accepted: Lanes) -> None:

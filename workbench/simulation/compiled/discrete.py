@@ -19,11 +19,14 @@ def write_discrete(frame: Frame) -> None:
             running = frame.running()
             frame.note_signals(running, result)
             for i in range(layout.inputs):
-                change = abs(result[layout.states + i] - previous[layout.states + i]) / dt
+                change = abs(result[layout.states + i] - previous[layout.states + i]) * frame["per_period"]
                 rate[i] = frame.where(running, frame.most(rate[i], change), rate[i])
             signals = (result.at(layout.states), previous.at(layout.states), layout.results - layout.states)
             frame.copy(running, *signals)
             frame.stop(~frame.finite(signals[0], signals[2]), Ending.UNDEFINED)
+            if layout.errors:  # they are signals of the present step, and not of the next
+                outside = running & (frame.largest_error(result) > BAND)
+                frame["last_outside"] = frame.where(outside, frame["time"], frame["last_outside"])
             frame.stop(frame["time"] > end, Ending.FINISHED)
 
             deviation = frame.deviation(result)
@@ -31,9 +34,10 @@ def write_discrete(frame: Frame) -> None:
             for name, value in frame.integrands(result).items():
                 frame[name] += frame.where(moving, dt * value, 0)
             frame["time"] += frame.where(moving, dt, 0)
-            frame["last_outside"] = frame.where(
-                moving & (deviation > BAND), frame["time"], frame["last_outside"]
-            )
+            if not layout.errors:
+                frame["last_outside"] = frame.where(
+                    moving & (deviation > BAND), frame["time"], frame["last_outside"]
+                )
             frame.copy(moving, result, state, layout.states)
             frame.note_states(moving, state)
             frame.stop(deviation > frame["escape"], Ending.ESCAPED)

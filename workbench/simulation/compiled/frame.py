@@ -26,12 +26,17 @@ INLINED = 20  # lines of program; a longer one is quicker to compile, and to run
 
 
 class Frame(FunctionWriter):
-    """`advance(table, columns, common, scratch, attempts)` moves each run towards `end`."""
+    """`advance(table, columns, common, scratch, attempts, log, logging)` moves each run towards `end`.
 
-    def __init__(self, program: StagedProgram, layout: Layout) -> None:
-        super().__init__(ir.Module(), "advance", ir.VoidType(), [POINTER, INDEX, POINTER, POINTER, INDEX])
-        self.prelude, self.program, self.layout = program.prelude, program.body, layout
-        table, columns, common, scratch, attempts = self.function.args
+    If `logging` is 1, the first run's time, states and rates go to the log before and after each attempt.
+    """
+
+    def __init__(self, program: StagedProgram, layout: Layout, jump: StagedProgram | None = None) -> None:
+        arguments = [POINTER, INDEX, POINTER, POINTER, INDEX, POINTER, INDEX]
+        super().__init__(ir.Module(), "advance", ir.VoidType(), arguments)
+        self.programs, self.layout = [program, *([jump] if jump else [])], layout
+        table, columns, common, scratch, attempts, log, logging = self.function.args
+        self.log, self.logging = Scalars(self, log), Index(self, logging)
         scratch.add_attribute("noalias")
         self.table, self.scratch = Memory(self, table), Memory(self, scratch)
         self.columns, self.attempts = Index(self, columns), Index(self, attempts)
@@ -68,11 +73,12 @@ class Frame(FunctionWriter):
 
     def _prepare(self) -> None:
         constants = [self.row("constant")[i] for i in range(self.layout.constants)]
-        values = self.prelude.bind(functions.operations(self))(constants)
-        self.coefficient_count = len(values)
-        self.coefficients = self._constants(self.reserve(len(values)).pointer, self)
-        for i, value in enumerate(values):
-            self.coefficients[i] = value
+        self.coefficients: list[tuple[Memory, int]] = []  # for each program: where they are, and how many
+        for program in self.programs:
+            values = program.prelude.bind(functions.operations(self))(constants)
+            self.coefficients.append((self._constants(self.reserve(len(values)).pointer, self), len(values)))
+            for i, value in enumerate(values):
+                self.coefficients[-1][0][i] = value
 
     def _constants(self, pointer: ir.Value, code: FunctionWriter) -> Memory:
         return (Scalars if self.layout.alike else Memory)(code, pointer)
@@ -96,8 +102,19 @@ class Frame(FunctionWriter):
     def differentiate(self, state_and_direction: Memory, slope: Memory) -> None:
         self._call(self._slope, state_and_direction, slope)
 
-    def _call(self, function: ir.Function, argument: Memory, result: Memory) -> None:
-        self.builder.call(function, [argument.pointer, self.coefficients.pointer, result.pointer])
+    def jump(self, following: Memory) -> None:
+        """Every state after the jump that is due."""
+        self._call(self._jump, self.row("state"), following, program=1)
+
+    def _call(self, function: ir.Function, argument: Memory, result: Memory, program: int = 0) -> None:
+        held = self.row("state").at(self.layout.states)
+        self.builder.call(
+            function, [argument.pointer, self.coefficients[program][0].pointer, result.pointer, held.pointer]
+        )
+
+    @cached_property
+    def _jump(self) -> ir.Function:
+        return self._define("jump", range(self.layout.states + self.layout.held), program=1)
 
     @cached_property
     def _whole(self) -> ir.Function:
@@ -115,13 +132,14 @@ class Frame(FunctionWriter):
     def _slope(self) -> ir.Function:
         return self._define("slope", range(self.layout.states), differentiated=True)
 
-    def _define(self, name: str, wanted: Sequence[int], differentiated: bool = False) -> ir.Function:
-        code, count = FunctionWriter(self.module, name, ir.VoidType(), [POINTER] * 3), self.layout.states
+    def _define(
+        self, name: str, wanted: Sequence[int], differentiated: bool = False, program: int = 0
+    ) -> ir.Function:
+        body, coefficient_count = self.programs[program].body, self.coefficients[program][1]
+        code, count = FunctionWriter(self.module, name, ir.VoidType(), [POINTER] * 4), self.layout.states
         code.function.linkage = "internal"
-        code.function.attributes.add(
-            "alwaysinline" if self.program.source.count("\n") < INLINED else "noinline"
-        )
-        first, second, third = code.function.args
+        code.function.attributes.add("alwaysinline" if body.source.count("\n") < INLINED else "noinline")
+        first, second, third, fourth = code.function.args
         third.add_attribute("noalias")
         argument, constants, result = Memory(code, first), self._constants(second, code), Memory(code, third)
         states: list[Operand] = [argument[i] for i in range(count)]
@@ -131,7 +149,8 @@ class Frame(FunctionWriter):
             operations = dual.operations(
                 operations, lambda slope, move: code.where(code.lanes(move).equals(0), 0, slope * move)
             )
-        values = self.program.bind(operations)(states + [constants[i] for i in range(self.coefficient_count)])
+        states += [Memory(code, fourth)[i] for i in range(self.layout.held)]
+        values = body.bind(operations)(states + [constants[i] for i in range(coefficient_count)])
         for i in wanted:
             result[i] = dual.parts(values[i])[differentiated]
         code.builder.ret_void()
@@ -154,6 +173,21 @@ class Frame(FunctionWriter):
         for i in self.each(self.layout.size):
             largest[0] = self.most(largest[0], abs(state[i] - self.row("rest")[i]) * self.row("per_scale")[i])
         return largest[0]
+
+    def largest_error(self, result: Memory) -> Lanes:
+        """The largest of the tracking errors, with which a result ends."""
+        return self.most(*(abs(result[self.layout.results - 1 - i]) for i in range(self.layout.errors)))
+
+    def write_log(self, row: Index) -> None:
+        """Note the first run's time, states and rates, if this call is logged."""
+        layout = self.layout
+        for _ in self.loop(0, self.logging):
+            entry = self.log.at(row * (1 + 2 * layout.states + layout.held))
+            entry[0] = self["time"]
+            for i in self.loop(0, layout.states + layout.held):
+                entry[i + 1] = self.row("state")[i]
+            for i in self.loop(0, layout.states):
+                entry[i + (1 + layout.states + layout.held)] = self.row("result")[i]
 
     def copy(self, condition: Lanes, source: Memory, target: Memory, count: int) -> None:
         for i in self.each(count):

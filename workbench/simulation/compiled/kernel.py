@@ -22,24 +22,26 @@ from workbench.support.arrays import Array
 from workbench.symbolic import StagedProgram
 
 Kind = Literal["explicit", "stiff", "discrete"]
-_Signature = ctypes.CFUNCTYPE(None, c_void_p, c_int64, c_void_p, c_void_p, c_int64)
+_Signature = ctypes.CFUNCTYPE(None, c_void_p, c_int64, c_void_p, c_void_p, c_int64, c_void_p, c_int64)
 _lock = threading.Lock()
-_loaded: dict[tuple[str, Layout, Kind], "Kernel"] = {}
+_loaded: dict[tuple[str, str, Layout, Kind], "Kernel"] = {}
 
 
-def kernel(program: StagedProgram, layout: Layout, kind: Kind) -> "Kernel":
+def kernel(program: StagedProgram, layout: Layout, kind: Kind, jump: StagedProgram | None = None) -> "Kernel":
     """The kernel for this program, made on first use."""
     with _lock:
-        key = (program.source, layout, kind)
+        key = (program.source, jump.source if jump else "", layout, kind)
         if key not in _loaded:
-            _loaded[key] = Kernel(program, layout, kind)
+            _loaded[key] = Kernel(program, layout, kind, jump)
         return _loaded[key]
 
 
 class Kernel:
     """Machine code that advances a table of runs by one method."""
 
-    def __init__(self, program: StagedProgram, layout: Layout, kind: Kind) -> None:
+    def __init__(
+        self, program: StagedProgram, layout: Layout, kind: Kind, jump: StagedProgram | None = None
+    ) -> None:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         processor = {
@@ -49,9 +51,11 @@ class Kernel:
         machine = binding.Target.from_default_triple().create_target_machine(**processor, opt=2, jit=True)
         triple = machine.triple
         versions = (llvmlite.__version__, cache.code_version("simulation"), cache.code_version("symbolic"))
-        entry = cache.Entry("kernels", program.source, layout, kind, processor, triple, versions)
+        entry = cache.Entry(
+            "kernels", program.source, jump and jump.source, layout, kind, processor, triple, versions
+        )
         if (compiled := entry.read()) is None:
-            compiled = self._compile(Frame(program, layout), kind, machine)
+            compiled = self._compile(Frame(program, layout, jump), kind, machine)
             entry.write(compiled)
         self.workspace, machine_code = int.from_bytes(compiled[:8]), compiled[8:]
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
@@ -75,9 +79,10 @@ class Kernel:
         passes.getModulePassManager().run(module, passes)
         return frame.used.to_bytes(8) + bytes(machine.emit_object(module))
 
-    def __call__(self, table: Array, common: Array, attempts: int) -> None:
+    def __call__(self, table: Array, common: Array, attempts: int, log: Array | None = None) -> None:
         """Advance each running column by at most `attempts` steps. Other threads run meanwhile."""
         assert table.flags.c_contiguous and table.shape[1] % WIDTH == 0
         scratch = np.empty((self.workspace + 1) * WIDTH)
         aligned = -(-scratch.ctypes.data // 64) * 64
-        self._advance(table.ctypes.data, table.shape[1], common.ctypes.data, aligned, attempts)
+        logged = (None, 0) if log is None else (log.ctypes.data, 1)
+        self._advance(table.ctypes.data, table.shape[1], common.ctypes.data, aligned, attempts, *logged)

@@ -11,24 +11,28 @@ from workbench.simulation.dynamics import Dynamics
 class Layout:
     """The sizes of a loop, and where each quantity lies in a kernel's memory."""
 
-    states: int
+    states: int  # those that have an update
     size: int  # the plant's states, which come first
     inputs: int
     signals: int
     constants: int
     totalled: int | None
     alike: bool  # every run has the same constants
+    held: int = 0  # further states, which only jump
+    errors: int = 0  # the last of the signals
 
     @classmethod
     def of(cls, dynamics: Dynamics, alike: bool) -> "Layout":
         return cls(
-            len(dynamics.rest),
+            dynamics.flowing,
             dynamics.size,
             dynamics.inputs,
-            len(dynamics.signals),
+            len(dynamics.signals) + dynamics.errors,
             len(dynamics.constants),
             dynamics.totalled,
             alike,
+            dynamics.held,
+            dynamics.errors,
         )
 
     @property
@@ -39,7 +43,7 @@ class Layout:
     @cached_property
     def rows(self) -> dict[str, slice]:
         written = {
-            "state": self.states,
+            "state": self.states + self.held,
             "result": self.results,
             "low": self.signals,
             "high": self.signals,
@@ -56,7 +60,11 @@ class Layout:
         scales = dict.fromkeys(("rest", "per_scale"), self.size) | dict.fromkeys(
             ("lower", "upper"), self.inputs
         )
-        return _places(scales | {"end": 1, "rtol": 1} | ({"constant": self.constants} if self.alike else {}))
+        return _places(
+            scales
+            | dict.fromkeys(("end", "rtol", "longest", "per_period"), 1)
+            | ({"constant": self.constants} if self.alike else {})
+        )
 
     @property
     def written(self) -> int:

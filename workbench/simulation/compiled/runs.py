@@ -9,7 +9,7 @@ from workbench.simulation.batch import Batch
 from workbench.simulation.compiled.kernel import Kind, kernel
 from workbench.simulation.compiled.lanes import WIDTH
 from workbench.simulation.compiled.layout import Layout, length
-from workbench.simulation.dynamics import Dynamics
+from workbench.simulation.dynamics import SAME_TIME, Dynamics
 from workbench.simulation.outcome import Ending, Tally, judge, marks
 from workbench.simulation.schedule import Segment, watched_from
 from workbench.support.arrays import Array
@@ -23,11 +23,15 @@ def run_compiled(
 ) -> Batch:
     """`starts` is (states, runs). Memory grows with the `times` asked for, and not with the steps taken."""
     alike = all(value.shape[1] == 1 for segment in segments for value in segment.values.values())
-    runs = _Runs(dynamics, Layout.of(dynamics, alike), starts, rtol, max_steps)
-    edges, size = marks(segments, dynamics.dt), dynamics.size
+    runs = Runs(
+        dynamics, Layout.of(dynamics, alike), starts, rtol, max_steps + dynamics.ticks(segments[-1].end)
+    )
+    runs["longest"][:] = dynamics.longest_step(segments[-1].end)
+    edges, times = (_snapped(some, segments) for some in (marks(segments, dynamics.dt), times))
+    judged = [*range(dynamics.size), *range(len(dynamics.signals), runs.layout.signals)]
     count, end = starts.shape[1], segments[-1].end
-    trajectory = np.empty((len(dynamics.signals), len(times), count))
-    windows, at_marks = np.empty((2, 3, size, count)), np.empty((4, size, count))
+    trajectory = np.empty((runs.layout.signals, len(times), count))
+    windows, at_marks = np.empty((2, 3, len(judged), count)), np.empty((4, len(judged), count))
     low, high = runs["low"].copy(), runs["high"].copy()
     beginning = {segment.start: segment for segment in segments}
     since = watched_from(segments)
@@ -39,12 +43,16 @@ def run_compiled(
         if time == since:
             runs.forget_extremes()
             low, high = runs["low"].copy(), runs["high"].copy()
+        if dynamics.errors and time in edges:
+            runs.advance(time)
         for index in (index for index, edge in enumerate(edges) if edge == time):
             if index:
-                windows[:, index - 1] = runs["low"][:size], runs["high"][:size]
+                windows[:, index - 1] = runs["low"][judged], runs["high"][judged]
             low, high = np.fmin(low, runs["low"]), np.fmax(high, runs["high"])
-            runs["low"][:size] = runs["high"][:size] = at_marks[index] = runs["state"][:size]
-        if (recorded := times == time).any() or (time == end and dynamics.dt):
+            runs["low"][judged] = runs["high"][judged] = at_marks[index] = (
+                runs.signals()[judged] if dynamics.errors else runs["state"][: dynamics.size]
+            )
+        if (recorded := times == time).any() or (time == end and (dynamics.dt or dynamics.held)):
             runs.advance(time)  # no step: this evaluates the signals with the constants from now on
             trajectory[:, recorded] = np.where(runs["code"] == Ending.FINISHED, runs.signals(), np.nan)[
                 :, None
@@ -67,7 +75,16 @@ def run_compiled(
     return Batch.of(tally, judge(tally, dynamics, segments, runs.rtol), dynamics, trajectory)
 
 
-class _Runs:
+def _snapped(times: Sequence[float] | Array, segments: Sequence[Segment]) -> Array:
+    """With a time that is the start of a segment but for rounding made equal to it."""
+    starts, times = np.array([segment.start for segment in segments]), np.asarray(times, float)
+    nearest = starts[np.searchsorted(starts, times * (1 + SAME_TIME), side="right") - 1]
+    return np.where(np.abs(times - nearest) <= SAME_TIME * times, nearest, times)
+
+
+class Runs:
+    """The table that the kernels work on, with a column for each run."""
+
     def __init__(
         self, dynamics: Dynamics, layout: Layout, starts: Array, rtol: float, max_steps: int
     ) -> None:
@@ -75,7 +92,10 @@ class _Runs:
         self.count, size = starts.shape[1], dynamics.size
         self.table, self.common = self.padded(self.count), np.zeros((length(layout.common), 1))
         self.stiff = np.zeros(self.count, bool)
-        self.rtol, self["atol"][:] = dynamics.tolerances(starts, rtol)
+        self.rtol, atol = dynamics.tolerances(starts, rtol)
+        self["atol"][:], self["longest"][:] = atol[: layout.states], math.inf
+        self["per_period"][:] = 1 / (dynamics.period or dynamics.dt or math.inf)
+        self.log: list[Array] | None = None  # of the first run, if it is wanted
         self["state"][:], self["result"][:] = starts, math.nan
         self.forget_extremes()
         self["rest"][:], self["per_scale"][:] = dynamics.rest[:size, None], 1 / dynamics.scale[:size, None]
@@ -121,9 +141,16 @@ class _Runs:
     def step(self, kind: Kind, chosen: Array, attempts: int) -> None:
         if not (count := int(chosen.sum())):
             return
-        advance, attempts = kernel(self.dynamics.program, self.layout, kind), min(attempts, self.max_steps)
+        advance, attempts = (
+            kernel(self.dynamics.program, self.layout, kind, self.dynamics.jump),
+            min(attempts, self.max_steps),
+        )
         if count > self.count / 2 and count == (self["code"] == Ending.RUNNING).sum():
-            advance(self.table, self.common, attempts)
+            if self.log is not None:
+                self.log.append(
+                    np.full((2 * attempts, 1 + 2 * self.layout.states + self.layout.held), np.nan)
+                )
+            advance(self.table, self.common, attempts, self.log[-1] if self.log else None)
             return
         columns, packed = np.flatnonzero(chosen), self.padded(count)
         packed[:, :count] = self.table[:, columns]

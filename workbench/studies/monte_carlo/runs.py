@@ -47,9 +47,9 @@ def monte_carlo(
     study: Uncertainty, scenarios: Mapping[str, Scenario], loop: Loop, workers: Workers
 ) -> MonteCarloRecord:
     """Run one loop under every draw, and sum up its risks, its catch and the spread of its signals."""
-    plant, wiring = loop.plant, Wiring(loop.plant, loop.controller, noisy=True)
+    plant = loop.plant
     chunks = Draws.chunks(study, study.course(scenarios), plant)
-    start = chunks[0].course.start(loop)
+    wiring, start = chunks[0].course.wired(loop, noisy=True)
     parts = workers.map(
         "futures", _run, [(wiring, start, draws, draws.chunk * chunks[0].runs < SHOWN) for draws in chunks]
     )

@@ -1,0 +1,51 @@
+"""A sampled, delayed or rate-limited loop as one `control.NonlinearIOSystem`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import control
+import numpy as np
+
+from workbench.loop.wiring import Wiring
+from workbench.simulation.schedule import Segment
+from workbench.simulation.single import RTOL, SolverRun
+from workbench.support.arrays import Array
+
+
+def as_one_system(wiring: Wiring, names: Sequence[str]) -> control.NonlinearIOSystem:
+    """The loop with these states. If it has ticks, the system steps from one tick to the next.
+
+    Its state is then that just before a tick, and its outputs are those just after it. In between, the
+    plant's own equations are integrated under the held input.
+    """
+    dynamics, plant = wiring.dynamics, wiring.plant
+    places = [dynamics.slots[f"signal.{name}"][0] for name in wiring.incoming]
+    kept = [[symbol.name for symbol in wiring.states].index(name) for name in names]
+
+    def prepared(x: Array, u: Array, params: dict[str, Any]) -> tuple[Any, Array]:
+        constants = dynamics.constants.copy()
+        constants[: len(plant.parameter_symbols)], constants[places] = plant.pack(params), u
+        return wiring.functions(constants), wiring.placed(names, np.reshape(x, (1, -1)))[0]
+
+    def update(t: float, x: Array, u: Array, params: dict[str, Any]) -> Array:
+        functions, state = prepared(x, u, params)
+        if not dynamics.held:
+            return functions.update(state)
+        run = SolverRun(dynamics, state, RTOL, 100_000)
+        run.solve(functions, Segment(0.0, dynamics.period, {}))
+        return run.state[kept] * (np.nan if run.code else 1)
+
+    def output(t: float, x: Array, u: Array, params: dict[str, Any]) -> Array:
+        functions, state = prepared(x, u, params)
+        return functions.signals(functions.jump(state)[:, None] if dynamics.held else state[:, None])[:, 0]
+
+    return control.nlsys(
+        update,
+        output,
+        states=list(names),
+        inputs=[symbol.name for symbol in wiring.incoming.values()],
+        outputs=list(plant.signals),
+        params=dict(plant.parameters),
+        dt=plant.dt or dynamics.period,
+        name="loop",
+    )

@@ -1,0 +1,187 @@
+"""What carries a command to the plant: the hold, the rate limit and the delay.
+
+Each function adds its states and definitions to a `Transport`. A state either flows, by a rate, or is held
+and jumps at the ticks. On a discrete plant every state just has a next value.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import control
+import numpy as np
+import sympy as sp
+from scipy.linalg import matrix_balance
+
+from workbench.controllers.builder import LawBuilder, dot
+from workbench.controllers.controller import State
+from workbench.support import size_limits
+from workbench.symbolic import Choose, clip
+
+LAG = 1e-4  # of a rate-limited actuator within its limit, as a share of the loop's fastest time constant
+MOST_CELLS = 128
+PADE_ORDER = 8
+
+
+@dataclass
+class Transport:
+    """The equations between the law and the plant. Lists have one entry for each input."""
+
+    builder: LawBuilder
+    sent: list[sp.Expr] = field(default_factory=list)  # the command after the limits and the rate limit
+    arriving: list[sp.Expr] = field(default_factory=list)  # what reaches the plant now, before its limits
+    coming: list[sp.Expr] = field(default_factory=list)  # what the present tick sends on its last leg
+    earlier: list[sp.Expr] = field(default_factory=list)  # what had arrived before the present tick
+    flowing: list[State] = field(default_factory=list)
+    ticking: list[State] = field(default_factory=list)  # their updates apply at a tick
+    timers: list[State] = field(default_factory=list)  # their updates apply at every jump, or step
+    resets: list[sp.Symbol] = field(default_factory=list)  # flowing states that start from 0 at a tick
+    between_ticks: sp.Expr | None = None  # above 0 at a jump, or a step, that is no tick
+    spacing: float = 0.0  # of the ticks, where they are jumps of a continuous plant
+
+    def state(self, name: str, index: int, update: sp.Expr = sp.S.Zero) -> State:
+        """A new state that holds a value of the input with this index."""
+        point, symbol = (
+            self.builder.point,
+            self.builder.names.fresh(f"{self.builder.plant.inputs[index]}_{name}"),
+        )
+        return State(symbol, update, point.input[index], point.input_scale[index])
+
+    def schedule(self, spacing: float, fraction: float) -> None:
+        """Add the timers for ticks at this spacing from t = 0, with a further jump `fraction` after each."""
+        self.spacing, fresh, period = (
+            spacing,
+            self.builder.names.fresh,
+            self.builder.constant("spacing", spacing),
+        )
+        count, due = fresh("ticks"), fresh("next_jump")
+        counted, coming = count + 1, (count + 1) * period
+        if fraction:
+            self.between_ticks = waiting = fresh("waiting")
+            self.timers.append(State(waiting, 1 - waiting, 0, 1))
+            counted = count + waiting
+            coming = Choose(waiting, coming, count * period + self.builder.constant("fraction", fraction))
+        self.timers += [State(count, counted, 0, 1), State(due, coming, 0, spacing)]
+
+
+def in_steps(transport: Transport, commands: Sequence[sp.Expr], limited: Sequence[sp.Expr]) -> None:
+    """A law that runs in steps. Entry j of an input's line is what was sent j ticks ago."""
+    builder, plant = transport.builder, transport.builder.plant
+    (whole, fraction), steps = plant.delay_parts, round(plant.law_dt / plant.dt) if plant.dt else 0
+    if not plant.dt:
+        transport.schedule(plant.law_dt, fraction)
+    elif steps > 1:
+        transport.between_ticks = phase = builder.names.fresh("phase")
+        last = builder.constant("last_phase", steps - 1)
+        transport.timers.append(State(phase, Choose(last - phase, phase + 1, 0), 0, steps))
+    for i, name in enumerate(plant.inputs):
+        rate = plant.timing.rate.get(name)
+        length = max(whole, 1 if rate else 0) if steps == 1 else whole + 1
+        line = [transport.state(f"sent_{j + 1}", i) for j in range(length)]
+        sent = limited[i]
+        if rate:
+            most = builder.constant(f"{name}_most_change", rate * plant.law_dt)
+            sent = builder.define(f"{name}_sent", clip(sent, line[0].symbol - most, line[0].symbol + most))
+        moved = [sent if rate else commands[i], *(state.symbol for state in line)]
+        transport.ticking += [
+            State(s.symbol, value, s.rest, s.scale) for s, value in zip(line, moved, strict=False)
+        ]
+        transport.sent.append(sent)
+        transport.coming.append(moved[whole])
+        if steps == 1:
+            transport.arriving.append(moved[whole])
+            continue
+        transport.earlier.append(oldest := line[whole].symbol)
+        transport.arriving.append(_arriving(transport, i, oldest, moved[whole], fraction))
+
+
+def _arriving(
+    transport: Transport, index: int, oldest: sp.Symbol, coming: sp.Expr, fraction: float
+) -> sp.Expr:
+    """The oldest entry of the line, which takes over from the one before it `fraction` after a tick."""
+    dt, between = transport.builder.plant.dt, transport.between_ticks
+    if not fraction:
+        return Choose(between, oldest, coming) if dt else oldest
+    held = transport.state("held", index, oldest)
+    if not dt:
+        transport.timers.insert(0, held)
+        return held.symbol
+    transport.ticking.append(held)
+    early = transport.builder.constant("early_steps", round(fraction / dt))
+    return Choose(between, Choose(early - between, held.symbol, oldest), oldest)
+
+
+def continuously(
+    transport: Transport, commands: Sequence[sp.Expr], limited: Sequence[sp.Expr], pace: float, cells: int
+) -> None:
+    """A continuous law. `pace` is the loop's fastest rate; with no `cells`, the delay is Padé's."""
+    builder, plant = transport.builder, transport.builder.plant
+    carried = list(commands)
+    for i, name in enumerate(plant.inputs):
+        sent = limited[i]
+        if rate := plant.timing.rate.get(name):
+            actuator, most = transport.state("actuator", i), builder.constant(f"{name}_most_rate", rate)
+            pull = builder.constant(f"{name}_pull", pace / LAG) * (sent - actuator.symbol)
+            transport.flowing.append(
+                State(actuator.symbol, clip(pull, -most, most), actuator.rest, actuator.scale)
+            )
+            sent = carried[i] = actuator.symbol
+        transport.sent.append(builder.define(f"{name}_sent", sent))
+    if plant.timing.delay:
+        carried = _history(transport, carried, cells) if cells else _pade(transport, carried)
+    transport.arriving = [
+        builder.define(f"{u}_arriving", v) for u, v in zip(plant.inputs, carried, strict=True)
+    ]
+    transport.coming = transport.arriving
+
+
+def cell_count(delay: float, pace: float, duration: float, jumps: Sequence[float]) -> int:
+    """Enough cells for the loop's fastest motion; if few more will do it, with every jump on an edge."""
+    affordable = max(1, min(MOST_CELLS, int(size_limits.TICKS * delay / duration)))
+    least = min(affordable, 2 ** math.ceil(math.log2(max(6 * delay * pace, 1))))
+    for cells in range(least, affordable + 1):
+        places = np.array(jumps) * cells / delay
+        if (np.abs(places - places.round()) < 1e-9).all() and cells <= max(4 * least, 40):
+            return cells
+    return least
+
+
+def _history(transport: Transport, carried: Sequence[sp.Expr], cells: int) -> list[sp.Expr]:
+    """The delay is cut into cells, and each keeps the straight line that best fits the command in it.
+
+    With s from 0 to 1 over a cell, that is mean + slope (s - 1/2), where mean = int c ds and
+    slope = 12 int c (s - 1/2) ds. So the plant gets each cell's area and first moment exactly.
+    """
+    builder, width = transport.builder, transport.builder.plant.timing.delay / cells
+    per_width, s = builder.constant("per_cell", 1 / width), builder.names.fresh("cell_share")
+    sums, arriving = [State(s, per_width, 0, 1)], []
+    for i, value in enumerate(carried):
+        offset, lines = value - builder.input_star[i], []
+        for kind, weight in (("mean", 1), ("slope", 12 * s - 6)):
+            states = [transport.state(f"{kind}_{j}", i) for j in range(cells + 1)]
+            sums.append(State(states[0].symbol, per_width * weight * offset, 0, states[0].scale))
+            transport.ticking += [State(b.symbol, a.symbol, 0, b.scale) for a, b in pairwise(states)]
+            lines.append(states[-1].symbol)
+        arriving.append(builder.input_star[i] + lines[0] + lines[1] * (s - 0.5))
+    transport.flowing += sums
+    transport.resets += [state.symbol for state in sums]
+    transport.schedule(width, 0)
+    return arriving
+
+
+def _pade(transport: Transport, carried: Sequence[sp.Expr]) -> list[sp.Expr]:
+    builder = transport.builder
+    unit = control.ss(control.tf(*control.pade(1, PADE_ORDER)))
+    whole = matrix_balance(np.block([[unit.A, unit.B], [unit.C, unit.D]]), permute=False)[0]
+    whole[:-1] /= builder.plant.timing.delay
+    arriving = []
+    for i, value in enumerate(carried):
+        states = [transport.state(f"pade_{j + 1}", i) for j in range(PADE_ORDER)]
+        terms = [*(state.symbol for state in states), value - builder.input_star[i]]
+        *rates, delayed = (dot(map(sp.Float, row), terms) for row in whole)
+        transport.flowing += [
+            State(s.symbol, rate, 0, s.scale) for s, rate in zip(states, rates, strict=True)
+        ]
+        arriving.append(builder.input_star[i] + delayed)
+    return arriving

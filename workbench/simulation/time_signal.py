@@ -1,0 +1,68 @@
+"""A reference or a disturbance that is a number, or an expression of the time t."""
+
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from workbench.support import size_limits
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError
+from workbench.symbolic import Choose, Program, Step, parse
+
+TIME = sp.Symbol("t")
+_SEARCHED = 8192  # intervals in which a switch is looked for
+
+
+class TimeSignal:
+    """A function of time. Its `step` and `sign` are exact: a run is cut at each of their switches.
+
+    Attributes
+    ----------
+    smooth : Expr
+        The signal between switches, in `TIME` and `switches`.
+    switches : list of Symbol
+        One for each `step`, which is 0 or 1 between two switches.
+    """
+
+    def __init__(self, given: float | str) -> None:
+        self.expression = parse(given, {"t": TIME}) if isinstance(given, str) else sp.Float(given)
+        self._steps = sorted(self.expression.atoms(Step), key=sp.default_sort_key)
+        self.switches = [sp.Symbol(f"switch {i}") for i in range(len(self._steps))]
+        self.smooth = self.expression.xreplace(dict(zip(self._steps, self.switches, strict=True)))
+
+    @property
+    def varies(self) -> bool:
+        """Whether it moves between its switches too."""
+        return TIME in self.smooth.free_symbols
+
+    @cached_property
+    def _program(self) -> Program:
+        exact = [item.replace(Step, lambda s: Choose(s, 1, 0)) for item in (self.expression, *self._steps)]
+        return Program([TIME], exact)
+
+    def at(self, times: Array) -> Array:
+        """Its values."""
+        return self._program.on_arrays([times])[0]
+
+    def switches_at(self, time: float) -> Array:
+        """The value of each switch."""
+        return np.array(self._program([time])[1:])
+
+    def jumps(self, duration: float) -> list[float]:
+        """The times within a run at which it switches, to 12 digits."""
+        if not self._steps:
+            return []
+        grid = np.linspace(1e-12 * duration, duration, _SEARCHED + 1)
+        rows, columns = np.nonzero(np.diff(self._program.on_arrays([grid])[1:], axis=1))
+        if len(rows) > size_limits.SWITCHES:
+            raise DesignError(f"it switches more than {size_limits.SWITCHES} times; shorten the run")
+        low, high, each = grid[columns], grid[columns + 1], (1 + rows, np.arange(len(rows)))
+        if not len(rows):
+            return []
+        first = self._program.on_arrays([low])[each]
+        for _ in range(80):
+            middle = (low + high) / 2
+            same = self._program.on_arrays([middle])[each] == first
+            low, high = np.where(same, middle, low), np.where(same, high, middle)
+        return sorted(time for time in {float(f"{time:.12g}") for time in high} if time < duration)
