@@ -38,6 +38,12 @@ def test_on_a_discrete_plant_the_controller_is_in_z():
     assert np.poly(loop.poles) == pytest.approx(np.poly(control.feedback(C * G).poles()))
 
 
+def test_a_gain_alone_has_no_state():
+    for settings in ({"D": 2}, {"A": [], "B": [], "C": [], "D": [[2]]}, {"num": 4, "den": 2}):
+        law = wb.controllers.linear(*plant_of(MOTOR), **settings)
+        assert (law.states, law.constants["D_1_1"]) == ((), 2)
+
+
 def test_matrices_for_several_inputs():
     plant, point = typed({"a": "v", "b": "w"}, inputs=["v", "w"])
     loop = closed("linear", plant, point, measure=["a", "b"], A=0, B=[1, 0], C=[2, 0], D=[[3, 0], [0, 7]])

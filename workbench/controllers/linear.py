@@ -116,6 +116,7 @@ def state_space_of(num: float | list[float], den: float | list[float], dt: float
 
 
 def _from_matrices(given: dict[str, Any], errors: int, inputs: int) -> Realization:
+    given = {key: value for key, value in given.items() if value != []}  # as for a system with no state
     if not given:
         raise DesignError("give the controller, as num and den or as A, B, C and D", "num")
     size = len(given["A"]) if isinstance(given.get("A"), list) else int("A" in given)

@@ -105,6 +105,8 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
     ]
     if unseen := [signal.name for signal in controller.integrated if signal not in observer.measured]:
         notes.append(f"It is the estimate of {', '.join(unseen)} that is held, so a steady error can remain.")
+    if controller.references:
+        notes.append("The law's gains take no account of the observer; the loop's margins include it.")
     if controller.plant.fishery.catch in (symbol.name for symbol in observer.measured):
         notes.append(
             "At zero effort the catch says nothing of the stock: the observer then runs on its model alone."
