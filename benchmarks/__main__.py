@@ -1,4 +1,4 @@
-"""`python -m benchmarks [simulation scale reports regions]`. Each part runs in a process of its own."""
+"""`python -m benchmarks [PART ...]`. Each part runs in a process of its own."""
 
 import os
 import platform
@@ -8,7 +8,7 @@ import tempfile
 
 from llvmlite import binding
 
-PARTS = ("simulation", "scale", "reports", "regions")
+PARTS = ("simulation", "scale", "real_loops", "reports", "regions")
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown part {', '.join(unknown)}; choose from {', '.join(PARTS)}")

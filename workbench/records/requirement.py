@@ -62,7 +62,7 @@ class TuningRecord:
     start_value: float | None  # the objective with the settings of the design file
     value: float | None
     start: dict[str, Verdict]  # by requirement
-    verdicts: dict[str, Verdict]  # with the tuned settings, on the python-control path
+    verdicts: dict[str, Verdict]  # with the tuned settings, at full accuracy
     conflicts: list[str]  # when not met: requirements that the search could not meet together
     evaluations: int
     seed: int

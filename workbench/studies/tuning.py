@@ -1,4 +1,4 @@
-"""Tuning: SciPy's differential evolution over the compiled simulator, confirmed through python-control."""
+"""Tuning: SciPy's differential evolution over the compiled simulator, confirmed at full accuracy."""
 
 import math
 from collections.abc import Collection, Mapping

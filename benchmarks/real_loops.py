@@ -1,0 +1,27 @@
+"""What sampling and delay cost on the compiled path: the flagship's LQR, at 100 ticks a run."""
+
+from functools import partial
+
+import workbench as wb
+from benchmarks import cases
+from benchmarks.timing import in_turns
+
+TIMINGS = {
+    "ideal": {},
+    "period 0.4": {"period": 0.4},
+    "period 0.4, delay 0.8": {"period": 0.4, "delay": 0.8},
+    "period 0.4, delay 0.2": {"period": 0.4, "delay": 0.2},
+    "delay 0.4, no period": {"delay": 0.4},
+}
+
+if __name__ == "__main__":
+    case = cases.stages(5)
+    plant, point, starts, works = case.loop.plant, case.loop.point, case.starts(4000), {}
+    for name, timing in TIMINGS.items():
+        loop = wb.Loop(plant, wb.controllers.lqr(plant, point, **case.loop.controller.settings, loop=timing))
+        works[name] = partial(loop.simulate_many, starts, case.duration, threads=1)
+        works[name]()
+    times = in_turns(works)
+    print("\nA run to t = 40, in times that of the ideal loop")
+    for name, seconds in times.items():
+        print(f"{name:<24}{seconds / times['ideal']:6.1f}  ({seconds / len(starts) * 1e6:.1f} µs)")
