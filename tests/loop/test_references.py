@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import workbench as wb
-from tests.cases import closed, integrator_plant, response, results_of, stage, typed
+from tests.cases import closed, integrator_plant, report_of, response, results_of, stage, typed
 from tests.loop.test_timing import every_path
 
 PLACED = {"family": "place", "poles": [-2]}
@@ -135,3 +135,24 @@ def test_tracking_figures_are_metrics():
 def test_a_reference_that_cannot_be_followed(reference, message):
     with pytest.raises(wb.DesignError, match=message):
         response(*stage(), {"family": "lqr"}, {}, 10, reference=reference)
+
+
+def test_a_delayed_pi_loop_against_the_method_of_steps():
+    plant = wb.plants.transfer_function(num=[1], den=[1, 1])
+    law = {"family": "pid", "kp": 1, "ki": 1, "loop": {"delay": 0.5}}
+    record = report_of(
+        plant, wb.operating_point(plant), law, scenarios={"run": {"duration": 10, "reference": {"y": 1}}}
+    )
+    run = record.scenarios["run"]
+    assert np.interp([1, 1.5, 2], run.time, run.signals["y"]) == pytest.approx(
+        [0.5, 0.875, 1.020833], abs=1e-5
+    )
+    assert [record.constants[name] for name in ("kp", "ki", "kd")] == [1, 1, 0]
+
+
+def test_a_delay_and_a_rate_limit_together():
+    plant = wb.plants.transfer_function(num=[1], den=[1, 3, 3, 1]).with_limits(u=(-2, 2))
+    law = {"family": "pid", "loop": {"delay": 0.37, "rate": {"u": 1}}}
+    run = response(plant, wb.operating_point(plant), law, {}, 60, reference={"y": "step(t - 1.3)"})
+    assert (run.outcome, run.input_rate[0]) == ("converged", pytest.approx(1))
+    assert np.abs(run.signals["u"][run.time < 1.66]).max() < 1e-9

@@ -85,6 +85,8 @@ class Controller:
     stars, references : dict, optional
         By signal, the law's constant for its operating value, and for its reference. A scenario's reference
         moves the `references`, or else the stars of the `integrated` signals, or else every star.
+    shown : sequence of Symbol, optional
+        Constants to list although the law does not use them, such as a gain of 0.
     tangent : sequence of Expr, optional
         The command's linearization, for a formula that is 0 / 0 at rest.
     lyapunov : Expr, optional
@@ -142,6 +144,7 @@ class Controller:
         default_factory=dict
     )  # signal -> the constant for its operating value
     references: Mapping[str, sp.Symbol] = field(default_factory=dict)  # signal -> the one for its reference
+    shown: Sequence[sp.Symbol] = ()
     family: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
 
@@ -195,7 +198,7 @@ class Controller:
     @property
     def constants(self) -> dict[str, float]:
         """The numbers in the law, by the names that `simulate_many` takes as `gains`."""
-        used = self.block.used
+        used = self.block.used | set(self.shown)
         return {symbol.name: value for symbol, value in self.block.constants.items() if symbol in used}
 
     @cached_property

@@ -139,7 +139,7 @@ def pid(
     builder = LawBuilder(plant, point)
     integrated = [[*plant.x, *plant.y][row] for row, gains in zip(rows, loops, strict=True) if gains.ki]
     excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs] if integrated else []
-    command, states = [], []
+    command, states, shown = [], [], []
     for i, (row, gains) in enumerate(zip(rows, loops, strict=True)):
         terms = _PidTerms(builder, i, row)
         total = builder.input_star[i] + terms.proportional(gains)
@@ -147,10 +147,12 @@ def pid(
             total += terms.integral(gains, excess[i], unwind or _unwinding_rate(plant, point, i, row, gains))
         if gains.kd:
             total += terms.derivative(gains, of_error=derivative == "error")
+        absent = {"kp": not gains.kp, "ki": not gains.ki, "kd": not gains.kd, "filter": not gains.kd}
+        shown += [terms.constant(name, 0) for name in absent if absent[name]]
         command.append(total)
         states += terms.states
     return Controller.of(
-        builder, command, states, stepped=True, excess=excess, integrated=integrated, notes=notes
+        builder, command, states, stepped=True, excess=excess, integrated=integrated, notes=notes, shown=shown
     )
 
 

@@ -16,6 +16,7 @@ from workbench.support.arrays import Array
 
 ROUND = 500  # attempts; then the unfinished runs are packed together, so that they hold up no others
 STIFF_STEPS = 1500  # a run that stability holds back moves to the stiff method if it has more steps to go
+STEPS_IN_A_TICK = 6  # and, if it has ticks, more than these in each
 
 
 def run_compiled(
@@ -91,7 +92,8 @@ class Runs:
         self.dynamics, self.layout, self.max_steps = dynamics, layout, max_steps
         self.count, size = starts.shape[1], dynamics.size
         self.table, self.common = self.padded(self.count), np.zeros((length(layout.common), 1))
-        self.stiff = np.zeros(self.count, bool)
+        # A continuous rate limit is a very short lag, whenever it does not act.
+        self.stiff = np.full(self.count, dynamics.rate_limits is not None and not dynamics.period)
         self.rtol, atol = dynamics.tolerances(starts, rtol)
         self["atol"][:], self["longest"][:] = atol[: layout.states], math.inf
         self["per_period"][:] = 1 / (dynamics.period or dynamics.dt or math.inf)
@@ -135,6 +137,8 @@ class Runs:
             self.step("stiff", running & self.stiff, ROUND)
             time, running = self["time"][0], code == Ending.RUNNING
             slow = (end - time) * ROUND > STIFF_STEPS * (time - before)
+            if self.dynamics.spacing:  # no method takes fewer steps than there are ticks
+                slow &= ROUND * self.dynamics.spacing > STEPS_IN_A_TICK * (time - before)
             self.stiff |= running & slow & (self["hard_steps"][0] > ROUND / 4)
             code[running & (self["steps"][0] >= self.max_steps)] = Ending.TOO_MANY_STEPS
 
