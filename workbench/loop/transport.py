@@ -20,6 +20,7 @@ from workbench.support import size_limits
 from workbench.symbolic import Choose, clip
 
 LAG = 1e-4  # of a rate-limited actuator within its limit, as a share of the loop's fastest time constant
+LAG_WITH_DELAY = 4e-3  # within a delay's own accuracy, and long enough not to make each of its cells stiff
 MOST_CELLS = 128
 PADE_ORDER = 8
 
@@ -117,12 +118,12 @@ def continuously(
 ) -> None:
     """A continuous law. `pace` is the loop's fastest rate; with no `cells`, the delay is Padé's."""
     builder, plant = transport.builder, transport.builder.plant
-    carried = list(commands)
+    carried, lag = list(commands), LAG_WITH_DELAY if plant.timing.delay else LAG
     for i, name in enumerate(plant.inputs):
         sent = limited[i]
         if rate := plant.timing.rate.get(name):
             actuator, most = transport.state("actuator", i), builder.constant(f"{name}_most_rate", rate)
-            pull = builder.constant(f"{name}_pull", pace / LAG) * (sent - actuator.symbol)
+            pull = builder.constant(f"{name}_pull", pace / lag) * (sent - actuator.symbol)
             transport.flowing.append(
                 State(actuator.symbol, clip(pull, -most, most), actuator.rest, actuator.scale)
             )

@@ -92,8 +92,8 @@ class Runs:
         self.dynamics, self.layout, self.max_steps = dynamics, layout, max_steps
         self.count, size = starts.shape[1], dynamics.size
         self.table, self.common = self.padded(self.count), np.zeros((length(layout.common), 1))
-        # A continuous rate limit is a very short lag, whenever it does not act.
-        self.stiff = np.full(self.count, dynamics.rate_limits is not None and not dynamics.period)
+        # A continuous rate limit without a delay is a very short lag, whenever it does not act.
+        self.stiff = np.full(self.count, dynamics.rate_limits is not None and not dynamics.spacing)
         self.rtol, atol = dynamics.tolerances(starts, rtol)
         self["atol"][:], self["longest"][:] = atol[: layout.states], math.inf
         self["per_period"][:] = 1 / (dynamics.period or dynamics.dt or math.inf)
