@@ -43,8 +43,9 @@ def test_python(page, tmp_path):
 
 
 @pages_with("toml")
-def test_toml(page, load_text):
+def test_toml(page, load_text, tmp_path):
     """A block is a whole design, or extends the first one of the design file's page, with its limits."""
+    shutil.copytree(ROOT / "designs", tmp_path, dirs_exist_ok=True)  # for their data
     base = tomllib.loads(blocks(ROOT / "docs/design-file.md", "toml")[0][1])
     designs = [base | {"limits": {"E": [0, 20], "X4": [0.5, float("inf")]}}]
     for _, text in blocks(page, "toml"):

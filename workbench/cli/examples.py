@@ -17,23 +17,33 @@ def titles() -> dict[str, str]:
 
 
 def copy(example: str, path: Path | None = None) -> list[Path]:
-    """Copy a design, and its table if it has one, to a file or into a folder. Nothing is overwritten."""
+    """Copy a design, and its data if it has any, to a file or into a folder. Nothing is overwritten."""
     if (name := example.removesuffix(".toml")) not in titles():
         raise DesignError(unknown("example", example, titles()))
     source, path = FOLDER / f"{name}.toml", path or Path()
     target = path / source.name if path.is_dir() or not path.suffix else path
     files = {target: source.read_bytes()}
     try:
-        if table := tomllib.loads(source.read_text("utf-8"))["plant"].get("table"):
+        for table in _data_of(source):
             content, beside = (FOLDER / table).read_bytes(), target.parent / table
             if not (beside.is_file() and beside.read_bytes() == content):
                 files[beside] = content
         for file in files:
             if file.exists() or file.is_symlink():
                 raise DesignError(f"{file} exists already; give another path, or remove it")
-        target.parent.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            file.parent.mkdir(parents=True, exist_ok=True)
         for file, content in files.items():
             file.write_bytes(content)
     except OSError as error:
         raise DesignError(f"cannot write {target}: {error.strerror or error}; give another path") from None
     return list(files)
+
+
+def _data_of(design: Path) -> list[Path]:
+    """The files that a shipped design reads, from its folder."""
+    plant = tomllib.loads(design.read_text("utf-8"))["plant"]
+    files = [Path(plant["table"])] if "table" in plant else []
+    if folder := plant.get("assessment", {}).get("folder"):
+        files += sorted(path.relative_to(FOLDER) for path in (FOLDER / folder).iterdir())
+    return files

@@ -1,6 +1,6 @@
 """A law that the user types."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import sympy as sp
@@ -17,8 +17,13 @@ from workbench.support.validation import Number, about, one_of
 from workbench.symbolic import check_name
 
 
-def read_feedback(builder: LawBuilder, text: str, own: Mapping[str, sp.Expr]) -> sp.Expr:
-    """An expression in what a law may read: states, outputs, operating values, parameters, definitions."""
+def read_feedback(
+    builder: LawBuilder, text: str, own: Mapping[str, sp.Expr], inputs: Sequence[sp.Expr] | None = None
+) -> sp.Expr:
+    """An expression in what a law may read: states, outputs, operating values, parameters, definitions.
+
+    An output that the plant lets a law foresee is worked out from the states, at `inputs` or else at u*.
+    """
     plant = builder.plant
     stars = [*builder.state_star, *builder.input_star, *builder.output_star]
     names = {symbol.name: symbol for symbol in (*stars, *plant.parameter_symbols, *plant.x, *plant.y)}
@@ -31,6 +36,10 @@ def read_feedback(builder: LawBuilder, text: str, own: Mapping[str, sp.Expr]) ->
     else:
         outputs = plant.written_out("this law").outputs
         direct = [bool(output.free_symbols & set(plant.u)) for output in outputs]
+        assumed = dict(zip(plant.u, inputs or builder.input_star, strict=True))
+        for output, value in zip(plant.y, outputs, strict=True):
+            if output.name in plant.fishery.foreseen:
+                law = law.xreplace({output: value.xreplace(assumed)})
     for output, depends in zip(plant.y, direct, strict=True):
         if depends and law.has(output):
             raise DesignError(

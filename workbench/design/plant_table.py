@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from workbench.plants import Plant
-from workbench.plants.registry import MODELS
+from workbench.plants.registry import MODELS, FileReader, Model
 from workbench.support.errors import DesignError, Problems, under, unknown
-from workbench.support.validation import Limit, Settings, Text, about, plain
+from workbench.support.validation import Limit, Settings, Text, about, as_table, plain
 from workbench.tables.parameters import read_table
 
 
@@ -36,8 +36,8 @@ class Labels(Settings):
     units: Annotated[dict[str, Text], about("of signals, and of the time t, for the report")] = {}
 
 
-def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str, list[float]]]:
-    """The plant, and the parameters that came from its table file."""
+def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str, Any]]:
+    """The plant, and the parameters that came from its files."""
     model, rest = table.get("model"), {key: value for key, value in table.items() if key != "model"}
     if not isinstance(model, str) or model not in MODELS:
         known = list(MODELS)
@@ -49,6 +49,9 @@ def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str,
     misplaced = {key: rest.pop(key) for key in list(rest) if key in names and key != "form"}
     for key in misplaced:
         problems.add("this is a parameter; move it under [plant.parameters]", key)
+    if reader := MODELS[model].reader:
+        problems.check()
+        return _from_own_files(MODELS[model], reader, rest, folder)
     with problems.at():
         settings = ModelSettings(**rest)
         columns = _columns(settings, model, folder)
@@ -66,6 +69,25 @@ def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str,
                     problems.add(problem.message, *([] if name in form else ["parameters"]), *problem.key)
     problems.check()
     return plant, columns
+
+
+def _from_own_files(
+    model: Model, reader: FileReader, keys: dict[str, Any], folder: Path
+) -> tuple[Plant, dict[str, Any]]:
+    with under("parameters"):
+        given = as_table(keys.pop("parameters", {}))
+    arguments = reader.read(reader.keys(**keys), given, folder) if keys else given
+    problems = Problems()
+    try:
+        plant = model.build(**arguments)
+    except DesignError as error:
+        for problem in error.problems:
+            if not keys or (problem.key and problem.key[0] in given):
+                problems.add(problem.message, "parameters", *problem.key)
+            else:  # it came from a file
+                problems.add(problem.describe(None), next(iter(keys)))
+    problems.check()
+    return plant, plain(plant.arguments) if keys else {}
 
 
 def _columns(settings: ModelSettings, model: str, folder: Path) -> dict[str, list[float]]:

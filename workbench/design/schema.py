@@ -41,7 +41,8 @@ def schema() -> Schema:
         if model.under_plant:
             return of(model.parameters, model={})
         # A parameter may come from the table file, so none is required here.
-        return of(ModelSettings, model={}, parameters=of(model.parameters) | {"required": []})
+        files = model.reader.keys if model.reader else ModelSettings
+        return of(files, model={}, parameters=of(model.parameters) | {"required": []})
 
     models = {name: plant_table(model) | {"description": model.description} for name, model in MODELS.items()}
     families = {

@@ -1,7 +1,9 @@
 """Write the values of a parameter table into its design."""
 
+import copy
+import json
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -11,18 +13,23 @@ from tomlkit.exceptions import TOMLKitError
 from workbench.support.toml_text import to_toml
 
 
-def with_parameters_written_out(text: str, columns: Mapping[str, Sequence[float]]) -> str:
-    """The design with its parameter table's values in place of that file's name, and its comments kept."""
+def with_parameters_written_out(text: str, columns: Mapping[str, Any]) -> str:
+    """The design with the values from its files in place of their names, and its comments kept."""
 
     def edited(document: Any) -> Any:
-        for key in ("table", "sheet", "columns", "ignore_columns"):
+        for key in ("table", "sheet", "columns", "ignore_columns", "assessment"):
             document["plant"].pop(key, None)
         document["plant"].setdefault("parameters", {})
-        document["plant"]["parameters"].update(columns)
+        document["plant"]["parameters"].update(copy.deepcopy(dict(columns)))
         return document
 
     wanted = edited(tomllib.loads(text))
     with suppress(TOMLKitError, ValueError, KeyError):  # tomlkit cannot edit every layout of a table
-        if tomllib.loads(result := tomlkit.dumps(edited(tomlkit.parse(text)))) == wanted:
+        if _same(tomllib.loads(result := tomlkit.dumps(edited(tomlkit.parse(text)))), wanted):
             return result
     return to_toml(wanted)
+
+
+def _same(first: Any, second: Any) -> bool:
+    """Like ==, but a NaN, which marks a missing value, equals itself."""
+    return json.dumps(first, sort_keys=True, default=str) == json.dumps(second, sort_keys=True, default=str)

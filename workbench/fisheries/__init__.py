@@ -4,12 +4,21 @@ Importing this package registers them. Nothing general imports it for any other 
 """
 
 from workbench.controllers.jurdjevic_quinn import OWN_STEPS
-from workbench.fisheries import ball, kobe, two_forms, yield_curve
+from workbench.fisheries import ball, kobe, stock_findings, two_forms, yield_curve
 from workbench.fisheries.laws import bounded_step, finite_time, hockey_stick, sliding, switching
-from workbench.fisheries.models import beverton_holt, stage_structured, stock_effort, two_zone
+from workbench.fisheries.models import (
+    age_structured,
+    beverton_holt,
+    stage_structured,
+    stock_effort,
+    surplus_production,
+    two_zone,
+)
 from workbench.regions.methods import METHODS, RegionMethod
 from workbench.studies.setup import ADDITIONS
 
 OWN_STEPS[beverton_holt.BevertonHolt.model] = bounded_step.bounded_step
 METHODS["ball"] = RegionMethod(ball.ball, lambda loop: ball.ball_radius(loop.controller) is not None)
-ADDITIONS.extend([yield_curve.add_yield_curve, two_forms.add_gaps, kobe.add_kobe_plots])
+ADDITIONS.extend(
+    [yield_curve.add_yield_curve, two_forms.add_gaps, kobe.add_kobe_plots, stock_findings.add_stock]
+)

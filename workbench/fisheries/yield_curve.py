@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from workbench.fisheries.models.age_structured import AgeStructured
+from workbench.fisheries.models.surplus_production import SurplusProduction
 from workbench.plants.closed_form import best_input, sustained
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
@@ -27,11 +29,14 @@ def yield_curve(plant: Plant, inputs: Array) -> YieldCurve | None:
 
 def add_yield_curve(setup: Setup, findings: Findings) -> None:
     """Add the plant's yield curve to the findings, if it has one."""
-    findings.yield_curve = yield_curve(setup.plant, setup.point.input)
+    if not (isinstance(setup.plant, SurplusProduction) and setup.plant.by_catch):
+        findings.yield_curve = yield_curve(setup.plant, setup.point.input)
 
 
 def input_is_effort(plant: Plant, point: OperatingPoint) -> bool:
     """Whether the catch at a fixed input is proportional to the stock. A quota's is not."""
+    if isinstance(plant, AgeStructured):  # its catch of age 0 may follow the recruitment curve
+        return True
     row = plant.outputs.index(str(plant.fishery.catch))
     inputs = np.where(point.input != 0, point.input, 1.0)
     whole, half = (plant.measure(share * point.state, inputs)[row] for share in (1, 0.5))

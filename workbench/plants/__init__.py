@@ -10,6 +10,14 @@ from workbench.plants.typed import equations
 from workbench.plants.wrapped import from_system
 from workbench.support.lazy import lazy_names
 
-_STOCKS = ("beverton_holt", "stage_structured", "stock_effort", "two_zone")
+_STOCKS = (
+    "age_structured",
+    "assessed_stock",
+    "beverton_holt",
+    "stage_structured",
+    "stock_effort",
+    "surplus_production",
+    "two_zone",
+)
 __getattr__ = lazy_names(__name__, {name: f"fisheries.models.{name}" for name in _STOCKS})
 __all__ = ["Plant", "equations", "from_system", "state_space", "transfer_function", *_STOCKS]

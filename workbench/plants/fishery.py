@@ -1,7 +1,9 @@
 """Which of a plant's signals are a stock, a catch and an effort. All else about fish is in `fisheries/`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from workbench.support.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,12 @@ class Fishery:
         The parameter that recruitment is proportional to.
     stock : sequence of str, optional
         The states that vanish in a collapse; by default all those of a positive plant.
+    foreseen : sequence of str, optional
+        Outputs that depend on the input, and that a law may read all the same: as the model foresees them.
+    starts : mapping of int to ndarray, optional
+        The state in each past year from which a scenario may start.
+    recruitment_scatter : pair of float, optional
+        The sigma of the recruitment's residuals in a fit, and their correlation from year to year.
 
     Examples
     --------
@@ -34,3 +42,6 @@ class Fishery:
     biomass: str | None = None
     recruitment: str | None = None
     stock: Sequence[str] = ()
+    foreseen: Sequence[str] = ()
+    starts: Mapping[int, Array] = field(default_factory=dict, compare=False, repr=False)
+    recruitment_scatter: tuple[float, float] | None = None

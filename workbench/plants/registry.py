@@ -1,8 +1,9 @@
 """The models that a design file can name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import wraps
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 from workbench.plants.plant import Plant
@@ -11,6 +12,15 @@ from workbench.tables.vocabulary import Vocabulary
 
 Arguments = ParamSpec("Arguments")
 Built = TypeVar("Built", bound=Plant)
+
+
+@dataclass(frozen=True)
+class FileReader:
+    """How a model gets its parameters from files of its own kind, in place of a table of parameters."""
+
+    keys: type[Settings]  # those of [plant] that name the files
+    # (those keys, [plant.parameters], the design's folder) -> the arguments of the model's function
+    read: Callable[[Any, Mapping[str, Any], Path], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,7 @@ class Model:
     vocabulary: Vocabulary = field(default_factory=Vocabulary)  # what a table may call its parameters
     under_plant: bool = False  # the keys of `parameters` stand under [plant], not [plant.parameters]
     rests_at_origin: bool = False  # a design then needs no [operating_point]
+    reader: FileReader | None = None
 
 
 MODELS: dict[str, Model] = {}
@@ -48,7 +59,7 @@ def keys_under_plant(settings: type[Settings]) -> Callable[[type[Built]], type[B
 
 
 def model(
-    kind: type[Plant], vocabulary: Vocabulary | None = None
+    kind: type[Plant], vocabulary: Vocabulary | None = None, reader: FileReader | None = None
 ) -> Callable[[Callable[Arguments, Built]], Callable[Arguments, Built]]:
     """A decorator that registers a model, for design files and for Python.
 
@@ -61,6 +72,8 @@ def model(
         Its `model` is the name in a design file, and the first line of its docstring the description.
     vocabulary : Vocabulary, optional
         Other names that a table's columns may have for the parameters; by default none.
+    reader : FileReader, optional
+        For a model that reads files of its own kind.
 
     Returns
     -------
@@ -92,12 +105,17 @@ def model(
         def build(**arguments: Any) -> Built:
             checked = parameters(**arguments)
             plant = function(**dict(checked))
-            plant.arguments = checked.given()
+            plant.arguments = checked.given() | plant.arguments  # the function may add what it has fitted
             return plant
 
         kind.build = build
         MODELS[kind.model] = Model(
-            summary(kind), parameters, build, vocabulary or Vocabulary(), rests_at_origin=kind.rests_at_origin
+            summary(kind),
+            parameters,
+            build,
+            vocabulary or Vocabulary(),
+            rests_at_origin=kind.rests_at_origin,
+            reader=reader,
         )
         return cast(Callable[Arguments, Built], build)
 

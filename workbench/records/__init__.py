@@ -6,9 +6,16 @@ Fields made with `unsaved` are for figures and side files, and stay out of `resu
 from workbench.records.controller import ControllerRecord, Margins
 from workbench.records.findings import FORMAT, Findings
 from workbench.records.fishery import Gap, Kobe, YieldCurve
-from workbench.records.monte_carlo import QUANTILES, MonteCarloRecord, Risk, UncertaintyRecord
+from workbench.records.monte_carlo import ACCEPTED_RISK, QUANTILES, MonteCarloRecord, Risk, UncertaintyRecord
 from workbench.records.plant import Formula, Hypothesis, LinearRecord, PlantRecord, PointRecord
 from workbench.records.region import Guarantee, Region, Slice
 from workbench.records.requirement import RequirementRecord, SweepPoint, SweepRecord, TuningRecord, Verdict
 from workbench.records.response import OUTCOMES, Portrait, Response, ScenarioRecord, Tracking
 from workbench.records.saving import to_json, unsaved
+from workbench.records.stock import (
+    PerRecruitCurves,
+    ProductionFit,
+    RecruitmentFit,
+    ReferencePoints,
+    StockHistory,
+)

@@ -9,6 +9,7 @@ from workbench.records.plant import LinearRecord, PlantRecord, PointRecord
 from workbench.records.requirement import RequirementRecord, SweepRecord, TuningRecord
 from workbench.records.response import ScenarioRecord
 from workbench.records.saving import unsaved
+from workbench.records.stock import PerRecruitCurves, ReferencePoints, StockHistory
 from workbench.support.arrays import Interval
 
 FORMAT = 1
@@ -36,3 +37,6 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     design_text: str | None = unsaved()  # None for a plant without equations, which no file can describe
     format: int = FORMAT
+    history: StockHistory | None = None
+    reference_points: ReferencePoints | None = None
+    per_recruit: PerRecruitCurves | None = None

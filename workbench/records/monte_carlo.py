@@ -7,6 +7,7 @@ from workbench.records.saving import unsaved
 from workbench.support.arrays import Array, Interval
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+ACCEPTED_RISK = 0.05  # in the worst year, by the criterion of ICES
 
 
 @dataclass
@@ -15,6 +16,9 @@ class Risk:
 
     probability: float  # that the limit is broken at some time in a run
     interval: Interval
+    worst_year: float | None = None  # the largest share of the runs that are beyond it at one time
+    worst_time: float | None = None  # the first such time
+    yearly: Array = unsaved()  # that share at each of the study's times
 
 
 @dataclass
@@ -31,6 +35,7 @@ class MonteCarloRecord:
     fans: dict[str, Array] = unsaved(dict)  # signal -> (QUANTILES, times)
     last: Array = unsaved()  # (runs, signals) at the start of the last interval
     trajectories: Array = unsaved()  # (the first runs, times, signals)
+    csv: str | None = None  # the file of the fans and the yearly risks
 
 
 @dataclass
@@ -46,3 +51,4 @@ class UncertaintyRecord:
     extinct_draws: int  # parameter draws whose stock dies out at the operating effort; they are run too
     controllers: dict[str, MonteCarloRecord]
     time: Array = unsaved()
+    risk_from: float = 0.0  # limits count from this time on

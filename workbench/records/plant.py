@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from workbench.records.stock import ProductionFit, RecruitmentFit
 from workbench.support.arrays import Array, Interval
 
 
@@ -47,6 +48,7 @@ class PlantRecord:
     positive: bool  # the domain is the positive orthant
     catch: str | None  # the output that is the catch, in a fishery
     biomass: str | None = None  # the size of its stock, as an expression
+    fit: RecruitmentFit | ProductionFit | None = None  # of a stock that stands on data
 
 
 @dataclass

@@ -36,6 +36,7 @@ class SweepPoint:
     reason: str | None
     figures: dict[str, float | None]  # None where the run did not converge or the figure does not exist
     pareto: bool = False
+    worst_year: float | None = None  # of the risk of breaking any limit, in a sweep of the mean catch
 
 
 @dataclass

@@ -10,6 +10,7 @@ from workbench.report.sections.regions import regions_section
 from workbench.report.sections.reproduction import reproduction_section
 from workbench.report.sections.responses import responses_section
 from workbench.report.sections.stability import stability_section
+from workbench.report.sections.stock import stock_section
 from workbench.report.sections.summary import summary
 from workbench.report.sections.sweeps import sweeps_section
 from workbench.report.sections.tuning import tuning_section
@@ -18,6 +19,7 @@ from workbench.report.wording import count
 
 _SECTIONS = (
     summary,
+    stock_section,
     plant_section,
     point_section,
     controllers_section,

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from workbench.records import ControllerRecord, Findings, Response, to_json
+from workbench.records import QUANTILES, ControllerRecord, Findings, MonteCarloRecord, Response, to_json
+from workbench.support.arrays import Array
 from workbench.support.file_names import slug
 
 
@@ -19,6 +20,8 @@ def name_files(findings: Findings) -> None:
             response.csv = f"responses/{slug(name)}/{slug(scenario)}.csv"
         for method, region in record.regions.items():
             region.certificate = f"certificates/{slug(name)}/{method}.json" if region.proof else None
+    for name, futures in findings.uncertainty.controllers.items() if findings.uncertainty else ():
+        futures.csv = f"futures/{slug(name)}.csv" if futures.fans else None
 
 
 def data_files(findings: Findings) -> dict[str, bytes]:
@@ -34,6 +37,8 @@ def data_files(findings: Findings) -> dict[str, bytes]:
         for region in record.regions.values():
             if region.certificate:
                 files[region.certificate] = _json(region.proof)
+    if study := findings.uncertainty:
+        files |= {item.csv: _fans(study.time, item) for item in study.controllers.values() if item.csv}
     return files
 
 
@@ -47,6 +52,16 @@ def _csv(response: Response, names: list[str]) -> bytes:
     # Rounding can make the last time before a jump equal to that of the jump; the later row then stands.
     rows = {f"{row[0]:.12g}": ",".join(f"{value:.12g}" for value in row) for row in columns.tolist()}
     return "\n".join([",".join(["t", *names]), *rows.values(), ""]).encode()
+
+
+def _fans(time: Array, futures: MonteCarloRecord) -> bytes:
+    """Each signal's quantiles, as S_q05 to S_q95, and the share of the runs beyond each limit, as S_risk."""
+    columns = {"t": time}
+    for signal, fan in futures.fans.items():
+        columns |= {f"{signal}_q{100 * share:02.0f}": row for share, row in zip(QUANTILES, fan, strict=True)}
+    columns |= {f"{name}_risk": risk.yearly for name, risk in futures.risk.items() if risk.yearly is not None}
+    rows = (",".join(f"{value:.9g}" for value in row) for row in zip(*columns.values(), strict=True))
+    return "\n".join([",".join(columns), *rows, ""]).encode()
 
 
 def _matlab(findings: Findings, record: ControllerRecord) -> bytes:

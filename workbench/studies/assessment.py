@@ -133,6 +133,8 @@ class Assessment:
         value = getattr(self.regions([method])[method], field)
         return MetricValue(value, "no such region" if value is None else None)
 
-    def _of_monte_carlo(self, field: str, signal: str = "") -> MetricValue:
+    def _of_monte_carlo(self, field: str, signal: str = "", worst_year: str = "") -> MetricValue:
+        if worst_year:
+            return MetricValue(self.monte_carlo.risk[signal].worst_year)
         value = self.monte_carlo.risk[signal].probability if signal else getattr(self.monte_carlo, field)
         return MetricValue(value, "no catch" if value is None else None)

@@ -87,6 +87,8 @@ def _of_runs(plant: Plant) -> Iterator[Metric]:
     yield Metric("risk.any", "risk of breaking a limit", "monte_carlo", no_limit)
     for name in plant.watched:
         yield Metric(f"risk.{name}", f"risk of breaking the limit on {name}", "monte_carlo")
+        yield Metric(f"risk.{name}.worst_year", f"risk to {name} in the worst year", "monte_carlo")
+    yield Metric("risk.any.worst_year", "risk in the worst year", "monte_carlo", no_limit)
     for name in plant.inputs:
         yield Metric(f"input_rate.{name}", f"fastest change of {name}", "response")
     for name in plant.signals:

@@ -16,7 +16,7 @@ from workbench.simulation.schedule import Change, Disturbance, ParameterValue, S
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, unknown
-from workbench.support.validation import Number, Positive, about
+from workbench.support.validation import Count, Number, Positive, about
 
 
 class Scenario(References):
@@ -25,6 +25,9 @@ class Scenario(References):
     duration: Annotated[Positive, about("in the plant's unit of time")]
     initial: Annotated[StateValues, about("every state, or some by name; default: the operating point")] = {}
     fraction: Annotated[Number, about("states that initial leaves out start at this multiple of x*")] = 1.0
+    year: Annotated[
+        Count | None, about("of an assessed stock: its state in that year stands for x* here")
+    ] = None
     controller_initial: Annotated[
         dict[str, Number], about("states of controllers and observers, by name; default: at rest")
     ] = {}
@@ -69,6 +72,9 @@ class Scenario(References):
             problems.add("a stock cannot be negative; give 0 or more", "fraction")
         if isinstance(self.initial, list) and self.fraction != 1:
             problems.add("initial already gives every state; remove one of the two", "fraction")
+        if self.year is not None:
+            with problems.at("year"):
+                self._check_year(plant)
         for name in self.controller_initial:
             if controller_states is not None and name not in controller_states:
                 problems.add(unknown("controller state", name, controller_states), "controller_initial", name)
@@ -79,9 +85,21 @@ class Scenario(References):
             Course(self.duration, self.disturbances, self.changes, self.reference).check(plant)
         problems.check()
 
+    def _check_year(self, plant: Plant) -> None:
+        if not (years := plant.fishery.starts):
+            raise DesignError("this plant has no history to start from; give initial or fraction")
+        if self.year not in years:
+            known = f"it is from {min(years)} to {max(years)}"
+            raise DesignError(
+                f"the whole state of the stock is not known in {self.year}; {known}, so give one of those"
+            )
+        if isinstance(self.initial, list):
+            raise DesignError("initial already gives every state; remove one of the two")
+
     def plant_start(self, plant: Plant, point: OperatingPoint) -> Array:
         """The plant's states at t = 0."""
-        return plant.state_vector(self.initial, self.fraction * point.state)
+        state = point.state if self.year is None else plant.fishery.starts[self.year]
+        return plant.state_vector(self.initial, self.fraction * state)
 
     def start(self, loop: Loop) -> Array:
         """Every state of the loop at t = 0."""

@@ -126,7 +126,8 @@ def _point(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> SweepP
         reason = error.problems[0].message if isinstance(error, DesignError) else str(error)
         return SweepPoint(name, values, "extinct" if extinct else "refused", reason, dict.fromkeys(goals))
     figures = {metric: assessment.worst(metric, sweep.scenario, goal) for metric, goal in goals.items()}
-    return SweepPoint(name, values, "ok", None, figures)
+    risk = assessment.monte_carlo.risk.get("any") if "mean_catch" in goals else None
+    return SweepPoint(name, values, "ok", None, figures, worst_year=risk.worst_year if risk else None)
 
 
 def _loop(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> Loop:

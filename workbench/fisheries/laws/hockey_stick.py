@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+import sympy as sp
+
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.expression import read_feedback
@@ -12,23 +14,29 @@ from workbench.support.errors import DesignError, Refused, under
 from workbench.support.validation import NonNegative, Positive, Text, about
 from workbench.symbolic import clip
 
+_NEWTON_STEPS = 3
+
 
 @family("hockey-stick")
 def hockey_stick(
     plant: Plant,
     point: OperatingPoint,
     *,
-    limit: Annotated[NonNegative, about("the biomass below which the fishery is closed")],
-    trigger: Annotated[Positive, about("the biomass from which the operating effort is applied")],
+    limit: Annotated[NonNegative, about("the biomass below which the fishery is closed")] = 0.0,
+    trigger: Annotated[Positive, about("the biomass from which the target is applied")],
     biomass: Annotated[
         Text | None, about("an expression in states and outputs; default: the model's own")
     ] = None,
+    target: Annotated[NonNegative | None, about("the effort or F above the trigger; default: u*")] = None,
 ) -> Controller:
-    """No effort below a limit biomass, rising linearly to the operating effort at a trigger.
+    """No effort below a limit biomass, rising linearly to a target effort at a trigger.
 
     With B the biomass, the rule is::
 
-        u = u* clip((B - limit) / (trigger - limit), 0, 1)
+        u = target clip((B - limit) / (trigger - limit), 0, 1)
+
+    Where fishing precedes spawning, B depends on u. The rule then solves this equation for u, so that it
+    holds for the B that results.
 
     Parameters
     ----------
@@ -36,12 +44,14 @@ def hockey_stick(
         The plant to control.
     point : OperatingPoint
         The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
-    limit : float
-        The biomass below which the fishery is closed; at least 0.
+    limit : float, optional
+        The biomass below which the fishery is closed; by default 0, as in the advice rule of ICES.
     trigger : float
-        The biomass from which u* is applied; above `limit`.
+        The biomass from which the target is applied; above `limit`.
     biomass : str, optional
         B, as an expression in states and outputs. By default the plant's own.
+    target : float, optional
+        The input from the trigger on; by default u*. Runs are still judged against the operating point.
 
     Returns
     -------
@@ -77,11 +87,36 @@ def hockey_stick(
             "this plant has no biomass of its own; give it as an expression in the states", "biomass"
         )
     builder = LawBuilder(plant, point)
+    trial = sp.Dummy()  # the input at which a biomass that depends on it is foreseen
     with under("biomass"):
-        B = builder.define("B", read_feedback(builder, text, {}))
+        stock = read_feedback(builder, text, {}, [trial] * len(plant.inputs))
     low, high = builder.constant("B_limit", limit), builder.constant("B_trigger", trigger)
-    command = [star * clip((B - low) / (high - low), 0, 1) for star in builder.input_star]
+    targets = (
+        builder.input_star if target is None else [builder.constant("target", target)] * len(plant.inputs)
+    )
     notes = []
+    if stock.has(trial):
+        stock = stock.xreplace({trial: _consistent_input(builder, stock, trial, targets[0], low, high)})
+        notes.append(
+            "Fishing precedes spawning, so the rule finds the F that it gives for the S that results. It "
+            "works S out from the numbers at age, so a measurement error acts on those."
+        )
+    B = builder.define("B", stock)
+    command = [full * clip((B - low) / (high - low), 0, 1) for full in targets]
     if plant.fishery.catch and not input_is_effort(plant, point):
         notes.append("The input is not an effort, so the rule ramps the input itself and not a harvest rate.")
     return Controller.of(builder, command, notes=notes)
+
+
+def _consistent_input(
+    builder: LawBuilder, stock: sp.Expr, trial: sp.Symbol, target: sp.Expr, low: sp.Expr, high: sp.Expr
+) -> sp.Expr:
+    """The root of u = target (B(u) - limit) / (trigger - limit) within [0, target], by Newton's method.
+
+    B falls with u and is convex, so there is one root, and each step doubles the digits that are right.
+    """
+    gain, u = target / (high - low), target
+    step = (trial - gain * (stock - low)) / (1 - gain * stock.diff(trial))
+    for index in range(1, _NEWTON_STEPS + 1):
+        u = builder.define(f"trial_{index}", clip((trial - step).xreplace({trial: u}), sp.S.Zero, target))
+    return u

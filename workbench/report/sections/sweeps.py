@@ -2,12 +2,13 @@
 
 from collections import Counter
 
-from workbench.records import Findings, SweepRecord
+from workbench.records import ACCEPTED_RISK, Findings, SweepRecord
 from workbench.report.charts.sweeps import line_chart, map_chart, trade_off_chart
-from workbench.report.document import Block, Facts, Section, Table
+from workbench.report.charts.yearly_risk import best_precautionary, rule_grid_chart
+from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.scorecard import name_cell
 from workbench.report.tables import number_cell, table
-from workbench.report.wording import count, listing, quoted, sentence, span
+from workbench.report.wording import count, listing, number, percent, quoted, sentence, span
 
 _MOST_ROWS = 15
 _MOST_REASONS = 3
@@ -22,12 +23,28 @@ def _sweep(findings: Findings, name: str, sweep: SweepRecord) -> list[Block]:
     blocks: list[Block] = [_facts(sweep)]
     if not any(value is not None for point in sweep.points for value in point.figures.values()):
         return blocks
+    if len(sweep.axes) == 2 and any(point.worst_year is not None for point in sweep.points):
+        blocks += [rule_grid_chart(findings, name, sweep), _best_rule(sweep)]
+        if len(sweep.labels) == 1:
+            return blocks
     blocks.append((line_chart if len(sweep.axes) == 1 else map_chart)(findings, name, sweep))
     if any(point.pareto for point in sweep.points):
         if len(sweep.labels) > 1:
             blocks.append(trade_off_chart(findings, name, sweep))
         blocks.append(_front(findings, sweep))
     return blocks
+
+
+def _best_rule(sweep: SweepRecord) -> Paragraph:
+    within = f"a risk of at most {ACCEPTED_RISK:.0%} in every year"
+    if (best := best_precautionary(sweep.points)) is None:
+        return Paragraph(f"No rule of the grid has {within}.", "warning")
+    values = listing(f"{axis} = {number(value)}" for axis, value in zip(sweep.axes, best.values, strict=True))
+    return Paragraph(
+        f"The largest mean catch with {within} is {number(best.figures['mean_catch'])}, from "
+        f"“{best.controller}” with {values}. Its sampled risk in the worst year is "
+        f"{percent(best.worst_year)}."
+    )
 
 
 def _facts(sweep: SweepRecord) -> Facts:

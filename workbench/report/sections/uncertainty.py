@@ -1,12 +1,13 @@
 """The Monte Carlo study: risk, catch and the spread of the futures."""
 
-from workbench.records import Findings, Kobe, UncertaintyRecord
+from workbench.records import Findings, Kobe, MonteCarloRecord, UncertaintyRecord
 from workbench.report.charts.monte_carlo import QUADRANTS, fan_chart, kobe_chart, risk_chart
 from workbench.report.charts.signals import chosen_signals
+from workbench.report.charts.yearly_risk import yearly_risk_chart
 from workbench.report.document import Block, Cell, Facts, Section, Table
 from workbench.report.scorecard import name_cell
 from workbench.report.tables import number_cell, percent_cell, table
-from workbench.report.wording import ABSENT, count, duration, percent_span, sentence, span, with_unit
+from workbench.report.wording import ABSENT, count, duration, number, percent_span, sentence, span, with_unit
 
 _MOST_FANS = 4
 
@@ -20,6 +21,8 @@ def uncertainty_section(findings: Findings) -> Section:
     catching = {name: item for name, item in everyone.items() if item.mean_catch is not None}
     if at_risk := {name: item for name, item in catching.items() if "any" in item.risk}:
         blocks.append(risk_chart(findings, at_risk))
+    if findings.plant.catch and all(_has_yearly_risks(item) for item in everyone.values()):
+        blocks.append(yearly_risk_chart(findings, study, study.risk_from))
     if terms := study.definitions.items():
         blocks.append(Facts([(key.replace("_", " ").capitalize(), sentence(text)) for key, text in terms]))
     fanned = {signal for item in everyone.values() for signal in item.fans}
@@ -28,6 +31,10 @@ def uncertainty_section(findings: Findings) -> Section:
     if plots := {name: item.kobe for name, item in everyone.items() if item.kobe}:
         blocks += [kobe_chart(findings, plots), _quadrants(findings, plots)]
     return Section("Uncertainty", blocks)
+
+
+def _has_yearly_risks(record: MonteCarloRecord) -> bool:
+    return bool(record.risk) and all(risk.yearly is not None for risk in record.risk.values())
 
 
 def _setup(findings: Findings, study: UncertaintyRecord) -> Facts:
@@ -50,13 +57,19 @@ def _risks(findings: Findings, study: UncertaintyRecord) -> Table:
         limits.remove("any")
     header = ["Controller"]
     header += ["Risk, any limit" if name == "any" else f"Risk, limit on {name}" for name in limits]
+    header.append("Risk in the worst year" if findings.plant.catch else "Risk at the worst time")
     catch_unit = findings.plant.units.get(findings.plant.catch or "")
     header += [with_unit("Mean catch", catch_unit), "Catch variation"]
     rows = []
     for name, item in study.controllers.items():
-        row = [name_cell(findings, name)]
+        row = [name_cell(findings, name, item.csv)]
         for risk in map(item.risk.get, limits):
             row.append(percent_cell(risk.probability, percent_span(risk.interval)) if risk else Cell(ABSENT))
+        worst = item.risk.get("any")
+        if worst and worst.worst_year:
+            row.append(percent_cell(worst.worst_year, f"at t = {number(worst.worst_time)}"))
+        else:
+            row.append(percent_cell(worst.worst_year if worst else None))
         spread = span(item.mean_catch_interval) if item.mean_catch_interval else ""
         row += [number_cell(item.mean_catch, detail=spread), percent_cell(item.catch_variation)]
         collapsed = item.collapsed if findings.plant.positive else None

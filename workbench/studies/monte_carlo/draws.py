@@ -100,8 +100,8 @@ class Draws:
         """(parameter, whether the draws are factors on it or its values, draws as (intervals, runs))."""
         study, intervals, drawn = self.study, len(self.draw_times), []
         if study.recruitment:
-            z = self._normal("plant.recruitment", intervals)
-            factors = _factor(study.recruitment, z, study.bias_correction)
+            sigma, rho, mean_one = study.recruitment_noise(self.plant)
+            factors = _factor(sigma, _correlated(self._normal("plant.recruitment", intervals), rho), mean_one)
             drawn.append((str(self.plant.fishery.recruitment), True, factors))
         for name, spread in study.parameter_noise.items():
             if isinstance(spread, list):
@@ -131,6 +131,14 @@ class Draws:
                     values[slot] = (present if is_factor else np.ones_like(present)) * draws[now]
                 segments.append(Segment(start, end, values, start >= since))
         return segments
+
+
+def _correlated(z: Array, rho: float) -> Array:
+    """e' = rho e + sqrt(1 - rho^2) z, down the rows. Each row is standard normal, the first too."""
+    e = z.copy()
+    for row in range(1, len(z) if rho else 0):
+        e[row] = rho * e[row - 1] + np.sqrt(1 - rho**2) * z[row]
+    return e
 
 
 def _factor(sigma: float, z: Array, mean_one: bool = True) -> Array:

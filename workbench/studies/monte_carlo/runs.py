@@ -10,19 +10,22 @@ import numpy as np
 from workbench.loop import Loop
 from workbench.loop.wiring import Wiring
 from workbench.plants import Plant
-from workbench.records import QUANTILES, MonteCarloRecord, Risk, UncertaintyRecord
+from workbench.records import QUANTILES, MonteCarloRecord, UncertaintyRecord
 from workbench.simulation.many import run_many
 from workbench.simulation.outcome import COLLAPSE
+from workbench.simulation.schedule import on_grid
 from workbench.studies.monte_carlo.draws import Draws
+from workbench.studies.monte_carlo.risks import count_breaks, risks
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
 from workbench.support.arrays import Array
-from workbench.support.confidence import Z, share_interval
+from workbench.support.confidence import Z
 from workbench.support.workers import Workers
 
 SHOWN = 2000  # fans are drawn from about this many of the first runs
 DEFINITIONS = {
     "risk": "the share of the runs in which the limit is broken at some time, with Wilson's 95% interval",
+    "worst_year": "the largest share of the runs that are beyond the limit at one recorded time",
     "mean_catch": "a run's total catch divided by its duration, averaged over the runs; 0 for a failed run",
     "catch_variation": "the sum of |C(k) - C(k-1)| over the sum of C(k) in a run, where C(k) is the catch "
     "at the start of interval k, averaged over the runs that catch anything",
@@ -41,6 +44,7 @@ class _Part:
     variation: Array
     last: Array  # the signals at the start of the last interval
     trajectory: Array  # (runs, times, signals), or no runs
+    breaks: Array  # (1, times, limits + 1): how many runs of the chunk are beyond each
 
 
 def monte_carlo(
@@ -55,9 +59,6 @@ def monte_carlo(
     )
     whole = _Part(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
     runs = len(whole.failed)
-    broken = {name: whole.broken[:, plant.signals.index(name)] for name in plant.watched}
-    if broken:
-        broken["any"] = np.any(list(broken.values()), axis=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # every run may have ended early
         fans = (np.nanquantile if whole.failed.any() else np.quantile)(whole.trajectory, QUANTILES, axis=0)
@@ -66,10 +67,7 @@ def monte_carlo(
     return MonteCarloRecord(
         failed=int(whole.failed.sum()),
         collapsed=int(whole.collapsed.sum()),
-        risk={
-            name: Risk(float(hit.mean()), share_interval(int(hit.sum()), runs))
-            for name, hit in broken.items()
-        },
+        risk=risks(plant, whole.broken, whole.breaks, chunks[0].times, on_grid(study.risk_from, plant.dt)),
         mean_catch=mean if plant.fishery.catch else None,
         mean_catch_interval=(mean - half, mean + half) if plant.fishery.catch else None,
         catch_variation=variation if plant.fishery.catch and math.isfinite(variation) else None,
@@ -96,6 +94,7 @@ def _run(wiring: Wiring, start: Array, draws: Draws, shown: bool) -> _Part:
         np.where(np.isfinite(variation) & ~failed, variation, np.nan),
         batch.trajectory[:, -2],
         batch.trajectory if shown else batch.trajectory[:0],
+        count_breaks(draws.plant, dynamics, batch.trajectory)[None],
     )
 
 
@@ -104,7 +103,7 @@ def uncertainty_record(
 ) -> UncertaintyRecord:
     """The study as a whole, around the `records` of its controllers."""
     chunks, times = Draws.chunks(study, course, plant), study.times(course.duration, plant.dt)
-    applies = {"risk": plant.watched, "collapsed": plant.vanishing}
+    applies = {"risk": plant.watched, "worst_year": plant.watched, "collapsed": plant.vanishing}
     definitions = {key: text for key, text in DEFINITIONS.items() if applies.get(key, plant.fishery.catch)}
     if study.risk_from and plant.watched:
         definitions["risk"] += f"; limits count from t = {study.risk_from:g} on"
@@ -118,6 +117,7 @@ def uncertainty_record(
         extinct_draws=sum(draws.extinct(inputs) for draws in chunks),
         controllers=records,
         time=times,
+        risk_from=on_grid(study.risk_from, plant.dt),
     )
 
 
@@ -131,9 +131,11 @@ def _sources(plant: Plant, study: Uncertainty, interval: float) -> list[str]:
         ]
 
     fixed = in_words(study.parameters)
-    recruitment = {"recruitment": study.recruitment} if study.recruitment else {}
-    centre = " and mean 1" if study.bias_correction else " and median 1"
-    noisy = in_words({**recruitment, **study.parameter_noise}, centre)
+    centres = {True: " and mean 1", False: " and median 1"}
+    sigma, rho, mean_one = study.recruitment_noise(plant)
+    recruitment = centres[mean_one] + (f", with an autocorrelation of {rho:.3g}" if rho else "")
+    noisy = in_words({"recruitment": sigma} if sigma else {}, recruitment)
+    noisy += in_words(study.parameter_noise, centres[study.bias_correction])
     for key, (kind, _) in study.noises(plant).items():
         if sizes := getattr(study, key):
             what = "process noise" if key == "process" else f"{key.partition('_')[0]} error"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,7 @@ from workbench.support.validation import (
     Count,
     Flag,
     NonNegative,
+    Number,
     Positive,
     Range,
     Seed,
@@ -29,6 +30,8 @@ from workbench.support.validation import (
 _FEWEST_TIMES = 50
 Sigma = Annotated[NonNegative, Field(le=5)]
 Spread = Annotated[Sigma | Range, one_of("the sigma of a log-normal factor, or [low, high]")]
+Correlation = Annotated[Number, Field(gt=-1, lt=1)]
+_OR_FIT = one_of('a number, or "fit"')
 _FORMS = one_of("a number, or a table of name = number")
 Relative = Annotated[Sigma | dict[str, Sigma], _FORMS]
 Absolute = Annotated[NonNegative | dict[str, NonNegative], _FORMS]
@@ -49,8 +52,17 @@ class Uncertainty(Settings):
         dict[str, Spread], about("drawn once a run: a log-normal sigma, or [low, high]")
     ] = {}
     parameter_noise: Annotated[dict[str, Spread], about("likewise, but drawn anew at each interval")] = {}
-    recruitment: Annotated[Sigma, about("sigma of a log-normal factor on recruitment")] = 0.0
-    bias_correction: Annotated[Flag, about("that factor has mean 1; if false, median 1")] = True
+    recruitment: Annotated[
+        Sigma | Literal["fit"], _OR_FIT, about('sigma of a log-normal factor on recruitment, or "fit"')
+    ] = 0.0
+    recruitment_autocorrelation: Annotated[
+        Correlation | Literal["fit"],
+        _OR_FIT,
+        about('of its logarithm, from one interval to the next, or "fit"'),
+    ] = 0.0
+    bias_correction: Annotated[
+        Flag, about('that factor has mean 1; if false, which is the default with "fit", median 1')
+    ] = True
     process: Annotated[Absolute, about("standard deviation added to each state's equation")] = 0.0
     measurement: Annotated[Relative, about("sigma of a log-normal factor on each measured signal")] = 0.0
     measurement_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
@@ -59,6 +71,17 @@ class Uncertainty(Settings):
 
     _pace: float = 1.0  # the default interval in continuous time
     _signals: int = 1
+
+    def recruitment_noise(self, plant: Plant) -> tuple[float, float, bool]:
+        """Its sigma and autocorrelation, and whether its factor has mean 1 rather than median 1."""
+        sigma, rho = plant.fishery.recruitment_scatter or (0.0, 0.0)
+        # A curve that is fitted to logarithms gives the median of the recruits.
+        at_median = self.recruitment == "fit" and "bias_correction" not in self.model_fields_set
+        return (
+            sigma if self.recruitment == "fit" else self.recruitment,
+            rho if self.recruitment_autocorrelation == "fit" else self.recruitment_autocorrelation,
+            self.bias_correction and not at_median,
+        )
 
     def paced(self, plant: Plant, poles: Sequence[Array]) -> "Uncertainty":
         """This study, with a default interval of a quarter of the mean time constant, to one digit.
@@ -141,6 +164,17 @@ class Uncertainty(Settings):
         )
         if self.recruitment and plant.fishery.recruitment is None:
             problems.add(f"this plant does not say what its recruitment is; {on_a_parameter}", "recruitment")
+        fitted = {
+            "recruitment": self.recruitment,
+            "recruitment_autocorrelation": self.recruitment_autocorrelation,
+        }
+        for key in [key for key, value in fitted.items() if value == "fit"]:
+            if plant.fishery.recruitment_scatter is None:
+                problems.add("this plant has no recruitment that is fitted to a history; give a number", key)
+            elif self.interval and on_grid(self.interval, plant.dt) != plant.dt:
+                problems.add("the fit is from year to year; remove interval, or give a number", key)
+        if self.recruitment_autocorrelation and not self.recruitment:
+            problems.add("this needs a sigma under recruitment; give one", "recruitment_autocorrelation")
         for key, (_, signals) in self.noises(plant).items():
             sizes = getattr(self, key)
             for name in [name for name in sizes if name not in signals] if isinstance(sizes, dict) else []:

@@ -1,0 +1,1 @@
+"""From the files of a published stock assessment to the parameters of `age-structured`."""

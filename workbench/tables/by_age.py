@@ -1,0 +1,107 @@
+"""A table of one quantity by year and age, in the layout of the ICES Transparent Assessment Framework."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from workbench.support.arrays import Array
+from workbench.tables.cells import Sheet
+from workbench.tables.headers import spellings
+from workbench.tables.series import (
+    HEADER_ROWS,
+    YEAR_HEADERS,
+    age_in,
+    both_ways,
+    check_width,
+    labelled_rows,
+    numbers_in,
+    one_table,
+    year_in,
+)
+
+_YEAR_SPELLINGS = {spelling for header in YEAR_HEADERS for spelling in spellings(header)}
+
+
+@dataclass(frozen=True)
+class AgeTable:
+    """Values by year and age, with NaN for those that are missing."""
+
+    name: str  # of the file
+    years: range | None  # None: its one row holds for every year
+    ages: range
+    values: Array  # (years, ages)
+
+    def during(self, years: range) -> Array:
+        """The rows of these years; NaN for a year that the table lacks."""
+        if self.years is None:
+            return np.repeat(self.values, len(years), axis=0)
+        rows = np.full((len(years), len(self.ages)), np.nan)
+        for i, year in enumerate(years):
+            if year in self.years:
+                rows[i] = self.values[year - self.years.start]
+        return rows
+
+
+def taf_table(sheets: list[Sheet], name: str) -> AgeTable | None:
+    """The table headed ``Year, 1, 2, ..., 6+``, whichever way it runs; None if there is no such header.
+
+    A single row of values below the ages needs no year, and then holds for all years.
+    """
+    headers = [
+        (sheet, row, ages)
+        for sheet in both_ways(sheets)
+        for row in list(sheet.rows)[:HEADER_ROWS]
+        if (ages := _ages(sheet, row))
+    ]
+    dated = [
+        (sheet, row, ages, labels)
+        for sheet, row, ages in headers
+        if (labels := _year_column(sheet, row, min(ages.values()))) is not None
+    ]
+    if dated:
+        one_table([candidate[0] for candidate in dated])
+        sheet, header, ages, labels = dated[0]
+        rows = labelled_rows(sheet, header, labels, ages.values(), "year")
+        return _table(sheet, header, ages, list(rows.values()), range(min(rows), max(rows) + 1), name)
+    for sheet, header, ages in headers:
+        if len(below := [row for row in sheet.rows if row > header]) == 1:
+            check_width(sheet, header, below[0])
+            return _table(sheet, header, ages, below, None, name)
+    return None
+
+
+def _ages(sheet: Sheet, row: int) -> dict[int, int]:
+    """The column of each age, if this row is a header of ages."""
+    ages: dict[int, int] = {}
+    for column, cell in sheet.rows[row].items():
+        age = age_in(cell.text, max(ages, default=None))
+        if age in ages or (age is None and cell.is_number):
+            return {}
+        if age is not None:
+            ages[age] = column
+    return dict(sorted(ages.items())) if len(ages) > 1 else {}
+
+
+def _year_column(sheet: Sheet, header: int, first_age: int) -> int | None:
+    for column, cell in sheet.rows[header].items():
+        if spellings(cell.text) & _YEAR_SPELLINGS:
+            return column
+    below = [row for row in sheet.rows if row > header][:3]
+    for column in range(first_age):
+        if any(year_in(sheet.cell(row, column).text) for row in below):
+            return column
+    return None
+
+
+def _table(
+    sheet: Sheet, header: int, ages: dict[int, int], rows: list[int], years: range | None, name: str
+) -> AgeTable:
+    for before, age in pairwise(ages):
+        if age != before + 1:
+            raise sheet.error(header, ages[age], f"age {age} follows {before}; add what is missing")
+    after = max(ages.values()) + 1
+    text = sheet.cell(header, after).text
+    if (not text or text[0].isdigit()) and any(sheet.cell(row, after).is_number for row in rows):
+        raise sheet.error(header, after, "these numbers have no age; head them with one, or with a word")
+    return AgeTable(name, years, range(min(ages), max(ages) + 1), numbers_in(sheet, rows, ages.values()))

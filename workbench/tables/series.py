@@ -1,0 +1,182 @@
+"""Tables with named columns and a row for each year or age, in which a value may be missing."""
+
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, listed
+from workbench.tables.cells import Sheet
+from workbench.tables.headers import spellings
+from workbench.tables.sheets import read_sheets
+
+HEADER_ROWS = 50  # a header is looked for this far down
+YEAR_HEADERS = ("year", "years", "yr", "année", "año", "ano", "anno", "jahr", "jaar", "år")
+_MISSING = re.compile(r"|na|n/a|n\.a\.|#n/a|nan|null|[-–—.]", re.IGNORECASE)
+_YEAR = re.compile(r"x?([12])[ ,.']?(\d{3})([.,]0+)? ?\**", re.IGNORECASE)  # R puts an X before a number
+_AGE = re.compile(r"(?:age|a|x)?[ ._]?\+?(\d{1,3})(?:[.,]0+)? ?(?:\+|\.|plus|\+ ?gp)?", re.IGNORECASE)
+_PLUS_GROUP = re.compile(r"(x\.|\+ ?)gp|plus[ _.]?(group|gp)?|\+", re.IGNORECASE)
+_ASIDE = re.compile(
+    r"#|//|\*|(grand )?(totals?|sum|mean|average|f[ ._]?bar|sources?|notes?)\b", re.IGNORECASE
+)
+
+
+def year_in(text: str) -> int | None:
+    """The year that a cell names, if it names one."""
+    return int(found[1] + found[2]) if (found := _YEAR.fullmatch(text)) else None
+
+
+def age_in(text: str, before: int | None = None) -> int | None:
+    """The age that a cell names, if it names one. A plus group without a number follows the age `before`."""
+    if before is not None and _PLUS_GROUP.fullmatch(text):
+        return before + 1
+    return int(found[1]) if (found := _AGE.fullmatch(text)) else None
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell is empty, or holds a mark such as NA."""
+    return bool(_MISSING.fullmatch(text))
+
+
+def both_ways(sheets: list[Sheet]) -> Iterator[Sheet]:
+    """The sheets, and then each on its side. Spaces come last, since they also part the words of a header."""
+    ordered = sorted(sheets, key=lambda sheet: sheet.delimiter == " ")
+    yield from ordered
+    yield from (sheet.transposed() for sheet in ordered)
+
+
+def labelled_rows(
+    sheet: Sheet, header: int, labels: int, columns: Collection[int], kind: str
+) -> dict[int, int]:
+    """The row of each year or age below a header, in order and without a gap.
+
+    Parameters
+    ----------
+    sheet : Sheet
+    header : int
+        The row of names.
+    labels : int
+        The column of the years or ages.
+    columns : collection of int
+        The columns of the values. A row that has no label and no number there is a note.
+    kind : {"year", "age"}
+    """
+    rows: dict[int, int] = {}
+    for row in [row for row in sheet.rows if row > header]:
+        text = sheet.cell(row, labels).text
+        label = year_in(text) if kind == "year" else age_in(text, max(rows, default=None))
+        if label is None:
+            first = next(iter(sheet.rows[row].values())).text
+            numeric = any(sheet.cell(row, column).is_number for column in columns)
+            if numeric and not (_ASIDE.match(first) or _ASIDE.match(text)):
+                fault = f"{text[:40]!r} is no {kind}" if text else f"the {kind} is missing"
+                raise sheet.error(row, labels, f"{fault}; write it like the others, or remove its values")
+        elif label in rows:
+            other = sheet.address(rows[label], labels)
+            raise sheet.error(row, labels, f"the {kind} {label} is also in cell {other}; keep one")
+        else:
+            check_width(sheet, header, row)
+            rows[label] = row
+    if not rows:
+        raise sheet.error(header, labels, f"no {kind}s follow this header; give a row for each")
+    for before, label in pairwise(sorted(rows)):
+        if label != before + 1:
+            raise sheet.error(rows[label], labels, f"{kind} {label} follows {before}; add what is missing")
+    return dict(sorted(rows.items()))
+
+
+def check_width(sheet: Sheet, header: int, row: int) -> None:
+    """In a text file, one delimiter too many or too few moves every later value under the wrong header."""
+    if not sheet.fields:
+        return
+    count, width = sheet.fields[row], sheet.fields[header]
+    if count <= max(sheet.rows[header]) or max(sheet.rows[row]) >= width:
+        fault = f"line {row + 1} has {count} cells and the header has {width}"
+        raise sheet.error(row, min(count, width), f"{fault}; give each header one cell, with NA for no value")
+
+
+def numbers_in(sheet: Sheet, rows: Collection[int], columns: Collection[int]) -> Array:
+    """The numbers in these cells, with NaN for those that are missing. None may be negative."""
+    marks, values = sheet.decimal_marks(rows), np.full((len(rows), len(columns)), math.nan)
+    for i, row in enumerate(rows):
+        for j, column in enumerate(columns):
+            if not is_missing(sheet.cell(row, column).text):
+                values[i, j] = sheet.number(row, column, marks)
+            if values[i, j] < 0:
+                raise sheet.error(row, column, f"{values[i, j]:g} is negative; write NA for no value")
+    return values
+
+
+@dataclass(frozen=True)
+class Series:
+    """Columns of numbers by name, for consecutive years or ages. A missing value is NaN."""
+
+    name: str  # of the file
+    labels: list[int]
+    columns: dict[str, Array]
+
+
+def read_series(
+    path: Path,
+    kind: str,
+    headers: Mapping[str, Collection[str]],
+    optional: Collection[str] = (),
+    sheet: str | None = None,
+) -> Series:
+    """Read named columns, or named rows, from a text file or a workbook.
+
+    Parameters
+    ----------
+    path : Path
+    kind : {"year", "age"}
+        What labels the rows. It is one of the keys of `headers`.
+    headers : mapping
+        Each column's name -> the headers that it may have. Letter case and a unit in brackets do not count.
+    optional : collection of str, optional
+        The columns that the table may lack.
+    sheet : str, optional
+        The worksheet to read.
+
+    Raises
+    ------
+    DesignError
+        If a column is missing or could be one of two, or a cell is neither a number nor marked as missing.
+    """
+    folded = {name: {s for text in texts for s in spellings(text)} for name, texts in headers.items()}
+    candidates = [
+        (one, row, _named_columns(one, row, folded))
+        for one in both_ways(read_sheets(path, sheet))
+        for row in list(one.rows)[:HEADER_ROWS]
+    ]
+    most = max((len(found) for _, _, found in candidates), default=0)
+    best = [candidate for candidate in candidates if len(candidate[2]) == most]
+    if missing := [name for name in headers if name not in optional and not (best and name in best[0][2])]:
+        names = listed(map(repr, headers[missing[0]]))
+        raise DesignError(f"{path.name} has no column of the {missing[0]}; head one with any of {names}")
+    one_table([candidate[0] for candidate in best])
+    chosen, header, found = best[0]
+    for name, (first, *others) in found.items():
+        if others:
+            fault = f"the {name} could also be read from cell {chosen.address(header, first)}"
+            raise chosen.error(header, others[0], f"{fault}; rename one of the two")
+    columns = {name: places[0] for name, places in found.items() if name != kind}
+    rows = labelled_rows(chosen, header, found[kind][0], columns.values(), kind)
+    values = numbers_in(chosen, rows.values(), columns.values())
+    return Series(path.name, list(rows), dict(zip(columns, values.T, strict=True)))
+
+
+def one_table(sheets: list[Sheet]) -> None:
+    """Raise a DesignError if the sheets that hold a table are different sheets of a workbook."""
+    if len(names := list(dict.fromkeys(sheet.name for sheet in sheets))) > 1:
+        raise DesignError(f"{names[0]} and {names[1]} both hold such a table; choose one, or save it alone")
+
+
+def _named_columns(sheet: Sheet, row: int, folded: Mapping[str, set[str]]) -> dict[str, list[int]]:
+    texts = {column: spellings(cell.text) for column, cell in sheet.rows[row].items() if not cell.is_number}
+    found = {name: [column for column, text in texts.items() if text & own] for name, own in folded.items()}
+    return {name: columns for name, columns in found.items() if columns}
