@@ -1,5 +1,6 @@
-"""Certified regions against known answers: `python -m benchmarks.regions [levels search sizes flagship]`.
+"""Certified regions against known answers: `python -m benchmarks.regions [PART ...]`.
 
+The parts are levels, search, sizes, reserves and flagship.
 Times are seconds of CPU. The known levels are closed forms, or upper bounds found by numerical search.
 """
 
@@ -15,6 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import workbench as wb
+from benchmarks import cases
 from benchmarks.cases import DESIGNS
 from workbench.records import Region
 from workbench.regions.methods import survey
@@ -83,6 +85,28 @@ def ages(n: int) -> Request:
     return regulated(plant.with_limits(E=(0, 6)), 3, weights="relative")
 
 
+def reactor(**law: Any) -> Request:
+    """An exothermic stirred tank at its unstable steady state."""
+    rate = "7.2e10*exp(-8750/T)*Ca"
+    equations = {"Ca": f"1 - Ca - {rate}", "T": f"350 - T + 5e4/239*{rate} + 500/239*(Tc - T)"}
+    plant = wb.plants.equations(equations, inputs=["Tc"]).with_limits(Tc=(250, 350))
+    point = wb.operating_point(plant, states={"T": 350}, guess={"Ca": 0.5, "Tc": 300})
+    return request_for(wb.Design(plant, point, {"law": law}).loop("law"))
+
+
+def four_tanks() -> Request:
+    """Johansson's, in their non-minimum-phase setting."""
+    equations = {
+        "h1": "(0.071*(sqrt(1962*h3) - sqrt(1962*h1)) + 0.43*3.14*v1)/28",
+        "h2": "(0.057*(sqrt(1962*h4) - sqrt(1962*h2)) + 0.34*3.29*v2)/32",
+        "h3": "(0.66*3.29*v2 - 0.071*sqrt(1962*h3))/28",
+        "h4": "(0.57*3.14*v1 - 0.057*sqrt(1962*h4))/32",
+    }
+    plant = wb.plants.equations(equations, inputs=["v1", "v2"]).with_limits(v1=(0, 10), v2=(0, 10))
+    point = wb.operating_point(plant, states={"h1": 12.6, "h2": 13})
+    return request_for(wb.Loop(plant, wb.controllers.lqr(plant, point)))
+
+
 class Known(NamedTuple):
     request: Callable[[], Request]
     level: float
@@ -113,7 +137,7 @@ def outcome(found: Region) -> str:
     if found.guarantee == "none":
         return f"none: {found.reason}"
     means = str(found.statement).partition("(proved by ")[2].partition(")")[0] or found.guarantee
-    return f"level {found.level:<11.6g} box share {found.box_share:<9.3g} {means}"
+    return f"level {found.level or np.nan:<11.6g} box share {found.box_share:<9.3g} {means}"
 
 
 def levels() -> None:
@@ -162,6 +186,24 @@ def sizes() -> None:
                 cells.append(outcome(region(request, "level-set")))
 
 
+def reserves() -> None:
+    loops = {
+        **{f"stage LQR, {n} states": partial(stages, n) for n in (10, 20)},
+        **{f"split flagship, {n}": lambda n=n: request_for(cases.stages(n).loop) for n in (10, 20)},
+        "Beverton-Holt LQR, 10": partial(ages, 10),
+        "four tanks LQR": four_tanks,
+        "reactor LQR": partial(reactor, family="lqr", weights="relative", Q=[1, 100]),
+        "reactor LQI, EKF": partial(
+            reactor, family="lqi", integrate="T", observer={"kind": "ekf", "measure": "T"}
+        ),
+    }
+    for name, build in loops.items():
+        request = build()
+        for method in ["quadratic"] + ["cells"] * (len(request.loop.rest) == 2):
+            with row(f"{name}, {method}") as cells:
+                cells.append(outcome(region(request, method)))
+
+
 def flagship() -> None:
     design = wb.load(DESIGNS / "stage-structured.toml")
     with row("all of the above") as _:
@@ -177,7 +219,7 @@ def flagship() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (levels, search, sizes, flagship)}
+    parts = {part.__name__: part for part in (levels, search, sizes, reserves, flagship)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
     with threadpool_limits(1):  # idle BLAS threads spin, which would count as CPU time

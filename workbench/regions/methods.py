@@ -11,6 +11,10 @@ from workbench.regions.settings import METHOD_NAMES, RegionSettings
 from workbench.support.errors import Refused
 from workbench.support.progress import announce
 
+_RESERVES = ("quadratic", "cells")  # tried after the default methods, where those leave much unproved
+_ENOUGH = 0.5  # of the sampled share, or else of the box
+_GAIN = 1.1  # in the proved share, for which a reserve is reported
+
 
 class RegionMethod(NamedTuple):
     """How to find a region, and whether a loop gets it when the design lists no methods."""
@@ -31,6 +35,8 @@ METHODS = {
     ),
     "level-set": RegionMethod(_on_first_use("level_set")),
     "search": RegionMethod(_on_first_use("search"), lambda loop: False),
+    "quadratic": RegionMethod(_on_first_use("quadratic"), lambda loop: False),
+    "cells": RegionMethod(_on_first_use("cells"), lambda loop: False),
     "safe": RegionMethod(_on_first_use("safe"), lambda loop: loop.plant.watched),
     "sampled": RegionMethod(_on_first_use("sampled")),
 }
@@ -40,17 +46,32 @@ def methods_for(loop: Loop, settings: RegionSettings) -> list[str]:
     """Those that were asked for; by default, those that apply."""
     if settings.methods is not None:
         return list(settings.methods)
-    return [name for name in METHOD_NAMES if METHODS[name].by_default(loop)]
+    return [name for name in METHOD_NAMES if name in METHODS and METHODS[name].by_default(loop)]
 
 
 def survey(request: Request, methods: Collection[str]) -> dict[str, Region]:
-    """The region by each method; one that does not work gives `none`, with the reason."""
-    wanted = [name for name in METHOD_NAMES if name in methods]
-    for name in wanted:
-        if name not in request.found:
-            announce(f"region by {name}")
-            try:
-                request.found[name] = METHODS[name].find(request)
-            except Refused as refusal:
-                request.found[name] = Region("none", reason=str(refusal))
-    return {name: request.found[name] for name in wanted}
+    """The region by each method; one that does not work gives `none`, with the reason.
+
+    A survey by all the default methods also holds each reserve that proves clearly more than they do.
+    """
+    regions = {name: _found(request, name) for name in METHOD_NAMES if name in methods}
+    if request.settings.methods is None and set(methods_for(request.loop, request.settings)) <= set(methods):
+        sampled = regions["sampled"].box_share
+        for name in _RESERVES:
+            proofs = [region for region in regions.values() if region.guarantee in ("theorem", "certified")]
+            proved = max((region.box_share or 0 for region in proofs), default=0)
+            if proofs and proved >= _ENOUGH * (1 if sampled is None else sampled):
+                break
+            if ((region := _found(request, name)).box_share or 0) > _GAIN * proved:
+                regions[name] = region
+    return {name: regions[name] for name in METHOD_NAMES if name in regions}
+
+
+def _found(request: Request, name: str) -> Region:
+    if name not in request.found:
+        announce(f"region by {name}")
+        try:
+            request.found[name] = METHODS[name].find(request)
+        except Refused as refusal:
+            request.found[name] = Region("none", reason=str(refusal))
+    return request.found[name]

@@ -21,6 +21,9 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.records import Guarantee, Region, to_json
 from workbench.regions.certified import dynamics_of, region_of
 from workbench.regions.checker import Certificate, Unproved, check
+from workbench.regions.checker.corners import CornerCertificate
+from workbench.regions.checker.grid import GridCertificate
+from workbench.regions.corner_regions import ellipsoid_region, grid_region
 from workbench.regions.methods import METHODS
 from workbench.regions.request import Request
 from workbench.results.description import describe
@@ -31,7 +34,10 @@ _MOST_BYTES = 100_000_000
 _ROUNDING = 1e-6  # how far a derived number may differ between machines, relative to its size
 _NEGLIGIBLE = 1e-4  # an entry counts as at least this share of the largest beside it
 _QUADRATURE = 1e-3  # how far a volume may differ
-_METHODS = {"theorem": ("theorem", "ball"), "certified": ("level-set", "search", "safe")}
+_METHODS = {
+    "theorem": ("theorem", "ball"),
+    "certified": ("level-set", "search", "quadratic", "cells", "safe"),
+}
 _PLANT = ("model", "states", "inputs", "outputs", "dt", "equations", "parameters", "limits", "positive")
 _LAW = ("family", "settings", "status", "states", "measured")
 _MATRICES = ("K", "P", "L")
@@ -317,7 +323,12 @@ def _holds(root: Path, design: Design, box: Array, name: str, method: str, claim
 def _certified(root: Path, method: str, claim: _Claim, request: Request) -> Region:
     if claim.certificate is None:
         raise Unproved("it names no certificate")
-    certificate, dynamics = _read(root, claim.certificate, Certificate), dynamics_of(request.loop)
+    dynamics = dynamics_of(request.loop)
+    if method == "quadratic":
+        return ellipsoid_region(dynamics, _read(root, claim.certificate, CornerCertificate), request.box)
+    if method == "cells":
+        return grid_region(dynamics, _read(root, claim.certificate, GridCertificate), request.box)
+    certificate = _read(root, claim.certificate, Certificate)
     if method == "safe" and certificate.safety is None:
         raise Unproved("its certificate says nothing about the limits")
     check(dynamics, certificate)

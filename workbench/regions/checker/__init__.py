@@ -15,6 +15,12 @@
      of each in exact integers. Step 1 is one such identity;
    - intervals: `boxes` halves boxes until the Taylor models of `taylor` settle each one.
 
+Two other kinds of certificate have arguments of their own, in the plain intervals of `spans`:
+
+- `corners` checks those of `quadratic`. `scalars` finds the loop's nonlinear scalars, `sectors` bounds them,
+  and `floors` finds the states that stay positive;
+- `grid` checks those of `cells`.
+
 docs/guarantees.md says what the checker trusts, and lists the fields of a certificate file.
 """
 

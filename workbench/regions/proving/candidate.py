@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
-from warnings import catch_warnings
 
 import numpy as np
 import sympy as sp
-from scipy.linalg import matrix_balance, solve_continuous_lyapunov, solve_discrete_lyapunov
+from scipy.linalg import matrix_balance
 
+from workbench.linear.lyapunov import lyapunov_matrix
 from workbench.regions.checker import ExactLoop, Lyapunov, Unproved
 from workbench.regions.checker.terms import jacobian
 from workbench.regions.proving.estimate import resolution
@@ -16,6 +16,7 @@ from workbench.regions.proving.floats import at_rest, values
 from workbench.regions.proving.shape import Shape, around, directions, last_inside
 from workbench.regions.proving.text import quadratic_text
 from workbench.support.arrays import Array
+from workbench.support.errors import Refused
 
 if TYPE_CHECKING:
     from workbench.loop import Loop
@@ -86,14 +87,12 @@ def defaults(loop: "Loop", dynamics: ExactLoop) -> Iterator[tuple[Shape, str]]:
     # Balanced, since the states of a typed plant may be in units that are far apart.
     balanced, (stretch, _) = matrix_balance(A, permute=False, separate=True)
 
-    def solved(units: Array) -> Array:
+    def solved(units: Array) -> Array | None:
         Q = np.diag((scale * stretch / units) ** 2)
-        with catch_warnings(action="ignore"):  # an inaccurate P is turned down below
-            P = (
-                solve_discrete_lyapunov(balanced.T, Q)
-                if dynamics.discrete
-                else solve_continuous_lyapunov(balanced.T, -Q)
-            )
+        try:
+            P = lyapunov_matrix(balanced, Q, float(dynamics.discrete))
+        except Refused:
+            return None
         return P / np.outer(scale * stretch, scale * stretch)
 
     def choices() -> Iterator[tuple[str, Array | None]]:

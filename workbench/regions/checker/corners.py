@@ -1,0 +1,147 @@
+"""Check that a quadratic V falls on a set, from the loop's matrix at the corners of its nonlinear scalars.
+
+With z = rows (x - centre) and V = |z|^2, let S be V <= 1, less any part where a state with a floor is
+negative. Let B be the tiny part of S in which |z| <= inner.
+
+1. The loop cannot cross a floor. No other state of a positive plant reaches 0 in S.
+2. For x in S and y in B, f(x) - f(y) = A (x - y), with A in the convex hull of some corners (`sectors`).
+3. At each corner, and so for each A, the linear loop shrinks |z| at least at the rate `decay`.
+4. The loop moves the centre by less than decay * inner.
+
+With y the centre, V falls outside B, so no run leaves S or B. With x in B too, the loop contracts B, so one
+equilibrium lies there. With y that equilibrium, every run from S converges to it.
+"""
+
+from fractions import Fraction
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+from scipy.optimize import nnls
+
+from workbench.regions.checker.claims import MOST_STATES, Coordinates, ExactLoop
+from workbench.regions.checker.floors import floors_of
+from workbench.regions.checker.matrices import Matrix, product_norm
+from workbench.regions.checker.scalars import Scalar, Structure
+from workbench.regions.checker.sectors import Sectors, times
+from workbench.regions.checker.spans import Span, Spans, point
+from workbench.regions.checker.taylor import OUTWARD, UNDERFLOW
+from workbench.regions.checker.terms import Unproved
+from workbench.support.arrays import Array
+
+MOST_SCALARS = 7  # that are taken at their corners; a loop with more has them all taken as intervals
+_NEAR = 1e-6  # of each state's scale: how far the centre may be from the operating point, and B from it
+_INNER = 2.0**-7
+_Vector = Annotated[list[Annotated[float, Field(ge=-1e100, le=1e100)]], Field(max_length=MOST_STATES)]
+
+
+class CornerCertificate(BaseModel):
+    """The claim that runs from |rows (x - centre)| <= 1 stay there and converge. It needs no other proof."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    format: Literal[1]
+    centre: _Vector
+    rows: Annotated[list[_Vector], Field(max_length=MOST_STATES)]
+
+
+def cornered(structure: Structure) -> list[Scalar]:
+    """The scalars that are taken at their corners."""
+    return structure.varying if len(structure.varying) <= MOST_SCALARS else []
+
+
+@np.errstate(all="ignore")
+def check_corners(dynamics: ExactLoop, certificate: CornerCertificate) -> None:
+    """Return if the certificate proves its claim for this loop; else raise `Unproved`."""
+    centre, floors, structure = np.array(certificate.centre), floors_of(dynamics), Structure(dynamics)
+    inverse = Coordinates(dynamics, certificate.rows).inverse
+    if (
+        centre.shape != dynamics.rest.shape
+        or not (abs(centre - dynamics.rest) < _NEAR * dynamics.scale).all()
+    ):
+        raise Unproved("its centre is not the operating point")
+    rows, near = np.array(certificate.rows), np.array(inverse, float)
+    axes = Span(np.nextafter(near, -np.inf), np.nextafter(near, np.inf))
+    widths = np.array([_length(axes[state]) for state in range(len(centre))])
+    if not (centre[floors] >= 0).all():
+        raise Unproved("its centre has a negative state")
+    if not (widths < centre)[unfloored_stocks(dynamics, floors)].all():
+        raise Unproved("the set reaches 0 in a state that the equations do not keep positive")
+
+    inner = min(_INNER, _NEAR / (widths / dynamics.scale).max())
+    sectors = Sectors(structure, point(centre) + point(inner) * Span(-widths, widths))
+    extents = [
+        Span(-_highest(-gauge, centre, axes, floors), _highest(gauge, centre, axes, floors))
+        for gauge in sectors.gauges.values()
+    ]
+    corners = sectors.matrices(sectors.ranges(extents), cornered(structure), axes)[0]
+    if not corners.finite.all():
+        raise Unproved("the loop is not defined, or has no bounded slope, on all of the set")
+    linear = Matrix(corners.middle[:, None], corners.radius, 0).between(rows, np.eye(len(rows)))
+    decay = _decay(linear.dilated().less_identity() if dynamics.discrete else linear)
+
+    at_centre = Spans({state: point(at) for state, at in zip(dynamics.states, centre, strict=True)})
+    following = [at_centre(term) for term in dynamics.update]
+    move = Span(*np.array([[span.low, span.high] for span in following], float).T)
+    drift = _length(times(move - point(centre) if dynamics.discrete else move, point(rows.T)))
+    if not (np.isfinite(drift) and Fraction(drift) < decay * Fraction(inner)):
+        raise Unproved("the loop does not come to rest at the operating point")
+
+
+def unfloored_stocks(dynamics: ExactLoop, floors: list[int]) -> list[int]:
+    """The states that a simulation would stop at 0, where the equations as typed would go on."""
+    stocks = range(len(dynamics.plant_states) if dynamics.positive else 0)
+    return [state for state in stocks if state not in floors]
+
+
+def lift(gauge: Array, centre: Array, axes: Array, floors: list[int]) -> Array:
+    """The m >= 0, on the floors, for which the ellipsoid's largest (gauge + m) . x is about the least.
+
+    It is only a hint: any such m gives a bound, since m . x >= 0 above the floors.
+    """
+    best = np.zeros(len(centre))
+    top = gauge @ axes
+    length = np.linalg.norm(top)
+    if not floors or not 0 < length < np.inf or ((centre + axes @ top / length)[floors] >= 0).all():
+        return best
+    towards = np.linalg.solve(axes, centre)
+    for _ in range(12):  # |v| <= (|v|^2 / length + length) / 2, which least squares can minimize
+        try:
+            best[floors] = nnls(axes[floors].T, -top - length * towards)[0]
+        except (RuntimeError, ValueError):
+            break
+        before, length = length, np.linalg.norm((gauge + best) @ axes)
+        if abs(length - before) < 1e-4 * before:
+            break
+    return best
+
+
+def _highest(gauge: Span, centre: Array, axes: Span, floors: list[int]) -> Array:
+    """A bound on gauge . x over S."""
+    lifted = gauge + point(lift(gauge.middle, centre, axes.middle, floors))
+    bound = (times(lifted, point(centre)) + point(_length(times(lifted, axes)))).high
+    never_positive = (gauge.high <= 0).all() and set(np.flatnonzero(gauge.low)) <= set(floors)
+    return np.array([np.minimum(bound, 0) if never_positive else bound])
+
+
+def _length(vector: Span) -> float:
+    """A bound on the Euclidean norm."""
+    return float(np.sqrt((np.maximum(vector.high, -vector.low) ** 2).sum()) * OUTWARD + UNDERFLOW)
+
+
+def _decay(S: Matrix) -> Fraction:
+    """A d > 0 with v'Sv <= -d |v|^2 at every corner.
+
+    R'SR is bounded in place of S, with R such that it is near -I: fast modes may then vary more than slow.
+    """
+    S.largest()  # refuses what is too large
+    rates = []
+    for middle, error in zip(S.coefficients, S.error, strict=True):
+        values, vectors = np.linalg.eigh(-(middle[0] + middle[0].T) / 2)
+        R = vectors / np.sqrt(values)
+        if not (
+            values[0] > 0 and (top := Matrix(middle[None], error[None], 0).between(R.T, R).largest()) < 0
+        ):
+            raise Unproved("V is not shown to fall at every corner of the loop's nonlinear scalars")
+        rates.append(-Fraction(top[0]) / Fraction(product_norm(R, np.eye(len(R)))) ** 2)
+    return min(rates)

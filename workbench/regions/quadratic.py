@@ -1,0 +1,88 @@
+"""A searched quadratic V, for a loop that is linear but for a few nonlinear scalars."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy.linalg import matrix_balance
+
+from workbench.linear.lyapunov import lyapunov_matrix
+from workbench.records import Region
+from workbench.regions.certified import certifying, dynamics_of
+from workbench.regions.checker import ExactLoop, Unproved
+from workbench.regions.checker.corners import MOST_SCALARS, CornerCertificate, check_corners
+from workbench.regions.checker.scalars import Structure
+from workbench.regions.corner_regions import ellipsoid_region
+from workbench.regions.lyapunov_search.ellipsoid import EllipsoidSearch
+from workbench.regions.proving.floats import at_rest
+from workbench.regions.proving.shape import whitening
+from workbench.regions.request import Request
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
+
+_SIZES = 4.0 ** -np.arange(14)  # of the first ellipsoid, in units of the states' scales
+
+
+@certifying
+def quadratic(request: Request) -> Region:
+    """The largest ellipsoid found on which V falls at every corner of the scalars' ranges."""
+    dynamics = dynamics_of(request.loop)
+    structure = Structure(dynamics)
+    if len(structure.varying) <= MOST_SCALARS:
+        sizes = _searched(EllipsoidSearch(structure, request.box))
+    elif (known := request.found.get("level-set")) and known.proof:
+        raise Refused(
+            f"the loop has {len(structure.varying)} nonlinear scalars, and with more than {MOST_SCALARS} "
+            "this method does no better than level-set"
+        )
+    else:
+        sizes = _scaled(dynamics)
+    failure = Unproved("V fails to fall next to the operating point; the loop is too stiff or on a kink")
+    for axes in sizes:
+        try:
+            return ellipsoid_region(dynamics, _certificate(dynamics, axes), request.box)
+        except Unproved as error:
+            failure = error
+    raise failure
+
+
+def _searched(search: EllipsoidSearch) -> Iterator[Array]:
+    """The search's ellipsoids, best first, and then smaller ones in case rounding defeats those."""
+    shape = _first_shape(search.dynamics)
+    if size := next((size for size in _SIZES if search.works(size * shape)), None):
+        for axes in reversed(list(search.grown(size / 2 * shape))):
+            yield from (axes, 0.99 * axes)
+        yield from (size * shape, size / 4 * shape)
+
+
+def _scaled(dynamics: ExactLoop) -> Iterator[Array]:
+    """Multiples of the first ellipsoid, from the least that fails down to the largest that is proved."""
+    shape = _first_shape(dynamics)
+    for size in _SIZES:
+        with suppress(Unproved):
+            check_corners(dynamics, _certificate(dynamics, size * shape))
+            yield from (factor * size * shape for factor in (2.8, 2, 1.4, 1))
+
+
+def _first_shape(dynamics: ExactLoop) -> Array:
+    """The axes of a V that falls, in the linearized loop, at no less than half the slowest pole's rate."""
+    A = at_rest(dynamics, dynamics.jacobian) * dynamics.scale / dynamics.scale[:, None]
+    if not np.isfinite(A).all():
+        raise Unproved("the loop's formulas have no derivative at the operating point")
+    A, (stretch, _) = matrix_balance(A, permute=False, separate=True)
+    poles, identity = np.linalg.eigvals(A), np.eye(len(A))
+    slower = A * 2 / (1 + abs(poles).max()) if dynamics.discrete else A - poles.real.max() / 2 * identity
+    try:
+        axes = stretch[:, None] * whitening(lyapunov_matrix(slower, identity, float(dynamics.discrete)))
+    except Refused:
+        raise Unproved("no quadratic V falls clearly at the operating point") from None
+    return dynamics.scale[:, None] * axes / np.linalg.norm(axes, axis=1).max()
+
+
+def _certificate(dynamics: ExactLoop, axes: Array) -> CornerCertificate:
+    """With triangular rows, which halve the length of V."""
+    rows = np.linalg.qr(np.linalg.inv(axes)).R
+    try:
+        return CornerCertificate(format=1, centre=dynamics.rest.tolist(), rows=rows.tolist())
+    except ValueError:
+        raise Unproved("the set is too large or too small for floating point; rescale the states") from None
