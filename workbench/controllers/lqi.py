@@ -144,7 +144,7 @@ def lqi(
     held = [signals[row] for row in rows]
     note = (
         f"Under a lasting mismatch it holds {', '.join(signal.name for signal in held)}, while other states "
-        "move. An outcome is about every state, so such a run may count as stalled."
+        "move. Without a reference an outcome is about every state, so such a run may count as stalled."
     )
     previous = []
     if dt and not plant.dt and D.any():

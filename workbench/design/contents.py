@@ -137,7 +137,12 @@ class Contents(Setup):
             name: self.scenarios[name].reference if name in self.scenarios else plant.signals
             for name in scenarios
         }
-        self.metrics = Metrics(plant, followed, self.regions, self._tables.get("uncertainty") is not None)
+        sampled = [bool(loop.timing.period) for loop in self.loops.values()]
+        axes = [axis for sweep in self.sweeps.values() for axis in sweep.axes]
+        axes += self.tuning.free if self.tuning else []
+        sampled += [True for axis in axes if axis.setting == "loop.period"]
+        monte_carlo = self._tables.get("uncertainty") is not None
+        self.metrics = Metrics(plant, followed, self.regions, monte_carlo, sampled)
         for name, requirement in self.requirements.items():
             with self._problems.at("requirements", name):
                 self.metrics.check([("metric", requirement.metric)], requirement.scenario)

@@ -101,7 +101,9 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
     notes = [
         *controller.notes,
         "The law runs on an estimate, so no guarantee of state feedback holds for this loop.",
-        "The observer reads the limited input, so it sees a disturbance, but no implementation error.",
+        "The observer reads the limited input, so it sees a disturbance, but no implementation error."
+        if controller.plant.timing.is_ideal
+        else "The observer reads the limited command, so it sees no disturbance or implementation error.",
     ]
     if unseen := [signal.name for signal in controller.integrated if signal not in observer.measured]:
         notes.append(f"It is the estimate of {', '.join(unseen)} that is held, so a steady error can remain.")

@@ -3,7 +3,7 @@
 Fields made with `unsaved` are for figures and side files, and stay out of `results.json`.
 """
 
-from workbench.records.controller import ControllerRecord, Margins
+from workbench.records.controller import ControllerRecord, Margins, Sensitivities
 from workbench.records.findings import FORMAT, Findings
 from workbench.records.fishery import Gap, Kobe, YieldCurve
 from workbench.records.monte_carlo import ACCEPTED_RISK, QUANTILES, MonteCarloRecord, Risk, UncertaintyRecord

@@ -28,6 +28,15 @@ class Margins:
 
 
 @dataclass
+class Sensitivities:
+    """The gains of a loop's four sensitivity functions; with several signals, largest singular values."""
+
+    signals: list[str]  # G leads from the plant's input to these
+    frequency: Array  # radians per unit of time
+    gains: dict[str, Array]  # "S", "T", "KS" and "GS" -> the gain at each frequency
+
+
+@dataclass
 class ControllerRecord:
     """All that was found about one controller."""
 
@@ -57,3 +66,4 @@ class ControllerRecord:
     period: float | None = None  # with one, the law's updates are next values, and the poles are in z
     delay: float = 0.0
     rate: dict[str, float] = field(default_factory=dict)
+    sensitivities: Sensitivities | None = unsaved()  # of a stable loop, in a design with a reference

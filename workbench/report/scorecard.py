@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from workbench.records import ControllerRecord, Findings, MonteCarloRecord, Region, Response
+from workbench.records import ControllerRecord, Findings, MonteCarloRecord, Region, Response, Tracking
 from workbench.report.breaches import caused
 from workbench.report.document import Cell
 from workbench.report.line_styles import controller_styles
@@ -27,6 +27,21 @@ def role(findings: Findings, name: str) -> str:
 def own_limits(record: ControllerRecord) -> dict[str, Interval]:
     """The input limits that a controller has in place of the plant's."""
     return {name: (low, high) for name, (low, high) in record.settings.get("limits", {}).items()}
+
+
+def is_ideal(record: ControllerRecord) -> bool:
+    """Whether its loop has no period, delay or rate limit."""
+    return not (record.period or record.delay or record.rate)
+
+
+def law_step(findings: Findings, name: str) -> float:
+    """The time between two runs of a controller's law; 0 if it is continuous, and its poles are in s."""
+    return findings.controllers[name].period or findings.plant.dt
+
+
+def referenced(findings: Findings) -> list[str]:
+    """The signals that have a reference in some scenario."""
+    return list(dict.fromkeys(name for item in findings.scenarios.values() for name in item.reference))
 
 
 @dataclass(frozen=True)
@@ -77,7 +92,24 @@ class Scorecard:
         poles = self.record.poles
         if poles is None or not len(poles):
             return None
-        return float(max(abs(poles) - 1 if self.findings.plant.dt else poles.real))
+        return float(max(abs(poles) - 1 if law_step(self.findings, self.name) else poles.real))
+
+    def _tracking(self, signal: str) -> list[Tracking]:
+        """In each scenario that gives the signal a reference; empty if one of those runs ended early."""
+        scenarios = self.findings.scenarios
+        runs = [run for name, run in self.record.scenarios.items() if signal in scenarios[name].reference]
+        return [run.tracking[signal] for run in runs] if all(run.tracking for run in runs) else []
+
+    def overshoot(self, signal: str) -> float | None:
+        """The largest over the steps of this signal's reference, in percent."""
+        return max(
+            (item.overshoot for item in self._tracking(signal) if item.overshoot is not None), default=None
+        )
+
+    def iae(self, signal: str) -> float | None:
+        """The integral of the absolute error, summed over the scenarios that give this signal a reference."""
+        figures = self._tracking(signal)
+        return sum(item.iae for item in figures) if figures else None
 
     @property
     def monte_carlo(self) -> MonteCarloRecord | None:

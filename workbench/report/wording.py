@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_DOWN, Context
 from typing import Any, TypeVar
 
-from workbench.records import PlantRecord
+from workbench.records import ControllerRecord, PlantRecord
 from workbench.support.arrays import Interval
 
 T = TypeVar("T")
@@ -158,3 +158,14 @@ def duration(value: float | None, plant: PlantRecord) -> str:
 def timed(label: str, plant: PlantRecord) -> str:
     """A label with the design's unit of time, if it has one."""
     return with_unit(label, plant.units.get("t"))
+
+
+def timing(record: ControllerRecord, plant: PlantRecord) -> str:
+    """A loop's period, delay and rate limits; empty for an ideal loop."""
+    parts = [f"a period of {duration(record.period, plant)}"] if record.period else []
+    parts += [f"a delay of {duration(record.delay, plant)}"] if record.delay else []
+    parts += [
+        f"a rate limit on {name} of {number(most)} per {time_unit(plant)}"
+        for name, most in record.rate.items()
+    ]
+    return listing(parts)

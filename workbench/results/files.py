@@ -48,10 +48,12 @@ def _json(data: Any, indent: int | None = None) -> bytes:
 
 def _csv(response: Response, names: list[str]) -> bytes:
     """Signals are named by identifiers, so no header needs quoting or can start a spreadsheet formula."""
-    columns = np.column_stack([response.time, *(response.signals[name] for name in names)])
+    header = ["t", *names, *(f"{name}.reference" for name in response.references)]
+    signals = [response.signals[name] for name in names]
+    columns = np.column_stack([response.time, *signals, *response.references.values()])
     # Rounding can make the last time before a jump equal to that of the jump; the later row then stands.
     rows = {f"{row[0]:.12g}": ",".join(f"{value:.12g}" for value in row) for row in columns.tolist()}
-    return "\n".join([",".join(["t", *names]), *rows.values(), ""]).encode()
+    return "\n".join([",".join(header), *rows.values(), ""]).encode()
 
 
 def _fans(time: Array, futures: MonteCarloRecord) -> bytes:
@@ -70,6 +72,8 @@ def _matlab(findings: Findings, record: ControllerRecord) -> bytes:
         "A": findings.linearization.A,
         "B": findings.linearization.B,
         "dt": float(plant.dt),
+        "period": record.period,  # with one, K, P, L and the poles are those from tick to tick
+        "delay": record.delay or None,
         "K": record.K,
         "P": record.P,
         "L": record.L,

@@ -3,6 +3,7 @@
 from threadpoolctl import threadpool_limits
 
 from workbench.design.design import Design
+from workbench.loop.sensitivity import sensitivities
 from workbench.records import ControllerRecord, Findings, RequirementRecord, Verdict
 from workbench.regions.methods import methods_for
 from workbench.regions.slices import slices
@@ -107,6 +108,8 @@ def _assess(record: ControllerRecord, assessment: Assessment) -> None:
     for name in design.scenarios:
         announce(f"scenario {name}")
         record.scenarios[name] = assessment.response(name)
+    if followed := sorted({signal for item in design.scenarios.values() for signal in item.reference}):
+        record.sensitivities = sensitivities(loop, followed)
     paths = [design.metrics[requirement.metric].path for requirement in design.requirements.values()]
     required = [path[1] for path in paths if path[0] == "regions"]
     record.regions = assessment.regions([*methods_for(loop, design.regions), *required])

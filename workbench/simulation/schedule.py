@@ -52,7 +52,7 @@ class Disturbance(Event):
 
     def __str__(self) -> str:
         added = self.add if isinstance(self.add, str) else f"{self.add:+g}"
-        return f"{added} on the command for {self.input}, {self.when}"
+        return f"a disturbance of {added} on {self.input}, {self.when}"
 
 
 class Change(Event):

@@ -35,8 +35,11 @@ class Metrics:
         scenarios: Mapping[str, Collection[str]],
         regions: RegionSettings,
         monte_carlo: bool,
+        sampled: Collection[bool] = (),
     ) -> None:
-        """`scenarios` holds, for each, the signals that it gives a reference."""
+        """`scenarios` holds, for each, the signals that it gives a reference; `sampled`, for each loop,
+        whether it has a period.
+        """
         self.scenarios = scenarios
         lacking = {
             "response": None if scenarios else "a scenario; add a [scenarios.<name>] table",
@@ -47,7 +50,7 @@ class Metrics:
             for metric in (
                 *_of_runs(plant),
                 *_of_tracking(plant, scenarios),
-                *_of_loops(plant),
+                *_of_loops(plant, sampled),
                 *_of_regions(regions),
             )
         }
@@ -106,8 +109,12 @@ def _of_tracking(plant: Plant, scenarios: Mapping[str, Collection[str]]) -> Iter
             yield Metric(f"tracking.{name}.{field}", f"{label} of {name}", "response", lacks)
 
 
-def _of_loops(plant: Plant) -> Iterator[Metric]:
-    yield Metric("slowest_pole", f"{'modulus' if plant.dt else 'real part'} of the slowest pole", "loop")
+def _of_loops(plant: Plant, sampled: Collection[bool]) -> Iterator[Metric]:
+    if plant.dt or set(sampled) == {True}:
+        part = "modulus"
+    else:
+        part = "real part (if sampled, modulus)" if any(sampled) else "real part"
+    yield Metric("slowest_pole", f"{part} of the slowest pole", "loop")
     for name in plant.signals:
         yield Metric(f"operating.{name}", f"{name} at the operating point", "loop")
     margins = {

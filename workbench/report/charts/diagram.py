@@ -4,57 +4,125 @@ import math
 
 from matplotlib.patches import Circle, FancyBboxPatch, Polygon
 
-from workbench.records import Findings
+from workbench.records import ControllerRecord, Findings, PlantRecord
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.lettering import fitted, text_width
 from workbench.report.drawing.panel import Panel
 from workbench.report.line_styles import INK, LineStyle, controller_styles
-from workbench.report.scorecard import own_limits
-from workbench.report.wording import bounds, count
+from workbench.report.scorecard import is_ideal, own_limits, referenced
+from workbench.report.wording import bounds, count, duration, number, time_unit
 from workbench.support.file_names import slug
 
-_WIDTH, _HEIGHT = 340, 92
+_HEIGHT = 92
 _MAIN, _BACK = 56, 17  # heights of the forward and the feedback path
+_CONTROLLER = 16, 92  # its left and right edge
+_BOX, _GAP, _SUM = 56, 14, 10  # widths of a box on the way to the plant, the arrow before it, and the sum
+_PLANT, _BEFORE_PLANT, _AFTER_PLANT = 76, 35, 42
 _WIRE = LineStyle(INK, width=0.7)
+
+_Stage = tuple[str, str] | None  # a box's title and detail, or the sum where the disturbance enters
 
 
 def loop_diagram(findings: Findings, name: str) -> Chart:
-    """Controller, limits, plant and any observer, with the signals between them."""
+    """Controller, plant, what lies between them and any observer, with the signals."""
     plant, controller = findings.plant, findings.controllers[name]
+    stages = _stages(plant, controller)
+    end = _CONTROLLER[1] + sum(_GAP + (_BOX if stage else _SUM) for stage in stages)
+    left, right = end + _BEFORE_PLANT, end + _BEFORE_PLANT + _PLANT
+    width = max(340, right + _AFTER_PLANT)
     floor = 0 if controller.measured else _MAIN - 18  # no room for a feedback path that is not there
-    chart = Chart(f"loop-{slug(name)}", 1, (_WIDTH, _HEIGHT - floor))
+    chart = Chart(f"loop-{slug(name)}", 1, (width, _HEIGHT - floor))
     panel = chart.panel(margins=(0, 0, 0, 0))
-    panel.axes.set(xlim=(0, _WIDTH), ylim=(floor, _HEIGHT))
+    panel.axes.set(xlim=(0, width), ylim=(floor, _HEIGHT))
     panel.axes.set_axis_off()
-    _box(panel, 16, 92, _MAIN, "controller", controller.family, controller_styles(findings)[name].colour)
-    _arrow(panel, [(92, _MAIN), (107, _MAIN)])
-    panel.axes.add_patch(Circle((112, _MAIN), 5, fill=False, ec=INK, lw=0.7))
-    _label(panel, 112, _MAIN, "+", 10)
-    _arrow(panel, [(112, 78), (112, _MAIN + 5)])
-    _label(panel, 112, 84, "disturbance", 70)
-    limits = plant.limits | own_limits(controller)
-    if limited := [signal for signal in plant.inputs if any(map(math.isfinite, limits.get(signal, ())))]:
-        detail = bounds(*limits[limited[0]]) if len(plant.inputs) == 1 else _names(limited, "input", 50)
-        _arrow(panel, [(117, _MAIN), (131, _MAIN)])
-        _box(panel, 131, 187, _MAIN, "limits", detail)
-    _arrow(panel, [(187 if limited else 117, _MAIN), (222, _MAIN)])
-    _label(panel, 204, _MAIN + 7, _names(plant.inputs, "input", 32), 32)
-    _box(panel, 222, 298, _MAIN, "plant", plant.model)
-    _arrow(panel, [(298, _MAIN), (336, _MAIN)])
+    _box(
+        panel, *_CONTROLLER, _MAIN, "controller", controller.family, controller_styles(findings)[name].colour
+    )
+    if signals := referenced(findings):
+        _arrow(panel, [(40, 79), (40, _MAIN + 13)])
+        _label(panel, 40, 84, f"reference: {_names(signals, 'signal', 38)}", 78)
+    _draw_stages(panel, stages)
+    _arrow(panel, [(end, _MAIN), (left, _MAIN)])
+    _label(panel, left - 18, _MAIN + 7, _names(plant.inputs, "input", 32), 32)
+    _box(panel, left, right, _MAIN, "plant", plant.model)
+    _arrow(panel, [(right, _MAIN), (right + 38, _MAIN)])
     leaving = _names(plant.outputs, "output", 37) if plant.outputs else _names(plant.states, "state", 37)
-    _label(panel, 318, _MAIN + 7, leaving, 37)
-    returning = [(5, _BACK), (5, _MAIN), (16, _MAIN)]
-    if controller.observer:
-        _arrow(panel, [(278, _MAIN - 13), (278, _BACK), (180, _BACK)])
-        _arrow(panel, [(204, _MAIN), (204, _BACK + 8), (180, _BACK + 8)])
-        _box(panel, 114, 180, _BACK, "observer", count(len(plant.states), "state"))
-        _arrow(panel, [(114, _BACK), *returning])
-        _label(panel, 242, _BACK + 6, _names(controller.measured, "signal", 66), 66)
-        _label(panel, 60, _BACK + 6, "estimated state", 100)
-    elif controller.measured:
-        _arrow(panel, [(260, _MAIN - 13), (260, _BACK), *returning])
-        _label(panel, 132, _BACK + 6, _names(controller.measured, "signal", 240), 240)
-    return chart.finish(f"The loop of “{name}”{'' if controller.measured else ': nothing is fed back'}.")
+    _label(panel, right + 20, _MAIN + 7, leaving, 37)
+    if controller.measured:
+        # An observer reads the command before a disturbance that comes last, and else the plant's input.
+        tap = left - 18 if is_ideal(controller) else end - _SUM - _GAP + 4
+        _draw_feedback(panel, plant, controller, tap, right - 14)
+    caption = f"The loop of “{name}”{'' if controller.measured else ': nothing is fed back'}."
+    if not is_ideal(controller) and _limits(plant, controller):
+        caption += " The limits act again after the disturbance."
+    return chart.finish(caption)
+
+
+def _limits(plant: PlantRecord, controller: ControllerRecord) -> list[_Stage]:
+    limits = plant.limits | own_limits(controller)
+    limited = [signal for signal in plant.inputs if any(map(math.isfinite, limits.get(signal, ())))]
+    if not limited:
+        return []
+    return [
+        ("limits", bounds(*limits[limited[0]]) if len(plant.inputs) == 1 else _names(limited, "input", 50))
+    ]
+
+
+def _stages(plant: PlantRecord, controller: ControllerRecord) -> list[_Stage]:
+    """What the command passes on its way to the plant."""
+    stages = _limits(plant, controller)
+    if is_ideal(controller):
+        return [None, *stages]
+    if rate := controller.rate:
+        most = f"{number(max(rate.values()))}" + (f"/{time_unit(plant)}" if plant.units.get("t") else "")
+        stages.append(("rate limit", most if len(plant.inputs) == 1 else _names(list(rate), "input", 50)))
+    for title, time in (("hold", controller.period), ("delay", controller.delay)):
+        if time:
+            stages.append((title, _time(time, plant)))
+    return [*stages, None]
+
+
+def _time(value: float, plant: PlantRecord) -> str:
+    return duration(value, plant) if plant.units.get("t") else number(value)
+
+
+def _draw_stages(panel: Panel, stages: list[_Stage]) -> None:
+    x = _CONTROLLER[1]
+    for stage in stages:
+        _arrow(panel, [(x, _MAIN), (x + _GAP, _MAIN)])
+        x += _GAP
+        if stage:
+            _box(panel, x, x + _BOX, _MAIN, *stage)
+        else:
+            centre = x + _SUM // 2
+            panel.axes.add_patch(Circle((centre, _MAIN), _SUM / 2, fill=False, ec=INK, lw=0.7))
+            _label(panel, centre, _MAIN, "+", 10)
+            _arrow(panel, [(centre, 78), (centre, _MAIN + 5)])
+            _label(panel, centre, 84, "disturbance", 70)
+        x += _BOX if stage else _SUM
+
+
+def _draw_feedback(panel: Panel, plant: PlantRecord, controller: ControllerRecord, tap: int, x: int) -> None:
+    """From the plant at `x`, through any sampler and observer. An observer takes the input at `tap`."""
+    path, end = [(x, _MAIN - 13), (x, _BACK)], tap - 24 if controller.observer else 5
+    if controller.period:
+        panel.trace([*path, (x - 22, _BACK), (x - 35, _BACK + 8)], _WIRE)  # an open switch
+        panel.draw([x - 22, x - 37], [_BACK] * 2, LineStyle(INK, None, "o", 0.1, fill=True))
+        _label(panel, x - 22, _BACK - 8, f"sampler: {_time(controller.period, plant)}", 110)
+        path = [(x - 37, _BACK)]
+    start, stop = path[-1][0], tap if controller.observer else end
+    room = min(start - stop - 8, 240)
+    _label(panel, (start + stop) / 2, _BACK + 6, _names(controller.measured, "signal", room), room)
+    returning = [(5, _BACK), (5, _MAIN), (_CONTROLLER[0], _MAIN)]
+    if not controller.observer:
+        _arrow(panel, [*path, *returning])
+        return
+    _arrow(panel, [*path, (end, _BACK)])
+    _arrow(panel, [(tap, _MAIN), (tap, _BACK + 8), (end, _BACK + 8)])
+    _box(panel, end - 66, end, _BACK, "observer", count(len(plant.states), "state"))
+    _arrow(panel, [(end - 66, _BACK), *returning])
+    room = end - 74
+    _label(panel, (end - 61) / 2, _BACK + 6, "estimated state" if room > 70 else "estimate", room)
 
 
 def _names(names: list[str], noun: str, width: float) -> str:

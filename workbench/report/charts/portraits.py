@@ -43,6 +43,10 @@ def portrait_chart(findings: Findings, portraits: dict[str, Portrait]) -> Chart:
     caption = "Phase portraits of the closed loops: the direction of motion, nullclines, and any runs."
     if any(findings.controllers[name].states for name in portraits):
         caption += " The arrows hold a controller's own states at rest, so its runs need not follow them."
+    if any(scenario.reference for scenario in findings.scenarios.values()):
+        caption += " The arrows are those without a reference."
+    if any(record.status == "ok" and name not in portraits for name, record in findings.controllers.items()):
+        caption += " A sampled, delayed or rate-limited loop has none, as two states do not tell its motion."
     return chart.finish(caption)
 
 

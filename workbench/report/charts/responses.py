@@ -8,33 +8,45 @@ from workbench.report.charts.signals import at_rest, chosen_signals, exempt, fra
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import as_line
 from workbench.report.drawing.ranges import covering, finite, near, reaching
-from workbench.report.line_styles import GUIDE, controller_styles
-from workbench.report.wording import number, quoted, signal_label, timed
+from workbench.report.line_styles import GUIDE, REFERENCE, controller_styles
+from workbench.report.wording import number, quoted, signal_label, timed, with_unit
 from workbench.support.arrays import Interval
 from workbench.support.file_names import slug
 
 _MOST_SIGNALS = 11
+_MOST_ERRORS = 3
 _SETTLED = 0.02
 _VISIBLE = 0.005  # of the height of a panel
 _RUNAWAY = ("diverged", "failed")
 
 
 def response_chart(findings: Findings, scenario: str, runs: dict[str, Response]) -> Chart:
-    """A panel for each chosen signal, and one for the largest deviation of any state."""
+    """A panel for each chosen signal; then the tracking errors, or the largest deviation of any state."""
     plant, styles = findings.plant, controller_styles(findings)
     whole = findings.scenarios[scenario].duration
     names = chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
-    chart = Chart(f"response-{slug(scenario)}", len(names) + 1)
+    longest = max(runs.values(), key=lambda run: (run.time[-1], len(run.time)))  # all have one reference
+    followed = list(longest.references)[:_MOST_ERRORS]
+    chart = Chart(f"response-{slug(scenario)}", len(names) + (len(followed) or 1))
     end = _end_of_motion(names, list(runs.values()), whole)
     for name in names:
         panel, limits = chart.panel(), _range(findings, name, list(runs.values()))
         frame_signal(chart, panel, findings, name, end, limits)
+        if name in longest.references:
+            panel.draw(longest.time, longest.references[name], chart.key("reference", REFERENCE), zorder=1.9)
+        # A sampled run of a continuous plant has both sides of each jump, so it needs no steps.
         steps = "steps-post" if plant.dt and name in plant.inputs else "default"
         for controller, run in runs.items():
             style = chart.key(controller, as_line(styles[controller]))
             panel.draw(run.time, near(run.signals[name], limits), style, drawstyle=steps)
-    _draw_deviations(chart, findings, end, runs)
-    caption = f"Responses in “{scenario}”. The last panel shows the largest relative deviation of any state."
+    caption = f"Responses in “{scenario}”."
+    if followed:
+        for name in followed:
+            _draw_errors(chart, findings, name, end, runs)
+        caption += " An error is the reference minus the signal."
+    else:
+        _draw_deviations(chart, findings, end, runs)
+        caption += " The last panel shows the largest relative deviation of any state."
     if end < whole and all(run.outcome == "converged" for run in runs.values()):
         caption += f" The runs go on to t = {number(whole)}, with no visible change."
     if own := dict.fromkeys(key for name in names for key in exempt(findings, name)):
@@ -63,6 +75,7 @@ def _end_of_motion(names: list[str], runs: list[Response], duration: float) -> f
 def _range(findings: Findings, name: str, runs: list[Response]) -> Interval:
     """Runaways get a little room beyond the other runs, and no more."""
     tame = [run.signals[name][: 1 if run.outcome in _RUNAWAY else None] for run in runs]
+    tame += [run.references[name] for run in runs if name in run.references]
     wild = [run.signals[name] for run in runs if run.outcome in _RUNAWAY]
     if not wild:
         return signal_range(findings, name, tame)
@@ -70,6 +83,19 @@ def _range(findings: Findings, name: str, runs: list[Response]) -> Interval:
     if np.ptp(finite(core)) == 0:  # nothing else gives a scale, so take it from how the runaways start
         core += [values[: len(values) // 4 + 2] for values in wild]
     return signal_range(findings, name, reaching(core, wild, 3 if len(wild) == len(runs) else 0.5))
+
+
+def _draw_errors(chart: Chart, findings: Findings, name: str, end: float, runs: dict[str, Response]) -> None:
+    plant, styles, panel = findings.plant, controller_styles(findings), chart.panel()
+    errors = {key: run.references[name] - run.signals[name] for key, run in runs.items()}
+    tame = [values[: 1 if runs[key].outcome in _RUNAWAY else None] for key, values in errors.items()]
+    limits = reaching([*tame, 0], errors.values(), 1)
+    panel.frame(
+        (timed("time", plant), (0, end)), (with_unit(f"error in {name}", plant.units.get(name)), limits)
+    )
+    panel.level(0, GUIDE)
+    for key, run in runs.items():
+        panel.draw(run.time, near(errors[key], limits), as_line(styles[key]))
 
 
 def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[str, Response]) -> None:

@@ -11,7 +11,7 @@ from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import Panel, as_line, as_marks
 from workbench.report.drawing.ranges import reaching
 from workbench.report.line_styles import BEYOND_LIMIT, INK, LIMIT, OPERATING_POINT, LineStyle
-from workbench.report.scorecard import own_limits, running
+from workbench.report.scorecard import own_limits, referenced, running
 from workbench.report.wording import number, signal_label, timed
 from workbench.support.arrays import Interval
 
@@ -29,12 +29,13 @@ def limits_of(findings: Findings, name: str) -> list[float]:
 
 
 def chosen_signals(findings: Findings, available: Collection[str], most: int) -> list[str]:
-    """Inputs, outputs and limited states first, then other states evenly spaced; in the plant's order."""
+    """In the plant's order. Other states, evenly spaced, fill the room that the main signals leave."""
     plant = findings.plant
     names = [name for name in plant.states + plant.inputs + plant.outputs if name in available]
-    groups = plant.inputs, plant.outputs, [name for name in plant.states if limits_of(findings, name)]
+    limited = [name for name in plant.states if limits_of(findings, name)]
+    groups = referenced(findings), plant.inputs, plant.outputs, limited
     ranked = sorted((i, name) for group in groups for i, name in enumerate(group) if name in available)
-    chosen = [name for _, name in ranked][:most]
+    chosen = list(dict.fromkeys(name for _, name in ranked))[:most]
     others = [name for name in names if name not in chosen]
     picks = np.linspace(0, len(others) - 1, min(most - len(chosen), len(others))).round().astype(int)
     return [name for name in names if name in chosen or others.index(name) in picks]

@@ -4,25 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.records import Findings
+from workbench.records import ControllerRecord, Findings
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import Panel, as_line, as_marks
 from workbench.report.drawing.ranges import covering, finite, near
 from workbench.report.line_styles import GUIDE, INK, LIMIT, LineStyle, controller_styles
-from workbench.report.wording import time_unit, with_unit
+from workbench.report.wording import quoted, time_unit, with_unit
 from workbench.support.arrays import Array, Interval
 from workbench.support.file_names import slug
 
 _OPEN_LOOP = LineStyle(INK, None, "x")
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 73))
 _NYQUIST_RADIUS = 4
+_AT_ONCE = 1e-6  # a pole in z this small is one at 0, rounded
 
 
 def pole_chart(findings: Findings) -> Chart:
     plant, styles = findings.plant, controller_styles(findings)
     sets = [("plant alone", _OPEN_LOOP, np.asarray(findings.linearization.poles, complex))]
     sets += [
-        (name, as_marks(styles[name]), np.asarray(controller.poles, complex))
+        (name, as_marks(styles[name]), _in_the_plants_plane(controller, plant.dt))
         for name, controller in findings.controllers.items()
         if controller.poles is not None
     ]
@@ -45,7 +46,31 @@ def pole_chart(findings: Findings) -> Chart:
         panel.draw(edge.real, edge.imag, chart.key("edge of stability", LIMIT))
         for label, style, poles in sets:
             panel.draw(poles.real, poles.imag, chart.key(label, style))
-    return chart.finish("Poles of the plant and of each closed loop, linearized at the operating point.")
+    return chart.finish(_pole_caption(findings))
+
+
+def _in_the_plants_plane(controller: ControllerRecord, dt: float) -> Array:
+    """A sampled loop's poles as those that move alike in s, or in the z of the plant's own step."""
+    poles = np.asarray(controller.poles, complex)
+    if not controller.period:
+        return poles
+    if dt:
+        return poles ** (dt / controller.period)
+    return np.log(poles[np.abs(poles) > _AT_ONCE]) / controller.period
+
+
+def _pole_caption(findings: Findings) -> str:
+    caption, dt = (
+        "Poles of the plant and of each closed loop, linearized at the operating point.",
+        findings.plant.dt,
+    )
+    loops = {name: record for name, record in findings.controllers.items() if record.poles is not None}
+    if sampled := [name for name, record in loops.items() if record.period]:
+        place = "z^(Δt / period)" if dt else "ln(z) / period, and those at z = 0 are left out"
+        caption += f" The poles z of {quoted(sampled, 4)} are drawn at {place}."
+    if not dt and any(record.delay and not record.period for record in loops.values()):
+        caption += " A continuous loop with a delay has infinitely many, of which the slowest are drawn."
+    return caption
 
 
 def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array, Array]]) -> Chart:

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from workbench.records import Findings
-from workbench.report.scorecard import Scorecard, scorecards
+from workbench.report.scorecard import Scorecard, referenced, scorecards
 from workbench.report.wording import duration, number, percent, quoted
 from workbench.support.arrays import Interval
+
+_MOST_SIGNALS = 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,11 @@ def _contests(findings: Findings, everyone: list[Scorecard]) -> Iterator[_Contes
     times = {s.name: s.settling_time for s in everyone}
     yield _Contest("Settles fastest", min, lambda v: f"within {duration(v, plant)}", times)
     scope = " over all scenarios" if len(findings.scenarios) > 1 else ""
+    for signal in referenced(findings)[:_MOST_SIGNALS]:
+        errors = {s.name: s.iae(signal) for s in everyone}
+        yield _Contest(
+            f"Follows {signal} best", min, lambda v: f"an integrated absolute error of {number(v)}", errors
+        )
     yield _Contest("Largest catch", max, lambda v: number(v) + scope, {s.name: s.catch for s in everyone})
     proved = {s.name: s.proved.box_share or None for s in everyone if s.proved}
     yield _Contest("Largest proved region", max, lambda v: f"{percent(v)} of the box", proved)

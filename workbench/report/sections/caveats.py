@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 from workbench.records import Findings
 from workbench.report.scorecard import own_limits, running, scorecards
-from workbench.report.wording import bounds, listing, quoted, sentence
+from workbench.report.wording import bounds, listing, quoted, sentence, timing
 
 
 def caveats(findings: Findings) -> list[str]:
-    """Starts beyond a limit, unequal input limits, and the notes of the run."""
-    return [*_bad_starts(findings), *_unequal_limits(findings), *map(sentence, findings.notes)]
+    """Starts beyond a limit, unequal input limits or timing, and the notes of the run."""
+    unequal = [*_unequal_limits(findings), *_timings(findings)]
+    return [*_bad_starts(findings), *unequal, *map(sentence, findings.notes)]
 
 
 def _bad_starts(findings: Findings) -> Iterator[str]:
@@ -32,3 +33,19 @@ def _unequal_limits(findings: Findings) -> Iterator[str]:
             groups.setdefault("; ".join(limits), []).append(name)
     for words, names in groups.items():
         yield f"{quoted(names)} {'has its' if len(names) == 1 else 'have their'} own input limits ({words})."
+
+
+def _timings(findings: Findings) -> Iterator[str]:
+    groups: dict[str, list[str]] = {}
+    for name, record in running(findings).items():
+        groups.setdefault(timing(record, findings.plant), []).append(name)
+    if not any(groups):
+        return
+    if len(groups) == 1:
+        yield f"{'Every' if len(running(findings)) > 1 else 'The'} loop has {next(iter(groups))}."
+        return
+    clauses = (
+        f"{quoted(names, 3)} {'has' if len(names) == 1 else 'have'} {words or 'an ideal loop'}"
+        for words, names in groups.items()
+    )
+    yield f"The loops differ: {'; '.join(clauses)}."

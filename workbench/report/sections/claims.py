@@ -12,6 +12,7 @@ _VERBS = {
     "undecided": "has not settled by the end",
     "failed": "could not be simulated to the end",
 }
+_WITH_A_REFERENCE = {"stalled": "stalls away from the reference"}
 _PAST = {
     "oscillating": "kept oscillating",
     "undecided": "had not settled",
@@ -22,10 +23,15 @@ _REFUTING = ("stalled", "oscillating", "collapsed", "diverged")
 
 def misbehaviour(scorecard: Scorecard) -> str:
     """Such as "stalls in A and collapses in B"; empty when every run converged."""
-    total = len(scorecard.runs)
+    total, scenarios = len(scorecard.runs), scorecard.findings.scenarios
+    groups: dict[str, list[str]] = {}
+    for outcome, names in scorecard.troubles.items():
+        for name in names:
+            verbs = _VERBS | _WITH_A_REFERENCE if scenarios[name].reference else _VERBS
+            groups.setdefault(verbs[outcome], []).append(name)
     return listing(
-        f"{_VERBS[outcome]} in {every(total, 'scenario') if len(names) == total > 1 else quoted(names, 3)}"
-        for outcome, names in scorecard.troubles.items()
+        f"{verb} in {every(total, 'scenario') if len(names) == total > 1 else quoted(names, 3)}"
+        for verb, names in groups.items()
     )
 
 

@@ -3,11 +3,13 @@
 from workbench.records import Findings
 from workbench.report.breaches import breach_cell
 from workbench.report.document import Cell, Table
-from workbench.report.scorecard import Scorecard, name_cell, role, scorecards
+from workbench.report.scorecard import Scorecard, name_cell, referenced, role, scorecards
+from workbench.report.sections.tracking import overshoot_cell
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
 from workbench.report.wording import ABSENT, box_in_words, count, proved_percent, timed
 
 _MOST_INPUTS = 2
+_MOST_REFERENCES = 2
 
 
 def comparison_table(findings: Findings, compact: bool = False) -> Table:
@@ -15,6 +17,9 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     plant = findings.plant
     inputs = plant.inputs[: 0 if compact else _MOST_INPUTS]
     header = ["Controller", *(["Family"] if compact else []), "Outcome", timed("Settling time", plant)]
+    followed = referenced(findings)[: 1 if compact else _MOST_REFERENCES]
+    for signal in followed:
+        header += [f"Overshoot of\xa0{signal} (%)", f"IAE of\xa0{signal}"]
     header += [*(f"Range of\xa0{name}" for name in inputs), "Total catch", "Limits broken", "Proved region"]
     header += ["Sampled region", *(["Requirements"] if compact else ["Risk", "Mean catch"])]
     rows = []
@@ -28,6 +33,8 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
             continue
         scorecard = Scorecard(findings, name)
         row += [_outcome(scorecard), number_cell(scorecard.settling_time)]
+        for signal in followed:
+            row += [overshoot_cell(scorecard.overshoot(signal)), number_cell(scorecard.iae(signal))]
         row += [_input_range(scorecard, i) for i in range(len(inputs))]
         row += [number_cell(scorecard.catch), breach_cell(plant, scorecard.runs)]
         row += [_proved(scorecard), percent_cell(scorecard.sampled.box_share if scorecard.sampled else None)]
@@ -36,6 +43,10 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     if len(findings.scenarios) > 1 and any(not scorecard.troubles for scorecard in scorecards(findings)):
         catch = ", and catch their sum" if plant.catch else ""
         caption += f" Settling time is the longest of the scenarios{catch}."
+    if followed:
+        caption += " IAE is the integral of the absolute error from the reference."
+        if sum(bool(scenario.reference) for scenario in findings.scenarios.values()) > 1:
+            caption += " It is summed over the scenarios with one, and overshoot is their largest."
     if any(record.regions for record in findings.controllers.values()):
         caption += f" Regions of attraction are shares of one box of starts: {box_in_words(findings.box, 5)}."
     if (study := findings.uncertainty) and any("any" in item.risk for item in study.controllers.values()):

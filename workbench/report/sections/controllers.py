@@ -9,30 +9,57 @@ from workbench.report.charts.signals import at_rest
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset, typeset_constants
 from workbench.report.line_styles import controller_styles
-from workbench.report.scorecard import Scorecard
+from workbench.report.scorecard import Scorecard, is_ideal, law_step, referenced, running
 from workbench.report.sections.claims import claim_verdict
 from workbench.report.sections.stability import margin_words
 from workbench.report.tables import matrix
-from workbench.report.wording import listing, poles, sentence, settings
+from workbench.report.wording import listing, poles, sentence, settings, timing
 
 _LARGEST_P = 8  # nobody reads a larger one on a page, and results.json has it
-_CONVENTIONS = (
-    "A star marks a value at the operating point. "
-    "Each law gives a command, to which disturbances are added before the limits."
-)
 
 
 def controllers_section(findings: Findings) -> Section:
     styles = controller_styles(findings)
     blocks: list[Block] = [Section(name, _blocks(findings, name), style) for name, style in styles.items()]
     if any(record.law for record in findings.controllers.values()):
-        blocks.insert(0, Paragraph(_CONVENTIONS))
+        blocks.insert(0, Paragraph(_conventions(findings)))
     return Section("Controllers", blocks)
+
+
+def _conventions(findings: Findings) -> str:
+    ideal = [is_ideal(record) for record in running(findings).values()]
+    if all(ideal):
+        where = "before the limits"
+    elif any(ideal):
+        where = "before the limits in an ideal loop, and otherwise at the plant"
+    else:
+        where = "at the plant"
+    text = "A star marks a value at the operating point. "
+    text += f"Each law gives a command, to which disturbances are added {where}."
+    laws = [formula.value for record in findings.controllers.values() for formula in record.law]
+    if any(str(symbol).endswith("_excess") for law in laws for symbol in law.free_symbols):
+        text += " An excess is what the limits cut off the command."
+    if referenced(findings):
+        text += (
+            " A reference takes the place of its signal's operating value in a law's error or integral. "
+            "In any other law, it moves the starred values to the rest point that has that reference."
+        )
+    return text
+
+
+def _loop_words(findings: Findings, record: ControllerRecord) -> str:
+    if is_ideal(record):
+        return ""
+    words = sentence(timing(record, findings.plant))
+    if record.period and any(formula.kind == "next" for formula in record.law):
+        words += " In the law, Δt is the period."
+    return words
 
 
 def _blocks(findings: Findings, name: str) -> list[Block]:
     plant, record = findings.plant, findings.controllers[name]
-    facts = [("Family", record.family), ("Settings", settings(record.settings))]
+    given = {key: value for key, value in record.settings.items() if key != "loop" or record.status != "ok"}
+    facts = [("Family", record.family), ("Settings", settings(given))]
     description = record.description if plant.inputs else "With no input to set, this is the plant by itself."
     blocks: list[Block] = [Paragraph(sentence(description))] if description else []
     if record.status == "refused":
@@ -43,16 +70,22 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
     if borrowed:
         lead = f"The plant's formulas give {listing(borrowed)}, from these values:"
         blocks.append(Paragraph(lead, "muted"))
-    starred = {f"{signal}_star": value for signal, value in at_rest(findings).items()}
+    rest = at_rest(findings).items()
+    starred = {f"{signal}_{kind}": value for signal, value in rest for kind in ("star", "reference")}
     blocks += typeset_constants({key: v for key, v in record.constants.items() if starred.get(key) != v})
     if claim := claim_verdict(Scorecard(findings, name)):
         blocks.append(claim)
     margins = margin_words(record.margins, plant) if record.margins and plant.inputs else ""
+    facts.append(("Loop", _loop_words(findings, record)))
     facts.append(("Observer", sentence(record.observer) if record.observer else ""))
     if record.poles is None:
         facts.append(("Poles and margins", "None: the loop is not smooth at the operating point."))
     else:
-        facts += [("Poles", poles(record.poles, bool(plant.dt))), ("Margins", margins)]
+        in_steps = bool(law_step(findings, name))
+        label = (
+            "Poles in z" if record.period else "Slowest poles" if record.delay and not in_steps else "Poles"
+        )
+        facts += [(label, poles(record.poles, in_steps)), ("Margins", margins)]
     facts += [("Note", " ".join(map(sentence, record.notes))), ("MATLAB file", record.mat or "")]
     blocks += [_facts(facts), *_matrices(findings, record)]
     return [*blocks, loop_diagram(findings, name)] if plant.inputs else blocks

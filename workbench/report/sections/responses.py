@@ -6,6 +6,7 @@ from workbench.report.charts.portraits import portrait_chart
 from workbench.report.charts.responses import gap_chart, response_chart
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.scorecard import name_cell, running
+from workbench.report.sections.tracking import reference_words, tracking_table
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
 from workbench.report.wording import abridged, duration, number, sentence, timed
 
@@ -15,6 +16,10 @@ _DEFINITIONS = (
     "A run has converged when every state is within 2% of the operating point and stays there; its settling "
     "time is the last time that one was outside. Deviations are relative to each state's operating value, "
     "or to its scale where that is zero."
+)
+_WITH_A_REFERENCE = (
+    "A run with a reference has converged when the error stays within 2% of the reference's largest distance "
+    "from where its signal starts, or of the signal's scale if that distance is zero."
 )
 
 
@@ -28,7 +33,10 @@ def responses_section(findings: Findings) -> Section:
         if runs:
             blocks.append(Section(scenario, _scenario(findings, scenario, runs, index < _MOST_PLOTTED)))
     if blocks:
-        blocks.insert(0, Paragraph(_DEFINITIONS))
+        rules = {
+            _WITH_A_REFERENCE if item.reference else _DEFINITIONS for item in findings.scenarios.values()
+        }
+        blocks.insert(0, Paragraph(" ".join(sorted(rules))))
     if portraits := {name: item.portrait for name, item in controllers.items() if item.portrait}:
         blocks.append(Section("Phase portraits", [portrait_chart(findings, portraits)]))
     return Section("Responses", blocks)
@@ -41,10 +49,14 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     at_rest = list(scenario.initial) == list(findings.operating_point.state)
     start = "The operating point." if at_rest else ", ".join(text or "…" for text in abridged(values, 10))
     facts = [("Start", start), ("Duration", duration(scenario.duration, plant))]
+    if scenario.reference:
+        facts.append(("Reference", f"{reference_words(scenario)}."))
     if scenario.events:
         events = [sentence(event) if event else "…" for event in abridged(scenario.events, 10)]
         facts.append(("Events", " ".join(events)))
     blocks: list[Block] = [Facts(facts), _metrics(findings, name, runs)]
+    if any(run.tracking for run in runs.values()):
+        blocks.append(tracking_table(findings, name, runs))
     if plotted and any(len(run.time) > 1 for run in runs.values()):
         blocks.append(response_chart(findings, name, runs))
     elif not plotted:
@@ -62,6 +74,7 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
     header += [f"Range of\xa0{name}" for name in inputs]
     header += [timed("Time saturated", plant), "Limits broken", "Total catch"]
     rows, instant = [], 1e-5 * findings.scenarios[scenario].duration  # a limit that is only touched
+    moved = bool(findings.scenarios[scenario].reference)  # leaving the operating point is then no fault
     for name, run in runs.items():
         ranges = [(run.input_min[i], run.input_max[i]) for i in range(len(inputs))]
         rows.append(
@@ -69,7 +82,7 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
                 name_cell(findings, name, run.csv),
                 outcome_cell(run.outcome, run.message or ""),
                 number_cell(run.settling_time),
-                percent_cell(None if run.outcome == "diverged" else run.peak_deviation),
+                percent_cell(None if moved or run.outcome == "diverged" else run.peak_deviation),
                 *(range_cell(*ends) for ends in ranges),
                 number_cell(run.time_saturated * (run.time_saturated > instant) if inputs else None, 3),
                 breach_cell(plant, [run]),

@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from workbench.records import Findings, Margins, PlantRecord
+from workbench.report.charts.sensitivity import sensitivity_chart
 from workbench.report.charts.stability import frequency_chart, pole_chart
 from workbench.report.document import Block, Cell, Section, Table
 from workbench.report.scorecard import name_cell, running
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import duration, number, sentence, timed
+from workbench.support.arrays import Array
 
 _MOST_INPUTS = 4
+_HIGHEST_GAIN = 1e6
 
 
 def stability_section(findings: Findings) -> Section:
@@ -22,13 +25,21 @@ def stability_section(findings: Findings) -> Section:
     blocks.append(_margin_table(findings, margins))
     for signal in findings.plant.inputs[:_MOST_INPUTS]:
         loops = {
-            name: (item.frequency, item.responses[signal])
+            name: _worth_plotting(item.frequency, item.responses[signal])
             for name, item in margins.items()
             if item.frequency is not None and np.any(np.abs(item.responses.get(signal, 0)) > 0)
         }
         if loops:
             blocks.append(frequency_chart(findings, signal, loops))
+    if found := {name: item.sensitivities for name, item in running(findings).items() if item.sensitivities}:
+        blocks.append(sensitivity_chart(findings, found))
     return Section("Poles and margins", blocks)
+
+
+def _worth_plotting(frequency: Array, gain: Array) -> tuple[Array, Array]:
+    """Without the lowest frequencies, if the gain is so high there that its phase may be rounding."""
+    first = np.argmax(np.abs(gain) <= _HIGHEST_GAIN)
+    return frequency[first:], gain[first:]
 
 
 def margin_words(margins: Margins, plant: PlantRecord) -> str:
@@ -51,6 +62,8 @@ def _margin_table(findings: Findings, margins: dict[str, Margins]) -> Table:
         rows.append([name_cell(findings, name), *cells])
     caption = "Margins of the linearized loops, broken at the plant input."
     caption += " Gains are ratios, and ∞ is unbounded."
+    if any(findings.controllers[name].period or findings.controllers[name].delay for name in margins):
+        caption += " They include each loop's hold and delay, so the delay here is what can be added."
     if len(findings.plant.inputs) > 1:
         caption += " Each is the worst over the inputs, taken one at a time."
     if len(findings.plant.inputs) > _MOST_INPUTS:

@@ -42,7 +42,7 @@ def _verdict(findings: Findings) -> Paragraph:
         verb, goal = "meet", every(len(findings.requirements), "requirement")
     elif findings.scenarios:
         winners = [scorecard for scorecard in everyone if not scorecard.troubles]
-        verb, goal = "converge", f"to the operating point in {every(len(findings.scenarios), 'scenario')}"
+        verb, goal = _goal_of_the_runs(findings)
     else:
         stable = [scorecard for scorecard in everyone if (scorecard.growth or 0) < -_MARGINAL]
         who = _subject(stable, total, "give") if stable else "No controller gives"
@@ -75,6 +75,17 @@ def _verdict(findings: Findings) -> Paragraph:
         who = _subject(breaking, total, "break").replace("All", "all", len(breaking) == total > 2)
         return Paragraph(f"{text} On the way, {who} a limit.", "warning")
     return Paragraph(text, "good")
+
+
+def _goal_of_the_runs(findings: Findings) -> tuple[str, str]:
+    """What the scenarios were judged on, as a verb and the rest of the sentence."""
+    where = f"in {every(len(findings.scenarios), 'scenario')}"
+    followed = [bool(scenario.reference) for scenario in findings.scenarios.values()]
+    if all(followed):
+        return "follow", f"the reference {where}"
+    if any(followed):
+        return "follow", f"the reference, or the operating point where there is none, {where}"
+    return "converge", f"to the operating point {where}"
 
 
 def _subject(group: list[Scorecard], total: int, verb: str) -> str:
