@@ -138,9 +138,10 @@ class Contents(Setup):
             for name in scenarios
         }
         sampled = [bool(loop.timing.period) for loop in self.loops.values()]
-        axes = [axis for sweep in self.sweeps.values() for axis in sweep.axes]
-        axes += self.tuning.free if self.tuning else []
-        sampled += [True for axis in axes if axis.setting == "loop.period"]
+        varied = [axis.setting for sweep in self.sweeps.values() for axis in sweep.axes]
+        varied += [span.setting for span in self.tuning.free] if self.tuning else []
+        if "loop.period" in varied:
+            sampled.append(True)
         monte_carlo = self._tables.get("uncertainty") is not None
         self.metrics = Metrics(plant, followed, self.regions, monte_carlo, sampled)
         for name, requirement in self.requirements.items():
