@@ -1,6 +1,6 @@
 """Certified regions against known answers: `python -m benchmarks.regions [PART ...]`.
 
-The parts are levels, search, sizes, reserves and flagship.
+The parts are levels, search, sizes, boxes, reserves and flagship.
 Times are seconds of CPU. The known levels are closed forms, or upper bounds found by numerical search.
 """
 
@@ -186,6 +186,22 @@ def sizes() -> None:
                 cells.append(outcome(region(request, "level-set")))
 
 
+def boxes() -> None:
+    """The times leave out `level-set`, whose set is the target."""
+    plaice = wb.load(DESIGNS / "north-sea-plaice.toml")
+    loops = {
+        **{f"plaice, {name}": partial(request_for, plaice.loop(name)) for name in list(plaice.loops)[:3]},
+        "plaice LQR, R = 1": lambda: regulated(plaice.plant, plaice.point.input[0], weights="relative"),
+        **{f"Beverton-Holt LQR, {n}": partial(ages, n) for n in (6, 10, 20)},
+        **{f"stage LQR, {n}": partial(stages, n) for n in (10, 20)},
+    }
+    for name, build in loops.items():
+        region(request := build(), "level-set")
+        for method in ["boxes"] + ["safe"] * bool(request.loop.plant.watched):
+            with row(f"{name}, {method}") as cells:
+                cells.append(outcome(region(request, method)))
+
+
 def reserves() -> None:
     loops = {
         **{f"stage LQR, {n} states": partial(stages, n) for n in (10, 20)},
@@ -209,7 +225,7 @@ def flagship() -> None:
     with row("all of the above") as _:
         for name in design.controllers:
             request = Request(design.loop(name), design.regions, design.box)
-            for method in ["ball"] * (request.loop.controller.K is not None) + ["level-set", "safe"]:
+            for method in ["ball"] * (request.loop.controller.K is not None) + ["level-set", "boxes", "safe"]:
                 with row(f"{name}, {method}") as cells:
                     cells.append(outcome(region(request, method)))
     with tempfile.TemporaryDirectory() as folder:
@@ -219,7 +235,7 @@ def flagship() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (levels, search, sizes, reserves, flagship)}
+    parts = {part.__name__: part for part in (levels, search, sizes, boxes, reserves, flagship)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
     with threadpool_limits(1):  # idle BLAS threads spin, which would count as CPU time

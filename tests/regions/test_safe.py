@@ -6,11 +6,17 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.regions import region, request_for
 from tests.cases import closed, shipped, typed
-from tests.regions.refutation import AMPLE, found, refute
+from tests.regions import refutation
+from tests.regions.refutation import AMPLE, refute
 from workbench.regions.checker import Certificate, ExactLoop, Unproved, check
 from workbench.regions.proving.wall_search import WallSearch
 
 VAN_DER_POL = {"x1": "-x2", "x2": "x1 - (1 - x1^2) * x2"}
+
+
+def found(loop, method, **settings):
+    """Without `boxes` among the methods, `safe` is a level set."""
+    return refutation.found(loop, method, methods=[method], **settings)
 
 
 def test_in_one_state_it_runs_from_the_limit_to_the_edge_of_attraction():

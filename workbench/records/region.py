@@ -22,6 +22,7 @@ class Region:
     radius: float | None = None
     V: str | None = None
     level: float | None = None
+    starts: dict[str, Interval] | None = None  # a box in the region, where the region is made of boxes
     certificate: str | None = None  # path in the report folder
     interval: Interval | None = None  # sampled: 95% interval of box_share
     volume_interval: Interval | None = None

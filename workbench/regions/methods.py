@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from workbench.loop import Loop
 from workbench.records import Region
+from workbench.regions.carried import suits_boxes
 from workbench.regions.request import Request
 from workbench.regions.settings import METHOD_NAMES, RegionSettings
 from workbench.support.errors import Refused
@@ -35,6 +36,7 @@ METHODS = {
     ),
     "level-set": RegionMethod(_on_first_use("level_set")),
     "search": RegionMethod(_on_first_use("search"), lambda loop: False),
+    "boxes": RegionMethod(_on_first_use("boxes"), suits_boxes),
     "quadratic": RegionMethod(_on_first_use("quadratic"), lambda loop: False),
     "cells": RegionMethod(_on_first_use("cells"), lambda loop: False),
     "safe": RegionMethod(_on_first_use("safe"), lambda loop: loop.plant.watched),

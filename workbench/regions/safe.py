@@ -1,26 +1,59 @@
-"""The largest certified invariant set in which no limit on a state or an output is ever broken."""
+"""The largest certified set of starts from which no limit on a state or an output is ever broken."""
 
 from contextlib import suppress
 
 from workbench.records import Region
+from workbench.regions.boxes import carried_region
+from workbench.regions.carried import suits_boxes
 from workbench.regions.certified import certifying, dynamics_of, region_of
-from workbench.regions.checker import Unproved
+from workbench.regions.checker import ExactLoop, Unproved
 from workbench.regions.level_set import read, starting_point
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.limits import Limits
 from workbench.regions.request import Request
 from workbench.support.errors import Refused
 
+_CLEARLY_MORE = 1.02  # than the error of a measured share; an invariant set is the stronger claim
+
 
 @certifying
 def safe(request: Request) -> Region:
-    """From the V of `level-set`, or of `search` if that leaves more volume."""
+    """A level set within walls, or boxes of starts if those fill more of the box."""
     dynamics = dynamics_of(request.loop)
     if not dynamics.slacks:
         raise Refused("no state or output has a limit that could be broken; give one under [limits]")
     for limit, slack in dynamics.slacks.items():
         if not values(dynamics, [slack], dynamics.rest)[0] > 0:
             raise Refused(f"the operating point itself does not keep {limit} with any room")
+    if (carried := _by_boxes(request)) is None:
+        return _invariant(dynamics, request)
+    share = carried.box_share or 0
+    if all(share > (region.box_share or 0) for region in _level_sets(request).values()):
+        return carried  # walls could only take from those sets
+    try:
+        invariant = _invariant(dynamics, request)
+    except Unproved:
+        return carried
+    return carried if share > _CLEARLY_MORE * (invariant.box_share or 0) else invariant
+
+
+def _by_boxes(request: Request) -> Region | None:
+    listed = request.settings.methods
+    if suits_boxes(request.loop) if listed is None else "boxes" in listed:
+        with suppress(Unproved, Refused):
+            return carried_region(request, keeps_limits=True)
+    return None
+
+
+def _level_sets(request: Request) -> dict[str, Region]:
+    regions = {"level-set": starting_point(request)}
+    if (searched := request.found.get("search")) and searched.proof:
+        regions["search"] = searched
+    return regions
+
+
+def _invariant(dynamics: ExactLoop, request: Request) -> Region:
+    """From the V of `level-set`, or of `search` if that leaves more volume."""
 
     def within_limits(method: str, region: Region) -> Region:
         limits = Limits(*read(dynamics, region))
@@ -35,7 +68,7 @@ def safe(request: Request) -> Region:
         return max(plain, region_of(dynamics, kept, request.box, origin), key=_volume)
 
     regions = [within_limits("level-set", starting_point(request))]
-    if (searched := request.found.get("search")) and searched.proof:
+    if searched := _level_sets(request).get("search"):
         with suppress(Unproved):
             regions.append(within_limits("search", searched))
     return max(regions, key=_volume)

@@ -14,7 +14,7 @@ from workbench.support.arrays import Array
 from workbench.support.errors import Problems, unknown
 from workbench.support.validation import Count, Positive, Range, Seed, Settings, Text, about
 
-Method = Literal["theorem", "ball", "level-set", "search", "quadratic", "cells", "safe", "sampled"]
+Method = Literal["theorem", "ball", "level-set", "search", "boxes", "quadratic", "cells", "safe", "sampled"]
 METHOD_NAMES = get_args(Method)  # in the order in which they run
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import ROUND_DOWN, Context
+from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Context
 from typing import Any, TypeVar
 
 from workbench.records import ControllerRecord, PlantRecord
@@ -58,6 +58,24 @@ def span(interval: Interval, digits: int = 4) -> str:
 def box_in_words(box: Mapping[str, Interval], most: int) -> str:
     ranges = [f"{state} from {span(interval)}" for state, interval in box.items()]
     return ", ".join(text or "…" for text in abridged(ranges, most))
+
+
+def proved_span(interval: Interval, inward: bool = False) -> str:
+    """A `span` that claims no more than was proved: bounds are rounded outward, and starts inward."""
+    size, width = max(map(abs, interval)), interval[1] - interval[0]
+    digits = min(15, 4 + int(math.log10(size / width))) if 0 < width < size else 4
+    modes = (ROUND_CEILING, ROUND_FLOOR) if inward else (ROUND_FLOOR, ROUND_CEILING)
+    low, high = (
+        float(Context(digits, mode).create_decimal(str(end)))
+        for end, mode in zip(interval, modes, strict=True)
+    )
+    return span((low, high), digits)
+
+
+def starts_in_words(starts: Mapping[str, Interval]) -> str:
+    """A box of starts that something is proved for."""
+    ranges = [f"{state} from {proved_span(interval, inward=True)}" for state, interval in starts.items()]
+    return ", ".join(text or "…" for text in abridged(ranges, 20))
 
 
 def percent_span(interval: Interval) -> str:

@@ -19,10 +19,12 @@ from workbench.design.design import Design
 from workbench.design.loading import load_near
 from workbench.plants.operating_point import OperatingPoint
 from workbench.records import Guarantee, Region, to_json
+from workbench.regions.carried import checked_boxes
 from workbench.regions.certified import dynamics_of, region_of
 from workbench.regions.checker import Certificate, Unproved, check
 from workbench.regions.checker.corners import CornerCertificate
 from workbench.regions.checker.grid import GridCertificate
+from workbench.regions.checker.tubes.certificate import BoxesCertificate
 from workbench.regions.corner_regions import ellipsoid_region, grid_region
 from workbench.regions.methods import METHODS
 from workbench.regions.request import Request
@@ -36,7 +38,7 @@ _NEGLIGIBLE = 1e-4  # an entry counts as at least this share of the largest besi
 _QUADRATURE = 1e-3  # how far a volume may differ
 _METHODS = {
     "theorem": ("theorem", "ball"),
-    "certified": ("level-set", "search", "quadratic", "cells", "safe"),
+    "certified": ("level-set", "search", "boxes", "quadratic", "cells", "safe"),
 }
 _PLANT = ("model", "states", "inputs", "outputs", "dt", "equations", "parameters", "limits", "positive")
 _LAW = ("family", "settings", "status", "states", "measured")
@@ -80,6 +82,7 @@ class _Claim(_Saved):
     radius: float | None = None
     V: str | None = None
     level: float | None = None
+    starts: dict[str, list[float]] | None = None
     certificate: str | None = None
 
 
@@ -305,6 +308,8 @@ def _holds(root: Path, design: Design, box: Array, name: str, method: str, claim
         same = claim.V == proved.V
     if not same:
         raise Unproved("its V in results.json is not that of the proof")
+    if claim.starts != to_json(proved.starts):
+        raise Unproved("its starts in results.json are not those of the proof")
     if claim.statement and not all(part in claim.statement for part in str(proved.statement).split(". ")):
         raise Unproved("its statement in results.json is not that of the proof")
     slack = dict.fromkeys(("level", "radius"), rounding)
@@ -323,6 +328,9 @@ def _holds(root: Path, design: Design, box: Array, name: str, method: str, claim
 def _certified(root: Path, method: str, claim: _Claim, request: Request) -> Region:
     if claim.certificate is None:
         raise Unproved("it names no certificate")
+    if method == "boxes" or (method == "safe" and claim.starts is not None):
+        carried = _read(root, claim.certificate, BoxesCertificate).root
+        return checked_boxes(request, carried, safe=method == "safe")
     dynamics = dynamics_of(request.loop)
     if method == "quadratic":
         return ellipsoid_region(dynamics, _read(root, claim.certificate, CornerCertificate), request.box)

@@ -31,6 +31,7 @@ _OUTLINES = {
     "ball": LineStyle("#7a0177", width=1.0),
     "level-set": LineStyle(INK, width=1.0),
     "search": LineStyle(INK, (4, 1.5), width=1.0),
+    "boxes": LineStyle("#b3005c", (7, 1.5, 1.5, 1.5), width=1.1),
     "quadratic": LineStyle("#b34700", (6, 1.5), width=1.2),
     "cells": LineStyle("#7a0177", (2.5, 1.2), width=1.2),
     "safe": LineStyle("#00613a", (1.2, 1.0), width=1.5),

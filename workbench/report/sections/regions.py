@@ -17,6 +17,7 @@ from workbench.report.wording import (
     rounded_down,
     sentence,
     span,
+    starts_in_words,
     timed,
 )
 
@@ -132,5 +133,7 @@ def _sentences(region: Region) -> list[str]:
         words = words.replace(f"V <= {region.level:g} ", "V <= its level ")
     if region.radius is not None:
         words = words.replace(f"within {region.radius:.4g} of", "within the radius of")
+    if region.starts:
+        words += f" The box of starts has {starts_in_words(region.starts)}."
     words = sentence(words).replace(" <= ", "\xa0≤\xa0").replace(" >= ", "\xa0≥\xa0")
     return re.split(r"(?<=\.) (?=[A-Z])", words)

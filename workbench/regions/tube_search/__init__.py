@@ -1,0 +1,1 @@
+"""The search for tubes: boxes that follow a set of runs. `checker/tubes/` checks what it finds."""

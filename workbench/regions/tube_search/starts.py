@@ -1,0 +1,49 @@
+"""Boxes of starts to try: the whole box first, then smaller ones around the operating point."""
+
+import numpy as np
+
+from workbench.regions.checker.tubes.motion import Motion, faces_of
+from workbench.support.arrays import Array
+
+NEARLY_ALL = 0.999  # of the way to a side that cannot be reached: a stock of 0, or a limit
+_SHARES = (0.97, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03)  # of the way from the operating point to a side
+
+
+def with_rest(motion: Motion, box: Array) -> Array:
+    """The faces (faces, 1) of a box of the plant's states, with the controller's states at rest."""
+    return faces_of(np.vstack([box, np.repeat(motion.rest[len(box) :, None], 2, 1)])[None])
+
+
+def clear_of(limits: Array, box: Array, rest: Array) -> Array:
+    """The part of the box that is just inside the limits."""
+    inside = rest[:, None] + NEARLY_ALL * (limits - rest[:, None])
+    return np.column_stack([np.maximum(box[:, 0], inside[:, 0]), np.minimum(box[:, 1], inside[:, 1])])
+
+
+def widest(motion: Motion, box: Array, limits: Array | None = None) -> Array:
+    """The faces of the box, clear of any limits, and of 0 in a stock."""
+    rest = motion.rest[: len(box)]
+    if motion.stocks:
+        box = clear_of(np.array([0, np.inf]), box, rest)
+    return with_rest(motion, box if limits is None else clear_of(limits, box, rest))
+
+
+def smaller(motion: Motion, whole: Array) -> Array:
+    """Boxes within `whole`, shrunk from below, from above or from both sides; the largest first."""
+    rest = np.append(motion.rest, -motion.rest)[:, None]
+    centre = np.clip(rest, whole, -np.roll(whole, motion.size))
+    pairs = [(share, share) for share in _SHARES] + [(share, 1) for share in _SHARES[:-1]]
+    pairs += [] if motion.stocks else [(1, share) for share in _SHARES[:-1]]
+    shares = np.repeat(np.transpose(sorted(pairs, key=sum, reverse=True)), motion.size, 0)
+    boxes = np.maximum(centre + shares * (whole - centre), whole)
+    return boxes[:, np.argsort(-log_volumes(motion, boxes), kind="stable")]
+
+
+def widths(faces: Array) -> Array:
+    """(states, boxes)."""
+    return -(faces[: len(faces) // 2] + faces[len(faces) // 2 :])
+
+
+def log_volumes(motion: Motion, faces: Array) -> Array:
+    """Over the plant's states."""
+    return np.log(widths(faces)[: motion.plant_size]).sum(0)
