@@ -40,3 +40,21 @@ def test_fifty_stages_run_and_what_does_not_scale_is_explained(load_text):
         assert law.scenarios["low"].outcome == "converged"
         assert law.regions["sampled"].box_share == 1
         assert all(region.reason for region in law.regions.values() if region.guarantee == "none")
+
+
+def test_the_real_loops_show_what_their_comments_say(shipped_results):
+    motor, process, cart, stock = (
+        shipped_results(name).findings for name in ("motor", "dead-time", "cart-pole", "yearly-survey")
+    )
+    pid, lqi = (law.scenarios["load"] for law in motor.controllers.values())
+    assert lqi.settling_time < pid.settling_time
+    assert min(lqi.time_saturated, pid.time_saturated) > 0
+    assert not any(item.verdicts["ziegler-nichols"].passed for item in process.requirements.values())
+    assert process.tuning.met
+    full, observed = cart.controllers.values()
+    assert 30 < observed.margins.phase < full.margins.phase
+    assert observed.scenarios["move"].outcome == "converged"
+    assert observed.scenarios["move"].minimum["x"] < -0.01
+    gentle, steep, at_once = (law.scenarios["depleted"] for law in stock.controllers.values())
+    assert steep.outcome == "oscillating"
+    assert at_once.settling_time < gentle.settling_time

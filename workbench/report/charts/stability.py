@@ -85,7 +85,10 @@ def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array,
     decibels = finite([*gains.values(), 0])
     magnitude.frame(frequency, ("|L| (dB)", covering([decibels.clip(-80, 120)])), log="x")
     magnitude.level(0, GUIDE)
-    phase.frame(frequency, ("angle of L (degrees)", covering([*phases.values(), -180])), log="x")
+    # A delay turns the phase without end, which matters only while the gain is not small.
+    lowest = finite([-360, *(phases[key][gains[key] > -6] for key in loops)]).min() - 180
+    angles = covering([finite(phases.values()).clip(lowest), -180])
+    phase.frame(frequency, ("angle of L (degrees)", angles), log="x")
     _tick_right_angles(phase)
     low, high = phase.axes.get_ylim()
     for turns in range(int(np.ceil((low + 180) / 360)), int((high + 180) // 360) + 1):

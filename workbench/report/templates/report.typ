@@ -144,7 +144,7 @@
 })
 
 #let chart(part) = {
-  let panels = part.panels.map(panel => picture(panel.svg, width: part.width * 1pt))
+  let panels = part.panels.map(panel => picture(panel.svg, width: calc.min(part.width * 1pt, text-width)))
   block(sticky: true, below: 4pt, grid(columns: part.columns, ..panels))
   if part.keys.len() > 0 {
     let entries = part.keys.map(key => box(swatch(key.line_style) + h(3pt) + words(key.label)))
