@@ -15,7 +15,7 @@ from tests.cases import ROOT
 from workbench.support.toml_text import to_toml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIAL = ROOT / "docs/tutorial.md"
+TUTORIALS = [ROOT / "docs/tutorial.md", ROOT / "docs/certifying.md"]
 
 
 def blocks(page, languages):
@@ -23,7 +23,7 @@ def blocks(page, languages):
 
 
 def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language) and page != TUTORIAL]
+    pages = [page for page in PAGES if blocks(page, language) and page not in TUTORIALS]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
@@ -58,21 +58,60 @@ def test_toml(page, load_text, tmp_path):
         assert {law.status for law in wb.run(loaded).findings.controllers.values()} == {"ok"}
 
 
-def test_the_tutorial(workbench, tmp_path):
-    design, printed = {}, []
-    for language, text in blocks(TUTORIAL, "toml|sh"):
+def follow(page, path, workbench):
+    """Do as a tutorial says, and yield what each of its commands prints."""
+    design = {}
+    for language, text in blocks(page, "toml|sh|c"):
         if language == "toml":
             design = extended(design, text)
-            if text.startswith("[controllers.regulator]"):
-                del design["tuning"]
-            (tmp_path / "compressor.toml").write_text(to_toml(design))
+            if text.startswith("[controllers."):
+                design.pop("tuning", None)
+            path.write_text(to_toml(design))
+        elif language == "c":
+            path.with_name("main.c").write_text(text)
         for line in text.splitlines() if language == "sh" else []:
-            status, output = workbench(*shlex.split(line, comments=True)[1:])
-            assert status == ("exit status 1" in line), output
-            printed.append(output)
-    assert re.search(r"open +constant +oscillating.*\n *regulator +lqr +converged +5\.0", printed[0])
-    assert "regulator fails quick" in printed[1]
-    assert "Tuning found settings that meet" in printed[2]
+            words = shlex.split(line, comments=True)
+            if words[0] == "workbench":
+                status, output = workbench(*words[1:])
+                assert status == ("exit status 1" in line), output
+                yield output
+            elif shutil.which("gcc"):
+                yield subprocess.run(
+                    words, cwd=path.parent, capture_output=True, text=True, check=True
+                ).stdout
+            else:
+                pytest.skip("the rest needs gcc")
+
+
+def test_the_tutorial(workbench, tmp_path):
+    def figures():
+        law = json.loads((tmp_path / "reports/motor/results.json").read_text())["controllers"]["speed"]
+        overshoot = law["scenarios"]["step"]["tracking"]["y"]["overshoot"]
+        values = (
+            *(law["constants"][gain] for gain in ("kp", "ki", "kd")),
+            overshoot,
+            law["margins"]["phase"],
+        )
+        return [round(value) for value in values]
+
+    printed = follow(TUTORIALS[0], tmp_path / "motor.toml", workbench)
+    assert re.search("speed +pid +converged", next(printed))
+    assert figures() == [26, 63, 0, 9, 60]
+    assert "3/3 met" in next(printed)
+    assert figures() == [30, 55, 0, 4, 64]
+    tuning = next(printed)
+    assert re.findall(r"speed fails (\w+)", tuning) == ["smooth", "robust"]
+    assert "Tuning found settings that meet" in tuning
+    assert figures() == [30, 55, 0, 16, 46]
+    assert "3/3 met" in next(printed)
+    assert re.search(
+        r"^0\.05,.*,19,", (tmp_path / "reports/motor/responses/speed/step.csv").read_text(), re.M
+    )
+
+
+def test_the_tutorial_on_certifying(workbench, tmp_path):
+    printed, _ = follow(TUTORIALS[1], tmp_path / "compressor.toml", workbench)
+    assert re.search(r"open +constant +oscillating.*\n *regulator +lqr +converged", printed)
     law = json.loads((tmp_path / "reports/compressor/results.json").read_text())["controllers"]["regulator"]
     assert law["regions"]["search"]["volume"] > law["regions"]["level-set"]["volume"]
     assert (law["regions"]["safe"]["guarantee"], law["regions"]["sampled"]["box_share"]) == ("certified", 1)
