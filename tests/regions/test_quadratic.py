@@ -16,7 +16,7 @@ from workbench.regions.checker.corners import CornerCertificate, check_corners
 from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.scalars import Structure
 from workbench.regions.checker.sectors import Sectors
-from workbench.regions.checker.spans import Span, point
+from workbench.regions.checker.spans import FloatSpan, point
 from workbench.regions.methods import methods_for, survey
 from workbench.regions.proving.floats import values
 from workbench.regions.request import Request
@@ -126,7 +126,12 @@ def test_the_arithmetic_holds_the_exact_answer():
     rng = np.random.default_rng(0)
     for a, b in rng.standard_normal((200, 2)) * 10.0 ** rng.integers(-200, 100, (200, 2)):
         x, y, p, q = point(a), point(b), Fraction(a), Fraction(b)
-        for span, exact in ((x + y, p + q), (x * y, p * q), (x.inverse(), 1 / p), (Span.of(p / 3), p / 3)):
+        for span, exact in (
+            (x + y, p + q),
+            (x * y, p * q),
+            (x.inverse(), 1 / p),
+            (FloatSpan.of(p / 3), p / 3),
+        ):
             assert Fraction(float(span.low)) <= exact <= Fraction(float(span.high))
 
 
@@ -146,7 +151,7 @@ def test_every_change_of_the_loop_lies_between_those_at_the_corners(term):
     structure, rest = Structure(dynamics), dynamics.rest
     sectors = Sectors(structure, point(rest))
     reaches = [abs(gauge.middle).sum(keepdims=True) for gauge in sectors.gauges.values()]
-    ranges = sectors.ranges([Span(-reach, reach) for reach in reaches])
+    ranges = sectors.ranges([FloatSpan(-reach, reach) for reach in reaches])
     corners = sectors.matrices(ranges, structure.varying, point(np.eye(2))).middle[0]
     x = np.random.default_rng(0).uniform(-1, 1, (2, 2000))
     change = values(dynamics, dynamics.update, x) - values(dynamics, dynamics.update, rest)[:, None]

@@ -24,7 +24,7 @@ from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.matrices import Matrix, product_norm
 from workbench.regions.checker.scalars import Scalar, Structure
 from workbench.regions.checker.sectors import Sectors, times
-from workbench.regions.checker.spans import Span, Spans, point
+from workbench.regions.checker.spans import FloatSpan, Spans, point
 from workbench.regions.checker.taylor import OUTWARD, UNDERFLOW
 from workbench.regions.checker.terms import Unproved
 from workbench.support.arrays import Array
@@ -61,7 +61,7 @@ def check_corners(dynamics: ExactLoop, certificate: CornerCertificate) -> None:
     ):
         raise Unproved("its centre is not the operating point")
     rows, near = np.array(certificate.rows), np.array(inverse, float)
-    axes = Span(np.nextafter(near, -np.inf), np.nextafter(near, np.inf))
+    axes = FloatSpan(np.nextafter(near, -np.inf), np.nextafter(near, np.inf))
     widths = np.array([_length(axes[state]) for state in range(len(centre))])
     if not (centre[floors] >= 0).all():
         raise Unproved("its centre has a negative state")
@@ -69,9 +69,9 @@ def check_corners(dynamics: ExactLoop, certificate: CornerCertificate) -> None:
         raise Unproved("the set reaches 0 in a state that the equations do not keep positive")
 
     inner = min(_INNER, _NEAR / (widths / dynamics.scale).max())
-    sectors = Sectors(structure, point(centre) + point(inner) * Span(-widths, widths))
+    sectors = Sectors(structure, point(centre) + point(inner) * FloatSpan(-widths, widths))
     extents = [
-        Span(-_highest(-gauge, centre, axes, floors), _highest(gauge, centre, axes, floors))
+        FloatSpan(-_highest(-gauge, centre, axes, floors), _highest(gauge, centre, axes, floors))
         for gauge in sectors.gauges.values()
     ]
     corners = sectors.matrices(sectors.ranges(extents), cornered(structure), axes)[0]
@@ -82,7 +82,7 @@ def check_corners(dynamics: ExactLoop, certificate: CornerCertificate) -> None:
 
     at_centre = Spans({state: point(at) for state, at in zip(dynamics.states, centre, strict=True)})
     following = [at_centre(term) for term in dynamics.update]
-    move = Span(*np.array([[span.low, span.high] for span in following], float).T)
+    move = FloatSpan(*np.array([[span.low, span.high] for span in following], float).T)
     drift = _length(times(move - point(centre) if dynamics.discrete else move, point(rows.T)))
     if not (np.isfinite(drift) and Fraction(drift) < decay * Fraction(inner)):
         raise Unproved("the loop does not come to rest at the operating point")
@@ -116,7 +116,7 @@ def lift(gauge: Array, centre: Array, axes: Array, floors: list[int]) -> Array:
     return best
 
 
-def _highest(gauge: Span, centre: Array, axes: Span, floors: list[int]) -> Array:
+def _highest(gauge: FloatSpan, centre: Array, axes: FloatSpan, floors: list[int]) -> Array:
     """A bound on gauge . x over S."""
     lifted = gauge + point(lift(gauge.middle, centre, axes.middle, floors))
     bound = (times(lifted, point(centre)) + point(_length(times(lifted, axes)))).high
@@ -124,7 +124,7 @@ def _highest(gauge: Span, centre: Array, axes: Span, floors: list[int]) -> Array
     return np.array([np.minimum(bound, 0) if never_positive else bound])
 
 
-def _length(vector: Span) -> float:
+def _length(vector: FloatSpan) -> float:
     """A bound on the Euclidean norm."""
     return float(np.sqrt((np.maximum(vector.high, -vector.low) ** 2).sum()) * OUTWARD + UNDERFLOW)
 

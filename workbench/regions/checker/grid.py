@@ -26,7 +26,7 @@ from workbench.regions.checker.corners import CornerCertificate, check_corners, 
 from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.scalars import Structure, combined
 from workbench.regions.checker.sectors import FormSpans
-from workbench.regions.checker.spans import Span, point
+from workbench.regions.checker.spans import FloatSpan, point
 from workbench.regions.checker.terms import Number, Unproved
 from workbench.support.arrays import Array
 
@@ -48,7 +48,7 @@ class GridCertificate(BaseModel):
 class _Gates(NamedTuple):
     """Gate g is passed downward as the node 2 g of the graph, and upward as 2 g + 1."""
 
-    extent: list[Span]  # of each gate, in each state
+    extent: list[FloatSpan]  # of each gate, in each state
     passable: Array  # for each node
     outward: Array  # the nodes that leave the grid
     entries: Array  # (cells, 4 _GATES): the nodes that lead into each cell; node ^ 1 leads out of it
@@ -94,18 +94,18 @@ def converging_cells(dynamics: ExactLoop, certificate: GridCertificate) -> Array
     return proved.reshape(len(lines[0]) - 1, -1)
 
 
-def _between(cuts: Array) -> Span:
-    return Span(cuts[:-1], cuts[1:])
+def _between(cuts: Array) -> FloatSpan:
+    return FloatSpan(cuts[:-1], cuts[1:])
 
 
-def _flat(span: Span, sides: Sequence[Span]) -> Span:
+def _flat(span: FloatSpan, sides: Sequence[FloatSpan]) -> FloatSpan:
     """One entry for each rectangle that has these sides."""
     shape = np.broadcast_shapes(*(side.low.shape for side in sides))
-    return Span(np.broadcast_to(span.low, shape).ravel(), np.broadcast_to(span.high, shape).ravel())
+    return FloatSpan(np.broadcast_to(span.low, shape).ravel(), np.broadcast_to(span.high, shape).ravel())
 
 
-def _dot(weights: Sequence[Number], sides: Sequence[Span]) -> Span:
-    return Span.of(weights[0]) * sides[0] + Span.of(weights[1]) * sides[1]
+def _dot(weights: Sequence[Number], sides: Sequence[FloatSpan]) -> FloatSpan:
+    return FloatSpan.of(weights[0]) * sides[0] + FloatSpan.of(weights[1]) * sides[1]
 
 
 def _directions(structure: Structure) -> list[tuple[Fraction, Fraction]]:
@@ -135,14 +135,16 @@ def _gates(structure: Structure, lines: list[Array], floors: list[int]) -> _Gate
         extents.append([[flat.low, flat.high] for flat in (_flat(side, sides) for side in sides)])
         count += len(rate.low)
     return _Gates(
-        [Span(*ends) for ends in np.concatenate(extents, axis=-1)],
+        [FloatSpan(*ends) for ends in np.concatenate(extents, axis=-1)],
         np.concatenate(passable),
         np.concatenate(outward),
         np.dstack(entries).reshape(-1, 4 * _GATES),
     )
 
 
-def _possible(heights: list[Span], rates: list[Span], cell: Array, start: Array, end: Array) -> Array:
+def _possible(
+    heights: list[FloatSpan], rates: list[FloatSpan], cell: Array, start: Array, end: Array
+) -> Array:
     """Whether, for some time t >= 0, each linear function can change by t * its rate from gate to gate."""
     earliest, latest = np.zeros(len(cell)), np.full(len(cell), np.inf)
     for both_heights, both_rates in zip(heights, rates, strict=True):
@@ -154,7 +156,7 @@ def _possible(heights: list[Span], rates: list[Span], cell: Array, start: Array,
     return ~(earliest > latest * (1 + 2.0**-40) + 1e-300)
 
 
-def _within(target: CornerCertificate, cells: list[Span]) -> Array:
+def _within(target: CornerCertificate, cells: list[FloatSpan]) -> Array:
     """Whether each cell lies in the ellipse."""
     shifted = [side - point(at) for side, at in zip(cells, target.centre, strict=True)]
     first, second = (_dot(row, shifted) for row in target.rows)

@@ -18,33 +18,33 @@ _LEAST = 1e-300  # covers underflow
 
 
 @dataclass(frozen=True)
-class Span:
+class FloatSpan:
     """The numbers from `low` to `high`, entry by entry."""
 
     low: Any
     high: Any
 
     @classmethod
-    def of(cls, number: Number) -> "Span":
+    def of(cls, number: Number) -> "FloatSpan":
         """The narrowest span of floats that holds an exact number."""
         near = np.float64(number)
         if float(near) == number:
             return cls(near, near)
         return cls(np.nextafter(near, -np.inf), np.nextafter(near, np.inf))
 
-    def __getitem__(self, index: Any) -> "Span":
-        return Span(self.low[index], self.high[index])
+    def __getitem__(self, index: Any) -> "FloatSpan":
+        return FloatSpan(self.low[index], self.high[index])
 
-    def __neg__(self) -> "Span":
-        return Span(-self.high, -self.low)
+    def __neg__(self) -> "FloatSpan":
+        return FloatSpan(-self.high, -self.low)
 
-    def __add__(self, other: "Span") -> "Span":
+    def __add__(self, other: "FloatSpan") -> "FloatSpan":
         return _widened(self.low + other.low, self.high + other.high)
 
-    def __sub__(self, other: "Span") -> "Span":
+    def __sub__(self, other: "FloatSpan") -> "FloatSpan":
         return self + -other
 
-    def __mul__(self, other: "Span") -> "Span":
+    def __mul__(self, other: "FloatSpan") -> "FloatSpan":
         a, b = self.low * other.low, self.low * other.high
         c, d = self.high * other.low, self.high * other.high
         low, high = (pick(pick(a, b), pick(c, d)) for pick in (np.minimum, np.maximum))
@@ -54,22 +54,22 @@ class Span:
         low = np.where(abs(low) < _LEAST, -2 * _LEAST * negative, low)
         return _widened(low, np.where(abs(high) < _LEAST, 2 * _LEAST * positive, high))
 
-    def inverse(self) -> "Span":
+    def inverse(self) -> "FloatSpan":
         """1 / x, where x is not 0."""
         one = np.where((self.low > 0) | (self.high < 0), 1.0, np.nan)
         return _widened(one / self.high - _LEAST, one / self.low + _LEAST)
 
-    def joined(self, other: "Span") -> "Span":
+    def joined(self, other: "FloatSpan") -> "FloatSpan":
         """The span that holds both."""
-        return Span(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+        return FloatSpan(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
 
-    def shared(self, other: "Span") -> "Span":
+    def shared(self, other: "FloatSpan") -> "FloatSpan":
         """What two enclosures of one number have in common. One that is NaN says nothing."""
-        return Span(np.fmax(self.low, other.low), np.fmin(self.high, other.high))
+        return FloatSpan(np.fmax(self.low, other.low), np.fmin(self.high, other.high))
 
-    def overall(self) -> "Span":
+    def overall(self) -> "FloatSpan":
         """The span that holds all those along the first axis."""
-        return Span(self.low.min(0), self.high.max(0))
+        return FloatSpan(self.low.min(0), self.high.max(0))
 
     @property
     def finite(self) -> Any:
@@ -85,41 +85,41 @@ class Span:
         return np.maximum(self.high - self.middle, self.middle - self.low) * (1 + _STEP)
 
 
-def point(values: Any) -> Span:
+def point(values: Any) -> FloatSpan:
     """Floats, taken as exact."""
-    return Span(values, values)
+    return FloatSpan(values, values)
 
 
-def _widened(low: Any, high: Any, share: float = _STEP) -> Span:
-    return Span(low * (1 - share * np.sign(low)), high * (1 + share * np.sign(high)))
+def _widened(low: Any, high: Any, share: float = _STEP) -> FloatSpan:
+    return FloatSpan(low * (1 - share * np.sign(low)), high * (1 + share * np.sign(high)))
 
 
 class Spans(Arithmetic):
     """Evaluates terms on spans."""
 
-    def sum(self, offset: Number, weights: Sequence[Number], values: Sequence[Span]) -> Span:
-        total = Span.of(offset)
+    def sum(self, offset: Number, weights: Sequence[Number], values: Sequence[FloatSpan]) -> FloatSpan:
+        total = FloatSpan.of(offset)
         for weight, value in zip(weights, values, strict=True):
-            total += value if weight == 1 else -value if weight == -1 else Span.of(weight) * value
+            total += value if weight == 1 else -value if weight == -1 else FloatSpan.of(weight) * value
         return total
 
-    def product(self, a: Span, b: Span) -> Span:
+    def product(self, a: FloatSpan, b: FloatSpan) -> FloatSpan:
         product = a * b
-        return Span(np.maximum(product.low, 0), product.high) if a is b else product
+        return FloatSpan(np.maximum(product.low, 0), product.high) if a is b else product
 
-    def maximum(self, a: Span, b: Span) -> Span:
-        return Span(np.maximum(a.low, b.low), np.maximum(a.high, b.high))
+    def maximum(self, a: FloatSpan, b: FloatSpan) -> FloatSpan:
+        return FloatSpan(np.maximum(a.low, b.low), np.maximum(a.high, b.high))
 
-    def choose(self, test: Span, above: Span, below: Span) -> Span:
+    def choose(self, test: FloatSpan, above: FloatSpan, below: FloatSpan) -> FloatSpan:
         """Where the test may switch, this holds both values and all between."""
         both, undefined = above.joined(below), np.where(test.low <= test.high, 0, np.nan)
         sides = [test.low > 0, test.high < 0]
-        return Span(
+        return FloatSpan(
             np.select(sides, [above.low, below.low], both.low) + undefined,
             np.select(sides, [above.high, below.high], both.high) + undefined,
         )
 
-    def function(self, name: str, value: Span) -> Span:
+    def function(self, name: str, value: FloatSpan) -> FloatSpan:
         if name == "inverse":
             return value.inverse()
         f = FUNCTIONS[name][0]
@@ -129,4 +129,4 @@ class Spans(Arithmetic):
         rising = _widened(f(value.low), f(value.high), LIBRARY)
         low = rising.low - _LEAST
         undefined = np.where(rising.low <= rising.high, 0, np.nan)
-        return Span(np.maximum(low, 0) if name == "exp" else low, rising.high + _LEAST + undefined)
+        return FloatSpan(np.maximum(low, 0) if name == "exp" else low, rising.high + _LEAST + undefined)

@@ -16,7 +16,7 @@ from workbench.regions.checker.corners import cornered, lift, unfloored_stocks
 from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.scalars import Structure
 from workbench.regions.checker.sectors import Sectors
-from workbench.regions.checker.spans import Span, point
+from workbench.regions.checker.spans import FloatSpan, point
 from workbench.regions.proving.shape import whitening
 from workbench.support.arrays import Array
 
@@ -85,7 +85,7 @@ class EllipsoidSearch:
     def _corners(self, axes: Array, reaches: Array) -> Array:
         """(sets, corners, states, states), from (2 gauges, sets)."""
         tops = np.minimum((self.gauges @ self.rest)[:, None] + reaches, self.ceilings[:, None])
-        extents = [Span(-down, up) for up, down in zip(*np.split(tops, 2), strict=True)]
+        extents = [FloatSpan(-down, up) for up, down in zip(*np.split(tops, 2), strict=True)]
         ranges = self.sectors.ranges(extents)
         return np.linalg.inv(axes) @ self.sectors.matrices(ranges, self.cornered, point(axes)).middle
 
