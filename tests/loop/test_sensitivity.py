@@ -74,3 +74,5 @@ def test_an_undamped_plant_under_state_feedback():
 def test_an_unstable_loop_and_an_open_one_have_none():
     assert found_for(control.ss(G, outputs="y"), "pid", ["y"], kp=20, loop={"delay": 1}) is None
     assert found_for(control.ss(G, outputs="y"), "constant", ["y"]) is None
+    late = {"period": 0.1, "delay": 0.2}
+    assert found_for(control.ss(G, outputs="y"), "constant", ["y"], loop=late) is None

@@ -49,7 +49,7 @@ def sensitivities(loop: Loop, signals: Sequence[str]) -> Sensitivities | None:
     True
     """
     opened = loop.open_loop
-    if opened is None or not loop.stable or not (opened.B.any() and opened.C.any()):
+    if opened is None or not loop.stable:
         return None
     plant, fraction = loop.plant, loop.controller.plant.delay_parts[1]
     A, B, C, D = (np.nan_to_num(part) for part in matrices(plant, loop.point))
@@ -74,6 +74,8 @@ def sensitivities(loop: Loop, signals: Sequence[str]) -> Sensitivities | None:
         G = C @ np.linalg.solve(s * np.eye(len(A)) - A, B + B_before / s) + through
         GS = C @ states[: len(A)] + through @ S
         gains[:, i] = [np.linalg.norm(part, 2) for part in (S, T, T @ np.linalg.pinv(G), GS)]
+    if not gains[1].any():  # T = 0
+        return None
     return Sensitivities(list(signals), frequency, dict(zip(("S", "T", "KS", "GS"), gains, strict=True)))
 
 
