@@ -103,6 +103,11 @@ def _production_warnings(plant: SurplusProduction, point: OperatingPoint) -> Ite
         yield "A constant catch of MSY is on a knife edge: it fishes out any stock that is below K / 2"
     if (history := plant.history) is None:
         return
+    if plant.fit and plant.fit.sigma**2 > np.nanvar(np.log(history.index)) / 2:
+        yield (
+            f"The model explains less than half of the variation of the index in {history.source}, so r "
+            "and K are poorly known, and so is all that follows from them"
+        )
     least = plant.past_biomass().min()
     if not least:
         yield f"With this r and K the stock cannot give the catches of {history.source}, so no fit is shown"

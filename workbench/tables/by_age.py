@@ -1,5 +1,6 @@
 """A table of one quantity by year and age, in the layout of the ICES Transparent Assessment Framework."""
 
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -20,6 +21,7 @@ from workbench.tables.series import (
     year_in,
 )
 
+_NO_AGE = re.compile(r"f[ ._]?bar|f ?\(? ?\d+ ?[-–.] ?\d|mean|average|total|sum|[st]sb|note", re.IGNORECASE)
 _YEAR_SPELLINGS = {spelling for header in YEAR_HEADERS for spelling in spellings(header)}
 
 
@@ -63,11 +65,12 @@ def taf_table(sheets: list[Sheet], name: str) -> AgeTable | None:
         one_table([candidate[0] for candidate in dated])
         sheet, header, ages, labels = dated[0]
         rows = labelled_rows(sheet, header, labels, ages.values(), "year")
-        return _table(sheet, header, ages, list(rows.values()), range(min(rows), max(rows) + 1), name)
+        return _table(sheet, header, ages, list(rows.values()), range(min(rows), max(rows) + 1), labels, name)
     for sheet, header, ages in headers:
         if len(below := [row for row in sheet.rows if row > header]) == 1:
             check_width(sheet, header, below[0])
-            return _table(sheet, header, ages, below, None, name)
+            names = 0 if sheet.cell(below[0], 0).text == "1" else -1  # R numbers its one row
+            return _table(sheet, header, ages, below, None, names, name)
     return None
 
 
@@ -95,13 +98,25 @@ def _year_column(sheet: Sheet, header: int, first_age: int) -> int | None:
 
 
 def _table(
-    sheet: Sheet, header: int, ages: dict[int, int], rows: list[int], years: range | None, name: str
+    sheet: Sheet,
+    header: int,
+    ages: dict[int, int],
+    rows: list[int],
+    years: range | None,
+    labels: int,
+    name: str,
 ) -> AgeTable:
     for before, age in pairwise(ages):
         if age != before + 1:
             raise sheet.error(header, ages[age], f"age {age} follows {before}; add what is missing")
-    after = max(ages.values()) + 1
-    text = sheet.cell(header, after).text
-    if (not text or text[0].isdigit()) and any(sheet.cell(row, after).is_number for row in rows):
-        raise sheet.error(header, after, "these numbers have no age; head them with one, or with a word")
+    # A mistyped header must not cut the youngest or the oldest age off.
+    for column in (min(ages.values()) - 1, max(ages.values()) + 1):
+        text = sheet.cell(header, column).text
+        if (
+            column != labels
+            and not _NO_AGE.match(text)
+            and any(sheet.cell(row, column).is_number for row in rows)
+        ):
+            fault = f"{text[:40]!r} is no age" if text else "these numbers have no age"
+            raise sheet.error(header, column, f"{fault}; head the column with its age, or remove it")
     return AgeTable(name, years, range(min(ages), max(ages) + 1), numbers_in(sheet, rows, ages.values()))

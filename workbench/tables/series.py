@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -20,6 +20,7 @@ YEAR_HEADERS = ("year", "years", "yr", "année", "año", "ano", "anno", "jahr", 
 _MISSING = re.compile(r"|na|n/a|n\.a\.|#n/a|nan|null|[-–—.]", re.IGNORECASE)
 _YEAR = re.compile(r"x?([12])[ ,.']?(\d{3})([.,]0+)? ?\**", re.IGNORECASE)  # R puts an X before a number
 _AGE = re.compile(r"(?:age|a|x)?[ ._]?\+?(\d{1,3})(?:[.,]0+)? ?(?:\+|\.|plus|\+ ?gp)?", re.IGNORECASE)
+_EXPONENT = re.compile(r"\d(\.\d+)?e\+?\d{1,2}", re.IGNORECASE)  # a whole sheet in scientific format
 _PLUS_GROUP = re.compile(r"(x\.|\+ ?)gp|plus[ _.]?(group|gp)?|\+", re.IGNORECASE)
 _ASIDE = re.compile(
     r"#|//|\*|(grand )?(totals?|sum|mean|average|f[ ._]?bar|sources?|notes?)\b", re.IGNORECASE
@@ -28,6 +29,8 @@ _ASIDE = re.compile(
 
 def year_in(text: str) -> int | None:
     """The year that a cell names, if it names one."""
+    if _EXPONENT.fullmatch(text):
+        text = f"{float(text):.12g}"
     return int(found[1] + found[2]) if (found := _YEAR.fullmatch(text)) else None
 
 
@@ -35,6 +38,8 @@ def age_in(text: str, before: int | None = None) -> int | None:
     """The age that a cell names, if it names one. A plus group without a number follows the age `before`."""
     if before is not None and _PLUS_GROUP.fullmatch(text):
         return before + 1
+    if _EXPONENT.fullmatch(text) and float(text).is_integer() and float(text) < 1000:
+        return int(float(text))
     return int(found[1]) if (found := _AGE.fullmatch(text)) else None
 
 
@@ -124,7 +129,7 @@ class Series:
 def read_series(
     path: Path,
     kind: str,
-    headers: Mapping[str, Collection[str]],
+    headers: Mapping[str, Sequence[str]],
     optional: Collection[str] = (),
     sheet: str | None = None,
 ) -> Series:
@@ -147,17 +152,19 @@ def read_series(
     DesignError
         If a column is missing or could be one of two, or a cell is neither a number nor marked as missing.
     """
+    sheets = read_sheets(path, sheet)
+    check_filled(sheets, path.name)
     folded = {name: {s for text in texts for s in spellings(text)} for name, texts in headers.items()}
     candidates = [
         (one, row, _named_columns(one, row, folded))
-        for one in both_ways(read_sheets(path, sheet))
+        for one in both_ways(sheets)
         for row in list(one.rows)[:HEADER_ROWS]
     ]
     most = max((len(found) for _, _, found in candidates), default=0)
     best = [candidate for candidate in candidates if len(candidate[2]) == most]
     if missing := [name for name in headers if name not in optional and not (best and name in best[0][2])]:
         names = listed(map(repr, headers[missing[0]]))
-        raise DesignError(f"{path.name} has no column of the {missing[0]}; head one with any of {names}")
+        raise DesignError(f"{path.name} has no column {headers[missing[0]][0]}; head one with any of {names}")
     one_table([candidate[0] for candidate in best])
     chosen, header, found = best[0]
     for name, (first, *others) in found.items():
@@ -168,6 +175,12 @@ def read_series(
     rows = labelled_rows(chosen, header, found[kind][0], columns.values(), kind)
     values = numbers_in(chosen, rows.values(), columns.values())
     return Series(path.name, list(rows), dict(zip(columns, values.T, strict=True)))
+
+
+def check_filled(sheets: list[Sheet], name: str) -> None:
+    """Raise a DesignError if the file has no cell with anything in it."""
+    if not any(sheet.rows for sheet in sheets):
+        raise DesignError(f"{name} is empty; fill it in")
 
 
 def one_table(sheets: list[Sheet]) -> None:

@@ -117,9 +117,9 @@ def fill_idle_cells(aligned: Aligned) -> None:
     def zero(key: str, idle: Array) -> None:
         values[key][np.isnan(values[key]) & idle & present[key]] = 0
 
-    # No F is "not fished" below the youngest age that is, and at an age that never is.
+    # No F is "not fished" below the youngest age that is, and at an age that in many years never is.
     fished = values["fatage"] > 0
-    zero("fatage", (np.cumsum(fished, axis=1) == 0) | ~fished.any(axis=0))
+    zero("fatage", (np.cumsum(fished, axis=1) == 0) | (~fished.any(axis=0) & (len(fished) > 1)))
     for key in ("wcatch", "propf"):
         zero(key, values["fatage"] == 0)
     for key in ("wstock", "propf", "propm"):

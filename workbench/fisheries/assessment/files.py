@@ -11,7 +11,7 @@ from workbench.support.size_limits import TABLE_BYTES
 from workbench.support.text_files import decode, read_bytes
 from workbench.tables.by_age import AgeTable, taf_table
 from workbench.tables.lowestoft import lowestoft_table
-from workbench.tables.series import Series, read_series
+from workbench.tables.series import Series, check_filled, read_series
 from workbench.tables.sheets import read_sheets
 
 
@@ -121,6 +121,7 @@ def read_age_table(path: Path, key: str) -> AgeTable:
     if not is_workbook and (table := lowestoft_table(decode(data, path.name), path.name)):
         return table
     sheets = read_sheets(path)
+    check_filled(sheets, path.name)
     texts = {cell.text.lower() for sheet in sheets for row in sheet.rows.values() for cell in row.values()}
     if key not in ("natage", "fatage", "catage") and {"age", "sel"} <= texts:
         forecast = read_forecast(path, optional=set(QUANTITIES) - {key})

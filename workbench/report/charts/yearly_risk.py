@@ -16,6 +16,7 @@ from workbench.support.file_names import slug
 
 _MOST_PANELS = 6
 _TOO_RISKY = "#f2bdb6"
+_CROSS = LineStyle(LIMIT.colour, None, "x", 0.5)
 _BEST = LineStyle(INK, None, "s", 1.6)
 
 
@@ -60,22 +61,24 @@ def best_precautionary(points: list[SweepPoint]) -> SweepPoint | None:
 def rule_grid_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     """The mean catch in each cell of a sweep with two axes, with the cells that are too risky in red."""
     controllers = list(dict.fromkeys(point.controller for point in sweep.points))[:_MOST_PANELS]
-    chart = Chart(f"rule-grid-{slug(name)}", len(controllers), (500, 290))
+    chart = Chart(f"rule-grid-{slug(name)}", len(controllers), (340, 250))
     chart.columns = 1
     catches = [_catch(point) for point in sweep.points if point.worst_year is not None]
     # The cells hold the catch in a unit that leaves three digits.
     unit = 1000.0 ** math.floor(math.log10(max(catches) or 1) / 3)
     styles = controller_styles(findings)
     for controller in controllers:
-        panel = chart.panel(controller, styles[controller], (52, 7, 52, 26))
+        panel = chart.panel(controller, styles[controller], (48, 7, 36, 26))
         points = [point for point in sweep.points if point.controller == controller]
         _draw_cells(chart, panel, sweep, points, unit)
     units = [f"× {number(unit)}"] if unit != 1 else []
     units += filter(None, [findings.plant.units.get(findings.plant.catch or "")])
     catch = f"The mean catch ({' '.join(units)})" if units else "The mean catch"
     return chart.finish(
-        f"{catch} over {' and '.join(sweep.axes)}. In a red cell, over {ACCEPTED_RISK:.0%} of the runs "
-        "are beyond a limit in the worst year. An empty cell has no design."
+        f"{catch} over {' and '.join(sweep.axes)}; lighter is more. In a red cell, over "
+        f"{ACCEPTED_RISK:.0%} of the runs "
+        "are beyond a limit in the worst year."
+        + (" An empty cell has no design." if len(catches) < len(sweep.points) else "")
     )
 
 
@@ -86,17 +89,17 @@ def _draw_cells(
     x, y = ((axis, (-0.5, len(values) - 0.5)) for axis, values in zip(sweep.axes, (across, up), strict=True))
     panel.frame(x, y)
     panel.axes.grid(False)
-    for axis, values, most in ((panel.axes.xaxis, across, 10), (panel.axes.yaxis, up, 20)):
+    for axis, values, most in ((panel.axes.xaxis, across, 8), (panel.axes.yaxis, up, 12)):
         ticks = list(enumerate(values))[:: math.ceil(len(values) / most)]
         axis.set_ticks([i for i, _ in ticks], [number(value, 3) for _, value in ticks])
-    panel.axes.yaxis.set_label_coords(-42 / panel.width, 0.5)
+    panel.axes.yaxis.set_label_coords(-38 / panel.width, 0.5)
     panel.spare = 0
     designed = [point for point in points if point.worst_year is not None]
     catches = [_catch(point) / unit for point in designed] or [0.0]
     low, high = min(catches), max(max(catches), 1.001 * min(catches) + 1e-12)
-    shades = colormaps["Greens"](np.linspace(0.08, 0.6, 64))
+    shades = colormaps["Blues"](np.linspace(0.6, 0.12, 64))
     has_room = panel.width / len(across) >= 17 and panel.height / len(up) >= 9
-    cells = np.ones((len(up), len(across), 4))
+    cells, crosses = np.ones((len(up), len(across), 4)), []
     for point, catch in zip(designed, catches, strict=False):
         column, row = across.index(point.values[0]), up.index(point.values[1])
         safe = is_precautionary(point)
@@ -105,8 +108,13 @@ def _draw_cells(
             text = number(catch, 3) if safe else f"({number(catch, 3)})"
             size = 7 if panel.width / len(across) >= 26 else 5.5
             panel.axes.text(column, row, text, ha="center", va="center", fontsize=size)
+        elif not safe:
+            crosses.append((column, row))
+    panel.trace(crosses, _CROSS, markersize=min(3, 0.5 * panel.height / len(up)))
     panel.axes.imshow(cells, origin="lower", aspect="auto", interpolation="none")
-    chart.key(f"risk above {ACCEPTED_RISK:.0%}" + (", in brackets" if has_room else ""), area(_TOO_RISKY))
+    chart.key(
+        f"risk above {ACCEPTED_RISK:.0%}" + (", in brackets" if has_room else ", crossed"), area(_TOO_RISKY)
+    )
     if best := best_precautionary(points):
         corner = across.index(best.values[0]) - 0.5, up.index(best.values[1]) - 0.5
         panel.axes.add_artist(Rectangle(corner, 1, 1, fill=False, ec=INK, lw=1.4, zorder=3))

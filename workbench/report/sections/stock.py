@@ -18,7 +18,7 @@ from workbench.support.file_names import slug
 
 _NO_ADVICE = (
     "This is not a stock assessment, and not ICES advice. The reference points are deterministic figures of "
-    "this report's own model and fit, and differ from the official ones."
+    "this report's own model and fit, and need not agree with the official ones."
 )
 _CURVES = {"beverton-holt": "a S / (1 + b S)", "ricker": "a S exp(−b S)", "segmented": "a min(S, b)"}
 _MEANINGS = {
@@ -46,7 +46,9 @@ def stock_section(findings: Findings) -> Section:
     if isinstance(fit, ProductionFit) and history:
         blocks.append(Section("Fit", [_production(fit), production_chart(findings, history, fit)]))
     curves = [per_recruit_chart(findings.per_recruit, points)] if findings.per_recruit else []
-    return Section("Stock", [*blocks, Section("Reference points", [_points(points), *curves])])
+    return Section(
+        "Stock", [*blocks, Section("Reference points", [_points(points, by_age=bool(curves)), *curves])]
+    )
 
 
 def _projections(findings: Findings, history: StockHistory) -> Iterator[Chart]:
@@ -65,6 +67,10 @@ def _projections(findings: Findings, history: StockHistory) -> Iterator[Chart]:
             }
             what = "the projection without noise"
         caption = f"The history, and {what} from the stock of {year}, as in “{scenario}”."
+        if findings.per_recruit:
+            caption += (
+                " The projection has the model's weights and maturity, so its first S is not that year's."
+            )
         yield history_chart(findings, history, f"history-{slug(scenario)}", runs, caption)
     if not history.starts:
         caption = "The history. A scenario that has a year is drawn on from it."
@@ -103,9 +109,11 @@ def _production(fit: ProductionFit) -> Facts:
     return Facts([("Parameters", values), ("Fit", how), ("Residuals", f"sigma = {number(fit.sigma, 3)}.")])
 
 
-def _points(points: ReferencePoints) -> Table:
+def _points(points: ReferencePoints, by_age: bool) -> Table:
     rows: list[list[Cell | str]] = []
     for name, meaning in _MEANINGS.items():
+        if name in points.reasons and not by_age:
+            continue
         words = f"None: {points.reasons[name]}" if name in points.reasons else meaning
         rows.append([name, number_cell(vars(points)[name], 6), sentence(words)])
     return table(["Point", "Value", "Meaning"], rows, "The model's reference points.", sortable=False)
