@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import optimize
@@ -81,18 +81,24 @@ class Channel(ABC):
 
 
 def worst_margins(
-    channels: Sequence[Channel], inputs: Sequence[str], frequency: Array, highest_shown: float = math.inf
+    channels: Sequence[Channel],
+    inputs: Sequence[str],
+    frequency: Array,
+    disk_of_all: Callable[[], float],
+    highest_shown: float = math.inf,
 ) -> Margins:
     """The worst of each margin over the channels, and their responses on a grid that starts at 0."""
     lower, upper = zip(*(channel.gain_limits() for channel in channels), strict=True)
     phase, delay = zip(*(channel.phase_and_delay() for channel in channels), strict=True)
     shown = frequency[(frequency > 0) & (frequency <= highest_shown)]
+    disk = min(channel.disk(frequency) for channel in channels)
     return Margins(
         max(lower),
         min(upper),
         min(phase),
         min(delay),
-        min(channel.disk(frequency) for channel in channels),
+        disk,
+        disk_all=disk if len(channels) == 1 else min(disk, disk_of_all()),
         frequency=shown,
         responses={name: channel.open_loop(shown) for name, channel in zip(inputs, channels, strict=True)},
     )

@@ -10,12 +10,13 @@ unstable. So the eigenvalues for w on a circle show which bands have to be searc
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
 
 from workbench.linear.channel import NO_FEEDBACK, NOT_STABLE, Channel, around_resonances, worst_margins
+from workbench.linear.disk import disk_of_all
 from workbench.linear.margins import margins
 from workbench.linear.stability import are_stable, modes, poles
 from workbench.linear.structure import balancing, blocks
@@ -184,7 +185,8 @@ def delay_margins(
     frequency = np.unique(np.concatenate([channel.grid for channel in channels]))
     # Far above the last crossover, a plot would show only the turning of the delay.
     crossover = max(channel.crossings(1, 1).max() for channel in channels)
-    return worst_margins(channels, inputs, frequency, max(4 * math.pi / delay, 3 * crossover))
+    together = partial(disk_of_all, A, B, C, 0, frequency, late, delay)
+    return worst_margins(channels, inputs, frequency, together, max(4 * math.pi / delay, 3 * crossover))
 
 
 @dataclass(frozen=True)

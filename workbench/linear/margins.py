@@ -10,12 +10,13 @@ With a delay of many steps the zeros take too long, and a grid that resolves eac
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
 
 from workbench.linear.channel import NO_FEEDBACK, NOT_STABLE, Channel, around_resonances, worst_margins
+from workbench.linear.disk import disk_of_all
 from workbench.linear.stability import is_stable, poles
 from workbench.linear.structure import balancing, dependence, increments
 from workbench.records import Margins
@@ -56,7 +57,8 @@ def margins(A: Array, B: Array, C: Array, dt: float, inputs: Sequence[str]) -> M
     closed, loops = increments(A, dt) - B @ C, list(zip(B.T, C, strict=True))
     channels = [_RationalChannel.balanced(closed, b, c, dt) for b, c in loops]
     frequency = np.unique(np.concatenate([_RationalChannel(closed, b, c, dt).grid for b, c in loops]))
-    return worst_margins(channels, inputs, frequency)
+    together = partial(disk_of_all, closed, B, C, dt, frequency)
+    return worst_margins(channels, inputs, frequency, together)
 
 
 @dataclass(frozen=True)

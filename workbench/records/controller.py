@@ -25,6 +25,7 @@ class Margins:
     reason: str | None = None
     frequency: Array | None = unsaved()  # radians per unit of time
     responses: dict[str, Array] = unsaved(dict)  # input -> complex L at each frequency, negative feedback
+    disk_all: float | None = None  # the disk margin when all inputs vary at once
 
 
 @dataclass

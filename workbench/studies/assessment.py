@@ -19,6 +19,7 @@ from workbench.support.workers import LOCAL, Workers
 
 # A stable loop that feeds nothing back has L = 0.
 _OPEN_LOOP = {"gain_lower": 0.0, "gain_upper": math.inf, "phase": math.inf, "delay": math.inf, "disk": 2.0}
+_OPEN_LOOP["disk_all"] = 2.0
 
 
 class MetricValue(NamedTuple):

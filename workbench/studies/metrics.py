@@ -123,6 +123,7 @@ def _of_loops(plant: Plant, sampled: Collection[bool]) -> Iterator[Metric]:
         "phase": "phase margin",
         "delay": "delay margin",
         "disk": "disk margin",
+        "disk_all": "disk margin of all inputs at once",
     }
     for field, label in margins.items():
         yield Metric(f"margins.{field}", label, "margins")

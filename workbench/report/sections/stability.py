@@ -49,23 +49,29 @@ def margin_words(margins: Margins, plant: PlantRecord) -> str:
     phase = "any" if margins.phase == math.inf else f"{number(margins.phase)}°"
     delay = "any" if margins.delay == math.inf else duration(margins.delay, plant)
     gain = f"{number(margins.gain_lower)} to {number(margins.gain_upper)}"
-    return f"Gain: {gain} times its value. Phase: {phase}. Delay: {delay}. Disk: {number(margins.disk)}."
+    disk = number(margins.disk)
+    if len(plant.inputs) > 1:
+        disk += f", and {number(margins.disk_all)} for all inputs at once"
+    return f"Gain: {gain} times its value. Phase: {phase}. Delay: {delay}. Disk: {disk}."
 
 
 def _margin_table(findings: Findings, margins: dict[str, Margins]) -> Table:
     delay = timed("Delay", findings.plant)
     header = ["Controller", "Lowest gain", "Highest gain", "Phase (degrees)", delay, "Disk"]
+    if several := len(findings.plant.inputs) > 1:
+        header.append("Disk, all inputs at once")
     rows = []
     for name, item in margins.items():
-        values = item.gain_lower, item.gain_upper, item.phase, item.delay, item.disk
+        values = [item.gain_lower, item.gain_upper, item.phase, item.delay, item.disk]
+        values += [item.disk_all] if several else []
         cells = [Cell(f"none: {item.reason}", tone="muted")] if item.reason else map(number_cell, values)
         rows.append([name_cell(findings, name), *cells])
     caption = "Margins of the linearized loops, broken at the plant input."
     caption += " Gains are ratios, and ∞ is unbounded."
     if any(findings.controllers[name].period or findings.controllers[name].delay for name in margins):
         caption += " They include each loop's hold and delay, so the delay here is what can be added."
-    if len(findings.plant.inputs) > 1:
-        caption += " Each is the worst over the inputs, taken one at a time."
+    if several:
+        caption += " Each but the last is the worst over the inputs, taken one at a time."
     if len(findings.plant.inputs) > _MOST_INPUTS:
         caption += f" The first {_MOST_INPUTS} inputs are plotted."
     return table(header, rows, caption)

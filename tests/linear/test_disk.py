@@ -1,0 +1,61 @@
+"""The disk margin when all inputs vary at once."""
+
+import control
+import numpy as np
+import pytest
+from scipy import optimize
+
+import workbench as wb
+from workbench.linear.delay import delay_margins
+from workbench.linear.margins import margins
+
+SPIN, GAIN = np.array([[0, 10.0], [-10, 0]]), np.array([[1, 10.0], [-10, 1]])
+
+
+def test_the_spinning_satellite_is_robust_to_each_input_but_not_to_both():
+    plant = wb.plants.state_space(SPIN, np.eye(2))
+    law = {"family": "linear", "measure": ["x1", "x2"], "D": GAIN}
+    design = wb.Design(
+        plant,
+        wb.operating_point(plant, inputs={"u1": 0, "u2": 0}),
+        {"law": law},
+        regions={"methods": []},
+        requirements={"robust": {"metric": "margins.disk_all", "min": 0.5}},
+    )
+    findings = wb.run(design).findings
+    found, verdict = findings.controllers["law"].margins, findings.requirements["robust"].verdicts["law"]
+    assert (found.disk, found.disk_all) == pytest.approx((2, 0.09975), rel=1e-4)
+    assert (verdict.value, verdict.passed) == (found.disk_all, False)
+
+
+def test_one_input_or_separate_loops_give_the_disk_margin():
+    one = margins(np.eye(1), np.eye(1), 2 * np.eye(1), 0, ["u"])
+    apart = margins(np.diag([1.0, 0, -1]), np.eye(3), np.diag([2.0, 1, 5]), 0, "abc")
+    assert (one.disk_all, apart.disk_all) == pytest.approx((2 / 3, 2 / 3))
+
+
+@pytest.mark.parametrize(("inputs", "dt"), [(2, 0), (2, 0.2), (3, 0), (3, 0.2)])
+def test_it_agrees_with_python_control_in_any_units(inputs, dt):
+    random = np.random.default_rng(inputs)
+    plant = control.ss(random.normal(size=(4, 4)), random.normal(size=(4, inputs)), np.eye(4), 0)
+    plant = plant.sample(dt) if dt else plant
+    A, B = plant.A, plant.B
+    K = control.lqr(plant, np.diag([30, 1, 0.1, 1]), np.diag(30.0 ** np.arange(inputs) / 30))[0]
+    grid = np.geomspace(1e-3, np.pi / dt if dt else 1e3, 300)
+    expected = control.disk_margins(control.ss(A, B, K, 0, dt), grid)[0]
+    for units in (np.ones(inputs), 1e5 ** np.arange(inputs)):
+        found = margins(A, B * units, K / units[:, None], dt, "abc"[:inputs])
+        assert found.disk_all == pytest.approx(expected, rel=1e-3)
+        assert found.disk_all < found.disk
+
+
+def test_a_delay_is_exact():
+    A, K, delay = SPIN / 10, np.array([[1, 0.5], [-0.2, 1]]), 0.4
+    s = 1j * np.linspace(0.01, 8, 4000)[:, None, None]
+    M = np.linalg.inv(np.eye(2) + K @ np.linalg.inv(s * np.eye(2) - A) * np.exp(-s * delay)) - np.eye(2) / 2
+    # mu is the largest spectral radius over the phases of the gains.
+    worst = optimize.minimize_scalar(
+        lambda angle: -np.abs(np.linalg.eigvals(M * [1, np.exp(1j * angle)])).max(), bounds=(-2, 2)
+    )
+    found = delay_margins(A, 0 * A, np.eye(2), K, delay, "ab")
+    assert found.disk_all == pytest.approx(-1 / worst.fun, rel=1e-4)

@@ -1,0 +1,33 @@
+"""The highest value of a gain over frequency."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from workbench.support.arrays import Array
+
+CONTENDS = 0.9  # a peak on the grid that reaches this share of the highest may be the higher in between
+_MOST_REFINED = 12
+
+
+def local_maxima(values: Array) -> Array:
+    """Their places among values that are not negative, the highest first."""
+    padded = np.pad(values, 1)
+    (places,) = np.nonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    return places[np.argsort(-values[places])]
+
+
+def refined_peak(gain: Callable[[float], float], grid: Array, values: Array) -> float:
+    """The maximum of `gain`, from its `values` on a grid that resolves each peak."""
+    peak = float(values.max())
+    for i in local_maxima(values)[:_MOST_REFINED]:
+        if values[i] > CONTENDS * peak and np.ptp(values[max(i - 1, 0) : i + 2]) > 1e-8 * peak:
+            low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
+            found = optimize.minimize_scalar(
+                lambda share, low=low, high=high: -gain(low + share * (high - low)),
+                bounds=(0, 1),
+                options={"xatol": 1e-4},
+            )
+            peak = max(peak, float(-found.fun))
+    return peak
