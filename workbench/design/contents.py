@@ -13,6 +13,7 @@ from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.timing import Timing
 from workbench.regions.settings import RegionSettings
+from workbench.studies.bounds.settings import BoundsSettings
 from workbench.studies.goals import Goal
 from workbench.studies.metrics import Metrics, Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
@@ -26,7 +27,17 @@ from workbench.support.validation import as_table
 from workbench.symbolic import parse
 
 Entry = TypeVar("Entry")
-TABLES = ("loop", "controllers", "scenarios", "regions", "requirements", "sweeps", "tuning", "uncertainty")
+TABLES = (
+    "loop",
+    "controllers",
+    "scenarios",
+    "regions",
+    "requirements",
+    "sweeps",
+    "tuning",
+    "uncertainty",
+    "bounds",
+)
 
 
 class Contents(Setup):
@@ -51,6 +62,7 @@ class Contents(Setup):
         self.sweeps = self._entries("sweeps", Sweep, size_limits.SWEEPS)
         self.tuning = self._one("tuning", Tuning)
         self.uncertainty = self._one("uncertainty", Uncertainty)
+        self.bounds = self._one("bounds", BoundsSettings)
         self.loops, self.refusals = {}, {}
         if plant and point:
             self._design(plant, point)
@@ -142,8 +154,8 @@ class Contents(Setup):
         varied += [span.setting for span in self.tuning.free] if self.tuning else []
         if "loop.period" in varied:
             sampled.append(True)
-        monte_carlo = self._tables.get("uncertainty") is not None
-        self.metrics = Metrics(plant, followed, self.regions, monte_carlo, sampled)
+        monte_carlo, bounds = (self._tables.get(key) is not None for key in ("uncertainty", "bounds"))
+        self.metrics = Metrics(plant, followed, self.regions, monte_carlo, sampled, bounds)
         for name, requirement in self.requirements.items():
             with self._problems.at("requirements", name):
                 self.metrics.check([("metric", requirement.metric)], requirement.scenario)
@@ -152,6 +164,9 @@ class Contents(Setup):
                 self.uncertainty.check(plant, self.scenarios, scenarios)
                 for loop in self.loops.values():
                     loop.check_duration(self.uncertainty.duration or 0)
+        with self._problems.at("bounds"):
+            if self.bounds:
+                self.bounds.check(plant)
         for name, sweep in self.sweeps.items():
             with self._problems.at("sweeps", name):
                 sweep.check(plant, self.specs, controllers, self.metrics)

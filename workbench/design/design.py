@@ -46,6 +46,8 @@ class Design(Contents):
         A search over one controller's settings, within the requirements.
     uncertainty : dict, optional
         What is random in a Monte Carlo study.
+    bounds : dict, optional
+        Ranges of what is unknown, for bounds that hold in every future.
     title : str, optional
         The report's title. Default: `name`.
     name : str, optional
@@ -84,10 +86,11 @@ class Design(Contents):
         sweeps: Mapping[str, Table] | None = None,
         tuning: Table | None = None,
         uncertainty: Table | None = None,
+        bounds: Table | None = None,
         title: str | None = None,
         name: str = "design",
     ) -> None:
-        given = (loop, controllers, scenarios, regions, requirements, sweeps, tuning, uncertainty)
+        given = (loop, controllers, scenarios, regions, requirements, sweeps, tuning, uncertainty, bounds)
         tables = without_none(dict(zip(TABLES, given, strict=True)))
         self.plant, self.point, self.name, self.title = plant, point, name, title or name
         self.source: Path | None = None  # the file that it was loaded from

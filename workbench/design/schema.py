@@ -9,6 +9,7 @@ from workbench.plants.operating_point import PointSettings
 from workbench.plants.registry import MODELS, Model
 from workbench.plants.timing import Timing
 from workbench.regions.settings import RegionSettings
+from workbench.studies.bounds.settings import BoundsSettings
 from workbench.studies.metrics import Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
@@ -61,6 +62,7 @@ def schema() -> Schema:
         sweeps=named(of(Sweep)),
         tuning=of(Tuning),
         uncertainty=of(Uncertainty),
+        bounds=of(BoundsSettings),
     )
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "Workbench design file"}
     linear = [name for name, model in MODELS.items() if model.rests_at_origin]

@@ -3,6 +3,7 @@
 Fields made with `unsaved` are for figures and side files, and stay out of `results.json`.
 """
 
+from workbench.records.bounds import BoundsRecord
 from workbench.records.controller import ControllerRecord, Margins, Sensitivities
 from workbench.records.findings import FORMAT, Findings
 from workbench.records.fishery import Gap, Kobe, YieldCurve

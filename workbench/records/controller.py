@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from workbench.records.bounds import BoundsRecord
 from workbench.records.plant import Formula
 from workbench.records.region import Region, Slice
 from workbench.records.response import Portrait, Response
@@ -61,6 +62,7 @@ class ControllerRecord:
     margins: Margins | None = None
     scenarios: dict[str, Response] = field(default_factory=dict)
     regions: dict[str, Region] = field(default_factory=dict)
+    bounds: BoundsRecord | None = None  # None without a [bounds] table
     mat: str | None = None  # path of the MATLAB file
     slices: list[Slice] = unsaved(list)
     portrait: Portrait | None = unsaved()

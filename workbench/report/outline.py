@@ -3,6 +3,7 @@
 from workbench.records import Findings
 from workbench.report.document import Document
 from workbench.report.scorecard import name_cell, running
+from workbench.report.sections.bounds import bounds_section
 from workbench.report.sections.controllers import controllers_section
 from workbench.report.sections.plant import plant_section
 from workbench.report.sections.point import point_section
@@ -28,6 +29,7 @@ _SECTIONS = (
     regions_section,
     sweeps_section,
     tuning_section,
+    bounds_section,
     uncertainty_section,
     reproduction_section,
 )

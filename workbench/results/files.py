@@ -20,6 +20,8 @@ def name_files(findings: Findings) -> None:
             response.csv = f"responses/{slug(name)}/{slug(scenario)}.csv"
         for method, region in record.regions.items():
             region.certificate = f"certificates/{slug(name)}/{method}.json" if region.proof else None
+        if record.bounds and record.bounds.proof:
+            record.bounds.certificate = f"certificates/{slug(name)}/bounds.json"
     for name, futures in findings.uncertainty.controllers.items() if findings.uncertainty else ():
         futures.csv = f"futures/{slug(name)}.csv" if futures.fans else None
 
@@ -37,6 +39,8 @@ def data_files(findings: Findings) -> dict[str, bytes]:
         for region in record.regions.values():
             if region.certificate:
                 files[region.certificate] = _json(region.proof)
+        if record.bounds and record.bounds.certificate:
+            files[record.bounds.certificate] = _json(record.bounds.proof)
     if study := findings.uncertainty:
         files |= {item.csv: _fans(study.time, item) for item in study.controllers.values() if item.csv}
     return files

@@ -113,5 +113,8 @@ def _assess(record: ControllerRecord, assessment: Assessment) -> None:
     paths = [design.metrics[requirement.metric].path for requirement in design.requirements.values()]
     required = [path[1] for path in paths if path[0] == "regions"]
     record.regions = assessment.regions([*methods_for(loop, design.regions), *required])
+    if design.bounds:
+        announce("bounds")
+        record.bounds = assessment.bounds
     announce("slices")
     record.slices = slices(assessment.request, record.regions)

@@ -24,11 +24,12 @@ from workbench.regions.certified import dynamics_of, region_of
 from workbench.regions.checker import Certificate, Unproved, check
 from workbench.regions.checker.corners import CornerCertificate
 from workbench.regions.checker.grid import GridCertificate
-from workbench.regions.checker.tubes.certificate import BoxesCertificate
+from workbench.regions.checker.tubes.certificate import BoundsCertificate, BoxesCertificate
 from workbench.regions.corner_regions import ellipsoid_region, grid_region
 from workbench.regions.methods import METHODS
 from workbench.regions.request import Request
 from workbench.results.description import describe
+from workbench.studies.bounds.claim import UnknownFuture
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
 
@@ -54,7 +55,7 @@ class Check(NamedTuple):
     controller : str
         Its name; empty for the design as a whole.
     method : str
-        What was checked: "design", "law", or the method of a region.
+        What was checked: "design", "law", "bounds", or the method of a region.
     passed : bool
         Whether the claim holds.
     detail : str
@@ -86,9 +87,19 @@ class _Claim(_Saved):
     certificate: str | None = None
 
 
+class _Bounds(_Saved):
+    guarantee: Literal["certified", "none"]
+    unknowns: dict[str, list[float]] = {}
+    starts: dict[str, list[float]] | None = None
+    after: float | None = None
+    signals: dict[str, tuple[float | None, float | None]] | None = None  # null stands for infinity
+    certificate: str | None = None
+
+
 class _Controller(_Saved):
     constants: dict[str, float | None] = {}
     regions: dict[str, _Claim] = {}
+    bounds: _Bounds | None = None
 
 
 class _Results(_Saved):
@@ -143,7 +154,12 @@ def _checks(root: Path) -> Iterator[Check]:
             name: {method: claim for method, claim in saved.regions.items() if claim.guarantee in _METHODS}
             for name, saved in results.controllers.items()
         }
-        if not any(claims.values()):
+        bounds = {
+            name: saved.bounds
+            for name, saved in results.controllers.items()
+            if saved.bounds and saved.bounds.guarantee == "certified"
+        }
+        if not any(claims.values()) and not bounds:
             return
         # A report that states no biomass is from a release whose hockey stick summed the states.
         load = partial(load_near, _inside(root, "design.toml"), summed="biomass" not in results.plant)
@@ -155,11 +171,13 @@ def _checks(root: Path) -> Iterator[Check]:
     box = _box_of(design, results)
     yield _checked("", "design", partial(_same_plant, design, box, results, derived))
     for name, saved in results.controllers.items():
-        if claims[name]:
+        if claims[name] or name in bounds:
             law = derived["controllers"].get(name)
             yield _checked(name, "law", partial(_same_law, design, name, saved, law))
         for method, claim in claims[name].items():
             yield _checked(name, method, partial(_holds, root, design, box, name, method, claim))
+        if name in bounds:
+            yield _checked(name, "bounds", partial(_bounds_hold, root, design, name, bounds[name]))
 
 
 def _design_of(load: Callable[..., Design], saved: Mapping[str, Any]) -> Design:
@@ -341,6 +359,15 @@ def _certified(root: Path, method: str, claim: _Claim, request: Request) -> Regi
         raise Unproved("its certificate says nothing about the limits")
     check(dynamics, certificate)
     return region_of(dynamics, certificate, request.box)
+
+
+def _bounds_hold(root: Path, design: Design, name: str, claim: _Bounds) -> str:
+    if design.bounds is None:
+        raise Unproved("design.toml has no [bounds] table")
+    if claim.certificate is None:
+        raise Unproved("it names no certificate")
+    certificate = _read(root, claim.certificate, BoundsCertificate)
+    return UnknownFuture(design.loop(name), design.bounds).confirm(certificate, claim.model_dump())
 
 
 def _same_formula(claimed: str | None, true: str | None) -> bool:

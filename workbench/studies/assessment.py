@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from workbench.loop import Loop
-from workbench.records import MonteCarloRecord, Region, Response, Verdict
+from workbench.records import BoundsRecord, MonteCarloRecord, Region, Response, Verdict
 from workbench.regions.methods import survey
 from workbench.regions.request import Request
+from workbench.studies.bounds.proof import find_bounds
 from workbench.studies.metrics import Metric, Requirement
 from workbench.studies.monte_carlo.runs import monte_carlo
 from workbench.studies.responses import respond, respond_quickly
@@ -54,6 +55,12 @@ class Assessment:
         assert self.setup.uncertainty is not None
         return monte_carlo(self.setup.uncertainty, self.setup.scenarios, self.loop, self.workers)
 
+    @cached_property
+    def bounds(self) -> BoundsRecord:
+        """The loop's bounds for every future. The design must have a [bounds] table."""
+        assert self.setup.bounds is not None
+        return find_bounds(self.loop, self.setup.bounds, self.setup.box)
+
     def figures(self, metric: Metric, scenario: str | None) -> list[MetricValue]:
         """One for each scenario concerned, or the one that depends on none."""
         if metric.source == "response":
@@ -65,6 +72,8 @@ class Assessment:
             figures = [self._of_loop(*metric.path)]
         elif metric.source == "margins":
             figures = [self._of_margins(*metric.path[1:])]
+        elif metric.source == "bounds":
+            figures = [self._of_bounds(*metric.path[1:])]
         elif metric.source == "regions":
             figures = [self._of_regions(*metric.path[1:])]
         else:
@@ -129,6 +138,15 @@ class Assessment:
         if self.loop.stable:
             return MetricValue(_OPEN_LOOP[field], "no feedback")
         return MetricValue(None, "no margins")
+
+    def _of_bounds(self, field: str, signal: str = "") -> MetricValue:
+        bounds = self.bounds
+        if bounds.signals is None:
+            return MetricValue(None, "no certified bounds")
+        if field == "after":
+            return MetricValue(bounds.after)
+        low, high = bounds.signals[signal]
+        return MetricValue(low if field == "minimum" else high, f"from t = {bounds.after:g}")
 
     def _of_regions(self, method: str, field: str) -> MetricValue:
         value = getattr(self.regions([method])[method], field)

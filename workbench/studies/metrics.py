@@ -9,7 +9,7 @@ from workbench.regions.settings import METHOD_NAMES, RegionSettings
 from workbench.support.errors import DesignError, Problems, unknown
 from workbench.support.validation import Number, Settings, Text, about
 
-Source = Literal["response", "loop", "margins", "regions", "monte_carlo"]
+Source = Literal["response", "loop", "margins", "regions", "monte_carlo", "bounds"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Metrics:
         regions: RegionSettings,
         monte_carlo: bool,
         sampled: Collection[bool] = (),
+        bounds: bool = False,
     ) -> None:
         """`scenarios` holds, for each, the signals that it gives a reference; `sampled`, for each loop,
         whether it has a period.
@@ -44,6 +45,7 @@ class Metrics:
         lacking = {
             "response": None if scenarios else "a scenario; add a [scenarios.<name>] table",
             "monte_carlo": None if monte_carlo else "a Monte Carlo study; add an [uncertainty] table",
+            "bounds": None if bounds else "the ranges of what is unknown; add a [bounds] table",
         }
         self.known = {
             metric.name: replace(metric, lacks=metric.lacks or lacking.get(metric.source))
@@ -52,6 +54,7 @@ class Metrics:
                 *_of_tracking(plant, scenarios),
                 *_of_loops(plant, sampled),
                 *_of_regions(regions),
+                *_of_bounds(plant),
             )
         }
 
@@ -135,11 +138,18 @@ def _of_regions(settings: RegionSettings) -> Iterator[Metric]:
         fields = {"volume": "volume", "box_share": "share of the box"}
         if method == "sampled":
             fields["safe_share"] = "share that keeps the limits"
-        elif method != "theorem":
+        elif method not in ("theorem", "boxes"):
             fields |= {"level": "level"} | ({"radius": "radius"} if method == "ball" else {})
         for field, label in fields.items():
             lacks = None if run else f"that method; add {method!r} to regions.methods"
             yield Metric(f"regions.{method}.{field}", f"{label} ({method})", "regions", lacks)
+
+
+def _of_bounds(plant: Plant) -> Iterator[Metric]:
+    yield Metric("bounds.after", "time from which the bounds hold", "bounds")
+    for name in plant.signals:
+        yield Metric(f"bounds.minimum.{name}", f"certified lowest {name}", "bounds")
+        yield Metric(f"bounds.maximum.{name}", f"certified highest {name}", "bounds")
 
 
 class Requirement(Settings):

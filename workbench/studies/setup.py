@@ -9,6 +9,7 @@ from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint
 from workbench.records import Findings
 from workbench.regions.settings import RegionSettings
+from workbench.studies.bounds.settings import BoundsSettings
 from workbench.studies.metrics import Metrics, Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
@@ -30,6 +31,7 @@ class Setup:
     requirements: dict[str, Requirement]
     metrics: Metrics
     uncertainty: Uncertainty | None
+    bounds: BoundsSettings | None
 
     @property
     def controllers(self) -> dict[str, Controller]:

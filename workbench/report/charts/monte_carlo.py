@@ -8,10 +8,11 @@ from matplotlib.patches import Rectangle
 from workbench.records import QUANTILES, Findings, Kobe, MonteCarloRecord, UncertaintyRecord
 from workbench.report.charts.signals import frame_signal, signal_range
 from workbench.report.drawing.chart import Chart
-from workbench.report.drawing.panel import as_line, as_marks
+from workbench.report.drawing.panel import Panel, as_line, as_marks
 from workbench.report.drawing.ranges import covering, finite, near
 from workbench.report.line_styles import INK, LineStyle, area, controller_styles
 from workbench.report.wording import with_unit
+from workbench.support.arrays import Array
 from workbench.support.file_names import slug
 
 QUADRANTS = {  # name -> words, colour, and the sides of (1, 1) on which it lies
@@ -31,7 +32,9 @@ def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Char
     styles = controller_styles(findings)
     # Where runs failed, the outer quantiles may be astronomical.
     tame = [fan[:, :1] if study.controllers[name].failed else fan for name, fan in fans.items()]
-    limits = signal_range(findings, signal, tame)
+    proved = {name: item for name in fans if (item := findings.controllers[name].bounds) and item.signals}
+    ends = {name: finite([item.signals[signal]]) for name, item in proved.items() if item.signals}
+    limits = signal_range(findings, signal, [*tame, *ends.values()])
     middle = len(QUANTILES) // 2
     for name, fan in fans.items():
         panel, style = chart.panel(name, styles[name]), styles[name]
@@ -41,7 +44,25 @@ def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Char
             panel.axes.fill_between(time, fan[i], fan[-1 - i], fc=style.colour, alpha=0.2, zorder=1.6)
             chart.key(f"{QUANTILES[i]:.0%} to {QUANTILES[-1 - i]:.0%} of the runs", area(grey))
         frame_signal(chart, panel, findings, signal, study.duration, limits)
-    return chart.finish(f"{signal} over {study.runs:,} futures: the median and two bands, on the same axes.")
+        if name in proved:
+            _draw_bounds(chart, panel, ends[name], proved[name].after or 0, study.duration)
+    caption = f"{signal} over {study.runs:,} futures: the median and two bands, on the same axes."
+    if proved:
+        caption += " The certified bounds are for their own unknowns and starts, which these runs may exceed."
+    return chart.finish(caption)
+
+
+def _draw_bounds(chart: Chart, panel: Panel, ends: Array, after: float, duration: float) -> None:
+    """Solid from the time at which they hold; bounds that hold only after these runs end are dotted."""
+    if after < duration:
+        times, style = [after, duration], chart.key("certified bounds", LineStyle(INK, width=1.2))
+    else:
+        times, style = (
+            [0, duration],
+            chart.key("certified bounds, later on", LineStyle(INK, (1, 2), width=1.0)),
+        )
+    for end in ends:
+        panel.draw(times, [end, end], style)
 
 
 def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> Chart:

@@ -11,7 +11,10 @@ def reproduction_section(findings: Findings) -> Section:
         advice = Paragraph("No design file can describe this plant. Run the Python script that built it.")
         return Section("How to reproduce", [*blocks, advice])
     commands = ["workbench run design.toml --out rerun"]
-    if any(region.certificate for item in findings.controllers.values() for region in item.regions.values()):
+    claims = [
+        claim for item in findings.controllers.values() for claim in (*item.regions.values(), item.bounds)
+    ]
+    if any(claim and claim.certificate for claim in claims):
         commands.append("workbench verify .    # re-check the certificates, without a solver")
     blocks += [Paragraph("In the folder of this report:"), CodeListing("\n".join(commands))]
     blocks += [Paragraph("The design, as it was run:"), CodeListing(findings.design_text)]

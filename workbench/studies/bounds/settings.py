@@ -1,0 +1,79 @@
+"""The [bounds] table: what is unknown, and within what range."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from workbench.plants import Plant
+from workbench.support.arrays import Interval
+from workbench.support.errors import DesignError, Problems, unknown
+from workbench.support.validation import NonNegative, Positive, Range, Settings, about, one_of
+
+_Size = Annotated[Positive | Range, one_of("a positive number, or [low, high]")]
+_Sizes = Annotated[
+    Positive | Range | dict[str, _Size] | None,
+    one_of("a positive number, [low, high], or a table of name = one of those"),
+]
+
+
+class BoundsSettings(Settings):
+    """Each unknown may take any value in its range, and change at any time."""
+
+    factors: Annotated[dict[str, Range], about("on parameters; the entries of a list move together")] = {}
+    measurement: Annotated[_Sizes, about("a factor on each measured signal; 0.1 is [0.9, 1.1]")] = None
+    measurement_absolute: Annotated[_Sizes, about("an error added to it; 2 is [-2, 2]")] = None
+    implementation: Annotated[_Sizes, about("a factor on each applied input; 0.1 is [0.9, 1.1]")] = None
+    implementation_absolute: Annotated[_Sizes, about("an error added to it; 2 is [-2, 2]")] = None
+    starts: Annotated[dict[str, Range], about("by state; default: as much of regions.box as is proved")] = {}
+    after: Annotated[NonNegative | None, about("from when the bounds hold; default: once they settle")] = None
+
+    def errors(self, plant: Plant) -> dict[tuple[str, str], Interval]:
+        """(key, signal) -> the range of the factor on that signal, or of the error added to it."""
+        ranges = {}
+        for key, signals in _signals(plant).items():
+            given, centre = getattr(self, key), 0 if key.endswith("absolute") else 1
+            for name, size in (given if isinstance(given, dict) else dict.fromkeys(signals, given)).items():
+                if size is not None:
+                    low, high = size if isinstance(size, list) else (centre - size, centre + size)
+                    ranges[key, name] = (low, high)
+        return ranges
+
+    def check(self, plant: Plant) -> None:
+        """Raise for every setting that does not fit this plant."""
+        problems = Problems()
+        for name, bounds in self.factors.items():
+            with problems.at("factors", name):
+                _check_factor(plant, name, bounds)
+        for key, name in self.errors(plant):
+            if name not in _signals(plant)[key]:
+                problems.add(unknown("signal", name, _signals(plant)[key]), key, name)
+        for name, bounds in self.starts.items():
+            if name not in plant.states:
+                problems.add(unknown("state", name, plant.states), "starts", name)
+            elif plant.positive and bounds[0] < 0:
+                problems.add("a stock cannot be negative; start the range at 0 or above", "starts", name)
+        problems.check()
+
+
+def _signals(plant: Plant) -> dict[str, Sequence[str]]:
+    """Key -> the signals that can have that kind of error."""
+    measurable = plant.states + plant.outputs
+    return {
+        "measurement": measurable,
+        "measurement_absolute": measurable,
+        "implementation": plant.inputs,
+        "implementation_absolute": plant.inputs,
+    }
+
+
+def _check_factor(plant: Plant, name: str, bounds: list[float]) -> None:
+    if name not in plant.parameters:
+        raise DesignError(unknown("parameter", name, plant.parameters))
+    if not np.any(plant.parameters[name]):
+        raise DesignError("a factor cannot move a parameter that is 0; give it a typical value")
+    for factor in bounds:
+        try:
+            plant.with_parameters(**{name: plant.parameters[name] * factor})
+        except DesignError as error:
+            raise DesignError(f"a factor of {factor:g} does not fit the model; narrow it ({error})") from None
