@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from workbench.records.bounds import BoundsRecord
+from workbench.records.c_code import CCode
 from workbench.records.plant import Formula
 from workbench.records.region import Region, Slice
 from workbench.records.response import Portrait, Response
@@ -64,6 +65,8 @@ class ControllerRecord:
     regions: dict[str, Region] = field(default_factory=dict)
     bounds: BoundsRecord | None = None  # None without a [bounds] table
     mat: str | None = None  # path of the MATLAB file
+    c: CCode | None = None
+    no_c: str | None = None  # why a law that was designed has no C code
     slices: list[Slice] = unsaved(list)
     portrait: Portrait | None = unsaved()
     period: float | None = None  # with one, the law's updates are next values, and the poles are in z

@@ -1,4 +1,4 @@
-"""The data files of a report: results, the design, responses, certificates and MATLAB matrices."""
+"""The data files of a report: results, the design, responses, certificates, MATLAB matrices and C code."""
 
 import io
 import json
@@ -34,6 +34,8 @@ def data_files(findings: Findings) -> dict[str, bytes]:
     for record in findings.controllers.values():
         if record.mat:
             files[record.mat] = _matlab(findings, record)
+        if code := record.c:
+            files |= {code.path: code.source_text.encode(), code.header: code.header_text.encode()}
         for response in record.scenarios.values():
             files[str(response.csv)] = _csv(response, plant.states + plant.inputs + plant.outputs)
         for region in record.regions.values():

@@ -7,6 +7,7 @@ from workbench.loop.sensitivity import sensitivities
 from workbench.records import ControllerRecord, Findings, RequirementRecord, Verdict
 from workbench.regions.methods import methods_for
 from workbench.regions.slices import slices
+from workbench.results.c_code.export import add_c_code
 from workbench.results.chunks import Chunks, start_afresh
 from workbench.results.description import describe
 from workbench.results.results import Results
@@ -98,6 +99,7 @@ def _findings(design: Design, workers: Workers) -> Findings:
             findings.sweeps[name] = run_sweep(design, sweep, workers.about(name))
     if design.tuning:
         findings.tuning = tune(design, design.tuning)
+    add_c_code(design, findings)
     for add in ADDITIONS:
         add(design, findings)
     return findings

@@ -20,7 +20,7 @@ _CALLS = {Minimum: "minimum", Maximum: "maximum", Magnitude: "absolute", Choose:
     getattr(sp, name): name for name in ELEMENTARY
 }
 _VARIABLE = re.compile(r"\b[av]\d+\b")
-_RECIPROCALS = {sp.cot: "tan", sp.coth: "tanh"}  # SymPy turns tan(pi/2 - x) into cot(x)
+RECIPROCALS = {sp.cot: "tan", sp.coth: "tanh"}  # SymPy turns tan(pi/2 - x) into cot(x)
 
 
 def _function(arguments: Sequence[str], assigned: Mapping[str, str], returned: Sequence[str]) -> str:
@@ -83,8 +83,8 @@ class Lowering:
         operands = ", ".join(self.lower(argument) for argument in node.args)
         if node.func is Step:
             return self.assign(f"minimum(maximum({operands} * {1 / LAYER!r}, 0.0), 1.0)")
-        if node.func in _RECIPROCALS:
-            return self.assign(f"1.0 / {_RECIPROCALS[node.func]}({operands})")
+        if node.func in RECIPROCALS:
+            return self.assign(f"1.0 / {RECIPROCALS[node.func]}({operands})")
         return self.assign(f"{_CALLS[node.func]}({operands})")
 
     def sum(self, terms: Sequence[sp.Expr]) -> str:

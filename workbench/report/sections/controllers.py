@@ -10,6 +10,7 @@ from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset, typeset_constants
 from workbench.report.line_styles import controller_styles
 from workbench.report.scorecard import Scorecard, is_ideal, law_step, referenced, running
+from workbench.report.sections.c_code import c_code_table
 from workbench.report.sections.claims import claim_verdict
 from workbench.report.sections.stability import margin_words
 from workbench.report.tables import matrix
@@ -87,7 +88,10 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
         )
         facts += [(label, poles(record.poles, in_steps)), ("Margins", margins)]
     facts += [("Note", " ".join(map(sentence, record.notes))), ("MATLAB file", record.mat or "")]
+    facts.append(("C code", f"None: {record.no_c}." if record.no_c and plant.inputs else ""))
     blocks += [_facts(facts), *_matrices(findings, record)]
+    if record.c:
+        blocks.append(c_code_table(record.c))
     return [*blocks, loop_diagram(findings, name)] if plant.inputs else blocks
 
 

@@ -1,0 +1,220 @@
+"""One tick of a controller that runs in steps, cut out of its loop.
+
+    (states, measurements, references) -> (inputs to send, next states)
+
+The equations are those that are simulated. The plant, the disturbances and the delay belong to the world, and
+stay behind. So does every state, constant and intermediate value that has no effect on the inputs.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import sympy as sp
+
+from workbench.controllers.block import Block
+from workbench.controllers.builder import Names
+from workbench.controllers.controller import Controller, State
+from workbench.loop.course import Drive
+from workbench.loop.loop import Loop
+from workbench.loop.setpoints import Setpoints
+from workbench.loop.wiring import Wiring
+from workbench.plants.plant import Plant
+from workbench.simulation.time_signal import TimeSignal
+from workbench.support.errors import Refused
+from workbench.symbolic import Choose, Magnitude, Maximum, Minimum
+
+_UNMOVED = 1e-9  # a reference within this share of its signal's scale is at the operating value
+
+
+@dataclass(frozen=True, eq=False)
+class Tick:
+    """The equations of one tick. `states` and `constants` are grouped by the part that they belong to."""
+
+    measured: list[sp.Symbol]
+    references: dict[str, sp.Symbol]  # signal -> the symbol for its reference, an absolute value
+    commands: list[sp.Expr]  # before the limits
+    sent: list[sp.Expr]  # after the limits and the rate limit
+    states: dict[str, list[State]]
+    constants: dict[str, dict[sp.Symbol, float]]
+    definitions: dict[sp.Symbol, sp.Expr]
+
+
+def why_no_tick(loop: Loop) -> str | None:
+    """Why the controller is no formula from one tick to the next; None if it is one."""
+    if not loop.plant.inputs:
+        return "the plant has no input to set"
+    if getattr(loop.controller, "planner", None):
+        return "the law solves an optimization problem at each tick, and has no formula"
+    if not loop.law_dt:
+        return "the law runs continuously; give the loop a period"
+    return None
+
+
+def own_references(controller: Controller) -> list[str]:
+    """The signals whose error the law acts on; none for plain state feedback."""
+    return list(controller.references) or [signal.name for signal in controller.integrated]
+
+
+def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
+    """Cut one tick out of a loop.
+
+    Parameters
+    ----------
+    loop : Loop
+        One that `why_no_tick` has nothing against.
+    setpoints : sequence of Setpoints, optional
+        For a law without `own_references`: the rest points of each set of signals that it is to follow.
+
+    Raises
+    ------
+    Refused
+        If the inputs depend on something that a controller cannot know.
+    """
+    plant, controller, wiring = loop.plant, loop.controller, _with_references(loop, setpoints)
+    transport, blocks = wiring.transport, wiring.simulated[1]
+    constants = {block.name: dict(block.constants) for block in blocks}
+    constants["plant"] = dict(zip(plant.parameter_symbols, plant.pack(), strict=True))
+
+    given: dict[sp.Expr, sp.Expr] = dict.fromkeys(wiring.incoming.values(), sp.S.Zero)
+    if transport.between_ticks is not None:
+        given[transport.between_ticks] = sp.S.Zero
+    references = {name: wiring.names.fresh(f"{name}_wanted") for name in wiring.drive.references}
+    operating = {**controller.stars, **controller.references}
+    for name, symbol in references.items():
+        rest = operating.get(name, wiring.groups[f"operating.{name}"][0])
+        given[wiring.incoming[f"reference.{name}"]] = symbol - rest
+    definitions = {s: value for s, value in wiring.joined(*wiring.simulated)[1] if s not in plant.y}
+    values = {symbol: value for group in constants.values() for symbol, value in group.items()}
+    pruning = _Pruning(definitions, given, values)
+
+    parts = {
+        "controller": controller.own_states,
+        "observer": controller.observer.own_states if controller.observer else [],
+        "limits": transport.ticking,
+    }
+    updates = {state.symbol: state.update for states in parts.values() for state in states}
+    updates |= {symbol: value for block in blocks for symbol, value in block.update.items()}
+    sent = [pruning.of(value) for value in transport.sent]
+    needed = pruning.needed(sent, updates)
+    known = {*values, *updates, *definitions, *references.values(), *plant.x, *plant.y}
+    if unknown := sorted(symbol.name for symbol in needed - known):
+        raise Refused(f"the law reads {', '.join(unknown)}, which a controller cannot measure")
+
+    fed_back = wiring.measured
+    commands = [pruning.of(command) for command in controller.block.outputs]
+    is_following = own_references(controller) or needed & set(references.values())
+    return Tick(
+        measured=[*fed_back, *(s for s in (*plant.x, *plant.y) if s in needed and s not in fed_back)],
+        references=references if is_following else {},
+        commands=[command for command in commands if command in needed],
+        sent=sent,
+        states={
+            part: [
+                State(s.symbol, pruning.of(updates[s.symbol]), s.rest, s.scale)
+                for s in states
+                if s.symbol in needed
+            ]
+            for part, states in parts.items()
+        },
+        constants={
+            part: {symbol: value for symbol, value in group.items() if symbol in needed}
+            for part, group in constants.items()
+        },
+        definitions={symbol: value for symbol, value in pruning.kept.items() if symbol in needed},
+    )
+
+
+def _with_references(loop: Loop, setpoints: Sequence[Setpoints]) -> Wiring:
+    """The loop with an incoming signal for each reference."""
+    plant, point, names, formula = loop.plant, loop.point, own_references(loop.controller), None
+    if not names and setpoints:
+        scales = dict(zip(plant.states + plant.outputs, [*point.scale, *point.output_scale], strict=True))
+        names = list(dict.fromkeys(name for one in setpoints for name in one.followed))
+        formula = cast(Setpoints, _Alternatives(setpoints, {name: scales[name] for name in names}))
+    if not names:
+        return loop.wiring
+    drive = Drive(dict.fromkeys(names, TimeSignal(0.0)), dict.fromkeys(names, 1.0), formula)
+    return Wiring(plant, loop.controller, drive=drive)
+
+
+@dataclass(frozen=True)
+class _Alternatives:
+    """Stands for a `Setpoints`: of several, the first with the most references that have been moved."""
+
+    choices: Sequence[Setpoints]
+    scales: Mapping[str, float]  # of each signal that any of them follows
+
+    def block(self, plant: Plant, moves: Sequence[sp.Expr], names: Names) -> tuple[Block, dict[str, sp.Expr]]:
+        asked = dict(zip(self.scales, moves, strict=True))
+        definitions: list[tuple[sp.Symbol, sp.Expr]] = []
+        constants: dict[sp.Symbol, float] = {}
+
+        def define(name: str, value: sp.Expr) -> sp.Symbol:
+            definitions.append((symbol := names.fresh(name), value))
+            return symbol
+
+        is_moved = {}
+        for name, scale in self.scales.items():
+            constants[least := names.fresh(f"{name}_least_move")] = _UNMOVED * scale
+            is_moved[name] = define(f"{name}_is_moved", Choose(Magnitude(asked[name]) - least, 1, 0))
+        chosen: dict[str, sp.Expr] = {}
+        most = sp.S.Zero
+        for choice in self.choices:
+            block, moved = choice.block(plant, [asked[name] for name in choice.followed], names)
+            definitions += block.definitions
+            constants |= block.constants
+            count = sp.Add(*(is_moved[name] for name in choice.followed))
+            if chosen:
+                moved = {n: define(f"{n}_chosen", Choose(count - most, moved[n], chosen[n])) for n in moved}
+                count = Maximum(count, most)
+            chosen, most = moved, count
+        return Block("setpoints", definitions=definitions, constants=constants), chosen
+
+
+class _Pruning:
+    """Rewrites expressions without infinite limits, decided switches, and second names for a value."""
+
+    def __init__(
+        self,
+        definitions: Mapping[sp.Symbol, sp.Expr],
+        given: Mapping[sp.Expr, sp.Expr],
+        constants: Mapping[sp.Symbol, float],
+    ) -> None:
+        self.definitions, self.done, self.constants = definitions, dict(given), constants
+        self.kept: dict[sp.Symbol, sp.Expr] = {}  # the definitions that remain
+
+    def of(self, node: sp.Expr) -> sp.Expr:
+        if node not in self.done:
+            self.done[node] = self._pruned(sp.sympify(node))
+        return self.done[node]
+
+    def _pruned(self, node: sp.Expr) -> sp.Expr:
+        if node in self.definitions:
+            if (value := self.of(self.definitions[node])).is_Atom:
+                return value
+            self.kept[node] = value
+        if node.is_Atom:
+            return node
+        parts = tuple(self.of(part) for part in node.args)
+        if node.func in (Minimum, Maximum):
+            no_limit = math.inf if node.func is Minimum else -math.inf
+            if self.constants.get(parts[1]) == no_limit:
+                return parts[0]
+        if node.func is Choose and parts[0].is_Number:
+            return parts[1] if float(parts[0]) > 0 else parts[2]
+        return node if parts == node.args else node.func(*parts)
+
+    def needed(self, results: Sequence[sp.Expr], updates: Mapping[sp.Symbol, sp.Expr]) -> set[sp.Symbol]:
+        """The symbols that the results depend on, at this tick or through the states at an earlier one."""
+        seen, waiting = set(), list(results)
+        while waiting:
+            if (node := waiting.pop()) not in seen:
+                seen.add(node)
+                waiting += node.args
+                if node in self.kept:
+                    waiting.append(self.kept[node])
+                if node in updates:
+                    waiting.append(self.of(updates[node]))
+        return {node for node in seen if node.is_Symbol}
