@@ -3,6 +3,8 @@
     ideal:   x, y -> [observer] -> law -> + disturbance -> limits -> u -> plant
     else:    x, y -> [observer] -> law -> limits -> rate limit -> hold, delay -> + disturbance -> limits -> u
 
+Under a quota, a catch is held and delayed in place of the command, and the fleet turns it back into one.
+
 Blocks are connected wherever they share a symbol. A noisy loop has more signals coming in: a relative and
 an absolute error on each measurement and each applied input, and a push on each state.
 """
@@ -18,6 +20,7 @@ from workbench.controllers.block import Block
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State
 from workbench.loop.course import Drive
+from workbench.loop.quota import CatchControl
 from workbench.loop.transport import Transport, continuously, in_steps
 from workbench.plants.linearization import linear_equations
 from workbench.plants.plant import Plant
@@ -68,9 +71,11 @@ class Connections:
         self.groups: dict[str, Sequence[sp.Symbol]] = {}  # further constants that a run sets, by slot
         self.clock = [State(self.names.fresh("time"), sp.S.One, 0, 1 / pace)] if self.drive.varies else []
         self.limited = [self.names.fresh(f"{name}_limited") for name in plant.inputs]
+        readings = {y: self._with_error(y, y.name, "measurement") for y in self.measured if noisy}
+        if self.timing.quota:
+            self.transport.quota = CatchControl(plant, self.builder, self._seen(readings))
         limits, sources = self._limits(noisy, pace, cells)
-        if noisy:
-            sources |= {y: self._with_error(y, y.name, "measurement") for y in self.measured}
+        sources |= readings
         self.pushes = [self._incoming("push", name) for name in plant.states] if noisy else []
         self.wanted = self._references()  # signal -> its reference
         law, setpoints = self._following(self._law(sources))
@@ -118,8 +123,27 @@ class Connections:
         """The plant's signals that are fed back."""
         if self.controller.observer:
             return list(self.controller.observer.measured)
-        reads = self.controller.block.reads
+        reads = set(self.controller.block.reads)
+        if self.timing.quota:
+            reads |= {self._surveyed} if self._surveyed else set(self.plant.x)
         return [signal for signal in (*self.plant.x, *self.plant.y) if signal in reads]
+
+    @cached_property
+    def _surveyed(self) -> sp.Symbol | None:
+        """The output that tells a quota the size of the stock, where the law reads no state."""
+        plant, name = self.plant, self.plant.fishery.biomass
+        if name in plant.outputs and name not in plant.fishery.foreseen:
+            return None if set(self.controller.block.reads) & set(plant.x) else sp.Symbol(name)
+        return None
+
+    def _seen(self, readings: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+        """The state from which a quota is set. An error in the size of the stock is one in all its parts."""
+        if observer := self.controller.observer:
+            return [observer.estimates[x] for x in self.plant.x]
+        if (size := self._surveyed) in readings:
+            factor = self.builder.define("survey_factor", Choose(size, readings[size] / size, 1))
+            return [factor * x for x in self.plant.x]
+        return [readings.get(x, x) for x in self.plant.x]
 
     # The blocks.
 
@@ -166,25 +190,31 @@ class Connections:
         def within(values: Sequence[sp.Expr]) -> list[sp.Expr]:
             return list(values) if ideal else [clip(value, *bounds[i]) for i, value in enumerate(values)]
 
-        self.coming = within(transport.coming)
+        def efforts(values: Sequence[sp.Expr]) -> list[sp.Expr]:
+            return [transport.quota.effort(value) for value in values] if transport.quota else list(values)
+
+        self.coming = within(efforts(transport.coming))
         outputs: dict[sp.Symbol, sp.Expr] = {}
+        arriving = transport.arriving
+        if noisy and transport.quota:  # the fleet misses its catch, and not its effort
+            arriving = [arriving[0] * (1 + self._incoming("implementation_relative", plant.inputs[0]))]
         applied = within(
-            [v if ideal else v + added[u] for v, u in zip(transport.arriving, plant.inputs, strict=True)]
+            [v if ideal else v + added[u] for v, u in zip(efforts(arriving), plant.inputs, strict=True)]
         )
         for i, name in enumerate(plant.inputs):
             # An implementation error comes last, so that no observer is told of it.
-            erring = (
-                clip(self._with_error(applied[i], name, "implementation"), *bounds[i])
-                if noisy
-                else applied[i]
-            )
+            erring = applied[i]
+            if noisy and transport.quota:
+                erring = clip(erring + self._incoming("implementation_absolute", name), *bounds[i])
+            elif noisy:
+                erring = clip(self._with_error(erring, name, "implementation"), *bounds[i])
             outputs |= {plant.u[i]: erring, limited[i]: limited[i]}
             if self.controller.excess:
                 outputs[self.controller.excess[i]] = asked[i] - transport.sent[i]
         sources = dict(zip(plant.u, self.coming, strict=True))
         if self.controller.observer and self.controller.observer.earlier_inputs:
             sources |= dict(
-                zip(self.controller.observer.earlier_inputs, within(transport.earlier), strict=True)
+                zip(self.controller.observer.earlier_inputs, within(efforts(transport.earlier)), strict=True)
             )
         return Block("limits", outputs, {}, builder.definitions, builder.constants), sources
 

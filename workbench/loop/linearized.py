@@ -12,6 +12,7 @@ from workbench.linear.delay import delay_margins, delay_poles
 from workbench.linear.margins import margins
 from workbench.linear.sampling import held
 from workbench.loop.connections import Connections
+from workbench.loop.quota import catch_slopes
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import rests_at
 from workbench.records import Margins
@@ -94,6 +95,28 @@ def break_loop(loop: Connections) -> OpenLoop:
     return _continuous(loop)
 
 
+def driven_plant(loop: Connections) -> tuple[Array, Array, Array, Array]:
+    """A, B, C and D from what the loop sends. A quota q counts as the effort v = q / (dY/du)."""
+    A, B, C, D = (np.nan_to_num(part) for part in matrices(loop.plant, loop.controller.point))
+    fleet = _fleet(loop)
+    return A - B @ fleet, B, C - D @ fleet, D
+
+
+def _fleet(loop: Connections) -> Array:
+    """The matrix k in u = v - k x: under a quota, a larger stock takes less effort."""
+    if not loop.timing.quota:
+        return np.zeros((len(loop.plant.u), len(loop.plant.x)))
+    by_state, by_effort = catch_slopes(loop.plant, loop.controller.point)
+    return by_state[None] / by_effort
+
+
+def _sent(loop: Connections) -> list[sp.Expr]:
+    """What the present tick sends to the plant, where the loop is broken."""
+    if quota := loop.transport.quota:
+        return [loop.transport.coming[0] / quota.per_effort]
+    return loop.coming
+
+
 def _acting(loop: Connections, states: Sequence[sp.Symbol]) -> list[sp.Symbol]:
     """Without a Kalman filter's covariance, which acts on nothing while the innovation is 0."""
     observer = loop.controller.observer
@@ -104,9 +127,10 @@ def _acting(loop: Connections, states: Sequence[sp.Symbol]) -> list[sp.Symbol]:
 def _as_it_is(loop: Connections) -> OpenLoop:
     update, states = dict(zip(loop.states, loop.equations[0], strict=True)), _acting(loop, loop.states)
     whole, count = (
-        _slopes(loop, [*(update[s] for s in states), *loop.coming], [*states, *loop.plant.u]),
+        _slopes(loop, [*(update[s] for s in states), *_sent(loop)], [*states, *loop.plant.u]),
         len(states),
     )
+    whole[:, : len(loop.plant.x)] -= whole[:, count:] @ _fleet(loop)
     return _without_idle_states(
         loop, OpenLoop(whole[:count, :count], whole[:count, count:], -whole[count:, :count], loop.plant.dt)
     )
@@ -136,8 +160,8 @@ def _sampled(loop: Connections) -> OpenLoop:
     ticking = [*loop.own_states, *loop.transport.ticking]
     following = dict(zip((state.symbol for state in ticking), loop.at_a_tick(ticking), strict=True))
     states = _acting(loop, list(following))
-    law = _slopes(loop, [*(following[s] for s in states), *loop.coming], [*plant.x, *states, *plant.y])
-    A, B, C, D = (np.nan_to_num(part) for part in matrices(plant, loop.controller.point))
+    law = _slopes(loop, [*(following[s] for s in states), *_sent(loop)], [*plant.x, *states, *plant.y])
+    A, B, C, D = driven_plant(loop)
     (first, early), (second, late) = held(A, B, plant.dt, fraction), held(A, B, plant.dt, period - fraction)
     n, k, m = len(A), len(states), B.shape[1]
     # At a tick the outputs belong to the earlier input, unless a discrete plant takes the new one at once.
@@ -175,11 +199,12 @@ def _slopes(
             u: value.xreplace(estimates)
             for u, value in zip(controller.block.outputs, controller.tangent, strict=True)
         }
-    signals = [*loop.states, *plant.u, *plant.y, *loop.transport.arriving]
+    arriving = [] if loop.timing.quota else loop.transport.arriving
+    signals = [*loop.states, *plant.u, *plant.y, *arriving]
     values = dict(
         zip(
             signals[::-1],
-            np.concatenate([loop.rest, point.input, point.output, point.input])[::-1],
+            np.concatenate([loop.rest, point.input, point.output, point.input[: len(arriving)]])[::-1],
             strict=True,
         )
     )
@@ -187,7 +212,7 @@ def _slopes(
         zip(
             signals,
             np.concatenate([loop.scale, point.input_scale, point.output_scale, point.input_scale]),
-            strict=True,
+            strict=False,
         )
     )
     fixed = (

@@ -161,6 +161,8 @@ class Loop:
     @property
     def why_no_equations(self) -> str | None:
         """Why `wiring.equations` are not the whole loop, which a proof needs; None if they are."""
+        if self.timing.quota:
+            return "the loop is managed by quota, and a proof for management by effort would not hold for it"
         if self.timing.is_ideal or (self.dt and not self.timing.period):
             return None
         return f"the loop is {self.timing.in_words()}, and a proof for the ideal loop would not hold for it"
@@ -418,10 +420,10 @@ class Loop:
         course, asked = self._course(duration, disturbances, changes, reference), self._times(times, duration)
         wiring, width = self.wired(course), rows.shape[1]
         places = self._places(wiring)[:width]
-        in_order = places == list(range(width))
+        in_order = places == list(range(width)) and not self.timing.quota
         batch = run_many(
             wiring,
-            rows if in_order else wiring.placed(self.state_names, rows),
+            rows if in_order else wiring.placed(self.state_names[:width], rows),
             course.segments(wiring.dynamics, base),
             rtol=rtol,
             times=asked,

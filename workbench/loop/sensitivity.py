@@ -14,9 +14,8 @@ import numpy as np
 
 from workbench.linear.channel import around_resonances
 from workbench.linear.sampling import held
-from workbench.loop.linearized import OpenLoop
+from workbench.loop.linearized import OpenLoop, driven_plant
 from workbench.loop.loop import Loop
-from workbench.plants.linearization import matrices
 from workbench.records import Sensitivities
 from workbench.support.arrays import Array
 
@@ -52,7 +51,7 @@ def sensitivities(loop: Loop, signals: Sequence[str]) -> Sensitivities | None:
     if opened is None or not loop.stable:
         return None
     plant, fraction = loop.plant, loop.controller.plant.delay_parts[1]
-    A, B, C, D = (np.nan_to_num(part) for part in matrices(plant, loop.point))
+    A, B, C, D = driven_plant(loop.wiring)
     rows = [(plant.states + plant.outputs).index(name) for name in signals]
     C, D = np.vstack([np.eye(len(A)), C])[rows], np.vstack([0 * B, D])[rows]
     B_before, D_before = 0 * B, 0 * D  # on the input of the tick before

@@ -9,6 +9,7 @@ import numpy as np
 from workbench.controllers import Controller
 from workbench.controllers.controller import FAMILIES
 from workbench.loop.loop import Loop
+from workbench.loop.quota import check_quota
 from workbench.observers.design import ObserverSettings, with_observer
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, check_limits
@@ -108,6 +109,8 @@ class ControllerSpec:
             check_limits(plant, dict(zip(plant.inputs, point.input, strict=True)))
         with under("loop"):
             plant = plant.with_timing(self.common.loop) if self.common.loop else plant
+            if plant.timing.quota:
+                check_quota(plant)
         try:
             with np.errstate(all="ignore"):
                 controller = FAMILIES[self.family].design(plant, point, **self.settings.given())

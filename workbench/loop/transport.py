@@ -1,4 +1,4 @@
-"""What carries a command to the plant: the hold, the rate limit and the delay.
+"""What carries a command to the plant: the hold, the rate limit, the quota and the delay.
 
 Each function adds its states and definitions to a `Transport`. A state either flows, by a rate, or is held
 and jumps at the ticks. On a discrete plant every state just has a next value.
@@ -6,7 +6,7 @@ and jumps at the ticks. On a discrete plant every state just has a next value.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import control
@@ -16,6 +16,7 @@ from scipy.linalg import matrix_balance
 
 from workbench.controllers.builder import LawBuilder, dot
 from workbench.controllers.controller import State
+from workbench.loop.quota import CatchControl
 from workbench.support import size_limits
 from workbench.symbolic import Choose, clip
 
@@ -30,6 +31,7 @@ class Transport:
     """The equations between the law and the plant. Lists have one entry for each input."""
 
     builder: LawBuilder
+    quota: CatchControl | None = None  # with one, what is `arriving`, `coming` and `earlier` is a catch
     sent: list[sp.Expr] = field(default_factory=list)  # the command after the limits and the rate limit
     arriving: list[sp.Expr] = field(default_factory=list)  # what reaches the plant now, before its limits
     coming: list[sp.Expr] = field(default_factory=list)  # what the present tick sends on its last leg
@@ -48,6 +50,10 @@ class Transport:
             self.builder.names.fresh(f"{self.builder.plant.inputs[index]}_{name}"),
         )
         return State(symbol, update, point.input[index], point.input_scale[index])
+
+    def carrier(self, name: str, index: int, update: sp.Expr = sp.S.Zero) -> State:
+        """A new state that holds what is on its way to that input: a value of it, or a quota."""
+        return self.quota.state(name, update) if self.quota else self.state(name, index, update)
 
     def schedule(self, spacing: float, fraction: float) -> None:
         """Add the timers for ticks at this spacing from t = 0, with a further jump `fraction` after each."""
@@ -78,16 +84,22 @@ def in_steps(transport: Transport, commands: Sequence[sp.Expr], limited: Sequenc
         transport.timers.append(State(phase, Choose(last - phase, phase + 1, 0), 0, steps))
     for i, name in enumerate(plant.inputs):
         rate = plant.timing.rate.get(name)
-        length = max(whole, 1 if rate else 0) if steps == 1 else whole + 1
-        line = [transport.state(f"sent_{j + 1}", i) for j in range(length)]
-        sent = limited[i]
+        remembers = bool(transport.quota.settings.change is not None if transport.quota else rate)
+        length = max(whole, int(remembers)) if steps == 1 else whole + 1
+        line = [transport.carrier(f"sent_{j + 1}", i) for j in range(length)]
+        sent, carried = limited[i], commands[i]
         if rate:
+            prior = transport.state("sent_1", i) if transport.quota else line[0]
             most = builder.constant(f"{name}_most_change", rate * plant.law_dt)
-            sent = builder.define(f"{name}_sent", clip(sent, line[0].symbol - most, line[0].symbol + most))
-        moved = [sent if rate else commands[i], *(state.symbol for state in line)]
-        transport.ticking += [
-            State(s.symbol, value, s.rest, s.scale) for s, value in zip(line, moved, strict=False)
-        ]
+            sent = carried = builder.define(
+                f"{name}_sent", clip(sent, prior.symbol - most, prior.symbol + most)
+            )
+            transport.ticking += [replace(prior, update=sent)] if transport.quota else []
+        if transport.quota:
+            carried = transport.quota.set(sent, line[0].symbol if line else None)
+            sent -= transport.quota.held_back
+        moved = [carried, *(state.symbol for state in line)]
+        transport.ticking += [replace(state, update=value) for state, value in zip(line, moved, strict=False)]
         transport.sent.append(sent)
         transport.coming.append(moved[whole])
         if steps == 1:
@@ -104,7 +116,7 @@ def _arriving(
     dt, between = transport.builder.plant.dt, transport.between_ticks
     if not fraction:
         return Choose(between, oldest, coming) if dt else oldest
-    held = transport.state("held", index, oldest)
+    held = transport.carrier("held", index, oldest)
     if not dt:
         transport.timers.insert(0, held)
         return held.symbol

@@ -40,10 +40,16 @@ class Wiring(Connections):
         return self.timing.is_ideal and not (self.drive.references or self.drive.varies)
 
     def placed(self, names: Sequence[str], rows: Array) -> Array:
-        """Starts for all its states, as (runs, states), from those with these names; the others rest."""
+        """Starts for all its states, as (runs, states), from those with these names.
+
+        The others rest, except for the quotas from before the start.
+        """
         own = {symbol.name: index for index, symbol in enumerate(self.states)}
         whole = np.tile(self.rest, (len(rows), 1))
         whole[:, [own[name] for name in names]] = rows
+        if quota := self.transport.quota:
+            unset = [own[state.symbol.name] for state in quota.states if state.symbol.name not in names]
+            whole[:, unset] = quota.before_the_start(whole[:, : len(self.plant.x)].T)[:, None]
         return whole
 
     @cached_property

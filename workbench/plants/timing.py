@@ -1,12 +1,43 @@
-"""How a command reaches the plant: the [loop] table, with its period, delay and rate limits."""
+"""How a command reaches the plant: the [loop] table, with its period, delay, rate limits and quota."""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+from pydantic import Field, WrapValidator
 
 from workbench.support import size_limits
-from workbench.support.errors import Problems, unknown
-from workbench.support.validation import NonNegative, Positive, Settings, about
+from workbench.support.errors import DesignError, Problems, unknown
+from workbench.support.validation import Flag, NonNegative, Positive, Settings, about, as_table, one_of
+
+
+class Quota(Settings):
+    """Management by catch: the law's effort is turned into a catch, which the fleet then takes."""
+
+    change: Annotated[
+        NonNegative | Annotated[list[NonNegative], Field(min_length=2, max_length=2)] | None,
+        one_of("a share such as 0.2, or [down, up]"),
+        about("the most that the quota changes from one time to the next, as a share of the last"),
+    ] = None
+    previous: Annotated[
+        NonNegative | None,
+        about("the quota before t = 0; default: the first state's catch at u*"),
+    ] = None
+
+    def check_together(self) -> None:
+        down = self.change[0] if isinstance(self.change, list) else self.change
+        if down is not None and down > 1:
+            raise DesignError(
+                f"give a share of at most 1; for {down:g}% give {down / 100:g}",
+                "change",
+            )
+
+
+def _quota_table(value: Any, handler: Callable[[Any], Any]) -> Any:
+    """Read the table as a Quota alone, so that a fault in it is named by its own key."""
+    if value is False or isinstance(value, Quota):
+        return value
+    return Quota() if value is True else Quota(**as_table(value))
 
 
 class Timing(Settings):
@@ -17,11 +48,14 @@ class Timing(Settings):
     ] = None
     delay: Annotated[NonNegative, about("from the command to the plant's input")] = 0.0
     rate: Annotated[dict[str, Positive], about("the fastest change of an input, in each unit of time")] = {}
+    quota: Annotated[
+        Quota | Flag, WrapValidator(_quota_table), about("manage a fishery by catch; false: by effort")
+    ] = False
 
     @property
     def is_ideal(self) -> bool:
         """Whether the command acts at once, as it is."""
-        return not (self.period or self.delay or self.rate)
+        return not (self.period or self.delay or self.rate or self.quota)
 
     def fitted(self, inputs: Sequence[str], dt: float) -> "Timing":
         """This timing, checked for a plant with these inputs and this time step.
@@ -62,5 +96,6 @@ class Timing(Settings):
 
     def in_words(self) -> str:
         """What the loop has, such as "sampled and delayed"."""
-        parts = {"sampled": self.period, "delayed": self.delay, "rate-limited": self.rate}
+        parts: dict[str, Any] = {"sampled": self.period, "delayed": self.delay, "rate-limited": self.rate}
+        parts["managed by quota"] = self.quota
         return " and ".join(word for word, present in parts.items() if present)

@@ -30,8 +30,8 @@ def own_limits(record: ControllerRecord) -> dict[str, Interval]:
 
 
 def is_ideal(record: ControllerRecord) -> bool:
-    """Whether its loop has no period, delay or rate limit."""
-    return not (record.period or record.delay or record.rate)
+    """Whether its loop has no period, delay, rate limit or quota."""
+    return not (record.period or record.delay or record.rate) and record.quota is None
 
 
 def law_step(findings: Findings, name: str) -> float:

@@ -179,11 +179,22 @@ def timed(label: str, plant: PlantRecord) -> str:
 
 
 def timing(record: ControllerRecord, plant: PlantRecord) -> str:
-    """A loop's period, delay and rate limits; empty for an ideal loop."""
+    """A loop's period, delay, rate limits and quota; empty for an ideal loop."""
     parts = [f"a period of {duration(record.period, plant)}"] if record.period else []
     parts += [f"a delay of {duration(record.delay, plant)}"] if record.delay else []
     parts += [
         f"a rate limit on {name} of {number(most)} per {time_unit(plant)}"
         for name, most in record.rate.items()
     ]
+    if record.quota is not None:
+        change = quota_change(record)
+        parts.append(f"a quota that changes by at most {change}" if change else "a quota")
     return listing(parts)
+
+
+def quota_change(record: ControllerRecord) -> str:
+    """The limit on a quota's change, such as "20%" or "−20%, +25%"; empty without one."""
+    change = (record.quota or {}).get("change")
+    if isinstance(change, list):
+        return f"−{number(100 * change[0])}%, +{number(100 * change[1])}%"
+    return "" if change is None else f"{number(100 * change)}%"

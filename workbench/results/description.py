@@ -1,5 +1,6 @@
 """A design and its loops as records: all that is known before anything is simulated."""
 
+import math
 import platform
 from dataclasses import replace
 from importlib import metadata
@@ -12,7 +13,9 @@ from workbench.linear.controllability import stuck_pole
 from workbench.linear.stability import poles
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
+from workbench.loop.quota import MOST_EFFORT
 from workbench.plants.linearization import matrices
+from workbench.plants.timing import Quota
 from workbench.records import (
     ControllerRecord,
     Findings,
@@ -148,6 +151,7 @@ def _controller(design: Design, name: str) -> ControllerRecord:
         period=loop.timing.period,
         delay=loop.timing.delay,
         rate=dict(loop.timing.rate),
+        quota=loop.timing.quota.model_dump() if isinstance(loop.timing.quota, Quota) else None,
     )
 
 
@@ -163,6 +167,8 @@ def _notes(loop: Loop) -> list[str]:
         notes.append(
             "The rate limit does not act near the operating point, so the poles and margins leave it out."
         )
+    if loop.timing.quota:
+        notes += _quota_notes(loop)
     if loop.discontinuous:
         notes.append(
             f"Each switch is simulated as a ramp over a boundary layer {LAYER:g} wide, which follows any "
@@ -172,4 +178,21 @@ def _notes(loop: Loop) -> list[str]:
         notes.append(
             "At the operating point this law does not give the operating input, so it cannot rest there."
         )
+    return notes
+
+
+def _quota_notes(loop: Loop) -> list[str]:
+    (effort,), controller = loop.plant.inputs, loop.controller
+    notes = [
+        f"The law's {effort} is turned into a catch on the stock as the controller sees it, and the fleet "
+        f"takes that catch from the true stock. The law is designed as if it set {effort}; the runs, poles "
+        "and margins are those under the quota, with the loop broken there."
+    ]
+    if math.isinf(loop.plant.limits[effort][1]):
+        most = MOST_EFFORT * loop.point.input_scale[0]
+        notes.append(
+            f"{effort} has no upper limit, so a quota too large for the stock takes {effort} = {most:.3g}."
+        )
+    if controller.observer:
+        notes.append(f"The observer is told the {effort} that the quota takes.")
     return notes

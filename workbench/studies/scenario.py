@@ -111,7 +111,9 @@ class Scenario(References):
     def wired(self, loop: Loop, noisy: bool = False) -> tuple[Wiring, Array]:
         """The loop as it is simulated in this scenario, and the start of each of its states."""
         wiring = loop.wired(self.course, self.plant_start(loop.plant, loop.point), noisy)
-        return wiring, wiring.placed(loop.state_names, self.start(loop)[None])[0]
+        size, start = len(loop.plant.states), self.start(loop)
+        given = [i for i, name in enumerate(loop.state_names) if i < size or name in self.controller_initial]
+        return wiring, wiring.placed([loop.state_names[i] for i in given], start[None, given])[0]
 
     def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:
         """The run in pieces between jumps; `base` holds the values that the events act on."""
