@@ -9,8 +9,9 @@ from llvmlite import binding
 
 import workbench as wb
 from tests.cases import closed, typed
-from workbench.simulation.compiled import kernel, symbols
+from workbench.simulation.compiled import kernel
 from workbench.simulation.compiled.frame import Frame
+from workbench.symbolic.native import symbols
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,6 @@
 """A block of the loop, as equations. The python-control system and the compiled loop both come from it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import control
@@ -34,6 +34,8 @@ class Block:
         Intermediate values, each in terms of earlier ones.
     constants : mapping
         Each constant -> its number.
+    readings : sequence of expressions, optional
+        What its controller's planner is given at each tick.
     """
 
     name: str
@@ -41,6 +43,7 @@ class Block:
     update: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)  # state -> its rate, or its next value
     definitions: Definitions = ()
     constants: Mapping[sp.Symbol, float] = field(default_factory=dict)
+    readings: Sequence[sp.Expr] = ()
 
     def needs(self, expressions: list[sp.Expr]) -> set[sp.Symbol]:
         """Every symbol that the expressions use, through the definitions too."""
@@ -52,8 +55,8 @@ class Block:
 
     @property
     def used(self) -> set[sp.Symbol]:
-        """Every symbol that the outputs and updates depend on."""
-        return self.needs([*self.outputs.values(), *self.update.values()])
+        """Every symbol that the outputs, updates and readings depend on."""
+        return self.needs([*self.outputs.values(), *self.update.values(), *self.readings])
 
     @property
     def reads(self) -> list[sp.Symbol]:
@@ -78,6 +81,7 @@ class Block:
             outputs={symbol: rewrite(value) for symbol, value in self.outputs.items()},
             update={symbol: rewrite(value) for symbol, value in self.update.items()},
             definitions=[(symbol, rewrite(value)) for symbol, value in self.definitions],
+            readings=[rewrite(value) for value in self.readings],
         )
 
     def formulas(self, dt: float, *, guards: bool = False) -> list[Formula]:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from workbench.controllers.block import Block
 from workbench.controllers.builder import LawBuilder
+from workbench.controllers.planner import Planner, planned_system
 from workbench.plants.operating_point import OperatingPoint, check_rest
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
@@ -109,6 +110,8 @@ class Controller:
         The family's name, which the `family` decorator sets.
     settings : mapping, optional
         The settings that were given, likewise.
+    planner : Planner, optional
+        For a law with no formula: what sets its command, by solving a problem at each tick.
 
     Examples
     --------
@@ -147,6 +150,7 @@ class Controller:
     shown: Sequence[sp.Symbol] = ()
     family: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
+    planner: Planner | None = None
 
     @classmethod
     def of(
@@ -205,6 +209,8 @@ class Controller:
     def system(self) -> control.NonlinearIOSystem:
         """The law for python-control: from the plant's states, and whatever else it reads, to the command."""
         others = [symbol for symbol in self.block.reads if symbol not in self.plant.x]
+        if self.planner:
+            return planned_system(self.block, self.planner, self.plant.law_dt, [*self.plant.x, *others])
         return self.block.system(self.plant.law_dt, [*self.plant.x, *others])
 
 

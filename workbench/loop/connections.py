@@ -254,7 +254,7 @@ class Connections:
         integrated = {
             signal.name: controller.stars[signal.name]
             for signal in controller.integrated
-            if not controller.references
+            if not (controller.references or controller.planner)
         }
         followed = controller.references or integrated or controller.stars
         if self.drive.setpoints and (followed is controller.stars or not set(moves) <= set(followed)):

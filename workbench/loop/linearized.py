@@ -82,6 +82,8 @@ def holds_the_point(loop: Connections) -> bool:
 def break_loop(loop: Connections) -> OpenLoop:
     """Linearize the loop, open at the plant input. Raises Refused where it has no linearization."""
     controller, plant = loop.controller, loop.plant
+    if controller.planner and controller.planner.why_not_linear:
+        raise Refused(controller.planner.why_not_linear)
     if loop.discontinuous:
         raise Refused("the loop is discontinuous, so it has no linearization")
     if plant is not controller.plant and not rests_at(plant, controller.point):
@@ -118,10 +120,14 @@ def _sent(loop: Connections) -> list[sp.Expr]:
 
 
 def _acting(loop: Connections, states: Sequence[sp.Symbol]) -> list[sp.Symbol]:
-    """Without a Kalman filter's covariance, which acts on nothing while the innovation is 0."""
-    observer = loop.controller.observer
+    """Without a Kalman filter's covariance, which acts on nothing while the innovation is 0.
+
+    The states that a planner sets are left out too: near the point they are functions of the others.
+    """
+    observer, planner = loop.controller.observer, loop.controller.planner
     covariances = {state.symbol for state in observer.own_states[len(loop.plant.x) :]} if observer else set()
-    return [symbol for symbol in states if symbol not in covariances]
+    idle = covariances | set(planner.idle if planner else ())
+    return [symbol for symbol in states if symbol not in idle]
 
 
 def _as_it_is(loop: Connections) -> OpenLoop:
@@ -193,6 +199,8 @@ def _slopes(
     """The Jacobian of `results` by the `free` states and signals, at rest. It is refused on a kink."""
     controller, plant, point = loop.controller, loop.plant, loop.controller.point
     defined = dict(loop.equations[1]) | (instead or {})
+    planned = controller.planner.near_rest(loop.blocks[0].readings) if controller.planner else {}
+    defined |= planned
     if controller.tangent is not None:
         estimates = controller.observer.estimates if controller.observer else {}
         defined |= {
@@ -216,7 +224,7 @@ def _slopes(
         )
     )
     fixed = (
-        {s: values[s] for s in loop.states if s not in set(free)}
+        {s: values[s] for s in loop.states if s not in {*free, *planned}}
         | loop.constants
         | dict(controller.block.constants)
     )

@@ -110,7 +110,7 @@ class Loop:
         system with that `dt`: its state is that just before a tick, its outputs are those just after it, and
         each step integrates the plant under the held input. A delay without a period is Padé's of order 8.
         """
-        if self.timing.is_ideal:
+        if self.wiring.is_plain:
             return self.wiring.system
         if self.law_dt:
             return as_one_system(self.wiring, self.state_names)
@@ -163,6 +163,8 @@ class Loop:
         """Why `wiring.equations` are not the whole loop, which a proof needs; None if they are."""
         if self.timing.quota:
             return "the loop is managed by quota, and a proof for management by effort would not hold for it"
+        if self.controller.planner:
+            return "the law solves a problem at each tick, so it has no formula that a proof could use"
         if self.timing.is_ideal or (self.dt and not self.timing.period):
             return None
         return f"the loop is {self.timing.in_words()}, and a proof for the ideal loop would not hold for it"

@@ -17,9 +17,10 @@ from workbench.loop.linearized import break_loop
 from workbench.plants.exhaustion import stopping_at_zero
 from workbench.plants.plant import Plant
 from workbench.simulation.dynamics import Dynamics, Functions
+from workbench.simulation.planning import Planning
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
-from workbench.symbolic import Program, StagedProgram
+from workbench.symbolic import Definitions, Program, StagedProgram
 from workbench.symbolic.domain import forgiving
 
 
@@ -36,8 +37,9 @@ class Wiring(Connections):
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is ideal and undriven, so that python-control can interconnect its blocks."""
-        return self.timing.is_ideal and not (self.drive.references or self.drive.varies)
+        """Whether it is ideal, undriven and all formulas, so that python-control can interconnect it."""
+        driven = self.drive.references or self.drive.varies
+        return self.timing.is_ideal and not (driven or self.controller.planner)
 
     def placed(self, names: Sequence[str], rows: Array) -> Array:
         """Starts for all its states, as (runs, states), from those with these names.
@@ -116,7 +118,15 @@ class Wiring(Connections):
             errors=len(self.errors),
             excursion=float((setpoints.reach[:size] / point.scale).max()) if setpoints else 0.0,
             varies=self.drive.varies,
+            planning=self._planning(definitions),
         )
+
+    def _planning(self, definitions: Definitions) -> Planning | None:
+        if not (planner := self.controller.planner):
+            return None
+        readings = Program([*self.states, *self.constants], self.blocks[0].readings, definitions)
+        places = [self.states.index(symbol) for symbol in planner.written]
+        return Planning(planner, readings, places, self.controller.plant.law_dt)
 
     def _is_unstable(self) -> bool:
         try:

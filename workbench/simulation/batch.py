@@ -1,12 +1,13 @@
 """The results of many runs."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from workbench.records import OUTCOMES
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.outcome import Tally
+from workbench.simulation.planning import Plans
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, unknown
 
@@ -44,6 +45,11 @@ class Batch:
         Whether each signal left its limits.
     trajectory : ndarray
         (runs, times, signals) at the times asked for; NaN once a run has ended early.
+    solves : ndarray
+        For `mpc`, four columns: how many solves a run had, in how many a limit gave, how many were
+        unfinished, and how many failed. A law with a formula has no columns.
+    solve_seconds : ndarray
+        Likewise one column or none: the time that those solves took, by the clock.
 
     Examples
     --------
@@ -69,6 +75,8 @@ class Batch:
     total: Array
     broken: Array
     trajectory: Array
+    solves: Array = field(default_factory=lambda: np.empty((0, 0), int))
+    solve_seconds: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     def __len__(self) -> int:
         return len(self.code)
@@ -121,7 +129,9 @@ class Batch:
         return np.isin(self.outcome_index, [OUTCOMES.index(name) for name in outcomes])
 
     @classmethod
-    def of(cls, tally: Tally, outcome: Array, dynamics: Dynamics, trajectory: Array) -> "Batch":
+    def of(
+        cls, tally: Tally, outcome: Array, dynamics: Dynamics, trajectory: Array, plans: Plans | None = None
+    ) -> "Batch":
         """The batch of a simulator's tally, whose runs lie along the last axis."""
         for values in (tally.final, tally.low, tally.high, trajectory):
             dynamics.lift(values)
@@ -144,6 +154,8 @@ class Batch:
             tally.total if dynamics.totalled is not None else np.full(len(outcome), np.nan),
             dynamics.breaks(low.T, high.T),
             trajectory[:count].T,
+            plans.counts if plans else np.empty((len(outcome), 0), int),
+            plans.seconds[:, None] if plans else np.empty((len(outcome), 0)),
         )
 
     def blank(self, runs: int) -> "Batch":
@@ -161,4 +173,4 @@ class Batch:
                 array[runs] = getattr(part, name)[chosen]
 
     def _arrays(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)[1:]}

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from workbench.linear.stability import clearly_unstable
+from workbench.simulation.planning import Planning
 from workbench.support.arrays import Array
 from workbench.symbolic import LAYER, StagedProgram
 
@@ -47,6 +48,7 @@ class Dynamics:
     errors: int = 0  # tracking errors, in units of their size; a run is judged on them if there are any
     excursion: float = 0.0  # how far the references move the rest point, as a deviation
     varies: bool = False  # a reference or a disturbance moves between jumps
+    planning: Planning | None = None  # of a law that solves a problem at each tick
 
     @property
     def flowing(self) -> int:

@@ -8,6 +8,7 @@ from scipy import integrate
 from workbench.controllers.block import Undefined
 from workbench.simulation.dynamics import SAME_TIME, Dynamics, Functions
 from workbench.simulation.outcome import Ending
+from workbench.simulation.planning import Plans
 from workbench.simulation.schedule import Segment
 from workbench.support.arrays import Array
 
@@ -37,13 +38,22 @@ class SolverRun:
         self.knots: list[float] = []  # of the last segment, as are the next
         self.jumps: list[float] = []
         self.longest = np.inf
+        self.plans = Plans(dynamics.planning, 1) if dynamics.planning else None
+        self.constants = dynamics.constants  # of the present segment, for the planner
+
+    def plan(self, now: float) -> Array:
+        """The state, with the planner's command if it has a tick at this time."""
+        if self.plans and self.plans.is_due(now):
+            self.state = self.plans.planned(self.state, self.constants)
+        return self.state
 
     def escaped(self, state: Array) -> bool:
         return bool(self.dynamics.deviation(state[:, None])[0] > self.escape)
 
     def iterate(self, update: Callable[[Array], Array], segment: Segment) -> tuple[Array, Array]:
         dt, states = self.dynamics.dt, [self.state]
-        for _ in range(round((segment.end - segment.start) / dt)):
+        for step in range(round((segment.end - segment.start) / dt)):
+            states[-1] = self.plan(segment.start + step * dt)
             following = evaluate(update, self.state)
             if np.isfinite(following).all():
                 self.state = following
@@ -64,7 +74,7 @@ class SolverRun:
         first = None
         while first is None or (self.code == Ending.FINISHED and self.knots[-1] < segment.end):
             while held and self.state[-1] <= self.knots[-1] * (1 + SAME_TIME):
-                self.state = functions.jump(self.state)
+                self.state = functions.jump(self.plan(self.knots[-1]))
                 self.jumps.append(self.knots[-1])
             first = self.state if first is None else first
             end = self.state[-1] if held and self.state[-1] < segment.end * (1 - SAME_TIME) else segment.end

@@ -9,6 +9,7 @@ import numpy as np
 from workbench.simulation.compiled.logged import LoggedRun
 from workbench.simulation.dynamics import BAND, SAME_TIME, Dynamics, Simulable
 from workbench.simulation.outcome import Ending
+from workbench.simulation.planning import Plans
 from workbench.simulation.schedule import Segment
 from workbench.simulation.single import MAX_STEPS, RTOL, SolverRun
 from workbench.support.arrays import Array
@@ -28,6 +29,7 @@ class Trace:
     constants: Array  # (constants, segments)
     segment: Array  # of each time
     code: Ending
+    plans: Plans | None = None
 
     def at(self, times: Array, rows: Array) -> Array:
         """Values of `rows` at `times`; NaN after the run has ended early."""
@@ -61,11 +63,13 @@ def trace(
     pieces, constants = [], []
     for index, segment in enumerate(segments):
         constants.append(segment.fill(dynamics, np.empty((len(dynamics.constants), 1)))[:, 0])
-        functions = wiring.functions(constants[-1], directly=compiled)
+        functions, run.constants = wiring.functions(constants[-1], directly=compiled), constants[-1]
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # a solver's troubles end up in the code
             if dynamics.dt:
                 time, states = run.iterate(functions.update, segment)
+                if segment is segments[-1] and not run.code:
+                    states[:, -1] = run.plan(duration)
                 values = functions.signals(states)
             else:
                 time, states, values = _sample(
@@ -77,7 +81,7 @@ def trace(
                 and run.state[-1] <= duration * (1 + SAME_TIME)
                 and not run.code
             ):
-                last = functions.jump(run.state)[:, None]
+                last = functions.jump(run.plan(duration))[:, None]
                 time = np.append(np.minimum(time, duration * _JUST_BEFORE), duration)
                 states, values = np.hstack([states, last]), np.hstack([values, functions.signals(last)])
         finite = np.isfinite(values).all(axis=0)
@@ -94,7 +98,7 @@ def trace(
     time, states, values, owner = (np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True))
     dynamics.lift(states)
     dynamics.lift(values)
-    return Trace(time, states, values, np.transpose(constants), owner, run.code)
+    return Trace(time, states, values, np.transpose(constants), owner, run.code, run.plans)
 
 
 def _sample(

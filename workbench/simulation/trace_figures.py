@@ -50,7 +50,9 @@ def measure(
         rate=input_rates.max(axis=1, initial=0, keepdims=True),
     )
     outcome = judge(tally, dynamics, segments, dynamics.tolerances(tally.start, rtol)[0])
-    return Batch.of(tally, outcome, dynamics, trace.at(np.asarray(times, float), signals)[:, :, None])
+    return Batch.of(
+        tally, outcome, dynamics, trace.at(np.asarray(times, float), signals)[:, :, None], trace.plans
+    )
 
 
 def _between(time: Array, states: Array, start: float, end: float) -> Array:

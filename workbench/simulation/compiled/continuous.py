@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from workbench.simulation.compiled.frame import Frame
-from workbench.simulation.compiled.functions import rough_exp2, rough_log2
-from workbench.simulation.compiled.lanes import Lanes, Memory
 from workbench.simulation.compiled.stepper import Stepper
 from workbench.simulation.dynamics import BAND, SAME_TIME
 from workbench.simulation.outcome import Ending
+from workbench.symbolic.native.functions import rough_exp2, rough_log2
+from workbench.symbolic.native.lanes import Lanes, Memory
 
 SAFETY, SHRINK, GROW = 0.9, 0.2, 8.0
 STRETCH = 1.03  # a step may be this much longer than advised to reach a tick, but not undo a rejection

@@ -5,8 +5,11 @@ from functools import cached_property
 
 from llvmlite import ir
 
-from workbench.simulation.compiled import functions
-from workbench.simulation.compiled.lanes import (
+from workbench.simulation.compiled.layout import Layout, length
+from workbench.simulation.outcome import Ending
+from workbench.symbolic import StagedProgram, dual
+from workbench.symbolic.native import functions
+from workbench.symbolic.native.lanes import (
     DOUBLE,
     INDEX,
     POINTER,
@@ -18,9 +21,6 @@ from workbench.simulation.compiled.lanes import (
     Operand,
     Scalars,
 )
-from workbench.simulation.compiled.layout import Layout, length
-from workbench.simulation.outcome import Ending
-from workbench.symbolic import StagedProgram, dual
 
 INLINED = 20  # lines of program; a longer one is quicker to compile, and to run, when it is called
 

@@ -19,6 +19,7 @@ class LoggedRun(SolverRun):
     def __init__(self, dynamics: Dynamics, start: Array, rtol: float, max_steps: int) -> None:
         super().__init__(dynamics, start, rtol, max_steps)
         self.runs = Runs(dynamics, Layout.of(dynamics, alike=True), start[:, None], rtol, max_steps)
+        self.plans = self.runs.plans
 
     def solve(self, functions: Functions, segment: Segment) -> Callable[[Array], Array]:
         """The states as a function of time. At a jump it gives those after it."""

@@ -6,8 +6,8 @@ J is exact. The next state is the last stage's point plus k_6, and k_6 is the er
 """
 
 from workbench.simulation.compiled.frame import Frame
-from workbench.simulation.compiled.lanes import Index, Lanes
 from workbench.simulation.compiled.stepper import Stepper, combine
+from workbench.symbolic.native.lanes import Index, Lanes
 
 GAMMA = 0.25
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)

@@ -8,8 +8,8 @@ Of the solutions found, this one erred least across saturations.
 """
 
 from workbench.simulation.compiled.frame import Frame
-from workbench.simulation.compiled.lanes import Index, Lanes, Memory, Operand
 from workbench.simulation.compiled.stepper import Stepper, combine
+from workbench.symbolic.native.lanes import Index, Lanes, Memory, Operand
 
 # fmt: off
 TABLEAU = (

@@ -7,12 +7,13 @@ import numpy as np
 
 from workbench.simulation.batch import Batch
 from workbench.simulation.compiled.kernel import Kind, kernel
-from workbench.simulation.compiled.lanes import WIDTH
 from workbench.simulation.compiled.layout import Layout, length
 from workbench.simulation.dynamics import SAME_TIME, Dynamics
 from workbench.simulation.outcome import Ending, Tally, judge, marks
+from workbench.simulation.planning import Plans
 from workbench.simulation.schedule import Segment, watched_from
 from workbench.support.arrays import Array
+from workbench.symbolic.native.lanes import WIDTH
 
 ROUND = 500  # attempts; then the unfinished runs are packed together, so that they hold up no others
 STIFF_STEPS = 1500  # a run that stability holds back moves to the stiff method if it has more steps to go
@@ -73,7 +74,7 @@ def run_compiled(
         saturated=runs["saturated"][0].copy(),
         rate=runs["rate"].copy(),
     )
-    return Batch.of(tally, judge(tally, dynamics, segments, runs.rtol), dynamics, trajectory)
+    return Batch.of(tally, judge(tally, dynamics, segments, runs.rtol), dynamics, trajectory, runs.plans)
 
 
 def _snapped(times: Sequence[float] | Array, segments: Sequence[Segment]) -> Array:
@@ -98,6 +99,7 @@ class Runs:
         self["atol"][:], self["longest"][:] = atol[: layout.states], math.inf
         self["per_period"][:] = 1 / (dynamics.period or dynamics.dt or math.inf)
         self.log: list[Array] | None = None  # of the first run, if it is wanted
+        self.plans, self.now = Plans(dynamics.planning, self.count) if dynamics.planning else None, 0.0
         self["state"][:], self["result"][:] = starts, math.nan
         self.forget_extremes()
         self["rest"][:], self["per_scale"][:] = dynamics.rest[:size, None], 1 / dynamics.scale[:size, None]
@@ -125,6 +127,17 @@ class Runs:
         return np.vstack([self["state"][: self.layout.size], self["result"][self.layout.states :]])
 
     def advance(self, end: float) -> None:
+        """Move every run to `end`. A tick at that time is left to the next call, with its constants."""
+        while plans := self.plans:
+            if plans.is_due(self.now):
+                plans.write(self["state"], self["constant"], self["code"][0] == Ending.FINISHED)
+            if plans.next_tick >= end * (1 - SAME_TIME):
+                break
+            self.integrate(plans.next_tick)
+        self.integrate(end)
+
+    def integrate(self, end: float) -> None:
+        self.now = end
         code = self["code"][0]
         self["end"][:] = end
         code[code == Ending.FINISHED] = Ending.RUNNING
@@ -155,6 +168,8 @@ class Runs:
                     np.full((2 * attempts, 1 + 2 * self.layout.states + self.layout.held), np.nan)
                 )
             advance(self.table, self.common, attempts, self.log[-1] if self.log else None)
+            if self.log:
+                self.log[-1] = self.log[-1][~np.isnan(self.log[-1][:, 0])]
             return
         columns, packed = np.flatnonzero(chosen), self.padded(count)
         packed[:, :count] = self.table[:, columns]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from workbench.simulation.compiled.frame import Frame
-from workbench.simulation.compiled.lanes import Index, Lanes, Memory, Operand
+from workbench.symbolic.native.lanes import Index, Lanes, Memory, Operand
 
 
 class Stepper(ABC):

@@ -6,8 +6,8 @@ from functools import partial
 
 from llvmlite import ir
 
-from workbench.simulation.compiled.lanes import DOUBLE, INDEX, VECTOR, WIDTH, FunctionWriter, Lanes, Operand
 from workbench.symbolic.lowering import ELEMENTARY
+from workbench.symbolic.native.lanes import DOUBLE, INDEX, VECTOR, WIDTH, FunctionWriter, Lanes, Operand
 
 INTEGERS = ir.VectorType(INDEX, WIDTH)
 

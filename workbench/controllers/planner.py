@@ -1,0 +1,78 @@
+"""What a law is when it solves a problem at each tick, and so has no formula."""
+
+from collections.abc import Mapping, Sequence
+from enum import IntFlag
+from typing import Protocol
+
+import control
+import numpy as np
+import sympy as sp
+
+from workbench.controllers.block import Block
+from workbench.support.arrays import Array
+from workbench.symbolic import Program
+
+
+class Trouble(IntFlag):
+    """What went wrong in one solve; 0 if nothing did."""
+
+    LIMIT_GAVE = 1  # no plan was found that keeps every limit on the states and outputs
+    UNFINISHED = 2  # the search reached its cap on iterations, and its best plan was used
+    FAILED = 4  # there was no plan, and the fallback was used
+
+
+class Planner(Protocol):
+    """Sets some of a controller's states just before each tick, from the `readings` of its block.
+
+    The command is one of those states. So the loop around it is wired like that of any other law.
+    """
+
+    @property
+    def written(self) -> Sequence[sp.Symbol]:
+        """The states that it sets. Their updates leave them as they are."""
+
+    @property
+    def idle(self) -> Sequence[sp.Symbol]:
+        """The states that add no pole: the `written` ones, and any that only mark the first tick."""
+
+    def near_rest(self, readings: Sequence[sp.Expr]) -> Mapping[sp.Symbol, sp.Expr]:
+        """The `written` values near the operating point, as linear functions of the readings."""
+
+    @property
+    def why_not_linear(self) -> str | None:
+        """Why `near_rest` does not describe the law at the operating point; None if it does."""
+
+    @property
+    def memory_size(self) -> int:
+        """How many numbers a run keeps from one solve to the next, as a first guess."""
+
+    def solve(self, readings: Array, memory: Array) -> tuple[Array, Array]:
+        """The written values and the `Trouble` of each run. Runs lie along the first axis of every array.
+
+        `memory` is NaN at first, and is changed in place. No run's result depends on another's.
+        """
+
+
+def planned_system(
+    block: Block, planner: Planner, dt: float, reads: list[sp.Symbol]
+) -> control.NonlinearIOSystem:
+    """`Block.system`, with a solve before each evaluation."""
+    unplanned, states = block.system(dt, reads), list(block.update)
+    read = Program([*states, *reads, *block.constants], block.readings, block.definitions)
+
+    def planned(x: Array, u: Array) -> Array:
+        state, memory = np.array(x, float), np.full((1, planner.memory_size), np.nan)
+        with np.errstate(all="ignore"):
+            values, _ = planner.solve(np.array([read([*state, *u, *block.constants.values()])]), memory)
+        state[[states.index(symbol) for symbol in planner.written]] = values[0]
+        return state
+
+    return control.nlsys(
+        lambda t, x, u, params: unplanned.dynamics(t, planned(x, u), u),
+        lambda t, x, u, params: unplanned.output(t, planned(x, u), u),
+        states=unplanned.state_labels,
+        inputs=unplanned.input_labels,
+        outputs=unplanned.output_labels,
+        dt=dt,
+        name=block.name,
+    )

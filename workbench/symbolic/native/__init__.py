@@ -1,0 +1,1 @@
+"""Programs as machine code, through LLVM: for the simulator, and for the predictions of `mpc`."""
