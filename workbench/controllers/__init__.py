@@ -6,6 +6,7 @@ The fishery laws and `with_observer` are offered here too, and are defined in pa
 from workbench.controllers.constant import constant
 from workbench.controllers.controller import Controller
 from workbench.controllers.expression import expression
+from workbench.controllers.hinf import hinf
 from workbench.controllers.integrator import integrator
 from workbench.controllers.jurdjevic_quinn import jurdjevic_quinn
 from workbench.controllers.linear import linear
@@ -26,6 +27,7 @@ __all__ = [
     "Controller",
     "constant",
     "expression",
+    "hinf",
     "integrator",
     "jurdjevic_quinn",
     "linear",

@@ -79,6 +79,8 @@ class Controller:
         The gain in u = u* - K (x - x*), over the plant's states and then the controller's.
     P : ndarray, optional
         The solution of the design's Riccati or Lyapunov equation.
+    gamma : float, optional
+        The H-infinity norm of the weighted closed loop.
     excess : sequence of Symbol, optional
         Signals that it reads for anti-windup: what the limits cut off each input.
     integrated : sequence of Symbol, optional
@@ -151,6 +153,7 @@ class Controller:
     family: str = ""
     settings: Mapping[str, Any] = field(default_factory=dict)
     planner: Planner | None = None
+    gamma: float | None = None
 
     @classmethod
     def of(

@@ -14,6 +14,7 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.timing import Timing
 from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
+from workbench.studies.cost.settings import Cost
 from workbench.studies.goals import Goal
 from workbench.studies.metrics import Metrics, Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
@@ -29,6 +30,7 @@ from workbench.symbolic import parse
 Entry = TypeVar("Entry")
 TABLES = (
     "loop",
+    "cost",
     "controllers",
     "scenarios",
     "regions",
@@ -63,6 +65,7 @@ class Contents(Setup):
         self.tuning = self._one("tuning", Tuning)
         self.uncertainty = self._one("uncertainty", Uncertainty)
         self.bounds = self._one("bounds", BoundsSettings)
+        self.cost = self._one("cost", partial(_cost, point))
         self.loops, self.refusals = {}, {}
         if plant and point:
             self._design(plant, point)
@@ -154,8 +157,10 @@ class Contents(Setup):
         varied += [span.setting for span in self.tuning.free] if self.tuning else []
         if "loop.period" in varied:
             sampled.append(True)
-        monte_carlo, bounds = (self._tables.get(key) is not None for key in ("uncertainty", "bounds"))
-        self.metrics = Metrics(plant, followed, self.regions, monte_carlo, sampled, bounds)
+        monte_carlo, bounds, cost = (
+            self._tables.get(key) is not None for key in ("uncertainty", "bounds", "cost")
+        )
+        self.metrics = Metrics(plant, followed, self.regions, monte_carlo, sampled, bounds, cost)
         for name, requirement in self.requirements.items():
             with self._problems.at("requirements", name):
                 self.metrics.check([("metric", requirement.metric)], requirement.scenario)
@@ -193,3 +198,10 @@ def _timing(plant: Plant | None, /, **table: Any) -> Timing:
     if plant:
         timing.fitted(plant.inputs, plant.dt)
     return timing
+
+
+def _cost(point: OperatingPoint | None, /, **table: Any) -> Cost:
+    cost = Cost(**table)
+    if point:
+        cost.matrix(point)
+    return cost

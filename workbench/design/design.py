@@ -34,6 +34,8 @@ class Design(Contents):
         `workbench.controllers` that was designed for this plant and point.
     loop : dict, optional
         The period, delay and rate limits of every controller's loop.
+    cost : dict, optional
+        `Q`, `R` and `weights` of one quadratic cost, by which every run is measured.
     scenarios : dict of dict, optional
         By name: a run's start, duration, disturbances and parameter changes.
     regions : dict, optional
@@ -80,6 +82,7 @@ class Design(Contents):
         controllers: Mapping[str, Controller | Table],
         *,
         loop: Table | None = None,
+        cost: Table | None = None,
         scenarios: Mapping[str, Table] | None = None,
         regions: Table | None = None,
         requirements: Mapping[str, Table] | None = None,
@@ -90,7 +93,8 @@ class Design(Contents):
         title: str | None = None,
         name: str = "design",
     ) -> None:
-        given = (loop, controllers, scenarios, regions, requirements, sweeps, tuning, uncertainty, bounds)
+        studies = (requirements, sweeps, tuning, uncertainty, bounds)
+        given = (loop, cost, controllers, scenarios, regions, *studies)
         tables = without_none(dict(zip(TABLES, given, strict=True)))
         self.plant, self.point, self.name, self.title = plant, point, name, title or name
         self.source: Path | None = None  # the file that it was loaded from

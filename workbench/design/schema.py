@@ -10,6 +10,7 @@ from workbench.plants.registry import MODELS, Model
 from workbench.plants.timing import Timing
 from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
+from workbench.studies.cost.settings import Cost
 from workbench.studies.metrics import Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
@@ -57,6 +58,7 @@ def schema() -> Schema:
         controllers=named(_chosen_by("family", families)) | {"minProperties": 1},
         scenarios=named(of(Scenario)),
         loop=of(Timing),
+        cost=of(Cost),
         regions=of(RegionSettings),
         requirements=named(of(Requirement)),
         sweeps=named(of(Sweep)),

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.linear.delay import delay_margins
+from workbench.linear.delay import delay_margins, delay_poles
 from workbench.linear.margins import margins
 from workbench.linear.sampling import held
+from workbench.linear.stability import are_stable, is_stable, poles
 from workbench.records import Margins
 from workbench.support.arrays import Array
 
@@ -69,6 +70,14 @@ class DrivenPlant:
             A, B, C = self.opened(controller)
             return delay_margins(A, 0 * A, B, C, self.delay, inputs)
         return margins(*self._with_delay_states().opened(controller), self.dt, inputs)
+
+    def closed_poles(self, controller: Realization) -> Array | None:
+        """The poles of that loop, with its delay, or None if it is not stable."""
+        A, B, C = (self._with_delay_states() if self.dt else self).opened(controller)
+        if self.delay and not self.dt:
+            found = delay_poles(A, -B @ C, self.delay)
+            return found if are_stable(found, 0) else None
+        return poles(A - B @ C, self.dt) if is_stable(A - B @ C, self.dt) else None
 
     def _with_delay_states(self) -> "DrivenPlant":
         size, inputs = self.B.shape

@@ -74,3 +74,4 @@ class ControllerRecord:
     rate: dict[str, float] = field(default_factory=dict)
     quota: dict[str, Any] | None = None  # its `change` and `previous`; None if it is managed by effort
     sensitivities: Sensitivities | None = unsaved()  # of a stable loop, in a design with a reference
+    gamma: float | None = None  # of an H-infinity design, recomputed from the closed loop

@@ -1,6 +1,7 @@
 """Everything that one run of a design finds."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from workbench.records.controller import ControllerRecord
 from workbench.records.fishery import YieldCurve
@@ -40,3 +41,4 @@ class Findings:
     history: StockHistory | None = None
     reference_points: ReferencePoints | None = None
     per_recruit: PerRecruitCurves | None = None
+    cost: dict[str, Any] | None = None  # the keys of [cost], with their defaults

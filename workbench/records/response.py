@@ -45,6 +45,7 @@ class Response:
 
     tracking: dict[str, Tracking] = field(default_factory=dict)  # by signal; empty if the run ended early
     references: dict[str, Array] = unsaved(dict)  # signal -> its reference at each time
+    cost: float | None = None  # by the design's [cost]; None without one, or if the run ended early
 
 
 @dataclass
@@ -64,3 +65,5 @@ class ScenarioRecord:
     duration: float
     events: list[str]  # its disturbances and parameter changes, in words
     reference: dict[str, float | str] = field(default_factory=dict)  # by signal, as the design gives it
+    best_cost: float | None = None  # the least that a search over inputs found, which is no proved optimum
+    best_cost_note: str | None = None  # what a reader should know of it, or why there is none

@@ -50,6 +50,7 @@ def describe(design: Design) -> Findings:
         versions={"python": platform.python_version(), **{name: _version(name) for name in _LIBRARIES}},
         notes=([] if plant.equations else [SLOW]) + _choices_made(design) + _idle_scenarios(design),
         design_text=design.text,
+        cost=design.cost.model_dump() if design.cost else None,
     )
 
 
@@ -145,6 +146,7 @@ def _controller(design: Design, name: str) -> ControllerRecord:
         claim=controller.claim,
         K=controller.K,
         P=controller.P,
+        gamma=controller.gamma,
         L=observer.L if observer else None,
         poles=loop.poles,
         margins=loop.margins,

@@ -13,6 +13,8 @@ from workbench.results.description import describe
 from workbench.results.results import Results
 from workbench.studies.assessment import Assessment
 from workbench.studies.cluster import connect
+from workbench.studies.cost.best import best_cost
+from workbench.studies.cost.settings import Cost
 from workbench.studies.monte_carlo.runs import uncertainty_record
 from workbench.studies.portrait import portrait, window
 from workbench.studies.setup import ADDITIONS
@@ -73,6 +75,8 @@ def _findings(design: Design, workers: Workers) -> Findings:
     for name, assessment in assessments.items():
         with heading(name):
             _assess(findings.controllers[name], assessment)
+    if design.cost and assessments:
+        _find_best_costs(design, design.cost, findings)
     if len(plant.states) == 2 and assessments:
         runs = [run for record in findings.controllers.values() for run in record.scenarios.values()]
         for name, loop in design.loops.items():
@@ -103,6 +107,15 @@ def _findings(design: Design, workers: Workers) -> Findings:
     for add in ADDITIONS:
         add(design, findings)
     return findings
+
+
+def _find_best_costs(design: Design, cost: Cost, findings: Findings) -> None:
+    for name, record in findings.scenarios.items():
+        announce(f"best cost in {name}")
+        runs = {controller: findings.controllers[controller].scenarios[name] for controller in design.loops}
+        record.best_cost, record.best_cost_note = best_cost(
+            cost, design.plant, design.scenarios[name], list(design.loops.values()), runs
+        )
 
 
 def _assess(record: ControllerRecord, assessment: Assessment) -> None:

@@ -43,7 +43,7 @@ _METHODS = {
 }
 _PLANT = ("model", "states", "inputs", "outputs", "dt", "equations", "parameters", "limits", "positive")
 _LAW = ("family", "settings", "status", "states", "measured")
-_MATRICES = ("K", "P", "L")
+_MATRICES = ("K", "P", "L", "gamma")
 _DECIMAL = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d+e[-+]\d+)")
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,14 +36,15 @@ class Assessment:
     def __init__(self, setup: Setup, loop: Loop, workers: Workers = LOCAL, quick: bool = False) -> None:
         self.setup, self.loop, self.workers, self.quick = setup, loop, workers, quick
         self.request = Request(loop, setup.regions, setup.box, workers=workers)
-        self._responses: dict[str, Response] = {}
+        self._responses: dict[tuple[str, bool], Response] = {}
 
-    def response(self, scenario: str) -> Response:
-        """The loop's run in the named scenario."""
-        if scenario not in self._responses:
-            run = respond_quickly if self.quick else respond
-            self._responses[scenario] = run(self.loop, self.setup.scenarios[scenario])
-        return self._responses[scenario]
+    def response(self, scenario: str, with_cost: bool = False) -> Response:
+        """The loop's run in the named scenario. A quick one has a cost only if that is asked for."""
+        whole = with_cost or not self.quick
+        if (scenario, whole) not in self._responses:
+            run = partial(respond, cost=self.setup.cost) if whole else respond_quickly
+            self._responses[scenario, whole] = run(self.loop, self.setup.scenarios[scenario])
+        return self._responses[scenario, whole]
 
     def regions(self, methods: Collection[str]) -> dict[str, Region]:
         """The region of attraction by each of these methods."""
@@ -107,7 +108,7 @@ class Assessment:
     def _of_response(
         self, scenario: str, several: bool, field: str, signal: str = "", figure: str = ""
     ) -> MetricValue:
-        response = self.response(scenario)
+        response = self.response(scenario, with_cost=field == "cost")
         value = getattr(response, field)
         if value is None or response.outcome in ("diverged", "failed"):
             return MetricValue(None, f"{response.outcome} in “{scenario}”")

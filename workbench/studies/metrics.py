@@ -37,6 +37,7 @@ class Metrics:
         monte_carlo: bool,
         sampled: Collection[bool] = (),
         bounds: bool = False,
+        cost: bool = False,
     ) -> None:
         """`scenarios` holds, for each, the signals that it gives a reference; `sampled`, for each loop,
         whether it has a period.
@@ -51,6 +52,7 @@ class Metrics:
             metric.name: replace(metric, lacks=metric.lacks or lacking.get(metric.source))
             for metric in (
                 *_of_runs(plant),
+                Metric("cost", "cost", "response", None if cost else "its weights; add a [cost] table"),
                 *_of_tracking(plant, scenarios),
                 *_of_loops(plant, sampled),
                 *_of_regions(regions),

@@ -11,6 +11,8 @@ from workbench.simulation.outcome import MESSAGES, Ending
 from workbench.simulation.single import RTOL
 from workbench.simulation.trace import GRID, Trace, trace
 from workbench.simulation.trace_figures import measure
+from workbench.studies.cost.of_run import cost_of_run
+from workbench.studies.cost.settings import Cost
 from workbench.studies.scenario import Scenario
 from workbench.studies.tracking import tracking
 from workbench.support.arrays import Array
@@ -19,8 +21,8 @@ QUICK_RTOL = 1e-8
 _MOST_TIMES = 8000
 
 
-def respond(loop: Loop, scenario: Scenario, compiled: bool = True) -> Response:
-    """The run at full accuracy, with its signals. Unless `compiled`, SciPy's solvers make it."""
+def respond(loop: Loop, scenario: Scenario, compiled: bool = True, cost: Cost | None = None) -> Response:
+    """The run at full accuracy, with its signals and `cost`. Unless `compiled`, SciPy's solvers make it."""
     (wiring, start), plant, course = scenario.wired(loop), loop.plant, scenario.course
     dynamics, count = wiring.dynamics, len(plant.signals)
     segments = course.segments(dynamics)
@@ -40,6 +42,8 @@ def respond(loop: Loop, scenario: Scenario, compiled: bool = True) -> Response:
             response.tracking[name] = tracking(
                 run.time, error, course.single_step(name, first, plant.dt), plant.dt
             )
+    if cost and run.code == Ending.FINISHED:
+        response.cost = cost_of_run(cost, wiring, run, references)
     kept = _worth_keeping(run, dynamics)
     response.time, response.signals = run.time[kept], {name: row[kept] for name, row in signals.items()}
     response.references = {name: row[kept] for name, row in references.items()}

@@ -10,6 +10,7 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.records import Findings
 from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
+from workbench.studies.cost.settings import Cost
 from workbench.studies.metrics import Metrics, Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
@@ -32,6 +33,7 @@ class Setup:
     metrics: Metrics
     uncertainty: Uncertainty | None
     bounds: BoundsSettings | None
+    cost: Cost | None
 
     @property
     def controllers(self) -> dict[str, Controller]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from workbench.records import Findings
 from workbench.report.scorecard import Scorecard, referenced, scorecards
+from workbench.report.sections.cost import total_cost
 from workbench.report.wording import duration, number, percent, quoted
 from workbench.support.arrays import Interval
 
@@ -39,6 +40,8 @@ def _contests(findings: Findings, everyone: list[Scorecard]) -> Iterator[_Contes
     times = {s.name: s.settling_time for s in everyone}
     yield _Contest("Settles fastest", min, lambda v: f"within {duration(v, plant)}", times)
     scope = " over all scenarios" if len(findings.scenarios) > 1 else ""
+    costs = {s.name: total_cost(findings, s.name, findings.scenarios) for s in everyone}
+    yield _Contest("Lowest cost", min, lambda v: number(v) + scope, costs)
     for signal in referenced(findings)[:_MOST_SIGNALS]:
         errors = {s.name: s.iae(signal) for s in everyone}
         yield _Contest(

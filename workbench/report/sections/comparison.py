@@ -4,6 +4,7 @@ from workbench.records import Findings
 from workbench.report.breaches import breach_cell
 from workbench.report.document import Cell, Table
 from workbench.report.scorecard import Scorecard, name_cell, referenced, role, scorecards
+from workbench.report.sections.cost import COST_HEADER, cost_caption, cost_cell
 from workbench.report.sections.tracking import overshoot_cell
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
 from workbench.report.wording import ABSENT, box_in_words, count, proved_percent, timed
@@ -17,6 +18,7 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     plant = findings.plant
     inputs = plant.inputs[: 0 if compact else _MOST_INPUTS]
     header = ["Controller", *(["Family"] if compact else []), "Outcome", timed("Settling time", plant)]
+    header.append(COST_HEADER)
     followed = referenced(findings)[: 1 if compact else _MOST_REFERENCES]
     for signal in followed:
         header += [f"Overshoot of\xa0{signal} (%)", f"IAE of\xa0{signal}"]
@@ -33,6 +35,7 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
             continue
         scorecard = Scorecard(findings, name)
         row += [_outcome(scorecard), number_cell(scorecard.settling_time)]
+        row.append(cost_cell(findings, name, findings.scenarios))
         for signal in followed:
             row += [overshoot_cell(scorecard.overshoot(signal)), number_cell(scorecard.iae(signal))]
         row += [_input_range(scorecard, i) for i in range(len(inputs))]
@@ -43,6 +46,7 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     if len(findings.scenarios) > 1 and any(not scorecard.troubles for scorecard in scorecards(findings)):
         catch = ", and catch their sum" if plant.catch else ""
         caption += f" Settling time is the longest of the scenarios{catch}."
+    caption += cost_caption(findings)
     if followed:
         caption += " IAE is the integral of the absolute error from the reference."
         if sum(bool(scenario.reference) for scenario in findings.scenarios.values()) > 1:

@@ -14,7 +14,7 @@ from workbench.report.sections.c_code import c_code_table
 from workbench.report.sections.claims import claim_verdict
 from workbench.report.sections.stability import margin_words
 from workbench.report.tables import matrix
-from workbench.report.wording import listing, poles, sentence, settings, timing
+from workbench.report.wording import listing, number, poles, sentence, settings, timing
 
 _LARGEST_P = 8  # nobody reads a larger one on a page, and results.json has it
 
@@ -77,6 +77,8 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
     if claim := claim_verdict(Scorecard(findings, name)):
         blocks.append(claim)
     margins = margin_words(record.margins, plant) if record.margins and plant.inputs else ""
+    if record.gamma is not None:
+        facts.append(("γ", f"{number(record.gamma)}: the peak gain of [Ws S; Wu KS; Wt T]."))
     facts.append(("Loop", _loop_words(findings, record)))
     facts.append(("Observer", sentence(record.observer) if record.observer else ""))
     if record.poles is None:

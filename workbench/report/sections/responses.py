@@ -6,6 +6,7 @@ from workbench.report.charts.portraits import portrait_chart
 from workbench.report.charts.responses import gap_chart, response_chart
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.scorecard import name_cell, running
+from workbench.report.sections.cost import COST_HEADER, best_cost_facts, cost_cell
 from workbench.report.sections.tracking import reference_words, tracking_table
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
 from workbench.report.wording import abridged, duration, number, sentence, timed
@@ -54,7 +55,7 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     if scenario.events:
         events = [sentence(event) if event else "…" for event in abridged(scenario.events, 10)]
         facts.append(("Events", " ".join(events)))
-    blocks: list[Block] = [Facts(facts), _metrics(findings, name, runs)]
+    blocks: list[Block] = [Facts(facts + best_cost_facts(findings, name)), _metrics(findings, name, runs)]
     if any(run.tracking for run in runs.values()):
         blocks.append(tracking_table(findings, name, runs))
     if plotted and any(len(run.time) > 1 for run in runs.values()):
@@ -72,7 +73,7 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
     inputs = plant.inputs[:_MOST_INPUTS]
     header = ["Controller", "Outcome", timed("Settling time", plant), "Peak deviation"]
     header += [f"Range of\xa0{name}" for name in inputs]
-    header += [timed("Time saturated", plant), "Limits broken", "Total catch"]
+    header += [timed("Time saturated", plant), "Limits broken", "Total catch", COST_HEADER]
     rows, instant = [], 1e-5 * findings.scenarios[scenario].duration  # a limit that is only touched
     moved = bool(findings.scenarios[scenario].reference)  # leaving the operating point is then no fault
     for name, run in runs.items():
@@ -87,6 +88,7 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
                 number_cell(run.time_saturated * (run.time_saturated > instant) if inputs else None, 3),
                 breach_cell(plant, [run]),
                 number_cell(run.total_catch),
+                cost_cell(findings, name, [scenario]),
             ]
         )
     return table(header, rows, f"Figures of merit in “{scenario}”.")

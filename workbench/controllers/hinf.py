@@ -1,0 +1,201 @@
+"""Mixed-sensitivity H-infinity control."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, WrapValidator
+
+from workbench.controllers.controller import Controller, family
+from workbench.controllers.error_feedback import (
+    Measure,
+    answers_at_once,
+    driven_plant,
+    error_feedback,
+    measured_model,
+    measured_rows,
+)
+from workbench.controllers.sampled import between_ticks
+from workbench.controllers.weights import Weighting
+from workbench.linear.compensator import bilinear
+from workbench.linear.driven import Realization
+from workbench.linear.hinf.assumptions import checked_weight, require_suitable_plant
+from workbench.linear.hinf.problem import MixedSensitivity
+from workbench.linear.hinf.synthesis import Synthesis, synthesize
+from workbench.linear.hinf.systems import in_w_plane, side_by_side
+from workbench.linear.stability import poles
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.plants.transfer import Coefficients
+from workbench.support import size_limits
+from workbench.support.errors import DesignError, Problems, Refused
+from workbench.support.validation import NonNegative, Number, Positive, Settings, about, as_table, one_of
+
+_STIFF = 300  # times the fastest pole of the plant and the weights
+
+
+class TransferWeight(Settings):
+    """A weight that depends on frequency."""
+
+    num: Annotated[Coefficients, about("the numerator, the highest power of s or z first")]
+    den: Annotated[Coefficients, about("the denominator, likewise")]
+
+    def check_together(self) -> None:
+        if not np.any(self.den):
+            raise DesignError("the denominator is 0; give a coefficient other than 0", "den")
+
+
+def _tables_first(value: Any, check: Callable[[Any], Any]) -> Any:
+    """A fault inside a table is reported at its own key, and not as a mismatch of the whole weight."""
+    problems = Problems()
+    for index, entry in enumerate(value if isinstance(value, list) else [value]):
+        with problems.at(*([index] if isinstance(value, list) else [])):
+            if isinstance(entry, dict):
+                TransferWeight(**as_table(entry))
+    problems.check()
+    return check(value)
+
+
+FrequencyWeight = Annotated[
+    Number | TransferWeight | list[Number | TransferWeight],
+    one_of("a number, { num = [..], den = [..] }, or a list of these with one for each signal"),
+    WrapValidator(_tables_first),
+]
+
+
+@family("hinf")
+def hinf(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    measure: Measure = None,
+    Ws: Annotated[FrequencyWeight | None, about("weight on S: a number, or { num, den }")] = None,
+    Wu: Annotated[FrequencyWeight | None, about("on KS, likewise")] = None,
+    Wt: Annotated[FrequencyWeight | None, about("on T, likewise")] = None,
+    weights: Annotated[Weighting, about("relative divides each signal by its operating value")] = "absolute",
+    slack: Annotated[NonNegative, Field(le=10), about("the share by which gamma may exceed the least")] = 0.0,
+    unwind: Annotated[Positive | None, about("anti-windup rate; default: the loop's mean pole")] = None,
+) -> Controller:
+    """Mixed-sensitivity H-infinity control of the error, with anti-windup.
+
+    With e = reference - measured and u = u* + K e, K makes the loop stable and minimizes::
+
+        gamma = the peak over frequency of the gain of [Ws S; Wu K S; Wt T],    S = (I + G K)^-1,  T = I - S
+
+    G is the linearized plant, with the loop's hold and delay. A weight that is left out is 0. On a discrete
+    plant the weights are in z, for one step of the law.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    measure : str or list of str, optional
+        The states or outputs to control. By default the only output or, if there is none, the only state.
+    Ws, Wu, Wt : float, dict or list, optional
+        A number or ``{"num": [...], "den": [...]}``, proper and stable. A list has one for each measured
+        signal, or for `Wu` one for each input.
+    weights : {"absolute", "relative"}, optional
+        "relative" divides each measured signal and each input by its size at the operating point.
+    slack : float, optional
+        Design for a gamma that is this share above the least, which gives less gain at high frequency.
+    unwind : float, optional
+        The rate at which a slow state unwinds while an input is limited. By default the geometric mean of
+        the magnitudes of the loop's poles.
+
+    Returns
+    -------
+    Controller
+        Its `gamma` is worked out afresh from the closed loop. Its states are z_1, z_2, ...
+
+    Raises
+    ------
+    Refused
+        A weight or the plant breaks an assumption of the synthesis; the reason names it.
+    DesignError
+        A setting is invalid, or `point` is no equilibrium of `plant`.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.transfer_function([200], [0.025, 1.0025, 10.1, 1])
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> law = wb.controllers.hinf(plant, point, Ws={"num": [1 / 1.5, 10], "den": [1, 0.001]}, Wu=1)
+    >>> round(law.gamma, 2)
+    1.37
+    """
+    rows, dt = measured_rows(plant, measure), plant.law_dt
+    weighting = _weighting(plant, len(rows), {"Ws": Ws, "Wu": Wu, "Wt": Wt})
+    A, B, C, _ = measured_model(plant, point, rows)
+    require_suitable_plant(A, B, C, plant.dt)
+    if not plant.dt or dt > plant.dt:
+        require_suitable_plant(*between_ticks(plant, A, B), C, dt)  # sampling can hide a mode
+
+    errors, inputs = np.ones((len(rows), 1)), np.ones(len(plant.inputs))
+    if weights == "relative":
+        errors, inputs = np.append(point.scale, point.output_scale)[rows, None], point.input_scale
+    driven = driven_plant(plant, point, rows)
+    driven = replace(driven, B=driven.B * inputs, C=driven.C / errors, D=driven.D * inputs / errors)
+    direct = any(answers_at_once(plant, point, row) for row in rows)
+    problem = MixedSensitivity(driven, weighting, strictly_proper=direct)
+    found = synthesize(problem, slack)
+
+    A, B, C, D = found.controller
+    law = A, B / errors.T, inputs[:, None] * C, inputs[:, None] * D / errors.T
+    if plant.dt and len(A):
+        A, B, C, D = bilinear(law, dt)
+        law = A, B, C, 0 * D if direct else D  # after the lag of one step, D is only rounding
+    notes = _notes(plant, problem, found, [Ws, Wu, Wt])
+    return replace(error_feedback(plant, point, rows, law, unwind=unwind, notes=notes), gamma=found.gamma)
+
+
+def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> Realization:
+    """The weights on the errors, the inputs and the measured signals, side by side."""
+    entries, problems = [], Problems()
+    for key, value in given.items():
+        count, each = (len(plant.inputs), "input") if key == "Wu" else (errors, "measured signal")
+        if not isinstance(value, list):
+            entries += [(key, value or 0.0)] * count
+        elif len(value) == count:
+            entries += [(f"{key}[{index}]", entry) for index, entry in enumerate(value)]
+        else:
+            problems.add(f"give one weight, or a list of {count}, one for each {each}; not {len(value)}", key)
+    if all(value is None for value in given.values()):
+        problems.add("add the weights, such as Ws = { num = [0.5, 1], den = [1, 0.001] } and Wu = 1", "Ws")
+    problems.check()
+    systems = []
+    for name, entry in entries:
+        num, den = (entry.num, entry.den) if isinstance(entry, TransferWeight) else (entry, 1.0)
+        systems.append(checked_weight(name, num, den, plant.dt))
+    whole = side_by_side(systems)
+    if len(whole[0]) + len(plant.states) > size_limits.STATES:
+        raise Refused(f"the plant and the weights have over {size_limits.STATES} states; simplify them")
+    return in_w_plane(whole, plant.law_dt) if plant.dt else whole
+
+
+def _notes(plant: Plant, problem: MixedSensitivity, found: Synthesis, weights: list[Any]) -> list[str]:
+    notes = []
+    if plant.dt and any(isinstance(weight, TransferWeight | list) for weight in weights):
+        notes.append(f"The weights are read in z, for a step of {plant.law_dt:g}.")
+    elif plant.timing.period and not plant.dt:
+        notes.append("The design is for the sampled plant, and gamma is that of the loop at its ticks.")
+    if not (found.controller[2].any() or found.controller[3].any()):
+        notes.append("With these weights no feedback is best; give Ws a high gain at low frequency.")
+    if not plant.law_dt and np.abs(poles(found.controller[0])).max(initial=0) > _STIFF * problem.fastest:
+        notes.append(
+            "So near the least gamma, the controller has a pole far faster than the plant's; a slack of 0.05 "
+            "or a larger Wu makes it slower."
+        )
+    if found.pade_order:
+        notes.append(
+            f"The design takes the delay as Padé's of order {found.pade_order}; gamma has the exact delay."
+        )
+    if problem.strictly_proper:
+        lag = "one step" if plant.dt else f"a lag of {-1 / problem.lag[0][0, 0]:.3g}"
+        notes.append(
+            f"A measured signal depends directly on the input, so the controller includes {lag}, which "
+            "avoids an algebraic loop."
+        )
+    return notes

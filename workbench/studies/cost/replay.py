@@ -1,0 +1,106 @@
+"""Simulating a plan from the scenario's start, in one piece, on the plant's own equations.
+
+An unstable plant would magnify the plan's small errors, so the input is u = plan - K(t) (x - plan), within
+its limits, with the regulator's gain along the plan. The cost is that of this run, and not the plan's own.
+"""
+
+import warnings
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import integrate, linalg
+
+from workbench.studies.cost.descent import outside
+from workbench.studies.cost.of_run import quadratic
+from workbench.studies.cost.shooting import TO_CUBIC, InputPlan
+from workbench.support.arrays import Array
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_SHARES = np.concatenate([[0], (_NODES + 1) / 2, [1]])  # of an interval, at which the run is read
+
+
+class Replay(NamedTuple):
+    """What a simulated plan came to. Both are NaN if the run failed."""
+
+    cost: float
+    excess: Array  # (intervals, 1, watched): how far each signal went outside its limits
+
+
+def replay(plan: InputPlan) -> Replay:
+    """Simulate the plan."""
+    task = plan.task
+    if task.plant.dt:
+        shares, quadrature, places = plan.shares, plan.quadrature, _in_steps(plan)
+    else:
+        shares, places = _SHARES, _continuously(plan)
+        quadrature = plan.width[:, None] * np.pad(_WEIGHTS / 2, 1)
+    times = plan.times_at(shares)
+    cost = (quadratic(places - task.targets(times), task.weight) * quadrature).sum()
+    watched = plan.watched_at(places, task.parameters(times))
+    return Replay(float(cost), outside(watched, *task.limits).max(axis=1, keepdims=True))
+
+
+def _gains(plan: InputPlan) -> Array:
+    """K on each interval, from the Riccati equation backwards in time, in units of the plan's sizes.
+
+    In continuous time each step is implicit, which is an algebraic Riccati equation and suits any length.
+    """
+    task, n, sizes = plan.task, plan.task.size, plan.sizes
+    weight = task.weight * np.outer(sizes, sizes)
+    weight = weight / weight.max() + 1e-6 * np.eye(len(sizes))
+    Q, R, P = weight[:n, :n], weight[n:, n:], np.zeros((n, n))
+    slopes = plan.slopes[:, 0 if task.plant.dt else 2, :n] * sizes / sizes[:n, None]
+    gains = np.zeros((len(slopes), len(R), n))
+    for k in reversed(range(len(slopes))):
+        A, B, h = slopes[k, :, :n], slopes[k, :, n:], plan.width[k]
+        if task.plant.dt:
+            gains[k] = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+            P = Q + gains[k].T @ R @ gains[k] + (A - B @ gains[k]).T @ P @ (A - B @ gains[k])
+        elif h:
+            with suppress(np.linalg.LinAlgError, ValueError):  # where the input has no hold, the last P stays
+                P = linalg.solve_continuous_are(h * A - np.eye(n) / 2, B, h * Q + (P + P.T) / 2, R / h)
+            gains[k] = np.linalg.solve(R, B.T @ P)
+    return gains * sizes[n:, None] / sizes[:n]
+
+
+def _in_steps(plan: InputPlan) -> Array:
+    task, n, places = plan.task, plan.task.size, plan.nodes.copy()
+    for k, gain in enumerate(_gains(plan)):
+        places[k, n:] = (plan.nodes[k, n:] - gain @ (places[k] - plan.nodes[k])[:n]).clip(*task.bounds)
+        places[k + 1, :n] = task.at(places[k], plan.parameters[k, 0])[:n]
+    return np.stack([places[:-1], places[1:]], axis=1)
+
+
+def _continuously(plan: InputPlan) -> Array:
+    task, n, state = plan.task, plan.task.size, plan.task.start
+    (lower, upper), places = task.bounds, np.full((len(plan.width), len(_SHARES), len(plan.sizes)), np.nan)
+
+    def place(x: Array, share: float, k: int) -> Array:
+        command = np.dot((1, share, share**2, share**3), cubics[k]) - gains[k] @ x
+        return np.concatenate([x, np.minimum(np.maximum(command, lower), upper)])
+
+    def rate(move: Array, share: float, k: int) -> Array:
+        return plan.width[k] * task.at(place(state + move, share, k), plan.parameters[k, 1])[:n]
+
+    gains = _gains(plan)
+    cubics = TO_CUBIC @ (plan.stages[..., n:] + plan.stages[..., :n] @ gains.swapaxes(1, 2))
+    for k in range(len(places)):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", integrate.ODEintWarning)
+            try:
+                moves = integrate.odeint(
+                    rate,
+                    0 * state,
+                    _SHARES,
+                    (k,),
+                    rtol=1e-9,
+                    atol=1e-9 * plan.sizes[:n],
+                    tcrit=[1],
+                    mxstep=2000,
+                )
+            except integrate.ODEintWarning:
+                break
+        places[k] = [place(state + move, share, k) for move, share in zip(moves, _SHARES, strict=True)]
+        state = places[k, -1, :n]
+    return places
