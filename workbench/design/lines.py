@@ -1,8 +1,9 @@
-"""The line of each key in a TOML text, which tomllib does not tell. The text must be valid."""
+"""Where each key and value stands in a TOML text, which tomllib does not tell. The text must be valid."""
 
 import re
 import tomllib
 from collections import Counter
+from typing import NamedTuple
 
 from workbench.support.errors import Key
 
@@ -12,17 +13,38 @@ _TOKEN = re.compile(
 )
 
 
+class _Word(NamedTuple):
+    text: str
+    line: int
+    start: int
+    end: int
+
+
+class Assignment(NamedTuple):
+    """One `key = value`, from `start` to `end` in the text."""
+
+    key: Key
+    table: Key  # under whose header, or within whose braces, it stands
+    inline: bool  # within braces
+    start: int
+    end: int
+
+
 class Lines:
-    """Finds the line of a key, for an error message."""
+    """Finds the line of a key, for an error message, and the place of its value, for an edit."""
 
     def __init__(self, text: str) -> None:
         self.lines: dict[Key, int] = {}
-        self.tokens, line = [], 1
-        for token in _TOKEN.findall(text + "\n"):
-            if not token.startswith("#"):
-                self.tokens.append((token, line))
-            line += token.count("\n")
-        self.tokens.reverse()
+        self.spans: dict[Key, tuple[int, int]] = {}  # the start and end of each value
+        self.headers: dict[Key, int] = {}  # the start of each [table]
+        self.assignments: list[Assignment] = []
+        self._words: list[_Word] = []
+        self._end, line = 0, 1  # of the last word that was taken
+        for found in _TOKEN.finditer(text + "\n"):
+            if not found[0].startswith("#"):
+                self._words.append(_Word(found[0], line, *found.span()))
+            line += found[0].count("\n")
+        self._words.reverse()
         self._document()
 
     def find(self, key: Key) -> int | None:
@@ -32,28 +54,34 @@ class Lines:
         )
 
     def _take(self, *texts: str) -> bool:
-        found = bool(self.tokens) and self.tokens[-1][0] in texts
+        found = bool(self._words) and self._words[-1].text in texts
         if found:
-            self.tokens.pop()
+            self._end = self._words.pop().end
         return found
 
     def _document(self) -> None:
         table: Key = ()
         repeats: Counter[Key] = Counter()
-        while self.tokens:
+        while self._words:
+            first = self._words[-1]
             if self._take("["):
-                repeated, line = self._take("["), self.tokens[-1][1]
+                repeated = self._take("[")
                 table = self._key((), repeats)
                 if repeated:
                     repeats[table] += 1
                     table = (*table, repeats[table] - 1)
-                self.lines[table] = line
+                self.lines[table], self.headers[table] = first.line, first.start
             elif not self._take("\n", "]"):
-                self._value(self._key(table, Counter()))
+                self._assignment(table, inline=False)
+
+    def _assignment(self, table: Key, inline: bool) -> None:
+        start, key = self._words[-1].start, self._key(table, Counter())
+        self._value(key)
+        self.assignments.append(Assignment(key, table, inline, start, self._end))
 
     def _key(self, key: Key, repeats: Counter[Key]) -> Key:
         while True:
-            text, line = self.tokens.pop()
+            text, line, *_ = self._words.pop()
             key = (*key, tomllib.loads(f"key = {text}")["key"] if text[0] in "\"'" else text)
             self.lines.setdefault(key, line)
             if not self._take("."):
@@ -62,11 +90,12 @@ class Lines:
             key = (*key, repeats[key] - 1) if repeats[key] else key
 
     def _value(self, key: Key) -> None:
-        self.lines.setdefault(key, self.tokens[-1][1])
+        first = self._words[-1]
+        self.lines.setdefault(key, first.line)
         if self._take("{"):
             while not self._take("}"):
                 if not self._take(",", "\n"):
-                    self._value(self._key(key, Counter()))
+                    self._assignment(key, inline=True)
         elif self._take("["):
             index = 0
             while not self._take("]"):
@@ -74,5 +103,6 @@ class Lines:
                     self._value((*key, index))
                     index += 1
         else:
-            while self.tokens[-1][0] not in (",", "]", "}", "\n"):
-                self.tokens.pop()
+            while self._words[-1].text not in (",", "]", "}", "\n"):
+                self._end = self._words.pop().end
+        self.spans[key] = (first.start, self._end)

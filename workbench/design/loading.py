@@ -89,7 +89,11 @@ def load_near(path: str | PathLike[str], rest: Sequence[float] | None, summed: b
         With every fault of the file.
     """
     file = Path(path)
-    text = read_text(file, size_limits.FILE_BYTES)
+    return load_text(read_text(file, size_limits.FILE_BYTES), file, rest, summed)
+
+
+def load_text(text: str, file: Path, rest: Sequence[float] | None = None, summed: bool = False) -> Design:
+    """As `load_near`, if `file` held this text."""
     data = _parse(text, str(file))
     try:
         return _build(data, text, file, rest, summed)

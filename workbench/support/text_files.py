@@ -6,6 +6,7 @@ from pathlib import Path
 
 from workbench.support.errors import DesignError
 
+LINE_END = re.compile(r"\r\r\n|\r\n?|\n")
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -38,7 +39,7 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 def decode(data: bytes, name: str) -> str:
     """The text in `data`, in whichever encoding it shows. `name` is the file's, for messages."""
-    encoding = _encoding(data)
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -51,10 +52,11 @@ def decode(data: bytes, name: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
     if "\0" in text:
         raise DesignError(f"{name} is not a text file; save it as UTF-8 text")
-    return re.sub(r"\r\r\n|\r\n?", "\n", text)
+    return LINE_END.sub("\n", text)
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The encoding that `data` shows. Decoding with it keeps a byte-order mark."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
