@@ -7,6 +7,7 @@ import json
 import signal
 import sys
 import warnings
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -44,7 +45,7 @@ def run(
         from workbench.results.folder import Folder
 
         loaded = workbench.load(design)
-        folder = out or Path("reports", design.stem.strip(".") or "design")
+        folder = out or _report_folder(design)
         planned = {"report.html": None, "results.json": None}  # their content is not known yet
         if pdf:
             planned["report.pdf"] = None
@@ -55,6 +56,37 @@ def run(
     terminal.say(f"Report: {page}" + (f" and {page.with_suffix('.pdf')}" if pdf else ""))
     if check and results.failures:
         raise typer.Exit(FAILED)
+
+
+@app.command()
+def serve(
+    design: Annotated[Path, typer.Argument(help="The design file.", metavar="DESIGN.toml")],
+    port: Annotated[
+        int, typer.Option(help="Default: a free one.", metavar="N", min=0, max=65535, show_default=False)
+    ] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="For Report. Default: reports/<design name>.", metavar="DIR")
+    ] = None,
+) -> None:
+    """Tune a design by hand, on a local page."""
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        with terminal.progress(f"reading {design}"):
+            from workbench.live import lanes
+
+            lanes.prepare()
+            from workbench.live.server import serving
+
+            live = stack.enter_context(serving(design, out or _report_folder(design), port))
+        terminal.say(f"Tune {design} at {live.address}\nPress Ctrl-C to stop.")
+        sys.stdout.flush()  # a program may be waiting for the address
+        if not no_browser:
+            live.open_in_browser()
+        live.server.serve_forever()
+
+
+def _report_folder(design: Path) -> Path:
+    return Path("reports", design.stem.strip(".") or "design")
 
 
 @app.command()

@@ -1,0 +1,146 @@
+"""The command itself, through a browser and through plain requests to the server that it starts."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+from http.client import HTTPConnection
+from types import SimpleNamespace
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.cases import ROOT
+from tests.live.cases import UNSTABLE, Q
+from tests.report.conftest import browser  # noqa: F401
+
+PATIENCE = 120_000  # milliseconds; the tests share the machine
+COMMAND = "from workbench.cli import main; main()"
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("served")
+    (folder / "plant.toml").write_text(UNSTABLE)
+    (folder / "control.py").write_text("raise SystemExit('a script of the user was imported')")
+    command = [sys.executable, "-P", "-c", COMMAND, "serve", "plant.toml", "--no-browser"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        command, cwd=folder, env=os.environ | {"PYTHONPATH": str(ROOT)}, **pipes
+    ) as process:
+        try:
+            address = process.stdout.readline().split()[-1]
+            yield SimpleNamespace(address=address, url=urlsplit(address), file=folder / "plant.toml")
+        finally:
+            process.terminate()
+        errors = process.communicate(timeout=60)[1]  # this also waits for the workers, which share the pipe
+    assert errors == ""
+    assert process.returncode == 0 or os.name == "nt"
+
+
+def send(served, path, body=None, headers=None):
+    connection = HTTPConnection(served.url.hostname, served.url.port, timeout=60)
+    headers = {"Content-Type": "application/json"} | (headers or {})
+    connection.request("GET" if body is None else "POST", path, body and json.dumps(body), headers)
+    with connection.getresponse() as response:
+        return response.status, response.read().decode()
+
+
+@pytest.mark.parametrize(
+    ("query", "headers", "reason"),
+    [
+        ("", {}, "token"),
+        ("token=wrong%C3%A9", {}, "token"),
+        (None, {"Host": "foreign.example"}, "Host"),
+        (None, {"Host": "localhost.foreign.example:{port}"}, "Host"),
+        (None, {"Origin": "http://foreign.example"}, "another site"),
+        (None, {"Origin": "http://127.0.0.1:1"}, "another site"),
+        (None, {"Origin": "null"}, "another site"),
+    ],
+)
+def test_the_guards_refuse(served, query, headers, reason):
+    before, query = served.file.read_bytes(), served.url.query if query is None else query
+    headers = {name: value.format(port=served.url.port) for name, value in headers.items()}
+    version = json.loads(send(served, f"/api/design?{served.url.query}", {"any": 1})[1])["version"]
+    save = {"version": version, "changes": [[Q, 5]]}
+    for path, body in (("/", None), ("/assets/page.js", None), ("/api/save", save), ("/api/report", save)):
+        status, text = send(served, f"{path}?{query}", body, headers)
+        assert (status, reason in text) == (403, True)
+    assert served.file.read_bytes() == before
+
+
+def test_it_listens_on_loopback_and_serves_no_other_file(served):
+    token = served.url.query.removeprefix("token=")
+    assert served.url.hostname == "127.0.0.1"
+    assert send(served, f"/?token={token}", headers={"Host": f"localhost:{served.url.port}"})[0] == 200
+    assert send(served, "/report/wrong/report.html")[0] == 403
+    for path in ("/plant.toml", "/assets/..%2fserver.py", f"/report/{token}/../../plant.toml"):
+        assert send(served, f"{path}?token={token}")[0] == 404
+
+
+def test_tune_save_and_report_in_a_browser(served, browser):  # noqa: F811
+    page, faults, origin = browser.new_page(), [], f"http://{served.url.netloc}/"
+    page.set_default_timeout(PATIENCE)
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("request", lambda request: request.url.startswith(origin) or faults.append(request.url))
+
+    def shows(selector, text):
+        expect(page.locator(selector)).to_contain_text(text, timeout=PATIENCE)
+
+    def lowest_input(name):
+        curve = f"document.getElementById('responses').data.find((line) => line.name === '{name}')"
+        return min(page.evaluate(f"{curve}.y"))
+
+    fast, wide = (f"#verdicts tr:nth-child({row}) td:nth-child(2)" for row in (2, 3))
+    page.goto(served.address)
+    shows("h1", "A <b>bold</b> plant")
+    shows(fast, "fails -2")
+    drawn = page.locator("#responses .scatterlayer").first.inner_html()
+
+    page.get_by_label("Q slider").fill("300")  # of 400 steps, from Q / 100 to 100 Q
+    shows(fast, "passes -5.568")
+    shows(wide, "passes")
+    assert page.locator("#responses .scatterlayer").first.inner_html() != drawn
+    assert [lowest_input("saved"), lowest_input("now")] == pytest.approx([-0.3, -0.1 * (1 + 31**0.5)])
+
+    shows("#outcomes", "converged: 24 of 48")
+    plane = page.locator("#slice .nsewdrag").bounding_box()
+    page.mouse.click(plane["x"] + 0.9 * plane["width"], plane["y"] + plane["height"] / 2, delay=100)
+    shows("#figures", "diverged")
+
+    page.get_by_label("Controller").select_option(label="refused (finite-time)")
+    shows("#refusal", "Refused: ")
+    page.get_by_label("Controller").select_option(label="law (lqr)")
+    expect(page.locator("#refusal")).to_be_hidden(timeout=PATIENCE)
+
+    page.click("#report")
+    shows("#message", "with the changes that were not saved")
+    tuned, report = UNSTABLE.replace("= 3 ", "= 30 "), served.file.parent / "reports/plant"
+    assert ((report / "design.toml").read_text(), served.file.read_text()) == (tuned, UNSTABLE)
+    assert send(served, page.locator("#message a").get_attribute("href"))[0] == 200
+
+    served.file.write_text(UNSTABLE + "# from an editor\n")
+    page.click("#save")
+    shows("#message", "has changed since")
+    page.click("#reload")
+    shows("#message", "Read plant.toml again")
+    page.get_by_label("R", exact=True).fill("2")  # and no Enter
+    page.click("#save")
+    shows("#message", "Saved plant.toml")
+    assert served.file.read_text() == tuned.replace("R = 1", "R = 2") + "# from an editor\n"
+    assert sorted(os.listdir(served.file.parent)) == ["control.py", "plant.toml", "reports"]
+    page.close()
+    assert faults == []
+
+
+def test_a_faulty_design_and_a_port_in_use_are_bad_input(workbench, tmp_path, monkeypatch):
+    monkeypatch.setattr("workbench.live.lanes.prepare", lambda: None)
+    (tmp_path / "bad.toml").write_text(UNSTABLE.replace("R = 1", "R = -1"))
+    status, printed = workbench("serve", "bad.toml", "--no-browser")
+    assert (status, "bad.toml:18: controllers.law.R" in printed) == (2, True)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        status, printed = workbench("serve", "bad.toml", "--port", str(taken.getsockname()[1]))
+    assert (status, "it is in use; give another --port" in printed) == (2, True)

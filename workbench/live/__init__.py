@@ -1,0 +1,1 @@
+"""`workbench serve`: a local page on which settings are tuned by hand. Start at `server.py`."""

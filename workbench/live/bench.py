@@ -1,0 +1,133 @@
+"""What the page can ask for: views of a design with changed settings, saving them, and a report."""
+
+import math
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from workbench.live import views
+from workbench.live.answers import to_json
+from workbench.live.draft import Draft
+from workbench.live.lanes import Lane
+from workbench.support import size_limits
+from workbench.support.errors import DesignError, unknown
+from workbench.support.text_files import decode, read_bytes, read_text
+
+Asked = Mapping[str, Any]
+_VERSIONS = 8  # kept for pages that were opened before the file changed
+
+
+class Bench:
+    """A design file that is being tuned. Making one raises a DesignError if the file has a fault.
+
+    The page holds the changes, and sends them with the `version` of the file that they are changes of.
+    Each method takes what the page sent, and returns JSON.
+    """
+
+    def __init__(self, path: Path, report_folder: Path) -> None:
+        self.path, self.report_folder, self.has_report = path, report_folder, False
+        self._drafts: dict[str, Draft] = {}
+        self._file_lock, self._report_lock = threading.Lock(), threading.Lock()
+        self._lanes = {"quick": Lane(False), "slice": Lane(True), "slow": Lane(True)}
+        self._reports = Lane(True, patience=math.inf)
+        self.design({})
+
+    def close(self) -> None:
+        """Stop all work."""
+        for lane in (*self._lanes.values(), self._reports):
+            lane.close()
+
+    def design(self, asked: Asked) -> str:
+        """The outline of the design as it is on disk, with the tables that it names."""
+        with self._file_lock:
+            return self._outline(Draft(self.path, read_bytes(self.path, size_limits.FILE_BYTES)))
+
+    def quick(self, asked: Asked) -> str:
+        """See `views.quick_view`."""
+        return self._view("quick", views.quick_view, asked, asked.get("start"))
+
+    def slice(self, asked: Asked) -> str:
+        """See `views.slice_view`."""
+        states, axes = self._draft(asked).design.plant.states, asked.get("axes")
+        known = isinstance(axes, list) and all(name in states for name in axes)
+        if not known or not len(set(asked["axes"])) == len(asked["axes"]) == min(2, len(states)):
+            raise DesignError("choose two different states for the slice")
+        return self._view("slice", views.slice_view, asked, axes)
+
+    def slow(self, asked: Asked) -> str:
+        """See `views.slow_view`."""
+        return self._view("slow", views.slow_view, asked)
+
+    def save(self, asked: Asked) -> str:
+        """Write the changes into the file, if it is still that version and they leave it a valid design."""
+        with self._file_lock:
+            draft = self._draft(asked)
+            saved = Draft(self.path, draft.edited(asked.get("changes", [])))
+            _replace(self.path, draft.content, saved.content)
+            return self._outline(saved)
+
+    def report(self, asked: Asked) -> str:
+        """Write the full report of the design with the changes, saved or not."""
+        text = decode(self._draft(asked).edited(asked.get("changes", [])), self.path.name)
+        copy = self.report_folder / "design.toml"
+        if (
+            copy.exists()
+            and copy.resolve() == self.path.resolve()
+            and text != read_text(copy, size_limits.FILE_BYTES)
+        ):
+            raise DesignError(f"{self.path} is the report's own copy of the design; save first")
+        if not self._report_lock.acquire(blocking=False):
+            raise DesignError("a report is being written; wait for it")
+        try:
+            answer = self._reports.run(views.write_report, self.path, text, self.report_folder)
+        finally:
+            self._report_lock.release()
+        self.has_report |= answer.startswith('{"report"')
+        return answer
+
+    def _outline(self, draft: Draft) -> str:
+        others = [item for item in self._drafts.items() if item[0] != draft.version]
+        self._drafts = dict([*others, (draft.version, draft)][-_VERSIONS:])
+        return to_json(draft.outline())
+
+    def _draft(self, asked: Asked) -> Draft:
+        if (draft := self._drafts.get(str(asked.get("version")))) is None:
+            raise DesignError(f"this page shows an earlier {self.path.name}; press Reload")
+        return draft
+
+    def _view(self, lane: str, view: Any, asked: Asked, *arguments: Any) -> str:
+        draft, name = self._draft(asked), str(asked.get("controller"))
+        if name not in draft.design.specs:
+            raise DesignError(unknown("controller", name, draft.design.specs))
+        trial = draft.trial(name, draft.edits(asked.get("changes", [])))
+        return self._lanes[lane].run(views.compared, view, trial, bool(asked.get("with_saved")), *arguments)
+
+
+def _replace(path: Path, expected: bytes, content: bytes) -> None:
+    """Put `content` in the file whole or not at all, and only if it still holds `expected`."""
+    target, temporary = path.resolve(), None  # through a link, the file itself is replaced
+    try:
+        if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+            raise DesignError(f"{path.name} is read-only, so nothing was saved; make it writable")
+        handle, temporary = tempfile.mkstemp(dir=target.parent, prefix=".workbench-", suffix=".tmp")
+        with os.fdopen(handle, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if read_bytes(target, size_limits.FILE_BYTES) != expected:
+            raise DesignError(
+                f"{path.name} has changed since this page read it, so nothing was saved; press Reload, "
+                "which keeps your changes, and save again"
+            )
+        if content != expected:
+            shutil.copymode(target, temporary)
+            os.replace(temporary, target)
+    except OSError as error:
+        raise DesignError(f"cannot write {path}: {error.strerror}; nothing was saved") from None
+    finally:
+        if temporary:
+            Path(temporary).unlink(missing_ok=True)

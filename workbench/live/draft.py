@@ -1,0 +1,140 @@
+"""One version of the design file, and what the page's changes make of it."""
+
+import copy
+import hashlib
+import sys
+import tomllib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from workbench.design.contents import TABLES
+from workbench.design.editing import changed_tables, with_values
+from workbench.design.loading import load_text
+from workbench.live.sliders import Slider, controller_sliders, loop_sliders, with_defaults
+from workbench.live.views import Trial, changed_loop, is_quick
+from workbench.support.errors import DesignError, Key, Refused
+from workbench.support.text_files import decode
+
+_SHOWN = 6  # signals that are plotted at first
+
+
+class Draft:
+    """The design that `content` holds. Making one raises a DesignError if it has a fault.
+
+    A change is `[path, value]` for one of its sliders, and the value None leaves the setting out.
+    """
+
+    def __init__(self, path: Path, content: bytes) -> None:
+        self.path, self.content, text = path, content, decode(content, path.name)
+        self.design = design = load_text(text, path)
+        self.version = hashlib.sha256(content + str(design.text).encode()).hexdigest()
+        self.tables = {key: table for key, table in tomllib.loads(text).items() if key in TABLES}
+        self.loop_sliders = loop_sliders(design, self.tables.get("loop", {}))
+        self.sliders = {
+            name: [one for one in controller_sliders(design, name, table) if self._applies(name, one)]
+            for name, table in self.tables["controllers"].items()
+        }
+        groups = (self.loop_sliders, *self.sliders.values())
+        self._by_path = {slider.path: slider for group in groups for slider in group}
+
+    def trial(self, controller: str, edits: dict[Key, Any]) -> Trial:
+        """What a worker needs to show one controller."""
+        return Trial(self.path, str(self.design.text), self.tables, controller, edits)
+
+    def outline(self) -> dict[str, Any]:
+        """What the page is built from."""
+        design, plant, point = self.design, self.design.plant, self.design.point
+        referenced = [name for scenario in design.scenarios.values() for name in scenario.reference]
+        rests = dict(zip(plant.signals, [*point.state, *point.input, *point.output], strict=True))
+        leading = [*referenced, *plant.outputs, *plant.inputs, *plant.watched]
+        signals = dict.fromkeys([*leading, *plant.states])
+        # The states of a transfer function mean nothing to its user.
+        shown = list(dict.fromkeys(leading) if plant.model == "transfer-function" else signals)[:_SHOWN]
+        return {
+            "version": self.version,
+            "title": design.title,
+            "file": self.path.name,
+            "controllers": [
+                {
+                    "name": name,
+                    "family": spec.family,
+                    "checked": spec.common.check,
+                    "sliders": [asdict(slider) for slider in self.sliders[name]],
+                    "overrides": list(self.tables["controllers"][name].get("loop", {})),
+                }
+                for name, spec in design.specs.items()
+            ],
+            "loop": [asdict(slider) for slider in self.loop_sliders],
+            "scenarios": list(design.scenarios),
+            "signals": [
+                {"name": name, "rest": rests[name], "unit": plant.units.get(name)} for name in signals
+            ],
+            "shown": shown,
+            "time_unit": plant.units.get("t"),
+            "states": plant.states,
+            "box": design.box,
+            "plane": (design.regions.slices or [[plant.states[0], *plant.states[1:][-1:]]])[0],
+            "requirements": [
+                {
+                    "name": name,
+                    "label": design.metrics[wanted.metric].label,
+                    "quick": is_quick(design, name),
+                    **wanted.model_dump(),
+                }
+                for name, wanted in design.requirements.items()
+            ],
+        }
+
+    def edits(self, changes: Any) -> dict[Key, Any]:
+        """The keys to write, with their values. Raises a DesignError unless each change is of a slider."""
+        try:
+            asked = [(self._by_path[tuple(path)], value) for path, value in changes]
+        except (KeyError, TypeError, ValueError):
+            raise DesignError("a change names no slider of this design; reload the page") from None
+        edits: dict[Key, Any] = {}
+        for slider, value in asked:
+            is_number = type(value) in (int, float) and abs(value) <= sys.float_info.max
+            if not (is_number or (value is None and slider.optional)):
+                raise DesignError("give a finite number", *slider.path)
+            if is_number and abs(value) >= 2**53:  # too large for a whole number of TOML
+                value = float(value)
+            if value != slider.value:
+                edits[slider.path] = value
+                edits |= {path: sign * value for path, sign in slider.twins}
+        return self._written_out(edits) | edits
+
+    def edited(self, changes: Any) -> bytes:
+        """The content of the file with these changes."""
+        return with_values(self.content, self.edits(changes), self.path.name)
+
+    def _applies(self, controller: str, slider: Slider) -> bool:
+        """False for a setting that the controller's other settings rule out, whatever its value."""
+        if slider.path[2] in self.tables["controllers"][controller] or slider.clears:
+            return True
+        for value in (slider.value or slider.usual, slider.low, slider.high):
+            edits = {slider.path: round(value) if slider.step == 1 else value}
+            try:
+                changed_loop(
+                    self.design, changed_tables(self.tables, self._written_out(edits) | edits), controller
+                )
+            except DesignError:
+                continue
+            except Refused:
+                pass
+            return True
+        return False
+
+    def _written_out(self, edits: dict[Key, Any]) -> dict[Key, Any]:
+        """The default lists and tables of which an entry changes: the file must hold them whole."""
+        whole: dict[Key, Any] = {}
+        for path in [path for path in edits if path[0] == "controllers" and path[2] != "loop"]:
+            written = self.tables["controllers"][path[1]]
+            default: Any = with_defaults(self.design.specs[str(path[1])])
+            for end, key in enumerate(path[2:-1], 3):
+                default = default[key]
+                if isinstance(written, dict) and key not in written:
+                    whole[path[:end]] = copy.deepcopy(default)
+                    break
+                written = written[key]
+        return whole

@@ -1,0 +1,37 @@
+"""The likely size of a setting that is 0 or left out, so that its slider has a useful range."""
+
+from typing import Any
+
+import numpy as np
+
+from workbench.design.design import Design
+from workbench.plants.linearization import matrices
+
+
+def likely_sizes(design: Design, controller: str, settings: dict[str, Any]) -> dict[str, float]:
+    """By key, for one controller with these settings."""
+    point, loop, time = design.point, design.loops.get(controller), time_scale(design)
+    effort = float(point.input_scale[0]) if design.plant.inputs else 1.0
+    sizes = {"unwind": 1 / time, "bound": effort, "target": effort, "min_effort": effort / 5}
+    sizes["band"] = float(point.scale[0]) / 100
+    if "trigger" in settings:
+        sizes["limit"] = settings["trigger"] / 4
+    if design.specs[controller].family == "pid":
+        known = settings | (dict(loop.controller.constants) if loop else {})
+        kp, ki = (float(np.ravel(known.get(gain, 0))[0]) for gain in ("kp", "ki"))
+        time = abs(kp / ki) if kp and ki else time  # the integral time
+        kp = kp or ki * time or 1
+        sizes |= {"kp": kp, "ki": kp / time, "kd": kp * time / 8, "filter": time / 40, "bandwidth": 1 / time}
+    return sizes
+
+
+def time_scale(design: Design) -> float:
+    """A typical time constant of the closed loops, or else of the plant."""
+    rates: list[float] = []
+    for loop in design.loops.values():
+        if loop.stable and loop.poles is not None:
+            poles = loop.poles[np.abs(loop.poles) > 0].astype(complex)
+            rates += np.abs(np.log(poles) / loop.law_dt if loop.law_dt else poles).tolist()
+    if not rates and not design.plant.dt:
+        rates = np.abs(np.linalg.eigvals(matrices(design.plant, design.point)[0])).tolist()
+    return 1 / float(np.median(rates) or 1) if rates else design.plant.dt or 1.0

@@ -1,0 +1,162 @@
+"""The sliders of a design: one for each number of each controller, and of the loop."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from workbench.design.design import Design
+from workbench.live.declarations import DeclaredNumber, numbers_in
+from workbench.live.sizes import likely_sizes, time_scale
+from workbench.loop.specification import CommonSettings, ControllerSpec
+from workbench.plants.timing import Timing
+from workbench.support.errors import Key
+
+# A family that tunes itself takes either its gains or its goals: (gains, goals).
+SELF_TUNING = {"pid": (("kp", "ki", "kd", "filter"), ("phase_margin", "bandwidth"))}
+_SPAN = 100  # the slider of a weight reaches this many times its value, either way
+
+
+@dataclass
+class Slider:
+    """A number that the page can change. Its `path` is its key in the design file."""
+
+    path: Key
+    label: str
+    about: str
+    value: float | None  # in the file, or its default; None if it is left out
+    optional: bool
+    usual: float  # the size that its range is laid around
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+    constant: str | None = None  # the law's constant that holds the value while it is left out
+    twins: list[tuple[Key, int]] = field(default_factory=list)  # entries that move with it, and their signs
+    fixes: list[Key] = field(default_factory=list)  # automatic values that are written out when it moves
+    clears: list[Key] = field(default_factory=list)  # settings that cannot stand beside it
+
+
+def with_defaults(spec: ControllerSpec) -> dict[str, Any]:
+    """The controller's settings, limits and observer, with what was left to its default."""
+    table = spec.settings.model_dump(mode="json", by_alias=True, exclude_none=True)
+    table["limits"] = dict(spec.common.limits)
+    if spec.common.observer:
+        table["observer"] = spec.common.observer.model_dump(mode="json", by_alias=True, exclude_none=True)
+    return table
+
+
+def controller_sliders(design: Design, name: str, written: Mapping[str, Any]) -> list[Slider]:
+    """The sliders of one controller. `written` is its table in the file."""
+    spec, root = design.specs[name], ("controllers", name)
+    table = with_defaults(spec)
+    constants = design.loops[name].controller.constants if name in design.loops else {}
+    gains, goals = SELF_TUNING.get(spec.family, ((), ()))
+    numbers = [*numbers_in(type(spec.settings), table, root), *numbers_in(CommonSettings, table, root)]
+    sizes = likely_sizes(design, name, table)
+    sliders = []
+    for number in numbers:
+        key = number.path[2] if len(number.path) == 3 else None
+        if number.value is None and number.may_be_list and not (number.weight or key in (*gains, *constants)):
+            continue  # a matrix or polynomial that is left out has no shape
+        twins = _twins(number, numbers)
+        if any(path < number.path for path, _ in twins):
+            continue
+        automatic = constants.get(str(key)) if number.value is None else None
+        usual = number.value if key else None
+        usual = usual or automatic or sizes.get(str(key)) or _usual(number, numbers)
+        slider = _slider(number, _label(number.path[2:]), usual)
+        slider.twins, slider.constant = twins, key if isinstance(key, str) else None
+        if key in gains:
+            slider.clears = [(*root, goal) for goal in goals]
+            if not any(gain in table for gain in gains):
+                slider.fixes = [(*root, gain) for gain in gains if gain != key]
+        elif key in goals:
+            if len(design.plant.inputs) > 1:
+                continue  # only a single loop tunes itself
+            slider.clears = [(*root, gain) for gain in gains]
+        sliders.append(slider)
+    own = written.get("loop", {})
+    timing = loop_sliders(design, own, (*root, "loop"))
+    return sliders + [replace(one, label=f"loop.{one.label}") for one in timing if one.path[3] in own]
+
+
+def loop_sliders(design: Design, written: Mapping[str, Any], root: Key = ("loop",)) -> list[Slider]:
+    """The sliders of a `loop` table, which is `written` in the file at `root`."""
+    plant, time, sliders = design.plant, time_scale(design), []
+    table = Timing(**written).model_dump(mode="json", by_alias=True, exclude_none=True)
+    table["rate"] = dict.fromkeys(plant.inputs) | table["rate"]
+    for number in numbers_in(Timing, table, root) if plant.inputs else []:
+        key = number.path[len(root) :]
+        slider = _slider(number, _label(key), number.value or 1)
+        if key[0] == "rate":
+            usual = number.value or float(design.point.input_scale[plant.inputs.index(str(key[1]))]) / time
+            slider = replace(slider, low=usual / _SPAN, high=usual * _SPAN, log=True, optional=True)
+        elif key[0] in ("period", "delay") and plant.dt:
+            slider = replace(slider, high=max(4 * (number.value or 0), 10 * plant.dt), step=plant.dt)
+        elif key[0] == "period":
+            usual = number.value or time / 5
+            slider = replace(slider, low=usual / 20, high=usual * 20, log=True)
+        elif key[0] == "delay":
+            slider = replace(slider, high=4 * (number.value or 0) or float(f"{2 * time:.1g}"))
+        sliders.append(slider)
+    return sliders
+
+
+def _slider(number: DeclaredNumber, label: str, usual: float) -> Slider:
+    """With a range around the `usual` value, within what the declaration allows."""
+    off_diagonal = isinstance(number.path[-2], int) and number.path[-2] != number.path[-1]
+    log = False
+    if number.whole:
+        low, high = min(0, 4 * usual), max(10, 4 * usual)
+    elif math.isfinite(number.least) and math.isfinite(number.most):
+        low, high = number.least, number.most
+        if number.positive and not low:
+            low = min(high / 90, number.value or high)
+    elif number.weight and off_diagonal:
+        low, high = -abs(usual), abs(usual)
+    elif number.weight or number.positive:
+        span = _SPAN if number.weight else _SPAN / 5
+        low, high, log = usual / span, usual * span, True
+    elif number.value == 0 and number.path[-1] not in SELF_TUNING["pid"][0]:
+        low, high = -abs(usual), abs(usual)
+    else:
+        low, high = sorted([0, 4 * usual])
+    low, high, step = max(low, number.least), min(high, number.most), 1 if number.whole else None
+    return Slider(
+        number.path, label, number.about, number.value, number.optional, usual, low, high, log, step
+    )
+
+
+def _usual(number: DeclaredNumber, numbers: list[DeclaredNumber]) -> float:
+    """Its value or, where that says nothing of its size, the largest in the same list."""
+    in_matrix = number.weight and isinstance(number.path[-2], int) and number.path[-2] != number.path[-1]
+    if number.value and not in_matrix:
+        return number.value
+    key = [part for part in number.path if isinstance(part, str)]
+    others = [other.value or 0 for other in numbers if list(other.path[: len(key)]) == key]
+    return max(map(abs, others)) or 1
+
+
+def _twins(number: DeclaredNumber, numbers: list[DeclaredNumber]) -> list[tuple[Key, int]]:
+    """The mirror entry of a symmetric weight, or the same part of a complex pole's conjugate."""
+    *parent, row, column = number.path
+    if not isinstance(row, int):
+        return []
+    if number.weight:
+        return [((*parent, column, row), 1)] if row != column else []
+    pairs: dict[Any, list[Any]] = {}
+    for other in numbers:
+        if number.in_pair and other.in_pair and list(other.path[:-2]) == parent:
+            pairs.setdefault(other.path[-2], []).append(other.value)
+    if not pairs or not pairs[row][1]:
+        return []
+    real, imaginary = pairs[row]
+    same, conjugates = ([i for i in pairs if pairs[i] == [real, sign * imaginary]] for sign in (1, -1))
+    partner = dict(zip(same, conjugates, strict=False)).get(row)
+    return [] if partner is None else [((*parent, partner, column), -1 if column else 1)]
+
+
+def _label(key: Key) -> str:
+    """As a sweep names a setting: Q[2], observer.R."""
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).removeprefix(".")
