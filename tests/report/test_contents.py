@@ -3,6 +3,7 @@
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 from tests.report import samples
 from workbench import records, report
@@ -10,6 +11,7 @@ from workbench.report.charts.diagram import loop_diagram
 from workbench.report.charts.regions import slice_chart
 from workbench.report.charts.responses import response_chart
 from workbench.report.drawing.chart import house_style
+from workbench.report.drawing.figure import to_figure
 from workbench.report.outline import describe
 
 
@@ -50,7 +52,7 @@ def test_each_study_has_its_figures():
     assert studies | {"risk-against-catch", "kobe"} < set(figures)
     assert any(name.startswith("fan-y") for name in figures)
     for name in ("sweep-gain", "sweep-grid"):
-        keys = {text.get_text() for text in figures[name].texts}
+        keys = {text.get_text() for text in figures[name].findobj(Text)}
         assert {"design refused", "stock dies out", "on the Pareto front"} <= keys
 
 
@@ -118,10 +120,10 @@ def responses(found):
 def test_the_time_axis_ends_soon_after_the_motion():
     found = samples.findings(["only"])
     chart = responses(found)
-    assert 1.5 <= chart.figure.axes[0].get_xlim()[1] < 4
+    assert 1.5 <= chart.panels[0].x.limits[1] < 4
     assert "go on to t = 20" in chart.caption
     found.controllers["only"].scenarios["start"].outcome = "stalled"
-    assert responses(found).figure.axes[0].get_xlim() == (0, 20)
+    assert responses(found).panels[0].x.limits == (0, 20)
 
 
 def test_a_run_that_fails_at_once_gets_no_empty_plot():
@@ -137,7 +139,7 @@ def test_a_controllers_own_limits_are_not_drawn_as_broken():
     assert "do not apply to “slow”" in responses(found).caption
     with house_style():
         for name, limits in (("fast", "0 to 3"), ("slow", "−1 to 5")):
-            assert limits in [text.get_text() for text in loop_diagram(found, name).figure.axes[0].texts]
+            assert limits in [text.get_text() for text in to_figure(loop_diagram(found, name)).axes[0].texts]
 
 
 @pytest.mark.parametrize(("size", "words"), [(50, "fills the whole view"), (0.01, "is too small to see")])

@@ -13,7 +13,7 @@ def test_the_switch_hides_one_controller_in_every_plot(visit, flagship_folder, f
     assert switches.all_inner_texts() == list(flagship_results.findings.controllers)
     # Whatever is drawn in a controller's colour must go, however it was tagged.
     shown = """colour => [...document.querySelectorAll('figure:has(.key) .panels :is(path, use)')]
-        .filter(shape => shape.getAttribute('style')?.includes(colour) && shape.getClientRects().length)
+        .filter(shape => shape.getAttribute('stroke') == colour && shape.getClientRects().length)
         .length"""
     first, second = (switches.nth(i).locator("svg").get_attribute("stroke") for i in (0, 1))
     before = page.evaluate(shown, first), page.evaluate(shown, second)

@@ -1,7 +1,7 @@
 """Regions of attraction, and the planes that they are drawn on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from workbench.records.saving import unsaved
@@ -44,3 +44,5 @@ class Slice:
     outcome: Array | None  # (len(y), len(x)) indices into OUTCOMES; None when nothing was sampled
     settling_time: Array | None  # NaN where the run did not converge
     outlines: dict[str, Array]  # method -> (points, 2) closed boundary of its set; two ends for one state
+    # method -> the cells whose corners are all in its set, which may reach beyond what its outline shows
+    covered: dict[str, Array] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """Planes through the operating point, on which the regions of one loop are drawn together."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -40,19 +41,28 @@ def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...
         states[:, columns] = points
         return states
 
-    def outline(gauge: Callable[[Array], Array]) -> Array:
-        def inside(points: Array) -> Array:
-            with np.errstate(all="ignore"):
-                return (gauge(states_at(points)) <= 1) & ((points >= 0).all(axis=1) | (not plant.positive))
+    def inside(gauge: Callable[[Array], Array], points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return (gauge(states_at(points)) <= 1) & ((points >= 0).all(axis=1) | (not plant.positive))
 
-        return boundary(inside, loop.point.state[columns], np.ptp(request.box[columns], axis=1))
-
-    outlines = {method: outline(region.gauge) for method, region in regions.items() if region.gauge}
+    box, centre = request.box[columns], loop.point.state[columns]
+    tests = {method: partial(inside, region.gauge) for method, region in regions.items() if region.gauge}
+    outlines = {key: boundary(test, centre, np.ptp(box, axis=1)) for key, test in tests.items()}
+    covered = {key: covered_cells(test, box, cells) for key, test in tests.items()}
     if "sampled" not in regions:
-        return Slice(axes, x, y, None, None, outlines)
+        return Slice(axes, x, y, None, None, outlines, covered)
     points = np.stack(np.meshgrid(*grids), axis=-1).reshape(-1, len(axes))
     batch, shape = settle(loop, states_at(points), horizon(request), request.box), (len(y), len(x))
-    return Slice(axes, x, y, batch.outcome_index.reshape(shape), batch.settling_time.reshape(shape), outlines)
+    outcome, settling_time = batch.outcome_index.reshape(shape), batch.settling_time.reshape(shape)
+    return Slice(axes, x, y, outcome, settling_time, outlines, covered)
+
+
+def covered_cells(inside: Callable[[Array], Array], box: Array, cells: int) -> Array:
+    """Whether each cell of a grid has all its corners in a set, as (rows, columns)."""
+    corners = np.stack(np.meshgrid(*(np.linspace(low, high, cells + 1) for low, high in box)), axis=-1)
+    within = inside(corners.reshape(-1, len(box))).reshape(-1, cells + 1)
+    within = within[:, :-1] & within[:, 1:]
+    return within[:-1] & within[1:] if len(box) == 2 else within
 
 
 def boundary(inside: Callable[[Array], Array], centre: Array, widths: Array) -> Array:

@@ -4,15 +4,12 @@
 `layout` turns that into plain data, which `formats` hands to the HTML and the Typst template.
 """
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from matplotlib.figure import Figure
 
 from workbench.records import Findings
 from workbench.report.document import Cell, charts_in
 from workbench.report.drawing.chart import house_style
+from workbench.report.drawing.figure import to_figure
 from workbench.report.formats import to_html, to_pdf
 from workbench.report.layout import PageLayout
 from workbench.report.outline import describe
@@ -23,7 +20,7 @@ __all__ = ["comparison", "comparison_html", "figures", "render"]
 
 def render(findings: Findings, pdf: bool = False) -> dict[str, bytes]:
     """report.html, the figures and, if asked, report.pdf, by their paths in the report folder."""
-    with house_style(), _collector_paused():
+    with house_style():
         layout = PageLayout(describe(findings))
         files = {"report.html": to_html(layout.data, "report.html").encode(), **layout.files}
     return files | {"report.pdf": to_pdf(layout.data)} if pdf else files
@@ -32,7 +29,7 @@ def render(findings: Findings, pdf: bool = False) -> dict[str, bytes]:
 def figures(findings: Findings) -> dict[str, Figure]:
     """The report's figures, by the names of their files. They are new, and unknown to pyplot."""
     with house_style():
-        return {chart.name: chart.figure for chart in charts_in(describe(findings).sections)}
+        return {chart.name: to_figure(chart) for chart in charts_in(describe(findings).sections)}
 
 
 def comparison(findings: Findings) -> tuple[list[str], list[list[str]]]:
@@ -45,18 +42,6 @@ def comparison(findings: Findings) -> tuple[list[str], list[list[str]]]:
 def comparison_html(findings: Findings) -> str:
     """The comparison table for a notebook."""
     return to_html({"block": PageLayout(comparison_table(findings)).data}, "notebook.html")
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Figures are very many objects that all stay alive, so looking for garbage among them is time lost."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _plain(cell: Cell) -> str:

@@ -5,8 +5,8 @@ from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any
 
-from workbench.report import svg
 from workbench.report.document import Section, Table
+from workbench.report.drawing import svg
 from workbench.report.drawing.chart import Chart
 from workbench.report.line_styles import LineStyle
 

@@ -2,7 +2,7 @@
 
 import math
 
-from matplotlib.patches import Circle, FancyBboxPatch, Polygon
+import numpy as np
 
 from workbench.records import ControllerRecord, Findings, PlantRecord
 from workbench.report.drawing.chart import Chart
@@ -11,6 +11,7 @@ from workbench.report.drawing.panel import Panel
 from workbench.report.line_styles import INK, LineStyle, controller_styles
 from workbench.report.scorecard import is_ideal, own_limits, referenced
 from workbench.report.wording import bounds, count, duration, number, quota_change, time_unit
+from workbench.support.arrays import Array
 from workbench.support.file_names import slug
 
 _HEIGHT = 92
@@ -33,8 +34,7 @@ def loop_diagram(findings: Findings, name: str) -> Chart:
     floor = 0 if controller.measured else _MAIN - 18  # no room for a feedback path that is not there
     chart = Chart(f"loop-{slug(name)}", 1, (width, _HEIGHT - floor))
     panel = chart.panel(margins=(0, 0, 0, 0))
-    panel.axes.set(xlim=(0, width), ylim=(floor, _HEIGHT))
-    panel.axes.set_axis_off()
+    panel.x.limits, panel.y.limits = (0, width), (floor, _HEIGHT)
     _box(
         panel, *_CONTROLLER, _MAIN, "controller", controller.family, controller_styles(findings)[name].colour
     )
@@ -100,7 +100,7 @@ def _draw_stages(panel: Panel, stages: list[_Stage]) -> None:
             _box(panel, x, x + _BOX, _MAIN, *stage)
         else:
             centre = x + _SUM // 2
-            panel.axes.add_patch(Circle((centre, _MAIN), _SUM / 2, fill=False, ec=INK, lw=0.7))
+            panel.fill(_rounded(centre, centre, _MAIN, _MAIN, _SUM / 2), None, edge=_WIRE)
             _label(panel, centre, _MAIN, "+", 10)
             _arrow(panel, [(centre, 78), (centre, _MAIN + 5)])
             _label(panel, centre, 84, "disturbance", 70)
@@ -136,16 +136,22 @@ def _names(names: list[str], noun: str, width: float) -> str:
     return text if text_width(text) <= width else noun if len(names) == 1 else count(len(names), noun)
 
 
-def _label(panel: Panel, x: float, y: float, text: str, width: float, weight: str = "normal") -> None:
-    panel.axes.text(x, y, fitted(text, width), ha="center", va="center", fontweight=weight)
+def _label(panel: Panel, x: float, y: float, text: str, width: float, bold: bool = False) -> None:
+    panel.write(x, y, fitted(text, width), bold=bold)
 
 
 def _box(panel: Panel, left: int, right: int, y: int, title: str, detail: str, colour: str = INK) -> None:
-    shape = "round,pad=0,rounding_size=3"
-    box = FancyBboxPatch((left, y - 13), right - left, 26, shape, fc="#f5f7f9", ec=colour, lw=0.9)
-    panel.axes.add_patch(box)
-    _label(panel, (left + right) / 2, y + 5, title, right - left, "bold")
+    panel.fill(_rounded(left + 3, right - 3, y - 10, y + 10, 3), "#f5f7f9", edge=LineStyle(colour, width=0.9))
+    _label(panel, (left + right) / 2, y + 5, title, right - left, bold=True)
     _label(panel, (left + right) / 2, y - 5, detail, right - left - 6)
+
+
+def _rounded(left: float, right: float, bottom: float, top: float, radius: float) -> Array:
+    """The outline of all that is within `radius` of a rectangle."""
+    corners = np.array([right + 1j * top, left + 1j * top, left + 1j * bottom, right + 1j * bottom])
+    turns = np.arange(4)[:, None] + np.linspace(0, 1, 6)
+    points = (corners[:, None] + radius * 1j**turns).ravel()
+    return np.column_stack([points.real, points.imag])
 
 
 def _arrow(panel: Panel, points: list[tuple[int, int]]) -> None:
@@ -154,4 +160,4 @@ def _arrow(panel: Panel, points: list[tuple[int, int]]) -> None:
     head = [tip, tip - heading * (4.5 + 2j), tip - heading * (4.5 - 2j)]
     shaft = [complex(*point) for point in points[:-1]] + [tip - 4 * heading]
     panel.draw([point.real for point in shaft], [point.imag for point in shaft], _WIRE)
-    panel.axes.add_artist(Polygon([(point.real, point.imag) for point in head], fc=INK))
+    panel.fill([(point.real, point.imag) for point in head], INK)

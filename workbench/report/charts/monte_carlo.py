@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.patches import Rectangle
 
 from workbench.records import QUANTILES, Findings, Kobe, MonteCarloRecord, UncertaintyRecord
 from workbench.report.charts.signals import frame_signal, signal_range
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import Panel, as_line, as_marks
-from workbench.report.drawing.ranges import covering, finite, near
+from workbench.report.drawing.ranges import covering, finite
 from workbench.report.line_styles import INK, LineStyle, area, controller_styles
 from workbench.report.wording import with_unit
 from workbench.support.arrays import Array
@@ -38,10 +37,10 @@ def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Char
     middle = len(QUANTILES) // 2
     for name, fan in fans.items():
         panel, style = chart.panel(name, styles[name]), styles[name]
-        time, fan = study.time[: fan.shape[1]], near(fan, limits)
+        time = study.time[: fan.shape[1]]
         panel.draw(time, fan[middle], chart.key(name, as_line(style)))
         for i, grey in enumerate(_BANDS):
-            panel.axes.fill_between(time, fan[i], fan[-1 - i], fc=style.colour, alpha=0.2, zorder=1.6)
+            panel.band(time, fan[i], fan[-1 - i], style, 0.2)
             chart.key(f"{QUANTILES[i]:.0%} to {QUANTILES[-1 - i]:.0%} of the runs", area(grey))
         frame_signal(chart, panel, findings, signal, study.duration, limits)
         if name in proved:
@@ -81,7 +80,7 @@ def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> 
     for name, (x, y) in points.items():
         cross = replace(styles[name], dashes=(), marker=None, width=0.7)
         panel.draw([x[1], x[2], np.nan, x[0], x[0]], [y[0], y[0], np.nan, y[1], y[2]], cross)
-        panel.draw(x[0], y[0], chart.key(name, as_marks(styles[name])), markersize=6, markerfacecolor="white")
+        panel.draw(x[0], y[0], chart.key(name, as_marks(styles[name])), mark_size=6)
     return chart.finish("Risk against catch, with 95% intervals. The lower right corner is best.")
 
 
@@ -93,12 +92,12 @@ def kobe_chart(findings: Findings, plots: dict[str, Kobe]) -> Chart:
     for name, kobe in plots.items():
         panel, style = chart.panel(name, styles[name]), styles[name]
         panel.frame(("stock / stock at MSY", (0, right)), ("fishing / fishing at MSY", (-0.03 * top, top)))
-        panel.axes.grid(False)
+        panel.grid = False
         for label, colour, across, up in QUADRANTS.values():
-            panel.axes.add_artist(Rectangle((1, 1), across * right, up * top, fc=colour, zorder=0))
+            panel.rectangle((1, 1 + across * right), (1, 1 + up * top), colour, layer=0)
             chart.key(label, area(colour))
         dots = chart.key("end of one run", LineStyle("#59636e", None, ".", 0.5))
-        panel.trace(kobe.final[:_MOST_DOTS], dots, markersize=1.2)
+        panel.trace(kobe.final[:_MOST_DOTS], dots, mark_size=1.2)
         panel.trace(kobe.median, chart.key(name, as_line(style)))
         panel.trace(kobe.median[0], chart.key("start", LineStyle(INK, None, "o", 0.9)))
     return chart.finish(

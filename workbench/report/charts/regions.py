@@ -3,17 +3,15 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_rgb
-from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 
 from workbench.records import OUTCOMES, Findings, Slice
 from workbench.report.charts.signals import mark_plane
 from workbench.report.drawing.chart import Chart
-from workbench.report.drawing.panel import Panel
+from workbench.report.drawing.panel import Panel, shares
 from workbench.report.drawing.ranges import finite
 from workbench.report.line_styles import INK, LineStyle, area, controller_styles
-from workbench.report.wording import listing, number, quoted, signal_label
+from workbench.report.wording import listing, number, quoted, signal_label, timed
 from workbench.support.arrays import Array, Interval
 from workbench.support.file_names import slug
 
@@ -53,11 +51,9 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
         x, y = _edges(plane.x), _edges(plane.y)
         panel.frame((signal_label(plant, axes[0]), x), (signal_label(plant, axes[1]) if axes[1:] else "", y))
         if not axes[1:]:
-            panel.axes.set_yticks([])
+            panel.y.ticks = []
         if plane.outcome is not None:
-            panel.axes.grid(False)
-            image = _colours(chart, plane, *shades)
-            panel.axes.imshow(image, extent=(*x, *y), origin="lower", aspect="auto", interpolation="none")
+            _draw_outcomes(chart, panel, findings, plane, *shades)
         for method, outline in plane.outlines.items():
             if not outline.size:
                 continue
@@ -67,7 +63,7 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
             guarantee = findings.controllers[name].regions[method].guarantee
             style = chart.key(f"{method} ({guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
             points = outline if axes[1:] else _band(outline, list(plane.outlines).index(method))
-            panel.trace(points, style, zorder=3)
+            panel.trace(points, style, layer=3)
             if method == "ball":
                 enlarged |= _draw_inset(panel, points, style, stretch=len(axes))
         mark_plane(chart, panel, findings, axes)
@@ -110,43 +106,49 @@ def _band(ends: Array, place: int) -> Array:
     return np.column_stack([along[[0, -1, -1, 0, 0]], height * np.array([-1, -1, 1, 1, -1])])
 
 
-def _settling_shades(chart: Chart, slices: list[Slice]) -> tuple[Array, Array]:
+def _settling_shades(chart: Chart, slices: list[Slice]) -> tuple[Array, list[str]]:
     """Steps of settling time that share the runs about equally, and a colour for each."""
     times = finite(plane.settling_time for plane in slices if plane.settling_time is not None)
     if not times.size:
-        return np.empty(0), np.zeros((1, 3))
+        return np.empty(0), []
     quantiles = np.quantile(times, np.linspace(0, 1, len(_BLUES) + 1)[1:-1])
     steps = np.unique([float(f"{value:.2g}") for value in quantiles])
     colours = [_BLUES[round(i)] for i in np.linspace(0, len(_BLUES) - 1, len(steps) + 1)]
     labels = [f"settles by t = {number(steps[0])}", *(f"by {number(step)}" for step in steps[1:]), "later"]
     for label, colour in zip(labels, colours, strict=True):
         chart.key(label, area(colour))
-    return steps, np.array([to_rgb(colour) for colour in colours])
+    return steps, colours
 
 
-def _colours(chart: Chart, plane: Slice, steps: Array, shades: Array) -> Array:
+def _draw_outcomes(
+    chart: Chart, panel: Panel, findings: Findings, plane: Slice, steps: Array, shades: list[str]
+) -> None:
+    """Runs that converge take the shade of the first of the `steps` that they settle by."""
     assert plane.outcome is not None and plane.settling_time is not None
-    image = shades[np.searchsorted(steps, plane.settling_time)]
+    index = np.searchsorted(steps, plane.settling_time)
+    palette = [(shade, "converged") for shade in shades]
     for outcome, colour in _FATES.items():
         if (cells := plane.outcome == OUTCOMES.index(outcome)).any():
-            image[cells] = to_rgb(chart.key(outcome, area(colour)).colour)
-    return image
+            index[cells] = len(palette)
+            palette.append((colour, outcome))
+            chart.key(outcome, area(colour))
+    panel.tile(index, palette, {timed("settling time", findings.plant): plane.settling_time})
 
 
 def _draw_inset(panel: Panel, outline: Array, style: LineStyle, stretch: int) -> bool:
     """Enlarge a tiny outline, along its first `stretch` axes, in the top right corner."""
-    axes = panel.axes
-    points = axes.transLimits.transform(outline)
+    points = np.column_stack([shares(panel.x, outline[:, 0]), shares(panel.y, outline[:, 1])])
     size = np.ptp(points, axis=0)[:stretch].max()
     if not 0 < size < _TOO_SMALL:
         return False
     factor = float(f"{0.85 * _INSET / size:.2g}")
     corner = 0.98 - _INSET
-    layer: dict[str, Any] = {"transform": axes.transAxes, "zorder": 5}
-    backing = Rectangle((corner, corner - 0.07), _INSET, _INSET + 0.07, fc="white", ec=INK, lw=0.5, **layer)
-    axes.add_artist(backing)
+    front: dict[str, Any] = {"pinned": "xy", "layer": 5}
+    panel.rectangle((corner, 0.98), (corner - 0.07, 0.98), "#ffffff", edge=LineStyle(INK, width=0.5), **front)
     offsets = (points - (points.min(0) + points.max(0)) / 2) * (factor, factor if stretch == 2 else 0.6)
-    panel.trace((corner + _INSET / 2 + offsets), style, **layer)
-    label = f"ball ×{number(factor)}" if factor < 1000 else f"×{number(factor)}"
-    panel.remark(label, corner + _INSET / 2, corner - 0.045, ha="center", zorder=6)
+    if style.fill:
+        panel.fill(corner + _INSET / 2 + offsets, style.colour, **front)
+    else:
+        panel.trace(corner + _INSET / 2 + offsets, style, **front)
+    panel.write(corner + _INSET / 2, corner - 0.025, f"×{number(factor)}", size=6, **front)
     return True

@@ -7,7 +7,7 @@ from workbench.records import Findings, Gap, Response
 from workbench.report.charts.signals import at_rest, chosen_signals, exempt, frame_signal, signal_range
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import as_line
-from workbench.report.drawing.ranges import covering, finite, near, reaching
+from workbench.report.drawing.ranges import covering, finite, reaching
 from workbench.report.line_styles import GUIDE, REFERENCE, controller_styles
 from workbench.report.wording import number, quoted, signal_label, timed, with_unit
 from workbench.support.arrays import Interval
@@ -33,12 +33,12 @@ def response_chart(findings: Findings, scenario: str, runs: dict[str, Response])
         panel, limits = chart.panel(), _range(findings, name, list(runs.values()))
         frame_signal(chart, panel, findings, name, end, limits)
         if name in longest.references:
-            panel.draw(longest.time, longest.references[name], chart.key("reference", REFERENCE), zorder=1.9)
+            panel.draw(longest.time, longest.references[name], chart.key("reference", REFERENCE), layer=1.9)
         # A sampled run of a continuous plant has both sides of each jump, so it needs no steps.
-        steps = "steps-post" if plant.dt and name in plant.inputs else "default"
+        steps = bool(plant.dt) and name in plant.inputs
         for controller, run in runs.items():
             style = chart.key(controller, as_line(styles[controller]))
-            panel.draw(run.time, near(run.signals[name], limits), style, drawstyle=steps)
+            panel.draw(run.time, run.signals[name], style, steps=steps)
     caption = f"Responses in “{scenario}”."
     if followed:
         for name in followed:
@@ -95,7 +95,7 @@ def _draw_errors(chart: Chart, findings: Findings, name: str, end: float, runs: 
     )
     panel.level(0, GUIDE)
     for key, run in runs.items():
-        panel.draw(run.time, near(errors[key], limits), as_line(styles[key]))
+        panel.draw(run.time, errors[key], as_line(styles[key]))
 
 
 def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[str, Response]) -> None:
@@ -127,5 +127,5 @@ def gap_chart(findings: Findings, scenario: str, gaps: dict[str, Gap]) -> Chart:
         panel.frame(time, (f"gap in {signal_label(plant, total)}", limits))
         panel.level(0, GUIDE)
         for name, gap in gaps.items():
-            panel.draw(gap.time, near(differences[name], limits), chart.key(name, as_line(styles[name])))
+            panel.draw(gap.time, differences[name], chart.key(name, as_line(styles[name])))
     return chart.finish(f"The full form minus the aggregated form in “{scenario}”, under the same law.")

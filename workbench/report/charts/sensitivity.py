@@ -5,7 +5,7 @@ import numpy as np
 from workbench.records import Findings, Sensitivities
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import as_line
-from workbench.report.drawing.ranges import covering, finite, near
+from workbench.report.drawing.ranges import covering, finite
 from workbench.report.line_styles import GUIDE, controller_styles
 from workbench.report.scorecard import law_step
 from workbench.report.wording import listing, time_unit
@@ -32,7 +32,7 @@ def sensitivity_chart(findings: Findings, loops: dict[str, Sensitivities]) -> Ch
         if function in ("S", "T"):
             panel.level(0, GUIDE)
         for name, item in loops.items():
-            panel.draw(item.frequency, near(decibels[name], limits), chart.key(name, as_line(styles[name])))
+            panel.draw(item.frequency, decibels[name], chart.key(name, as_line(styles[name])))
     signals = next(iter(loops.values())).signals
     caption = (
         "The sensitivity functions of the stable loops, with any hold and delay. S and T are at the plant "

@@ -68,16 +68,16 @@ def frame_signal(
             if not exempt(findings, name):
                 panel.shade(limit, limits[0 if limit == plant.limits[name][0] else 1], BEYOND_LIMIT)
         else:
-            arrow, y, side = ("↓", 0.02, "bottom") if limit < limits[0] else ("↑", 0.98, "top")
-            panel.remark(f"limit {number(limit)} {arrow}", 0.98, y, ha="right", va=side, color=LIMIT.colour)
+            above = limit > limits[1]
+            panel.remark(f"limit {number(limit)} {'↑' if above else '↓'}", above, colour=LIMIT.colour)
 
 
 def mark_plane(chart: Chart, panel: Panel, findings: Findings, names: tuple[str, ...]) -> None:
     """The operating point and the limits, on a plane of two states or a line of one."""
     rest = at_rest(findings)
     x, y = [*(rest[name] for name in names), 0][:2]
-    panel.draw(x, y, chart.key("operating point", as_marks(LineStyle(INK, marker="+", width=1.6))), zorder=4)
-    views = panel.axes.get_xlim(), panel.axes.get_ylim()
+    panel.draw(x, y, chart.key("operating point", as_marks(LineStyle(INK, marker="+", width=1.6))), layer=4)
+    views = panel.x.limits, panel.y.limits
     for name, draw, (low, high) in zip(names, (panel.upright, panel.level), views, strict=False):
         for limit in limits_of(findings, name):
             if low < limit < high:

@@ -7,10 +7,10 @@ import numpy as np
 from workbench.records import ControllerRecord, Findings
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import Panel, as_line, as_marks
-from workbench.report.drawing.ranges import covering, finite, near
+from workbench.report.drawing.ranges import covering, finite
 from workbench.report.line_styles import GUIDE, INK, LIMIT, LineStyle, controller_styles
-from workbench.report.wording import quoted, time_unit, with_unit
-from workbench.support.arrays import Array, Interval
+from workbench.report.wording import number, quoted, time_unit, with_unit
+from workbench.support.arrays import Array
 from workbench.support.file_names import slug
 
 _OPEN_LOOP = LineStyle(INK, None, "x")
@@ -42,8 +42,11 @@ def pole_chart(findings: Findings) -> Chart:
         x, y = covering([shown.real]), covering([shown.imag, np.ptp(shown.real) * np.array([-0.05, 0.05])])
         real, imaginary = with_unit("real part", unit), with_unit("imaginary part", unit)
         panel.frame((real, x), (imaginary, y), round_=bool(plant.dt))
-        edge = _CIRCLE if plant.dt else 1j * np.array(y)
-        panel.draw(edge.real, edge.imag, chart.key("edge of stability", LIMIT))
+        edge = chart.key("edge of stability", LIMIT)
+        if plant.dt:
+            panel.draw(_CIRCLE.real, _CIRCLE.imag, edge)
+        else:
+            panel.upright(0, edge)
         for label, style, poles in sets:
             panel.draw(poles.real, poles.imag, chart.key(label, style))
     return chart.finish(_pole_caption(findings))
@@ -90,16 +93,17 @@ def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array,
     angles = covering([finite(phases.values()).clip(lowest), -180])
     phase.frame(frequency, ("angle of L (degrees)", angles), log="x")
     _tick_right_angles(phase)
-    low, high = phase.axes.get_ylim()
+    low, high = phase.y.limits
     for turns in range(int(np.ceil((low + 180) / 360)), int((high + 180) // 360) + 1):
         phase.level(360 * turns - 180, GUIDE)
-    x, y = _frame_nyquist(chart, nyquist, np.concatenate([gain for _, gain in loops.values()]))
+    _frame_nyquist(chart, nyquist, np.concatenate([gain for _, gain in loops.values()]))
     for key, (omega, gain) in loops.items():
         style = chart.key(key, as_line(styles[key]))
         magnitude.draw(omega, gains[key], style)
         phase.draw(omega, phases[key], style)
-        nyquist.draw(near(gain.real, x), near(gain.imag, y), style)
-        nyquist.draw(near(gain.real, x), near(-gain.imag, y), replace(style, width=0.6), alpha=0.5)
+        nyquist.draw(gain.real, gain.imag, style, readings={frequency[0]: omega})
+        faint = replace(style, width=0.6)
+        nyquist.draw(gain.real, -gain.imag, faint, opacity=0.5, readings={frequency[0]: -omega})
     return chart.finish(
         f"The loop gain L, broken at the plant input {name}, for negative feedback. "
         "In the Nyquist plot the faint lines are the negative frequencies."
@@ -115,17 +119,17 @@ def _phase(gain: Array) -> Array:
 
 
 def _tick_right_angles(panel: Panel) -> None:
-    low, high = panel.axes.get_ylim()
+    low, high = panel.y.limits
     step = 90 * np.ceil((high - low) / 450) if high - low > 150 else 30
-    panel.axes.set_yticks(step * np.arange(np.ceil(low / step), np.floor(high / step) + 1))
+    angles = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
+    panel.y.ticks = [(angle, number(angle)) for angle in angles.tolist()]
 
 
-def _frame_nyquist(chart: Chart, panel: Panel, gains: Array) -> tuple[Interval, Interval]:
+def _frame_nyquist(chart: Chart, panel: Panel, gains: Array) -> None:
     sizes = np.abs(gains)  # a curve that is only a little too large is shown whole
     close = gains if sizes.max() <= 2 * _NYQUIST_RADIUS else gains[sizes <= _NYQUIST_RADIUS]
     shown = np.append(close, _CIRCLE)
     x, y = covering([shown.real]), covering([shown.imag, -shown.imag])
     panel.frame(("real part of L", x), ("imaginary part of L", y), round_=True)
     panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or ±180°", GUIDE))
-    panel.draw(-1, 0, chart.key("the point −1", LineStyle(LIMIT.colour, None, "+", 1.6)), zorder=4)
-    return x, y
+    panel.draw(-1, 0, chart.key("the point −1", LineStyle(LIMIT.colour, None, "+", 1.6)), layer=4)

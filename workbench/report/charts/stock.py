@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter
 
 from workbench.records import (
     Findings,
@@ -26,6 +25,7 @@ Projections = Mapping[str, tuple[Array, Mapping[str, Array]]]
 
 _PAST = LineStyle(INK, width=1.3)
 _SEEN = LineStyle(INK, None, "o", 0.6)
+_STEM = LineStyle(GUIDE.colour, width=0.5)
 _CURVE = LineStyle("#0072b2", width=1.5)
 _POINTS = {
     "F40": LineStyle("#009e73", None, "s", 1.4),
@@ -38,7 +38,7 @@ _POINTS = {
 
 def _frame_years(panel: Panel, years: list[Array], label: str, limits: Interval) -> None:
     panel.frame(("year", (finite(years).min() - 0.5, finite(years).max() + 0.5)), (label, limits))
-    panel.axes.xaxis.set_major_formatter(FuncFormatter(lambda year, _: f"{year:g}"))
+    panel.x.ticks = [(year, f"{year:g}") for year, _ in panel.x.ticks]
 
 
 def _from_zero(values: list[Array]) -> Interval:
@@ -62,8 +62,7 @@ def history_chart(
                 panel.level(limit, chart.key("limit", LIMIT))
         for key, (time, rows) in futures.items():
             if len(rows) > 1:
-                band = panel.axes.fill_between(time, rows[0], rows[-1], fc=styles[key].colour, alpha=0.13)
-                panel.own(band, styles[key])
+                panel.band(time, rows[0], rows[-1], styles[key], 0.13)
                 chart.key("5% to 95% of the runs", area("#dfe2e6"))
             panel.draw(time, rows[len(rows) // 2], chart.key(key, as_line(styles[key])))
             panel.upright(
@@ -77,7 +76,7 @@ def _residuals(chart: Chart, years: Array, residuals: Array, label: str) -> None
     panel, size = chart.panel("Residuals"), 1.1 * float(np.abs(finite([residuals])).max()) or 1
     _frame_years(panel, [years], label, (-size, size))
     panel.level(0, GUIDE)
-    panel.axes.vlines(years, 0, np.nan_to_num(residuals), color=GUIDE.colour, linewidth=0.6)
+    panel.draw(years.repeat(3), np.outer(residuals, [0, 1, np.nan]).ravel(), _STEM)
     panel.draw(years, residuals, _SEEN)
 
 
@@ -93,7 +92,7 @@ def recruitment_chart(findings: Findings, fit: RecruitmentFit) -> Chart:
     if (rest := findings.operating_point.output[findings.plant.outputs.index("S")]) < along[-1]:
         panel.upright(rest, chart.key("operating point", LineStyle(GUIDE.colour, (1, 1.6), width=0.9)))
     else:
-        panel.remark("operating point →", 0.98, 0.98, ha="right", va="top")
+        panel.remark("operating point →", top=True)
     _residuals(chart, fit.years, fit.residuals, "log(recruits / curve)")
     return chart.finish("The recruitment curve, and its residuals by the year of spawning.")
 

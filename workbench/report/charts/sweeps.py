@@ -5,16 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import Normalize
 
 from workbench.records import Findings, SweepPoint, SweepRecord
 from workbench.report.drawing.chart import Chart
-from workbench.report.drawing.panel import MARGINS, Panel, as_line, as_marks, set_ticks
+from workbench.report.drawing.marks import Readings
+from workbench.report.drawing.panel import MARGINS, Panel, as_line, as_marks, blues
 from workbench.report.drawing.ranges import covering
 from workbench.report.line_styles import INK, LIMIT, LineStyle, controller_styles
-from workbench.report.wording import listing, number
-from workbench.support.arrays import Array
+from workbench.report.wording import listing
+from workbench.support.arrays import Array, Interval
 from workbench.support.file_names import slug
 
 _PARETO = LineStyle("#ffc933", None, "o", fill=True)
@@ -54,7 +53,7 @@ def _mark_front(
     if places:
         chart.key("on the Pareto front", _PARETO)
         halo = replace(_PARETO, controller=style.controller)
-        panel.trace(places, halo, markersize=size, zorder=1.9)
+        panel.trace(places, halo, mark_size=size, layer=1.9)
 
 
 def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
@@ -65,17 +64,18 @@ def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     for metric, label in sweep.labels.items():
         panel = chart.panel()
         low, high = covering([[_value(point, metric) for point in sweep.points]])
-        gaps = [(p.status, p.values[0], 0.04) for p in sweep.points if math.isnan(_value(p, metric))]
+        middle = low - 0.0435 * (high - low)
+        gaps = [(p.status, p.values[0], middle) for p in sweep.points if math.isnan(_value(p, metric))]
         strip = low - 0.087 * (high - low) * bool(gaps)  # below the values, for the points that have none
         panel.frame((axis, covering([values], log, 0.04)), (label, (strip, high)), "x" if log else "")
-        panel.axes.set_yticks([tick for tick in panel.axes.get_yticks() if tick >= low])
+        panel.y.ticks = [tick for tick in panel.y.ticks if tick[0] >= low]
         panel.shade(strip, low, "#eef0f3")
         for controller, points in _by_controller(sweep).items():
             x, y = np.transpose([(point.values[0], _value(point, metric)) for point in points])
             style = chart.key(controller, styles[controller])
-            panel.draw(x, y, style, markevery=math.ceil(len(x) / _MOST_MARKS))
+            panel.draw(x, y, style, mark_every=math.ceil(len(x) / _MOST_MARKS))
             _mark_front(chart, panel, [(p.values[0], _value(p, metric)) for p in points if p.pareto], style)
-        _mark_gaps(chart, panel, gaps, transform=panel.axes.get_xaxis_transform())
+        _mark_gaps(chart, panel, gaps)
     return chart.finish(f"The {listing(sweep.labels.values())} against {axis}.")
 
 
@@ -88,16 +88,17 @@ def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     for controller, metric in maps[:_MOST_MAPS]:
         title = sweep.labels[metric] if len(groups) == 1 else f"{controller}: {sweep.labels[metric]}"
         panel = chart.panel(title, styles[controller], (*MARGINS[:2], 48, MARGINS[3]))
-        _frame_grid(panel, sweep)
+        panel.frame_cells(dict(zip(sweep.axes, (list(across), list(up)), strict=True)), (5, 5))
         cells = [(point, across[point.values[0]], up[point.values[1]]) for point in groups[controller]]
         grid = np.full((len(up), len(across)), np.nan)
         for point, column, row in cells:
             grid[row, column] = _value(point, metric)
         scale = covering([[_value(point, metric) for point in sweep.points]], margin=0)
-        _draw_map(panel, grid, scale, sweep.goals[metric])
+        readings = dict(zip(sweep.axes, np.meshgrid(list(across), list(up)), strict=True))
+        _draw_map(panel, grid, scale, sweep.goals[metric], readings | {sweep.labels[metric]: grid})
         size = min(5, 0.8 * panel.height / len(up), 0.8 * panel.width / len(across))
         gaps = [(point.status, column, row) for point, column, row in cells if np.isnan(grid[row, column])]
-        _mark_gaps(chart, panel, gaps, markersize=size)
+        _mark_gaps(chart, panel, gaps, mark_size=size)
         _mark_front(chart, panel, [cell[1:] for cell in cells if cell[0].pareto], styles[controller], size)
     caption = f"The {listing(sweep.labels.values())} over {' and '.join(sweep.axes)}; lighter is better."
     if len(maps) > _MOST_MAPS:
@@ -105,33 +106,11 @@ def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     return chart.finish(caption)
 
 
-def _frame_grid(panel: Panel, sweep: SweepRecord) -> None:
-    """One cell for each point, however the values are spaced."""
-    x, y = ((axis, (-0.5, len(set(values)) - 0.5)) for axis, values in sweep.axes.items())
-    panel.frame(x, y)
-    panel.axes.grid(False)
-    for axis, values in zip((panel.axes.xaxis, panel.axes.yaxis), sweep.axes.values(), strict=True):
-        ticks = list(enumerate(sorted(set(values))))[:: math.ceil(len(set(values)) / 5)]
-        axis.set_ticks([i for i, _ in ticks], [number(value, 3) for _, value in ticks])
-    panel.axes.yaxis.set_label_coords(-32 / panel.width, 0.5)
-    panel.spare = 0
-
-
-def _draw_map(panel: Panel, grid: Array, scale: tuple[float, float], goal: str) -> None:
-    shades = colormaps["Blues"](np.linspace(0.08, 0.8, 64))[:: 1 if goal == "min" else -1]
-
-    def colours(values: Array) -> Array:
-        steps = np.nan_to_num(Normalize(*scale)(values.clip(*scale)).data * (len(shades) - 1)).astype(int)
-        return np.where(np.isnan(values)[..., None], 1.0, shades[steps])
-
-    panel.axes.imshow(colours(grid), origin="lower", aspect="auto", interpolation="none")
-    bar = panel.axes.inset_axes((1 + 5 / panel.width, 0, 6 / panel.width, 1))
-    ramp = colours(np.linspace(*scale, len(shades))[:, None])
-    bar.imshow(ramp, extent=(0, 1, *scale), origin="lower", aspect="auto", interpolation="none")
-    bar.set_xticks([])
-    bar.tick_params(labelleft=False, labelright=True)
-    bar.grid(False)
-    set_ticks(bar.yaxis, scale, 5)
+def _draw_map(panel: Panel, grid: Array, scale: Interval, goal: str, readings: Readings) -> None:
+    shades = blues(0.08, 0.8)[:: 1 if goal == "min" else -1]
+    steps = np.round((grid.clip(*scale) - scale[0]) / (scale[1] - scale[0]) * (len(shades) - 1))
+    panel.tile(np.nan_to_num(steps, nan=-1).astype(int), [(shade, "") for shade in shades], readings)
+    panel.colour_bar(shades, scale)
 
 
 def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
@@ -150,12 +129,13 @@ def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
             places = [(_value(point, first), _value(point, second)) for point in points]
             style = styles[controller] if len(sweep.axes) == 1 else as_marks(styles[controller])
             chart.key(controller, style)
-            panel.trace(places, style, **({"markersize": 2} if len(points) > 200 else {}))
+            settings = dict(zip(sweep.axes, np.transpose([point.values for point in points]), strict=True))
+            panel.trace(places, style, mark_size=2 if len(points) > 200 else None, readings=settings)
             best = [place for place, point in zip(places, points, strict=True) if point.pareto]
             _mark_front(chart, panel, best, style)
             front += best
         if len(others) == 1 and len(front) > 1:
-            panel.trace(sorted(front), as_line(LineStyle("#d5dae0", width=4)), zorder=1.6)
+            panel.trace(sorted(front), as_line(LineStyle("#d5dae0", width=4)), layer=1.6)
     goals = listing(
         f"{label} ({'lower' if sweep.goals[key] == 'min' else 'higher'} is better)"
         for key, label in sweep.labels.items()

@@ -3,13 +3,10 @@
 import math
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_rgba
-from matplotlib.patches import Rectangle
 
 from workbench.records import ACCEPTED_RISK, Findings, SweepPoint, SweepRecord, UncertaintyRecord
 from workbench.report.drawing.chart import Chart
-from workbench.report.drawing.panel import Panel, as_line, set_ticks
+from workbench.report.drawing.panel import Panel, as_line, blues
 from workbench.report.line_styles import INK, LIMIT, LineStyle, area, controller_styles
 from workbench.report.wording import number, timed
 from workbench.support.file_names import slug
@@ -33,7 +30,7 @@ def yearly_risk_chart(findings: Findings, study: UncertaintyRecord, since: float
             (timed("time", findings.plant), (0, study.duration)), ("runs beyond it (%)", (-0.02 * top, top))
         )
         if since:
-            panel.axes.axvspan(0, since, fc="#eef0f3", zorder=0)
+            panel.rectangle((0, since), (0, 1), "#eef0f3", layer=0, pinned="y")
             chart.key("does not count", area("#eef0f3"))
         panel.level(100 * ACCEPTED_RISK, chart.key(f"{ACCEPTED_RISK:.0%}", LineStyle(LIMIT.colour, width=1)))
         for name, share in shares.items():
@@ -86,42 +83,34 @@ def _draw_cells(
     chart: Chart, panel: Panel, sweep: SweepRecord, points: list[SweepPoint], unit: float
 ) -> None:
     across, up = (sorted(set(values)) for values in sweep.axes.values())
-    x, y = ((axis, (-0.5, len(values) - 0.5)) for axis, values in zip(sweep.axes, (across, up), strict=True))
-    panel.frame(x, y)
-    panel.axes.grid(False)
-    for axis, values, most in ((panel.axes.xaxis, across, 8), (panel.axes.yaxis, up, 12)):
-        ticks = list(enumerate(values))[:: math.ceil(len(values) / most)]
-        axis.set_ticks([i for i, _ in ticks], [number(value, 3) for _, value in ticks])
-    panel.axes.yaxis.set_label_coords(-38 / panel.width, 0.5)
-    panel.spare = 0
+    panel.frame_cells(dict(zip(sweep.axes, (across, up), strict=True)), (8, 12))
     designed = [point for point in points if point.worst_year is not None]
     catches = [_catch(point) / unit for point in designed] or [0.0]
     low, high = min(catches), max(max(catches), 1.001 * min(catches) + 1e-12)
-    shades = colormaps["Blues"](np.linspace(0.6, 0.12, 64))
+    shades = blues(0.6, 0.12)
     has_room = panel.width / len(across) >= 17 and panel.height / len(up) >= 9
-    cells, crosses = np.ones((len(up), len(across), 4)), []
+    cells, crosses = np.full((len(up), len(across)), -1), []
+    numbers = np.full((4, *cells.shape), np.nan)
     for point, catch in zip(designed, catches, strict=False):
         column, row = across.index(point.values[0]), up.index(point.values[1])
         safe = is_precautionary(point)
-        cells[row, column] = shades[round(63 * (catch - low) / (high - low))] if safe else to_rgba(_TOO_RISKY)
+        cells[row, column] = round((len(shades) - 1) * (catch - low) / (high - low)) if safe else len(shades)
+        numbers[:, row, column] = *point.values, _catch(point), 100 * (point.worst_year or 0)
         if has_room:  # the brackets mark the risk without colour too
             text = number(catch, 3) if safe else f"({number(catch, 3)})"
             size = 7 if panel.width / len(across) >= 26 else 5.5
-            panel.axes.text(column, row, text, ha="center", va="center", fontsize=size)
+            panel.write(column, row, text, size=size)
         elif not safe:
             crosses.append((column, row))
-    panel.trace(crosses, _CROSS, markersize=min(3, 0.5 * panel.height / len(up)))
-    panel.axes.imshow(cells, origin="lower", aspect="auto", interpolation="none")
+    panel.trace(crosses, _CROSS, mark_size=min(3, 0.5 * panel.height / len(up)))
+    palette = [*((shade, "") for shade in shades), (_TOO_RISKY, f"risk above {ACCEPTED_RISK:.0%}")]
+    labels = [*sweep.axes, "mean catch", "risk in the worst year (%)"]
+    panel.tile(cells, palette, dict(zip(labels, numbers, strict=True)))
     chart.key(
         f"risk above {ACCEPTED_RISK:.0%}" + (", in brackets" if has_room else ", crossed"), area(_TOO_RISKY)
     )
     if best := best_precautionary(points):
-        corner = across.index(best.values[0]) - 0.5, up.index(best.values[1]) - 0.5
-        panel.axes.add_artist(Rectangle(corner, 1, 1, fill=False, ec=INK, lw=1.4, zorder=3))
+        x, y = across.index(best.values[0]), up.index(best.values[1])
+        panel.rectangle((x - 0.5, x + 0.5), (y - 0.5, y + 0.5), None, edge=LineStyle(INK, width=1.4), layer=3)
         chart.key("the largest catch within that risk", _BEST)
-    bar = panel.axes.inset_axes((1 + 5 / panel.width, 0, 6 / panel.width, 1))
-    bar.imshow(shades[:, None], extent=(0, 1, low, high), origin="lower", aspect="auto", interpolation="none")
-    bar.set_xticks([])
-    bar.tick_params(labelleft=False, labelright=True)
-    bar.grid(False)
-    set_ticks(bar.yaxis, (low, high), 5)
+    panel.colour_bar(shades, (low, high))
