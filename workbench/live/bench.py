@@ -103,8 +103,10 @@ class Bench:
         draft, name = self._draft(asked), str(asked.get("controller"))
         if name not in draft.design.specs:
             raise DesignError(unknown("controller", name, draft.design.specs))
-        trial = draft.trial(name, draft.edits(asked.get("changes", [])))
-        return self._lanes[lane].run(views.compared, view, trial, bool(asked.get("with_saved")), *arguments)
+        proposal = draft.proposal(name, draft.edits(asked.get("changes", [])))
+        return self._lanes[lane].run(
+            views.compared, view, proposal, bool(asked.get("with_saved")), *arguments
+        )
 
 
 def _replace(path: Path, expected: bytes, content: bytes) -> None:

@@ -12,7 +12,7 @@ from workbench.design.contents import TABLES
 from workbench.design.editing import changed_tables, with_values
 from workbench.design.loading import load_text
 from workbench.live.sliders import Slider, controller_sliders, loop_sliders, with_defaults
-from workbench.live.views import Trial, changed_loop, is_quick
+from workbench.live.views import Proposal, changed_loop, is_quick
 from workbench.support.errors import DesignError, Key, Refused
 from workbench.support.text_files import decode
 
@@ -38,9 +38,9 @@ class Draft:
         groups = (self.loop_sliders, *self.sliders.values())
         self._by_path = {slider.path: slider for group in groups for slider in group}
 
-    def trial(self, controller: str, edits: dict[Key, Any]) -> Trial:
+    def proposal(self, controller: str, edits: dict[Key, Any]) -> Proposal:
         """What a worker needs to show one controller."""
-        return Trial(self.path, str(self.design.text), self.tables, controller, edits)
+        return Proposal(self.path, str(self.design.text), self.tables, controller, edits)
 
     def outline(self) -> dict[str, Any]:
         """What the page is built from."""

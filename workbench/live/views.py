@@ -29,7 +29,7 @@ _MARGINS = ("gain_lower", "gain_upper", "phase", "delay", "disk", "disk_all", "r
 
 
 @dataclass(frozen=True)
-class Trial:
+class Proposal:
     """A controller of a design file, with some of the file's values changed."""
 
     path: Path
@@ -72,24 +72,24 @@ def is_quick(design: Design, requirement: str) -> bool:
     return design.metrics[design.requirements[requirement].metric].source in _QUICK_SOURCES
 
 
-def compared(view: Any, trial: Trial, with_saved: bool, *arguments: Any) -> View:
-    """A view of the trial as `now` and, if asked for, of the saved design. Either may be a refusal."""
+def compared(view: Any, proposal: Proposal, with_saved: bool, *arguments: Any) -> View:
+    """A view of the proposal as `now` and, if asked for, of the saved design. Either may be a refusal."""
 
-    def attempt(trial: Trial) -> View:
+    def attempt(proposal: Proposal) -> View:
         try:
-            return view(trial, *arguments)
+            return view(proposal, *arguments)
         except (DesignError, Refused) as refusal:
             return {"refused": str(refusal)}
 
-    views = {"now": attempt(trial)}
+    views = {"now": attempt(proposal)}
     if with_saved:
-        views["saved"] = attempt(replace(trial, edits={})) if trial.edits else views["now"]
+        views["saved"] = attempt(replace(proposal, edits={})) if proposal.edits else views["now"]
     return views
 
 
-def quick_view(trial: Trial, start: dict[str, float] | None) -> View:
+def quick_view(proposal: Proposal, start: dict[str, float] | None) -> View:
     """Responses, poles, margins and the quick verdicts; with `start`, also a run from those states."""
-    design, loop = trial.design, trial.loop()
+    design, loop = proposal.design, proposal.loop()
     assessment, margins, poles = Assessment(design, loop), loop.margins, loop.poles
     runs = []
     for name in design.scenarios:
@@ -113,21 +113,23 @@ def quick_view(trial: Trial, start: dict[str, float] | None) -> View:
     }
 
 
-def slice_view(trial: Trial, axes: list[str]) -> View:
+def slice_view(proposal: Proposal, axes: list[str]) -> View:
     """The outcome of a run from each cell of a plane through the operating point."""
-    design = trial.design
-    request = Request(trial.loop(), design.regions.model_copy(update={"slices": [axes]}), design.box)
+    design = proposal.design
+    request = Request(proposal.loop(), design.regions.model_copy(update={"slices": [axes]}), design.box)
     (plane,) = slices(request, {"sampled": Region("sampled")})
     return {"axes": axes, "x": plane.x, "y": plane.y, "outcome": plane.outcome, "names": OUTCOMES}
 
 
-def slow_view(trial: Trial) -> View:
+def slow_view(proposal: Proposal) -> View:
     """The verdicts that need a proof, a sampled region or a Monte Carlo study.
 
     The whole design is made again, since the step of a Monte Carlo study depends on every controller.
     """
-    design = Design(trial.design.plant, trial.design.point, **changed_tables(trial.tables, trial.edits))
-    return {"verdicts": _verdicts(Assessment(design, design.loop(trial.controller)), design, quick=False)}
+    design = Design(
+        proposal.design.plant, proposal.design.point, **changed_tables(proposal.tables, proposal.edits)
+    )
+    return {"verdicts": _verdicts(Assessment(design, design.loop(proposal.controller)), design, quick=False)}
 
 
 def write_report(path: Path, text: str, folder: Path) -> View:
