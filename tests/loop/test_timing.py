@@ -83,6 +83,42 @@ def test_a_delay_without_a_period():
     assert_allclose(approximate.outputs[0], 1 - late[0] + late[1] ** 2 / 2, atol=0.03)
 
 
+def by_steps(update, law, delay, start, times):
+    """x' = update(x, u) with u = law(x, t) one delay earlier, solved one delay at a time. Gives x and u."""
+    pieces, x = [], start
+
+    def command(t):
+        return law(pieces[min(int(t / delay), len(pieces) - 1)](t), t) if t >= 0 else 0.0
+
+    while (now := len(pieces) * delay) < times[-1]:
+        span = (now, now + delay * (1 - 1e-12))
+        run = solve_ivp(lambda t, x: update(x, command(t - delay)), span, x, dense_output=True, rtol=1e-7)
+        pieces.append(run.sol)
+        x = run.y[:, -1]
+    return np.transpose([[*pieces[int(t / delay)](t), command(t - delay)] for t in times])
+
+
+@pytest.mark.parametrize(
+    ("start", "reference"),
+    [([1, 0], "0"), ([4, 0], "0"), ([0, 0], "0.1*sin(25*t)"), ([0, 0], "min(t, 0.7)")],
+    ids=["near", "far", "fast reference", "corner"],
+)
+def test_a_delay_is_right_to_a_percent(start, reference):
+    plant, point = typed({"x": "v", "v": "-x - x^3 - v + u"}, inputs=["u"])
+    law = {"family": "pid", "measure": "x", "kp": 0.5, "loop": {"delay": 0.5}}
+    loop, times = wb.Design(plant, point, {"a": law}).loop("a"), np.linspace(0.003, 3.99, 200)
+    wanted = {"0": np.zeros_like, "0.1*sin(25*t)": lambda t: 0.1 * np.sin(25 * t)}.get(reference)
+    expected = by_steps(
+        lambda x, u: [x[1], u - x[0] - x[0] ** 3 - x[1]],
+        lambda x, t: 0.5 * ((wanted(t) if wanted else min(t, 0.7)) - x[0]),
+        0.5,
+        start,
+        times,
+    )
+    found = loop.simulate(start, 4, times=times, reference={"x": reference}).outputs
+    assert (np.abs(found - expected).max(axis=1) < 0.01 * np.abs(expected).max(axis=1)).all()
+
+
 @pytest.mark.parametrize(("delay", "outcome"), [(1.2, "converged"), (1.7, "diverged")])
 def test_too_long_a_delay_is_unstable(delay, outcome):
     law = {"family": "expression", "law": "-x", "loop": {"delay": delay}}
@@ -141,7 +177,7 @@ def test_a_python_function_runs_like_its_equations(timing):
         for plant in (wrapped, wb.plants.equations({"x": "sin(x) + u"}, inputs=["u"]))
     ]
     first, second = (loop.simulate_many([[0.5]], 2, times=[1, 2], rtol=1e-8).trajectory for loop in loops)
-    assert_allclose(first, second, atol=1e-5)
+    assert_allclose(first, second, atol=1e-5 if "period" in timing else 1e-3)  # their cells differ
     assert loops[0].poles[0] == pytest.approx(loops[1].poles[0], rel=1e-5)
 
 

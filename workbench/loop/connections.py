@@ -19,6 +19,7 @@ import sympy as sp
 from workbench.controllers.block import Block
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State
+from workbench.loop.cells import ONE_CELL, Cells
 from workbench.loop.course import Drive
 from workbench.loop.quota import CatchControl
 from workbench.loop.transport import Transport, continuously, in_steps
@@ -43,8 +44,8 @@ class Connections:
         The references, and the disturbances that vary.
     pace : float, optional
         The fastest rate of the ideal loop, which sets the lag of a continuous rate limit.
-    cells : int, optional
-        In how many pieces a delay without a period keeps its history; 0 for Padé's approximation.
+    cells : Cells, optional
+        How a delay without a period keeps its history; None for Padé's approximation.
     """
 
     def __init__(
@@ -54,7 +55,7 @@ class Connections:
         noisy: bool = False,
         drive: Drive | None = None,
         pace: float = 1.0,
-        cells: int = 1,
+        cells: Cells | None = ONE_CELL,
     ) -> None:
         self.plant, self.controller, self.drive, observer = (
             plant,
@@ -164,7 +165,9 @@ class Connections:
         )
         return Choose(switches[-1], value, 0) if gated else value
 
-    def _limits(self, noisy: bool, pace: float, cells: int) -> tuple[Block, dict[sp.Symbol, sp.Expr]]:
+    def _limits(
+        self, noisy: bool, pace: float, cells: Cells | None
+    ) -> tuple[Block, dict[sp.Symbol, sp.Expr]]:
         """The block from the commands to the plant's inputs, and what an observer reads for those inputs."""
         plant, builder, transport, limited = self.plant, self.builder, self.transport, self.limited
         commands, ideal = list(self.controller.block.outputs), self.timing.is_ideal

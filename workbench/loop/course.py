@@ -51,6 +51,11 @@ class Drive:
     jumps: Sequence[float] = ()  # when anything jumps
 
     @property
+    def signals(self) -> list[TimeSignal]:
+        """The references, and the disturbances that vary."""
+        return [*self.references.values(), *(signal for _, signal in self.disturbances)]
+
+    @property
     def varies(self) -> bool:
         """Whether the loop needs to know the time."""
         return bool(self.disturbances) or any(signal.varies for signal in self.references.values())

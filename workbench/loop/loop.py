@@ -13,11 +13,11 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from workbench.controllers.controller import Controller
+from workbench.loop.cells import ONE_CELL, cells_for, shape_of_command
 from workbench.loop.connections import Connections
 from workbench.loop.course import Course, References
 from workbench.loop.linearized import OpenLoop, break_loop
 from workbench.loop.system import as_one_system
-from workbench.loop.transport import cell_count
 from workbench.loop.wiring import Wiring
 from workbench.plants.linearization import matrices
 from workbench.plants.plant import Plant
@@ -114,7 +114,7 @@ class Loop:
             return self.wiring.system
         if self.law_dt:
             return as_one_system(self.wiring, self.state_names)
-        approximate = Wiring(self.plant, self.controller, pace=self._pace, cells=0)
+        approximate = Wiring(self.plant, self.controller, pace=self._pace, cells=None)
         return as_one_system(approximate, [symbol.name for symbol in approximate.states])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -130,6 +130,14 @@ class Loop:
         except Refused:
             A = matrices(self.plant, self.point)[0]
         return float(np.abs(np.linalg.eigvals(A)).max()) or 1 / (self.timing.delay or 1)
+
+    def _pace_at(self, start: Array | None) -> float:
+        """The fastest rate of the plant alone at a start, where it may be quicker than at rest."""
+        if start is None or np.array_equal(start, self.point.state):
+            return 0.0
+        dynamics, size = self.wiring.dynamics, len(start)
+        A = dynamics.program.jacobian([*start, *dynamics.rest[size:], *dynamics.constants], size)[:size]
+        return float(np.abs(np.linalg.eigvals(A)).max()) if np.isfinite(A).all() else 0.0
 
     @property
     def longest_duration(self) -> float:
@@ -151,9 +159,12 @@ class Loop:
         """The loop with what this course writes into its equations, for runs from this plant state."""
         self.check_duration(course.duration)
         drive = course.drive(self.plant, self.point, self.point.state if start is None else start)
-        cells = 1
+        cells = ONE_CELL
         if self.timing.delay and not self.law_dt:
-            cells = cell_count(self.timing.delay, self._pace, course.duration, drive.jumps)
+            paces = [signal.pace(course.duration) for signal in drive.signals]
+            pace = max(self._pace, self._pace_at(start), *paces)
+            shape = "unknown" if noisy else shape_of_command(self.plant, self.controller, drive)
+            cells = cells_for(self.timing.delay, pace, course.duration, drive.jumps, shape)
         elif not (noisy or drive.references or drive.varies) and (self.law_dt or self.timing.is_ideal):
             return self.wiring
         return Wiring(self.plant, self.controller, noisy, drive, self._pace, cells)

@@ -4,7 +4,6 @@ Each function adds its states and definitions to a `Transport`. A state either f
 and jumps at the ticks. On a discrete plant every state just has a next value.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -16,13 +15,13 @@ from scipy.linalg import matrix_balance
 
 from workbench.controllers.builder import LawBuilder, dot
 from workbench.controllers.controller import State
+from workbench.loop.cells import Cells
 from workbench.loop.quota import CatchControl
-from workbench.support import size_limits
 from workbench.symbolic import Choose, clip
 
 LAG = 1e-4  # of a rate-limited actuator within its limit, as a share of the loop's fastest time constant
 LAG_WITH_DELAY = 4e-3  # within a delay's own accuracy, and long enough not to make each of its cells stiff
-MOST_CELLS = 128
+LOOSE = 1e4  # times the solver's absolute tolerance, for the shape of a cell, which is only a fit
 PADE_ORDER = 8
 
 
@@ -126,7 +125,11 @@ def _arriving(
 
 
 def continuously(
-    transport: Transport, commands: Sequence[sp.Expr], limited: Sequence[sp.Expr], pace: float, cells: int
+    transport: Transport,
+    commands: Sequence[sp.Expr],
+    limited: Sequence[sp.Expr],
+    pace: float,
+    cells: Cells | None,
 ) -> None:
     """A continuous law. `pace` is the loop's fastest rate; with no `cells`, the delay is Padé's."""
     builder, plant = transport.builder, transport.builder.plant
@@ -149,34 +152,26 @@ def continuously(
     transport.coming = transport.arriving
 
 
-def cell_count(delay: float, pace: float, duration: float, jumps: Sequence[float]) -> int:
-    """Enough cells for the loop's fastest motion; if few more will do it, with every jump on an edge."""
-    affordable = max(1, min(MOST_CELLS, int(size_limits.TICKS * delay / duration)))
-    least = min(affordable, 2 ** math.ceil(math.log2(max(6 * delay * pace, 1))))
-    for cells in range(least, affordable + 1):
-        places = np.array(jumps) * cells / delay
-        if (np.abs(places - places.round()) < 1e-9).all() and cells <= max(4 * least, 40):
-            return cells
-    return least
+def _history(transport: Transport, carried: Sequence[sp.Expr], cells: Cells) -> list[sp.Expr]:
+    """The delay is cut into cells, and each keeps the polynomial that best fits the command c in it.
 
-
-def _history(transport: Transport, carried: Sequence[sp.Expr], cells: int) -> list[sp.Expr]:
-    """The delay is cut into cells, and each keeps the straight line that best fits the command in it.
-
-    With s from 0 to 1 over a cell, that is mean + slope (s - 1/2), where mean = int c ds and
-    slope = 12 int c (s - 1/2) ds. So the plant gets each cell's area and first moment exactly.
+    With s from -1 to 1 over a cell and Legendre's P_k, that is the sum of a_k P_k(s), where
+    a_k = (k + 1/2) int c P_k ds. So the plant gets each cell's area and first moments exactly.
     """
-    builder, width = transport.builder, transport.builder.plant.timing.delay / cells
-    per_width, s = builder.constant("per_cell", 1 / width), builder.names.fresh("cell_share")
-    sums, arriving = [State(s, per_width, 0, 1)], []
+    builder, width = transport.builder, transport.builder.plant.timing.delay / cells.number
+    per_width, share = builder.constant("per_cell", 1 / width), builder.names.fresh("cell_share")
+    s = 2 * share - 1
+    shapes = [sp.S.One, s, 1.5 * s**2 - 0.5, s * (2.5 * s**2 - 1.5)][: cells.degree + 1]
+    sums, arriving = [State(share, per_width, 0, 1)], []
     for i, value in enumerate(carried):
-        offset, lines = value - builder.input_star[i], []
-        for kind, weight in (("mean", 1), ("slope", 12 * s - 6)):
-            states = [transport.state(f"{kind}_{j}", i) for j in range(cells + 1)]
-            sums.append(State(states[0].symbol, per_width * weight * offset, 0, states[0].scale))
-            transport.ticking += [State(b.symbol, a.symbol, 0, b.scale) for a, b in pairwise(states)]
-            lines.append(states[-1].symbol)
-        arriving.append(builder.input_star[i] + lines[0] + lines[1] * (s - 0.5))
+        offset, fit = value - builder.input_star[i], builder.input_star[i]
+        for k, shape in enumerate(shapes):
+            first, *kept = (transport.state(f"moment_{k}_{j}", i) for j in range(cells.number + 1))
+            scale = first.scale * (LOOSE if k else 1)
+            sums.append(State(first.symbol, (2 * k + 1) * per_width * shape * offset, 0, scale))
+            transport.ticking += [State(b.symbol, a.symbol, 0, b.scale) for a, b in pairwise([first, *kept])]
+            fit += kept[-1].symbol * shape
+        arriving.append(fit)
     transport.flowing += sums
     transport.resets += [state.symbol for state in sums]
     transport.schedule(width, 0)

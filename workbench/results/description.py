@@ -161,7 +161,7 @@ def _notes(loop: Loop) -> list[str]:
     notes = list(loop.controller.notes)
     if loop.timing.delay and not loop.law_dt:
         notes.append(
-            "The delay is simulated from the command's own history, kept as the best-fitting straight line "
+            "The delay is simulated from the command's own history, kept as the best-fitting line or cubic "
             "in each of several short cells, which is right to 1% or better. Poles and margins use the exact "
             "delay."
         )

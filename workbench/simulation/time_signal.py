@@ -45,6 +45,15 @@ class TimeSignal:
         """Its values."""
         return self._program.on_arrays([times])[0]
 
+    def pace(self, duration: float) -> float:
+        """How fast it bends between its switches: for a sine wave, its angular frequency."""
+        if not self.varies:
+            return 0.0
+        program = Program([TIME], [self.expression, self.expression.diff(TIME, 2)])
+        values = program.on_arrays([np.linspace(0, duration, _SEARCHED + 1)[1:]])
+        value, bend = values[:, np.isfinite(values).all(axis=0)]
+        return float(np.sqrt(2 * np.abs(bend).max() / np.ptp(value))) if len(set(value)) > 1 else 0.0
+
     def switches_at(self, time: float) -> Array:
         """The value of each switch."""
         return np.array(self._program([time])[1:])
