@@ -107,6 +107,8 @@ def test_the_tutorial(workbench, tmp_path):
     assert re.search(
         r"^0\.05,.*,19,", (tmp_path / "reports/motor/responses/speed/step.csv").read_text(), re.M
     )
+    _, voltages = printed
+    assert voltages.split() == [f"{min(19 + 0.66 * tick, 24):.2f}" for tick in range(10)]
 
 
 def test_the_tutorial_on_certifying(workbench, tmp_path):

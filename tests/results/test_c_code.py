@@ -11,12 +11,13 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from tests.cases import DESIGNS, ROOT, shipped, typed
+from tests.cases import ROOT, shipped, typed
 from tests.results.replay import STRICT, Compiled, gcc, needs_gcc, replay_errors, write_code
 from workbench.records import to_json
 from workbench.results.c_code import export
 from workbench.results.c_code.interface import file_stem, prefixes
 from workbench.results.description import describe
+from workbench.studies.responses import respond
 from workbench.symbolic.parser import FUNCTIONS
 
 pytestmark = needs_gcc
@@ -61,6 +62,7 @@ CASES = {
             "pid": PI | {"kd": 1, "filter": 0.1},
             "linear": {"family": "linear", "measure": "x", "num": [4, 5, 2], "den": [1, 3, 0]},
             "lqi": {"family": "lqi", "integrate": "x"},
+            "hinf": {"family": "hinf", "measure": "x", "Ws": {"num": [0.5, 0.3], "den": [1, 0.01]}, "Wu": 1},
         },
         {"step": STEP, "load": LOAD},
     ),
@@ -165,27 +167,17 @@ def test_a_report_folder_is_enough_to_repeat_a_run(tmp_path):
         assert errors.max() < 1e-9
 
 
-@pytest.mark.parametrize("name", DESIGNS)
-def test_each_shipped_law_that_runs_in_steps_has_code_that_repeats_its_runs(name, shipped_results, tmp_path):
-    design = shipped(name)
-    stepped = {law: loop for law, loop in design.loops.items() if loop.law_dt and loop.plant.inputs}
-    for law, loop in stepped.items():
-        findings = shipped_results(name).findings
-        record = findings.controllers[law]
-        if getattr(loop.controller, "planner", None):
-            assert record.c is None and "no formula" in record.no_c
-            continue
+@pytest.mark.parametrize("name", ["motor", "dead-time", "cart-pole", "yearly-survey"])
+def test_the_code_of_each_shipped_real_loop_repeats_its_runs(name, tmp_path):
+    findings = describe(design := shipped(name))
+    export.add_c_code(design, findings)
+    assert design.text.count("\n") < 40
+    for law, record in findings.controllers.items():
         compiled = Compiled.of(findings, law, tmp_path)
-        for scenario, run in record.scenarios.items():
-            is_told = loop.timing.is_ideal and design.scenarios[scenario].disturbances
-            if is_told or any(f'"{scenario}"' in note for note in record.c.notes):
-                continue
-            errors, drift = replay_errors(
-                design, law, to_json(record.c), compiled, scenario, run.time, run.signals
-            )
-            # A controller that is unstable by itself magnifies the recording's rounding, in any code.
-            judged = np.maximum.accumulate(drift) < 1e-10
-            assert judged[:5].all() and errors[judged].max() < 1e-9, (law, scenario)
+        for title, scenario in design.scenarios.items():
+            run = respond(design.loop(law), scenario)
+            errors, _ = replay_errors(design, law, to_json(record.c), compiled, title, run.time, run.signals)
+            assert errors.max() < 1e-9, (law, title)
 
 
 def test_the_gain_of_the_sampled_double_integrator(tmp_path):
@@ -326,6 +318,15 @@ def test_a_law_that_plans_has_no_code():
     loop.controller = replace(loop.controller)
     object.__setattr__(loop.controller, "planner", object())
     assert "no formula" in export.why_no_tick(loop)
+
+
+def test_a_quota_has_no_code():
+    plant = wb.plants.equations({"B": "B*(1 - B) - E*B"}, inputs=["E"], outputs={"Y": "E*B"}, catch="Y")
+    point = wb.operating_point(plant, inputs={"E": 0.5}, guess=[0.5])
+    record = exported(plant, point, {"a": {"family": "lqr"}}, loop={"period": 1, "quota": True}).controllers[
+        "a"
+    ]
+    assert record.c is None and "quota" in record.no_c
 
 
 def test_a_failure_of_the_export_costs_only_the_code(monkeypatch):

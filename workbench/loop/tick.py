@@ -45,8 +45,10 @@ def why_no_tick(loop: Loop) -> str | None:
     """Why the controller is no formula from one tick to the next; None if it is one."""
     if not loop.plant.inputs:
         return "the plant has no input to set"
-    if getattr(loop.controller, "planner", None):
+    if loop.controller.planner:
         return "the law solves an optimization problem at each tick, and has no formula"
+    if loop.timing.quota:
+        return "under a quota the law decides a catch, and it is the fleet that sets the plant's input"
     if not loop.law_dt:
         return "the law runs continuously; give the loop a period"
     return None
