@@ -90,6 +90,8 @@ def test_nested_settings_and_those_that_move_together(bench, tmp_path):
     ]
     assert saved('family = "lqr", limits = { u = [-1, 1] }', "limits.u[1]", 2)["limits"] == {"u": [-1, 2]}
     assert saved('family = "lqr", observer = { measure = ["x"] }', "observer.R", 2)["observer"]["R"] == 2
+    sliders = sliders_of(bench(with_law('family = "lqr", Q = [1, 2]')))
+    assert {label: one["signal"] for label, one in sliders.items()} == {"Q[0]": "x", "Q[1]": "v", "R": ""}
     sliders = sliders_of(bench(with_law('family = "pid", measure = "x", kp = 4, kd = 2')))
     assert [path[-1] for path in sliders["phase_margin"]["clears"]] == ["kp", "ki", "kd", "filter"]
 
@@ -190,3 +192,10 @@ def test_a_link_and_the_mode_stay_and_a_read_only_file_is_refused(bench, tmp_pat
 def test_a_report_never_disagrees_with_its_copy_of_the_design(bench):
     with pytest.raises(DesignError, match="save first"):
         bench()("report", [[Q, 8]])
+
+
+def test_a_quota_that_is_only_switched_on_gets_its_table(bench, tmp_path):
+    stock = (ROOT / "designs/stage-structured.toml").read_text("utf-8").partition("[controllers")[0]
+    text = stock + '[controllers.law]\nfamily = "constant"\n[loop]\nperiod = 1\nquota = true  # by catch\n'
+    bench(text)("save", [[["loop", "quota", "change"], 0.2]])
+    assert (tmp_path / "design.toml").read_text("utf-8") == text.replace("true", "{ change = 0.2 }")

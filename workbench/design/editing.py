@@ -45,7 +45,7 @@ def with_values(content: bytes, values: Mapping[Key, Any], name: str) -> bytes:
     wanted, raw = changed_tables(tables := tomllib.loads(text), values), content.decode(encoding)
     # A table that is written with dotted keys would go with its last key, and an empty one has a meaning.
     emptied: dict[Key, Any] = {
-        key[:-1]: {} for key in values if _held(wanted, key[:-1])[0] == {} != _held(tables, key[:-1])[0]
+        key[:-1]: {} for key in values if held(wanted, key[:-1]) == {} != held(tables, key[:-1])
     }
     try:
         for key, value in {**values, **emptied}.items():
@@ -70,21 +70,21 @@ def _spliced(raw: str, splice: _Splice) -> str:
     return raw[:start] + splice.text.replace("\n", nearest) + raw[end:]
 
 
-def _held(data: Any, key: Key) -> tuple[Any, int]:
-    """The value at `key` or None, and how many parts of the key exist."""
-    for depth, part in enumerate(key):
-        if isinstance(data, dict) and part not in data:
-            return None, depth
-        data = data[part]
-    return data, len(key)
+def held(data: Any, key: Key) -> Any:
+    """The value at `key`; None if there is none."""
+    for part in key:
+        if not (isinstance(data, list) or (isinstance(data, dict) and part in data)):
+            return None
+        data = data[part]  # type: ignore[index]
+    return data
 
 
 def _next_splice(text: str, key: Key, value: Any) -> _Splice | None:
     """A step towards a text in which `key` has this value; None once it has."""
-    held, depth = _held(tomllib.loads(text), key)
-    if held == value:
+    tables = tomllib.loads(text)
+    if held(tables, key) == value:
         return None
-    lines = Lines(text)
+    lines, depth = Lines(text), sum(held(tables, key[: end + 1]) is not None for end in range(len(key)))
     if value is None:
         return _removal(text, next(entry for entry in lines.assignments if entry.key == key))
     if depth == len(key):

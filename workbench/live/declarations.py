@@ -28,7 +28,6 @@ class DeclaredNumber:
     positive: bool = False
     least: float = -math.inf
     most: float = math.inf
-    may_be_list: bool = False
     in_pair: bool = False  # one part of [re, im]
 
 
@@ -57,9 +56,8 @@ def _numbers(
 ) -> Iterator[DeclaredNumber]:
     if any(_WEIGHT_CHECK in marks for _, marks in forms):
         place = replace(place, weight=True)
-    containers = {get_origin(kind) for kind, _ in forms}
     if isinstance(value, list):
-        pair = tuple in containers
+        pair = any(get_origin(kind) is tuple for kind, _ in forms)
         for index, item in enumerate(value):
             entry = replace(place, path=(*place.path, index), optional=False, in_pair=pair)
             yield from _numbers(_entry_forms(forms, (list, tuple), 0), item, entry)
@@ -74,7 +72,7 @@ def _numbers(
     elif value is None or (type(value) in (int, float) and math.isfinite(value)):
         for kind, marks in forms:
             if kind in (int, float):
-                number = replace(place, value=value, whole=kind is int, may_be_list=list in containers)
+                number = replace(place, value=value, whole=kind is int)
                 yield _bounded(number, marks)
                 return
 

@@ -1,6 +1,5 @@
 """One version of the design file, and what the page's changes make of it."""
 
-import copy
 import hashlib
 import sys
 import tomllib
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.design.contents import TABLES
-from workbench.design.editing import changed_tables, with_values
+from workbench.design.editing import changed_tables, held, with_values
 from workbench.design.loading import load_text
 from workbench.live.sliders import Slider, controller_sliders, loop_sliders, with_defaults
 from workbench.live.views import Proposal, changed_loop, is_quick
@@ -128,13 +127,12 @@ class Draft:
     def _written_out(self, edits: dict[Key, Any]) -> dict[Key, Any]:
         """The default lists and tables of which an entry changes: the file must hold them whole."""
         whole: dict[Key, Any] = {}
-        for path in [path for path in edits if path[0] == "controllers" and path[2] != "loop"]:
-            written = self.tables["controllers"][path[1]]
-            default: Any = with_defaults(self.design.specs[str(path[1])])
-            for end, key in enumerate(path[2:-1], 3):
-                default = default[key]
-                if isinstance(written, dict) and key not in written:
-                    whole[path[:end]] = copy.deepcopy(default)
-                    break
-                written = written[key]
+        for path in edits:
+            if held(self.tables, path[:-1]) is True:  # as in quota = true
+                whole[path[:-1]] = {}
+            elif path[0] == "controllers" and path[2] != "loop":
+                defaults = with_defaults(self.design.specs[str(path[1])])
+                parts = (path[:end] for end in range(3, len(path)))
+                if missing := next((part for part in parts if held(self.tables, part) is None), None):
+                    whole[missing] = held(defaults, missing[2:])
         return whole

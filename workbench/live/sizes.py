@@ -13,7 +13,7 @@ def likely_sizes(design: Design, controller: str, settings: dict[str, Any]) -> d
     point, loop, time = design.point, design.loops.get(controller), time_scale(design)
     effort = float(point.input_scale[0]) if design.plant.inputs else 1.0
     sizes = {"unwind": 1 / time, "bound": effort, "target": effort, "min_effort": effort / 5}
-    sizes["band"] = float(point.scale[0]) / 100
+    sizes |= {"band": float(point.scale[0]) / 100, "phase_margin": 60, "slack": 0.1}
     if "trigger" in settings:
         sizes["limit"] = settings["trigger"] / 4
     if design.specs[controller].family == "pid":

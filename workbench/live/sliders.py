@@ -1,11 +1,11 @@
 """The sliders of a design: one for each number of each controller, and of the loop."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from workbench.design.design import Design
+from workbench.design.editing import held
 from workbench.live.declarations import DeclaredNumber, numbers_in
 from workbench.live.sizes import likely_sizes, time_scale
 from workbench.loop.specification import CommonSettings, ControllerSpec
@@ -26,11 +26,12 @@ class Slider:
     about: str
     value: float | None  # in the file, or its default; None if it is left out
     optional: bool
-    usual: float  # the size that its range is laid around
+    usual: float  # where the slider rests while it is left out
     low: float
     high: float
     log: bool = False
     step: float | None = None
+    signal: str = ""  # what an entry of a weight is on
     constant: str | None = None  # the law's constant that holds the value while it is left out
     twins: list[tuple[Key, int]] = field(default_factory=list)  # entries that move with it, and their signs
     fixes: list[Key] = field(default_factory=list)  # automatic values that are written out when it moves
@@ -47,7 +48,7 @@ def with_defaults(spec: ControllerSpec) -> dict[str, Any]:
 
 
 def controller_sliders(design: Design, name: str, written: Mapping[str, Any]) -> list[Slider]:
-    """The sliders of one controller. `written` is its table in the file."""
+    """The sliders of one controller, also for what it leaves out. `written` is its table in the file."""
     spec, root = design.specs[name], ("controllers", name)
     table = with_defaults(spec)
     constants = design.loops[name].controller.constants if name in design.loops else {}
@@ -57,8 +58,6 @@ def controller_sliders(design: Design, name: str, written: Mapping[str, Any]) ->
     sliders = []
     for number in numbers:
         key = number.path[2] if len(number.path) == 3 else None
-        if number.value is None and number.may_be_list and not (number.weight or key in (*gains, *constants)):
-            continue  # a matrix or polynomial that is left out has no shape
         twins = _twins(number, numbers)
         if any(path < number.path for path, _ in twins):
             continue
@@ -66,6 +65,7 @@ def controller_sliders(design: Design, name: str, written: Mapping[str, Any]) ->
         usual = number.value if key else None
         usual = usual or automatic or sizes.get(str(key)) or _usual(number, numbers)
         slider = _slider(number, _label(number.path[2:]), usual)
+        slider.signal = _weighted_signal(design, number, table)
         slider.twins, slider.constant = twins, key if isinstance(key, str) else None
         if key in gains:
             slider.clears = [(*root, goal) for goal in goals]
@@ -88,10 +88,16 @@ def loop_sliders(design: Design, written: Mapping[str, Any], root: Key = ("loop"
     table["rate"] = dict.fromkeys(plant.inputs) | table["rate"]
     for number in numbers_in(Timing, table, root) if plant.inputs else []:
         key = number.path[len(root) :]
-        slider = _slider(number, _label(key), number.value or 1)
+        slider = replace(_slider(number, _label(key), number.value or 1), usual=0)
         if key[0] == "rate":
             usual = number.value or float(design.point.input_scale[plant.inputs.index(str(key[1]))]) / time
             slider = replace(slider, low=usual / _SPAN, high=usual * _SPAN, log=True, optional=True)
+            slider.usual = slider.high  # no limit is the fastest
+        elif key[:2] == ("quota", "change"):
+            slider = replace(slider, usual=1, high=max(1, number.value or 0))
+        elif key == ("quota", "previous") and not number.value:
+            catch = abs(float(design.point.output[plant.outputs.index(str(plant.fishery.catch))]))
+            slider = replace(slider, usual=catch, high=4 * catch or 1)
         elif key[0] in ("period", "delay") and plant.dt:
             slider = replace(slider, high=max(4 * (number.value or 0), 10 * plant.dt), step=plant.dt)
         elif key[0] == "period":
@@ -109,7 +115,7 @@ def _slider(number: DeclaredNumber, label: str, usual: float) -> Slider:
     log = False
     if number.whole:
         low, high = min(0, 4 * usual), max(10, 4 * usual)
-    elif math.isfinite(number.least) and math.isfinite(number.most):
+    elif number.most - number.least <= 8 * abs(usual):
         low, high = number.least, number.most
         if number.positive and not low:
             low = min(high / 90, number.value or high)
@@ -136,6 +142,17 @@ def _usual(number: DeclaredNumber, numbers: list[DeclaredNumber]) -> float:
     key = [part for part in number.path if isinstance(part, str)]
     others = [other.value or 0 for other in numbers if list(other.path[: len(key)]) == key]
     return max(map(abs, others)) or 1
+
+
+def _weighted_signal(design: Design, number: DeclaredNumber, table: Mapping[str, Any]) -> str:
+    """The state or input of an entry of Q or R. An observer's R is on its measurements."""
+    key = tuple(part for part in number.path[2:] if isinstance(part, str))
+    states, inputs = design.plant.states, design.plant.inputs
+    weighted: dict[Key, tuple[str, ...]] = {("Q",): states, ("R",): inputs, ("observer", "Q"): states}
+    names, entries = weighted.get(key, ()), held(table, key)
+    if not (isinstance(entries, list) and len(entries) == len(names)):
+        return ""
+    return ", ".join(dict.fromkeys(names[part] for part in number.path if isinstance(part, int)))
 
 
 def _twins(number: DeclaredNumber, numbers: list[DeclaredNumber]) -> list[tuple[Key, int]]:

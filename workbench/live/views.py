@@ -174,6 +174,7 @@ def _run(loop: Loop, response: Response) -> View:
         "settling_time": response.settling_time,
         "limits_broken": response.limits_broken,
         "total_catch": response.total_catch,
+        "cost": response.cost,
         "tracking": {name: asdict(figures) for name, figures in response.tracking.items()},
     }
 

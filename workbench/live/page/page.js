@@ -23,7 +23,7 @@ const rounded = (value, digits) => Number(value.toPrecision(digits));
 function shown(value) {
   if (value === null || value === undefined) return "none";
   if (typeof value === "string") return value.replace("Infinity", "∞");
-  const short = rounded(value, 4), size = Math.abs(short);
+  const short = rounded(value, Math.abs(value) < 1e3 ? 4 : 6), size = Math.abs(short);
   return size && (size < 1e-3 || size >= 1e7) ? short.toExponential() : String(short);
 }
 
@@ -147,7 +147,8 @@ function sliderRow(slider, index, about) {
   const range = element("input", { type: "range", min: 0, ariaLabel: `${slider.label} slider` });
   const field = element("input", { type: "number", step: "any", id, ariaLabel: slider.label });
   const back = element("button", { title: "Back to the saved value", ariaLabel: `Reset ${slider.label}` }, "↺");
-  const label = element("label", { htmlFor: id }, slider.label, " ", element("span", { className: "aside" }, about));
+  const label = element("label", { htmlFor: id }, slider.label, slider.signal && ` (${slider.signal})`, " ",
+    element("span", { className: "aside" }, about));
   const row = element("div", { className: "slider" }, label, range, field, back);
   range.oninput = () => {
     const value = scale(low) + (scale(high) - scale(low)) * range.value / steps();
@@ -166,8 +167,7 @@ function sliderRow(slider, index, about) {
     if (acting !== null && (acting > 0 || !slider.log)) [low, high] = [Math.min(low, acting), Math.max(high, acting)];
     range.max = steps();
     if (value !== listed || value === null) {
-      const off = slider.path.at(-2) === "rate" ? 1 : 0; // no rate limit is the fastest
-      const share = acting === null ? off : (scale(Math.max(acting, low)) - scale(low)) / (scale(high) - scale(low));
+      const share = (scale(Math.max(acting ?? slider.usual, low)) - scale(low)) / (scale(high) - scale(low));
       if (!range.matches(":active")) range.value = Math.round(share * steps());
     }
     if (value !== listed) Object.assign(field, { value: listed = value, ariaInvalid: "false" });
@@ -225,6 +225,7 @@ function figuresOf(run) {
   const figures = new Map([["outcome", run.outcome + (run.message ? `: ${run.message}` : "")]]);
   if (!Object.keys(run.tracking).length) figures.set("settling time", shown(run.settling_time));
   if (run.total_catch !== null) figures.set("total catch", shown(run.total_catch));
+  if (run.cost !== null) figures.set("cost", shown(run.cost));
   for (const [name, tracking] of Object.entries(run.tracking)) {
     if (tracking.overshoot !== null) {
       figures.set(`overshoot of ${name}`, `${shown(tracking.overshoot)}%`);
@@ -257,7 +258,7 @@ function drawMargins() {
     const degrees = shown(phase) + (typeof phase === "number" ? "°" : "");
     return [`${shown(gain_lower)} to ${shown(gain_upper)}`, degrees, ...[delay, disk, disk_all].map(shown)];
   };
-  const names = ["gain factor", "phase", "delay", "disk"];
+  const names = ["gain", "phase", "delay", "disk"];
   if ((quick.now ?? quick.saved)?.loop_gain.length > 1) names.push("disk, all inputs");
   const now = texts(quick.now), saved = texts(quick.saved), reason = quick.now?.margins.reason;
   fill($("margins"), ["", "now", "saved"], names.map(
@@ -372,6 +373,7 @@ $("save").onclick = async () => {
   say(`Saved ${design.file}.`);
 };
 $("report").onclick = async () => {
+  if (!design) return;
   const unsaved = changes.size ? ", with the changes that were not saved" : "";
   Object.assign($("report"), { disabled: true, textContent: "Writing…" });
   const answer = await ask("report", edited());

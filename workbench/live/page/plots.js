@@ -4,8 +4,8 @@
 const plots = (() => {
   const NOW = "#0072b2", SAVED = "#c3cad3", INK = "#1f2933", GREY = "#6b7280", LIMIT = "#b42318";
   const OUTCOME_COLOURS = {
-    converged: "#cfe6f5", stalled: "#e69f00", oscillating: "#aa4499", collapsed: "#882255",
-    diverged: "#d55e00", undecided: "#f0e442", failed: "#444444",
+    converged: "#c2dcf1", stalled: "#f7dc6f", oscillating: "#f0a04b", collapsed: "#c4532f",
+    diverged: "#e8b7a8", undecided: "#c9c9c9", failed: "#777777",
   };
   const CONFIG = { displayModeBar: false, showTips: false };
 
@@ -89,12 +89,14 @@ const plots = (() => {
       line(`${name}, ${plain(input)}`, frequency, phase, style, { yaxis: "y2" }),
     ]);
     const traces = [...curves("saved", saved, { color: SAVED, width: 3 }), ...curves("now", now, { color: NOW, width: 1.8 })];
-    document.getElementById("loop-gain").hidden = !traces.length;
-    if (!traces.length) return;
+    document.getElementById("loop-gain").hidden = !traces.some(({ x }) => x.length);
+    if (document.getElementById("loop-gain").hidden) return;
+    const frequencies = traces.flatMap(({ x }) => [x[0], x.at(-1)]).filter((frequency) => frequency > 0);
+    const decades = Math.log10(Math.max(...frequencies) / Math.min(...frequencies));
     const dotted = { color: GREY, width: 1, dash: "dot" };
     draw("loop-gain", traces, 250, subject, {
-      xaxis: axis(named("frequency", `rad/${timeUnit ?? "unit of time"}`), { type: "log", anchor: "y2", nticks: 6, exponentformat: "power" }),
-      yaxis: axis("loop gain (dB)", { domain: [0.53, 1] }),
+      xaxis: axis(named("frequency", `rad/${timeUnit ?? "unit of time"}`), { type: "log", anchor: "y2", dtick: decades > 5 ? 2 : 1, exponentformat: "power" }),
+      yaxis: axis("loop gain (dB)", { domain: [0.53, 1], autorangeoptions: { clipmin: -80, clipmax: 100 } }),
       yaxis2: axis("phase (°)", { domain: [0, 0.47], dtick: 90, autorangeoptions: { clipmin: -380, clipmax: 200 } }),
       shapes: [level(0, dotted), level(-180, dotted, "x", "y2")],
     });
@@ -117,12 +119,12 @@ const plots = (() => {
       for (let i = 1; i < saved.x.length; i++) {
         const at = (saved.x[i - 1] + saved.x[i]) / 2;
         if (converged[0][i] === converged[0][i - 1]) continue;
-        shapes.push({ type: "line", x0: at, x1: at, y0: -0.5, y1: 0.5, line: { color: GREY, width: 2 } });
+        shapes.push({ type: "line", x0: at, x1: at, y0: -0.5, y1: 0.5, line: { color: INK, width: 1.5 } });
       }
     } else if (converged && new Set(converged.flat()).size > 1) {
       traces.push({
         type: "contour", x: saved.x, y: saved.y, z: converged, showscale: false, hoverinfo: "skip", autocontour: false,
-        contours: { coloring: "none", start: 0.5, end: 0.5, size: 1 }, line: { color: GREY, width: 2 },
+        contours: { coloring: "none", start: 0.5, end: 0.5, size: 1 }, line: { color: INK, width: 1.5 },
       });
     }
     if (run) {
