@@ -13,6 +13,7 @@ from workbench.controllers.linear import linear
 from workbench.controllers.lqi import lqi
 from workbench.controllers.lqr import lqr
 from workbench.controllers.lyapunov import lyapunov
+from workbench.controllers.mpc import mpc
 from workbench.controllers.pid import pid
 from workbench.controllers.place import place
 from workbench.controllers.sontag import sontag
@@ -34,6 +35,7 @@ __all__ = [
     "lqi",
     "lqr",
     "lyapunov",
+    "mpc",
     "pid",
     "place",
     "sontag",

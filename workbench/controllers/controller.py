@@ -162,6 +162,7 @@ class Controller:
         command: Sequence[sp.Expr],
         states: Sequence[State] = (),
         stepped: bool = False,
+        readings: Sequence[sp.Expr] = (),
         **facts: Any,
     ) -> "Controller":
         """The controller whose law was written with `builder`.
@@ -177,6 +178,8 @@ class Controller:
         stepped : bool, optional
             The states' updates are written for `plant.law_dt`. Otherwise they are written for the plant's own
             time, and under a period a rate is stepped by Euler's method.
+        readings : sequence of Expr, optional
+            What a `planner` is given at each tick.
         **facts
             Optional fields of `Controller`, such as `K` or `notes`.
 
@@ -190,7 +193,7 @@ class Controller:
         signals = [builder.names.fresh(f"{name}_command") for name in builder.plant.inputs]
         outputs = dict(zip(signals, command, strict=True))
         update = {state.symbol: state.update for state in states}
-        block = Block("controller", outputs, update, builder.definitions, builder.constants)
+        block = Block("controller", outputs, update, builder.definitions, builder.constants, readings)
         facts |= {"stars": builder.stars, "references": builder.references}
         return cls(builder.plant, builder.point, block, states, builder.groups, **facts)
 

@@ -46,6 +46,10 @@ class Planner(Protocol):
     def memory_size(self) -> int:
         """How many numbers a run keeps from one solve to the next, as a first guess."""
 
+    @property
+    def samples(self) -> int:
+        """How many starts a sampled region has by default, since a run costs more than a formula's."""
+
     def solve(self, readings: Array, memory: Array) -> tuple[Array, Array]:
         """The written values and the `Trouble` of each run. Runs lie along the first axis of every array.
 

@@ -14,6 +14,7 @@ from workbench.records.region import Guarantee, Region, Slice
 from workbench.records.requirement import RequirementRecord, SweepPoint, SweepRecord, TuningRecord, Verdict
 from workbench.records.response import OUTCOMES, Portrait, Response, ScenarioRecord, Tracking
 from workbench.records.saving import to_json, unsaved
+from workbench.records.solves import Solves
 from workbench.records.stock import (
     PerRecruitCurves,
     ProductionFit,

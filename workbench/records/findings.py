@@ -10,6 +10,7 @@ from workbench.records.plant import LinearRecord, PlantRecord, PointRecord
 from workbench.records.requirement import RequirementRecord, SweepRecord, TuningRecord
 from workbench.records.response import ScenarioRecord
 from workbench.records.saving import unsaved
+from workbench.records.solves import Solves
 from workbench.records.stock import PerRecruitCurves, ReferencePoints, StockHistory
 from workbench.support.arrays import Interval
 
@@ -42,3 +43,13 @@ class Findings:
     reference_points: ReferencePoints | None = None
     per_recruit: PerRecruitCurves | None = None
     cost: dict[str, Any] | None = None  # the keys of [cost], with their defaults
+
+    def solves(self, controller: str) -> dict[str, Solves]:
+        """The solves of a law such as `mpc`, by where they were, in words."""
+        record = self.controllers[controller]
+        found = {f"scenario “{name}”": run.solves for name, run in record.scenarios.items()}
+        if self.uncertainty and controller in self.uncertainty.controllers:
+            found["the futures"] = self.uncertainty.controllers[controller].solves
+        if "sampled" in record.regions:
+            found["the sampled region"] = record.regions["sampled"].solves
+        return {place: solves for place, solves in found.items() if solves}

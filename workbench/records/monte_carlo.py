@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from workbench.records.fishery import Kobe
 from workbench.records.saving import unsaved
+from workbench.records.solves import Solves
 from workbench.support.arrays import Array, Interval
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -36,6 +37,7 @@ class MonteCarloRecord:
     last: Array = unsaved()  # (runs, signals) at the start of the last interval
     trajectories: Array = unsaved()  # (the first runs, times, signals)
     csv: str | None = None  # the file of the fans and the yearly risks
+    solves: Solves | None = None  # of a law that solves a problem at each tick
 
 
 @dataclass

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from workbench.records.saving import unsaved
+from workbench.records.solves import Solves
 from workbench.support.arrays import Array, Interval
 
 Guarantee = Literal["theorem", "certified", "sampled", "none"]
@@ -32,6 +33,7 @@ class Region:
     outcomes: dict[str, int] | None = None
     proof: dict[str, Any] | None = unsaved()  # the JSON data to save at `certificate`
     gauge: Callable[[Array], Array] | None = unsaved()  # V / level at (points, plant states); <= 1 inside
+    solves: Solves | None = None  # sampled, of a law that solves a problem at each tick
 
 
 @dataclass

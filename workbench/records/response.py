@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from workbench.records.fishery import Gap
 from workbench.records.saving import unsaved
+from workbench.records.solves import Solves
 from workbench.support.arrays import Array
 
 OUTCOMES = ("converged", "stalled", "oscillating", "collapsed", "diverged", "undecided", "failed")
@@ -46,6 +47,7 @@ class Response:
     tracking: dict[str, Tracking] = field(default_factory=dict)  # by signal; empty if the run ended early
     references: dict[str, Array] = unsaved(dict)  # signal -> its reference at each time
     cost: float | None = None  # by the design's [cost]; None without one, or if the run ended early
+    solves: Solves | None = None  # of a law that solves a problem at each tick
 
 
 @dataclass

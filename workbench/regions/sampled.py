@@ -11,6 +11,7 @@ from workbench.plants.linearization import matrices
 from workbench.records import OUTCOMES, Region
 from workbench.regions.request import Request
 from workbench.simulation.batch import Batch
+from workbench.simulation.planning import solves_of
 from workbench.support.arrays import Array
 from workbench.support.confidence import share_interval
 
@@ -26,11 +27,14 @@ def sampled(request: Request) -> Region:
     loop, settings, box = request.loop, request.settings, request.box
     slow = loop.plant.equations is None and "samples" not in settings.model_fields_set
     samples, duration = SLOW_SAMPLES if slow else settings.samples, horizon(request)
+    if (planner := loop.controller.planner) and "samples" not in settings.model_fields_set:
+        samples = min(samples, planner.samples)
     chunks = [
         (loop, box, duration, settings.seed, first, min(CHUNK, samples - first))
         for first in range(0, samples, CHUNK)
     ]
-    *counts, safe = np.sum(request.workers.map("sampled region", _count, chunks), axis=0).tolist()
+    tallies, solves, seconds = zip(*request.workers.map("sampled region", _count, chunks), strict=True)
+    *counts, safe = np.sum(tallies, axis=0).tolist()
     outcomes = dict(zip(OUTCOMES, counts, strict=True))
     share, (low, high) = outcomes["converged"] / samples, share_interval(outcomes["converged"], samples)
     with np.errstate(over="ignore"):
@@ -48,6 +52,7 @@ def sampled(request: Request) -> Region:
         samples=samples,
         duration=duration,
         outcomes=outcomes,
+        solves=solves_of(np.vstack(solves), np.vstack(seconds)),
     )
 
 
@@ -88,12 +93,15 @@ def settle(loop: Loop, starts: Array, duration: float, box: Array) -> Batch:
     return batch
 
 
-def _count(loop: Loop, box: Array, duration: float, seed: int, first: int, count: int) -> list[int]:
-    """The runs of each outcome, then those that converge within every limit."""
+def _count(
+    loop: Loop, box: Array, duration: float, seed: int, first: int, count: int
+) -> tuple[list[int], Array, Array]:
+    """The runs of each outcome, then those that converge within every limit; and their solves."""
     sequence = qmc.Sobol(len(box), rng=seed)
     if first:
         sequence.fast_forward(first)
     cube = sequence.random(1 << (count - 1).bit_length())[:count] + 2.0**-31  # off the faces
     batch = settle(loop, box[:, 0] + cube * (box[:, 1] - box[:, 0]), duration, box)
     safe = batch.had("converged") & ~batch.broken.any(axis=1)
-    return [*np.bincount(batch.outcome_index, minlength=len(OUTCOMES)).tolist(), int(safe.sum())]
+    counts = np.bincount(batch.outcome_index, minlength=len(OUTCOMES)).tolist()
+    return [*counts, int(safe.sum())], batch.solves, batch.solve_seconds

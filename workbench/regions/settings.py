@@ -27,7 +27,9 @@ class RegionSettings(Settings):
         about("where to sample; default 0 .. 3 x* if positive, else x* ± 3 scale, where defined"),
     ] = {}
     samples: Annotated[
-        Count, Field(le=size_limits.SAMPLES), about("starts to sample; 128 without equations")
+        Count,
+        Field(le=size_limits.SAMPLES),
+        about("starts to sample; fewer for mpc, or without equations"),
     ] = 4096
     duration: Annotated[Positive | None, about("of a sampled run; default: from the poles")] = None
     slices: Annotated[

@@ -1,5 +1,6 @@
 """Planes through the operating point, on which the regions of one loop are drawn together."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -33,6 +34,8 @@ def _planes(request: Request) -> list[tuple[str, ...]]:
 def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...]) -> Slice:
     loop, plant = request.loop, request.loop.plant
     columns, cells = [plant.states.index(name) for name in axes], CELLS if plant.equations else SLOW_CELLS
+    if planner := loop.controller.planner:
+        cells = min(cells, math.isqrt(planner.samples))
     grids = [low + (np.arange(cells) + 0.5) / cells * (high - low) for low, high in request.box[columns]]
     x, y = grids[0], grids[1] if len(axes) == 2 else np.zeros(1)
 

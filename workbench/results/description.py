@@ -30,7 +30,7 @@ from workbench.studies.scenario import Scenario
 from workbench.support.validation import plain, summary
 from workbench.symbolic import LAYER
 
-_LIBRARIES = ("fishery-workbench", "control", "numpy", "scipy", "sympy", "llvmlite", "clarabel")
+_LIBRARIES = ("fishery-workbench", "control", "numpy", "scipy", "sympy", "llvmlite", "clarabel", "daqp")
 
 
 def describe(design: Design) -> Findings:
@@ -97,6 +97,17 @@ def _idle_scenarios(design: Design) -> list[str]:
     return notes
 
 
+def failed_solves(findings: Findings) -> list[str]:
+    """A note for each study in which a law had no plan, and so used its fallback."""
+    return [
+        f"In {place}, {solves.failed:,} of the {solves.count:,} solves of “{name}” failed, and its fallback "
+        "gave the command"
+        for name in findings.controllers
+        for place, solves in findings.solves(name).items()
+        if solves.failed
+    ]
+
+
 def _version(distribution: str) -> str:
     try:
         return metadata.version(distribution)
@@ -140,7 +151,7 @@ def _controller(design: Design, name: str) -> ControllerRecord:
         observer=observer.description if observer else None,
         measured=[signal.name for signal in loop.wiring.measured],
         states=list(controller.states),
-        law=controller.block.formulas(loop.law_dt),
+        law=[] if controller.planner else controller.block.formulas(loop.law_dt),
         constants=controller.constants,
         notes=_notes(loop),
         claim=controller.claim,

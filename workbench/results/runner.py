@@ -9,7 +9,7 @@ from workbench.regions.methods import methods_for
 from workbench.regions.slices import slices
 from workbench.results.c_code.export import add_c_code
 from workbench.results.chunks import Chunks, start_afresh
-from workbench.results.description import describe
+from workbench.results.description import describe, failed_solves
 from workbench.results.results import Results
 from workbench.studies.assessment import Assessment
 from workbench.studies.cluster import connect
@@ -103,6 +103,7 @@ def _findings(design: Design, workers: Workers) -> Findings:
             findings.sweeps[name] = run_sweep(design, sweep, workers.about(name))
     if design.tuning:
         findings.tuning = tune(design, design.tuning)
+    findings.notes += failed_solves(findings)
     add_c_code(design, findings)
     for add in ADDITIONS:
         add(design, findings)

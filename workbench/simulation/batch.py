@@ -49,7 +49,7 @@ class Batch:
         For `mpc`, four columns: how many solves a run had, in how many a limit gave, how many were
         unfinished, and how many failed. A law with a formula has no columns.
     solve_seconds : ndarray
-        Likewise one column or none: the time that those solves took, by the clock.
+        Likewise two columns or none: the time of all those solves, and of the slowest, by the clock.
 
     Examples
     --------
@@ -155,7 +155,7 @@ class Batch:
             dynamics.breaks(low.T, high.T),
             trajectory[:count].T,
             plans.counts if plans else np.empty((len(outcome), 0), int),
-            plans.seconds[:, None] if plans else np.empty((len(outcome), 0)),
+            plans.seconds if plans else np.empty((len(outcome), 0)),
         )
 
     def blank(self, runs: int) -> "Batch":

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.controllers.planner import Planner, Trouble
+from workbench.records import Solves
 from workbench.support.arrays import Array
 from workbench.symbolic import Program
 from workbench.symbolic.program import ON_ARRAYS
@@ -32,7 +33,7 @@ class Plans:
         self.planning, self.ticks = planning, 0
         self.memory = np.full((runs, planning.planner.memory_size), np.nan)
         self.counts = np.zeros((runs, 1 + len(_FLAGS)), int)  # the solves, then those with each trouble
-        self.seconds = np.zeros(runs)
+        self.seconds = np.zeros((runs, 2))  # of all the solves, and of the slowest
         self._read: Callable[[list[Array]], list[Array]] = planning.readings.bind(ON_ARRAYS)
 
     @property
@@ -56,7 +57,9 @@ class Plans:
                 readings[:, column] = row
             memory, began = self.memory[runs], time.perf_counter()
             values, trouble = self.planning.planner.solve(readings[runs], memory)
-        self.seconds[runs] += (time.perf_counter() - began) / len(runs)
+        each = (time.perf_counter() - began) / len(runs)
+        self.seconds[runs, 0] += each
+        self.seconds[runs, 1] = np.maximum(self.seconds[runs, 1], each)
         self.memory[runs] = memory
         self.counts[runs, 0] += 1
         self.counts[runs, 1:] += (trouble[:, None] & _FLAGS) > 0
@@ -67,3 +70,13 @@ class Plans:
         states = state[:, None].copy()
         self.write(states, constants[:, None], np.ones(1, bool))
         return states[:, 0]
+
+
+def solves_of(counts: Array, seconds: Array) -> Solves | None:
+    """The record of some runs' `Plans.counts` and `Plans.seconds`; None if they had no solves."""
+    if not counts.any():
+        return None
+    count, gave, unfinished, failed = counts.sum(axis=0).tolist()
+    return Solves(
+        count, gave, unfinished, failed, float(seconds[:, 0].sum() / count), float(seconds[:, 1].max())
+    )

@@ -110,6 +110,8 @@ class Assessment:
     ) -> MetricValue:
         response = self.response(scenario, with_cost=field == "cost")
         value = getattr(response, field)
+        if field == "solves":  # a law with a formula has none
+            value = vars(value) if value else {signal: 0}
         if value is None or response.outcome in ("diverged", "failed"):
             return MetricValue(None, f"{response.outcome} in “{scenario}”")
         if figure:

@@ -8,6 +8,7 @@ from workbench.simulation.batch import Batch
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.many import run_many
 from workbench.simulation.outcome import MESSAGES, Ending
+from workbench.simulation.planning import solves_of
 from workbench.simulation.single import RTOL
 from workbench.simulation.trace import GRID, Trace, trace
 from workbench.simulation.trace_figures import measure
@@ -93,5 +94,6 @@ def _figures(loop: Loop, batch: Batch) -> Response:
         minimum=low,
         maximum=high,
         final=final,
+        solves=solves_of(batch.solves, batch.solve_seconds),
         message=MESSAGES.get(Ending(batch.code[0])),
     )

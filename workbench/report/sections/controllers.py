@@ -12,6 +12,7 @@ from workbench.report.line_styles import controller_styles
 from workbench.report.scorecard import Scorecard, is_ideal, law_step, referenced, running
 from workbench.report.sections.c_code import c_code_table
 from workbench.report.sections.claims import claim_verdict
+from workbench.report.sections.solves import solves_tables
 from workbench.report.sections.stability import margin_words
 from workbench.report.tables import matrix
 from workbench.report.wording import listing, number, poles, sentence, settings, timing
@@ -82,7 +83,9 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
     facts.append(("Loop", _loop_words(findings, record)))
     facts.append(("Observer", sentence(record.observer) if record.observer else ""))
     if record.poles is None:
-        facts.append(("Poles and margins", "None: the loop is not smooth at the operating point."))
+        reason = record.margins.reason if record.margins and not record.law else None
+        reason = reason or "the loop is not smooth at the operating point"
+        facts.append(("Poles and margins", f"None: {reason}."))
     else:
         in_steps = bool(law_step(findings, name))
         label = (
@@ -91,7 +94,7 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
         facts += [(label, poles(record.poles, in_steps)), ("Margins", margins)]
     facts += [("Note", " ".join(map(sentence, record.notes))), ("MATLAB file", record.mat or "")]
     facts.append(("C code", f"None: {record.no_c}." if record.no_c and plant.inputs else ""))
-    blocks += [_facts(facts), *_matrices(findings, record)]
+    blocks += [_facts(facts), *solves_tables(findings, name), *_matrices(findings, record)]
     if record.c:
         blocks.append(c_code_table(record.c))
     return [*blocks, loop_diagram(findings, name)] if plant.inputs else blocks

@@ -13,6 +13,7 @@ from workbench.plants import Plant
 from workbench.records import QUANTILES, MonteCarloRecord, UncertaintyRecord
 from workbench.simulation.many import run_many
 from workbench.simulation.outcome import COLLAPSE
+from workbench.simulation.planning import solves_of
 from workbench.simulation.schedule import on_grid
 from workbench.studies.monte_carlo.draws import Draws
 from workbench.studies.monte_carlo.risks import count_breaks, risks
@@ -45,6 +46,8 @@ class _Part:
     last: Array  # the signals at the start of the last interval
     trajectory: Array  # (runs, times, signals), or no runs
     breaks: Array  # (1, times, limits + 1): how many runs of the chunk are beyond each
+    solves: Array  # as in a Batch, like the next
+    solve_seconds: Array
 
 
 def monte_carlo(
@@ -74,6 +77,7 @@ def monte_carlo(
         last=whole.last,
         trajectories=whole.trajectory,
         fans={name: fans[:, :, index] for index, name in enumerate(plant.signals)},
+        solves=solves_of(whole.solves, whole.solve_seconds),
     )
 
 
@@ -95,6 +99,8 @@ def _run(wiring: Wiring, start: Array, draws: Draws, shown: bool) -> _Part:
         batch.trajectory[:, -2],
         batch.trajectory if shown else batch.trajectory[:0],
         count_breaks(draws.plant, dynamics, batch.trajectory)[None],
+        batch.solves,
+        batch.solve_seconds,
     )
 
 

@@ -12,9 +12,11 @@ from workbench.symbolic.native.lanes import DOUBLE, INDEX, VECTOR, WIDTH, Functi
 INTEGERS = ir.VectorType(INDEX, WIDTH)
 
 
-def operations(code: FunctionWriter) -> dict[str, Callable[..., Lanes]]:
-    return {name: partial(_library, code, name) for name in ELEMENTARY} | {
-        "power": partial(_library, code, "pow"),
+def operations(code: FunctionWriter, alike: bool = False) -> dict[str, Callable[..., Lanes]]:
+    """By name. If the arguments are `alike` in all lanes, a function of the C library is called only once."""
+    library = _library_once if alike else _library
+    return {name: partial(library, code, name) for name in ELEMENTARY} | {
+        "power": partial(library, code, "pow"),
         "exp": lambda x: _exp(code.lanes(x)),
         "sqrt": partial(code.intrinsic, "sqrt"),
         "absolute": partial(code.intrinsic, "fabs"),
@@ -42,6 +44,11 @@ def _library(code: FunctionWriter, name: str, *operands: Operand) -> Lanes:
             result = builder.insert_element(result, value, lane)
         builder.ret(result)
     return Lanes(code, code.builder.call(function, [code.vector(operand) for operand in operands]))
+
+
+def _library_once(code: FunctionWriter, name: str, *operands: Operand) -> Lanes:
+    firsts = [code.builder.extract_element(code.vector(operand), INDEX(0)) for operand in operands]
+    return code.in_every_lane(code.builder.call(code.declared(name, DOUBLE, len(operands)), firsts))
 
 
 def _exp(x: Lanes) -> Lanes:

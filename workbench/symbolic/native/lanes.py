@@ -91,10 +91,7 @@ class Scalars(Memory):
         return super().at(offset, unit)
 
     def __getitem__(self, offset: Index | int) -> Lanes:
-        builder, zeros = self.code.builder, self.code.vector(0)
-        first = builder.insert_element(zeros, builder.load(self.at(offset).pointer, typ=DOUBLE), INDEX(0))
-        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-        return Lanes(self.code, builder.shuffle_vector(first, zeros, everywhere))
+        return self.code.in_every_lane(self.code.builder.load(self.at(offset).pointer, typ=DOUBLE))
 
     def __setitem__(self, offset: Index | int, value: Operand) -> None:
         builder = self.code.builder
@@ -115,6 +112,11 @@ class FunctionWriter:
 
     def lanes(self, value: Operand) -> Lanes:
         return Lanes(self, self.vector(value))
+
+    def in_every_lane(self, scalar: ir.Value) -> Lanes:
+        first = self.builder.insert_element(self.vector(0), scalar, INDEX(0))
+        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+        return Lanes(self, self.builder.shuffle_vector(first, self.vector(0), everywhere))
 
     def declared(self, name: str, kind: ir.Type, arguments: int) -> ir.Function:
         return self.module.globals.get(name) or ir.Function(

@@ -1,0 +1,256 @@
+"""Model predictive control: the family, and how its planner is wired into the loop."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+import sympy as sp
+from pydantic import Field
+
+from workbench.controllers.builder import LawBuilder
+from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.predictive.limits import PlanLimits
+from workbench.controllers.predictive.linear_plan import LinearModel, LinearPlan
+from workbench.controllers.predictive.objective import PlanCost, economic_cost, tracking_cost
+from workbench.controllers.predictive.offset import OffsetRemoval, PredictionModel
+from workbench.controllers.predictive.receding import PlanSearch, RecedingHorizon, commands_remembered
+from workbench.controllers.predictive.wording import describe_plan
+from workbench.controllers.signals import Signals, signal_rows
+from workbench.controllers.weights import Weight, Weighting, cost_matrices
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.support import size_limits
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError
+from workbench.support.validation import Count, NonNegative, Positive, Text, about
+
+_CLEARANCE = {"linear": 1e-7, "nonlinear": 1e-5}  # kept from a limit, as a share of the signal's size
+_OFFSET_GAIN = 0.3
+
+
+@family("mpc")
+def mpc(
+    plant: Plant,
+    point: OperatingPoint,
+    *,
+    horizon: Annotated[Count, Field(le=size_limits.PLAN_INPUTS), about("periods to look ahead")] = 20,
+    Q: Annotated[Weight | None, about("weight on the states; default 1, or none with maximize")] = None,
+    R: Annotated[Weight | None, about("weight on the inputs, likewise")] = None,
+    weights: Weighting = "absolute",
+    prediction: Annotated[
+        Literal["linear", "nonlinear"] | None, about("default linear, or nonlinear with maximize")
+    ] = None,
+    maximize: Annotated[Text | None, about("a state or an output, for an economic goal")] = None,
+    margin: Annotated[
+        dict[str, NonNegative] | None, about("how far plans stay inside the limits of a state or an output")
+    ] = None,
+    offset_free: Annotated[Signals | None, about("states or outputs to hold with no steady error")] = None,
+    offset_gain: Annotated[
+        Annotated[Positive, Field(le=1)] | None,
+        about(f"the share of a model error that is learnt in a period; default {_OFFSET_GAIN}"),
+    ] = None,
+) -> Controller:
+    """Model predictive control, which plans ahead within the limits.
+
+    At each tick it finds the inputs of the next `horizon` periods that minimize, in deviations from the
+    point::
+
+        the integral (in discrete time, the sum) of x'Qx + u'Ru  +  x'Px at the horizon's end
+
+    and sends the first. P is the Riccati solution, so while no limit acts, linear prediction gives `lqr`.
+    Limits on inputs and their rates are always kept. Limits on states and outputs are kept where a plan can,
+    and else broken least. If a solve fails, the command is that of `lqr`, within the limits.
+
+    A continuous plant needs a period: pass ``loop={"period": ...}``. A delay is predicted through.
+
+    Parameters
+    ----------
+    plant : Plant
+        The plant to control, with its limits.
+    point : OperatingPoint
+        The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    horizon : int, optional
+        The number of periods in a plan; by default 20.
+    Q, R : float, list of float or 2D array_like, optional
+        The weights of `lqr`. By default each is the identity, or 0 with `maximize`.
+    weights : {"absolute", "relative"}, optional
+        "relative" divides each deviation, and the maximized signal, by its operating value.
+    prediction : {"linear", "nonlinear"}, optional
+        Predict with the linearization (the default), or with the plant's own equations.
+    maximize : str, optional
+        A state or an output, whose integral is taken off the cost. Prediction is then nonlinear, and the
+        state at the horizon's end is worth what it would yield later under u*.
+    margin : dict of float, optional
+        For a limited state or output, how far inside its limits a plan stays, to allow for noise.
+    offset_free : str or list of str, optional
+        States or outputs to hold with no steady error under a constant disturbance or a wrong model.
+    offset_gain : float, optional
+        The share of the model's error that is learnt in each period, up to 1; by default 0.3.
+
+    Returns
+    -------
+    Controller
+        `K` is its gain while no limit acts, and `P` the weight at the horizon's end.
+
+    Raises
+    ------
+    DesignError
+        A setting is invalid, or a continuous plant has no period.
+    Refused
+        The plant cannot be stabilized, or nonlinear prediction is asked for a plant with no equations.
+
+    Examples
+    --------
+    >>> import workbench as wb
+    >>> plant = wb.plants.equations({"x": "v", "v": "u"}, inputs=["u"]).with_limits(u=[-1, 1], v=[-0.5, 0.5])
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> law = wb.controllers.mpc(plant, point, horizon=10, loop={"period": 0.5})
+    >>> law.K.round(3).tolist()
+    [[0.661, 1.327]]
+    >>> runs = wb.Loop(plant, law).simulate_many([[5, 0]], 30)
+    >>> runs.outcome.tolist(), runs.minimum[0, 1].round(4).item()
+    (['converged'], -0.5)
+    """
+    prediction = prediction or ("nonlinear" if maximize else "linear")
+    _check(plant, horizon, prediction, maximize, offset_free, offset_gain)
+    limits = PlanLimits(plant, point, horizon, margin or {}, _CLEARANCE[prediction])
+    if limits.rows * horizon * len(plant.inputs) > size_limits.PLAN_SLOPES:
+        raise DesignError("with so many limits, this plan is too large; give a shorter horizon", "horizon")
+    on_states, on_inputs = cost_matrices(point, 1.0 if Q is None else Q, 1.0 if R is None else R, weights)
+    worth = 0.0
+    if maximize:
+        (row,) = signal_rows(plant, maximize, "maximize")
+        size = np.append(point.scale, point.output_scale)[row]
+        reward = 1 / size if weights == "relative" else 1.0
+        on_states, on_inputs = on_states * (Q is not None), on_inputs * (R is not None)
+        cost = economic_cost(plant, point, on_states, on_inputs, row, reward, horizon)
+        worth = reward * size * plant.law_dt / (plant.dt or 1)
+    else:
+        cost = tracking_cost(plant, point, on_states, on_inputs)
+    held = [] if offset_free is None else signal_rows(plant, offset_free, "offset_free")
+    offset = OffsetRemoval(plant, point, held, offset_gain or _OFFSET_GAIN) if held else None
+
+    wires, linearization = (
+        _Wires(plant, point, held, follows_references=not maximize),
+        LinearModel(plant, point),
+    )
+    if prediction == "linear":
+        model: PredictionModel = linearization
+        search: PlanSearch = LinearPlan(linearization, plant.law_dt, cost, limits)
+    else:
+        model, search = _nonlinear(
+            plant, point, cost, limits, wires.rest[: linearization.columns.width], worth
+        )
+    planner = RecedingHorizon(
+        plant, linearization, model, search, cost, limits, offset, wires.written, wires.idle, wires.rest
+    )
+    return Controller.of(
+        wires.builder,
+        wires.command,
+        wires.states,
+        stepped=True,
+        readings=wires.readings,
+        planner=planner,
+        integrated=[[*plant.x, *plant.y][row] for row in held],
+        K=None if maximize and planner.why_not_linear else cost.gain,
+        P=cost.P,
+        notes=describe_plan(planner, margin or {}),
+        no_theorem="no theorem here covers a law that solves a problem at each tick",
+    )
+
+
+def _check(
+    plant: Plant,
+    horizon: int,
+    prediction: str,
+    maximize: str | None,
+    offset_free: str | list[str] | None,
+    offset_gain: float | None,
+) -> None:
+    if not plant.law_dt:
+        raise DesignError(
+            "mpc plans in steps, and this plant is continuous; give it a period, as period = ... under "
+            "[loop], or loop = { period = ... } in the controller"
+        )
+    if horizon > (longest := size_limits.PLAN_INPUTS // len(plant.inputs)):
+        raise DesignError(
+            f"with {len(plant.inputs)} inputs, give at most {longest}, or a longer period", "horizon"
+        )
+    if maximize and prediction == "linear":
+        raise DesignError(
+            f'a linearization has no best level of {maximize}; remove this key, or give "nonlinear"',
+            "prediction",
+        )
+    if maximize and offset_free is not None:
+        raise DesignError("an economic goal has no target to be offset from; remove this key", "offset_free")
+    if offset_gain is not None and offset_free is None:
+        raise DesignError(
+            "this needs offset_free; name the signals to hold, or remove this key", "offset_gain"
+        )
+
+
+def _nonlinear(
+    plant: Plant, point: OperatingPoint, cost: PlanCost, limits: PlanLimits, rest: Array, worth: float
+) -> tuple[PredictionModel, PlanSearch]:
+    # These load LLVM, which reading a design should not wait for.
+    from workbench.controllers.predictive.nonlinear_plan import NonlinearPlan
+    from workbench.controllers.predictive.rollout import NonlinearModel
+
+    model = NonlinearModel(plant, point, cost, limits)
+    return model, NonlinearPlan(model.plans, limits, rest if worth else None, worth)
+
+
+class _Wires:
+    """The controller's states, and what its planner reads and writes, in the order of `RecedingHorizon`."""
+
+    def __init__(
+        self, plant: Plant, point: OperatingPoint, held: list[int], follows_references: bool
+    ) -> None:
+        self.builder = builder = LawBuilder(plant, point)
+        self.states: list[State] = []
+        n, names = len(plant.x), plant.states + plant.outputs
+        rest, sizes = np.append(point.state, point.output), np.append(point.scale, point.output_scale)
+        if follows_references:
+            target = [*builder.state_star, *builder.output_star, *builder.input_star]
+        else:
+            pairs = zip((*names, *plant.inputs), np.append(rest, point.input), strict=True)
+            target = [builder.constant(f"{name}_star", value) for name, value in pairs]
+        self.command = newer = self._add(plant.inputs, "planned", None, point.input, point.input_scale)
+        sent: list[sp.Symbol] = []
+        for age in range(1, commands_remembered(plant, bool(held)) + 1):
+            newer = self._add(plant.inputs, f"past_{age}", newer, point.input, point.input_scale)
+            sent += newer
+        drift, bias, history = [sp.S.Zero] * n, [sp.S.Zero] * len(names), []
+        self.written, self.idle = list(self.command), list(self.command)
+        if held:
+            rows, held_names = [*range(n), *held], [names[row] for row in held]
+            labels = [*(f"{x}_drift" for x in plant.states), *(f"{name}_bias" for name in held_names)]
+            estimates = self._add(labels, "estimate", None, 0 * rest[rows], sizes[rows])
+            before = self._add(labels, "before", estimates, 0 * rest[rows], sizes[rows])
+            drift = before[:n]
+            for row, symbol in zip(held, before[n:], strict=True):
+                bias[row] = symbol
+            # Under an observer, only a state's update can read a measurement; a reading gets the estimate.
+            present = self._add(plant.states, "read", None, point.state, point.scale)
+            history = [
+                *self._add(plant.states, "before", present, point.state, point.scale),
+                *self._add(
+                    held_names, "seen", [[*plant.x, *plant.y][row] for row in held], rest[held], sizes[held]
+                ),
+                *self._add(["law"], "started", [sp.S.One], np.zeros(1), np.ones(1)),
+            ]
+            self.written += [*estimates, *present]
+            self.idle = [*self.written, history[-1]]
+        previous = sent[: len(plant.u)] if sent else target[len(names) :]
+        self.readings = [*plant.x, *target, *previous, *drift, *bias, *sent, *history]
+        values = dict(zip(plant.x, point.state, strict=True)) | builder.constants
+        values |= {state.symbol: state.rest for state in self.states}
+        self.rest = np.array([values.get(reading, 0.0) for reading in self.readings], float)
+
+    def _add(
+        self, names: Sequence[str], kind: str, updates: Sequence[sp.Expr] | None, rest: Array, sizes: Array
+    ) -> list[sp.Symbol]:
+        """A new state for each name. Without `updates`, it is the planner that sets them."""
+        symbols = [self.builder.names.fresh(f"{name}_{kind}") for name in names]
+        self.states += map(State, symbols, symbols if updates is None else updates, rest, sizes)
+        return symbols

@@ -1,0 +1,1 @@
+"""The parts of `mpc`. Read `receding.py` first: it is what runs at each tick."""

@@ -1,0 +1,145 @@
+"""The limits of a plan, as lower and upper bounds on its rows.
+
+The rows are each input in each period, then each rate-limited input's change, and then, for each period and
+each limited state or output, `checks + 1` points from the period's start to its end. Each row is divided by
+its signal's size.
+
+On a discrete plant the points are its steps. On a continuous one they are the Bernstein coefficients of the
+quartic through five even samples. A polynomial lies between its least and its greatest coefficient, so the
+limit is kept between the ticks too.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from workbench.controllers.predictive.situation import consecutive
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
+from workbench.support.errors import DesignError, unknown
+from workbench.symbolic import inline
+
+_DEGREE = 4
+
+
+class PlanLimits:
+    """The bounds on the rows of a plan of `horizon` periods.
+
+    A plan stays `margin` inside a limit, and also `clearance` times the signal's size, for its own errors.
+    """
+
+    def __init__(
+        self, plant: Plant, point: OperatingPoint, horizon: int, margin: Mapping[str, float], clearance: float
+    ) -> None:
+        self.horizon, self.clearance, self.inputs = horizon, clearance, plant.input_limits()
+        self.input_size = _sizes(point.input, point.input_scale, self.inputs)
+        self.most_change = np.array([plant.timing.rate.get(u, np.inf) for u in plant.inputs]) * plant.law_dt
+        self.rated = np.flatnonzero(np.isfinite(self.most_change)).tolist()
+        self.watched = [(plant.states + plant.outputs).index(name) for name in plant.watched]
+        bounds = _within_margins(plant, margin)
+        rest, scale = np.append(point.state, point.output), np.append(point.scale, point.output_scale)
+        self.signal_size = _sizes(rest[self.watched], scale[self.watched], bounds)
+        self.checks = round(plant.law_dt / plant.dt) if plant.dt else _DEGREE if self.watched else 1
+        self.points = np.eye(self.checks + 1) if plant.dt else _to_bernstein(self.checks)
+
+        shape = (horizon, len(self.watched), self.checks + 1)
+        self.input_rows, self.change_rows, self.signal_rows = consecutive(
+            horizon * len(plant.inputs), horizon * len(self.rated), math.prod(shape)
+        )
+        self.rows, lags = self.signal_rows.stop, _relative_degrees(plant, point, self.watched)
+        inward = bounds / self.signal_size + [[clearance], [-clearance]]
+        on_signals = np.where(
+            _applying(shape, lags, bool(plant.dt)), inward[:, None, :, None], _UNBOUNDED[:, None, None]
+        )
+        on_changes = np.outer([-1, 1], (self.most_change / self.input_size)[self.rated])
+        whole = np.hstack(
+            [
+                np.tile(self.inputs / self.input_size, horizon),
+                np.tile(on_changes, horizon),
+                on_signals.reshape(2, -1),
+            ]
+        )
+        self.bounded = np.flatnonzero(np.isfinite(whole).any(axis=0))  # the rows that have a bound
+        self.lower, self.upper = np.ascontiguousarray(whole[:, self.bounded])
+        self.hard = int((self.bounded < self.signal_rows.start).sum())  # so many come first, and never give
+
+        signal, place = np.divmod(self.bounded - self.signal_rows.start, self.checks + 1)
+        lagging = np.isin(signal, np.flatnonzero(lags))  # only the first period has these indices
+        self._early = np.flatnonzero(lagging & (place < self.checks))
+        self._present = self.bounded[self._early] - place[self._early]
+
+    def room(self, rows: Array) -> tuple[Array, Array]:
+        """How far each bounded row may fall (as a negative number), and rise. `rows` is (runs, rows).
+
+        A signal that is beyond its limit now has until the first tick to return, or the law would chatter.
+        """
+        values = rows[:, self.bounded]
+        down, up = self.lower - values, self.upper - values
+        if len(early := self._early):
+            to_present = rows[:, self._present] - values[:, early]
+            down[:, early] = np.minimum(down[:, early], to_present)
+            up[:, early] = np.maximum(up[:, early], to_present)
+        return down, up
+
+    def clipped(self, command: Array, previous: Array) -> Array:
+        """The nearest command within the limits on the inputs and on their rates."""
+        if self.rated:
+            command = np.clip(command, previous - self.most_change, previous + self.most_change)
+        return np.minimum(np.maximum(command, self.inputs[0]), self.inputs[1])
+
+
+_UNBOUNDED = np.array([[-np.inf], [np.inf]])
+
+
+def _within_margins(plant: Plant, margin: Mapping[str, float]) -> Array:
+    """(2, watched): the limits, each moved inwards by its margin."""
+    for name, size in margin.items():
+        if name not in plant.states + plant.outputs:
+            raise DesignError(unknown("state or output", name, plant.states + plant.outputs), "margin", name)
+        if name not in plant.watched:
+            raise DesignError(
+                f"{name} has no limit to keep away from; add one under [limits]", "margin", name
+            )
+        if 2 * size >= (width := plant.limits[name][1] - plant.limits[name][0]):
+            raise DesignError(f"this leaves {name} no room; give less than {width / 2:g}", "margin", name)
+    inward = np.outer([1, -1], [margin.get(name, 0.0) for name in plant.watched])
+    return np.reshape([plant.limits[name] for name in plant.watched], (-1, 2)).T + inward
+
+
+def _sizes(rest: Array, scale: Array, bounds: Array) -> Array:
+    """The scale. For a signal that rests at 0 that is only a guess, and a nearer limit tells more."""
+    nearest = np.where(bounds == 0, np.inf, np.abs(bounds)).min(axis=0)
+    return np.where(np.abs(rest) < 1e-9 * scale, np.minimum(scale, nearest), scale)
+
+
+def _to_bernstein(degree: int) -> Array:
+    """From even samples of a polynomial on [0, 1] to its Bernstein coefficients."""
+    s, k = np.linspace(0, 1, degree + 1)[:, None], np.arange(degree + 1)
+    return np.linalg.inv([math.comb(degree, i) for i in k] * s**k * (1 - s) ** (degree - k))
+
+
+def _relative_degrees(plant: Plant, point: OperatingPoint, signals: list[int]) -> Array:
+    """How many derivatives, or steps, lie between the inputs and each signal; at most `_DEGREE`."""
+    if not signals:
+        return np.zeros(0, int)
+    A, B, C, D = (part != 0 for part in matrices(plant, point))
+    if plant.equations is not None:  # a slope that is 0 at the point need not be 0 elsewhere
+        outputs = inline(plant.equations.outputs, plant.equations.definitions)
+        D = np.array([[y.has(u) for u in plant.u] for y in outputs], bool).reshape(D.shape)
+    C, D = np.vstack([np.eye(len(A), dtype=bool), C]), np.vstack([np.zeros_like(B), D])
+    reached = [D, *(C @ np.linalg.matrix_power(A, k) @ B for k in range(_DEGREE - 1)), np.ones_like(D)]
+    return np.array(reached).any(axis=2).argmax(axis=0)[signals]
+
+
+def _applying(shape: tuple[int, int, int], lags: Array, discrete: bool) -> Array:
+    """Which points are bounded: each time once, and none that the past has already fixed."""
+    applying, checks = np.ones(shape, bool), shape[2] - 1
+    applying[:, lags > 0, 0] = False
+    if discrete:
+        applying[:, lags == 0, -1] = False
+    else:  # coefficient j depends on the first j derivatives at the start
+        applying[0] &= np.arange(checks + 1) >= np.minimum(lags, checks)[:, None]
+    return applying

@@ -1,0 +1,112 @@
+"""What a plan minimizes. With x and u as deviations from the target, that is
+
+    the integral, or sum, of (x'Qx + u'Ru - reward z)  +  price'x + x'Px at the horizon's end
+
+where z is a signal to maximize. The last two terms stand for all later time, under u = -K x.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from workbench.controllers.sampled import between_ticks
+from workbench.linear.lyapunov import solve_in_increments
+from workbench.linear.riccati import riccati
+from workbench.linear.sampling import held, held_cost
+from workbench.linear.stability import is_stable
+from workbench.linear.structure import increments
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
+
+
+@dataclass(frozen=True, eq=False)
+class PlanCost:
+    """The weights of that cost, and what follows from them near the operating point."""
+
+    Q: Array
+    R: Array
+    P: Array
+    K: Array
+    price: Array
+    period_weight: Array  # W: near the point, a period costs (x, u)'W(x, u)
+    gain: Array | None  # the plan's first input is -gain x near the point; None if no plan is best there
+    maximized: int | None = None  # z, among the states and outputs
+    reward: float = 0.0
+
+
+def tracking_cost(plant: Plant, point: OperatingPoint, Q: Array, R: Array) -> PlanCost:
+    """The cost of `lqr`, whose Riccati solution is exactly what all later time costs."""
+    A, B, _, _ = matrices(plant, point)
+    Phi, Gamma = between_ticks(plant, A, B)
+    step_Q, step_R, N = (
+        held_cost(A, B, Q, R, None, plant.dt, plant.law_dt) if plant.timing.period else (Q, R, 0 * B)
+    )
+    K, P = riccati(Phi, Gamma, step_Q, step_R, plant.law_dt, point.scale, N if N.any() else None)
+    return PlanCost(Q, R, P, K, np.zeros(len(A)), np.block([[step_Q, N], [N.T, step_R]]), K)
+
+
+def economic_cost(
+    plant: Plant, point: OperatingPoint, Q: Array, R: Array, maximized: int, reward: float, horizon: int
+) -> PlanCost:
+    """The cost with a reward. Without a price on what is left, each plan would end by emptying the stock.
+
+    The price and P are the first two terms of the Taylor series of what later time costs, under u* if the
+    plant is stable, and else under a regulator. P is raised to be positive semidefinite.
+    """
+    A, B, _, _ = matrices(plant, point)
+    n, dt, sizes = len(A), plant.dt, np.append(point.scale, point.input_scale)
+    K = unsampled_K = 0 * B.T
+    if not is_stable(A, dt):
+        unit = np.diag(point.scale**-2.0), np.diag(point.input_scale**-2.0)
+        K, unsampled_K = tracking_cost(plant, point, *unit).K, riccati(A, B, *unit, dt, point.scale)[0]
+
+    def slopes(place: Array) -> tuple[Array, Array]:
+        """Of the update, and of minus the reward."""
+        whole = plant.jacobian(place[:n], place[n:])
+        return whole[:n], -reward * np.vstack([np.eye(n, len(place)), whole[n:]])[maximized]
+
+    rest = np.append(point.state, point.input)
+    loss = slopes(rest)[1]
+    price = -np.linalg.solve(increments(A - B @ unsampled_K, dt).T, loss[:n] - loss[n:] @ unsampled_K)
+
+    def hamiltonian_slope(place: Array) -> Array:
+        update, loss = slopes(place)
+        return loss + price @ update
+
+    steps = np.diag(1e-5 * sizes)
+    bend = np.array([hamiltonian_slope(rest + step) - hamiltonian_slope(rest - step) for step in steps])
+    bend /= 2e-5 * sizes[:, None]
+    if not np.isfinite(bend).all():
+        raise Refused("the equations have no second derivative at the operating point; move the point")
+    W = (bend + bend.T) / 4 + block_diag(Q, R)
+    step_Q, step_R, N = held_cost(A, B, W[:n, :n], W[n:, n:], W[:n, n:], dt, plant.law_dt)
+    W, (Phi, Gamma) = np.block([[step_Q, N], [N.T, step_R]]), held(A, B, dt, plant.law_dt)
+    closing = np.vstack([np.eye(n), -K])
+    later = solve_in_increments(Phi - Gamma @ K - np.eye(n), closing.T @ W @ closing, plant.law_dt)
+    root = square_root(later, point.scale)
+    P = root.T @ root
+    return PlanCost(Q, R, P, K, price, W, _first_gain(Phi, Gamma, W, P, horizon), maximized, reward)
+
+
+def square_root(weight: Array, sizes: Array) -> Array:
+    """L with L'L = weight, but for its negative part, which is dropped."""
+    values, vectors = np.linalg.eigh(weight * np.outer(sizes, sizes))
+    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T / sizes
+
+
+def _first_gain(Phi: Array, Gamma: Array, W: Array, P: Array, horizon: int) -> Array | None:
+    """Riccati's recursion from the horizon's end; None if the cost is not convex in the inputs."""
+    n, step = len(Phi), np.hstack([Phi, Gamma])
+    for _ in range(horizon):
+        whole = W + step.T @ P @ step
+        try:
+            np.linalg.cholesky(whole[n:, n:])
+        except np.linalg.LinAlgError:
+            return None
+        gain = np.linalg.solve(whole[n:, n:], whole[n:, :n])
+        P = whole[:n, :n] - whole[:n, n:] @ gain
+    return gain

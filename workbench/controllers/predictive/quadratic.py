@@ -1,0 +1,46 @@
+"""The quadratic program of one plan, solved by DAQP.
+
+    minimize  d'Hd / 2 + g'd    subject to    down <= A d <= up
+
+If there is no such d, each row after the first `hard` gets a slack. The sum of their squares then outweighs
+the cost so far that the limits are broken least, and the cost only chooses among the ways to do that.
+"""
+
+from typing import NamedTuple
+
+import daqp
+import numpy as np
+
+from workbench.support.arrays import Array
+
+_TOLERANCE = 1e-10
+_GIVES = (1e-4, 1e-2)  # a slack's effect, beside the strongest row's; the second is for when the first fails
+
+
+class QuadraticStep(NamedTuple):
+    """The solution d, which is NaN if there is none; and the multipliers, which are 0 if rows gave."""
+
+    step: Array
+    multipliers: Array | float
+
+
+def solve_quadratic(H: Array, g: Array, A: Array, down: Array, up: Array, hard: int) -> QuadraticStep:
+    """Solve the program. H must be positive definite, with entries near 1."""
+    step, _, flag, details = daqp.solve(H, g, A, up, down, primal_tol=_TOLERANCE)
+    if flag > 0:
+        return QuadraticStep(step, details["lam"])
+    if soft := len(A) - hard:
+        size, strongest = len(g), np.abs(A[hard:]).max() or 1.0
+        wide_H, wide_A = np.eye(size + soft), np.zeros((len(A), size + soft))
+        wide_H[:size, :size], wide_A[:, :size], wide_g = H, A, np.append(g, np.zeros(soft))
+        for give in _GIVES:
+            np.fill_diagonal(wide_A[hard:, size:], give * strongest)
+            step, _, flag, _ = daqp.solve(wide_H, wide_g, wide_A, up, down, primal_tol=_TOLERANCE)
+            if flag > 0:
+                return QuadraticStep(step[:size], 0.0)
+    return QuadraticStep(np.full(len(g), np.nan), 0.0)
+
+
+def excess(change: Array | float, down: Array, up: Array) -> Array:
+    """How far each row lies beyond its bounds after this change; 0 within them."""
+    return np.maximum(np.maximum(down - change, change - up), 0)

@@ -1,0 +1,162 @@
+"""What `mpc` does at a tick: correct the model, predict through the delay, plan, and send the first input."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+import sympy as sp
+
+from workbench.controllers.planner import Trouble
+from workbench.controllers.predictive.limits import PlanLimits
+from workbench.controllers.predictive.linear_plan import LinearModel
+from workbench.controllers.predictive.objective import PlanCost
+from workbench.controllers.predictive.offset import OffsetRemoval, PredictionModel
+from workbench.controllers.predictive.situation import Situation
+from workbench.plants.plant import Plant
+from workbench.support.arrays import Array
+
+_SAMPLES = {True: 512, False: 128}  # in a sampled region by default, with linear prediction and without
+
+
+class PlanSearch(Protocol):
+    """Finds the best plan of each run."""
+
+    memory_size: int
+
+    def first_input(self, situation: Array, memory: Array) -> tuple[Array, Array]:
+        """The first input of each plan, which is NaN if there is none, and the `Trouble` of its solve."""
+
+
+@dataclass
+class _Gain:
+    """u = target - K (x - target), in the place of a search."""
+
+    K: Array
+    columns: Situation
+    memory_size: int = 0
+
+    def first_input(self, situation: Array, memory: Array) -> tuple[Array, Array]:
+        at = self.columns
+        deviation = situation[:, at.state] - situation[:, at.target_state]
+        return situation[:, at.target_input] - deviation @ self.K.T, np.zeros(len(situation), int)
+
+
+def commands_remembered(plant: Plant, offset_free: bool) -> int:
+    """How many past commands the law reads: those under way, and those that it checks its model against."""
+    whole, fraction = plant.delay_parts
+    return whole + 2 if offset_free else max(whole + bool(fraction), bool(plant.timing.rate))
+
+
+@dataclass(eq=False)
+class RecedingHorizon:
+    """The planner of `mpc`.
+
+    It reads a `Situation` with the present state, then the past commands from the newest on, and then the
+    history of an `offset`. It writes the command; with an `offset`, also the drift, the held signals' bias,
+    and the state that it read.
+    """
+
+    plant: Plant
+    linearization: LinearModel
+    model: PredictionModel
+    search: PlanSearch
+    cost: PlanCost
+    limits: PlanLimits
+    offset: OffsetRemoval | None
+    written: Sequence[sp.Symbol]
+    idle: Sequence[sp.Symbol]
+    rest: Array  # the readings at the operating point
+
+    def __post_init__(self) -> None:
+        self.columns, self.memory_size = self.linearization.columns, self.search.memory_size
+        self.whole, self.fraction = self.plant.delay_parts
+        self.samples = _SAMPLES[self.model is self.linearization]
+
+    def solve(self, readings: Array, memory: Array) -> tuple[Array, Array]:
+        """The written values and the `Trouble` of each run."""
+        at, offset = self.columns, self.offset
+        situation = readings[:, : at.width]
+        if offset or self.whole or self.fraction:
+            situation = self._on_arrival(situation, readings[:, at.width :])
+        command, trouble = self.search.first_input(situation, memory)
+        if not np.isfinite(command).all():
+            failed = ~np.isfinite(command).all(axis=1)
+            command[failed], trouble[failed] = self._fallback(situation[failed]), Trouble.FAILED
+            memory[failed] = np.nan
+        if offset:
+            estimates = situation[:, at.drift], situation[:, at.bias][:, offset.held]
+            return np.hstack([command, *estimates, readings[:, at.state]]), trouble
+        return command, trouble
+
+    def _on_arrival(self, present: Array, past: Array) -> Array:
+        """The situation when a command that is sent now arrives."""
+        at, model, offset, whole, m = (
+            self.columns,
+            self.model,
+            self.offset,
+            self.whole,
+            len(self.plant.inputs),
+        )
+        count = commands_remembered(self.plant, bool(offset))
+        *sent, history = np.hsplit(past, m * np.arange(1, count + 1))
+        if offset:
+            coming = offset.corrected(model, present, history, sent[whole + 1], sent[whole])
+        else:
+            coming = present.copy()
+        # The linearization stays about the first target, but takes the new drift.
+        x, drifting = present[:, at.state], present.copy()
+        drifting[:, at.drift] = coming[:, at.drift]
+        if self.fraction:
+            x = model.advance(x, sent[whole], self.fraction, drifting)
+        for command in reversed(sent[:whole]):
+            x = model.advance(x, command, self.plant.law_dt, drifting)
+        coming[:, at.state] = x
+        return coming
+
+    def _fallback(self, situation: Array) -> Array:
+        """The law that the terminal cost assumes, or u* if that is undefined; within the limits."""
+        at = self.columns
+        command, _ = _Gain(self.cost.K, at).first_input(situation, np.empty(0))
+        command = np.where(np.isfinite(command), command, self.rest[at.target_input])
+        return self.limits.clipped(command, situation[:, at.previous])
+
+    @cached_property
+    def why_not_linear(self) -> str | None:
+        """Why the law is no fixed gain near the operating point; None if it is."""
+        at, limits, rest = self.columns, self.limits, self.rest
+        u, signals = rest[at.target_input], rest[at.target_signals][limits.watched]
+        changes = np.zeros(limits.change_rows.stop - limits.change_rows.start)
+        points = np.repeat(signals / limits.signal_size, limits.checks + 1)
+        rows = np.concatenate(
+            [np.tile(u / limits.input_size, limits.horizon), changes, np.tile(points, limits.horizon)]
+        )
+        down, up = limits.room(rows[None])
+        if (np.maximum(down, -up) > -1e-9).any():
+            return "a limit acts at the operating point itself, so the law has no linearization there"
+        if self.cost.maximized is None:
+            return None
+        with np.errstate(all="ignore"):
+            command, trouble = self.solve(rest[None], np.full((1, self.memory_size), np.nan))
+        if trouble.any() or (np.abs(command[0] - u) > 1e-4 * limits.input_size).any():
+            return "the law gains by leaving the operating point, so the loop is not linearized there"
+        if self.cost.gain is None:
+            return "holding the operating point is not the best plan, so the loop is not linearized there"
+        return None
+
+    def near_rest(self, readings: Sequence[sp.Expr]) -> Mapping[sp.Symbol, sp.Expr]:
+        """The written values while no limit acts, which are linear in the readings."""
+        assert self.cost.gain is not None
+        linear, unit = copy.copy(self), np.eye(len(readings))
+        linear.model, linear.search = self.linearization, _Gain(self.cost.gain, self.columns)
+        if self.offset:
+            unit[:, -1] = 1  # the first tick is past
+        slopes, _ = linear.solve(unit, np.empty((len(unit), 0)))
+        return {
+            symbol: sp.Add(
+                *(sp.Float(slope) * value for slope, value in zip(row, readings, strict=True) if slope)
+            )
+            for symbol, row in zip(self.written, slopes.T.tolist(), strict=True)
+        }

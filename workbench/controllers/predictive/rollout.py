@@ -1,0 +1,214 @@
+"""Predicts plans with the plant's own equations, for many runs in one call of machine code."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from workbench.controllers.predictive.limits import PlanLimits
+from workbench.controllers.predictive.objective import PlanCost, square_root
+from workbench.controllers.predictive.rollout_code import INTEGERS, RolloutShape, rollout_code
+from workbench.controllers.predictive.situation import Situation, consecutive
+from workbench.linear.sampling import held
+from workbench.plants.linearization import matrices
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.support import size_limits
+from workbench.support.arrays import Array
+from workbench.support.errors import Refused
+from workbench.symbolic import Program, StagedProgram
+from workbench.symbolic.native.lanes import WIDTH
+
+_REACH = 1.0  # the longest Runge-Kutta step, in time constants of the fastest mode at the operating point
+_ROUGHEST = 5e-3  # a run with a rougher step than this is predicted again in shorter ones
+_MOST_REFINEMENT = 64
+_GROWTH = 3  # of the state over the horizon, beyond which a plan is written as a change to the regulator
+
+
+class Rollout:
+    """Fills in tables that have a row for each run. The slices name the parts of a row.
+
+    `values` are the cost and then the rows of `limits`. `slopes` are theirs by the plan, followed by those of
+    rows r whose sum of squares is the cost near the operating point.
+    """
+
+    def __init__(
+        self, model: "NonlinearModel", horizon: int, span: float, numbers: dict[str, Any], weighted: int = 0
+    ) -> None:
+        self.shape, self._programs = shape, _ = model.shape, model.programs
+        n, m, self.entries = shape.states, shape.inputs, horizon * shape.inputs
+        counts = (self.entries, horizon * len(shape.rated), horizon * len(shape.watched) * (shape.checks + 1))
+        _, _, changes, signals, periods, final = consecutive(1, *counts, horizon * weighted, n)
+        self.rows, self.all_rows = signals.stop, final.stop
+        lengths = (self.entries, (horizon + 1) * (n + 1 + m), self.rows, self.all_rows * self.entries)
+        self.situation, steps, roughness, self.plan, self.path, self.values, self.slopes = consecutive(
+            shape.columns.width, 1, 1, *lengths
+        )
+        self.steps, self.roughness, self.length = steps.start, roughness.start, self.slopes.stop + WIDTH
+        self.least_steps = max(1, math.ceil(span * model.pace / _REACH / shape.checks))
+        integers = {"horizon": horizon, "entries": self.entries, "blocks": -(-self.entries // WIDTH)}
+        integers |= {
+            "weighted": weighted,
+            "length": self.length,
+            "steps": self.steps,
+            "roughness": self.roughness,
+        }
+        places = {
+            "change_rows": changes,
+            "signal_rows": signals,
+            "weighted_rows": periods,
+            "final_rows": final,
+        }
+        places |= {"plan": self.plan, "path": self.path, "values": self.values, "slopes": self.slopes}
+        integers |= {name: place.start for name, place in places.items()}
+        self._integers = np.array([integers[name] for name in INTEGERS], np.int64)
+        counting = np.arange(max(self.entries, shape.checks) + WIDTH)
+        self._numbers = np.append(np.zeros(shape.numbers["counting"].start), counting)
+        for name, value in (numbers | {"span": span / shape.checks}).items():
+            self._numbers[shape.numbers[name]] = np.ravel(value)
+        self._load()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_loaded"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._load()
+
+    def _load(self) -> None:
+        code = rollout_code(self.shape, *self._programs)
+        self._loaded = code, self._integers.ctypes.data, self._numbers.ctypes.data
+
+    def predict(self, table: Array) -> None:
+        """Work out each row from its situation and its plan, in place."""
+        code, integers, numbers = self._loaded
+        scratch = np.empty(code.scratch)
+        code.call(table.ctypes.data, len(table), integers, numbers, scratch.ctypes.data)
+
+    def started(self, situation: Array, plan: Array | float) -> Array:
+        """The table of these plans, each with steps that are short enough for it."""
+        table = np.zeros((len(situation), self.length))
+        table[:, self.situation], table[:, self.plan], table[:, self.steps] = (
+            situation,
+            plan,
+            self.least_steps,
+        )
+        self.predict(table)
+        while not self.shape.discrete and (rough := table[:, self.roughness] > _ROUGHEST).any():
+            rough &= table[:, self.steps] < _MOST_REFINEMENT * self.least_steps
+            if not len(again := table[rough]):
+                break
+            again[:, self.steps] *= 2
+            again[:, self.plan] = np.broadcast_to(plan, (len(table), self.entries))[rough]
+            self.predict(again)
+            table[rough] = again
+        return table
+
+    def slopes_of(self, table: Array) -> Array:
+        """(runs, rows, the plan's entries)."""
+        return table[:, self.slopes].reshape(len(table), self.all_rows, self.entries)
+
+
+class NonlinearModel:
+    """The plant's equations at its nominal parameters. `plans` predicts whole plans."""
+
+    def __init__(self, plant: Plant, point: OperatingPoint, cost: PlanCost, limits: PlanLimits) -> None:
+        self.plant, self.columns, (A, B, _, _) = plant, Situation.of(plant), matrices(plant, point)
+        (n, m), self.pace = B.shape, 0.0 if plant.dt else _fastest_rate(A)
+        self.programs, constants = _programs(plant, cost, limits)
+        rated, watched = tuple(limits.rated), tuple(limits.watched)
+        self.shape = RolloutShape(
+            self.columns, n, m, rated, watched, limits.checks, bool(plant.dt), len(constants)
+        )
+        if (steps := self.pace * plant.law_dt / _REACH) > size_limits.PREDICTION_STEPS:
+            raise Refused(
+                f"a period lasts {steps:.3g} of the plant's fastest time constants, and nonlinear prediction "
+                f'takes up to {size_limits.PREDICTION_STEPS}; give a shorter period, or prediction = "linear"'
+            )
+        growth = np.abs(np.linalg.eigvals(held(A, B, plant.dt, plant.law_dt)[0])).max()
+        sizes = {"constants": constants, "state_size": point.scale, "signal_size": limits.signal_size}
+        endless = np.full(m, np.inf)
+        self._unlimited = sizes | {
+            "input_size": np.ones(m),
+            "lower": -endless,
+            "upper": endless,
+            "most_change": endless,
+        }
+        numbers = sizes | {
+            "input_size": limits.input_size,
+            "lower": limits.inputs[0],
+            "upper": limits.inputs[1],
+            "most_change": limits.most_change,
+            "guide": cost.K if growth > _GROWTH ** (1 / limits.horizon) else 0 * cost.K,
+            "points": limits.points,
+            "price": cost.price,
+            "final_root": square_root(cost.P, point.scale),
+            "period_root": square_root(cost.period_weight, np.append(point.scale, point.input_scale)),
+        }
+        self.plans = Rollout(
+            self, limits.horizon, plant.law_dt, numbers, n + m if cost.maximized is None else 0
+        )
+        self._holds: dict[float, Rollout] = {}
+
+    def advance(self, x: Array, u: Array, span: float, situation: Array) -> Array:
+        """The state after holding u for `span`, with the situation's drift."""
+        plant, at = self.plant, self.columns
+        if plant.dt and round(span / plant.dt) != self.shape.checks:  # the code takes whole periods
+            for _ in range(round(span / plant.dt)):
+                x = self._plainly[0].on_arrays([*x.T, *u.T, *plant.pack()]).T + situation[:, at.drift]
+            return x
+        if span not in self._holds:
+            self._holds[span] = Rollout(self, 1, span, self._unlimited)
+        hold, start = self._holds[span], np.zeros((len(x), at.width))
+        start[:, at.state], start[:, at.target_input], start[:, at.drift] = x, u, situation[:, at.drift]
+        return hold.started(start, 0.0)[:, hold.path].reshape(len(x), 2, -1)[:, 1, : x.shape[1]]
+
+    def signals(self, x: Array, u: Array, situation: Array) -> Array:
+        """The states, and then the outputs."""
+        return self._plainly[1].on_arrays([*x.T, *u.T, *self.plant.pack()]).T
+
+    @cached_property
+    def _plainly(self) -> list[Program]:
+        plant, equations = self.plant, self.plant.equations
+        assert equations is not None
+        arguments, parts = (
+            [*plant.x, *plant.u, *plant.parameter_symbols],
+            (equations.update, [*plant.x, *equations.outputs]),
+        )
+        return [Program(arguments, part, equations.definitions) for part in parts]
+
+
+def _fastest_rate(A: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(A)).max())
+
+
+def _programs(
+    plant: Plant, cost: PlanCost, limits: PlanLimits
+) -> tuple[tuple[StagedProgram, StagedProgram], list[float]]:
+    """From (x, u), the update with the rate of the cost, and the watched signals; and their constants."""
+    if (equations := plant.equations) is None:
+        raise Refused('nonlinear prediction needs the plant\'s equations; type them with model = "equations"')
+    at, constants = Situation.of(plant), dict(zip(plant.parameter_symbols, plant.pack(), strict=True))
+    situation, signals = [sp.Dummy() for _ in range(at.width)], [*plant.x, *equations.outputs]
+
+    def constant(value: float) -> sp.Symbol:
+        constants[symbol := sp.Dummy()] = value
+        return symbol
+
+    terms = []
+    for weight, symbols, place in ((cost.Q, plant.x, at.target_state), (cost.R, plant.u, at.target_input)):
+        offsets = [symbol - target for symbol, target in zip(symbols, situation[place], strict=True)]
+        for i, j in np.argwhere(np.triu(weight)).tolist():
+            terms.append(constant(weight[i, j] * (1 if i == j else 2)) * offsets[i] * offsets[j])
+    if cost.maximized is not None:
+        terms.append(
+            constant(cost.reward) * (situation[at.target_signals][cost.maximized] - signals[cost.maximized])
+        )
+    drifting = [value + drift for value, drift in zip(equations.update, situation[at.drift], strict=True)]
+    update, watched = (
+        StagedProgram([*plant.x, *plant.u], [*situation, *constants], results, equations.definitions)
+        for results in ([*drifting, sp.Add(*terms)], [signals[i] for i in limits.watched])
+    )
+    return (update, watched), list(constants.values())
