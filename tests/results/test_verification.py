@@ -159,6 +159,7 @@ def test_results_may_claim_less(folder):
         ),
         ("level-set", lambda r: r["level-set"] | {"guarantee": "theorem"}, "cannot give"),
         ("level-set", lambda r: r["level-set"] | {"statement": r["safe"]["statement"]}, "its statement"),
+        ("safe", lambda r: r["safe"] | {"statement": f"Nearly: {r['safe']['statement']}"}, "its statement"),
         ("level-set", lambda r: r["level-set"] | {"safe_share": 0.4}, "safe_share 0.4"),
         ("ball", lambda r: r["ball"] | {"statement": "Every start converges."}, "its statement"),
         ("ball", lambda r: r["ball"] | {"V": f"0.5*({r['ball']['V']})"}, "its V"),
@@ -196,6 +197,17 @@ def test_results_about_another_loop(folder, path, named):
             data = data[key]
         data[path[-1]] *= 1.001
     assert list(failures(folder).values()) == [f"results.json and design.toml disagree on {named}"]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"delay": 2.0}, {"period": 0.5}, {"rate": {"E": 1.0}}, {"quota": {}}, {"observer": "A Kalman filter"}],
+)
+def test_a_proof_of_the_ideal_loop_does_not_pass_for_a_real_one(folder, other):
+    keep_only(folder, "ball")
+    with editing(folder / "results.json") as results:
+        results["controllers"]["law"] |= other
+    assert failures(folder) == {"law": f"results.json and design.toml disagree on {next(iter(other))}"}
 
 
 def test_results_that_show_another_law(folder):

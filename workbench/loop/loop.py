@@ -170,14 +170,19 @@ class Loop:
         return Wiring(self.plant, self.controller, noisy, drive, self._pace, cells)
 
     @property
-    def why_no_equations(self) -> str | None:
-        """Why `wiring.equations` are not the whole loop, which a proof needs; None if they are."""
+    def why_no_formulas(self) -> str | None:
+        """Why no proof can use the formulas of the law and its limits, whatever the timing; else None."""
         if self.timing.quota:
             return "the loop is managed by quota, and a proof for management by effort would not hold for it"
         if self.controller.planner:
             return "the law solves a problem at each tick, so it has no formula that a proof could use"
-        if self.timing.is_ideal or (self.dt and not self.timing.period):
-            return None
+        return None
+
+    @property
+    def why_no_equations(self) -> str | None:
+        """Why `wiring.equations` are not the whole loop, which a proof needs; None if they are."""
+        if self.why_no_formulas or self.timing.is_ideal or (self.dt and not self.timing.period):
+            return self.why_no_formulas
         return f"the loop is {self.timing.in_words()}, and a proof for the ideal loop would not hold for it"
 
     @property

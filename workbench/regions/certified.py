@@ -10,6 +10,8 @@ from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.records import Region
 from workbench.regions.checker import Certificate, ExactLoop, Lyapunov, Unproved
+from workbench.regions.checker.corners import MOST_ROWS
+from workbench.regions.checker.ticks import TickMap
 from workbench.regions.measure import measure, section
 from workbench.regions.proving.floats import values
 from workbench.regions.request import Request
@@ -39,20 +41,24 @@ def certifying(method: Method) -> Method:
     return guarded
 
 
-def dynamics_of(loop: Loop) -> ExactLoop:
-    """The loop for the checker, or a refusal if no certificate can exist."""
-    if loop.why_no_equations:
+def dynamics_of(loop: Loop, *, for_corners: bool = False) -> ExactLoop:
+    """The loop for the checker, or a refusal if no certificate can exist.
+
+    The check of `quadratic` takes more: larger loops, and a continuous plant under a period.
+    """
+    ticks = for_corners and bool(loop.timing.period) and not (loop.dt or loop.why_no_formulas)
+    if loop.why_no_equations and not ticks:
         raise Refused(loop.why_no_equations)
     if loop.discontinuous:
         raise Refused("the loop is discontinuous, and certificates need a continuous one")
     if not holds_the_point(loop.wiring):
         raise Refused("the law does not hold the operating point, so no start converges to it")
     if loop.jacobian is not None and not loop.stable:
-        kind = "unstable" if clearly_unstable(loop.jacobian, loop.plant.dt) else "marginal"
+        kind = "unstable" if clearly_unstable(loop.jacobian, loop.law_dt) else "marginal"
         raise Refused(
             f"the loop is {kind} at the operating point, and certificates need its poles strictly stable"
         )
-    return ExactLoop(loop)
+    return (TickMap if ticks else ExactLoop)(loop, MOST_ROWS) if for_corners else ExactLoop(loop)
 
 
 def region_of(dynamics: ExactLoop, certificate: Certificate, box: Array, origin: str = "") -> Region:

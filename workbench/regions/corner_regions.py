@@ -10,6 +10,7 @@ from workbench.regions.checker import ExactLoop
 from workbench.regions.checker.corners import CornerCertificate, check_corners
 from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.grid import GridCertificate, converging_cells
+from workbench.regions.checker.ticks import TickMap
 from workbench.regions.measure import measure, section
 from workbench.support.arrays import Array
 
@@ -32,8 +33,9 @@ def ellipsoid_region(dynamics: ExactLoop, certificate: CornerCertificate, box: A
     boxed, share = measure(gauge, centre[:m], axes, box, False, np.maximum(box, bounds[:, :1]))
     where = f" and no negative {', '.join(names[state] for state in floors)}" if floors else ""
     where = " and no negative state of the plant" if len(floors) == m else where
+    stays = "is in that set at every tick" if isinstance(dynamics, TickMap) else "stays in that set"
     statement = (
-        f"Every start with V <= 1{where} stays in that set and converges "
+        f"Every start with V <= 1{where} {stays} and converges "
         "(proved by matrix inequalities over the ranges of the loop's nonlinear terms)."
     )
     if len(centre) > m:

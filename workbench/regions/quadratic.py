@@ -1,19 +1,21 @@
 """A searched quadratic V, for a loop that is linear but for a few nonlinear scalars."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg import matrix_balance
+from scipy.linalg import block_diag, matrix_balance
 
 from workbench.linear.lyapunov import lyapunov_matrix
 from workbench.records import Region
 from workbench.regions.certified import certifying, dynamics_of
 from workbench.regions.checker import ExactLoop, Unproved
+from workbench.regions.checker.claims import MOST_STATES
 from workbench.regions.checker.corners import MOST_SCALARS, CornerCertificate, check_corners
 from workbench.regions.checker.scalars import Structure
 from workbench.regions.corner_regions import ellipsoid_region
 from workbench.regions.lyapunov_search.ellipsoid import EllipsoidSearch
+from workbench.regions.lyapunov_search.nominal import nominal_part
 from workbench.regions.proving.floats import at_rest
 from workbench.regions.proving.shape import whitening
 from workbench.regions.request import Request
@@ -21,29 +23,57 @@ from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 
 _SIZES = 4.0 ** -np.arange(14)  # of the first ellipsoid, in units of the states' scales
+_THICKNESSES = (1e-5, 1e-3, 1e-7)  # in the same units; too thin a set is lost in the rounding
 
 
 @certifying
 def quadratic(request: Request) -> Region:
     """The largest ellipsoid found on which V falls at every corner of the scalars' ranges."""
-    dynamics = dynamics_of(request.loop)
-    structure = Structure(dynamics)
+    dynamics = dynamics_of(request.loop, for_corners=True)
+    failure = Unproved("V fails to fall next to the operating point; the loop is too stiff or on a kink")
+    for axes in _candidates(dynamics, request):
+        try:
+            return ellipsoid_region(dynamics, _certificate(dynamics, axes), request.box)
+        except Unproved as error:
+            failure = error
+    raise failure
+
+
+def _candidates(dynamics: ExactLoop, request: Request) -> Iterator[Array]:
+    """The axes of ellipsoids to put to the checker, best first."""
+    moving = [index for index in range(len(dynamics.states)) if index not in dynamics.detached]
+    nominal = nominal_part(dynamics, moving)
+    structure = Structure(nominal)
+    if not structure.varying:
+        yield from _with_detached(dynamics, moving, [_covering(nominal, request.box)])
+    if len(moving) > MOST_STATES:
+        raise Unproved(f"the loop has {len(dynamics.states)} states; the search goes up to {MOST_STATES}")
     if len(structure.varying) <= MOST_SCALARS:
-        sizes = _searched(EllipsoidSearch(structure, request.box))
+        yield from _with_detached(dynamics, moving, _searched(EllipsoidSearch(structure, request.box)))
     elif (known := request.found.get("level-set")) and known.proof:
         raise Refused(
             f"the loop has {len(structure.varying)} nonlinear scalars, and with more than {MOST_SCALARS} "
             "this method does no better than level-set"
         )
     else:
-        sizes = _scaled(dynamics)
-    failure = Unproved("V fails to fall next to the operating point; the loop is too stiff or on a kink")
-    for axes in sizes:
-        try:
-            return ellipsoid_region(dynamics, _certificate(dynamics, axes), request.box)
-        except Unproved as error:
-            failure = error
-    raise failure
+        yield from _with_detached(dynamics, moving, _scaled(nominal))
+
+
+def _covering(dynamics: ExactLoop, box: Array) -> Array:
+    """For a linear loop, whose V falls everywhere: an ellipsoid that holds the whole box."""
+    shape, reach = _first_shape(dynamics), abs(box.T - dynamics.rest[: len(box)]).max(0)
+    return 1.01 * np.linalg.norm(abs(np.linalg.inv(shape)[:, : len(box)]) @ reach) * shape
+
+
+def _with_detached(dynamics: ExactLoop, moving: list[int], found: Iterable[Array]) -> Iterator[Array]:
+    """Each ellipsoid, made thin in the states that start at rest and stay there but for rounding."""
+    if not (detached := dynamics.detached):
+        yield from found
+        return
+    shape = _first_shape(nominal_part(dynamics, detached))
+    for axes in found:
+        for thickness in _THICKNESSES:
+            yield block_diag(axes, thickness * shape)[np.argsort([*moving, *detached])]
 
 
 def _searched(search: EllipsoidSearch) -> Iterator[Array]:

@@ -43,6 +43,7 @@ _METHODS = {
 }
 _PLANT = ("model", "states", "inputs", "outputs", "dt", "equations", "parameters", "limits", "positive")
 _LAW = ("family", "settings", "status", "states", "measured")
+_IDEAL: Mapping[str, Any] = {"period": None, "delay": 0, "rate": {}, "quota": None}  # by default
 _MATRICES = ("K", "P", "L", "gamma")
 _DECIMAL = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d+e[-+]\d+)")
 
@@ -300,6 +301,8 @@ def _same_law(design: Design, name: str, saved: _Controller, derived: Mapping[st
         forms.append(to_json(controller.block.formulas(design.plant.dt, guards=True)))
     _require(
         {key: given.get(key) == derived[key] for key in _LAW}
+        | {key: given.get(key, ideal) == derived[key] for key, ideal in _IDEAL.items()}
+        | {"observer": bool(given.get("observer")) == bool(derived["observer"])}
         | {key: _near(given.get(key), derived[key]) for key in _MATRICES}
         | {
             "law": any(_same_formula(str(given.get("law")), str(form)) for form in forms),
@@ -328,7 +331,7 @@ def _holds(root: Path, design: Design, box: Array, name: str, method: str, claim
         raise Unproved("its V in results.json is not that of the proof")
     if claim.starts != to_json(proved.starts):
         raise Unproved("its starts in results.json are not those of the proof")
-    if claim.statement and not all(part in claim.statement for part in str(proved.statement).split(". ")):
+    if claim.statement and not _same_statement(claim.statement, proved, method):
         raise Unproved("its statement in results.json is not that of the proof")
     slack = dict.fromkeys(("level", "radius"), rounding)
     slack |= dict.fromkeys(("volume", "box_share", "safe_share"), _QUADRATURE)
@@ -343,13 +346,21 @@ def _holds(root: Path, design: Design, box: Array, name: str, method: str, claim
     return str(proved.statement)
 
 
+def _same_statement(claimed: str, proved: Region, method: str) -> bool:
+    """That of a level set goes on to say where its V is from, which no certificate records."""
+    if proved.starts or method in ("quadratic", "cells"):
+        return claimed == proved.statement
+    parts = str(proved.statement).split(". ")
+    return claimed.startswith(parts[0]) and all(part in claimed for part in parts)
+
+
 def _certified(root: Path, method: str, claim: _Claim, request: Request) -> Region:
     if claim.certificate is None:
         raise Unproved("it names no certificate")
     if method == "boxes" or (method == "safe" and claim.starts is not None):
         carried = _read(root, claim.certificate, BoxesCertificate).root
         return checked_boxes(request, carried, safe=method == "safe")
-    dynamics = dynamics_of(request.loop)
+    dynamics = dynamics_of(request.loop, for_corners=method == "quadratic")
     if method == "quadratic":
         return ellipsoid_region(dynamics, _read(root, claim.certificate, CornerCertificate), request.box)
     if method == "cells":

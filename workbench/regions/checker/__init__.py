@@ -18,7 +18,8 @@
 Two other kinds of certificate have arguments of their own, in the plain intervals of `spans`:
 
 - `corners` checks those of `quadratic`. `scalars` finds the loop's nonlinear scalars, `sectors` bounds them,
-  and `floors` finds the states that stay positive;
+  `floors` finds the states that stay positive, and `equilibrium` locates the rest point. For a sampled loop
+  it reads the map of `ticks`, whose matrices `exponential` bounds;
 - `grid` checks those of `cells`.
 
 docs/guarantees.md says what the checker trusts, and lists the fields of a certificate file.

@@ -11,7 +11,17 @@ from sympy.polys.matrices import DomainMatrix
 
 from workbench.regions.checker.lowering import constant, lower
 from workbench.regions.checker.ranges import ANY, NOT_NEGATIVE, Ranges
-from workbench.regions.checker.terms import Arithmetic, Term, Unproved, arms, dot, jacobian, linear, number
+from workbench.regions.checker.terms import (
+    Arithmetic,
+    Term,
+    Unproved,
+    arms,
+    dot,
+    jacobian,
+    linear,
+    number,
+    walk,
+)
 from workbench.support.arrays import Array
 from workbench.symbolic import parse
 
@@ -24,20 +34,18 @@ MOST_STATES = 20
 class ExactLoop:
     """The closed loop: `update` is dx/dt, or the next state in discrete time."""
 
-    def __init__(self, loop: "Loop") -> None:
-        if len(loop.symbols) > MOST_STATES:
-            raise Unproved(f"the loop has {len(loop.symbols)} states; certificates go up to {MOST_STATES}")
-        plant, (update, definitions) = loop.plant, loop.wiring.equations
-        if plant.equations is None:
+    def __init__(self, loop: "Loop", most_states: int = MOST_STATES) -> None:
+        if len(loop.symbols) > most_states:
+            raise Unproved(f"the loop has {len(loop.symbols)} states; certificates go up to {most_states}")
+        if (plant := loop.plant).equations is None:
             raise Unproved('it needs the plant\'s equations; type them with model = "equations"')
         self.names = dict(zip(loop.state_names, loop.symbols, strict=True))
         self.states = [Term("state") for _ in loop.symbols]
         self.rest, self.scale = np.array(loop.rest, float), np.array(loop.scale, float)
-        self.discrete, self.positive = bool(plant.dt), plant.positive
+        self.discrete, self.positive = bool(loop.law_dt), plant.positive
         meaning = {symbol: constant(value) for symbol, value in loop.wiring.constants.items()}
         meaning |= dict(zip(loop.symbols, self.states, strict=True))
-        terms = lower([*update, *plant.x, *plant.y], meaning, definitions)
-        self.update, watched = terms[: len(update)], terms[len(update) :]
+        self.update, watched = self._equations(loop, meaning)
         self.plant_states = stocks = self.states[: len(plant.states)]
         # Each of these is >= 0 on the domain. A plant's word that it stays positive is not taken on trust.
         self.domain = stocks if plant.positive and self._keeps_positive(stocks) else []
@@ -49,6 +57,14 @@ class ExactLoop:
                 self.slacks[f"{name} >= {low:g}"] = signal - number(low)
             if high < most:
                 self.slacks[f"{name} <= {high:g}"] = number(high) - signal
+
+    def _equations(self, loop: "Loop", meaning: dict[sp.Expr, Term]) -> tuple[list[Term], list[Term]]:
+        """The update; and the plant's states and outputs."""
+        if loop.why_no_equations:
+            raise Unproved(loop.why_no_equations)
+        update, definitions = loop.wiring.equations
+        terms = lower([*update, *loop.plant.x, *loop.plant.y], meaning, definitions)
+        return terms[: len(update)], terms[len(update) :]
 
     def _ranges(self, positive: Sequence[Term], zero: Term | None = None) -> Ranges:
         ranges = dict.fromkeys(self.states, ANY) | dict.fromkeys(positive, NOT_NEGATIVE)
@@ -77,6 +93,14 @@ class ExactLoop:
     @cached_property
     def jacobian(self) -> list[list[Term]]:
         return jacobian(self.update, self.states)
+
+    @cached_property
+    def detached(self) -> list[int]:
+        """The controller's states that the plant's never affect, as a linear plant's Kalman covariance."""
+        reads, affected = [set(walk(term)) for term in self.update], set(self.plant_states)
+        while more := {x for x, read in zip(self.states, reads, strict=True) if read & affected} - affected:
+            affected |= more
+        return [index for index, state in enumerate(self.states) if state not in affected]
 
 
 class Lyapunov:

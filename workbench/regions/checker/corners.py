@@ -10,6 +10,9 @@ negative. Let B be the tiny part of S in which |z| <= inner.
 
 With y the centre, V falls outside B, so no run leaves S or B. With x in B too, the loop contracts B, so one
 equilibrium lies there. With y that equilibrium, every run from S converges to it.
+
+In a long, thin set, rounding alone can defeat step 4. B is then a tiny box about the centre that is shown to
+hold an `equilibrium`, and the loop need only move the centre by less than `decay`, so that no run leaves S.
 """
 
 from fractions import Fraction
@@ -19,7 +22,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 from scipy.optimize import nnls
 
-from workbench.regions.checker.claims import MOST_STATES, Coordinates, ExactLoop
+from workbench.regions.checker.claims import Coordinates, ExactLoop
+from workbench.regions.checker.equilibrium import NOT_AT_REST, box_with_equilibrium
 from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.matrices import Matrix, product_norm
 from workbench.regions.checker.scalars import Scalar, Structure
@@ -30,9 +34,10 @@ from workbench.regions.checker.terms import Unproved
 from workbench.support.arrays import Array
 
 MOST_SCALARS = 7  # that are taken at their corners; a loop with more has them all taken as intervals
+MOST_ROWS = 64  # states; the rounding in `sectors.times` allows for twice as many
 _NEAR = 1e-6  # of each state's scale: how far the centre may be from the operating point, and B from it
 _INNER = 2.0**-7
-_Vector = Annotated[list[Annotated[float, Field(ge=-1e100, le=1e100)]], Field(max_length=MOST_STATES)]
+_Vector = Annotated[list[Annotated[float, Field(ge=-1e100, le=1e100)]], Field(max_length=MOST_ROWS)]
 
 
 class CornerCertificate(BaseModel):
@@ -42,7 +47,7 @@ class CornerCertificate(BaseModel):
 
     format: Literal[1]
     centre: _Vector
-    rows: Annotated[list[_Vector], Field(max_length=MOST_STATES)]
+    rows: Annotated[list[_Vector], Field(max_length=MOST_ROWS)]
 
 
 def cornered(structure: Structure) -> list[Scalar]:
@@ -68,24 +73,36 @@ def check_corners(dynamics: ExactLoop, certificate: CornerCertificate) -> None:
     if not (widths < centre)[unfloored_stocks(dynamics, floors)].all():
         raise Unproved("the set reaches 0 in a state that the equations do not keep positive")
 
-    inner = min(_INNER, _NEAR / (widths / dynamics.scale).max())
-    sectors = Sectors(structure, point(centre) + point(inner) * FloatSpan(-widths, widths))
-    extents = [
-        FloatSpan(-_highest(-gauge, centre, axes, floors), _highest(gauge, centre, axes, floors))
-        for gauge in sectors.gauges.values()
-    ]
-    corners = sectors.matrices(sectors.ranges(extents), cornered(structure), axes)[0]
-    if not corners.finite.all():
-        raise Unproved("the loop is not defined, or has no bounded slope, on all of the set")
-    linear = Matrix(corners.middle[:, None], corners.radius, 0).between(rows, np.eye(len(rows)))
-    decay = _decay(linear.dilated().less_identity() if dynamics.discrete else linear)
+    def decay_towards(anchor: FloatSpan) -> Fraction:
+        """Steps 2 and 3."""
+        sectors = Sectors(structure, anchor)
+        extents = [
+            FloatSpan(-_highest(-gauge, centre, axes, floors), _highest(gauge, centre, axes, floors))
+            for gauge in sectors.gauges.values()
+        ]
+        corners = sectors.matrices(sectors.ranges(extents), cornered(structure), axes)[0]
+        if not corners.finite.all():
+            raise Unproved("the loop is not defined, or has no bounded slope, on all of the set")
+        linear = Matrix(corners.middle[:, None], corners.radius, 0).between(rows, np.eye(len(rows)))
+        return _decay(linear.dilated().less_identity() if dynamics.discrete else linear)
 
+    inner = min(_INNER, _NEAR / (widths / dynamics.scale).max())
+    decay = decay_towards(point(centre) + point(inner) * FloatSpan(-widths, widths))
+    move = _move(dynamics, centre)
+    if not np.isfinite(drift := _length(times(move, point(rows.T)))):
+        raise Unproved(NOT_AT_REST)
+    if not Fraction(drift) < decay * Fraction(inner):
+        near_rest = box_with_equilibrium(structure, centre, move, _NEAR * dynamics.scale)
+        if not Fraction(drift) < decay_towards(near_rest):
+            raise Unproved(NOT_AT_REST)
+
+
+def _move(dynamics: ExactLoop, centre: Array) -> FloatSpan:
+    """The rate at the centre, or the change in a step."""
     at_centre = Spans({state: point(at) for state, at in zip(dynamics.states, centre, strict=True)})
     following = [at_centre(term) for term in dynamics.update]
-    move = FloatSpan(*np.array([[span.low, span.high] for span in following], float).T)
-    drift = _length(times(move - point(centre) if dynamics.discrete else move, point(rows.T)))
-    if not (np.isfinite(drift) and Fraction(drift) < decay * Fraction(inner)):
-        raise Unproved("the loop does not come to rest at the operating point")
+    update = FloatSpan(*np.array([[span.low, span.high] for span in following], float).T)
+    return update - point(centre) if dynamics.discrete else update
 
 
 def unfloored_stocks(dynamics: ExactLoop, floors: list[int]) -> list[int]:

@@ -28,6 +28,9 @@ class Ranges(Arithmetic):
         corners = [_times(x, y) for x in a for y in b]
         return min(corners), max(corners)
 
+    def unknown(self) -> Range:
+        return -1, 1
+
     def maximum(self, a: Range, b: Range) -> Range:
         return max(a[0], b[0]), max(a[1], b[1])
 

@@ -109,6 +109,9 @@ class _Splitter(Arithmetic):
     def sum(self, offset: Number, weights: Sequence[Number], values: Sequence[Form]) -> Form:
         return combined(zip(weights, values, strict=True), offset)
 
+    def unknown(self) -> Form:
+        return self.listed(Curve(None, Term("unknown")), f"unknown {len(self.items)}")
+
     def function(self, name: str, value: Form) -> Form:
         inner = self.as_curve(value)
         return self.listed(Curve(inner.argument, call(name, inner.term)), name, value)
@@ -174,13 +177,16 @@ class Structure:
         self.update = [splitter.gathered(splitter(term), i) for i, term in enumerate(dynamics.update)]
         splitter.require_none_lost(self.update)
         self.parts = _used(self.update, splitter.parts)
+        self._still = set(dynamics.detached)
+        for item, part in self.parts.items():
+            self._still |= {item} if all(map(self.is_still, inputs_of(part))) else set()
         self.scalar_of: dict[int, Scalar] = {}
         self._within: dict[int, set[Scalar]] = defaultdict(set)
         uses = Counter(factor for part in self.parts.values() if isinstance(part, Pair) for factor in part)
 
         def preference(factor: Form) -> tuple[bool, int, bool]:
             bare_state = len(factor.weights) == 1 and factor.weights[0][0] < self.n
-            return self.is_constant(factor), uses[factor], not bare_state
+            return self.is_still(factor), uses[factor], not bare_state
 
         for item, part in self.parts.items():
             if isinstance(part, Pair):
@@ -193,17 +199,16 @@ class Structure:
                 continue
             self._within[item] = {self.scalar_of[item]} | self._scalars_in(inputs_of(part))
         self.scalars = list(dict.fromkeys(self.scalar_of.values()))
-        self.varying = [s for s in self.scalars if s.form is None or not self.is_constant(s.form)]
+        self.varying = [
+            s for s in self.scalars if not (self.is_still(s.form) if s.form else s.part in self._still)
+        ]
 
     def _scalars_in(self, forms: Iterable[Form]) -> set[Scalar]:
         return {scalar for form in forms for item, _ in form.weights for scalar in self._within[item]}
 
-    def is_constant(self, form: Form) -> bool:
-        """Whether no state enters the form."""
-        return all(
-            item >= self.n and all(map(self.is_constant, inputs_of(self.parts[item])))
-            for item, _ in form.weights
-        )
+    def is_still(self, form: Form) -> bool:
+        """Whether the plant never moves the form. Its range can be kept narrow, so it needs no corners."""
+        return all(item in self._still for item, _ in form.weights)
 
 
 def inputs_of(part: Curve | Pair) -> list[Form]:

@@ -128,7 +128,7 @@ class Sectors:
 
 
 def times(vector: FloatSpan, matrix: FloatSpan) -> FloatSpan:
-    """The product of a vector with a matrix or a vector."""
+    """The matrix product; either side may be a vector."""
     size = abs(matrix.middle) + matrix.radius
     error = (vector.radius + _SUMMING / 64 * abs(vector.middle)) @ size + abs(vector.middle) @ matrix.radius
     error = error * (1 + _SUMMING) + 1e-300

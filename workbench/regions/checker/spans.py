@@ -107,6 +107,9 @@ class Spans(Arithmetic):
         product = a * b
         return FloatSpan(np.maximum(product.low, 0), product.high) if a is b else product
 
+    def unknown(self) -> FloatSpan:
+        return FloatSpan(np.float64(-1), np.float64(1))
+
     def maximum(self, a: FloatSpan, b: FloatSpan) -> FloatSpan:
         return FloatSpan(np.maximum(a.low, b.low), np.maximum(a.high, b.high))
 

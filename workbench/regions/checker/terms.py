@@ -18,7 +18,10 @@ class Unproved(Exception):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Term:
-    """`operation` applied to `arguments`. A "sum" is offset + weights . arguments; a "state" is free."""
+    """`operation` applied to `arguments`.
+
+    A "sum" is offset + weights . arguments, a "state" is free, and an "unknown" is a constant in [-1, 1].
+    """
 
     operation: str
     arguments: tuple["Term", ...] = ()
