@@ -50,7 +50,7 @@ def run(
         if pdf:
             planned["report.pdf"] = None
         Folder(folder, design).check({**planned, "design.toml": str(loaded.text).encode()})
-        results = workbench.run(loaded, scheduler=scheduler)
+        results = workbench.run(loaded, scheduler=scheduler, reuse=True)
         page = results.write(folder, pdf=pdf)
     terminal.show_results(results, check)
     terminal.say(f"Report: {page}" + (f" and {page.with_suffix('.pdf')}" if pdf else ""))
@@ -138,6 +138,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a half-written folder is rolled back
     warnings.simplefilter("ignore", RuntimeWarning)  # an overflow shows as an outcome, or as no figure
+    gc.set_threshold(100_000)  # the libraries make a million objects, which a collection would scan in vain
     atexit.register(gc.freeze)  # or the exit spends a second on collecting what the libraries hold
     try:
         app(prog_name="workbench")

@@ -11,6 +11,7 @@ from workbench.results.c_code.export import add_c_code
 from workbench.results.chunks import Chunks, start_afresh
 from workbench.results.description import describe, failed_solves
 from workbench.results.results import Results
+from workbench.results.reuse import KeptRegions
 from workbench.studies.assessment import Assessment
 from workbench.studies.cluster import connect
 from workbench.studies.cost.best import best_cost
@@ -25,7 +26,7 @@ from workbench.support.progress import announce, heading
 from workbench.support.workers import Workers
 
 
-def run(design: Design, *, scheduler: str | None = None) -> Results:
+def run(design: Design, *, scheduler: str | None = None, reuse: bool = False) -> Results:
     """Simulate, certify and study every controller of a design.
 
     A run that is interrupted, or whose report cannot be written, keeps the finished chunks of its studies,
@@ -38,6 +39,9 @@ def run(design: Design, *, scheduler: str | None = None) -> Results:
     scheduler : str, optional
         The address of a dask scheduler, on whose workers sweeps, Monte Carlo and sampled regions run.
         Default: all runs on this machine.
+    reuse : bool, optional
+        Take the proofs of each unchanged loop from the cache, as `workbench run` does. Leave it off while you
+        change a model or a family of your own, since the cache knows only the workbench's code.
 
     Returns
     -------
@@ -65,16 +69,17 @@ def run(design: Design, *, scheduler: str | None = None) -> Results:
     start_afresh(design.text)
     # The matrices are small, and BLAS threads would only spin in the way of the simulator's.
     with threadpool_limits(1), connect(scheduler, design.text) as workers:
-        findings = _findings(design, workers)
+        findings = _findings(design, workers, reuse and design.text is not None)
     return Results(findings, design.source, Chunks(design.text, workers.kept))
 
 
-def _findings(design: Design, workers: Workers) -> Findings:
+def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
     findings, plant = describe(design), design.plant
     assessments = {name: Assessment(design, loop, workers.about(name)) for name, loop in design.loops.items()}
     for name, assessment in assessments.items():
         with heading(name):
             _assess(findings.controllers[name], assessment)
+            _survey(findings.controllers[name], assessment, design, name, reuse)
     if design.cost and assessments:
         _find_best_costs(design, design.cost, findings)
     if len(plant.states) == 2 and assessments:
@@ -126,11 +131,22 @@ def _assess(record: ControllerRecord, assessment: Assessment) -> None:
         record.scenarios[name] = assessment.response(name)
     if followed := sorted({signal for item in design.scenarios.values() for signal in item.reference}):
         record.sensitivities = sensitivities(loop, followed)
-    paths = [design.metrics[requirement.metric].path for requirement in design.requirements.values()]
-    required = [path[1] for path in paths if path[0] == "regions"]
-    record.regions = assessment.regions([*methods_for(loop, design.regions), *required])
     if design.bounds:
         announce("bounds")
         record.bounds = assessment.bounds
+
+
+def _survey(record: ControllerRecord, assessment: Assessment, design: Design, name: str, reuse: bool) -> None:
+    paths = [design.metrics[requirement.metric].path for requirement in design.requirements.values()]
+    required = [path[1] for path in paths if path[0] == "regions"]
+    methods, request = [*methods_for(assessment.loop, design.regions), *required], assessment.request
+    kept = KeptRegions(design, name, methods) if reuse and methods else None
+    if earlier := kept and kept.read():
+        request.found.update(earlier.found)
+        record.regions, record.slices = assessment.regions(methods), earlier.slices
+        return
+    record.regions = assessment.regions(methods)
     announce("slices")
-    record.slices = slices(assessment.request, record.regions)
+    record.slices = slices(request, record.regions)
+    if kept:
+        kept.write(request.found, record.slices)
