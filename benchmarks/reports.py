@@ -8,6 +8,7 @@ import tomllib
 from functools import partial
 from itertools import count
 from pathlib import Path
+from timeit import timeit
 
 import control
 import numpy as np

@@ -9,6 +9,7 @@ The quota, and not the effort, is what is held and delayed.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
@@ -21,7 +22,7 @@ from workbench.plants.plant import Plant
 from workbench.plants.timing import Quota
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
-from workbench.symbolic import Choose, Maximum, Minimum, Program, clip, inline
+from workbench.symbolic import Choose, Maximum, Minimum, Program, clip
 
 MOST_EFFORT = 100  # without an upper limit, in units of the input's scale
 _NEWTON_STEPS = 7  # enough for 1e-7 of a catch by age, at any effort up to that
@@ -49,9 +50,13 @@ def check_quota(plant: Plant) -> None:
 
 def _catch(plant: Plant) -> sp.Expr:
     equations = plant.written_out("a quota")
-    return inline([equations.outputs[plant.outputs.index(str(plant.fishery.catch))]], equations.definitions)[
-        0
-    ]
+    return equations.outputs[plant.outputs.index(str(plant.fishery.catch))]
+
+
+@lru_cache(maxsize=64)
+def _catch_at(catch: sp.Expr, u: sp.Symbol, effort: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The catch and its slope at this effort. A sweep asks for the same ones at each of its points."""
+    return catch.xreplace({u: effort}), catch.diff(u).xreplace({u: effort})
 
 
 def catch_slopes(plant: Plant, point: OperatingPoint) -> tuple[Array, float]:
@@ -116,7 +121,7 @@ class CatchControl:
         most = builder.constant(
             "most_effort", upper if math.isfinite(upper) else MOST_EFFORT * builder.point.input_scale[0]
         )
-        unfished, slope = catch.xreplace({u: sp.S.Zero}), catch.diff(u)
+        unfished, slope = _catch_at(catch, u, sp.S.Zero)[0], _catch_at(catch, u, u)[1]
         unfished = sp.S.Zero if unfished.has(sp.nan, sp.zoo) else unfished
         wanted = builder.define("wanted", quota - unfished)
         if not slope.has(u):
@@ -129,8 +134,9 @@ class CatchControl:
             "first_effort", builder.point.input[0] or builder.point.input_scale[0]
         )
         for _ in range(_NEWTON_STEPS):
-            taken = builder.define("taken", (catch - unfished).xreplace({u: effort}))
-            pull = builder.define("pull", effort * slope.xreplace({u: effort}) * wanted)
+            caught, slope = _catch_at(catch, u, effort)
+            taken = builder.define("taken", caught - unfished)
+            pull = builder.define("pull", effort * slope * wanted)
             below = builder.define("below", pull + (taken - wanted) * taken)
             effort = builder.define("effort", Choose(below, Minimum(effort * pull / below, most), most))
         return builder.define("effort", Choose(wanted, effort, 0))

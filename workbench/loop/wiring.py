@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import control
@@ -22,6 +22,14 @@ from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.symbolic import Definitions, Program, StagedProgram
 from workbench.symbolic.domain import forgiving
+
+
+@lru_cache(maxsize=8)
+def _staged(
+    states: Sequence[sp.Symbol], constants: Sequence[sp.Symbol], definitions: Definitions, *results: sp.Expr
+) -> StagedProgram:
+    """Loops that differ only in their numbers, as those of a sweep do, share one program."""
+    return StagedProgram(states, constants, results, definitions)
 
 
 class Wiring(Connections):
@@ -85,10 +93,10 @@ class Wiring(Connections):
             **{f"signal.{name}": [symbol] for name, symbol in self.incoming.items()},
             **self.groups,
         }
-        staged = partial(StagedProgram, self.states, list(self.constants), definitions=definitions)
+        staged = partial(_staged, tuple(self.states), tuple(self.constants), tuple(definitions))
         size, setpoints, rate = len(plant.states), self.drive.setpoints, self.timing.rate
         return Dynamics(
-            program=staged([*update, *plant.u, *plant.y, *self.errors]),
+            program=staged(*update, *plant.u, *plant.y, *self.errors),
             constants=np.array(list(self.constants.values()), float),
             slots={
                 name: np.array([place[s] for s in group])
@@ -111,7 +119,7 @@ class Wiring(Connections):
             regular=self.controller.tangent is None,
             known_unstable=None if self.is_plain else self._is_unstable(),
             held=len(self.held),
-            jump=staged(self.jumped(self.simulated[1])) if self.held else None,
+            jump=staged(*self.jumped(self.simulated[1])) if self.held else None,
             spacing=self.transport.spacing,
             period=self.timing.period or 0.0,
             rate_limits=np.array([rate.get(name, np.inf) for name in plant.inputs]) if rate else None,

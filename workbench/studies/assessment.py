@@ -54,7 +54,7 @@ class Assessment:
     def monte_carlo(self) -> MonteCarloRecord:
         """The loop's Monte Carlo study. The design must have an [uncertainty] table."""
         assert self.setup.uncertainty is not None
-        return monte_carlo(self.setup.uncertainty, self.setup.scenarios, self.loop, self.workers)
+        return monte_carlo(self.setup.uncertainty, self.setup.scenarios, self.loop, self.workers, self.quick)
 
     @cached_property
     def bounds(self) -> BoundsRecord:

@@ -6,7 +6,8 @@ draws, wherever a chunk runs, and adding a source of noise leaves the others as 
 
 import copy
 import zlib
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -39,6 +40,11 @@ class Draws:
         size = max(16, min(max(study.runs // 16, 250), 8000, _VALUES_IN_A_CHUNK // each))
         firsts = range(0, study.runs, size)
         return [cls(study, course, plant, i, min(size, study.runs - first)) for i, first in enumerate(firsts)]
+
+    @property
+    def together(self) -> int:
+        """How many chunks of this size may be held in memory at once."""
+        return max(1, _VALUES_IN_A_CHUNK // (self.runs * len(self.times) * len(self.plant.signals)))
 
     @property
     def times(self) -> Array:
@@ -85,14 +91,14 @@ class Draws:
                 count += 1
         return count
 
-    def noise(self) -> dict[str, Array]:
-        """(intervals, runs) for each noisy signal of the loop."""
+    def noise(self, slots: Container[str]) -> dict[str, Array]:
+        """(intervals, runs) for each noisy signal that is among the loop's slots."""
         noise, intervals = {}, len(self.draw_times)
         for key, (kind, signals) in self.study.noises(self.plant).items():
             given = getattr(self.study, key)
             for name, size in (given if isinstance(given, dict) else dict.fromkeys(signals, given)).items():
-                if size:
-                    z = self._normal(slot := f"signal.{kind}.{name}", intervals)
+                if size and (slot := f"signal.{kind}.{name}") in slots:
+                    z = self._normal(slot, intervals)
                     noise[slot] = _factor(size, z) - 1 if kind.endswith("relative") else size * z
         return noise
 
@@ -117,7 +123,7 @@ class Draws:
         """The scenario's own segments, cut wherever the noise is drawn anew."""
         times, varying = self.draw_times, self._parameter_noise()
         events = self.course.segments(dynamics, {f"plant.{name}": v for name, v in self.parameters().items()})
-        noise = {slot: values for slot, values in self.noise().items() if slot in dynamics.slots}
+        noise = self.noise(dynamics.slots)
         since, segments = on_grid(self.study.risk_from, dynamics.dt), []
         jumps = np.union1d(times, since)
         for event in events:
@@ -131,6 +137,18 @@ class Draws:
                     values[slot] = (present if is_factor else np.ones_like(present)) * draws[now]
                 segments.append(Segment(start, end, values, start >= since))
         return segments
+
+
+def side_by_side(chunks: Sequence[Draws], dynamics: Dynamics) -> list[Segment]:
+    """The segments of several chunks, as those of one. Each run meets the draws that it would alone."""
+
+    def joined(values: list[Array]) -> Array:
+        return values[0] if values[0].shape[1] == 1 else np.hstack(values)
+
+    return [
+        replace(same[0], values={slot: joined([one.values[slot] for one in same]) for slot in same[0].values})
+        for same in zip(*(draws.segments(dynamics) for draws in chunks), strict=True)
+    ]
 
 
 def _correlated(z: Array, rho: float) -> Array:

@@ -15,7 +15,7 @@ from workbench.simulation.many import run_many
 from workbench.simulation.outcome import COLLAPSE
 from workbench.simulation.planning import solves_of
 from workbench.simulation.schedule import on_grid
-from workbench.studies.monte_carlo.draws import Draws
+from workbench.studies.monte_carlo.draws import Draws, side_by_side
 from workbench.studies.monte_carlo.risks import count_breaks, risks
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
@@ -51,20 +51,24 @@ class _Part:
 
 
 def monte_carlo(
-    study: Uncertainty, scenarios: Mapping[str, Scenario], loop: Loop, workers: Workers
+    study: Uncertainty, scenarios: Mapping[str, Scenario], loop: Loop, workers: Workers, quick: bool = False
 ) -> MonteCarloRecord:
-    """Run one loop under every draw, and sum up its risks, its catch and the spread of its signals."""
+    """Run one loop under every draw, and sum up its risks, its catch and the spread of its signals.
+
+    With `quick`, the spread is left out, and the chunks are run together.
+    """
     plant = loop.plant
     chunks = Draws.chunks(study, study.course(scenarios), plant)
     wiring, start = chunks[0].course.wired(loop, noisy=True)
-    parts = workers.map(
-        "futures", _run, [(wiring, start, draws, draws.chunk * chunks[0].runs < SHOWN) for draws in chunks]
-    )
+    step = chunks[0].together if quick else 1
+    shown, firsts = 0 if quick else SHOWN / chunks[0].runs, range(0, len(chunks), step)
+    parts = workers.map("futures", _run, [(wiring, start, chunks[i : i + step], i < shown) for i in firsts])
     whole = _Part(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
     runs = len(whole.failed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # every run may have ended early
-        fans = (np.nanquantile if whole.failed.any() else np.quantile)(whole.trajectory, QUANTILES, axis=0)
+        quantile = np.nanquantile if whole.failed.any() else np.quantile
+        fans = [] if quick else np.moveaxis(quantile(whole.trajectory, QUANTILES, axis=0), -1, 0)
         variation = float(np.nanmean(whole.variation))
     mean, half = float(whole.catch.mean()), Z * float(whole.catch.std(ddof=1)) / math.sqrt(runs)
     return MonteCarloRecord(
@@ -76,14 +80,15 @@ def monte_carlo(
         catch_variation=variation if plant.fishery.catch and math.isfinite(variation) else None,
         last=whole.last,
         trajectories=whole.trajectory,
-        fans={name: fans[:, :, index] for index, name in enumerate(plant.signals)},
+        fans=dict(zip(plant.signals, fans, strict=False)),
         solves=solves_of(whole.solves, whole.solve_seconds),
     )
 
 
-def _run(wiring: Wiring, start: Array, draws: Draws, shown: bool) -> _Part:
-    dynamics, times = wiring.dynamics, draws.times
-    batch = run_many(wiring, np.tile(start, (draws.runs, 1)), draws.segments(dynamics), times=times)
+def _run(wiring: Wiring, start: Array, chunks: list[Draws], shown: bool) -> _Part:
+    dynamics, draws, times = wiring.dynamics, chunks[0], chunks[0].times
+    starts = np.tile(start, (sum(chunk.runs for chunk in chunks), 1))
+    batch = run_many(wiring, starts, side_by_side(chunks, dynamics), times=times)
     failed = batch.code != 0
     stock = (batch.final_state[:, : dynamics.size] / dynamics.scale[: dynamics.size])[:, dynamics.vanishing]
     catches = np.nan_to_num(batch.trajectory[:, : -1 : draws.stride, dynamics.totalled or 0])
