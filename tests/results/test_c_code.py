@@ -23,6 +23,7 @@ from workbench.symbolic.parser import FUNCTIONS
 pytestmark = needs_gcc
 NO_REGIONS = {"methods": []}
 PI = {"family": "pid", "measure": "x", "kp": 2, "ki": 3}
+HINF = {"family": "hinf", "Ws": {"num": [0.5, 1], "den": [1, 0.01]}, "Wu": 0.3}
 
 
 def lag(**options):
@@ -62,7 +63,7 @@ CASES = {
             "pid": PI | {"kd": 1, "filter": 0.1},
             "linear": {"family": "linear", "measure": "x", "num": [4, 5, 2], "den": [1, 3, 0]},
             "lqi": {"family": "lqi", "integrate": "x"},
-            "hinf": {"family": "hinf", "measure": "x", "Ws": {"num": [0.5, 0.3], "den": [1, 0.01]}, "Wu": 1},
+            "hinf": HINF | {"measure": "x"},
         },
         {"step": STEP, "load": LOAD},
     ),
@@ -102,6 +103,18 @@ CASES = {
             "fixed": {"family": "constant"},
         },
         {"low": LOW, "up": {"duration": 24, "reference": {"B": 70}}},
+    ),
+    "two by two": (
+        tanks,
+        {"period": 0.2},
+        {"hinf": HINF | {"measure": ["a", "b"], "Wu": 0.1}},
+        {"pair": {"duration": 3, "reference": {"a": 1.3, "b": -0.5}}},
+    ),
+    "in z": (
+        lambda: stock(dt=1),
+        {},
+        {"hinf": HINF | {"measure": "Y", "Ws": {"num": [0.5, -0.4], "den": [1, -0.99]}, "Wu": 30}},
+        {"low": LOW},
     ),
     "sets": (
         tanks,

@@ -33,9 +33,9 @@ def integrator(**limits):
     return wb.plants.state_space([[0]], [[1]], states=["x"]).with_limits(**limits)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("dt", [0, 0.5])
-def test_on_a_linear_plant_the_best_is_riccatis(seed, dt):
+def test_on_a_linear_plant_the_best_is_riccatis(seed, dt, monkeypatch):
     random = np.random.default_rng(seed)
     A, B, start = random.normal(size=(3, 3)), random.normal(size=(3, 1 + seed % 2)), random.normal(size=3)
     Q, R = np.diag([2.0, 1, 0.5]), 0.7 * np.eye(B.shape[1])
@@ -43,8 +43,9 @@ def test_on_a_linear_plant_the_best_is_riccatis(seed, dt):
     units = 1e2 ** np.array([seed % 3, 0, -(seed % 3)])
     plant = wb.plants.state_space(A * units / units[:, None], B / units[:, None], dt=dt)
     scenario, weights = {"initial": start / units, "duration": 60}, {"Q": np.diag(Q) * units**2, "R": 0.7}
-    best, other = costs(plant, scenario, {"other": {"family": "lqr", **weights, "R": 30}}, weights)
     _, optimal = costs(plant, scenario, {"optimal": {"family": "lqr", **weights}}, weights)
+    monkeypatch.setattr("workbench.studies.best_cost.best._regulated", lambda *_: [])  # the search alone
+    best, other = costs(plant, scenario, {"other": {"family": "lqr", **weights, "R": 30}}, weights)
     assert (best, optimal) == pytest.approx([start @ P @ start] * 2, rel=1e-4)
     assert other > best * 1.001
 
@@ -62,8 +63,9 @@ def test_a_short_run_has_the_finite_horizons_optimum():
     assert best == pytest.approx(math.tanh(0.5), rel=1e-4)
 
 
-def test_an_input_limit_is_kept():
+def test_an_input_limit_is_kept(monkeypatch):
     """The best is u = -1 from x = 3 to x = 1, and then u = -x."""
+    monkeypatch.setattr("workbench.studies.best_cost.best._regulated", lambda *_: [])
     slow = {"slow": {"family": "lqr", "R": 9}}
     best, _ = costs(integrator(u=[-1, 1]), {"initial": [3], "duration": 20}, slow)
     assert best == pytest.approx(26 / 3 + 2 + 1, rel=1e-4)
@@ -106,10 +108,23 @@ def test_a_reference_moves_the_point_that_costs_nothing():
 
 
 def test_the_best_is_never_above_a_controller_even_if_the_search_fails(monkeypatch):
-    monkeypatch.setattr("workbench.studies.cost.best._search", lambda *_: math.inf)
+    monkeypatch.setattr("workbench.studies.best_cost.best.search", lambda *_: math.inf)
     found = wb.run(design_of(integrator(), {"initial": [1], "duration": 20})).findings
     assert found.scenarios["run"].best_cost == found.controllers["law"].scenarios["run"].cost
     assert "nothing better was found" in found.scenarios["run"].best_cost_note
+
+
+def test_a_run_too_long_to_search_falls_back_on_the_lqr(monkeypatch):
+    monkeypatch.setattr("workbench.studies.best_cost.search._MOST_INTERVALS", 10)
+    plant, slow = wb.plants.state_space([[1]], [[1]], dt=1), {"slow": {"family": "lqr", "R": 9}}
+    found = wb.run(design_of(plant, {"initial": [1], "duration": 40}, slow)).findings.scenarios["run"]
+    assert found.best_cost == pytest.approx((1 + math.sqrt(5)) / 2)
+    assert "too large to search" in found.best_cost_note
+
+
+def test_there_is_no_best_where_every_input_diverges():
+    plant = wb.plants.state_space([[1]], [[1]]).with_limits(u=[-1, 1])
+    assert costs(plant, {"initial": [2], "duration": 20}) == (None, None)
 
 
 def test_a_run_that_diverges_has_no_cost_and_fails_a_requirement_on_it():

@@ -14,7 +14,7 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.timing import Timing
 from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
-from workbench.studies.cost.settings import Cost
+from workbench.studies.cost import Cost
 from workbench.studies.goals import Goal
 from workbench.studies.metrics import Metrics, Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty

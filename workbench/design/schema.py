@@ -10,7 +10,7 @@ from workbench.plants.registry import MODELS, Model
 from workbench.plants.timing import Timing
 from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
-from workbench.studies.cost.settings import Cost
+from workbench.studies.cost import Cost
 from workbench.studies.metrics import Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario

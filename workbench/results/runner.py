@@ -13,9 +13,9 @@ from workbench.results.description import describe, failed_solves
 from workbench.results.results import Results
 from workbench.results.reuse import KeptRegions
 from workbench.studies.assessment import Assessment
+from workbench.studies.best_cost.best import best_cost
 from workbench.studies.cluster import connect
-from workbench.studies.cost.best import best_cost
-from workbench.studies.cost.settings import Cost
+from workbench.studies.cost import Cost
 from workbench.studies.monte_carlo.runs import uncertainty_record
 from workbench.studies.portrait import portrait, window
 from workbench.studies.setup import ADDITIONS

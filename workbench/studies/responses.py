@@ -12,8 +12,7 @@ from workbench.simulation.planning import solves_of
 from workbench.simulation.single import RTOL
 from workbench.simulation.trace import GRID, Trace, trace
 from workbench.simulation.trace_figures import measure
-from workbench.studies.cost.of_run import cost_of_run
-from workbench.studies.cost.settings import Cost
+from workbench.studies.cost import Cost, cost_of_run
 from workbench.studies.scenario import Scenario
 from workbench.studies.tracking import tracking
 from workbench.support.arrays import Array

@@ -10,7 +10,7 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.records import Findings
 from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
-from workbench.studies.cost.settings import Cost
+from workbench.studies.cost import Cost
 from workbench.studies.metrics import Metrics, Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario

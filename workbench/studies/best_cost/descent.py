@@ -13,7 +13,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from workbench.studies.cost.shooting import InputPlan
+from workbench.studies.best_cost.shooting import InputPlan
 from workbench.support.arrays import Array
 
 PENALTY = 1e3  # for being outside a limit by the signal's whole move, in units of the cost

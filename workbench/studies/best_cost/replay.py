@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import integrate, linalg
 
-from workbench.studies.cost.descent import outside
-from workbench.studies.cost.of_run import quadratic
-from workbench.studies.cost.shooting import TO_CUBIC, InputPlan
+from workbench.simulation.dynamics import ESCAPE
+from workbench.studies.best_cost.descent import outside
+from workbench.studies.best_cost.shooting import TO_CUBIC, InputPlan
+from workbench.studies.best_cost.task import ControlTask
+from workbench.studies.cost import quadratic
 from workbench.support.arrays import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -21,7 +23,7 @@ _SHARES = np.concatenate([[0], (_NODES + 1) / 2, [1]])  # of an interval, at whi
 
 
 class Replay(NamedTuple):
-    """What a simulated plan came to. Both are NaN if the run failed."""
+    """What a simulated plan came to. The cost is NaN if the run failed."""
 
     cost: float
     excess: Array  # (intervals, 1, watched): how far each signal went outside its limits
@@ -37,8 +39,15 @@ def replay(plan: InputPlan) -> Replay:
         quadrature = plan.width[:, None] * np.pad(_WEIGHTS / 2, 1)
     times = plan.times_at(shares)
     cost = (quadratic(places - task.targets(times), task.weight) * quadrature).sum()
+    usual = np.vstack([task.start, task.targets(plan.time)[:, : task.size]])
+    if _deviation(task, places[..., : task.size]) > ESCAPE * max(_deviation(task, usual), 1):
+        cost = np.nan  # a controller's run would count as diverged
     watched = plan.watched_at(places, task.parameters(times))
     return Replay(float(cost), outside(watched, *task.limits).max(axis=1, keepdims=True))
+
+
+def _deviation(task: ControlTask, states: Array) -> float:
+    return float(np.abs((states - task.point.state) / task.point.scale).max())
 
 
 def _gains(plan: InputPlan) -> Array:

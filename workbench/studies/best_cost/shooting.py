@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from workbench.studies.cost.of_run import quadratic
-from workbench.studies.cost.task import ControlTask
+from workbench.studies.best_cost.task import ControlTask
+from workbench.studies.cost import quadratic
 from workbench.support.arrays import Array
 
 # Where the stages lie in an interval. The first is its start, and Radau's three follow.

@@ -17,7 +17,7 @@ from workbench.loop.setpoints import Setpoints
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint
 from workbench.simulation.schedule import on_grid
-from workbench.studies.cost.settings import rest_points
+from workbench.studies.cost import rest_points
 from workbench.support.arrays import Array
 from workbench.symbolic import Program, dual
 from workbench.symbolic.program import ON_ARRAYS
