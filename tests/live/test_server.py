@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import tomllib
 from http.client import HTTPConnection
 from types import SimpleNamespace
 from urllib.parse import urlsplit
@@ -81,6 +82,7 @@ def test_it_listens_on_loopback_and_serves_no_other_file(served):
 
 
 def test_tune_save_and_report_in_a_browser(served, browser):  # noqa: F811
+    served.file.write_text(UNSTABLE)
     page, faults, origin = browser.new_page(), [], f"http://{served.url.netloc}/"
     page.set_default_timeout(PATIENCE)
     page.on("pageerror", faults.append)
@@ -134,6 +136,28 @@ def test_tune_save_and_report_in_a_browser(served, browser):  # noqa: F811
     assert sorted(os.listdir(served.file.parent)) == ["control.py", "plant.toml", "reports"]
     page.close()
     assert faults == []
+
+
+def test_a_pid_goes_from_its_own_tuning_to_gains_and_back(served, browser):  # noqa: F811
+    plant = 'plant = { model = "transfer-function", num = [1], den = [1, 3, 3, 1] }\n'
+    served.file.write_text(plant + '[controllers.law]\nfamily = "pid"\n')
+    page = browser.new_page()
+    page.goto(served.address)
+
+    def field(name):
+        return page.get_by_label(name, exact=True)
+
+    def save(name, value):
+        field(name).fill(value)
+        page.click("#save")
+        expect(page.locator("#message")).to_contain_text("Saved", timeout=PATIENCE)
+        return tomllib.loads(served.file.read_text())["controllers"]["law"]
+
+    expect(page.locator("#margins")).to_contain_text("60°", timeout=PATIENCE)
+    tuned = float(field("ki").get_attribute("placeholder").removeprefix("auto "))
+    assert save("kp", "1") == {"family": "pid", "kp": 1, "ki": pytest.approx(tuned, rel=0.01)}
+    assert save("phase_margin", "45") == {"family": "pid", "phase_margin": 45}
+    page.close()
 
 
 def test_a_faulty_design_and_a_port_in_use_are_bad_input(workbench, tmp_path, monkeypatch):

@@ -29,12 +29,13 @@ class Slider:
     usual: float  # where the slider rests while it is left out
     low: float
     high: float
+    least: float  # a typed value widens the range no further than this
     log: bool = False
     step: float | None = None
     signal: str = ""  # what an entry of a weight is on
     constant: str | None = None  # the law's constant that holds the value while it is left out
     twins: list[tuple[Key, int]] = field(default_factory=list)  # entries that move with it, and their signs
-    fixes: list[Key] = field(default_factory=list)  # automatic values that are written out when it moves
+    fixes: list[Key] = field(default_factory=list)  # written out when it moves, if all of them are automatic
     clears: list[Key] = field(default_factory=list)  # settings that cannot stand beside it
 
 
@@ -69,8 +70,7 @@ def controller_sliders(design: Design, name: str, written: Mapping[str, Any]) ->
         slider.twins, slider.constant = twins, key if isinstance(key, str) else None
         if key in gains:
             slider.clears = [(*root, goal) for goal in goals]
-            if not any(gain in table for gain in gains):
-                slider.fixes = [(*root, gain) for gain in gains if gain != key]
+            slider.fixes = [(*root, gain) for gain in gains if gain != key]
         elif key in goals:
             if len(design.plant.inputs) > 1:
                 continue  # only a single loop tunes itself
@@ -130,7 +130,17 @@ def _slider(number: DeclaredNumber, label: str, usual: float) -> Slider:
         low, high = sorted([0, 4 * usual])
     low, high, step = max(low, number.least), min(high, number.most), 1 if number.whole else None
     return Slider(
-        number.path, label, number.about, number.value, number.optional, usual, low, high, log, step
+        number.path,
+        label,
+        number.about,
+        number.value,
+        number.optional,
+        usual,
+        low,
+        high,
+        number.least,
+        log,
+        step,
     )
 
 

@@ -122,8 +122,8 @@ function put(slider, value) {
 function change(slider, value) {
   if (value !== null) {
     const others = slider.fixes.map(sliderAt);
-    if ([slider, ...others].every((one) => valueOf(one) === null)) {
-      for (const other of others) if (automatic(other) !== null) put(other, rounded(automatic(other), 6));
+    if ([slider, ...others].every((one) => one && valueOf(one) === null)) {
+      for (const other of others) if (automatic(other)) put(other, rounded(automatic(other), 6));
     }
     for (const other of slider.clears.map(sliderAt)) if (other) put(other, null);
   }
@@ -134,9 +134,11 @@ function change(slider, value) {
 
 // Gains and the goals of their tuning stand in for each other, so they go back together.
 function reset(slider) {
-  const displaced = slider.clears.map(sliderAt).filter((other) => other && other.value !== null);
-  const together = slider.value === null && (slider.fixes.length || displaced.length) ? [...slider.fixes, ...slider.clears] : [];
+  const selfTuned = slider.fixes.length && [slider, ...slider.fixes.map(sliderAt)].every((one) => one?.value === null);
+  const exchanged = slider.clears.some((path) => changes.has(keyOf(path)));
+  const together = selfTuned || exchanged ? [...slider.fixes, ...slider.clears] : [];
   for (const path of [slider.path, ...together]) changes.delete(keyOf(path));
+  say("");
   refresh();
 }
 
@@ -164,7 +166,7 @@ function sliderRow(slider, index, about) {
   back.onclick = () => reset(slider);
   rows.push(() => {
     const value = valueOf(slider), acting = value ?? automatic(slider);
-    if (acting !== null && (acting > 0 || !slider.log)) [low, high] = [Math.min(low, acting), Math.max(high, acting)];
+    if (acting !== null && (slider.log ? acting > 0 : acting >= Number(slider.least))) [low, high] = [Math.min(low, acting), Math.max(high, acting)];
     range.max = steps();
     if (value !== listed || value === null) {
       const share = (scale(Math.max(acting ?? slider.usual, low)) - scale(low)) / (scale(high) - scale(low));
@@ -339,6 +341,7 @@ function adopt(outline) {
     type: "checkbox", checked: shownSignals.has(name),
     onchange: () => { shownSignals.delete(name) || shownSignals.add(name); drawResponses(); },
   }), ` ${name}`)));
+  $("no-scenario").hidden = design.scenarios.length > 0;
   offerScenarios($("scenario").value);
   buildSliders();
   refresh();
