@@ -19,6 +19,11 @@ def workbench(case: Case) -> Engine:
     return lambda starts, duration: case.loop.simulate_many(starts, duration, rtol=RTOL).final_state
 
 
+def final_states(case: Case, rtol: float = RTOL) -> Engine:
+    """The workbench, asked for no more than the peers give."""
+    return lambda starts, duration: case.loop.final_states(starts, duration, rtol=rtol)
+
+
 def python_control(case: Case) -> Engine:
     """On the interconnected system. It works out its outputs at each time asked for, so ask for two."""
 
@@ -78,7 +83,7 @@ def diffrax(case: Case) -> Engine:
     )
 
 
-def heyoka(case: Case, events: bool = False, vectors: int = 1) -> Engine:
+def heyoka(case: Case, events: bool = False, vectors: int = 1, rtol: float = RTOL) -> Engine:
     """Batch mode. Without events, a Taylor step runs on past a saturation."""
     import heyoka as hy
 
@@ -92,7 +97,7 @@ def heyoka(case: Case, events: bool = False, vectors: int = 1) -> Engine:
     system = list(zip(x, case.update(x, SimpleNamespace(clip=clip)), strict=True))
     stops = [hy.t_event_batch(corner, callback=lambda *_: True) for corner in corners if events]
     solver = hy.taylor_adaptive_batch(
-        system, np.zeros((len(x), width)), tol=RTOL, fast_math=True, t_events=stops
+        system, np.zeros((len(x), width)), tol=rtol, fast_math=True, t_events=stops
     )
 
     def finals(starts: Array, duration: float) -> Array:

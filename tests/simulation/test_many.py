@@ -133,3 +133,21 @@ def test_no_starts_give_no_runs():
 def test_what_a_design_file_would_refuse_is_refused(arguments):
     with pytest.raises(wb.DesignError, match=r"parameters|starts|aging"):
         closed("constant", *stage()).simulate_many(**{"starts": np.ones((2, 5)), "duration": 1} | arguments)
+
+
+@pytest.mark.parametrize("loop", [{}, {"period": 0.25, "delay": 0.1}])
+def test_final_states_are_those_of_the_whole_runs_and_nan_for_an_escape(loop):
+    plant = wb.plants.equations({"x": "a*x^3 + u"}, inputs=["u"], parameters={"a": 1})
+    point = wb.operating_point(plant, states={"x": 0})
+    closed = wb.Loop(plant, wb.controllers.lqr(plant, point, loop=loop))
+    starts, a = np.linspace(-1.5, 1.5, 1201)[:, None], np.linspace(0.8, 1.2, 1201)
+    finals = closed.final_states(starts, 2, rtol=1e-9, parameters={"a": a}, threads=2)
+    batch = closed.simulate_many(starts, 2, rtol=1e-9, parameters={"a": a})
+    ended = batch.had("diverged", "failed") & (batch.code != 0)
+    assert ended.any() and (np.isnan(finals[:, 0]) == ended).all()
+    np.testing.assert_allclose(finals[~ended], batch.final_state[~ended], rtol=1e-6, atol=1e-9)
+    if not loop:  # dx/dt = a x^3 - x is Bernoulli's equation
+        x, a = starts[300:900, 0], a[300:900]
+        np.testing.assert_allclose(
+            finals[300:900, 0], x / np.sqrt(a * x**2 + (1 - a * x**2) * np.exp(4)), atol=1e-8
+        )

@@ -1,10 +1,9 @@
 """A closed loop: the object that users simulate and hand to python-control."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from numbers import Real
 from typing import Any, NamedTuple
 
 import control
@@ -13,9 +12,10 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from workbench.controllers.controller import Controller
+from workbench.loop.arguments import Events, check_accuracy, read_course, read_starts, read_times, read_values
 from workbench.loop.cells import ONE_CELL, cells_for, shape_of_command
 from workbench.loop.connections import Connections
-from workbench.loop.course import Course, References
+from workbench.loop.course import Course
 from workbench.loop.linearized import OpenLoop, break_loop
 from workbench.loop.system import as_one_system
 from workbench.loop.wiring import Wiring
@@ -24,16 +24,14 @@ from workbench.plants.plant import Plant
 from workbench.records import Margins
 from workbench.simulation import single
 from workbench.simulation.batch import Batch
-from workbench.simulation.many import run_many
+from workbench.simulation.many import run_many, run_to_the_end
 from workbench.simulation.outcome import MESSAGES, Ending
-from workbench.simulation.schedule import Change, Disturbance, longest_duration, on_grid
+from workbench.simulation.schedule import longest_duration
 from workbench.simulation.trace import trace
 from workbench.support import size_limits
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Refused, unknown
+from workbench.support.errors import DesignError, Refused
 from workbench.symbolic import Choose, Maximum, Minimum, inline
-
-Events = Sequence[Mapping[str, Any]]
 
 
 class Expressions(NamedTuple):
@@ -340,10 +338,11 @@ class Loop:
         """
         if isinstance(initial, Mapping):
             initial = self.plant.state_vector(initial, self.point.state)
-        start = self._starts([initial], "initial")[0]
+        start = read_starts(self.plant, len(self.symbols), [initial], "initial")[0]
         if not np.isfinite(start).all():
             raise DesignError("give finite numbers", "initial")
-        course, asked = self._course(duration, disturbances, changes, reference), self._times(times, duration)
+        course = read_course(self.plant, self.point, duration, disturbances, changes, reference)
+        asked = read_times(times, duration, self.dt)
         wiring = self.wired(course, start[: len(self.plant.states)])
         whole, dynamics = wiring.placed(self.state_names[: len(start)], start[None])[0], wiring.dynamics
         run = trace(wiring, whole, course.segments(dynamics), rtol, asked)
@@ -429,90 +428,80 @@ class Loop:
         >>> loop.simulate_many([[1], [1]], 20, gains={"K": [1, -1]}).outcome.tolist()
         ['converged', 'diverged']
         """
-        rows = self._starts(starts, "starts")
-        if not 1e-14 <= rtol < 1 or max_steps < 1:
-            raise DesignError("give an rtol from 1e-14 to below 1, and max_steps of at least 1")
-        base = self._values("plant", parameters or {}, len(rows))
-        base |= self._values("gain", gains or {}, len(rows))
-        self._check_parameters({name: base[f"plant.{name}"] for name in parameters or {}})
-        course, asked = self._course(duration, disturbances, changes, reference), self._times(times, duration)
-        wiring, width = self.wired(course), rows.shape[1]
-        places = self._places(wiring)[:width]
-        in_order = places == list(range(width)) and not self.timing.quota
+        rows = read_starts(self.plant, len(self.symbols), starts, "starts")
+        check_accuracy(rtol, max_steps)
+        base = read_values(self.wiring, parameters, gains, len(rows))
+        course = read_course(self.plant, self.point, duration, disturbances, changes, reference)
+        asked, wiring = read_times(times, duration, self.dt), self.wired(course)
+        whole, places = self._placed(wiring, rows)
+        segments = course.segments(wiring.dynamics, base)
         batch = run_many(
-            wiring,
-            rows if in_order else wiring.placed(self.state_names[:width], rows),
-            course.segments(wiring.dynamics, base),
-            rtol=rtol,
-            times=asked,
-            max_steps=max_steps,
-            threads=threads,
+            wiring, whole, segments, rtol=rtol, times=asked, max_steps=max_steps, threads=threads
         )
-        return batch if in_order else replace(batch, final_state=batch.final_state[:, places])
+        return replace(batch, final_state=batch.final_state[:, places])
 
-    def _starts(self, starts: Any, key: str) -> Array:
-        rows = np.atleast_1d(np.asarray(starts, float))
-        widths = sorted({len(self.plant.states), len(self.symbols)})
-        if rows.ndim == 1:
-            rows = rows[:, None] if widths[0] == 1 else rows[None]
-        if rows.ndim != 2 or rows.shape[1] not in widths:
-            allowed = " or ".join(map(str, widths))
-            raise DesignError(f"give {allowed} states for each run, not {rows.shape[-1]}", key)
-        if self.plant.positive and (rows[:, : len(self.plant.states)] < 0).any():
-            raise DesignError("a state of this plant cannot be negative; give 0 or more", key)
-        return rows
-
-    def _check_parameters(self, given: Mapping[str, Array]) -> None:
-        """Build the plant, as a design file would, for each run with an extreme of a parameter."""
-        extremes: set[int] = set()
-        for rows in given.values():
-            if rows.size:
-                extremes.update(rows.argmin(axis=1).tolist(), rows.argmax(axis=1).tolist())
-        for run in sorted(extremes):
-            own = {
-                name: rows[:, min(run, rows.shape[1] - 1)].reshape(np.shape(self.plant.parameters[name]))
-                for name, rows in given.items()
-            }
-            try:
-                self.plant.with_parameters(**own)
-            except DesignError as error:
-                raise DesignError(f"in run {run}, {error}", "parameters") from None
-
-    def _times(self, times: ArrayLike | None, duration: float) -> Array:
-        asked = np.ravel(np.asarray(() if times is None else times, float))
-        if not ((asked >= 0) & (asked <= duration)).all():
-            raise DesignError(f"give times from 0 to the duration, {duration:g}", "times")
-        return np.array([on_grid(time, self.dt) for time in asked])
-
-    def _values(self, kind: str, given: Mapping[str, ArrayLike], runs: int) -> dict[str, Array]:
-        slots, values = self.wiring.dynamics.slots, {}
-        for name, value in given.items():
-            if (slot := f"{kind}.{name}") not in slots:
-                known = [slot.partition(".")[2] for slot in slots if slot.startswith(kind)]
-                raise DesignError(unknown("parameter" if kind == "plant" else "gain", name, known))
-            array, entries = np.asarray(value, float), len(slots[slot])
-            if array.size != entries and (*array.shape[:1], array.size) != (runs, runs * entries):
-                raise DesignError(f"give {entries} value(s), or that many for each of the {runs} runs", name)
-            if np.isnan(array).any():
-                raise DesignError("give numbers, not NaN", name)
-            values[slot] = array.reshape(-1, entries).T
-        return values
-
-    def _course(
+    def final_states(
         self,
+        starts: ArrayLike,
         duration: float,
-        disturbances: Events,
-        changes: Events,
-        reference: Mapping[str, float | str] | None,
-    ) -> Course:
-        if not isinstance(duration, Real):
-            raise DesignError("give one number, and the time points as times=...", "duration")
-        added, changed = [Disturbance(**dict(e)) for e in disturbances], [Change(**dict(e)) for e in changes]
-        course = Course(duration, added, changed, References(reference=reference or {}).reference)
-        course.check(self.plant)
-        if course.reference:
-            course.setpoints(self.plant, self.point)
-        return course
+        *,
+        rtol: float = 1e-6,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        gains: Mapping[str, ArrayLike] | None = None,
+        max_steps: int = 100_000,
+        threads: int | None = None,
+    ) -> Array:
+        """Where each run ends. It gathers no outcomes or figures, so it is quicker than `simulate_many`.
+
+        Parameters
+        ----------
+        starts : array_like
+            A row for each run: the plant's states, or all the loop's.
+        duration : float
+            In the plant's unit of time.
+        rtol : float, optional
+            The solver's relative tolerance.
+        parameters, gains : dict, optional
+            As in `simulate_many`.
+        max_steps : int, optional
+            A run that needs more steps fails.
+        threads : int, optional
+            Default: WORKBENCH_THREADS, or every core.
+
+        Returns
+        -------
+        ndarray
+            Of the shape of `starts`. The row of a run that escapes or fails is NaN.
+
+        Raises
+        ------
+        DesignError
+            If an argument has the wrong shape, an unknown name, or a value that the plant cannot take.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.equations({"x": "u"}, inputs=["u"])
+        >>> point = wb.operating_point(plant, states={"x": 0})
+        >>> loop = wb.Loop(plant, wb.controllers.lqr(plant, point))  # dx/dt = -x
+        >>> loop.final_states([[1], [2]], 1).round(4).tolist()
+        [[0.3679], [0.7358]]
+        """
+        rows = read_starts(self.plant, len(self.symbols), starts, "starts")
+        check_accuracy(rtol, max_steps)
+        base = read_values(self.wiring, parameters, gains, len(rows))
+        course = read_course(self.plant, self.point, duration, (), (), None)
+        wiring = self.wired(course)
+        whole, places = self._placed(wiring, rows)
+        segments = course.segments(wiring.dynamics, base)
+        return run_to_the_end(wiring, whole, segments, rtol, max_steps, threads)[:, places]
+
+    def _placed(self, wiring: Wiring, rows: Array) -> tuple[Array, list[int] | slice]:
+        """The starts as the simulator takes them, and where among its states those of `rows` are."""
+        width = rows.shape[1]
+        if (places := self._places(wiring)[:width]) == list(range(width)) and not self.timing.quota:
+            return rows, slice(None)
+        return wiring.placed(self.state_names[:width], rows), places
 
 
 def _without_infinities(node: sp.Expr) -> sp.Expr:

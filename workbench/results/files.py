@@ -58,7 +58,8 @@ def _csv(response: Response, names: list[str]) -> bytes:
     signals = [response.signals[name] for name in names]
     columns = np.column_stack([response.time, *signals, *response.references.values()])
     # Rounding can make the last time before a jump equal to that of the jump; the later row then stands.
-    rows = {f"{row[0]:.12g}": ",".join(f"{value:.12g}" for value in row) for row in columns.tolist()}
+    pattern = ",".join(["%.12g"] * len(header))
+    rows = {line.partition(",")[0]: line for line in (pattern % tuple(row) for row in columns.tolist())}
     return "\n".join([",".join(header), *rows.values(), ""]).encode()
 
 

@@ -3,16 +3,18 @@
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import joblib
 import numpy as np
 
 from workbench.simulation.batch import Batch
-from workbench.simulation.compiled.runs import run_compiled
-from workbench.simulation.dynamics import Simulable
+from workbench.simulation.compiled.runs import end_compiled, run_compiled
+from workbench.simulation.dynamics import Dynamics, Simulable
+from workbench.simulation.outcome import Ending
 from workbench.simulation.schedule import Segment
 from workbench.simulation.trace import trace
 from workbench.simulation.trace_figures import measure
@@ -40,11 +42,7 @@ def run_many(
 ) -> Batch:
     """Run from each row of `starts`; states left off its end start at rest. No run depends on any other."""
     dynamics, count = wiring.dynamics, len(starts)
-
-    def part(runs: slice) -> tuple[Array, list[Segment]]:
-        states = np.tile(dynamics.rest[:, None], len(starts[runs]))
-        states[: starts.shape[1]] = starts[runs].T
-        return states, [segment.for_runs(runs) for segment in segments]
+    part = partial(_part, dynamics, starts, segments)
 
     def narrowed(batch: Batch) -> Batch:
         return replace(batch, final_state=batch.final_state[:, : starts.shape[1]])
@@ -57,8 +55,8 @@ def run_many(
         return measure(traced, wiring.dynamics, own_segments, rtol, times)
 
     threads = threads or thread_count()
-    pieces = min(count // SMALLEST, threads * math.ceil(count / CHUNK / threads))
-    if wiring.compilable and pieces <= 1:
+    chunks = _chunks(count, threads)
+    if wiring.compilable and len(chunks) == 1:
         return run(slice(0, count))
     whole = run(slice(0, 0)).blank(count)
     if not wiring.compilable:
@@ -69,10 +67,49 @@ def run_many(
         for runs, batch in zip(chunks, workers(jobs), strict=True):
             whole.put(runs, narrowed(batch))
         return whole
-    chunks = [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
+    _on_threads(lambda runs: whole.put(runs, run(runs)), chunks, threads)
+    return whole
+
+
+def run_to_the_end(
+    wiring: Simulable,
+    starts: Array,
+    segments: Sequence[Segment],
+    rtol: float,
+    max_steps: int,
+    threads: int | None,
+) -> Array:
+    """The final states alone of `run_many`, and NaN for a run that ends early."""
+    if not wiring.compilable:
+        batch = run_many(wiring, starts, segments, rtol=rtol, max_steps=max_steps, threads=threads)
+        return np.where(batch.code[:, None] == Ending.FINISHED, batch.final_state, np.nan)
+    dynamics, finals, threads = wiring.dynamics, np.empty(starts.shape), threads or thread_count()
+
+    def run(runs: slice) -> None:
+        ends = end_compiled(dynamics, *_part(dynamics, starts, segments, runs), rtol, max_steps)
+        finals[runs] = ends[: starts.shape[1]].T
+
+    _on_threads(run, _chunks(len(starts), threads), threads)
+    return finals
+
+
+def _part(
+    dynamics: Dynamics, starts: Array, segments: Sequence[Segment], runs: slice
+) -> tuple[Array, list[Segment]]:
+    """The starts of these runs, as (all states, runs), and their segments."""
+    states = np.tile(dynamics.rest[:, None], len(starts[runs]))
+    states[: starts.shape[1]] = starts[runs].T
+    return states, [segment.for_runs(runs) for segment in segments]
+
+
+def _chunks(count: int, threads: int) -> list[slice]:
+    pieces = max(1, min(count // SMALLEST, threads * math.ceil(count / CHUNK / threads)))
+    return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
+
+
+def _on_threads(work: Callable[[slice], None], chunks: list[slice], threads: int) -> None:
     pool = ThreadPoolExecutor(threads)
     try:
-        list(pool.map(lambda runs: whole.put(runs, run(runs)), chunks))
+        list(pool.map(work, chunks))
     finally:
         pool.shutdown(cancel_futures=True)
-    return whole

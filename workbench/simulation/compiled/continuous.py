@@ -46,8 +46,9 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
 
             time = frame.where(last, goal, frame["time"] + h)
             before, after = deviation[0], _band_deviation(frame, stepper.state, stepper.result)
-            halfway = _band_deviation(frame, *_gather(frame, stepper, h, accepted))
-            _note_outside(frame, time, h, (before, halfway, after), accepted)
+            if layout.figures:
+                halfway = _band_deviation(frame, *_gather(frame, stepper, h, accepted))
+                _note_outside(frame, time, h, (before, halfway, after), accepted)
 
             frame["time"], deviation[0] = (
                 frame.where(accepted, time, frame["time"]),

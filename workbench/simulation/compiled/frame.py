@@ -195,6 +195,8 @@ class Frame(FunctionWriter):
 
     def widen(self, condition: Lanes, first: int, count: int, *sources: Memory) -> None:
         """Take values into the extremes of `count` signals, from signal `first` on."""
+        if not self.layout.figures:
+            return
         low, high = self.row("low").at(first), self.row("high").at(first)
         for i in self.each(count):
             values = [source[i] for source in sources]

@@ -20,6 +20,7 @@ class Layout:
     alike: bool  # every run has the same constants
     held: int = 0  # further states, which only jump
     errors: int = 0  # the last of the signals
+    figures: bool = True  # whether a run's extremes, integrals and settling are gathered
 
     @classmethod
     def of(cls, dynamics: Dynamics, alike: bool) -> "Layout":
@@ -45,8 +46,7 @@ class Layout:
         written = {
             "state": self.states + self.held,
             "result": self.results,
-            "low": self.signals,
-            "high": self.signals,
+            **dict.fromkeys(("low", "high"), self.signals if self.figures else 0),
             "rate": self.inputs,
             **dict.fromkeys(("code", "time", "step", "steps", "hard_steps", "last_error"), 1),
             **dict.fromkeys(("last_outside", "total", "saturated"), 1),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,11 +25,7 @@ def run_compiled(
     dynamics: Dynamics, starts: Array, segments: Sequence[Segment], rtol: float, times: Array, max_steps: int
 ) -> Batch:
     """`starts` is (states, runs). Memory grows with the `times` asked for, and not with the steps taken."""
-    alike = all(value.shape[1] == 1 for segment in segments for value in segment.values.values())
-    runs = Runs(
-        dynamics, Layout.of(dynamics, alike), starts, rtol, max_steps + dynamics.ticks(segments[-1].end)
-    )
-    runs["longest"][:] = dynamics.longest_step(segments[-1].end)
+    runs = _prepared(dynamics, starts, segments, rtol, max_steps)
     edges, times = (_snapped(some, segments) for some in (marks(segments, dynamics.dt), times))
     judged = [*range(dynamics.size), *range(len(dynamics.signals), runs.layout.signals)]
     count, end = starts.shape[1], segments[-1].end
@@ -77,6 +74,34 @@ def run_compiled(
     return Batch.of(tally, judge(tally, dynamics, segments, runs.rtol), dynamics, trajectory, runs.plans)
 
 
+def end_compiled(
+    dynamics: Dynamics, starts: Array, segments: Sequence[Segment], rtol: float, max_steps: int
+) -> Array:
+    """The final states alone, as (states, runs), and NaN for a run that ends early."""
+    runs = _prepared(dynamics, starts, segments, rtol, max_steps, figures=False)
+    for segment in segments:
+        segment.fill(dynamics, runs["constant"])
+        runs.advance(segment.end)
+    finals = np.where(runs["code"] == Ending.FINISHED, runs["state"], np.nan)
+    dynamics.lift(finals)
+    return finals
+
+
+def _prepared(
+    dynamics: Dynamics,
+    starts: Array,
+    segments: Sequence[Segment],
+    rtol: float,
+    max_steps: int,
+    figures: bool = True,
+) -> "Runs":
+    alike = all(value.shape[1] == 1 for segment in segments for value in segment.values.values())
+    layout, end = replace(Layout.of(dynamics, alike), figures=figures), segments[-1].end
+    runs = Runs(dynamics, layout, starts, rtol, max_steps + dynamics.ticks(end))
+    runs["longest"][:] = dynamics.longest_step(end)
+    return runs
+
+
 def _snapped(times: Sequence[float] | Array, segments: Sequence[Segment]) -> Array:
     """With a time that is the start of a segment but for rounding made equal to it."""
     starts, times = np.array([segment.start for segment in segments]), np.asarray(times, float)
@@ -101,7 +126,8 @@ class Runs:
         self.log: list[Array] | None = None  # of the first run, if it is wanted
         self.plans, self.now = Plans(dynamics.planning, self.count) if dynamics.planning else None, 0.0
         self["state"][:], self["result"][:] = starts, math.nan
-        self.forget_extremes()
+        if layout.figures:
+            self.forget_extremes()
         self["rest"][:], self["per_scale"][:] = dynamics.rest[:size, None], 1 / dynamics.scale[:size, None]
         self["lower"][:], self["upper"][:] = dynamics.saturation[:, :, None]
         self["step"][:], self["rtol"][:], self["escape"][:] = dynamics.dt, self.rtol, dynamics.escape(starts)

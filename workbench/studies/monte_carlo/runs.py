@@ -68,7 +68,7 @@ def monte_carlo(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # every run may have ended early
         quantile = np.nanquantile if whole.failed.any() else np.quantile
-        fans = [] if quick else np.moveaxis(quantile(whole.trajectory, QUANTILES, axis=0), -1, 0)
+        fans = [] if quick else list(quantile(whole.trajectory, QUANTILES, axis=0).transpose(2, 0, 1))
         variation = float(np.nanmean(whole.variation))
     mean, half = float(whole.catch.mean()), Z * float(whole.catch.std(ddof=1)) / math.sqrt(runs)
     return MonteCarloRecord(
