@@ -119,6 +119,14 @@ def test_a_delay_is_right_to_a_percent(start, reference):
     assert (np.abs(found - expected).max(axis=1) < 0.01 * np.abs(expected).max(axis=1)).all()
 
 
+def test_coarse_cells_suffice_for_the_states_of_a_law_with_corners():
+    law = {"family": "expression", "law": "-max(min(2*x, 1), -1)", "loop": {"delay": 0.7}}
+    loop, times = wb.Design(*integrator_plant(), {"a": law}).loop("a"), np.linspace(0.003, 7.9, 50)
+    expected, _ = by_steps(lambda x, u: [u], lambda x, t: -np.clip(2 * x[0], -1, 1), 0.7, [2], times)
+    found = loop.simulate_many([[2]], 8, times=times, coarse=True).trajectory[0, :, 0]
+    assert_allclose(found, expected, atol=0.02)
+
+
 @pytest.mark.parametrize(("delay", "outcome"), [(1.2, "converged"), (1.7, "diverged")])
 def test_too_long_a_delay_is_unstable(delay, outcome):
     law = {"family": "expression", "law": "-x", "loop": {"delay": delay}}

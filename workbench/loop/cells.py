@@ -21,7 +21,8 @@ MOST_CELLS = 128
 # A cell's length, in the fastest time constants. Either fit is right to 1% for a motion twice as fast.
 LINE_SPAN, CUBIC_SPAN = 1 / 6, 1.0
 CORNER_SPAN = 1 / 24  # a line misses a corner by an eighth of the change of slope, times its length
-Shape = Literal["smooth", "cornered", "unknown"]
+COARSE_SPAN = 2.0  # for the states alone, which smooth the errors of the fit
+Shape = Literal["smooth", "cornered", "unknown", "coarse"]
 
 
 class Cells(NamedTuple):
@@ -45,7 +46,10 @@ def cells_for(delay: float, pace: float, duration: float, jumps: Sequence[float]
     def least(span: float) -> int:
         return min(affordable, _rounded_up(delay * pace / span))
 
-    fewest = least({"smooth": CUBIC_SPAN, "cornered": CORNER_SPAN, "unknown": LINE_SPAN}[command])
+    if command == "coarse" and not jumps:
+        return Cells(least(COARSE_SPAN), 3 if delay * pace > LINE_SPAN else 1)
+    spans = {"smooth": CUBIC_SPAN, "cornered": CORNER_SPAN}
+    fewest = least(spans.get(command, LINE_SPAN))
     number = aligned(range(fewest, min(affordable, max(least(CORNER_SPAN), 2 * fewest, 40)) + 1))
     if number is None:  # a jump inside a cell
         return Cells(fewest if command == "unknown" else least(CORNER_SPAN), 1)

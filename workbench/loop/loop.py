@@ -153,7 +153,9 @@ class Loop:
                 "duration",
             )
 
-    def wired(self, course: Course, start: Array | None = None, noisy: bool = False) -> Wiring:
+    def wired(
+        self, course: Course, start: Array | None = None, noisy: bool = False, coarse: bool = False
+    ) -> Wiring:
         """The loop with what this course writes into its equations, for runs from this plant state."""
         self.check_duration(course.duration)
         drive = course.drive(self.plant, self.point, self.point.state if start is None else start)
@@ -162,10 +164,14 @@ class Loop:
             paces = [signal.pace(course.duration) for signal in drive.signals]
             pace = max(self._pace, self._pace_at(start), *paces)
             shape = "unknown" if noisy else shape_of_command(self.plant, self.controller, drive)
-            cells = cells_for(self.timing.delay, pace, course.duration, drive.jumps, shape)
+            cells = cells_for(
+                self.timing.delay, pace, course.duration, drive.jumps, "coarse" if coarse else shape
+            )
         elif not (noisy or drive.references or drive.varies) and (self.law_dt or self.timing.is_ideal):
             return self.wiring
-        return Wiring(self.plant, self.controller, noisy, drive, self._pace, cells)
+        # Coarse cells may have a rate limit's lag as long as a share of the delay, which is less stiff.
+        pace = min(self._pace, 1 / self.timing.delay) if coarse and self.timing.delay else self._pace
+        return Wiring(self.plant, self.controller, noisy, drive, pace, cells)
 
     @property
     def why_no_formulas(self) -> str | None:
@@ -376,6 +382,7 @@ class Loop:
         times: ArrayLike | None = None,
         max_steps: int = 100_000,
         threads: int | None = None,
+        coarse: bool = False,
     ) -> Batch:
         """Run the loop from many starts, compiled and on all cores.
 
@@ -408,6 +415,9 @@ class Loop:
             A run that needs more steps fails.
         threads : int, optional
             Default: WORKBENCH_THREADS, or every core.
+        coarse : bool, optional
+            Keep a delay without a period in fewer cells, which is quicker. They suffice for the states and
+            the outcomes, but not for the inputs.
 
         Returns
         -------
@@ -432,7 +442,7 @@ class Loop:
         check_accuracy(rtol, max_steps)
         base = read_values(self.wiring, parameters, gains, len(rows))
         course = read_course(self.plant, self.point, duration, disturbances, changes, reference)
-        asked, wiring = read_times(times, duration, self.dt), self.wired(course)
+        asked, wiring = read_times(times, duration, self.dt), self.wired(course, coarse=coarse)
         whole, places = self._placed(wiring, rows)
         segments = course.segments(wiring.dynamics, base)
         batch = run_many(

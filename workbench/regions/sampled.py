@@ -78,7 +78,7 @@ def settle(loop: Loop, starts: Array, duration: float, box: Array) -> Batch:
 
     def run(starts: Array, duration: float) -> Batch:
         """In a box that is small beside the band, a run can be in the band and yet have gone elsewhere."""
-        batch = loop.simulate_many(starts, duration)
+        batch = loop.simulate_many(starts, duration, coarse=True)
         far = (np.abs(batch.final_state - loop.point.state) > near).any(axis=1) & batch.had("converged")
         batch.outcome_index[far], batch.settling_time[far] = OUTCOMES.index("undecided"), np.nan
         return batch
