@@ -58,3 +58,14 @@ def test_the_real_loops_show_what_their_comments_say(shipped_results):
     gentle, steep, at_once = (law.scenarios["depleted"] for law in stock.controllers.values())
     assert steep.outcome == "oscillating"
     assert at_once.settling_time < gentle.settling_time
+
+
+def test_the_four_tanks_show_what_their_comment_says(shipped_results):
+    findings = shipped_results("four-tanks").findings
+    laws = findings.controllers
+    costs = {name: sum(run.cost for run in law.scenarios.values()) for name, law in laws.items()}
+    assert [law.family for law in laws.values()] == ["pid", "lqi", "hinf", "mpc"]
+    assert min(costs, key=costs.get) == "mpc"
+    assert 1 <= laws["mpc"].scenarios["step"].cost / findings.scenarios["step"].best_cost < 1.01
+    assert max(laws, key=lambda name: laws[name].margins.disk_all) == "hinf"
+    assert max(laws, key=lambda name: laws[name].scenarios["leak"].tracking["h1"].iae) == "hinf"

@@ -92,6 +92,7 @@ def bounds(low: float | None, high: float | None) -> str:
 
 def poles(values: Iterable[complex], discrete: bool) -> str:
     """Slowest first, with each conjugate pair written once."""
+    values = [0 if discrete and abs(pole) < 1e-12 else pole for pole in values]  # z = 0, but for rounding
     upper = [complex(pole) for pole in values if pole.imag >= 0]
     upper.sort(key=lambda pole: -(abs(pole) if discrete else pole.real))
     texts = [number(pole.real) + (f"\xa0±\xa0{number(pole.imag)}j" if pole.imag else "") for pole in upper]

@@ -30,7 +30,17 @@ from workbench.studies.scenario import Scenario
 from workbench.support.validation import plain, summary
 from workbench.symbolic import LAYER
 
-_LIBRARIES = ("fishery-workbench", "control", "numpy", "scipy", "sympy", "llvmlite", "clarabel", "daqp")
+_LIBRARIES = (
+    "fishery-workbench",
+    "control",
+    "numpy",
+    "scipy",
+    "slycot",
+    "sympy",
+    "llvmlite",
+    "clarabel",
+    "daqp",
+)
 
 
 def describe(design: Design) -> Findings:

@@ -45,6 +45,6 @@ def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list
     if planner.offset:
         held = " and ".join(names[row] for row in planner.offset.held)
         notes.append(
-            f"It estimates its model's error, and moves its target so that {held} has no steady offset."
+            f"It estimates its model's error, and moves its target to leave no steady offset in {held}."
         )
     return [*notes, f"If a solve fails, the law falls back on {fallback}, within the limits."]

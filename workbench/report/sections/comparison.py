@@ -26,7 +26,8 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     header += ["Sampled region", *(["Requirements"] if compact else ["Risk", "Mean catch"])]
     rows = []
     for name, record in findings.controllers.items():
-        traits = [record.family, "observer" if record.observer else "", role(findings, name)]
+        family = "" if record.family == name else record.family
+        traits = [family, "observer" if record.observer else "", role(findings, name)]
         row = [name_cell(findings, name, detail=", ".join(filter(None, traits)))]
         if compact:
             row.append(Cell(record.family))

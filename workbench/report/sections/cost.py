@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from workbench.records import Findings
 from workbench.report.document import Cell
+from workbench.report.scorecard import referenced
 from workbench.report.wording import ABSENT, number, settings
 
 COST_HEADER = "Cost above best found"
@@ -33,6 +34,7 @@ def cost_caption(findings: Findings) -> str:
         return ""
     weights = {key: value for key, value in findings.cost.items() if value != "absolute"}
     text = f" Cost is the {'sum' if findings.plant.dt else 'integral'} of x′Qx + u′Ru ({settings(weights)})"
+    text += " about the reference's rest point" if referenced(findings) else " about the operating point"
     text += ", summed over the scenarios." if len(findings.scenarios) > 1 else "."
     if (best := _best(findings, findings.scenarios)) is not None:
         text += (

@@ -51,7 +51,7 @@ def margin_words(margins: Margins, plant: PlantRecord) -> str:
     gain = f"{number(margins.gain_lower)} to {number(margins.gain_upper)}"
     disk = number(margins.disk)
     if len(plant.inputs) > 1:
-        disk += f", and {number(margins.disk_all)} for all inputs at once"
+        disk += f" (all inputs: {number(margins.disk_all)})"
     return f"Gain: {gain} times its value. Phase: {phase}. Delay: {delay}. Disk: {disk}."
 
 
