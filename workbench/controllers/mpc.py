@@ -197,7 +197,7 @@ def _nonlinear(
     from workbench.controllers.predictive.rollout import NonlinearModel
 
     model = NonlinearModel(plant, point, cost, limits)
-    return model, NonlinearPlan(model.plans, limits, rest if worth else None, worth)
+    return model, NonlinearPlan(model, limits, rest, worth)
 
 
 class _Wires:

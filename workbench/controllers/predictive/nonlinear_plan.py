@@ -6,14 +6,14 @@ Hessian is Gauss-Newton's at first, or for an economic goal the true one at the 
 then correct it. Every iterate keeps the limits on the inputs. The result is a local optimum.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from workbench.controllers.planner import Trouble
 from workbench.controllers.predictive.limits import PlanLimits
 from workbench.controllers.predictive.quadratic import excess, solve_quadratic
-from workbench.controllers.predictive.rollout import Rollout
+from workbench.controllers.predictive.rollout import NonlinearModel
 from workbench.support.arrays import Array
 
 MOST_ITERATIONS = 60
@@ -24,101 +24,83 @@ _FLAT = 1e-9  # a gain that is not worth a step, as a share of the cost
 _TABLE_SIZE = 500_000  # doubles: so many stay in the cache
 
 
-@dataclass
-class _Search:
+class _Search(NamedTuple):
     """The runs that are still being improved."""
 
     runs: Array
-    table: Array
+    table: Array  # of a `Rollout`
     H: Array
     penalty: Array
 
-    def only(self, kept: Array) -> "_Search":
-        return _Search(self.runs[kept], self.table[kept], self.H[kept], self.penalty[kept])
+
+class _Proposal(NamedTuple):
+    """The solution of each run's quadratic program, and what it promises."""
+
+    step: Array
+    multipliers: Array
+    change: Array  # of the cost, and then of each row
+    beyond: Array  # the excess over the limits now
+    left: Array  # and after the step
+
+
+_ByRun = TypeVar("_ByRun", _Search, _Proposal)
+
+
+def _only(arrays: _ByRun, kept: Array) -> _ByRun:
+    return arrays if kept.all() else type(arrays)(*(array[kept] for array in arrays))
 
 
 class NonlinearPlan:
     """The best first input, by nonlinear prediction.
 
-    For an economic goal, `rest` is the situation at the operating point, and `worth` is the usual size of one
-    period's reward.
+    `rest` is the situation at the operating point. `worth` is the usual size of one period's reward, or 0 if
+    there is none.
     """
 
-    def __init__(
-        self, rollout: Rollout, limits: PlanLimits, rest: Array | None = None, worth: float = 0.0
-    ) -> None:
-        self.rollout, self.limits, self.worth = rollout, limits, worth
-        self.memory_size, self.columns = rollout.entries, rollout.shape.columns
-        self.rest_hessian = None if rest is None else self._hessian_at(rest)
+    def __init__(self, model: NonlinearModel, limits: PlanLimits, rest: Array, worth: float) -> None:
+        self.rollout, self.columns, self.last_gain = model.plans, model.columns, model.last_gain
+        self.limits, self.worth, self.memory_size = limits, worth, model.plans.entries
+        self.rest_hessian = self._hessian_at(rest) if worth else None
+        self.bounded, self.ridge = limits.bounded + 1, 1e-13 * np.eye(self.memory_size)
 
     def first_input(self, situation: Array, memory: Array) -> tuple[Array, Array]:
-        """The first input of each run's plan, and its `Trouble`. `memory` holds the plans."""
-        limits, m = self.limits, len(self.limits.input_size)
-        first, trouble = np.full((len(situation), m), np.nan), np.zeros(len(situation), int)
-        chunk = max(1, _TABLE_SIZE // self.rollout.length)
+        """The first input of each run's plan, and its `Trouble`. `memory` holds the plans to start from."""
+        limits = self.limits
+        first = np.full((len(situation), len(limits.input_size)), np.nan)
+        trouble, chunk = np.zeros(len(situation), int), max(1, _TABLE_SIZE // self.rollout.length)
         for start in range(0, len(situation), chunk):
             part = slice(start, start + chunk)
             self._search(situation[part], memory[part], first[part], trouble[part])
-        memory[:, :-m], memory[:, -m:] = memory[:, m:], 0
         return limits.clipped(first * limits.input_size, situation[:, self.columns.previous]), trouble
 
-    def _search(self, situation: Array, plans: Array, first: Array, trouble: Array) -> None:
+    def _search(self, situation: Array, memory: Array, first: Array, trouble: Array) -> None:
         """Fills in its last three arguments. `first` stays NaN for a run that has no plan."""
-        rollout, limits, m = self.rollout, self.limits, first.shape[1]
-        search = self._begun(situation, plans)
+        rollout, clearance, m = self.rollout, self.limits.clearance, first.shape[1]
+        search = self._begun(situation, memory)
         for iteration in range(MOST_ITERATIONS + 1):
-            table, runs = search.table, search.runs
-            values, slopes = table[:, rollout.values], rollout.slopes_of(table)[:, : rollout.rows]
-            (down, up), A = limits.room(values[:, 1:]), slopes[:, 1:][:, limits.bounded]
-            step, multipliers = self._steps(search.H, slopes[:, 0], A, down, up)
-            change = (slopes @ step[:, :, None])[:, :, 0]
-            beyond, left = (
-                self._excess(0.0, down, up),
-                self._excess(change[:, 1:][:, limits.bounded], down, up),
-            )
+            runs, table, values = search.runs, search.table, search.table[:, rollout.values]
+            step, _, change, beyond, left = proposal = self._proposed(search)
             longest, reach = np.abs(change[:, 1 : 1 + rollout.entries]).max(axis=1), self._reach(table)
             small = longest <= _SMALL_STEP * reach + 1e-9
-            flat = np.abs(change[:, 0]) <= _FLAT * (np.abs(values[:, 0]) + self.worth)
-            done = small | (flat & (beyond - left <= limits.clearance))
 
             # What stands if the search ends here. A small step is taken without a further prediction.
-            taken = small[:, None]
-            plans[runs] = table[:, rollout.plan] + np.where(taken, step, 0)
-            first[runs] = values[:, 1 : 1 + m] + np.where(taken, change[:, 1 : 1 + m], 0)
-            gave = np.where(small, left, beyond) > 2 * limits.clearance
-            trouble[runs] = gave * Trouble.LIMIT_GAVE.value + ~done * Trouble.UNFINISHED.value
-            if done.all() or iteration == MOST_ITERATIONS:
+            first[runs] = values[:, 1 : 1 + m] + np.where(small[:, None], change[:, 1 : 1 + m], 0)
+            memory[runs, :-m] = (table[:, rollout.plan] + np.where(small[:, None], step, 0))[:, m:]
+            memory[runs, -m:] = (table[:, self.columns.target_state] - table[:, rollout.end]) @ self.last_gain
+            trouble[runs] = (np.where(small, left, beyond) > 2 * clearance) * Trouble.LIMIT_GAVE.value
+            if small.all():
                 return
-            unsolved = np.isnan(longest)
+            flat = np.abs(change[:, 0]) <= _FLAT * (np.abs(values[:, 0]) + self.worth)
+            going, unsolved = ~(small | (flat & (beyond - left <= clearance))), np.isnan(longest)
+            trouble[runs[going]] |= Trouble.UNFINISHED.value
             if iteration == 0:
                 first[runs[unsolved]] = np.nan
-
-            cost_change, eased = change[:, 0], np.maximum(beyond - left, 0)
-            curved = (step * (search.H @ step[:, :, None])[:, :, 0]).sum(axis=1)
-            needed = np.where(eased > 0, (2 * cost_change + curved) / eased, 0)  # so that the merit falls
-            search.penalty = np.maximum(search.penalty, 1.5 * needed)
-            merit, fall = values[:, 0] + search.penalty * beyond, cost_change - search.penalty * eased
-            if self.rest_hessian is not None:  # a reward may be nearly flat, and its Hessian say little
-                share = np.minimum(1, (1 + reach) / longest)
-                step, fall = step * share[:, None], fall * share
-            gradient = slopes[:, 0] + (multipliers[:, None] @ A)[:, 0]
-            if not (going := ~(done | unsolved)).all():
-                search = search.only(going)
-                step, merit, fall, gradient, multipliers = (
-                    part[going] for part in (step, merit, fall, gradient, multipliers)
-                )
-            before = search.table[:, rollout.plan].copy()
-            improved = self._moved(search, before, step, merit, fall)
-            if self.rest_hessian is None and iteration < _GAUSS_NEWTON_ITERATIONS:
-                search.H = self._gauss_newton(search.table)
-            else:
-                slopes = rollout.slopes_of(search.table)
-                new = slopes[:, 0] + (multipliers[:, None] @ slopes[:, 1:][:, limits.bounded])[:, 0]
-                search.H = _updated(search.H, search.table[:, rollout.plan] - before, new - gradient)
-            if not improved.all():
-                search = search.only(improved)
-            if not len(search.runs):
+            going &= ~unsolved
+            if iteration == MOST_ITERATIONS or not going.any():
                 return
+            # A reward may be nearly flat, so that its Hessian says little of how far to go.
+            share = np.minimum(1, (1 + reach) / longest) if self.worth else np.ones(len(runs))
+            search = self._improved(_only(search, going), _only(proposal, going), share[going], iteration)
 
     def _begun(self, situation: Array, plans: Array) -> _Search:
         """From the last plan; or from the target's input, if there is none or it leads nowhere."""
@@ -132,6 +114,53 @@ class NonlinearPlan:
         else:
             H = np.tile(self.rest_hessian, (len(table), 1, 1))
         return _Search(defined.nonzero()[0], table, H, np.zeros(len(table)))
+
+    def _proposed(self, search: _Search) -> _Proposal:
+        """DAQP is called only for the runs whose Newton step would break a limit."""
+        rollout, limits = self.rollout, self.limits
+        slopes = rollout.slopes_of(search.table)[:, : rollout.rows]
+        down, up = limits.room(search.table[:, rollout.values][:, 1:])
+        size = search.H.diagonal(axis1=1, axis2=2).max(axis=1)[:, None]
+        H, g = search.H / size[:, :, None] + self.ridge, slopes[:, 0] / size
+        step, multipliers = np.linalg.solve(H, -g[:, :, None]), np.zeros(down.shape)
+        change = (slopes @ step)[:, :, 0]
+        moved = change[:, self.bounded]
+        if (breaking := (moved < down) | (moved > up)).any():
+            for run in np.flatnonzero(breaking.any(axis=1)).tolist():
+                step[run, :, 0], multipliers[run] = solve_quadratic(
+                    H[run], g[run], slopes[run, self.bounded], down[run], up[run], limits.hard
+                )
+            change, multipliers = (slopes @ step)[:, :, 0], multipliers * size
+            moved = change[:, self.bounded]
+        return _Proposal(
+            step[:, :, 0], multipliers, change, self._excess(0.0, down, up), self._excess(moved, down, up)
+        )
+
+    def _improved(self, search: _Search, proposal: _Proposal, share: Array, iteration: int) -> _Search:
+        """The search after a step of at most this share, without the runs for which no step pays."""
+        rollout, (step, multipliers, change, beyond, left) = self.rollout, proposal
+        table, H, penalty = search.table, search.H, search.penalty
+        merit, fall = table[:, rollout.values.start].copy(), change[:, 0]
+        if beyond.any():
+            eased, curved = np.maximum(beyond - left, 0), np.einsum("ri,rij,rj->r", step, H, step)
+            needed = np.where(eased > 0, (2 * fall + curved) / eased, 0)  # for the merit to fall
+            np.maximum(penalty, 1.5 * needed, out=penalty)
+            merit, fall = merit + penalty * beyond, fall - penalty * eased
+        before = table[:, rollout.plan].copy()
+        updating = self.worth or iteration >= _GAUSS_NEWTON_ITERATIONS
+        gradient = self._lagrangian_slope(table, multipliers) if updating else 0.0
+        moved = self._moved(search, before, step * share[:, None], merit, fall * share)
+        if updating:
+            H = _updated(
+                H, table[:, rollout.plan] - before, self._lagrangian_slope(table, multipliers) - gradient
+            )
+        else:
+            H = self._gauss_newton(table)
+        return _only(search._replace(H=H), moved)
+
+    def _lagrangian_slope(self, table: Array, multipliers: Array) -> Array:
+        slopes = self.rollout.slopes_of(table)
+        return slopes[:, 0] + (multipliers[:, None] @ slopes[:, self.bounded])[:, 0]
 
     def _is_defined(self, table: Array) -> Array:
         return np.isfinite(table[:, self.rollout.values.start :].sum(axis=1))
@@ -162,23 +191,6 @@ class NonlinearPlan:
         values, vectors = np.linalg.eigh((above - below + (above - below).T) / 4e-4)
         least = 1e-3 * max(np.abs(values).max(), np.abs(above).max()) or self.worth
         return vectors * np.maximum(np.abs(values), least) @ vectors.T
-
-    def _steps(self, H: Array, g: Array, A: Array, down: Array, up: Array) -> tuple[Array, Array]:
-        """The solution of each run's quadratic program, and its multipliers."""
-        size, multipliers = H.diagonal(axis1=1, axis2=2).max(axis=1)[:, None], np.zeros(down.shape)
-        H, g = H / size[:, :, None] + 1e-13 * np.eye(g.shape[1]), g / size
-        step = -np.linalg.solve(H, g[:, :, None])
-        change, step = (A @ step)[:, :, 0], step[:, :, 0]
-        for run in np.flatnonzero(((change < down) | (change > up)).any(axis=1)).tolist():
-            step[run], multipliers[run] = solve_quadratic(
-                H[run],
-                g[run],
-                np.ascontiguousarray(A[run]),
-                down[run].copy(),
-                up[run].copy(),
-                self.limits.hard,
-            )
-        return step, multipliers * size
 
     def _moved(self, search: _Search, before: Array, step: Array, merit: Array, fall: Array) -> Array:
         """Move each plan along its step, as far as that pays. Returns whether it did."""

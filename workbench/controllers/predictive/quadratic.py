@@ -26,6 +26,7 @@ class QuadraticStep(NamedTuple):
 
 def solve_quadratic(H: Array, g: Array, A: Array, down: Array, up: Array, hard: int) -> QuadraticStep:
     """Solve the program. H must be positive definite, with entries near 1."""
+    H, g, A, down, up = map(np.ascontiguousarray, (H, g, A, down, up))  # DAQP does not look at strides
     step, _, flag, details = daqp.solve(H, g, A, up, down, primal_tol=_TOLERANCE)
     if flag > 0:
         return QuadraticStep(step, details["lam"])

@@ -47,6 +47,7 @@ class Rollout:
             shape.columns.width, 1, 1, *lengths
         )
         self.steps, self.roughness, self.length = steps.start, roughness.start, self.slopes.stop + WIDTH
+        self.end = slice(self.path.stop - n - 1 - m, self.path.stop - 1 - m)  # the state at the horizon's end
         self.least_steps = max(1, math.ceil(span * model.pace / _REACH / shape.checks))
         integers = {"horizon": horizon, "entries": self.entries, "blocks": -(-self.entries // WIDTH)}
         integers |= {
@@ -128,6 +129,8 @@ class NonlinearModel:
                 f'takes up to {size_limits.PREDICTION_STEPS}; give a shorter period, or prediction = "linear"'
             )
         growth = np.abs(np.linalg.eigvals(held(A, B, plant.dt, plant.law_dt)[0])).max()
+        guide = cost.K if growth > _GROWTH ** (1 / limits.horizon) else 0 * cost.K
+        self.last_gain = (cost.K - guide).T / limits.input_size  # to continue a plan by one period
         sizes = {"constants": constants, "state_size": point.scale, "signal_size": limits.signal_size}
         endless = np.full(m, np.inf)
         self._unlimited = sizes | {
@@ -141,7 +144,7 @@ class NonlinearModel:
             "lower": limits.inputs[0],
             "upper": limits.inputs[1],
             "most_change": limits.most_change,
-            "guide": cost.K if growth > _GROWTH ** (1 / limits.horizon) else 0 * cost.K,
+            "guide": guide,
             "points": limits.points,
             "price": cost.price,
             "final_root": square_root(cost.P, point.scale),
@@ -163,7 +166,7 @@ class NonlinearModel:
             self._holds[span] = Rollout(self, 1, span, self._unlimited)
         hold, start = self._holds[span], np.zeros((len(x), at.width))
         start[:, at.state], start[:, at.target_input], start[:, at.drift] = x, u, situation[:, at.drift]
-        return hold.started(start, 0.0)[:, hold.path].reshape(len(x), 2, -1)[:, 1, : x.shape[1]]
+        return hold.started(start, 0.0)[:, hold.end]
 
     def signals(self, x: Array, u: Array, situation: Array) -> Array:
         """The states, and then the outputs."""
