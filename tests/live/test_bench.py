@@ -59,6 +59,7 @@ def test_the_slice_and_a_run_from_it_and_a_sampled_verdict(bench):
     ask = bench()
     plane = ask("slice", axes=["x"])["now"]
     assert [plane["names"][i] == "converged" for i in plane["outcome"][0]] == [abs(x) < 1 for x in plane["x"]]
+    assert len(ask("slice", axes=["x"], rough=True)["now"]["x"]) == len(plane["x"]) / 3
     assert ask("quick", start={"x": 0.9})["now"]["from_start"]["outcome"] == "converged"
     assert ask("quick", start={"x": 1.1})["now"]["from_start"]["outcome"] == "diverged"
     assert ask("slow")["now"]["verdicts"][1]["value"] == pytest.approx(0.5, abs=0.01)

@@ -56,7 +56,7 @@ class Bench:
         known = isinstance(axes, list) and all(name in states for name in axes)
         if not known or not len(set(asked["axes"])) == len(asked["axes"]) == min(2, len(states)):
             raise DesignError("choose two different states for the slice")
-        return self._view("slice", views.slice_view, asked, axes)
+        return self._view("slice", views.slice_view, asked, axes, bool(asked.get("rough")))
 
     def slow(self, asked: Asked) -> str:
         """See `views.slow_view`."""

@@ -108,16 +108,17 @@ def quick_view(proposal: Proposal, start: dict[str, float] | None) -> View:
             _bode(name, np.asarray(margins.frequency), gain) for name, gain in margins.responses.items()
         ],
         "constants": loop.controller.constants,
+        "gamma": loop.controller.gamma,
         "notes": list(loop.controller.notes),
         "verdicts": _verdicts(assessment, design, quick=True),
     }
 
 
-def slice_view(proposal: Proposal, axes: list[str]) -> View:
+def slice_view(proposal: Proposal, axes: list[str], rough: bool) -> View:
     """The outcome of a run from each cell of a plane through the operating point."""
     design = proposal.design
     request = Request(proposal.loop(), design.regions.model_copy(update={"slices": [axes]}), design.box)
-    (plane,) = slices(request, {"sampled": Region("sampled")})
+    (plane,) = slices(request, {"sampled": Region("sampled")}, rough)
     return {"axes": axes, "x": plane.x, "y": plane.y, "outcome": plane.outcome, "names": OUTCOMES}
 
 

@@ -15,9 +15,12 @@ CELLS, SLOW_CELLS = 48, 8  # along each axis, with equations and without
 RAYS = 180
 
 
-def slices(request: Request, regions: Mapping[str, Region]) -> list[Slice]:
-    """For each plane, the regions' outlines and, with `sampled`, the outcome from each cell."""
-    return [_slice(request, regions, axes) for axes in _planes(request)] if regions else []
+def slices(request: Request, regions: Mapping[str, Region], rough: bool = False) -> list[Slice]:
+    """For each plane, the regions' outlines and, with `sampled`, the outcome from each cell.
+
+    A `rough` one has a ninth of the cells.
+    """
+    return [_slice(request, regions, axes, rough) for axes in _planes(request)] if regions else []
 
 
 def _planes(request: Request) -> list[tuple[str, ...]]:
@@ -31,11 +34,12 @@ def _planes(request: Request) -> list[tuple[str, ...]]:
     return [(states[0], limited), states[-2:]]
 
 
-def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...]) -> Slice:
+def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...], rough: bool) -> Slice:
     loop, plant = request.loop, request.loop.plant
     columns, cells = [plant.states.index(name) for name in axes], CELLS if plant.equations else SLOW_CELLS
     if planner := loop.controller.planner:
         cells = min(cells, math.isqrt(planner.samples))
+    cells = max(cells // 3, 4) if rough else cells
     grids = [low + (np.arange(cells) + 0.5) / cells * (high - low) for low, high in request.box[columns]]
     x, y = grids[0], grids[1] if len(axes) == 2 else np.zeros(1)
 

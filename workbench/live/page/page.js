@@ -47,16 +47,19 @@ async function ask(action, body = {}) {
 const edited = () => ({ version: design.version, changes: [...changes].map(([key, value]) => [JSON.parse(key), value]) });
 
 // One kind of view. Its requests are numbered, and an answer is dropped once a later one is on the page.
+// While its answers take longer than `roughAfter` milliseconds, it asks for a rough one first.
 class View {
-  constructor(action, pause, options, draw) {
-    Object.assign(this, { action, pause, options, draw, wanted: 0, sent: 0, drawn: 0, waiting: 0, sentAt: 0 });
+  constructor(action, pause, options, draw, roughAfter = Infinity) {
+    Object.assign(this, { action, pause, options, draw, roughAfter });
+    Object.assign(this, { wanted: 0, sent: 0, drawn: 0, waiting: 0, sentAt: 0, took: Infinity });
   }
 
   get current() { return this.drawn === this.wanted; }
 
-  refresh() {
+  refresh(refining = false) {
     const subject = keyOf([design.version, controller.name, this.options()]);
     this.wanted += 1;
+    this.refining = refining;
     if (subject !== this.subject) {
       Object.assign(this, { subject, now: null, saved: null, refusal: null, hasSaved: false, drawn: this.wanted - 1 });
     }
@@ -70,8 +73,11 @@ class View {
     clearTimeout(this.timer);
     const number = this.sent = this.wanted, subject = this.subject;
     this.waiting += 1;
-    this.sentAt = performance.now();
-    const answer = await ask(this.action, { ...edited(), ...this.options(), controller: controller.name, with_saved: !this.hasSaved });
+    const sentAt = this.sentAt = performance.now(), rough = !this.refining && this.took > this.roughAfter;
+    const answer = await ask(this.action, {
+      ...edited(), ...this.options(), controller: controller.name, rough, with_saved: !this.hasSaved && !rough,
+    });
+    if (!rough) this.took = performance.now() - sentAt;
     this.waiting -= 1;
     if (this.sent < this.wanted && !this.pause && !this.waiting) this.send();
     if (subject !== this.subject || number <= this.drawn || (answer.superseded && number < this.wanted)) return;
@@ -80,13 +86,14 @@ class View {
     this.now = this.refusal ? null : answer.now;
     this.drawn = number;
     this.draw();
+    if (rough && this.current) this.refresh(true);
     showProgress();
   }
 }
 
 const plane = () => (design.states.length > 1 ? [$("across").value, $("up").value] : design.states);
 const quick = new View("quick", 0, () => ({ start }), drawQuick);
-const slice = new View("slice", 0, () => ({ axes: plane() }), drawSlice);
+const slice = new View("slice", 0, () => ({ axes: plane() }), drawSlice, 700);
 const slow = new View("slow", 500, () => ({}), () => {});
 
 function refresh() {
@@ -99,8 +106,9 @@ function refresh() {
 
 function showProgress() {
   for (const view of [quick, slice]) {
-    document.querySelectorAll(`[data-view=${view.action}]`).forEach((part) => part.classList.toggle("outdated", !view.current));
-    $(`${view.action}-state`).textContent = view.current ? "" : "computing…";
+    const outdated = !view.current && !view.refining;
+    document.querySelectorAll(`[data-view=${view.action}]`).forEach((part) => part.classList.toggle("outdated", outdated));
+    $(`${view.action}-state`).textContent = view.current ? "" : outdated ? "computing…" : "refining…";
   }
   $("unsaved").textContent = `${design.file}, ${changes.size || "no"} unsaved change${changes.size === 1 ? "" : "s"}`;
   $("revert").disabled = !changes.size; // not Save: a click on it must first take up what is being typed
@@ -265,6 +273,10 @@ function drawMargins() {
   const now = texts(quick.now), saved = texts(quick.saved), reason = quick.now?.margins.reason;
   fill($("margins"), ["", "now", "saved"], names.map(
     (name, i) => [name, now[i], element("td", { className: "saved" }, saved[i])]));
+  if ((quick.now ?? quick.saved)?.gamma) {
+    const [gamma, before] = [quick.now, quick.saved].map((view) => shown(view?.gamma));
+    $("margins").append(element("tr", {}, element("td", {}, "H∞ gamma"), element("td", {}, gamma), element("td", { className: "saved" }, before)));
+  }
   if (reason) $("margins").append(element("tr", {}, element("td", { colSpan: 3, className: "aside" }, `No margins: ${reason}`)));
 }
 
@@ -279,7 +291,7 @@ function drawQuick() {
   drawMargins();
   plots.poles(now, saved, controller.name);
   plots.loopGain(now, saved, design.time_unit, controller.name);
-  if (start && slice.current) drawSlice();
+  if (start && slice.now) drawSlice();
   rows.forEach((update) => update());
 }
 
@@ -388,6 +400,6 @@ $("report").onclick = async () => {
 addEventListener("beforeunload", (event) => changes.size && event.preventDefault());
 addEventListener("resize", () => {
   if (quick.hasSaved) drawQuick();
-  if (slice.hasSaved) drawSlice();
+  if (slice.now || slice.saved) drawSlice();
 });
 reload();
