@@ -1,6 +1,6 @@
 """Certified regions against known answers: `python -m benchmarks.regions [PART ...]`.
 
-The parts are levels, search, sizes, boxes, reserves and flagship.
+The parts are levels, search, sizes, boxes, bounds, plaice, reserves and flagship.
 Times are seconds of CPU. The known levels are closed forms, or upper bounds found by numerical search.
 """
 
@@ -19,10 +19,12 @@ import workbench as wb
 from benchmarks import cases
 from benchmarks.cases import DESIGNS
 from workbench.records import Region
-from workbench.regions.methods import survey
+from workbench.regions.methods import methods_for, survey
 from workbench.regions.proving.shape import directions, last_inside
 from workbench.regions.request import Request
 from workbench.regions.settings import RegionSettings
+from workbench.studies.bounds.proof import find_bounds
+from workbench.studies.bounds.settings import BoundsSettings
 
 VAN_DER_POL_AREA = 13.7222
 
@@ -202,6 +204,53 @@ def boxes() -> None:
                 cells.append(outcome(region(request, method)))
 
 
+def resonator(damping: float) -> wb.Design:
+    """x'' + 2 d x' + x = u. With u anywhere in [-1, 1], x can reach coth(pi d / (2 sqrt(1 - d^2)))."""
+    plant = wb.plants.equations({"x": "v", "v": f"u - x - {2 * damping}*v"}, inputs=["u"])
+    point = wb.operating_point(plant, inputs={"u": 0})
+    return wb.Design(plant, point, {"open": {"family": "constant"}})
+
+
+def bounds() -> None:
+    """Beside each proved range, one that some future reaches."""
+
+    def proved(design: wb.Design, name: str, signal: str, reached: list[float], **table: Any) -> None:
+        with row(f"{design.name}, {name}"[:33]) as cells:
+            found = find_bounds(design.loop(name), BoundsSettings(**table), design.box)
+            low, high = found.signals[signal] if found.signals else (np.nan, np.nan)
+            cells += [f"{signal} in {low:.6g} .. {high:.6g}", f"after {found.after}"]
+            cells.append(f"reached {min(reached):.6g} .. {max(reached):.6g}")
+
+    for file in ("north-sea-plaice", "plaice-assessment"):
+        design = wb.load(DESIGNS / f"{file}.toml")
+        plant, recruits = design.plant, str(design.plant.fishery.recruitment)
+        for name in list(design.loops)[:3]:
+            loop, rests = design.loop(name), []
+            for factor in (0.7, 1.4):
+                changes = [{"parameter": recruits, "factor": factor}]
+                run = loop.simulate(design.point.state, 400, changes=changes)
+                rests.append(run.outputs[plant.signals.index("S"), -1])
+            proved(design, name, "S", rests, factors={"recruitment": [0.7, 1.4]})
+    for damping in (0.7, 0.5, 0.3, 0.15):
+        peak = 1 / np.tanh(np.pi * damping / (2 * np.sqrt(1 - damping**2)))
+        (design := resonator(damping)).name = f"damping {damping}"
+        proved(design, "open", "x", [-peak, peak], implementation_absolute=1)
+
+
+def plaice() -> None:
+    """All the proofs of its report."""
+    design = wb.load(DESIGNS / "north-sea-plaice.toml")
+    assert design.bounds is not None
+    with row("all of the above") as _:
+        for name, loop in design.loops.items():
+            request = Request(loop, design.regions, design.box)
+            for method in methods_for(loop, design.regions)[:-1]:  # the last is `sampled`
+                with row(f"{name}, {method}") as cells:
+                    cells.append(outcome(region(request, method)))
+            with row(f"{name}, bounds") as cells:
+                cells.append(find_bounds(loop, design.bounds, design.box).guarantee)
+
+
 def reserves() -> None:
     loops = {
         **{f"stage LQR, {n} states": partial(stages, n) for n in (10, 20)},
@@ -235,7 +284,9 @@ def flagship() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (levels, search, sizes, boxes, reserves, flagship)}
+    parts = {
+        part.__name__: part for part in (levels, search, sizes, boxes, bounds, plaice, reserves, flagship)
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(parts)}")
     with threadpool_limits(1):  # idle BLAS threads spin, which would count as CPU time

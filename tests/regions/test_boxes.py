@@ -69,7 +69,7 @@ def test_the_flagship():
     assert inside.mean() == pytest.approx(safe.box_share, abs=0.015)
 
 
-@pytest.mark.parametrize("name", [name for name in SYSTEMS if name.endswith("dt1")])
+@pytest.mark.parametrize("name", [name for name, system in SYSTEMS.items() if system.dt])
 @pytest.mark.parametrize("ends", [(0.02, 3), (1.3, 1.4), (0.5, 0.5 + 1e-12)])
 def test_the_boxes_found_in_logarithms_hold_every_run(name, ends):
     system = SYSTEMS[name]

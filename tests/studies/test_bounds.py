@@ -1,12 +1,17 @@
+import copy
 import json
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import workbench as wb
 from tests.cases import shipped, typed
 from tests.regions.positive_systems import SYSTEMS, spread
+from workbench.regions.checker import Unproved
+from workbench.regions.checker.tubes.certificate import BoundsCertificate
 from workbench.studies.assessment import Assessment
+from workbench.studies.bounds.claim import UnknownFuture
 from workbench.support.errors import DesignError
 
 NO_REGIONS = {"methods": []}
@@ -22,8 +27,8 @@ def first_order(equation, bounds, dt=0, law="-x", limits=None, **tables):
     return wb.Design(plant, point, controllers, bounds=bounds, regions=NO_REGIONS, **tables)
 
 
-def assert_just_outside(proved, low, high):
-    room = 3e-3 * (high - low)
+def assert_just_outside(proved, low, high, room=3e-3):
+    room *= high - low
     assert low - room < proved[0] <= low and high <= proved[1] < high + room
 
 
@@ -43,6 +48,149 @@ def test_no_future_of_a_random_stock_leaves_its_bounds(name):
         seen, (least, most) = path[times >= proved.after, index], proved.signals[state]
         assert 0 < least <= seen.min() and seen.max() <= most
         assert most - least < 2 * np.ptp(seen)
+
+
+def oscillator(seed, dt):
+    """A random loop with a pair of complex modes and a real one, under an input error of 0.1; A and B."""
+    rng = np.random.default_rng(seed)
+    decay, turn, other = rng.uniform([0.5, 0.8, 0.3], [0.8, 1.5, 2])
+    mixing = np.eye(3) + rng.uniform(-0.5, 0.5, (3, 3))
+    A = mixing @ [[-decay, turn, 0], [-turn, -decay, 0], [0, 0, -other]] @ np.linalg.inv(mixing)
+    A, B = (expm(A * dt) if dt else A).round(3), rng.uniform(-1, 1, 3).round(2)
+    rows = {f"x{i}": " + ".join([*(f"{a}*x{j}" for j, a in enumerate(A[i])), f"{B[i]}*u"]) for i in range(3)}
+    plant, point = typed(rows, inputs=["u"], dt=dt)
+    law, table = {"rule": {"family": "constant"}}, {"implementation_absolute": 0.1}
+    return wb.Design(plant, point, law, bounds=table), A, B
+
+
+@pytest.mark.parametrize("dt", [0, 0.5])
+@pytest.mark.parametrize("seed", range(3))
+def test_slanted_boxes_hold_the_worst_case_of_a_random_oscillating_loop(seed, dt):
+    """The free run from the worst corner, plus the error times the area under the impulse response."""
+    design, A, B = oscillator(seed, dt)
+    proved, h = bounds_of(design), dt or 0.01
+    step, responses = A if dt else expm(A * h), [B if dt else h * expm(A * h / 2) @ B]
+    for _ in range(int(60 / h)):
+        responses.append(step @ responses[-1])
+    free = abs(np.linalg.matrix_power(step, int(proved.after / h) + 1)) @ np.full(3, 3)
+    assert proved.proof["slant"] and set(proved.starts.values()) == {(-3, 3)}
+    for state, worst in zip(proved.starts, 0.1 * np.abs(responses).sum(0) + free, strict=True):
+        assert worst <= min(-proved.signals[state][0], proved.signals[state][1]) < 4 * worst
+
+
+def test_no_future_of_a_saturated_pendulum_with_an_integrator_leaves_its_bounds():
+    plant, point = typed(
+        {"x": "v", "v": "g*sin(x) + u"}, inputs=["u"], parameters={"g": 1}, limits={"u": (-4, 4)}
+    )
+    law = {"rule": {"family": "lqi", "integrate": "x"}}
+    table = {"factors": {"g": 0.05}, "implementation_absolute": 0.02}
+    design = wb.Design(plant, point, law, bounds=table)
+    proved, rng = bounds_of(design), np.random.default_rng(0)
+    [K], h = design.controllers["rule"].K, 0.02
+    state = np.vstack([spread([list(proved.starts.values())], 300).T, np.zeros(300)])
+    periods, seen = np.exp(rng.uniform(0, 3, (2, 300))), []
+    for t in np.arange(0, proved.after + 20, h):
+        g, error = np.where(t / periods % 2 < 1, [[0.95], [-0.02]], [[1.05], [0.02]])
+        u = np.clip(np.clip(-K @ state, -4, 4) + error, -4, 4)
+        seen += [[*state[:2], u]] * bool(t >= proved.after)
+        state = state + h * np.array([state[1], g * np.sin(state[0]) + u, state[0]])
+    for name, values in zip("xvu", np.swapaxes(seen, 0, 1), strict=True):
+        assert proved.signals[name][0] <= values.min() and values.max() <= proved.signals[name][1]
+        assert proved.signals[name][1] < 10 * values.max()
+
+
+def turned(proof):
+    proof["slant"]["directions"][1] = proof["slant"]["directions"][2]
+
+
+@pytest.mark.parametrize(
+    ("tamper", "message"),
+    [
+        (lambda proof: proof["starts"][0].__setitem__(1, 3.1), "does not hold the starts"),
+        (lambda proof: proof["starts"].pop(), "do not fit"),
+        (lambda proof: proof["slant"]["directions"][0].reverse(), "does not hold all the runs"),
+        (turned, "singular"),
+        (lambda proof: proof["slant"]["bases"][0].__setitem__(0, 99), "do not fit"),
+        (lambda proof: proof["slant"]["bases"].pop(), "do not fit"),
+        (lambda proof: proof.update(slant=None), "do not fit"),
+        (lambda proof: proof["tube"]["boxes"][-1].__setitem__(0, [0.0, 0.0]), "does not hold all the runs"),
+    ],
+)
+def test_a_tampered_slanted_certificate_fails(slanted, tamper, message):
+    future, proof = slanted[0], copy.deepcopy(slanted[1])
+    tamper(proof)
+    with pytest.raises(Unproved, match=message):
+        future.proved(BoundsCertificate.model_validate(proof))
+
+
+@pytest.fixture(scope="module")
+def slanted():
+    design = oscillator(0, 0)[0]
+    return UnknownFuture(design.loop("rule"), design.bounds), bounds_of(design).proof
+
+
+def test_slanted_boxes_claim_nothing_where_a_stock_could_run_out():
+    """The same oscillation around (1, 1), with and without a stop at 0."""
+
+    def proved(positive):
+        rows = {"x": "y - 1", "y": "1 - x + 1 - y + u"}
+        plant, point = typed(rows, inputs=["u"], guess=[1, 1], positive=positive)
+        table = {"implementation_absolute": 0.8}
+        return bounds_of(wb.Design(plant, point, {"rule": {"family": "constant"}}, bounds=table))
+
+    assert proved(False).signals["x"][0] < -0.1 and proved(True).guarantee == "none"
+
+
+def test_a_loop_that_cycles_has_bounds_though_it_has_no_region():
+    """x -> x / 2 - 2 x is unstable, and the limits hold it to a cycle between -2/3 and 2/3."""
+    proved = bounds_of(first_order("a*x + u", {}, dt=1, law="-2*x", limits={"u": (-1, 1)}))
+    assert -2.01 < proved.signals["x"][0] <= -2 / 3 and 2 / 3 <= proved.signals["x"][1] < 2.01
+
+
+def test_boxes_that_end_in_a_cycle():
+    """From these starts, the runs end up jumping between about 0.37 and 2.7."""
+    proved = bounds_of(SYSTEMS["cycle"].design(bounds={"factors": {"a": 0.03}, "starts": {"x0": [2.5, 3]}}))
+    assert_just_outside(proved.signals["x0"], 0.97 / np.e * 1.02, 1.03 * np.e / 1.02, room=0.03)
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+def test_no_future_of_the_assessed_plaice_leaves_its_bounds(delay):
+    assessed, rng = shipped("plaice-assessment"), np.random.default_rng(0)
+    table = {"factors": {"recruitment": [0.7, 1.4]}, "measurement": {"S": 0.1}, "implementation": 0.1}
+    law = {"rule": {"family": "hockey-stick", "trigger": 800_000}}
+    proved = bounds_of(wb.Design(assessed.plant, assessed.point, law, loop={"delay": delay}, bounds=table))
+    p, [target] = assessed.plant.parameters, assessed.point.input
+    N, periods = spread([list(proved.starts.values())], 500), np.exp(rng.uniform(0, 6, (3, 500)))
+    advice, seen = [np.full(500, target)] * delay, []
+    for year in range(int(proved.after) + 100):
+        luck, survey, fleet = np.where(year / periods % 2 < 1, [[0.7], [1.1], [1.1]], [[1.4], [0.9], [0.9]])
+        S = N @ (p["maturity"] * p["stock_weight"])
+        advice.append(target * np.minimum(1, survey * S / 800_000))
+        F = fleet * advice.pop(0)
+        seen += [[S, F]] * (year >= proved.after)
+        alive = N * np.exp(-p["natural_mortality"] - np.outer(F, p["selectivity"]))
+        N = np.column_stack([luck * p["a"] * S / (1 + p["b"] * S), alive[:, :-2], alive[:, -2:].sum(1)])
+    for name, values in zip("SF", np.swapaxes(seen, 0, 1), strict=True):
+        assert proved.signals[name][0] <= values.min() and values.max() <= proved.signals[name][1]
+    assert proved.signals["S"][0] > 0.8 * np.min(seen, (0, 2))[0]
+
+
+def test_a_quota_is_not_proved_as_if_it_were_effort():
+    assessed, law = shipped("plaice-assessment"), {"rule": {"family": "constant"}}
+    design = wb.Design(assessed.plant, assessed.point, law, loop={"quota": {"change": 0.2}}, bounds={})
+    found = Assessment(design, design.loop("rule"))
+    for claim in (found.bounds, *found.regions(["level-set", "boxes", "safe"]).values()):
+        assert claim.guarantee == "none" and "quota" in claim.reason
+
+
+def test_a_sweep_can_maximize_the_proved_floor():
+    """Under u = -k x and an error of 1, x stays above -1 / (0.5 + k)."""
+    plant, point = typed({"x": "-x/2 + u"}, inputs=["u"])
+    law = {"rule": {"family": "expression", "law": "-k*x", "parameters": {"k": 1}}}
+    sweep = {"axes": [{"setting": "parameters.k", "values": [0.5, 1.5]}], "maximize": "bounds.minimum.x"}
+    tables = {"bounds": {"implementation_absolute": 1}, "sweeps": {"k": sweep}, "regions": NO_REGIONS}
+    points = wb.run(wb.Design(plant, point, law, **tables)).findings.sweeps["k"].points
+    assert [item.figures["bounds.minimum.x"] for item in points] == pytest.approx([-1, -0.5], rel=5e-3)
 
 
 def test_errors_of_measurement_and_implementation_against_the_closed_form():
@@ -119,6 +267,8 @@ def test_the_plaices_hockey_stick_keeps_its_floor():
         ({"factors": {"b": [1, 2]}}, "bounds.factors.b"),
         ({"factors": {"a": [2, 1]}}, "bounds.factors.a"),
         ({"measurement": {"z": 0.1}}, "bounds.measurement.z"),
+        ({"measurement": [-0.1, 0.1]}, r"bounds.measurement.*give 0.1 or"),
+        ({"factors": {"recruitment": 0.1}}, "bounds.factors.recruitment"),
         ({"implementation": "much"}, "a positive number"),
         ({"starts": {"u": [0, 1]}}, "bounds.starts.u"),
     ],
@@ -126,6 +276,14 @@ def test_the_plaices_hockey_stick_keeps_its_floor():
 def test_faults(table, message):
     with pytest.raises(DesignError, match=message):
         first_order("-a*x + u", table)
+
+
+def test_an_error_in_a_signal_that_no_controller_reads_is_a_fault():
+    plant, point = typed({"x": "-x + u", "y": "x - y"}, inputs=["u"])
+    with pytest.raises(DesignError, match="no controller reads y"):
+        wb.Design(
+            plant, point, {"rule": {"family": "expression", "law": "-x"}}, bounds={"measurement": {"y": 0.1}}
+        )
 
 
 def test_a_requirement_on_bounds_needs_the_table():

@@ -52,6 +52,7 @@ def progress(first: str) -> Iterator[None]:
 def show_results(results: "Results", check: bool) -> None:
     """Print the comparison, the notes, what was refused or failed, and what tuning found."""
     from workbench import report
+    from workbench.report.sections.bounds import bounds_in_lines
     from workbench.report.wording import box_in_words
 
     findings = results.findings
@@ -59,6 +60,8 @@ def show_results(results: "Results", check: bool) -> None:
     show_table(*report.comparison(findings))
     if any(record.regions for record in findings.controllers.values()):
         say(f"Regions are shares of the box {box_in_words(findings.box, 5)}.")
+    for line in bounds_in_lines(findings):
+        say(line)
     for note in findings.notes:
         say(f"Note: {note}")
     for name, record in findings.controllers.items():

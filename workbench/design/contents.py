@@ -171,7 +171,8 @@ class Contents(Setup):
                     loop.check_duration(self.uncertainty.duration or 0)
         with self._problems.at("bounds"):
             if self.bounds:
-                self.bounds.check(plant)
+                read = {signal.name for loop in self.loops.values() for signal in loop.wiring.measured}
+                self.bounds.check(plant, read if len(self.loops) == len(controllers) else None)
         for name, sweep in self.sweeps.items():
             with self._problems.at("sweeps", name):
                 sweep.check(plant, self.specs, controllers, self.metrics)

@@ -18,7 +18,7 @@ CarriedProof = TubeCertificate | LogarithmicCertificate
 _SLOWEST_MAP = 0.995  # the factor by which a box has to shrink in a step
 
 
-def boxes_shrink(loop: Loop) -> bool:
+def boxes_shrink(loop: Loop, slowest_map: float = _SLOWEST_MAP) -> bool:
     """Whether a small box around the operating point shrinks.
 
     Its widths follow the Jacobian with every coupling made positive, so that matrix has to be stable.
@@ -28,7 +28,7 @@ def boxes_shrink(loop: Loop) -> bool:
     coupled = abs(loop.jacobian)
     if not loop.dt:
         np.fill_diagonal(coupled, np.diag(loop.jacobian))
-    return bool(np.linalg.eigvals(coupled).real.max() < (_SLOWEST_MAP if loop.dt else 0))
+    return bool(np.linalg.eigvals(coupled).real.max() < (slowest_map if loop.dt else 0))
 
 
 def is_positive_map(dynamics: ExactLoop) -> bool:

@@ -39,8 +39,8 @@ def check(dynamics: ExactLoop, certificate: Certificate) -> None:
 def check_attraction(V: Lyapunov, attraction: Attraction, work: int = MOST_WORK) -> None:
     """Steps 1 to 3, for the level `reach` and so for every lower one."""
     reach, core, enclosure = attraction.reach, attraction.core, attraction.enclosure
-    _check_enclosure(V, reach, enclosure)
     check_core(V, reach, Coordinates(V.dynamics, core.axes), core.radius)
+    _check_enclosure(V, reach, enclosure)
     rest = Inequality(V.dynamics, V.fall, V.region(reach), enclosure, core)
     if attraction.falls is not None:
         rest.check(attraction.falls, work)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
+from sympy.polys.matrices.exceptions import DMNonInvertibleMatrixError
 
 from workbench.regions.checker.lowering import constant, lower
 from workbench.regions.checker.ranges import ANY, NOT_NEGATIVE, Ranges
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from workbench.loop import Loop
 
 MOST_STATES = 20
+NEEDS_EQUATIONS = 'it needs the plant\'s equations; type them with model = "equations"'
 
 
 class ExactLoop:
@@ -38,7 +40,7 @@ class ExactLoop:
         if len(loop.symbols) > most_states:
             raise Unproved(f"the loop has {len(loop.symbols)} states; certificates go up to {most_states}")
         if (plant := loop.plant).equations is None:
-            raise Unproved('it needs the plant\'s equations; type them with model = "equations"')
+            raise Unproved(NEEDS_EQUATIONS)
         self.names = dict(zip(loop.state_names, loop.symbols, strict=True))
         self.states = [Term("state") for _ in loop.symbols]
         self.rest, self.scale = np.array(loop.rest, float), np.array(loop.scale, float)
@@ -138,6 +140,18 @@ class Lyapunov:
         return [*(number(level) - arm for arm in reversed(self.arms)), *self.dynamics.domain]
 
 
+def exact_inverse(matrix: Array) -> list[list[Fraction]]:
+    """Found in whole numbers, which spares a greatest common divisor in each operation."""
+    entries = [[Fraction(entry) for entry in row] for row in matrix.tolist()]
+    unit = max(entry.denominator for row in entries for entry in row)  # each is a power of 2
+    whole = DomainMatrix([[sp.ZZ(int(e * unit)) for e in row] for row in entries], matrix.shape, sp.ZZ)
+    try:
+        inverse, denominator = whole.inv_den(method="rref")
+    except DMNonInvertibleMatrixError:
+        raise Unproved("its coordinates are singular") from None
+    return [[Fraction(int(e) * unit, int(denominator)) for e in row] for row in inverse.to_list()]
+
+
 class Coordinates:
     """Coordinates z in which x = rest + axes z."""
 
@@ -149,13 +163,7 @@ class Coordinates:
     @cached_property
     def inverse(self) -> list[list[Fraction]]:
         """The inverse of `axes`, exactly."""
-        rows = [[sp.QQ(*entry.as_integer_ratio()) for entry in row] for row in self.axes.tolist()]
-        matrix = DomainMatrix(rows, self.axes.shape, sp.QQ)
-        if not matrix.det():
-            raise Unproved("its coordinates are singular")
-        return [
-            [Fraction(int(e.numerator), int(e.denominator)) for e in row] for row in matrix.inv().to_list()
-        ]
+        return exact_inverse(self.axes)
 
     def pulled(self, vector: Sequence[Term]) -> list[Term]:
         """A change of x, as a change of z."""

@@ -92,7 +92,7 @@ def _decay(S: Matrix) -> Fraction:
 
     R'SR is bounded in place of S, with R such that it is -I at rest: fast modes may then vary more than slow.
     """
-    S.largest()  # refuses what is not finite
+    S.check_finite()
     at_rest = S.coefficients[0, 0]
     values, vectors = np.linalg.eigh(-(at_rest + at_rest.T) / 2)
     if values[0] > 0:

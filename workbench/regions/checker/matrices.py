@@ -45,13 +45,17 @@ class Matrix:
         """[[0, M], [M', 0]], whose largest eigenvalue is the norm of M."""
         return Matrix(_dilated(self.coefficients), _dilated(self.error), self.variables)
 
+    def check_finite(self) -> None:
+        """Raise `Unproved` if an entry may be undefined, or is too large to work with."""
+        if not (abs(self.coefficients).max() < _LARGEST and self.error.max() < _LARGEST):
+            raise Unproved("the loop or V is not smooth at the operating point")
+
     def largest(self) -> Array:
         """For each ball, a bound on v'Mv over unit vectors v.
 
         The monomials of one degree form a vector m with |m| <= 1, and |sum m_k S_k|^2 <= |sum S_k^2|.
         """
-        if not (abs(self.coefficients).max() < _LARGEST and self.error.max() < _LARGEST):
-            raise Unproved("the loop or V is not smooth at the operating point")
+        self.check_finite()
         S = (self.coefficients + self.coefficients.mT) / 2
         bound = _top_eigenvalue(S[:, 0]) + _frobenius(self.error) * OUTWARD
         for part in (S[:, 1 : self.variables + 1], S[:, self.variables + 1 :]):

@@ -113,8 +113,9 @@ def prove_level(shape: Shape, means: Means, budget: ProofBudget, level: float) -
             _core(shape, level, [2.0**-8])
         core, falls = _any_core(shape, level, 2.0 ** -np.arange(1, 22)), "intervals"
     else:
-        stretch = np.linalg.norm(np.linalg.solve(shape.axes * np.sqrt(level), enclosure.axes), 2)
-        core = _core(shape, level, [1.001 * enclosure.radius * float(stretch)])
+        axes = shape.axes * np.sqrt(level)
+        stretch = np.linalg.norm(np.linalg.solve(axes, enclosure.axes), 2)
+        core = _ball(axes, 1.001 * enclosure.radius * float(stretch))
     attraction = Attraction(reach=level, core=core, enclosure=enclosure, falls=falls)
     check_attraction(V, attraction, INTERVAL_WORK)
     check_level(V, attraction, level)

@@ -1,45 +1,76 @@
-"""Find a tube that settles on one box, whatever the unknowns do."""
+"""Find a tube that settles, on one box or on a cycle of them, whatever the unknowns do."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from workbench.regions.checker.tubes.argument import Trail
+from workbench.regions.checker.tubes.argument import Trail, closing
 from workbench.regions.checker.tubes.motion import Motion
 from workbench.regions.tube_search.starts import widths
 from workbench.regions.tube_search.stepping import SLACK, Pace, carry, sizes
 from workbench.support.arrays import Array
 
 _CLOSE = 1e-3  # of the last box's width
+_LONGEST_CYCLE = 24
 
 
-def settling_tube(motion: Motion, starts: Array, pace: Pace, most_steps: int) -> Trail | None:
+class Settled(NamedTuple):
+    """A closed tube, and which of the boxes of starts it is from."""
+
+    start: int
+    trail: Trail
+
+    @property
+    def last(self) -> Array:
+        """(faces, 1): the hull of the boxes that its runs go round for ever."""
+        return self.trail.faces[:, closing(self.trail) :].min(1, keepdims=True)
+
+    def time(self, motion: Motion) -> float:
+        """From when on the boxes stay close to the last."""
+        far = np.flatnonzero(~_near(motion, self.trail.faces, self.last, _CLOSE))
+        return float(self.trail.lengths[: far[-1] + 1].sum()) if len(far) else 0.0
+
+
+def settling_tube(motion: Motion, starts: Array, pace: Pace, most_steps: int) -> Settled | None:
     """From the first of the boxes (faces, boxes) that ends as tight as the last that settles at all.
 
     So a stock with a tipping point gets starts above it, and a floor, in place of all starts and no floor.
     """
 
-    def judge(_: Array, before: Array, after: Array) -> Array:
-        return (abs(after - before) <= SLACK / 2 * sizes(motion, before)).all(0).astype(int)
+    def tightest(chosen: list[int]) -> Settled | None:
+        trails = _closed_trails(motion, starts[:, chosen], pace, most_steps)
+        settled = [Settled(start, trail) for start, trail in zip(chosen, trails, strict=True) if trail]
+        return next((s for s in settled if _near(motion, s.last, settled[-1].last, 10 * _CLOSE)[0]), None)
 
-    def tightest(boxes: Array) -> tuple[Trail | None, bool]:
-        trails = carry(motion, boxes, pace, judge, most_steps)
-        if not (settled := [trail for trail in trails if trail]):
-            return None, False
-        last = settled[-1].faces[:, -1:]
-        best = next(trail for trail in settled if _near(motion, trail.faces[:, -1:], last, 10 * _CLOSE)[0])
-        return best, best is trails[0]
-
-    trail, is_first = tightest(starts[:, sorted({0, starts.shape[1] - 1})])
-    if trail and not is_first:
-        trail, _ = tightest(starts)
-    if trail:  # the last step moved by less than its slack, so the box before it holds its own runs
-        trail.faces[:, -1] = trail.faces[:, -2]
-    return trail
+    best = tightest(sorted({0, starts.shape[1] - 1}))
+    return tightest(list(range(starts.shape[1]))) if best and best.start else best
 
 
-def settling_time(motion: Motion, trail: Trail) -> float:
-    """From when on the boxes stay close to the last."""
-    far = np.flatnonzero(~_near(motion, trail.faces, trail.faces[:, -1:], _CLOSE))
-    return float(trail.lengths[: far[-1] + 1].sum()) if len(far) else 0.0
+def _closed_trails(motion: Motion, starts: Array, pace: Pace, most_steps: int) -> list[Trail | None]:
+    """A box that comes back to within half its slack is moved onto the earlier one, which closes the tube."""
+    marks, ends = starts.copy(), starts.copy()
+    step, deadline = 0, most_steps
+
+    def judge(tubes: Array, before: Array, after: Array) -> Array:
+        nonlocal step, deadline
+        step += 1
+        room, done = SLACK / 2 * sizes(motion, before), np.zeros(len(tubes), bool)
+        for earlier in [marks[:, tubes], before] if motion.dt else [before]:
+            # When time is up, a box that still shrinks will do.
+            back = (after >= earlier - room if step >= deadline else abs(after - earlier) <= room).all(0)
+            ends[:, tubes[back]] = earlier[:, back]
+            done |= back
+        if step % _LONGEST_CYCLE == 0:
+            marks[:, tubes] = after
+        if done.any():  # no other box is waited for much longer
+            deadline = min(deadline, 300 + 5 * step)
+        return np.where(done, 1, -1 if step >= deadline else 0)
+
+    trails = carry(motion, starts, pace, judge, 2 * most_steps)
+    for trail, end in zip(trails, ends.T, strict=True):
+        if trail:
+            trail.faces[:, -1] = end
+    return trails
 
 
 def _near(motion: Motion, faces: Array, last: Array, share: float) -> Array:

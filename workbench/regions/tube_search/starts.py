@@ -28,14 +28,19 @@ def widest(motion: Motion, box: Array, limits: Array | None = None) -> Array:
     return with_rest(motion, box if limits is None else clear_of(limits, box, rest))
 
 
-def smaller(motion: Motion, whole: Array) -> Array:
-    """Boxes within `whole`, shrunk from below, from above or from both sides; the largest first."""
+def shrunk(motion: Motion, whole: Array, shares: Array) -> Array:
+    """Boxes whose faces lie these shares of the way from the operating point to those of `whole`."""
     rest = np.append(motion.rest, -motion.rest)[:, None]
     centre = np.clip(rest, whole, -np.roll(whole, motion.size))
+    return np.maximum(centre + shares * (whole - centre), whole)
+
+
+def smaller(motion: Motion, whole: Array) -> Array:
+    """Boxes within `whole`, shrunk from below, from above or from both sides; the largest first."""
     pairs = [(share, share) for share in _SHARES] + [(share, 1) for share in _SHARES[:-1]]
     pairs += [] if motion.stocks else [(1, share) for share in _SHARES[:-1]]
     shares = np.repeat(np.transpose(sorted(pairs, key=sum, reverse=True)), motion.size, 0)
-    boxes = np.maximum(centre + shares * (whole - centre), whole)
+    boxes = shrunk(motion, whole, shares)
     return boxes[:, np.argsort(-log_volumes(motion, boxes), kind="stable")]
 
 

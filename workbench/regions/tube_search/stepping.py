@@ -51,6 +51,12 @@ def sizes(motion: Motion, faces: Array) -> Array:
     return size
 
 
+def loosened(motion: Motion, faces: Array) -> Array:
+    """With the slack taken off, and at 0 where a stock has all but died out."""
+    faces = faces - SLACK * sizes(motion, faces)
+    return np.where(faces < motion.floor + _EXTINCT * np.tile(motion.scale, 2)[:, None], motion.floor, faces)
+
+
 # (the indices of some tubes, their boxes before a step, and after it) -> 1 if done, -1 if lost, else 0
 Judge = Callable[[Array, Array, Array], Array]
 
@@ -84,15 +90,11 @@ def carry(motion: Motion, starts: Array, pace: Pace, judge: Judge, most_steps: i
 
 class _MapStepper:
     def __init__(self, motion: Motion, starts: Array, pace: Pace) -> None:
-        self.motion, self.scale = motion, np.tile(motion.scale, 2)[:, None]
-
-    def loosened(self, after: Array) -> Array:
-        after = after - SLACK * sizes(self.motion, after)
-        return np.where(after < self.motion.floor + _EXTINCT * self.scale, self.motion.floor, after)
+        self.motion = motion
 
     def step(self, active: Array, faces: Array) -> tuple[Array, Array]:
         """The next boxes, and how long each step took: 0 where it has to be tried again."""
-        return self.loosened(self.motion.image(faces)), np.full(len(active), self.motion.dt)
+        return loosened(self.motion, self.motion.image(faces)), np.full(len(active), self.motion.dt)
 
 
 class _FlowStepper(_MapStepper):
@@ -113,7 +115,7 @@ class _FlowStepper(_MapStepper):
         speed, least, most = self.motion.speeds(faces, hull, farthest)
         moves = travel(speed, np.where(speed > 0, least, most), lengths)
         moves -= 1e-3 * abs(moves)
-        after = self.loosened(np.minimum(faces + moves, farthest))
+        after = loosened(self.motion, np.minimum(faces + moves, farthest))
         stands = ((after >= hull) | (after <= self.motion.floor)).all(0)
         if self.pace.careful:
             stands &= self.motion.steps_hold(faces, after, lengths)

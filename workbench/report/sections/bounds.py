@@ -1,9 +1,11 @@
 """Bounds that hold for every future."""
 
+from collections.abc import Iterator
+
 from workbench.records import BoundsRecord, Findings
-from workbench.report.charts.signals import chosen_signals
+from workbench.report.charts.signals import chosen_signals, limits_of
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
-from workbench.report.scorecard import name_cell, running
+from workbench.report.scorecard import is_ideal, name_cell, running
 from workbench.report.tables import table
 from workbench.report.wording import (
     listing,
@@ -30,8 +32,7 @@ _UNKNOWNS = {
 
 def bounds_section(findings: Findings) -> Section:
     """What is unknown, the range of each signal under each controller, and the starts that it holds from."""
-    records = {name: record.bounds for name, record in running(findings).items() if record.bounds}
-    if not records:
+    if not (records := _records(findings)):
         return Section(_TITLE, [])
     blocks: list[Block] = [
         Paragraph(
@@ -41,28 +42,69 @@ def bounds_section(findings: Findings) -> Section:
     ]
     proved = {name: record for name, record in records.items() if record.guarantee == "certified"}
     if proved:
-        blocks.append(Facts([("Unknown", _unknowns(proved)), *_starts(findings, proved)]))
+        unknowns = {name: _unknowns(record) for name, record in proved.items()}
+        starts = {name: _starts(findings, name, record) for name, record in proved.items()}
+        blocks.append(Facts([*_grouped("Unknown", unknowns), *_grouped("Starts", starts)]))
     return Section(_TITLE, [*blocks, _ranges(findings, records)])
 
 
-def _unknowns(records: dict[str, BoundsRecord]) -> str:
-    ranges = {key: bounds for record in records.values() for key, bounds in record.unknowns.items()}
+def bounds_verdict(findings: Findings) -> Iterator[str]:
+    """For the summary: who is proved to keep the limits on states and outputs, or else who has bounds."""
+    records, plant = _records(findings), findings.plant
+    proved = {name: record.signals for name, record in records.items() if record.signals}
+    watched = {name: plant.limits[name] for name in plant.states + plant.outputs if limits_of(findings, name)}
+    keeping = [
+        name
+        for name, signals in proved.items()
+        if all(low <= signals[key][0] and signals[key][1] <= high for key, (low, high) in watched.items())
+    ]
+    if proved and watched:
+        who = (
+            f"{quoted(keeping, 4)} {'is' if len(keeping) == 1 else 'are'}" if keeping else "no controller is"
+        )
+        limits = "its limits" if len(watched) == 1 else "their limits"
+        yield f"Whatever the unknowns do, {who} proved to keep {listing(watched)} within {limits} in the end."
+    elif records:
+        yield f"Bounds for every future are proved for {quoted(proved, 4) if proved else 'no controller'}."
+
+
+def bounds_in_lines(findings: Findings) -> Iterator[str]:
+    """For a terminal: a line for each controller."""
+    for name, record in _records(findings).items():
+        if record.signals is None:
+            yield f"{name} has no bounds: {record.reason}"
+        else:
+            shown = chosen_signals(findings, record.signals, 3)
+            ranges = ", ".join(f"{key} {proved_span(record.signals[key])}" for key in shown)
+            yield f"{name} has certified bounds from t = {number(record.after, 6)} on: {ranges}"
+
+
+def _records(findings: Findings) -> dict[str, BoundsRecord]:
+    return {name: record.bounds for name, record in running(findings).items() if record.bounds}
+
+
+def _grouped(label: str, texts: dict[str, str]) -> list[tuple[str, str]]:
+    """Controllers with the same text share an entry."""
+    alike: dict[str, list[str]] = {}
+    for name, text in texts.items():
+        alike.setdefault(text, []).append(name)
+    return [(label, f"For {quoted(names)}: " * (len(alike) > 1) + text) for text, names in alike.items()]
+
+
+def _unknowns(record: BoundsRecord) -> str:
     alike: dict[tuple[str, str], list[str]] = {}
-    for key, bounds in ranges.items():
+    for key, bounds in record.unknowns.items():
         kind, _, name = key.partition(".")
         alike.setdefault((kind, span(bounds, 6)), []).append(name)
     parts = [f"{_UNKNOWNS[kind].format(listing(names))} from {ends}" for (kind, ends), names in alike.items()]
-    return " ".join(map(sentence, parts)) or "Nothing that these loops depend on."
+    return " ".join(map(sentence, parts)) or "Nothing."
 
 
-def _starts(findings: Findings, records: dict[str, BoundsRecord]) -> list[tuple[str, str]]:
-    alike: dict[str, list[str]] = {}
-    for name, record in records.items():
-        own = " The controller's states start at rest." if findings.controllers[name].states else ""
-        alike.setdefault(f"{starts_in_words(record.starts or {})}.{own}", []).append(name)
-    if len(alike) == 1:
-        return [("Starts", words) for words in alike]
-    return [("Starts", f"For {quoted(names)}: {words}") for words, names in alike.items()]
+def _starts(findings: Findings, name: str, record: BoundsRecord) -> str:
+    controller = findings.controllers[name]
+    own = " The controller's states start at rest." if controller.states or controller.observer else ""
+    earlier = " Before t = 0 the command was the operating input." if not is_ideal(controller) else ""
+    return f"{starts_in_words(record.starts or {})}.{own}{earlier}"
 
 
 def _ranges(findings: Findings, records: dict[str, BoundsRecord]) -> Table:

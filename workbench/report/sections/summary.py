@@ -6,6 +6,7 @@ from workbench.records import Findings
 from workbench.report.document import Block, Facts, Paragraph, Section
 from workbench.report.scorecard import Scorecard, scorecards
 from workbench.report.sections.best import best_entries
+from workbench.report.sections.bounds import bounds_verdict
 from workbench.report.sections.caveats import caveats
 from workbench.report.sections.claims import claim_verdict, misbehaviour
 from workbench.report.sections.comparison import comparison_table
@@ -20,7 +21,7 @@ _MARGINAL = 1e-9
 def summary(findings: Findings) -> Section:
     """The first section: the verdict, then the tables that back it."""
     verdict = _verdict(findings)
-    text = " ".join([verdict.text, *_risk(findings), *_tuning(findings)])
+    text = " ".join([verdict.text, *_risk(findings), *bounds_verdict(findings), *_tuning(findings)])
     blocks: list[Block] = [Paragraph(text, verdict.tone), *_refutation(findings)]
     if findings.requirements:
         blocks.append(requirement_matrix(findings))

@@ -10,30 +10,35 @@ import sympy as sp
 from workbench.loop import Loop
 from workbench.loop.wiring import Wiring
 from workbench.records import BoundsRecord, to_json
-from workbench.regions.certified import dynamics_of
 from workbench.regions.checker import Unproved
-from workbench.regions.checker.tubes.argument import check_bounds
+from workbench.regions.checker.tubes.bounds import check_bounds
 from workbench.regions.checker.tubes.certificate import BoundsCertificate
 from workbench.regions.checker.tubes.motion import Motion
-from workbench.studies.bounds.settings import BoundsSettings
+from workbench.studies.bounds.settings import BoundsSettings, parameter_of, range_around
 from workbench.support.arrays import Interval
 
 _DIGITS = 7
+_MOST_STATES = 50
 
 
 class UnknownFuture:
-    """A loop with the unknowns of a [bounds] table. Making one refuses a loop that gets no certificate."""
+    """A loop with the unknowns of a [bounds] table. Raises `Unproved` for one that can have no bounds."""
 
     def __init__(self, loop: Loop, settings: BoundsSettings) -> None:
-        dynamics_of(loop)
+        if loop.why_no_equations:
+            raise Unproved(loop.why_no_equations)
+        if loop.discontinuous:
+            raise Unproved("the loop is discontinuous, and certificates need a continuous one")
+        if len(loop.symbols) > _MOST_STATES:
+            raise Unproved(f"the loop has {len(loop.symbols)} states; bounds go up to {_MOST_STATES}")
         self.plant = plant = loop.plant
         given = settings.errors(plant)
         wiring = Wiring(plant, loop.controller, noisy=True) if given else loop.wiring
         self.unknowns: dict[str, Interval] = {}
         factors, errors = [], {}
-        for name, (low, high) in settings.factors.items():
-            self.unknowns[f"factors.{name}"] = (low, high)
-            factors.append(((low, high), sp.flatten([plant.symbol(name)])))
+        for name, size in settings.factors.items():
+            self.unknowns[f"factors.{name}"] = bounds = range_around(1, size)
+            factors.append((bounds, sp.flatten([plant.symbol(parameter_of(plant, name))])))
         for (key, name), (low, high) in given.items():
             absolute = key.endswith("absolute")
             if symbol := wiring.incoming.get(f"{key}.{name}" if absolute else f"{key}_relative.{name}"):
@@ -72,7 +77,7 @@ class UnknownFuture:
         return f"from its starts, every signal is within its bounds from t = {certificate.after:g} on"
 
     def _starts(self, certificate: BoundsCertificate) -> dict[str, Interval]:
-        ranges = zip(self.plant.states, certificate.tube.boxes[0], strict=False)
+        ranges = zip(self.plant.states, certificate.starts, strict=False)
         return {name: (low, high) for name, (low, high) in ranges}
 
 

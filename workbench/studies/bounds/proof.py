@@ -8,52 +8,98 @@ from workbench.loop import Loop
 from workbench.records import BoundsRecord
 from workbench.regions.carried import boxes_shrink
 from workbench.regions.checker import Unproved
-from workbench.regions.checker.tubes.certificate import MOST_STEPS, BoundsCertificate
-from workbench.regions.checker.tubes.motion import Motion
-from workbench.regions.tube_search.settling import settling_time, settling_tube
-from workbench.regions.tube_search.starts import smaller, widest, with_rest
-from workbench.regions.tube_search.stepping import Pace, with_care_if_needed
+from workbench.regions.checker.tubes.certificate import MOST_STEPS, BoundsCertificate, Slant
+from workbench.regions.checker.tubes.motion import Motion, box_of
+from workbench.regions.checker.tubes.slanted import SlantedMotion
+from workbench.regions.tube_search.directions import slants
+from workbench.regions.tube_search.settling import settling_tube
+from workbench.regions.tube_search.starts import shrunk, smaller, widest, with_rest
+from workbench.regions.tube_search.stepping import Pace, loosened, with_care_if_needed
 from workbench.studies.bounds.claim import UnknownFuture
 from workbench.studies.bounds.settings import BoundsSettings
 from workbench.support.arrays import Array
-from workbench.support.errors import Refused
 
 _FEW_STEPS = 250  # where only the input limits could stop a box from growing
+_SLANTED_STEPS = 1500
+_TINY = (0.01, 0.001)  # shares of the box: starts that are no use as a region still give bounds
 
 
 @np.errstate(all="ignore")
 def find_bounds(loop: Loop, settings: BoundsSettings, box: Array) -> BoundsRecord:
     """The certified bounds, or `none` with the reason. `box` is that of the regions."""
     try:
-        return _certified(loop, settings, box)
-    except Refused as refusal:
-        reason = str(refusal)
+        return _BoundsSearch(loop, settings, box).best()
     except Unproved as error:
-        reason = f"no bounds were proved: {error}"
-    except (OverflowError, RecursionError):
+        reason = str(error)
+    except (OverflowError, RecursionError, np.linalg.LinAlgError):
         reason = "the loop's numbers or formulas are too extreme to certify; rescale or simplify it"
     return BoundsRecord("none", reason)
 
 
-def _certified(loop: Loop, settings: BoundsSettings, box: Array) -> BoundsRecord:
-    future = UnknownFuture(loop, settings)
-    starts = _starts(future.motion, loop.plant.states, settings, box)
-    steps = MOST_STEPS if boxes_shrink(loop) else _FEW_STEPS
+class _BoundsSearch:
+    """Upright boxes suit stocks. Where they cannot shrink, slanted ones are tried first."""
 
-    def prove(pace: Pace) -> BoundsRecord:
-        if (trail := settling_tube(future.motion, starts, pace, steps)) is None:
-            if not boxes_shrink(loop):
-                raise Unproved("even a small box around the operating point does not shrink under this loop")
-            raise Unproved("the boxes do not settle, or a state may run out; narrow the ranges or the starts")
-        after = settings.after
-        if after is None:
-            time = settling_time(future.motion, trail) * (1 if loop.dt % 1 == 0 < loop.dt else 1 + 1e-9)
-            after = float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(time))
-        return future.proved(BoundsCertificate(format=1, tube=trail.saved(), after=after))
+    def __init__(self, loop: Loop, settings: BoundsSettings, box: Array) -> None:
+        self.loop, self.after, self.future = loop, settings.after, UnknownFuture(loop, settings)
+        self.starts = _starts(self.future.motion, loop.plant.states, settings, box)
+        self.failure = "the boxes do not settle, or a state may run out; narrow the ranges or the starts"
 
-    # A time that is given may lie in the transient, which shorter steps follow more closely.
-    time_constants = 0.5 if settings.after is None else 0.1
-    return with_care_if_needed(prove, Pace.of(loop, future.motion, time_constants))
+    def best(self) -> BoundsRecord:
+        if self.loop.jacobian is None or boxes_shrink(self.loop, slowest_map=1):
+            found = self._by_boxes(None, MOST_STEPS) or self._slanted()
+        else:
+            found = self._slanted() or self._by_boxes(None, _FEW_STEPS)
+        if not found:
+            raise Unproved(self.failure)
+        return min(found, key=_spread)
+
+    def _slanted(self) -> list[BoundsRecord]:
+        if self.loop.jacobian is None:
+            return []
+        if not self.loop.stable:
+            self.failure = "the loop is not stable at the operating point, and no limit holds its boxes"
+            return []
+        if not (tried := list(slants(Motion(self.loop.wiring)))) and not boxes_shrink(self.loop, 1):
+            self.failure = (
+                "boxes cannot follow a loop that is so lightly damped or so large, or that switches"
+            )
+        return [record for slant in tried for record in self._by_boxes(slant, _SLANTED_STEPS)]
+
+    def _by_boxes(self, slant: Slant | None, steps: int) -> list[BoundsRecord]:
+        """One record, or none."""
+        motion, boxes = self.future.motion, self.starts
+        if slant:
+            motion = SlantedMotion(motion, slant)
+            boxes = loosened(motion, motion.around(boxes))
+
+        def prove(pace: Pace) -> list[BoundsRecord]:
+            if (settled := settling_tube(motion, boxes, pace, steps)) is None:
+                return []
+            certificate = BoundsCertificate(
+                format=1,
+                starts=box_of(self.starts[:, settled.start]).tolist(),
+                slant=slant,
+                tube=settled.trail.saved(),
+                after=_rounded_up(settled.time(motion), motion.dt) if self.after is None else self.after,
+            )
+            return [self.future.proved(certificate)]
+
+        # A time that is given may lie in the transient, which shorter steps follow more closely.
+        pace = Pace.of(self.loop, motion, time_constants=0.5 if self.after is None else 0.1)
+        try:
+            return with_care_if_needed(prove, pace)
+        except Unproved as error:
+            self.failure = str(error)
+            return []
+
+
+def _rounded_up(time: float, dt: float) -> float:
+    """To three digits. A sum of whole steps is exact."""
+    return float(Context(3, ROUND_CEILING).create_decimal(time if dt and dt % 1 == 0 else time * (1 + 1e-9)))
+
+
+def _spread(record: BoundsRecord) -> float:
+    return sum(np.log(high - low) for low, high in (record.signals or {}).values() if high > low)
 
 
 def _starts(motion: Motion, states: tuple[str, ...], settings: BoundsSettings, box: Array) -> Array:
@@ -61,5 +107,7 @@ def _starts(motion: Motion, states: tuple[str, ...], settings: BoundsSettings, b
     whole = widest(motion, box)
     given = np.array([settings.starts.get(name, (np.nan, np.nan)) for name in states])
     faces = with_rest(motion, given)
-    tried = whole if len(settings.starts) == len(states) else np.hstack([whole, smaller(motion, whole)])
+    tried = whole
+    if len(settings.starts) < len(states):
+        tried = np.hstack([whole, smaller(motion, whole), shrunk(motion, whole, np.array(_TINY))])
     return np.where(np.isnan(faces), tried, faces)

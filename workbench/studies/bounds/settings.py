@@ -1,6 +1,6 @@
 """The [bounds] table: what is unknown, and within what range."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -20,7 +20,7 @@ _Sizes = Annotated[
 class BoundsSettings(Settings):
     """Each unknown may take any value in its range, and change at any time."""
 
-    factors: Annotated[dict[str, Range], about("on parameters; the entries of a list move together")] = {}
+    factors: Annotated[dict[str, _Size], about("on parameters, or on recruitment; 0.1 is [0.9, 1.1]")] = {}
     measurement: Annotated[_Sizes, about("a factor on each measured signal; 0.1 is [0.9, 1.1]")] = None
     measurement_absolute: Annotated[_Sizes, about("an error added to it; 2 is [-2, 2]")] = None
     implementation: Annotated[_Sizes, about("a factor on each applied input; 0.1 is [0.9, 1.1]")] = None
@@ -35,25 +35,60 @@ class BoundsSettings(Settings):
             given, centre = getattr(self, key), 0 if key.endswith("absolute") else 1
             for name, size in (given if isinstance(given, dict) else dict.fromkeys(signals, given)).items():
                 if size is not None:
-                    low, high = size if isinstance(size, list) else (centre - size, centre + size)
-                    ranges[key, name] = (low, high)
+                    ranges[key, name] = range_around(centre, size)
         return ranges
 
-    def check(self, plant: Plant) -> None:
-        """Raise for every setting that does not fit this plant."""
+    def check(self, plant: Plant, fed_back: Collection[str] | None) -> None:
+        """Raise for every setting that does not fit. `fed_back` are the signals that any controller reads."""
         problems = Problems()
-        for name, bounds in self.factors.items():
+        for name, size in self.factors.items():
             with problems.at("factors", name):
-                _check_factor(plant, name, bounds)
-        for key, name in self.errors(plant):
-            if name not in _signals(plant)[key]:
-                problems.add(unknown("signal", name, _signals(plant)[key]), key, name)
+                _check_factor(plant, parameter_of(plant, name), range_around(1, size))
+        for key, signals in _signals(plant).items():
+            given = getattr(self, key)
+            if isinstance(given, dict):
+                for name, size in given.items():
+                    with problems.at(key, name):
+                        _check_signal(name, signals, fed_back if key.startswith("measurement") else None)
+                        _check_error(key, size)
+            elif given is not None:
+                with problems.at(key):
+                    _check_error(key, given)
         for name, bounds in self.starts.items():
             if name not in plant.states:
                 problems.add(unknown("state", name, plant.states), "starts", name)
             elif plant.positive and bounds[0] < 0:
                 problems.add("a stock cannot be negative; start the range at 0 or above", "starts", name)
         problems.check()
+
+
+def range_around(centre: float, size: float | list[float]) -> Interval:
+    """A range as it is given, or one that reaches so far to either side."""
+    low, high = size if isinstance(size, list) else (centre - size, centre + size)
+    return low, high
+
+
+def parameter_of(plant: Plant, name: str) -> str:
+    """`recruitment` stands for the parameter that a stock model's recruits are proportional to."""
+    if name == "recruitment" and name not in plant.parameters:
+        return plant.fishery.recruitment or name
+    return name
+
+
+def _check_signal(name: str, signals: Sequence[str], fed_back: Collection[str] | None) -> None:
+    if name not in signals:
+        raise DesignError(unknown("signal", name, signals))
+    if fed_back and name not in fed_back:
+        read = ", ".join(signal for signal in signals if signal in fed_back)
+        raise DesignError(f"no controller reads {name}, so its error would change nothing; they read {read}")
+
+
+def _check_error(key: str, size: float | list[float]) -> None:
+    if not key.endswith("absolute") and range_around(1, size)[0] < 0:
+        raise DesignError(
+            f"this factor could turn the signal's sign; for 10% either way give 0.1 or [0.9, 1.1], "
+            f"and for an error that is added use {key}_absolute"
+        )
 
 
 def _signals(plant: Plant) -> dict[str, Sequence[str]]:
@@ -67,7 +102,7 @@ def _signals(plant: Plant) -> dict[str, Sequence[str]]:
     }
 
 
-def _check_factor(plant: Plant, name: str, bounds: list[float]) -> None:
+def _check_factor(plant: Plant, name: str, bounds: Interval) -> None:
     if name not in plant.parameters:
         raise DesignError(unknown("parameter", name, plant.parameters))
     if not np.any(plant.parameters[name]):

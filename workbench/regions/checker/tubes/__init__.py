@@ -3,8 +3,9 @@
 To follow the check, read these files in order:
 
 1. `certificate`: what is saved. That is the boxes, and the time from each to the next.
-2. `argument`: what a tube proves about convergence, limits and bounds.
+2. `argument`: what a tube proves about convergence and limits; `bounds`: about the range of each signal.
 3. `motion`: one step from a box to the next, in discrete and in continuous time.
 4. `extremes`: the least value of a term on a box, by `rewriting` it and evaluating it with `intervals`.
 5. `logarithms`: for a positive map, boxes that need not be saved, found by `affine` arithmetic.
+6. `slanted`: for a loop that oscillates or integrates, boxes whose faces follow its modes.
 """

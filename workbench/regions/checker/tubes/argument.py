@@ -7,32 +7,22 @@
 For a region, the first tube is closed and ends in a set that a certificate of its own shows to converge.
 Every other tube ends in a box of the first. So all their runs converge, and never leave the tubes; a limit
 that holds on every box is never broken.
-
-For bounds, the tube is closed for every value of the unknowns. From a given time on, each run is in a box of
-that time or later, and each signal is within its range on those boxes.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from fractions import Fraction
-from itertools import accumulate, islice
-from math import inf
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from workbench.regions.checker.claims import ExactLoop, Lyapunov
 from workbench.regions.checker.terms import Unproved
-from workbench.regions.checker.tubes.certificate import (
-    BoundsCertificate,
-    LogarithmicCertificate,
-    Tube,
-    TubeCertificate,
-)
+from workbench.regions.checker.tubes.certificate import LogarithmicCertificate, Tube, TubeCertificate
 from workbench.regions.checker.tubes.extremes import Extremes
 from workbench.regions.checker.tubes.intervals import IntervalProgram
 from workbench.regions.checker.tubes.logarithms import LogarithmicMap
 from workbench.regions.checker.tubes.motion import Motion, box_of, faces_of
-from workbench.support.arrays import Array, Interval
+from workbench.support.arrays import Array
 
 BoxTest = Callable[[Array], Array]  # (faces, boxes) -> whether each box passes
 
@@ -97,15 +87,15 @@ def check_tubes(dynamics: ExactLoop, motion: Motion, certificate: TubeCertificat
     """Return if the tubes prove their claim, given that `certificate.target` has passed its own check."""
     trails = [Trail.of(tube, motion) for tube in certificate.tubes]
     main, target = trails[0], certificate.target
-    _check_trails(motion, trails)
-    _closing(main)
+    check_trails(motion, trails)
+    closing(main)
     if not in_target(dynamics, target.V, target.level)(main.faces[:, -1:]).all():
         raise Unproved("its first tube does not end in the certified set")
     if not all(holders(main.faces, trail.faces[:, -1:]).any() for trail in trails):
         raise Unproved("a tube does not end in the first one")
     if certificate.keeps_limits:
         test = within_limits(dynamics)
-        if not all(test(swept(motion, before, after)).all() for before, after, _ in _batches(motion, trails)):
+        if not all(test(swept(motion, before, after)).all() for before, after, _ in batches(motion, trails)):
             raise Unproved("a limit is not shown to hold on every box")
     starts = box_of(np.transpose([trail.faces[:, 0] for trail in trails]))[:, : len(dynamics.plant_states)]
     for index, start in enumerate(starts):  # or their volumes would not add up
@@ -134,38 +124,26 @@ def check_logarithmic(dynamics: ExactLoop, certificate: LogarithmicCertificate) 
         raise Unproved("its starts are not shown to reach the certified set")
 
 
-@np.errstate(all="ignore")
-def check_bounds(motion: Motion, certificate: BoundsCertificate) -> dict[str, Interval]:
-    """The range of each signal from the time `after` on; infinite where the signal may be undefined."""
-    trail = Trail.of(certificate.tube, motion)
-    _check_trails(motion, [trail])
-    passed = sum(time <= certificate.after for time in accumulate(map(Fraction, trail.lengths.tolist())))
-    first = min(passed, _closing(trail))
-    later = Trail(trail.faces[:, first:], trail.lengths[first:])
-    bounds = {}
-    for name, signal in motion.signals.items():
-        extremes = motion.extremes([signal])
-        found = [motion.least(extremes, swept(motion, a, b)) for a, b, _ in _batches(motion, [later])]
-        (low, minus_high), (least, most) = np.hstack(found).min(1).tolist(), motion.coarse_range(signal)
-        defined = np.isfinite([low, minus_high]).all()
-        bounds[name] = (max(low, least), min(-minus_high, most)) if defined else (-inf, inf)
-    return bounds
-
-
-def _check_trails(motion: Motion, trails: Sequence[Trail]) -> None:
+def check_boxes(motion: Motion, faces: Array) -> None:
+    """The first box has to hold the controller's states at rest, and none may let a stock run out."""
     rest = faces_of(np.column_stack([motion.rest, motion.rest]))
     own = np.tile(np.arange(motion.size) >= motion.plant_size, 2)
+    if (faces[own, 0] > rest[own]).any():
+        raise Unproved("a tube does not start with the controller's states at rest")
+    stocks = faces[: motion.stocks]
+    if not (stocks >= 0 if motion.keeps_positive else stocks > 0).all():
+        raise Unproved("a state is not shown to stay positive")
+
+
+def check_trails(motion: Motion, trails: Sequence[Trail]) -> None:
+    """Point 1 above."""
     for trail in trails:
-        if (trail.faces[own, 0] > rest[own]).any():
-            raise Unproved("a tube does not start with the controller's states at rest")
-        stocks = trail.faces[: motion.stocks]
-        if not (stocks >= 0 if motion.keeps_positive else stocks > 0).all():
-            raise Unproved("a state is not shown to stay positive")
-    if not all(motion.steps_hold(*batch).all() for batch in _batches(motion, trails)):
+        check_boxes(motion, trail.faces)
+    if not all(motion.steps_hold(*batch).all() for batch in batches(motion, trails)):
         raise LeakingStep("a box does not hold all the runs from the one before it")
 
 
-def _closing(trail: Trail) -> int:
+def closing(trail: Trail) -> int:
     """The latest earlier box that holds the last one."""
     holding = np.flatnonzero(holders(trail.faces[:, :-1], trail.faces[:, -1:]))
     if not len(holding):
@@ -173,7 +151,7 @@ def _closing(trail: Trail) -> int:
     return int(holding[-1])
 
 
-def _batches(motion: Motion, trails: Sequence[Trail]) -> Iterator[tuple[Array, Array, Array]]:
+def batches(motion: Motion, trails: Sequence[Trail]) -> Iterator[tuple[Array, Array, Array]]:
     """The boxes before and after each step, and its length, in batches that fit the processor's cache."""
     before = np.hstack([trail.faces[:, :-1] for trail in trails])
     after = np.hstack([trail.faces[:, 1:] for trail in trails])

@@ -8,8 +8,10 @@ from workbench.regions.checker.certificate import Certificate
 
 MOST_STEPS = 4000
 MOST_TUBES = 1000
+MOST_DIRECTIONS = 32
 
-_Range = Annotated[list[Annotated[float, Field(ge=-1e100, le=1e100)]], Field(min_length=2, max_length=2)]
+_Number = Annotated[float, Field(ge=-1e100, le=1e100)]
+_Range = Annotated[list[_Number], Field(min_length=2, max_length=2)]
 _Length = Annotated[float, Field(ge=1e-100, le=1e100)]
 
 
@@ -46,9 +48,21 @@ class BoxesCertificate(RootModel[TubeCertificate | LogarithmicCertificate]):
     """Either kind of certificate for a region that is made of boxes."""
 
 
+class Slant(_TubeData):
+    """Boxes in z = directions (x - rest). There may be more directions than states.
+
+    For each direction, and then for each signal of the plant, `bases` lists the z from which x is read.
+    """
+
+    directions: Annotated[list[list[_Number]], Field(min_length=1, max_length=MOST_DIRECTIONS)]
+    bases: list[list[Annotated[int, Field(ge=0)]]]
+
+
 class BoundsCertificate(_TubeData):
-    """The claim that every run from the first box is in the later ones, from the time `after` on."""
+    """The claim that every run from the `starts` is in the tube's later boxes, from the time `after` on."""
 
     format: Literal[1]
+    starts: list[_Range]
+    slant: Slant | None  # without one, the tube's boxes are in the states of the loop
     tube: Tube
     after: Annotated[float, Field(ge=0, le=1e100)]

@@ -22,9 +22,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from workbench.regions.checker.claims import NEEDS_EQUATIONS
 from workbench.regions.checker.lowering import constant, lower
 from workbench.regions.checker.ranges import ANY, NOT_NEGATIVE, Range, Ranges
-from workbench.regions.checker.terms import Term
+from workbench.regions.checker.terms import Term, Unproved
 from workbench.regions.checker.tubes.extremes import Extremes
 from workbench.regions.checker.tubes.intervals import down
 from workbench.support.arrays import Array, Interval
@@ -68,6 +69,8 @@ class Motion:
         errors: Mapping["sp.Symbol", Interval] | None = None,
     ) -> None:
         plant, (update, definitions) = wiring.plant, wiring.equations
+        if plant.equations is None:
+            raise Unproved(NEEDS_EQUATIONS)
         self.states = [Term("state") for _ in wiring.states]
         self.rest, self.scale = np.array(wiring.rest, float), np.array(wiring.scale, float)
         self.dt, self.size, self.plant_size = float(plant.dt), len(self.states), len(plant.states)
@@ -87,6 +90,10 @@ class Motion:
             dict(zip(plant.signals, terms[self.size :], strict=True)),
         )
         self.stocks = len(plant.states) if plant.positive else 0  # how many states cannot be negative
+
+    def around(self, faces: Array) -> Array:
+        """Boxes of this motion that hold these boxes of the loop's states."""
+        return faces
 
     def extremes(self, terms: Sequence[Term]) -> Extremes:
         """For `least`."""
