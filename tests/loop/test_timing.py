@@ -11,6 +11,7 @@ from scipy.special import lambertw
 
 import workbench as wb
 from tests.cases import integrator_plant, report_of, response, results_of, shipped, stage, typed
+from workbench.results.description import describe
 
 
 def proportional(plant, point, gain=1.0, **loop):
@@ -117,6 +118,12 @@ def test_a_delay_is_right_to_a_percent(start, reference):
     )
     found = loop.simulate(start, 4, times=times, reference={"x": reference}).outputs
     assert (np.abs(found - expected).max(axis=1) < 0.01 * np.abs(expected).max(axis=1)).all()
+
+
+@pytest.mark.parametrize(("gain", "words"), [(1, "right to 1%"), (500, "smooths the loop's fastest motion")])
+def test_the_report_states_how_right_a_delay_is(gain, words):
+    law = {"family": "expression", "law": f"-{gain}*x", "loop": {"delay": 1}}
+    assert words in describe(wb.Design(*integrator_plant(), {"a": law})).controllers["a"].notes[-1]
 
 
 def test_coarse_cells_suffice_for_the_states_of_a_law_with_corners():

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from tests.cases import ROOT, shipped, typed
+from tests.cases import DESIGNS, ROOT, shipped, typed
 from tests.results.replay import STRICT, Compiled, gcc, needs_gcc, replay_errors, write_code
 from workbench.records import to_json
 from workbench.results.c_code import export
@@ -191,6 +191,15 @@ def test_the_code_of_each_shipped_real_loop_repeats_its_runs(name, tmp_path):
             run = respond(design.loop(law), scenario)
             errors, _ = replay_errors(design, law, to_json(record.c), compiled, title, run.time, run.signals)
             assert errors.max() < 1e-9, (law, title)
+
+
+@pytest.mark.parametrize("name", DESIGNS)
+def test_each_shipped_law_that_is_a_formula_in_steps_has_code(name, tmp_path):
+    design = shipped(name)
+    if stepped := [law for law, loop in design.loops.items() if not export.why_no_tick(loop)]:
+        export.add_c_code(design, findings := describe(design))
+        assert [findings.controllers[law].no_c for law in stepped] == [None] * len(stepped)
+        gcc(*STRICT, "-fsyntax-only", *(write_code(findings.controllers[law].c, tmp_path) for law in stepped))
 
 
 def test_the_gain_of_the_sampled_double_integrator(tmp_path):

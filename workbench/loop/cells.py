@@ -53,7 +53,7 @@ def cells_for(delay: float, pace: float, duration: float, jumps: Sequence[float]
     number = aligned(range(fewest, min(affordable, max(least(CORNER_SPAN), 2 * fewest, 40)) + 1))
     if number is None:  # a jump inside a cell
         return Cells(fewest if command == "unknown" else least(CORNER_SPAN), 1)
-    return Cells(number, 3 if command == "smooth" and delay * pace > number * LINE_SPAN else 1)
+    return Cells(number, 3 if command != "unknown" and delay * pace > number * LINE_SPAN else 1)
 
 
 def _rounded_up(number: float) -> int:

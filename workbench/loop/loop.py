@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from workbench.controllers.controller import Controller
 from workbench.loop.arguments import Events, check_accuracy, read_course, read_starts, read_times, read_values
-from workbench.loop.cells import ONE_CELL, cells_for, shape_of_command
+from workbench.loop.cells import CUBIC_SPAN, MOST_CELLS, ONE_CELL, cells_for, shape_of_command
 from workbench.loop.connections import Connections
 from workbench.loop.course import Course
 from workbench.loop.linearized import OpenLoop, break_loop
@@ -128,6 +128,11 @@ class Loop:
         except Refused:
             A = matrices(self.plant, self.point)[0]
         return float(np.abs(np.linalg.eigvals(A)).max()) or 1 / (self.timing.delay or 1)
+
+    @property
+    def outruns_its_cells(self) -> bool:
+        """Whether a delay without a period is too long for its cells to follow the fastest motion."""
+        return not self.law_dt and self.timing.delay * self._pace > MOST_CELLS * CUBIC_SPAN
 
     def _pace_at(self, start: Array | None) -> float:
         """The fastest rate of the plant alone at a start, where it may be quicker than at rest."""

@@ -181,10 +181,12 @@ def _controller(design: Design, name: str) -> ControllerRecord:
 def _notes(loop: Loop) -> list[str]:
     notes = list(loop.controller.notes)
     if loop.timing.delay and not loop.law_dt:
+        accuracy = "which is right to 1%, except that a jump of the input inside a cell is smeared over it"
+        if loop.outruns_its_cells:
+            accuracy = "which here smooths the loop's fastest motion; with a period, the delay is exact"
         notes.append(
             "The delay is simulated from the command's own history, kept as the best-fitting line or cubic "
-            "in each of several short cells, which is right to 1% or better. Poles and margins use the exact "
-            "delay."
+            f"in each of several cells, {accuracy}. Poles and margins use the exact delay."
         )
     if loop.timing.rate:
         notes.append(
