@@ -80,6 +80,23 @@ def test_the_boxes_found_in_logarithms_hold_every_run(name, ends):
         assert (np.vstack([states, -states]) >= faces).all()
 
 
+@pytest.mark.parametrize("name", ["tipping-dt1", "cycle"])
+def test_logarithms_prove_a_small_box_and_none_with_a_start_that_fails(name):
+    system = SYSTEMS[name]
+    request = request_for(system.design().loop("rule"))
+    target = region(request, "level-set").proof
+
+    def check(lowest):
+        starts = np.outer(system.rest, [lowest, 1.2]).tolist()
+        certificate = LogarithmicCertificate(format=1, target=target, starts=starts, steps=60)
+        return checked_boxes(request, certificate, safe=False)
+
+    path, _ = system.runs(spread(boxes_of(check(0.8)), 200), 150)
+    assert abs(path[-1].T / system.rest - 1).max() < 1e-3
+    with pytest.raises(Unproved):
+        check(0.02)
+
+
 def test_ten_ages_under_strong_feedback():
     request = ages(10)
     certified = region(request, "boxes")

@@ -269,6 +269,7 @@ def test_the_plaices_hockey_stick_keeps_its_floor():
         ({"measurement": {"z": 0.1}}, "bounds.measurement.z"),
         ({"measurement": [-0.1, 0.1]}, r"bounds.measurement.*give 0.1 or"),
         ({"factors": {"recruitment": 0.1}}, "bounds.factors.recruitment"),
+        ({"after": 1e200}, "bounds.after"),
         ({"implementation": "much"}, "a positive number"),
         ({"starts": {"u": [0, 1]}}, "bounds.starts.u"),
     ],

@@ -52,16 +52,13 @@ def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Char
 
 
 def _draw_bounds(chart: Chart, panel: Panel, ends: Array, after: float, duration: float) -> None:
-    """Solid from the time at which they hold; bounds that hold only after these runs end are dotted."""
+    """Solid from the time at which they hold; bounds that hold only after these runs end are dashed."""
     if after < duration:
-        times, style = [after, duration], chart.key("certified bounds", LineStyle(INK, width=1.2))
+        start, style = after, chart.key("certified bounds", LineStyle(INK, width=1.2))
     else:
-        times, style = (
-            [0, duration],
-            chart.key("certified bounds, later on", LineStyle(INK, (1, 2), width=1.0)),
-        )
+        start, style = 0, chart.key("certified bounds, from a later time", LineStyle(INK, (7, 3), width=1.0))
     for end in ends:
-        panel.draw(times, [end, end], style)
+        panel.draw([start, duration], [end, end], style)
 
 
 def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> Chart:

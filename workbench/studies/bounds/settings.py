@@ -4,12 +4,14 @@ from collections.abc import Collection, Sequence
 from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from workbench.plants import Plant
 from workbench.support.arrays import Interval
 from workbench.support.errors import DesignError, Problems, unknown
 from workbench.support.validation import NonNegative, Positive, Range, Settings, about, one_of
 
+_Time = Annotated[NonNegative, Field(le=1e100)]
 _Size = Annotated[Positive | Range, one_of("a positive number, or [low, high]")]
 _Sizes = Annotated[
     Positive | Range | dict[str, _Size] | None,
@@ -26,7 +28,7 @@ class BoundsSettings(Settings):
     implementation: Annotated[_Sizes, about("a factor on each applied input; 0.1 is [0.9, 1.1]")] = None
     implementation_absolute: Annotated[_Sizes, about("an error added to it; 2 is [-2, 2]")] = None
     starts: Annotated[dict[str, Range], about("by state; default: as much of regions.box as is proved")] = {}
-    after: Annotated[NonNegative | None, about("from when the bounds hold; default: once they settle")] = None
+    after: Annotated[_Time | None, about("from when the bounds hold; default: once they settle")] = None
 
     def errors(self, plant: Plant) -> dict[tuple[str, str], Interval]:
         """(key, signal) -> the range of the factor on that signal, or of the error added to it."""
