@@ -84,28 +84,43 @@ def diffrax(case: Case) -> Engine:
 
 
 def heyoka(case: Case, events: bool = False, vectors: int = 1, rtol: float = RTOL) -> Engine:
-    """Batch mode. Without events, a Taylor step runs on past a saturation."""
+    """Batch mode. Without events, a Taylor step runs on past a saturation.
+
+    With them, a parameter says on which side of each limit a run is, and the event there switches it.
+    """
     import heyoka as hy
 
     width, corners = vectors * hy.recommended_simd_size(), []
 
     def clip(value: Any, lower: float, upper: float) -> Any:
         corners.extend([value - lower, value - upper])
-        return lower + hy.relu(value - lower) - hy.relu(value - upper)
+        if events:
+            return lower + hy.par[0] * corners[0] - hy.par[1] * corners[1]
+        return lower + hy.relu(corners[0]) - hy.relu(corners[1])
+
+    def switch(index: int) -> Callable[..., bool]:
+        def crossed(solver: Any, direction: int, run: int) -> bool:
+            solver.pars[index, run] = direction > 0
+            return True
+
+        return crossed
 
     x = [hy.expression(name) for name in case.loop.state_names]
     system = list(zip(x, case.update(x, SimpleNamespace(clip=clip)), strict=True))
-    stops = [hy.t_event_batch(corner, callback=lambda *_: True) for corner in corners if events]
+    stops = [hy.t_event_batch(corner, callback=switch(i)) for i, corner in enumerate(corners) if events]
+    sides = hy.cfunc(corners, x) if stops else None
     solver = hy.taylor_adaptive_batch(
         system, np.zeros((len(x), width)), tol=rtol, fast_math=True, t_events=stops
     )
 
     def finals(starts: Array, duration: float) -> Array:
         ends = np.empty_like(starts)
+        above = sides(np.ascontiguousarray(starts.T)) > 0 if sides else starts
         for first in range(0, len(starts), width):
             solver.set_time(0.0)
             solver.state[:] = starts[first : first + width].T
             if stops:
+                solver.pars[:] = above[:, first : first + width]
                 solver.reset_cooldowns()
             solver.propagate_until(float(duration))
             ends[first : first + width] = solver.state.T

@@ -40,8 +40,8 @@ DISCRETE: dict[str, tuple[Maker, int]] = {
     "NumPy": (peers.numpy_map, 16_384),
     "python-control": (peers.python_control, 8),
 }
-TOLERANCES = (10.0 ** -np.arange(2, 12.1, 0.5)).tolist()
-ERRORS = (1e-3, 1e-5, 1e-7)
+TOLERANCES = (10.0 ** -np.arange(2, 10)).tolist()
+ERRORS = (1e-2, 1e-4, 1e-6)
 
 
 def error_of(case: cases.Case) -> Callable[[peers.Engine, int], float]:
