@@ -13,6 +13,7 @@ from workbench.report.drawing.figure import to_figure
 from workbench.report.formats import to_html, to_pdf
 from workbench.report.layout import PageLayout
 from workbench.report.outline import describe
+from workbench.report.plotly_bundle import packed_plotly
 from workbench.report.sections.comparison import comparison_table
 
 __all__ = ["comparison", "comparison_html", "figures", "render"]
@@ -22,7 +23,8 @@ def render(findings: Findings, pdf: bool = False) -> dict[str, bytes]:
     """report.html, the figures and, if asked, report.pdf, by their paths in the report folder."""
     with house_style():
         layout = PageLayout(describe(findings))
-        files = {"report.html": to_html(layout.data, "report.html").encode(), **layout.files}
+    plotly = packed_plotly() if layout.can_zoom else ""
+    files = {"report.html": to_html(layout.data | {"plotly": plotly}, "report.html").encode(), **layout.files}
     return files | {"report.pdf": to_pdf(layout.data)} if pdf else files
 
 

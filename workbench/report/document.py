@@ -87,7 +87,15 @@ class Section:
     line_style: LineStyle | None = None
 
 
-Block = Paragraph | Facts | Table | EquationList | CodeListing | Chart | Section
+@dataclass(frozen=True)
+class Fold:
+    """Details that the page shows when their title is clicked. In print they are always shown."""
+
+    title: str
+    blocks: "list[Block]"
+
+
+Block = Paragraph | Facts | Table | EquationList | CodeListing | Chart | Section | Fold
 
 
 @dataclass(frozen=True)
@@ -103,7 +111,7 @@ class Document:
 def charts_in(blocks: Sequence[Block]) -> Iterator[Chart]:
     """Every chart in the blocks and their sections, in order."""
     for block in blocks:
-        if isinstance(block, Section):
+        if isinstance(block, Section | Fold):
             yield from charts_in(block.blocks)
         elif isinstance(block, Chart):
             yield block

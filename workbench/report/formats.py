@@ -12,13 +12,15 @@ import matplotlib as mpl
 
 @cache
 def _templates() -> jinja2.Environment:
-    return jinja2.Environment(
+    templates = jinja2.Environment(
         loader=jinja2.PackageLoader("workbench.report"),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return templates
 
 
 def to_html(data: dict[str, Any], template: str) -> str:
@@ -30,6 +32,13 @@ def to_pdf(data: dict[str, Any]) -> bytes:
 
     source = (files("workbench.report") / "templates" / "report.typ").read_bytes()
     fonts: Any = [Path(mpl.get_data_path(), "fonts", "ttf")]  # DejaVu Sans, as in the plots
-    pdf = typst.compile(source, font_paths=fonts, sys_inputs={"report": json.dumps(data)})
+    pdf = typst.compile(source, font_paths=fonts, sys_inputs={"report": json.dumps(_static(data))})
     assert isinstance(pdf, bytes)
     return pdf
+
+
+def _static(data: Any) -> Any:
+    """Without the data of the zoomable plots, which Typst would only spend time on reading."""
+    if isinstance(data, dict):
+        return {key: _static(value) for key, value in data.items() if key != "zoomable"}
+    return [_static(item) for item in data] if isinstance(data, list) else data

@@ -5,8 +5,8 @@ from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any
 
-from workbench.report.document import Section, Table
-from workbench.report.drawing import svg
+from workbench.report.document import Document, Section, Table, charts_in
+from workbench.report.drawing import svg, zoomable
 from workbench.report.drawing.chart import Chart
 from workbench.report.line_styles import LineStyle
 
@@ -18,6 +18,9 @@ class PageLayout:
         self.files: dict[str, bytes] = {}
         self._counts: Counter[str] = Counter()
         self._swatch = cache(svg.swatch)
+        charts = list(charts_in(part.sections)) if isinstance(part, Document) else []
+        self._most_points = zoomable.points_for_each_line(charts)
+        self.can_zoom = any(chart.panels[0].framed for chart in charts)
         self.data = self._plain(part, "")
 
     def _next(self, counter: str) -> int:
@@ -26,7 +29,7 @@ class PageLayout:
 
     def _plain(self, part: Any, section: str) -> Any:
         if isinstance(part, str):  # a control character or a lone surrogate has no place in either format
-            return "".join(c if c.isprintable() or c in "\n\t\xa0" else "\ufffd" for c in part)
+            return part if part.isprintable() else "".join(map(_printable, part))
         if isinstance(part, list | tuple):
             return [self._plain(item, section) for item in part]
         if isinstance(part, LineStyle):
@@ -53,9 +56,14 @@ class PageLayout:
             "caption": self._plain(chart.caption, ""),
             "keys": self._plain(chart.keys, ""),
             "columns": chart.columns,
+            "zoomable": zoomable.to_data(chart, self._most_points),
             "width": chart.cell[0],
             "panels": [
                 {"svg": image, "controller": panel.controller}
                 for image, panel in zip(drawing.panels, chart.panels, strict=True)
             ],
         }
+
+
+def _printable(character: str) -> str:
+    return character if character.isprintable() or character in "\n\t\xa0" else "\ufffd"

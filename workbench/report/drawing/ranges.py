@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike
 
 from workbench.support.arrays import Array, Interval
 
-_HUGE = 1e150  # beyond it, matplotlib's transforms overflow
+HUGE = 1e150  # beyond it, matplotlib's transforms overflow
 
 
 def finite(values: Iterable[ArrayLike]) -> Array:
     """All the values that can be plotted, as one flat array."""
     flat = np.concatenate([np.empty(0), *(np.asarray(value, float).ravel() for value in values)])
-    return flat[np.abs(flat) < _HUGE]
+    return flat[np.abs(flat) < HUGE]
 
 
 def covering(values: Iterable[ArrayLike], log: bool = False, margin: float = 0.06) -> Interval:

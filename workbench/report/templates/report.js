@@ -38,3 +38,10 @@ for (const menu of menus) {
   });
 }
 resetMenus();
+
+// Paper cannot be clicked, so what is folded away is opened for it.
+addEventListener("beforeprint", () => {
+  const closed = document.querySelectorAll(".fold:not([open])");
+  closed.forEach((fold) => (fold.open = true));
+  addEventListener("afterprint", () => closed.forEach((fold) => (fold.open = false)), { once: true });
+});

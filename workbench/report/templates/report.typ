@@ -163,6 +163,8 @@
     let body = heading(level: level, title) + if part.number == "1" { text(9pt, strong(first)) } else { first } + rest.join()
     // A controller, or a scenario with its table and plots, is read as one.
     if level == 2 { v(18pt, weak: true) + kept-together(body, if part.line_style == none { 730pt } else { 300pt }) } else { body }
+  } else if part.kind == "fold" {
+    block(sticky: true, above: 16pt, below: 8pt, strong(words(part.title))) + part.blocks.map(set-part).join()
   } else if part.kind == "paragraph" {
     if part.tone in washes {
       block(width: 100%, inset: 7pt, fill: washes.at(part.tone), stroke: (left: 2.5pt + inks.at(part.tone)), words(part.text))
