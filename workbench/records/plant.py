@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from workbench.records.saving import unsaved
 from workbench.records.stock import ProductionFit, RecruitmentFit
 from workbench.support.arrays import Array, Interval
 
@@ -26,6 +27,7 @@ class Hypothesis:
     statement: str
     numbers: str
     holds: bool
+    formula: str | None = unsaved()  # the condition with its indices and definitions, for the report
 
 
 @dataclass

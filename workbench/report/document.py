@@ -48,6 +48,7 @@ class Cell:
     line_style: LineStyle | None = None  # shown before a controller's name
     link: str | None = None  # a file in the report folder
     math: Math | None = None  # set in place of the text
+    formula: Sequence[Math] = ()  # set below the text; a line may break between these
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def typeset_constants(constants: dict[str, float]) -> list[Block]:
     lines = [
         Equation(_group([]), [Math("mtext", "⋯")])
         if name is None
-        else Equation(_group([symbol(name), Math("mo", "=")]), _numeral(constants[name]))
+        else Equation(_group([symbol(name), Math("mo", "=")]), numeral(constants[name]))
         for name in abridged(sorted(constants, key=_natural), _MOST_CONSTANTS)
     ]
     return [EquationList(lines, inline=True)] if lines else []
@@ -236,10 +236,11 @@ def _negated(value: sp.Expr) -> sp.Expr:
 def _constant(value: sp.Expr) -> Row:
     if not value.is_Number:
         return [Math("mi", "π") if value is sp.pi else Math("mtext", "e" if value is sp.E else str(value))]
-    return _numeral(float(value))
+    return numeral(float(value))
 
 
-def _numeral(value: float) -> Row:
+def numeral(value: float) -> Row:
+    """To six digits, with any power of ten written out."""
     mantissa, _, exponent = number(value, 6).partition("e")
     if not exponent:
         return [Math("mn", mantissa)]

@@ -21,9 +21,7 @@ def table(
     head, *body = [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in [header, *rows]]
     full = [row for row in body if len(row) == len(head)]
     spanning = max((len(row) for row in body if len(row) < len(head)), default=1)
-    kept = [
-        i for i in range(len(head)) if i < spanning or any(row[i].text not in ("", ABSENT) for row in full)
-    ]
+    kept = [i for i in range(len(head)) if i < spanning or any(_has_content(row[i]) for row in full)]
     return Table(
         [head[i] for i in kept],
         [[row[i] for i in kept if i < len(row)] for row in body],
@@ -31,6 +29,10 @@ def table(
         caption,
         sortable and len(body) > 1,
     )
+
+
+def _has_content(cell: Cell) -> bool:
+    return cell.text not in ("", ABSENT) or bool(cell.formula)
 
 
 def number_cell(value: float | None, digits: int = 4, detail: str = "") -> Cell:

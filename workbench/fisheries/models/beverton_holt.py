@@ -93,9 +93,15 @@ class BevertonHolt(Plant):
         renewal = self.parameters["egg_survival"] * spawners.sum()
         last = np.asarray(self.parameters["fecundity"])[-1]
         numbers = f"R = {spawners.sum():.8g}, s0 R = {renewal:.6g}, d1 = {leaving[0]:.6g}"
+        defined = (
+            "s0 R > d1, with R = sum b_i l_i, d_i = 1 - (1 - p_i) s_i, "
+            "l_1 = 1, l_i = l_(i-1) p_(i-1) s_(i-1) / d_i"
+        )
         return [
-            Hypothesis("H1", "the stock renews itself: s0 R > d1", numbers, renewal > leaving[0]),
-            Hypothesis("H2", "the last stage spawns: b > 0", f"b = {last:.6g}", last > 0),
+            Hypothesis("H1", "the stock renews itself: s0 R > d1", numbers, renewal > leaving[0], defined),
+            Hypothesis(
+                "H2", "the last stage spawns: b > 0", f"b = {last:.6g}", last > 0, f"b_{len(leaving)} > 0"
+            ),
         ]
 
 

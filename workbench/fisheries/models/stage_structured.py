@@ -82,16 +82,25 @@ class StageStructured(Plant):
         mu = min(spawning[both] / p[both], default=math.inf)
         return [
             Hypothesis(
-                "H1", "juveniles compete or are eaten: sum p ≠ 0", f"sum p = {p.sum():.6g}", p.sum() != 0
+                "H1",
+                "juveniles compete or are eaten: sum p ≠ 0",
+                f"sum p = {p.sum():.6g}",
+                p.sum() != 0,
+                "sum p_i ≠ 0",
             ),
             Hypothesis(
                 "H2",
                 "the stock renews itself: sum f l π > a + M0",
                 f"sum f l π = {spawning @ share:.6g}, a + M0 = {leaving[0]:.6g}",
                 spawning @ share > leaving[0],
+                "sum f_i l_i pi_i > a + M0, with pi_0 = 1, pi_i = a pi_(i-1) / (a + M_i + q_i E*)",
             ),
             Hypothesis(
-                "H3", "the last stage spawns: f l ≠ 0", f"f l = {spawning[-1]:.6g}", spawning[-1] != 0
+                "H3",
+                "the last stage spawns: f l ≠ 0",
+                f"f l = {spawning[-1]:.6g}",
+                spawning[-1] != 0,
+                f"f_{len(k)} l_{len(k)} ≠ 0",
             ),
             Hypothesis(
                 "H4",
@@ -99,6 +108,7 @@ class StageStructured(Plant):
                 ", ".join(f"k{i + 1} = {k[i]:.6g}" for i in shown)
                 + f"; X0* = {self.equilibrium(inputs)[0]:.6g}, μ = min f l / p = {mu:.6g}",
                 not len(failing),
+                "k_i = f_i l_i - p_i X0* ≥ 0, and k_i > 0 where f_i l_i > 0",
             ),
         ]
 

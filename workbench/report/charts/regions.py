@@ -1,4 +1,4 @@
-"""One slice through the regions of attraction, with a panel for each controller."""
+"""One slice through the regions of attraction in detail: each method's outline, and the settling times."""
 
 from typing import Any
 
@@ -42,18 +42,14 @@ _INSET = 0.34
 
 def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
     """`slices` holds the same slice for each controller."""
-    plant, styles, axes = findings.plant, controller_styles(findings), next(iter(slices.values())).axes
+    axes = next(iter(slices.values())).axes
     chart = Chart("regions-" + "-".join(map(slug, axes)), len(slices), tall=len(axes) > 1)
     shades = _settling_shades(chart, list(slices.values()))
     enlarged, unseen = False, dict[str, list[str]]()
     for name, plane in slices.items():
-        panel = chart.panel(name, styles[name])
-        x, y = _edges(plane.x), _edges(plane.y)
-        panel.frame((signal_label(plant, axes[0]), x), (signal_label(plant, axes[1]) if axes[1:] else "", y))
-        if not axes[1:]:
-            panel.y.ticks = []
+        panel = frame_slice(chart, findings, name, plane)
         if plane.outcome is not None:
-            _draw_outcomes(chart, panel, findings, plane, *shades)
+            draw_outcomes(chart, panel, findings, plane, *shades)
         for method, outline in plane.outlines.items():
             if not outline.size:
                 continue
@@ -65,13 +61,23 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
             points = outline if axes[1:] else _band(outline, list(plane.outlines).index(method))
             panel.trace(points, style, layer=3)
             if method == "ball":
-                enlarged |= _draw_inset(panel, points, style, stretch=len(axes))
+                enlarged |= draw_inset(panel, [(style, points)], stretch=len(axes))
         mark_plane(chart, panel, findings, axes)
     caption = _caption(findings, slices, enlarged)
     for words, names in unseen.items():
         who = "every controller" if len(names) == len(slices) > 1 else quoted(names, 4)
         caption += f" {words} for {who}."
     return chart.finish(caption)
+
+
+def frame_slice(chart: Chart, findings: Findings, name: str, plane: Slice) -> Panel:
+    """A panel for one controller's slice."""
+    panel = chart.panel(name, controller_styles(findings)[name])
+    across, up, *_ = [*(signal_label(findings.plant, state) for state in plane.axes), ""]
+    panel.frame((across, _edges(plane.x)), (up, _edges(plane.y)))
+    if not up:
+        panel.y.ticks = []
+    return panel
 
 
 def _out_of_sight(outline: Array, plane: Slice) -> str | None:
@@ -81,7 +87,8 @@ def _out_of_sight(outline: Array, plane: Slice) -> str | None:
     return "fills the whole view" if Path(outline).contains_points(centres).all() else None
 
 
-def _caption(findings: Findings, slices: dict[str, Slice], enlarged: bool) -> str:
+def slice_words(findings: Findings, slices: dict[str, Slice]) -> str:
+    """Which starts a slice shows."""
     axes = next(iter(slices.values())).axes
     if len(findings.plant.states) > len(axes):
         caption = f"A slice along {listing(axes)}, not a projection: "
@@ -90,6 +97,11 @@ def _caption(findings: Findings, slices: dict[str, Slice], enlarged: bool) -> st
         caption = f"Regions of attraction over {listing(axes)}."
     if any(findings.controllers[name].states for name in slices):
         caption += " A controller's own states start at rest."
+    return caption
+
+
+def _caption(findings: Findings, slices: dict[str, Slice], enlarged: bool) -> str:
+    caption = slice_words(findings, slices)
     if any(plane.outcome is not None for plane in slices.values()):
         caption += " Colours come from one simulation for each cell, and prove nothing."
     return caption + (" The inset enlarges the ball by the factor shown." if enlarged else "")
@@ -120,7 +132,7 @@ def _settling_shades(chart: Chart, slices: list[Slice]) -> tuple[Array, list[str
     return steps, colours
 
 
-def _draw_outcomes(
+def draw_outcomes(
     chart: Chart, panel: Panel, findings: Findings, plane: Slice, steps: Array, shades: list[str]
 ) -> None:
     """Runs that converge take the shade of the first of the `steps` that they settle by."""
@@ -135,20 +147,22 @@ def _draw_outcomes(
     panel.tile(index, palette, {timed("settling time", findings.plant): plane.settling_time})
 
 
-def _draw_inset(panel: Panel, outline: Array, style: LineStyle, stretch: int) -> bool:
-    """Enlarge a tiny outline, along its first `stretch` axes, in the top right corner."""
-    points = np.column_stack([shares(panel.x, outline[:, 0]), shares(panel.y, outline[:, 1])])
-    size = np.ptp(points, axis=0)[:stretch].max()
+def draw_inset(panel: Panel, shapes: list[tuple[LineStyle, Array]], stretch: int) -> bool:
+    """If the outlines are all tiny, enlarge them in the top right corner, along the first `stretch` axes."""
+    placed = [np.column_stack([shares(panel.x, xy[:, 0]), shares(panel.y, xy[:, 1])]) for _, xy in shapes]
+    low, high = np.vstack(placed).min(0), np.vstack(placed).max(0)
+    size = (high - low)[:stretch].max()
     if not 0 < size < _TOO_SMALL:
         return False
     factor = float(f"{0.85 * _INSET / size:.2g}")
-    corner = 0.98 - _INSET
+    corner, zoom = 0.98 - _INSET, (factor, factor if stretch == 2 else 0.8 * _INSET / (high - low)[1])
     front: dict[str, Any] = {"pinned": "xy", "layer": 5}
     panel.rectangle((corner, 0.98), (corner - 0.07, 0.98), "#ffffff", edge=LineStyle(INK, width=0.5), **front)
-    offsets = (points - (points.min(0) + points.max(0)) / 2) * (factor, factor if stretch == 2 else 0.6)
-    if style.fill:
-        panel.fill(corner + _INSET / 2 + offsets, style.colour, **front)
-    else:
-        panel.trace(corner + _INSET / 2 + offsets, style, **front)
+    for (style, _), points in zip(shapes, placed, strict=True):
+        enlarged = corner + _INSET / 2 + (points - (low + high) / 2) * zoom
+        if style.fill:
+            panel.fill(enlarged, style.colour, **front)
+        else:
+            panel.trace(enlarged, style, **front)
     panel.write(corner + _INSET / 2, corner - 0.025, f"×{number(factor)}", size=6, **front)
     return True

@@ -8,9 +8,18 @@ from workbench.report.wording import bounds, listing, quoted, sentence, timing
 
 
 def caveats(findings: Findings) -> list[str]:
-    """Starts beyond a limit, unequal input limits or timing, and the notes of the run."""
+    """What is re-checked, starts beyond a limit, unequal input limits or timing, and the notes of the run."""
     unequal = [*_unequal_limits(findings), *_timings(findings)]
-    return [*_bad_starts(findings), *unequal, *map(sentence, findings.notes)]
+    return [*what_verify_checks(findings), *_bad_starts(findings), *unequal, *map(sentence, findings.notes)]
+
+
+def what_verify_checks(findings: Findings) -> Iterator[str]:
+    """To stand beside any claim of a proof."""
+    if findings.design_text is not None and any(scorecard.proved for scorecard in scorecards(findings)):
+        yield (
+            "“workbench verify” re-checks what is marked theorem or certified, from the files in this "
+            "report's folder. It does not check sampled or simulated figures, the pictures, or this page."
+        )
 
 
 def _bad_starts(findings: Findings) -> Iterator[str]:

@@ -5,6 +5,7 @@ import numpy as np
 from workbench.records import Findings, PlantRecord
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset
+from workbench.report.notation import typeset_text
 from workbench.report.symbols import symbol
 from workbench.report.tables import matrix, number_cell, table
 from workbench.report.wording import abridged, count, duration, sentence, setting
@@ -22,8 +23,10 @@ def plant_section(findings: Findings) -> Section:
         rows: list[list[Cell | str]] = []
         for item in plant.hypotheses:
             verdict = Cell("holds", tone="good") if item.holds else Cell("fails", tone="bad")
-            rows.append([item.name, item.statement, item.numbers, verdict])
-        header = ["Hypothesis", "Statement", "Numbers", "Verdict"]
+            words, _, condition = item.statement.partition(": ")
+            statement = Cell(sentence(words)[:-1], formula=typeset_text(item.formula or condition))
+            rows.append([item.name, verdict, statement, Cell("", formula=typeset_text(item.numbers))])
+        header = ["Hypothesis", "Verdict", "Statement", "Numbers"]
         blocks.append(table(header, rows, "The model's hypotheses at the operating point.", sortable=False))
     return Section("Plant", blocks)
 

@@ -3,15 +3,18 @@
 import re
 
 from workbench.records import OUTCOMES, Findings, Region, Slice
+from workbench.report.charts.proved import proved_chart
 from workbench.report.charts.regions import slice_chart
 from workbench.report.charts.signals import limits_of
-from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
-from workbench.report.scorecard import name_cell, running, scorecards
+from workbench.report.document import Block, Cell, Facts, Fold, Paragraph, Section, Table
+from workbench.report.scorecard import Scorecard, name_cell, running, scorecards
+from workbench.report.sections.caveats import what_verify_checks
 from workbench.report.tables import number_cell, percent_cell, table
 from workbench.report.wording import (
     ABSENT,
     box_in_words,
     listing,
+    percent,
     percent_span,
     proved_percent,
     rounded_down,
@@ -21,6 +24,14 @@ from workbench.report.wording import (
     timed,
 )
 
+_SIGNS = {
+    " <= ": "\xa0≤\xa0",
+    " >= ": "\xa0≥\xa0",
+    " - ": "\xa0−\xa0",
+    "= -": "= −",
+    "'P": "′P",
+    ")^2 ": ")² ",
+}
 _MEANINGS = {
     "theorem": "Follows from a theorem whose hypotheses were checked for this plant and controller.",
     "certified": "Proved, and re-checked apart from the solver that found the proof.",
@@ -33,23 +44,81 @@ def regions_section(findings: Findings) -> Section:
     if not regions:
         return Section("Regions of attraction", [])
     kinds = {region.guarantee for _, _, region in regions}
-    blocks: list[Block] = [
-        Paragraph(
-            "The initial states from which each loop reaches the operating point. Shares are of one box: "
-            f"{box_in_words(findings.box, 10)}."
-        )
-    ]
-    if kinds != {"none"}:
-        blocks += [Facts([item for item in _MEANINGS.items() if item[0] in kinds]), _sizes(findings, regions)]
     planes: dict[tuple[str, ...], dict[str, Slice]] = {}
     for name, record in running(findings).items():
         for plane in record.slices:
-            if plane.outcome is not None or plane.outlines:
+            if plane.outcome is not None or plane.outlines or Scorecard(findings, name).proved:
                 planes.setdefault(plane.axes, {})[name] = plane
-    blocks += [slice_chart(findings, slices) for slices in planes.values()]
-    if "sampled" in kinds:
-        blocks.append(_samples(findings))
-    return Section("Regions of attraction", [*blocks, _statements(regions)])
+    pictures: list[Block] = [proved_chart(findings, slices) for slices in planes.values()]
+    blocks: list[Block] = [
+        Paragraph("The starts from which each loop reaches the operating point."),
+        *pictures[:1],
+    ]
+    if kinds == {"none"}:
+        return Section("Regions of attraction", [*blocks, _statements(regions)])
+    blocks += [_overview(findings), *(Paragraph(words, "muted") for words in what_verify_checks(findings))]
+    detailed = [s for s in planes.values() if any(p.outcome is not None or p.outlines for p in s.values())]
+    folds: dict[str, list[Block]] = {
+        "Other slices": pictures[1:],
+        "Each method's outline, and settling times": [slice_chart(findings, slices) for slices in detailed],
+        "Each method's size": [
+            _sizes(findings, regions),
+            *([_samples(findings)] if "sampled" in kinds else []),
+        ],
+        "What each method claims, or why it claims nothing": [
+            Facts([item for item in _MEANINGS.items() if item[0] in kinds]),
+            _statements(regions),
+        ],
+    }
+    return Section("Regions of attraction", blocks + [Fold(*fold) for fold in folds.items() if fold[1]])
+
+
+def _overview(findings: Findings) -> Table:
+    """A row for each controller: the most that is proved, and what the samples did."""
+    rows = []
+    for scorecard in scorecards(findings):
+        regions, sampled = scorecard.record.regions, scorecard.sampled
+        best = next((method for method, region in regions.items() if region is scorecard.proved), None)
+        row = [name_cell(findings, scorecard.name), _proved(regions, best), _proved(regions, "safe")]
+        if best is None and set(regions) - {"sampled"}:
+            row[1] = Cell("none", tone="muted")
+        if sampled:
+            row.append(
+                percent_cell(sampled.box_share, percent_span(sampled.interval) if sampled.interval else "")
+            )
+            row += [percent_cell(sampled.safe_share if _is_watched(findings) else None), _failures(sampled)]
+        rows.append(row + [Cell(ABSENT)] * (6 - len(row)))
+    header = [
+        Cell("Controller"),
+        Cell("Proved", detail="to converge"),
+        Cell("Proved safe", detail="within the limits too"),
+        Cell("Sampled", detail="converged; 95% interval"),
+        Cell("Sampled safe", detail="within the limits too"),
+        Cell("Other samples"),
+    ]
+    caption = f"Shares of one box of starts: {box_in_words(findings.box, 10)}."
+    if any(scorecard.proved for scorecard in scorecards(findings)):
+        caption += " A proved share is that of the best method."
+    return table(header, rows, caption)
+
+
+def _proved(regions: dict[str, Region], method: str | None) -> Cell:
+    region = regions.get(method or "")
+    if not region or region.guarantee == "none":
+        return Cell(ABSENT)
+    basis = region.guarantee if method in ("theorem", "safe") else f"{region.guarantee}: {method}"
+    return Cell(proved_percent(region.box_share), region.box_share, detail=basis, link=region.certificate)
+
+
+def _failures(sampled: Region) -> Cell:
+    others = {key: runs for key, runs in (sampled.outcomes or {}).items() if runs and key != "converged"}
+    words = (f"{percent(runs / (sampled.samples or runs))}\xa0{outcome}" for outcome, runs in others.items())
+    return Cell(", ".join(words) or ABSENT, tone="bad" if set(others) - {"undecided"} else "plain")
+
+
+def _is_watched(findings: Findings) -> bool:
+    """Whether a state or an output has a limit, which a run may break."""
+    return any(limits_of(findings, name) for name in findings.plant.states + findings.plant.outputs)
 
 
 def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
@@ -80,8 +149,7 @@ def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
 def _samples(findings: Findings) -> Table:
     sampled = {scorecard.name: scorecard.sampled for scorecard in scorecards(findings) if scorecard.sampled}
     counts = {name: region.outcomes or {} for name, region in sampled.items()}
-    plant = findings.plant
-    watched = any(limits_of(findings, name) for name in plant.states + plant.outputs)
+    plant, watched = findings.plant, _is_watched(findings)
     outcomes = [key for key in OUTCOMES if any(found.get(key) for found in counts.values())]
     rows = [
         [
@@ -135,5 +203,7 @@ def _sentences(region: Region) -> list[str]:
         words = words.replace(f"within {region.radius:.4g} of", "within the radius of")
     if region.starts:
         words += f" The box of starts has {starts_in_words(region.starts)}."
-    words = sentence(words).replace(" <= ", "\xa0≤\xa0").replace(" >= ", "\xa0≥\xa0")
+    words = sentence(words)
+    for typed, printed in _SIGNS.items():
+        words = words.replace(typed, printed)
     return re.split(r"(?<=\.) (?=[A-Z])", words)

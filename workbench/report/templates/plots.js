@@ -60,7 +60,7 @@ function lineTrace(mark, panel, scale) {
   return {
     x: mark.x, y: mark.y, opacity: mark.opacity, meta: style.controller,
     mode: [style.dashes && "lines", style.marker && "markers"].filter(Boolean).join("+"),
-    line: { ...stroke(style, scale), shape: mark.steps ? "hv" : "linear" },
+    line: { ...stroke(style, scale), shape: mark.steps ? "hv" : "linear", simplify: false },
     marker: {
       symbol: SYMBOLS[style.marker], size: mark.diameter * scale * (style.marker === "." ? 0.5 : 1),
       color: style.fill ? style.colour : CLEAR, line: { color: style.colour, width: Math.min(style.width, 1) * scale },

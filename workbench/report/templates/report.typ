@@ -78,6 +78,7 @@
 #let cell-body(cell) = {
   let body = text(inks.at(cell.tone), if cell.math != none { formula(cell.math) } else { words(cell.text) })
   if cell.line_style != none or "bold" in cell { body = strong(body) }
+  if cell.formula.len() > 0 { body += if cell.text != "" { linebreak() } + cell.formula.map(formula).join(" ") }
   if cell.detail != "" { body += linebreak() + text(6.2pt, muted, weight: "regular", words(cell.detail)) }
   if cell.line_style != none { grid(columns: 2, gutter: 4pt, swatch(cell.line_style), body) } else { body }
 }
@@ -87,7 +88,8 @@
   let widest(bodies) = calc.max(..bodies.map(body => measure(body).width)) + 2 * padding + 0.1pt
   let longest(string) = string.replace(long-word, "n" * 14).split(" ").sorted(key: word => word.clusters().len()).last()
   let most = widest(cells.map(cell-body))
-  let least = widest(cells.map(cell => cell-body(cell + (text: longest(cell.text), detail: longest(cell.detail)))))
+  let narrowest(cell) = cell-body(cell + (text: longest(cell.text), detail: longest(cell.detail), formula: ()))
+  let least = widest(cells.map(narrowest) + cells.map(cell => cell.formula.map(formula)).flatten())
   (least: calc.min(least * 1.05, most), most: most)
 }
 
