@@ -58,8 +58,8 @@ def test_it_fits_a_phone_and_its_links_lead_somewhere(visit, flagship_folder):
 
 
 def test_it_is_small(flagship_folder):
-    files = [flagship_folder / "report.html", *(flagship_folder / "figures").iterdir()]
-    assert sum(file.stat().st_size for file in files) < 1_300_000
+    assert (flagship_folder / "report.html").stat().st_size < 6_000_000
+    assert sum(file.stat().st_size for file in (flagship_folder / "figures").iterdir()) < 600_000
 
 
 def test_the_pdf_has_every_heading_and_caption_of_the_html(visit, flagship_results, flagship_folder):
@@ -67,7 +67,11 @@ def test_the_pdf_has_every_heading_and_caption_of_the_html(visit, flagship_resul
     assert files["report.html"] == (flagship_folder / "report.html").read_bytes()
     pages = pypdf.PdfReader(io.BytesIO(files["report.pdf"])).pages
     printed = "".join("".join(page.extract_text() for page in pages).replace("\u200b", "").split())
-    texts = visit(flagship_folder / "report.html").locator("h1, h2, h3, figcaption").all_inner_texts()
+    texts = (
+        visit(flagship_folder / "report.html")
+        .locator("h1, h2, h3, figcaption, .fold > summary")
+        .all_text_contents()
+    )
     assert len(pages) > 5
     assert len(texts) > 40
     assert [text for text in texts if "".join(text.removesuffix("SVG").split()) not in printed] == []

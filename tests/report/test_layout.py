@@ -82,6 +82,7 @@ def test_twelve_controllers_differ_in_colour_and_also_without_it(crowded):
 def test_the_page_keeps_everything_within_its_place(crowded_files, visit, tmp_path, width):
     (tmp_path / "report.html").write_bytes(crowded_files["report.html"])
     page = visit(tmp_path / "report.html", width)
+    page.eval_on_selector_all(".fold", "folds => folds.forEach(fold => (fold.open = true))")
     assert page.evaluate("document.documentElement.scrollWidth") == width
     cut_off = """texts => texts.filter(text => {
         const [inner, outer] = [text, text.ownerSVGElement].map(element => element.getBoundingClientRect());
@@ -93,6 +94,20 @@ def test_the_page_keeps_everything_within_its_place(crowded_files, visit, tmp_pa
         "all => all.filter(item => item.scrollWidth > item.clientWidth + 1).map(item => item.textContent)"
     )
     assert page.eval_on_selector_all("td, th, dt, dd, p, li, h3", overflowing) == []
+
+
+def test_a_summary_of_twelve_controllers_needs_no_scrolling_sideways(visit, tmp_path):
+    found = samples.findings([f"aggressive-regulator-{i}" for i in range(12)], ["x"], ["effort", "quota"])
+    names = [f"requirement-{i}" for i in range(12)]
+    for name in names:
+        samples.add_requirement(found, name)
+    found.controllers["aggressive-regulator-3"].status = "refused"
+    (tmp_path / "report.html").write_bytes(report.render(found)["report.html"])
+    page = visit(tmp_path / "report.html")
+    assert page.eval_on_selector_all("#s1 .scroll", "all => all.every(e => e.scrollWidth <= e.clientWidth)")
+    matrix = page.locator("#s1 figure").first
+    assert [text.split()[0] for text in matrix.locator("th:not(:first-child)").all_inner_texts()] == names
+    assert matrix.locator("td").get_by_text("refused").count() == matrix.locator("table").count() > 1
 
 
 def printed_runs(page):

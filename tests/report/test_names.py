@@ -36,7 +36,7 @@ def test_in_the_html(files, visit, tmp_path):
     page = visit(tmp_path / "report.html")
     assert page.title() == page.inner_text("h1") == TITLE
     assert page.locator("#switches label").all_inner_texts() == NAMES
-    assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
+    assert (page.locator("script:not([type])").count(), page.locator("img").count()) == (2, 0)
     ids = page.eval_on_selector_all("[id]", "all => all.map(element => element.id)")
     assert len(set(ids)) == len(ids)
     assert all(re.fullmatch(r"[a-z0-9.-]+", name) for name in ids)

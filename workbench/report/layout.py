@@ -9,6 +9,7 @@ from workbench.report.document import Document, Section, Table, charts_in
 from workbench.report.drawing import svg, zoomable
 from workbench.report.drawing.chart import Chart
 from workbench.report.line_styles import LineStyle
+from workbench.report.wide_tables import fitting
 
 
 class PageLayout:
@@ -43,7 +44,12 @@ class PageLayout:
             section = data["number"] = f"{section}.{self._next(f'section {section}')}".lstrip(".")
         elif isinstance(part, Table):
             data["number"] = self._next("table")
-        return data | {field.name: self._plain(getattr(part, field.name), section) for field in fields(part)}
+            if len(pieces := fitting(part)) > 1:  # for the page; Typst measures and cuts for itself
+                data["pieces"] = [self._fields(piece, section) for piece in pieces]
+        return data | self._fields(part, section)
+
+    def _fields(self, part: Any, section: str) -> dict[str, Any]:
+        return {field.name: self._plain(getattr(part, field.name), section) for field in fields(part)}
 
     def _chart(self, chart: Chart) -> dict[str, Any]:
         number, file = self._next("figure"), f"figures/{chart.name}.svg"

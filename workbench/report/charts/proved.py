@@ -13,8 +13,8 @@ from workbench.support.arrays import Array
 from workbench.support.file_names import slug
 
 # They differ in lightness too, for print and for colour-blind readers.
-PROVED, PROVED_SAFE, SEEN = area("#62b88f"), area("#27805a"), area("#dbeaf7")
-_LABELS = {PROVED: "proved to converge", PROVED_SAFE: "proved, and within the limits all the way"}
+PROVED, PROVED_SAFE, SEEN = area("#7cc6a0"), area("#3d9a70"), area("#dbeaf7")
+_LABELS = {PROVED: "proved to converge", PROVED_SAFE: "proved to keep the limits too"}
 
 
 def proved_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
@@ -37,12 +37,14 @@ def proved_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
         else:
             unproved.append(name)
         mark_plane(chart, panel, findings, axes)
+    order = {PROVED: 0, PROVED_SAFE: 1, SEEN: 2}
+    chart.keys.sort(key=lambda key: order.get(key.line_style, len(order)))
     caption = slice_words(findings, slices)
     if len(unproved) < len(slices):
         caption += " Green is proved, by any of the methods."
     if any(plane.outcome is not None for plane in slices.values()):
-        caption += " The other colours come" if len(unproved) < len(slices) else " The colours come"
-        caption += " from one simulation for each cell, and prove nothing."
+        caption += " Any other colour comes" if len(unproved) < len(slices) else " A colour comes"
+        caption += " from one simulation for each cell, and proves nothing."
     else:
         caption += " Nothing is known of the white part."
     if 0 < len(unproved) < len(slices):
@@ -59,9 +61,9 @@ def _proved_shapes(record: ControllerRecord, plane: Slice, panel: Panel) -> list
     for method, outline in plane.outlines.items():
         style = PROVED_SAFE if method == "safe" else PROVED
         if outline.size:
-            shapes.append((style, _box(*outline[[0, -1], 0], bottom, top) if flat else outline))
-        if method in plane.covered:
-            shapes += [(style, box) for box in _boxes_of(plane.covered[method], panel)]
+            shapes.append((style, _box(outline[0, 0], outline[-1, 0], bottom, top) if flat else outline))
+    for method, cells in plane.covered.items():
+        shapes += [(PROVED_SAFE if method == "safe" else PROVED, box) for box in _boxes_of(cells, panel)]
     return sorted(shapes, key=lambda shape: shape[0] is PROVED_SAFE)
 
 

@@ -143,7 +143,7 @@ def draw_outcomes(
         if (cells := plane.outcome == OUTCOMES.index(outcome)).any():
             index[cells] = len(palette)
             palette.append((colour, outcome))
-            chart.key(outcome, area(colour))
+            chart.key(outcome if outcome in ("undecided", "failed") else f"fails: {outcome}", area(colour))
     panel.tile(index, palette, {timed("settling time", findings.plant): plane.settling_time})
 
 

@@ -44,7 +44,7 @@ def pole_chart(findings: Findings) -> Chart:
         panel.frame((real, x), (imaginary, y), round_=bool(plant.dt))
         edge = chart.key("edge of stability", LIMIT)
         if plant.dt:
-            panel.draw(_CIRCLE.real, _CIRCLE.imag, edge)
+            panel.draw(_CIRCLE.real, _CIRCLE.imag, edge, layer=1.8)
         else:
             panel.upright(0, edge)
         for label, style, poles in sets:
@@ -131,5 +131,5 @@ def _frame_nyquist(chart: Chart, panel: Panel, gains: Array) -> None:
     shown = np.append(close, _CIRCLE)
     x, y = covering([shown.real]), covering([shown.imag, -shown.imag])
     panel.frame(("real part of L", x), ("imaginary part of L", y), round_=True)
-    panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or ±180°", GUIDE))
+    panel.draw(_CIRCLE.real, _CIRCLE.imag, chart.key("|L| = 1, or ±180°", GUIDE), layer=1.8)
     panel.draw(-1, 0, chart.key("the point −1", LineStyle(LIMIT.colour, None, "+", 1.6)), layer=4)

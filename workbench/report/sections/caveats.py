@@ -17,8 +17,9 @@ def what_verify_checks(findings: Findings) -> Iterator[str]:
     """To stand beside any claim of a proof."""
     if findings.design_text is not None and any(scorecard.proved for scorecard in scorecards(findings)):
         yield (
-            "“workbench verify” re-checks what is marked theorem or certified, from the files in this "
-            "report's folder. It does not check sampled or simulated figures, the pictures, or this page."
+            "The command “workbench verify” re-checks what is marked theorem or certified, "
+            "from the files in this report's folder. "
+            "It does not check sampled or simulated figures, the pictures, or this page."
         )
 
 

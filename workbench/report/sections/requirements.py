@@ -38,6 +38,9 @@ def requirement_matrix(findings: Findings) -> Table:
             cells = [Cell("refused", tone="bad")]
         else:
             cells = [verdict_cell(item.verdicts.get(name)) for item in requirements.values()]
-        rows.append([name_cell(findings, name, detail=role(findings, name)), *cells])
+        met = sum(cell.tone == "good" for cell in cells)
+        score = f"meets\xa0{met}\xa0of\xa0{len(cells)}" if len(cells) > 2 else ""
+        detail = ", ".join(filter(None, [score, role(findings, name)]))
+        rows.append([name_cell(findings, name, detail=detail), *cells])
     caption = "Requirements, with each controller's worst value. Slack is its distance to the nearest bound."
     return table(header, rows, caption)

@@ -15,6 +15,7 @@ from workbench.report.sections.tuning import changes_nothing
 from workbench.report.wording import count, every, listing, percent, quoted, sentence
 
 _LONGEST_LABEL = 48
+_FEW_CONTROLLERS = 6  # with more, failed requirements are left to their table
 _MARGINAL = 1e-9
 
 
@@ -71,11 +72,21 @@ def _verdict(findings: Findings) -> Paragraph:
     ]
     text += "".join(f"; {clause}" for clause in others) + "."
     if not winners:
-        return Paragraph(text, "warning" if len(slow) == total else "bad")
+        return Paragraph(text + _nearest(everyone), "warning" if len(slow) == total else "bad")
     if (breaking := [scorecard for scorecard in winners if scorecard.breaches]) and not findings.requirements:
         who = _subject(breaking, total, "break").replace("All", "all", len(breaking) == total > 2)
         return Paragraph(f"{text} On the way, {who} a limit.", "warning")
     return Paragraph(text, "good")
+
+
+def _nearest(everyone: list[Scorecard]) -> str:
+    """Who meets the most requirements, if that sets any apart."""
+    met = {scorecard.name: sum(scorecard.verdicts.values()) for scorecard in everyone}
+    most = max(met.values(), default=0)
+    names = [name for name in met if met[name] == most]
+    if len(names) == len(met):
+        return ""
+    return f" {quoted(names, 3)} {'comes' if len(names) == 1 else 'come'} nearest, with {most}."
 
 
 def _goal_of_the_runs(findings: Findings) -> tuple[str, str]:
@@ -137,7 +148,8 @@ def _wrong(findings: Findings) -> list[tuple[str, str]]:
 
 
 def _faults(scorecard: Scorecard) -> Iterator[str]:
-    if failed := [name for name, passed in scorecard.verdicts.items() if not passed]:
+    failed = [name for name, passed in scorecard.verdicts.items() if not passed]
+    if failed and len(scorecard.findings.controllers) <= _FEW_CONTROLLERS:
         yield f"Fails {quoted(failed)}."
     if (claim := claim_verdict(scorecard)) and claim.tone != "plain":
         yield claim.text

@@ -10,6 +10,7 @@ const SYMBOLS = {
   "+": "cross-thin", x: "x-thin", "|": "line-ns",
 };
 const CLEAR = "rgba(0,0,0,0)";
+const GUIDES = 1.8, BACKDROP = 1.9;  // layers that hovering passes over; the second unless it is in the key
 const LARGE_SCALE = 1.8;  // pixels to a point, in an enlarged panel
 
 const once = (make) => { let made; return () => (made ??= make()); };
@@ -53,7 +54,7 @@ function reading(heading, pairs) {
 
 function lineTrace(mark, panel, scale) {
   const { style } = mark;
-  const readable = (mark.name || mark.layer >= 2) && !panel.x.counts_cells;
+  const readable = mark.layer > (mark.name ? GUIDES : BACKDROP) && !panel.x.counts_cells;
   const text = (x, i) => reading(mark.name, [
     [panel.x.label, x], [panel.y.label, mark.y[i]], ...mark.readings.map(([label, values]) => [label, values[i]]),
   ]);
@@ -174,15 +175,7 @@ class View {
     Object.assign(this, { element, chart, index, siblings });
     this.addButton("enlarge", "⤢", "Enlarge this plot", () => this.enlarge());
     this.addButton("reset", "Reset", "Undo the zoom", () => this.zoomAll(this.firstRanges()));
-    element.addEventListener("pointerenter", (event) => {
-      element.classList.toggle("pointed", event.pointerType === "mouse");
-      // Not for a panel that only passes under the mouse while the page scrolls.
-      if (event.pointerType === "mouse") this.timer = setTimeout(() => this.wake(), 60);
-    });
-    element.addEventListener("pointerleave", () => {
-      element.classList.remove("pointed");
-      clearTimeout(this.timer);
-    });
+    element.addEventListener("dblclick", () => element.matches(".zoomed") && this.zoomAll(this.firstRanges()));
     element.addEventListener("click", (event) => event.target.closest("button, .plot") || element.matches(".pointed") || this.enlarge());
   }
 
@@ -264,6 +257,16 @@ if (window.DecompressionStream) {  // an older browser keeps the static figures
   }
   document.body.classList.add("interactive");
 
+  let pointed, timer;
+  document.addEventListener("pointerover", ({ target, pointerType }) => {
+    if (target.matches(".dragcover, body")) return;  // Plotly covers the whole page while a button is down
+    const view = pointerType === "mouse" ? views.find(({ element }) => element.contains(target)) : undefined;
+    if (view === pointed) return;
+    pointed?.element.classList.remove("pointed");
+    (pointed = view)?.element.classList.add("pointed");
+    clearTimeout(timer);
+    timer = setTimeout(() => view?.wake(), 60);  // not for a panel that only passes under the mouse
+  });
   document.getElementById("switches")?.addEventListener("change", () => {
     for (const plot of document.querySelectorAll(".panels .js-plotly-plot")) {
       Plotly.restyle(plot, { visible: plot.data.map((trace) => !isHidden(trace.meta)) });
