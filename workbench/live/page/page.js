@@ -40,7 +40,7 @@ async function ask(action, body = {}) {
     const response = await fetch(`/api/${action}?token=${TOKEN}`, options);
     return response.ok ? await response.json() : { error: await response.text() };
   } catch {
-    return { error: "the server does not answer; start `workbench serve` again, and open its new address" };
+    return { error: "the server has stopped; start `workbench serve` again, and open its new address" };
   }
 }
 
@@ -83,6 +83,7 @@ class View {
     if (subject !== this.subject || number <= this.drawn || (answer.superseded && number < this.wanted)) return;
     if (answer.saved) Object.assign(this, { hasSaved: true, saved: answer.saved.refused ? null : answer.saved });
     this.refusal = answer.superseded ? "another page took over the server; move a slider to go on" : answer.error ?? answer.now.refused;
+    this.heading = answer.now ? "Refused" : "No answer";
     this.now = this.refusal ? null : answer.now;
     this.drawn = number;
     this.draw();
@@ -282,7 +283,7 @@ function drawMargins() {
 
 function drawQuick() {
   const { now, saved, refusal } = quick;
-  Object.assign($("refusal"), { hidden: !refusal, textContent: refusal ? `Refused: ${refusal}` : "" });
+  Object.assign($("refusal"), { hidden: !refusal, textContent: refusal ? `${quick.heading}: ${refusal}` : "" });
   $("notes").replaceChildren(...(now?.notes ?? []).map((note) => element("p", {}, note)));
   let stability = now?.stable ? "stable" : now?.poles ? "not stable" : now ? "the loop has no linearization" : "";
   if (now?.poles && saved?.poles && now.in_z !== saved.in_z) stability += `; the saved ones are in ${saved.in_z ? "z" : "s"}, and not shown`;
