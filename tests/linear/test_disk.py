@@ -3,6 +3,7 @@
 import control
 import numpy as np
 import pytest
+import slycot
 from scipy import optimize
 
 import workbench as wb
@@ -59,3 +60,12 @@ def test_a_delay_is_exact():
     )
     found = delay_margins(A, 0 * A, np.eye(2), K, delay, "ab")
     assert found.disk_all == pytest.approx(-1 / worst.fun, rel=1e-4)
+
+
+def test_many_inputs_reach_slicots_bound():
+    random = np.random.default_rng(0)
+    B, K = random.normal(size=(5, 5)), 0.02 * random.normal(size=(5, 5))
+    found = margins(B @ K, B, K, 1, "abcde")  # T = K B / z
+    ones, points = np.ones(5, int), np.exp(1j * np.linspace(0, np.pi, 25))
+    peak = max(slycot.ab13md(np.eye(5) / 2 - K @ B / z, ones, 2 * ones)[0] for z in points)
+    assert found.disk_all == pytest.approx(1 / peak, rel=2e-3)

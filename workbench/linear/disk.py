@@ -2,23 +2,27 @@
 
     margin = 1 / max over frequency of mu(S - I/2),    S - I/2 = I/2 - T
 
-mu is the structured singular value for one complex gain on each input. SLICOT's AB13MD gives its upper bound,
-which is exact for up to three inputs, so with more the margin errs on the safe side. T is stable, so a peak
-is no narrower than the pole that makes it: the grid resolves each pole, and every high peak is then refined.
+mu is the structured singular value for one complex gain on each input. It is at most the largest singular
+value in any units of the inputs, and for up to three inputs equals the least of those. So with more the
+margin errs on the safe side. SLICOT's AB13MD gives that bound too, but is too slow beyond a few inputs.
+
+T is stable, so a peak is no narrower than the pole that makes it: the grid resolves each pole, and every high
+peak is then refined.
 """
 
 import math
 from collections.abc import Callable
 
 import numpy as np
-import slycot
-from scipy import linalg
+from scipy import linalg, optimize
 
 from workbench.linear.channel import around_resonances
-from workbench.linear.peaks import CONTENDS, local_maxima, refined_peak
+from workbench.linear.peaks import local_maxima, refined_peak
 from workbench.linear.stability import poles
 from workbench.linear.structure import balancing
 from workbench.support.arrays import Array
+
+_MOST_SCALINGS = 60
 
 
 def disk_of_all(
@@ -60,11 +64,18 @@ def disk_of_all(
         grid = np.union1d(grid, around_resonances(rates).clip(0, math.pi / dt if dt else math.inf))
     matrices = half - np.array([response(w) for w in grid])
     values, peak = _ceiling(matrices), 0.0 if dt else 0.5  # in continuous time T ends at 0
-    for i in np.argsort(-values):  # the ceiling spares most of the grid
-        if values[i] > CONTENDS * peak:
-            values[i] = _mu(matrices[i])
-            peak = max(peak, values[i])
-    return 1 / max(float(peak), refined_peak(lambda w: _mu(half - response(w)), grid, values))
+    known = np.zeros(len(grid), bool)
+    for _ in range(_MOST_SCALINGS):  # the best units at one frequency lower the bounds at the others
+        if known[i := values.argmax()] or values[i] <= peak * (1 + 1e-6):
+            break
+        units, known[i] = _best_units(matrices[i]), True
+        values = np.minimum(values, _gain(matrices, units))
+
+    def mu(frequency: float) -> float:
+        matrix = half - response(frequency)
+        return float(min(_gain(matrix, _best_units(matrix)), _ceiling(matrix)))
+
+    return 1 / max(peak, refined_peak(mu, grid, values))
 
 
 def _ceiling(matrices: Array) -> Array:
@@ -72,17 +83,24 @@ def _ceiling(matrices: Array) -> Array:
     return np.abs(np.linalg.eigvals(np.abs(matrices))).max(axis=-1)
 
 
-def _mu(matrix: Array) -> float:
-    if len(matrix) == 2:  # the largest singular value, in the units that make both couplings equally large
-        (a, b), (c, d) = matrix.tolist()
-        squares, product = abs(a) ** 2 + abs(d) ** 2 + 2 * abs(b * c), 2 * abs(a * d - b * c)
-        return (math.sqrt(squares + product) + math.sqrt(max(squares - product, 0))) / 2
-    units, ones = balancing(np.abs(matrix)), np.ones(len(matrix), int)  # mu is the same in any units
-    matrix = matrix * units / units[:, None]
-    try:
-        return min(float(slycot.ab13md(matrix, ones, 2 * ones)[0]), float(_ceiling(matrix)))
-    except slycot.exceptions.SlycotArithmeticError:
-        return float(_ceiling(matrix))
+def _gain(matrices: Array, units: Array) -> Array:
+    return np.linalg.norm(matrices * units / units[:, None], 2, axis=(-2, -1))
+
+
+def _best_units(matrix: Array) -> Array:
+    """The units in which the largest singular value is least. That is convex in their logarithms."""
+    if len(matrix) == 2 and matrix[0, 1] and matrix[1, 0]:  # they make both couplings equally large
+        return np.sqrt(np.abs([matrix[0, 1], matrix[1, 0]]))
+    first = balancing(np.abs(matrix))
+
+    def gain_and_slope(logarithms: Array) -> tuple[float, Array]:
+        units = first * np.exp(logarithms)
+        left, sizes, right = np.linalg.svd(matrix * units / units[:, None])
+        return math.log(sizes[0] or 1), np.abs(right[0]) ** 2 - np.abs(left[:, 0]) ** 2
+
+    start, bounds = np.zeros(len(matrix)), [(-30, 30)] * len(matrix)
+    found = optimize.minimize(gain_and_slope, start, jac=True, bounds=bounds, options={"maxfun": 100})
+    return first * np.exp(found.x)
 
 
 def _response(

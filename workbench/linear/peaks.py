@@ -7,7 +7,7 @@ from scipy import optimize
 
 from workbench.support.arrays import Array
 
-CONTENDS = 0.9  # a peak on the grid that reaches this share of the highest may be the higher in between
+_CONTENDS = 0.9  # a peak on the grid that reaches this share of the highest may be the higher in between
 _MOST_REFINED = 12
 
 
@@ -22,7 +22,7 @@ def refined_peak(gain: Callable[[float], float], grid: Array, values: Array) -> 
     """The maximum of `gain`, from its `values` on a grid that resolves each peak."""
     peak = float(values.max())
     for i in local_maxima(values)[:_MOST_REFINED]:
-        if values[i] > CONTENDS * peak and np.ptp(values[max(i - 1, 0) : i + 2]) > 1e-8 * peak:
+        if values[i] > _CONTENDS * peak and np.ptp(values[max(i - 1, 0) : i + 2]) > 1e-8 * peak:
             low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
             found = optimize.minimize_scalar(
                 lambda share, low=low, high=high: -gain(low + share * (high - low)),
