@@ -16,6 +16,7 @@ UNCERTIFIED = {
     "finite-time": "discontinuous",
     "sliding": "discontinuous",
     "observed": "75 states",
+    "plaice-mpc economic": "no formula",
     "two-zone-cycle full-investment": "unstable",
 }
 SHIPPED = [(design, name) for design in DESIGNS for name in shipped(design).controllers]

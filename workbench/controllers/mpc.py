@@ -111,14 +111,14 @@ def mpc(
     >>> runs.outcome.tolist(), runs.minimum[0, 1].round(4).item()
     (['converged'], -0.5)
     """
-    prediction = prediction or ("nonlinear" if maximize else "linear")
+    prediction = prediction or ("nonlinear" if maximize is not None else "linear")
     _check(plant, horizon, prediction, maximize, offset_free, offset_gain)
     limits = PlanLimits(plant, point, horizon, margin or {}, _CLEARANCE[prediction])
     if limits.rows * horizon * len(plant.inputs) > size_limits.PLAN_SLOPES:
         raise DesignError("with so many limits, this plan is too large; give a shorter horizon", "horizon")
     on_states, on_inputs = cost_matrices(point, 1.0 if Q is None else Q, 1.0 if R is None else R, weights)
     worth = 0.0
-    if maximize:
+    if maximize is not None:
         (row,) = signal_rows(plant, maximize, "maximize")
         size = np.append(point.scale, point.output_scale)[row]
         reward = 1 / size if weights == "relative" else 1.0
@@ -144,6 +144,8 @@ def mpc(
     planner = RecedingHorizon(
         plant, linearization, model, search, cost, limits, offset, wires.written, wires.idle, wires.rest
     )
+    if maximize:
+        planner.refuse_an_endless_gain()
     return Controller.of(
         wires.builder,
         wires.command,
@@ -176,7 +178,7 @@ def _check(
         raise DesignError(
             f"with {len(plant.inputs)} inputs, give at most {longest}, or a longer period", "horizon"
         )
-    if maximize and prediction == "linear":
+    if maximize is not None and prediction == "linear":
         raise DesignError(
             f'a linearization has no best level of {maximize}; remove this key, or give "nonlinear"',
             "prediction",

@@ -13,7 +13,7 @@ import numpy as np
 from workbench.controllers.planner import Trouble
 from workbench.controllers.predictive.limits import PlanLimits
 from workbench.controllers.predictive.quadratic import excess, solve_quadratic
-from workbench.controllers.predictive.rollout import NonlinearModel
+from workbench.controllers.predictive.rollout import GUESSES, NonlinearModel
 from workbench.support.arrays import Array
 
 MOST_ITERATIONS = 60
@@ -58,7 +58,7 @@ class NonlinearPlan:
     """
 
     def __init__(self, model: NonlinearModel, limits: PlanLimits, rest: Array, worth: float) -> None:
-        self.rollout, self.columns, self.last_gain = model.plans, model.columns, model.last_gain
+        self.model, self.rollout, self.columns = model, model.plans, model.columns
         self.limits, self.worth, self.memory_size = limits, worth, model.plans.entries
         self.rest_hessian = self._hessian_at(rest) if worth else None
         self.bounded, self.ridge = limits.bounded + 1, 1e-13 * np.eye(self.memory_size)
@@ -86,7 +86,8 @@ class NonlinearPlan:
             # What stands if the search ends here. A small step is taken without a further prediction.
             first[runs] = values[:, 1 : 1 + m] + np.where(small[:, None], change[:, 1 : 1 + m], 0)
             memory[runs, :-m] = (table[:, rollout.plan] + np.where(small[:, None], step, 0))[:, m:]
-            memory[runs, -m:] = (table[:, self.columns.target_state] - table[:, rollout.end]) @ self.last_gain
+            missed = table[:, self.columns.target_state] - table[:, rollout.end]
+            memory[runs, -m:] = missed @ self.model.last_gain
             trouble[runs] = (np.where(small, left, beyond) > 2 * clearance) * Trouble.LIMIT_GAVE.value
             if small.all():
                 return
@@ -103,11 +104,16 @@ class NonlinearPlan:
             search = self._improved(_only(search, going), _only(proposal, going), share[going], iteration)
 
     def _begun(self, situation: Array, plans: Array) -> _Search:
-        """From the last plan; or from the target's input, if there is none or it leads nowhere."""
+        """From the last plan; where that leaves the equations' domain, from the first guess that does not."""
         table = self.rollout.started(situation, np.where(np.isfinite(plans), plans, 0))
-        if not (defined := self._is_defined(table)).all():
-            table[~defined] = self.rollout.started(situation[~defined], 0.0)
+        defined = self._is_defined(table)
+        for attempt in range(GUESSES):
+            if defined.all():
+                break
+            lost = situation[~defined]
+            table[~defined] = self.rollout.started(lost, self.model.first_guesses(lost, attempt))
             defined = self._is_defined(table)
+        if not defined.all():
             table = table[defined]
         if self.rest_hessian is None:
             H = self._gauss_newton(table)

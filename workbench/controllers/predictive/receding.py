@@ -17,7 +17,9 @@ from workbench.controllers.predictive.offset import OffsetRemoval, PredictionMod
 from workbench.controllers.predictive.situation import Situation
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
+from workbench.support.errors import Refused
 
+_ENDLESS = 1e6  # an input of so many times its size
 _SAMPLES = {True: 512, False: 128}  # in a sampled region by default, with linear prediction and without
 
 
@@ -124,6 +126,23 @@ class RecedingHorizon:
         return self.limits.clipped(command, situation[:, at.previous])
 
     @cached_property
+    def _first_command(self) -> Array:
+        """What is sent at the operating point."""
+        with np.errstate(all="ignore"):
+            return self.solve(self.rest[None], np.full((1, self.memory_size), np.nan))[0][0]
+
+    def refuse_an_endless_gain(self) -> None:
+        """Raise Refused if the reward grows with an input that nothing holds back."""
+        endless = (np.abs(self._first_command) > _ENDLESS * self.limits.input_size) & np.isinf(
+            np.where(self._first_command > 0, *self.limits.inputs[::-1])
+        )
+        if endless.any():
+            name = self.plant.inputs[endless.argmax()]
+            raise Refused(
+                f"the goal has no greatest value, as {name} may grow without end; limit {name}, or give R"
+            )
+
+    @cached_property
     def why_not_linear(self) -> str | None:
         """Why the law is no fixed gain near the operating point; None if it is."""
         at, limits, rest = self.columns, self.limits, self.rest
@@ -138,9 +157,7 @@ class RecedingHorizon:
             return "a limit acts at the operating point itself, so the law has no linearization there"
         if self.cost.maximized is None:
             return None
-        with np.errstate(all="ignore"):
-            command, trouble = self.solve(rest[None], np.full((1, self.memory_size), np.nan))
-        if trouble.any() or (np.abs(command[0] - u) > 1e-4 * limits.input_size).any():
+        if (np.abs(self._first_command - u) > 1e-4 * limits.input_size).any():
             return "the law gains by leaving the operating point, so the loop is not linearized there"
         if self.cost.gain is None:
             return "holding the operating point is not the best plan, so the loop is not linearized there"

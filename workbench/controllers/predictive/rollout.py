@@ -24,6 +24,8 @@ from workbench.symbolic.native.lanes import WIDTH
 _REACH = 1.0  # the longest Runge-Kutta step, in time constants of the fastest mode at the operating point
 _ROUGHEST = 5e-3  # a run with a rougher step than this is predicted again in shorter ones
 _MOST_REFINEMENT = 64
+_FIRMNESS = (1, 4, 16)  # multiples of the regulator's gain, to try where a plan's state escapes
+GUESSES = 1 + len(_FIRMNESS)
 _GROWTH = 3  # of the state over the horizon, beyond which a plan is written as a change to the regulator
 
 
@@ -153,7 +155,24 @@ class NonlinearModel:
         self.plans = Rollout(
             self, limits.horizon, plant.law_dt, numbers, n + m if cost.maximized is None else 0
         )
+        self._guide, self._input_size = guide, limits.input_size
+        self._regulated = [
+            Rollout(self, limits.horizon, plant.law_dt, numbers | {"guide": firmness * cost.K})
+            for firmness in _FIRMNESS
+        ]
         self._holds: dict[float, Rollout] = {}
+
+    def first_guesses(self, situation: Array, attempt: int) -> Array | float:
+        """Plans to start from: the target's input, or on later attempts what a regulator would do."""
+        if not attempt:
+            return 0.0
+        at, rollout, n = self.columns, self._regulated[attempt - 1], self.shape.states
+        path = rollout.started(situation, 0.0)[:, rollout.path].reshape(
+            len(situation), -1, n + 1 + self.shape.inputs
+        )
+        x, u = path[:, :-1, :n] - situation[:, None, at.target_state], path[:, 1:, n + 1 :]
+        plans = (u - situation[:, None, at.target_input] + x @ self._guide.T) / self._input_size
+        return plans.reshape(len(situation), -1)
 
     def advance(self, x: Array, u: Array, span: float, situation: Array) -> Array:
         """The state after holding u for `span`, with the situation's drift."""

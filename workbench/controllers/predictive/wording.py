@@ -42,6 +42,8 @@ def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list
         )
     if plant.timing.delay:
         notes.append(f"It predicts through the delay of {plant.timing.delay:g}, from the commands under way.")
+    if plant.timing.quota:
+        notes.append("It plans as if it set the effort, which under a delayed or limited quota it does not.")
     if planner.offset:
         held = " and ".join(names[row] for row in planner.offset.held)
         notes.append(

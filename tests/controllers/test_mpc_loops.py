@@ -1,0 +1,185 @@
+"""`mpc` with the rest of the workbench: delay, observers, references, quotas, studies and reports."""
+
+import json
+import pickle
+
+import control
+import numpy as np
+import pytest
+
+import workbench as wb
+from tests.cases import closed, results_of, shipped, typed
+from tests.controllers.test_mpc import BOTH, HALF, cart, harvested
+
+
+def tank():
+    plant = wb.plants.equations({"h": "u - sqrt(h)", "w": "h - w"}, inputs=["u"], outputs={"y": "w**2"})
+    plant = plant.with_limits(u=(0, 3))
+    return plant, wb.operating_point(plant, inputs={"u": 1}, guess=[1, 1])
+
+
+@BOTH
+@pytest.mark.parametrize("delay", [0.2, 1, 1.3])
+def test_a_delay_only_postpones_the_response(prediction, delay):
+    plant, point = cart(u=(-1, 1), v=(-0.5, 0.5))
+    timing, times = {"period": 0.5, "rate": {"u": 0.6}}, np.arange(0.1, 12, 0.5)
+    prompt, late = (
+        closed("mpc", plant, point, prediction=prediction, loop=timing | {"delay": d}) for d in (0, delay)
+    )
+    expected = prompt.simulate_many([[4, 0]], 15, times=times).trajectory
+    assert late.simulate_many([[4, 0]], 15, times=times + delay).trajectory == pytest.approx(
+        expected, abs=1e-5
+    )
+    assert np.abs(np.diff(expected[0, :, 2], prepend=0)).max() == pytest.approx(0.3)
+
+
+def test_a_discrete_plant_may_have_a_period_and_a_delay_within_it():
+    plant, point = typed({"x": "0.9*x + u"}, limits={"u": (-0.2, 0.2)}, inputs=["u"], dt=1)
+    linear, nonlinear = (
+        closed("mpc", plant, point, prediction=prediction, loop={"period": 3, "delay": 4}).simulate_many(
+            [[3]], 30, times=range(31)
+        )
+        for prediction in ("linear", "nonlinear")
+    )
+    prompt = closed("mpc", plant, point, loop={"period": 3}).simulate_many(
+        [[3 * 0.9**4]], 26, times=range(27)
+    )
+    assert linear.trajectory[:, 4:] == pytest.approx(prompt.trajectory)
+    assert nonlinear.trajectory == pytest.approx(linear.trajectory, abs=1e-4)
+
+
+@BOTH
+@pytest.mark.parametrize(("measure", "delay"), [(None, 0), ("y", 0.7)])
+def test_offset_free_meets_a_reference_under_a_load(prediction, measure, delay):
+    def final(**settings):
+        law = wb.controllers.mpc(
+            *tank(), prediction=prediction, horizon=8, loop=HALF | {"delay": delay}, **settings
+        )
+        law = wb.controllers.with_observer(law, measure=measure, kind="fixed") if measure else law
+        events = {"reference": {"y": 2}, "disturbances": [{"input": "u", "add": -0.2}]}
+        return wb.Loop(law.plant, law).simulate_many([[1, 1]], 60, **events).final[0, -1]
+
+    assert final(offset_free="y") == pytest.approx(2, abs=1e-4)
+    assert abs(final() - 2) > 0.1
+
+
+def test_offset_free_changes_nothing_while_the_model_is_right():
+    plain, free = (
+        closed("mpc", *cart(u=(-1, 1)), loop=HALF | {"delay": 0.2}, **more).simulate_many(
+            [[6, 1]], 12, times=range(12), rtol=1e-10
+        )
+        for more in ({}, {"offset_free": "x"})
+    )
+    assert free.trajectory == pytest.approx(plain.trajectory, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"offset_free": "y"}, {"offset_free": "w", "prediction": "nonlinear"}]
+)
+def test_the_poles_are_those_of_the_loop_that_runs(settings):
+    law = wb.controllers.mpc(*tank(), horizon=5, loop=HALF | {"delay": 0.7}, **settings)
+    loop = wb.Loop(law.plant, wb.controllers.with_observer(law, measure=["y", "w"], kind="fixed"))
+    rest = np.where([name == "law_started" for name in loop.state_names], 1, loop.rest)
+    steps = 1e-4 * np.eye(len(rest))
+    slopes = [
+        (loop.system.dynamics(0, rest + step, [0]) - loop.system.dynamics(0, rest - step, [0])) / 2e-4
+        for step in steps
+    ]
+    found = np.linalg.eigvals(slopes)
+    assert np.poly(loop.poles)[:7] == pytest.approx(np.poly(found)[:7], abs=2e-3)
+
+
+@BOTH
+def test_a_run_is_the_same_alone_in_a_batch_in_scipy_and_after_pickling(prediction):
+    loop = closed("mpc", *cart(u=(-1, 1), v=(-0.5, 0.5)), prediction=prediction, loop=HALF)
+    starts, times = np.random.default_rng(0).uniform(-1, 1, (6, 2)) * [5, 1], np.arange(0.25, 6, 0.5)
+    together = pickle.loads(pickle.dumps(loop)).simulate_many(starts, 6, times=times).trajectory
+    for start, expected in zip(starts, together, strict=True):
+        assert loop.simulate_many([start], 6, times=times).trajectory[0] == pytest.approx(expected, abs=1e-6)
+    assert pytest.approx(together[0], abs=1e-5) == loop.simulate(starts[0], 6, times=times).outputs.T
+    stepped = control.input_output_response(
+        loop.system, np.arange(0, 6.1, 0.5), 0, [*starts[0], *loop.rest[2:]]
+    )
+    assert stepped.outputs[2, :-1] == pytest.approx(together[0, :, 2], abs=1e-3)
+
+
+def test_a_plant_that_is_a_python_function_has_linear_prediction_only():
+    system = control.nlsys(lambda t, x, u, params: u - x**3, states=["x"], inputs=["u"], outputs=["x"])
+    plant = wb.plants.from_system(system).with_limits(u=(0.9, 1.1))
+    point = wb.operating_point(plant, inputs={"u": 1}, guess=[1])
+    run = closed("mpc", plant, point, Q=100, loop=HALF).simulate([2], 6)
+    assert (run.outputs[1].min(), run.states[0, -1]) == pytest.approx((0.9, 1), abs=1e-5)
+    with pytest.raises(wb.Refused, match="needs the plant's equations"):
+        wb.controllers.mpc(plant, point, prediction="nonlinear", loop=HALF)
+
+
+def test_a_failed_solve_falls_back_on_the_regulator_and_is_reported(tmp_path):
+    """In the law's model no input stops an escape from x = 3. The true plant has no x^2, and returns."""
+    plant, point = typed(
+        {"x": "a*x**2 - x + u"}, limits={"u": (-0.5, 0.5)}, inputs=["u"], parameters={"a": 1}
+    )
+    scenarios = {"far": {"initial": [3], "duration": 10, "changes": [{"parameter": "a", "value": 0}]}}
+    controllers = {"plan": {"family": "mpc", "prediction": "nonlinear"}, "lqr": {"family": "lqr"}}
+    requirements = {"sound": {"metric": "solves.failed", "max": 0}}
+    results = results_of(plant, point, controllers, loop=HALF, scenarios=scenarios, requirements=requirements)
+    planned, regulated = (law.scenarios["far"] for law in results.findings.controllers.values())
+    assert (planned.outcome, planned.solves.count, regulated.solves) == ("converged", 21, None)
+    assert 0 < planned.solves.failed < 4
+    assert planned.signals["u"][0] == regulated.signals["u"][0] == -0.5
+    assert results.failures == [("plan", "sound")]
+    page = results.write(tmp_path).read_text("utf-8")
+    assert f"{planned.solves.failed} of the 21 solves of “plan” failed" in page
+    saved = json.loads((tmp_path / "results.json").read_text("utf-8"))["controllers"]["plan"]
+    solves = saved["scenarios"]["far"]["solves"]
+    assert 0 < solves["mean_seconds"] <= solves["slowest_seconds"]
+    assert saved["c"] is None and "has no formula" in saved["no_c"]
+
+
+def test_a_search_that_is_cut_short_is_counted(monkeypatch):
+    monkeypatch.setattr("workbench.controllers.predictive.nonlinear_plan.MOST_ITERATIONS", 1)
+    runs = closed("mpc", *harvested(), maximize="Y", horizon=6).simulate_many([[1.5]], 2)
+    assert runs.solves[0, 2] > 0 == runs.solves[0, 3]
+
+
+def test_it_is_swept_tuned_sampled_and_run_under_noise():
+    weight = {"setting": "R", "from": 1, "to": 1000, "log": True}
+    results = results_of(
+        *cart(u=(-1, 1), v=(-0.5, 0.5)),
+        {"plan": {"family": "mpc", "horizon": 10}, "lqr": {"family": "lqr", "loop": {"period": 0.5}}},
+        loop=HALF,
+        scenarios={"far": {"initial": [4, 0], "duration": 30}},
+        regions={"box": {"x": [-4, 4], "v": [-0.5, 0.5]}, "duration": 40},
+        sweeps={"weight": {"controllers": "plan", "axes": [weight | {"points": 2}], "maximize": "minimum.v"}},
+        tuning={"controller": "plan", "free": [weight], "minimize": "settling_time", "evaluations": 20},
+        uncertainty={"runs": 50, "scenario": "far", "measurement_absolute": {"v": 0.01}},
+    )
+    planned, regulated = (law.regions for law in results.findings.controllers.values())
+    assert (planned["sampled"].samples, planned["sampled"].safe_share) == (512, 1)
+    assert regulated["sampled"].safe_share < 0.5
+    assert planned["sampled"].solves.count == 512 * 81
+    assert {region.guarantee for name, region in planned.items() if name != "sampled"} <= {"none"}
+    noisy = results.findings.uncertainty.controllers["plan"]
+    assert noisy.solves.count == 50 * 61 and noisy.risk["v"].probability > 0.5  # it rides the limit
+    lowest = [point.figures["minimum.v"] for point in results.findings.sweeps["weight"].points]
+    assert lowest[0] == pytest.approx(-0.5, abs=1e-5) and lowest[1] > -0.45
+    assert results.findings.tuning.met
+
+
+def test_it_runs_under_a_quota_on_old_advice():
+    design = shipped("plaice-mpc")
+    settings = dict(design.controllers["economic"].settings, loop={"quota": {"change": 0.2}, "delay": 1})
+    loop = closed("mpc", design.plant, design.point, **settings)
+    runs = loop.simulate_many([0.8 * design.point.state], 80, times=range(80))
+    catch = runs.trajectory[0, :, -1]
+    assert loop.stable and runs.had("converged").all()
+    assert (np.abs(catch[2:] / catch[1:-1] - 1) <= 0.2 + 1e-6).all()
+
+
+def test_the_shipped_design_shows_what_its_comments_say(shipped_results):
+    *sticks, economic = shipped_results("plaice-mpc").findings.uncertainty.controllers.values()
+    assert (economic.solves.count, economic.solves.failed) == (51_000, 0)
+    assert economic.risk["S"].interval[1] < 0.05 < sticks[0].risk["S"].interval[0]
+    for stick in sticks:
+        assert economic.risk["S"].probability <= stick.risk["S"].probability
+        assert economic.mean_catch > stick.mean_catch
+        assert economic.catch_variation > stick.catch_variation
