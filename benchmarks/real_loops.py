@@ -4,6 +4,7 @@ from time import process_time
 
 import workbench as wb
 from benchmarks import cases
+from workbench.support.arrays import Array
 
 ROUNDS = 15
 TIMINGS = {
@@ -14,18 +15,25 @@ TIMINGS = {
     "delay 0.4, no period": {"delay": 0.4},
 }
 
+
+def compare(loops: dict[str, wb.Loop], starts: Array, duration: float) -> None:
+    """The loops take turns. The least CPU time of each counts, which leaves out compiling."""
+    times = dict.fromkeys(loops, float("inf"))
+    for _ in range(ROUNDS):
+        for name, loop in loops.items():
+            began = process_time()
+            loop.simulate_many(starts, duration, threads=1)
+            times[name] = min(times[name], process_time() - began)
+    print(f"\nA run to t = {duration:g}, in times that of the ideal loop")
+    for name, seconds in times.items():
+        print(f"{name:<24}{seconds / times['ideal']:6.1f}  ({seconds / len(starts) * 1e6:.1f} µs)")
+
+
 if __name__ == "__main__":
     case = cases.stages(5)
     plant, point, starts, loops = case.loop.plant, case.loop.point, case.starts(4000), {}
     for name, timing in TIMINGS.items():
         law = wb.controllers.lqr(plant, point, **case.loop.controller.settings, loop=timing)
         loops[name] = wb.Loop(plant, law)
-    times = dict.fromkeys(loops, float("inf"))
-    for _ in range(ROUNDS):  # in turns; the least CPU time of each counts, which leaves out compiling
-        for name, loop in loops.items():
-            began = process_time()
-            loop.simulate_many(starts, case.duration, threads=1)
-            times[name] = min(times[name], process_time() - began)
-    print("\nA run to t = 40, in times that of the ideal loop")
-    for name, seconds in times.items():
-        print(f"{name:<24}{seconds / times['ideal']:6.1f}  ({seconds / len(starts) * 1e6:.1f} µs)")
+    compare(loops, starts, case.duration)
+    compare({name: loops[name] for name in ("ideal", "delay 0.4, no period")}, starts, 8)  # 100 cells

@@ -18,6 +18,7 @@ from workbench.support import size_limits
 from workbench.symbolic import Choose, Magnitude, Maximum, Minimum, Step, inline
 
 MOST_CELLS = 128
+_LOGGED = 300_000  # a traced run keeps all cells at each edge; refining for corners stops at so many
 # A cell's length, in the fastest time constants. Either fit is right to 1% for a motion twice as fast.
 LINE_SPAN, CUBIC_SPAN = 1 / 6, 1.0
 CORNER_SPAN = 1 / 24  # a line misses a corner by an eighth of the change of slope, times its length
@@ -48,11 +49,11 @@ def cells_for(delay: float, pace: float, duration: float, jumps: Sequence[float]
 
     if command == "coarse" and not jumps:
         return Cells(least(COARSE_SPAN), 3 if delay * pace > LINE_SPAN else 1)
-    spans = {"smooth": CUBIC_SPAN, "cornered": CORNER_SPAN}
-    fewest = least(spans.get(command, LINE_SPAN))
-    number = aligned(range(fewest, min(affordable, max(least(CORNER_SPAN), 2 * fewest, 40)) + 1))
+    cornered = max(least(LINE_SPAN), min(least(CORNER_SPAN), int(math.sqrt(_LOGGED * delay / duration))))
+    fewest = {"smooth": least(CUBIC_SPAN), "cornered": cornered}.get(command, least(LINE_SPAN))
+    number = aligned(range(fewest, min(affordable, max(cornered, 2 * fewest, 40)) + 1))
     if number is None:  # a jump inside a cell
-        return Cells(fewest if command == "unknown" else least(CORNER_SPAN), 1)
+        return Cells(fewest if command == "unknown" else cornered, 1)
     return Cells(number, 3 if command != "unknown" and delay * pace > number * LINE_SPAN else 1)
 
 
