@@ -171,7 +171,7 @@ def test_an_output_that_depends_on_the_input():
     with pytest.raises(wb.DesignError, match="algebraic loop"):
         wb.controllers.pid(*stage(), kp=1)
     loop = closed("pid", *plant_of((s + 2) / (s + 1)))
-    assert "kp" not in loop.controller.constants
+    assert loop.controller.constants["kp"] == 0
     assert loop.margins.phase >= 60
 
 
