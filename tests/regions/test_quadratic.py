@@ -16,7 +16,7 @@ from workbench.regions.checker.corners import CornerCertificate, check_corners
 from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.scalars import Structure
 from workbench.regions.checker.sectors import Sectors
-from workbench.regions.checker.spans import FloatSpan, point
+from workbench.regions.checker.spans import FloatSpan, Spans, point
 from workbench.regions.methods import methods_for, survey
 from workbench.regions.proving.floats import values
 from workbench.regions.request import Request
@@ -133,6 +133,15 @@ def test_the_arithmetic_holds_the_exact_answer():
             (FloatSpan.of(p / 3), p / 3),
         ):
             assert Fraction(float(span.low)) <= exact <= Fraction(float(span.high))
+
+
+@pytest.mark.parametrize("term", ["log(1 + exp(1000*x))/1000", "log(exp(400*x)*(1 + exp(600*x)))/1000"])
+def test_an_overflow_is_not_taken_for_a_lower_bound(term):
+    """At x = 1 each term is 1, but floating point makes it infinite, so that the limit seems to act."""
+    dynamics = dynamics_of(free({"x": f"min({term}, 5) - 1 - 9*x"}, [-0.1]))
+    with np.errstate(all="ignore"):
+        rate = Spans({dynamics.states[0]: point(np.ones(1))})(dynamics.update[0])
+    assert not rate.low > -9
 
 
 @pytest.mark.parametrize(
@@ -355,3 +364,15 @@ def test_a_tampered_certificate_fails(report, method, tamper, message):
     path.write_text(honest)
     assert [check.method for check in failed] == [method]
     assert message in failed[0].detail
+
+
+@pytest.mark.parametrize(("method", "key"), [("quadratic", "statement"), ("cells", "box_share")])
+def test_results_may_not_add_to_what_is_proved(report, method, key):
+    path = report[2] / "results.json"
+    honest = path.read_text()
+    claim = (results := json.loads(honest))["controllers"]["a"]["regions"][method]
+    claim[key] += " No limit is ever broken." if key == "statement" else 0.01
+    path.write_text(json.dumps(results))
+    failed = [check for check in wb.verify(report[2]) if not check.passed]
+    path.write_text(honest)
+    assert [check.method for check in failed if key in check.detail] == [method]

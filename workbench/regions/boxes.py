@@ -30,10 +30,9 @@ def boxes(request: Request) -> Region:
     with suppress(Unproved, Refused):
         plain = carried_region(request, keeps_limits=False)
     share = plain.box_share or 0 if plain else 0
+    motion, target_share = Motion(request.loop.wiring), starting_point(request).box_share or 0
     try:
-        certificate = logarithmic_certificate(
-            dynamics, Motion(request.loop.wiring), target, request.box, share
-        )
+        certificate = logarithmic_certificate(dynamics, motion, target, request.box, share, target_share)
     except Unproved:
         if plain is None:
             raise

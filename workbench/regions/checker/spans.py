@@ -15,6 +15,7 @@ from workbench.regions.checker.terms import Arithmetic, Number
 
 _STEP = 2.0**-51  # covers the rounding of an operation, and that of widening its result
 _LEAST = 1e-300  # covers underflow
+_HUGE = 1e250  # the inner end of an exp that overflows, or of log 0
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def point(values: Any) -> FloatSpan:
 
 
 def _widened(low: Any, high: Any, share: float = _STEP) -> FloatSpan:
-    return FloatSpan(low * (1 - share * np.sign(low)), high * (1 + share * np.sign(high)))
+    """An end that has overflowed inward is no bound, and becomes NaN."""
+    return FloatSpan(low - share * abs(low), high + share * abs(high))
 
 
 class Spans(Arithmetic):
@@ -129,7 +131,7 @@ class Spans(Arithmetic):
         if name in ("sin", "cos"):  # their slopes are at most 1
             near, reach = f(value.middle), value.radius + LIBRARY
             return _widened(np.maximum(near - reach, -1), np.minimum(near + reach, 1))
-        rising = _widened(f(value.low), f(value.high), LIBRARY)
+        rising = _widened(np.minimum(f(value.low), _HUGE), np.maximum(f(value.high), -_HUGE), LIBRARY)
         low = rising.low - _LEAST
         undefined = np.where(rising.low <= rising.high, 0, np.nan)
         return FloatSpan(np.maximum(low, 0) if name == "exp" else low, rising.high + _LEAST + undefined)

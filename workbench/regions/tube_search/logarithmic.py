@@ -1,6 +1,7 @@
 """Find a box of starts that a positive map carries into a certified set, in the logarithms of its states."""
 
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -9,28 +10,43 @@ from workbench.regions.checker.tubes.argument import BoxTest, in_target, logarit
 from workbench.regions.checker.tubes.certificate import LogarithmicCertificate
 from workbench.regions.checker.tubes.motion import Motion, box_of
 from workbench.regions.tube_search.starts import widest
-from workbench.support.arrays import Array
+from workbench.support.arrays import Array, Interval
 
 _MOST_STEPS = 400
-_SHARES = (1, 0.8)  # of the way from the operating point to the low side of the box
+# Shares of the way from the operating point to the low and the high side of the box. A failure costs more
+# than a success, so the large boxes are tried until one works, and else the small ones until one does not.
+_LARGE = ((1, 1), (0.8, 1))
+_SMALL = ((0.3, 0.25), (0.45, 0.4), (0.55, 0.55), (0.65, 0.75))
 _WORTHWHILE = 1.2  # times the share that is already proved
 
 
 def logarithmic_certificate(
-    dynamics: ExactLoop, motion: Motion, target: Certificate, box: Array, proved_share: float
+    dynamics: ExactLoop,
+    motion: Motion,
+    target: Certificate,
+    box: Array,
+    proved_share: float,
+    target_share: float,
 ) -> LogarithmicCertificate:
     """For the largest of a few boxes. The iteration that decides is the checker's own."""
     whole, arrived = box_of(widest(motion, box))[0], in_target(dynamics, target.V, target.level)
-    for share in _SHARES:
-        starts = whole.copy()
-        starts[:, 0] += (1 - share) * (dynamics.rest.clip(*whole.T) - whole[:, 0])
-        if np.prod(np.diff(starts) / np.diff(box)) <= _WORTHWHILE * proved_share:
-            break
-        if steps := _steps_to_arrive(dynamics, starts, arrived):
-            spare = 10 + steps // 4  # another machine may round differently
-            return LogarithmicCertificate(
-                format=1, target=target, starts=starts.tolist(), steps=steps + spare
-            )
+    centre = dynamics.rest.clip(*whole.T)[:, None]
+
+    def attempts(choices: Sequence[Interval], known: float) -> Iterator[LogarithmicCertificate | None]:
+        for shares in choices:
+            starts = whole + np.subtract(1, shares) * (centre - whole)
+            if np.prod(np.diff(starts) / np.diff(box)) <= _WORTHWHILE * known:
+                continue
+            if steps := _steps_to_arrive(dynamics, starts, arrived):
+                steps += 10 + steps // 4  # another machine may round differently
+                yield LogarithmicCertificate(format=1, target=target, starts=starts.tolist(), steps=steps)
+            else:
+                yield None
+
+    if found := next(filter(None, attempts(_LARGE, proved_share)), None):
+        return found
+    if small := list(filter(None, takewhile(bool, attempts(_SMALL, max(proved_share, target_share))))):
+        return small[-1]
     raise Unproved("no box of starts shrinks into the set of level-set")
 
 
