@@ -16,7 +16,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import workbench as wb
-from benchmarks import cases
 from benchmarks.cases import DESIGNS
 from workbench.records import Region
 from workbench.regions.methods import methods_for, survey
@@ -251,22 +250,42 @@ def plaice() -> None:
                 cells.append(find_bounds(loop, design.bounds, design.box).guarantee)
 
 
+def assessed_plaice(**law: Any) -> Request:
+    design = wb.load(DESIGNS / "plaice-assessment.toml")
+    return request_for(wb.Design(design.plant.unwatched(), design.point, {"law": law}).loop("law"))
+
+
+def double_integrator(limit: float) -> Request:
+    """Under integral action and the default observer."""
+    plant = wb.plants.equations({"x": "v", "v": "u"}, inputs=["u"]).with_limits(u=(-limit, limit))
+    law = {"family": "lqi", "integrate": "x", "observer": {"measure": "x"}}
+    return request_for(wb.Design(plant, wb.operating_point(plant, inputs={"u": 0}), {"law": law}).loop("law"))
+
+
 def reserves() -> None:
+    """What the default methods prove together. The times leave out `sampled`."""
     loops = {
         **{f"stage LQR, {n} states": partial(stages, n) for n in (10, 20)},
-        **{f"split flagship, {n}": lambda n=n: request_for(cases.stages(n).loop) for n in (10, 20)},
-        "Beverton-Holt LQR, 10": partial(ages, 10),
+        "Beverton-Holt LQR, 10, E <= 12": lambda: regulated(
+            ages(10).loop.plant.with_limits(E=(0, 12)), 3, weights="relative"
+        ),
+        "assessed plaice, hockey stick": partial(assessed_plaice, family="hockey-stick", trigger=800_000),
+        "assessed plaice, relative LQR": partial(assessed_plaice, family="lqr", weights="relative"),
         "four tanks LQR": four_tanks,
         "reactor LQR": partial(reactor, family="lqr", weights="relative", Q=[1, 100]),
         "reactor LQI, EKF": partial(
             reactor, family="lqi", integrate="T", observer={"kind": "ekf", "measure": "T"}
         ),
+        **{f"double integrator, |u| <= {u}": partial(double_integrator, u) for u in (np.inf, 2)},
+        "motor PID, sampled": partial(shipped, "motor", "pid"),
     }
     for name, build in loops.items():
-        request = build()
-        for method in ["quadratic"] + ["cells"] * (len(request.loop.rest) == 2):
-            with row(f"{name}, {method}") as cells:
-                cells.append(outcome(region(request, method)))
+        region(request := build(), "sampled")
+        with row(name) as cells:
+            regions = survey(request, methods_for(request.loop, request.settings))
+            cells += [
+                f"{method} {found.box_share:.3g}" for method, found in regions.items() if found.box_share
+            ]
 
 
 def flagship() -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from benchmarks.regions import ages, region, request_for
+from benchmarks.regions import ages, region, regulated, request_for
 from tests.cases import closed, shipped, typed
 from tests.regions.positive_systems import SYSTEMS, spread
 from tests.regions.refutation import found
@@ -111,6 +111,14 @@ def test_ten_ages_under_strong_feedback():
         check(steps=10)
     with pytest.raises(Unproved, match="not positive"):
         check(starts=request.box.tolist())
+
+
+def test_a_smaller_box_is_found_where_the_feedback_is_too_strong_for_the_large_ones():
+    request = regulated(ages(10).loop.plant.with_limits(E=(0, 12)), 3, weights="relative")
+    certified = region(request, "boxes")
+    assert certified.box_share > 1e-3 > 1e3 * request.found["level-set"].box_share
+    runs = request.loop.simulate_many(spread(boxes_of(certified), 500), 200)
+    assert np.allclose(runs.final_state, request.loop.rest, rtol=1e-6)
 
 
 def test_it_runs_by_default_only_where_a_box_shrinks():

@@ -17,6 +17,7 @@ from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.scalars import Structure
 from workbench.regions.checker.sectors import Sectors
 from workbench.regions.checker.spans import FloatSpan, Spans, point
+from workbench.regions.corner_regions import ellipsoid_region
 from workbench.regions.methods import methods_for, survey
 from workbench.regions.proving.floats import values
 from workbench.regions.request import Request
@@ -115,6 +116,15 @@ def test_a_set_may_not_hold_a_point_at_which_the_loop_is_undefined(equation):
 def test_an_undefined_term_counts_even_if_its_factor_is_0():
     loop = free({"x": "-x + a*log(1 - x)"}, [0], parameters={"a": 0})
     assert "cancels" in region(loop).reason
+
+
+@pytest.mark.parametrize(
+    ("n", "radius", "whole"), [(8, 0.99, False), (8, 1.01, True), (16, 0.99, False), (16, 1.01, True)]
+)
+def test_a_share_is_1_only_if_no_corner_is_left_out(n, radius, whole):
+    loop = free({f"x{i}": f"-x{i}" for i in range(n)}, [0] * n)
+    found = ellipsoid_region(dynamics_of(loop), ball(loop, radius * n**0.5), np.tile([-1.0, 1.0], (n, 1)))
+    assert found.box_share > 0.999 and (found.box_share == 1) == whole
 
 
 def test_a_root_that_goes_on_below_0_makes_no_floor():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from workbench.regions.checker.corners import CornerCertificate, check_corners
 from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.grid import GridCertificate, converging_cells
 from workbench.regions.checker.ticks import TickMap
-from workbench.regions.measure import measure, section
+from workbench.regions.measure import Gauge, measure, section
 from workbench.support.arrays import Array
+
+_NEARLY_ALL = 0.9999
 
 
 def ellipsoid_region(dynamics: ExactLoop, certificate: CornerCertificate, box: Array) -> Region:
@@ -31,6 +34,8 @@ def ellipsoid_region(dynamics: ExactLoop, certificate: CornerCertificate, box: A
     # In many states little of a large ellipsoid is above the floors, so the part in the box is drawn apart.
     whole, _ = measure(gauge, centre[:m], axes, bounds, False, bounds)
     boxed, share = measure(gauge, centre[:m], axes, box, False, np.maximum(box, bounds[:, :1]))
+    if not _holds_the_box(gauge, rows[:, :m], box):
+        share = min(share, _NEARLY_ALL)  # the points that were drawn may all have missed a corner
     where = f" and no negative {', '.join(names[state] for state in floors)}" if floors else ""
     where = " and no negative state of the plant" if len(floors) == m else where
     stays = "is in that set at every tick" if isinstance(dynamics, TickMap) else "stays in that set"
@@ -52,6 +57,14 @@ def ellipsoid_region(dynamics: ExactLoop, certificate: CornerCertificate, box: A
         proof=certificate.model_dump(),
         gauge=gauge,
     )
+
+
+def _holds_the_box(gauge: Gauge, rows: Array, box: Array) -> bool:
+    """The set is convex, so its corners decide. In many states they are bounded all at once."""
+    if len(box) <= 14:
+        return bool(gauge(np.array(list(product(*box)))).max() <= 1)
+    spread = np.linalg.norm(abs(rows) @ np.ptp(box, axis=1)) / 2
+    return bool(np.isfinite(gauge(box[:, 0])) and np.sqrt(gauge(box.mean(1))) + spread <= 1)
 
 
 def _sum_of_squares(certificate: CornerCertificate, names: Sequence[str]) -> str:
