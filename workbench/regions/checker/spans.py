@@ -6,6 +6,7 @@ span is NaN, and no comparison with it holds.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,13 +26,14 @@ class FloatSpan:
     low: Any
     high: Any
 
-    @classmethod
-    def of(cls, number: Number) -> "FloatSpan":
+    @staticmethod
+    @lru_cache(maxsize=4096)
+    def of(number: Number) -> "FloatSpan":
         """The narrowest span of floats that holds an exact number."""
         near = np.float64(number)
         if float(near) == number:
-            return cls(near, near)
-        return cls(np.nextafter(near, -np.inf), np.nextafter(near, np.inf))
+            return FloatSpan(near, near)
+        return FloatSpan(np.nextafter(near, -np.inf), np.nextafter(near, np.inf))
 
     def __getitem__(self, index: Any) -> "FloatSpan":
         return FloatSpan(self.low[index], self.high[index])
