@@ -261,6 +261,25 @@ def test_cells_stop_at_a_limit_cycle():
     assert np.linalg.norm(points[found.gauge(points) <= 1], axis=1).max() < 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_no_run_refutes_the_regions_of_two_stocks_within_a_cycle(seed):
+    """Rosenzweig and MacArthur's prey and predator, run backwards: their cycle then repels."""
+    K, b = np.random.default_rng(seed).uniform([4, 1], [6, 3]).round(2)
+    equations = {"x": f"x*y/(1 + x) - x*(1 - x/{K})", "y": f"{b}*y*(0.5 - x/(1 + x))"}
+    rest = np.array([1, 2 - 2 / K])
+    request = request_for(free(equations, rest.tolist(), positive=True), box={"x": [0, 6], "y": [0, 6]})
+
+    def rates(state):
+        x, y = state
+        return np.array([x * y / (1 + x) - x * (1 - x / K), b * y * (0.5 - x / (1 + x))])
+
+    cycle = solve_ivp(lambda t, x: -rates(x), (0, 300), 1.1 * rest, t_eval=np.linspace(250, 300), rtol=1e-7).y
+    for found in survey(request, ["quadratic", "cells"]).values():
+        assert found.gauge(cycle.T).min() > 1
+        starts = starts_in(found, [0, 0], [3, 3], np.random.default_rng(seed))
+        assert flow(rates, starts, 300)[-1] / rest == pytest.approx(1, abs=1e-3)
+
+
 def test_cells_say_which_loops_they_take():
     assert "two states" in region(free({"x": "-x + x^3"}, [0]), "cells").reason
 
