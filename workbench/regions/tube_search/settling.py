@@ -12,6 +12,7 @@ from workbench.support.arrays import Array
 
 _CLOSE = 1e-3  # of the last box's width
 _LONGEST_CYCLE = 24
+_STRAYED = 10  # times the reach of a tube's starts, or of a box that has settled
 
 
 class Settled(NamedTuple):
@@ -49,10 +50,10 @@ def settling_tube(motion: Motion, starts: Array, pace: Pace, most_steps: int) ->
 def _closed_trails(motion: Motion, starts: Array, pace: Pace, most_steps: int) -> list[Trail | None]:
     """A box that comes back to within half its slack is moved onto the earlier one, which closes the tube."""
     marks, ends = starts.copy(), starts.copy()
-    step, deadline = 0, most_steps
+    step, deadline, settled_reach = 0, most_steps, np.inf
 
     def judge(tubes: Array, before: Array, after: Array) -> Array:
-        nonlocal step, deadline
+        nonlocal step, deadline, settled_reach
         step += 1
         room, done = SLACK / 2 * sizes(motion, before), np.zeros(len(tubes), bool)
         for earlier in [marks[:, tubes], before] if motion.dt else [before]:
@@ -62,15 +63,24 @@ def _closed_trails(motion: Motion, starts: Array, pace: Pace, most_steps: int) -
             done |= back
         if step % _LONGEST_CYCLE == 0:
             marks[:, tubes] = after
-        if done.any():  # no other box is waited for much longer
+        if done.any():  # no other box is now followed for much longer, or much farther
             deadline = min(deadline, 300 + 5 * step)
-        return np.where(done, 1, -1 if step >= deadline else 0)
+            settled_reach = min(settled_reach, _reach(motion, after[:, done]).min())
+        allowed = _STRAYED * np.maximum(_reach(motion, starts[:, tubes]), settled_reach)
+        strayed = _reach(motion, after) > allowed
+        return np.where(done, 1, np.where(strayed | (step >= deadline), -1, 0))
 
     trails = carry(motion, starts, pace, judge, 2 * most_steps)
     for trail, end in zip(trails, ends.T, strict=True):
         if trail:
             trail.faces[:, -1] = end
     return trails
+
+
+def _reach(motion: Motion, faces: Array) -> Array:
+    """How far each box reaches from the operating point, in the scale of its states."""
+    rest = np.append(motion.rest, -motion.rest)[:, None]
+    return (abs(faces - rest) / np.tile(motion.scale, 2)[:, None]).max(0)
 
 
 def _near(motion: Motion, faces: Array, last: Array, share: float) -> Array:

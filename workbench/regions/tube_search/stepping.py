@@ -23,6 +23,7 @@ class Pace(NamedTuple):
 
     first: float
     longest: float
+    shortest: float = 1e-6  # of the first; a box that needs shorter steps is given up
     careful: bool = False  # each step is also put to the checker, which doubles the work
 
     @classmethod
@@ -127,4 +128,4 @@ class _FlowStepper(_MapStepper):
         )
         self.retried[active] = ~stands
         after = np.where(stands, after, faces)
-        return np.where(lengths > 1e-6 * self.pace.first, after, np.nan), lengths * stands
+        return np.where(lengths > self.pace.shortest * self.pace.first, after, np.nan), lengths * stands

@@ -21,6 +21,7 @@ from workbench.support.arrays import Array
 
 _FEW_STEPS = 250  # where only the input limits could stop a box from growing
 _SLANTED_STEPS = 1500
+_CRAWLING = 0.03  # of the first step: a slanted box that needs shorter ones is on its way to infinity
 _TINY = (0.01, 0.001)  # shares of the box: starts that are no use as a region still give bounds
 
 
@@ -86,6 +87,7 @@ class _BoundsSearch:
 
         # A time that is given may lie in the transient, which shorter steps follow more closely.
         pace = Pace.of(self.loop, motion, time_constants=0.5 if self.after is None else 0.1)
+        pace = pace._replace(shortest=_CRAWLING) if slant else pace
         try:
             return with_care_if_needed(prove, pace)
         except Unproved as error:
