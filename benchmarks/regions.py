@@ -277,7 +277,7 @@ def reserves() -> None:
             reactor, family="lqi", integrate="T", observer={"kind": "ekf", "measure": "T"}
         ),
         **{f"double integrator, |u| <= {u}": partial(double_integrator, u) for u in (np.inf, 2)},
-        "motor PID, sampled": partial(shipped, "motor", "pid", methods=["quadratic", "sampled"]),
+        "motor PID, sampled": partial(shipped, "motor", "pid"),
     }
     for name, build in loops.items():
         region(request := build(), "sampled")

@@ -158,10 +158,10 @@ def test_a_law_that_plans_is_not_proved_by_its_unconstrained_gain():
     assert "no formula" in region(loop).reason
 
 
-def test_a_sampled_loop_is_certified_on_request_and_a_wider_set_fails_verify(tmp_path):
-    law, regions = {"family": "expression", "law": "-2*x"}, {"methods": ["level-set", "quadratic"]}
+def test_a_sampled_loop_is_certified_by_default_and_a_wider_set_fails_verify(tmp_path):
+    law, regions = {"family": "expression", "law": "-2*x"}, {"samples": 64}
     run = wb.run(design({"x": "x + u"}, law, 1, loop={"period": 0.25}, regions=regions))
-    assert 'list "quadratic"' in run.findings.controllers["a"].regions["level-set"].reason
+    assert "method quadratic" in run.findings.controllers["a"].regions["level-set"].reason
     folder = run.write(tmp_path / "report").parent
     assert [check.method for check in wb.verify(folder) if check.passed] == ["design", "law", "quadratic"]
     path = folder / "certificates" / "a" / "quadratic.json"

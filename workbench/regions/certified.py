@@ -20,7 +20,7 @@ from workbench.support.errors import Refused
 
 Method = Callable[[Request], Region]
 _SECTION = "The volume and the outlines are of the section in which the controller's states start at rest."
-_ASK = '; for a region of a linear plant, list "quadratic" in regions.methods'
+_EXCEPTION = "; only the region method quadratic takes such a loop, if its plant is linear"
 _AS_TYPED = "The proof is of the equations as typed, and does not cover a run in which a state runs out."
 
 
@@ -49,7 +49,7 @@ def dynamics_of(loop: Loop, *, for_corners: bool = False) -> ExactLoop:
     """
     ticks = bool(loop.timing.period) and not (loop.dt or loop.why_no_formulas)
     if loop.why_no_equations and not (ticks and for_corners):
-        raise Refused(loop.why_no_equations + (_ASK if ticks and not loop.plant.positive else ""))
+        raise Refused(loop.why_no_equations + (_EXCEPTION if ticks and not loop.plant.positive else ""))
     if loop.discontinuous:
         raise Refused("the loop is discontinuous, and certificates need a continuous one")
     if not holds_the_point(loop.wiring):

@@ -55,12 +55,11 @@ def survey(request: Request, methods: Collection[str]) -> dict[str, Region]:
     """The region by each method; one that does not work gives `none`, with the reason.
 
     A survey by all the default methods also holds each reserve that proves clearly more than they do.
-    A sampled loop gets no reserve, since the search would be a large part of the time of its report.
     """
     regions = {name: _found(request, name) for name in METHOD_NAMES if name in methods}
     if request.settings.methods is None and set(methods_for(request.loop, request.settings)) <= set(methods):
         sampled = regions["sampled"].box_share
-        for name in () if request.loop.timing.period else _RESERVES:
+        for name in _RESERVES:
             proofs = [region for region in regions.values() if region.guarantee in ("theorem", "certified")]
             proved = max((region.box_share or 0 for region in proofs), default=0)
             if proofs and proved >= _ENOUGH * (1 if sampled is None else sampled):
