@@ -19,6 +19,10 @@ expect.set_options(timeout=30_000)
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     found = samples.add_studies(samples.findings([MARKUP, "slow"], ["x"]))
+    grid = found.sweeps["grid"]
+    grid.axes["E"] = [1000, 2000]  # whole numbers, which no small integer type holds
+    for point in grid.points:
+        point.values[1] *= 1000
     path = tmp_path_factory.mktemp("zoom") / "report.html"
     path.write_bytes(report.render(found)["report.html"])
     return path
@@ -80,7 +84,7 @@ def test_hovering_reads_the_true_values_and_names_stay_text(visit, path):
     assert reading(woken(panel_of(page, "frequency-u", 2)), gain.real, gain.imag)[::3] == ["slow", frequency]
 
     assert reading(woken(panel_of(page, "sweep-gain")), 10, 10)[1:] == ["gain: 10", "settling time: 10"]
-    assert reading(woken(panel_of(page, "sweep-grid")), 2, 0) == ["gain: 10", "E: 1", "settling time: 11"]
+    assert reading(woken(panel_of(page, "sweep-grid")), 2, 0) == ["gain: 10", "E: 1000", "settling time: 11"]
 
 
 def test_a_drag_zooms_every_panel_of_the_figure_and_can_be_undone(visit, path):

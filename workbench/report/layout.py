@@ -9,7 +9,7 @@ from workbench.report.document import Document, Section, Table, charts_in
 from workbench.report.drawing import svg, zoomable
 from workbench.report.drawing.chart import Chart
 from workbench.report.line_styles import LineStyle
-from workbench.report.wide_tables import fitting
+from workbench.report.wide_tables import fitting, is_tight
 
 
 class PageLayout:
@@ -43,8 +43,9 @@ class PageLayout:
         if isinstance(part, Section):
             section = data["number"] = f"{section}.{self._next(f'section {section}')}".lstrip(".")
         elif isinstance(part, Table):
-            data["number"] = self._next("table")
-            if len(pieces := fitting(part)) > 1:  # for the page; Typst measures and cuts for itself
+            # For the page; Typst measures and cuts for itself.
+            data |= {"number": self._next("table"), "tight": is_tight(part)}
+            if data["tight"] and len(pieces := fitting(part)) > 1:
                 data["pieces"] = [self._fields(piece, section) for piece in pieces]
         return data | self._fields(part, section)
 

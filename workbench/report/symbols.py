@@ -11,7 +11,9 @@ _GREEK = {
 }
 _GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
 # Words, such as natural_mortality, stay as they were typed, apart from what a law appends to them.
-_WORDS = re.compile(r"(.+?)()((?:_(?:star|hat|command|excess|integral|state))*)", re.DOTALL)
+_WORDS = re.compile(
+    r"(.+?)()((?:_(?:star|hat|command|excess|integral|state|reference|slope|filtered))*)", re.DOTALL
+)
 _MARKS = re.compile(r"(_(star|hat|min|max|\d+))*")
 _LETTERS = re.compile(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)")
 

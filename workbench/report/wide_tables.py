@@ -1,27 +1,26 @@
-"""Cut a table that is too wide for a laptop's page into several, each of which repeats the first column."""
+"""Fit a wide table to a laptop's page: set it tighter, or else cut it into several."""
 
 import math
+import re
 from dataclasses import replace
 
 from workbench.report.document import Cell, Table
 from workbench.report.drawing.lettering import FONT_SIZE, text_width
 
 # In pixels, from report.css. Text is measured in DejaVu Sans, the widest font that the page may get.
-_PAGE, _PADDING, _SWATCH = 950, 26, 35
-_TEXT, _DETAIL, _BOLD = 13.5, 11.5, 1.14
-_PROSE, _LONGEST_WORD = 203, 24
+_PAGE, _SWATCH, _PROSE = 960, 35, 203
+_DETAIL, _BOLD, _LONGEST_WORD = 11.5, 1.14, 24
+_TEXT, _PADDING = {False: 13.5, True: 12.5}, {False: 25, True: 17}  # by whether the table is tight
+
+
+def is_tight(table: Table) -> bool:
+    """Whether it needs smaller type, and names that break at their hyphens."""
+    return sum(_least_widths(table, tight=False)) > _PAGE
 
 
 def fitting(table: Table) -> list[Table]:
-    """The table itself if it fits, or else pieces of about equal width."""
-    count = len(table.header)
-    first, *others = (
-        max(
-            [_least_width(table.header[i], bold=True)]
-            + [_least_width(row[i]) for row in table.rows if len(row) == count or i < len(row) - 1]
-        )
-        for i in range(count)
-    )
+    """The table itself if it fits when tight, or else pieces that each repeat its first column."""
+    first, *others = _least_widths(table, tight=True)
     room = max(_PAGE - first, 1)
     if sum(others) <= room:
         return [table]
@@ -35,15 +34,28 @@ def fitting(table: Table) -> list[Table]:
     return [_columns(table, group) for group in groups]
 
 
-def _least_width(cell: Cell, bold: bool = False) -> float:
+def _least_widths(table: Table, tight: bool) -> list[float]:
+    """Of each column, leaving out cells that span several."""
+    count = len(table.header)
+    return [
+        max(
+            [_least_width(table.header[i], tight, bold=True)]
+            + [_least_width(row[i], tight) for row in table.rows if len(row) == count or i < len(row) - 1]
+        )
+        for i in range(count)
+    ]
+
+
+def _least_width(cell: Cell, tight: bool, bold: bool = False) -> float:
     """With every line broken wherever it can be."""
+    breaks = r" |(?<=-)(?=[^\W\d])" if tight else " "
     text, detail = (
-        max(text_width(word[:_LONGEST_WORD]) for word in words.split(" ")) / FONT_SIZE
+        max(text_width(word[:_LONGEST_WORD]) for word in re.split(breaks, words)) / FONT_SIZE
         for words in (cell.text, cell.detail)
     )
-    text *= _TEXT * (_BOLD if bold or cell.line_style or cell.tone == "bad" else 1)
+    text *= _TEXT[tight] * (_BOLD if bold or cell.line_style or cell.tone == "bad" else 1)
     prose = _PROSE if cell.formula or (len(cell.text) > 48 and " " in cell.text) else 0
-    return max(text, detail * _DETAIL, prose) + _PADDING + (_SWATCH if cell.line_style else 0)
+    return max(text, detail * _DETAIL, prose) + _PADDING[tight] + (_SWATCH if cell.line_style else 0)
 
 
 def _columns(table: Table, kept: list[int]) -> Table:

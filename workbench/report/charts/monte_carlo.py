@@ -38,7 +38,8 @@ def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Char
     for name, fan in fans.items():
         panel, style = chart.panel(name, styles[name]), styles[name]
         time = study.time[: fan.shape[1]]
-        panel.draw(time, fan[middle], chart.key(name, as_line(style)))
+        others = {f"{share:.0%} quantile": fan[i] for i, share in enumerate(QUANTILES) if i != middle}
+        panel.draw(time, fan[middle], chart.key(name, as_line(style)), readings=others)
         for i, grey in enumerate(_BANDS):
             panel.band(time, fan[i], fan[-1 - i], style, 0.2)
             chart.key(f"{QUANTILES[i]:.0%} to {QUANTILES[-1 - i]:.0%} of the runs", area(grey))

@@ -17,7 +17,7 @@ from workbench.report.drawing.panel import Panel, as_line, as_marks
 from workbench.report.line_styles import LineStyle
 
 _CELLS = {1: (340, 200), 2: (255, 175), 3: (170, 128)}  # by the number of columns
-_TALL_CELLS = {1: (340, 240), 2: (255, 190), 3: (170, 158)}
+_TALL_CELLS = {1: (340, 240), 2: (255, 180), 3: (170, 148)}
 _KEY_LINE, _KEY_SAMPLE = 12, 24
 
 

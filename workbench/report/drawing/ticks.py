@@ -23,8 +23,10 @@ def ticks(limits: Interval, most: int, log: bool = False) -> list[tuple[float, s
         slack = 1e-9 * (high - low)
         found = MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high)
         values = [0 if abs(tick) < slack else tick for tick in found if low - slack <= tick <= high + slack]
-    return [(float(value), tick_label(value)) for value in values]
+    return [(float(value), _label(value)) for value in values]
 
 
-def tick_label(value: float) -> str:
+def _label(value: float) -> str:
+    if 1e6 <= abs(value) < 1e9:
+        return f"{number(value / 1e6, 6)}M"
     return f"{number(value / 1000, 6)}k" if 1e4 <= abs(value) < 1e6 and value % 100 == 0 else number(value, 6)

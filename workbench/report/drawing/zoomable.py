@@ -53,7 +53,7 @@ def _mark(chart: Chart, mark: Mark, most: int) -> dict[str, Any]:
             readings = {label: values[kept] for label, values in mark.readings.items()}
             mark = replace(mark, x=mark.x[kept], y=mark.y[kept], readings=readings)
     if isinstance(mark, Line | Tiles):  # as pairs, since a user's name is no safe key
-        more["readings"] = list(mark.readings.items())
+        more["readings"] = [(label, values.astype(float)) for label, values in mark.readings.items()]
     return vars(mark) | more
 
 

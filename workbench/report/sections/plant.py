@@ -26,7 +26,7 @@ def plant_section(findings: Findings) -> Section:
             words, _, condition = item.statement.partition(": ")
             statement = Cell(sentence(words)[:-1], formula=typeset_text(item.formula or condition))
             rows.append([item.name, verdict, statement, Cell("", formula=typeset_text(item.numbers))])
-        header = ["Hypothesis", "Verdict", "Statement", "Numbers"]
+        header = ["Name", "Verdict", "Statement", "Numbers"]
         blocks.append(table(header, rows, "The model's hypotheses at the operating point.", sortable=False))
     return Section("Plant", blocks)
 

@@ -1,5 +1,7 @@
 """The scenarios: what each controller did in each."""
 
+import re
+
 from workbench.records import Findings, Gap, Response
 from workbench.report.breaches import breach_cell
 from workbench.report.charts.portraits import portrait_chart
@@ -54,7 +56,7 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
         facts.append(("Reference", f"{reference_words(scenario)}."))
     if scenario.events:
         events = [sentence(event) if event else "…" for event in abridged(scenario.events, 10)]
-        facts.append(("Events", " ".join(events)))
+        facts.append(("Events", re.sub(r"(?<= )-(?=\d)", "−", " ".join(events))))
     blocks: list[Block] = [Facts(facts + best_cost_facts(findings, name)), _metrics(findings, name, runs)]
     if any(run.tracking for run in runs.values()):
         blocks.append(tracking_table(findings, name, runs))

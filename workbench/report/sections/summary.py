@@ -86,7 +86,7 @@ def _nearest(everyone: list[Scorecard]) -> str:
     names = [name for name in met if met[name] == most]
     if len(names) == len(met):
         return ""
-    return f" {quoted(names, 3)} {'comes' if len(names) == 1 else 'come'} nearest, with {most}."
+    return f" {quoted(names, 3)} {'comes' if len(names) == 1 else 'come'} nearest, meeting {most}."
 
 
 def _goal_of_the_runs(findings: Findings) -> tuple[str, str]:

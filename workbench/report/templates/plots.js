@@ -54,7 +54,7 @@ function reading(heading, pairs) {
 
 function lineTrace(mark, panel, scale) {
   const { style } = mark;
-  const readable = mark.layer > (mark.name ? GUIDES : BACKDROP) && !panel.x.counts_cells;
+  const readable = mark.layer > (mark.name ? GUIDES : BACKDROP) && !panel.marks.some(({ kind }) => kind === "tiles");
   const text = (x, i) => reading(mark.name, [
     [panel.x.label, x], [panel.y.label, mark.y[i]], ...mark.readings.map(([label, values]) => [label, values[i]]),
   ]);
@@ -133,7 +133,7 @@ function layoutOf(panel, cell, scale, [width, height], large) {
     type: item.log ? "log" : "linear", range: firstRange(item), ...fixedTicks(item), nticks: Math.ceil(room / scale / 26),
     ...(large && !item.counts_cells && item.ticks.length && { tickmode: "auto" }),
     showgrid: panel.grid, gridcolor: "#e6e9ed", zeroline: false, showline: true, mirror: true, linecolor: "#9aa3ad",
-    tickfont: { color: "#4b5563" }, tickangle: 0, ticklabelstandoff: 2, exponentformat: "e", minexponent: 5, automargin: false,
+    tickfont: { color: "#4b5563" }, ticks: "", tickangle: 0, ticklabelstandoff: 2, exponentformat: "e", minexponent: 5, automargin: false,
   });
   const note = (text, place) => ({ text, xref: "paper", yref: "paper", xanchor: "center", yanchor: "middle", showarrow: false, ...place });
   const margin = { l: panel.left, t: panel.top, r: cell[0] - panel.left - panel.width, b: cell[1] - panel.top - panel.height };

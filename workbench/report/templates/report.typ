@@ -7,7 +7,7 @@
 #let washes = (good: rgb("ecf7f0"), warning: rgb("fdf6e3"), bad: rgb("fdf0ee"))
 #let text-width = 511pt
 #let padding = 5pt
-#let long-word = regex("[^\s\u{a0}]{19,}")
+#let long-word = regex("[^\s\u{a0}]{23,}")
 
 #set document(title: report.title, date: none)
 #set text(font: "DejaVu Sans", size: 8.2pt, fill: inks.plain, lang: "en")
@@ -170,7 +170,7 @@
   } else if part.kind == "paragraph" {
     if part.tone in washes {
       block(width: 100%, inset: 7pt, fill: washes.at(part.tone), stroke: (left: 2.5pt + inks.at(part.tone)), words(part.text))
-    } else { block(sticky: true, text(inks.at(part.tone), words(part.text))) }
+    } else { block(sticky: part.tone == "plain" or part.text.ends-with(":"), text(inks.at(part.tone), words(part.text))) }
   } else if part.kind == "facts" {
     if part.title != "" { block(sticky: true, above: 13pt, below: 7pt, strong(part.title)) }
     let cells = part.entries.map(((label, body)) => (text(muted, words(label)), words(body)))
