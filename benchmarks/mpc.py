@@ -1,12 +1,13 @@
 """`mpc` beside do-mpc: the time of one step, and the cost of the closed loop.
 
-The problem is the flagship's: Q = 2, R = 1, E in [0, 20], a period of 0.5, a horizon of 20, and 40 steps from
-the depleted start. One SciPy integration moves the plant for every controller, and only the solves are timed.
+The problem is the flagship's: Q = 2, R = 1, a period of 0.5, a horizon of 20, and 40 steps from the depleted
+start. One SciPy integration moves the plant for every controller, and only the solves are timed.
 """
 
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from statistics import median
 from time import process_time
 from typing import Any
@@ -21,23 +22,19 @@ from benchmarks.cases import DESIGNS
 from workbench.linear.sampling import held, held_cost
 from workbench.plants.linearization import matrices
 from workbench.studies.assessment import Assessment
-from workbench.support.arrays import Array
+from workbench.support.arrays import Array, Interval
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # of its optional parts
     import do_mpc
 
 PERIOD, HORIZON, STEPS, ROUNDS, START = 0.5, 20, 40, 7, np.array([10.0, 8, 4, 5, 9])
+LIMITS = ((0, 20), (9, 11))  # the first never act
 Step = Callable[[Array], float]
 
 flagship = wb.load(DESIGNS / "stage-structured.toml")
 plant, point = flagship.plant.unwatched(), flagship.point
-LAWS = {
-    prediction: wb.controllers.mpc(
-        plant, point, horizon=HORIZON, Q=2, prediction=prediction, loop={"period": PERIOD}
-    )
-    for prediction in ("linear", "nonlinear")
-}
+P = wb.controllers.lqr(plant, point, Q=2, loop={"period": PERIOD}).P
 
 
 def rates(x: Any, effort: Any) -> list[Any]:
@@ -53,8 +50,9 @@ def rates(x: Any, effort: Any) -> list[Any]:
     return [*(gains[i] - losses[i] * x[i] for i in stages), cost]
 
 
-def ours(prediction: str) -> Step:
-    planner = LAWS[prediction].planner
+def ours(prediction: str, limits: Interval) -> Step:
+    settings = {"horizon": HORIZON, "Q": 2, "prediction": prediction, "loop": {"period": PERIOD}}
+    planner = wb.controllers.mpc(plant.with_limits(E=limits), point, **settings).planner
     readings, memory = planner.rest[None].copy(), np.full((1, planner.memory_size), np.nan)
 
     def step(x: Array) -> float:
@@ -64,12 +62,10 @@ def ours(prediction: str) -> Step:
     return step
 
 
-def theirs(form: str) -> Step:
+def theirs(form: str, limits: Interval) -> Step:
     """With IPOPT and the default collocation. do-mpc's costs are sums, so the integral is a sixth state."""
-    model, size = (
-        do_mpc.model.Model("discrete" if form == "linear" else "continuous"),
-        5 + (form == "integral"),
-    )
+    model = do_mpc.model.Model("discrete" if form == "linear" else "continuous")
+    size = 6 if form == "integral" else 5
     x, effort = model.set_variable("_x", "x", (size, 1)), model.set_variable("_u", "E")
     (A, B, _, _), offset = matrices(plant, point), x[:5] - point.state
     if form == "linear":
@@ -82,7 +78,7 @@ def theirs(form: str) -> Step:
     controller = do_mpc.controller.MPC(model)
     controller.settings.n_horizon, controller.settings.t_step = HORIZON, PERIOD
     controller.settings.supress_ipopt_output()
-    final = offset.T @ LAWS["linear"].P @ offset
+    final = offset.T @ P @ offset
     if form == "integral":
         controller.set_objective(mterm=final + x[5], lterm=0 * effort)
     else:
@@ -90,7 +86,7 @@ def theirs(form: str) -> Step:
         both = casadi.vertcat(offset, effort - 10)
         controller.set_objective(mterm=final, lterm=both.T @ np.block([[Q, N], [N.T, R]]) @ both)
     controller.set_rterm(E=0)
-    controller.bounds["lower", "_u", "E"], controller.bounds["upper", "_u", "E"] = 0, 20
+    controller.bounds["lower", "_u", "E"], controller.bounds["upper", "_u", "E"] = limits
     controller.setup()
     controller.x0, controller.u0 = np.append(START, 0)[:size], np.array([10.0])
     controller.set_initial_guess()
@@ -128,25 +124,33 @@ def seconds_of_the_futures() -> tuple[float, int]:
     return least, solves.count
 
 
-MAKERS: dict[str, Callable[[], Step]] = {
-    "do-mpc, the same problem": lambda: theirs("integral"),
-    "do-mpc, cost at the ticks": lambda: theirs("ticks"),
-    "workbench, nonlinear": lambda: ours("nonlinear"),
-    "do-mpc, linear model": lambda: theirs("linear"),
-    "workbench, linear": lambda: ours("linear"),
+MAKERS: dict[str, Callable[[Interval], Step]] = {
+    "do-mpc, the same problem": partial(theirs, "integral"),
+    "do-mpc, cost at the ticks": partial(theirs, "ticks"),
+    "workbench, nonlinear": partial(ours, "nonlinear"),
+    "do-mpc, linear model": partial(theirs, "linear"),
+    "workbench, linear": partial(ours, "linear"),
 }
 
+
+def compare(limits: Interval) -> float:
+    """Print the table for these limits on E. Returns the seconds of a step of its first row."""
+    runs = {name: closed_loop(make(limits)) for name, make in MAKERS.items()}
+    rounds = [
+        {name: seconds_a_step(make(limits), runs[name][1]) for name, make in MAKERS.items()}
+        for _ in range(ROUNDS)
+    ]
+    times, peer = {name: median(each[name] for each in rounds) for name in MAKERS}, next(iter(MAKERS))
+    print(f"\n{f'MPC with E in {limits}':<28}{'one step':>12}{'times as fast':>15}{'closed-loop cost':>18}")
+    for name, (cost, _) in runs.items():
+        speed, excess = times[peer] / times[name], cost / runs[peer][0] - 1
+        print(f"{name:<28}{times[name] * 1e6:9.0f} µs{speed:15.1f}{cost:18.4f}  ({excess:+.4%})")
+    return times[peer]
+
+
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")
     with threadpool_limits(1), np.errstate(all="ignore"):
-        runs = {name: closed_loop(make()) for name, make in MAKERS.items()}
-        rounds = [
-            {name: seconds_a_step(make(), runs[name][1]) for name, make in MAKERS.items()}
-            for _ in range(ROUNDS)
-        ]
-        times, peer = {name: median(each[name] for each in rounds) for name in MAKERS}, next(iter(MAKERS))
-        print(f"\n{'One step of MPC':<28}{'CPU time':>12}{'times as fast':>15}{'closed-loop cost':>18}")
-        for name, (cost, _) in runs.items():
-            speed, excess = times[peer] / times[name], cost / runs[peer][0] - 1
-            print(f"{name:<28}{times[name] * 1e6:9.0f} µs{speed:15.1f}{cost:18.4f}  ({excess:+.4%})")
+        step, _ = map(compare, LIMITS)
         seconds, solves = seconds_of_the_futures()
-        print(f"The plaice, {solves:,} solves: {seconds:.2f} s, or {seconds / times[peer]:.0f} do-mpc steps")
+    print(f"\nThe plaice's futures, {solves:,} solves: {seconds:.2f} s, or {seconds / step:.0f} do-mpc steps")

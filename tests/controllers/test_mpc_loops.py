@@ -165,6 +165,26 @@ def test_it_is_swept_tuned_sampled_and_run_under_noise():
     assert results.findings.tuning.met
 
 
+def test_the_horizon_is_swept_and_tuned_in_whole_numbers():
+    findings = results_of(
+        *cart(u=(-0.2, 0.2), x=(-0.1, np.inf)),
+        {"plan": {"family": "mpc", "horizon": 1}},
+        loop=HALF,
+        scenarios={"far": {"initial": [4, 0], "duration": 30}},
+        sweeps={"h": {"axes": [{"setting": "horizon", "values": [1, 2.5, 20]}], "maximize": "minimum.x"}},
+        tuning={
+            "controller": "plan",
+            "free": [{"setting": "horizon", "from": 1, "to": 20}],
+            "maximize": "minimum.x",
+            "evaluations": 20,
+        },
+    ).findings
+    short, broken, long = findings.sweeps["h"].points
+    assert short.figures["minimum.x"] < -0.5 < -0.1 <= long.figures["minimum.x"]  # it brakes in time
+    assert "whole number" in broken.reason
+    assert findings.tuning.value >= -0.1 and type(findings.tuning.settings["horizon"]) is int
+
+
 def test_it_runs_under_a_quota_on_old_advice():
     design = shipped("plaice-mpc")
     settings = dict(design.controllers["economic"].settings, loop={"quota": {"change": 0.2}, "delay": 1})

@@ -84,7 +84,15 @@ class Span(Settings):
 
     def applied(self, spec: ControllerSpec, value: float) -> ControllerSpec:
         """The controller with this setting at `value`."""
-        return ControllerSpec.read(**spec.table() | self.put(spec.table(defaults=True), value))
+        entry = self.put(spec.table(defaults=True), value)
+        if self.is_whole(spec) and math.isclose(entry[self.name], round(entry[self.name])):
+            entry[self.name] = round(entry[self.name])
+        return ControllerSpec.read(**spec.table() | entry)
+
+    def is_whole(self, spec: ControllerSpec) -> bool:
+        """Whether the setting takes only whole numbers, as a horizon does."""
+        field = type(spec.settings).model_fields.get(self.name)
+        return field is not None and field.annotation is int
 
     def check_setting(self, spec: ControllerSpec, ends: list[float]) -> None:
         """Raise a DesignError unless the controller has this setting, and accepts these values."""

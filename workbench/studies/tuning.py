@@ -79,6 +79,7 @@ def tune(setup: Setup, tuning: Tuning) -> TuningRecord:
 
     def cost(shares: Array) -> float:
         pairs = [(span, span.rounded(share, DIGITS)) for span, share in zip(tuning.free, shares, strict=True)]
+        pairs = [(span, round(v) if span.is_whole(own) and not span.relative else v) for span, v in pairs]
         if (key := tuple(value for _, value in pairs)) not in trials:
             announce(f"tuning: {len(trials)} of about {tuning.evaluations} designs")
             spec = own

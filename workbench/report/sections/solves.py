@@ -2,7 +2,8 @@
 
 from workbench.records import Findings
 from workbench.report.document import Cell, Table
-from workbench.report.tables import number_cell, percent_cell, table
+from workbench.report.tables import number_cell, table
+from workbench.report.wording import percent
 
 
 def solves_tables(findings: Findings, name: str) -> list[Table]:
@@ -10,7 +11,7 @@ def solves_tables(findings: Findings, name: str) -> list[Table]:
     rows = []
     for study, solves in findings.solves(name).items():
         troubles = [
-            percent_cell(times / solves.count, f"{times:,}" if times else "")
+            number_cell(times, 12, percent(times / solves.count) if times else "")
             for times in (solves.limit_gave, solves.unfinished, solves.failed)
         ]
         times = [number_cell(1000 * seconds, 2) for seconds in (solves.mean_seconds, solves.slowest_seconds)]
