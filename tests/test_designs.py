@@ -69,3 +69,22 @@ def test_the_four_tanks_show_what_their_comment_says(shipped_results):
     assert 1 <= laws["mpc"].scenarios["step"].cost / findings.scenarios["step"].best_cost < 1.01
     assert max(laws, key=lambda name: laws[name].margins.disk_all) == "hinf"
     assert max(laws, key=lambda name: laws[name].scenarios["leak"].tracking["h1"].iae) == "hinf"
+
+
+def test_the_reactor_poses_a_choice_that_one_law_wins(shipped_results):
+    requirements = shipped_results("reactor").findings.requirements
+    failed = {
+        law: {name for name, item in requirements.items() if not item.verdicts[law].passed}
+        for law in ("pid", "lqr", "lqi", "mpc", "hinf")
+    }
+    assert failed["lqi"] == set() and failed["lqr"] == {"no-offset"}
+    assert "no-runaway" in failed["pid"] and "quick" in failed["hinf"] and "proved" in failed["mpc"]
+
+
+def test_the_plaice_rules_keep_the_limit_on_the_quotas_change(shipped_results):
+    futures = shipped_results("plaice-assessment").findings.controllers
+    assert [law.family for law in futures.values()] == ["constant", "hockey-stick", "lqr", "mpc"]
+    for law in futures.values():
+        catch = law.scenarios["from-2017"].signals["Y"]
+        assert law.delay == 1 and law.scenarios["from-2017"].outcome == "converged"
+        assert 0.8 - 1e-9 <= (catch[1:] / catch[:-1]).min() <= (catch[1:] / catch[:-1]).max() <= 1.2 + 1e-9

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest
 
-from tests.cases import report_of, shipped, typed
+from tests.cases import report_of, shipped, stage, typed
 
 CONSTANT = {"family": "constant"}
 
@@ -69,3 +69,21 @@ def test_another_attractor_inside_the_band_is_not_the_operating_point(equations,
     regions = {"methods": ["sampled"], "samples": 256, "box": {"x": [rest - reach, rest + reach]}}
     record = report_of(*typed(equations, guess=[rest]), {"family": "constant"}, regions=regions)
     assert record.regions["sampled"].box_share == pytest.approx(share, abs=0.01)
+
+
+def test_runs_that_never_end_get_fewer_starts_and_never_count():
+    """Outside the unit circle the state spins ever faster."""
+    spin, grow = "(x^2 + y^2)^4", "(x^2 + y^2 - 1) / (x^2 + y^2 + 1)"
+    plant, point = typed({"x": f"{grow}*x - {spin}*y", "y": f"{grow}*y + {spin}*x + u"}, inputs=["u"])
+    regions = {"methods": ["sampled"], "box": {"x": [-2, 2], "y": [-2, 2]}}
+    record = report_of(plant, point, {"family": "constant"}, regions=regions)
+    found = record.regions["sampled"]
+    assert found.samples == 128 and record.slices[0].outcome.size <= 128
+    assert found.interval[0] < np.pi / 16 < found.interval[1]
+    assert found.outcomes["failed"] + found.outcomes["converged"] == 128
+
+
+def test_an_extreme_gain_is_sampled_in_full():
+    regions = {"methods": ["sampled"], "slices": []}
+    found = report_of(*stage(), {"family": "lqr", "Q": 1e8, "R": 1e-6}, regions=regions).regions["sampled"]
+    assert found.samples == 4096 and found.box_share > 0.999

@@ -9,6 +9,7 @@ from workbench.linear import stability
 from workbench.loop import Loop
 from workbench.plants.linearization import matrices
 from workbench.records import OUTCOMES, Region
+from workbench.regions.affordable import affordable, run_within_reason
 from workbench.regions.request import Request
 from workbench.simulation.batch import Batch
 from workbench.simulation.planning import solves_of
@@ -17,7 +18,6 @@ from workbench.support.confidence import share_interval
 
 CHUNK = 2**14
 _NEAR = 0.1  # of the way from the operating point to the far side of the box
-SLOW_SAMPLES = 128  # the default for a plant without equations
 # What a run is taken up again for, and how much longer: a slow start can pass for a stall or a collapse.
 SECOND_LOOKS = {4: ("undecided", "stalled", "oscillating", "collapsed"), 16: ("undecided",)}
 
@@ -25,12 +25,11 @@ SECOND_LOOKS = {4: ("undecided", "stalled", "oscillating", "collapsed"), 16: ("u
 def sampled(request: Request) -> Region:
     """Run from Sobol starts in the box, and count the outcomes."""
     loop, settings, box = request.loop, request.settings, request.box
-    slow = loop.plant.equations is None and "samples" not in settings.model_fields_set
-    samples, duration = SLOW_SAMPLES if slow else settings.samples, horizon(request)
-    if (planner := loop.controller.planner) and "samples" not in settings.model_fields_set:
-        samples = min(samples, planner.samples)
+    duration = horizon(request)
+    rtol, most = affordable(loop, box, duration)
+    samples = settings.samples if "samples" in settings.model_fields_set else int(min(settings.samples, most))
     chunks = [
-        (loop, box, duration, settings.seed, first, min(CHUNK, samples - first))
+        (loop, box, duration, rtol, settings.seed, first, min(CHUNK, samples - first))
         for first in range(0, samples, CHUNK)
     ]
     tallies, solves, seconds = zip(*request.workers.map("sampled region", _count, chunks), strict=True)
@@ -72,13 +71,13 @@ def horizon(request: Request) -> float:
     return min(max(math.ceil(rounded / dt), 40) * dt if dt else rounded, loop.longest_duration)
 
 
-def settle(loop: Loop, starts: Array, duration: float, box: Array) -> Batch:
+def settle(loop: Loop, starts: Array, duration: float, box: Array, rtol: float = 1e-6) -> Batch:
     """Run from each start, and again for longer where the outcome is in doubt."""
     near = _NEAR * np.abs(box.T - loop.point.state).max(axis=0)
 
     def run(starts: Array, duration: float) -> Batch:
         """In a box that is small beside the band, a run can be in the band and yet have gone elsewhere."""
-        batch = loop.simulate_many(starts, duration, coarse=True)
+        batch = run_within_reason(loop, starts, duration, rtol)
         far = (np.abs(batch.final_state - loop.point.state) > near).any(axis=1) & batch.had("converged")
         batch.outcome_index[far], batch.settling_time[far] = OUTCOMES.index("undecided"), np.nan
         return batch
@@ -94,14 +93,14 @@ def settle(loop: Loop, starts: Array, duration: float, box: Array) -> Batch:
 
 
 def _count(
-    loop: Loop, box: Array, duration: float, seed: int, first: int, count: int
+    loop: Loop, box: Array, duration: float, rtol: float, seed: int, first: int, count: int
 ) -> tuple[list[int], Array, Array]:
     """The runs of each outcome, then those that converge within every limit; and their solves."""
     sequence = qmc.Sobol(len(box), rng=seed)
     if first:
         sequence.fast_forward(first)
     cube = sequence.random(1 << (count - 1).bit_length())[:count] + 2.0**-31  # off the faces
-    batch = settle(loop, box[:, 0] + cube * (box[:, 1] - box[:, 0]), duration, box)
+    batch = settle(loop, box[:, 0] + cube * (box[:, 1] - box[:, 0]), duration, box, rtol)
     safe = batch.had("converged") & ~batch.broken.any(axis=1)
     counts = np.bincount(batch.outcome_index, minlength=len(OUTCOMES)).tolist()
     return [*counts, int(safe.sum())], batch.solves, batch.solve_seconds

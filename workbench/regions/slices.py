@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from workbench.records import Region, Slice
+from workbench.regions.affordable import affordable
 from workbench.regions.request import Request
 from workbench.regions.sampled import horizon, settle
 from workbench.support.arrays import Array
@@ -37,8 +38,8 @@ def _planes(request: Request) -> list[tuple[str, ...]]:
 def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...], rough: bool) -> Slice:
     loop, plant = request.loop, request.loop.plant
     columns, cells = [plant.states.index(name) for name in axes], CELLS if plant.equations else SLOW_CELLS
-    if planner := loop.controller.planner:
-        cells = min(cells, math.isqrt(planner.samples))
+    rtol, most = affordable(loop, request.box, horizon(request)) if "sampled" in regions else (0, math.inf)
+    cells = int(min(cells, most ** (1 / len(axes))))
     cells = max(cells // 3, 4) if rough else cells
     grids = [low + (np.arange(cells) + 0.5) / cells * (high - low) for low, high in request.box[columns]]
     x, y = grids[0], grids[1] if len(axes) == 2 else np.zeros(1)
@@ -59,7 +60,7 @@ def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...
     if "sampled" not in regions:
         return Slice(axes, x, y, None, None, outlines, covered)
     points = np.stack(np.meshgrid(*grids), axis=-1).reshape(-1, len(axes))
-    batch, shape = settle(loop, states_at(points), horizon(request), request.box), (len(y), len(x))
+    batch, shape = settle(loop, states_at(points), horizon(request), request.box, rtol), (len(y), len(x))
     outcome, settling_time = batch.outcome_index.reshape(shape), batch.settling_time.reshape(shape)
     return Slice(axes, x, y, outcome, settling_time, outlines, covered)
 

@@ -37,6 +37,10 @@ class Scenario(References):
 
     _alike: list[Course] = []  # of the design's scenarios with references on the same signals
 
+    def __eq__(self, other: object) -> bool:
+        """Equal tables are equal scenarios, in whatever design they stand."""
+        return isinstance(other, Scenario) and self.model_dump() == other.model_dump()
+
     def among(self, scenarios: Collection["Scenario"]) -> "Scenario":
         """This scenario, sharing its rest points with those that have references on the same signals."""
         scenario = self.model_copy()

@@ -1,0 +1,56 @@
+"""How many runs a loop can afford in a sampled region, judged by their steps and never by the clock."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.loop import Loop
+from workbench.simulation.batch import Batch
+from workbench.simulation.outcome import Ending
+from workbench.support.arrays import Array
+
+FEW_STEPS = 3000  # a run that needs more is long
+LONG_RUNS = 128  # how many of those a region or a slice takes by default
+_PROBE_RUNS, _TRIAL_RUNS = 32, 64
+_TOLERANCES = 1e-6, 1e-8  # a very high gain chatters at the first, whose error is wider than its linear range
+
+
+class Affordable(NamedTuple):
+    """The tolerance for a loop's runs, and how many of them to make by default."""
+
+    rtol: float
+    runs: float
+
+
+def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
+    """From a few runs out of the box."""
+    if loop.plant.equations is None:
+        return Affordable(_TOLERANCES[0], LONG_RUNS)
+    if planner := loop.controller.planner:
+        return Affordable(_TOLERANCES[0], planner.samples)
+    if loop.dt:
+        return Affordable(_TOLERANCES[0], math.inf)
+    starts, long = np.random.default_rng(0).uniform(*box.T, (_PROBE_RUNS, len(box))), {}
+    for rtol in _TOLERANCES:
+        probe = loop.simulate_many(starts, duration, rtol=rtol, max_steps=FEW_STEPS, coarse=True)
+        if not (share := np.mean(probe.code == Ending.TOO_MANY_STEPS)):
+            return Affordable(rtol, math.inf)
+        long[rtol] = share
+    rtol = min(long, key=long.__getitem__)
+    return Affordable(rtol, 2 ** int(math.log2(LONG_RUNS / long[rtol])))
+
+
+def run_within_reason(loop: Loop, starts: Array, duration: float, rtol: float) -> Batch:
+    """Long runs get all the steps that a run may take, unless a trial of them shows that none ends."""
+    run = partial(loop.simulate_many, duration=duration, rtol=rtol, coarse=True)
+    if loop.dt or loop.plant.equations is None:
+        return run(starts)
+    batch = run(starts, max_steps=FEW_STEPS)
+    long = np.flatnonzero(batch.code == Ending.TOO_MANY_STEPS)
+    if len(trial := long[:: max(len(long) // _TRIAL_RUNS, 1)]):
+        batch.put(trial, run(starts[trial]))
+        if len(others := np.setdiff1d(long, trial)) and (batch.code[trial] != Ending.TOO_MANY_STEPS).any():
+            batch.put(others, run(starts[others]))
+    return batch
