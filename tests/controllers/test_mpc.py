@@ -132,6 +132,16 @@ def test_a_limit_that_cannot_be_kept_is_broken_least_and_counted(prediction):
     assert runs.solves.tolist() == [[9, 4, 0, 0]]
 
 
+@BOTH
+def test_a_limit_that_no_input_can_yet_move_gives_without_failing_the_solve(prediction):
+    plant, point = typed(
+        {"x": "v", "v": "w", "w": "u"}, limits={"x": (-1, 1), "w": (-1, 1)}, inputs=["u"], dt=1
+    )
+    runs = closed("mpc", plant, point, prediction=prediction).simulate_many([[0, 0, 3]], 5, times=range(5))
+    assert runs.trajectory[0, :, 0] == pytest.approx([0, 0, 3, 0, 0], abs=1e-6)
+    assert runs.solves.tolist() == [[6, 2, 0, 0]]
+
+
 def test_a_margin_keeps_plans_away_from_a_limit():
     loop = closed("mpc", *cart(v=(-0.5, 0.5)), margin={"v": 0.2}, loop=HALF)
     assert loop.simulate_many([[5, 0]], 30).minimum[0, 1] == pytest.approx(-0.3, abs=1e-6)

@@ -14,6 +14,7 @@ import numpy as np
 from workbench.support.arrays import Array
 
 _TOLERANCE = 1e-10
+_SOFT = 8  # DAQP's mark of a row with a slack
 _GIVES = (1e-4, 1e-2)  # a slack's effect, beside the strongest row's; the second is for when the first fails
 
 
@@ -30,15 +31,16 @@ def solve_quadratic(H: Array, g: Array, A: Array, down: Array, up: Array, hard: 
     step, _, flag, details = daqp.solve(H, g, A, up, down, primal_tol=_TOLERANCE)
     if flag > 0:
         return QuadraticStep(step, details["lam"])
-    if soft := len(A) - hard:
-        size, strongest = len(g), np.abs(A[hard:]).max() or 1.0
-        wide_H, wide_A = np.eye(size + soft), np.zeros((len(A), size + soft))
-        wide_H[:size, :size], wide_A[:, :size], wide_g = H, A, np.append(g, np.zeros(soft))
-        for give in _GIVES:
-            np.fill_diagonal(wide_A[hard:, size:], give * strongest)
-            step, _, flag, _ = daqp.solve(wide_H, wide_g, wide_A, up, down, primal_tol=_TOLERANCE)
-            if flag > 0:
-                return QuadraticStep(step[:size], 0.0)
+    for give in _GIVES if len(A) > hard else ():
+        solver, kinds = daqp.Model(), np.where(np.arange(len(A)) < hard, 0, _SOFT).astype(np.intc)
+        solver.settings = {"primal_tol": _TOLERANCE}
+        if solver.setup(H, g, A, up, down, kinds)[0] < 0:
+            break
+        softness = np.full(len(A), (give * (np.abs(A[hard:]).max() or 1.0)) ** 2)  # 1 / the slack's weight
+        solver.soft_weights(rho_l=softness, rho_u=softness)
+        step, _, flag, _ = solver.solve()
+        if flag > 0:
+            return QuadraticStep(step.copy(), 0.0)
     return QuadraticStep(np.full(len(g), np.nan), 0.0)
 
 
