@@ -15,7 +15,8 @@ def caveats(findings: Findings) -> list[str]:
 
 def what_verify_checks(findings: Findings) -> Iterator[str]:
     """To stand beside any claim of a proof."""
-    if findings.design_text is not None and any(scorecard.proved for scorecard in scorecards(findings)):
+    bounded = any(item.bounds and item.bounds.guarantee == "certified" for item in running(findings).values())
+    if findings.design_text is not None and (bounded or any(item.proved for item in scorecards(findings))):
         yield (
             "The command “workbench verify” re-checks what is marked theorem or certified, "
             "from the files in this report's folder. "
