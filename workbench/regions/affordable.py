@@ -32,7 +32,7 @@ def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
         return Affordable(_TOLERANCES[0], planner.samples)
     if loop.dt:
         return Affordable(_TOLERANCES[0], math.inf)
-    starts, long = np.random.default_rng(0).uniform(*box.T, (_PROBE_RUNS, len(box))), {}
+    starts, long = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (_PROBE_RUNS, len(box))), {}
     for rtol in _TOLERANCES:
         probe = loop.simulate_many(starts, duration, rtol=rtol, max_steps=FEW_STEPS, coarse=True)
         if not (share := np.mean(probe.code == Ending.TOO_MANY_STEPS)):
