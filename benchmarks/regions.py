@@ -220,8 +220,10 @@ def bounds() -> None:
             cells += [f"{signal} in {low:.6g} .. {high:.6g}", f"after {found.after}"]
             cells.append(f"reached {min(reached):.6g} .. {max(reached):.6g}")
 
-    for file in ("north-sea-plaice", "plaice-assessment"):
-        design = wb.load(DESIGNS / f"{file}.toml")
+    assessed = wb.load(DESIGNS / "plaice-assessment.toml")  # its quota would leave it without bounds
+    laws = {"constant F": {"family": "constant"}, "hockey stick": {"family": "hockey-stick", "trigger": 8e5}}
+    by_effort = wb.Design(assessed.plant, assessed.point, laws, name="assessed plaice")
+    for design in (wb.load(DESIGNS / "north-sea-plaice.toml"), by_effort):
         plant, recruits = design.plant, str(design.plant.fishery.recruitment)
         for name in list(design.loops)[:3]:
             loop, rests = design.loop(name), []

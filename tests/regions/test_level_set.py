@@ -138,7 +138,7 @@ def test_an_invariant_orthant_of_typed_equations_is_used():
 def test_typed_plants_with_saturation_and_a_floor(rates, options):
     limits = dict.fromkeys(options["inputs"], (-1, 2)) | {"a": (-0.2, np.inf)}
     loop = closed("lqr", *typed(rates, limits=limits, **options))
-    request = request_for(loop)
+    request = request_for(loop, methods=["level-set", "safe"])  # with `boxes`, `safe` may have no V
     refute(loop, region(request, "level-set"))
     refute(loop, region(request, "safe"), keeps_limits=True)
 
