@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import pytest
@@ -24,6 +25,13 @@ def test_the_stored_showcase_still_verifies():
     checks = wb.verify(ROOT / "reports/showcase")
     assert {"level-set", "safe"} <= {check.method for check in checks}
     assert all(check.passed for check in checks)
+
+
+def test_the_showcase_has_no_dead_link_and_no_library():
+    page = (ROOT / "reports/showcase/report.html").read_text("utf-8")
+    links = set(re.findall(r'href="([^"#:]+)"', page))
+    assert any(link.endswith(".csv") for link in links) and 'id="plotly"' not in page
+    assert [link for link in links if not (ROOT / "reports/showcase" / link).is_file()] == []
 
 
 def test_fifty_stages_run_and_what_does_not_scale_is_explained(load_text):
@@ -73,6 +81,8 @@ def test_the_four_tanks_show_what_their_comment_says(shipped_results):
 
 def test_the_reactor_poses_a_choice_that_one_law_wins(shipped_results):
     requirements = shipped_results("reactor").findings.requirements
+    [plane] = shipped_results("reactor").findings.controllers["lqr"].slices
+    assert plane.unsafe[-1, -1] and not (plane.unsafe & plane.covered["safe"]).any()
     failed = {
         law: {name for name, item in requirements.items() if not item.verdicts[law].passed}
         for law in ("pid", "lqr", "lqi", "mpc", "hinf")

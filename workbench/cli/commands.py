@@ -36,6 +36,7 @@ def run(
     out: Annotated[Path | None, typer.Option(help="Default: reports/<design name>.", metavar="DIR")] = None,
     check: Annotated[bool, typer.Option("--check", help="Exit with 1 if a requirement fails.")] = False,
     pdf: Annotated[bool, typer.Option("--pdf", help="Also write report.pdf.")] = False,
+    static: Annotated[bool, typer.Option("--static", help="A smaller page, without zooming.")] = False,
     scheduler: Annotated[
         str | None, typer.Option(help="Run studies on a dask cluster.", metavar="ADDRESS")
     ] = None,
@@ -51,7 +52,7 @@ def run(
             planned["report.pdf"] = None
         Folder(folder, design).check({**planned, "design.toml": str(loaded.text).encode()})
         results = workbench.run(loaded, scheduler=scheduler, reuse=True)
-        page = results.write(folder, pdf=pdf)
+        page = results.write(folder, pdf=pdf, static=static)
     terminal.show_results(results, check)
     terminal.say(f"Report: {page}" + (f" and {page.with_suffix('.pdf')}" if pdf else ""))
     if check and results.failures:

@@ -48,3 +48,4 @@ class Slice:
     outlines: dict[str, Array]  # method -> (points, 2) closed boundary of its set; two ends for one state
     # method -> the cells whose corners are all in its set, which may reach beyond what its outline shows
     covered: dict[str, Array] = field(default_factory=dict)
+    unsafe: Array | None = None  # like `outcome`: the run converged, but broke a limit on the way

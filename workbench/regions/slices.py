@@ -62,7 +62,8 @@ def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...
     points = np.stack(np.meshgrid(*grids), axis=-1).reshape(-1, len(axes))
     batch, shape = settle(loop, states_at(points), horizon(request), request.box, rtol), (len(y), len(x))
     outcome, settling_time = batch.outcome_index.reshape(shape), batch.settling_time.reshape(shape)
-    return Slice(axes, x, y, outcome, settling_time, outlines, covered)
+    unsafe = (batch.had("converged") & batch.broken.any(axis=1)).reshape(shape)
+    return Slice(axes, x, y, outcome, settling_time, outlines, covered, unsafe)
 
 
 def covered_cells(inside: Callable[[Array], Array], box: Array, cells: int) -> Array:

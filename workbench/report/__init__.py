@@ -19,10 +19,10 @@ from workbench.report.sections.comparison import comparison_table
 __all__ = ["comparison", "comparison_html", "figures", "render"]
 
 
-def render(findings: Findings, pdf: bool = False) -> dict[str, bytes]:
+def render(findings: Findings, pdf: bool = False, static: bool = False) -> dict[str, bytes]:
     """report.html, the figures and, if asked, report.pdf, by their paths in the report folder."""
     with house_style():
-        layout = PageLayout(describe(findings))
+        layout = PageLayout(describe(findings), static)
     plotly = packed_plotly() if layout.can_zoom else ""
     files = {"report.html": to_html(layout.data | {"plotly": plotly}, "report.html").encode(), **layout.files}
     return files | {"report.pdf": to_pdf(layout.data)} if pdf else files

@@ -15,13 +15,13 @@ from workbench.report.wide_tables import fitting, is_tight
 class PageLayout:
     """`data` mirrors the document, with each part's class as its "kind". `files` holds the charts as SVG."""
 
-    def __init__(self, part: object) -> None:
+    def __init__(self, part: object, static: bool = False) -> None:
         self.files: dict[str, bytes] = {}
         self._counts: Counter[str] = Counter()
         self._swatch = cache(svg.swatch)
         charts = list(charts_in(part.sections)) if isinstance(part, Document) else []
         self._most_points = zoomable.points_for_each_line(charts)
-        self.can_zoom = any(chart.panels[0].framed for chart in charts)
+        self.can_zoom = not static and any(chart.panels[0].framed for chart in charts)
         self.data = self._plain(part, "")
 
     def _next(self, counter: str) -> int:
@@ -63,7 +63,7 @@ class PageLayout:
             "caption": self._plain(chart.caption, ""),
             "keys": self._plain(chart.keys, ""),
             "columns": chart.columns,
-            "zoomable": zoomable.to_data(chart, self._most_points),
+            "zoomable": zoomable.to_data(chart, self._most_points) if self.can_zoom else None,
             "width": chart.cell[0],
             "panels": [
                 {"svg": image, "controller": panel.controller}

@@ -88,7 +88,7 @@ class Results:
         """
         return report.figures(self.findings)
 
-    def write(self, folder: str | PathLike[str], *, pdf: bool = False) -> Path:
+    def write(self, folder: str | PathLike[str], *, pdf: bool = False, static: bool = False) -> Path:
         """Write the report folder.
 
         An earlier report there is replaced whole or not at all, and no other file is touched.
@@ -99,6 +99,8 @@ class Results:
             It is created if need be.
         pdf : bool, optional
             Also write `report.pdf`.
+        static : bool, optional
+            Leave out the zooming and hovering, which makes the page about 2 MB smaller.
 
         Returns
         -------
@@ -123,7 +125,7 @@ class Results:
         if self._chunks:
             self._chunks.keep()
         announce("writing the report")
-        files = data_files(self.findings) | report.render(self.findings, pdf)
+        files = data_files(self.findings) | report.render(self.findings, pdf, static)
         Folder(Path(folder), self._source).write(files)
         if self._chunks:
             self._chunks.remove()

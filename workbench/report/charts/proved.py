@@ -29,7 +29,7 @@ def proved_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
         for style, outline in shapes:
             panel.fill(outline, chart.key(_LABELS[style], style).colour)
         if plane.outcome is not None:
-            draw_outcomes(chart, panel, findings, plane, np.empty(0), [SEEN.colour])
+            draw_outcomes(chart, panel, findings, plane, np.empty(0), [SEEN.colour], unsafe=True)
             if np.isfinite(np.asarray(plane.settling_time)).any():
                 chart.key("converged when sampled", SEEN)
         if shapes:

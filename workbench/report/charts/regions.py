@@ -25,6 +25,7 @@ _FATES = {
     "undecided": "#c9c9c9",
     "failed": "#777777",
 }
+_UNSAFE = "#d9c2e6"
 _OUTLINES = {
     "ball": LineStyle("#7a0177", width=1.0),
     "level-set": LineStyle(INK, width=1.0),
@@ -133,12 +134,25 @@ def _settling_shades(chart: Chart, slices: list[Slice]) -> tuple[Array, list[str
 
 
 def draw_outcomes(
-    chart: Chart, panel: Panel, findings: Findings, plane: Slice, steps: Array, shades: list[str]
+    chart: Chart,
+    panel: Panel,
+    findings: Findings,
+    plane: Slice,
+    steps: Array,
+    shades: list[str],
+    unsafe: bool = False,
 ) -> None:
-    """Runs that converge take the shade of the first of the `steps` that they settle by."""
+    """Runs that converge take the shade of the first of the `steps` that they settle by.
+
+    With `unsafe`, those that break a limit on the way have a colour of their own.
+    """
     assert plane.outcome is not None and plane.settling_time is not None
     index = np.searchsorted(steps, plane.settling_time)
     palette = [(shade, "converged") for shade in shades]
+    if unsafe and plane.unsafe is not None and plane.unsafe.any():
+        index[plane.unsafe] = len(palette)
+        palette.append((_UNSAFE, "converged, but broke a limit"))
+        chart.key("converged, but broke a limit", area(_UNSAFE))
     for outcome, colour in _FATES.items():
         if (cells := plane.outcome == OUTCOMES.index(outcome)).any():
             index[cells] = len(palette)

@@ -93,7 +93,8 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
         )
         facts += [(label, poles(record.poles, in_steps)), ("Margins", margins)]
     facts += [("Note", " ".join(map(sentence, record.notes))), ("MATLAB file", record.mat or "")]
-    facts.append(("C code", f"None: {record.no_c}." if record.no_c and plant.inputs else ""))
+    if record.no_c and any(other.period or plant.dt for other in findings.controllers.values()):
+        facts.append(("C code", f"None: {record.no_c}." if plant.inputs else ""))
     blocks += [_facts(facts), *solves_tables(findings, name), *_matrices(findings, record)]
     if record.c:
         blocks.append(c_code_table(record.c))

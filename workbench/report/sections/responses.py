@@ -11,7 +11,7 @@ from workbench.report.scorecard import name_cell, running
 from workbench.report.sections.cost import COST_HEADER, best_cost_facts, cost_cell
 from workbench.report.sections.tracking import reference_words, tracking_table
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
-from workbench.report.wording import abridged, duration, number, sentence, timed
+from workbench.report.wording import abridged, duration, number, timed
 
 _MOST_PLOTTED = 12
 _MOST_INPUTS = 3
@@ -55,7 +55,7 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     if scenario.reference:
         facts.append(("Reference", f"{reference_words(scenario)}."))
     if scenario.events:
-        events = [sentence(event) if event else "…" for event in abridged(scenario.events, 10)]
+        events = [f"{event}." if event else "…" for event in abridged(scenario.events, 10)]
         facts.append(("Events", re.sub(r"(?<= )-(?=\d)", "−", " ".join(events))))
     blocks: list[Block] = [Facts(facts + best_cost_facts(findings, name)), _metrics(findings, name, runs)]
     if any(run.tracking for run in runs.values()):
