@@ -20,8 +20,8 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
-from scipy.optimize import nnls
 
+from workbench.linear.ellipsoids import lift
 from workbench.regions.checker.claims import Coordinates, ExactLoop
 from workbench.regions.checker.equilibrium import NOT_AT_REST, box_with_equilibrium
 from workbench.regions.checker.floors import floors_of
@@ -111,31 +111,11 @@ def unfloored_stocks(dynamics: ExactLoop, floors: list[int]) -> list[int]:
     return [state for state in stocks if state not in floors]
 
 
-def lift(gauge: Array, centre: Array, axes: Array, floors: list[int]) -> Array:
-    """The m >= 0, on the floors, for which the ellipsoid's largest (gauge + m) . x is about the least.
-
-    It is only a hint: any such m gives a bound, since m . x >= 0 above the floors.
-    """
-    best = np.zeros(len(centre))
-    top = gauge @ axes
-    length = np.linalg.norm(top)
-    if not floors or not 0 < length < np.inf or ((centre + axes @ top / length)[floors] >= 0).all():
-        return best
-    towards = np.linalg.solve(axes, centre)
-    for _ in range(12):  # |v| <= (|v|^2 / length + length) / 2, which least squares can minimize
-        try:
-            best[floors] = nnls(axes[floors].T, -top - length * towards)[0]
-        except (RuntimeError, ValueError):
-            break
-        before, length = length, np.linalg.norm((gauge + best) @ axes)
-        if abs(length - before) < 1e-4 * before:
-            break
-    return best
-
-
 def _highest(gauge: FloatSpan, centre: Array, axes: FloatSpan, floors: list[int]) -> Array:
-    """A bound on gauge . x over S."""
-    lifted = gauge + point(lift(gauge.middle, centre, axes.middle, floors))
+    """A bound on gauge . x over S. Any m >= 0 on the floors may be added, so the hint is not trusted."""
+    m = np.zeros(len(centre))
+    m[floors] = np.fmax(lift(gauge.middle, centre, axes.middle, floors)[floors], 0)
+    lifted = gauge + point(m)
     bound = (times(lifted, point(centre)) + point(_length(times(lifted, axes)))).high
     never_positive = (gauge.high <= 0).all() and set(np.flatnonzero(gauge.low)) <= set(floors)
     return np.array([np.minimum(bound, 0) if never_positive else bound])

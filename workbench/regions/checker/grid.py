@@ -18,8 +18,6 @@ from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from workbench.regions.checker.claims import ExactLoop
 from workbench.regions.checker.corners import CornerCertificate, check_corners, unfloored_stocks
@@ -29,6 +27,7 @@ from workbench.regions.checker.sectors import FormSpans
 from workbench.regions.checker.spans import FloatSpan, point
 from workbench.regions.checker.terms import Number, Unproved
 from workbench.support.arrays import Array
+from workbench.support.graphs import leading_to, strong_groups
 
 _GATES = 4  # on each side of a cell
 _MOST_DIRECTIONS = 5
@@ -85,11 +84,11 @@ def converging_cells(dynamics: ExactLoop, certificate: GridCertificate) -> Array
     possible = _possible(heights, rates, cell, starts // 2, ends // 2)
     cell, starts, ends, size = cell[possible], starts[possible], ends[possible], len(gates.passable)
 
-    groups = connected_components(_graph(starts, ends, size), connection="strong")[1]
+    groups = strong_groups(starts, ends, size)
     inner = groups[starts] == groups[ends]
     passing = np.any([np.bincount(groups[starts[inner]], ~s[cell[inner]], size) == 0 for s in signs], axis=0)
     doubts = [gates.outward, gates.entries[~crossed & ~arrived].ravel(), np.flatnonzero(~passing[groups])]
-    doubtful = _leading_to(np.concatenate(doubts), starts, ends, size)
+    doubtful = leading_to(np.concatenate(doubts), starts, ends, size)
     proved = arrived | crossed & ~(doubtful[gates.entries ^ 1] & ways_out).any(1)
     return proved.reshape(len(lines[0]) - 1, -1)
 
@@ -161,15 +160,3 @@ def _within(target: CornerCertificate, cells: list[FloatSpan]) -> Array:
     shifted = [side - point(at) for side, at in zip(cells, target.centre, strict=True)]
     first, second = (_dot(row, shifted) for row in target.rows)
     return (first * first + second * second).high <= 1
-
-
-def _graph(starts: Array, ends: Array, size: int) -> csr_array:
-    return csr_array((np.ones(len(starts)), (starts, ends)), shape=(size, size))
-
-
-def _leading_to(nodes: Array, starts: Array, ends: Array, size: int) -> Array:
-    """Whether moves lead from each node to one of these. They are followed backwards from one extra node."""
-    backwards = _graph(np.append(ends, np.full(len(nodes), size)), np.append(starts, nodes), size + 1)
-    found = np.zeros(size + 1, bool)
-    found[breadth_first_order(backwards, size, return_predecessors=False)] = True
-    return found[:-1]

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import qmc
 
-from workbench.regions.checker.corners import cornered, lift, unfloored_stocks
+from workbench.linear.ellipsoids import lift
+from workbench.regions.checker.corners import cornered, unfloored_stocks
 from workbench.regions.checker.floors import floors_of
 from workbench.regions.checker.scalars import Structure
 from workbench.regions.checker.sectors import Sectors
