@@ -165,6 +165,15 @@ def test_it_is_swept_tuned_sampled_and_run_under_noise():
     assert results.findings.tuning.met
 
 
+def test_a_region_whose_runs_are_costly_has_fewer_starts():
+    plant, point = typed({"x": "1.05*x + u"}, limits={"u": (-0.05, 0.05), "x": (-1, 1)}, inputs=["u"], dt=1)
+    controllers = {"plan": {"family": "mpc", "horizon": 3}}
+    findings = results_of(plant, point, controllers, regions={"methods": ["sampled"]}).findings
+    region = findings.controllers["plan"].regions["sampled"]
+    assert 32 <= region.samples <= 64
+    assert region.interval[0] < 1 / 3 < region.interval[1]  # no input brings back a start beyond 1
+
+
 def test_the_horizon_is_swept_and_tuned_in_whole_numbers():
     findings = results_of(
         *cart(u=(-0.2, 0.2), x=(-0.1, np.inf)),

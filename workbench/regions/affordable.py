@@ -15,6 +15,9 @@ FEW_STEPS = 3000  # a run that needs more is long
 LONG_RUNS = 128  # how many of those a region or a slice takes by default
 _PROBE_RUNS, _TRIAL_RUNS = 32, 64
 _TOLERANCES = 1e-6, 1e-8  # a very high gain chatters at the first, whose error is wider than its linear range
+_PLANNED_PROBES, _FEWEST_PLANNED = 8, 32  # runs of a law that solves a problem at each tick
+_USUAL_SOLVES = 200  # in such a run; with more, there are fewer runs
+_TROUBLED_SOLVE = 50  # takes as long as so many others
 
 
 class Affordable(NamedTuple):
@@ -29,7 +32,7 @@ def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
     if loop.plant.equations is None:
         return Affordable(_TOLERANCES[0], LONG_RUNS)
     if planner := loop.controller.planner:
-        return Affordable(_TOLERANCES[0], planner.samples)
+        return Affordable(_TOLERANCES[0], _planned_runs(loop, box, duration, planner.samples))
     if loop.dt:
         return Affordable(_TOLERANCES[0], math.inf)
     starts, long = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (_PROBE_RUNS, len(box))), {}
@@ -40,6 +43,23 @@ def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
         long[rtol] = share
     rtol = min(long, key=long.__getitem__)
     return Affordable(rtol, 2 ** int(math.log2(LONG_RUNS / long[rtol])))
+
+
+def _planned_runs(loop: Loop, box: Array, duration: float, usual: int) -> int:
+    """Fewer than `usual` where runs have many solves, or troubled ones, or will need a second look."""
+    starts = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (_PLANNED_PROBES, len(box)))
+    probe = loop.simulate_many(starts, duration)
+    work = probe.solves[:, 0] + _TROUBLED_SOLVE * probe.solves[:, 1:].max(axis=1)
+    work *= np.where(probe.had("converged", "diverged", "failed") | mostly_in_trouble(probe), 1, 5)
+    share = 2.0 ** math.floor(math.log2(min(1, _USUAL_SOLVES / max(work.mean(), 1))))
+    return max(_FEWEST_PLANNED, int(usual * share))
+
+
+def mostly_in_trouble(batch: Batch) -> Array:
+    """The runs in which most solves had trouble. A longer look would be slow, and hardly see them recover."""
+    if not batch.solves.size:
+        return np.zeros(len(batch), bool)
+    return 2 * batch.solves[:, 1:].max(axis=1) > batch.solves[:, 0]
 
 
 def run_within_reason(loop: Loop, starts: Array, duration: float, rtol: float) -> Batch:

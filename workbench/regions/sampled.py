@@ -9,7 +9,7 @@ from workbench.linear import stability
 from workbench.loop import Loop
 from workbench.plants.linearization import matrices
 from workbench.records import OUTCOMES, Region
-from workbench.regions.affordable import affordable, run_within_reason
+from workbench.regions.affordable import affordable, mostly_in_trouble, run_within_reason
 from workbench.regions.request import Request
 from workbench.simulation.batch import Batch
 from workbench.simulation.planning import solves_of
@@ -41,8 +41,8 @@ def sampled(request: Request) -> Region:
     return Region(
         "sampled",
         statement="An estimate from starts spread over the box, with the controller's states at rest. "
-        f"Runs that had not settled were run up to {max(SECOND_LOOKS)} times as long; only those that "
-        "converged count.",
+        f"Runs that had not settled were run up to {max(_second_looks(loop))} times as long; only those "
+        "that converged count.",
         volume=share * size,
         box_share=share,
         interval=(low, high),
@@ -55,6 +55,11 @@ def sampled(request: Request) -> Region:
     )
 
 
+def _second_looks(loop: Loop) -> dict[int, tuple[str, ...]]:
+    """A law that solves a problem at each tick cannot afford the longest."""
+    return {4: SECOND_LOOKS[4]} if loop.controller.planner else SECOND_LOOKS
+
+
 def horizon(request: Request) -> float:
     """The duration asked for; else 15 of the loop's slowest time constants, or 60 of the plant's."""
     loop, dt = request.loop, request.loop.dt
@@ -63,7 +68,9 @@ def horizon(request: Request) -> float:
     poles = loop.poles if loop.stable else stability.poles(matrices(loop.plant, loop.point)[0], dt)
     assert poles is not None
     exponents = np.log(poles + 1e-300) / step if (step := loop.law_dt if loop.stable else dt) else poles
-    rates = -exponents.real / 15 if loop.stable else np.abs(exponents) / 60
+    rates = (
+        -exponents.real / 15 if loop.stable else np.abs(exponents) / (15 if loop.controller.planner else 60)
+    )
     least = 0 if loop.stable else 1e-9 * rates.max()  # an integrator's pole is a rounding error
     rates = rates[rates > least]
     duration = 1 / rates.min() if len(rates) else 100 * (dt or 1)
@@ -83,8 +90,8 @@ def settle(loop: Loop, starts: Array, duration: float, box: Array, rtol: float =
         return batch
 
     batch = run(starts, duration)
-    for factor, doubtful in SECOND_LOOKS.items():
-        if len(again := np.flatnonzero(batch.had(*doubtful))):
+    for factor, doubtful in _second_looks(loop).items():
+        if len(again := np.flatnonzero(batch.had(*doubtful) & ~mostly_in_trouble(batch))):
             longer = run(starts[again], min(factor * duration, loop.longest_duration))
             # A long run of a limit cycle may use up its steps; what the shorter one showed then stands.
             finished = np.flatnonzero(~longer.had("failed"))
