@@ -8,6 +8,7 @@ import workbench as wb
 from tests.cases import results_of
 from tests.fisheries.stocks import BIOLOGY, CURVES, PLAICE, project
 from workbench.fisheries.recruitment import fit_recruitment
+from workbench.report.abbreviations import without_aliases
 
 B = {"segmented": 100, "beverton-holt": 0.01, "ricker": 0.002}
 
@@ -110,6 +111,35 @@ def test_the_hockey_stick_holds_for_the_spawning_stock_that_results(lag, propf):
     np.testing.assert_allclose(run["F"], 0.8 * np.clip((run["S"] / trigger - 0.2) / 0.8, 0, 1), atol=1e-7)
     assert run["F"].min() == 0 < run["F"][-1]
     assert found.controllers["typed"].scenarios["low"].outcome == "converged"
+
+
+def test_place_names_the_pole_that_level_recruits_hold_still():
+    plant = stock("segmented")
+    point = wb.operating_point(plant, inputs={"F": 0.1})
+    with pytest.raises(wb.Refused, match=r"cannot move \(0\)"):
+        wb.controllers.place(plant, point, poles=[0.1, 0.2, 0.3, 0.4])
+    placed = wb.Loop(plant, wb.controllers.place(plant, point, poles=[0, 0.2, 0.3, 0.4]))
+    assert sorted(placed.poles.real) == pytest.approx([0, 0.2, 0.3, 0.4], abs=1e-6)
+
+
+def test_a_stock_needs_no_rule_and_its_futures_follow_its_only_scenario():
+    plant = stock(numbers={"2000": [90, 60, 40, 30]})
+    point, scenarios = wb.operating_point(plant, maximize="Y"), {"now": {"year": 2000, "duration": 5}}
+    design = wb.Design(plant, point, {}, scenarios=scenarios, uncertainty={"recruitment": 0.3})
+    assert design.controllers["constant"].family == "constant"
+    assert (design.uncertainty.scenario, plant.units) == ("now", {"t": "years"})
+    with pytest.raises(wb.DesignError, match="a scenario that has one"):
+        wb.Design(plant, point, {}, scenarios=scenarios | {"too": {"duration": 5}}, uncertainty={})
+
+
+def test_the_hockey_stick_names_the_biomass_once():
+    plant = wb.plants.surplus_production(r=0.4, K=1000)
+    point = wb.operating_point(plant, maximize="Y")
+    for biomass, lines in (("B", ["F_command"]), ("2 * B", ["B_", "F_command"])):
+        law = wb.controllers.hockey_stick(plant, point, trigger=300, biomass=biomass)
+        shown = without_aliases(law.block.formulas(1))
+        assert [line.name for line in shown] == lines
+        assert lines[0] == "B_" or "B" in map(str, shown[0].value.free_symbols)
 
 
 def test_general_families_and_observers_run_on_it():

@@ -18,7 +18,7 @@ START = np.array([900.0, 60, 40, 90])
 F_AND_Y = [4, 6]  # their places among the signals
 
 
-def stock(upper=2.0):
+def stock(upper=2.0, propf=0.0):
     plant = wb.plants.age_structured(
         natural_mortality=M,
         selectivity=SELECTIVITY.tolist(),
@@ -28,6 +28,7 @@ def stock(upper=2.0):
         recruitment="beverton-holt",
         a=A,
         b=B,
+        propf=propf,
     ).with_limits(F=[0, upper])
     return plant, wb.operating_point(plant, inputs={"F": F_STAR})
 
@@ -148,6 +149,39 @@ def test_an_error_of_the_assessment_or_of_the_fleet_is_one_of_the_catch(source):
     first = wb.run(made).findings.uncertainty.controllers["rule"].trajectories[:, 0, 6]
     assert np.log(first).std() == pytest.approx(0.2, rel=0.06)
     assert first.mean() == pytest.approx(catch(made.point.state, F_STAR), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("law", "loop", "measurement"),
+    [
+        ({"family": "constant"}, {"quota": {}}, 0.2),
+        ({"family": "expression", "law": "F_star * S / S_star"}, {}, {"S": 0.2}),
+        ({"family": "hockey-stick", "trigger": 1e6}, {}, 0.2),
+    ],
+)
+def test_the_ages_share_the_error_of_S_where_fishing_precedes_spawning(law, loop, measurement):
+    study = {"runs": 2000, "duration": 1, "measurement": measurement}
+    made = wb.Design(*stock(propf=0.5), {"rule": law}, loop=loop, uncertainty=study, regions={"methods": []})
+    first = wb.run(made).findings.uncertainty.controllers["rule"].trajectories[:, 0, 6]
+    assert np.log(first).std() == pytest.approx(0.2, rel=0.2)  # a catch levels off with F
+    assert [signal.name for signal in made.loop("rule").wiring.erring] == ["S"]
+
+
+def test_a_law_that_names_an_age_has_an_error_at_each_age():
+    plant, point = stock(propf=0.5)
+    law = wb.controllers.expression(plant, point, law="F_star * S / S_star * N1 / N1_star")
+    assert wb.Loop(plant, law).wiring.erring == plant.x
+
+
+def test_a_plan_to_fish_in_pulses_is_warned_of_under_a_limit_on_change():
+    def warns(**settings):
+        law = wb.controllers.mpc(plant, point, horizon=3, maximize="Y", weights="relative", **settings)
+        return "cannot follow its pulses" in " ".join(law.notes)
+
+    plant = stock()[0]
+    point, limited = wb.operating_point(plant, maximize="Y"), {"quota": {"change": 0.2}}
+    assert warns(loop=limited)
+    assert not warns(loop=limited, R=10)
 
 
 @pytest.mark.parametrize(

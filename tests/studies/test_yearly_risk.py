@@ -10,6 +10,7 @@ from scipy.stats import norm
 import workbench as wb
 from tests.cases import results_of, shipped
 from tests.fisheries.stocks import BIOLOGY
+from workbench.report.sections.comparison import comparison_table
 from workbench.results.files import data_files
 
 
@@ -45,6 +46,9 @@ def test_years_before_risk_from_do_not_count(since, worst):
     scenarios = {"low": {"initial": {"N1": 100}, "duration": 3}}
     results = futures({"runs": 2, "scenario": "low", "risk_from": since}, scenarios=scenarios)
     assert results.findings.uncertainty.controllers["law"].risk["any"].worst_year == worst
+    summary = comparison_table(results.findings)
+    assert ("from t = 1 on" in summary.caption) == bool(since)
+    assert f"{100 * worst}% in a year" in [cell.detail for cell in summary.rows[0]]
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,7 @@ class LawBuilder:
         self.definitions: list[tuple[Constant, sp.Expr]] = []
         self.stars: dict[str, Constant] = {}  # signal -> its operating value
         self.references: dict[str, Constant] = {}
+        self.typed: set[sp.Basic] = set()  # the symbols of the expressions that the user typed
         self._nominal: dict[sp.Symbol, Constant] = {}
 
     def constant(self, name: str, value: float) -> Constant:

@@ -114,6 +114,8 @@ class Controller:
         The settings that were given, likewise.
     planner : Planner, optional
         For a law with no formula: what sets its command, by solving a problem at each tick.
+    reads_only_foreseen : bool, optional
+        It reads the states only to work out a `foreseen` output, so a measurement error is that output's.
 
     Examples
     --------
@@ -154,6 +156,7 @@ class Controller:
     settings: Mapping[str, Any] = field(default_factory=dict)
     planner: Planner | None = None
     gamma: float | None = None
+    reads_only_foreseen: bool = False
 
     @classmethod
     def of(
@@ -195,6 +198,7 @@ class Controller:
         update = {state.symbol: state.update for state in states}
         block = Block("controller", outputs, update, builder.definitions, builder.constants, readings)
         facts |= {"stars": builder.stars, "references": builder.references}
+        facts["reads_only_foreseen"] = bool(builder.typed) and builder.typed.isdisjoint(builder.plant.x)
         return cls(builder.plant, builder.point, block, states, builder.groups, **facts)
 
     def __repr__(self) -> str:

@@ -31,6 +31,7 @@ def read_feedback(
         name: plant.symbol(name) for name, value in plant.parameters.items() if isinstance(value, float)
     }
     law = parse_with_parts(text, names | dict(own), plant.parts, plant.u)
+    builder.typed |= law.free_symbols
     if plant.equations is None:
         direct = [bool(row.any()) for row in matrices(plant, builder.point)[3]]
     else:

@@ -50,7 +50,10 @@ class Contents(Setup):
 
     def __init__(self, plant: Plant | None, point: OperatingPoint | None, tables: Mapping[str, Any]) -> None:
         self._tables, self._problems = dict(tables), Problems()
-        if not tables.get("controllers"):
+        if not tables.get("controllers") and plant and plant.fishery.starts:
+            # A stock's data, fit and reference points are worth a report before any rule is chosen.
+            self._tables["controllers"] = {"constant": {"family": "constant"}}
+        elif not tables.get("controllers"):
             example = '[controllers.baseline], with family = "constant"'
             self._problems.add(f"add a table such as {example}", "controllers")
         if plant and point:
@@ -63,7 +66,9 @@ class Contents(Setup):
         self.requirements = self._entries("requirements", Requirement, size_limits.REQUIREMENTS)
         self.sweeps = self._entries("sweeps", Sweep, size_limits.SWEEPS)
         self.tuning = self._one("tuning", Tuning)
-        self.uncertainty = self._one("uncertainty", Uncertainty)
+        self.uncertainty = study = self._one("uncertainty", Uncertainty)
+        if study and study.scenario is None and study.duration is None and len(self._names("scenarios")) == 1:
+            self.uncertainty = study.model_copy(update={"scenario": self._names("scenarios")[0]})
         self.bounds = self._one("bounds", BoundsSettings)
         self.cost = self._one("cost", partial(_cost, point))
         self.loops, self.refusals = {}, {}
@@ -171,7 +176,7 @@ class Contents(Setup):
                     loop.check_duration(self.uncertainty.duration or 0)
         with self._problems.at("bounds"):
             if self.bounds:
-                read = {signal.name for loop in self.loops.values() for signal in loop.wiring.measured}
+                read = {signal.name for loop in self.loops.values() for signal in loop.wiring.erring}
                 self.bounds.check(plant, read if len(self.loops) == len(controllers) else None)
         for name, sweep in self.sweeps.items():
             with self._problems.at("sweeps", name):

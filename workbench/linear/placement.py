@@ -14,10 +14,10 @@ from sympy.polys.matrices import DomainMatrix
 from sympy.polys.matrices.exceptions import DMNonInvertibleMatrixError
 
 from workbench.linear.controllability import require_steerable
-from workbench.linear.stability import is_stable, modes
-from workbench.linear.structure import EXACT_STATES, exact, increments
+from workbench.linear.stability import is_stable, modes, show_pole
+from workbench.linear.structure import EXACT_STATES, dependence, exact, increments
 from workbench.support.arrays import Array
-from workbench.support.errors import Refused
+from workbench.support.errors import Refused, listed
 
 Method = Callable[[Array, Array, Array], Array]  # A, B and the wanted poles give K
 
@@ -64,7 +64,10 @@ def placing_gain(
             with suppress(ValueError, ArithmeticError, np.linalg.LinAlgError, DMNonInvertibleMatrixError):
                 if places(A, B, K := attempt(), wanted, dt):
                     return K
-    raise Refused("these poles cannot be placed: (A, B) is not controllable, or too nearly so; use lqr")
+    reached = dependence(A)[:, B.any(axis=1)].any(axis=1)
+    fixed = listed(show_pole(mode.value + bool(dt)) for mode in modes(A[np.ix_(~reached, ~reached)], dt))
+    remedy = "use lqr" if reached.all() else f"list those that the input cannot move ({fixed}), or use lqr"
+    raise Refused(f"these poles cannot be placed: (A, B) is not controllable, or too nearly so; {remedy}")
 
 
 def places(A: Array, B: Array, K: Array, wanted: Array, dt: float) -> bool:

@@ -72,7 +72,7 @@ class Connections:
         self.groups: dict[str, Sequence[sp.Symbol]] = {}  # further constants that a run sets, by slot
         self.clock = [State(self.names.fresh("time"), sp.S.One, 0, 1 / pace)] if self.drive.varies else []
         self.limited = [self.names.fresh(f"{name}_limited") for name in plant.inputs]
-        readings = {y: self._with_error(y, y.name, "measurement") for y in self.measured if noisy}
+        readings = self._readings() if noisy else {}
         if self.timing.quota:
             self.transport.quota = CatchControl(plant, self.builder, self._seen(readings))
         limits, sources = self._limits(noisy, pace, cells)
@@ -136,6 +136,35 @@ class Connections:
         if name in plant.outputs and name not in plant.fishery.foreseen:
             return None if set(self.controller.block.reads) & set(plant.x) else sp.Symbol(name)
         return None
+
+    @cached_property
+    def _foreseen(self) -> sp.Symbol | None:
+        """The size of the stock, where it depends on the input and the states are read only for its sake."""
+        plant, controller, name = self.plant, self.controller, self.plant.fishery.biomass
+        if name not in plant.fishery.foreseen or controller.observer or not {*self.measured} & {*plant.x}:
+            return None
+        reads_states = set(controller.block.reads) & set(plant.x)
+        return sp.Symbol(name) if controller.reads_only_foreseen or not reads_states else None
+
+    @property
+    def erring(self) -> list[sp.Symbol]:
+        """The signals on which a measurement error acts."""
+        if self._foreseen is None:
+            return self.measured
+        return [y for y in self.plant.y if y == self._foreseen or y in self.measured]
+
+    def _readings(self) -> dict[sp.Symbol, sp.Expr]:
+        """What is read for each signal. A foreseen size is linear in the states, so they share its error."""
+        readings = {y: self._with_error(y, y.name, "measurement") for y in self.erring}
+        if (size := self._foreseen) is not None:
+            relative, absolute = (
+                self.incoming[f"measurement_{how}.{size}"] for how in ("relative", "absolute")
+            )
+            point = self.controller.point
+            shares = point.state / point.output[self.plant.y.index(size)]
+            for x, share in zip(self.plant.x, shares, strict=True):
+                readings[x] = x * (1 + relative) + self.builder.constant(f"{x}_share", share) * absolute
+        return readings
 
     def _seen(self, readings: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
         """The state from which a quota is set. An error in the size of the stock is one in all its parts."""

@@ -66,3 +66,17 @@ def _symbols(formulas: Iterable[Formula]) -> set[sp.Symbol]:
 
 def _substituted(law: list[Formula], old: sp.Expr, new: sp.Expr) -> list[Formula]:
     return [replace(formula, value=formula.value.subs(old, new)) for formula in law]
+
+
+def without_aliases(law: Sequence[Formula]) -> list[Formula]:
+    """The law without a line such as B_ = B, where its own name for a value was the signal's already."""
+    aliases = {
+        line.name: line.value
+        for line in law
+        if line.kind == "value" and line.value.is_Symbol and line.name.rstrip("_") == str(line.value)
+    }
+
+    def resolved(value: sp.Expr) -> sp.Expr:
+        return value.xreplace({s: aliases[str(s)] for s in value.free_symbols if str(s) in aliases})
+
+    return [replace(line, value=resolved(line.value)) for line in law if line.name not in aliases]

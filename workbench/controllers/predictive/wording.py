@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from workbench.controllers.predictive.receding import RecedingHorizon
+from workbench.plants.timing import Quota
 
 
 def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list[str]:
@@ -42,8 +43,13 @@ def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list
         )
     if plant.timing.delay:
         notes.append(f"It predicts through the delay of {plant.timing.delay:g}, from the commands under way.")
-    if plant.timing.quota:
+    if isinstance(quota := plant.timing.quota, Quota):
         notes.append("It plans as if it set the effort, which under a delayed or limited quota it does not.")
+        if quota.change is not None and cost.gain is None and not plant.timing.rate:
+            notes.append(
+                "A quota whose change is limited cannot follow its pulses, and may shrink year after year. "
+                "Give a larger R, or a rate under [loop], which the plans do keep."
+            )
     if planner.offset:
         held = " and ".join(names[row] for row in planner.offset.held)
         notes.append(

@@ -98,8 +98,7 @@ def hockey_stick(
     if stock.has(trial):
         stock = stock.xreplace({trial: _consistent_input(builder, stock, trial, targets[0], low, high)})
         notes.append(
-            "Fishing precedes spawning, so the rule finds the F that it gives for the S that results. It "
-            "works S out from the numbers at age, so a measurement error acts on those."
+            "Fishing precedes spawning, so the rule finds the F that it gives for the S that results."
         )
     B = builder.define("B", stock)
     command = [full * clip((B - low) / (high - low), 0, 1) for full in targets]

@@ -58,7 +58,7 @@ class AgeStructured(Plant):
         late = numbers[:1] if self._late_recruits else []
         states = [*numbers[len(late) :], *(f"S_lag{lag}" for lag in range(1, first_age))]
         super().__init__(states, ["F"], ["S", "Y", *late], parameters, dt=1)
-        self.limits = {"F": (0, math.inf)}
+        self.limits, self.units = {"F": (0, math.inf)}, {"t": "years"}
         self.fishery = Fishery("Y", "F", "S", recruitment="a", foreseen=("S",) if fished_first else ())
         self.equations = self._equations()
 

@@ -28,7 +28,7 @@ class SurplusProduction(Plant):
         name = "C" if by_catch else "F"
         super().__init__(["B"], [name], ["Y", "index"], parameters, dt=1)
         self.by_catch, self.history = by_catch, history
-        self.limits = {name: (0, math.inf if by_catch else 1)}
+        self.limits, self.units = {name: (0, math.inf if by_catch else 1)}, {"t": "years"}
         (B,), (u,), (r, K, q) = self.x, self.u, map(self.symbol, "rKq")
         catch = u if by_catch else u * B
         self.equations = Equations([B + r * B * (1 - B / K) - catch], [catch, q * B])

@@ -7,7 +7,7 @@ from workbench.report.scorecard import Scorecard, name_cell, referenced, role, s
 from workbench.report.sections.cost import COST_HEADER, cost_caption, cost_cell
 from workbench.report.sections.tracking import overshoot_cell
 from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
-from workbench.report.wording import ABSENT, box_in_words, count, proved_percent, timed
+from workbench.report.wording import ABSENT, box_in_words, count, percent, proved_percent, timed
 
 _MOST_INPUTS = 2
 _MOST_REFERENCES = 2
@@ -15,7 +15,7 @@ _MOST_REFERENCES = 2
 
 def comparison_table(findings: Findings, compact: bool = False) -> Table:
     """`compact` leaves out what a terminal has no room for."""
-    plant = findings.plant
+    plant, is_stock = findings.plant, findings.reference_points is not None
     inputs = plant.inputs[: 0 if compact else _MOST_INPUTS]
     header = ["Controller", *(["Family"] if compact else []), "Outcome", timed("Settling time", plant)]
     header.append(COST_HEADER)
@@ -42,7 +42,7 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
         row += [_input_range(scorecard, i) for i in range(len(inputs))]
         row += [number_cell(scorecard.catch), breach_cell(plant, scorecard.runs)]
         row += [_proved(scorecard), percent_cell(scorecard.sampled.box_share if scorecard.sampled else None)]
-        rows.append(row + ([_requirements(scorecard)] if compact else _monte_carlo(scorecard)))
+        rows.append(row + ([_requirements(scorecard)] if compact else _monte_carlo(scorecard, is_stock)))
     caption = "The controllers side by side."
     if len(findings.scenarios) > 1 and any(not scorecard.troubles for scorecard in scorecards(findings)):
         catch = ", and catch their sum" if plant.catch else ""
@@ -55,15 +55,20 @@ def comparison_table(findings: Findings, compact: bool = False) -> Table:
     if any(record.regions for record in findings.controllers.values()):
         caption += f" Regions of attraction are shares of one box of starts: {box_in_words(findings.box, 5)}."
     if (study := findings.uncertainty) and any("any" in item.risk for item in study.controllers.values()):
-        caption += f" Risk is the share of {count(study.runs, 'future')} that break a limit."
+        when = f" from t = {study.risk_from:g} on" if study.risk_from else ""
+        caption += f" Risk is the share of {count(study.runs, 'future')} that break a limit{when}."
+        caption += (
+            " Under it is the largest share in one year, by which ICES judges a rule." if is_stock else ""
+        )
     return table(header, rows, caption)
 
 
-def _monte_carlo(scorecard: Scorecard) -> list[Cell]:
+def _monte_carlo(scorecard: Scorecard, is_stock: bool) -> list[Cell]:
     if not (monte_carlo := scorecard.monte_carlo):
         return [Cell(ABSENT)] * 2
     risk = monte_carlo.risk.get("any")
-    return [percent_cell(risk.probability if risk else None), number_cell(monte_carlo.mean_catch)]
+    yearly = f"{percent(risk.worst_year)} in a year" if risk and is_stock else ""
+    return [percent_cell(risk.probability if risk else None, yearly), number_cell(monte_carlo.mean_catch)]
 
 
 def _outcome(scorecard: Scorecard) -> Cell:

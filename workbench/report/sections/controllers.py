@@ -3,7 +3,7 @@
 import numpy as np
 
 from workbench.records import ControllerRecord, Findings
-from workbench.report.abbreviations import abbreviated
+from workbench.report.abbreviations import abbreviated, without_aliases
 from workbench.report.charts.diagram import loop_diagram
 from workbench.report.charts.signals import at_rest
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
@@ -67,7 +67,7 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
     if record.status == "refused":
         return [*blocks, Paragraph(sentence(f"Refused: {record.reason}"), "bad"), _facts(facts)]
     known = [item for item in plant.equations if item.kind == "value" and item.name not in plant.outputs]
-    law, borrowed = abbreviated(record.law, known)
+    law, borrowed = abbreviated(without_aliases(record.law), known)
     blocks += typeset(law, plant.states + record.states + plant.inputs)
     if borrowed:
         lead = f"The plant's formulas give {listing(borrowed)}, from these values:"

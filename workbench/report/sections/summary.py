@@ -121,7 +121,8 @@ def _risk(findings: Findings) -> Iterator[str]:
         if risks:
             ends = " to ".join(dict.fromkeys(map(percent, (min(risks), max(risks)))))
             scope = ", depending on the controller" if " to " in ends else ""
-            yield f"{count(study.runs, 'future')} put the risk of breaking a limit at {ends}{scope}."
+            when = f" from t = {study.risk_from:g} on" if study.risk_from else ""
+            yield f"{count(study.runs, 'future')} put the risk of breaking a limit{when} at {ends}{scope}."
 
 
 def _tuning(findings: Findings) -> Iterator[str]:
