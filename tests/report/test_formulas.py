@@ -10,7 +10,7 @@ from workbench.report.abbreviations import abbreviated
 from workbench.report.formulas import typeset
 from workbench.report.symbols import symbol
 from workbench.report.tables import range_cell
-from workbench.report.wording import number, percent, rounded_down
+from workbench.report.wording import number, percent, poles, rounded_down
 from workbench.symbolic import Choose, Magnitude, Maximum
 
 a, b, x, y = sp.symbols("a b x y")
@@ -107,7 +107,7 @@ def test_what_is_set_reads_back_as_the_same_number(value):
 def test_numbers_and_shares():
     values = [None, float("inf"), -0.0, 9999.7, 123456.7, 1.23456e9, -4.2e-5]
     assert [number(value) for value in values] == ["–", "∞", "0", "10000", "123457", "1.235e9", "−4.2e−5"]
-    assert [percent(share) for share in (0, 1e-9, 0.9996, 1)] == ["0%", "1e−7%", ">99.9%", "100%"]
+    assert [percent(share) for share in (0, 1e-9, 0.9996, 1)] == ["0%", "<0.001%", ">99.9%", "100%"]
 
 
 def test_noise_is_no_end_of_a_range_and_a_proved_bound_never_grows():
@@ -132,3 +132,8 @@ def test_a_shortened_law_has_the_same_value():
 def test_a_law_keeps_its_own_meaning_of_a_name():
     law = [Formula("nu", x), Formula("u", sp.Symbol("nu") + a / (a + b))]
     assert abbreviated(law, [Formula("nu", a / (a + b))]) == (law, [])
+
+
+def test_a_repeated_pole_is_written_once():
+    written = poles([0, 0.7, 0.9, 0.7, 1e-15, 0], discrete=True)
+    assert " ".join(written.split()) == "0.9, 0.7 (2 times), 0 (3 times)"

@@ -9,6 +9,9 @@ from scipy.io import loadmat
 
 import workbench as wb
 from workbench.report import comparison
+from workbench.report.charts.stability import frequency_chart
+from workbench.report.drawing.chart import house_style
+from workbench.report.drawing.figure import to_figure
 from workbench.report.scorecard import Scorecard
 from workbench.report.sections.summary import summary
 from workbench.support.toml_text import to_toml
@@ -135,3 +138,33 @@ def test_the_slowest_pole_says_what_it_is(names, label, load_text):
     design = tomllib.loads(DESIGN)
     design["controllers"] = {name: design["controllers"][name] for name in names}
     assert load_text(to_toml(design)).metrics["slowest_pole"].label == f"{label} of the slowest pole"
+
+
+def test_a_requirement_on_a_region_without_a_proof_says_why(run):
+    found = run(
+        controllers={"limited": {"family": "pid", "kp": 2, "loop": {"rate": {"u": 50}, "period": 0.25}}},
+        scenarios={},
+        requirements={"wide": {"metric": "regions.level-set.box_share", "min": 0.5}},
+        regions={"methods": ["level-set"]},
+    ).findings
+    assert found.requirements["wide"].verdicts["limited"].note == "nothing was proved"
+    wrong = next(block for block in summary(found).blocks if getattr(block, "title", "") == "What went wrong")
+    assert "No “level-set” region was found. The loop is sampled" in dict(wrong.entries)["limited"]
+
+
+def test_the_page_says_nothing_of_tuning_or_saturation_where_there_is_none(folder):
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "PID control" in page and "tuned for" not in page
+    assert "Settling after the step" in page and "Time saturated" not in page
+
+
+def test_phase_margins_are_read_from_one_line(results):
+    # Around an unstable pole, the phase of PI starts just above 90 degrees, and that of a double integral
+    # just above 0. Each ends at -90, like that of P.
+    s = 1j * np.geomspace(0.01, 100, 400)
+    laws = {"ideal": 4, "sampled": 4 + 1 / s, "late": 4 + 1 / s + 0.1 / s**2}
+    loops = {name: (s.imag, law / (s - 1)) for name, law in laws.items()}
+    with house_style():
+        phase = to_figure(frequency_chart(results.findings, "u", loops)).axes[1]
+    ends = [line.get_ydata()[-1] for line in phase.lines if len(line.get_ydata()) > 2]
+    assert ends == pytest.approx([-90, -90, -90], abs=1)

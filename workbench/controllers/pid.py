@@ -56,9 +56,9 @@ def pid(
     ] = None,
     unwind: Annotated[Positive | None, about("anti-windup rate; default: sqrt(ki / kd), or ki / kp")] = None,
 ) -> Controller:
-    """PID control with anti-windup; without gains, tuned for a phase margin.
+    """PID control with anti-windup.
 
-    With e = reference - measured, the law is::
+    Without gains, it is tuned for a phase margin. With e = reference - measured, the law is::
 
         u = u* + kp e + I + kd s / (filter s + 1) e,    dI/dt = ki e - unwind excess
 

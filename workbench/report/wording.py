@@ -1,6 +1,7 @@
 """Numbers, names and lists as the report writes them."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Context
 from typing import Any, TypeVar
@@ -41,6 +42,8 @@ def percent(share: float | None) -> str:
     """Only a share that is exactly none or all reads 0% or 100%."""
     if share is None or math.isnan(share):
         return ABSENT
+    if 0 < share < 1e-5:
+        return "<0.001%"
     return ">99.9%" if 0.9995 <= share < 1 else f"{number(100 * share, 3 if share >= 0.01 else 2)}%"
 
 
@@ -91,12 +94,15 @@ def bounds(low: float | None, high: float | None) -> str:
 
 
 def poles(values: Iterable[complex], discrete: bool) -> str:
-    """Slowest first, with each conjugate pair written once."""
+    """Slowest first, with each conjugate pair and each repeated pole written once."""
     values = [0 if discrete and abs(pole) < 1e-12 else pole for pole in values]  # z = 0, but for rounding
     upper = [complex(pole) for pole in values if pole.imag >= 0]
     upper.sort(key=lambda pole: -(abs(pole) if discrete else pole.real))
     texts = [number(pole.real) + (f"\xa0±\xa0{number(pole.imag)}j" if pole.imag else "") for pole in upper]
-    return ",  ".join(texts[:12]) + (f", and {len(texts) - 12} faster" if len(texts) > 12 else "")
+    repeats = list(Counter(texts).items())
+    shown = [f"{text}\xa0({times}\xa0times)" if times > 1 else text for text, times in repeats[:12]]
+    faster = sum(times for _, times in repeats[12:])
+    return ",  ".join(shown) + (f", and {faster} faster" if faster else "")
 
 
 def setting(value: Any) -> str:

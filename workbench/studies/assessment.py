@@ -152,8 +152,12 @@ class Assessment:
         return MetricValue(low if field == "minimum" else high, f"from t = {bounds.after:g}")
 
     def _of_regions(self, method: str, field: str) -> MetricValue:
-        value = getattr(self.regions([method])[method], field)
-        return MetricValue(value, "no such region" if value is None else None)
+        region = self.regions([method])[method]
+        if (value := getattr(region, field)) is not None:
+            return MetricValue(value)
+        if region.guarantee != "none":
+            return MetricValue(None, f"this region has no {field}")
+        return MetricValue(None, "nothing was sampled" if method == "sampled" else "nothing was proved")
 
     def _of_monte_carlo(self, field: str, signal: str = "", worst_year: str = "") -> MetricValue:
         if worst_year:

@@ -16,7 +16,7 @@ _TITLES = {
     "KS": "KS: control sensitivity",
     "GS": "GS: load sensitivity",
 }
-_DEPTH = 80  # dB that are shown below the highest peak
+_DEPTH = 80  # dB that are shown below the highest peak, at least
 
 
 def sensitivity_chart(findings: Findings, loops: dict[str, Sensitivities]) -> Chart:
@@ -27,7 +27,9 @@ def sensitivity_chart(findings: Findings, loops: dict[str, Sensitivities]) -> Ch
         with np.errstate(divide="ignore"):
             decibels = {name: 20 * np.log10(item.gains[function]) for name, item in loops.items()}
         known = finite(decibels.values())
-        panel, limits = chart.panel(title), covering([known.clip(known.max(initial=-np.inf) - _DEPTH)])
+        # A narrow peak, as of KS at the Nyquist frequency, must not push the rest of the curves out of sight.
+        floor = min(known.max() - _DEPTH, np.median(known) - _DEPTH / 2) if known.size else -np.inf
+        panel, limits = chart.panel(title), covering([known.clip(floor)])
         panel.frame((f"frequency (rad/{time_unit(plant)})", band), (f"|{function}| (dB)", limits), log="x")
         if function in ("S", "T"):
             panel.level(0, GUIDE)

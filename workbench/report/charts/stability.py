@@ -111,11 +111,16 @@ def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array,
 
 
 def _phase(gain: Array) -> Array:
-    """Unwrapped, and starting between -270 and 90 degrees, as a lag does."""
+    """Unwrapped, and between -270 and 90 degrees where the gain first falls through 1, or else at the start.
+
+    So the phase margins of all the loops are read from the same line, at -180.
+    """
     known = np.isfinite(gain)
     degrees = np.full(len(gain), np.nan)
     degrees[known] = np.degrees(np.unwrap(np.angle(gain[known])))
-    return degrees - 360 * (degrees[known][0] > 90)
+    above = np.abs(gain[known]) >= 1
+    anchor = next(iter(np.flatnonzero(above[:-1] & ~above[1:])), 0)
+    return degrees - 360 * np.ceil((degrees[known][anchor] - 90) / 360)
 
 
 def _tick_right_angles(panel: Panel) -> None:

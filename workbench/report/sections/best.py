@@ -38,7 +38,8 @@ def best_entries(findings: Findings) -> list[tuple[str, str]]:
 def _contests(findings: Findings, everyone: list[Scorecard]) -> Iterator[_Contest]:
     plant = findings.plant
     times = {s.name: s.settling_time for s in everyone}
-    yield _Contest("Settles fastest", min, lambda v: f"within {duration(v, plant)}", times)
+    always = " in every scenario" if len(findings.scenarios) > 1 else ""
+    yield _Contest("Settles fastest", min, lambda v: f"within {duration(v, plant)}{always}", times)
     scope = " over all scenarios" if len(findings.scenarios) > 1 else ""
     costs = {s.name: total_cost(findings, s.name, findings.scenarios) for s in everyone}
     yield _Contest("Lowest cost", min, lambda v: number(v) + scope, costs)
@@ -79,8 +80,8 @@ def _contests(findings: Findings, everyone: list[Scorecard]) -> Iterator[_Contes
 def _caveat(leaders: list[Scorecard]) -> str:
     if len(leaders) > 1:
         return ""
-    if leaders[0].troubles:
-        return ", but it does not always converge"
+    if troubled := [name for names in leaders[0].troubles.values() for name in names]:
+        return f", but it has not converged in {quoted(troubled, 3)}"
     return "" if all(leaders[0].verdicts.values()) else ", but it fails a requirement"
 
 

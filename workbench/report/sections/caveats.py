@@ -56,7 +56,7 @@ def _timings(findings: Findings) -> Iterator[str]:
         yield f"{'Every' if len(running(findings)) > 1 else 'The'} loop has {next(iter(groups))}."
         return
     clauses = (
-        f"{quoted(names, 3)} {'has' if len(names) == 1 else 'have'} {words or 'an ideal loop'}"
+        f"{quoted(names)} {'has' if len(names) == 1 else 'have'} {words or 'an ideal loop'}"
         for words, names in groups.items()
     )
     yield f"The loops differ: {'; '.join(clauses)}."

@@ -17,6 +17,7 @@ from workbench.report.sections.stability import margin_words
 from workbench.report.tables import matrix
 from workbench.report.wording import listing, number, poles, sentence, settings, timing
 
+_WEIGHTED = {"Ws": "S", "Wu": "KS", "Wt": "T"}
 _LARGEST_P = 8  # nobody reads a larger one on a page, and results.json has it
 
 
@@ -79,7 +80,10 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
         blocks.append(claim)
     margins = margin_words(record.margins, plant) if record.margins and plant.inputs else ""
     if record.gamma is not None:
-        facts.append(("γ", f"{number(record.gamma)}: the peak gain of [Ws S; Wu KS; Wt T]."))
+        weighted = [
+            f"{key} {gain}" for key, gain in _WEIGHTED.items() if record.settings.get(key) is not None
+        ]
+        facts.append(("γ", f"{number(record.gamma)}: the peak gain of [{'; '.join(weighted)}]."))
     facts.append(("Loop", _loop_words(findings, record)))
     facts.append(("Observer", sentence(record.observer) if record.observer else ""))
     if record.poles is None:

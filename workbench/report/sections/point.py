@@ -36,7 +36,7 @@ def point_section(findings: Findings) -> Section:
     relative = np.abs(linear.A * scale / scale[:, None])
     A = np.where(relative < 1e-14 * relative.max(), 0, linear.A)  # rounding errors of terms that cancel
     both = np.column_stack([A, np.reshape(linear.B, (len(plant.states), len(plant.inputs)))])
-    symbol = "A | B" if plant.inputs else "A"
+    symbol = "A\xa0|\xa0B" if plant.inputs else "A"
     blocks.append(matrix(symbol, both, plant.states, plant.states + plant.inputs, caption))
     return Section("Operating point", blocks)
 

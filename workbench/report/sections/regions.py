@@ -29,6 +29,7 @@ _SIGNS = {
     " >= ": "\xa0≥\xa0",
     " - ": "\xa0−\xa0",
     "= -": "= −",
+    "\xa0-": "\xa0−",
     "'P": "′P",
     ")^2 ": ")² ",
 }
@@ -104,8 +105,10 @@ def _overview(findings: Findings) -> Table:
 
 def _proved(regions: dict[str, Region], method: str | None) -> Cell:
     region = regions.get(method or "")
-    if not region or region.guarantee == "none":
+    if not region:
         return Cell(ABSENT)
+    if region.guarantee == "none":
+        return Cell("none", tone="muted")
     basis = region.guarantee if method in ("theorem", "safe") else f"{region.guarantee}: {method}"
     return Cell(proved_percent(region.box_share), region.box_share, detail=basis, link=region.certificate)
 

@@ -6,6 +6,7 @@ from workbench.records import Findings, Gap, Response
 from workbench.report.breaches import breach_cell
 from workbench.report.charts.portraits import portrait_chart
 from workbench.report.charts.responses import gap_chart, response_chart
+from workbench.report.charts.signals import exempt, limits_of
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.scorecard import name_cell, running
 from workbench.report.sections.cost import COST_HEADER, best_cost_facts, cost_cell
@@ -15,6 +16,7 @@ from workbench.report.wording import abridged, duration, number, timed
 
 _MOST_PLOTTED = 12
 _MOST_INPUTS = 3
+_NOISE = 1e-9  # of a total's largest value: a gap below it is the solver's
 _DEFINITIONS = (
     "A run has converged when every state is within 2% of the operating point and stays there; its settling "
     "time is the last time that one was outside. Deviations are relative to each state's operating value, "
@@ -56,7 +58,7 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
         facts.append(("Reference", f"{reference_words(scenario)}."))
     if scenario.events:
         events = [f"{event}." if event else "…" for event in abridged(scenario.events, 10)]
-        facts.append(("Events", re.sub(r"(?<= )-(?=\d)", "−", " ".join(events))))
+        facts.append(("Events", " ".join(map(_printed, events))))
     blocks: list[Block] = [Facts(facts + best_cost_facts(findings, name)), _metrics(findings, name, runs)]
     if any(run.tracking for run in runs.values()):
         blocks.append(tracking_table(findings, name, runs))
@@ -70,6 +72,12 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     return blocks
 
 
+def _printed(event: str) -> str:
+    """With true minus signs, whole numbers without ".0", and a capital unless it starts with a name."""
+    event = re.sub(r"(?<=\d)\.0\b", "", re.sub(r"(?<= )-(?=\d)", "−", event))
+    return re.sub("^a disturbance ", "A disturbance ", event)
+
+
 def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Table:
     plant = findings.plant
     inputs = plant.inputs[:_MOST_INPUTS]
@@ -78,6 +86,7 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
     header += [timed("Time saturated", plant), "Limits broken", "Total catch", COST_HEADER]
     rows, instant = [], 1e-5 * findings.scenarios[scenario].duration  # a limit that is only touched
     moved = bool(findings.scenarios[scenario].reference)  # leaving the operating point is then no fault
+    limited = any(limits_of(findings, name) or exempt(findings, name) for name in plant.inputs)
     for name, run in runs.items():
         ranges = [(run.input_min[i], run.input_max[i]) for i in range(len(inputs))]
         rows.append(
@@ -87,7 +96,7 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
                 number_cell(run.settling_time),
                 percent_cell(None if moved or run.outcome == "diverged" else run.peak_deviation),
                 *(range_cell(*ends) for ends in ranges),
-                number_cell(run.time_saturated * (run.time_saturated > instant) if inputs else None, 3),
+                number_cell(run.time_saturated * (run.time_saturated > instant) if limited else None, 3),
                 breach_cell(plant, [run]),
                 number_cell(run.total_catch),
                 cost_cell(findings, name, [scenario]),
@@ -102,7 +111,11 @@ def _gaps(findings: Findings, gaps: dict[str, Gap]) -> Table:
     header += [f"Largest gap in {total}" for total in first.largest]
     rows = []
     for name, gap in gaps.items():
-        largest = [number_cell(value, 3) for value in gap.largest.values()]
+        noise = {total: _NOISE * abs(values).max(initial=0) for total, values in gap.aggregated.items()}
+        largest = [
+            number_cell(0 if value < noise.get(total, 0) else value, 3)
+            for total, value in gap.largest.items()
+        ]
         rows.append([name_cell(findings, name), outcome_cell(gap.outcome), *largest])
     caption = "What aggregation costs: the same law and scenario on both forms of the plant."
     return table(header, rows, caption)

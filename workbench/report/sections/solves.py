@@ -18,7 +18,8 @@ def solves_tables(findings: Findings, name: str) -> list[Table]:
         rows.append([Cell(study), number_cell(solves.count, 12), *troubles, *times])
     header = ["In", "Solves", "A limit gave", "Unfinished", "Failed", "Mean time (ms)", "Slowest (ms)"]
     caption = (
-        "Its solves. A limit gave where no plan could keep it. An unfinished search used its best plan, and "
-        "a failed one the fallback. Runs that are solved together share their time equally."
+        f"The optimizations of “{name}”, one at each tick. A limit gave where no plan could keep it. "
+        "An unfinished search used its best plan, and a failed one the fallback. "
+        "Runs that are solved together share their time equally."
     )
     return [table(header, rows, caption)] if rows else []

@@ -67,11 +67,11 @@ def _margin_table(findings: Findings, margins: dict[str, Margins]) -> Table:
         cells = [Cell(f"none: {item.reason}", tone="muted")] if item.reason else map(number_cell, values)
         rows.append([name_cell(findings, name), *cells])
     caption = "Margins of the linearized loops, broken at the plant input."
-    caption += " Gains are ratios, and ∞ is unbounded."
     if any(findings.controllers[name].period or findings.controllers[name].delay for name in margins):
         caption += " They include each loop's hold and delay, so the delay here is what can be added."
     if several:
         caption += " Each but the last is the worst over the inputs, taken one at a time."
+    caption += " Gains are ratios, and ∞ is unbounded."
     if len(findings.plant.inputs) > _MOST_INPUTS:
         caption += f" The first {_MOST_INPUTS} inputs are plotted."
     return table(header, rows, caption)

@@ -152,6 +152,7 @@ def _faults(scorecard: Scorecard) -> Iterator[str]:
     failed = [name for name, passed in scorecard.verdicts.items() if not passed]
     if failed and len(scorecard.findings.controllers) <= _FEW_CONTROLLERS:
         yield f"Fails {quoted(failed)}."
+    yield from _missing_regions(scorecard, failed)
     if (claim := claim_verdict(scorecard)) and claim.tone != "plain":
         yield claim.text
     elif scorecard.troubles:
@@ -161,3 +162,12 @@ def _faults(scorecard: Scorecard) -> Iterator[str]:
         yield f"Breaks the limit on {listing(signals)} in {quoted(breaches, 3)}."
     if (scorecard.growth or 0) > _MARGINAL:
         yield "The loop is unstable at the operating point."
+
+
+def _missing_regions(scorecard: Scorecard, failed: list[str]) -> Iterator[str]:
+    """Why a region that a requirement asks for was not found."""
+    metrics = [scorecard.findings.requirements[name].metric for name in failed]
+    for method, region in scorecard.record.regions.items():
+        asked = any(metric.startswith(f"regions.{method}.") for metric in metrics)
+        if asked and region.guarantee == "none" and region.reason:
+            yield f"No “{method}” region was found. {sentence(region.reason)}"

@@ -28,7 +28,7 @@ def tracking_table(findings: Findings, scenario: str, runs: dict[str, Response])
     """A row for each controller and each signal that has a reference."""
     plant = findings.plant
     header = ["Controller", "Signal", "Overshoot (%)", timed("Rise time", plant)]
-    header += [timed("Settling time", plant), "Steady error", "IAE"]
+    header += [timed("Settling after the step", plant), "Steady error", "IAE"]
     rows = []
     for name, run in runs.items():
         for signal, figures in run.tracking.items():
@@ -47,7 +47,7 @@ def tracking_table(findings: Findings, scenario: str, runs: dict[str, Response])
     caption = f"Tracking in “{scenario}”. The steady error is that at the end, and IAE the integral of the"
     caption += " absolute error."
     if any(figures.overshoot is not None for run in runs.values() for figures in run.tracking.values()):
-        caption += " The rise is from 10 to 90% of the step, and settling is from the step to within 2%."
+        caption += " The rise is from 10 to 90% of the step, and settling is to within 2% of it."
     if not all(run.tracking for run in runs.values()):
         caption += " Runs that ended early are left out."
     return table(header, rows, caption)

@@ -31,6 +31,8 @@ def tuning_section(findings: Findings) -> Section:
         verdict = f"The search found no settings of {name} that meet {unmet}."
         verdict += " The nearest that it came is below."
     change = f"{number(tuning.start_value)} with the design's settings, {number(tuning.value)} after tuning"
+    if tuning.met and not all(verdict.passed for verdict in tuning.start.values()):
+        change += ". Meeting the requirements comes first, and the design's settings did not"
     search = f"{count(tuning.evaluations, 'evaluation')}, with seed {tuning.seed}. A better design may exist."
     facts = Facts([("Objective", f"{tuning.objective}: {change}."), ("Search", search)])
     blocks: list[Block] = [Paragraph(verdict, "good" if tuning.met else "bad"), facts]
