@@ -56,7 +56,7 @@ def load_text(tmp_path):
 
 @pytest.fixture(scope="session")
 def shipped_results():
-    return cache(lambda name: wb.run(shipped(name)))
+    return cache(lambda name: wb.run(shipped(name), reuse=True))  # the test processes share the proofs
 
 
 @pytest.fixture(scope="session")

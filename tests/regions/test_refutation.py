@@ -1,3 +1,4 @@
+import re
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -8,7 +9,7 @@ from tests.cases import DESIGNS, closed, shipped, stage, typed
 from tests.regions.refutation import Claim, found, refute
 from workbench.regions.request import Request
 
-# The reason for each shipped loop that has no certificate.
+# The reason for each shipped loop that has no certified level set.
 UNCERTIFIED = {
     "sontag": "0/0",
     "switching": "discontinuous",
@@ -17,18 +18,22 @@ UNCERTIFIED = {
     "sliding": "discontinuous",
     "observed": "75 states",
     "plaice-mpc economic": "no formula",
+    "reactor mpc": "no formula",
+    "plaice-assessment": "by quota|no formula",
+    **dict.fromkeys(("cart-pole", "dead-time", "four-tanks", "motor", "yearly-survey"), "sampled|no formula"),
     "two-zone-cycle full-investment": "unstable",
 }
+LEVEL_SETS = {"methods": ["level-set", "safe"]}  # with `boxes`, `safe` may have no V
 SHIPPED = [(design, name) for design in DESIGNS for name in shipped(design).controllers]
 
 
 @pytest.mark.parametrize(("title", "name"), SHIPPED)
 def test_each_shipped_loop_has_a_certificate_that_stands_or_a_reason(title, name):
     design = shipped(title)
-    request = Request(design.loop(name), design.regions, design.box)
+    request = Request(design.loop(name), design.regions.model_copy(update=LEVEL_SETS), design.box)
     attracted = region(request, "level-set")
-    if reason := UNCERTIFIED.get(name) or UNCERTIFIED.get(f"{title} {name}"):
-        assert attracted.guarantee == "none" and reason in attracted.reason
+    if reason := UNCERTIFIED.get(title) or UNCERTIFIED.get(name) or UNCERTIFIED.get(f"{title} {name}"):
+        assert attracted.guarantee == "none" and re.search(reason, attracted.reason)
         return
     refute(request.loop, attracted)
     if design.plant.watched:
@@ -56,7 +61,7 @@ def test_random_polynomial_systems(seed):
     loop = random_loop(seed)
     attracted = found(loop)
     refute(loop, attracted)
-    refute(loop, found(loop, "safe"), keeps_limits=True)
+    refute(loop, found(loop, "safe", **LEVEL_SETS), keeps_limits=True)
     assert Claim(loop, attracted.V, 1.25 * attracted.level).worst_rise() > 0  # so little was left unproved
 
 

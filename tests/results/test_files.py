@@ -39,6 +39,7 @@ def test_results_json_has_the_promised_keys(flagship_folder):
         "theorem": "none",
         "ball": "theorem",
         "level-set": "certified",
+        "boxes": "certified",
         "safe": "certified",
         "sampled": "sampled",
     }

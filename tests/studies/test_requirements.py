@@ -3,7 +3,7 @@ import math
 import pytest
 
 import workbench as wb
-from tests.cases import integrator_plant, results_of, stage
+from tests.cases import integrator_plant, results_of, shipped, stage
 
 LAWS = {
     "fast": {"family": "lqr", "R": 0.25},
@@ -81,3 +81,15 @@ TUNED = {"controller": "law", "free": [SWEPT], "minimize": "settling_time"}
 def test_a_faulty_study_is_refused_before_any_work(tables, words):
     with pytest.raises(wb.DesignError, match=words):
         wb.Design(*stage(), {"law": {"family": "lqr"}}, scenarios={"run": {"duration": 1}}, **tables)
+
+
+def test_the_level_of_safe_can_be_required_where_boxes_prove_more():
+    design, laws = shipped("albacore"), {"a": {"family": "constant"}}
+    wanted = {"level": {"metric": "regions.safe.level", "min": 0}}
+    default, listed = (
+        results_of(design.plant, design.point, laws, regions=regions, requirements=wanted).findings
+        for regions in ({"slices": []}, {"methods": ["level-set", "safe"], "slices": []})
+    )
+    assert default.controllers["a"].regions["safe"].level is None
+    level = listed.controllers["a"].regions["safe"].level
+    assert default.requirements["level"].verdicts["a"].value == level > 0

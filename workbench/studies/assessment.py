@@ -21,6 +21,7 @@ from workbench.support.workers import LOCAL, Workers
 # A stable loop that feeds nothing back has L = 0.
 _OPEN_LOOP = {"gain_lower": 0.0, "gain_upper": math.inf, "phase": math.inf, "delay": math.inf, "disk": 2.0}
 _OPEN_LOOP["disk_all"] = 2.0
+_LEVEL_SETS = ("level-set", "search")
 
 
 class MetricValue(NamedTuple):
@@ -153,6 +154,10 @@ class Assessment:
 
     def _of_regions(self, method: str, field: str) -> MetricValue:
         region = self.regions([method])[method]
+        if (method, field) == ("safe", "level") and region.starts:  # boxes have no level
+            sets = {name: found for name, found in self.request.found.items() if name in _LEVEL_SETS}
+            settings = self.setup.regions.model_copy(update={"methods": [*sets, method]})
+            region = survey(Request(self.loop, settings, self.setup.box, sets), [method])[method]
         if (value := getattr(region, field)) is not None:
             return MetricValue(value)
         if region.guarantee != "none":

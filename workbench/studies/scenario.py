@@ -107,17 +107,15 @@ class Scenario(References):
 
     def start(self, loop: Loop) -> Array:
         """Every state of the loop at t = 0."""
-        size = len(loop.plant.states)
-        own = zip(loop.state_names[size:], loop.rest[size:], strict=True)
-        state = self.plant_start(loop.plant, loop.point)
-        return np.append(state, [self.controller_initial.get(name, rest) for name, rest in own])
+        own = [name for name in loop.state_names[len(loop.plant.x) :] if name in self.controller_initial]
+        given = [*self.plant_start(loop.plant, loop.point), *(self.controller_initial[name] for name in own)]
+        whole = loop.wiring.placed([*loop.plant.states, *own], np.array([given]))[0]
+        return whole[[loop.wiring.states.index(symbol) for symbol in loop.symbols]]
 
     def wired(self, loop: Loop, noisy: bool = False) -> tuple[Wiring, Array]:
         """The loop as it is simulated in this scenario, and the start of each of its states."""
         wiring = loop.wired(self.course, self.plant_start(loop.plant, loop.point), noisy)
-        size, start = len(loop.plant.states), self.start(loop)
-        given = [i for i, name in enumerate(loop.state_names) if i < size or name in self.controller_initial]
-        return wiring, wiring.placed([loop.state_names[i] for i in given], start[None, given])[0]
+        return wiring, wiring.placed(loop.state_names, self.start(loop)[None])[0]
 
     def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:
         """The run in pieces between jumps; `base` holds the values that the events act on."""
