@@ -24,6 +24,7 @@ from workbench.support.confidence import Z
 from workbench.support.workers import Workers
 
 SHOWN = 2000  # fans are drawn from about this many of the first runs
+_WORTH_THREADS = 2000  # runs; fewer spend their time in Python, between the draws
 DEFINITIONS = {
     "risk": "the share of the runs in which the limit is broken at some time, with Wilson's 95% interval",
     "worst_year": "the largest share of the runs that are beyond the limit at one recorded time",
@@ -88,7 +89,8 @@ def monte_carlo(
 def _run(wiring: Wiring, start: Array, chunks: list[Draws], shown: bool) -> _Part:
     dynamics, draws, times = wiring.dynamics, chunks[0], chunks[0].times
     starts = np.tile(start, (sum(chunk.runs for chunk in chunks), 1))
-    batch = run_many(wiring, starts, side_by_side(chunks, dynamics), times=times)
+    threads = None if len(starts) >= _WORTH_THREADS else 1
+    batch = run_many(wiring, starts, side_by_side(chunks, dynamics), times=times, threads=threads)
     failed = batch.code != 0
     stock = (batch.final_state[:, : dynamics.size] / dynamics.scale[: dynamics.size])[:, dynamics.vanishing]
     catches = np.nan_to_num(batch.trajectory[:, : -1 : draws.stride, dynamics.totalled or 0])
