@@ -91,6 +91,12 @@ def test_the_reactor_poses_a_choice_that_one_law_wins(shipped_results):
     assert "no-runaway" in failed["pid"] and "quick" in failed["hinf"] and "proved" in failed["mpc"]
 
 
+def test_the_listing_of_an_assessed_stock_leaves_its_tables_to_the_design_file(shipped_results, tmp_path):
+    page = shipped_results("plaice-assessment").write(tmp_path, static=True).read_text("utf-8")
+    assert "1957 = [" in page and "2017 = [" in page and "1990 = [" not in page and ", …]" in page
+    assert "1990 = [" in (tmp_path / "design.toml").read_text("utf-8")
+
+
 def test_the_plaice_rules_keep_the_limit_on_the_quotas_change(shipped_results):
     futures = shipped_results("plaice-assessment").findings.controllers
     assert [law.family for law in futures.values()] == ["constant", "hockey-stick", "lqr", "mpc"]
