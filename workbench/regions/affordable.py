@@ -35,7 +35,7 @@ def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
         return Affordable(_TOLERANCES[0], _planned_runs(loop, box, duration, planner.samples))
     if loop.dt:
         return Affordable(_TOLERANCES[0], math.inf)
-    starts, long = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (_PROBE_RUNS, len(box))), {}
+    starts, long = _probe_starts(box, _PROBE_RUNS), {}
     for rtol in _TOLERANCES:
         probe = loop.simulate_many(starts, duration, rtol=rtol, max_steps=FEW_STEPS, coarse=True)
         if not (share := np.mean(probe.code == Ending.TOO_MANY_STEPS)):
@@ -45,10 +45,13 @@ def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
     return Affordable(rtol, 2 ** int(math.log2(LONG_RUNS / long[rtol])))
 
 
+def _probe_starts(box: Array, count: int) -> Array:
+    return np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (count, len(box)))
+
+
 def _planned_runs(loop: Loop, box: Array, duration: float, usual: int) -> int:
     """Fewer than `usual` where runs have many solves, or troubled ones, or will need a second look."""
-    starts = np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (_PLANNED_PROBES, len(box)))
-    probe = loop.simulate_many(starts, duration)
+    probe = loop.simulate_many(_probe_starts(box, _PLANNED_PROBES), duration)
     work = probe.solves[:, 0] + _TROUBLED_SOLVE * probe.solves[:, 1:].max(axis=1)
     work *= np.where(probe.had("converged", "diverged", "failed") | mostly_in_trouble(probe), 1, 5)
     share = 2.0 ** math.floor(math.log2(min(1, _USUAL_SOLVES / max(work.mean(), 1))))

@@ -1,13 +1,12 @@
 """Planes through the operating point, on which the regions of one loop are drawn together."""
 
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 
 from workbench.records import Region, Slice
-from workbench.regions.affordable import affordable
+from workbench.regions.affordable import Affordable, affordable
 from workbench.regions.request import Request
 from workbench.regions.sampled import horizon, settle
 from workbench.support.arrays import Array
@@ -21,7 +20,10 @@ def slices(request: Request, regions: Mapping[str, Region], rough: bool = False)
 
     A `rough` one has a ninth of the cells.
     """
-    return [_slice(request, regions, axes, rough) for axes in _planes(request)] if regions else []
+    if not regions or not (planes := _planes(request)):
+        return []
+    budget = affordable(request.loop, request.box, horizon(request)) if "sampled" in regions else None
+    return [_slice(request, regions, axes, budget, rough) for axes in planes]
 
 
 def _planes(request: Request) -> list[tuple[str, ...]]:
@@ -35,11 +37,18 @@ def _planes(request: Request) -> list[tuple[str, ...]]:
     return [(states[0], limited), states[-2:]]
 
 
-def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...], rough: bool) -> Slice:
+def _slice(
+    request: Request,
+    regions: Mapping[str, Region],
+    axes: tuple[str, ...],
+    budget: Affordable | None,
+    rough: bool,
+) -> Slice:
+    """Without a `budget`, nothing is run."""
     loop, plant = request.loop, request.loop.plant
     columns, cells = [plant.states.index(name) for name in axes], CELLS if plant.equations else SLOW_CELLS
-    rtol, most = affordable(loop, request.box, horizon(request)) if "sampled" in regions else (0, math.inf)
-    cells = int(min(cells, most ** (1 / len(axes))))
+    if budget:
+        cells = int(min(cells, budget.runs ** (1 / len(axes))))
     cells = max(cells // 3, 4) if rough else cells
     grids = [low + (np.arange(cells) + 0.5) / cells * (high - low) for low, high in request.box[columns]]
     x, y = grids[0], grids[1] if len(axes) == 2 else np.zeros(1)
@@ -57,10 +66,11 @@ def _slice(request: Request, regions: Mapping[str, Region], axes: tuple[str, ...
     tests = {method: partial(inside, region.gauge) for method, region in regions.items() if region.gauge}
     outlines = {key: boundary(test, centre, np.ptp(box, axis=1)) for key, test in tests.items()}
     covered = {key: covered_cells(test, box, cells) for key, test in tests.items()}
-    if "sampled" not in regions:
+    if budget is None:
         return Slice(axes, x, y, None, None, outlines, covered)
     points = np.stack(np.meshgrid(*grids), axis=-1).reshape(-1, len(axes))
-    batch, shape = settle(loop, states_at(points), horizon(request), request.box, rtol), (len(y), len(x))
+    batch = settle(loop, states_at(points), horizon(request), request.box, budget.rtol)
+    shape = len(y), len(x)
     outcome, settling_time = batch.outcome_index.reshape(shape), batch.settling_time.reshape(shape)
     unsafe = (batch.had("converged") & batch.broken.any(axis=1)).reshape(shape)
     return Slice(axes, x, y, outcome, settling_time, outlines, covered, unsafe)
