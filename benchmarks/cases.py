@@ -36,15 +36,19 @@ def _command(loop: wb.Loop, x: Any) -> Any:
 
 def stages(count: int) -> Case:
     """The flagship's saturated LQR. For more stages, each of the five is split, and ages faster."""
-    plant, split = wb.load(DESIGNS / "stage-structured.toml").plant, count // 5
+    plant = wb.load(DESIGNS / "stage-structured.toml").plant
+    split = count // 5
     table = {
         name: np.repeat(row, split) if np.ndim(row) else row * split for name, row in plant.parameters.items()
     }
     plant = wb.plants.stage_structured(**table).with_limits(**plant.limits)
     point = wb.operating_point(plant.unwatched(), inputs={"E": 10})
     loop = wb.Loop(plant, wb.controllers.lqr(plant, point, Q=2, R=1))
-    a, q, p = float(table["aging"]), table["catchability"], table["predation"]
-    loss, births = a + table["natural_mortality"], table["fecundity"] * table["reproduction_efficiency"]
+    a = float(table["aging"])
+    q = table["catchability"]
+    p = table["predation"]
+    loss = a + table["natural_mortality"]
+    births = table["fecundity"] * table["reproduction_efficiency"]
 
     def update(x: Any, xp: Any) -> list[Any]:
         effort = xp.clip(_command(loop, x), 0.0, 20.0)

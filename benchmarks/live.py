@@ -25,7 +25,8 @@ def ask(address: SplitResult, action: str, asked: dict[str, Any]) -> Any:
 
 
 def measure(address: SplitResult) -> None:
-    design, moves = ask(address, "design", {}), count(1)
+    design = ask(address, "design", {})
+    moves = count(1)
 
     def move(*views: str) -> None:
         """The page's own requests, sent together as it sends them. No value of R comes twice."""

@@ -28,18 +28,24 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # of its optional parts
     import do_mpc
 
-PERIOD, HORIZON, STEPS, ROUNDS, START = 0.5, 20, 40, 7, np.array([10.0, 8, 4, 5, 9])
+PERIOD = 0.5
+HORIZON = 20
+STEPS = 40
+ROUNDS = 7
+START = np.array([10.0, 8, 4, 5, 9])
 LIMITS = ((0, 20), (9, 11))  # the first never act
 Step = Callable[[Array], float]
 
 flagship = wb.load(DESIGNS / "stage-structured.toml")
-plant, point = flagship.plant.unwatched(), flagship.point
+plant = flagship.plant.unwatched()
+point = flagship.point
 P = wb.controllers.lqr(plant, point, Q=2, loop={"period": PERIOD}).P
 
 
 def rates(x: Any, effort: Any) -> list[Any]:
     """The stock's equations, typed apart from the workbench's; and the rate of the cost."""
-    table, stages = plant.parameters, range(5)
+    table = plant.parameters
+    stages = range(5)
     born = sum(table["fecundity"][i] * table["reproduction_efficiency"][i] * x[i] for i in stages)
     eaten = x[0] * sum(table["predation"][i] * x[i] for i in stages)
     gains = [born - eaten, *(table["aging"] * x[i] for i in stages[:-1])]
@@ -53,7 +59,8 @@ def rates(x: Any, effort: Any) -> list[Any]:
 def ours(prediction: str, limits: Interval) -> Step:
     settings = {"horizon": HORIZON, "Q": 2, "prediction": prediction, "loop": {"period": PERIOD}}
     planner = wb.controllers.mpc(plant.with_limits(E=limits), point, **settings).planner
-    readings, memory = planner.rest[None].copy(), np.full((1, planner.memory_size), np.nan)
+    readings = planner.rest[None].copy()
+    memory = np.full((1, planner.memory_size), np.nan)
 
     def step(x: Array) -> float:
         readings[0, :5] = x
@@ -66,17 +73,22 @@ def theirs(form: str, limits: Interval) -> Step:
     """With IPOPT and the default collocation. do-mpc's costs are sums, so the integral is a sixth state."""
     model = do_mpc.model.Model("discrete" if form == "linear" else "continuous")
     size = 6 if form == "integral" else 5
-    x, effort = model.set_variable("_x", "x", (size, 1)), model.set_variable("_u", "E")
-    (A, B, _, _), offset = matrices(plant, point), x[:5] - point.state
+    x = model.set_variable("_x", "x", (size, 1))
+    effort = model.set_variable("_u", "E")
+    A, B, _, _ = matrices(plant, point)
+    offset = x[:5] - point.state
     if form == "linear":
         Phi, Gamma = held(A, B, 0, PERIOD)
         model.set_rhs("x", point.state + Phi @ offset + Gamma @ (effort - 10))
     else:
         model.set_rhs("x", casadi.vertcat(*rates(x, effort)[:size]))
     model.setup()
-    x, effort, offset = model.x["x"], model.u["E"], model.x["x"][:5] - point.state  # setup makes new symbols
+    x = model.x["x"]
+    effort = model.u["E"]
+    offset = model.x["x"][:5] - point.state  # setup makes new symbols
     controller = do_mpc.controller.MPC(model)
-    controller.settings.n_horizon, controller.settings.t_step = HORIZON, PERIOD
+    controller.settings.n_horizon = HORIZON
+    controller.settings.t_step = PERIOD
     controller.settings.supress_ipopt_output()
     final = offset.T @ P @ offset
     if form == "integral":
@@ -88,14 +100,16 @@ def theirs(form: str, limits: Interval) -> Step:
     controller.set_rterm(E=0)
     controller.bounds["lower", "_u", "E"], controller.bounds["upper", "_u", "E"] = limits
     controller.setup()
-    controller.x0, controller.u0 = np.append(START, 0)[:size], np.array([10.0])
+    controller.x0 = np.append(START, 0)[:size]
+    controller.u0 = np.array([10.0])
     controller.set_initial_guess()
     return lambda x: controller.make_step(np.append(x, 0)[:size]).item()
 
 
 def closed_loop(step: Step) -> tuple[float, list[Array]]:
     """The cost of the run, and the state at each tick."""
-    state, ticks = np.append(START, 0), []
+    state = np.append(START, 0)
+    ticks = []
     for _ in range(STEPS):
         ticks.append(state[:5])
         held_input = (step(state[:5]),)
@@ -116,7 +130,8 @@ def seconds_a_step(step: Step, ticks: list[Array]) -> float:
 
 def seconds_of_the_futures() -> tuple[float, int]:
     """The Monte Carlo study of the shipped design's economic MPC, and its number of solves."""
-    design, least = wb.load(DESIGNS / "plaice-mpc.toml"), math.inf
+    design = wb.load(DESIGNS / "plaice-mpc.toml")
+    least = math.inf
     for _ in range(3):
         began = process_time()
         solves = Assessment(design, design.loop("economic")).monte_carlo.solves
@@ -140,10 +155,12 @@ def compare(limits: Interval) -> float:
         {name: seconds_a_step(make(limits), runs[name][1]) for name, make in MAKERS.items()}
         for _ in range(ROUNDS)
     ]
-    times, peer = {name: median(each[name] for each in rounds) for name in MAKERS}, next(iter(MAKERS))
+    times = {name: median(each[name] for each in rounds) for name in MAKERS}
+    peer = next(iter(MAKERS))
     print(f"\n{f'MPC with E in {limits}':<28}{'one step':>12}{'times as fast':>15}{'closed-loop cost':>18}")
     for name, (cost, _) in runs.items():
-        speed, excess = times[peer] / times[name], cost / runs[peer][0] - 1
+        speed = times[peer] / times[name]
+        excess = cost / runs[peer][0] - 1
         print(f"{name:<28}{times[name] * 1e6:9.0f} µs{speed:15.1f}{cost:18.4f}  ({excess:+.4%})")
     return times[peer]
 

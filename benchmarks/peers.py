@@ -12,7 +12,8 @@ from benchmarks.cases import Case
 from workbench.support.arrays import Array
 
 Engine = Callable[[Array, float], Array]
-RTOL, ATOL = 1e-6, 1e-9
+RTOL = 1e-6
+ATOL = 1e-9
 
 
 def workbench(case: Case) -> Engine:
@@ -75,7 +76,8 @@ def diffrax(case: Case) -> Engine:
     import diffrax as dx
     import jax.numpy as jnp
 
-    term, steps = dx.ODETerm(lambda t, x, _: case.on_array(x, jnp)), dx.PIDController(RTOL, ATOL)
+    term = dx.ODETerm(lambda t, x, _: case.on_array(x, jnp))
+    steps = dx.PIDController(RTOL, ATOL)
     return _jitted(
         lambda start, end: dx.diffeqsolve(
             term, dx.Tsit5(), 0.0, end, None, start, stepsize_controller=steps
@@ -90,7 +92,8 @@ def heyoka(case: Case, events: bool = False, vectors: int = 1, rtol: float = RTO
     """
     import heyoka as hy
 
-    width, corners = vectors * hy.recommended_simd_size(), []
+    width = vectors * hy.recommended_simd_size()
+    corners = []
 
     def clip(value: Any, lower: float, upper: float) -> Any:
         corners.extend([value - lower, value - upper])

@@ -31,7 +31,10 @@ def compare(loops: dict[str, wb.Loop], starts: Array, duration: float) -> None:
 
 if __name__ == "__main__":
     case = cases.stages(5)
-    plant, point, starts, loops = case.loop.plant, case.loop.point, case.starts(4000), {}
+    plant = case.loop.plant
+    point = case.loop.point
+    starts = case.starts(4000)
+    loops = {}
     for name, timing in TIMINGS.items():
         law = wb.controllers.lqr(plant, point, **case.loop.controller.settings, loop=timing)
         loops[name] = wb.Loop(plant, law)

@@ -155,7 +155,8 @@ def levels() -> None:
 def area(found: Region, rays: int = 4096) -> float:
     """Of a set in the plane around 0, by polar quadrature, which is more exact than the reported volume."""
     assert found.gauge is not None
-    gauge, unit = found.gauge, directions(2, rays).T
+    gauge = found.gauge
+    unit = directions(2, rays).T
     edge = last_inside(lambda r: gauge(r[..., None] * unit) <= 1, np.linspace(0, 4, 200)[:, None])
     return float(np.pi * (edge**2).mean())
 
@@ -224,9 +225,11 @@ def bounds() -> None:
     laws = {"constant F": {"family": "constant"}, "hockey stick": {"family": "hockey-stick", "trigger": 8e5}}
     by_effort = wb.Design(assessed.plant, assessed.point, laws, name="assessed plaice")
     for design in (wb.load(DESIGNS / "north-sea-plaice.toml"), by_effort):
-        plant, recruits = design.plant, str(design.plant.fishery.recruitment)
+        plant = design.plant
+        recruits = str(design.plant.fishery.recruitment)
         for name in list(design.loops)[:3]:
-            loop, rests = design.loop(name), []
+            loop = design.loop(name)
+            rests = []
             for factor in (0.7, 1.4):
                 changes = [{"parameter": recruits, "factor": factor}]
                 run = loop.simulate(design.point.state, 400, changes=changes)

@@ -31,7 +31,8 @@ def command(design: Path, cache: str | None) -> None:
 
 def many_scenarios(text: str) -> str:
     """The flagship's plant, with 30 regulators in 30 scenarios, and no regions."""
-    tables, steps = tomllib.loads(text), np.linspace(0, 1, 30).tolist()
+    tables = tomllib.loads(text)
+    steps = np.linspace(0, 1, 30).tolist()
     tables["controllers"] = {f"lqr-{i}": {"family": "lqr", "Q": 0.1 * 100**s} for i, s in enumerate(steps)}
     tables["scenarios"] = {
         f"from-{i}": {"fraction": 0.1 + 2 * s, "duration": 40} for i, s in enumerate(steps)
@@ -40,10 +41,14 @@ def many_scenarios(text: str) -> str:
 
 
 def flagship() -> None:
-    case, design, settings = cases.stages(5), cases.DESIGNS / "stage-structured.toml", count(3)
-    peer, text = partial(peers.python_control(case), case.starts(32), case.duration), design.read_text()
+    case = cases.stages(5)
+    design = cases.DESIGNS / "stage-structured.toml"
+    settings = count(3)
+    peer = partial(peers.python_control(case), case.starts(32), case.duration)
+    text = design.read_text()
     with tempfile.TemporaryDirectory() as cache:
-        edited, large = Path(cache, design.name), Path(cache, "large.toml")
+        edited = Path(cache, design.name)
+        large = Path(cache, "large.toml")
         large.write_text(many_scenarios(text))
 
         def after_a_change() -> None:
@@ -68,8 +73,10 @@ def flagship() -> None:
 def plaice() -> None:
     """python-control gets the easier task: the same loops, without noise."""
     design = wb.load(cases.DESIGNS / "north-sea-plaice.toml")
-    study, loops = design.uncertainty, [design.loop(name) for name in design.controllers]
-    scenario, years = design.scenarios[study.scenario], np.arange(study.duration + 1)
+    study = design.uncertainty
+    loops = [design.loop(name) for name in design.controllers]
+    scenario = design.scenarios[study.scenario]
+    years = np.arange(study.duration + 1)
 
     def ours() -> None:
         for loop in loops:
@@ -92,7 +99,8 @@ def plaice() -> None:
 def grid_of_rules() -> None:
     """20 x 20 hockey sticks, each over 1,000 futures of 50 years. python-control's future has no noise."""
     tables = tomllib.loads(str(wb.load(cases.DESIGNS / "plaice-rule-grid.toml").text))
-    tables["uncertainty"]["runs"], tables["scenarios"]["from-1996"]["duration"] = 1000, 50
+    tables["uncertainty"]["runs"] = 1000
+    tables["scenarios"]["from-1996"]["duration"] = 50
     for axis in tables["sweeps"]["rules"]["axes"]:
         axis["points"] = 20
     for label, loop in (("by effort", {}), ("by quota", {"quota": {"change": 0.2}, "delay": 1})):
@@ -103,7 +111,8 @@ def grid_of_rules() -> None:
         start = design.scenarios["from-1996"].start(rule)
         peer = partial(control.input_output_response, rule.system, np.arange(51), 0, start)
         times = in_turns({"grid": partial(wb.run, design), "peer": partial(timeit, peer, number=20)}, 3)
-        taken, unit = times["grid"], times["peer"] / 20
+        taken = times["grid"]
+        unit = times["peer"] / 20
         print(f"grid of rules, {label}: {taken:.1f} s = {taken / unit:.0f} runs of {unit * 1e3:.1f} ms")
 
 

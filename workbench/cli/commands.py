@@ -17,7 +17,8 @@ import workbench
 from workbench.cli import examples, terminal
 from workbench.support.errors import DesignError
 
-FAILED, BAD_INPUT = 1, 2
+FAILED = 1
+BAD_INPUT = 2
 
 app = typer.Typer(
     help="Design, compare and certify feedback controllers for a nonlinear plant.\n\n"

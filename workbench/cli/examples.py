@@ -20,12 +20,14 @@ def copy(example: str, path: Path | None = None) -> list[Path]:
     """Copy a design, and its data if it has any, to a file or into a folder. Nothing is overwritten."""
     if (name := example.removesuffix(".toml")) not in titles():
         raise DesignError(unknown("example", example, titles()))
-    source, path = FOLDER / f"{name}.toml", path or Path()
+    source = FOLDER / f"{name}.toml"
+    path = path or Path()
     target = path / source.name if path.is_dir() or not path.suffix else path
     files = {target: source.read_bytes()}
     try:
         for table in _data_of(source):
-            content, beside = (FOLDER / table).read_bytes(), target.parent / table
+            content = (FOLDER / table).read_bytes()
+            beside = target.parent / table
             if not (beside.is_file() and beside.read_bytes() == content):
                 files[beside] = content
         for file in files:

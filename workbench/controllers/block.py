@@ -113,7 +113,8 @@ class Block:
         The constants are not `params`, since `interconnect` would let those overwrite the plant's.
         """
         reads = self.reads if reads is None else reads
-        arguments, constants = [*self.update, *reads, *self.constants], list(self.constants.values())
+        arguments = [*self.update, *reads, *self.constants]
+        constants = list(self.constants.values())
         update = Program(arguments, list(self.update.values()), self.definitions)
         outputs = Program(arguments, list(self.outputs.values()), self.definitions)
 

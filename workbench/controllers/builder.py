@@ -54,7 +54,8 @@ class LawBuilder:
     """
 
     def __init__(self, plant: Plant, point: OperatingPoint, taken: Iterable[str] = ()) -> None:
-        self.plant, self.point = plant, point
+        self.plant = plant
+        self.point = point
         self.names = Names([*plant.signals, *taken])
         self.constants: dict[Constant, float] = {}
         self.groups: dict[str, list[Constant]] = {}  # the entries of each matrix, row by row

@@ -61,7 +61,8 @@ class LyapunovFunction:
 
 def choose_lyapunov_function(builder: LawBuilder, choice: str | None) -> LyapunovFunction:
     """The V that the setting asks for: the model's own, the linearization's, or a typed one."""
-    plant, point = builder.plant, builder.point
+    plant = builder.plant
+    point = builder.point
     plant.written_out("a damping law")
     if choice is None and (matrix := own_lyapunov_matrix(plant, point)) is not None:
         if failed := failed_hypotheses(plant, point):
@@ -83,14 +84,17 @@ def choose_lyapunov_function(builder: LawBuilder, choice: str | None) -> Lyapuno
 
 
 def _from_linearization(builder: LawBuilder) -> LyapunovFunction:
-    plant, point = builder.plant, builder.point
+    plant = builder.plant
+    point = builder.point
     A, B, _, _ = matrices(plant, point)
     Q = np.diag(point.scale**-2.0)
     if is_stable(A, plant.dt):
-        P, source = lyapunov_matrix(A, Q, plant.dt), "Lyapunov"
+        P = lyapunov_matrix(A, Q, plant.dt)
+        source = "Lyapunov"
     else:
         # With R = I, a gain of 1 is this LQR near the point, whatever the operating input.
-        P, source = riccati(A, B, Q, np.eye(len(plant.u)), plant.dt, point.scale)[1], "Riccati"
+        P = riccati(A, B, Q, np.eye(len(plant.u)), plant.dt, point.scale)[1]
+        source = "Riccati"
     rows = symmetric(len(P), lambda i, j: builder.constant(f"P_{i + 1}_{j + 1}", P[i, j]))
     symbolic = dot(builder.deviation, [dot(row, builder.deviation) for row in rows]) / 2
     note = (

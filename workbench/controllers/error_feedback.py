@@ -65,7 +65,8 @@ def answers_at_once(plant: Plant, point: OperatingPoint, row: int) -> bool:
 def forbid_algebraic_loop(plant: Plant, point: OperatingPoint, row: int, remedy: str) -> None:
     """Raise a DesignError if a command that reads this signal directly would depend on itself."""
     if answers_at_once(plant, point, row):
-        name, pause = (plant.states + plant.outputs)[row], "a delay" if plant.dt else "a period"
+        name = (plant.states + plant.outputs)[row]
+        pause = "a delay" if plant.dt else "a period"
         raise DesignError(
             f"{name} depends directly on the input, and the command directly on {name}, which is an "
             f"algebraic loop; give the loop {pause}, or {remedy}",

@@ -102,7 +102,9 @@ def expression(
         raise DesignError(
             f"the plant has {len(plant.inputs)} inputs; give a table of input = expression", "law"
         )
-    builder, problems, own = LawBuilder(plant, point), Problems(), {}
+    builder = LawBuilder(plant, point)
+    problems = Problems()
+    own = {}
     for name, value in (parameters or {}).items():
         with problems.at("parameters", name):
             check_name(name)

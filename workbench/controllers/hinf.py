@@ -126,16 +126,19 @@ def hinf(
     >>> round(law.gamma, 2)
     1.37
     """
-    rows, dt = measured_rows(plant, measure), plant.law_dt
+    rows = measured_rows(plant, measure)
+    dt = plant.law_dt
     weighting = _weighting(plant, len(rows), {"Ws": Ws, "Wu": Wu, "Wt": Wt})
     A, B, C, _ = measured_model(plant, point, rows)
     require_suitable_plant(A, B, C, plant.dt)
     if not plant.dt or dt > plant.dt:
         require_suitable_plant(*between_ticks(plant, A, B), C, dt)  # sampling can hide a mode
 
-    errors, inputs = np.ones((len(rows), 1)), np.ones(len(plant.inputs))
+    errors = np.ones((len(rows), 1))
+    inputs = np.ones(len(plant.inputs))
     if weights == "relative":
-        errors, inputs = np.append(point.scale, point.output_scale)[rows, None], point.input_scale
+        errors = np.append(point.scale, point.output_scale)[rows, None]
+        inputs = point.input_scale
     driven = driven_plant(plant, point, rows)
     driven = replace(driven, B=driven.B * inputs, C=driven.C / errors, D=driven.D * inputs / errors)
     direct = any(answers_at_once(plant, point, row) for row in rows)
@@ -153,7 +156,8 @@ def hinf(
 
 def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> Realization:
     """The weights on the errors, the inputs and the measured signals, side by side."""
-    entries, problems = [], Problems()
+    entries = []
+    problems = Problems()
     for key, value in given.items():
         count, each = (len(plant.inputs), "input") if key == "Wu" else (errors, "measured signal")
         if not isinstance(value, list):

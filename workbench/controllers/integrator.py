@@ -78,7 +78,9 @@ def integrator(
     builder = LawBuilder(plant, point)
     function = choose_lyapunov_function(builder, V)
     pushes = descent(builder, function.symbolic, builder.constant("gain", gain))
-    pull, states, W = builder.constant("damping", damping), [], function.numeric
+    pull = builder.constant("damping", damping)
+    states = []
+    W = function.numeric
     for i, (push, (lower, upper)) in enumerate(zip(pushes, builder.bounds, strict=True)):
         u = builder.names.fresh(f"{plant.inputs[i]}_state")
         v: sp.Expr = builder.define("v", push - pull * (u - builder.input_star[i]))
@@ -94,7 +96,8 @@ def integrator(
             update = Choose(v, Choose(upper - u, v, 0), Choose(u - lower, v, 0))
         states.append(State(u, update, point.input[i], point.input_scale[i]))
         W += (u - sp.Float(point.input[i])) ** 2 / (2 * gain)
-    command, notes = [state.symbol for state in states], [*function.notes, *delay_notes(plant)]
+    command = [state.symbol for state in states]
+    notes = [*function.notes, *delay_notes(plant)]
     if plant.law_dt:
         return Controller.of(builder, command, states, stepped=True, notes=notes)
     reason = "W = V + (E - E*)^2 / (2 gain) never increases, from any effort within the limits"

@@ -130,7 +130,8 @@ def _from_matrices(given: dict[str, Any], errors: int, inputs: int) -> Realizati
         "C": (inputs, size, "a row for each input and a column for each of its states"),
         "D": (inputs, errors, "a row for each input and a column for each measured signal"),
     }
-    found, problems = {key: np.zeros(shape[:2]) for key, shape in shapes.items()}, Problems()
+    found = {key: np.zeros(shape[:2]) for key, shape in shapes.items()}
+    problems = Problems()
     for key, value in given.items():
         with problems.at():
             found[key] = shaped(key, value, *shapes[key])

@@ -106,7 +106,9 @@ def lqi(
     >>> law.states, law.K.round(3).tolist()
     (('x_integral',), [[0.646, 1.0]])
     """
-    rows, dt, size = signal_rows(plant, integrate, "integrate"), plant.law_dt, len(plant.states)
+    rows = signal_rows(plant, integrate, "integrate")
+    dt = plant.law_dt
+    size = len(plant.states)
     typical = np.append(point.scale, point.output_scale)[rows]
     on_states, on_inputs = cost_matrices(point, Q, R, weights)
     on_integrals = weight_matrix("Qi", Qi, typical, weights)
@@ -133,7 +135,8 @@ def lqi(
         unwind = stepped_rate(unwind, dt)
 
     builder = LawBuilder(plant, point)
-    signals, stars = [*plant.x, *plant.y], [*builder.state_star, *builder.output_star]
+    signals = [*plant.x, *plant.y]
+    stars = [*builder.state_star, *builder.output_star]
     integrals = [builder.names.fresh(f"{signals[row].name}_integral") for row in rows]
     excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs]
     unwinding = builder.matrix("W", unwind * _left_inverse(K[:, size:]))
@@ -151,7 +154,8 @@ def lqi(
         # A tick reads the output under the input held before it. The design's z is then z + D u_previous.
         previous = [builder.names.fresh(f"{name}_previous") for name in plant.inputs]
         designed = np.hstack([np.eye(len(A)), np.vstack([0 * Gamma, D])])
-        K, P = K @ designed, designed.T @ P @ designed
+        K = K @ designed
+        P = designed.T @ P @ designed
     command = builder.feedback(K, [*integrals, *previous])
     for i, u in enumerate(previous):
         states.append(State(u, command[i] - builder.input_star[i] - excess[i], 0.0, point.input_scale[i]))

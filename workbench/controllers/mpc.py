@@ -122,7 +122,8 @@ def mpc(
         (row,) = signal_rows(plant, maximize, "maximize")
         size = np.append(point.scale, point.output_scale)[row]
         reward = 1 / size if weights == "relative" else 1.0
-        on_states, on_inputs = on_states * (Q is not None), on_inputs * (R is not None)
+        on_states = on_states * (Q is not None)
+        on_inputs = on_inputs * (R is not None)
         cost = economic_cost(plant, point, on_states, on_inputs, row, reward, horizon)
         worth = reward * size * plant.law_dt / (plant.dt or 1)
     else:
@@ -130,10 +131,8 @@ def mpc(
     held = [] if offset_free is None else signal_rows(plant, offset_free, "offset_free")
     offset = OffsetRemoval(plant, point, held, offset_gain or _OFFSET_GAIN) if held else None
 
-    wires, linearization = (
-        _Wires(plant, point, held, follows_references=not maximize),
-        LinearModel(plant, point),
-    )
+    wires = _Wires(plant, point, held, follows_references=not maximize)
+    linearization = LinearModel(plant, point)
     if prediction == "linear":
         model: PredictionModel = linearization
         search: PlanSearch = LinearPlan(linearization, plant.law_dt, cost, limits)
@@ -210,8 +209,10 @@ class _Wires:
     ) -> None:
         self.builder = builder = LawBuilder(plant, point)
         self.states: list[State] = []
-        n, names = len(plant.x), plant.states + plant.outputs
-        rest, sizes = np.append(point.state, point.output), np.append(point.scale, point.output_scale)
+        n = len(plant.x)
+        names = plant.states + plant.outputs
+        rest = np.append(point.state, point.output)
+        sizes = np.append(point.scale, point.output_scale)
         if follows_references:
             target = [*builder.state_star, *builder.output_star, *builder.input_star]
         else:
@@ -222,10 +223,14 @@ class _Wires:
         for age in range(1, commands_remembered(plant, bool(held)) + 1):
             newer = self._add(plant.inputs, f"past_{age}", newer, point.input, point.input_scale)
             sent += newer
-        drift, bias, history = [sp.S.Zero] * n, [sp.S.Zero] * len(names), []
-        self.written, self.idle = list(self.command), list(self.command)
+        drift = [sp.S.Zero] * n
+        bias = [sp.S.Zero] * len(names)
+        history = []
+        self.written = list(self.command)
+        self.idle = list(self.command)
         if held:
-            rows, held_names = [*range(n), *held], [names[row] for row in held]
+            rows = [*range(n), *held]
+            held_names = [names[row] for row in held]
             labels = [*(f"{x}_drift" for x in plant.states), *(f"{name}_bias" for name in held_names)]
             estimates = self._add(labels, "estimate", None, 0 * rest[rows], sizes[rows])
             before = self._add(labels, "before", estimates, 0 * rest[rows], sizes[rows])

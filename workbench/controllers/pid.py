@@ -121,12 +121,14 @@ def pid(
                 "tuning chooses the filter with the gains; remove this key, or give kd", "filter"
             )
         tuned, note = _tuned(plant, point, rows, phase_margin or 60, bandwidth)
-        loops, notes = [tuned], [note]
+        loops = [tuned]
+        notes = [note]
     else:
         for key, value in (("phase_margin", phase_margin), ("bandwidth", bandwidth)):
             if value is not None:
                 raise DesignError("this is a goal for tuning; remove it, or remove kp, ki and kd", key)
-        loops, notes = _given(plant, kp, ki, kd, filter), []
+        loops = _given(plant, kp, ki, kd, filter)
+        notes = []
     for row, gains in zip(rows, loops, strict=True):
         if gains.kp or gains.kd:
             forbid_algebraic_loop(plant, point, row, "use ki alone")
@@ -139,7 +141,9 @@ def pid(
     builder = LawBuilder(plant, point)
     integrated = [[*plant.x, *plant.y][row] for row, gains in zip(rows, loops, strict=True) if gains.ki]
     excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs] if integrated else []
-    command, states, shown = [], [], []
+    command = []
+    states = []
+    shown = []
     for i, (row, gains) in enumerate(zip(rows, loops, strict=True)):
         terms = _PidTerms(builder, i, row)
         total = builder.input_star[i] + terms.proportional(gains)
@@ -160,8 +164,11 @@ class _PidTerms:
     """Writes the terms of one input's law, and collects their states."""
 
     def __init__(self, builder: LawBuilder, index: int, row: int) -> None:
-        plant, point = builder.plant, builder.point
-        self.builder, self.index, self.dt = builder, index, plant.law_dt
+        plant = builder.plant
+        point = builder.point
+        self.builder = builder
+        self.index = index
+        self.dt = plant.law_dt
         self.suffix = f"_{plant.inputs[index]}" if len(plant.inputs) > 1 else ""
         self.y = [*plant.x, *plant.y][row]
         self.rest = np.append(point.state, point.output)[row]
@@ -187,7 +194,8 @@ class _PidTerms:
 
     def derivative(self, gains: PidGains, of_error: bool) -> sp.Expr:
         name, signal = (f"{self.y.name}_error", self.error) if of_error else (self.y.name, self.y)
-        filtered, lag = self.builder.names.fresh(f"{name}_filtered"), self.constant("filter", gains.filter)
+        filtered = self.builder.names.fresh(f"{name}_filtered")
+        lag = self.constant("filter", gains.filter)
         slope = self.builder.define(
             f"{name}_slope", (signal - filtered) / (lag + self.dt if self.dt else lag)
         )
@@ -207,7 +215,8 @@ def _unwinding_rate(plant: Plant, point: OperatingPoint, index: int, row: int, g
 
 def _given(plant: Plant, *settings: float | list[float] | None) -> list[PidGains]:
     """The gains of each input's loop, from kp, ki, kd and filter."""
-    count, columns = len(plant.inputs), []
+    count = len(plant.inputs)
+    columns = []
     for key, value in zip(("kp", "ki", "kd", "filter"), settings, strict=True):
         if isinstance(value, list) and len(value) != count:
             raise DesignError(f"give one number, or one for each input: {count}, not {len(value)}", key)
@@ -237,7 +246,8 @@ def _tuned(
         )
     if (bandwidth or 0) * plant.law_dt >= math.pi:
         raise DesignError(f"give less than pi / {plant.law_dt:g}, half the sampling rate", "bandwidth")
-    name, (A, B, C, D) = (plant.states + plant.outputs)[rows[0]], measured_model(plant, point, rows)
+    name = (plant.states + plant.outputs)[rows[0]]
+    A, B, C, D = measured_model(plant, point, rows)
     if not (D.any() or (np.abs(C) @ dependence(A) @ np.abs(B)).any()):
         raise Refused(f"near the operating point the input has no effect on {name}; measure another signal")
     if B.any():

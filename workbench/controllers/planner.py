@@ -61,11 +61,13 @@ def planned_system(
     block: Block, planner: Planner, dt: float, reads: list[sp.Symbol]
 ) -> control.NonlinearIOSystem:
     """`Block.system`, with a solve before each evaluation."""
-    unplanned, states = block.system(dt, reads), list(block.update)
+    unplanned = block.system(dt, reads)
+    states = list(block.update)
     read = Program([*states, *reads, *block.constants], block.readings, block.definitions)
 
     def planned(x: Array, u: Array) -> Array:
-        state, memory = np.array(x, float), np.full((1, planner.memory_size), np.nan)
+        state = np.array(x, float)
+        memory = np.full((1, planner.memory_size), np.nan)
         with np.errstate(all="ignore"):
             values, _ = planner.solve(np.array([read([*state, *u, *block.constants.values()])]), memory)
         state[[states.index(symbol) for symbol in planner.written]] = values[0]

@@ -11,7 +11,8 @@ Signals = Annotated[Text | list[Text], one_of("a name, or a list of names")]
 
 def signal_rows(plant: Plant, names: str | list[str], key: str) -> list[int]:
     """Where these states or outputs lie among the outputs of `plant.system`."""
-    known, chosen = plant.states + plant.outputs, [names] if isinstance(names, str) else names
+    known = plant.states + plant.outputs
+    chosen = [names] if isinstance(names, str) else names
     for name in chosen:
         if name not in known:
             raise DesignError(unknown("state or output", name, known), key)

@@ -86,7 +86,8 @@ def sontag(
     direction = [dot(row, b) for row in builder.matrix("Rinv", np.linalg.inv(on_inputs))]
     entries = np.argwhere(on_states).tolist()
     terms = [builder.constant(f"Q_{i + 1}_{j + 1}", on_states[i, j]) * x[i] * x[j] for i, j in entries]
-    cost, beta = builder.define("C", Maximum(sp.Add(*terms), 0)), builder.define("beta", dot(b, direction))
+    cost = builder.define("C", Maximum(sp.Add(*terms), 0))
+    beta = builder.define("beta", dot(b, direction))
     root = builder.define("rho", sp.sqrt(a**2 + cost * beta))
     # Two forms of one quotient; each is used where it does not cancel. Where b = 0, so is the feedback.
     size = builder.define(

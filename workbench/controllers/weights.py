@@ -57,7 +57,8 @@ def weight_matrix(key: str, value: Any, scale: Array, weights: str, *, definite:
     definite : bool, optional
         Whether the matrix must be positive definite, as by default.
     """
-    size, given = len(scale), np.array(value, float)
+    size = len(scale)
+    given = np.array(value, float)
     if given.ndim and len(given) != size:
         raise DesignError(f"give one number, or {size} entries or rows; not {len(given)}", key)
     matrix = (given + given.T) / 2 if given.ndim == 2 else np.diag(np.broadcast_to(given, size))

@@ -49,7 +49,8 @@ class Contents(Setup):
     """
 
     def __init__(self, plant: Plant | None, point: OperatingPoint | None, tables: Mapping[str, Any]) -> None:
-        self._tables, self._problems = dict(tables), Problems()
+        self._tables = dict(tables)
+        self._problems = Problems()
         if not tables.get("controllers") and plant and plant.fishery.starts:
             # A stock's data, fit and reference points are worth a report before any rule is chosen.
             self._tables["controllers"] = {"constant": {"family": "constant"}}
@@ -71,7 +72,8 @@ class Contents(Setup):
             self.uncertainty = study.model_copy(update={"scenario": self._names("scenarios")[0]})
         self.bounds = self._one("bounds", BoundsSettings)
         self.cost = self._one("cost", partial(_cost, point))
-        self.loops, self.refusals = {}, {}
+        self.loops = {}
+        self.refusals = {}
         if plant and point:
             self._design(plant, point)
         if plant:
@@ -123,7 +125,8 @@ class Contents(Setup):
         self.box = self.regions.box_for(plant, point)
 
     def _check_runs(self, plant: Plant, point: OperatingPoint | None) -> None:
-        loops, size = self.loops.values(), len(plant.states)
+        loops = self.loops.values()
+        size = len(plant.states)
         everyone = bool(loops) and len(loops) == len(self._names("controllers"))
         states = {symbol.name: symbol for loop in loops for symbol in loop.symbols[size:]}
         sound = {}
@@ -151,7 +154,8 @@ class Contents(Setup):
                 parse(self.regions.candidate, {symbol.name: symbol for symbol in known} | states)
 
     def _check_studies(self, plant: Plant) -> None:
-        scenarios, controllers = self._names("scenarios"), self._names("controllers")
+        scenarios = self._names("scenarios")
+        controllers = self._names("controllers")
         # A scenario with a faulty table may have any reference, so that its fault is the only one reported.
         followed = {
             name: self.scenarios[name].reference if name in self.scenarios else plant.signals

@@ -96,7 +96,10 @@ class Design(Contents):
         studies = (requirements, sweeps, tuning, uncertainty, bounds)
         given = (loop, cost, controllers, scenarios, regions, *studies)
         tables = without_none(dict(zip(TABLES, given, strict=True)))
-        self.plant, self.point, self.name, self.title = plant, point, name, title or name
+        self.plant = plant
+        self.point = point
+        self.name = name
+        self.title = title or name
         self.source: Path | None = None  # the file that it was loaded from
         with under("operating_point"):
             check_rest(plant, point)

@@ -41,8 +41,10 @@ def with_values(content: bytes, values: Mapping[Key, Any], name: str) -> bytes:
 
     The result is read back, and a DesignError is raised unless it holds just what `changed_tables` gives.
     """
-    encoding, text = encoding_of(content), decode(content, name)
-    wanted, raw = changed_tables(tables := tomllib.loads(text), values), content.decode(encoding)
+    encoding = encoding_of(content)
+    text = decode(content, name)
+    wanted = changed_tables(tables := tomllib.loads(text), values)
+    raw = content.decode(encoding)
     # A table that is written with dotted keys would go with its last key, and an empty one has a meaning.
     emptied: dict[Key, Any] = {
         key[:-1]: {} for key in values if held(wanted, key[:-1]) == {} != held(tables, key[:-1])
@@ -50,7 +52,8 @@ def with_values(content: bytes, values: Mapping[Key, Any], name: str) -> bytes:
     try:
         for key, value in {**values, **emptied}.items():
             while splice := _next_splice(text, key, value):
-                raw, text = _spliced(raw, splice), text[: splice.start] + splice.text + text[splice.end :]
+                raw = _spliced(raw, splice)
+                text = text[: splice.start] + splice.text + text[splice.end :]
         result = raw.encode(encoding)
         if tomllib.loads(decode(result, name)) == wanted:
             return result
@@ -62,7 +65,9 @@ def with_values(content: bytes, values: Mapping[Key, Any], name: str) -> bytes:
 def _spliced(raw: str, splice: _Splice) -> str:
     """A splice counts each line end as one character, and no byte-order mark. `raw` has them as they are."""
     mark = len(raw) - len(raw.lstrip("\ufeff"))
-    start, end, ends = splice.start + mark, splice.end + mark, list(LINE_END.finditer(raw))
+    start = splice.start + mark
+    end = splice.end + mark
+    ends = list(LINE_END.finditer(raw))
     for found in ends:
         start += len(found[0]) - 1 if found.start() < start else 0
         end += len(found[0]) - 1 if found.start() < end else 0
@@ -84,7 +89,8 @@ def _next_splice(text: str, key: Key, value: Any) -> _Splice | None:
     tables = tomllib.loads(text)
     if held(tables, key) == value:
         return None
-    lines, depth = Lines(text), sum(held(tables, key[: end + 1]) is not None for end in range(len(key)))
+    lines = Lines(text)
+    depth = sum(held(tables, key[: end + 1]) is not None for end in range(len(key)))
     if value is None:
         return _removal(text, next(entry for entry in lines.assignments if entry.key == key))
     if depth == len(key):
@@ -104,7 +110,8 @@ def _addition(text: str, lines: Lines, key: Key, value: Any) -> _Splice:
         entry = f"{_dotted(key[len(last.table) :])} = {_written(value)}"
         if last.inline:
             return _Splice(last.end, last.end, f", {entry}")
-        indent, end = text[text.rfind("\n", 0, last.start) + 1 : last.start], _line_end(text, last.end)
+        indent = text[text.rfind("\n", 0, last.start) + 1 : last.start]
+        end = _line_end(text, last.end)
         return _Splice(end, end, f"\n{indent}{entry}")
     entry = f"{_dotted(key[-1:])} = {_written(value)}"
     if table in lines.spans:

@@ -39,7 +39,8 @@ class Lines:
         self.headers: dict[Key, int] = {}  # the start of each [table]
         self.assignments: list[Assignment] = []
         self._words: list[_Word] = []
-        self._end, line = 0, 1  # of the last word that was taken
+        self._end = 0  # of the last word that was taken
+        line = 1
         for found in _TOKEN.finditer(text + "\n"):
             if not found[0].startswith("#"):
                 self._words.append(_Word(found[0], line, *found.span()))
@@ -70,12 +71,14 @@ class Lines:
                 if repeated:
                     repeats[table] += 1
                     table = (*table, repeats[table] - 1)
-                self.lines[table], self.headers[table] = first.line, first.start
+                self.lines[table] = first.line
+                self.headers[table] = first.start
             elif not self._take("\n", "]"):
                 self._assignment(table, inline=False)
 
     def _assignment(self, table: Key, inline: bool) -> None:
-        start, key = self._words[-1].start, self._key(table, Counter())
+        start = self._words[-1].start
+        key = self._key(table, Counter())
         self._value(key)
         self.assignments.append(Assignment(key, table, inline, start, self._end))
 

@@ -131,7 +131,10 @@ def _depth(value: Any) -> int:
 
 def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | None, summed: bool) -> Design:
     """Each step goes on with what the ones before could make, so that one fault hides as few as possible."""
-    problems, plant, point, title = Problems(), None, None, None
+    problems = Problems()
+    plant = None
+    point = None
+    title = None
     for key in [key for key in data if key not in KEYS]:
         problems.add(unknown("key", key, KEYS), key)
     with problems.at():
@@ -164,7 +167,8 @@ def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | 
 
 
 def _guessing(rest: Sequence[float] | None, plant: Plant, settings: PointSettings) -> PointSettings:
-    names, own = plant.states + plant.inputs, settings.guess or {}
+    names = plant.states + plant.inputs
+    own = settings.guess or {}
     guesses_a_state = isinstance(own, list) or any(name in plant.states for name in own)
     if rest is None or len(rest) != len(names) or guesses_a_state:
         return settings

@@ -38,14 +38,16 @@ class Labels(Settings):
 
 def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str, Any]]:
     """The plant, and the parameters that came from its files."""
-    model, rest = table.get("model"), {key: value for key, value in table.items() if key != "model"}
+    model = table.get("model")
+    rest = {key: value for key, value in table.items() if key != "model"}
     if not isinstance(model, str) or model not in MODELS:
         known = list(MODELS)
         missing = f"this key is required; choose from {', '.join(known)}"
         raise DesignError(missing if model is None else unknown("model", model, known), "model")
     if MODELS[model].under_plant:
         return MODELS[model].build(**rest), {}
-    names, problems = MODELS[model].parameters.model_fields, Problems()
+    names = MODELS[model].parameters.model_fields
+    problems = Problems()
     misplaced = {key: rest.pop(key) for key in list(rest) if key in names and key != "form"}
     for key in misplaced:
         problems.add("this is a parameter; move it under [plant.parameters]", key)

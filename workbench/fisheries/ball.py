@@ -19,7 +19,9 @@ def ball(request: Request) -> Region:
     dV/dt < 0 in the ball while no input saturates, but only a level set of V is invariant.
     """
     loop = request.loop
-    radius, K, P = ball_radius(loop.controller), loop.controller.K, loop.controller.P
+    radius = ball_radius(loop.controller)
+    K = loop.controller.K
+    P = loop.controller.P
     if loop.controller.observer is not None:
         raise Refused("the ball is for feedback of the true state, and this law runs on an estimate")
     if loop.plant.pack() != loop.controller.plant.pack():
@@ -61,7 +63,10 @@ def ball_radius(controller: Controller) -> float | None:
 
     It follows from dV/dt <= -x' decay x + 2 |P| (|K| |q| + |p|) |x|^3.
     """
-    plant, K, P, decay = controller.plant, controller.K, controller.P, controller.decay
+    plant = controller.plant
+    K = controller.K
+    P = controller.P
+    decay = controller.decay
     if not isinstance(plant, StageStructured) or K is None or P is None or decay is None:
         return None
     if (least := np.linalg.eigvalsh(decay).min()) <= 1e-14 * np.abs(decay).max():

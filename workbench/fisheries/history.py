@@ -60,7 +60,8 @@ class AgeHistory(YearlyData):
         first = max((self.recruits_from or 0) - self.first_year, 0)
         index = np.arange(first, len(self.catch) - lag)
         years = self.first_year + index
-        spawners, recruits = np.array(self.spawners)[index], np.array(self.recruits)[index + lag]
+        spawners = np.array(self.spawners)[index]
+        recruits = np.array(self.recruits)[index + lag]
         if (empty := (spawners == 0) | (recruits == 0)).any():
             year = years[empty][-1]
             raise DesignError(

@@ -65,7 +65,8 @@ def kobe(status: StockStatus, last: Array, trajectory: Array) -> Kobe:
     """
     final = status.ratios(last)
     # An effort set at that of the best yield is not above it, whatever the rounding.
-    plenty, light = final[:, 0] >= 1 - 1e-6, final[:, 1] <= 1 + 1e-6
+    plenty = final[:, 0] >= 1 - 1e-6
+    light = final[:, 1] <= 1 + 1e-6
     quadrants = {
         "healthy": plenty & light,
         "overfishing": plenty & ~light,

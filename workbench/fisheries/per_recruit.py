@@ -33,7 +33,8 @@ class PerRecruit:
 
     def spawners(self, F: Any) -> Any:
         """The spawning stock."""
-        (fishing, M), p = self._mortalities(F), self.parameters
+        fishing, M = self._mortalities(F)
+        p = self.parameters
         at_spawning = np.exp(-p["propm"] * M - p.get("propf", 0) * fishing)
         return (self.survivors(F) * at_spawning) @ (p["maturity"] * p["stock_weight"])
 
@@ -66,7 +67,9 @@ class PerRecruit:
 def reference_points(stock: PerRecruit) -> ReferencePoints:
     """Fmsy, F01, Fmax, F40 and Fcrash. One that does not exist is None, with its reason."""
     grid = np.append(0, np.geomspace(1e-5, 1e4, 300)) / stock.parameters["selectivity"].max()
-    unfished, steepest, lasts = stock.spawners(0.0), stock.slope(0.0), stock.renewal(0.0) > 1
+    unfished = stock.spawners(0.0)
+    steepest = stock.slope(0.0)
+    lasts = stock.renewal(0.0) > 1
     crash = _first_root(lambda F: stock.renewal(F) - 1, grid) if lasts else None
     best = _peak(
         stock.sustained, grid if crash is None else np.append(grid[grid < crash], crash * (1 + 1e-9))

@@ -46,7 +46,8 @@ def read_catches(file: CatchFile, parameters: Mapping[str, Any], folder: Path) -
     headers = _HEADERS | {name: (header,) for name, header in file.columns.items()}
     with under("table"):
         series = read_series(beside(folder, file.table), "year", headers, sheet=file.sheet)
-        catch, index = series.columns["catch"], series.columns["index"]
+        catch = series.columns["catch"]
+        index = series.columns["index"]
         for year, caught, seen in zip(series.labels, catch, index, strict=True):
             if np.isnan(caught):
                 raise DesignError(f"{series.name} has no catch for {year}; give one, or 0 for none")
@@ -71,7 +72,8 @@ def biomass(r: Any, K: Any, catch: Array) -> Array:
 
 def log_ratios(r: Any, K: Any, history: CatchHistory) -> Array:
     """log(index / B) in the years that have an index; NaN if the stock cannot give the catches."""
-    B, index = biomass(r, K, np.array(history.catch)), np.array(history.index)
+    B = biomass(r, K, np.array(history.catch))
+    index = np.array(history.index)
     B = np.where(B[..., -1:] > 0, B[..., :-1], np.nan)
     return np.log(index / B)[..., ~np.isnan(index)]
 

@@ -70,7 +70,8 @@ def _beverton_holt_b(S: Array, R: Array) -> float:
 def _segmented_b(S: Array, R: Array) -> float:
     """Exact: the best break is at one of the S, or where the lines through those below and above meet."""
     order = np.argsort(S)
-    S, R = S[order], R[order]
+    S = S[order]
+    R = R[order]
     meeting = [np.log(R[i:]).mean() - np.log(R[:i] / S[:i]).mean() for i in range(1, len(S))]
     breaks = np.append(S, np.clip(np.exp(meeting), S[:-1], S[1:]))
     best = breaks[np.log(R / np.minimum(S, breaks[:, None])).var(axis=1).argmin()]

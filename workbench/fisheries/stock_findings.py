@@ -20,9 +20,11 @@ def add_stock(setup: Setup, findings: Findings) -> None:
     plant = setup.plant
     if not isinstance(plant, AgeStructured | SurplusProduction):
         return
-    findings.plant.fit, findings.reference_points = plant.fit, plant.reference_points
+    findings.plant.fit = plant.fit
+    findings.reference_points = plant.reference_points
     if isinstance(plant, AgeStructured):
-        findings.per_recruit, findings.history = _per_recruit(plant, setup.point), _age_history(plant)
+        findings.per_recruit = _per_recruit(plant, setup.point)
+        findings.history = _age_history(plant)
         findings.notes += _age_warnings(plant, setup.point)
     else:
         findings.history = _catch_history(plant)
@@ -32,7 +34,8 @@ def add_stock(setup: Setup, findings: Findings) -> None:
 
 
 def _per_recruit(plant: AgeStructured, point: OperatingPoint) -> PerRecruitCurves:
-    points, stock = plant.reference_points, plant.per_recruit
+    points = plant.reference_points
+    stock = plant.per_recruit
     usual = max(points.F01 or 0, points.F40 or 0, point.input[0]) or 1.0
     marked = [F for F in (points.Fmsy, points.Fmax, points.Fcrash) if F and 8 * usual > F]
     F = np.linspace(0, 1.15 * max([2 * usual, *marked]), 200)
@@ -42,7 +45,8 @@ def _per_recruit(plant: AgeStructured, point: OperatingPoint) -> PerRecruitCurve
 def _age_history(plant: AgeStructured) -> StockHistory | None:
     if (history := plant.history) is None:
         return None
-    last, ages = history.years[-1], plant.ages
+    last = history.years[-1]
+    ages = plant.ages
     basis = {"Data": f"{history.source}: {history.first_year} to {last}, ages {ages[0]} to {ages[-1]}+"}
     if history.files:
         basis["Tables"] = "; ".join(f"{key}: {name}" for key, name in history.files.items())
@@ -67,7 +71,8 @@ def _age_history(plant: AgeStructured) -> StockHistory | None:
 def _catch_history(plant: SurplusProduction) -> StockHistory | None:
     if (history := plant.history) is None:
         return None
-    B, catch = plant.past_biomass()[:-1], np.array(history.catch)
+    B = plant.past_biomass()[:-1]
+    catch = np.array(history.catch)
     series = {"B": B, "Y": catch}
     if not plant.by_catch:
         series["F"] = catch / np.where(B > 0, B, np.nan)
@@ -83,7 +88,9 @@ def _age_warnings(plant: AgeStructured, point: OperatingPoint) -> Iterator[str]:
     if (history := plant.history) is None:
         return
     yield from history.notes
-    S, least, most = point.output[0], min(history.spawners), max(history.spawners)
+    S = point.output[0]
+    least = min(history.spawners)
+    most = max(history.spawners)
     if FAR * most < S or least > FAR * S:
         word, seen = ("largest", most) if most < S else ("smallest", least)
         yield (

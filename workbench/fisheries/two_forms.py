@@ -29,13 +29,15 @@ def add_gaps(setup: Setup, findings: Findings) -> None:
 
 def _gap(twin: Twin, loop: Loop, other: Loop, scenario: Scenario, response: Response) -> Gap:
     """The totals of the two forms from the same start."""
-    totals, to_full = Program(twin.full.x, twin.totals), twin.aggregated is loop.plant
+    totals = Program(twin.full.x, twin.totals)
+    to_full = twin.aggregated is loop.plant
     start = scenario.start(loop)[: len(loop.plant.states)]
     initial = twin.spread(start).tolist() if to_full else totals(start.tolist())
     moved = respond(other, scenario.model_copy(update={"initial": initial}))
     aggregated, full = (response, moved) if to_full else (moved, response)
     time, here, there = np.intersect1d(aggregated.time, full.time, return_indices=True)  # their even grid
-    names, sums = twin.aggregated.states, totals.on_arrays([full.signals[name] for name in twin.full.states])
+    names = twin.aggregated.states
+    sums = totals.on_arrays([full.signals[name] for name in twin.full.states])
     first = {name: aggregated.signals[name][here] for name in names}
     second = {name: row[there] for name, row in zip(names, sums, strict=True)}
     largest = {name: float(np.abs(first[name] - second[name]).max()) for name in names}

@@ -40,7 +40,8 @@ def bilinear(system: Realization, period: float) -> Realization:
     A, B, C, D = system
     if (np.abs(poles(A) * period / 2 - 1) < 1e-9).any():
         raise Refused("the controller has a pole at 2 / period, where Tustin's rule fails; change the period")
-    identity, units = np.eye(len(A)), balancing(A)
+    identity = np.eye(len(A))
+    units = balancing(A)
     half = np.linalg.inv(identity - period / 2 * A * units / units[:, None]) / units * units[:, None]
     return identity + period * half @ A, period * half @ B, C @ half, D + period / 2 * C @ half @ B
 
@@ -85,16 +86,15 @@ def unwinding_gain(A: Array, C: Array, dt: float, rate: float) -> Array:
     upper, basis, count = linalg.schur(A * units / units[:, None], sort=is_slow)
     if not count:
         return np.zeros(C.T.shape)
-    slow, seen = upper[:count, :count], C * units @ basis[:, :count]
+    slow = upper[:count, :count]
+    seen = C * units @ basis[:, :count]
     if dt:
         F = slow * math.exp(shift)
         gramian = linalg.solve_discrete_lyapunov(F.T, -seen.T @ seen, method="bilinear")
         pull = math.exp(-shift) * np.linalg.solve(F.T, seen.T)
     else:
-        gramian, pull = (
-            linalg.solve_continuous_lyapunov(slow.T + shift * np.eye(count), seen.T @ seen),
-            seen.T,
-        )
+        gramian = linalg.solve_continuous_lyapunov(slow.T + shift * np.eye(count), seen.T @ seen)
+        pull = seen.T
     sizes = np.sqrt(np.abs(np.diag(gramian)))[:, None]
     sizes[sizes == 0] = 1
     gain = np.linalg.lstsq(gramian / sizes / sizes.T, pull / sizes, rcond=1e-13)[0] / sizes

@@ -39,7 +39,8 @@ def stuck_pole(A: Array, B: Array, dt: float) -> complex | None:
         if mode.side >= 0:
             return mode.value + bool(dt)
     A, B = A[np.ix_(reached, reached)], B[reached]
-    M, identity = increments(A, dt), np.eye(len(A))
+    M = increments(A, dt)
+    identity = np.eye(len(A))
     suspects = {
         (value, mode.error): None
         for mode in modes(A, dt)

@@ -52,9 +52,11 @@ def delay_poles(A: Array, A_delayed: Array, delay: float) -> Array:
     """
     if not delay:
         return poles(A + A_delayed)
-    count, found = len(A) + 4, []
+    count = len(A) + 4
+    found = []
     for states in blocks(np.abs(A) + np.abs(A_delayed)):
-        now, late = A[np.ix_(states, states)], A_delayed[np.ix_(states, states)]
+        now = A[np.ix_(states, states)]
+        late = A_delayed[np.ix_(states, states)]
         if late.any():
             units = balancing(np.abs(now) + np.abs(late))
             change = delay * units / units[:, None]  # the delay becomes the unit of time
@@ -124,7 +126,9 @@ def _collocated(A: Array, late: Array) -> Array:
 
 def _refined(A: Array, late: Array, start: complex) -> complex | None:
     """The root next to `start`, by Newton's method on the matrix; None if collocation made it up."""
-    root, identity, previous = start if start.imag else start.real, np.eye(len(A)), math.inf
+    root = start if start.imag else start.real
+    identity = np.eye(len(A))
+    previous = math.inf
     for _ in range(30):
         if root.real < -100 or abs(root - start) > 0.05 + 1e-6 * abs(start):
             return None
@@ -133,7 +137,8 @@ def _refined(A: Array, late: Array, start: complex) -> complex | None:
         step = min(steps[np.isfinite(steps)], key=abs, default=math.inf)
         if abs(step) >= previous:  # rounding has the upper hand
             break
-        root, previous = root - (step if start.imag else step.real), abs(step)
+        root = root - (step if start.imag else step.real)
+        previous = abs(step)
         if previous <= 1e-13 * abs(root):
             break
     if previous > 1e-3:
@@ -215,7 +220,9 @@ class _DelayedChannel(Channel):
         values = np.concatenate([self.closed_poles, poles(self.A), poles(opened)])
         rates = np.append(np.abs(values), 1 / self.delay)
         rates = rates[rates > 1e-3 * np.abs(self.closed_poles).min(initial=1 / self.delay)]
-        low, high, turn = rates.min() / 100, rates.max() * 100, 2 * math.pi / self.delay
+        low = rates.min() / 100
+        high = rates.max() * 100
+        turn = 2 * math.pi / self.delay
         spaced = np.geomspace(low, high, math.ceil(40 * math.log10(high / low)))
         even = turn * np.arange(1, 24 * _TURNS + 1) / 24
         grid = np.unique(np.concatenate([spaced, even, around_resonances(values)]))

@@ -54,7 +54,8 @@ def disk_of_all(
     >>> round(disk_of_all(-one, one, one, 0, grid), 6)  # L = I / s
     2.0
     """
-    response, half = _response(closed, B, C, dt, late, delay), np.eye(len(C)) / 2
+    response = _response(closed, B, C, dt, late, delay)
+    half = np.eye(len(C)) / 2
     if delay:  # it turns the phase faster than the grid follows, so a whole turn is added at each peak
         highest = grid[local_maxima(_ceiling(np.array([response(w) for w in grid])))[:5]]
         grid = np.union1d(grid, np.abs(highest[:, None] + 2 * math.pi / delay * np.linspace(-1, 1, 49)))
@@ -63,12 +64,14 @@ def disk_of_all(
         rates = np.log(1 + rates[np.abs(1 + rates) > 1e-12]) / dt if dt else rates
         grid = np.union1d(grid, around_resonances(rates).clip(0, math.pi / dt if dt else math.inf))
     matrices = half - np.array([response(w) for w in grid])
-    values, peak = _ceiling(matrices), 0.0 if dt else 0.5  # in continuous time T ends at 0
+    values = _ceiling(matrices)
+    peak = 0.0 if dt else 0.5  # in continuous time T ends at 0
     known = np.zeros(len(grid), bool)
     for _ in range(_MOST_SCALINGS):  # the best units at one frequency lower the bounds at the others
         if known[i := values.argmax()] or values[i] <= peak * (1 + 1e-6):
             break
-        units, known[i] = _best_units(matrices[i]), True
+        units = _best_units(matrices[i])
+        known[i] = True
         values = np.minimum(values, _gain(matrices, units))
 
     def mu(frequency: float) -> float:
@@ -98,7 +101,8 @@ def _best_units(matrix: Array) -> Array:
         left, sizes, right = np.linalg.svd(matrix * units / units[:, None])
         return math.log(sizes[0] or 1), np.abs(right[0]) ** 2 - np.abs(left[:, 0]) ** 2
 
-    start, bounds = np.zeros(len(matrix)), [(-30, 30)] * len(matrix)
+    start = np.zeros(len(matrix))
+    bounds = [(-30, 30)] * len(matrix)
     found = optimize.minimize(gain_and_slope, start, jac=True, bounds=bounds, options={"maxfun": 100})
     return first * np.exp(found.x)
 
@@ -108,8 +112,11 @@ def _response(
 ) -> Callable[[float], Array]:
     """T as a function of frequency."""
     units = balancing(closed if late is None else np.abs(closed) + np.abs(late))
-    change, identity = units / units[:, None], np.eye(len(closed))
-    closed, B, C = closed * change, B / units[:, None], C * units
+    change = units / units[:, None]
+    identity = np.eye(len(closed))
+    closed = closed * change
+    B = B / units[:, None]
+    C = C * units
     if dt:  # a delay may add many states, and in Schur form a frequency costs only n^2
         upper, basis = linalg.schur(closed, output="complex")
         B, C = basis.conj().T @ B, C @ basis

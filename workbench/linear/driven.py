@@ -85,6 +85,7 @@ class DrivenPlant:
         if not waiting:
             return self
         A, C = np.eye(size + waiting, k=inputs), np.zeros((len(self.C), size + waiting))
-        A[:size], C[:, : size + inputs] = 0, np.hstack([self.C, self.D])
+        A[:size] = 0
+        C[:, : size + inputs] = np.hstack([self.C, self.D])
         A[:size, : size + inputs] = np.hstack([self.A, self.B])
         return DrivenPlant(A, np.eye(size + waiting)[:, -inputs:], C, 0 * self.D, self.dt, 0)

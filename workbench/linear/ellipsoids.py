@@ -22,7 +22,8 @@ def lift(gauge: Array, centre: Array, axes: Array, floors: list[int]) -> Array:
             best[floors] = nnls(axes[floors].T, -top - length * towards)[0]
         except (RuntimeError, ValueError):
             break
-        before, length = length, np.linalg.norm((gauge + best) @ axes)
+        before = length
+        length = np.linalg.norm((gauge + best) @ axes)
         if abs(length - before) < 1e-4 * before:
             break
     return best

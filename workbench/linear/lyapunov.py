@@ -106,18 +106,22 @@ def solve_in_increments(M: Array, Q: Array, dt: float) -> Array:
     >>> solve_in_increments(np.array([[-0.5]]), np.array([[0.75]]), 1)
     array([[1.]])
     """
-    size, sampled = len(M), float(bool(dt))
+    size = len(M)
+    sampled = float(bool(dt))
     basis, inverse = np.zeros((2, size, size), complex)
     done = 0
     for states in blocks(M):  # a Schur form of each block, so that rounding in one does not reach another
         block = M[np.ix_(states, states)]
-        units, places = block_units(block), np.arange(done, done + len(states))
+        units = block_units(block)
+        places = np.arange(done, done + len(states))
         vectors = linalg.schur(block * units / units[:, None], output="complex")[1]
         basis[np.ix_(states, places)] = units[:, None] * vectors
         inverse[np.ix_(places, states)] = vectors.conj().T / units
         done += len(states)
-    T, q = np.triu(inverse @ M @ basis), basis.conj().T @ Q @ basis
-    lower, X = T.conj().T, np.zeros_like(T)
+    T = np.triu(inverse @ M @ basis)
+    q = basis.conj().T @ Q @ basis
+    lower = T.conj().T
+    X = np.zeros_like(T)
     for j in range(size):
         known = X[:, :j] @ T[:j, j]
         X[:, j] = linalg.solve_triangular(

@@ -54,7 +54,8 @@ def margins(A: Array, B: Array, C: Array, dt: float, inputs: Sequence[str]) -> M
         return Margins(reason=NOT_STABLE)
     if not (B.any() and C.any()):
         return Margins(reason=NO_FEEDBACK)
-    closed, loops = increments(A, dt) - B @ C, list(zip(B.T, C, strict=True))
+    closed = increments(A, dt) - B @ C
+    loops = list(zip(B.T, C, strict=True))
     channels = [_RationalChannel.balanced(closed, b, c, dt) for b, c in loops]
     frequency = np.unique(np.concatenate([_RationalChannel(closed, b, c, dt).grid for b, c in loops]))
     together = partial(disk_of_all, closed, B, C, dt, frequency)
@@ -96,7 +97,8 @@ class _RationalChannel(Channel):
         if not self.has_long_delay:
             return np.linalg.solve(points[:, None, None] * np.eye(len(self.b)) - self.closed, self.b) @ self.c
         upper, b, c = self.triangular
-        shifted, diagonal = np.asfortranarray(-upper), np.diag(upper)
+        shifted = np.asfortranarray(-upper)
+        diagonal = np.diag(upper)
         T = np.empty(len(points), complex)
         for i, point in enumerate(points):
             np.fill_diagonal(shifted, point - diagonal)
@@ -110,7 +112,8 @@ class _RationalChannel(Channel):
 
     @cached_property
     def grid(self) -> Array:
-        closed, opened = self.rates(self.closed), self.rates(self.closed + np.outer(self.b, self.c))
+        closed = self.rates(self.closed)
+        opened = self.rates(self.closed + np.outer(self.b, self.c))
         values = np.append(closed, opened)
         # An integrator of the open loop, rounded, is far below every pole of the closed loop.
         least = min(1e-9 * np.abs(values).max(initial=0), 1e-3 * np.abs(closed).min(initial=math.inf))
@@ -133,13 +136,19 @@ class _RationalChannel(Channel):
 
     def zeros(self, sign: int, offset: float) -> Array:
         """The frequencies of the imaginary zeros of T(s) + sign T(-s) - offset."""
-        a, b, c, d, identity = self.closed, self.b, self.c, 0.0, np.eye(len(self.b))
+        a = self.closed
+        b = self.b
+        c = self.c
+        d = 0.0
+        identity = np.eye(len(self.b))
         if self.dt:
             inverse = np.linalg.inv(2 * identity + a)
             a, b, c, d = inverse @ a, 2 * inverse @ b, c @ inverse, -c @ inverse @ b
         rate = np.abs(poles(a)).max()  # the unit of time in which the pencil's parts are of one size
         gain = math.sqrt((np.abs(b).max() or 1) / (np.abs(c).max() or 1))
-        a, b, c = a / rate, b / gain / math.sqrt(rate), c * gain / math.sqrt(rate)
+        a = a / rate
+        b = b / gain / math.sqrt(rate)
+        c = c * gain / math.sqrt(rate)
         corner = np.array([[d + sign * d - offset]])
         pencil = np.block(
             [[linalg.block_diag(a, -a), np.append(b, -b)[:, None]], [np.append(c, sign * c)[None], corner]]

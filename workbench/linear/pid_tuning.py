@@ -99,7 +99,8 @@ def tune_pid(
 
 def _obstacles(plant: DrivenPlant) -> str:
     """What makes this plant hard to control, in brackets."""
-    values, found = _poles(plant), []
+    values = _poles(plant)
+    found = []
     if (growth := values.real.max(initial=0)) > 1e-9 * np.abs(values).max(initial=0):
         found.append(f"a mode that grows at the rate {growth:.4g}")
     if (integrators := (values == 0).sum()) > 1:
@@ -151,7 +152,9 @@ def _grid(plant: DrivenPlant, rates: Array) -> Array:
 
 class _PidSearch:
     def __init__(self, plant: DrivenPlant, crossover: float, exactly: bool, integral_only: bool) -> None:
-        self.plant, self.preferred, self.integral_only = plant, crossover, integral_only
+        self.plant = plant
+        self.preferred = crossover
+        self.integral_only = integral_only
         tried = crossover * (np.ones(1) if exactly else 10 ** (np.arange(-36, 25) / 12))
         self.crossovers = tried[tried * plant.dt < math.pi]
         self.grid = _grid(plant, np.append(_rates(plant), [tried[0] * 10, crossover]))
@@ -177,13 +180,15 @@ class _PidSearch:
         """Rows of kp, ki, kd, filter, crossover, and whether the margin may be above the one asked for."""
         w = self.crossovers
         G = self.plant.response(w * (1 + 1e-12))
-        zero, one = np.zeros(len(w)), np.ones(len(w))
+        zero = np.zeros(len(w))
+        one = np.ones(len(w))
         integral, _ = self._terms(w, 0)
         rows = [(zero, sign / np.abs(G * integral), zero, zero, w, one) for sign in (1, -1)]
         if not self.integral_only:
             rows += [(sign / np.abs(G), zero, zero, zero, w, one) for sign in (1, -1)]
             for spare in _SPARE_MARGINS:
-                C, above = -np.exp(1j * math.radians(margin + spare)) / G, one * bool(spare)
+                C = -np.exp(1j * math.radians(margin + spare)) / G
+                above = one * bool(spare)
                 ki = C.imag / integral.imag
                 rows.append((C.real - ki * integral.real, ki, zero, zero, w, above))
                 for ratio in _FILTER_RATIOS:
@@ -207,7 +212,8 @@ class _PidSearch:
             np.where(ki != 0, np.abs(ki), np.abs(kp)) / np.where(kd != 0, 2.1, 1) / np.where(above, 1.4, 1)
         )
         ordinary = (kp**2 >= 2 * ki * kd) & (lag * crossover * _FILTER_RATIOS[0] > 0.99) | (kd == 0)
-        peak, seen = np.full(len(table), np.inf), np.zeros(len(table), bool)
+        peak = np.full(len(table), np.inf)
+        seen = np.zeros(len(table), bool)
         ranked: list[int] = []
         for integrates in (True, False):
             for level, (peak_factor, speed_factor) in enumerate(_LEVELS):
@@ -226,7 +232,8 @@ class _PidSearch:
         kp, ki, kd, lag, crossover, _ = table.T[:, :, None]
         integral, derivative = self._terms(self.grid, lag)
         L = (kp + ki * integral + kd * derivative) * self.response
-        size, distance = np.abs(L), np.abs(1 + L)
+        size = np.abs(L)
+        distance = np.abs(1 + L)
         # Where the delay turns L faster than the grid follows, it may point anywhere.
         blurred = np.append(np.diff(self.grid), 0) * self.plant.delay > 0.7
         distance[:, blurred] = np.maximum(1 - size[:, blurred], 0)
@@ -242,7 +249,8 @@ class _PidSearch:
 
     def _is_stable(self, difference: Array, integrates: Array) -> Array:
         """Nyquist: with the open loop's poles traded for stable ones, 1 + L must not turn about 0."""
-        dt, s = self.plant.dt, self.plant.operator(self.grid)
+        dt = self.plant.dt
+        s = self.plant.operator(self.grid)
         stable = -min(self.preferred, 1 / dt) if dt else -self.preferred
         values = np.linalg.eigvals(increments(self.plant.A, dt)) / (dt or 1)
         traded = np.prod((s[:, None] - values) / (s[:, None] - stable), axis=1)

@@ -99,7 +99,8 @@ def places(A: Array, B: Array, K: Array, wanted: Array, dt: float) -> bool:
     """
     if not (np.isfinite(K).all() and is_stable(A - B @ K, dt)):
         return False
-    M, roots = increments(A, dt), wanted - bool(dt)
+    M = increments(A, dt)
+    roots = wanted - bool(dt)
     rate = _mean_rate(roots)
     if len(A) <= EXACT_STATES:  # exactly, since slow poles computed beside fast ones lose digits
         coefficients = _rational(exact(M) - exact(B) @ exact(K)).charpoly()
@@ -121,7 +122,8 @@ def _attempts(
     scale = scale * linalg.matrix_balance(A * scale / scale[:, None], permute=False, separate=True)[1][0]
     for method in (control.place, _ackermann):
         yield partial(_in_units, method, A, B, wanted, scale, input_scale)
-    M, roots = increments(A, dt), wanted - bool(dt)
+    M = increments(A, dt)
+    roots = wanted - bool(dt)
     rates = [_mean_rate(roots), np.abs(roots).max(), np.abs(roots).min()]
     for rate in rates:
         for effort in (input_scale, _even_effort(M / rate, B)):
@@ -179,7 +181,8 @@ def _varga(A: Array, B: Array, wanted: Array) -> Array:
 
 def _exact_ackermann(A: Array, B: Array, wanted: Array, mix: Array) -> Array:
     """K = mix e_n' [b, Ab, ...]^-1 p(A) with b = B mix, in rational arithmetic."""
-    A, columns = exact(A), [exact(B) @ exact(mix)]
+    A = exact(A)
+    columns = [exact(B) @ exact(mix)]
     for _ in A[1:]:
         columns.append(A @ columns[-1])
     last = _rational(np.array(columns)).lu_solve(_rational(exact(np.eye(len(A))[:, -1:])))

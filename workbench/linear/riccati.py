@@ -81,8 +81,10 @@ def riccati(
         raise Refused("the cross term N is too large for Q and R, so the cost can be negative; reduce it")
     if (pole := stuck_pole(A.T, Q, dt)) is not None:
         raise Refused(f"(A, Q) is not detectable: Q does not weigh the mode at {show_pole(pole)}; add weight")
-    N, scale = np.zeros(B.shape) if N is None else N, np.ones(len(A)) if scale is None else scale
-    K, P = np.zeros(B.T.shape), np.zeros(A.shape)
+    N = np.zeros(B.shape) if N is None else N
+    scale = np.ones(len(A)) if scale is None else scale
+    K = np.zeros(B.T.shape)
+    P = np.zeros(A.shape)
     seen = dependence(A)[Q.any(axis=1)].any(axis=0)  # any other state costs nothing, and is not fed back
     if seen.any():
         both = np.ix_(seen, seen)
@@ -142,7 +144,11 @@ def _starts(problem: _Problem, scale: Array) -> Iterator[Callable[[], Solution]]
     # Newton's method needs only a gain that stabilizes. Where the input is so cheap or so dear that the
     # poles are too far apart for the solvers, the gain for another price is one.
     for price in (1, 1e4, 1e-4, 1e8, 1e-8, 1e16, 1e-16, 1e24, 1e-24, 1e32, 1e-32):
-        A, B, Q, R, N = problem.A, problem.B, problem.Q, problem.R, problem.N
+        A = problem.A
+        B = problem.B
+        Q = problem.Q
+        R = problem.R
+        N = problem.N
         priced = _Problem(A, B, Q, R * price, N * (price == 1), problem.dt)
         yield partial(_balanced, priced, _slicot, midpoint=True)
         yield partial(_balanced, priced, _scipy, midpoint=True)
@@ -160,7 +166,8 @@ def _directly(problem: _Problem, scale: Array) -> Solution:
 
 def _balanced(problem: _Problem, solver: Callable[[_Problem], Array], midpoint: bool) -> Solution:
     """Solved in the units of state and time that balance the Hamiltonian matrix."""
-    M, effort = increments(problem.A, problem.dt), 1 / np.sqrt(np.diag(problem.R))
+    M = increments(problem.A, problem.dt)
+    effort = 1 / np.sqrt(np.diag(problem.R))
     reach = np.abs(problem.B * effort)
     units = balancing(np.block([[M, reach @ reach.T], [problem.Q, M.T]]))
     scale = np.sqrt(units[: len(M)] / units[len(M) :])
@@ -185,8 +192,13 @@ def _scipy(p: _Problem) -> Array:
 
 def _refined(problem: _Problem, K: Array, P: Array) -> Solution | None:
     """The first iterate that a further Newton step hardly changes, if it stabilizes."""
-    A, B, dt = problem.A, problem.B, problem.dt
-    best, least, previous, exactly = None, _ACCEPTED, np.inf, False
+    A = problem.A
+    B = problem.B
+    dt = problem.dt
+    best = None
+    least = _ACCEPTED
+    previous = np.inf
+    exactly = False
     for _ in range(100):
         if not (np.isfinite(K).all() and is_stable(A - B @ K, dt)):
             break
@@ -195,17 +207,22 @@ def _refined(problem: _Problem, K: Array, P: Array) -> Solution | None:
         next_K = problem.gain(next_P)
         error = _difference(problem, closed, (K, P), (next_K, next_P))
         if error < least:
-            best, least = (K, P), error
+            best = (K, P)
+            least = error
         stalled = previous <= error < 0.01  # rounding, most of it in the residual, has the upper hand
         if error <= _SOUGHT or (stalled and (exactly or len(A) > EXACT_STATES)):
             break
-        K, P, previous, exactly = next_K, next_P, np.inf if stalled else error, exactly or stalled
+        K = next_K
+        P = next_P
+        previous = np.inf if stalled else error
+        exactly = exactly or stalled
     return best
 
 
 def _difference(problem: _Problem, closed: Array, old: Solution, new: Solution) -> float:
     """The relative change of K and P, with each state measured by its cost."""
-    (K, P), (next_K, next_P) = old, new
+    K, P = old
+    next_K, next_P = new
     # An entry that is zero by cancellation is measured against a share of the terms that cancel.
     uncancelled = solve_in_increments(closed, np.diag(np.diag(problem.Q)), problem.dt)
     sizes = np.sqrt(np.abs(np.diag(next_P)) + 1e-6 * np.abs(np.diag(uncancelled)))

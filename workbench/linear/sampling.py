@@ -76,7 +76,8 @@ def held_cost(
     >>> [round(weight.item(), 4) for weight in held_cost(0 * one, one, one, one, None, 0, 1)]
     [1.0, 1.3333, 0.5]
     """
-    n, cross = len(A), np.zeros(B.shape) if N is None else N
+    n = len(A)
+    cross = np.zeros(B.shape) if N is None else N
     _, W = _hold(A, B, np.block([[Q, cross], [cross.T, R]]), dt, span)
     W = (W + W.T) / 2
     return W[:n, :n], W[n:, n:], W[:n, n:]
@@ -151,6 +152,7 @@ def _repeated(stretch: _Stretch, count: int) -> _Stretch:
 
 
 def _joined(first: _Stretch, second: _Stretch) -> _Stretch:
-    (E, W), (next_E, next_W) = first, second
+    E, W = first
+    next_E, next_W = second
     F = np.eye(len(E)) + E
     return E + next_E + next_E @ E, W + F.T @ next_W @ F

@@ -29,9 +29,12 @@ class Bench:
     """
 
     def __init__(self, path: Path, report_folder: Path) -> None:
-        self.path, self.report_folder, self.has_report = path, report_folder, False
+        self.path = path
+        self.report_folder = report_folder
+        self.has_report = False
         self._drafts: dict[str, Draft] = {}
-        self._file_lock, self._report_lock = threading.Lock(), threading.Lock()
+        self._file_lock = threading.Lock()
+        self._report_lock = threading.Lock()
         self._lanes = {"quick": Lane(False), "slice": Lane(True), "slow": Lane(True)}
         self._reports = Lane(True, patience=math.inf)
         self.design({})
@@ -52,7 +55,8 @@ class Bench:
 
     def slice(self, asked: Asked) -> str:
         """See `views.slice_view`."""
-        states, axes = self._draft(asked).design.plant.states, asked.get("axes")
+        states = self._draft(asked).design.plant.states
+        axes = asked.get("axes")
         known = isinstance(axes, list) and all(name in states for name in axes)
         if not known or not len(set(asked["axes"])) == len(asked["axes"]) == min(2, len(states)):
             raise DesignError("choose two different states for the slice")
@@ -100,7 +104,8 @@ class Bench:
         return draft
 
     def _view(self, lane: str, view: Any, asked: Asked, *arguments: Any) -> str:
-        draft, name = self._draft(asked), str(asked.get("controller"))
+        draft = self._draft(asked)
+        name = str(asked.get("controller"))
         if name not in draft.design.specs:
             raise DesignError(unknown("controller", name, draft.design.specs))
         proposal = draft.proposal(name, draft.edits(asked.get("changes", [])))
@@ -111,7 +116,8 @@ class Bench:
 
 def _replace(path: Path, expected: bytes, content: bytes) -> None:
     """Put `content` in the file whole or not at all, and only if it still holds `expected`."""
-    target, temporary = path.resolve(), None  # through a link, the file itself is replaced
+    target = path.resolve()  # through a link, the file itself is replaced
+    temporary = None
     try:
         if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
             raise DesignError(f"{path.name} is read-only, so nothing was saved; make it writable")

@@ -25,7 +25,9 @@ class Draft:
     """
 
     def __init__(self, path: Path, content: bytes) -> None:
-        self.path, self.content, text = path, content, decode(content, path.name)
+        self.path = path
+        self.content = content
+        text = decode(content, path.name)
         self.design = design = load_text(text, path)
         self.version = hashlib.sha256(content + str(design.text).encode()).hexdigest()
         self.tables = {key: table for key, table in tomllib.loads(text).items() if key in TABLES}
@@ -43,7 +45,9 @@ class Draft:
 
     def outline(self) -> dict[str, Any]:
         """What the page is built from."""
-        design, plant, point = self.design, self.design.plant, self.design.point
+        design = self.design
+        plant = self.design.plant
+        point = self.design.point
         referenced = [name for scenario in design.scenarios.values() for name in scenario.reference]
         rests = dict(zip(plant.signals, [*point.state, *point.input, *point.output], strict=True))
         leading = [*referenced, *plant.outputs, *plant.inputs, *plant.watched]

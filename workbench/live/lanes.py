@@ -64,8 +64,11 @@ class Lane:
     """
 
     def __init__(self, background: bool, patience: float = PATIENCE) -> None:
-        self._background, self._patience = background, patience
-        self._turn, self._newest, self._closed = threading.Lock(), object(), False
+        self._background = background
+        self._patience = patience
+        self._turn = threading.Lock()
+        self._newest = object()
+        self._closed = False
         self._process: Any = None
         self._pipe: Any = None
 

@@ -50,7 +50,8 @@ def serving(design: Path, report_folder: Path, port: int = 0) -> Iterator[Servin
     Raises a DesignError if the port cannot be had, or the design has a fault.
     """
     with _listen(port) as listener, closing(Bench(design, report_folder)) as bench:
-        port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
+        port = listener.getsockname()[1]
+        token = secrets.token_urlsafe(24)
         app = application(bench, port, token)
         with make_server(
             LOOPBACK, port, app, threaded=True, request_handler=_QuietHandler, fd=listener.fileno()
@@ -85,7 +86,8 @@ def application(bench: Bench, port: int, token: str) -> Flask:
 
     @app.before_request
     def guard() -> Response | None:
-        host, origin = request.headers.get("Host", "").lower(), request.headers.get("Origin")
+        host = request.headers.get("Host", "").lower()
+        origin = request.headers.get("Origin")
         given = (request.view_args or {}).get("key") or request.args.get("token", "")
         if host not in hosts:  # another site's name can be made to resolve to this machine
             reason = "the Host header names another site"
@@ -123,7 +125,8 @@ def application(bench: Bench, port: int, token: str) -> Flask:
 
     @app.post("/api/<name>")
     def act(name: str) -> Response:
-        action, asked = actions.get(name) or abort(404), request.get_json(silent=True)
+        action = actions.get(name) or abort(404)
+        asked = request.get_json(silent=True)
         if not isinstance(asked, dict):
             abort(400, "Send a JSON object.")
         return Response(answer_of(action, asked), mimetype="application/json")

@@ -10,7 +10,9 @@ from workbench.plants.linearization import matrices
 
 def likely_sizes(design: Design, controller: str, settings: dict[str, Any]) -> dict[str, float]:
     """By key, for one controller with these settings."""
-    point, loop, time = design.point, design.loops.get(controller), time_scale(design)
+    point = design.point
+    loop = design.loops.get(controller)
+    time = time_scale(design)
     effort = float(point.input_scale[0]) if design.plant.inputs else 1.0
     sizes = {"unwind": 1 / time, "bound": effort, "target": effort, "min_effort": effort / 5}
     sizes |= {"band": float(point.scale[0]) / 100, "phase_margin": 60, "slack": 0.1}

@@ -50,7 +50,8 @@ def with_defaults(spec: ControllerSpec) -> dict[str, Any]:
 
 def controller_sliders(design: Design, name: str, written: Mapping[str, Any]) -> list[Slider]:
     """The sliders of one controller, also for what it leaves out. `written` is its table in the file."""
-    spec, root = design.specs[name], ("controllers", name)
+    spec = design.specs[name]
+    root = ("controllers", name)
     table = with_defaults(spec)
     constants = design.loops[name].controller.constants if name in design.loops else {}
     gains, goals = SELF_TUNING.get(spec.family, ((), ()))
@@ -67,7 +68,8 @@ def controller_sliders(design: Design, name: str, written: Mapping[str, Any]) ->
         usual = usual or automatic or sizes.get(str(key)) or _usual(number, numbers)
         slider = _slider(number, _label(number.path[2:]), usual)
         slider.signal = _weighted_signal(design, number, table)
-        slider.twins, slider.constant = twins, key if isinstance(key, str) else None
+        slider.twins = twins
+        slider.constant = key if isinstance(key, str) else None
         if key in gains:
             slider.clears = [(*root, goal) for goal in goals]
             slider.fixes = [(*root, gain) for gain in gains if gain != key]
@@ -83,7 +85,9 @@ def controller_sliders(design: Design, name: str, written: Mapping[str, Any]) ->
 
 def loop_sliders(design: Design, written: Mapping[str, Any], root: Key = ("loop",)) -> list[Slider]:
     """The sliders of a `loop` table, which is `written` in the file at `root`."""
-    plant, time, sliders = design.plant, time_scale(design), []
+    plant = design.plant
+    time = time_scale(design)
+    sliders = []
     table = Timing(**written).model_dump(mode="json", by_alias=True, exclude_none=True)
     table["rate"] = dict.fromkeys(plant.inputs) | table["rate"]
     for number in numbers_in(Timing, table, root) if plant.inputs else []:
@@ -123,12 +127,16 @@ def _slider(number: DeclaredNumber, label: str, usual: float) -> Slider:
         low, high = -abs(usual), abs(usual)
     elif number.weight or number.positive:
         span = _SPAN if number.weight else _SPAN / 5
-        low, high, log = usual / span, usual * span, True
+        low = usual / span
+        high = usual * span
+        log = True
     elif number.value == 0 and number.path[-1] not in SELF_TUNING["pid"][0]:
         low, high = -abs(usual), abs(usual)
     else:
         low, high = sorted([0, 4 * usual])
-    low, high, step = max(low, number.least), min(high, number.most), 1 if number.whole else None
+    low = max(low, number.least)
+    high = min(high, number.most)
+    step = 1 if number.whole else None
     return Slider(
         number.path,
         label,
@@ -157,9 +165,11 @@ def _usual(number: DeclaredNumber, numbers: list[DeclaredNumber]) -> float:
 def _weighted_signal(design: Design, number: DeclaredNumber, table: Mapping[str, Any]) -> str:
     """The state or input of an entry of Q or R. An observer's R is on its measurements."""
     key = tuple(part for part in number.path[2:] if isinstance(part, str))
-    states, inputs = design.plant.states, design.plant.inputs
+    states = design.plant.states
+    inputs = design.plant.inputs
     weighted: dict[Key, tuple[str, ...]] = {("Q",): states, ("R",): inputs, ("observer", "Q"): states}
-    names, entries = weighted.get(key, ()), held(table, key)
+    names = weighted.get(key, ())
+    entries = held(table, key)
     if not (isinstance(entries, list) and len(entries) == len(names)):
         return ""
     return ", ".join(dict.fromkeys(names[part] for part in number.path if isinstance(part, int)))

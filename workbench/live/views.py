@@ -89,8 +89,11 @@ def compared(view: Any, proposal: Proposal, with_saved: bool, *arguments: Any) -
 
 def quick_view(proposal: Proposal, start: dict[str, float] | None) -> View:
     """Responses, poles, margins and the quick verdicts; with `start`, also a run from those states."""
-    design, loop = proposal.design, proposal.loop()
-    assessment, margins, poles = Assessment(design, loop), loop.margins, loop.poles
+    design = proposal.design
+    loop = proposal.loop()
+    assessment = Assessment(design, loop)
+    margins = loop.margins
+    poles = loop.poles
     runs = []
     for name in design.scenarios:
         with under("scenarios", name):
@@ -152,7 +155,8 @@ def _verdicts(assessment: Assessment, design: Design, quick: bool) -> list[View 
 
 def _from_start(request: Request, start: dict[str, float]) -> Response:
     """As a cell of the slice is run: again for longer, while the outcome is in doubt."""
-    loop, duration = request.loop, horizon(request)
+    loop = request.loop
+    duration = horizon(request)
     scenario = Scenario(duration=duration, initial=start)
     scenario.check(loop.plant, None)
     response = respond(loop, scenario)
@@ -183,7 +187,8 @@ def _run(loop: Loop, response: Response) -> View:
 def _bode(name: str, frequency: Array, gain: Array) -> View:
     """The phase is unwrapped, and lies between -360 and 0 degrees where the gain is nearest to 1."""
     known = np.isfinite(gain) & (gain != 0)
-    decibels, phase = 20 * np.log10(np.abs(gain[known])), np.degrees(np.unwrap(np.angle(gain[known])))
+    decibels = 20 * np.log10(np.abs(gain[known]))
+    phase = np.degrees(np.unwrap(np.angle(gain[known])))
     if known.any():
         phase -= 360 * np.ceil(phase[np.abs(decibels).argmin()] / 360)
     return {"input": name, "frequency": frequency[known], "decibels": decibels, "phase": phase}

@@ -80,7 +80,8 @@ def _values(
         if (slot := f"{kind}.{name}") not in slots:
             known = [slot.partition(".")[2] for slot in slots if slot.startswith(kind)]
             raise DesignError(unknown("parameter" if kind == "plant" else "gain", name, known))
-        array, entries = np.asarray(value, float), len(slots[slot])
+        array = np.asarray(value, float)
+        entries = len(slots[slot])
         if array.size != entries and (*array.shape[:1], array.size) != (runs, runs * entries):
             raise DesignError(f"give {entries} value(s), or that many for each of the {runs} runs", name)
         if np.isnan(array).any():
@@ -100,7 +101,8 @@ def read_course(
     """The events and references of a run, checked for this plant."""
     if not isinstance(duration, Real):
         raise DesignError("give one number, and the time points as times=...", "duration")
-    added, changed = [Disturbance(**dict(e)) for e in disturbances], [Change(**dict(e)) for e in changes]
+    added = [Disturbance(**dict(e)) for e in disturbances]
+    changed = [Change(**dict(e)) for e in changes]
     course = Course(duration, added, changed, References(reference=reference or {}).reference)
     course.check(plant)
     if course.reference:

@@ -20,7 +20,8 @@ from workbench.symbolic import Choose, Magnitude, Maximum, Minimum, Step, inline
 MOST_CELLS = 128
 _LOGGED = 300_000  # a traced run keeps all cells at each edge; refining for corners stops at so many
 # A cell's length, in the fastest time constants. Either fit is right to 1% for a motion twice as fast.
-LINE_SPAN, CUBIC_SPAN = 1 / 6, 1.0
+LINE_SPAN = 1 / 6
+CUBIC_SPAN = 1.0
 CORNER_SPAN = 1 / 24  # a line misses a corner by an eighth of the change of slope, times its length
 COARSE_SPAN = 2.0  # for the states alone, which smooth the errors of the fit
 Shape = Literal["smooth", "cornered", "unknown", "coarse"]
@@ -74,7 +75,8 @@ def shape_of_command(plant: Plant, controller: Controller, drive: Drive) -> Shap
     if plant.equations is None:
         return "unknown"
     own = plant.equations
-    values, rates = list(inline(own.outputs, own.definitions)), [*own.update, *dict(own.definitions).values()]
+    values = list(inline(own.outputs, own.definitions))
+    rates = [*own.update, *dict(own.definitions).values()]
     for block in (controller.block, *([controller.observer.block] if controller.observer else [])):
         values += inline(list(block.outputs.values()), block.definitions)
         rates += [*block.update.values(), *dict(block.definitions).values()]

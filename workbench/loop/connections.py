@@ -57,17 +57,17 @@ class Connections:
         pace: float = 1.0,
         cells: Cells | None = ONE_CELL,
     ) -> None:
-        self.plant, self.controller, self.drive, observer = (
-            plant,
-            controller,
-            drive or Drive(),
-            controller.observer,
-        )
-        self.timing, self.own_states = controller.plant.timing, list(controller.own_states)
+        self.plant = plant
+        self.controller = controller
+        self.drive = drive or Drive()
+        observer = controller.observer
+        self.timing = controller.plant.timing
+        self.own_states = list(controller.own_states)
         self.own_states += observer.own_states if observer else []
         taken = {*controller.block.names, *(observer.block.names if observer else ())}
         self.builder = LawBuilder(controller.plant, controller.point, taken)
-        self.names, self.transport = self.builder.names, Transport(self.builder)
+        self.names = self.builder.names
+        self.transport = Transport(self.builder)
         self.incoming: dict[str, sp.Symbol] = {}  # "<kind>.<signal>" -> the loop's input
         self.groups: dict[str, Sequence[sp.Symbol]] = {}  # further constants that a run sets, by slot
         self.clock = [State(self.names.fresh("time"), sp.S.One, 0, 1 / pace)] if self.drive.varies else []
@@ -132,7 +132,8 @@ class Connections:
     @cached_property
     def _surveyed(self) -> sp.Symbol | None:
         """The output that tells a quota the size of the stock, where the law reads no state."""
-        plant, name = self.plant, self.plant.fishery.biomass
+        plant = self.plant
+        name = self.plant.fishery.biomass
         if name in plant.outputs and name not in plant.fishery.foreseen:
             return None if set(self.controller.block.reads) & set(plant.x) else sp.Symbol(name)
         return None
@@ -140,7 +141,9 @@ class Connections:
     @cached_property
     def _foreseen(self) -> sp.Symbol | None:
         """The size of the stock, where it depends on the input and the states are read only for its sake."""
-        plant, controller, name = self.plant, self.controller, self.plant.fishery.biomass
+        plant = self.plant
+        controller = self.controller
+        name = self.plant.fishery.biomass
         if name not in plant.fishery.foreseen or controller.observer or not {*self.measured} & {*plant.x}:
             return None
         reads_states = set(controller.block.reads) & set(plant.x)
@@ -198,8 +201,12 @@ class Connections:
         self, noisy: bool, pace: float, cells: Cells | None
     ) -> tuple[Block, dict[sp.Symbol, sp.Expr]]:
         """The block from the commands to the plant's inputs, and what an observer reads for those inputs."""
-        plant, builder, transport, limited = self.plant, self.builder, self.transport, self.limited
-        commands, ideal = list(self.controller.block.outputs), self.timing.is_ideal
+        plant = self.plant
+        builder = self.builder
+        transport = self.transport
+        limited = self.limited
+        commands = list(self.controller.block.outputs)
+        ideal = self.timing.is_ideal
         bounds = [
             (
                 builder.constant(f"{name}_lower", plant.limits[name][0]),
@@ -268,7 +275,8 @@ class Connections:
         moves: dict[str, sp.Expr] = {
             name: self._incoming("reference", name) for name in (*own, *self.drive.references)
         }
-        point, self.errors = self.controller.point, []
+        point = self.controller.point
+        self.errors = []
         rest = dict(zip(self.plant.signals, [*point.state, *point.input, *point.output], strict=True))
         for name, signal in self.drive.references.items():
             self.groups[f"operating.{name}"] = [
@@ -282,7 +290,9 @@ class Connections:
 
     def _following(self, law: Block) -> tuple[Block, list[Block]]:
         """The law on the error, or moved to the rest point of the references; and that point's block."""
-        controller, moves, blocks = self.controller, self.wanted, []
+        controller = self.controller
+        moves = self.wanted
+        blocks = []
         integrated = {
             signal.name: controller.stars[signal.name]
             for signal in controller.integrated
@@ -297,7 +307,8 @@ class Connections:
         return replace(law, update=moved.update) if integrated else moved, blocks
 
     def _refuse_an_algebraic_loop(self, law: Block) -> None:
-        plant, timing = self.plant, self.timing
+        plant = self.plant
+        timing = self.timing
         if (timing.delay if plant.dt else timing.period) or not (
             read := law.needs(list(law.outputs.values())) & set(plant.y)
         ):

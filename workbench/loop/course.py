@@ -96,7 +96,8 @@ class Course:
 
     def check(self, plant: Plant) -> None:
         """Raise a DesignError with every event that does not fit the plant."""
-        problems, known = Problems(), plant.states + plant.outputs
+        problems = Problems()
+        known = plant.states + plant.outputs
         with problems.at():
             check_events(plant, self.duration, self.disturbances, self.changes)
         for name in self.reference.keys() - set(known):

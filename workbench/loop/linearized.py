@@ -71,17 +71,16 @@ class OpenLoop:
 
 def holds_the_point(loop: Connections) -> bool:
     """Whether the law commands the operating input at the operating point."""
-    point, program = (
-        loop.controller.point,
-        Program([*loop.states, *loop.constants], loop.limited, loop.equations[1]),
-    )
+    point = loop.controller.point
+    program = Program([*loop.states, *loop.constants], loop.limited, loop.equations[1])
     commanded = np.array(program([*loop.rest.tolist(), *loop.constants.values()]))
     return bool((np.abs(commanded - point.input) < 1e-7 * point.input_scale).all())
 
 
 def break_loop(loop: Connections) -> OpenLoop:
     """Linearize the loop, open at the plant input. Raises Refused where it has no linearization."""
-    controller, plant = loop.controller, loop.plant
+    controller = loop.controller
+    plant = loop.plant
     if controller.planner and controller.planner.why_not_linear:
         raise Refused(controller.planner.why_not_linear)
     if loop.discontinuous:
@@ -124,18 +123,18 @@ def _acting(loop: Connections, states: Sequence[sp.Symbol]) -> list[sp.Symbol]:
 
     The states that a planner sets are left out too: near the point they are functions of the others.
     """
-    observer, planner = loop.controller.observer, loop.controller.planner
+    observer = loop.controller.observer
+    planner = loop.controller.planner
     covariances = {state.symbol for state in observer.own_states[len(loop.plant.x) :]} if observer else set()
     idle = covariances | set(planner.idle if planner else ())
     return [symbol for symbol in states if symbol not in idle]
 
 
 def _as_it_is(loop: Connections) -> OpenLoop:
-    update, states = dict(zip(loop.states, loop.equations[0], strict=True)), _acting(loop, loop.states)
-    whole, count = (
-        _slopes(loop, [*(update[s] for s in states), *_sent(loop)], [*states, *loop.plant.u]),
-        len(states),
-    )
+    update = dict(zip(loop.states, loop.equations[0], strict=True))
+    states = _acting(loop, loop.states)
+    whole = _slopes(loop, [*(update[s] for s in states), *_sent(loop)], [*states, *loop.plant.u])
+    count = len(states)
     whole[:, : len(loop.plant.x)] -= whole[:, count:] @ _fleet(loop)
     return _without_idle_states(
         loop, OpenLoop(whole[:count, :count], whole[:count, count:], -whole[count:, :count], loop.plant.dt)
@@ -144,7 +143,8 @@ def _as_it_is(loop: Connections) -> OpenLoop:
 
 def _continuous(loop: Connections) -> OpenLoop:
     """Near the point a rate limit does not act, so what is sent is the limited command."""
-    update, transport = dict(zip(loop.states, loop.equations[0], strict=False)), loop.transport
+    update = dict(zip(loop.states, loop.equations[0], strict=False))
+    transport = loop.transport
     states = _acting(loop, loop.states[: len(loop.plant.x) + len(loop.own_states)])
     unlimited = dict(zip(transport.sent, loop.limited, strict=True))
     whole = _slopes(
@@ -154,7 +154,10 @@ def _continuous(loop: Connections) -> OpenLoop:
         unlimited,
     )
     n, m = len(states), len(loop.plant.u)
-    A, B, C, known = whole[:n, :n], whole[:n, n : n + m], -whole[n:, :n], whole[:n, n + m :] @ whole[n:, :n]
+    A = whole[:n, :n]
+    B = whole[:n, n : n + m]
+    C = -whole[n:, :n]
+    known = whole[:n, n + m :] @ whole[n:, :n]
     return (
         OpenLoop(A, B, C, 0.0, loop.timing.delay, known) if loop.timing.delay else OpenLoop(A + known, B, C)
     )
@@ -162,14 +165,19 @@ def _continuous(loop: Connections) -> OpenLoop:
 
 def _sampled(loop: Connections) -> OpenLoop:
     """From tick to tick. The states are the plant's, the law's with its line, and the earlier input."""
-    plant, period, fraction = loop.plant, loop.controller.plant.law_dt, loop.controller.plant.delay_parts[1]
+    plant = loop.plant
+    period = loop.controller.plant.law_dt
+    fraction = loop.controller.plant.delay_parts[1]
     ticking = [*loop.own_states, *loop.transport.ticking]
     following = dict(zip((state.symbol for state in ticking), loop.at_a_tick(ticking), strict=True))
     states = _acting(loop, list(following))
     law = _slopes(loop, [*(following[s] for s in states), *_sent(loop)], [*plant.x, *states, *plant.y])
     A, B, C, D = driven_plant(loop)
-    (first, early), (second, late) = held(A, B, plant.dt, fraction), held(A, B, plant.dt, period - fraction)
-    n, k, m = len(A), len(states), B.shape[1]
+    first, early = held(A, B, plant.dt, fraction)
+    second, late = held(A, B, plant.dt, period - fraction)
+    n = len(A)
+    k = len(states)
+    m = B.shape[1]
     # At a tick the outputs belong to the earlier input, unless a discrete plant takes the new one at once.
     before, now = (0 * D, D) if plant.dt and not fraction else (D, 0 * D)
     on_outputs = law[:, n + k :]
@@ -197,7 +205,9 @@ def _slopes(
     instead: dict[sp.Symbol, sp.Expr] | None = None,
 ) -> Array:
     """The Jacobian of `results` by the `free` states and signals, at rest. It is refused on a kink."""
-    controller, plant, point = loop.controller, loop.plant, loop.controller.point
+    controller = loop.controller
+    plant = loop.plant
+    point = loop.controller.point
     defined = dict(loop.equations[1]) | (instead or {})
     planned = controller.planner.near_rest(loop.blocks[0].readings) if controller.planner else {}
     defined |= planned

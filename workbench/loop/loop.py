@@ -84,8 +84,12 @@ class Loop:
             raise DesignError(
                 "the controller was designed for a plant with other signals or another time step"
             )
-        self.plant, self.controller, self.point, self.dt = plant, controller, controller.point, plant.dt
-        self.timing, self.law_dt = controller.plant.timing, controller.plant.law_dt
+        self.plant = plant
+        self.controller = controller
+        self.point = controller.point
+        self.dt = plant.dt
+        self.timing = controller.plant.timing
+        self.law_dt = controller.plant.law_dt
         self.wiring = Wiring(plant, controller)
         transport = self.wiring.transport
         # The rest are the simulator's own: its timers, and the history of a continuous delay.
@@ -138,7 +142,8 @@ class Loop:
         """The fastest rate of the plant alone at a start, where it may be quicker than at rest."""
         if start is None or np.array_equal(start, self.point.state):
             return 0.0
-        dynamics, size = self.wiring.dynamics, len(start)
+        dynamics = self.wiring.dynamics
+        size = len(start)
         A = dynamics.program.jacobian([*start, *dynamics.rest[size:], *dynamics.constants], size)[:size]
         return float(np.abs(np.linalg.eigvals(A)).max()) if np.isfinite(A).all() else 0.0
 
@@ -355,7 +360,8 @@ class Loop:
         course = read_course(self.plant, self.point, duration, disturbances, changes, reference)
         asked = read_times(times, duration, self.dt)
         wiring = self.wired(course, start[: len(self.plant.states)])
-        whole, dynamics = wiring.placed(self.state_names[: len(start)], start[None])[0], wiring.dynamics
+        whole = wiring.placed(self.state_names[: len(start)], start[None])[0]
+        dynamics = wiring.dynamics
         run = trace(wiring, whole, course.segments(dynamics), rtol, asked)
         kept = slice(None) if times is None else np.searchsorted(run.time, asked[asked <= run.time[-1]])
         places = [dynamics.slots[f"signal.{name}"][0] for name in wiring.incoming]
@@ -447,7 +453,8 @@ class Loop:
         check_accuracy(rtol, max_steps)
         base = read_values(self.wiring, parameters, gains, len(rows))
         course = read_course(self.plant, self.point, duration, disturbances, changes, reference)
-        asked, wiring = read_times(times, duration, self.dt), self.wired(course, coarse=coarse)
+        asked = read_times(times, duration, self.dt)
+        wiring = self.wired(course, coarse=coarse)
         whole, places = self._placed(wiring, rows)
         segments = course.segments(wiring.dynamics, base)
         batch = run_many(

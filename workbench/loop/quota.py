@@ -86,21 +86,26 @@ class CatchControl:
         check_quota(builder.plant)
         quota = builder.plant.timing.quota
         assert isinstance(quota, Quota)
-        self.plant, self.builder, self.seen, self.settings = plant, builder, seen, quota
+        self.plant = plant
+        self.builder = builder
+        self.seen = seen
+        self.settings = quota
         self.per_effort = builder.constant("catch_per_effort", catch_slopes(builder.plant, builder.point)[1])
         self.states: list[State] = []  # each holds a quota
         self.held_back: sp.Expr = sp.S.Zero  # the effort that the limit on change takes off the command
 
     def state(self, name: str, update: sp.Expr = sp.S.Zero) -> State:
         """A new state that holds a quota."""
-        point, row = self.builder.point, self.plant.outputs.index(str(self.plant.fishery.catch))
+        point = self.builder.point
+        row = self.plant.outputs.index(str(self.plant.fishery.catch))
         symbol = self.builder.names.fresh(f"quota_{name}")
         self.states.append(State(symbol, update, point.output[row], point.output_scale[row]))
         return self.states[-1]
 
     def set(self, effort: sp.Expr, last: sp.Symbol | None) -> sp.Expr:
         """The quota for this commanded effort. A closed fishery reopens with no limit on the change."""
-        builder, model = self.builder, self.builder.plant
+        builder = self.builder
+        model = self.builder.plant
         seen = [builder.define(f"{x}_seen", value) for x, value in zip(model.x, self.seen, strict=True)]
         foreseen = builder.modelled(_catch(model)).xreplace(
             {**dict(zip(model.x, seen, strict=True)), model.u[0]: effort}
@@ -116,12 +121,15 @@ class CatchControl:
 
     def effort(self, quota: sp.Expr) -> sp.Expr:
         """The effort with which the fleet takes this quota from the true stock, or the most that it has."""
-        builder, (u,), catch = self.builder, self.plant.u, _catch(self.plant)
+        builder = self.builder
+        (u,) = self.plant.u
+        catch = _catch(self.plant)
         upper = self.plant.limits[self.plant.inputs[0]][1]
         most = builder.constant(
             "most_effort", upper if math.isfinite(upper) else MOST_EFFORT * builder.point.input_scale[0]
         )
-        unfished, slope = _catch_at(catch, u, sp.S.Zero)[0], _catch_at(catch, u, u)[1]
+        unfished = _catch_at(catch, u, sp.S.Zero)[0]
+        slope = _catch_at(catch, u, u)[1]
         unfished = sp.S.Zero if unfished.has(sp.nan, sp.zoo) else unfished
         wanted = builder.define("wanted", quota - unfished)
         if not slope.has(u):
@@ -145,6 +153,7 @@ class CatchControl:
         """The quota before t = 0, for the plant states in each column of `starts`."""
         if self.settings.previous is not None:
             return np.full(starts.shape[1], self.settings.previous)
-        model, point = self.builder.plant, self.builder.point
+        model = self.builder.plant
+        point = self.builder.point
         program = Program([*model.x, *model.u, *model.parameter_symbols], [_catch(model)])
         return np.maximum(program.on_arrays([*starts, *point.input, *model.pack()])[0], 0)

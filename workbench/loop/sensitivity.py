@@ -50,7 +50,8 @@ def sensitivities(loop: Loop, signals: Sequence[str]) -> Sensitivities | None:
     opened = loop.open_loop
     if opened is None or not loop.stable:
         return None
-    plant, fraction = loop.plant, loop.controller.plant.delay_parts[1]
+    plant = loop.plant
+    fraction = loop.controller.plant.delay_parts[1]
     A, B, C, D = driven_plant(loop.wiring)
     rows = [(plant.states + plant.outputs).index(name) for name in signals]
     C, D = np.vstack([np.eye(len(A)), C])[rows], np.vstack([0 * B, D])[rows]
@@ -58,15 +59,18 @@ def sensitivities(loop: Loop, signals: Sequence[str]) -> Sensitivities | None:
     if loop.timing.period:
         first, early = held(A, B, plant.dt, fraction)
         second, B = held(A, B, plant.dt, opened.dt - fraction)
-        A, B_before = second @ first, second @ early
+        A = second @ first
+        B_before = second @ early
         if fraction or not plant.dt:  # the outputs are read before the new input arrives
             D, D_before = D_before, D
 
-    frequency, fed_back = _frequencies(opened), opened.closed - opened.A
+    frequency = _frequencies(opened)
+    fed_back = opened.closed - opened.A
     gains = np.empty((4, len(frequency)))
     for i, omega in enumerate(frequency):
         s = np.exp(1j * omega * opened.dt) if opened.dt else 1j * omega  # z, in steps
-        lag, through = np.exp(-1j * omega * opened.delay), D + D_before / s
+        lag = np.exp(-1j * omega * opened.delay)
+        through = D + D_before / s
         states = np.linalg.solve(s * np.eye(len(opened.A)) - opened.A - lag * fed_back, opened.B)
         T = lag * opened.C @ states
         S = np.eye(len(T)) - T

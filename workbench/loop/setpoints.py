@@ -20,7 +20,8 @@ from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.symbolic import clip
 
-_HIGHEST_DEGREE, _MOST_TERMS = 14, 120
+_HIGHEST_DEGREE = 14
+_MOST_TERMS = 120
 _EXACT, _CLOSE_AT_A_LEVEL, _CLOSE = 1e-10, 1e-6, 5e-3  # errors of the fit, relative to how far a signal moves
 
 
@@ -126,7 +127,9 @@ class _RestPoints:
     """Where a reference leaves inputs free, each step of the search moves the point least."""
 
     def __init__(self, plant: Plant, point: OperatingPoint, followed: Sequence[str]) -> None:
-        self.plant, self.followed, self.size = plant, followed, len(plant.states)
+        self.plant = plant
+        self.followed = followed
+        self.size = len(plant.states)
         self.rest = np.concatenate([point.state, point.input, point.output])
         self.typical = np.concatenate([point.scale, point.input_scale, point.output_scale])
         self.rows = [plant.signals.index(name) for name in followed]
@@ -153,23 +156,33 @@ class _RestPoints:
 
     def at(self, move: Array) -> Array | None:
         """The signals at rest with the references moved so far, in strides that Newton's method can take."""
-        signals, done, stride = self.rest, 0.0, 1.0
+        signals = self.rest
+        done = 0.0
+        stride = 1.0
         while done < 1 and move.any():
             share = min(done + stride, 1.0)
             with np.errstate(all="ignore"):
                 solved = self._newton(signals, self.rest[self.rows] + share * move)
             if solved is not None:
-                signals, done, stride = solved, share, 2 * stride
+                signals = solved
+                done = share
+                stride = 2 * stride
             elif (stride := stride / 4) < 1e-6:
                 return None
         return signals
 
     def _newton(self, signals: Array, wanted: Array) -> Array | None:
-        plant, n, z, previous = self.plant, self.size, signals[: self.free], np.inf
-        scale, identity = self.typical[: self.free], np.eye(self.free)
+        plant = self.plant
+        n = self.size
+        z = signals[: self.free]
+        previous = np.inf
+        scale = self.typical[: self.free]
+        identity = np.eye(self.free)
         for _ in range(12):
-            x, u = z[:n], z[n:]
-            signals, jacobian = np.append(z, plant.measure(x, u)), plant.jacobian(x, u)
+            x = z[:n]
+            u = z[n:]
+            signals = np.append(z, plant.measure(x, u))
+            jacobian = plant.jacobian(x, u)
             rates = jacobian[:n] - identity[:n] if plant.dt else jacobian[:n]
             slopes = np.vstack([rates, np.vstack([identity, jacobian[n:]])[self.rows]]) * scale
             residual = np.append(plant.update(x, u) - (x if plant.dt else 0), signals[self.rows] - wanted)
@@ -183,5 +196,6 @@ class _RestPoints:
             step = np.linalg.lstsq(slopes / sizes[:, None], residual / sizes, rcond=1e-13)[0]
             if not (length := np.abs(step).max()) < previous / 2:  # it might be leaving for another branch
                 return signals if (np.abs(residual) <= 1e-10 * sizes * extent).all() else None
-            z, previous = z - step * scale, length
+            z = z - step * scale
+            previous = length
         return None

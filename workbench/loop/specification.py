@@ -38,7 +38,8 @@ class ControllerSpec:
     @classmethod
     def read(cls, /, **table: Any) -> "ControllerSpec":
         """Check a controller's table. Raises a DesignError with every fault."""
-        family, problems = table.pop("family", None), Problems()
+        family = table.pop("family", None)
+        problems = Problems()
         shared = {key: table.pop(key) for key in CommonSettings.model_fields if key in table}
         with problems.at():
             common = CommonSettings(**shared)
@@ -59,7 +60,8 @@ class ControllerSpec:
     @classmethod
     def of(cls, controller: Controller, plant: Plant, point: OperatingPoint) -> "ControllerSpec":
         """The specification of a controller that was made in Python."""
-        own, there = controller.plant, controller.point
+        own = controller.plant
+        there = controller.point
         same = (own.signals, own.pack(), own.equations) == (plant.signals, plant.pack(), plant.equations)
         same_point = np.array_equal(there.state, point.state) and np.array_equal(there.input, point.input)
         if not (same and same_point):

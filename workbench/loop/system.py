@@ -20,7 +20,8 @@ def as_one_system(wiring: Wiring, names: Sequence[str]) -> control.NonlinearIOSy
     Its state is then that just before a tick, and its outputs are those just after it. In between, the
     plant's own equations are integrated under the held input.
     """
-    dynamics, plant = wiring.dynamics, wiring.plant
+    dynamics = wiring.dynamics
+    plant = wiring.plant
     places = [dynamics.slots[f"signal.{name}"][0] for name in wiring.incoming]
     kept = [[symbol.name for symbol in wiring.states].index(name) for name in names]
     # Only a discrete plant under a period has steps that are no ticks.
@@ -29,7 +30,8 @@ def as_one_system(wiring: Wiring, names: Sequence[str]) -> control.NonlinearIOSy
 
     def prepared(x: Array, u: Array, params: dict[str, Any]) -> tuple[Any, Array]:
         constants = dynamics.constants.copy()
-        constants[: len(plant.parameter_symbols)], constants[places] = plant.pack(params), u
+        constants[: len(plant.parameter_symbols)] = plant.pack(params)
+        constants[places] = u
         state = wiring.placed(names, np.reshape(x, (1, -1)))[0]
         if dynamics.planning and not state[phase].any():
             state = Plans(dynamics.planning, 1).planned(state, constants)

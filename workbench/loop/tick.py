@@ -74,8 +74,11 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
     Refused
         If the inputs depend on something that a controller cannot know.
     """
-    plant, controller, wiring = loop.plant, loop.controller, _with_references(loop, setpoints)
-    transport, blocks = wiring.transport, wiring.simulated[1]
+    plant = loop.plant
+    controller = loop.controller
+    wiring = _with_references(loop, setpoints)
+    transport = wiring.transport
+    blocks = wiring.simulated[1]
     constants = {block.name: dict(block.constants) for block in blocks}
     constants["plant"] = dict(zip(plant.parameter_symbols, plant.pack(), strict=True))
 
@@ -130,7 +133,10 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
 
 def _with_references(loop: Loop, setpoints: Sequence[Setpoints]) -> Wiring:
     """The loop with an incoming signal for each reference."""
-    plant, point, names, formula = loop.plant, loop.point, own_references(loop.controller), None
+    plant = loop.plant
+    point = loop.point
+    names = own_references(loop.controller)
+    formula = None
     if not names and setpoints:
         scales = dict(zip(plant.states + plant.outputs, [*point.scale, *point.output_scale], strict=True))
         names = list(dict.fromkeys(name for one in setpoints for name in one.followed))
@@ -171,7 +177,8 @@ class _Alternatives:
             if chosen:
                 moved = {n: define(f"{n}_chosen", Choose(count - most, moved[n], chosen[n])) for n in moved}
                 count = Maximum(count, most)
-            chosen, most = moved, count
+            chosen = moved
+            most = count
         return Block("setpoints", definitions=definitions, constants=constants), chosen
 
 
@@ -184,7 +191,9 @@ class _Pruning:
         given: Mapping[sp.Expr, sp.Expr],
         constants: Mapping[sp.Symbol, float],
     ) -> None:
-        self.definitions, self.done, self.constants = definitions, dict(given), constants
+        self.definitions = definitions
+        self.done = dict(given)
+        self.constants = constants
         self.kept: dict[sp.Symbol, sp.Expr] = {}  # the definitions that remain
 
     def of(self, node: sp.Expr) -> sp.Expr:
@@ -210,7 +219,8 @@ class _Pruning:
 
     def needed(self, results: Sequence[sp.Expr], updates: Mapping[sp.Symbol, sp.Expr]) -> set[sp.Symbol]:
         """The symbols that the results depend on, at this tick or through the states at an earlier one."""
-        seen, waiting = set(), list(results)
+        seen = set()
+        waiting = list(results)
         while waiting:
             if (node := waiting.pop()) not in seen:
                 seen.add(node)

@@ -44,10 +44,8 @@ class Transport:
 
     def state(self, name: str, index: int, update: sp.Expr = sp.S.Zero) -> State:
         """A new state that holds a value of the input with this index."""
-        point, symbol = (
-            self.builder.point,
-            self.builder.names.fresh(f"{self.builder.plant.inputs[index]}_{name}"),
-        )
+        point = self.builder.point
+        symbol = self.builder.names.fresh(f"{self.builder.plant.inputs[index]}_{name}")
         return State(symbol, update, point.input[index], point.input_scale[index])
 
     def carrier(self, name: str, index: int, update: sp.Expr = sp.S.Zero) -> State:
@@ -56,13 +54,13 @@ class Transport:
 
     def schedule(self, spacing: float, fraction: float) -> None:
         """Add the timers for ticks at this spacing from t = 0, with a further jump `fraction` after each."""
-        self.spacing, fresh, period = (
-            spacing,
-            self.builder.names.fresh,
-            self.builder.constant("spacing", spacing),
-        )
-        count, due = fresh("ticks"), fresh("next_jump")
-        counted, coming = count + 1, (count + 1) * period
+        self.spacing = spacing
+        fresh = self.builder.names.fresh
+        period = self.builder.constant("spacing", spacing)
+        count = fresh("ticks")
+        due = fresh("next_jump")
+        counted = count + 1
+        coming = (count + 1) * period
         if fraction:
             self.between_ticks = waiting = fresh("waiting")
             self.timers.append(State(waiting, 1 - waiting, 0, 1))
@@ -73,8 +71,10 @@ class Transport:
 
 def in_steps(transport: Transport, commands: Sequence[sp.Expr], limited: Sequence[sp.Expr]) -> None:
     """A law that runs in steps. Entry j of an input's line is what was sent j ticks ago."""
-    builder, plant = transport.builder, transport.builder.plant
-    (whole, fraction), steps = plant.delay_parts, round(plant.law_dt / plant.dt) if plant.dt else 0
+    builder = transport.builder
+    plant = transport.builder.plant
+    whole, fraction = plant.delay_parts
+    steps = round(plant.law_dt / plant.dt) if plant.dt else 0
     if not plant.dt:
         transport.schedule(plant.law_dt, fraction)
     elif steps > 1:
@@ -86,7 +86,8 @@ def in_steps(transport: Transport, commands: Sequence[sp.Expr], limited: Sequenc
         remembers = bool(transport.quota.settings.change is not None if transport.quota else rate)
         length = max(whole, int(remembers)) if steps == 1 else whole + 1
         line = [transport.carrier(f"sent_{j + 1}", i) for j in range(length)]
-        sent, carried = limited[i], commands[i]
+        sent = limited[i]
+        carried = commands[i]
         if rate:
             prior = transport.state("sent_1", i) if transport.quota else line[0]
             most = builder.constant(f"{name}_most_change", rate * plant.law_dt)
@@ -112,7 +113,8 @@ def _arriving(
     transport: Transport, index: int, oldest: sp.Symbol, coming: sp.Expr, fraction: float
 ) -> sp.Expr:
     """The oldest entry of the line, which takes over from the one before it `fraction` after a tick."""
-    dt, between = transport.builder.plant.dt, transport.between_ticks
+    dt = transport.builder.plant.dt
+    between = transport.between_ticks
     if not fraction:
         return Choose(between, oldest, coming) if dt else oldest
     held = transport.carrier("held", index, oldest)
@@ -132,12 +134,15 @@ def continuously(
     cells: Cells | None,
 ) -> None:
     """A continuous law. `pace` is the loop's fastest rate; with no `cells`, the delay is Padé's."""
-    builder, plant = transport.builder, transport.builder.plant
-    carried, lag = list(commands), LAG_WITH_DELAY if plant.timing.delay else LAG
+    builder = transport.builder
+    plant = transport.builder.plant
+    carried = list(commands)
+    lag = LAG_WITH_DELAY if plant.timing.delay else LAG
     for i, name in enumerate(plant.inputs):
         sent = limited[i]
         if rate := plant.timing.rate.get(name):
-            actuator, most = transport.state("actuator", i), builder.constant(f"{name}_most_rate", rate)
+            actuator = transport.state("actuator", i)
+            most = builder.constant(f"{name}_most_rate", rate)
             pull = builder.constant(f"{name}_pull", pace / lag) * (sent - actuator.symbol)
             transport.flowing.append(
                 State(actuator.symbol, clip(pull, -most, most), actuator.rest, actuator.scale)
@@ -158,13 +163,17 @@ def _history(transport: Transport, carried: Sequence[sp.Expr], cells: Cells) -> 
     With s from -1 to 1 over a cell and Legendre's P_k, that is the sum of a_k P_k(s), where
     a_k = (k + 1/2) int c P_k ds. So the plant gets each cell's area and first moments exactly.
     """
-    builder, width = transport.builder, transport.builder.plant.timing.delay / cells.number
-    per_width, share = builder.constant("per_cell", 1 / width), builder.names.fresh("cell_share")
+    builder = transport.builder
+    width = transport.builder.plant.timing.delay / cells.number
+    per_width = builder.constant("per_cell", 1 / width)
+    share = builder.names.fresh("cell_share")
     s = 2 * share - 1
     shapes = [sp.S.One, s, 1.5 * s**2 - 0.5, s * (2.5 * s**2 - 1.5)][: cells.degree + 1]
-    sums, arriving = [State(share, per_width, 0, 1)], []
+    sums = [State(share, per_width, 0, 1)]
+    arriving = []
     for i, value in enumerate(carried):
-        offset, fit = value - builder.input_star[i], builder.input_star[i]
+        offset = value - builder.input_star[i]
+        fit = builder.input_star[i]
         for k, shape in enumerate(shapes):
             first, *kept = (transport.state(f"moment_{k}_{j}", i) for j in range(cells.number + 1))
             scale = first.scale * (LOOSE if k else 1)

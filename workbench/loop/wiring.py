@@ -74,7 +74,8 @@ class Wiring(Connections):
     @cached_property
     def simulated(self) -> tuple[Plant, list[Block]]:
         """The plant and the blocks, made to stop at the edges of their domain."""
-        plant, blocks = self.plant, self.blocks
+        plant = self.plant
+        blocks = self.blocks
         if self._slack:
             rewrite = partial(forgiving, slack=self._slack)
             plant = plant.with_equations(plant.equations.rewritten(rewrite)) if plant.equations else plant
@@ -84,7 +85,9 @@ class Wiring(Connections):
     @cached_property
     def dynamics(self) -> Dynamics:
         """The loop as one program."""
-        plant, point, (update, definitions) = self.plant, self.controller.point, self.joined(*self.simulated)
+        plant = self.plant
+        point = self.controller.point
+        update, definitions = self.joined(*self.simulated)
         place = {symbol: index for index, symbol in enumerate(self.constants)}
         groups: dict[str, Sequence[sp.Symbol]] = {
             **{f"plant.{name}": sp.flatten([plant.symbol(name)]) for name in plant.parameters},
@@ -94,7 +97,9 @@ class Wiring(Connections):
             **self.groups,
         }
         staged = partial(_staged, tuple(self.states), tuple(self.constants), tuple(definitions))
-        size, setpoints, rate = len(plant.states), self.drive.setpoints, self.timing.rate
+        size = len(plant.states)
+        setpoints = self.drive.setpoints
+        rate = self.timing.rate
         return Dynamics(
             program=staged(*update, *plant.u, *plant.y, *self.errors),
             constants=np.array(list(self.constants.values()), float),
@@ -154,7 +159,8 @@ class Wiring(Connections):
         """The loop in Python, with these constants; a plain one through python-control unless `directly`."""
         if not (self.compilable or self.is_plain):
             return self._by_parts(constants)
-        dynamics, numbers = self.dynamics, constants.tolist()
+        dynamics = self.dynamics
+        numbers = constants.tolist()
 
         def signals(states: Array) -> Array:
             results = dynamics.program.on_arrays([*states, *numbers])
@@ -179,10 +185,8 @@ class Wiring(Connections):
         ]
         same = all(new.constants == old.constants for new, old in zip(blocks, self.blocks, strict=True))
         system = self.system if same else self._system(blocks)
-        incoming, parameters = (
-            [values[symbol] for symbol in self.incoming.values()],
-            self.plant.unpack(constants),
-        )
+        incoming = [values[symbol] for symbol in self.incoming.values()]
+        parameters = self.plant.unpack(constants)
 
         def outputs(states: Array) -> Array:
             return np.transpose([system.output(0, state, incoming, parameters) for state in states.T])
@@ -194,19 +198,19 @@ class Wiring(Connections):
     @cached_property
     def _around_the_plant(self) -> list[Program]:
         """From the states and the plant's outputs: its inputs, the other updates, the errors, the jump."""
-        (update, definitions), plant = self.equations, self.plant
+        update, definitions = self.equations
+        plant = self.plant
         others = [*(self.pushes or [sp.S.Zero] * len(plant.x)), *update[len(plant.x) :]]
         parts = (plant.u, others, self.errors, self.jumped(self.blocks))
         return [Program([*self.states, *plant.y, *self.constants], part, definitions) for part in parts]
 
     def _by_parts(self, constants: Array) -> Functions:
         """For a plant that is a Python function. No input depends on an output that depends on it."""
-        plant, size, (inputs, others, errors, jump) = (
-            self.simulated[0],
-            len(self.plant.x),
-            self._around_the_plant,
-        )
-        parameters, numbers = plant.unpack(constants), constants.tolist()
+        plant = self.simulated[0]
+        size = len(self.plant.x)
+        inputs, others, errors, jump = self._around_the_plant
+        parameters = plant.unpack(constants)
+        numbers = constants.tolist()
 
         def settled(state: Array) -> tuple[Array, Array, list[float]]:
             y = plant.measure(state[:size], self.controller.point.input, parameters)

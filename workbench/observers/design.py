@@ -119,15 +119,19 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
 
 
 def _design(controller: Controller, settings: ObserverSettings) -> Observer:
-    plant, point, dt = controller.plant, controller.point, controller.plant.dt
+    plant = controller.plant
+    point = controller.point
+    dt = controller.plant.dt
     if not (measure := settings.measure or plant.fishery.catch or list(plant.outputs)):
         raise DesignError("the plant has no output; name the states that are measured", "measure")
-    rows, size = signal_rows(plant, measure, "measure"), len(plant.states)
+    rows = signal_rows(plant, measure, "measure")
+    size = len(plant.states)
     typical = np.append(point.scale, point.output_scale)[rows]
     Q = weight_matrix("Q", settings.Q, 1 / point.scale, settings.weights, definite=False)
     R = weight_matrix("R", settings.R, 1 / typical, settings.weights)
     A, _, C, _ = matrices(plant, point)
-    C, measured = np.vstack([np.eye(size), C])[rows], [[*plant.x, *plant.y][row] for row in rows]
+    C = np.vstack([np.eye(size), C])[rows]
+    measured = [[*plant.x, *plant.y][row] for row in rows]
     names = ", ".join(symbol.name for symbol in measured)
     if not C.any():
         raise Refused(f"the observer is blind: at this operating point {names} says nothing of the state")
@@ -141,7 +145,8 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
     builder = LawBuilder(plant, point, controller.block.names)
     hats = [builder.names.fresh(f"{name}_hat") for name in plant.states]
     update, outputs = _model(builder, hats, settings.kind)
-    earlier, ahead = [], None
+    earlier = []
+    ahead = None
     if plant.timing.period:
         earlier = [builder.names.fresh(f"{name}_earlier") for name in plant.inputs]
         ahead = PeriodModel(builder, hats, update, A, earlier)
@@ -157,7 +162,8 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
     else:
         update, extra = Kalman(builder, hats, covariance, ahead).filter(update, predicted, errors, Q, R)
     states = [*map(State, hats, update, point.state, point.scale), *extra]
-    estimates, writes = dict(zip(plant.x, hats, strict=True)), {hat: hat for hat in hats}
+    estimates = dict(zip(plant.x, hats, strict=True))
+    writes = {hat: hat for hat in hats}
     for y, guess in zip(plant.y, outputs, strict=True):
         if y in controller.block.reads and y not in measured:
             estimates[y] = builder.names.fresh(f"{y.name}_hat")

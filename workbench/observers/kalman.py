@@ -38,7 +38,9 @@ class Kalman:
         ahead: PeriodModel | None = None,
     ) -> None:
         self.ahead = ahead
-        self.builder, self.estimate, self.covariance = builder, estimate, covariance
+        self.builder = builder
+        self.estimate = estimate
+        self.covariance = covariance
         self.indices = range(len(estimate))
         self.P = self.symmetric(lambda i, j: builder.names.fresh(f"Sigma_{i + 1}_{j + 1}"))
 
@@ -88,14 +90,16 @@ class Kalman:
 
     def continuous(self, model: Vector, C: list[Vector], innovations: Vector) -> tuple[list[sp.Expr], Matrix]:
         """dx/dt = f + PC' e, and dP/dt = AP + PA' - PC'CP + Q."""
-        A, P = [self.gradient(f, {}) for f in model], self.P
+        A = [self.gradient(f, {}) for f in model]
+        P = self.P
         G = [[self.named("G", dot(P[i], row)) for row in C] for i in self.indices]
         update = [f + dot(G[i], innovations) for i, f in enumerate(model)]
         return update, self.symmetric(lambda i, j: dot(A[i], P[j]) + dot(A[j], P[i]) - dot(G[i], G[j]))
 
     def discrete(self, model: Vector, C: list[Vector], innovations: Vector) -> tuple[list[sp.Expr], Matrix]:
         """Correct with this step's measurements, then predict: x+ = f(x + shift), and P+ = APA' + Q."""
-        P, shift = self.P, [sp.S.Zero for _ in self.indices]
+        P = self.P
+        shift = [sp.S.Zero for _ in self.indices]
         for row, innovation in zip(C, innovations, strict=True):
             P, shift = self.correct(P, shift, row, innovation - dot(row, shift))
         corrected = {x: self.named("xi", x + step) for x, step in zip(self.estimate, shift, strict=True)}
@@ -103,10 +107,8 @@ class Kalman:
         if self.ahead:
             following, A = self.ahead.advance(list(corrected.values()), slopes=True)
         else:
-            following, A = (
-                [f.xreplace(corrected) for f in model],
-                [self.gradient(f, corrected) for f in model],
-            )
+            following = [f.xreplace(corrected) for f in model]
+            A = [self.gradient(f, corrected) for f in model]
         AP = [[self.named("AP", dot(A[i], P[j])) for j in self.indices] for i in self.indices]
         return following, self.symmetric(lambda i, j: dot(AP[i], A[j]))
 

@@ -45,7 +45,9 @@ class PeriodModel:
         earlier: Sequence[sp.Symbol],
     ) -> None:
         plant = builder.plant
-        self.builder, self.estimate, self.update = builder, estimate, sp.Matrix(update)
+        self.builder = builder
+        self.estimate = estimate
+        self.update = sp.Matrix(update)
         self.jacobian = self.update.jacobian(estimate)
         self.linear = not self.jacobian.has(*estimate, *plant.u)
         self.steps: list[tuple[dict[sp.Symbol, sp.Symbol], sp.Matrix | None]] = []  # inputs, and Psi
@@ -91,11 +93,13 @@ class PeriodModel:
 
     def advance(self, start: Sequence[sp.Expr], *, slopes: bool) -> tuple[list[sp.Expr], list[list[sp.Expr]]]:
         """The state one period after `start` and, if `slopes`, its Jacobian by the start."""
-        size, discrete = len(start), bool(self.builder.plant.dt)
+        size = len(start)
+        discrete = bool(self.builder.plant.dt)
         if len(self.steps) * size ** (3 if slopes else 2) > _MOST_OPERATIONS:
             remedy = 'use kind = "fixed", or a shorter period' if slopes else "give a shorter period"
             raise Refused(f"the observer's model of one period is too large to write out; {remedy}")
-        x, total = sp.Matrix(start), sp.eye(size)
+        x = sp.Matrix(start)
+        total = sp.eye(size)
         for inputs, Psi in self.steps:
             at = {**dict(zip(self.estimate, x, strict=True)), **inputs}
             f = self._named("f", self.update.xreplace(at))

@@ -30,7 +30,8 @@ def defined_part(plant: Plant, state: Array, inputs: Array, box: Array) -> Array
     ndarray, shape (states, 2)
         Edges are looked for along each axis and towards the corners, so a curved one may remain.
     """
-    box, tests = np.array(box, float), _tests(plant, state, inputs)
+    box = np.array(box, float)
+    tests = _tests(plant, state, inputs)
     # Those of one state come first: they often settle the others too.
     for columns, is_defined in sorted(tests, key=lambda test: len(test[0])):
         moves = [([column], [side]) for column in columns for side in (0, 1)]
@@ -43,7 +44,8 @@ def defined_part(plant: Plant, state: Array, inputs: Array, box: Array) -> Array
             reached = [_share_defined(is_defined, state, corner) for corner in corners]
             if reached[worst := int(np.argmin(reached))] >= 1 - 1e-12:
                 break
-            (moved, sides), way = moves[worst], corners[worst] - state
+            moved, sides = moves[worst]
+            way = corners[worst] - state
             edge = state + reached[worst] * way
             box[moved, sides] = np.where(np.abs(edge) < 1e-12 * np.abs(way), 0.0, edge)[moved]
     return box

@@ -33,7 +33,9 @@ class Equilibria:
     """
 
     def __init__(self, plant: Plant, guess: Array, held: Mapping[str, float]) -> None:
-        self.plant, self.size, self.held = plant, len(plant.states), held
+        self.plant = plant
+        self.size = len(plant.states)
+        self.held = held
         names = plant.states + plant.inputs
         self.guess = np.array([held.get(name, value) for name, value in zip(names, guess, strict=True)])
         self.free = np.array([name not in held for name in names])
@@ -44,7 +46,8 @@ class Equilibria:
 
     def residual(self, z: Array) -> Array:
         """The change of each state, then the error of each held output. All are 0 at a root."""
-        x, u = z[: self.size], z[self.size :]
+        x = z[: self.size]
+        u = z[self.size :]
         change = self.plant.update(x, u) - (x if self.plant.dt else 0)
         return np.append(change, self.plant.measure(x, u))[self.rows] - self.wanted
 
@@ -72,7 +75,8 @@ class Equilibria:
 
     def several(self) -> list[Array]:
         """The isolated roots found from starts of many sizes, the nearest to the guess first."""
-        failure, roots = None, []
+        failure = None
+        roots = []
         try:
             roots = [self.nearest()]
         except DesignError as error:
@@ -111,7 +115,8 @@ class Equilibria:
         """Whether z is in the plant's domain, and within all its limits."""
         if not self._in_domain(z):
             return False
-        x, u = z[: self.size], z[self.size :]
+        x = z[: self.size]
+        u = z[self.size :]
         values = dict(zip(self.plant.signals, np.append(z, self.plant.measure(x, u)), strict=True))
         return all(low <= values[name] <= high for name, (low, high) in self.plant.limits.items())
 
@@ -166,8 +171,10 @@ class Equilibria:
 
     def maximize(self, output: str) -> Array:
         """The highest of the local maxima from the guess, and from inputs spread between their limits."""
-        (lower, upper), row = self.plant.input_limits(), self.plant.outputs.index(output)
-        spread, peaks = self.free[self.size :] & np.isfinite(upper - lower), []
+        lower, upper = self.plant.input_limits()
+        row = self.plant.outputs.index(output)
+        spread = self.free[self.size :] & np.isfinite(upper - lower)
+        peaks = []
         starts = 16 if spread.any() else 0
         for shares in qmc.Halton(len(lower), scramble=False).random(1 + starts)[1:]:
             inputs = self.guess[self.size :].copy()
@@ -185,7 +192,8 @@ class Equilibria:
         return peaks[np.argmax(heights >= heights.max() - 1e-7 * abs(heights.max()))]  # the first of equals
 
     def _climb(self, output: str) -> Array:
-        row, scale = self.plant.outputs.index(output), self.typical[self.free]
+        row = self.plant.outputs.index(output)
+        scale = self.typical[self.free]
         weights = self._weights(self.guess)
         state_limits = np.tile([[0 if self.plant.positive else -np.inf], [np.inf]], self.size)
         lower, upper = np.hstack([state_limits, self.plant.input_limits()])[:, self.free] / scale
@@ -235,7 +243,8 @@ class Equilibria:
 
     def _search(self, method: str, per_capita: bool, stretch: float, stride: float = 100) -> Array:
         """Per capita, the search is in log x for a zero of f / x: extinction is then no root to fall into."""
-        scale, weights = self.typical[self.free], self._weights(self.guess)
+        scale = self.typical[self.free]
+        weights = self._weights(self.guess)
         logarithmic = ((self.guess != 0) & per_capita & (np.arange(len(self.free)) < self.size))[self.free]
         start = stretch * self.guess[self.free]
 
@@ -246,7 +255,8 @@ class Equilibria:
             z = point(w)
             relative = np.ones(len(self.rows))
             if per_capita:
-                x, guess = z[: self.size], self.guess[: self.size]
+                x = z[: self.size]
+                guess = self.guess[: self.size]
                 relative[: self.size] = np.where(guess != 0, x / guess, 1.0)
             return np.nan_to_num(self.residual(z) * weights / relative, nan=1e30, posinf=1e30, neginf=-1e30)
 
@@ -260,11 +270,13 @@ class Equilibria:
 
     def _polish(self, z: Array) -> Array:
         """Newton's method to the last digit; then what is 0 but for rounding becomes exactly 0."""
-        z, scale = z.copy(), self.typical[self.free]
+        z = z.copy()
+        scale = self.typical[self.free]
         if not self.free.any():
             return z
         for _ in range(60):
-            residual, weights = self.residual(z), self._weights(z)
+            residual = self.residual(z)
+            weights = self._weights(z)
             if not residual.any() or not np.isfinite(residual * weights).all():
                 break
             step = np.linalg.lstsq(self._scaled_slopes(z), residual * weights, rcond=1e-14)[0] * scale

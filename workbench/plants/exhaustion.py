@@ -51,7 +51,8 @@ class _InSymbols:
     """The rule of this module, written into a plant's equations."""
 
     def __init__(self, plant: Plant, widths: list[float]) -> None:
-        self.plant, self.typed = plant, plant.written_out("a positive plant")
+        self.plant = plant
+        self.typed = plant.written_out("a positive plant")
         self.definitions: list[tuple[sp.Symbol, sp.Expr]] = []
         self.left = {x: x if plant.dt else self.named(Maximum(x, 0)) for x in plant.x}
         # The share of an outflow that still flows. Squared, it dies away without making the run stiff.
@@ -70,14 +71,17 @@ class _InSymbols:
 
     def equations(self) -> Equations:
         """The plant's equations with the inputs cut and the states stopped at 0."""
-        plant, shares, update = self.plant, [], []
+        plant = self.plant
+        shares = []
+        update = []
         for x, value, flowing in zip(plant.x, self.typed.update, self.flowing, strict=True):
             if _input_can_exhaust(plant, x, value):
                 share = self.affordable_share(value)
                 shares.append(share if plant.dt else 1 - (1 - share) * (1 - flowing))
         share = self.named(reduce(Minimum, shares)) if shares else 1
         for x, value, flowing in zip(plant.x, self.typed.update, self.flowing, strict=True):
-            cut, asked = self.at(value, share), self.at(value, 1)
+            cut = self.at(value, share)
+            asked = self.at(value, 1)
             stopped = Maximum(cut, 0) if plant.dt else Maximum(cut, Minimum(asked, 0) * flowing)
             update.append(stopped if plant.dt else Choose(x, cut, stopped))
         return Equations(update, [self.at(value, share) for value in self.typed.outputs], self.definitions)
@@ -122,7 +126,8 @@ class _InNumbers:
     """The same rule, for a plant that is a Python function."""
 
     def __init__(self, plant: Plant, widths: Array) -> None:
-        self.plant, self.widths = plant, widths
+        self.plant = plant
+        self.widths = widths
 
     def _flowing(self, x: Array) -> Array:
         return np.zeros(len(x)) if self.plant.dt else np.clip(1 + x / self.widths, 0, 1) ** 2

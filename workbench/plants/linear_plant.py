@@ -34,7 +34,8 @@ class LinearPlant(Plant):
     def __init__(
         self, settings: LinearPlantSettings, sizes: tuple[int, int, int], parameters: dict[str, object]
     ) -> None:
-        names, problems = {}, Problems()
+        names = {}
+        problems = Problems()
         for key, given, letter, size in (
             ("states", settings.states, "x", sizes[0]),
             ("inputs", settings.inputs, "u", sizes[1]),
@@ -46,7 +47,8 @@ class LinearPlant(Plant):
         problems.check()
         super().__init__(names["states"], names["inputs"], names["outputs"], parameters, settings.dt)
         self.arguments = settings.given()
-        self.positive, self.fishery = settings.positive, Fishery(settings.catch)
+        self.positive = settings.positive
+        self.fishery = Fishery(settings.catch)
         taken = {"t": "the time"} | {symbol.name: "a coefficient" for symbol in self.parameter_symbols}
         # Default names come first, so that a clash is reported at the name that the user gave.
         for key in sorted(names, key=lambda key: key in self.arguments):

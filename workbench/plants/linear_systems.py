@@ -39,7 +39,8 @@ def from_transfer_function(system: control.TransferFunction, keys: dict[str, Any
         with under(f"from {system.input_labels[j]} to {system.output_labels[i]}"):
             entry = transfer_function(num, den, dt=float(system.dt or 0))
         own = entry.jacobian(np.zeros(len(entry.x)), np.zeros(1))  # [[A, B], [C, D]]
-        A, D[i, j] = linalg.block_diag(A, own[:-1, :-1]), own[-1, -1]
+        A = linalg.block_diag(A, own[:-1, :-1])
+        D[i, j] = own[-1, -1]
         B = np.vstack([B, np.outer(own[:-1, -1], np.eye(system.ninputs)[j])])
         C = np.hstack([C, np.outer(np.eye(system.noutputs)[i], own[-1, :-1])])
     if not len(A):

@@ -14,7 +14,8 @@ from workbench.support.errors import DesignError
 
 def matrices(plant: Plant, point: OperatingPoint) -> tuple[Array, Array, Array, Array]:
     """A, B, and the C, D of the plant's outputs."""
-    size, jacobian = len(plant.states), plant.jacobian(point.state, point.input)
+    size = len(plant.states)
+    jacobian = plant.jacobian(point.state, point.input)
     if not np.isfinite(jacobian[:size]).all():
         raise DesignError("the equations have no finite derivative at this point; move the point")
     A, B = jacobian[:size, :size], jacobian[:size, size:]
@@ -35,7 +36,9 @@ def _without_effect(plant: Plant, point: OperatingPoint, B: Array) -> Array:
 
 
 def _jacobian_nearby(plant: Plant, point: OperatingPoint, step: float) -> Array:
-    size, place, parameters = len(point.state), np.append(point.state, point.input), np.array(plant.pack())
+    size = len(point.state)
+    place = np.append(point.state, point.input)
+    parameters = np.array(plant.pack())
     steps = step * np.sin(np.arange(1.0, len(place) + len(parameters) + 1))  # along no likely zero
     place = place + steps[: len(place)] * np.append(point.scale, point.input_scale)
     if plant.equations is not None:
@@ -53,7 +56,8 @@ def linearize(plant: Plant, point: OperatingPoint) -> control.StateSpace:
         return control.ss(A, B, C, D, plant.dt, inputs=list(plant.inputs), name="linearization", **names)
     # python-control reads a matrix of shape (1, 0) as (0, 0), so the system is made with an input to remove.
     system = control.ss(A, np.zeros((len(A), 1)), C, 0, plant.dt, name="linearization", **names)
-    system.B, system.D = B, D
+    system.B = B
+    system.D = D
     system.set_inputs(0)
     return system
 

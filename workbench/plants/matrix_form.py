@@ -97,7 +97,8 @@ def _matrices(settings: StateSpaceSettings) -> dict[str, Array]:
         A = _matrix(settings.A)
         if not A.size or len(A) != A.shape[1]:
             raise DesignError(f"give a square matrix, with a row for each state; this is {_shape(A)}")
-    size, problems = len(A), Problems()
+    size = len(A)
+    problems = Problems()
     with problems.at("B"):
         B = _matrix(settings.B)
         if np.ndim(settings.B) == 1 and size > 1:

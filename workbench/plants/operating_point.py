@@ -186,7 +186,8 @@ def _outputs_at_rest(plant: Plant, x: Array, u: Array, accuracy: float) -> Array
 
 def rests_at(plant: Plant, point: OperatingPoint) -> bool:
     """False for a point that was found for another plant, unless this one has it too."""
-    x, u = point.state, point.input
+    x = point.state
+    u = point.input
     if (len(x), len(u), len(point.output)) != (len(plant.x), len(plant.u), len(plant.y)):
         return False
     with np.errstate(all="ignore"):
@@ -273,7 +274,8 @@ def _closed_form(plant: Plant, settings: PointSettings) -> _Found | None:
             u = [input_for(plant, name, value)]
         method = f"closed form, at the input that holds {name} = {value:g}"
     else:
-        u, method = [settings.inputs[name] for name in plant.inputs], "closed form, at the given input"
+        u = [settings.inputs[name] for name in plant.inputs]
+        method = "closed form, at the given input"
     with under("inputs"):
         x = plant.equilibrium(np.array(u))
     assert x is not None
@@ -312,7 +314,8 @@ def _search(plant: Plant, settings: PointSettings) -> _Found:
 
 
 def _preferring_stable(plant: Plant, equilibria: Equilibria, method: str) -> _Found:
-    size, roots = len(plant.states), equilibria.several()
+    size = len(plant.states)
+    roots = equilibria.several()
     stable = [equilibria.is_stable(z) for z in roots]
     chosen = stable.index(True) if any(stable) else 0
     others = [

@@ -97,7 +97,9 @@ class Plant:
         parameters: Mapping[str, Any],
         dt: float = 0,
     ) -> None:
-        self.states, self.inputs, self.outputs = tuple(states), tuple(inputs), tuple(outputs)
+        self.states = tuple(states)
+        self.inputs = tuple(inputs)
+        self.outputs = tuple(outputs)
         self.parameters: dict[str, Any] = {
             name: np.array(value, float) if np.ndim(value) else float(value)
             for name, value in parameters.items()
@@ -287,7 +289,8 @@ class Plant:
         >>> plant.with_parameters(a=5).parameters
         {'a': 5.0}
         """
-        problems, values = Problems(), dict(self.parameters)
+        problems = Problems()
+        values = dict(self.parameters)
         for name, value in changes.items():
             if name not in values:
                 problems.add(unknown("parameter", name, values), name)
@@ -298,7 +301,8 @@ class Plant:
                 values[name] = np.broadcast_to(value, np.shape(values[name])).tolist()
         problems.check()
         plant = self.rebuild(values)
-        plant.limits, plant.units = self.limits, self.units
+        plant.limits = self.limits
+        plant.units = self.units
         return plant
 
     def with_timing(self, timing: Timing) -> Self:
@@ -325,7 +329,8 @@ class Plant:
 
     def symbol(self, parameter: str) -> Any:
         """The symbol of a parameter, or the list of symbols of its entries."""
-        letter, value = self.letters.get(parameter, parameter), self.parameters[parameter]
+        letter = self.letters.get(parameter, parameter)
+        value = self.parameters[parameter]
         if not np.ndim(value):
             return sp.Symbol(letter)
         return [sp.Symbol(f"{letter}_{self.first_index + i}") for i in range(np.size(value))]
@@ -431,7 +436,8 @@ class Plant:
         ndarray, shape (states + outputs, states + inputs)
             [[A, B], [C, D]].
         """
-        values, columns = [*x, *u, *self.pack()], len(x) + len(u)
+        values = [*x, *u, *self.pack()]
+        columns = len(x) + len(u)
         return np.vstack([program.jacobian(values, columns) for program in (self._update, self._outputs)])
 
     def sensitivity(self, x: Array, u: Array) -> Array:
@@ -440,7 +446,8 @@ class Plant:
         Rounding those values moves it by this times 1e-16.
         """
         if self.equations is None:
-            values, slopes = np.append(x, u), self.jacobian(x, u)
+            values = np.append(x, u)
+            slopes = self.jacobian(x, u)
         else:
             values = np.array([*x, *u, *self.pack()])
             programs = (self._update, self._outputs)

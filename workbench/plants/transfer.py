@@ -73,12 +73,16 @@ class TransferFunctionPlant(LinearPlant):
         self.notes = _common_factors(num, den, "z" if self.dt else "s")
 
     def _observer_form(self) -> Equations:
-        x, (u,), order, shift = self.x, self.u, len(self.x), self.realization.shift
+        x = self.x
+        (u,) = self.u
+        order = len(self.x)
+        shift = self.realization.shift
         den, num = self.symbol("den")[-order - 1 :], self.symbol("num")[-order - self.is_biproper :]
         num = [sp.S.Zero] * (order + 1 - len(num)) + num
         if shift:
             num, den = _shifted(num), _shifted(den)
-        direct, weights = num[0] / den[0], self.realization.weights
+        direct = num[0] / den[0]
+        weights = self.realization.weights
         update = []
         for k in range(order):
             change = ((num[k + 1] - direct * den[k + 1]) * u - den[k + 1] * x[0]) / den[0]
@@ -149,7 +153,8 @@ def _well_scaled(num: Array, den: Array, discrete: bool) -> Realization:
         if mean_pole <= 0.5:
             return Realization(weights=[1.0] * order, shift=0)
         num, den = (_without_rounding(p) for p in (num, den))
-    speeds, zeros = np.abs(np.roots(den)), np.abs(np.roots(num))
+    speeds = np.abs(np.roots(den))
+    zeros = np.abs(np.roots(num))
     moving = speeds > 1e-12 * speeds.max()
     # An integrator has no speed. It takes the slowest pole's, else the slowest zero's, else the crossover.
     if moving.any():

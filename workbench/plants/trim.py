@@ -28,13 +28,15 @@ def trim(equilibria: Equilibria, guessed: Sequence[str]) -> tuple[Array, str, li
         z = equilibria.nearest()
     except DesignError as error:
         raise _conflict(equilibria) or error from None
-    kept, undetermined = [], equilibria.undetermined(z)
+    kept = []
+    undetermined = equilibria.undetermined(z)
     for name in sorted(plant.inputs + plant.states, key=lambda name: name not in guessed):
         if name not in undetermined:
             continue
         narrower = Equilibria(plant, equilibria.guess, {**equilibria.held, name: guess[name]})
         with contextlib.suppress(DesignError):  # the family may not reach this guess
-            z, equilibria = narrower.nearest(), narrower
+            z = narrower.nearest()
+            equilibria = narrower
             kept.append(name)
             undetermined = equilibria.undetermined(z)
     method = "the nearest root that was found from the guess, with its residual checked"
@@ -51,7 +53,8 @@ def open_in_words(undetermined: Sequence[str]) -> str:
 
 def _conflict(equilibria: Equilibria) -> DesignError | None:
     """An error that says which fixed values stand in the way. None if there are not too many of them."""
-    plant, held = equilibria.plant, equilibria.held
+    plant = equilibria.plant
+    held = equilibria.held
     if len(held) < 2 and len(held) <= len(plant.inputs):
         return None
     remedies = []

@@ -64,10 +64,12 @@ class Typed(Plant):
     model = "equations"
 
     def __init__(self, settings: TypedSettings) -> None:
-        states, outputs = list(settings.equations), list(settings.outputs)
+        states = list(settings.equations)
+        outputs = list(settings.outputs)
         super().__init__(states, settings.inputs, outputs, settings.parameters, settings.dt)
         self.arguments = settings.given()
-        self.positive, catch = settings.positive, settings.catch
+        self.positive = settings.positive
+        catch = settings.catch
         self.fishery = Fishery(
             catch,
             effort=self.inputs[0] if catch and len(self.inputs) == 1 else None,
@@ -80,7 +82,8 @@ class Typed(Plant):
             ("definitions", name): str(text) for name, text in settings.definitions.items()
         }
         texts |= {("outputs", name): str(text) for name, text in settings.outputs.items()}
-        parts, self._typed_update = NamedParts(texts, names, problems), []
+        parts = NamedParts(texts, names, problems)
+        self._typed_update = []
         for name, text in settings.equations.items():
             with problems.at("equations", name):
                 self._typed_update.append(parts.read(str(text)))
@@ -99,7 +102,8 @@ class Typed(Plant):
         """
         update = [value.xreplace(outputs) for value in self._typed_update]
         own = [self._typed_parts[name].xreplace(outputs) for name in self.outputs]
-        needed, definitions = set().union(*(value.free_symbols for value in (*update, *own))), []
+        needed = set().union(*(value.free_symbols for value in (*update, *own)))
+        definitions = []
         for name, typed in reversed(self._typed_parts.items()):
             if sp.Symbol(name) in needed:
                 definitions.append((sp.Symbol(name), typed.xreplace(outputs)))

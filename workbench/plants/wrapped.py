@@ -45,7 +45,8 @@ class Wrapped(Plant):
             )
         if catch is not None and catch not in self.outputs:
             raise DesignError(unknown("output", catch, self.outputs), "catch")
-        self.positive, self.fishery = positive, Fishery(catch)
+        self.positive = positive
+        self.fishery = Fishery(catch)
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same system with these parameter values."""
@@ -88,7 +89,8 @@ class Wrapped(Plant):
 
     def _require_time_invariance(self, x: Array, u: Array) -> None:
         """A probe beside this point: it catches the usual forcing, and proves nothing."""
-        x, u = np.where(x == 0, 1e-3, 1.01 * x), np.where(u == 0, 1e-3, 1.01 * u)
+        x = np.where(x == 0, 1e-3, 1.01 * x)
+        u = np.where(u == 0, 1e-3, 1.01 * u)
         for function in (self.source.dynamics, self.source.output):
             first, *later = (self._call(function, x, u, None, 1, t) for t in (0, 0.37, 3, 41.3, 1e6 + 0.1))
             if not all(np.array_equal(first, value, equal_nan=True) for value in later):
@@ -97,13 +99,15 @@ class Wrapped(Plant):
     def jacobian(self, x: Array, u: Array) -> Array:
         """Second-order differences with relative steps; one-sided for an input at its limit."""
         self._require_time_invariance(x, u)
-        point, size = np.append(x, u), len(x)
+        point = np.append(x, u)
+        size = len(x)
         lower, upper = np.hstack([np.tile([[-np.inf], [np.inf]], size), self.input_limits()])
 
         def at(index: int, step: float) -> Array:
             moved = point.copy()
             moved[index] += step
-            state, inputs = moved[:size], moved[size:]
+            state = moved[:size]
+            inputs = moved[size:]
             return np.append(self.update(state, inputs), self.measure(state, inputs))
 
         def column(index: int, step: float) -> Array:
@@ -116,12 +120,14 @@ class Wrapped(Plant):
             # A value at or near 0 says nothing of its scale: take the step at which the slope changes least.
             own = abs(point[index]) or 1.0
             factors = (1, 1e3, 1e6, 1e9, 1e-3, 1e-6, 1e-9)
-            best, least = np.full(size + len(self.rows), np.nan), np.inf
+            best = np.full(size + len(self.rows), np.nan)
+            least = np.inf
             for step in (RELATIVE_STEP * own * factor for factor in factors):
                 slope = column(index, step)
                 change = np.abs(slope - column(index, step / 3)).max() / (np.abs(slope).max() or np.nan)
                 if change < least or np.isnan(best).all():
-                    best, least = slope, change if np.isfinite(change) else np.inf
+                    best = slope
+                    least = change if np.isfinite(change) else np.inf
                 if least < 1e-8:
                     break
             return best

@@ -13,7 +13,8 @@ from workbench.support.arrays import Array
 
 FEW_STEPS = 3000  # a run that needs more is long
 LONG_RUNS = 128  # how many of those a region or a slice takes by default
-_PROBE_RUNS, _TRIAL_RUNS = 32, 64
+_PROBE_RUNS = 32
+_TRIAL_RUNS = 64
 _TOLERANCES = 1e-6, 1e-8  # a very high gain chatters at the first, whose error is wider than its linear range
 _PLANNED_PROBES, _FEWEST_PLANNED = 8, 32  # runs of a law that solves a problem at each tick
 _USUAL_SOLVES = 200  # in such a run; with more, there are fewer runs
@@ -35,7 +36,8 @@ def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
         return Affordable(_TOLERANCES[0], _planned_runs(loop, box, duration, planner.samples))
     if loop.dt:
         return Affordable(_TOLERANCES[0], math.inf)
-    starts, long = _probe_starts(box, _PROBE_RUNS), {}
+    starts = _probe_starts(box, _PROBE_RUNS)
+    long = {}
     for rtol in _TOLERANCES:
         probe = loop.simulate_many(starts, duration, rtol=rtol, max_steps=FEW_STEPS, coarse=True)
         if not (share := np.mean(probe.code == Ending.TOO_MANY_STEPS)):

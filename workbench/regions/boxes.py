@@ -26,11 +26,13 @@ def boxes(request: Request) -> Region:
     dynamics = dynamics_of(request.loop)
     if not is_positive_map(dynamics):
         return carried_region(request, keeps_limits=False)
-    target, plain = Certificate.model_validate(starting_point(request).proof), None
+    target = Certificate.model_validate(starting_point(request).proof)
+    plain = None
     with suppress(Unproved, Refused):
         plain = carried_region(request, keeps_limits=False)
     share = plain.box_share or 0 if plain else 0
-    motion, target_share = Motion(request.loop.wiring), starting_point(request).box_share or 0
+    motion = Motion(request.loop.wiring)
+    target_share = starting_point(request).box_share or 0
     try:
         certificate = logarithmic_certificate(dynamics, motion, target, request.box, share, target_share)
     except Unproved:
@@ -42,10 +44,13 @@ def boxes(request: Request) -> Region:
 
 def carried_region(request: Request, *, keeps_limits: bool) -> Region:
     """With `keeps_limits`, no run from the region breaks a limit on a state or an output."""
-    loop, plant, dynamics = request.loop, request.loop.plant, dynamics_of(request.loop)
+    loop = request.loop
+    plant = request.loop.plant
+    dynamics = dynamics_of(request.loop)
     if loop.jacobian is not None and not boxes_shrink(loop):
         raise Refused("even a small box around the operating point does not shrink under this loop")
-    target, motion = Certificate.model_validate(starting_point(request).proof), Motion(loop.wiring)
+    target = Certificate.model_validate(starting_point(request).proof)
+    motion = Motion(loop.wiring)
     limits = np.array([plant.limits.get(name, (-np.inf, np.inf)) for name in plant.states])
     whole = widest(motion, request.box, limits if keeps_limits else None)
     if (widths(whole)[: motion.plant_size] <= 0).any():

@@ -27,7 +27,8 @@ def cells(request: Request) -> Region:
         request.found["quadratic"] = quadratic(request)
     if (start := request.found["quadratic"]).proof is None:
         raise Refused(start.reason)
-    target, floors = CornerCertificate.model_validate(start.proof), floors_of(dynamics)
+    target = CornerCertificate.model_validate(start.proof)
+    floors = floors_of(dynamics)
     around = np.column_stack([request.box, dynamics.rest])
     margin = _MARGIN * np.ptp(around, axis=1)
     low, high = around.min(1) - margin, around.max(1) + margin

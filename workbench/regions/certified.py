@@ -64,7 +64,8 @@ def dynamics_of(loop: Loop, *, for_corners: bool = False) -> ExactLoop:
 
 def region_of(dynamics: ExactLoop, certificate: Certificate, box: Array, origin: str = "") -> Region:
     """The region that a checked certificate proves, with its measured size. `origin` says where V is from."""
-    m, level = len(box), certificate.level
+    m = len(box)
+    level = certificate.level
     V = Lyapunov(dynamics, certificate.function).value
 
     def gauge(points: Array) -> Array:

@@ -21,15 +21,19 @@ _NEARLY_ALL = 0.9999
 def ellipsoid_region(dynamics: ExactLoop, certificate: CornerCertificate, box: Array) -> Region:
     """The ellipsoid above the floors; or raise `Unproved`."""
     check_corners(dynamics, certificate)
-    m, floors, names = len(box), floors_of(dynamics), list(dynamics.names)
-    rows, centre = np.array(certificate.rows), np.array(certificate.centre)
+    m = len(box)
+    floors = floors_of(dynamics)
+    names = list(dynamics.names)
+    rows = np.array(certificate.rows)
+    centre = np.array(certificate.centre)
     at_rest = rows[:, m:] @ (dynamics.rest - centre)[m:]
 
     def gauge(points: Array) -> Array:
         V = (((points - centre[:m]) @ rows[:, :m].T + at_rest) ** 2).sum(-1)
         return np.where((points[..., floors] >= 0).all(-1), V, np.inf)
 
-    axes, bounds = section(np.linalg.inv(rows), m), np.tile([-np.inf, np.inf], (m, 1))
+    axes = section(np.linalg.inv(rows), m)
+    bounds = np.tile([-np.inf, np.inf], (m, 1))
     bounds[floors, 0] = 0
     # In many states little of a large ellipsoid is above the floors, so the part in the box is drawn apart.
     whole, _ = measure(gauge, centre[:m], axes, bounds, False, bounds)
@@ -81,7 +85,8 @@ def _sum_of_squares(certificate: CornerCertificate, names: Sequence[str]) -> str
 
 def grid_region(dynamics: ExactLoop, certificate: GridCertificate, box: Array) -> Region:
     """The cells that are proved to converge; or raise `Unproved`."""
-    proved, lines = converging_cells(dynamics, certificate), list(map(np.array, certificate.lines))
+    proved = converging_cells(dynamics, certificate)
+    lines = list(map(np.array, certificate.lines))
     padded = np.pad(proved, 1)
 
     def gauge(points: Array) -> Array:

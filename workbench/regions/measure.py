@@ -55,8 +55,11 @@ def _log_volume(gauge: Gauge, centre: Array, axes: Array, low: Array, high: Arra
     if (low >= high).any():
         return -np.inf
     n = len(centre)
-    ellipsoid, cuboid = log_ellipsoid(axes), np.log(high - low).sum()
-    hits, drawn, cubes = 0, 0, _cubes(n)
+    ellipsoid = log_ellipsoid(axes)
+    cuboid = np.log(high - low).sum()
+    hits = 0
+    drawn = 0
+    cubes = _cubes(n)
     while drawn * n < _MOST_NUMBERS and hits < _ENOUGH:
         if ellipsoid <= cuboid:
             x = centre + _in_ball(n, drawn // _BATCH) @ axes.T

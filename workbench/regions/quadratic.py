@@ -61,7 +61,8 @@ def _candidates(dynamics: ExactLoop, request: Request) -> Iterator[Array]:
 
 def _covering(dynamics: ExactLoop, box: Array) -> Array:
     """For a linear loop, whose V falls everywhere: an ellipsoid that holds the whole box."""
-    shape, reach = _first_shape(dynamics), abs(box.T - dynamics.rest[: len(box)]).max(0)
+    shape = _first_shape(dynamics)
+    reach = abs(box.T - dynamics.rest[: len(box)]).max(0)
     return 1.01 * np.linalg.norm(abs(np.linalg.inv(shape)[:, : len(box)]) @ reach) * shape
 
 
@@ -100,7 +101,8 @@ def _first_shape(dynamics: ExactLoop) -> Array:
     if not np.isfinite(A).all():
         raise Unproved("the loop's formulas have no derivative at the operating point")
     A, (stretch, _) = matrix_balance(A, permute=False, separate=True)
-    poles, identity = np.linalg.eigvals(A), np.eye(len(A))
+    poles = np.linalg.eigvals(A)
+    identity = np.eye(len(A))
     slower = A * 2 / (1 + abs(poles).max()) if dynamics.discrete else A - poles.real.max() / 2 * identity
     try:
         axes = stretch[:, None] * whitening(lyapunov_matrix(slower, identity, float(dynamics.discrete)))

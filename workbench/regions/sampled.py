@@ -24,7 +24,9 @@ SECOND_LOOKS = {4: ("undecided", "stalled", "oscillating", "collapsed"), 16: ("u
 
 def sampled(request: Request) -> Region:
     """Run from Sobol starts in the box, and count the outcomes."""
-    loop, settings, box = request.loop, request.settings, request.box
+    loop = request.loop
+    settings = request.settings
+    box = request.box
     duration = horizon(request)
     rtol, most = affordable(loop, box, duration)
     samples = settings.samples if "samples" in settings.model_fields_set else int(min(settings.samples, most))
@@ -35,7 +37,8 @@ def sampled(request: Request) -> Region:
     tallies, solves, seconds = zip(*request.workers.map("sampled region", _count, chunks), strict=True)
     *counts, safe = np.sum(tallies, axis=0).tolist()
     outcomes = dict(zip(OUTCOMES, counts, strict=True))
-    share, (low, high) = outcomes["converged"] / samples, share_interval(outcomes["converged"], samples)
+    share = outcomes["converged"] / samples
+    low, high = share_interval(outcomes["converged"], samples)
     with np.errstate(over="ignore"):
         size = float(np.prod(box[:, 1] - box[:, 0]))
     return Region(
@@ -62,7 +65,8 @@ def _second_looks(loop: Loop) -> dict[int, tuple[str, ...]]:
 
 def horizon(request: Request) -> float:
     """The duration asked for; else 15 of the loop's slowest time constants, or 60 of the plant's."""
-    loop, dt = request.loop, request.loop.dt
+    loop = request.loop
+    dt = request.loop.dt
     if request.settings.duration is not None:
         return request.settings.duration
     poles = loop.poles if loop.stable else stability.poles(matrices(loop.plant, loop.point)[0], dt)
@@ -86,7 +90,8 @@ def settle(loop: Loop, starts: Array, duration: float, box: Array, rtol: float =
         """In a box that is small beside the band, a run can be in the band and yet have gone elsewhere."""
         batch = run_within_reason(loop, starts, duration, rtol)
         far = (np.abs(batch.final_state - loop.point.state) > near).any(axis=1) & batch.had("converged")
-        batch.outcome_index[far], batch.settling_time[far] = OUTCOMES.index("undecided"), np.nan
+        batch.outcome_index[far] = OUTCOMES.index("undecided")
+        batch.settling_time[far] = np.nan
         return batch
 
     batch = run(starts, duration)

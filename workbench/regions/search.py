@@ -27,8 +27,10 @@ _TOO_COSTLY = "The degree asked for is too costly for this loop within the time 
 @certifying
 def search(request: Request) -> Region:
     """The best certificate at the end of any degree; that of `level-set` if none is better."""
-    settings, began = request.settings, monotonic()
-    dynamics, start = dynamics_of(request.loop), starting_point(request)
+    settings = request.settings
+    began = monotonic()
+    dynamics = dynamics_of(request.loop)
+    start = starting_point(request)
     shape, certificate = read(dynamics, start)
     origin = "The search found no better V than that of level-set."
     best = region_of(dynamics, certificate, request.box, origin)

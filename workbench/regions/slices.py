@@ -45,8 +45,10 @@ def _slice(
     rough: bool,
 ) -> Slice:
     """Without a `budget`, nothing is run."""
-    loop, plant = request.loop, request.loop.plant
-    columns, cells = [plant.states.index(name) for name in axes], CELLS if plant.equations else SLOW_CELLS
+    loop = request.loop
+    plant = request.loop.plant
+    columns = [plant.states.index(name) for name in axes]
+    cells = CELLS if plant.equations else SLOW_CELLS
     if budget:
         cells = int(min(cells, budget.runs ** (1 / len(axes))))
     cells = max(cells // 3, 4) if rough else cells
@@ -62,7 +64,8 @@ def _slice(
         with np.errstate(all="ignore"):
             return (gauge(states_at(points)) <= 1) & ((points >= 0).all(axis=1) | (not plant.positive))
 
-    box, centre = request.box[columns], loop.point.state[columns]
+    box = request.box[columns]
+    centre = loop.point.state[columns]
     tests = {method: partial(inside, region.gauge) for method, region in regions.items() if region.gauge}
     outlines = {key: boundary(test, centre, np.ptp(box, axis=1)) for key, test in tests.items()}
     covered = {key: covered_cells(test, box, cells) for key, test in tests.items()}
@@ -71,7 +74,8 @@ def _slice(
     points = np.stack(np.meshgrid(*grids), axis=-1).reshape(-1, len(axes))
     batch = settle(loop, states_at(points), horizon(request), request.box, budget.rtol)
     shape = len(y), len(x)
-    outcome, settling_time = batch.outcome_index.reshape(shape), batch.settling_time.reshape(shape)
+    outcome = batch.outcome_index.reshape(shape)
+    settling_time = batch.settling_time.reshape(shape)
     unsafe = (batch.had("converged") & batch.broken.any(axis=1)).reshape(shape)
     return Slice(axes, x, y, outcome, settling_time, outlines, covered, unsafe)
 

@@ -26,7 +26,8 @@ def abbreviated(law: Sequence[Formula], known: Sequence[Formula]) -> tuple[list[
         needed = quantity.value.free_symbols
         if quantity.name in symbols or quantity.value.is_Atom or any(s.name not in symbols for s in needed):
             continue
-        part, symbol = quantity.value.xreplace({s: symbols[s.name] for s in needed}), sp.Symbol(quantity.name)
+        part = quantity.value.xreplace({s: symbols[s.name] for s in needed})
+        symbol = sp.Symbol(quantity.name)
         law = _substituted(_substituted(law, part, symbol), 1 / part, 1 / symbol)
         if symbol in _symbols(law):
             symbols[symbol.name] = symbol
@@ -45,7 +46,8 @@ def _without_repeats(law: list[Formula], taken: set[str]) -> list[Formula]:
         }
         if not savings:
             break
-        part, symbol = max(savings, key=savings.__getitem__), sp.Symbol(f"part {len(parts)}")
+        part = max(savings, key=savings.__getitem__)
+        symbol = sp.Symbol(f"part {len(parts)}")
         parts[symbol.name] = symbol
         law = _substituted(law, part, symbol)
         first = next((i for i, formula in enumerate(law) if formula.value.has(symbol)), 0)

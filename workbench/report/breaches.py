@@ -11,7 +11,8 @@ from workbench.report.wording import ABSENT, listing, number
 
 def recovery(plant: PlantRecord, run: Response, signal: str) -> float | None:
     """When a signal that starts beyond its limits is within them for good; None for any other breach."""
-    (low, high), values = plant.limits[signal], run.signals[signal]
+    low, high = plant.limits[signal]
+    values = run.signals[signal]
     within = (low <= values) & (values <= high)
     first = int(np.argmax(within))
     return float(run.time[first]) if first and within[first:].all() else None

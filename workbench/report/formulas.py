@@ -53,7 +53,8 @@ def _natural(name: str) -> str:
 
 
 def _left_side(formula: Formula) -> Math:
-    name, d = symbol(formula.name), Math("mtext", "d")
+    name = symbol(formula.name)
+    d = Math("mtext", "d")
     if formula.kind == "rate":
         above = [d, Math("mspace"), name] if _width(name) > 1 else [d, name]
         name = Math("mfrac", parts=[_group(above), _group([d, Math("mi", "t")])])
@@ -87,7 +88,8 @@ def _bracket(row: Row, marks: str = "()") -> Row:
 
 def _pieces(row: Row) -> Row:
     """Cut after each sign and comma, but keep short brackets whole."""
-    opened, whole = [], set[int]()
+    opened = []
+    whole = set[int]()
     for i, node in enumerate(row):
         if node.tag == "bracket" and node.text in "([":
             opened.append(i)
@@ -132,7 +134,8 @@ class _Setter:
         terms = sorted(value.args, key=self._place)
         terms.insert(0, terms.pop(next((i for i, term in enumerate(terms) if not _is_negative(term)), 0)))
         if len(terms) > _MOST_TERMS:
-            self.abridged, terms = True, abridged(terms, 7)
+            self.abridged = True
+            terms = abridged(terms, 7)
         row = self.row(terms[0])
         for term in terms[1:]:
             if term is None:

@@ -53,7 +53,8 @@ class PageLayout:
         return {field.name: self._plain(getattr(part, field.name), section) for field in fields(part)}
 
     def _chart(self, chart: Chart) -> dict[str, Any]:
-        number, file = self._next("figure"), f"figures/{chart.name}.svg"
+        number = self._next("figure")
+        file = f"figures/{chart.name}.svg"
         drawing = svg.draw(chart, f"f{number}")
         self.files[file] = drawing.whole.encode()
         return {

@@ -22,7 +22,9 @@ LIMIT = LineStyle("#b42318", width=0.6)
 BEYOND_LIMIT = "#fbeeec"
 GUIDE = LineStyle("#6b7280", width=0.6)
 INK = "#1f2933"
-FRAME, GRID, TICK_INK = "#9aa3ad", "#e6e9ed", "#4b5563"
+FRAME = "#9aa3ad"
+GRID = "#e6e9ed"
+TICK_INK = "#4b5563"
 REFERENCE = LineStyle("#aab2bd", width=2.6)
 
 # Colours from the palettes of Okabe and Ito and of Paul Tol, for colour-blind readers. The dashes and

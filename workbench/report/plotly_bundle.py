@@ -7,7 +7,8 @@ from pathlib import Path
 
 from workbench.support import cache
 
-_KIND, _DAYS = "plotly", 90
+_KIND = "plotly"
+_DAYS = 90
 
 
 def packed_plotly() -> str:

@@ -7,7 +7,8 @@ from workbench.report.document import Cell, Table, Tone
 from workbench.report.wording import ABSENT, abridged, number, percent, span
 from workbench.support.arrays import Array
 
-_WHOLE_MATRIX, _ABRIDGED_MATRIX = 12, 9
+_WHOLE_MATRIX = 12
+_ABRIDGED_MATRIX = 9
 _OUTCOME_TONES: dict[str, Tone] = {"converged": "good", "undecided": "warning"}
 
 

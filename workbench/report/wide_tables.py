@@ -8,8 +8,12 @@ from workbench.report.document import Cell, Table
 from workbench.report.drawing.lettering import FONT_SIZE, text_width
 
 # In pixels, from report.css. Text is measured in DejaVu Sans, the widest font that the page may get.
-_PAGE, _SWATCH, _PROSE = 960, 35, 203
-_DETAIL, _BOLD, _LONGEST_WORD = 11.5, 1.14, 24
+_PAGE = 960
+_SWATCH = 35
+_PROSE = 203
+_DETAIL = 11.5
+_BOLD = 1.14
+_LONGEST_WORD = 24
 _TEXT, _PADDING = {False: 13.5, True: 12.5}, {False: 25, True: 17}  # by whether the table is tight
 
 
@@ -24,7 +28,9 @@ def fitting(table: Table) -> list[Table]:
     room = max(_PAGE - first, 1)
     if sum(others) <= room:
         return [table]
-    share, groups, used = sum(others) / math.ceil(sum(others) / room), [[0]], 0.0
+    share = sum(others) / math.ceil(sum(others) / room)
+    groups = [[0]]
+    used = 0.0
     for i, width in enumerate(others, 1):
         if used and (used >= share or used + width > room):
             groups.append([0])
@@ -62,5 +68,6 @@ def _columns(table: Table, kept: list[int]) -> Table:
     def cells(row: list[Cell]) -> list[Cell]:  # the last cell of a short row spans the rest
         return [row[i] for i in dict.fromkeys(min(i, len(row) - 1) for i in kept)]
 
-    rows, numeric = list(map(cells, table.rows)), [table.numeric[i] for i in kept]
+    rows = list(map(cells, table.rows))
+    numeric = [table.numeric[i] for i in kept]
     return replace(table, header=cells(table.header), rows=rows, numeric=numeric)

@@ -65,7 +65,8 @@ def box_in_words(box: Mapping[str, Interval], most: int) -> str:
 
 def proved_span(interval: Interval, inward: bool = False) -> str:
     """A `span` that claims no more than was proved: bounds are rounded outward, and starts inward."""
-    size, width = max(map(abs, interval)), interval[1] - interval[0]
+    size = max(map(abs, interval))
+    width = interval[1] - interval[0]
     digits = min(15, 4 + int(math.log10(size / width))) if 0 < width < size else 4
     modes = (ROUND_CEILING, ROUND_FLOOR) if inward else (ROUND_FLOOR, ROUND_CEILING)
     low, high = (

@@ -28,7 +28,8 @@ class Chunks:
     """
 
     def __init__(self, study: str | None, entries: list[cache.Entry]) -> None:
-        self.study, self.entries = study, entries
+        self.study = study
+        self.entries = entries
         cache.expire("studies", KEPT_DAYS, spare=entries)
         _unwanted[study] = weakref.finalize(self, _remove, study, entries)
         _unwanted[study].atexit = False

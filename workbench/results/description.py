@@ -45,7 +45,8 @@ _LIBRARIES = (
 
 def describe(design: Design) -> Findings:
     """The findings that need no simulation: the plant, its operating point, and each law."""
-    plant, point = design.plant, design.point
+    plant = design.plant
+    point = design.point
     A, B, _, _ = matrices(plant, point)
     return Findings(
         name=design.name,
@@ -74,7 +75,9 @@ def _scenario(design: Design, scenario: Scenario) -> ScenarioRecord:
 
 def _choices_made(design: Design) -> list[str]:
     """What the design left open, where the choice matters."""
-    plant, study, notes = design.plant, design.uncertainty, list(design.plant.notes)
+    plant = design.plant
+    study = design.uncertainty
+    notes = list(design.plant.notes)
     if others := design.point.others:
         notes.append(
             f"The plant also rests at {'; and at '.join(others)}. To design for another rest point, give "
@@ -93,7 +96,8 @@ def _idle_scenarios(design: Design) -> list[str]:
 
     Most often the scale is to blame: it is 1 for a state that rests at 0, whatever its units.
     """
-    point, notes = design.point, []
+    point = design.point
+    notes = []
     for name, scenario in design.scenarios.items():
         start = scenario.plant_start(design.plant, point)
         driven = (
@@ -149,13 +153,15 @@ def _plant(design: Design) -> PlantRecord:
 
 def _controller(design: Design, name: str) -> ControllerRecord:
     spec = design.specs[name]
-    table, description = spec.table(defaults=True), FAMILIES[spec.family].description
+    table = spec.table(defaults=True)
+    description = FAMILIES[spec.family].description
     settings = {key: value for key, value in table.items() if key not in ("family", "check")}
     record = ControllerRecord(spec.family, settings, "ok", checked=spec.common.check, description=description)
     if name in design.refusals:
         return replace(record, status="refused", reason=design.refusals[name])
     loop = design.loop(name)
-    controller, observer = loop.controller, loop.controller.observer
+    controller = loop.controller
+    observer = loop.controller.observer
     return replace(
         record,
         observer=observer.description if observer else None,
@@ -207,7 +213,8 @@ def _notes(loop: Loop) -> list[str]:
 
 
 def _quota_notes(loop: Loop) -> list[str]:
-    (effort,), controller = loop.plant.inputs, loop.controller
+    (effort,) = loop.plant.inputs
+    controller = loop.controller
     notes = [
         f"The law's {effort} is turned into a catch on the stock as the controller sees it, and the fleet "
         f"takes that catch from the true stock. The law is designed as if it set {effort}; the runs, poles "

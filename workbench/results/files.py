@@ -28,7 +28,8 @@ def name_files(findings: Findings) -> None:
 
 def data_files(findings: Findings) -> dict[str, bytes]:
     """The content of each data file, by its path in the report folder."""
-    plant, files = findings.plant, {"results.json": _json(to_json(findings), indent=1)}
+    plant = findings.plant
+    files = {"results.json": _json(to_json(findings), indent=1)}
     if findings.design_text is not None:
         files["design.toml"] = findings.design_text.encode()
     for record in findings.controllers.values():
@@ -74,7 +75,9 @@ def _fans(time: Array, futures: MonteCarloRecord) -> bytes:
 
 
 def _matlab(findings: Findings, record: ControllerRecord) -> bytes:
-    plant, point, file = findings.plant, findings.operating_point, io.BytesIO()
+    plant = findings.plant
+    point = findings.operating_point
+    file = io.BytesIO()
     variables = {
         "A": findings.linearization.A,
         "B": findings.linearization.B,

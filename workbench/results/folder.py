@@ -22,7 +22,8 @@ from workbench.support.errors import DesignError
 from workbench.support.progress import announce
 
 MANIFEST = ".workbench-files.json"
-LOCK, STAGE = ".workbench-lock", ".workbench-stage-"
+LOCK = ".workbench-lock"
+STAGE = ".workbench-stage-"
 LOCK_SECONDS = 120  # a run holds the lock only while it moves its files in
 
 
@@ -35,7 +36,8 @@ class Folder:
 
     def __init__(self, root: Path, source: Path | None = None) -> None:
         """`source` is the design file, which stays as it is if it is this folder's design.toml."""
-        self.root, self.source = root, source
+        self.root = root
+        self.source = source
 
     def check(self, files: Mapping[str, bytes | None]) -> None:
         """Raise a DesignError if these could not be written, so that no work is wasted."""
@@ -121,7 +123,8 @@ class Folder:
     def _written(self) -> dict[str, str]:
         """The manifest may be damaged, or another's: only plain files inside the folder count."""
         try:
-            listed, root = dict(json.loads((self.root / MANIFEST).read_bytes())), self.root.resolve()
+            listed = dict(json.loads((self.root / MANIFEST).read_bytes()))
+            root = self.root.resolve()
             inside = {name: mark for name, mark in listed.items() if (root / name).resolve() == root / name}
         except (OSError, ValueError, TypeError):
             return {}

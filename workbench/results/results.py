@@ -39,7 +39,9 @@ class Results:
 
     def __init__(self, findings: Findings, source: Path | None = None, chunks: Chunks | None = None) -> None:
         name_files(findings)
-        self.findings, self._source, self._chunks = findings, source, chunks
+        self.findings = findings
+        self._source = source
+        self._chunks = chunks
 
     def __repr__(self) -> str:
         header, rows = report.comparison(self.findings)

@@ -37,7 +37,8 @@ class KeptRegions:
     """
 
     def __init__(self, design: Design, name: str, methods: list[str]) -> None:
-        tables, point = tomllib.loads(str(design.text)), design.point
+        tables = tomllib.loads(str(design.text))
+        point = design.point
         loop = [*(tables.get(key) for key in _TABLES), design.specs[name].table()]
         numbers = [values.tolist() for values in (point.state, point.input, point.scale, design.box)]
         self.entry = cache.Entry("regions", loop, numbers, methods, _versions())

@@ -74,7 +74,8 @@ def run(design: Design, *, scheduler: str | None = None, reuse: bool = False) ->
 
 
 def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
-    findings, plant = describe(design), design.plant
+    findings = describe(design)
+    plant = design.plant
     assessments = {name: Assessment(design, loop, workers.about(name)) for name, loop in design.loops.items()}
     for name, assessment in assessments.items():
         with heading(name):
@@ -125,7 +126,8 @@ def _find_best_costs(design: Design, cost: Cost, findings: Findings) -> None:
 
 
 def _assess(record: ControllerRecord, assessment: Assessment) -> None:
-    design, loop = assessment.setup, assessment.loop
+    design = assessment.setup
+    loop = assessment.loop
     for name in design.scenarios:
         announce(f"scenario {name}")
         record.scenarios[name] = assessment.response(name)
@@ -139,11 +141,13 @@ def _assess(record: ControllerRecord, assessment: Assessment) -> None:
 def _survey(record: ControllerRecord, assessment: Assessment, design: Design, name: str, reuse: bool) -> None:
     paths = [design.metrics[requirement.metric].path for requirement in design.requirements.values()]
     required = [path[1] for path in paths if path[0] == "regions"]
-    methods, request = [*methods_for(assessment.loop, design.regions), *required], assessment.request
+    methods = [*methods_for(assessment.loop, design.regions), *required]
+    request = assessment.request
     kept = KeptRegions(design, name, methods) if reuse and methods else None
     if earlier := kept and kept.read():
         request.found.update(earlier.found)
-        record.regions, record.slices = assessment.regions(methods), earlier.slices
+        record.regions = assessment.regions(methods)
+        record.slices = earlier.slices
         return
     record.regions = assessment.regions(methods)
     announce("slices")

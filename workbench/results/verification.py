@@ -195,7 +195,8 @@ def _design_of(load: Callable[..., Design], saved: Mapping[str, Any]) -> Design:
 
 
 def _at_saved_point(load: Callable[..., Design], saved: Mapping[str, Any]) -> Design | None:
-    state, inputs = saved.get("state"), saved.get("input")
+    state = saved.get("state")
+    inputs = saved.get("input")
     if isinstance(state, list) and isinstance(inputs, list):
         with suppress(DesignError), np.errstate(all="ignore"):
             design = load(state + inputs)
@@ -219,7 +220,8 @@ def _box_of(design: Design, results: _Results) -> Array:
 
 def _uncut_box(design: Design) -> Array:
     """The box of reports whose default takes no account of where the equations are defined."""
-    point, box = design.point, []
+    point = design.point
+    box = []
     for name, rest in zip(design.plant.states, point.state, strict=True):
         scale = point.settings.scale.get(name, abs(rest) or 1.0)
         default = [0, 3 * rest] if design.plant.positive else [rest - 3 * scale, rest + 3 * scale]
@@ -272,7 +274,8 @@ def _near(saved: Any, derived: Any, scale: Any = None) -> bool:
     if saved is None or derived is None:
         return saved is derived
     try:
-        claimed, true = np.array(saved, float), np.array(derived, float)
+        claimed = np.array(saved, float)
+        true = np.array(derived, float)
     except (TypeError, ValueError):
         return False
     size = np.maximum(abs(true), _NEGLIGIBLE * abs(true).max(initial=0) if scale is None else scale)
@@ -296,7 +299,8 @@ def _same_plant(design: Design, box: Array, results: _Results, derived: Mapping[
 def _same_law(design: Design, name: str, saved: _Controller, derived: Mapping[str, Any] | None) -> str:
     if derived is None:
         raise Unproved("design.toml has no such controller")
-    given, forms = saved.model_dump(), [derived["law"]]
+    given = saved.model_dump()
+    forms = [derived["law"]]
     if controller := design.controllers.get(name):  # a report may spell out the guards against 0 / 0
         forms.append(to_json(controller.block.formulas(design.plant.dt, guards=True)))
     _require(
@@ -322,10 +326,12 @@ def _holds(root: Path, design: Design, box: Array, name: str, method: str, claim
         raise Unproved(f"this method cannot give the guarantee {claim.guarantee!r}")
     request = Request(design.loop(name), design.regions, box)
     if claim.guarantee == "theorem":
-        proved, rounding = METHODS[method].find(request), _ROUNDING
+        proved = METHODS[method].find(request)
+        rounding = _ROUNDING
         same = _same_formula(claim.V, proved.V)
     else:
-        proved, rounding = _certified(root, method, claim, request), 0.0
+        proved = _certified(root, method, claim, request)
+        rounding = 0.0
         same = claim.V == proved.V
     if not same:
         raise Unproved("its V in results.json is not that of the proof")
@@ -336,7 +342,8 @@ def _holds(root: Path, design: Design, box: Array, name: str, method: str, claim
     slack = dict.fromkeys(("level", "radius"), rounding)
     slack |= dict.fromkeys(("volume", "box_share", "safe_share"), _QUADRATURE)
     for key, share in slack.items():
-        claimed, most = getattr(claim, key), getattr(proved, key)
+        claimed = getattr(claim, key)
+        most = getattr(proved, key)
         if most is not None and claimed is None:  # null stands for infinity
             claimed = math.inf
         if claimed is not None and not claimed <= (most or 0) * (1 + share):

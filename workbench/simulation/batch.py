@@ -136,7 +136,9 @@ class Batch:
         for values in (tally.final, tally.low, tally.high, trajectory):
             dynamics.lift(values)
         count = len(dynamics.signals)
-        low, high, peak = tally.low[:count], tally.high[:count], dynamics.reach(tally.low, tally.high)
+        low = tally.low[:count]
+        high = tally.high[:count]
+        peak = dynamics.reach(tally.low, tally.high)
         if dynamics.errors:
             peak = dynamics.on_errors.reach(tally.low[count:], tally.high[count:])
         return cls(

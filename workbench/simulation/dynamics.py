@@ -71,7 +71,8 @@ class Dynamics:
         """The fastest changes, as (inputs, runs), less what sampling adds to a ramp at its limit."""
         if self.rate_limits is None:
             return rates
-        limits, exact = self.rate_limits[:, None], self.dt or self.period or self.varies
+        limits = self.rate_limits[:, None]
+        exact = self.dt or self.period or self.varies
         return np.where(rates < limits * (1 + 1e-6 if exact else np.inf), np.minimum(rates, limits), rates)
 
     def longest_step(self, duration: float) -> float:
@@ -104,7 +105,8 @@ class Dynamics:
 
     def deviation(self, states: Array) -> Array:
         """max_i |x_i - x*_i| / scale_i over the plant's states, which run along the first axis."""
-        rest, scale = self.rest[: self.size, None], self.scale[: self.size, None]
+        rest = self.rest[: self.size, None]
+        scale = self.scale[: self.size, None]
         return (np.abs(states[: self.size] - rest) / scale).max(axis=0)
 
     def reach(self, low: Array, high: Array) -> Array:

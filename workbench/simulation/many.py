@@ -41,7 +41,8 @@ def run_many(
     threads: int | None = None,
 ) -> Batch:
     """Run from each row of `starts`; states left off its end start at rest. No run depends on any other."""
-    dynamics, count = wiring.dynamics, len(starts)
+    dynamics = wiring.dynamics
+    count = len(starts)
     part = partial(_part, dynamics, starts, segments)
 
     def narrowed(batch: Batch) -> Batch:
@@ -83,7 +84,9 @@ def run_to_the_end(
     if not wiring.compilable:
         batch = run_many(wiring, starts, segments, rtol=rtol, max_steps=max_steps, threads=threads)
         return np.where(batch.code[:, None] == Ending.FINISHED, batch.final_state, np.nan)
-    dynamics, finals, threads = wiring.dynamics, np.empty(starts.shape), threads or thread_count()
+    dynamics = wiring.dynamics
+    finals = np.empty(starts.shape)
+    threads = threads or thread_count()
 
     def run(runs: slice) -> None:
         ends = end_compiled(dynamics, *_part(dynamics, starts, segments, runs), rtol, max_steps)

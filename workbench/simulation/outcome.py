@@ -61,10 +61,8 @@ class Tally:
 
     def on_errors(self, count: int) -> "Tally":
         """With the tracking errors in place of the states."""
-        final, windows = (
-            self.final_signals[-count:],
-            {name: vars(self)[name][:, -count:] for name in _WINDOWS},
-        )
+        final = self.final_signals[-count:]
+        windows = {name: vars(self)[name][:, -count:] for name in _WINDOWS}
         return replace(
             self,
             start=np.ones_like(final),
@@ -112,7 +110,9 @@ def judge(tally: Tally, dynamics: Dynamics, segments: Sequence[Segment], rtol: f
 
 class _Rules:
     def __init__(self, tally: Tally, dynamics: Dynamics, noise: float) -> None:
-        self.tally, self.dynamics, self.noise = tally, dynamics, noise
+        self.tally = tally
+        self.dynamics = dynamics
+        self.noise = noise
         self.scale = dynamics.scale[: dynamics.size, None]
         self.low, self.high = tally.window_low, tally.window_high
         self.deviation = dynamics.deviation(tally.final)
@@ -160,7 +160,8 @@ class _Rules:
     def stalled(self) -> Array:
         """Outside the band and at rest: the motion is small, and dies away faster than 1/t."""
         size = self.dynamics.size
-        final, scale = self.tally.final[:size], self.scale
+        final = self.tally.final[:size]
+        scale = self.scale
         if self.dynamics.positive:  # a tiny stock that grows is moving, however little it adds
             scale = np.where(
                 (final > self.high[1]) & (final > 1e-12 * scale), np.minimum(final, scale), scale

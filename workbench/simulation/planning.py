@@ -30,7 +30,8 @@ class Plans:
     """The planner's memory of some runs, from t = 0."""
 
     def __init__(self, planning: Planning, runs: int) -> None:
-        self.planning, self.ticks = planning, 0
+        self.planning = planning
+        self.ticks = 0
         self.memory = np.full((runs, planning.planner.memory_size), np.nan)
         self.counts = np.zeros((runs, 1 + len(_FLAGS)), int)  # the solves, then those with each trouble
         self.seconds = np.zeros((runs, 2))  # of all the solves, and of the slowest
@@ -55,7 +56,8 @@ class Plans:
             readings = np.empty((len(alive), len(rows)))
             for column, row in enumerate(rows):
                 readings[:, column] = row
-            memory, began = self.memory[runs], time.perf_counter()
+            memory = self.memory[runs]
+            began = time.perf_counter()
             values, trouble = self.planning.planner.solve(readings[runs], memory)
         each = (time.perf_counter() - began) / len(runs)
         self.seconds[runs, 0] += each

@@ -174,7 +174,8 @@ def schedule(
     jumps = {on_grid(time, dynamics.dt) for event in events for time in (event.start, event.end)} | {*cuts}
     segments = []
     for start, stop in pairwise(sorted({0.0, end} | {time for time in jumps if time < end})):
-        values, now = dict(base or {}), start + 2e-9 * dynamics.dt
+        values = dict(base or {})
+        now = start + 2e-9 * dynamics.dt
         for change in changes:
             slot = f"plant.{change.parameter}"
             if change.covers(now):

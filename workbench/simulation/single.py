@@ -17,7 +17,8 @@ MAX_STEPS = 200_000
 # Each takes over where the one before gives up. LSODA is quickest, stiff or not, but cannot back off a NaN.
 SOLVERS = (integrate.LSODA, integrate.RK45, integrate.Radau)
 # A solver has stalled when so many steps cover so little of the segment.
-STALL_STEPS, STALL_SHARE = 1000, 1e-4
+STALL_STEPS = 1000
+STALL_SHARE = 1e-4
 
 
 def evaluate(update: Callable[[Array], Array], state: Array) -> Array:
@@ -32,9 +33,13 @@ class SolverRun:
     """A run that is taken through its segments one after another."""
 
     def __init__(self, dynamics: Dynamics, start: Array, rtol: float, max_steps: int) -> None:
-        self.dynamics, self.state, self.code, self.steps_left = dynamics, start, Ending.FINISHED, max_steps
+        self.dynamics = dynamics
+        self.state = start
+        self.code = Ending.FINISHED
+        self.steps_left = max_steps
         self.rtol, atol = dynamics.tolerances(start[:, None], rtol)
-        self.atol, self.escape = atol[:, 0], dynamics.escape(start[:, None])[0]
+        self.atol = atol[:, 0]
+        self.escape = dynamics.escape(start[:, None])[0]
         self.knots: list[float] = []  # of the last segment, as are the next
         self.jumps: list[float] = []
         self.longest = np.inf
@@ -51,7 +56,8 @@ class SolverRun:
         return bool(self.dynamics.deviation(state[:, None])[0] > self.escape)
 
     def iterate(self, update: Callable[[Array], Array], segment: Segment) -> tuple[Array, Array]:
-        dt, states = self.dynamics.dt, [self.state]
+        dt = self.dynamics.dt
+        states = [self.state]
         for step in range(round((segment.end - segment.start) / dt)):
             states[-1] = self.plan(segment.start + step * dt)
             following = evaluate(update, self.state)
@@ -65,7 +71,9 @@ class SolverRun:
 
     def solve(self, functions: Functions, segment: Segment) -> Callable[[Array], Array]:
         """The states as a function of time. At a jump it gives those after it."""
-        self.knots, self.jumps, held = [segment.start], [], self.dynamics.held
+        self.knots = [segment.start]
+        self.jumps = []
+        held = self.dynamics.held
         steps: list[integrate.DenseOutput] = []
 
         def update(state: Array) -> Array:
@@ -112,7 +120,8 @@ class SolverRun:
                 solver.step()
                 if solver.status == "failed" or not np.isfinite(solver.y).all() or solver.t <= self.knots[-1]:
                     return Ending.STEP_TOO_SMALL
-                self.state, self.steps_left = solver.y.copy(), self.steps_left - 1
+                self.state = solver.y.copy()
+                self.steps_left = self.steps_left - 1
                 self.knots.append(solver.t)
                 steps.append(solver.dense_output())
                 if self.escaped(self.state):
@@ -129,6 +138,8 @@ class SolverRun:
         """Slow, and not speeding up: steps that are small only for a fast transient do not count."""
         if steps < 2 * STALL_STEPS:
             return False
-        now, before, first = self.knots[-1], self.knots[-STALL_STEPS], self.knots[-2 * STALL_STEPS]
+        now = self.knots[-1]
+        before = self.knots[-STALL_STEPS]
+        first = self.knots[-2 * STALL_STEPS]
         slow = now - before < STALL_SHARE * min(segment.end - segment.start, 100 * (now - segment.start))
         return slow and now - before < 2 * (before - first)

@@ -66,7 +66,9 @@ class TimeSignal:
         rows, columns = np.nonzero(np.diff(self._program.on_arrays([grid])[1:], axis=1))
         if len(rows) > size_limits.SWITCHES:
             raise DesignError(f"it switches more than {size_limits.SWITCHES} times; shorten the run")
-        low, high, each = grid[columns], grid[columns + 1], (1 + rows, np.arange(len(rows)))
+        low = grid[columns]
+        high = grid[columns + 1]
+        each = (1 + rows, np.arange(len(rows)))
         if not len(rows):
             return []
         first = self._program.on_arrays([low])[each]

@@ -50,7 +50,8 @@ def trace(
 
     `compiled` asks for the quickest way, which leaves out python-control if the plant has equations.
     """
-    dynamics, duration = wiring.dynamics, segments[-1].end
+    dynamics = wiring.dynamics
+    duration = segments[-1].end
     grid = np.union1d(np.linspace(0, duration, GRID + 1), times)
     run: SolverRun
     if compiled and wiring.compilable and not dynamics.dt:
@@ -60,10 +61,12 @@ def trace(
     else:
         run = SolverRun(dynamics, start, rtol, max_steps + 50 * dynamics.ticks(duration))
     run.longest = dynamics.longest_step(duration)
-    pieces, constants = [], []
+    pieces = []
+    constants = []
     for index, segment in enumerate(segments):
         constants.append(segment.fill(dynamics, np.empty((len(dynamics.constants), 1)))[:, 0])
-        functions, run.constants = wiring.functions(constants[-1], directly=compiled), constants[-1]
+        functions = wiring.functions(constants[-1], directly=compiled)
+        run.constants = constants[-1]
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # a solver's troubles end up in the code
             if dynamics.dt:
@@ -83,7 +86,8 @@ def trace(
             ):
                 last = functions.jump(run.plan(duration))[:, None]
                 time = np.append(np.minimum(time, duration * _JUST_BEFORE), duration)
-                states, values = np.hstack([states, last]), np.hstack([values, functions.signals(last)])
+                states = np.hstack([states, last])
+                values = np.hstack([values, functions.signals(last)])
         finite = np.isfinite(values).all(axis=0)
         keep = len(time) if finite.all() else max(int(finite.argmin()), 1)
         if not finite.all() and run.code == Ending.FINISHED:
@@ -123,7 +127,8 @@ def _sample(
     extra = np.setdiff1d(np.linspace(time[notable - 1], time[notable + 1], 12), time)
     if not len(extra):
         return time, states, values
-    order, more = np.argsort(np.append(time, extra)), solution(extra)
+    order = np.argsort(np.append(time, extra))
+    more = solution(extra)
     return (
         np.append(time, extra)[order],
         np.hstack([states, more])[:, order],

@@ -17,8 +17,11 @@ def measure(
     trace: Trace, dynamics: Dynamics, segments: Sequence[Segment], rtol: float, times: ArrayLike = ()
 ) -> Batch:
     """A batch of this one run."""
-    time, signals, edges = trace.time, trace.signals, marks(segments, dynamics.dt)
-    inputs, (lower, upper) = signals[dynamics.input_rows], dynamics.saturation[:, :, None]
+    time = trace.time
+    signals = trace.signals
+    edges = marks(segments, dynamics.dt)
+    inputs = signals[dynamics.input_rows]
+    lower, upper = dynamics.saturation[:, :, None]
 
     def integral(values: Array) -> Array:
         return np.array([values[:-1] @ np.diff(time) if dynamics.dt else np.trapezoid(values, time)])

@@ -35,7 +35,10 @@ class Assessment:
     """The responses, regions and metrics of one loop. With `quick`, scenarios give their figures alone."""
 
     def __init__(self, setup: Setup, loop: Loop, workers: Workers = LOCAL, quick: bool = False) -> None:
-        self.setup, self.loop, self.workers, self.quick = setup, loop, workers, quick
+        self.setup = setup
+        self.loop = loop
+        self.workers = workers
+        self.quick = quick
         self.request = Request(loop, setup.regions, setup.box, workers=workers)
         self._responses: dict[tuple[str, bool], Response] = {}
 
@@ -127,7 +130,8 @@ class Assessment:
         return MetricValue(float(value), f"in “{scenario}”" if several else None)
 
     def _of_loop(self, field: str, signal: str = "") -> MetricValue:
-        point, poles = self.loop.point, self.loop.poles
+        point = self.loop.point
+        poles = self.loop.poles
         if signal:
             values = np.concatenate([point.state, point.input, point.output])
             return MetricValue(float(values[self.loop.plant.signals.index(signal)]))

@@ -12,7 +12,8 @@ from workbench.support.errors import DesignError
 from workbench.support.progress import announce
 from workbench.support.workers import Result, Workers
 
-CONNECT_SECONDS, WORKER_SECONDS = 10, 60
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 60
 REPLACEMENT_SECONDS = 20  # for a worker to join after the last has died; dask restarts one in a few
 KEPT = "the finished chunks are kept"
 

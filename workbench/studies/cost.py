@@ -23,7 +23,8 @@ class Cost(Settings):
 
     def matrix(self, point: OperatingPoint) -> Array:
         """The weight on the states and then the inputs. Raises a DesignError if Q or R does not fit."""
-        problems, blocks = Problems(), []
+        problems = Problems()
+        blocks = []
         for key, value, scale in (("Q", self.Q, point.scale), ("R", self.R, point.input_scale)):
             with problems.at():
                 blocks.append(weight_matrix(key, value, scale, self.weights, definite=key == "R"))
@@ -33,7 +34,8 @@ class Cost(Settings):
 
 def rest_points(plant: Plant, point: OperatingPoint, setpoints: Setpoints | None, references: Array) -> Array:
     """The rest points, as (times, states + inputs), of references that are (times, signals)."""
-    rest, size = np.concatenate([point.state, point.input, point.output]), len(plant.x) + len(plant.u)
+    rest = np.concatenate([point.state, point.input, point.output])
+    size = len(plant.x) + len(plant.u)
     if setpoints is None:
         return np.tile(rest[:size], (len(references), 1))
     moves = references - rest[[plant.signals.index(name) for name in setpoints.followed]]
@@ -43,7 +45,9 @@ def rest_points(plant: Plant, point: OperatingPoint, setpoints: Setpoints | None
 
 def cost_of_run(cost: Cost, wiring: Wiring, run: Trace, references: dict[str, Array]) -> float:
     """The cost of a run that has reached its end. `references` holds each one's value at its times."""
-    plant, point, setpoints = wiring.plant, wiring.controller.point, wiring.drive.setpoints
+    plant = wiring.plant
+    point = wiring.controller.point
+    setpoints = wiring.drive.setpoints
     followed = np.reshape([references[name] for name in references], (-1, len(run.time))).T
     weight = cost.matrix(point)
     deviation = run.signals[: len(weight)].T - rest_points(plant, point, setpoints, followed)
@@ -68,8 +72,11 @@ def _integral(time: Array, values: Array, jumps: Array, weight: Array) -> float:
     """
     piece = np.append(0, np.cumsum(jumps))
     distinct = np.append(True, jumps | (np.diff(time) > 1e-11 * time[1:]))  # else the slope is rounding
-    time, values, piece = time[distinct], values[distinct], piece[distinct]
-    width, smooth = np.diff(time)[:, None], np.diff(piece)[:, None] == 0
+    time = time[distinct]
+    values = values[distinct]
+    piece = piece[distinct]
+    width = np.diff(time)[:, None]
+    smooth = np.diff(piece)[:, None] == 0
     with np.errstate(all="ignore"):
         slopes = np.where(smooth, np.diff(values, axis=0) / width, np.nan)
         bends = np.diff(slopes, axis=0) / (width[1:] + width[:-1])

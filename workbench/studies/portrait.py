@@ -28,7 +28,8 @@ def window(loop: Loop, box: Array, responses: Iterable[Response]) -> Array:
 
 def portrait(loop: Loop, window: Array) -> Portrait:
     """The controller's states, if it has any, are held at rest."""
-    dynamics, cells = loop.wiring.dynamics, CELLS if loop.plant.equations else SLOW_CELLS
+    dynamics = loop.wiring.dynamics
+    cells = CELLS if loop.plant.equations else SLOW_CELLS
     x, y = (low + (np.arange(cells) + 0.5) / cells * (high - low) for low, high in window)
     grid = np.array(np.meshgrid(x, y))
     if loop.plant.equations:

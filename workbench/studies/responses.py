@@ -23,8 +23,11 @@ _MOST_TIMES = 8000
 
 def respond(loop: Loop, scenario: Scenario, compiled: bool = True, cost: Cost | None = None) -> Response:
     """The run at full accuracy, with its signals and `cost`. Unless `compiled`, SciPy's solvers make it."""
-    (wiring, start), plant, course = scenario.wired(loop), loop.plant, scenario.course
-    dynamics, count = wiring.dynamics, len(plant.signals)
+    wiring, start = scenario.wired(loop)
+    plant = loop.plant
+    course = scenario.course
+    dynamics = wiring.dynamics
+    count = len(plant.signals)
     segments = course.segments(dynamics)
     run = trace(wiring, start, segments, compiled=compiled)
     response = _figures(loop, measure(run, dynamics, segments, RTOL))
@@ -45,7 +48,8 @@ def respond(loop: Loop, scenario: Scenario, compiled: bool = True, cost: Cost | 
     if cost and run.code == Ending.FINISHED:
         response.cost = cost_of_run(cost, wiring, run, references)
     kept = _worth_keeping(run, dynamics)
-    response.time, response.signals = run.time[kept], {name: row[kept] for name, row in signals.items()}
+    response.time = run.time[kept]
+    response.signals = {name: row[kept] for name, row in signals.items()}
     response.references = {name: row[kept] for name, row in references.items()}
     return response
 
@@ -66,7 +70,8 @@ def _worth_keeping(run: Trace, dynamics: Dynamics) -> Array:
     jumps = np.diff(run.segment) != 0
     if dynamics.period:
         jumps |= np.abs(np.diff(run.states[-1])) > 1e-9 * dynamics.period
-    (before,), width = np.nonzero(jumps), -(-count * len(run.signals) * 2 // _MOST_TIMES)
+    (before,) = np.nonzero(jumps)
+    width = -(-count * len(run.signals) * 2 // _MOST_TIMES)
     groups = np.pad(run.signals, ((0, 0), (0, -count % width)), "edge").reshape(len(run.signals), -1, width)
     extremes = np.array([groups.argmin(axis=2), groups.argmax(axis=2)]) + width * np.arange(groups.shape[1])
     grid = np.searchsorted(run.time, np.linspace(0, run.time[-1], GRID + 1))
@@ -74,7 +79,8 @@ def _worth_keeping(run: Trace, dynamics: Dynamics) -> Array:
 
 
 def _figures(loop: Loop, batch: Batch) -> Response:
-    plant, inputs = loop.plant, loop.wiring.dynamics.input_rows
+    plant = loop.plant
+    inputs = loop.wiring.dynamics.input_rows
     low, high, final = (
         dict(zip(plant.signals, values[0].tolist(), strict=True))
         for values in (batch.minimum, batch.maximum, batch.final)

@@ -131,7 +131,9 @@ def _point(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> SweepP
 
 
 def _loop(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> Loop:
-    plant, point, spec = setup.plant, setup.point, setup.specs[name]
+    plant = setup.plant
+    point = setup.point
+    spec = setup.specs[name]
     inputs: dict[str, float] = {}
     own = dict(zip(plant.inputs, point.input.tolist(), strict=True))
     for axis, value in zip(sweep.axes, values, strict=True):

@@ -26,7 +26,8 @@ def tracking(time: Array, error: Array, step: tuple[float, float, float] | None,
         return Tracking(None, None, None, float(size[-1]), iae)
     when, before, after = step
     since = time >= when - 1e-6 * dt
-    time, left = time[since] - when, error[since] / (after - before)  # the share of the step that is to go
+    time = time[since] - when
+    left = error[since] / (after - before)  # the share of the step that is to go
     low, high = (_first_below(time, left, share, dt) for share in (0.9, 0.1))
     outside = last_outside(time, np.abs(left), dt)
     # As python-control has it, a discrete run has settled at its first step inside the band.

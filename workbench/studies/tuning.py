@@ -74,7 +74,8 @@ class _Trial:
 
 def tune(setup: Setup, tuning: Tuning) -> TuningRecord:
     """Search for the settings that best serve the objective while they meet every requirement."""
-    own, ((metric, goal),) = setup.specs[tuning.controller], tuning.goals(setup.plant).items()
+    own = setup.specs[tuning.controller]
+    ((metric, goal),) = tuning.goals(setup.plant).items()
     trials: dict[tuple[float, ...], _Trial] = {}
 
     def cost(shares: Array) -> float:
@@ -132,7 +133,8 @@ def _judge(setup: Setup, tuning: Tuning, spec: ControllerSpec, quick: bool) -> _
         refused = dict.fromkeys(setup.requirements, Verdict(None, None, False, "refused"))
         return _Trial(spec, None, refused, 1e9)
     with listening(lambda message: None):
-        value, verdicts = assessment.worst(metric, tuning.scenario, goal), assessment.verdicts()
+        value = assessment.worst(metric, tuning.scenario, goal)
+        verdicts = assessment.verdicts()
     shortfalls = [_shortfall(setup.requirements[name], v) for name, v in verdicts.items() if not v.passed]
     if shortfalls or value is None:
         return _Trial(spec, value, verdicts, _UNMET + sum(shortfalls) + (_MISSING if value is None else 0))

@@ -82,7 +82,8 @@ def expire(kind: str, days: float, spare: Iterable[Entry] = ()) -> None:
     spare : iterable of Entry
         Entries that are kept at any age.
     """
-    oldest, spared = time.time() - days * 24 * 3600, {entry.path for entry in spare}
+    oldest = time.time() - days * 24 * 3600
+    spared = {entry.path for entry in spare}
     with contextlib.suppress(OSError):
         for path in (folder() / kind).glob("[0-9a-f]" * 64):  # the folder may be one that the user named
             if path not in spared and path.stat().st_mtime < oldest:

@@ -144,7 +144,8 @@ def listed(choices: Iterable[str]) -> str:
 def _contradicts(name: str, choice: str) -> bool:
     """X12 is no misspelling of X1, nor is minimize one of maximize."""
     for telling in (r"\d+", "min|max|lower|upper"):
-        ours, theirs = re.findall(telling, name.lower()), re.findall(telling, choice.lower())
+        ours = re.findall(telling, name.lower())
+        theirs = re.findall(telling, choice.lower())
         if ours and theirs and ours != theirs:
             return True
     return False

@@ -156,7 +156,8 @@ _WANTED = {
 
 
 def _explain(item: Any) -> str:
-    kind, context = item["type"], item.get("ctx", {})
+    kind = item["type"]
+    context = item.get("ctx", {})
     if kind == "missing":
         return "this key is required; add it"
     if kind == "value_error":

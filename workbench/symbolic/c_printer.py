@@ -68,7 +68,8 @@ class CPrinter:
         names: Mapping[sp.Symbol, str],
         identifiers: Identifiers,
     ) -> None:
-        self.definitions, self.identifiers = definitions, identifiers
+        self.definitions = definitions
+        self.identifiers = identifiers
         self.names: dict[sp.Expr, str] = dict(names)
         self.helpers: set[str] = set()  # those of HELPERS that the statements call
         self._statements: list[str] = []
@@ -88,7 +89,8 @@ class CPrinter:
 
     def take_statements(self) -> list[str]:
         """The declarations since the last call."""
-        statements, self._statements = self._statements, []
+        statements = self._statements
+        self._statements = []
         return statements
 
     def _declare(self, node: sp.Expr, name: str, code: str) -> str:

@@ -58,7 +58,8 @@ class Identifiers:
 
     def unique(self, identifier: str) -> str:
         """The identifier, with a number after it if it is in use."""
-        name, count = identifier, 1
+        name = identifier
+        count = 1
         while name in self.taken:
             count += 1
             name = f"{identifier.rstrip('_')}_{count}{'_' if identifier.endswith('_') else ''}"

@@ -81,7 +81,8 @@ def operations(
         return Dual(*(base["choose"](parts(test)[0], *pair) for pair in pairs))
 
     def power(x: Any, n: Any) -> Dual:
-        (value, slope), (exponent, _) = parts(x), parts(n)
+        value, slope = parts(x)
+        exponent, _ = parts(n)
         y = base["power"](value, exponent)
         total = chain(exponent * base["power"](value, exponent - 1.0), slope)
         return Dual(y, total + chain(y * base["log"](value), n.slope) if isinstance(n, Dual) else total)

@@ -78,7 +78,8 @@ def unknown_function(name: str, functions: Collection[str]) -> str:
     str
         The fault and its remedy.
     """
-    start, lower = f"unknown function {name[:60]!r}", name.lower()
+    start = f"unknown function {name[:60]!r}"
+    lower = name.lower()
     if lower in ("log", "lg"):  # a spreadsheet's LOG has base 10
         return f"{start}; write ln(x) for the natural logarithm, or log10(x) for base 10"
     if lower in _EQUIVALENTS:

@@ -34,7 +34,8 @@ class Lowering:
     def __init__(self, arguments: Sequence[sp.Symbol], definitions: Definitions, states: int = 0) -> None:
         self.arguments = [f"a{i}" for i in range(len(arguments))]
         self.names: dict[sp.Expr, str] = dict(zip(arguments, self.arguments, strict=True))
-        self.states, self.moving = states, set(self.arguments[:states])  # what depends on the states
+        self.states = states
+        self.moving = set(self.arguments[:states])  # what depends on the states
         self.definitions = dict(definitions)
         self.assigned: dict[str, str] = {}
 

@@ -88,7 +88,8 @@ class atan2(sp.Function):
             It divides by the larger of x and y, so that its value and slopes are right on both axes.
         """
         y, x = self.args
-        wide, size = Magnitude(x) - Magnitude(y), Magnitude(x) + Magnitude(y)
+        wide = Magnitude(x) - Magnitude(y)
+        size = Magnitude(x) + Magnitude(y)
         nearest_axis = Choose(wide, Choose(x, 0, Choose(-y, -sp.pi, sp.pi)), Choose(y, sp.pi / 2, -sp.pi / 2))
         angle = nearest_axis + sp.atan(Choose(wide, y, -x) / Choose(wide, x, y))
         # The root is 0 at the origin and has no finite slope there, like atan2. It also passes a NaN on.

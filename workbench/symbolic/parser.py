@@ -103,7 +103,8 @@ class _Parser:
         return self.finite(value, self.tokens[0])
 
     def missing_operator(self) -> str:
-        before, token = self.tokens[self.position - 1], self.next
+        before = self.tokens[self.position - 1]
+        token = self.next
         if "superscript" in (before.kind, token.kind) and token.text[0] in _RAISED + "⁺⁻^*":
             return "write this power with ^ and brackets"
         if before.kind == token.kind == "number":
@@ -123,7 +124,8 @@ class _Parser:
     def product(self) -> sp.Expr:
         factors = [self.signed()]
         while operator := self.take("*", "/"):
-            token, factor = self.next, self.signed()
+            token = self.next
+            factor = self.signed()
             if operator == "/" and factor.is_Number and factor.is_zero:
                 self.fail("division by zero; correct the divisor", token)
             factors.append(factor if operator == "*" else 1 / factor)
@@ -136,7 +138,8 @@ class _Parser:
         if sign := self.take("+", "-"):
             value = self.signed() if sign == "+" else -self.signed()
         else:
-            value, token = self.atom(), self.next
+            value = self.atom()
+            token = self.next
             if self.take("^", "**"):
                 value = self.power(value, self.signed(), token)
             elif token.kind == "superscript":

@@ -102,7 +102,8 @@ class StagedProgram(Program):
     ) -> None:
         lowering = Lowering([*states, *constants], definitions, len(states))
         self.source = lowering.source(results)
-        self.prelude, self.body = Program([], []), Program([], [])
+        self.prelude = Program([], [])
+        self.body = Program([], [])
         self.prelude.source, self.body.source = lowering.stages(results)
 
 

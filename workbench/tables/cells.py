@@ -68,7 +68,8 @@ class Sheet:
         row, column = (column, row) if self.turned else (row, column)
         letters = ""
         while column >= 0:
-            letters, column = chr(ord("A") + column % 26) + letters, column // 26 - 1
+            letters = chr(ord("A") + column % 26) + letters
+            column = column // 26 - 1
         return f"{letters}{row + 1}"
 
     def error(self, row: int, column: int, message: str) -> DesignError:
@@ -92,7 +93,8 @@ class Sheet:
             raise self.error(row, column, f"{cell.text[:40]!r} is not a number; write one such as 0.25")
         digits = cell.digits
         if cell.has_two_readings and marks != {digits[-4]}:
-            whole, decimal = digits[:-4] + digits[-3:], f"{digits[:-4]}.{digits[-3:]}"
+            whole = digits[:-4] + digits[-3:]
+            decimal = f"{digits[:-4]}.{digits[-3:]}"
             remedy = f"write {whole} or {decimal}0"
             raise self.error(row, column, f"{cell.text!r} could be {whole} or {decimal}; {remedy}")
         if not _PLAIN.fullmatch(digits) and (grouped := _GROUPED.fullmatch(digits)):

@@ -49,7 +49,8 @@ class Columns:
         ignore: Collection[str],
         vocabulary: Vocabulary,
     ) -> None:
-        self._header, self._vocabulary = header, vocabulary
+        self._header = header
+        self._vocabulary = vocabulary
         self._texts = {column: cell.text for column, cell in header.sheet.rows[header.row].items()}
         self.ignored = {column for name in ignore for column in self._to_ignore(name)}
         header.matches = {
@@ -89,7 +90,8 @@ class Columns:
         defaults : mapping
             The value that a parameter takes if the table lacks it.
         """
-        sheet, vocabulary = self._header.sheet, self._vocabulary
+        sheet = self._header.sheet
+        vocabulary = self._vocabulary
         self._check_products(rows)
         numeric = {column for row in rows for column, cell in sheet.rows[row].items() if cell.is_number}
         unread = sorted(numeric - self.read - self.ignored - set(labels))

@@ -47,7 +47,8 @@ def find_header(sheet: Sheet, wanted: Mapping[str, str]) -> Header | None:
 
 
 def _candidates(sheet: Sheet, wanted: Mapping[str, str]) -> list[Header]:
-    parameters, numbers = defaultdict(list), defaultdict(list)
+    parameters = defaultdict(list)
+    numbers = defaultdict(list)
     for parameter, name in wanted.items():
         parameters[_fold(name)].append(parameter)
     matches: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -67,7 +68,8 @@ def _candidates(sheet: Sheet, wanted: Mapping[str, str]) -> list[Header]:
 
 def parameter_columns(header: Header, wanted: Mapping[str, str]) -> dict[str, int]:
     """The one column of each parameter that the header names."""
-    sheet, row = header.sheet, header.row
+    sheet = header.sheet
+    row = header.row
     columns = {}
     for parameter, found in header.matches.items():
         exact = [column for column in found if sheet.cell(row, column).text == wanted[parameter]]
@@ -122,7 +124,8 @@ def check_near_misses(
     header: Header, wanted: Mapping[str, str], chosen: Mapping[str, str], settled: Collection[int] = ()
 ) -> None:
     """Refuse a misspelt header, which would pass for an extra column while its parameter took a default."""
-    sheet, row = header.sheet, header.row
+    sheet = header.sheet
+    row = header.row
     taken = {column for columns in header.matches.values() for column in columns} | set(settled)
     spare = {column: cell.text for column, cell in sheet.rows[row].items() if column not in taken}
     for parameter, name in wanted.items():

@@ -86,7 +86,8 @@ def check_not_years(header: Header, rows: list[int], column: int) -> None:
     column : int
         The column to look at.
     """
-    numbers, text = _whole_numbers(header, rows, column), header.sheet.cell(header.row, column).text
+    numbers = _whole_numbers(header, rows, column)
+    text = header.sheet.cell(header.row, column).text
     if len(set(numbers)) < max(len(numbers), 2) or not all(number in _YEARS for number in numbers):
         return
     if not text or names_stages(text) or spellings(text) & _YEAR_HEADERS or len(_steps(numbers)) == 1:
@@ -107,7 +108,8 @@ def check_order(header: Header, rows: list[int], column: int) -> None:
     column : int
         The column to look at.
     """
-    numbers, text = _whole_numbers(header, rows, column), header.sheet.cell(header.row, column).text
+    numbers = _whole_numbers(header, rows, column)
+    text = header.sheet.cell(header.row, column).text
     if numbers == sorted(numbers) or len(set(numbers)) < len(numbers):
         return
     # Counts of fish are whole and fall with age too, but they neither start near 0 nor step by 1.
@@ -135,7 +137,8 @@ def counts_rows(header: Header, rows: list[int], column: int) -> bool:
     bool
     """
     sheet = header.sheet
-    text, first = sheet.cell(header.row, column).text, column == min(sheet.rows[rows[0]])
+    text = sheet.cell(header.row, column).text
+    first = column == min(sheet.rows[rows[0]])
     labelled = any(names_stages(cell.text) for cell in sheet.rows[header.row].values())
     placed = spellings(text) <= _COUNTER_HEADERS or (first and not labelled)
     return names_stages(text) or (placed and _steps(_whole_numbers(header, rows, column)) == {1})

@@ -38,7 +38,8 @@ def lowestoft_table(text: str, name: str) -> AgeTable | None:
     lines = [_leading_numbers(number, line) for number, line in enumerate(text.split("\n"), 1)]
     lines = [line for line in lines if line.values]
     for start in range(min(len(lines) - 2, _TITLE_LINES)):
-        years, ages = _span(lines[start], 1000, 2999), _span(lines[start + 1], 0, STATES)
+        years = _span(lines[start], 1000, 2999)
+        ages = _span(lines[start + 1], 0, STATES)
         if years and ages:
             return _table(name, years, ages, lines[start + 2], lines[start + 3 :])
     return None
@@ -88,7 +89,8 @@ def _rows(name: str, lines: list[_NumberLine], width: int, years: range, count: 
             continue  # a note below the table that starts with a number
         if not row:
             first_line = line.number
-        whole_line, year = not row, years.start + len(rows)
+        whole_line = not row
+        year = years.start + len(rows)
         row = row + line.values
         if len(row) == width + 1 and row[0] == year:
             row = row[1:]

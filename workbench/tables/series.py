@@ -99,7 +99,8 @@ def check_width(sheet: Sheet, header: int, row: int) -> None:
     """In a text file, one delimiter too many or too few moves every later value under the wrong header."""
     if not sheet.fields:
         return
-    count, width = sheet.fields[row], sheet.fields[header]
+    count = sheet.fields[row]
+    width = sheet.fields[header]
     if count <= max(sheet.rows[header]) or max(sheet.rows[row]) >= width:
         fault = f"line {row + 1} has {count} cells and the header has {width}"
         raise sheet.error(row, min(count, width), f"{fault}; give each header one cell, with NA for no value")
@@ -107,7 +108,8 @@ def check_width(sheet: Sheet, header: int, row: int) -> None:
 
 def numbers_in(sheet: Sheet, rows: Collection[int], columns: Collection[int]) -> Array:
     """The numbers in these cells, with NaN for those that are missing. None may be negative."""
-    marks, values = sheet.decimal_marks(rows), np.full((len(rows), len(columns)), math.nan)
+    marks = sheet.decimal_marks(rows)
+    values = np.full((len(rows), len(columns)), math.nan)
     for i, row in enumerate(rows):
         for j, column in enumerate(columns):
             if not is_missing(sheet.cell(row, column).text):

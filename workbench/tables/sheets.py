@@ -48,7 +48,8 @@ def read_sheets(path: Path, title: str | None = None) -> list[Sheet]:
         raise DesignError(f"{path.name} is a text file, which has no sheets; remove the key sheet")
     lines = decode(data, path.name).split("\n")
     if declared := re.match(r'\s*"?sep=([^\w"])', lines[0], re.IGNORECASE):
-        lines[0], marks = "", [declared[1]]
+        lines[0] = ""
+        marks = [declared[1]]
     else:
         present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
         marks = present if present not in ([], [","]) else ["\t", ","]
@@ -82,7 +83,8 @@ def _delimited(lines: list[str], delimiter: str, name: str) -> Sheet:
             if cells := {
                 column: SheetCell(tidy) for column, text in enumerate(fields) if (tidy := _tidy(text))
             }:
-                sheet.rows[row], sheet.fields[row] = cells, len(fields)
+                sheet.rows[row] = cells
+                sheet.fields[row] = len(fields)
             row = reader.line_num
     except csv.Error as error:
         raise DesignError(f"{name}, line {row + 1}: {error}; save the table again as CSV") from None
@@ -94,7 +96,8 @@ def _spaced(lines: list[str], name: str) -> Sheet:
     split = {row: words for row, line in enumerate(lines) if (words := _WORD.findall(line))}
     widths = Counter(len(words) for words in split.values() if SheetCell(words[-1]).is_number)
     width = max(widths, key=widths.__getitem__, default=0)
-    sheet, started = Sheet(name, {}, " "), False
+    sheet = Sheet(name, {}, " ")
+    started = False
     for row, words in split.items():
         phrases = re.split(r"\s{2,}|\t", lines[row].strip())
         one_short = len(words) + 1 == width == len(split.get(row + 1, ()))
@@ -105,7 +108,8 @@ def _spaced(lines: list[str], name: str) -> Sheet:
         started = started or (len(words) == width and SheetCell(words[-1]).is_number)
         texts = [_tidy(word.strip('"')) for word in words]
         if cells := {column: SheetCell(text) for column, text in enumerate(texts) if text}:
-            sheet.rows[row], sheet.fields[row] = cells, len(words)
+            sheet.rows[row] = cells
+            sheet.fields[row] = len(words)
     return sheet
 
 

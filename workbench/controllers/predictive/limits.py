@@ -34,13 +34,16 @@ class PlanLimits:
     def __init__(
         self, plant: Plant, point: OperatingPoint, horizon: int, margin: Mapping[str, float], clearance: float
     ) -> None:
-        self.horizon, self.clearance, self.inputs = horizon, clearance, plant.input_limits()
+        self.horizon = horizon
+        self.clearance = clearance
+        self.inputs = plant.input_limits()
         self.input_size = _sizes(point.input, point.input_scale, self.inputs)
         self.most_change = np.array([plant.timing.rate.get(u, np.inf) for u in plant.inputs]) * plant.law_dt
         self.rated = np.flatnonzero(np.isfinite(self.most_change)).tolist()
         self.watched = [(plant.states + plant.outputs).index(name) for name in plant.watched]
         bounds = _within_margins(plant, margin)
-        rest, scale = np.append(point.state, point.output), np.append(point.scale, point.output_scale)
+        rest = np.append(point.state, point.output)
+        scale = np.append(point.scale, point.output_scale)
         self.signal_size = _sizes(rest[self.watched], scale[self.watched], bounds)
         self.checks = round(plant.law_dt / plant.dt) if plant.dt else _DEGREE if self.watched else 1
         self.points = np.eye(self.checks + 1) if plant.dt else _to_bernstein(self.checks)
@@ -49,7 +52,8 @@ class PlanLimits:
         self.input_rows, self.change_rows, self.signal_rows = consecutive(
             horizon * len(plant.inputs), horizon * len(self.rated), math.prod(shape)
         )
-        self.rows, lags = self.signal_rows.stop, _relative_degrees(plant, point, self.watched)
+        self.rows = self.signal_rows.stop
+        lags = _relative_degrees(plant, point, self.watched)
         inward = bounds / self.signal_size + [[clearance], [-clearance]]
         on_signals = np.where(
             _applying(shape, lags, bool(plant.dt)), inward[:, None, :, None], _UNBOUNDED[:, None, None]
@@ -117,7 +121,8 @@ def _sizes(rest: Array, scale: Array, bounds: Array) -> Array:
 
 def _to_bernstein(degree: int) -> Array:
     """From even samples of a polynomial on [0, 1] to its Bernstein coefficients."""
-    s, k = np.linspace(0, 1, degree + 1)[:, None], np.arange(degree + 1)
+    s = np.linspace(0, 1, degree + 1)[:, None]
+    k = np.arange(degree + 1)
     return np.linalg.inv([math.comb(degree, i) for i in k] * s**k * (1 - s) ** (degree - k))
 
 
@@ -136,7 +141,8 @@ def _relative_degrees(plant: Plant, point: OperatingPoint, signals: list[int]) -
 
 def _applying(shape: tuple[int, int, int], lags: Array, discrete: bool) -> Array:
     """Which points are bounded: each time once, and none that the past has already fixed."""
-    applying, checks = np.ones(shape, bool), shape[2] - 1
+    applying = np.ones(shape, bool)
+    checks = shape[2] - 1
     applying[:, lags > 0, 0] = False
     if discrete:
         applying[:, lags == 0, -1] = False

@@ -23,7 +23,8 @@ class LinearModel:
     """The linearization, in deviations from the target in each run's `situation`."""
 
     def __init__(self, plant: Plant, point: OperatingPoint) -> None:
-        self.columns, self.dt = Situation.of(plant), plant.dt
+        self.columns = Situation.of(plant)
+        self.dt = plant.dt
         self.A, self.B, C, D = (np.nan_to_num(part, posinf=0, neginf=0) for part in matrices(plant, point))
         self.C, self.D = np.vstack([np.eye(len(self.A)), C]), np.vstack([0 * self.B, D])
         self._held: dict[float, tuple[Array, Array, Array]] = {}
@@ -37,7 +38,8 @@ class LinearModel:
 
     def advance(self, x: Array, u: Array, span: float, situation: Array) -> Array:
         """The state after holding u for `span`, with the situation's drift."""
-        at, (Phi, Gamma, Psi) = self.columns, self.over(span)
+        at = self.columns
+        Phi, Gamma, Psi = self.over(span)
         moved = self._applied(Phi, Gamma, x, u, situation) + situation[:, at.drift] @ Psi.T
         return situation[:, at.target_state] + moved
 
@@ -56,16 +58,22 @@ class LinearPlan:
     memory_size = 0
 
     def __init__(self, model: LinearModel, period: float, cost: PlanCost, limits: PlanLimits) -> None:
-        self.limits, self.columns = limits, model.columns
-        rows, width = _rows(model, period, cost, limits), model.columns.width
-        self.free, self.forced = rows[:, :width].T.copy(), rows[limits.bounded, width:].copy()
+        self.limits = limits
+        self.columns = model.columns
+        rows = _rows(model, period, cost, limits)
+        width = model.columns.width
+        self.free = rows[:, :width].T.copy()
+        self.forced = rows[limits.bounded, width:].copy()
         self.first_forced = rows[: len(limits.input_size), width:]
-        self.H, self.g = np.eye(self.forced.shape[1]), np.zeros(self.forced.shape[1])
+        self.H = np.eye(self.forced.shape[1])
+        self.g = np.zeros(self.forced.shape[1])
 
     def first_input(self, situation: Array, memory: Array) -> tuple[Array, Array]:
         """The first input of each run's plan, and its `Trouble`."""
-        limits, rows = self.limits, situation @ self.free
-        first, trouble = rows[:, : len(limits.input_size)], np.zeros(len(rows), int)
+        limits = self.limits
+        rows = situation @ self.free
+        first = rows[:, : len(limits.input_size)]
+        trouble = np.zeros(len(rows), int)
         down, up = limits.room(rows)
         beyond = np.maximum(down, -up).max(axis=1, initial=0)
         if not beyond.any():
@@ -82,22 +90,29 @@ class LinearPlan:
 
 def _rows(model: LinearModel, period: float, cost: PlanCost, limits: PlanLimits) -> Array:
     """The rows of `limits`, as a matrix on (situation, v). The target has made up for any drift."""
-    at, (n, m), (Phi, Gamma, _) = model.columns, model.B.shape, model.over(period)
+    at = model.columns
+    n, m = model.B.shape
+    Phi, Gamma, _ = model.over(period)
     T = np.linalg.inv(np.linalg.cholesky(cost.period_weight[n:, n:] + Gamma.T @ cost.P @ Gamma)).T
     T /= np.abs(T / limits.input_size[:, None]).max()
-    unit, watched = np.eye(at.width + limits.horizon * m), limits.watched
+    unit = np.eye(at.width + limits.horizon * m)
+    watched = limits.watched
     level = (unit[at.target_signals] + unit[at.bias])[watched]
     within = [np.hstack(model.over(period * j / limits.checks)[:2]) for j in range(limits.checks + 1)]
     sampled = np.array([model.C[watched] @ step for step in within])
     sampled[:, :, n:] += model.D[watched]
     points = np.einsum("ij,jsk->sik", limits.points, sampled)
-    x, previous = unit[at.state] - unit[at.target_state], unit[at.previous]
-    inputs, changes, signals = [], [], []
+    x = unit[at.state] - unit[at.target_state]
+    previous = unit[at.previous]
+    inputs = []
+    changes = []
+    signals = []
     for v in np.split(unit[at.width :], limits.horizon):
         u = T @ v - cost.K @ x
         whole = u + unit[at.target_input]
         inputs.append(whole / limits.input_size[:, None])
         changes.append(((whole - previous) / limits.input_size[:, None])[limits.rated])
         signals += list((points @ np.vstack([x, u]) + level[:, None]) / limits.signal_size[:, None, None])
-        x, previous = Phi @ x + Gamma @ u, whole
+        x = Phi @ x + Gamma @ u
+        previous = whole
     return np.vstack([*inputs, *changes, *signals])

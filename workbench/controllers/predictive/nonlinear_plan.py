@@ -18,7 +18,8 @@ from workbench.support.arrays import Array
 
 MOST_ITERATIONS = 60
 _GAUSS_NEWTON_ITERATIONS = 3
-_SHORTENINGS, _SHORTER = 12, 0.3
+_SHORTENINGS = 12
+_SHORTER = 0.3
 _SMALL_STEP = 1e-3  # of the inputs, beside how far the plan is from the target
 _FLAT = 1e-9  # a gain that is not worth a step, as a share of the cost
 _TABLE_SIZE = 500_000  # doubles: so many stay in the cache
@@ -58,16 +59,22 @@ class NonlinearPlan:
     """
 
     def __init__(self, model: NonlinearModel, limits: PlanLimits, rest: Array, worth: float) -> None:
-        self.model, self.rollout, self.columns = model, model.plans, model.columns
-        self.limits, self.worth, self.memory_size = limits, worth, model.plans.entries
+        self.model = model
+        self.rollout = model.plans
+        self.columns = model.columns
+        self.limits = limits
+        self.worth = worth
+        self.memory_size = model.plans.entries
         self.rest_hessian = self._hessian_at(rest) if worth else None
-        self.bounded, self.ridge = limits.bounded + 1, 1e-13 * np.eye(self.memory_size)
+        self.bounded = limits.bounded + 1
+        self.ridge = 1e-13 * np.eye(self.memory_size)
 
     def first_input(self, situation: Array, memory: Array) -> tuple[Array, Array]:
         """The first input of each run's plan, and its `Trouble`. `memory` holds the plans to start from."""
         limits = self.limits
         first = np.full((len(situation), len(limits.input_size)), np.nan)
-        trouble, chunk = np.zeros(len(situation), int), max(1, _TABLE_SIZE // self.rollout.length)
+        trouble = np.zeros(len(situation), int)
+        chunk = max(1, _TABLE_SIZE // self.rollout.length)
         for start in range(0, len(situation), chunk):
             part = slice(start, start + chunk)
             self._search(situation[part], memory[part], first[part], trouble[part])
@@ -75,12 +82,17 @@ class NonlinearPlan:
 
     def _search(self, situation: Array, memory: Array, first: Array, trouble: Array) -> None:
         """Fills in its last three arguments. `first` stays NaN for a run that has no plan."""
-        rollout, clearance, m = self.rollout, self.limits.clearance, first.shape[1]
+        rollout = self.rollout
+        clearance = self.limits.clearance
+        m = first.shape[1]
         search = self._begun(situation, memory)
         for iteration in range(MOST_ITERATIONS + 1):
-            runs, table, values = search.runs, search.table, search.table[:, rollout.values]
+            runs = search.runs
+            table = search.table
+            values = search.table[:, rollout.values]
             step, _, change, beyond, left = proposal = self._proposed(search)
-            longest, reach = np.abs(change[:, 1 : 1 + rollout.entries]).max(axis=1), self._reach(table)
+            longest = np.abs(change[:, 1 : 1 + rollout.entries]).max(axis=1)
+            reach = self._reach(table)
             small = longest <= _SMALL_STEP * reach + 1e-9
 
             # What stands if the search ends here. A small step is taken without a further prediction.
@@ -92,7 +104,8 @@ class NonlinearPlan:
             if small.all():
                 return
             flat = np.abs(change[:, 0]) <= _FLAT * (np.abs(values[:, 0]) + self.worth)
-            going, unsolved = ~(small | (flat & (beyond - left <= clearance))), np.isnan(longest)
+            going = ~(small | (flat & (beyond - left <= clearance)))
+            unsolved = np.isnan(longest)
             trouble[runs[going]] |= Trouble.UNFINISHED.value
             if iteration == 0:
                 first[runs[unsolved]] = np.nan
@@ -123,12 +136,15 @@ class NonlinearPlan:
 
     def _proposed(self, search: _Search) -> _Proposal:
         """DAQP is called only for the runs whose Newton step would break a limit."""
-        rollout, limits = self.rollout, self.limits
+        rollout = self.rollout
+        limits = self.limits
         slopes = rollout.slopes_of(search.table)[:, : rollout.rows]
         down, up = limits.room(search.table[:, rollout.values][:, 1:])
         size = search.H.diagonal(axis1=1, axis2=2).max(axis=1)[:, None]
-        H, g = search.H / size[:, :, None] + self.ridge, slopes[:, 0] / size
-        step, multipliers = np.linalg.solve(H, -g[:, :, None]), np.zeros(down.shape)
+        H = search.H / size[:, :, None] + self.ridge
+        g = slopes[:, 0] / size
+        step = np.linalg.solve(H, -g[:, :, None])
+        multipliers = np.zeros(down.shape)
         change = (slopes @ step)[:, :, 0]
         moved = change[:, self.bounded]
         if (breaking := (moved < down) | (moved > up)).any():
@@ -136,7 +152,8 @@ class NonlinearPlan:
                 step[run, :, 0], multipliers[run] = solve_quadratic(
                     H[run], g[run], slopes[run, self.bounded], down[run], up[run], limits.hard
                 )
-            change, multipliers = (slopes @ step)[:, :, 0], multipliers * size
+            change = (slopes @ step)[:, :, 0]
+            multipliers = multipliers * size
             moved = change[:, self.bounded]
         return _Proposal(
             step[:, :, 0], multipliers, change, self._excess(0.0, down, up), self._excess(moved, down, up)
@@ -144,14 +161,20 @@ class NonlinearPlan:
 
     def _improved(self, search: _Search, proposal: _Proposal, share: Array, iteration: int) -> _Search:
         """The search after a step of at most this share, without the runs for which no step pays."""
-        rollout, (step, multipliers, change, beyond, left) = self.rollout, proposal
-        table, H, penalty = search.table, search.H, search.penalty
-        merit, fall = table[:, rollout.values.start].copy(), change[:, 0]
+        rollout = self.rollout
+        step, multipliers, change, beyond, left = proposal
+        table = search.table
+        H = search.H
+        penalty = search.penalty
+        merit = table[:, rollout.values.start].copy()
+        fall = change[:, 0]
         if beyond.any():
-            eased, curved = np.maximum(beyond - left, 0), np.einsum("ri,rij,rj->r", step, H, step)
+            eased = np.maximum(beyond - left, 0)
+            curved = np.einsum("ri,rij,rj->r", step, H, step)
             needed = np.where(eased > 0, (2 * fall + curved) / eased, 0)  # for the merit to fall
             np.maximum(penalty, 1.5 * needed, out=penalty)
-            merit, fall = merit + penalty * beyond, fall - penalty * eased
+            merit = merit + penalty * beyond
+            fall = fall - penalty * eased
         before = table[:, rollout.plan].copy()
         updating = self.worth or iteration >= _GAUSS_NEWTON_ITERATIONS
         gradient = self._lagrangian_slope(table, multipliers) if updating else 0.0
@@ -173,7 +196,8 @@ class NonlinearPlan:
 
     def _reach(self, table: Array) -> Array:
         """How far the plan's inputs lie from the target's, in their sizes."""
-        limits, first = self.limits, self.rollout.values.start + 1
+        limits = self.limits
+        first = self.rollout.values.start + 1
         inputs = table[:, first : first + self.rollout.entries]
         target = table[:, None, self.columns.target_input] / limits.input_size
         offsets = inputs.reshape(len(table), limits.horizon, len(limits.input_size)) - target
@@ -191,7 +215,8 @@ class NonlinearPlan:
 
     def _hessian_at(self, rest: Array) -> Array:
         """By differences of the exact gradient, with each eigenvalue made positive."""
-        rollout, unit = self.rollout, np.eye(self.rollout.entries)
+        rollout = self.rollout
+        unit = np.eye(self.rollout.entries)
         table = rollout.started(np.tile(rest, (2 * len(unit), 1)), 1e-4 * np.vstack([unit, -unit]))
         above, below = np.split(np.nan_to_num(rollout.slopes_of(table)[:, 0]), 2)
         values, vectors = np.linalg.eigh((above - below + (above - below).T) / 4e-4)
@@ -225,9 +250,11 @@ class NonlinearPlan:
 def _updated(H: Array, moved: Array, change: Array) -> Array:
     """The BFGS update for this change of the gradient, with Powell's damping to keep H positive definite."""
     expected = (H @ moved[:, :, None])[:, :, 0]
-    assumed, found = (moved * expected).sum(axis=1)[:, None], (moved * change).sum(axis=1)[:, None]
+    assumed = (moved * expected).sum(axis=1)[:, None]
+    found = (moved * change).sum(axis=1)[:, None]
     trust = np.where(found < 0.2 * assumed, 0.8 * assumed / (assumed - found), 1)
     change = trust * change + (1 - trust) * expected
-    gained, lost = change / np.sqrt((moved * change).sum(axis=1))[:, None], expected / np.sqrt(assumed)
+    gained = change / np.sqrt((moved * change).sum(axis=1))[:, None]
+    lost = expected / np.sqrt(assumed)
     new = H + gained[:, :, None] * gained[:, None] - lost[:, :, None] * lost[:, None]
     return np.where(np.isfinite(new.sum(axis=(1, 2)))[:, None, None], new, H)

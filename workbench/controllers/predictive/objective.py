@@ -58,11 +58,14 @@ def economic_cost(
     plant is stable, and else under a regulator. P is raised to be positive semidefinite.
     """
     A, B, _, _ = matrices(plant, point)
-    n, dt, sizes = len(A), plant.dt, np.append(point.scale, point.input_scale)
+    n = len(A)
+    dt = plant.dt
+    sizes = np.append(point.scale, point.input_scale)
     K = unsampled_K = 0 * B.T
     if not is_stable(A, dt):
         unit = np.diag(point.scale**-2.0), np.diag(point.input_scale**-2.0)
-        K, unsampled_K = tracking_cost(plant, point, *unit).K, riccati(A, B, *unit, dt, point.scale)[0]
+        K = tracking_cost(plant, point, *unit).K
+        unsampled_K = riccati(A, B, *unit, dt, point.scale)[0]
 
     def slopes(place: Array) -> tuple[Array, Array]:
         """Of the update, and of minus the reward."""
@@ -84,7 +87,8 @@ def economic_cost(
         raise Refused("the equations have no second derivative at the operating point; move the point")
     W = (bend + bend.T) / 4 + block_diag(Q, R)
     step_Q, step_R, N = held_cost(A, B, W[:n, :n], W[n:, n:], W[:n, n:], dt, plant.law_dt)
-    W, (Phi, Gamma) = np.block([[step_Q, N], [N.T, step_R]]), held(A, B, dt, plant.law_dt)
+    W = np.block([[step_Q, N], [N.T, step_R]])
+    Phi, Gamma = held(A, B, dt, plant.law_dt)
     closing = np.vstack([np.eye(n), -K])
     later = solve_in_increments(Phi - Gamma @ K - np.eye(n), closing.T @ W @ closing, plant.law_dt)
     root = square_root(later, point.scale)
@@ -100,7 +104,8 @@ def square_root(weight: Array, sizes: Array) -> Array:
 
 def _first_gain(Phi: Array, Gamma: Array, W: Array, P: Array, horizon: int) -> Array | None:
     """Riccati's recursion from the horizon's end; None if the cost is not convex in the inputs."""
-    n, step = len(Phi), np.hstack([Phi, Gamma])
+    n = len(Phi)
+    step = np.hstack([Phi, Gamma])
     for _ in range(horizon):
         whole = W + step.T @ P @ step
         try:

@@ -19,7 +19,8 @@ from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
 
-_MOST_ITERATIONS, _TOLERANCE = 20, 1e-9
+_MOST_ITERATIONS = 20
+_TOLERANCE = 1e-9
 
 
 class PredictionModel(Protocol):
@@ -36,11 +37,17 @@ class OffsetRemoval:
     """Holds the signals with these indices, among the states and outputs."""
 
     def __init__(self, plant: Plant, point: OperatingPoint, held: list[int], gain: float) -> None:
-        n, m, model = len(plant.states), len(plant.inputs), LinearModel(plant, point)
+        n = len(plant.states)
+        m = len(plant.inputs)
+        model = LinearModel(plant, point)
         if len(held) > m:
             raise DesignError(f"{m} input(s) can hold only as many signals; name fewer", "offset_free")
-        self.held, self.gain, self.columns = held, gain, Situation.of(plant)
-        self.period, self.fraction, self.discrete = plant.law_dt, plant.delay_parts[1], bool(plant.dt)
+        self.held = held
+        self.gain = gain
+        self.columns = Situation.of(plant)
+        self.period = plant.law_dt
+        self.fraction = plant.delay_parts[1]
+        self.discrete = bool(plant.dt)
         self.earlier_state, self.seen, self.started = consecutive(n, len(held), 1)  # in `history`
         self.sizes = np.append(point.scale, point.input_scale)
         self.error_sizes = np.append(point.scale, np.append(point.scale, point.output_scale)[held])
@@ -60,8 +67,12 @@ class OffsetRemoval:
         self, model: PredictionModel, situation: Array, history: Array, older: Array, newer: Array
     ) -> Array:
         """The situation with new estimates and their target. The last period had these two inputs."""
-        at, new, x = self.columns, situation.copy(), history[:, self.earlier_state]
-        gain, drift, bias = self.gain * history[:, self.started], new[:, at.drift], new[:, at.bias]
+        at = self.columns
+        new = situation.copy()
+        x = history[:, self.earlier_state]
+        gain = self.gain * history[:, self.started]
+        drift = new[:, at.drift]
+        bias = new[:, at.bias]
         # A tick reads the outputs before the input changes, unless a discrete plant takes that at once.
         modelled = model.signals(x, newer if self.discrete and not self.fraction else older, situation)
         bias[:, self.held] += _share(gain, history[:, self.seen] - (modelled + bias)[:, self.held])
@@ -70,12 +81,14 @@ class OffsetRemoval:
         x = model.advance(x, newer, self.period - self.fraction, situation)
         drift += _share(gain, situation[:, at.state] - x) @ self.to_drift.T
         x, u = self._target(model, new)
-        new[:, at.target_signals], new[:, at.target_input] = model.signals(x, u, situation), u
+        new[:, at.target_signals] = model.signals(x, u, situation)
+        new[:, at.target_input] = u
         return new
 
     def _target(self, model: PredictionModel, situation: Array) -> list[Array]:
         """By Broyden's method. Where that finds none, its first step stands, which is the linear answer."""
-        at, n = self.columns, len(self.to_drift)
+        at = self.columns
+        n = len(self.to_drift)
         wanted = (situation[:, at.target_signals] - situation[:, at.bias])[:, self.held]
 
         def error_at(place: Array) -> Array:
@@ -86,15 +99,18 @@ class OffsetRemoval:
             )
 
         place = np.hstack([situation[:, at.target_state], situation[:, at.target_input]]) / self.sizes
-        error, inverse = error_at(place), np.tile(self.inverse, (len(place), 1, 1))
+        error = error_at(place)
+        inverse = np.tile(self.inverse, (len(place), 1, 1))
         step = -error @ self.inverse.T
         place = linear = place + step
         going = np.zeros(len(place), bool)
         for _ in range(0 if isinstance(model, LinearModel) else _MOST_ITERATIONS):
-            before, error = error, error_at(place)
+            before = error
+            error = error_at(place)
             if not (going := ~(np.abs(error).max(axis=1) < _TOLERANCE)).any():
                 break
-            undone, along = np.einsum("rij,rj->ri", inverse, error - before), step[:, None] @ inverse
+            undone = np.einsum("rij,rj->ri", inverse, error - before)
+            along = step[:, None] @ inverse
             inverse += ((step - undone) / (step * undone).sum(axis=1, keepdims=True))[:, :, None] * along
             step = np.where(going[:, None], -np.einsum("rij,rj->ri", inverse, error), 0)
             place = place + step

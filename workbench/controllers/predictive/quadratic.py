@@ -32,7 +32,8 @@ def solve_quadratic(H: Array, g: Array, A: Array, down: Array, up: Array, hard: 
     if flag > 0:
         return QuadraticStep(step, details["lam"])
     for give in _GIVES if len(A) > hard else ():
-        solver, kinds = daqp.Model(), np.where(np.arange(len(A)) < hard, 0, _SOFT).astype(np.intc)
+        solver = daqp.Model()
+        kinds = np.where(np.arange(len(A)) < hard, 0, _SOFT).astype(np.intc)
         solver.settings = {"primal_tol": _TOLERANCE}
         if solver.setup(H, g, A, up, down, kinds)[0] < 0:
             break

@@ -73,20 +73,23 @@ class RecedingHorizon:
     rest: Array  # the readings at the operating point
 
     def __post_init__(self) -> None:
-        self.columns, self.memory_size = self.linearization.columns, self.search.memory_size
+        self.columns = self.linearization.columns
+        self.memory_size = self.search.memory_size
         self.whole, self.fraction = self.plant.delay_parts
         self.samples = _SAMPLES[self.model is self.linearization]
 
     def solve(self, readings: Array, memory: Array) -> tuple[Array, Array]:
         """The written values and the `Trouble` of each run."""
-        at, offset = self.columns, self.offset
+        at = self.columns
+        offset = self.offset
         situation = readings[:, : at.width]
         if offset or self.whole or self.fraction:
             situation = self._on_arrival(situation, readings[:, at.width :])
         command, trouble = self.search.first_input(situation, memory)
         if not np.isfinite(command).all():
             failed = ~np.isfinite(command).all(axis=1)
-            command[failed], trouble[failed] = self._fallback(situation[failed]), Trouble.FAILED
+            command[failed] = self._fallback(situation[failed])
+            trouble[failed] = Trouble.FAILED
             memory[failed] = np.nan
         if offset:
             estimates = situation[:, at.drift], situation[:, at.bias][:, offset.held]
@@ -95,13 +98,11 @@ class RecedingHorizon:
 
     def _on_arrival(self, present: Array, past: Array) -> Array:
         """The situation when a command that is sent now arrives."""
-        at, model, offset, whole, m = (
-            self.columns,
-            self.model,
-            self.offset,
-            self.whole,
-            len(self.plant.inputs),
-        )
+        at = self.columns
+        model = self.model
+        offset = self.offset
+        whole = self.whole
+        m = len(self.plant.inputs)
         count = commands_remembered(self.plant, bool(offset))
         *sent, history = np.hsplit(past, m * np.arange(1, count + 1))
         if offset:
@@ -109,7 +110,8 @@ class RecedingHorizon:
         else:
             coming = present.copy()
         # The linearization stays about the first target, but takes the new drift.
-        x, drifting = present[:, at.state], present.copy()
+        x = present[:, at.state]
+        drifting = present.copy()
         drifting[:, at.drift] = coming[:, at.drift]
         if self.fraction:
             x = model.advance(x, sent[whole], self.fraction, drifting)
@@ -145,8 +147,11 @@ class RecedingHorizon:
     @cached_property
     def why_not_linear(self) -> str | None:
         """Why the law is no fixed gain near the operating point; None if it is."""
-        at, limits, rest = self.columns, self.limits, self.rest
-        u, signals = rest[at.target_input], rest[at.target_signals][limits.watched]
+        at = self.columns
+        limits = self.limits
+        rest = self.rest
+        u = rest[at.target_input]
+        signals = rest[at.target_signals][limits.watched]
         changes = np.zeros(limits.change_rows.stop - limits.change_rows.start)
         points = np.repeat(signals / limits.signal_size, limits.checks + 1)
         rows = np.concatenate(
@@ -166,8 +171,10 @@ class RecedingHorizon:
     def near_rest(self, readings: Sequence[sp.Expr]) -> Mapping[sp.Symbol, sp.Expr]:
         """The written values while no limit acts, which are linear in the readings."""
         assert self.cost.gain is not None
-        linear, unit = copy.copy(self), np.eye(len(readings))
-        linear.model, linear.search = self.linearization, _Gain(self.cost.gain, self.columns)
+        linear = copy.copy(self)
+        unit = np.eye(len(readings))
+        linear.model = self.linearization
+        linear.search = _Gain(self.cost.gain, self.columns)
         if self.offset:
             unit[:, -1] = 1  # the first tick is past
         slopes, _ = linear.solve(unit, np.empty((len(unit), 0)))

@@ -40,15 +40,20 @@ class Rollout:
         self, model: "NonlinearModel", horizon: int, span: float, numbers: dict[str, Any], weighted: int = 0
     ) -> None:
         self.shape, self._programs = shape, _ = model.shape, model.programs
-        n, m, self.entries = shape.states, shape.inputs, horizon * shape.inputs
+        n = shape.states
+        m = shape.inputs
+        self.entries = horizon * shape.inputs
         counts = (self.entries, horizon * len(shape.rated), horizon * len(shape.watched) * (shape.checks + 1))
         _, _, changes, signals, periods, final = consecutive(1, *counts, horizon * weighted, n)
-        self.rows, self.all_rows = signals.stop, final.stop
+        self.rows = signals.stop
+        self.all_rows = final.stop
         lengths = (self.entries, (horizon + 1) * (n + 1 + m), self.rows, self.all_rows * self.entries)
         self.situation, steps, roughness, self.plan, self.path, self.values, self.slopes = consecutive(
             shape.columns.width, 1, 1, *lengths
         )
-        self.steps, self.roughness, self.length = steps.start, roughness.start, self.slopes.stop + WIDTH
+        self.steps = steps.start
+        self.roughness = roughness.start
+        self.length = self.slopes.stop + WIDTH
         self.end = slice(self.path.stop - n - 1 - m, self.path.stop - 1 - m)  # the state at the horizon's end
         self.least_steps = max(1, math.ceil(span * model.pace / _REACH / shape.checks))
         integers = {"horizon": horizon, "entries": self.entries, "blocks": -(-self.entries // WIDTH)}
@@ -93,11 +98,9 @@ class Rollout:
     def started(self, situation: Array, plan: Array | float) -> Array:
         """The table of these plans, each with steps that are short enough for it."""
         table = np.zeros((len(situation), self.length))
-        table[:, self.situation], table[:, self.plan], table[:, self.steps] = (
-            situation,
-            plan,
-            self.least_steps,
-        )
+        table[:, self.situation] = situation
+        table[:, self.plan] = plan
+        table[:, self.steps] = self.least_steps
         self.predict(table)
         while not self.shape.discrete and (rough := table[:, self.roughness] > _ROUGHEST).any():
             rough &= table[:, self.steps] < _MOST_REFINEMENT * self.least_steps
@@ -118,10 +121,14 @@ class NonlinearModel:
     """The plant's equations at its nominal parameters. `plans` predicts whole plans."""
 
     def __init__(self, plant: Plant, point: OperatingPoint, cost: PlanCost, limits: PlanLimits) -> None:
-        self.plant, self.columns, (A, B, _, _) = plant, Situation.of(plant), matrices(plant, point)
-        (n, m), self.pace = B.shape, 0.0 if plant.dt else _fastest_rate(A)
+        self.plant = plant
+        self.columns = Situation.of(plant)
+        A, B, _, _ = matrices(plant, point)
+        n, m = B.shape
+        self.pace = 0.0 if plant.dt else _fastest_rate(A)
         self.programs, constants = _programs(plant, cost, limits)
-        rated, watched = tuple(limits.rated), tuple(limits.watched)
+        rated = tuple(limits.rated)
+        watched = tuple(limits.watched)
         self.shape = RolloutShape(
             self.columns, n, m, rated, watched, limits.checks, bool(plant.dt), len(constants)
         )
@@ -155,7 +162,8 @@ class NonlinearModel:
         self.plans = Rollout(
             self, limits.horizon, plant.law_dt, numbers, n + m if cost.maximized is None else 0
         )
-        self._guide, self._input_size = guide, limits.input_size
+        self._guide = guide
+        self._input_size = limits.input_size
         self._regulated = [
             Rollout(self, limits.horizon, plant.law_dt, numbers | {"guide": firmness * cost.K})
             for firmness in _FIRMNESS
@@ -166,25 +174,32 @@ class NonlinearModel:
         """Plans to start from: the target's input, or on later attempts what a regulator would do."""
         if not attempt:
             return 0.0
-        at, rollout, n = self.columns, self._regulated[attempt - 1], self.shape.states
+        at = self.columns
+        rollout = self._regulated[attempt - 1]
+        n = self.shape.states
         path = rollout.started(situation, 0.0)[:, rollout.path].reshape(
             len(situation), -1, n + 1 + self.shape.inputs
         )
-        x, u = path[:, :-1, :n] - situation[:, None, at.target_state], path[:, 1:, n + 1 :]
+        x = path[:, :-1, :n] - situation[:, None, at.target_state]
+        u = path[:, 1:, n + 1 :]
         plans = (u - situation[:, None, at.target_input] + x @ self._guide.T) / self._input_size
         return plans.reshape(len(situation), -1)
 
     def advance(self, x: Array, u: Array, span: float, situation: Array) -> Array:
         """The state after holding u for `span`, with the situation's drift."""
-        plant, at = self.plant, self.columns
+        plant = self.plant
+        at = self.columns
         if plant.dt and round(span / plant.dt) != self.shape.checks:  # the code takes whole periods
             for _ in range(round(span / plant.dt)):
                 x = self._plainly[0].on_arrays([*x.T, *u.T, *plant.pack()]).T + situation[:, at.drift]
             return x
         if span not in self._holds:
             self._holds[span] = Rollout(self, 1, span, self._unlimited)
-        hold, start = self._holds[span], np.zeros((len(x), at.width))
-        start[:, at.state], start[:, at.target_input], start[:, at.drift] = x, u, situation[:, at.drift]
+        hold = self._holds[span]
+        start = np.zeros((len(x), at.width))
+        start[:, at.state] = x
+        start[:, at.target_input] = u
+        start[:, at.drift] = situation[:, at.drift]
         return hold.started(start, 0.0)[:, hold.end]
 
     def signals(self, x: Array, u: Array, situation: Array) -> Array:
@@ -193,12 +208,11 @@ class NonlinearModel:
 
     @cached_property
     def _plainly(self) -> list[Program]:
-        plant, equations = self.plant, self.plant.equations
+        plant = self.plant
+        equations = self.plant.equations
         assert equations is not None
-        arguments, parts = (
-            [*plant.x, *plant.u, *plant.parameter_symbols],
-            (equations.update, [*plant.x, *equations.outputs]),
-        )
+        arguments = [*plant.x, *plant.u, *plant.parameter_symbols]
+        parts = (equations.update, [*plant.x, *equations.outputs])
         return [Program(arguments, part, equations.definitions) for part in parts]
 
 
@@ -212,8 +226,10 @@ def _programs(
     """From (x, u), the update with the rate of the cost, and the watched signals; and their constants."""
     if (equations := plant.equations) is None:
         raise Refused('nonlinear prediction needs the plant\'s equations; type them with model = "equations"')
-    at, constants = Situation.of(plant), dict(zip(plant.parameter_symbols, plant.pack(), strict=True))
-    situation, signals = [sp.Dummy() for _ in range(at.width)], [*plant.x, *equations.outputs]
+    at = Situation.of(plant)
+    constants = dict(zip(plant.parameter_symbols, plant.pack(), strict=True))
+    situation = [sp.Dummy() for _ in range(at.width)]
+    signals = [*plant.x, *equations.outputs]
 
     def constant(value: float) -> sp.Symbol:
         constants[symbol := sp.Dummy()] = value

@@ -77,7 +77,9 @@ class _RolloutWriter(FunctionWriter):
         table, runs, integers, numbers, scratch = self.function.args
         for pointer in (table, numbers, scratch):
             pointer.add_attribute("noalias")
-        self.shape, self.scratch, self.used = shape, Memory(self, scratch), 0
+        self.shape = shape
+        self.scratch = Memory(self, scratch)
+        self.used = 0
         self.integer = {
             name: Index(self, self.builder.load(Memory(self, integers).at(i, INDEX).pointer, typ=INDEX))
             for i, name in enumerate(INTEGERS)
@@ -85,11 +87,15 @@ class _RolloutWriter(FunctionWriter):
         self.number = {name: Scalars(self, numbers).at(place.start) for name, place in shape.numbers.items()}
         n, m = shape.states, shape.inputs
         self.x, self.trial, self.rate, self.total = (self.duals(n + 1) for _ in range(4))  # the cost is last
-        self.u, self.deviation, self.sum = self.duals(m), self.duals(n + m), self.duals(1)
-        self.samples, self.roughness = self.duals(len(shape.watched) * (shape.checks + 1)), self.reserve(1)
+        self.u = self.duals(m)
+        self.deviation = self.duals(n + m)
+        self.sum = self.duals(1)
+        self.samples = self.duals(len(shape.watched) * (shape.checks + 1))
+        self.roughness = self.reserve(1)
         for run in self.loop(0, Index(self, runs)):
             self.run = Scalars(self, table).at(run * self.integer["length"])
-            self.update, self.signals = self.prepared(update), self.prepared(signals)
+            self.update = self.prepared(update)
+            self.signals = self.prepared(signals)
             self.write_run()
         self.builder.ret_void()
 
@@ -121,8 +127,11 @@ class _RolloutWriter(FunctionWriter):
         return lambda x: body([*x, *(self.u[i] for i in range(self.shape.inputs)), *coefficients])
 
     def write_run(self) -> None:
-        n, m, integer = self.shape.states, self.shape.inputs, self.integer
-        path, self.roughness[0] = self.part("path"), 0  # the state, the cost and the last input, at each tick
+        n = self.shape.states
+        m = self.shape.inputs
+        integer = self.integer
+        path = self.part("path")  # the state, the cost and the last input, at each tick
+        self.roughness[0] = 0
         for i in self.each(n):
             path[i] = self.given("state")[i]
         for i in self.each(m):
@@ -167,7 +176,10 @@ class _RolloutWriter(FunctionWriter):
             self.deviation[i] = self.x[i] - self.given("target_state")[i]
 
     def write_period(self, period: Index) -> None:
-        n, m, checks, integer = self.shape.states, self.shape.inputs, self.shape.checks, self.integer
+        n = self.shape.states
+        m = self.shape.inputs
+        checks = self.shape.checks
+        integer = self.integer
         self.measure_deviation()
         for i in range(m):
             self.write_input(period, i)
@@ -189,8 +201,14 @@ class _RolloutWriter(FunctionWriter):
 
     def write_input(self, period: Index, i: int) -> None:
         """u = target - guide (x - target) + size plan. It is clipped, and the plan is changed to agree."""
-        n, m, number, rated = self.shape.states, self.shape.inputs, self.number, self.shape.rated
-        entry, plan, size, previous = period * m + i, self.part("plan"), number["input_size"][i], self.u[i]
+        n = self.shape.states
+        m = self.shape.inputs
+        number = self.number
+        rated = self.shape.rated
+        entry = period * m + i
+        plan = self.part("plan")
+        size = number["input_size"][i]
+        previous = self.u[i]
         guided = self.dot(number["guide"].at(i * n), self.deviation, n) * -1.0 + self.given("target_input")[i]
         most = number["most_change"][i]
         value = self.least(
@@ -224,7 +242,8 @@ class _RolloutWriter(FunctionWriter):
 
     def write_steps(self) -> None:
         """From one check to the next. `roughness` keeps the largest h |k3 - k2|, relative to the state."""
-        n, steps = self.shape.states, self.part("steps")[0]
+        n = self.shape.states
+        steps = self.part("steps")[0]
         h = self.number["span"][0] / steps
         count = self.builder.fptosi(self.builder.extract_element(steps.value, INDEX(0)), INDEX)
         for _ in self.loop(0, Index(self, count)):
@@ -233,7 +252,8 @@ class _RolloutWriter(FunctionWriter):
             for stage in self.loop(0, 4):
                 k = self.number["counting"][stage]
                 weight = h * self.where((k > 0) & (k < 3), 1 / 3, 1 / 6)
-                ahead, third = h * self.where(k < 2, 0.5, 1), self.where(k.equals(2), h, 0)
+                ahead = h * self.where(k < 2, 0.5, 1)
+                third = self.where(k.equals(2), h, 0)
                 for i, result in enumerate(self.update([self.trial[i] for i in range(n)])):
                     rate = Dual(*map(self.lanes, dual.parts(result)))
                     self.total[i] += rate * weight
@@ -241,7 +261,8 @@ class _RolloutWriter(FunctionWriter):
                         bend = third * abs(rate.value - self.rate[i].value)
                         size = self.number["state_size"][i] + abs(self.x[i].value)
                         self.roughness[0] = self.most(self.roughness[0], bend / size)
-                        self.trial[i], self.rate[i] = self.x[i] + rate * ahead, rate
+                        self.trial[i] = self.x[i] + rate * ahead
+                        self.rate[i] = rate
             for i in self.each(n + 1):
                 self.x[i] = self.total[i]
 
@@ -266,7 +287,8 @@ class RolloutCode:
 
         version = cache.code_version("controllers", "predictive")
         self._code = MachineCode((shape, update.source, signals.source, version), build)
-        self.scratch, self.call = self._code.workspace * WIDTH, _Signature(self._code.address("rollout"))
+        self.scratch = self._code.workspace * WIDTH
+        self.call = _Signature(self._code.address("rollout"))
 
 
 _loaded: dict[tuple[str, str, str], RolloutCode] = {}

@@ -8,8 +8,11 @@ from workbench.plants.timing import Quota
 
 def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list[str]:
     """The problem that it solves, what it does about limits and failures, and what to beware of."""
-    plant, cost, limits = planner.plant, planner.cost, planner.limits
-    names, linear = plant.states + plant.outputs, planner.model is planner.linearization
+    plant = planner.plant
+    cost = planner.cost
+    limits = planner.limits
+    names = plant.states + plant.outputs
+    linear = planner.model is planner.linearization
     model = "the linearization" if linear else "the plant's own equations"
     notes = [f"At each tick it plans {limits.horizon} periods ahead with {model}, and sends the first input."]
     if cost.maximized is None:

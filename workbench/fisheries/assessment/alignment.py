@@ -51,7 +51,8 @@ def align(tables: Mapping[str, AgeTable], catch_numbers: Callable[[range], AgeTa
     catch_numbers : callable
         Gives a table of catch numbers that has these ages, if there is one.
     """
-    numbers, ages = tables["natage"], common_ages(tables)
+    numbers = tables["natage"]
+    ages = common_ages(tables)
     if numbers.years is None:
         raise DesignError(f"{numbers.name} has no years; give a row for each")
     if len(numbers.years) * len(ages) > MOST_CELLS:
@@ -98,10 +99,12 @@ def _fold(
     mortality = np.nan_to_num(aligned.values["natmort"][:, -1]) + np.nan_to_num(
         aligned.values["fatage"][:, -1]
     )
-    counts, how = np.exp(-np.outer(mortality, np.arange(len(old)))), "the share that survives to each"
+    counts = np.exp(-np.outer(mortality, np.arange(len(old))))
+    how = "the share that survives to each"
     if source := numbers if numbers.ages.stop >= old.stop else catch_numbers(old):
         counted = np.nan_to_num(part(source))
-        counts, how = np.where(counted.any(axis=1, keepdims=True), counted, counts), source.name
+        counts = np.where(counted.any(axis=1, keepdims=True), counted, counts)
+        how = source.name
     known = values > 0 if key in ("wstock", "wcatch") else values >= 0  # a weight of 0 was never measured
     counts = np.where(known, counts, 0)
     usable = counts.any(axis=1)

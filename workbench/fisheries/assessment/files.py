@@ -58,7 +58,9 @@ def find_tables(folder: Path, named: Mapping[str, str], replaced: Collection[str
     replaced : collection of str
         The quantities that need no file.
     """
-    files, found, problems = _files_in(folder), {}, Problems()
+    files = _files_in(folder)
+    found = {}
+    problems = Problems()
     for key, quantity in QUANTITIES.items():
         if key in named:
             places = [beside(folder / sub, named[key]) for sub in ("", *_SUBFOLDERS)]

@@ -123,7 +123,8 @@ def _curve(found: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, floa
 
 def _aligned(settings: AssessmentSettings, given: Mapping[str, Any], folder: Path) -> Aligned:
     replaced = {key: name for key, name in _PARAMETERS.items() if name in given}
-    problems, tables = Problems(), {}
+    problems = Problems()
+    tables = {}
     with under("assessment"):
         for key in replaced.keys() & settings.tables.keys():
             raise DesignError(f"[plant.parameters] gives {replaced[key]} too; keep one", "tables", key)
@@ -185,7 +186,9 @@ def _history(
 ) -> dict[str, Any]:
     """Each year's spawning stock, mean F and catch, from that year's own tables."""
     assert settings.fbar is not None
-    N, F, M = values["natage"], values["fatage"], values["natmort"]
+    N = values["natage"]
+    F = values["fatage"]
+    M = values["natmort"]
     alive = np.exp(-values["propm"] * M - values["propf"] * F)
     caught = np.divide(F, F + M, out=np.zeros_like(F), where=F > 0) * (1 - np.exp(-F - M))
     with under("assessment", "fbar"):
@@ -239,7 +242,8 @@ def _with_forecast(
         table = Aligned(range(1), ages, {key: row[None].copy() for key, row in values.items()}, {}, [])
         fill_idle_cells(table)
         for key, name in columns.items():
-            row, header = table.values[key][0], QUANTITIES[key].forecast[0]
+            row = table.values[key][0]
+            header = QUANTITIES[key].forecast[0]
             if name not in given and np.isnan(row).any():
                 raise DesignError(
                     f"{path.name} has no {header} for age {ages[np.isnan(row).argmax()]}; give one"

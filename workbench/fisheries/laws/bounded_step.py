@@ -16,7 +16,8 @@ def bounded_step(builder: LawBuilder, bound: float, share: float, shape: str) ->
     |F'| and F'' are largest at -eta, and |F - X*| at one of the ends. That makes t1 a true bound, and then
     h(v) <= h(0) + h' v + t1 v^2 <= h(0), also for any v between 0 and the law's.
     """
-    plant, point = builder.plant, builder.point
+    plant = builder.plant
+    point = builder.point
     if share > 1 or shape != "clip":
         key = "gain" if share > 1 else "shape"
         raise DesignError(
@@ -26,16 +27,21 @@ def bounded_step(builder: LawBuilder, bound: float, share: float, shape: str) ->
         raise Refused(
             f"the bound must be above 0 and at most the operating effort {point.input[0]:g}, not {bound:g}"
         )
-    eta, (E,), (star,) = builder.constant("eta", bound), plant.u, builder.input_star
+    eta = builder.constant("eta", bound)
+    (E,) = plant.u
+    (star,) = builder.input_star
     weights = np.asarray(plant.lyapunov_weights(point.input))
-    slope, bend = [], []
+    slope = []
+    bend = []
     update = plant.written_out("this law").update
     for i, (following, target) in enumerate(zip(update, builder.state_star, strict=True)):
-        F, w = builder.modelled(following), builder.constant(f"W_{plant.first_index + i}", weights[i])
+        F = builder.modelled(following)
+        w = builder.constant(f"W_{plant.first_index + i}", weights[i])
         first = F.diff(E)
         least, most = {E: star - eta}, {E: star + eta}
         farthest = Maximum(F.xreplace(least) - target, target - F.xreplace(most))
         slope.append(2 * w * builder.at_nominal_input((F - target) * first))
         bend.append(w * (first.xreplace(least) ** 2 + farthest * first.diff(E).xreplace(least)))
-    h1, t1 = builder.define("h_1", sp.Add(*slope)), builder.define("t_1", sp.Add(*bend))
+    h1 = builder.define("h_1", sp.Add(*slope))
+    t1 = builder.define("t_1", sp.Add(*bend))
     return -builder.constant("gain", share) * eta * h1 / Maximum(eta * t1 + Magnitude(h1), TINY)

@@ -45,8 +45,11 @@ def finite_time(plant: Plant, point: OperatingPoint) -> Controller:
     """
     builder = FleetLawBuilder(plant, point)
     builder.require_limits()
-    x, E, (lower, upper) = builder.stock_gap, builder.effort_gap, builder.bounds[0]
-    opposite, alike = Step(x) * Step(-E) + Step(-x) * Step(E), Step(x) * Step(E) + Step(-x) * Step(-E)
+    x = builder.stock_gap
+    E = builder.effort_gap
+    lower, upper = builder.bounds[0]
+    opposite = Step(x) * Step(-E) + Step(-x) * Step(E)
+    alike = Step(x) * Step(E) + Step(-x) * Step(-E)
     law = upper * opposite + lower * alike
     claim = (
         "Mchich, Auger and Raïssi (2005, section 4.2) claim that this strategy leads to the operating point."

@@ -31,7 +31,8 @@ class FleetLawBuilder(LawBuilder):
             raise Refused("this law is for the stock-effort and two-zone models")
         super().__init__(plant, point)
         self.fishery = plant
-        (self.x, self.E), (self.x_star, self.E_star) = plant.x, self.state_star
+        self.x, self.E = plant.x
+        self.x_star, self.E_star = self.state_star
         self.stock_gap = self.define("s_x", (self.x - self.x_star) / self.x_star)
         self.effort_gap = self.define("s_E", (self.E - self.E_star) / self.E_star)
         self.nullcline = self.define("N", self.modelled(plant.nullcline))

@@ -114,7 +114,8 @@ def _consistent_input(
 
     B falls with u and is convex, so there is one root, and each step doubles the digits that are right.
     """
-    gain, u = target / (high - low), target
+    gain = target / (high - low)
+    u = target
     step = (trial - gain * (stock - low)) / (1 - gain * stock.diff(trial))
     for index in range(1, _NEWTON_STEPS + 1):
         u = builder.define(f"trial_{index}", clip((trial - step).xreplace({trial: u}), sp.S.Zero, target))

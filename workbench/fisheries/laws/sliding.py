@@ -65,7 +65,9 @@ def sliding(
     10.0
     """
     builder = FleetLawBuilder(plant, point)
-    fishery, (lower, upper), (x_star, E_star) = builder.fishery, builder.require_limits(), point.state
+    fishery = builder.fishery
+    lower, upper = builder.require_limits()
+    x_star, E_star = point.state
     if not lower < 0 < upper:
         raise Refused("the law must both invest and disinvest; give limits such as alpha = [-1, 1]")
     least = fishery.at_stock(fishery.nullcline.diff(builder.x), x_star)

@@ -70,12 +70,16 @@ def switching(
     [0.24]
     """
     builder = FleetLawBuilder(plant, point)
-    x, E, (x_star, E_star), fishery = builder.x, builder.E, point.state, builder.fishery
+    x = builder.x
+    E = builder.E
+    x_star, E_star = point.state
+    fishery = builder.fishery
     if min_effort is not None and min_effort > E_star * (1 + 1e-12):
         raise Refused(f"the law needs min_effort at most E* = {E_star:.6g}, not {min_effort:g}")
     least = builder.constant("E_min", min_effort or E_star / 5)
     K = builder.define("K_total", builder.modelled(fishery.capacity))
-    high, crowded = builder.stock_gap, builder.define("s_N", (E - builder.nullcline) / builder.E_star)
+    high = builder.stock_gap
+    crowded = builder.define("s_N", (E - builder.nullcline) / builder.E_star)
     one = builder.define("R_I", Step(high) * Step(-crowded))
     three = builder.define("R_III", Step(-high) * Step(crowded))
     notes = []
@@ -89,21 +93,25 @@ def switching(
         mu = builder.constant("mu", fishery.at_stock(fishery.revenue, x_star + width))
         outside = builder.define("s_b", Magnitude(high) - builder.constant("b", width) / builder.x_star)
         common = mu * least * x * (x - builder.x_star) / (K**2 * Choose(outside, builder.revenue, 1))
-        common, gap = builder.define("C", common), builder.effort_gap
+        common = builder.define("C", common)
+        gap = builder.effort_gap
         growth = builder.modelled(fishery.growth)
         first = builder.quotient("v_I", growth * least * common, E * (E - builder.E_star), -gap)
         catchability = builder.modelled(fishery.catchability)
         third = builder.quotient("v_III", catchability * common, E - builder.E_star, gap)
-        law, source = Step(outside) * (one * first + three * third), "theorem 5.1, law 5.9"
+        law = Step(outside) * (one * first + three * third)
+        source = "theorem 5.1, law 5.9"
     else:
 
         def per_effort(value: sp.Expr) -> sp.Expr:
             return clip(value / Maximum(E, TINY), *builder.bounds[0])
 
-        law, source = (one + three) * per_effort(least * x / K), "theorem 4.2, law 4.3"
+        law = (one + three) * per_effort(least * x / K)
+        source = "theorem 4.2, law 4.3"
         if disinvest:
             # What I and III leave, so that the law has no gap on the nullcline for a run to stick in.
-            two, four = builder.define("R_II", Step(-high) - three), builder.define("R_IV", Step(high) - one)
+            two = builder.define("R_II", Step(-high) - three)
+            four = builder.define("R_IV", Step(high) - one)
             law += two * per_effort(E - builder.E_star) + four * per_effort(builder.E_star - E)
             source = "theorem 4.4, law 4.7"
             if plant.limits["alpha"][0] >= 0:

@@ -47,7 +47,9 @@ class AgeStructured(Plant):
     def __init__(
         self, parameters: Mapping[str, Any], first_age: int, form: str, history: AgeHistory | None
     ) -> None:
-        self.form, self.history, self.first_index = form, history, first_age
+        self.form = form
+        self.history = history
+        self.first_index = first_age
         self.ages = range(first_age, first_age + len(parameters["maturity"]))
         # Without F before spawning, S does not depend on this year's F, and the equations must show that.
         fished_first = bool((parameters["propf"] * parameters["maturity"]).any())
@@ -58,16 +60,20 @@ class AgeStructured(Plant):
         late = numbers[:1] if self._late_recruits else []
         states = [*numbers[len(late) :], *(f"S_lag{lag}" for lag in range(1, first_age))]
         super().__init__(states, ["F"], ["S", "Y", *late], parameters, dt=1)
-        self.limits, self.units = {"F": (0, math.inf)}, {"t": "years"}
+        self.limits = {"F": (0, math.inf)}
+        self.units = {"t": "years"}
         self.fishery = Fishery("Y", "F", "S", recruitment="a", foreseen=("S",) if fished_first else ())
         self.equations = self._equations()
 
     def _equations(self) -> Equations:
         M, s, m, w, c, pm = (self.symbol(name) for name in self.letters if name != "propf")
         pf = self.symbol("propf") if "propf" in self.parameters else [0] * len(self.ages)
-        (F,), ages, lag = self.u, range(len(self.ages)), self.ages.start
+        (F,) = self.u
+        ages = range(len(self.ages))
+        lag = self.ages.start
         N, Z = ([sp.Symbol(f"{letter}{age}") for age in self.ages] for letter in ("N", "Z_"))
-        S, R = sp.Symbol("spawners"), sp.Symbol("recruits")
+        S = sp.Symbol("spawners")
+        R = sp.Symbol("recruits")
 
         def spawning(numbers: list[sp.Expr]) -> sp.Expr:
             parents = ages[1:] if lag == 0 else ages
@@ -120,7 +126,8 @@ class AgeStructured(Plant):
 
     def equilibrium(self, inputs: Array) -> Array:
         """Recruits times survivors per recruit. Raises Extinct unless a recruit more than replaces itself."""
-        F, stock = float(inputs[0]), self.per_recruit
+        F = float(inputs[0])
+        stock = self.per_recruit
         if F < 0:
             raise DesignError(f"a fishing mortality cannot be negative; give 0 or more, not {F:g}")
         if not (recruits := stock.recruits(F)):
@@ -137,7 +144,8 @@ class AgeStructured(Plant):
 
         Without a history, those are taken to be the spawners of the year itself, before fishing.
         """
-        p, starts = self.parameters, {}
+        p = self.parameters
+        starts = {}
         weights = p["maturity"] * p["stock_weight"] * np.exp(-p["propm"] * p["natural_mortality"])
         for year, row in ((int(year), np.array(row)) for year, row in numbers.items()):
             before = [year - lag for lag in range(1, self.ages.start)]
@@ -285,7 +293,8 @@ def age_structured(
 
 
 def _check(table: Mapping[str, Array], first_age: int, numbers: Numbers) -> None:
-    problems, count = Problems(), len(table["maturity"])
+    problems = Problems()
+    count = len(table["maturity"])
     for name in ("maturity", "propf", "propm"):
         if table[name].max() > 1 + 1e-6:
             problems.add("this is a share; give it from 0 to 1", name)

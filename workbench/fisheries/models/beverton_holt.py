@@ -42,7 +42,8 @@ class BevertonHolt(Plant):
         super().__init__([f"X{i + 1}" for i in stages], ["E"], ["Y", "S"], parameters, dt=1)
         self.limits = {"E": (0, math.inf)}
         M, q, b, p, c, s0, beta, tau = map(self.symbol, self.letters)
-        X, (E,) = self.x, self.u
+        X = self.x
+        (E,) = self.u
         s = [sp.Symbol(f"s_{i + 1}") for i in stages]
         F = [q[i] * E * tau for i in stages]
         spawners = sp.Add(*(b[i] * X[i] for i in stages))

@@ -37,7 +37,9 @@ class StageStructured(Plant):
         self.limits = {"E": (0, math.inf)}
         self.fishery = Fishery("Y", effort="E", biomass=" + ".join(self.states[1:]), recruitment="fecundity")
         a, M, q, p, f, ell = map(self.symbol, self.letters)
-        X, (E,), older = self.x, self.u, range(1, len(self.x))
+        X = self.x
+        (E,) = self.u
+        older = range(1, len(self.x))
         spawned = sp.Add(*(f[i] * ell[i] * X[i] for i in older))
         eaten = X[0] * sp.Add(*(p[i] * X[i] for i in range(len(X))))
         juveniles = spawned - (a + M[0]) * X[0] - eaten
@@ -75,7 +77,8 @@ class StageStructured(Plant):
     def hypotheses(self, inputs: Array) -> list[Hypothesis]:
         """H1 to H4, under which that V is a Lyapunov function."""
         leaving, share, spawning = self._rates(inputs)
-        p, k = np.asarray(self.parameters["predation"]), self._net_spawning(inputs)
+        p = np.asarray(self.parameters["predation"])
+        k = self._net_spawning(inputs)
         failing = np.flatnonzero((k < 0) | ((k == 0) & (spawning[1:] > 0)))
         shown = (failing if len(failing) else np.arange(len(k)))[:8]
         both = spawning * p != 0

@@ -19,7 +19,8 @@ def stage_table(columns: Mapping[str, Any], fewest: int) -> dict[str, Array]:
     if not lengths:
         raise DesignError("give a list with one number for each stage", next(iter(columns)))
     usual = max(lengths, key=lambda name: list(lengths.values()).count(lengths[name]))
-    count, problems = lengths[usual], Problems()
+    count = lengths[usual]
+    problems = Problems()
     for name, length in lengths.items():
         if length != count:
             problems.add(f"has {length} entries but {usual} has {count}; give one for each stage", name)

@@ -40,7 +40,9 @@ class StockEffort(Plant):
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         super().__init__(["x", "E"], ["alpha"], ["Y"], parameters)
         self.limits = {"alpha": (0, 1)}
-        (x, E), (alpha,), definitions = self.x, self.u, self.coefficients()
+        x, E = self.x
+        (alpha,) = self.u
+        definitions = self.coefficients()
         r, K, q, p, c = sp.symbols("r K q p c")
         self.equations = Equations(
             [r * x * (1 - x / K) - q * E * x, alpha * E * (p * x - c)], [q * E * x], definitions

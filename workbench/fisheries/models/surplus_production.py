@@ -27,9 +27,13 @@ class SurplusProduction(Plant):
     def __init__(self, parameters: Mapping[str, Any], by_catch: bool, history: CatchHistory | None) -> None:
         name = "C" if by_catch else "F"
         super().__init__(["B"], [name], ["Y", "index"], parameters, dt=1)
-        self.by_catch, self.history = by_catch, history
-        self.limits, self.units = {name: (0, math.inf if by_catch else 1)}, {"t": "years"}
-        (B,), (u,), (r, K, q) = self.x, self.u, map(self.symbol, "rKq")
+        self.by_catch = by_catch
+        self.history = history
+        self.limits = {name: (0, math.inf if by_catch else 1)}
+        self.units = {"t": "years"}
+        (B,) = self.x
+        (u,) = self.u
+        r, K, q = map(self.symbol, "rKq")
         catch = u if by_catch else u * B
         self.equations = Equations([B + r * B * (1 - B / K) - catch], [catch, q * B])
         years = enumerate(self.past_biomass(), history.first_year) if history else ()
@@ -43,7 +47,9 @@ class SurplusProduction(Plant):
 
     def equilibrium(self, inputs: Array) -> Array:
         """B = K (1 - F / r). Of the two stocks that sustain a catch, it is the larger, which is stable."""
-        r, K, u = self.parameters["r"], self.parameters["K"], float(inputs[0])
+        r = self.parameters["r"]
+        K = self.parameters["K"]
+        u = float(inputs[0])
         if self.by_catch:
             if u > r * K / 4:
                 raise Extinct(f"the stock dies out: no catch above r K / 4 = {r * K / 4:.6g} lasts; lower C")
@@ -55,7 +61,8 @@ class SurplusProduction(Plant):
     @cached_property
     def reference_points(self) -> ReferencePoints:
         """Fmsy = r / 2, MSY = r K / 4, Smsy = K / 2 and Fcrash = r, with F the share that is caught."""
-        r, K = self.parameters["r"], self.parameters["K"]
+        r = self.parameters["r"]
+        K = self.parameters["K"]
         reasons = dict.fromkeys(("F01", "Fmax", "F40"), "the model has no ages, so nothing is per recruit")
         return ReferencePoints(r / 2, r * K / 4, K / 2, None, None, None, r, reasons)
 
@@ -66,7 +73,8 @@ class SurplusProduction(Plant):
         if self.history is None or np.isnan(ratios := log_ratios(r, K, self.history)).any():
             return None
         sigma = float(np.sqrt(np.mean((ratios - math.log(q)) ** 2)))
-        index, predicted = np.array(self.history.index), q * self.past_biomass()[:-1]
+        index = np.array(self.history.index)
+        predicted = q * self.past_biomass()[:-1]
         return ProductionFit(r, K, q, sigma, index, predicted, np.log(index / predicted))
 
 

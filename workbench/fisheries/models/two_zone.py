@@ -47,7 +47,8 @@ def _fleet_arrival(plant: Plant, stocks: list[sp.Expr]) -> list[sp.Expr]:
     """(m, m'): the rate at which the fleet moves to each zone, which falls with the other zone's stock."""
     if "fleet_migration" in plant.parameters:
         return list(plant.symbol("fleet_migration"))
-    attraction, inertia = plant.symbol("fleet_attraction"), plant.symbol("fleet_inertia")
+    attraction = plant.symbol("fleet_attraction")
+    inertia = plant.symbol("fleet_inertia")
     return [1 / (attraction[1 - i] * stocks[1 - i] + inertia) for i in ZONES]
 
 
@@ -73,7 +74,9 @@ class TwoZone(StockEffort):
         """The zones' shares of the stock (nu) and the fleet (eta), and from them r, K, q, p, c."""
         self.fleet_follows_stock = "fleet_attraction" in self.parameters
         growth, capacity, catchability, price, cost = map(self.symbol, StockEffort.letters)
-        k, nu, eta = self.symbol("fish_migration"), sp.symbols("nu_1:3"), sp.symbols("eta_1:3")
+        k = self.symbol("fish_migration")
+        nu = sp.symbols("nu_1:3")
+        eta = sp.symbols("eta_1:3")
         m = _fleet_arrival(self, [nu[i] * self.x[0] for i in ZONES])
         r, K, q, p, c = sp.symbols("r K q p c")
         return [
@@ -123,8 +126,12 @@ class TwoZoneFull(Plant):
         super().__init__(["x1", "x2", "E1", "E2"], ["alpha"], ["Y", "x", "E"], parameters)
         self.limits = {"alpha": (0, 1)}
         r, K, q, p, c = map(self.symbol, StockEffort.letters)
-        x, E, (alpha,) = self.x[:2], self.x[2:], self.u
-        k, m, epsilon = self.symbol("fish_migration"), _fleet_arrival(self, x), self.symbol("time_scale")
+        x = self.x[:2]
+        E = self.x[2:]
+        (alpha,) = self.u
+        k = self.symbol("fish_migration")
+        m = _fleet_arrival(self, x)
+        epsilon = self.symbol("time_scale")
         caught = [q[i] * E[i] * x[i] for i in ZONES]
         fish = [
             (k[i] * x[1 - i] - k[1 - i] * x[i]) / epsilon + r[i] * x[i] * (1 - x[i] / K[i]) - caught[i]

@@ -60,7 +60,8 @@ def require_suitable_plant(A: Array, B: Array, C: Array, dt: float) -> None:
 
 def require_priced_inputs(problem: MixedSensitivity, standard: Realization) -> None:
     """Raise Refused unless the problem, in this standard form, meets assumption 4."""
-    errors, dt = len(problem.plant.C), problem.plant.dt
+    errors = len(problem.plant.C)
+    dt = problem.plant.dt
     A, B, C, D = standard
     A, B, C, D = balanced((A, B[:, errors:], C[:-errors], D[:-errors, errors:]))
     if _loses_rank(D, np.abs(D)):
@@ -88,7 +89,8 @@ def _loses_rank(matrix: Array, sizes: Array) -> bool:
     rows = sizes.any(axis=1)
     if rows.sum() < matrix.shape[1] or not sizes.any(axis=0).all():
         return True
-    matrix, sizes = matrix[rows] / sizes.max(axis=0), sizes[rows] / sizes.max(axis=0)
+    matrix = matrix[rows] / sizes.max(axis=0)
+    sizes = sizes[rows] / sizes.max(axis=0)
     return bool(np.linalg.svd(matrix / sizes.max(axis=1, keepdims=True), compute_uv=False)[-1] < 1e-10)
 
 

@@ -48,10 +48,8 @@ def modal_parts(system: Realization) -> list[Realization]:
 def joined(parts: Sequence[Realization], D: Array) -> Realization:
     """The sum of the parts and D."""
     A = linalg.block_diag(np.zeros((0, 0)), *(part[0] for part in parts))
-    B, C = (
-        np.vstack([D[:0], *(part[1] for part in parts)]),
-        np.hstack([D[:, :0], *(part[2] for part in parts)]),
-    )
+    B = np.vstack([D[:0], *(part[1] for part in parts)])
+    C = np.hstack([D[:, :0], *(part[2] for part in parts)])
     return A, B, C, _without_noise(D, np.abs(D).max(axis=1, keepdims=True))
 
 
@@ -65,7 +63,8 @@ def _from_inputs(A: Array, B: Array, C: Array, pole: complex) -> tuple[Array, Ar
     """A block in a basis of columns of B, M B, M^2 B, ... with M = A - Re(pole), scaled."""
     move = (A - pole.real * np.eye(len(A))) / (pole.imag if pole.imag > _COINCIDE * abs(pole) else abs(pole))
     columns = np.hstack([np.linalg.matrix_power(move, k) @ B for k in range(len(A))])
-    left, chosen = columns, []
+    left = columns
+    chosen = []
     for _ in A:
         lengths = np.linalg.norm(left, axis=0)
         if lengths.max() <= _NEGLIGIBLE * np.abs(B).max():  # the errors do not reach the rest

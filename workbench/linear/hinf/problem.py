@@ -47,7 +47,8 @@ class MixedSensitivity:
     @cached_property
     def lag(self) -> Realization:
         """What every controller ends in: one step or a fast lag if it must be strictly proper, else 1."""
-        one, rate = np.eye(1), _LAG_SPEED * self.fastest
+        one = np.eye(1)
+        rate = _LAG_SPEED * self.fastest
         if not self.strictly_proper:
             return self._on_each_input((one[:0, :0], one[:0], one[:, :0], one))
         dt = self.plant.dt
@@ -62,13 +63,15 @@ class MixedSensitivity:
 
     def standard_form(self, order: int) -> Realization:
         """The system from (r, u) to (z, e), with the lag, and with the delay in at most `order` states."""
-        dt, delay = self.plant.dt, self.plant.delay
+        dt = self.plant.dt
+        delay = self.plant.delay
         if self.is_exact_at(order):
             late = [pade(dt, 1) for _ in range(round(delay / dt) if dt else 0)]
         else:
             late = [pade(delay, order)]
         A, B, C, D = reduce(in_series, [self.lag, *map(self._on_each_input, late), self.model])
-        (p, m), n = D.shape, len(A)
+        p, m = D.shape
+        n = len(A)
         signals = (  # e, u and G u
             A,
             np.hstack([np.zeros((n, p)), B]),
@@ -81,7 +84,8 @@ class MixedSensitivity:
 
     def gamma(self, controller: Realization) -> float:
         """Of the loop that this controller closes, with the exact delay; inf unless that is stable."""
-        dt, delay = self.plant.dt, self.plant.delay
+        dt = self.plant.dt
+        delay = self.plant.delay
         closed = self.plant.closed_poles(
             bilinear(controller, dt) if dt and len(controller[0]) else controller
         )
@@ -107,7 +111,8 @@ class MixedSensitivity:
 
     def _gains(self, controller: Realization, frequency: Array) -> Array:
         late = np.exp(-1j * self._real(frequency) * self.plant.delay)[:, None, None]
-        G, K = response_at(self.model, frequency) * late, response_at(controller, frequency)
+        G = response_at(self.model, frequency) * late
+        K = response_at(controller, frequency)
         S = np.linalg.inv(np.eye(G.shape[1]) + G @ K)
         weighted = response_at(self.weights, frequency) @ np.concatenate([S, K @ S, G @ K @ S], axis=1)
         return np.linalg.norm(weighted, 2, axis=(1, 2))

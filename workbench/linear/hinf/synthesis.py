@@ -78,7 +78,8 @@ def _centrals(problem: MixedSensitivity, order: int, slack: float) -> list[tuple
     """One or more central controllers, each after its gamma, with the delay in so many states."""
     A, B, C, D = standard = problem.standard_form(order)
     require_priced_inputs(problem, standard)
-    (p, m), rate = problem.plant.D.shape, float(np.exp(np.log(np.abs(problem.open_poles)).mean()))
+    p, m = problem.plant.D.shape
+    rate = float(np.exp(np.log(np.abs(problem.open_poles)).mean()))
     effect = np.linalg.norm(response_at(standard, np.array([rate]))[0, :-p, p:], axis=0)
     # A nearly free input defeats the solver. A further price on it only raises gamma, so it is safe to try.
     systems = [(A / rate, B / rate, C, D)]
@@ -117,7 +118,9 @@ class _StandardProblem(NamedTuple):
 
     def central(self, rung: int) -> Realization | None:
         """The central controller for the gamma at this rung, or None unless it does reach that gamma."""
-        (A, B, C, D), p, m = self.system, self.errors, self.inputs
+        A, B, C, D = self.system
+        p = self.errors
+        m = self.inputs
         rows = np.append(np.full(len(C) - p, math.exp(-rung * _RUNG)), np.ones(p))[:, None]  # gamma becomes 1
         columns = np.append(np.ones(p), 1 / np.linalg.norm((rows * D)[:-p, p:], axis=0))
         with suppress(slycot.exceptions.SlycotError, np.linalg.LinAlgError):
@@ -130,8 +133,11 @@ class _StandardProblem(NamedTuple):
 
 def _closed(standard: Realization, controller: Realization) -> Realization:
     """From r to z, with u = K e."""
-    (A, B, C, D), (a, b, c, d) = standard, controller
-    (m, p), n, k = d.shape, len(A), len(a)
+    A, B, C, D = standard
+    a, b, c, d = controller
+    m, p = d.shape
+    n = len(A)
+    k = len(a)
     # Each of these is a signal as a row over (x, the controller's state, r).
     free_error = np.hstack([C[-p:], np.zeros((p, k)), D[-p:, :p]])
     own = np.eye(k, n + k + p, n)

@@ -30,7 +30,8 @@ def side_by_side(systems: Sequence[Realization]) -> Realization:
 
 def in_series(first: Realization, second: Realization) -> Realization:
     """The first system feeds the second."""
-    (A, B, C, D), (A2, B2, C2, D2) = first, second
+    A, B, C, D = first
+    A2, B2, C2, D2 = second
     whole = np.block([[A, np.zeros((len(A), len(A2)))], [B2 @ C, A2]])
     return whole, np.vstack([B, B2 @ D]), np.hstack([D2 @ C, C2]), D2 @ D
 
@@ -54,7 +55,8 @@ def balanced(system: Realization) -> Realization:
     A, B, C, D = system
     if not all((np.abs(part) < 1e150).all() for part in system):  # LAPACK may loop, or print, on an overflow
         raise np.linalg.LinAlgError("the system's numbers are too large")
-    into, out = np.abs(B).max(axis=1, initial=0), np.abs(C).max(axis=0, initial=0)
+    into = np.abs(B).max(axis=1, initial=0)
+    out = np.abs(C).max(axis=0, initial=0)
     units = balancing(np.block([[np.abs(A), into[:, None]], [out[None], np.zeros((1, 1))]]))
     units = units[:-1] / units[-1]
     return A * units / units[:, None], B / units[:, None], C * units, D

@@ -38,7 +38,9 @@ def check(dynamics: ExactLoop, certificate: Certificate) -> None:
 
 def check_attraction(V: Lyapunov, attraction: Attraction, work: int = MOST_WORK) -> None:
     """Steps 1 to 3, for the level `reach` and so for every lower one."""
-    reach, core, enclosure = attraction.reach, attraction.core, attraction.enclosure
+    reach = attraction.reach
+    core = attraction.core
+    enclosure = attraction.enclosure
     check_core(V, reach, Coordinates(V.dynamics, core.axes), core.radius)
     _check_enclosure(V, reach, enclosure)
     rest = Inequality(V.dynamics, V.fall, V.region(reach), enclosure, core)
@@ -66,7 +68,8 @@ def check_safety(V: Lyapunov, safety: Safety, level: float, work: int = MOST_WOR
 
 def safety_claims(V: Lyapunov, level: float, walls: list[str], enclosure: Enclosure) -> dict[str, Inequality]:
     """The inequalities of steps 5 and 6, by the names under which a certificate holds their proofs."""
-    dynamics, cuts = V.dynamics, [Lyapunov(V.dynamics, text) for text in walls]
+    dynamics = V.dynamics
+    cuts = [Lyapunov(V.dynamics, text) for text in walls]
     region = [*V.region(level), *(number(level) - W.value for W in cuts)]
     claims = {}
     for k, W in enumerate(cuts, 1):

@@ -30,7 +30,8 @@ def exhaust(goal: Term, given: Sequence[Term], frame: Coordinates, radius: float
     """Cover the ball |z| <= radius with boxes on each of which the goal is > 0 or a given term is < 0."""
     n = len(frame.axes)
     boxes = work // (sum(1 for _ in walk(goal, *given)) * (n + 2) * (n + 3) // 2)
-    centres, half = np.zeros((n, 1)), np.full((n, 1), np.ceil(radius * 64) / 64)
+    centres = np.zeros((n, 1))
+    half = np.full((n, 1), np.ceil(radius * 64) / 64)
     for depth in range(_DEEPEST * n):
         boxes -= centres.shape[1]
         left = []

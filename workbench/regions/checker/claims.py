@@ -43,8 +43,10 @@ class ExactLoop:
             raise Unproved(NEEDS_EQUATIONS)
         self.names = dict(zip(loop.state_names, loop.symbols, strict=True))
         self.states = [Term("state") for _ in loop.symbols]
-        self.rest, self.scale = np.array(loop.rest, float), np.array(loop.scale, float)
-        self.discrete, self.positive = bool(loop.law_dt), plant.positive
+        self.rest = np.array(loop.rest, float)
+        self.scale = np.array(loop.scale, float)
+        self.discrete = bool(loop.law_dt)
+        self.positive = plant.positive
         meaning = {symbol: constant(value) for symbol, value in loop.wiring.constants.items()}
         meaning |= dict(zip(loop.symbols, self.states, strict=True))
         self.update, watched = self._equations(loop, meaning)
@@ -54,7 +56,8 @@ class ExactLoop:
         self.slacks: dict[str, Term] = {}  # each is > 0 where its limit is kept
         ranges = self._ranges(self.domain)
         for name, signal in zip([*plant.states, *plant.outputs], watched, strict=True):
-            (low, high), (least, most) = plant.limits.get(name, ANY), ranges(signal)
+            low, high = plant.limits.get(name, ANY)
+            least, most = ranges(signal)
             if low > least:
                 self.slacks[f"{name} >= {low:g}"] = signal - number(low)
             if high < most:
@@ -99,7 +102,8 @@ class ExactLoop:
     @cached_property
     def detached(self) -> list[int]:
         """The controller's states that the plant's never affect, as a linear plant's Kalman covariance."""
-        reads, affected = [set(walk(term)) for term in self.update], set(self.plant_states)
+        reads = [set(walk(term)) for term in self.update]
+        affected = set(self.plant_states)
         while more := {x for x, read in zip(self.states, reads, strict=True) if read & affected} - affected:
             affected |= more
         return [index for index, state in enumerate(self.states) if state not in affected]
@@ -109,7 +113,8 @@ class Lyapunov:
     """V, read from its text, along a loop."""
 
     def __init__(self, dynamics: ExactLoop, text: str) -> None:
-        self.dynamics, self.text = dynamics, text
+        self.dynamics = dynamics
+        self.text = text
         self.expression = parse(text, dynamics.names)
         [self.value] = dynamics.lower([self.expression], dynamics.states)
         [self.gradient] = jacobian([self.value], dynamics.states)
@@ -158,7 +163,8 @@ class Coordinates:
     def __init__(self, dynamics: ExactLoop, axes: Sequence[Sequence[float]] | Array) -> None:
         if {len(axes), *map(len, axes)} != {len(dynamics.states)}:
             raise Unproved("its coordinates do not fit the states of the loop")
-        self.dynamics, self.axes = dynamics, np.array(axes, float)
+        self.dynamics = dynamics
+        self.axes = np.array(axes, float)
 
     @cached_property
     def inverse(self) -> list[list[Fraction]]:

@@ -26,7 +26,9 @@ _NEAR = 1e-5  # of each state's scale
 
 def check_core(V: Lyapunov, level: float, coordinates: Coordinates, radius: float) -> None:
     """Step 2: raise `Unproved` unless both claims above hold in the ball |z| <= radius."""
-    dynamics, T, U = V.dynamics, coordinates.axes, np.array(coordinates.inverse, float)
+    dynamics = V.dynamics
+    T = coordinates.axes
+    U = np.array(coordinates.inverse, float)
     rings = _balls(coordinates, [radius * k / _RINGS * OUTWARD for k in range(1, _RINGS + 1)])
     _check_continuous([*dynamics.update, V.value, *V.gradient], rings)
 
@@ -34,9 +36,12 @@ def check_core(V: Lyapunov, level: float, coordinates: Coordinates, radius: floa
     decay = _decay(J.dilated().less_identity() if dynamics.discrete else J)
     scaled = 1 / (2 * Fraction(level))
     H = Matrix.of([[linear([(scaled, entry)]) for entry in row] for row in V.hessian], rings).between(T.T, T)
-    warp, speed = Fraction(H.less_identity().norm()), Fraction(J.norm())
+    warp = Fraction(H.less_identity().norm())
+    speed = Fraction(J.norm())
 
-    centre, one, inner = _balls(coordinates, [0.0]), np.eye(1), Fraction(_inner(radius))
+    centre = _balls(coordinates, [0.0])
+    one = np.eye(1)
+    inner = Fraction(_inner(radius))
     moves = [[move] for move in dynamics.moves]
     slopes = [[linear([(scaled, slope)])] for slope in V.gradient]
     drift = Fraction(Matrix.of(moves, centre).between(U, one).norm()) / inner

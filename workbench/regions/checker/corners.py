@@ -58,14 +58,17 @@ def cornered(structure: Structure) -> list[Scalar]:
 @np.errstate(all="ignore")
 def check_corners(dynamics: ExactLoop, certificate: CornerCertificate) -> None:
     """Return if the certificate proves its claim for this loop; else raise `Unproved`."""
-    centre, floors, structure = np.array(certificate.centre), floors_of(dynamics), Structure(dynamics)
+    centre = np.array(certificate.centre)
+    floors = floors_of(dynamics)
+    structure = Structure(dynamics)
     inverse = Coordinates(dynamics, certificate.rows).inverse
     if (
         centre.shape != dynamics.rest.shape
         or not (abs(centre - dynamics.rest) < _NEAR * dynamics.scale).all()
     ):
         raise Unproved("its centre is not the operating point")
-    rows, near = np.array(certificate.rows), np.array(inverse, float)
+    rows = np.array(certificate.rows)
+    near = np.array(inverse, float)
     axes = FloatSpan(np.nextafter(near, -np.inf), np.nextafter(near, np.inf))
     widths = np.array([_length(axes[state]) for state in range(len(centre))])
     if not (centre[floors] >= 0).all():

@@ -41,7 +41,8 @@ def box_with_equilibrium(structure: Structure, centre: Array, move: FloatSpan, w
 
 def _slopes(structure: Structure, box: FloatSpan) -> FloatSpan:
     """Every A between two points of the box."""
-    sectors, identity = Sectors(structure, box), point(np.eye(structure.n))
+    sectors = Sectors(structure, box)
+    identity = point(np.eye(structure.n))
     ranges = sectors.ranges([times(gauge, box[:, None]) for gauge in sectors.gauges.values()])
     A = sectors.matrices(ranges, [], identity)[0, 0]
     return A - identity if structure.dynamics.discrete else A

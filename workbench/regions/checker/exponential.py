@@ -21,7 +21,8 @@ def integral_of_exponential(A: Sequence[Sequence[Fraction]], T: Fraction) -> tup
     """The integral of exp(A t) from 0 to T, in fractions, and how far any entry may be off."""
     n = len(A)
     M = np.zeros((2 * n, 2 * n), object)
-    M[:n, :n], M[:n, n:] = np.array(A, object) * T, np.eye(n, dtype=int).astype(object)
+    M[:n, :n] = np.array(A, object) * T
+    M[:n, n:] = np.eye(n, dtype=int).astype(object)
     halvings = int(2 * _norm(M)).bit_length()
     for bits in (320, 1280) if halvings <= _MOST_HALVINGS else ():
         X, error = _series(np.vectorize(int, [object])(M * Fraction(2**bits, 2**halvings)), bits)
@@ -40,7 +41,8 @@ def _series(M: Array, bits: int) -> tuple[Array, int]:
     With n rows, cutting M moves exp(M) by less than 2 n units. Each term is cut too, by n, and passes on at
     most half of its error, so none is off by more than 2 n. The tail is less than the last term.
     """
-    n, count = len(M), 0
+    n = len(M)
+    count = 0
     total = term = np.eye(n, dtype=int).astype(object) << bits
     while _norm(term) > 2 * n:
         count += 1

@@ -64,25 +64,33 @@ def converging_cells(dynamics: ExactLoop, certificate: GridCertificate) -> Array
     """For each cell, whether every run from it is proved to converge; or raise `Unproved`."""
     require_planar_flow(dynamics)
     check_corners(dynamics, certificate.target)
-    lines, floors = [np.array(cuts) for cuts in certificate.lines], floors_of(dynamics)
+    lines = [np.array(cuts) for cuts in certificate.lines]
+    floors = floors_of(dynamics)
     if not all((np.diff(cuts) > 0).all() for cuts in lines):
         raise Unproved("the lines of its grid are not in order")
     if any(lines[state][0] < 0 for state in [*floors, *unfloored_stocks(dynamics, floors)]):
         raise Unproved("its grid holds a negative stock or level")
-    structure, cells = Structure(dynamics), [_between(lines[0])[:, None], _between(lines[1])]
-    gates, directions = _gates(structure, lines, floors), _directions(structure)
+    structure = Structure(dynamics)
+    cells = [_between(lines[0])[:, None], _between(lines[1])]
+    gates = _gates(structure, lines, floors)
+    directions = _directions(structure)
     on_cells = FormSpans(structure, cells)
     rates = [_flat(on_cells(combined(zip(d, structure.update, strict=True))), cells) for d in directions]
     signs = np.array([sign for rate in rates for sign in (rate.low > 0, rate.high < 0)])
     arrived = _within(certificate.target, cells).ravel()
     crossed = np.all([rate.finite for rate in rates], axis=0) & signs.any(0) & ~arrived
 
-    ways_in, ways_out = gates.passable[gates.entries], gates.passable[gates.entries ^ 1]
+    ways_in = gates.passable[gates.entries]
+    ways_out = gates.passable[gates.entries ^ 1]
     cell, way_in, way_out = np.nonzero((ways_in & crossed[:, None])[:, :, None] & ways_out[:, None])
-    starts, ends = gates.entries[cell, way_in], gates.entries[cell, way_out] ^ 1
+    starts = gates.entries[cell, way_in]
+    ends = gates.entries[cell, way_out] ^ 1
     heights = [_dot(direction, gates.extent) for direction in directions]
     possible = _possible(heights, rates, cell, starts // 2, ends // 2)
-    cell, starts, ends, size = cell[possible], starts[possible], ends[possible], len(gates.passable)
+    cell = cell[possible]
+    starts = starts[possible]
+    ends = ends[possible]
+    size = len(gates.passable)
 
     groups = strong_groups(starts, ends, size)
     inner = groups[starts] == groups[ends]
@@ -119,7 +127,11 @@ def _directions(structure: Structure) -> list[tuple[Fraction, Fraction]]:
 
 
 def _gates(structure: Structure, lines: list[Array], floors: list[int]) -> _Gates:
-    extents, passable, outward, entries, count = [], [], [], [], 0
+    extents = []
+    passable = []
+    outward = []
+    entries = []
+    count = 0
     for axis, (own, other) in enumerate((lines, lines[::-1])):
         steps = other[:-1, None] + np.diff(other)[:, None] * np.arange(_GATES) / _GATES
         sides = [point(own[:, None]), _between(np.append(steps, other[-1]))][:: -1 if axis else 1]
@@ -145,7 +157,8 @@ def _possible(
     heights: list[FloatSpan], rates: list[FloatSpan], cell: Array, start: Array, end: Array
 ) -> Array:
     """Whether, for some time t >= 0, each linear function can change by t * its rate from gate to gate."""
-    earliest, latest = np.zeros(len(cell)), np.full(len(cell), np.inf)
+    earliest = np.zeros(len(cell))
+    latest = np.full(len(cell), np.inf)
     for both_heights, both_rates in zip(heights, rates, strict=True):
         for height, rate in ((both_heights, both_rates), (-both_heights, -both_rates)):
             least = np.where(rate.low == 0, -1e-300, rate.low)[cell]

@@ -24,7 +24,8 @@ def lower(
     expressions: Iterable[sp.Expr], meaning: Mapping[sp.Expr, Term], definitions: Definitions = ()
 ) -> list[Term]:
     """The expressions as terms, with each symbol standing for its `meaning` or its definition."""
-    known, defined = {sp.pi: linear([(4, _QUARTER_PI)]), sp.E: _exp(ONE), **meaning}, dict(definitions)
+    known = {sp.pi: linear([(4, _QUARTER_PI)]), sp.E: _exp(ONE), **meaning}
+    defined = dict(definitions)
 
     def term(node: sp.Expr) -> Term:
         if node not in known:

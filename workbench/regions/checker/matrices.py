@@ -76,7 +76,8 @@ def product_norm(left: Array, right: Array) -> float:
 def _dilated(M: Array) -> Array:
     rows, columns = M.shape[-2:]
     both = np.zeros((*M.shape[:-2], rows + columns, rows + columns))
-    both[..., :rows, rows:], both[..., rows:, :rows] = M, M.mT
+    both[..., :rows, rows:] = M
+    both[..., rows:, :rows] = M.mT
     return both
 
 

@@ -67,7 +67,8 @@ def _primitive(polynomial: PolyElement) -> PolyElement:
 
 def _rank(polynomial: PolyElement) -> float:
     """The value at a point that has no relation to any loop."""
-    point, top = [math.cos(i + 1) for i in range(polynomial.ring.ngens)], height(polynomial)
+    point = [math.cos(i + 1) for i in range(polynomial.ring.ngens)]
+    top = height(polynomial)
     return sum(int(c) / top * math.prod(map(pow, point, monomial)) for monomial, c in polynomial.items())
 
 

@@ -45,7 +45,8 @@ def _item(index: int) -> Form:
 
 def combined(parts: Iterable[tuple[Number, Form]], offset: Number = 0) -> Form:
     """offset + the sum of factor * form."""
-    total, weights = Fraction(offset), defaultdict[int, Fraction](Fraction)
+    total = Fraction(offset)
+    weights = defaultdict[int, Fraction](Fraction)
     for factor, form in parts:
         total += Fraction(factor) * form.offset
         for item, weight in form.weights:
@@ -152,7 +153,8 @@ class _Splitter(Arithmetic):
 
     def gathered(self, form: Form, state: int) -> Form:
         """With x a + x b written x (a + b), for the equation's own state x: one scalar in place of two."""
-        own, rates = _item(state), {}
+        own = _item(state)
+        rates = {}
         for item, weight in form.weights:
             if isinstance(pair := self.parts.get(item), Pair) and own in pair:
                 rate = pair[pair.first == own]
@@ -172,7 +174,8 @@ class Structure:
     """
 
     def __init__(self, dynamics: ExactLoop) -> None:
-        self.dynamics, self.n = dynamics, len(dynamics.states)
+        self.dynamics = dynamics
+        self.n = len(dynamics.states)
         splitter = _Splitter(dynamics.states)
         self.update = [splitter.gathered(splitter(term), i) for i, term in enumerate(dynamics.update)]
         splitter.require_none_lost(self.update)

@@ -41,13 +41,15 @@ class Sectors:
     """The scalars of f(x) - f(y) = A (x - y), for x in a set and y in the tiny box `anchor`."""
 
     def __init__(self, structure: Structure, anchor: FloatSpan) -> None:
-        self.structure, self.n = structure, structure.n
+        self.structure = structure
+        self.n = structure.n
         self.coefficients = cache(self._coefficients)
         self.anchored = cache(FormSpans(structure, [anchor[i : i + 1] for i in range(self.n)]))
 
     def _coefficients(self, form: Form) -> tuple[FloatSpan, list[tuple[int, FloatSpan]]]:
         """Those of the states, as a vector; and those of the parts."""
-        ends, parts = np.zeros((2, self.n)), []
+        ends = np.zeros((2, self.n))
+        parts = []
         for item, weight in form.weights:
             span = FloatSpan.of(weight)
             if item < self.n:
@@ -73,7 +75,8 @@ class Sectors:
 
     def ranges(self, extents: Sequence[FloatSpan]) -> dict[Scalar, FloatSpan]:
         """The range of each scalar, where each gauge lies in its extent."""
-        extent_of, scalars = dict(zip(self.gauges, extents, strict=True)), {}
+        extent_of = dict(zip(self.gauges, extents, strict=True))
+        scalars = {}
         values: dict[int, FloatSpan] = {}
 
         @cache
@@ -145,11 +148,13 @@ def _along(curve: Curve, reach: FloatSpan, anchor: FloatSpan) -> tuple[FloatSpan
     starts = np.stack([anchor.low, anchor.high])[:, None]
     knots = (starts + (ends - starts) * _SHARES).clip(np.minimum(starts, ends), np.maximum(starts, ends))
     knots[:, -1:] = ends
-    near, far = point(knots[:, :-1]), point(knots[:, 1:])
+    near = point(knots[:, :-1])
+    far = point(knots[:, 1:])
     pieces = near.joined(far)
     over, at_knots, within = (Spans({VARIABLE: span}) for span in (pieces, point(knots), anchor))
     blank = point(np.zeros(pieces.low.shape))
-    slopes, heights = over(curve.slope) + blank, at_knots(curve.term) + point(np.zeros(knots.shape))
+    slopes = over(curve.slope) + blank
+    heights = at_knots(curve.term) + point(np.zeros(knots.shape))
     values = over(curve.term) + blank
     defined = point(np.where(values.finite, 0, np.nan))
     values = values.shared(heights[:, :-1] + slopes * (pieces - near)) + defined

@@ -49,7 +49,8 @@ class FloatSpan:
 
     def __mul__(self, other: "FloatSpan") -> "FloatSpan":
         a, b = self.low * other.low, self.low * other.high
-        c, d = self.high * other.low, self.high * other.high
+        c = self.high * other.low
+        d = self.high * other.high
         low, high = (pick(pick(a, b), pick(c, d)) for pick in (np.minimum, np.maximum))
         # An end that has underflowed moves out only if the product can have that sign at all.
         negative = (self.low < 0) & (other.high > 0) | (self.high > 0) & (other.low < 0)
@@ -119,7 +120,8 @@ class Spans(Arithmetic):
 
     def choose(self, test: FloatSpan, above: FloatSpan, below: FloatSpan) -> FloatSpan:
         """Where the test may switch, this holds both values and all between."""
-        both, undefined = above.joined(below), np.where(test.low <= test.high, 0, np.nan)
+        both = above.joined(below)
+        undefined = np.where(test.low <= test.high, 0, np.nan)
         sides = [test.low > 0, test.high < 0]
         return FloatSpan(
             np.select(sides, [above.low, below.low], both.low) + undefined,
@@ -131,7 +133,8 @@ class Spans(Arithmetic):
             return value.inverse()
         f = FUNCTIONS[name][0]
         if name in ("sin", "cos"):  # their slopes are at most 1
-            near, reach = f(value.middle), value.radius + LIBRARY
+            near = f(value.middle)
+            reach = value.radius + LIBRARY
             return _widened(np.maximum(near - reach, -1), np.minimum(near + reach, 1))
         rising = _widened(np.minimum(f(value.low), _HUGE), np.maximum(f(value.high), -_HUGE), LIBRARY)
         low = rising.low - _LEAST

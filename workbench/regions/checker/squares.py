@@ -26,7 +26,8 @@ _BITS = 48
 
 def check_identity(piece: Piece, identity: Identity, beyond: float = 0.0) -> None:
     """Show that the goal is > 0 on the piece wherever |z| >= beyond."""
-    terms, products = [], 0
+    terms = []
+    products = 0
     for squares in identity.squares:
         term, unit = _expanded(squares, piece)
         for index in squares.constraints:
@@ -35,7 +36,8 @@ def check_identity(piece: Piece, identity: Identity, beyond: float = 0.0) -> Non
             products += len(term) * len(piece.constraints[index])
             if products > _MOST_PRODUCTS:
                 raise Unproved(TOO_LARGE)
-            term, unit = term * piece.constraints[index], unit / height(piece.constraints[index])
+            term = term * piece.constraints[index]
+            unit = unit / height(piece.constraints[index])
         terms.append((term, unit * height(piece.goal)))
     # To stay in integers, magnify everything and round each term's factor; any factor >= 0 is as valid.
     magnified = 2**_BITS * max((int(1 / unit) + 1 for _, unit in terms), default=1)
@@ -48,7 +50,8 @@ def check_identity(piece: Piece, identity: Identity, beyond: float = 0.0) -> Non
 
 def _expanded(squares: Squares, piece: Piece) -> tuple[PolyElement, Fraction]:
     """The sum of squares as an integer polynomial and its unit, with the roots rounded to `_BITS` bits."""
-    ring, monomials = piece.goal.ring, squares.monomials
+    ring = piece.goal.ring
+    monomials = squares.monomials
     if {len(m) for m in monomials} != {piece.variables} or {len(row) for row in squares.rows} != {
         len(monomials)
     }:
@@ -73,7 +76,9 @@ def _positive(remainder: PolyElement, n: int, beyond: Fraction) -> bool:
     degrees = [max(2, d + d % 2) for d in (max((m[i] for m in remainder), default=0) for i in range(n))]
     width = remainder.ring.ngens
     w = {tuple(k * (j == i) for j in range(width)) for i, d in enumerate(degrees) for k in (2, d)}
-    a, b, c = min(remainder.get(monomial, 0) for monomial in w), 0, remainder.coeff(1)
+    a = min(remainder.get(monomial, 0) for monomial in w)
+    b = 0
+    c = remainder.coeff(1)
     for monomial, coefficient in remainder.items():
         if monomial in w or not any(monomial) or (coefficient > 0 and not any(k % 2 for k in monomial)):
             continue

@@ -84,7 +84,8 @@ class Models(Arithmetic):
         self, offset: Number, weights: Sequence[Number | Array], values: Sequence[TaylorModel]
     ) -> TaylorModel:
         rounding = (len(values) + 3) * UNIT
-        coefficients, error = np.zeros(self.shape), np.full(self.shape[1], 2 * UNIT * abs(float(offset)))
+        coefficients = np.zeros(self.shape)
+        error = np.full(self.shape[1], 2 * UNIT * abs(float(offset)))
         for weight, value in zip(weights, values, strict=True):
             factor: Array | float = weight if isinstance(weight, np.ndarray) else float(weight)
             coefficients += factor * value.coefficients
@@ -103,7 +104,8 @@ class Models(Arithmetic):
 
     def function(self, name: str, value: TaylorModel) -> TaylorModel:
         f, expansion = FUNCTIONS[name]
-        centre, (low, high) = value.coefficients[0], self.bounds(value)
+        centre = value.coefficients[0]
+        low, high = self.bounds(value)
         slope, bend, remainder = expansion(centre, low, high)
         step = self.model(np.vstack([0 * centre, value.coefficients[1:]]), value.error)
         series = self.sum(0, [slope, bend], [step, self.product(step, step)])
@@ -141,7 +143,8 @@ class Models(Arithmetic):
 
     def least(self, a: TaylorModel) -> Array:
         """A lower bound on a box, which minimizes a_i u_i + q_ii u_i^2 exactly."""
-        slopes, quadratic = np.abs(a.coefficients[1 : self.n + 1]), a.coefficients[self.n + 1 :]
+        slopes = np.abs(a.coefficients[1 : self.n + 1])
+        quadratic = a.coefficients[self.n + 1 :]
         bends = quadratic[self.rows == self.columns]
         own = np.where(slopes < 2 * bends, -slopes * (slopes / (4 * bends)), bends - slopes).sum(0)
         mixed = np.abs(quadratic[self.rows != self.columns]).sum(0)

@@ -47,7 +47,9 @@ class Term:
 
 def linear(parts: Iterable[tuple[Number, Term]], offset: Number = 0) -> Term:
     """offset + sum of weight * term."""
-    total, weights, arguments = Fraction(offset), [], []
+    total = Fraction(offset)
+    weights = []
+    arguments = []
     for weight, term in parts:
         if weight and not term.is_number:
             weights.append(Fraction(weight))
@@ -72,12 +74,14 @@ def call(operation: str, *arguments: Term) -> Term:
     return Term(operation, arguments)
 
 
-ZERO, ONE = number(0), number(1)
+ZERO = number(0)
+ONE = number(1)
 
 
 def walk(*roots: Term) -> Iterator[Term]:
     """Every term under the roots, once."""
-    seen, waiting = set(), list(roots)
+    seen = set()
+    waiting = list(roots)
     while waiting:
         if (term := waiting.pop()) not in seen:
             seen.add(term)

@@ -27,8 +27,10 @@ class TickMap(ExactLoop):
     """The state is that just before a tick. Only `corners` can check it, and it says nothing of limits."""
 
     def _equations(self, loop: "Loop", meaning: dict[sp.Expr, Term]) -> tuple[list[Term], list[Term]]:
-        plant, wiring = loop.plant, loop.wiring
-        (update, definitions), size = wiring.equations, len(plant.x)
+        plant = loop.plant
+        wiring = loop.wiring
+        update, definitions = wiring.equations
+        size = len(plant.x)
         if loop.why_no_formulas:
             raise Unproved(loop.why_no_formulas)
         if plant.dt or plant.positive or not loop.timing.period:
@@ -41,7 +43,8 @@ class TickMap(ExactLoop):
             """By the next tick, the input that was held back for the fraction has taken over."""
             return given | {s.symbol: given[s.update] for s in wiring.transport.timers if s.update in given}
 
-        x, ticking = self.states[:size], [*wiring.own_states, *wiring.transport.ticking]
+        x = self.states[:size]
+        ticking = [*wiring.own_states, *wiring.transport.ticking]
         slopes = jacobian(rates([Term("state") for _ in plant.u]), x)
         if not all(entry.is_number for row in slopes for entry in row):
             raise Unproved("a sampled plant has to be linear in its states, with plain numbers as factors")
@@ -51,7 +54,8 @@ class TickMap(ExactLoop):
         following = lower(wiring.at_a_tick(ticking), before, definitions)
         after = with_held(meaning | dict(zip(loop.symbols[size:], following, strict=True)))
         old, new = (rates(lower(plant.u, given, definitions)) for given in (before, after))
-        period, fraction = Fraction(loop.timing.period), Fraction(plant.delay_parts[1])
+        period = Fraction(loop.timing.period)
+        fraction = Fraction(plant.delay_parts[1])
         steps = [(period, new)]
         if fraction:
             steps = [(period, old), (period - fraction, [b - a for a, b in zip(old, new, strict=True)])]

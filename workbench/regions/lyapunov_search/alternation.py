@@ -33,7 +33,8 @@ def alternate(trial: Trial, affordable: float) -> Iterator[Trial]:
             if not (admitted := next(filter(None, map(condition.admit, shrunk)), None)):
                 return
             trial = admitted
-        step, change = _step(trial, condition, trust), 0.5
+        step = _step(trial, condition, trust)
+        change = 0.5
         for share, widening in ((1, 1.4), (0.5, 0.8)):
             moved = trial.with_coefficients(trial.V.coefficients + share * step)
             if (
@@ -58,7 +59,8 @@ def _condition(trial: Trial, affordable: float) -> Condition:
 
 
 def _step(trial: Trial, condition: Condition, trust: float) -> Array:
-    program, growth = ConicProgram(), ConicEquation()
+    program = ConicProgram()
+    growth = ConicEquation()
     V = program.free(len(trial.V.powers))
     condition.constrain(program, V, trial, margin=max(1e-6, 0.01 * trust**2))
 

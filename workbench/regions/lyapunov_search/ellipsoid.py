@@ -47,8 +47,10 @@ class EllipsoidSearch:
 
     def __init__(self, structure: Structure, box: Array) -> None:
         self.dynamics = dynamics = structure.dynamics
-        self.n, self.rest = structure.n, dynamics.rest
-        self.floors, self.cornered = floors_of(dynamics), cornered(structure)
+        self.n = structure.n
+        self.rest = dynamics.rest
+        self.floors = floors_of(dynamics)
+        self.cornered = cornered(structure)
         self.stocks = unfloored_stocks(dynamics, self.floors)
         self.sectors = Sectors(structure, point(self.rest))
         gauges = np.reshape([gauge.middle for gauge in self.sectors.gauges.values()], (-1, self.n))
@@ -137,13 +139,16 @@ class EllipsoidSearch:
 
     def _barrier_model(self, here: _Iterate) -> tuple[Array, Array]:
         """The barrier's gradient in D, and a positive definite stand-in for its Hessian."""
-        falls, count = self._falls(here.corners), len(here.reaches)
+        falls = self._falls(here.corners)
+        count = len(here.reaches)
         by_reach, kinks = self._by_reach(here, falls)
         lengths = np.linalg.norm(here.normals, axis=1) + 1e-300
         units = here.normals / lengths[:, None]
         reach_by_change = -self._packed(units[:, :, None] * units[:, None]) * lengths[:, None] / 2
         size = len(self.basis)
-        gradient, hessian, prices = np.zeros(size), np.zeros((size, size)), np.zeros(count)
+        gradient = np.zeros(size)
+        hessian = np.zeros((size, size))
+        prices = np.zeros(count)
         for A, fall, through_reach in zip(here.corners, falls, by_reach.swapaxes(0, 1), strict=True):
             W = whitening(fall)
             AW = A @ W
@@ -159,11 +164,13 @@ class EllipsoidSearch:
         hessian += reach_by_change.T * kinks @ reach_by_change
         bends = self.basis @ units.T * np.sqrt(prices.clip(min=0) * lengths)  # each reach is convex in D
         hessian += bends.reshape(size, -1) @ bends.reshape(size, -1).T
-        gradient, hessian = gradient / len(falls) + self._packed(np.eye(self.n)), hessian / len(falls)
+        gradient = gradient / len(falls) + self._packed(np.eye(self.n))
+        hessian = hessian / len(falls)
         for stock, room in zip(self.stocks, self._rooms(here.axes), strict=True):
             width = here.axes[stock] / self.rest[stock]
             push = self._packed(np.outer(width, width)) / room
-            gradient, hessian = gradient - push, hessian + np.outer(push, push)
+            gradient = gradient - push
+            hessian = hessian + np.outer(push, push)
         return gradient, hessian
 
     def _step(self, here: _Iterate, weight: float) -> _Iterate | None:

@@ -34,12 +34,15 @@ class Multipliers:
     """For trials with the axes and the monomials of the one given."""
 
     def __init__(self, trial: Trial, affordable: float) -> None:
-        dynamics, n, degree = trial.dynamics, trial.n, trial.V.degree
+        dynamics = trial.dynamics
+        n = trial.n
+        degree = trial.V.degree
         frame = Coordinates(dynamics, trial.axes)
         moves = frame.pulled(dynamics.moves)
         ratios = Ratios(frame, moves)
         walls = [Polynomial.of(ratios(wall).above, n) for wall in dynamics.domain]
-        self.pieces, self.cost = [], 0.0
+        self.pieces = []
+        self.cost = 0.0
         for case in ratios.cases(moves):
             # The loop in z over one denominator, which comes last.
             shared = [ratios.sum(row[-1], row[:-1], case.values) for row in np.eye(n + 1).tolist()]
@@ -74,7 +77,8 @@ class Multipliers:
     def constrain(self, program: ConicProgram, V: Array, trial: Trial, margin: float) -> None:
         """The step in V. So that it does not stall, s may move as well, to first order."""
         for piece, s in zip(self.pieces, self.multipliers, strict=True):
-            equation, ansatz = ConicEquation(), piece.ansatz(trial)
+            equation = ConicEquation()
+            ansatz = piece.ansatz(trial)
             for variable, fall in zip(V, piece.falls, strict=True):
                 equation.add(fall.part(2 * ansatz.pinned), variable)
             equation.add_each(s, trial.V.powers, V, np.ones(len(V)))

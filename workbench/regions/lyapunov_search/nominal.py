@@ -31,5 +31,6 @@ def nominal_part(dynamics: ExactLoop, kept: Sequence[int]) -> ExactLoop:
         vars(part).pop(derived, None)
     part.states = [dynamics.states[index] for index in kept]
     part.update = [put_in(dynamics.update[index]) for index in kept]
-    part.rest, part.scale = dynamics.rest[list(kept)], dynamics.scale[list(kept)]
+    part.rest = dynamics.rest[list(kept)]
+    part.scale = dynamics.scale[list(kept)]
     return part

@@ -55,11 +55,13 @@ class Pointwise:
 
     def constrain(self, program: ConicProgram, V: Array, trial: Trial, margin: float) -> None:
         """On the edge, s is the rate at which the fall is lost as V rises, so the edge is free to move."""
-        c, powers = trial.V.coefficients, trial.V.powers
+        c = trial.V.coefficients
+        powers = trial.V.powers
         troubles = np.linalg.solve(trial.axes, self.troubles - trial.dynamics.rest[:, None])
         outer = table(powers, troubles) @ c > 0.8
         edge = trial.within_domain(np.hstack([trial.edge, troubles[:, outer]]))
-        falls, terms = self._falls(trial, edge), table(powers, edge)
+        falls = self._falls(trial, edge)
+        terms = table(powers, edge)
         lost = (self._falls(trial, 0.99 * edge) - falls) @ c / ((terms - table(powers, 0.99 * edge)) @ c)
         s = np.where(terms @ c > 0.8, lost.clip(min=0), 0)
         inner = np.hstack([*(share * trial.edge for share in _RINGS), troubles[:, ~outer]])
@@ -67,6 +69,8 @@ class Pointwise:
         inner = inner[:, table(powers, inner) @ c < 1]
         rows = np.vstack([falls + s[:, None] * terms, self._falls(trial, inner)])
         lengths = np.append((edge**2).sum(0), (inner**2).sum(0))
-        rows, s = rows / lengths[:, None], np.pad(s, (0, inner.shape[1])) / lengths
-        unit, defined = np.nanmedian(abs(rows @ c - s)), np.isfinite(rows).all(1) & np.isfinite(s)
+        rows = rows / lengths[:, None]
+        s = np.pad(s, (0, inner.shape[1])) / lengths
+        unit = np.nanmedian(abs(rows @ c - s))
+        defined = np.isfinite(rows).all(1) & np.isfinite(s)
         program.at_most(-rows[defined] / unit, V, -s[defined] / unit - margin - _MARGIN)

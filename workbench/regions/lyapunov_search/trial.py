@@ -90,12 +90,15 @@ class Trial:
     @cached_property
     def _measures(self) -> tuple[float, Array]:
         """Each ray, with the controller at rest, stands for a cone out to the edge or to the first wall."""
-        m, rest = len(self.box), self.dynamics.rest[: len(self.box), None]
+        m = len(self.box)
+        rest = self.dynamics.rest[: len(self.box), None]
         section, stretch = np.linalg.qr(np.linalg.inv(self.axes)[:, :m])
         edge = self.crossings(section @ directions(m, 100 * m * m))
-        terms, reach = table(self.V.powers, edge), (self.axes @ edge)[:m]
+        terms = table(self.V.powers, edge)
+        reach = (self.axes @ edge)[:m]
         steepness = (terms @ (self.V.coefficients * self.V.powers.sum(1))).clip(1e-2)  # r dV/dr
-        size, gain = 1.0, np.zeros(terms.shape[1])
+        size = 1.0
+        gain = np.zeros(terms.shape[1])
         for walls in (self.horizon - rest, self.box - rest):
             if (walls[:, 0] <= 0).all() and (walls[:, 1] >= 0).all():
                 depth = np.nanmax(abs(reach / np.where(reach < 0, walls[:, :1], walls[:, 1:])), 0, initial=1)

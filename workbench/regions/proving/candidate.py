@@ -48,7 +48,8 @@ def fenced(shape: Shape, ceiling: float) -> tuple[Shape, float]:
     The fence stands just outside the part around the operating point, so on that part this is still V,
     up to the level that comes with it, which is under `ceiling`.
     """
-    V, rays = shape.V, directions(shape.n, 200 * shape.n)
+    V = shape.V
+    rays = directions(shape.n, 200 * shape.n)
     radii = resolution(shape) * np.exp2(np.arange(0, 64, 1 / 4))[:, None]
 
     def edge(level: float) -> Array:

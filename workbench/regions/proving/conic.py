@@ -108,7 +108,9 @@ class ConicProgram:
         cost = np.zeros(self.size)
         cost[np.asarray(variables)] = costs
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_iter, settings.max_threads = False, 60, 1
+        settings.verbose = False
+        settings.max_iter = 60
+        settings.max_threads = 1
         settings.chordal_decomposition_enable = False
         cones = [getattr(clarabel, cone)(order) for cone, order in self.cones]
         quadratic = sparse.csc_matrix((self.height, self.height))

@@ -29,7 +29,8 @@ class Failure(NamedTuple):
 @np.errstate(all="ignore")
 def lowest_failure(shape: Shape, goal: Term, ceiling: float = np.inf) -> Failure:
     """The least V where goal <= 0 or is undefined, or `ceiling` if none is found below it."""
-    judge, rng = _Judge(shape, goal, ceiling), np.random.default_rng(0)
+    judge = _Judge(shape, goal, ceiling)
+    rng = np.random.default_rng(0)
     if walls := len(shape.dynamics.domain):  # extinction is an equilibrium, and a point that no search hits
         judge(-judge.inverse[:, :walls] @ shape.dynamics.rest[:walls, None] * (1 + 1e-9))
     radii = judge.resolution * np.exp2(np.append(np.arange(64.0), np.arange(64, 112, 3)))
@@ -42,12 +43,14 @@ def lowest_failure(shape: Shape, goal: Term, ceiling: float = np.inf) -> Failure
     islands = np.arange(_ISLANDS)[:, None]
     for generation in range(_GENERATIONS):
         order = np.argsort(merit, kind="stable")[:, :_MEMBERS]
-        z, merit = z[:, islands, order], merit[islands, order]
+        z = z[:, islands, order]
+        merit = merit[islands, order]
         if generation > 10 and not (merit[:, _MEMBERS // 2] > merit[:, 0] * (1 + 3e-4)).any():
             break
         leader, a, b = (z[:, islands, rng.integers(top, size=merit.shape)] for top in (4, _MEMBERS, _MEMBERS))
         trial, found, _ = judge(z + rng.uniform(0.4, 1, merit.shape) * (leader - z + a - b))
-        z, merit = np.where(found < merit, trial, z), np.minimum(found, merit)
+        z = np.where(found < merit, trial, z)
+        merit = np.minimum(found, merit)
     polished = np.inf
     for island in np.argsort(merit.min(1), kind="stable")[:_POLISHED]:
         if (
@@ -65,7 +68,8 @@ def resolution(shape: Shape) -> float:
     blur = abs(np.linalg.inv(shape.axes)) @ np.spacing(dynamics.rest)  # of z, from one rounding of x
     rates = np.linalg.eigvalsh(shape.fall)
     noise = 64 * np.linalg.norm(blur) * max(rates[-1], dynamics.discrete) / rates[0]
-    rays, radii = directions(shape.n, 16), np.exp2(np.arange(-200.0, 200.0))[:, None]
+    rays = directions(shape.n, 16)
+    radii = np.exp2(np.arange(-200.0, 200.0))[:, None]
     [fall] = shape.along([shape.V.fall], rays, radii)
     matching = (abs(fall / (shape.linear_fall(rays) * radii**2) - 1) < 1e-2).mean(1) >= 0.25
     sizes = np.linalg.norm(shape.axes / shape.dynamics.scale[:, None], 2) * radii[:, 0]
@@ -74,7 +78,8 @@ def resolution(shape: Shape) -> float:
 
 def _polish(judge: "_Judge", start: Array) -> None:
     """Evolution is slow along the edges of the domain, so finish by sequential quadratic programming."""
-    shape, length = judge.shape, np.linalg.norm(start)
+    shape = judge.shape
+    length = np.linalg.norm(start)
     bounded = len(shape.dynamics.domain)
     walls = shape.axes[:bounded] / np.linalg.norm(shape.axes[:bounded], axis=1)[:, None]
     clearance = shape.dynamics.rest[:bounded] / np.linalg.norm(shape.axes[:bounded], axis=1) / length
@@ -104,7 +109,8 @@ def _polish(judge: "_Judge", start: Array) -> None:
 
 def _samples(shape: Shape, rng: np.random.Generator, reach: float, island: int) -> Array:
     """Points out to |z| near `reach`, spread evenly by V, by the fall of V or by the states, in turn."""
-    walls, rest = len(shape.dynamics.domain), shape.dynamics.rest[:, None]
+    walls = len(shape.dynamics.domain)
+    rest = shape.dynamics.rest[:, None]
     if walls and island % 4 == 3:  # stocks that are orders of magnitude apart
         x = np.tile(rest, _SAMPLES)
         x[:walls] *= np.exp(rng.normal(-1, 2, (walls, _SAMPLES)))
@@ -122,7 +128,9 @@ class _Judge:
     """Rates points by the level at which the goal looks set to fail, and keeps the lowest true failure."""
 
     def __init__(self, shape: Shape, goal: Term, ceiling: float) -> None:
-        self.shape, self.goal, self.lowest = shape, goal, Failure(ceiling, np.zeros((shape.n, 0)))
+        self.shape = shape
+        self.goal = goal
+        self.lowest = Failure(ceiling, np.zeros((shape.n, 0)))
         self.inverse = np.linalg.inv(shape.axes)
         self.at_rest = values(shape.dynamics, [goal], shape.dynamics.rest)[0]
         self.resolution = resolution(shape)

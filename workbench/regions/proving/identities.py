@@ -62,7 +62,8 @@ class Ansatz:
 
     def multipliers(self, program: ConicProgram, equation: ConicEquation) -> dict[tuple[int, ...], Gram]:
         """Subtract every s g from the equation."""
-        n, grams = len(self.degrees), {}
+        n = len(self.degrees)
+        grams = {}
         pairs = combinations(self.half_spaces[-_MOST_CORNERED:] if self.corners else [], 2)
         for indices in [(), *((index,) for index in self.constraints), *pairs]:
             g = reduce(mul, (self.constraints[i] for i in indices), Polynomial.one(n))
@@ -112,7 +113,8 @@ class Solved(NamedTuple):
 
 def solve(goal: Polynomial, ansatz: Ansatz, least: float = 1e-10) -> Solved | None:
     """The identity with the largest margin up to 1, if that is above `least`."""
-    program, equation = ConicProgram(), ConicEquation()
+    program = ConicProgram()
+    equation = ConicEquation()
     [margin] = program.free(1)
     program.at_most(np.ones((1, 1)), [margin], np.ones(1))
     equation.add(ansatz.margin.scaled(-1), margin)
@@ -156,7 +158,8 @@ def find_identities(pieces: Sequence[Piece], radius: float, budget: ProofBudget)
 
 def _plan(piece: Piece, radius: float) -> Identity | tuple[Polynomial, Ansatz]:
     """The cheap proof that the piece is empty, or else what has to be solved."""
-    n, degree = piece.variables, _degree(piece)
+    n = piece.variables
+    degree = _degree(piece)
     goal, *constraints = (Polynomial.of(p, n) for p in (piece.goal, *piece.constraints))
     if constraints[1].degree == 2:  # then the ball says nothing new
         constraints[0] = Polynomial.one(n)

@@ -37,7 +37,8 @@ class Limits:
     """The ways to keep the limits within one certified region of attraction."""
 
     def __init__(self, shape: Shape, certificate: Certificate) -> None:
-        self.shape, self.certificate = shape, certificate
+        self.shape = shape
+        self.certificate = certificate
         self.ceiling = 1.001 * certificate.level / SHARES[0]
 
     @cached_property
@@ -72,7 +73,9 @@ class Limits:
 
     def _roomiest(self, lowest: float, least: float, margin: float) -> WallSearch:
         """Step down from the level of attraction until the volume stops rising; then look just above."""
-        top, best, budget = self.certificate.level, None, ProofBudget(_WALL_BUDGET)
+        top = self.certificate.level
+        best = None
+        budget = ProofBudget(_WALL_BUDGET)
 
         def gains(level: float) -> bool:
             nonlocal best
@@ -81,7 +84,8 @@ class Limits:
                 best = walled
             return best is walled
 
-        level, step = top, min(0.7, (lowest / top) ** (1 / _WALL_LEVELS))
+        level = top
+        step = min(0.7, (lowest / top) ** (1 / _WALL_LEVELS))
         while level > _WORTHWHILE * lowest and (gains(level) or not best):
             level *= step
         if best is None:
@@ -104,9 +108,11 @@ class Limits:
                     raise
                 return "intervals"
 
-        shape, level = self.shape, min(level, self.certificate.level)
+        shape = self.shape
+        level = min(level, self.certificate.level)
         check_level(shape.V, self.certificate.attraction, level)
-        enclosure, texts = enclose(shape, level, budget), [_text(wall, shape, level) for wall in walls]
+        enclosure = enclose(shape, level, budget)
+        texts = [_text(wall, shape, level) for wall in walls]
         claims = safety_claims(shape.V, level, texts, enclosure)
         safety = Safety(enclosure=enclosure, walls=texts, proofs={n: proof(c) for n, c in claims.items()})
         check_safety(shape.V, safety, level, INTERVAL_WORK)
@@ -131,7 +137,8 @@ def _relative(slack: Term, shape: Shape) -> Term:
 
 def _breach(shape: Shape, slack: Term, walls: list[Term], ceiling: float) -> float:
     """An estimate of the least V, within the walls, at which this limit is broken or its wall fails."""
-    dynamics, left = shape.dynamics, _relative(slack, shape)
+    dynamics = shape.dynamics
+    left = _relative(slack, shape)
     excuses = [-_relative(wall, shape) for wall in walls if wall is not slack or dynamics.discrete]
     if slack in walls:
         move = dot(_slopes(left, shape), dynamics.moves)

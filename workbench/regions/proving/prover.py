@@ -42,7 +42,8 @@ class _NoCore(Unsuited):
 @np.errstate(all="ignore")
 def prove_attraction(shape: Shape, estimate: float) -> Certificate:
     """A checked certificate for a level under `estimate`, by the first means that comes close."""
-    best, failure = None, Unproved("V fails to fall at a point where it is not above 0")
+    best = None
+    failure = Unproved("V fails to fall at a point where it is not above 0")
     for means in ("squares", "intervals", "core"):
         reached = best.level if best else 0.0
         if reached < 0.99 * estimate and (
@@ -71,7 +72,9 @@ def highest(
 ) -> Certificate:
     """Step down from the estimate until an attempt succeeds, then close the gap to the last that failed."""
     waiting = [share * estimate for share in SHARES if share * estimate > above]
-    best, failed, failure = None, None, Unproved("no level is left to try")
+    best = None
+    failed = None
+    failure = Unproved("no level is left to try")
     refinements = 10  # enough to close the widest gap between two shares
     while refinements and (waiting or best):
         if best and (failed is None or failed < tolerance * best.level):
@@ -81,7 +84,8 @@ def highest(
         try:
             best = attempt(level)
         except Unproved as error:
-            failed, failure = level, error
+            failed = level
+            failure = error
             if isinstance(error, OutOfWork):  # a slightly lower level would cost as much
                 budget.left -= INTERVAL_COST
                 refinements = min(refinements, 2)
@@ -111,7 +115,8 @@ def prove_level(shape: Shape, means: Means, budget: ProofBudget, level: float) -
     elif means == "intervals":
         if shape.n > 4:  # boxes run out unless the loop is near linear on a fair part of the set
             _core(shape, level, [2.0**-8])
-        core, falls = _any_core(shape, level, 2.0 ** -np.arange(1, 22)), "intervals"
+        core = _any_core(shape, level, 2.0 ** -np.arange(1, 22))
+        falls = "intervals"
     else:
         axes = shape.axes * np.sqrt(level)
         stretch = np.linalg.norm(np.linalg.solve(axes, enclosure.axes), 2)
@@ -131,7 +136,8 @@ def _require_few_states(dynamics: ExactLoop) -> None:
 
 def _core(shape: Shape, level: float, radii: Iterable[float]) -> Ball:
     """The first of the radii, as shares of the set's own, for which the core's argument holds."""
-    frame, failure = Coordinates(shape.dynamics, shape.axes * np.sqrt(level)), Unproved()
+    frame = Coordinates(shape.dynamics, shape.axes * np.sqrt(level))
+    failure = Unproved()
     for radius in radii:
         try:
             check_core(shape.V, level, frame, radius)

@@ -47,7 +47,9 @@ class Shape:
     """V next to the operating point is |z|^2, where x = rest + axes z."""
 
     def __init__(self, V: Lyapunov) -> None:
-        self.V, self.dynamics, self.n = V, V.dynamics, len(V.dynamics.states)
+        self.V = V
+        self.dynamics = V.dynamics
+        self.n = len(V.dynamics.states)
         try:
             self.axes = whitening(at_rest(V.dynamics, V.hessian) / 2)
         except ValueError:

@@ -49,11 +49,16 @@ class WallSearch:
     """
 
     def __init__(self, shape: Shape, level: float, slacks: Sequence[Term], margin: float) -> None:
-        self.shape, self.level, self.margin = shape, level, margin
+        self.shape = shape
+        self.level = level
+        self.margin = margin
         limits = {slack: flat_limit(shape, slack) for slack in slacks}
-        flat, self.curved = [wall for wall in limits.values() if wall], [s for s in slacks if not limits[s]]
+        flat = [wall for wall in limits.values() if wall]
+        self.curved = [s for s in slacks if not limits[s]]
         self.axes = shape.ellipsoid(level)
-        dynamics, n, stocks = shape.dynamics, shape.n, len(shape.dynamics.domain)
+        dynamics = shape.dynamics
+        n = shape.n
+        stocks = len(shape.dynamics.domain)
         slanted = [wall.normal for wall in flat if np.count_nonzero(wall.normal) > 1]
         self.normals = np.vstack([-np.eye(n), np.eye(n), *slanted])
         reach = np.linalg.norm(self.normals @ self.axes, axis=1)
@@ -70,7 +75,8 @@ class WallSearch:
         self.moves = [linear(zip(row, dynamics.moves, strict=True)) for row in self.normals.tolist()]
         change = at_rest(dynamics, dynamics.jacobian) - dynamics.discrete * np.eye(n)
         self.paces = np.linalg.norm(self.normals @ change @ self.axes, axis=1) / reach
-        self._whiten, self._at_rest = np.linalg.inv(shape.axes), self._value(shape.V.value, np.zeros(n))
+        self._whiten = np.linalg.inv(shape.axes)
+        self._at_rest = self._value(shape.V.value, np.zeros(n))
         self._sample_volume()
 
     @property
@@ -86,7 +92,8 @@ class WallSearch:
     def close(self, least: float, budget: ProofBudget) -> bool:
         """Move walls until none is seen to fail; give up at a volume of `least`, or with no budget left."""
         waiting: list[int | Term] = [*sorted(self.built), *self.curved]
-        rng, failing = np.random.default_rng(0), np.zeros((self.shape.n, 0))
+        rng = np.random.default_rng(0)
+        failing = np.zeros((self.shape.n, 0))
         while self.volume > least and budget.left > 0:
             while waiting and not (failing := self._failures(waiting[0], failing, rng)).size:
                 del waiting[0]
@@ -135,7 +142,8 @@ class WallSearch:
 
         Pushing puts many points on edges and corners, where the worst ones usually are.
         """
-        n, slanted = self.shape.n, range(2 * self.shape.n, len(self.depths))
+        n = self.shape.n
+        slanted = range(2 * self.shape.n, len(self.depths))
         face = None if isinstance(duty, Term) or self.shape.dynamics.discrete else duty
         for _ in range(4 if slanted else 1):
             y = y.clip(-self.depths[:n, None], self.depths[n : 2 * n, None])
@@ -156,11 +164,13 @@ class WallSearch:
         spread = y[:, room < 1][:, : 2 * _PARENTS]
         for generation in range(_GENERATIONS):
             worst = np.argsort(room, kind="stable")[:_PARENTS]
-            y, room = y[:, worst], room[worst]
+            y = y[:, worst]
+            room = room[worst]
             steps = rng.standard_normal((self.shape.n, len(worst) * _CHILDREN))
             steps *= 0.3 * 0.7**generation * rng.random(steps.shape[1])
             children, found = judged(np.tile(y, _CHILDREN) + self.axes @ steps)
-            y, room = np.hstack([y, children]), np.append(room, found)
+            y = np.hstack([y, children])
+            room = np.append(room, found)
         worst = np.argsort(room, kind="stable")[:_PARENTS]
         return np.hstack([y[:, worst[room[worst] < 1]], spread])
 
@@ -191,7 +201,8 @@ class WallSearch:
             mended = (self._room(duty, y) >= 2) | ~self._under_level(y)
             if not (count := int(np.logical_and.accumulate(mended[:-1].all(1)).sum())):
                 break
-            near, far = depths[count - 1], depths[count]
+            near = depths[count - 1]
+            far = depths[count]
         return float(near)
 
 

@@ -20,7 +20,10 @@ class TubeSearch:
     """The runs have to reach a box that passes `arrived`, through boxes that pass `allowed`."""
 
     def __init__(self, motion: Motion, pace: Pace, arrived: BoxTest, allowed: BoxTest | None) -> None:
-        self.motion, self.pace, self.arrived, self.allowed = motion, pace, arrived, allowed
+        self.motion = motion
+        self.pace = pace
+        self.arrived = arrived
+        self.allowed = allowed
 
     def tubes(self, whole: Array) -> list[Trail]:
         """Tubes whose starts do not overlap, and fill what they can of the box `whole`."""
@@ -38,7 +41,8 @@ class TubeSearch:
     def _largest(self, starts: Array) -> Trail | None:
         """The closed tube from the first of these boxes that has one."""
         seen = np.full((MOST_STEPS + 1, *starts.shape), np.inf)  # the boxes of each tube so far
-        steps, best = np.zeros(starts.shape[1], int), starts.shape[1]
+        steps = np.zeros(starts.shape[1], int)
+        best = starts.shape[1]
 
         def judge(tubes: Array, before: Array, after: Array) -> Array:
             nonlocal best
@@ -76,10 +80,12 @@ class TubeSearch:
         volumes = log_volumes(self.motion, boxes).tolist()
         for _ in range(max(_PIECES - len(pieces), _PIECES // 2)):
             index = int(np.argmax(volumes))
-            piece, other = pieces[index], pieces[index].copy()
+            piece = pieces[index]
+            other = pieces[index].copy()
             side = np.argmax(widths(piece)[:m] / widths(whole)[:m, 0])
             middle = (piece[side] - piece[side + n]) / 2
-            piece[side], other[side + n] = middle, -middle
+            piece[side] = middle
+            other[side + n] = -middle
             volumes[index] -= np.log(2)
             pieces.append(other)
             volumes.append(volumes[index])
@@ -88,7 +94,8 @@ class TubeSearch:
 
 def _slabs(inner: Array, whole: Array) -> Array:
     """Boxes that do not overlap, and fill `whole` around `inner`."""
-    slabs, left = [], whole.copy()
+    slabs = []
+    left = whole.copy()
     for face in np.flatnonzero(inner > whole):
         slabs.append(left.copy())
         slabs[-1][(face + len(whole) // 2) % len(whole)] = -inner[face]

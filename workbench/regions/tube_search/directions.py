@@ -74,7 +74,8 @@ def _count(pole: complex, dt: float) -> int:
 
 def _slant(motion: Motion, A: Array, W: Array, sizes: list[int]) -> Slant | None:
     """W A W^-1 is triangular, but for blocks of these sizes."""
-    modes, blocks = [], W @ A @ np.linalg.inv(W)
+    modes = []
+    blocks = W @ A @ np.linalg.inv(W)
     for end, size in zip(np.cumsum(sizes), sizes, strict=True):
         block = blocks[rows := slice(end - size, end), rows]
         modes.append(_Mode(rows, 1 if size == 1 else _count(np.linalg.eigvals(block)[0], motion.dt)))
@@ -83,7 +84,8 @@ def _slant(motion: Motion, A: Array, W: Array, sizes: list[int]) -> Slant | None
     if not all(mode.sides for mode in modes) or sum(mode.sides for mode in modes) > MOST_DIRECTIONS:
         return None
     inverse = np.linalg.inv(W)
-    directions, bases = [], []
+    directions = []
+    bases = []
     for mode in modes:
         angles = np.pi * np.arange(mode.sides) / mode.sides
         plane = np.column_stack([np.cos(angles), np.sin(angles)])[:, : len(W[mode.rows])]

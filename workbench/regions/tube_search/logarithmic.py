@@ -29,7 +29,8 @@ def logarithmic_certificate(
     target_share: float,
 ) -> LogarithmicCertificate:
     """For the largest of a few boxes. The iteration that decides is the checker's own."""
-    whole, arrived = box_of(widest(motion, box))[0], in_target(dynamics, target.V, target.level)
+    whole = box_of(widest(motion, box))[0]
+    arrived = in_target(dynamics, target.V, target.level)
     centre = dynamics.rest.clip(*whole.T)[:, None]
 
     def attempts(choices: Sequence[Interval], known: float) -> Iterator[LogarithmicCertificate | None]:
@@ -52,7 +53,8 @@ def logarithmic_certificate(
 
 def _steps_to_arrive(dynamics: ExactLoop, starts: Array, arrived: BoxTest) -> int | None:
     """None once the boxes have stopped shrinking. A cohort takes a step for each state to pass through."""
-    n, spreads = len(starts), []
+    n = len(starts)
+    spreads = []
     patience = min(15 + 3 * n, 45)
     for step, faces in enumerate(islice(logarithmic_boxes(dynamics, starts), _MOST_STEPS), 1):
         if arrived(faces).all():

@@ -49,13 +49,17 @@ def settling_tube(motion: Motion, starts: Array, pace: Pace, most_steps: int) ->
 
 def _closed_trails(motion: Motion, starts: Array, pace: Pace, most_steps: int) -> list[Trail | None]:
     """A box that comes back to within half its slack is moved onto the earlier one, which closes the tube."""
-    marks, ends = starts.copy(), starts.copy()
-    step, deadline, settled_reach = 0, most_steps, np.inf
+    marks = starts.copy()
+    ends = starts.copy()
+    step = 0
+    deadline = most_steps
+    settled_reach = np.inf
 
     def judge(tubes: Array, before: Array, after: Array) -> Array:
         nonlocal step, deadline, settled_reach
         step += 1
-        room, done = SLACK / 2 * sizes(motion, before), np.zeros(len(tubes), bool)
+        room = SLACK / 2 * sizes(motion, before)
+        done = np.zeros(len(tubes), bool)
         for earlier in [marks[:, tubes], before] if motion.dt else [before]:
             # When time is up, a box that still shrinks will do.
             back = (after >= earlier - room if step >= deadline else abs(after - earlier) <= room).all(0)

@@ -65,18 +65,22 @@ Judge = Callable[[Array, Array, Array], Array]
 def carry(motion: Motion, starts: Array, pace: Pace, judge: Judge, most_steps: int) -> list[Trail | None]:
     """The tube from each of the boxes (faces, boxes), up to where it is done; None if it never is."""
     stepper = (_MapStepper if motion.dt else _FlowStepper)(motion, starts, pace)
-    count, faces = starts.shape[1], starts.copy()
+    count = starts.shape[1]
+    faces = starts.copy()
     far = starts.min(1, keepdims=True) - _ESCAPED * np.tile(motion.scale, 2)[:, None]
-    states, history = np.zeros(count, int), [(starts, np.zeros(count))]
+    states = np.zeros(count, int)
+    history = [(starts, np.zeros(count))]
     while len(history) <= most_steps and len(active := np.flatnonzero(states == 0)):
         after, lengths = stepper.step(active, faces[:, active])
         lost = ~(after > far).all(0)
         if not motion.keeps_positive:
             lost |= (after[: motion.stocks] <= 0).any(0)
         states[active[lost]] = -1
-        moved, taken = active[~lost & (lengths > 0)], np.zeros(count)
+        moved = active[~lost & (lengths > 0)]
+        taken = np.zeros(count)
         if len(moved):
-            after, taken[moved] = after[:, ~lost & (lengths > 0)], lengths[~lost & (lengths > 0)]
+            after = after[:, ~lost & (lengths > 0)]
+            taken[moved] = lengths[~lost & (lengths > 0)]
             states[moved] = judge(moved, faces[:, moved], after)
             faces[:, moved] = after
         history.append((faces.copy(), taken))
@@ -103,12 +107,15 @@ class _FlowStepper(_MapStepper):
 
     def __init__(self, motion: Motion, starts: Array, pace: Pace) -> None:
         super().__init__(motion, starts, pace)
-        self.pace, self.lengths = pace, np.full(starts.shape[1], pace.first)
+        self.pace = pace
+        self.lengths = np.full(starts.shape[1], pace.first)
         self.moves = travel(*motion.speeds(starts, starts, starts)[:2], self.lengths)
         self.retried = np.zeros(starts.shape[1], bool)
 
     def step(self, active: Array, faces: Array) -> tuple[Array, Array]:
-        moves, lengths, size = self.moves[:, active], self.lengths[active], sizes(self.motion, faces)
+        moves = self.moves[:, active]
+        lengths = self.lengths[active]
+        size = sizes(self.motion, faces)
         retreat = (-moves / (size + 1e-300)).max(0).clip(0, 1)  # a retreat of one face spreads to the others
         margin = size * (0.15 * retreat + 10 * SLACK)
         hull = np.maximum(faces + 1.5 * np.minimum(moves, 0) - margin, self.motion.floor)

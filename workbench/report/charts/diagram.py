@@ -18,7 +18,9 @@ _HEIGHT = 92
 _MAIN, _BACK = 56, 17  # heights of the forward and the feedback path
 _CONTROLLER = 16, 92  # its left and right edge
 _BOX, _GAP, _SUM = 56, 14, 10  # widths of a box on the way to the plant, the arrow before it, and the sum
-_PLANT, _BEFORE_PLANT, _AFTER_PLANT = 76, 35, 42
+_PLANT = 76
+_BEFORE_PLANT = 35
+_AFTER_PLANT = 42
 _WIRE = LineStyle(INK, width=0.7)
 
 _Stage = tuple[str, str] | None  # a box's title and detail, or the sum where the disturbance enters
@@ -26,7 +28,8 @@ _Stage = tuple[str, str] | None  # a box's title and detail, or the sum where th
 
 def loop_diagram(findings: Findings, name: str) -> Chart:
     """Controller, plant, what lies between them and any observer, with the signals."""
-    plant, controller = findings.plant, findings.controllers[name]
+    plant = findings.plant
+    controller = findings.controllers[name]
     stages = _stages(plant, controller)
     end = _CONTROLLER[1] + sum(_GAP + (_BOX if stage else _SUM) for stage in stages)
     left, right = end + _BEFORE_PLANT, end + _BEFORE_PLANT + _PLANT
@@ -34,7 +37,8 @@ def loop_diagram(findings: Findings, name: str) -> Chart:
     floor = 0 if controller.measured else _MAIN - 18  # no room for a feedback path that is not there
     chart = Chart(f"loop-{slug(name)}", 1, (width, _HEIGHT - floor))
     panel = chart.panel(margins=(0, 0, 0, 0))
-    panel.x.limits, panel.y.limits = (0, width), (floor, _HEIGHT)
+    panel.x.limits = (0, width)
+    panel.y.limits = (floor, _HEIGHT)
     _box(
         panel, *_CONTROLLER, _MAIN, "controller", controller.family, controller_styles(findings)[name].colour
     )
@@ -109,7 +113,8 @@ def _draw_stages(panel: Panel, stages: list[_Stage]) -> None:
 
 def _draw_feedback(panel: Panel, plant: PlantRecord, controller: ControllerRecord, tap: int, x: int) -> None:
     """From the plant at `x`, through any sampler and observer. An observer takes the input at `tap`."""
-    path, end = [(x, _MAIN - 13), (x, _BACK)], tap - 24 if controller.observer else 5
+    path = [(x, _MAIN - 13), (x, _BACK)]
+    end = tap - 24 if controller.observer else 5
     if controller.period:
         panel.trace([*path, (x - 22, _BACK), (x - 35, _BACK + 8)], _WIRE)  # an open switch
         panel.draw([x - 22, x - 37], [_BACK] * 2, LineStyle(INK, None, "o", 0.1, fill=True))

@@ -36,7 +36,8 @@ def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Char
     limits = signal_range(findings, signal, [*tame, *ends.values()])
     middle = len(QUANTILES) // 2
     for name, fan in fans.items():
-        panel, style = chart.panel(name, styles[name]), styles[name]
+        panel = chart.panel(name, styles[name])
+        style = styles[name]
         time = study.time[: fan.shape[1]]
         others = {f"{share:.0%} quantile": fan[i] for i, share in enumerate(QUANTILES) if i != middle}
         panel.draw(time, fan[middle], chart.key(name, as_line(style)), readings=others)
@@ -55,19 +56,24 @@ def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Char
 def _draw_bounds(chart: Chart, panel: Panel, ends: Array, after: float, duration: float) -> None:
     """Solid from the time at which they hold; bounds that hold only after these runs end are dashed."""
     if after < duration:
-        start, style = after, chart.key("certified bounds", LineStyle(INK, width=1.2))
+        start = after
+        style = chart.key("certified bounds", LineStyle(INK, width=1.2))
     else:
-        start, style = 0, chart.key("certified bounds, from a later time", LineStyle(INK, (7, 3), width=1.0))
+        start = 0
+        style = chart.key("certified bounds, from a later time", LineStyle(INK, (7, 3), width=1.0))
     for end in ends:
         panel.draw([start, duration], [end, end], style)
 
 
 def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> Chart:
     """Every one of `controllers` has a mean catch, and a risk of breaking any limit."""
-    chart, styles = Chart("risk-against-catch", 1), controller_styles(findings)
-    panel, points = chart.panel(), {}
+    chart = Chart("risk-against-catch", 1)
+    styles = controller_styles(findings)
+    panel = chart.panel()
+    points = {}
     for name, record in controllers.items():
-        risk, catch = record.risk["any"], record.mean_catch
+        risk = record.risk["any"]
+        catch = record.mean_catch
         spread = record.mean_catch_interval or (catch, catch)
         points[name] = np.array([catch, *spread], float), 100 * np.array([risk.probability, *risk.interval])
     catch_label = with_unit("mean catch", findings.plant.units.get(findings.plant.catch or ""))
@@ -84,11 +90,13 @@ def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> 
 
 def kobe_chart(findings: Findings, plots: dict[str, Kobe]) -> Chart:
     """Fishing against stock, both relative to MSY, with a panel for each controller."""
-    chart, styles = Chart("kobe", len(plots)), controller_styles(findings)
+    chart = Chart("kobe", len(plots))
+    styles = controller_styles(findings)
     points = np.concatenate([part for kobe in plots.values() for part in (kobe.final, kobe.median)])
     right, top = (max(2, 1.1 * np.quantile(finite([values, 1]), 0.995)) for values in points.T)
     for name, kobe in plots.items():
-        panel, style = chart.panel(name, styles[name]), styles[name]
+        panel = chart.panel(name, styles[name])
+        style = styles[name]
         panel.frame(("stock / stock at MSY", (0, right)), ("fishing / fishing at MSY", (-0.03 * top, top)))
         panel.grid = False
         for label, colour, across, up in QUADRANTS.values():

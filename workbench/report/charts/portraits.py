@@ -12,12 +12,14 @@ from workbench.report.wording import signal_label, timed
 
 _NULLCLINES = LineStyle("#8a94a0", width=1.0), LineStyle("#8a94a0", (3, 1.5), width=1.0)
 _ARROWS = LineStyle("#c3cad3", width=0.5)
-_START, _END = LineStyle(INK, None, "o", 0.6), LineStyle(INK, None, "x", 0.9)
+_START = LineStyle(INK, None, "o", 0.6)
+_END = LineStyle(INK, None, "x", 0.9)
 _ARROW_SPACING, _ARROW_LENGTH = 13, 6  # in points
 
 
 def portrait_chart(findings: Findings, portraits: dict[str, Portrait]) -> Chart:
-    plant, styles = findings.plant, controller_styles(findings)
+    plant = findings.plant
+    styles = controller_styles(findings)
     chart = Chart("phase-portraits", len(portraits), tall=True)
     for name, portrait in portraits.items():
         panel = chart.panel(name, styles[name])
@@ -58,7 +60,8 @@ def _draw_arrows(panel: Panel, portrait: Portrait) -> None:
         np.linspace(0, len(values) - 1, 2 * int(size // _ARROW_SPACING) + 1)[1::2].round().astype(int)
         for values, size in ((x, panel.width), (y, panel.height))
     )
-    across, up = panel.width / np.ptp(x), panel.height / np.ptp(y)
+    across = panel.width / np.ptp(x)
+    up = panel.height / np.ptp(y)
     rates = portrait.field[:, rows][:, :, columns]
     with np.errstate(all="ignore"):
         heading = across * rates[0] + 1j * up * rates[1]

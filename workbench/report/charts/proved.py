@@ -13,7 +13,9 @@ from workbench.support.arrays import Array
 from workbench.support.file_names import slug
 
 # They differ in lightness too, for print and for colour-blind readers.
-PROVED, PROVED_SAFE, SEEN = area("#7cc6a0"), area("#3d9a70"), area("#dbeaf7")
+PROVED = area("#7cc6a0")
+PROVED_SAFE = area("#3d9a70")
+SEEN = area("#dbeaf7")
 _LABELS = {PROVED: "proved to converge", PROVED_SAFE: "proved to keep the limits too"}
 
 
@@ -21,9 +23,11 @@ def proved_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
     """`slices` holds the same slice for each controller. The proved sets of all methods are one area."""
     axes = next(iter(slices.values())).axes
     chart = Chart("proved-" + "-".join(map(slug, axes)), len(slices), tall=len(axes) > 1)
-    enlarged, unproved = False, []
+    enlarged = False
+    unproved = []
     for name, plane in slices.items():
-        panel, record = frame_slice(chart, findings, name, plane), findings.controllers[name]
+        panel = frame_slice(chart, findings, name, plane)
+        record = findings.controllers[name]
         panel.grid = False
         shapes = _proved_shapes(record, plane, panel)
         for style, outline in shapes:
@@ -54,8 +58,10 @@ def proved_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
 
 def _proved_shapes(record: ControllerRecord, plane: Slice, panel: Panel) -> list[tuple[LineStyle, Array]]:
     """Polygons that together are the proved starts on a slice."""
-    shapes, flat = [], len(plane.axes) == 1
-    (left, right), (bottom, top) = panel.x.limits, panel.y.limits
+    shapes = []
+    flat = len(plane.axes) == 1
+    left, right = panel.x.limits
+    bottom, top = panel.y.limits
     if (theorem := record.regions.get("theorem")) and theorem.guarantee == "theorem":  # the positive orthant
         shapes.append((PROVED, _box(max(left, 0), right, bottom if flat else max(bottom, 0), top)))
     for method, outline in plane.outlines.items():

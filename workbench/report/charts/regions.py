@@ -46,7 +46,8 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
     axes = next(iter(slices.values())).axes
     chart = Chart("regions-" + "-".join(map(slug, axes)), len(slices), tall=len(axes) > 1)
     shades = _settling_shades(chart, list(slices.values()))
-    enlarged, unseen = False, dict[str, list[str]]()
+    enlarged = False
+    unseen = dict[str, list[str]]()
     for name, plane in slices.items():
         panel = frame_slice(chart, findings, name, plane)
         if plane.outcome is not None:
@@ -115,7 +116,8 @@ def _edges(centres: Array) -> Interval:
 
 def _band(ends: Array, place: int) -> Array:
     """The interval of a single state as a box, taller for each later method so that they nest."""
-    along, height = ends[:, 0] if ends.ndim > 1 else ends, 0.25 + 0.17 * place
+    along = ends[:, 0] if ends.ndim > 1 else ends
+    height = 0.25 + 0.17 * place
     return np.column_stack([along[[0, -1, -1, 0, 0]], height * np.array([-1, -1, 1, 1, -1])])
 
 
@@ -169,7 +171,8 @@ def draw_inset(panel: Panel, shapes: list[tuple[LineStyle, Array]], stretch: int
     if not 0 < size < _TOO_SMALL:
         return False
     factor = float(f"{0.85 * _INSET / size:.2g}")
-    corner, zoom = 0.98 - _INSET, (factor, factor if stretch == 2 else 0.8 * _INSET / (high - low)[1])
+    corner = 0.98 - _INSET
+    zoom = (factor, factor if stretch == 2 else 0.8 * _INSET / (high - low)[1])
     front: dict[str, Any] = {"pinned": "xy", "layer": 5}
     panel.rectangle((corner, 0.98), (corner - 0.07, 0.98), "#ffffff", edge=LineStyle(INK, width=0.5), **front)
     for (style, _), points in zip(shapes, placed, strict=True):

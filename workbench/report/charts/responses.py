@@ -22,7 +22,8 @@ _RUNAWAY = ("diverged", "failed")
 
 def response_chart(findings: Findings, scenario: str, runs: dict[str, Response]) -> Chart:
     """A panel for each chosen signal; then the tracking errors, or the largest deviation of any state."""
-    plant, styles = findings.plant, controller_styles(findings)
+    plant = findings.plant
+    styles = controller_styles(findings)
     whole = findings.scenarios[scenario].duration
     names = chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
     longest = max(runs.values(), key=lambda run: (run.time[-1], len(run.time)))  # all have one reference
@@ -30,7 +31,8 @@ def response_chart(findings: Findings, scenario: str, runs: dict[str, Response])
     chart = Chart(f"response-{slug(scenario)}", len(names) + (len(followed) or 1))
     end = _end_of_motion(names, list(runs.values()), whole)
     for name in names:
-        panel, limits = chart.panel(), _range(findings, name, list(runs.values()))
+        panel = chart.panel()
+        limits = _range(findings, name, list(runs.values()))
         frame_signal(chart, panel, findings, name, end, limits)
         if name in longest.references:
             panel.draw(longest.time, longest.references[name], chart.key("reference", REFERENCE), layer=1.9)
@@ -86,7 +88,9 @@ def _range(findings: Findings, name: str, runs: list[Response]) -> Interval:
 
 
 def _draw_errors(chart: Chart, findings: Findings, name: str, end: float, runs: dict[str, Response]) -> None:
-    plant, styles, panel = findings.plant, controller_styles(findings), chart.panel()
+    plant = findings.plant
+    styles = controller_styles(findings)
+    panel = chart.panel()
     errors = {key: run.references[name] - run.signals[name] for key, run in runs.items()}
     tame = [values[: 1 if runs[key].outcome in _RUNAWAY else None] for key, values in errors.items()]
     limits = reaching([*tame, 0], errors.values(), 1)
@@ -99,7 +103,9 @@ def _draw_errors(chart: Chart, findings: Findings, name: str, end: float, runs: 
 
 
 def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[str, Response]) -> None:
-    point, styles, panel = findings.operating_point, controller_styles(findings), chart.panel()
+    point = findings.operating_point
+    styles = controller_styles(findings)
+    panel = chart.panel()
     deviations = {}
     for controller, run in runs.items():
         states = np.column_stack([run.signals[name] for name in findings.plant.states])
@@ -116,14 +122,16 @@ def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[st
 
 def gap_chart(findings: Findings, scenario: str, gaps: dict[str, Gap]) -> Chart:
     """The full form of a plant minus its aggregated form, over time."""
-    plant, styles = findings.plant, controller_styles(findings)
+    plant = findings.plant
+    styles = controller_styles(findings)
     totals = list(next(iter(gaps.values())).largest)
     chart = Chart(f"gap-{slug(scenario)}", len(totals))
     time = timed("time", plant), (0, findings.scenarios[scenario].duration)
     for total in totals:
         differences = {name: gap.full[total] - gap.aggregated[total] for name, gap in gaps.items()}
         tame = [values for name, values in differences.items() if gaps[name].outcome not in _RUNAWAY]
-        panel, limits = chart.panel(), covering([*tame, 0])
+        panel = chart.panel()
+        limits = covering([*tame, 0])
         panel.frame(time, (f"gap in {signal_label(plant, total)}", limits))
         panel.level(0, GUIDE)
         for name, gap in gaps.items():

@@ -21,7 +21,9 @@ _DEPTH = 80  # dB that are shown below the highest peak, at least
 
 def sensitivity_chart(findings: Findings, loops: dict[str, Sensitivities]) -> Chart:
     """A panel for each function, with a line for each controller."""
-    chart, styles, plant = Chart("sensitivities", len(_TITLES)), controller_styles(findings), findings.plant
+    chart = Chart("sensitivities", len(_TITLES))
+    styles = controller_styles(findings)
+    plant = findings.plant
     band = covering([item.frequency for item in loops.values()], log=True, margin=0)
     for function, title in _TITLES.items():
         with np.errstate(divide="ignore"):
@@ -29,7 +31,8 @@ def sensitivity_chart(findings: Findings, loops: dict[str, Sensitivities]) -> Ch
         known = finite(decibels.values())
         # A narrow peak, as of KS at the Nyquist frequency, must not push the rest of the curves out of sight.
         floor = min(known.max() - _DEPTH, np.median(known) - _DEPTH / 2) if known.size else -np.inf
-        panel, limits = chart.panel(title), covering([known.clip(floor)])
+        panel = chart.panel(title)
+        limits = covering([known.clip(floor)])
         panel.frame((f"frequency (rad/{time_unit(plant)})", band), (f"|{function}| (dB)", limits), log="x")
         if function in ("S", "T"):
             panel.level(0, GUIDE)

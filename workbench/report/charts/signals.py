@@ -18,7 +18,8 @@ from workbench.support.arrays import Interval
 
 def at_rest(findings: Findings) -> dict[str, float]:
     """Every signal at the operating point."""
-    plant, point = findings.plant, findings.operating_point
+    plant = findings.plant
+    point = findings.operating_point
     values = [*point.state, *point.input, *point.output]
     return dict(zip(plant.states + plant.inputs + plant.outputs, values, strict=True))
 

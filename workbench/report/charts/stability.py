@@ -20,7 +20,8 @@ _AT_ONCE = 1e-6  # a pole in z this small is one at 0, rounded
 
 
 def pole_chart(findings: Findings) -> Chart:
-    plant, styles = findings.plant, controller_styles(findings)
+    plant = findings.plant
+    styles = controller_styles(findings)
     sets = [("plant alone", _OPEN_LOOP, np.asarray(findings.linearization.poles, complex))]
     sets += [
         (name, as_marks(styles[name]), _in_the_plants_plane(controller, plant.dt))
@@ -63,10 +64,8 @@ def _in_the_plants_plane(controller: ControllerRecord, dt: float) -> Array:
 
 
 def _pole_caption(findings: Findings) -> str:
-    caption, dt = (
-        "Poles of the plant and of each closed loop, linearized at the operating point.",
-        findings.plant.dt,
-    )
+    caption = "Poles of the plant and of each closed loop, linearized at the operating point."
+    dt = findings.plant.dt
     loops = {name: record for name, record in findings.controllers.items() if record.poles is not None}
     if sampled := [name for name, record in loops.items() if record.period]:
         place = "z^(Δt / period)" if dt else "ln(z) / period, and those at z = 0 are left out"
@@ -78,7 +77,8 @@ def _pole_caption(findings: Findings) -> str:
 
 def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array, Array]]) -> Chart:
     """`loops` holds each controller's frequencies and loop gain at the input `name`."""
-    chart, styles = Chart(f"frequency-{slug(name)}", 3), controller_styles(findings)
+    chart = Chart(f"frequency-{slug(name)}", 3)
+    styles = controller_styles(findings)
     unit = f"rad/{time_unit(findings.plant)}"
     frequency = f"frequency ({unit})", covering([omega for omega, _ in loops.values()], log=True, margin=0)
     with np.errstate(divide="ignore"):

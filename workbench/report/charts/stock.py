@@ -49,7 +49,8 @@ def history_chart(
     findings: Findings, history: StockHistory, name: str, runs: Projections, caption: str
 ) -> Chart:
     """Each signal's past, and from the year in which they start, the controllers' projections."""
-    chart, styles = Chart(name, len(history.signals)), controller_styles(findings)
+    chart = Chart(name, len(history.signals))
+    styles = controller_styles(findings)
     years = np.array(history.years, float)
     for signal, past in history.signals.items():
         panel = chart.panel(history.labels[signal])
@@ -73,7 +74,8 @@ def history_chart(
 
 
 def _residuals(chart: Chart, years: Array, residuals: Array, label: str) -> None:
-    panel, size = chart.panel("Residuals"), 1.1 * float(np.abs(finite([residuals])).max()) or 1
+    panel = chart.panel("Residuals")
+    size = 1.1 * float(np.abs(finite([residuals])).max()) or 1
     _frame_years(panel, [years], label, (-size, size))
     panel.level(0, GUIDE)
     panel.draw(years.repeat(3), np.outer(residuals, [0, 1, np.nan]).ravel(), _STEM)
@@ -83,7 +85,8 @@ def _residuals(chart: Chart, years: Array, residuals: Array, label: str) -> None
 def recruitment_chart(findings: Findings, fit: RecruitmentFit) -> Chart:
     """Recruits against spawners with the curve, and the residuals by year."""
     chart = Chart("recruitment-fit", 2)
-    panel, (along, curve) = chart.panel("Recruits against spawners"), fit.curve.T
+    panel = chart.panel("Recruits against spawners")
+    along, curve = fit.curve.T
     panel.frame(
         (signal_label(findings.plant, "S"), (0, along[-1])), ("recruits", _from_zero([fit.recruits, curve]))
     )
@@ -99,7 +102,8 @@ def recruitment_chart(findings: Findings, fit: RecruitmentFit) -> Chart:
 
 def production_chart(findings: Findings, history: StockHistory, fit: ProductionFit) -> Chart:
     """The index that was seen beside the model's, and the residuals by year."""
-    chart, years = Chart("production-fit", 2), np.array(history.years, float)
+    chart = Chart("production-fit", 2)
+    years = np.array(history.years, float)
     panel = chart.panel("Index of abundance")
     _frame_years(
         panel, [years], signal_label(findings.plant, "index"), _from_zero([fit.index, fit.predicted])

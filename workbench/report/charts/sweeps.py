@@ -59,7 +59,8 @@ def _mark_front(
 def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     """Each metric against the one axis of a sweep."""
     ((axis, values),) = sweep.axes.items()
-    chart, styles = Chart(f"sweep-{slug(name)}", len(sweep.labels)), controller_styles(findings)
+    chart = Chart(f"sweep-{slug(name)}", len(sweep.labels))
+    styles = controller_styles(findings)
     log = sweep.logarithmic[0]
     for metric, label in sweep.labels.items():
         panel = chart.panel()
@@ -81,7 +82,8 @@ def line_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
 
 def map_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     """Each metric as a colour map over the two axes of a sweep."""
-    styles, groups = controller_styles(findings), _by_controller(sweep)
+    styles = controller_styles(findings)
+    groups = _by_controller(sweep)
     maps = [(controller, metric) for controller in groups for metric in sweep.labels]
     chart = Chart(f"sweep-{slug(name)}", 2, (255, 185)) if len(maps) > 1 else Chart(f"sweep-{slug(name)}", 1)
     across, up = ({value: i for i, value in enumerate(sorted(set(values)))} for values in sweep.axes.values())
@@ -116,7 +118,8 @@ def _draw_map(panel: Panel, grid: Array, scale: Interval, goal: str, readings: R
 def trade_off_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     """The first figure against each of the others."""
     first, *others = sweep.labels
-    chart, styles = Chart(f"trade-off-{slug(name)}", len(others)), controller_styles(findings)
+    chart = Chart(f"trade-off-{slug(name)}", len(others))
+    styles = controller_styles(findings)
     for second in others:
         panel = chart.panel()
         x, y = (

@@ -20,7 +20,8 @@ _BEST = LineStyle(INK, None, "s", 1.6)
 def yearly_risk_chart(findings: Findings, study: UncertaintyRecord, since: float) -> Chart:
     """The share of the runs that are beyond each limit at each time. Limits count from `since` on."""
     limits = [name for name in next(iter(study.controllers.values())).risk if name != "any"][:_MOST_PANELS]
-    chart, styles = Chart("yearly-risk", len(limits)), controller_styles(findings)
+    chart = Chart("yearly-risk", len(limits))
+    styles = controller_styles(findings)
     for limit in limits:
         shares = {name: 100 * record.risk[limit].yearly for name, record in study.controllers.items()}
         highest = max(float(share[study.time >= since].max()) for share in shares.values())
@@ -89,7 +90,8 @@ def _draw_cells(
     low, high = min(catches), max(max(catches), 1.001 * min(catches) + 1e-12)
     shades = blues(0.6, 0.12)
     has_room = panel.width / len(across) >= 17 and panel.height / len(up) >= 9
-    cells, crosses = np.full((len(up), len(across)), -1), []
+    cells = np.full((len(up), len(across)), -1)
+    crosses = []
     numbers = np.full((4, *cells.shape), np.nan)
     for point, catch in zip(designed, catches, strict=False):
         column, row = across.index(point.values[0]), up.index(point.values[1])

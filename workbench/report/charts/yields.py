@@ -10,8 +10,11 @@ from workbench.report.wording import signal_label
 
 
 def yield_chart(findings: Findings, curve: YieldCurve) -> Chart:
-    plant, chart, effort = findings.plant, Chart("yield-curve", 1), findings.plant.inputs[0]
-    panel, view = chart.panel(), covering([curve.effort], margin=0)
+    plant = findings.plant
+    chart = Chart("yield-curve", 1)
+    effort = findings.plant.inputs[0]
+    panel = chart.panel()
+    view = covering([curve.effort], margin=0)
     panel.frame(
         (f"effort {signal_label(plant, effort)}", view),
         (f"catch {signal_label(plant, plant.catch or '')}", covering([curve.catch, 0])),

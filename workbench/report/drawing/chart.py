@@ -18,7 +18,8 @@ from workbench.report.line_styles import LineStyle
 
 _CELLS = {1: (340, 200), 2: (255, 175), 3: (170, 128)}  # by the number of columns
 _TALL_CELLS = {1: (340, 240), 2: (255, 180), 3: (170, 148)}
-_KEY_LINE, _KEY_SAMPLE = 12, 24
+_KEY_LINE = 12
+_KEY_SAMPLE = 24
 
 
 @contextmanager
@@ -78,12 +79,14 @@ class Chart:
         self.keys.sort(key=_key_order)
         spare = min(panel.spare for panel in self.panels)
         for panel in self.panels:
-            panel.left, panel.width = panel.left - spare, panel.width + spare
+            panel.left = panel.left - spare
+            panel.width = panel.width + spare
         return self
 
     def sheet(self) -> tuple[tuple[int, int], list[tuple[int, int, Panel]]]:
         """The size of the whole chart, and each panel with its cell's top left corner. The key is last."""
-        (across, down), rows = self.cell, math.ceil(len(self.panels) / self.columns)
+        across, down = self.cell
+        rows = math.ceil(len(self.panels) / self.columns)
         placed = [
             (i % self.columns * across, i // self.columns * down, panel)
             for i, panel in enumerate(self.panels)
@@ -98,9 +101,12 @@ class Chart:
         entries = list(self._flow_keys(width))
         height = entries[-1][3] + _KEY_LINE + 4
         panel = Panel((width, height), "", None, (0, 0, 0, 0))
-        panel.x.limits, panel.y.limits = (0, width), (0, height)
+        panel.x.limits = (0, width)
+        panel.y.limits = (0, height)
         for label, style, x, down in entries:
-            y, middle, end = height - down - _KEY_LINE / 2, x + _KEY_SAMPLE / 2, x + _KEY_SAMPLE
+            y = height - down - _KEY_LINE / 2
+            middle = x + _KEY_SAMPLE / 2
+            end = x + _KEY_SAMPLE
             if style.fill and not style.marker:
                 panel.rectangle((middle, end), (y - 3.6, y + 3.6), style.colour)
             else:

@@ -81,10 +81,8 @@ def _frame(figure: Figure, axes: Axes, panel: Panel) -> None:
         0, 0.5, offset_copy(axes.transAxes, figure, -panel.label_offset, units="points")
     )
     if panel.bar:
-        bar, scale = (
-            axes.inset_axes((1 + BAR_GAP / panel.width, 0, BAR_WIDTH / panel.width, 1)),
-            panel.bar.scale,
-        )
+        bar = axes.inset_axes((1 + BAR_GAP / panel.width, 0, BAR_WIDTH / panel.width, 1))
+        scale = panel.bar.scale
         bar.imshow(to_rgba_array(panel.bar.colours)[:, None], extent=(0, 1, *scale.limits), **_IMAGE)
         bar.set_xticks([])
         bar.set_yticks([value for value, _ in scale.ticks], [label for _, label in scale.ticks])

@@ -47,7 +47,8 @@ class Panel:
         self, cell: tuple[int, int], title: str, owner: LineStyle | None, margins: tuple[int, ...] | None
     ) -> None:
         left, top, right, bottom = margins or MARGINS
-        self.left, self.top = float(left), top + (_TITLE_HEIGHT if title else 0)
+        self.left = float(left)
+        self.top = top + (_TITLE_HEIGHT if title else 0)
         self.width, self.height = cell[0] - self.left - right, cell[1] - self.top - bottom
         self.spare = 0.0  # of the left margin, which the labels turned out not to need
         self.label_offset = 0.0  # from the left edge of the axes to the label of y
@@ -63,7 +64,9 @@ class Panel:
     ) -> None:
         """Name the axes and set their ranges. `log` is "x" or "y"; `round_` keeps circles round."""
         across, up = square(x[1], y[1], self.width / self.height) if round_ else (x[1], y[1])
-        self.framed, self.grid, self.round = True, True, round_
+        self.framed = True
+        self.grid = True
+        self.round = round_
         self.x = Scale(x[0], across, "x" in log, ticks(across, int(self.width // 24), "x" in log))
         if _widest(self.x) > 20:
             self.x.ticks = ticks(across, int(self.width // 38), "x" in log)
@@ -117,7 +120,8 @@ class Panel:
     def band(self, x: Array, low: Array, high: Array, style: LineStyle, opacity: float) -> None:
         """Between two curves, in the colour of the style."""
         known = ~np.isnan(low) & ~np.isnan(high)
-        there, back = np.column_stack([x, low])[known], np.column_stack([x, high])[known][::-1]
+        there = np.column_stack([x, low])[known]
+        back = np.column_stack([x, high])[known][::-1]
         self.fill([*there, *back], style.colour, layer=1.6, opacity=opacity, controller=style.controller)
 
     def write(self, x: float, y: float, text: str, **options: Any) -> None:
@@ -146,9 +150,12 @@ class Panel:
 def shares(scale: Scale, values: ArrayLike) -> Array:
     """Where values lie on an axis, from 0 at its low end to 1 at its high. Far ones stop out of sight."""
     with np.errstate(all="ignore"):
-        along, (low, high) = _floats(values), scale.limits
+        along = _floats(values)
+        low, high = scale.limits
         if scale.log:
-            along, low, high = np.log10(along), math.log10(low), math.log10(high)
+            along = np.log10(along)
+            low = math.log10(low)
+            high = math.log10(high)
         return np.clip((along - low) / (high - low), -100, 101)
 
 

@@ -29,7 +29,8 @@ def covering(values: Iterable[ArrayLike], log: bool = False, margin: float = 0.0
 def reaching(core: Iterable[ArrayLike], others: Iterable[ArrayLike], reach: float) -> Interval:
     """Cover `core`, and those of the `others` that are within `reach` times its width."""
     low, high = covering(core, margin=0)
-    rest, width = finite(others), reach * (high - low)
+    rest = finite(others)
+    width = reach * (high - low)
     return covering([low, high, rest[(rest >= low - width) & (rest <= high + width)]])
 
 
@@ -42,5 +43,6 @@ def near(values: Array, limits: Interval) -> Array:
 def square(x: Interval, y: Interval, aspect: float) -> tuple[Interval, Interval]:
     """Widen one range, so that a circle is round on axes whose width is `aspect` times their height."""
     half = max((x[1] - x[0]) / aspect, y[1] - y[0]) / 2
-    across, up = sum(x) / 2, sum(y) / 2
+    across = sum(x) / 2
+    up = sum(y) / 2
     return (across - half * aspect, across + half * aspect), (up - half, up + half)

@@ -57,7 +57,8 @@ def _image(body: str, width: int, height: int) -> str:
 def _panel(panel: Panel, name: str) -> Iterator[str]:
     """The origin is the top left corner of the axes."""
     yield f'<g transform="translate({panel.left:.1f} {panel.top})">'
-    box, marks = f'd="M0 0H{panel.width:.1f}V{panel.height}H0z"', panel.layers()
+    box = f'd="M0 0H{panel.width:.1f}V{panel.height}H0z"'
+    marks = panel.layers()
     across = panel.width * shares(panel.x, [value for value, _ in panel.x.ticks])
     down = panel.height * (1 - shares(panel.y, [value for value, _ in panel.y.ticks]))
     if panel.framed:
@@ -90,7 +91,8 @@ def _text(x: float, y: float, text: str, attributes: str = "", size: float = FON
 
 
 def _colour_bar(panel: Panel, bar: ColourBar) -> Iterator[str]:
-    left, count = panel.width + BAR_GAP, len(bar.colours)
+    left = panel.width + BAR_GAP
+    count = len(bar.colours)
     for i, colour in enumerate(bar.colours):  # each covers the top of the one before, which leaves no seams
         bottom = panel.height * (1 - i / count)
         yield f'<path d="M{left:.1f} 0h{BAR_WIDTH}V{bottom:.1f}h-{BAR_WIDTH}z" fill="{colour}"/>'
@@ -110,7 +112,8 @@ def _mark(panel: Panel, mark: Mark) -> str:
         look += ' font-weight="bold"' if mark.bold else ""
         return _text(points[0, 0], points[0, 1], mark.text, look, mark.size)
     if isinstance(mark, Area):
-        steps, edge = _steps(points), _stroke(mark.edge) if mark.edge else ""
+        steps = _steps(points)
+        edge = _stroke(mark.edge) if mark.edge else ""
         look = f'fill="{mark.colour or "none"}"{edge}{_shared(mark.controller, mark.opacity)}'
         return f'<path d="{steps}z" {look}/>' if steps else ""
     return "".join(_line(panel, mark, points))
@@ -131,7 +134,8 @@ def _stroke(style: LineStyle, width: float | None = None) -> str:
 
 
 def _line(panel: Panel, line: Line, points: Array) -> Iterator[str]:
-    style, shared = line.style, _shared(line.style.controller, line.opacity)
+    style = line.style
+    shared = _shared(line.style.controller, line.opacity)
     if style.dashes is not None:
         corners = points
         if line.steps:
@@ -165,7 +169,8 @@ def _marker(marker: str, diameter: float) -> str:
     style = MarkerStyle(marker)
     outline = style.get_path().transformed(style.get_transform() + Affine2D().scale(diameter, -diameter))
     letters = {Path.MOVETO: "m", Path.LINETO: "l", Path.CURVE3: "q", Path.CURVE4: "c"}
-    steps, here = "", np.zeros(2)
+    steps = ""
+    here = np.zeros(2)
     for values, code in outline.iter_segments(simplify=False):
         if code not in letters:
             return steps + "z"
@@ -190,7 +195,8 @@ def _tiles(panel: Panel, tiles: Tiles) -> str:
 
 def swatch(style: LineStyle) -> str:
     """A sample of a line style, for keys and tables."""
-    width, shapes = 14 if style.dashes is None else 28, ""
+    width = 14 if style.dashes is None else 28
+    shapes = ""
     if style.fill and not style.marker:
         shapes = f'<path d="M1 1h12v8H1z" fill="{style.colour}" stroke="{FRAME}" stroke-width=".4"/>'
     if style.dashes is not None:

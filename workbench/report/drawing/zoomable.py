@@ -97,7 +97,8 @@ def _packed(values: Array) -> tuple[str, bytes]:
     if values.dtype.kind == "i":
         return "Int8Array", values.astype(np.int8).tobytes()
     known = np.abs(values) < HUGE
-    size, values = np.abs(values[known]).max(initial=0), np.where(known, values, np.nan)
+    size = np.abs(values[known]).max(initial=0)
+    values = np.where(known, values, np.nan)
     if size == 0 or _SINGLE[0] < size < _SINGLE[1]:
         return "Float32Array", values.astype("<f4").tobytes()
     return "Float64Array", values.astype("<f8").tobytes()

@@ -23,7 +23,8 @@ class _Contest:
 
 def best_entries(findings: Findings) -> list[tuple[str, str]]:
     """A figure on which all tie is left out. Values that read the same are a tie."""
-    everyone, entries = scorecards(findings), []
+    everyone = scorecards(findings)
+    entries = []
     for contest in _contests(findings, everyone):
         if values := {name: value for name, value in contest.figures.items() if value is not None}:
             result = contest.words(contest.best(values.values()))

@@ -50,7 +50,8 @@ def bounds_section(findings: Findings) -> Section:
 
 def bounds_verdict(findings: Findings) -> Iterator[str]:
     """For the summary: who is proved to keep the limits on states and outputs, or else who has bounds."""
-    records, plant = _records(findings), findings.plant
+    records = _records(findings)
+    plant = findings.plant
     proved = {name: record.signals for name, record in records.items() if record.signals}
     watched = {name: plant.limits[name] for name in plant.states + plant.outputs if limits_of(findings, name)}
     keeping = [

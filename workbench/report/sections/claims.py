@@ -23,7 +23,8 @@ _REFUTING = ("stalled", "oscillating", "collapsed", "diverged")
 
 def misbehaviour(scorecard: Scorecard) -> str:
     """Such as "stalls in A and collapses in B"; empty when every run converged."""
-    total, scenarios = len(scorecard.runs), scorecard.findings.scenarios
+    total = len(scorecard.runs)
+    scenarios = scorecard.findings.scenarios
     groups: dict[str, list[str]] = {}
     for outcome, names in scorecard.troubles.items():
         for name in names:
@@ -46,7 +47,8 @@ def claim_verdict(scorecard: Scorecard) -> Paragraph | None:
     if others:
         evidence.append(f"of {sum(counts.values()):,} sampled starts, {listing(others)}")
     seen = {*scorecard.troubles, *counts}
-    claim, found = sentence(scorecard.record.claim), "; ".join(evidence)
+    claim = sentence(scorecard.record.claim)
+    found = "; ".join(evidence)
     if seen & set(_REFUTING):
         return Paragraph(f"{claim} The law does not do that here: {found}.", "bad")
     if "undecided" in seen and set(counts) == {"converged"}:

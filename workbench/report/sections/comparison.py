@@ -15,7 +15,8 @@ _MOST_REFERENCES = 2
 
 def comparison_table(findings: Findings, compact: bool = False) -> Table:
     """`compact` leaves out what a terminal has no room for."""
-    plant, is_stock = findings.plant, findings.reference_points is not None
+    plant = findings.plant
+    is_stock = findings.reference_points is not None
     inputs = plant.inputs[: 0 if compact else _MOST_INPUTS]
     header = ["Controller", *(["Family"] if compact else []), "Outcome", timed("Settling time", plant)]
     header.append(COST_HEADER)
@@ -72,7 +73,8 @@ def _monte_carlo(scorecard: Scorecard, is_stock: bool) -> list[Cell]:
 
 
 def _outcome(scorecard: Scorecard) -> Cell:
-    troubles, total = scorecard.troubles, len(scorecard.runs)
+    troubles = scorecard.troubles
+    total = len(scorecard.runs)
     if not troubles:
         return outcome_cell("converged") if total else Cell(ABSENT)
     counts = (

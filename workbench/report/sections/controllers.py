@@ -60,7 +60,8 @@ def _loop_words(findings: Findings, record: ControllerRecord) -> str:
 
 
 def _blocks(findings: Findings, name: str) -> list[Block]:
-    plant, record = findings.plant, findings.controllers[name]
+    plant = findings.plant
+    record = findings.controllers[name]
     given = {key: value for key, value in record.settings.items() if key != "loop" or record.status != "ok"}
     facts = [("Family", record.family), ("Settings", settings(given))]
     description = record.description if plant.inputs else "With no input to set, this is the plant by itself."

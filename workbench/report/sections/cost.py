@@ -18,7 +18,8 @@ def total_cost(findings: Findings, name: str, scenarios: Collection[str]) -> flo
 
 def cost_cell(findings: Findings, name: str, scenarios: Collection[str]) -> Cell:
     """The percentage above the best cost, and the cost itself. With no best above 0, only the cost."""
-    cost, best = total_cost(findings, name, scenarios), _best(findings, scenarios)
+    cost = total_cost(findings, name, scenarios)
+    best = _best(findings, scenarios)
     if cost is None:
         return Cell(ABSENT)
     if not best:

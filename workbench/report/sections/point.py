@@ -13,7 +13,9 @@ _MOST_SIGNALS = 16
 
 
 def point_section(findings: Findings) -> Section:
-    plant, linear, curve = findings.plant, findings.linearization, findings.yield_curve
+    plant = findings.plant
+    linear = findings.linearization
+    curve = findings.yield_curve
     facts = [
         ("Found", sentence(findings.operating_point.method)),
         ("Open-loop poles", poles(linear.poles, bool(plant.dt))),
@@ -42,7 +44,8 @@ def point_section(findings: Findings) -> Section:
 
 
 def _signal_table(findings: Findings) -> Block:
-    plant, rest = findings.plant, at_rest(findings)
+    plant = findings.plant
+    rest = at_rest(findings)
     rows: list[list[Cell | str]] = [
         [
             name,

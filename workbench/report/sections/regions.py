@@ -78,7 +78,8 @@ def _overview(findings: Findings) -> Table:
     """A row for each controller: the most that is proved, and what the samples did."""
     rows = []
     for scorecard in scorecards(findings):
-        regions, sampled = scorecard.record.regions, scorecard.sampled
+        regions = scorecard.record.regions
+        sampled = scorecard.sampled
         best = next((method for method, region in regions.items() if region is scorecard.proved), None)
         row = [name_cell(findings, scorecard.name), _proved(regions, best), _proved(regions, "safe")]
         if best is None and set(regions) - {"sampled"}:
@@ -141,7 +142,8 @@ def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
         if region.guarantee != "none"
     ]
     header = ["Controller", "Method", "Guarantee", "Share of the box", "Volume", "Level of V", "Radius"]
-    caption, kinds = "The size of each region, and what it rests on.", {r.guarantee for _, _, r in regions}
+    caption = "The size of each region, and what it rests on."
+    kinds = {r.guarantee for _, _, r in regions}
     if kinds & {"theorem", "certified"}:
         caption += " Sizes of proved sets are numerical estimates, and their volumes are not cut to the box."
     if "sampled" in kinds:
@@ -152,7 +154,8 @@ def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
 def _samples(findings: Findings) -> Table:
     sampled = {scorecard.name: scorecard.sampled for scorecard in scorecards(findings) if scorecard.sampled}
     counts = {name: region.outcomes or {} for name, region in sampled.items()}
-    plant, watched = findings.plant, _is_watched(findings)
+    plant = findings.plant
+    watched = _is_watched(findings)
     outcomes = [key for key in OUTCOMES if any(found.get(key) for found in counts.values())]
     rows = [
         [

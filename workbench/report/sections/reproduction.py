@@ -5,7 +5,8 @@ import re
 from workbench.records import Findings
 from workbench.report.document import Block, CodeListing, Facts, Paragraph, Section
 
-_YEAR, _NUMBER = r"\d{4} = \[.*\n", r"(?:[-+\d.e]+|nan)"
+_YEAR = r"\d{4} = \[.*\n"
+_NUMBER = r"(?:[-+\d.e]+|nan)"
 _MANY_YEARS = re.compile(rf"^({_YEAR})(?:{_YEAR}){{3,}}({_YEAR})", re.MULTILINE)
 _LONG_LIST = re.compile(rf"^(\w+ = \[(?:{_NUMBER}, ){{3}})(?:{_NUMBER}, ){{21,}}{_NUMBER}\]", re.MULTILINE)
 

@@ -48,7 +48,8 @@ def responses_section(findings: Findings) -> Section:
 
 
 def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted: bool) -> list[Block]:
-    plant, scenario = findings.plant, findings.scenarios[name]
+    plant = findings.plant
+    scenario = findings.scenarios[name]
     starts = zip(plant.states, scenario.initial, strict=False)
     values = [f"{state}\xa0=\xa0{number(value)}" for state, value in starts]
     at_rest = list(scenario.initial) == list(findings.operating_point.state)
@@ -84,7 +85,8 @@ def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Ta
     header = ["Controller", "Outcome", timed("Settling time", plant), "Peak deviation"]
     header += [f"Range of\xa0{name}" for name in inputs]
     header += [timed("Time saturated", plant), "Limits broken", "Total catch", COST_HEADER]
-    rows, instant = [], 1e-5 * findings.scenarios[scenario].duration  # a limit that is only touched
+    rows = []
+    instant = 1e-5 * findings.scenarios[scenario].duration  # a limit that is only touched
     moved = bool(findings.scenarios[scenario].reference)  # leaving the operating point is then no fault
     limited = any(limits_of(findings, name) or exempt(findings, name) for name in plant.inputs)
     for name, run in runs.items():

@@ -34,7 +34,9 @@ _MOST_PROJECTIONS = 3
 
 
 def stock_section(findings: Findings) -> Section:
-    points, history, fit = findings.reference_points, findings.history, findings.plant.fit
+    points = findings.reference_points
+    history = findings.history
+    fit = findings.plant.fit
     if points is None:
         return Section("Stock", [])
     blocks: list[Block] = [Paragraph(_NO_ADVICE, "warning")]

@@ -34,14 +34,16 @@ def summary(findings: Findings) -> Section:
 
 
 def _verdict(findings: Findings) -> Paragraph:
-    everyone, total = scorecards(findings), len(findings.controllers)
+    everyone = scorecards(findings)
+    total = len(findings.controllers)
     if not everyone:
         return Paragraph("No controller could be designed for this plant at this operating point.", "bad")
     if findings.requirements:
         everyone = [scorecard for scorecard in everyone if scorecard.record.checked]
         total = sum(record.checked for record in findings.controllers.values())
         winners = [scorecard for scorecard in everyone if all(scorecard.verdicts.values())]
-        verb, goal = "meet", every(len(findings.requirements), "requirement")
+        verb = "meet"
+        goal = every(len(findings.requirements), "requirement")
     elif findings.scenarios:
         winners = [scorecard for scorecard in everyone if not scorecard.troubles]
         verb, goal = _goal_of_the_runs(findings)

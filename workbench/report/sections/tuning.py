@@ -20,7 +20,8 @@ def tuning_section(findings: Findings) -> Section:
     tuning = findings.tuning
     if tuning is None:
         return Section("Tuning", [])
-    name, unchanged = f"“{tuning.controller}”", changes_nothing(tuning)
+    name = f"“{tuning.controller}”"
+    unchanged = changes_nothing(tuning)
     if unchanged:
         verdict = f"{name} meets the requirements as it is, and the search found nothing better."
     elif tuning.met:

@@ -60,7 +60,9 @@ def _setpoints(design: Design, loop: Loop) -> list[Setpoints]:
 
 def _reference_notes(design: Design, loop: Loop, setpoints: list[Setpoints]) -> list[str]:
     """Where the references hold, and which scenarios state theirs in another way than the code takes them."""
-    point, own, notes = loop.point, own_references(loop.controller), []
+    point = loop.point
+    own = own_references(loop.controller)
+    notes = []
     rest = dict(zip(loop.plant.signals, [*point.state, *point.input, *point.output], strict=True))
     if len(setpoints) > 1:
         sets = "; ".join(" and ".join(one.followed) for one in setpoints)

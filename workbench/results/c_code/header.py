@@ -23,7 +23,8 @@ _PARTS = {
 
 def header_text(interface: CInterface, title: str, notes: Sequence[str]) -> str:
     """The header, for a design with this title, and with these notes on the references."""
-    loop, guard = interface.loop, interface.guard
+    loop = interface.loop
+    guard = interface.guard
     unit = loop.plant.units.get("t") or "the plant's unit of time"
     sections = [
         block_comment(_introduction(interface, title)),
@@ -58,7 +59,8 @@ def _introduction(interface: CInterface, title: str) -> list[str]:
 
 
 def _array(interface: CInterface, array: str) -> str:
-    places, loop = interface.places[array], interface.loop
+    places = interface.places[array]
+    loop = interface.loop
     lines = [remark(f"{_ARRAYS[array]}." if places else f"{array}[] is not read, and may be NULL.")]
     for index, (signal, macro) in enumerate(places.items()):
         facts = [interface.with_unit(signal), f"operating value {interface.operating[signal]:.15g}"]
@@ -95,7 +97,8 @@ def _state(interface: CInterface) -> str:
 
 
 def _usage(interface: CInterface) -> list[str]:
-    loop, plant = interface.loop, interface.loop.controller.plant
+    loop = interface.loop
+    plant = interface.loop.controller.plant
     paragraphs = [
         f"One step. Call it once every {interface.period}: read the sensors, call, and hold input[] on the "
         "plant until the next call. All values are absolute, not deviations from the operating point. "

@@ -33,7 +33,8 @@ def prefixes(names: Sequence[str]) -> dict[str, str]:
             words = f"law_{words}"
         plain[name] = words[:_LONGEST_PREFIX].rstrip("_")
     wanted = list(plain.values())
-    identifiers, chosen = Identifiers(name for name in names if plain[name] == name), {}
+    identifiers = Identifiers(name for name in names if plain[name] == name)
+    chosen = {}
     for name, words in plain.items():
         if words != name and wanted.count(words) > 1:
             digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:6]
@@ -56,8 +57,12 @@ class CInterface:
     """
 
     def __init__(self, name: str, prefix: str, loop: Loop, tick: Tick, macros: Identifiers) -> None:
-        self.name, self.prefix, self.loop, self.tick = name, prefix, loop, tick
-        self.stem, self.states = file_stem(name), [state for part in tick.states.values() for state in part]
+        self.name = name
+        self.prefix = prefix
+        self.loop = loop
+        self.tick = tick
+        self.stem = file_stem(name)
+        self.states = [state for part in tick.states.values() for state in part]
 
         def macro(*words: str) -> str:
             return macros.unique(
@@ -67,7 +72,8 @@ class CInterface:
         def places(array: str, signals: Iterable[str]) -> dict[str, str]:
             return {signal: macro(array, signal) for signal in signals}
 
-        self.guard, self.period = macro("h", "included"), macro("period")
+        self.guard = macro("h", "included")
+        self.period = macro("period")
         self.lengths = {array: macro("n", array) for array in ("measured", "reference", "input")}
         self.places = {  # array -> signal -> the macro for its index
             "measured": places("measured", (signal.name for signal in tick.measured)),

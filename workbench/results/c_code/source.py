@@ -51,7 +51,9 @@ def _init(interface: CInterface) -> str:
 
 def _step(interface: CInterface) -> tuple[str, set[str]]:
     """The function, and the helpers that it calls. The state changes only once all is known to be finite."""
-    tick, variables, places = interface.tick, interface.variables, interface.places
+    tick = interface.tick
+    variables = interface.variables
+    places = interface.places
     wanted = {symbol: variables.variable(f"{name}_reference") for name, symbol in tick.references.items()}
     names = {**interface.signals, **wanted, **interface.members}
     paragraphs = []
@@ -69,7 +71,8 @@ def _step(interface: CInterface) -> tuple[str, set[str]]:
     paragraphs.append(_paragraph("What this step starts from", lines))
 
     results = [*tick.sent, *(state.update for state in interface.states)]
-    printer, writes = CPrinter(results, tick.definitions, names, variables), {}
+    printer = CPrinter(results, tick.definitions, names, variables)
+    writes = {}
     for command in tick.commands:
         printer.variable(command, command.name)
     paragraphs.append(_paragraph("The command", printer.take_statements()))

@@ -10,7 +10,9 @@ from workbench.simulation.outcome import Ending
 from workbench.symbolic.native.functions import rough_exp2, rough_log2
 from workbench.symbolic.native.lanes import Lanes, Memory
 
-SAFETY, SHRINK, GROW = 0.9, 0.2, 8.0
+SAFETY = 0.9
+SHRINK = 0.2
+GROW = 8.0
 STRETCH = 1.03  # a step may be this much longer than advised to reach a tick, but not undo a rejection
 YIELD = 0.1  # how much of the error's advice is taken where the estimate of stability says otherwise
 MEMORY = 0.04  # the weight of the previous error, which stops steps from ringing at the stability boundary
@@ -22,16 +24,19 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
     for _ in frame.blocks():
         stepper = method(frame)
         _begin(frame, stepper)
-        deviation, weights = frame.reserve(1), frame.reserve(frame.layout.states)
+        deviation = frame.reserve(1)
+        weights = frame.reserve(frame.layout.states)
         deviation[0] = _band_deviation(frame, stepper.x, stepper.f)
         for attempt in frame.loop(0, frame.attempts, frame.running):
-            goal, reach = frame["end"], frame.least(frame["step"], frame["longest"])
+            goal = frame["end"]
+            reach = frame.least(frame["step"], frame["longest"])
             if layout.held:
                 _jump_if_due(frame, stepper)
                 due = stepper.x[layout.states + layout.held - 1]
                 goal = frame.where(due < (1 - SAME_TIME) * goal, due, goal)
             frame.write_log(attempt * 2)
-            running, left = frame.running(), goal - frame["time"]
+            running = frame.running()
+            left = goal - frame["time"]
             last = (STRETCH * reach if layout.held else reach) >= left
             if layout.held:  # two even steps err less than a long and a short one
                 reach = frame.least(reach, 0.5 * left)
@@ -69,8 +74,11 @@ def _band_deviation(frame: Frame, state: Memory, result: Memory) -> Lanes:
 
 def _jump_if_due(frame: Frame, stepper: Stepper) -> None:
     """A tick and the arrival after it can be due together, so this takes up to two jumps."""
-    layout, x, f = frame.layout, stepper.x, stepper.f
-    count, following = layout.states + layout.held, frame.reserve(layout.states + layout.held)
+    layout = frame.layout
+    x = stepper.x
+    f = stepper.f
+    count = layout.states + layout.held
+    following = frame.reserve(layout.states + layout.held)
 
     def is_due() -> Lanes:
         return frame.running() & (x[count - 1] <= (1 + SAME_TIME) * frame["time"])
@@ -81,7 +89,8 @@ def _jump_if_due(frame: Frame, stepper: Stepper) -> None:
         frame.copy(due, following, x, count)
         frame.evaluate(x, stepper.result)
         for i in range(layout.inputs):
-            change, rate = abs(stepper.result[layout.states + i] - f[layout.states + i]), frame.row("rate")
+            change = abs(stepper.result[layout.states + i] - f[layout.states + i])
+            rate = frame.row("rate")
             rate[i] = frame.where(due, frame.most(rate[i], change * frame["per_period"]), rate[i])
         frame.copy(due, stepper.result, f, layout.results)
         frame.note_signals(due, f)
@@ -89,7 +98,8 @@ def _jump_if_due(frame: Frame, stepper: Stepper) -> None:
 
 
 def _begin(frame: Frame, stepper: Stepper) -> None:
-    x, f = stepper.x, stepper.f
+    x = stepper.x
+    f = stepper.f
     if frame.layout.held:
         _jump_if_due(frame, stepper)
     frame.evaluate(x, stepper.result)
@@ -107,7 +117,8 @@ def _begin(frame: Frame, stepper: Stepper) -> None:
 
 def _squared_error(frame: Frame, stepper: Stepper, h: Lanes, weights: Memory) -> Lanes:
     """The mean square, in units of the tolerance; NaN where a state or a signal is undefined."""
-    layout, total = frame.layout, frame.accumulator()
+    layout = frame.layout
+    total = frame.accumulator()
     for i in frame.each(layout.states):
         size = frame.most(abs(stepper.x[i]), abs(stepper.state[i]))
         weights[i] = 1.0 / (frame.row("atol")[i] + frame["rtol"] * size)
@@ -135,7 +146,8 @@ def _choose_step(
 def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> tuple[Memory, Memory]:
     """Extremes at the middle and the end of the step, and Simpson's integrals. Returns the middle."""
     layout = frame.layout
-    state, middle = frame.reserve(layout.states), frame.reserve(layout.results)
+    state = frame.reserve(layout.states)
+    middle = frame.reserve(layout.results)
     for i in frame.each(layout.states):
         state[i] = 0.5 * (stepper.x[i] + stepper.state[i]) + stepper.bulge(h, i)
     frame.evaluate_signals(state, middle)
@@ -160,7 +172,8 @@ def _note_outside(frame: Frame, end: Lanes, h: Lanes, deviations: Sequence[Lanes
     """The last time outside the band, between the deviations at the step's start, middle and end."""
     before, halfway, after = deviations
     late = halfway > BAND
-    outside, inside = frame.where(late, halfway, before), frame.where(late, after, halfway)
+    outside = frame.where(late, halfway, before)
+    inside = frame.where(late, after, halfway)
     entry = end - 0.5 * h * (frame.where(late, 0, 1) + (BAND - inside) / (outside - inside))
     time = frame.where(after > BAND, end, frame.where(outside > BAND, entry, frame["last_outside"]))
     frame["last_outside"] = frame.where(accepted, time, frame["last_outside"])

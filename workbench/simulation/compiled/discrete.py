@@ -12,8 +12,12 @@ def write_discrete(frame: Frame) -> None:
     """
     layout = frame.layout
     for _ in frame.blocks():
-        state, previous, result = frame.row("state"), frame.row("result"), frame.reserve(layout.results)
-        dt, end, rate = frame["step"], frame["end"] - 0.5 * frame["step"], frame.row("rate")
+        state = frame.row("state")
+        previous = frame.row("result")
+        result = frame.reserve(layout.results)
+        dt = frame["step"]
+        end = frame["end"] - 0.5 * frame["step"]
+        rate = frame.row("rate")
         for _ in frame.loop(0, frame.attempts, frame.running):
             frame.evaluate(state, result)
             running = frame.running()

@@ -34,13 +34,18 @@ class Frame(FunctionWriter):
     def __init__(self, program: StagedProgram, layout: Layout, jump: StagedProgram | None = None) -> None:
         arguments = [POINTER, INDEX, POINTER, POINTER, INDEX, POINTER, INDEX]
         super().__init__(ir.Module(), "advance", ir.VoidType(), arguments)
-        self.programs, self.layout = [program, *([jump] if jump else [])], layout
+        self.programs = [program, *([jump] if jump else [])]
+        self.layout = layout
         table, columns, common, scratch, attempts, log, logging = self.function.args
-        self.log, self.logging = Scalars(self, log), Index(self, logging)
+        self.log = Scalars(self, log)
+        self.logging = Index(self, logging)
         scratch.add_attribute("noalias")
-        self.table, self.scratch = Memory(self, table), Memory(self, scratch)
-        self.columns, self.attempts = Index(self, columns), Index(self, attempts)
-        self.common, self.used = Scalars(self, common), length(layout.rows)
+        self.table = Memory(self, table)
+        self.scratch = Memory(self, scratch)
+        self.columns = Index(self, columns)
+        self.attempts = Index(self, attempts)
+        self.common = Scalars(self, common)
+        self.used = length(layout.rows)
 
     def row(self, name: str) -> Memory:
         if name in self.layout.common:
@@ -135,13 +140,17 @@ class Frame(FunctionWriter):
     def _define(
         self, name: str, wanted: Sequence[int], differentiated: bool = False, program: int = 0
     ) -> ir.Function:
-        body, coefficient_count = self.programs[program].body, self.coefficients[program][1]
-        code, count = FunctionWriter(self.module, name, ir.VoidType(), [POINTER] * 4), self.layout.states
+        body = self.programs[program].body
+        coefficient_count = self.coefficients[program][1]
+        code = FunctionWriter(self.module, name, ir.VoidType(), [POINTER] * 4)
+        count = self.layout.states
         code.function.linkage = "internal"
         code.function.attributes.add("alwaysinline" if body.source.count("\n") < INLINED else "noinline")
         first, second, third, fourth = code.function.args
         third.add_attribute("noalias")
-        argument, constants, result = Memory(code, first), self._constants(second, code), Memory(code, third)
+        argument = Memory(code, first)
+        constants = self._constants(second, code)
+        result = Memory(code, third)
         states: list[Operand] = [argument[i] for i in range(count)]
         operations = functions.operations(code)
         if differentiated:
@@ -217,7 +226,8 @@ class Frame(FunctionWriter):
 
     def integrands(self, result: Memory) -> dict[str, Lanes]:
         """What the rows `saturated` and `total` are integrals of."""
-        layout, at_limit = self.layout, self.lanes(0)
+        layout = self.layout
+        at_limit = self.lanes(0)
         for i in range(layout.inputs):
             value = result[layout.states + i]
             at_limit = self.where(

@@ -43,7 +43,8 @@ class Kernel:
             (program.source, jump and jump.source, layout, kind, cache.code_version("simulation")),
             lambda machine: self._compile(Frame(program, layout, jump), kind, machine),
         )
-        self.workspace, self._advance = self._code.workspace, _Signature(self._code.address("advance"))
+        self.workspace = self._code.workspace
+        self._advance = _Signature(self._code.address("advance"))
 
     def _compile(self, frame: Frame, kind: Kind, machine: binding.TargetMachine) -> bytes:
         """The number of scratch vectors in 8 bytes, and then the machine code."""

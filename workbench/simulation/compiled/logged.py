@@ -23,11 +23,14 @@ class LoggedRun(SolverRun):
 
     def solve(self, functions: Functions, segment: Segment) -> Callable[[Array], Array]:
         """The states as a function of time. At a jump it gives those after it."""
-        runs, count = self.runs, len(self.state)
+        runs = self.runs
+        count = len(self.state)
         segment.fill(self.dynamics, runs["constant"])
-        runs.log, runs["longest"][:] = [], self.longest
+        runs.log = []
+        runs["longest"][:] = self.longest
         runs.advance(segment.end)
-        self.state, self.code = runs["state"][:, 0].copy(), Ending(int(runs["code"][0, 0]))
+        self.state = runs["state"][:, 0].copy()
+        self.code = Ending(int(runs["code"][0, 0]))
         log = np.vstack(runs.log) if runs.log else np.empty((0, 1 + count))
         accepted = log[1::2, 0] > log[::2, 0]
         before, after = log[::2][accepted].T, log[1::2][accepted].T
@@ -43,7 +46,9 @@ class _Cubics:
     """Hermite's cubic on each step. `before` and `after` have rows of time, states and rates."""
 
     def __init__(self, before: Array, after: Array, count: int, stiff: bool) -> None:
-        self.start, self.width, self.states = before[0], after[0] - before[0], before[1 : 1 + count]
+        self.start = before[0]
+        self.width = after[0] - before[0]
+        self.states = before[1 : 1 + count]
         flowing = len(before) - 1 - count
         self.rise = (after - before)[1 : 1 + flowing]
         self.first, self.last = (ends[1 + count :] * self.width - self.rise for ends in (before, after))
@@ -54,7 +59,8 @@ class _Cubics:
 
     def __call__(self, time: Array) -> Array:
         step = np.searchsorted(self.start, time * (1 + SAME_TIME / 10), side="right") - 1
-        s, states = np.clip((time - self.start[step]) / self.width[step], 0, 1), self.states[:, step]
+        s = np.clip((time - self.start[step]) / self.width[step], 0, 1)
+        states = self.states[:, step]
         bulge = (1 - s) * self.first[:, step] - s * self.last[:, step]
         states[: len(bulge)] += s * (self.rise[:, step] + (1 - s) * bulge)
         return states

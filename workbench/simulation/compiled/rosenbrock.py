@@ -36,12 +36,14 @@ class Rosenbrock(Stepper):
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
         self.stages = [frame.reserve(self.count) for _ in A]
-        self.right, self.seed = frame.reserve(self.count), frame.reserve(2 * self.count)
+        self.right = frame.reserve(self.count)
+        self.seed = frame.reserve(2 * self.count)
         self.width = 2 * self.count
         self.matrix = frame.reserve(self.count * self.width)  # [I / (gamma h) - J, I], then [I, its inverse]
 
     def attempt(self, h: Lanes) -> None:
-        frame, per_h = self.frame, 1.0 / h
+        frame = self.frame
+        per_h = 1.0 / h
         self.assemble(per_h / GAMMA)
         self.invert()
         for number, stage in enumerate(self.stages):
@@ -61,15 +63,19 @@ class Rosenbrock(Stepper):
         return self.stages[-1][i]
 
     def assemble(self, diagonal: Lanes) -> None:
-        frame, count, direction = self.frame, self.count, self.seed.at(self.count)
+        frame = self.frame
+        count = self.count
+        direction = self.seed.at(self.count)
         for j in frame.loop(0, count):
             for i in frame.each(count):
-                self.seed[i], direction[i] = self.x[i], 0
+                self.seed[i] = self.x[i]
+                direction[i] = 0
             direction[j] = -1
             frame.differentiate(self.seed, self.right)
             column = self.matrix.at(j)
             for i in frame.each(count):
-                column[i * self.width], column[i * self.width + count] = self.right[i], 0
+                column[i * self.width] = self.right[i]
+                column[i * self.width + count] = 0
             column[j * self.width] += diagonal
             column[j * self.width + count] = 1
 

@@ -59,9 +59,11 @@ class RungeKutta(Stepper):
     def strain(self, h: Lanes, weights: Memory) -> Operand:
         """The last two stages are at the same time, so their difference quotient estimates lambda."""
         frame = self.frame
-        rates, states = frame.accumulator(), frame.accumulator()
+        rates = frame.accumulator()
+        states = frame.accumulator()
         for i in frame.each(self.count):
-            rate, state = self.result[i] - self.stages[-2][i], self.state[i] - self.trial[i]
+            rate = self.result[i] - self.stages[-2][i]
+            state = self.state[i] - self.trial[i]
             weighted = state * weights[i] * weights[i]
             rates[0] -= rate * weighted
             states[0] += state * weighted

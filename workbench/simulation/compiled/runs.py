@@ -28,9 +28,11 @@ def run_compiled(
     runs = _prepared(dynamics, starts, segments, rtol, max_steps)
     edges, times = (_snapped(some, segments) for some in (marks(segments, dynamics.dt), times))
     judged = [*range(dynamics.size), *range(len(dynamics.signals), runs.layout.signals)]
-    count, end = starts.shape[1], segments[-1].end
+    count = starts.shape[1]
+    end = segments[-1].end
     trajectory = np.empty((runs.layout.signals, len(times), count))
-    windows, at_marks = np.empty((2, 3, len(judged), count)), np.empty((4, len(judged), count))
+    windows = np.empty((2, 3, len(judged), count))
+    at_marks = np.empty((4, len(judged), count))
     low, high = runs["low"].copy(), runs["high"].copy()
     beginning = {segment.start: segment for segment in segments}
     since = watched_from(segments)
@@ -96,7 +98,8 @@ def _prepared(
     figures: bool = True,
 ) -> "Runs":
     alike = all(value.shape[1] == 1 for segment in segments for value in segment.values.values())
-    layout, end = replace(Layout.of(dynamics, alike), figures=figures), segments[-1].end
+    layout = replace(Layout.of(dynamics, alike), figures=figures)
+    end = segments[-1].end
     runs = Runs(dynamics, layout, starts, rtol, max_steps + dynamics.ticks(end))
     runs["longest"][:] = dynamics.longest_step(end)
     return runs
@@ -104,7 +107,8 @@ def _prepared(
 
 def _snapped(times: Sequence[float] | Array, segments: Sequence[Segment]) -> Array:
     """With a time that is the start of a segment but for rounding made equal to it."""
-    starts, times = np.array([segment.start for segment in segments]), np.asarray(times, float)
+    starts = np.array([segment.start for segment in segments])
+    times = np.asarray(times, float)
     nearest = starts[np.searchsorted(starts, times * (1 + SAME_TIME), side="right") - 1]
     return np.where(np.abs(times - nearest) <= SAME_TIME * times, nearest, times)
 
@@ -115,20 +119,28 @@ class Runs:
     def __init__(
         self, dynamics: Dynamics, layout: Layout, starts: Array, rtol: float, max_steps: int
     ) -> None:
-        self.dynamics, self.layout, self.max_steps = dynamics, layout, max_steps
-        self.count, size = starts.shape[1], dynamics.size
-        self.table, self.common = self.padded(self.count), np.zeros((length(layout.common), 1))
+        self.dynamics = dynamics
+        self.layout = layout
+        self.max_steps = max_steps
+        self.count = starts.shape[1]
+        size = dynamics.size
+        self.table = self.padded(self.count)
+        self.common = np.zeros((length(layout.common), 1))
         # A continuous rate limit without a delay is a very short lag, whenever it does not act.
         self.stiff = np.full(self.count, dynamics.rate_limits is not None and not dynamics.spacing)
         self.rtol, atol = dynamics.tolerances(starts, rtol)
-        self["atol"][:], self["longest"][:] = atol[: layout.states], math.inf
+        self["atol"][:] = atol[: layout.states]
+        self["longest"][:] = math.inf
         self["per_period"][:] = 1 / (dynamics.period or dynamics.dt or math.inf)
         self.log: list[Array] | None = None  # of the first run, if it is wanted
-        self.plans, self.now = Plans(dynamics.planning, self.count) if dynamics.planning else None, 0.0
-        self["state"][:], self["result"][:] = starts, math.nan
+        self.plans = Plans(dynamics.planning, self.count) if dynamics.planning else None
+        self.now = 0.0
+        self["state"][:] = starts
+        self["result"][:] = math.nan
         if layout.figures:
             self.forget_extremes()
-        self["rest"][:], self["per_scale"][:] = dynamics.rest[:size, None], 1 / dynamics.scale[:size, None]
+        self["rest"][:] = dynamics.rest[:size, None]
+        self["per_scale"][:] = 1 / dynamics.scale[:size, None]
         self["lower"][:], self["upper"][:] = dynamics.saturation[:, :, None]
         self["step"][:], self["rtol"][:], self["escape"][:] = dynamics.dt, self.rtol, dynamics.escape(starts)
         self["code"][0, ~np.isfinite(starts).all(axis=0)] = Ending.UNDEFINED
@@ -140,7 +152,8 @@ class Runs:
 
     def forget_extremes(self) -> None:
         size = self.layout.size
-        self["low"][:], self["high"][:] = math.inf, -math.inf
+        self["low"][:] = math.inf
+        self["high"][:] = -math.inf
         self["low"][:size] = self["high"][:size] = self["state"][:size]
 
     def padded(self, count: int) -> Array:
@@ -171,10 +184,12 @@ class Runs:
             if self.dynamics.dt:
                 self.step("discrete", running, 100 * ROUND)
                 continue
-            before, self["hard_steps"][:] = self["time"][0].copy(), 0
+            before = self["time"][0].copy()
+            self["hard_steps"][:] = 0
             self.step("explicit", running & ~self.stiff, ROUND)
             self.step("stiff", running & self.stiff, ROUND)
-            time, running = self["time"][0], code == Ending.RUNNING
+            time = self["time"][0]
+            running = code == Ending.RUNNING
             slow = (end - time) * ROUND > STIFF_STEPS * (time - before)
             if self.dynamics.spacing:  # no method takes fewer steps than there are ticks
                 slow &= ROUND * self.dynamics.spacing > STEPS_IN_A_TICK * (time - before)
@@ -184,10 +199,8 @@ class Runs:
     def step(self, kind: Kind, chosen: Array, attempts: int) -> None:
         if not (count := int(chosen.sum())):
             return
-        advance, attempts = (
-            kernel(self.dynamics.program, self.layout, kind, self.dynamics.jump),
-            min(attempts, self.max_steps),
-        )
+        advance = kernel(self.dynamics.program, self.layout, kind, self.dynamics.jump)
+        attempts = min(attempts, self.max_steps)
         if count > self.count / 2 and count == (self["code"] == Ending.RUNNING).sum():
             if self.log is not None:
                 self.log.append(
@@ -197,7 +210,8 @@ class Runs:
             if self.log:
                 self.log[-1] = self.log[-1][~np.isnan(self.log[-1][:, 0])]
             return
-        columns, packed = np.flatnonzero(chosen), self.padded(count)
+        columns = np.flatnonzero(chosen)
+        packed = self.padded(count)
         packed[:, :count] = self.table[:, columns]
         advance(packed, self.common, attempts)
         self.table[: self.layout.written, columns] = packed[: self.layout.written, :count]

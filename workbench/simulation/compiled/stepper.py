@@ -14,9 +14,12 @@ class Stepper(ABC):
     error_order: ClassVar[int]  # the error estimate shrinks like h to this power
 
     def __init__(self, frame: Frame) -> None:
-        self.frame, self.count = frame, frame.layout.states
-        self.x, self.f = frame.row("state"), frame.row("result")
-        self.state, self.result = frame.reserve(self.count), frame.reserve(frame.layout.results)
+        self.frame = frame
+        self.count = frame.layout.states
+        self.x = frame.row("state")
+        self.f = frame.row("result")
+        self.state = frame.reserve(self.count)
+        self.result = frame.reserve(frame.layout.results)
 
     @abstractmethod
     def attempt(self, h: Lanes) -> None:

@@ -54,13 +54,15 @@ def best_cost(
         run for run in (*runs.values(), *_regulated(cost, task, plant, scenario)) if run.cost is not None
     ]
     finished.sort(key=lambda run: run.cost or 0)
-    kept, found = [run for run in finished if _keeps_limits(task, run)], math.inf
+    kept = [run for run in finished if _keeps_limits(task, run)]
+    found = math.inf
     if is_too_large(task):
         notes.append("The problem is too large to search, so only the controllers and an LQR were tried.")
     elif plant.inputs:
         found = search(task, kept or finished)
         if task.watched and not kept and found == math.inf:
-            kept, found = finished, search(replace(task, watched=[], limits=np.zeros((2, 0))), finished)
+            kept = finished
+            found = search(replace(task, watched=[], limits=np.zeros((2, 0))), finished)
             notes.append(
                 "No input was found that keeps the limits on states and outputs, so they are left out."
             )
@@ -88,7 +90,9 @@ def _regulated(cost: Cost, task: ControlTask, plant: Plant, scenario: Scenario) 
 def _task(
     cost: Cost, plant: Plant, scenario: Scenario, loops: Sequence[Loop]
 ) -> tuple[ControlTask, list[str]]:
-    point, course, notes = loops[0].point, scenario.course, []
+    point = loops[0].point
+    course = scenario.course
+    notes = []
     start = scenario.plant_start(plant, point)
     every = np.array([plant.input_limits(), *(loop.plant.input_limits() for loop in loops)])
     bounds = np.array([every[:, 0].min(axis=0), every[:, 1].max(axis=0)])
@@ -116,7 +120,8 @@ def _task(
         limits=limits,
     )
     # A limit that the start breaks, whatever the input, is moved out to the start.
-    place, parameters = np.append(start, point.input), task.parameters(np.zeros(1))
+    place = np.append(start, point.input)
+    parameters = task.parameters(np.zeros(1))
     first = np.append(place, task.at(place, parameters[0])[len(start) :])[watched]
     with np.errstate(all="ignore"):
         direct = task.slopes(place[None], parameters)[0, len(start) :, len(start) :].any(axis=1)

@@ -32,7 +32,8 @@ def descend(plan: InputPlan, tolerance: float, margins: Array | float = 0.0) -> 
         step = _GaussNewtonStep(plan, limits)
         if not step.solve():
             break
-        share, merit = 1.0, step.merit(plan)
+        share = 1.0
+        merit = step.merit(plan)
         settled = merit - step.promised < tolerance
         while not step.merit(trial := step.taken(share)) <= merit - 0.1 * share * (merit - step.promised):
             if settled or (share := share / 2) < 1e-3:
@@ -52,13 +53,17 @@ class _GaussNewtonStep:
     """The program at one plan. Its variables are the changes of the nodes, and then the slacks."""
 
     def __init__(self, plan: InputPlan, limits: tuple[Array, Array]) -> None:
-        self.plan, self.limits, task = plan, limits, plan.task
+        self.plan = plan
+        self.limits = limits
+        task = plan.task
         self.places = np.arange(plan.nodes.size).reshape(plan.nodes.shape)
         self.columns = np.hstack([self.places[:-1], self.places[1:, task.size :]])  # that move each interval
         self.sensitivity = plan.sensitivity * np.append(plan.sizes, plan.sizes[task.size :])
         briefest = plan.quadrature.sum(axis=1)[0]
         self.unit = max(plan.cost, float((np.diag(task.weight) * plan.sizes**2).min() * briefest)) or 1.0
-        self.change, self.prices, self.promised = 0 * plan.nodes, np.zeros(1), 0.0
+        self.change = 0 * plan.nodes
+        self.prices = np.zeros(1)
+        self.promised = 0.0
 
     def merit(self, plan: InputPlan) -> float:
         """The cost, with a price on gaps and on broken limits."""
@@ -68,19 +73,24 @@ class _GaussNewtonStep:
 
     def taken(self, share: float) -> InputPlan:
         """The plan after this share of the step."""
-        task, nodes = self.plan.task, self.plan.nodes + share * self.change
+        task = self.plan.task
+        nodes = self.plan.nodes + share * self.change
         nodes[0, : task.size], nodes[:, task.size :] = task.start, nodes[:, task.size :].clip(*task.bounds)
         return replace(self.plan, nodes=nodes)
 
     def solve(self) -> bool:
         """Find the step, and say whether there is one."""
-        plan, count = self.plan, self.places.size
+        plan = self.plan
+        count = self.places.size
         hessian, gradient = self._objective()
-        (equal, closing), (hard, room), (soft, leeway) = self._gaps(), self._inputs(), self._watched()
+        equal, closing = self._gaps()
+        hard, room = self._inputs()
+        soft, leeway = self._watched()
         slack = sparse.eye_array(len(leeway))
         rows = sparse.block_array([[equal, None], [hard, None], [soft, -slack], [None, -slack]], format="csc")
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_iter = False, 60
+        settings.verbose = False
+        settings.max_iter = 60
         solution = clarabel.DefaultSolver(
             sparse.triu(sparse.block_diag([hessian, 0 * slack]), format="csc"),
             np.append(gradient, np.full(len(leeway), PENALTY)),
@@ -116,14 +126,19 @@ class _GaussNewtonStep:
         ).ravel()
 
     def _gaps(self) -> tuple[sparse.csr_array, Array]:
-        plan, n = self.plan, self.plan.task.size
+        plan = self.plan
+        n = self.plan.task.size
         ends = self._spread(self.sensitivity[:, -1, :n] / plan.sizes[:n, None])
         rows = sparse.vstack([self._picked(self.places[0, :n]), self._picked(self.places[1:, :n]) - ends])
         return rows, np.append(np.zeros(n), plan.gaps / plan.sizes[:n])
 
     def _inputs(self) -> tuple[sparse.csr_array, Array]:
-        plan, task, n = self.plan, self.plan.task, self.plan.task.size
-        inputs, picked, m = plan.nodes[:, n:], self._picked(self.places[:, n:]), len(task.rates)
+        plan = self.plan
+        task = self.plan.task
+        n = self.plan.task.size
+        inputs = plan.nodes[:, n:]
+        picked = self._picked(self.places[:, n:])
+        m = len(task.rates)
         moves = np.diff(inputs, axis=0, prepend=task.point.input[None])
         moving = picked - sparse.eye_array(inputs.size, k=-m) @ picked
         most = np.append(task.plant.dt, plan.width)[:, None] * task.rates
@@ -133,7 +148,8 @@ class _GaussNewtonStep:
         return sparse.vstack([picked, -picked, moving, -moving], format="csr")[near], room[near]
 
     def _watched(self) -> tuple[sparse.csr_array, Array]:
-        plan, (lower, upper) = self.plan, self.limits
+        plan = self.plan
+        lower, upper = self.limits
         slopes = plan.watched_slopes @ self.sensitivity / plan.watched_sizes[:, None]
         rows = self._spread(slopes.reshape(len(slopes), -1, slopes.shape[-1]))
         leeway = (np.array([upper - plan.watched, plan.watched - lower]) / plan.watched_sizes).ravel()

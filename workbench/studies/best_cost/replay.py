@@ -33,9 +33,12 @@ def replay(plan: InputPlan) -> Replay:
     """Simulate the plan."""
     task = plan.task
     if task.plant.dt:
-        shares, quadrature, places = plan.shares, plan.quadrature, _in_steps(plan)
+        shares = plan.shares
+        quadrature = plan.quadrature
+        places = _in_steps(plan)
     else:
-        shares, places = _SHARES, _continuously(plan)
+        shares = _SHARES
+        places = _continuously(plan)
         quadrature = plan.width[:, None] * np.pad(_WEIGHTS / 2, 1)
     times = plan.times_at(shares)
     cost = (quadratic(places - task.targets(times), task.weight) * quadrature).sum()
@@ -55,14 +58,20 @@ def _gains(plan: InputPlan) -> Array:
 
     In continuous time each step is implicit, which is an algebraic Riccati equation and suits any length.
     """
-    task, n, sizes = plan.task, plan.task.size, plan.sizes
+    task = plan.task
+    n = plan.task.size
+    sizes = plan.sizes
     weight = task.weight * np.outer(sizes, sizes)
     weight = weight / weight.max() + 1e-6 * np.eye(len(sizes))
-    Q, R, P = weight[:n, :n], weight[n:, n:], np.zeros((n, n))
+    Q = weight[:n, :n]
+    R = weight[n:, n:]
+    P = np.zeros((n, n))
     slopes = plan.slopes[:, 0 if task.plant.dt else 2, :n] * sizes / sizes[:n, None]
     gains = np.zeros((len(slopes), len(R), n))
     for k in reversed(range(len(slopes))):
-        A, B, h = slopes[k, :, :n], slopes[k, :, n:], plan.width[k]
+        A = slopes[k, :, :n]
+        B = slopes[k, :, n:]
+        h = plan.width[k]
         if task.plant.dt:
             gains[k] = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
             P = Q + gains[k].T @ R @ gains[k] + (A - B @ gains[k]).T @ P @ (A - B @ gains[k])
@@ -74,7 +83,9 @@ def _gains(plan: InputPlan) -> Array:
 
 
 def _in_steps(plan: InputPlan) -> Array:
-    task, n, places = plan.task, plan.task.size, plan.nodes.copy()
+    task = plan.task
+    n = plan.task.size
+    places = plan.nodes.copy()
     for k, gain in enumerate(_gains(plan)):
         places[k, n:] = (plan.nodes[k, n:] - gain @ (places[k] - plan.nodes[k])[:n]).clip(*task.bounds)
         places[k + 1, :n] = task.at(places[k], plan.parameters[k, 0])[:n]
@@ -82,8 +93,11 @@ def _in_steps(plan: InputPlan) -> Array:
 
 
 def _continuously(plan: InputPlan) -> Array:
-    task, n, state = plan.task, plan.task.size, plan.task.start
-    (lower, upper), places = task.bounds, np.full((len(plan.width), len(_SHARES), len(plan.sizes)), np.nan)
+    task = plan.task
+    n = plan.task.size
+    state = plan.task.start
+    lower, upper = task.bounds
+    places = np.full((len(plan.width), len(_SHARES), len(plan.sizes)), np.nan)
 
     def place(x: Array, share: float, k: int) -> Array:
         command = np.dot((1, share, share**2, share**3), cubics[k]) - gains[k] @ x

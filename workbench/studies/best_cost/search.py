@@ -34,7 +34,8 @@ def _most_intervals(task: ControlTask) -> int:
 def search(task: ControlTask, runs: Sequence[Response]) -> float:
     """The cost of the best plan that kept the limits when it was simulated; inf if there is none."""
     with np.errstate(all="ignore"):
-        time, plans = first_mesh(task, _fastest_rate(task)), []
+        time = first_mesh(task, _fastest_rate(task))
+        plans = []
         names = task.plant.states + task.plant.inputs
         guesses = [
             np.transpose([np.interp(time, run.time, run.signals[s]) for s in names]) for run in runs[:1]
@@ -53,7 +54,9 @@ def search(task: ControlTask, runs: Sequence[Response]) -> float:
 
 def _fastest_rate(task: ControlTask) -> float:
     """Of the best motion of the linearized plant, at the start or at rest: from the Hamiltonian matrix."""
-    n, point, rates = task.size, task.point, [1 / task.edges[-1]]
+    n = task.size
+    point = task.point
+    rates = [1 / task.edges[-1]]
     places = np.array([np.append(state, point.input) for state in (task.start, point.state)])
     for slopes in task.slopes(places, task.parameters(np.zeros(2))):
         A, B = slopes[:n, :n], slopes[:n, n:]
@@ -65,7 +68,9 @@ def _fastest_rate(task: ControlTask) -> float:
 
 def _within_limits(task: ControlTask, time: Array, nodes: Array) -> InputPlan:
     """A first plan, which begins at the start and keeps the limits on its inputs."""
-    n, nodes, before = task.size, nodes.copy(), task.point.input
+    n = task.size
+    nodes = nodes.copy()
+    before = task.point.input
     nodes[0, :n], nodes[:, n:] = task.start, nodes[:, n:].clip(*task.bounds)
     if np.isfinite(task.rates).any():
         for node, width in zip(nodes, np.append(task.plant.dt, np.diff(time)), strict=True):

@@ -60,12 +60,16 @@ class InputPlan:
     @cached_property
     def stages(self) -> Array:
         """(x, u) at each stage, as (intervals, stages, states + inputs). NaN where it cannot be found."""
-        task, n, s = self.task, self.task.size, self.shares[:, None]
+        task = self.task
+        n = self.task.size
+        s = self.shares[:, None]
         stages = (1 - s) * self.nodes[:-1, None] + s * self.nodes[1:, None]
         if task.plant.dt:
             stages[:, 1, :n] = task.values(stages[:, 0], self.parameters[:, 0])[:, :n]
             return stages
-        inner, parameters, sizes = stages[:, 1:], self.parameters[:, 1:], self.sizes[:n]
+        inner = stages[:, 1:]
+        parameters = self.parameters[:, 1:]
+        sizes = self.sizes[:n]
         for _ in range(12):  # Newton's method on X_i = x + h sum_j a_ij f(X_j, u_j)
             rates = task.values(inner, parameters)[..., :n]
             residual = inner[..., :n] - stages[:, :1, :n] - self.width[:, None, None] * (_RADAU @ rates)
@@ -77,7 +81,8 @@ class InputPlan:
 
     def _solve(self, slopes: Array, right: Array) -> Array:
         """Solve with the derivative of the stage equations; `right` is (intervals, 3, states, columns)."""
-        n, count = self.task.size, len(self.width)
+        n = self.task.size
+        count = len(self.width)
         coupling = np.einsum("k,ij,kjab->kiajb", self.width, _RADAU, slopes[:, :, :n, :n])
         matrix = np.eye(3 * n) - coupling.reshape(count, 3 * n, 3 * n)
         return np.linalg.solve(matrix, right.reshape(count, 3 * n, -1)).reshape(right.shape)
@@ -91,7 +96,8 @@ class InputPlan:
     def sensitivity(self) -> Array:
         """The derivatives of `stages` by the interval's first state, first input and last input."""
         n, m = self.task.size, len(self.task.rates)
-        found, s = np.zeros((*self.stages.shape, n + 2 * m)), self.shares[:, None, None]
+        found = np.zeros((*self.stages.shape, n + 2 * m))
+        s = self.shares[:, None, None]
         found[:, :, :n, :n] = np.eye(n)
         found[:, :, n:, n:] = np.concatenate([(1 - s) * np.eye(m), s * np.eye(m)], axis=2)
         if self.task.plant.dt:
@@ -159,7 +165,8 @@ class InputPlan:
 
     def coarse_intervals(self) -> Array:
         """For each interval in continuous time, its error as a multiple of what is tolerated."""
-        n, finer = self.task.size, self.halved(self.width >= 0)
+        n = self.task.size
+        finer = self.halved(self.width >= 0)
         integration = (np.abs(finer.gaps) / self.sizes[:n]).max(axis=1).reshape(-1, 2).max(axis=1) / 1e-4
         halves = (quadratic(finer.deviation, self.task.weight) * finer.quadrature).reshape(
             len(self.width), -1
@@ -183,9 +190,11 @@ def first_mesh(task: ControlTask, rate: float) -> Array:
     if dt := task.plant.dt:
         return dt * np.arange(round(task.edges[-1] / dt) + 1.0)
     varies = any(signal.varies for signal in task.course.references.values())
-    longest, pieces = task.edges[-1] / (100 if varies else 16), []
+    longest = task.edges[-1] / (100 if varies else 16)
+    pieces = []
     for start, end in zip(task.edges[:-1], task.edges[1:], strict=True):
-        half, offsets = (end - start) / 2, [0.0]
+        half = (end - start) / 2
+        offsets = [0.0]
         while offsets[-1] < half:
             offsets.append(offsets[-1] + min(max(0.3 / rate, 1e-8 * end, 0.5 * offsets[-1]), longest))
         rising = np.array(offsets) * half / offsets[-1]

@@ -51,7 +51,8 @@ class ControlTask:
     @cached_property
     def edges(self) -> Array:
         """The start, the times at which a parameter or a reference jumps, and the end."""
-        course, dt = self.course, self.plant.dt
+        course = self.course
+        dt = self.plant.dt
         times = [time for change in course.changes for time in (change.start, change.end)]
         times += [time for signal in course.references.values() for time in signal.jumps(course.duration)]
         return np.unique([on_grid(min(time, course.duration), dt) for time in (0, *times, course.duration)])
@@ -77,7 +78,8 @@ class ControlTask:
 
     @cached_property
     def _program(self) -> Program | None:
-        plant, equations = self.plant, self.plant.equations
+        plant = self.plant
+        equations = self.plant.equations
         if equations is None:
             return None
         arguments = [*plant.x, *plant.u, *plant.parameter_symbols]
@@ -87,7 +89,9 @@ class ControlTask:
         """The update and then the outputs, at one place (x, u)."""
         if self._program:
             return np.array(self._program(place.tolist() + parameters.tolist()))
-        x, u, named = place[: self.size], place[self.size :], self.plant.unpack(parameters)
+        x = place[: self.size]
+        u = place[self.size :]
+        named = self.plant.unpack(parameters)
         return np.append(self.plant.update(x, u, named), self.plant.measure(x, u, named))
 
     def values(self, places: Array, parameters: Array) -> Array:
@@ -100,9 +104,11 @@ class ControlTask:
 
     def slopes(self, places: Array, parameters: Array) -> Array:
         """The derivatives of `values` by (x, u): exact, or by differences for a Python function."""
-        count, shape = places.shape[-1], places.shape[:-1]
+        count = places.shape[-1]
+        shape = places.shape[:-1]
         if self._program is None:
-            steps, here = 1e-7 * self.scale, self.values(places, parameters)
+            steps = 1e-7 * self.scale
+            here = self.values(places, parameters)
             moved = [self.values(places + step, parameters) - here for step in np.diag(steps)]
             slopes = np.stack(moved, axis=-1) / steps
         else:

@@ -35,7 +35,8 @@ class UnknownFuture:
         given = settings.errors(plant)
         wiring = Wiring(plant, loop.controller, noisy=True) if given else loop.wiring
         self.unknowns: dict[str, Interval] = {}
-        factors, errors = [], {}
+        factors = []
+        errors = {}
         for name, size in settings.factors.items():
             self.unknowns[f"factors.{name}"] = bounds = range_around(1, size)
             factors.append((bounds, sp.flatten([plant.symbol(parameter_of(plant, name))])))

@@ -41,7 +41,9 @@ class _BoundsSearch:
     """Upright boxes suit stocks. Where they cannot shrink, slanted ones are tried first."""
 
     def __init__(self, loop: Loop, settings: BoundsSettings, box: Array) -> None:
-        self.loop, self.after, self.future = loop, settings.after, UnknownFuture(loop, settings)
+        self.loop = loop
+        self.after = settings.after
+        self.future = UnknownFuture(loop, settings)
         self.starts = _starts(self.future.motion, loop.plant.states, settings, box)
         self.failure = "the boxes do not settle, or a state may run out; narrow the ranges or the starts"
 
@@ -68,7 +70,8 @@ class _BoundsSearch:
 
     def _by_boxes(self, slant: Slant | None, steps: int) -> list[BoundsRecord]:
         """One record, or none."""
-        motion, boxes = self.future.motion, self.starts
+        motion = self.future.motion
+        boxes = self.starts
         if slant:
             motion = SlantedMotion(motion, slant)
             boxes = loosened(motion, motion.around(boxes))

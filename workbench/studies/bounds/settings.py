@@ -34,7 +34,8 @@ class BoundsSettings(Settings):
         """(key, signal) -> the range of the factor on that signal, or of the error added to it."""
         ranges = {}
         for key, signals in _signals(plant).items():
-            given, centre = getattr(self, key), 0 if key.endswith("absolute") else 1
+            given = getattr(self, key)
+            centre = 0 if key.endswith("absolute") else 1
             for name, size in (given if isinstance(given, dict) else dict.fromkeys(signals, given)).items():
                 if size is not None:
                     ranges[key, name] = range_around(centre, size)

@@ -79,7 +79,9 @@ class Draws:
 
     def extinct(self, inputs: Array) -> int:
         """How many draws have no equilibrium at these inputs. Only a model with a closed form can tell."""
-        drawn, plant, count = self.parameters(), copy.copy(self.plant), 0
+        drawn = self.parameters()
+        plant = copy.copy(self.plant)
+        count = 0
         for run in range(self.runs if drawn else 0):
             own = {
                 name: rows[:, run].reshape(np.shape(plant.parameters[name])) for name, rows in drawn.items()
@@ -93,7 +95,8 @@ class Draws:
 
     def noise(self, slots: Container[str]) -> dict[str, Array]:
         """(intervals, runs) for each noisy signal that is among the loop's slots."""
-        noise, intervals = {}, len(self.draw_times)
+        noise = {}
+        intervals = len(self.draw_times)
         for key, (kind, signals) in self.study.noises(self.plant).items():
             given = getattr(self.study, key)
             for name, size in (given if isinstance(given, dict) else dict.fromkeys(signals, given)).items():
@@ -104,7 +107,9 @@ class Draws:
 
     def _parameter_noise(self) -> list[tuple[str, bool, Array]]:
         """(parameter, whether the draws are factors on it or its values, draws as (intervals, runs))."""
-        study, intervals, drawn = self.study, len(self.draw_times), []
+        study = self.study
+        intervals = len(self.draw_times)
+        drawn = []
         if study.recruitment:
             sigma, rho, mean_one = study.recruitment_noise(self.plant)
             factors = _factor(sigma, _correlated(self._normal("plant.recruitment", intervals), rho), mean_one)
@@ -121,10 +126,12 @@ class Draws:
 
     def segments(self, dynamics: Dynamics) -> list[Segment]:
         """The scenario's own segments, cut wherever the noise is drawn anew."""
-        times, varying = self.draw_times, self._parameter_noise()
+        times = self.draw_times
+        varying = self._parameter_noise()
         events = self.course.segments(dynamics, {f"plant.{name}": v for name, v in self.parameters().items()})
         noise = self.noise(dynamics.slots)
-        since, segments = on_grid(self.study.risk_from, dynamics.dt), []
+        since = on_grid(self.study.risk_from, dynamics.dt)
+        segments = []
         jumps = np.union1d(times, since)
         for event in events:
             cuts = jumps[(jumps > event.start) & (jumps < event.end)].tolist()

@@ -42,7 +42,9 @@ def risks(
         return {}
     hits = [broken[:, plant.signals.index(name)] for name in plant.watched]
     hits.append(np.any(hits, axis=0))
-    runs, counted, found = len(broken), times >= since * (1 - 1e-12), {}
+    runs = len(broken)
+    counted = times >= since * (1 - 1e-12)
+    found = {}
     for name, hit, yearly in zip([*plant.watched, "any"], hits, np.sum(counts, axis=0).T / runs, strict=True):
         worst = np.flatnonzero(counted)[yearly[counted].argmax()]
         interval = share_interval(int(hit.sum()), runs)

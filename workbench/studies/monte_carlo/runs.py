@@ -62,7 +62,8 @@ def monte_carlo(
     chunks = Draws.chunks(study, study.course(scenarios), plant)
     wiring, start = chunks[0].course.wired(loop, noisy=True)
     step = chunks[0].together if quick else 1
-    shown, firsts = 0 if quick else SHOWN / chunks[0].runs, range(0, len(chunks), step)
+    shown = 0 if quick else SHOWN / chunks[0].runs
+    firsts = range(0, len(chunks), step)
     parts = workers.map("futures", _run, [(wiring, start, chunks[i : i + step], i < shown) for i in firsts])
     whole = _Part(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
     runs = len(whole.failed)
@@ -71,7 +72,8 @@ def monte_carlo(
         quantile = np.nanquantile if whole.failed.any() else np.quantile
         fans = [] if quick else list(quantile(whole.trajectory, QUANTILES, axis=0).transpose(2, 0, 1))
         variation = float(np.nanmean(whole.variation))
-    mean, half = float(whole.catch.mean()), Z * float(whole.catch.std(ddof=1)) / math.sqrt(runs)
+    mean = float(whole.catch.mean())
+    half = Z * float(whole.catch.std(ddof=1)) / math.sqrt(runs)
     return MonteCarloRecord(
         failed=int(whole.failed.sum()),
         collapsed=int(whole.collapsed.sum()),
@@ -87,7 +89,9 @@ def monte_carlo(
 
 
 def _run(wiring: Wiring, start: Array, chunks: list[Draws], shown: bool) -> _Part:
-    dynamics, draws, times = wiring.dynamics, chunks[0], chunks[0].times
+    dynamics = wiring.dynamics
+    draws = chunks[0]
+    times = chunks[0].times
     starts = np.tile(start, (sum(chunk.runs for chunk in chunks), 1))
     threads = None if len(starts) >= _WORTH_THREADS else 1
     batch = run_many(wiring, starts, side_by_side(chunks, dynamics), times=times, threads=threads)
@@ -115,7 +119,8 @@ def uncertainty_record(
     study: Uncertainty, course: Scenario, plant: Plant, inputs: Array, records: dict[str, MonteCarloRecord]
 ) -> UncertaintyRecord:
     """The study as a whole, around the `records` of its controllers."""
-    chunks, times = Draws.chunks(study, course, plant), study.times(course.duration, plant.dt)
+    chunks = Draws.chunks(study, course, plant)
+    times = study.times(course.duration, plant.dt)
     applies = {"risk": plant.watched, "worst_year": plant.watched, "collapsed": plant.vanishing}
     definitions = {key: text for key, text in DEFINITIONS.items() if applies.get(key, plant.fishery.catch)}
     if study.risk_from and plant.watched:

@@ -35,7 +35,9 @@ def _library(code: FunctionWriter, name: str, *operands: Operand) -> Lanes:
     """The C library's function, lane by lane."""
     if (function := code.module.globals.get(f"lanes_{name}")) is None:
         own = FunctionWriter(code.module, f"lanes_{name}", VECTOR, [VECTOR] * len(operands))
-        function, builder, result = own.function, own.builder, own.vector(0)
+        function = own.function
+        builder = own.builder
+        result = own.vector(0)
         function.linkage = "internal"
         function.attributes.add("noinline")
         scalar = own.declared(name, DOUBLE, len(operands))
@@ -53,7 +55,8 @@ def _library_once(code: FunctionWriter, name: str, *operands: Operand) -> Lanes:
 
 def _exp(x: Lanes) -> Lanes:
     """exp(x) = 2^n exp(r) with |r| <= log(2) / 2, where 13 terms of the series reach the last digit."""
-    code, builder = x.code, x.code.builder
+    code = x.code
+    builder = x.code.builder
     shifted = x * (1 / math.log(2)) + (1.5 * 2**52 + 1023)  # rounds, and leaves n + 1023 in the lowest bits
     n = shifted - (1.5 * 2**52 + 1023)
     leading = math.floor(math.log(2) * 2**32) / 2**32  # n times this is exact

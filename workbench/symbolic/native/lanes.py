@@ -12,7 +12,9 @@ from llvmlite import binding, ir
 
 WIDTH = 16 if binding.get_host_cpu_features().get("avx512f") else 8
 UNROLLED = 12  # longer loops stay loops, which keeps large systems quick to compile
-DOUBLE, INDEX, POINTER = ir.DoubleType(), ir.IntType(64), ir.PointerType()
+DOUBLE = ir.DoubleType()
+INDEX = ir.IntType(64)
+POINTER = ir.PointerType()
 VECTOR = ir.VectorType(DOUBLE, WIDTH)
 Operand = Any  # Lanes, or a Python number
 
@@ -34,11 +36,14 @@ class Lanes:
     """A vector of doubles, or of truth values."""
 
     def __init__(self, code: "FunctionWriter", value: ir.Value) -> None:
-        self.code, self.value = code, value
+        self.code = code
+        self.value = value
 
     __add__, __sub__, __mul__, __truediv__ = map(_binary, ("fadd", "fsub", "fmul", "fdiv"))
-    __radd__, __rsub__ = _binary("fadd", True), _binary("fsub", True)
-    __rmul__, __rtruediv__ = _binary("fmul", True), _binary("fdiv", True)
+    __radd__ = _binary("fadd", True)
+    __rsub__ = _binary("fsub", True)
+    __rmul__ = _binary("fmul", True)
+    __rtruediv__ = _binary("fdiv", True)
     __lt__, __le__, __gt__, __ge__, equals = map(_binary, ("<", "<=", ">", ">=", "=="))
     __and__, __or__ = map(_binary, ("and_", "or_"))
 
@@ -53,7 +58,8 @@ class Index:
     """A loop counter."""
 
     def __init__(self, code: "FunctionWriter", value: ir.Value) -> None:
-        self.code, self.value = code, value
+        self.code = code
+        self.value = value
 
     def __add__(self, other: "Index | int") -> "Index":
         return Index(self.code, self.code.builder.add(self.value, index(other)))
@@ -70,7 +76,8 @@ class Memory:
     """Consecutive vectors."""
 
     def __init__(self, code: "FunctionWriter", pointer: ir.Value) -> None:
-        self.code, self.pointer = code, pointer
+        self.code = code
+        self.pointer = pointer
 
     def at(self, offset: Index | int, unit: ir.Type = VECTOR) -> "Memory":
         return type(self)(
@@ -141,7 +148,10 @@ class FunctionWriter:
         self, start: Index | int, stop: Index | int, condition: Callable[[], Lanes] | None = None
     ) -> Iterator[Index]:
         """A loop in the generated code. With a `condition`, it also ends once that holds in no lane."""
-        builder, first, end, before = self.builder, index(start), index(stop), self.builder.block
+        builder = self.builder
+        first = index(start)
+        end = index(stop)
+        before = self.builder.block
         head, body, after = (self.function.append_basic_block() for _ in range(3))
         builder.branch(head)
         builder.position_at_end(head)

@@ -15,7 +15,8 @@ compiling = threading.Lock()  # LLVM's context serves one thread at a time
 def assemble(written: ir.Module, scratch: int, machine: binding.TargetMachine) -> bytes:
     """The number of scratch vectors in 8 bytes, and then the machine code."""
     module = binding.parse_assembly(str(written))
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
     module.verify()
     options = binding.create_pipeline_tuning_options(speed_level=2)
     options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
@@ -41,7 +42,8 @@ class MachineCode:
         if (compiled := entry.read()) is None:
             compiled = build(machine)
             entry.write(compiled)
-        self.workspace, machine_code = int.from_bytes(compiled[:8]), compiled[8:]
+        self.workspace = int.from_bytes(compiled[:8])
+        machine_code = compiled[8:]
         self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
         symbols.provide(triple)
         self._engine.add_object_file(binding.ObjectFileRef.from_data(machine_code))

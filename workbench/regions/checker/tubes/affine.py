@@ -60,7 +60,8 @@ class SymbolPool:
         """A value of which only the range is known."""
         self.used += 1
         coefficients = np.zeros(1 + self.used)
-        coefficients[0], coefficients[-1] = (low + high) / 2, (high - low) / 2
+        coefficients[0] = (low + high) / 2
+        coefficients[-1] = (high - low) / 2
         return AffineForm(coefficients, 8 * UNIT * (abs(low) + abs(high)) + UNDERFLOW, low, high)
 
     def curve(self, f: IntervalProgram, t: AffineForm, others: Sequence[Interval] = ()) -> AffineForm:
@@ -68,7 +69,8 @@ class SymbolPool:
         edges = np.clip(t.low + _SHARES * (t.high - t.low), t.low, t.high)
         edges[-1] = t.high
         ranges = np.empty((2, 1 + len(others), len(edges) - 1))
-        ranges[0, 0], ranges[1, 0] = edges[:-1], edges[1:]
+        ranges[0, 0] = edges[:-1]
+        ranges[1, 0] = edges[1:]
         ranges[:, 1:] = np.reshape(others, (-1, 2)).T[..., None]
         [(low, minus_high)] = f(*ranges)
         if not np.isfinite(low).all():

@@ -64,13 +64,15 @@ def swept(motion: Motion, before: Array, after: Array) -> Array:
 
 def in_target(dynamics: ExactLoop, V: str, level: float) -> BoxTest:
     """Whether V <= level on a box."""
-    program, n = IntervalProgram([Lyapunov(dynamics, V).value], dynamics.states), len(dynamics.states)
+    program = IntervalProgram([Lyapunov(dynamics, V).value], dynamics.states)
+    n = len(dynamics.states)
     return lambda faces: -program(faces[:n], -faces[n:])[0, 1] <= level
 
 
 def within_limits(dynamics: ExactLoop) -> BoxTest:
     """Whether every limit on a state or an output holds on a box."""
-    slacks, n = list(dynamics.slacks.values()), len(dynamics.states)
+    slacks = list(dynamics.slacks.values())
+    n = len(dynamics.states)
     if not slacks:
         raise Unproved("no state or output has a limit that could be broken")
     extremes = Extremes(slacks, dynamics.states)
@@ -86,7 +88,8 @@ def holders(boxes: Array, faces: Array) -> Array:
 def check_tubes(dynamics: ExactLoop, motion: Motion, certificate: TubeCertificate) -> None:
     """Return if the tubes prove their claim, given that `certificate.target` has passed its own check."""
     trails = [Trail.of(tube, motion) for tube in certificate.tubes]
-    main, target = trails[0], certificate.target
+    main = trails[0]
+    target = certificate.target
     check_trails(motion, trails)
     closing(main)
     if not in_target(dynamics, target.V, target.level)(main.faces[:, -1:]).all():
@@ -155,7 +158,8 @@ def batches(motion: Motion, trails: Sequence[Trail]) -> Iterator[tuple[Array, Ar
     """The boxes before and after each step, and its length, in batches that fit the processor's cache."""
     before = np.hstack([trail.faces[:, :-1] for trail in trails])
     after = np.hstack([trail.faces[:, 1:] for trail in trails])
-    lengths, size = np.concatenate([trail.lengths for trail in trails]), 1 + 4000 // motion.size**2
+    lengths = np.concatenate([trail.lengths for trail in trails])
+    size = 1 + 4000 // motion.size**2
     for start in range(0, len(lengths), size):
         part = slice(start, start + size)
         yield before[:, part], after[:, part], lengths[part]

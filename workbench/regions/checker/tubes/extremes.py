@@ -41,20 +41,25 @@ class Extremes:
 
     def slopes(self, low: Array, high: Array) -> tuple[Array, Array]:
         """The least and the greatest slope of each goal; NaN where a term may be undefined or jump."""
-        k, (m, rows, boxes) = self._count, low.shape
+        k = self._count
+        m, rows, boxes = low.shape
         found = self._slopes(low.reshape(m, -1), high.reshape(m, -1))
-        slopes, switches = found[k : k + k * m], found[k + k * m :]
+        slopes = found[k : k + k * m]
+        switches = found[k + k * m :]
         if len(switches):
             slopes[..., (switches.max(1) <= 0).any(0)] = np.nan
-        slopes, row = slopes.reshape(k, m, 2, rows, boxes), self._goals % rows
+        slopes = slopes.reshape(k, m, 2, rows, boxes)
+        row = self._goals % rows
         least, most = slopes[self._terms, :, self._signs, row], -slopes[self._terms, :, 1 - self._signs, row]
         return least.swapaxes(0, 1), most.swapaxes(0, 1)
 
     def least(self, low: Array, high: Array, slopes: tuple[Array, Array] | None = None) -> Array:
         """(goals, boxes); NaN where a term may be undefined. Given `slopes` must hold on these boxes."""
         least, most = slopes or self.slopes(low, high)
-        rise, fall = np.maximum(most, 0), np.maximum(-least, 0)
-        rising, falling = fall <= _MONOTONE * rise, rise <= _MONOTONE * fall
+        rise = np.maximum(most, 0)
+        fall = np.maximum(-least, 0)
+        rising = fall <= _MONOTONE * rise
+        falling = rise <= _MONOTONE * fall
         corner_low = np.where(falling & ~rising, high, low)
         corner_high = np.where(rising, low, high)
         unknown = np.isnan(rise)
@@ -62,7 +67,8 @@ class Extremes:
         centre = np.clip(low + (high - low) * (fall / (rise + fall)), low, high)
         centre[unknown] = np.nan
 
-        inner_low, inner_high = np.stack([corner_low, centre], 1), np.stack([corner_high, centre], 1)
+        inner_low = np.stack([corner_low, centre], 1)
+        inner_high = np.stack([corner_high, centre], 1)
         loss = rise[:, None] * (inner_low - low[:, None]) + fall[:, None] * (high[:, None] - inner_high)
         values = self._values(inner_low.reshape(len(low), -1), inner_high.reshape(len(low), -1))
         values = values.reshape(self._count, 2, *inner_low.shape[1:])[

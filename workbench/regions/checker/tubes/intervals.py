@@ -28,7 +28,8 @@ def down(value: Array, error: float = 4 * UNIT) -> Array:
 
 def _pair(low: Array, minus_high: Array) -> Array:
     pair = np.empty((len(low), 2, low.shape[1]))
-    pair[:, 0], pair[:, 1] = low, minus_high
+    pair[:, 0] = low
+    pair[:, 1] = minus_high
     return pair
 
 
@@ -61,7 +62,9 @@ def _rising(f: Callable[[Array], Array], a: Array) -> Array:
 
 def _wave(f: Callable[[Array], Array], a: Array) -> Array:
     """|f''| <= 1, so f is within width^2 / 8 of its chord."""
-    start, end, sag = f(a[:, 0]), f(-a[:, 1]), a.sum(1) ** 2 / 7.99 + LIBRARY
+    start = f(a[:, 0])
+    end = f(-a[:, 1])
+    sag = a.sum(1) ** 2 / 7.99 + LIBRARY
     return np.maximum(_pair(np.minimum(start, end) - sag, -np.maximum(start, end) - sag), -1)
 
 
@@ -82,11 +85,14 @@ _OPERATIONS: Mapping[str, Callable[..., Array]] = {
 
 def _in_pieces(program: "IntervalProgram", a: Array) -> Array:
     """With the first variable cut into pieces of equal width and, above 0, of equal ratio."""
-    low, high, shares = a[0, 0], -a[0, 1], np.linspace(0, 1, _PIECES + 1)[1:-1, None]
+    low = a[0, 0]
+    high = -a[0, 1]
+    shares = np.linspace(0, 1, _PIECES + 1)[1:-1, None]
     even = low + shares * (high - low)
     edges = np.sort([low, *even, *np.where(low > 0, low * (high / low) ** shares, even), high], axis=0)
     parts = np.tile(a, len(edges) - 1)
-    parts[0, 0], parts[0, 1] = edges[:-1].ravel(), -edges[1:].ravel()
+    parts[0, 0] = edges[:-1].ravel()
+    parts[0, 1] = -edges[1:].ravel()
     pieces = program(parts[:, 0], -parts[:, 1])
     return pieces.reshape(1, 2, len(edges) - 1, -1).min(2)
 
@@ -114,7 +120,8 @@ class IntervalProgram:
         self._rows = {term: row for row, term in enumerate(depths)}
         layers = [list(group) for _, group in groupby(sorted(list(depths)[given:], key=layer_of), layer_of)]
         self._rows = {term: row for row, term in enumerate(chain([ONE, *variables], *layers))}
-        self._size, self._results = len(depths), np.array([self._rows[term] for term in terms])
+        self._size = len(depths)
+        self._results = np.array([self._rows[term] for term in terms])
         self._layers = [
             (slice(self._rows[layer[0]], self._rows[layer[-1]] + 1), self._step(layer_of(layer[0])[1], layer))
             for layer in layers
@@ -123,8 +130,10 @@ class IntervalProgram:
     def __call__(self, low: Array, high: Array) -> Array:
         """(terms, 2, boxes) from (variables, boxes). All is NaN on a box where a term may be undefined."""
         values = np.empty((self._size, 2, low.shape[1]))
-        values[0, 0], values[0, 1] = 1, -1
-        values[1 : 1 + len(low), 0], values[1 : 1 + len(low), 1] = low, -high
+        values[0, 0] = 1
+        values[0, 1] = -1
+        values[1 : 1 + len(low), 0] = low
+        values[1 : 1 + len(low), 1] = -high
         for rows, layer in self._layers:
             values[rows] = layer(values)
         results = values[self._results]
@@ -142,7 +151,9 @@ class IntervalProgram:
 
     def _sums(self, terms: list[Term]) -> Callable[[Array], Array]:
         """A negative weight swaps the ends of its argument, so the matrix has no negative entry."""
-        rows, columns, entries = [], [], []
+        rows = []
+        columns = []
+        entries = []
         for row, term in enumerate(terms):
             for argument, weight in zip((ONE, *term.arguments), (term.offset, *term.weights), strict=True):
                 if abs(entry := float(weight)) < sys.float_info.min and weight:

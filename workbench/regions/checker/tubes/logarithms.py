@@ -35,7 +35,8 @@ class LogarithmicMap:
     """A map whose states are all positive."""
 
     def __init__(self, update: Sequence[Term], states: Sequence[Term]) -> None:
-        self._rewritten, self._states = Rewriter(), states
+        self._rewritten = Rewriter()
+        self._states = states
         self._update = [self._rewritten(term) for term in update]
         self._exp = IntervalProgram([call("exp", _T)], [_T])
         self._soft = IntervalProgram([call("log", linear([(1, call("exp", _T))], 1))], [_T])
@@ -44,13 +45,15 @@ class LogarithmicMap:
 
     def boxes(self, faces: Array) -> Iterator[Array]:
         """For each step, the faces of a box that holds all the runs from the box `faces`."""
-        n, self._pool = len(self._states), SymbolPool()
+        n = len(self._states)
+        self._pool = SymbolPool()
         if not (faces[:n] > 0).all():
             raise Unproved("a start is not positive")
         ends = zip(down(np.log(faces[:n]), LIBRARY), -down(-np.log(-faces[n:]), LIBRARY), strict=True)
         forms = [self._pool.anywhere_in(low, high) for low, high in ends]
         while True:
-            self._faces, self._logs = faces, dict(zip(self._states, forms, strict=True))
+            self._faces = faces
+            self._logs = dict(zip(self._states, forms, strict=True))
             self._values: dict[Term, AffineForm] = {}
             forms, self._pool = reduced([self._log(term) for term in self._update], _SYMBOLS_PER_STATE * n)
             low, high = np.exp([[form.low, form.high] for form in forms]).T
@@ -90,13 +93,12 @@ class LogarithmicMap:
     def _positive_parts(self, term: Term) -> list[tuple[Fraction, Term]]:
         """A sum as weight * part. The offset and the parts in the scalar of a negative one are joined."""
         if term not in self._summands:
-            scalar_of, parts = self._rewritten.scalar_of, list(zip(term.weights, term.arguments, strict=True))
+            scalar_of = self._rewritten.scalar_of
+            parts = list(zip(term.weights, term.arguments, strict=True))
             mixed = {scalar_of(part) for weight, part in parts if weight <= 0}
             joined = linear([part for part in parts if scalar_of(part[1]) in mixed], term.offset)
-            joined, parts = (
-                self._rewritten(joined),
-                [part for part in parts if scalar_of(part[1]) not in mixed],
-            )
+            joined = self._rewritten(joined)
+            parts = [part for part in parts if scalar_of(part[1]) not in mixed]
             if len(mixed) > 1 or joined is term or 0 in term.weights:
                 raise Unproved("the equations are not sums and products of positive terms")
             self._summands[term] = parts + ([(Fraction(1), joined)] if mixed or term.offset else [])
@@ -115,7 +117,9 @@ class LogarithmicMap:
     def _on_curve(self, term: Term, *, logarithm: bool) -> AffineForm:
         if (term, logarithm) not in self._curves:
             self._curves[term, logarithm] = self._curve(term, logarithm)
-        curve, n, others = self._curves[term, logarithm], len(self._states), []
+        curve = self._curves[term, logarithm]
+        n = len(self._states)
+        others = []
         if curve.remainders:
             found = curve.remainders(self._faces[:n, None], -self._faces[n:, None])[..., 0]
             others = [(low, -minus_high) for low, minus_high in found]
@@ -126,7 +130,8 @@ class LogarithmicMap:
         """A scalar that is an offset, plus or minus a positive sum, is read through that sum's logarithm."""
         scalar = self._rewritten.scalar_of(term) or self._states[0]
         signs = {1 if weight > 0 else -1 for weight in scalar.weights} or {1}
-        argument, meaning = scalar, _T
+        argument = scalar
+        meaning = _T
         if of_logarithm := len(signs) == 1:
             [sign] = signs
             argument = self._rewritten(linear([(sign, scalar)], -sign * scalar.offset))

@@ -68,12 +68,16 @@ class Motion:
         factors: Sequence[tuple[Interval, Sequence["sp.Symbol"]]] = (),
         errors: Mapping["sp.Symbol", Interval] | None = None,
     ) -> None:
-        plant, (update, definitions) = wiring.plant, wiring.equations
+        plant = wiring.plant
+        update, definitions = wiring.equations
         if plant.equations is None:
             raise Unproved(NEEDS_EQUATIONS)
         self.states = [Term("state") for _ in wiring.states]
-        self.rest, self.scale = np.array(wiring.rest, float), np.array(wiring.scale, float)
-        self.dt, self.size, self.plant_size = float(plant.dt), len(self.states), len(plant.states)
+        self.rest = np.array(wiring.rest, float)
+        self.scale = np.array(wiring.scale, float)
+        self.dt = float(plant.dt)
+        self.size = len(self.states)
+        self.plant_size = len(plant.states)
         meaning = {symbol: constant(value) for symbol, value in wiring.constants.items()}
         meaning |= dict(zip(wiring.states, self.states, strict=True))
         self._unknowns: dict[Term, Interval] = {}
@@ -85,10 +89,8 @@ class Motion:
             self._unknowns[meaning[symbol]] = bounds
         self._ranges = np.array(list(self._unknowns.values()), float).reshape(-1, 2)
         terms = lower([*update, *plant.x, *plant.u, *plant.y], meaning, definitions)
-        self.update, self.signals = (
-            terms[: self.size],
-            dict(zip(plant.signals, terms[self.size :], strict=True)),
-        )
+        self.update = terms[: self.size]
+        self.signals = dict(zip(plant.signals, terms[self.size :], strict=True))
         self.stocks = len(plant.states) if plant.positive else 0  # how many states cannot be negative
 
     def around(self, faces: Array) -> Array:
@@ -123,7 +125,8 @@ class Motion:
     @cached_property
     def keeps_positive(self) -> bool:
         """Whether the equations themselves keep the stocks from going negative, whatever the unknowns do."""
-        stocks, known = self.states[: self.stocks], self._domain
+        stocks = self.states[: self.stocks]
+        known = self._domain
         return bool(stocks) and all(
             Ranges(known if self.dt else known | {stock: (0, 0)})(update)[0] >= 0
             for stock, update in zip(stocks, self.update, strict=False)
@@ -137,7 +140,8 @@ class Motion:
 
     def _variables(self, faces: Array) -> tuple[Array, Array]:
         low, high = np.empty((2, self.size + len(self._ranges), *faces.shape[1:]))
-        low[: self.size], high[: self.size] = faces[: self.size], -faces[self.size :]
+        low[: self.size] = faces[: self.size]
+        high[: self.size] = -faces[self.size :]
         low[self.size :], high[self.size :] = self._ranges.T[..., None, None]
         return low, high
 
@@ -148,13 +152,17 @@ class Motion:
     def speeds(self, faces: Array, hull: Array, farthest: Array) -> tuple[Array, Array, Array]:
         """In continuous time: g, and the least and greatest D, as each face moves in hull .. farthest."""
         each = np.arange(2 * self.size)
-        opposite, own = (each + self.size) % (2 * self.size), each % self.size
+        opposite = (each + self.size) % (2 * self.size)
+        own = each % self.size
         swept = np.repeat(hull[:, None], len(each), 1)
         swept[opposite, each] = -farthest
         least, most = self._update.slopes(*self._variables(swept))
-        swept[each, each], swept[opposite, each] = faces, -faces
+        swept[each, each] = faces
+        swept[opposite, each] = -faces
         speed = self._update.least(*self._variables(swept), (least, most))
-        least, most, upper = least[own, each], most[own, each], (each >= self.size)[:, None]
+        least = least[own, each]
+        most = most[own, each]
+        upper = (each >= self.size)[:, None]
         return speed, np.where(upper, -most, least), np.where(upper, -least, most)
 
     def steps_hold(self, before: Array, after: Array, lengths: Array) -> Array:

@@ -38,7 +38,9 @@ class Rewriter:
         if term not in self._rewritten:
             arguments = [self(argument) for argument in term.arguments]
             if term.operation == "state":
-                self._order[term], self._scalar[term], new = len(self._order), term, term
+                self._order[term] = len(self._order)
+                self._scalar[term] = term
+                new = term
             elif term.operation == "sum":
                 new = self._sum(term.offset, *zip(term.weights, arguments, strict=True))
             elif term.operation == "product":
@@ -51,7 +53,8 @@ class Rewriter:
     def _made(self, term: Term) -> Term:
         key = (term.operation, term.arguments, term.weights, term.offset)
         if key not in self._shared:
-            self._shared[key], self._order[term] = term, len(self._order)
+            self._shared[key] = term
+            self._order[term] = len(self._order)
             scalars = {self._scalar[argument] for argument in term.arguments} - {None}
             self._scalar[term] = term if len(scalars) > 1 else next(iter(scalars), None)
             if len(scalars) > 1 and term.operation == "sum" and (direction := _direction(term)):
@@ -75,7 +78,9 @@ class Rewriter:
         return self._made(Term("sum", tuple(kept), tuple(weights[atom] for atom in kept), offset))
 
     def _product(self, *factors: Term) -> Term:
-        constant, powers, waiting = Fraction(1), Counter[Term](), list(factors)
+        constant = Fraction(1)
+        powers = Counter[Term]()
+        waiting = list(factors)
         while waiting:
             factor = waiting.pop()
             if factor.operation == "sum" and len(factor.arguments) == 1 and not factor.offset:
@@ -128,7 +133,8 @@ class Rewriter:
                     variables = {first: Term("state")}
                     body, remainders = self.in_scalar(term, first, variables[first])
                     variables |= remainders
-                    arguments, names = tuple(map(marked, variables)), tuple(variables.values())
+                    arguments = tuple(map(marked, variables))
+                    names = tuple(variables.values())
                     known[term] = ScalarFunction("scalar", arguments, variables=names, body=body)
                 else:
                     known[term] = replace(term, arguments=tuple(map(marked, term.arguments)))

@@ -24,7 +24,8 @@ class SlantedMotion(Motion):
     """The same loop and unknowns as `upright`, with the z for its states."""
 
     def __init__(self, upright: Motion, slant: Slant) -> None:
-        n, count = upright.size, len(slant.directions)
+        n = upright.size
+        count = len(slant.directions)
         if (
             {*map(len, slant.directions), *map(len, slant.bases)} != {n}
             or len(slant.bases) != count + len(upright.signals)
@@ -32,10 +33,16 @@ class SlantedMotion(Motion):
         ):
             raise Unproved("its directions do not fit the states of the loop")
         self.states = [Term("state") for _ in range(count)]
-        self.rest, self.scale = np.zeros(count), np.ones(count)
-        self.dt, self.size, self.plant_size, self.stocks = upright.dt, count, count, 0
-        self._unknowns, self._ranges = upright._unknowns, upright._ranges
-        self._upright, self._directions = upright, np.array(slant.directions)
+        self.rest = np.zeros(count)
+        self.scale = np.ones(count)
+        self.dt = upright.dt
+        self.size = count
+        self.plant_size = count
+        self.stocks = 0
+        self._unknowns = upright._unknowns
+        self._ranges = upright._ranges
+        self._upright = upright
+        self._directions = np.array(slant.directions)
 
         self._around = IntervalProgram(self._combined(upright.states, upright.rest), upright.states)
         moves = self._combined(upright.update, upright.rest if self.dt else np.zeros(n))
@@ -44,7 +51,8 @@ class SlantedMotion(Motion):
             _substituted(term, meanings[tuple(basis)])
             for term, basis in zip([*moves, *upright.signals.values()], slant.bases, strict=True)
         ]
-        self.update, self.signals = terms[:count], dict(zip(upright.signals, terms[count:], strict=True))
+        self.update = terms[:count]
+        self.signals = dict(zip(upright.signals, terms[count:], strict=True))
 
     def around(self, faces: Array) -> Array:
         """Slanted boxes that hold these boxes of the loop's states."""
@@ -58,7 +66,8 @@ class SlantedMotion(Motion):
 
     def _read_from(self, basis: tuple[int, ...]) -> dict[Term, Term]:
         """Each state of the loop, in these z."""
-        z, upright = [self.states[i] for i in basis], self._upright
+        z = [self.states[i] for i in basis]
+        upright = self._upright
         rows = zip(exact_inverse(self._directions[list(basis)]), upright.rest.tolist(), strict=True)
         values = [linear(zip(row, z, strict=True), at) for row, at in rows]
         return dict(zip(upright.states, values, strict=True))
