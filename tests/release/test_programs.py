@@ -1,12 +1,14 @@
-"""Programs written against the manual of release dbfcca2 still run.
+"""Programs written against the manual of a release still run.
 
-`dbfcca2/programs/` has the Python blocks of its docs/python.md and docs/architecture.md, word for word.
+Each release's `programs/` has the Python blocks of its pages, word for word, and the design that they load.
+That of 5620749 is cut down to one controller, to save time.
 """
 
 import inspect
 import shutil
 import subprocess
 import sys
+import tomllib
 from operator import attrgetter
 from pathlib import Path
 
@@ -14,85 +16,60 @@ import numpy as np
 import pytest
 
 import workbench as wb
+from tests.cases import ROOT
 
-PROGRAMS = Path(__file__).parent / "dbfcca2/programs"
-EVENTS = "disturbances changes times rtol"
-
-# Each public function, with the arguments that it takes by position and then those that it takes by name.
+HERE = Path(__file__).parent
 CALLS = {
-    "load": ("path", ""),
-    "verify": ("folder", ""),
-    "run": ("design", "scheduler"),
-    "operating_point": ("plant", "inputs states outputs maximize guess scale"),
-    "Design": (
-        "plant point controllers",
-        "scenarios regions requirements sweeps tuning uncertainty title name",
-    ),
-    "Loop": ("plant controller", ""),
-    "Loop.simulate": ("self initial duration", EVENTS),
-    "Loop.simulate_many": ("self starts duration", f"{EVENTS} parameters gains max_steps threads"),
-    "plants.Plant.equilibrium": ("self inputs", ""),
-    "plants.Plant.hypotheses": ("self inputs", ""),
-    "plants.Plant.lyapunov_weights": ("self inputs", ""),
-    "plants.beverton_holt": (
-        "",
-        "natural_mortality catchability fecundity transition egg_survival density_dependence season "
-        "catch_weight",
-    ),
-    "plants.equations": ("equations", "inputs outputs parameters dt positive catch"),
-    "plants.from_system": ("system", "positive catch"),
-    "plants.stage_structured": (
-        "",
-        "aging natural_mortality catchability predation fecundity reproduction_efficiency",
-    ),
-    "plants.stock_effort": ("", "growth capacity catchability price cost"),
-    "plants.two_zone": (
-        "",
-        "growth capacity catchability price cost fish_migration fleet_migration fleet_attraction "
-        "fleet_inertia time_scale form",
-    ),
-    "controllers.constant": ("plant point", ""),
-    "controllers.expression": ("plant point", "law parameters"),
-    "controllers.finite_time": ("plant point", ""),
-    "controllers.hockey_stick": ("plant point", "limit trigger biomass"),
-    "controllers.integrator": ("plant point", "gain damping V"),
-    "controllers.jurdjevic_quinn": ("plant point", "gain shape bound V"),
-    "controllers.lqi": ("plant point", "integrate Q R Qi weights unwind"),
-    "controllers.lqr": ("plant point", "Q R weights"),
-    "controllers.lyapunov": ("plant point", "Q gamma weights"),
-    "controllers.place": ("plant point", "poles"),
-    "controllers.sliding": ("plant point", "slope rate"),
-    "controllers.sontag": ("plant point", "Q R weights"),
-    "controllers.switching": ("plant point", "min_effort disinvest band"),
-    "controllers.with_observer": ("controller", ""),
+    path.parent.name: tomllib.loads(path.read_text("utf-8")) for path in sorted(HERE.glob("*/calls.toml"))
 }
+each_release = pytest.mark.parametrize("release", CALLS)
 
 
-@pytest.mark.parametrize("page", ["python", "architecture"])
-def test_the_programs_of_a_page_run(page, tmp_path):
+@each_release
+def test_the_programs_of_its_manual_run(release, tmp_path):
     """In a process of their own, since they register a model and a family."""
-    shutil.copytree(PROGRAMS / "designs", tmp_path / "designs")
-    here = f"import sys; sys.path.insert(0, {str(Path(wb.__file__).parents[1])!r})\n"
-    script = here + (PROGRAMS / f"{page}.txt").read_text("utf-8")
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    programs = HERE / release / "programs"
+    shutil.copytree(programs / "designs", tmp_path / "designs")
+    shutil.copytree(ROOT / "designs/plaice-tables", tmp_path / "designs/plaice-tables")
+    script = f"import runpy, sys; sys.path.insert(0, {str(ROOT)!r})\n"
+    script += "for page in sys.argv[1:]: runpy.run_path(page, run_name='__main__')"
+    command = [sys.executable, "-c", script, *sorted(programs.glob("*.txt"), reverse=True)]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_a_function_takes_its_arguments(name):
-    by_position, by_name = map(str.split, CALLS[name])
-    signature = inspect.signature(attrgetter(name)(wb))
-    assert list(signature.parameters)[: len(by_position)] == by_position
-    assert set(by_name) <= set(signature.parameters)
-    signature.bind(*by_position, **dict.fromkeys(by_name))
+@each_release
+def test_each_function_takes_its_arguments(release):
+    for name, arguments in CALLS[release].items():
+        by_position, by_name = map(str.split, arguments)
+        signature = inspect.signature(attrgetter(name)(wb))
+        assert list(signature.parameters)[: len(by_position)] == by_position, name
+        assert set(by_name) <= set(signature.parameters), name
+        signature.bind(*by_position, **dict.fromkeys(by_name))
 
 
-def test_the_public_names_are_listed():
-    public = {name for name in CALLS if name.count(".") < 2 and not name.startswith("Loop.")}
+@each_release
+def test_the_public_names_are_listed(release):
+    public = {name for name in CALLS[release] if name.count(".") < 2}
+    public = {name for name in public if not name.startswith(("Loop.", "Design."))}
     public |= {"DesignError", "Refused", "plants", "controllers", "plants.Plant", "controllers.Controller"}
     listed = {*wb.__all__}
     listed |= {f"{part}.{name}" for part in ("plants", "controllers") for name in getattr(wb, part).__all__}
     assert public <= listed
+
+
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [
+        ("run", "--out --check --pdf --static --scheduler"),
+        ("serve", "--port --no-browser --out"),
+        *((command, "--help") for command in ("new", "list", "verify", "schema")),
+    ],
+)
+def test_a_command_has_its_flags(command, flags, workbench):
+    status, printed = workbench(command, "--help")
+    assert status == 0
+    assert set(flags.split()) <= set(printed.split())
 
 
 @pytest.fixture(scope="module")

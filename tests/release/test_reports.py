@@ -1,10 +1,11 @@
-"""Reports that release dbfcca2 wrote still open, verify and give the same answers.
+"""Reports that a release wrote still open, verify and give the same answers.
 
 Each folder holds the design file, results.json and certificates of one run of that commit.
 They are evidence of what users have: never edit them, or write them again with later code.
 """
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,20 +13,23 @@ import pytest
 
 import workbench as wb
 
-REPORTS = Path(__file__).parent / "dbfcca2/reports"
-each_report = pytest.mark.parametrize("name", sorted(folder.name for folder in REPORTS.iterdir()))
+REPORTS = {
+    f"{path.parts[-3]}/{path.name}": path for path in sorted(Path(__file__).parent.glob("*/reports/*"))
+}
+each_report = pytest.mark.parametrize("name", REPORTS)
 
 # Where the release's default was a fault, the answers are compared with that default written out.
 DEFAULTS = {
-    "bistable": ("[operating_point]\n", "guess = [0]\n"),
-    "tank": ("[regions]\n", "box = { h = [-10.888888888888889, 21.77777777777778] }\n"),
-    "two-ages": ("[controllers.rule]\n", 'biomass = "J + A"\n'),
+    "dbfcca2/bistable": ("[operating_point]\n", "guess = [0]\n"),
+    "dbfcca2/tank": ("[regions]\n", "box = { h = [-10.888888888888889, 21.77777777777778] }\n"),
+    "dbfcca2/two-ages": ("[controllers.rule]\n", 'biomass = "J + A"\n'),
 }
+COSTLY = [f"5620749/{name}" for name in ("ages", "reactor", "sampled", "strong")]  # not searched again
 RESPONSE = ("outcome", "limits_broken", "settling_time", "total_catch", "final", "minimum", "maximum")
 
 
 def released(name):
-    return json.loads((REPORTS / name / "results.json").read_text("utf-8"))
+    return json.loads((REPORTS[name] / "results.json").read_text("utf-8"))
 
 
 def assert_same(found, saved, rtol, atol=1e-9, at=""):
@@ -67,10 +71,10 @@ def assert_same_regions(found, saved):
 
 @each_report
 def test_it_opens(name):
-    design = wb.load(REPORTS / name / "design.toml")
+    design = wb.load(REPORTS[name] / "design.toml")
     assert {*design.controllers, *design.refusals} == set(released(name)["controllers"])
     # The release took the sum of the states for the biomass without being told to.
-    assert list(design.refusals) == (["rule"] if name == "two-ages" else [])
+    assert list(design.refusals) == (["rule"] if name == "dbfcca2/two-ages" else [])
 
 
 @each_report
@@ -78,20 +82,24 @@ def test_it_verifies(name):
     claims = {
         (controller, method)
         for controller, record in released(name)["controllers"].items()
-        for method, region in record["regions"].items()
-        if region["guarantee"] in ("theorem", "certified")
+        for method, region in [*record["regions"].items(), ("bounds", record.get("bounds"))]
+        if region and region["guarantee"] in ("theorem", "certified")
     }
-    checks = wb.verify(REPORTS / name)
+    checks = wb.verify(REPORTS[name])
     assert [check for check in checks if not check.passed] == []
     assert claims and claims <= {(check.controller, check.method) for check in checks}
 
 
 @each_report
 def test_it_gives_the_same_answers(name, load_text):
-    text, saved = (REPORTS / name / "design.toml").read_text("utf-8"), released(name)
+    text, saved = (REPORTS[name] / "design.toml").read_text("utf-8"), released(name)
     if name in DEFAULTS:
         table, default = DEFAULTS[name]
         text = text.replace(table, table + default)
+    if name in COSTLY:
+        text = re.sub(r"methods = .*", "methods = []", text)
+        for record in saved["controllers"].values():
+            record["regions"] = {}
     found = wb.run(load_text(text)).to_dict()
 
     assert set(keys_of(saved)) - set(keys_of(found)) == set()
