@@ -230,3 +230,16 @@ def test_a_controller_never_brings_limits_that_nobody_gave_it():
     design = shipped("two-zone")
     again = wb.Design(design.plant, design.point, design.controllers)
     assert [again.loop(name).plant.limits["alpha"] for name in ("sliding", "switching")] == [(-1, 1), (0, 1)]
+
+
+def test_a_controllers_own_loop_is_merged_over_the_designs_key_by_key():
+    plant = wb.plants.equations({"x": "u + v"}, inputs=["u", "v"])
+    point = wb.operating_point(plant, inputs={"u": 0, "v": 0}, guess=[0])
+    rates = {"inherits": None, "changes": {"v": 5}, "clears": {}}
+    controllers = {
+        name: {"family": "lqr", "loop": None if rate is None else {"rate": rate}}
+        for name, rate in rates.items()
+    }
+    design = wb.Design(plant, point, controllers, loop={"period": 0.1, "rate": {"u": 1, "v": 2}})
+    merged = [spec.table()["loop"]["rate"] for spec in design.specs.values()]
+    assert merged == [{"u": 1, "v": 2}, {"u": 1, "v": 5}, {}]

@@ -30,7 +30,7 @@ def show_catalogue() -> None:
 
 def _show(heading: str, settings: type[Settings]) -> None:
     say(f"\n  {heading}")
-    for key, field in sorted(settings.model_fields.items(), key=lambda item: not item[1].is_required()):
+    for key, field in sorted(settings.declared().items(), key=lambda item: not item[1].is_required()):
         shown = not field.is_required() and field.default not in (None, {}, [])
         usage = f"{key} = {json.dumps(field.default)}" if shown else key
         say(f"    {usage:<26}{field.description}{' (required)' if field.is_required() else ''}")

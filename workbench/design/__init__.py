@@ -1,3 +1,5 @@
 """The design file: reading it, checking its tables, and writing it back."""
 
-import workbench.fisheries  # registers the models and laws that a file can name
+from workbench.support.plugins import load_plugins
+
+load_plugins()  # for the models, laws and keys that a file can name

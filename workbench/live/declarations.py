@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
-from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from workbench.controllers.weights import Weight
 from workbench.support.errors import Key
+from workbench.support.validation import Settings
 
 _WEIGHT_CHECK = get_args(Weight)[-1]  # the validator that every weight is declared with
 
@@ -31,9 +31,9 @@ class DeclaredNumber:
     in_pair: bool = False  # one part of [re, im]
 
 
-def numbers_in(kind: type[BaseModel], table: Mapping[str, Any], path: Key) -> Iterator[DeclaredNumber]:
+def numbers_in(kind: type[Settings], table: Mapping[str, Any], path: Key) -> Iterator[DeclaredNumber]:
     """Every number that `table` holds, and every one that it may hold and leaves out."""
-    for name, field in kind.model_fields.items():
+    for name, field in kind.declared().items():
         key = field.alias or name
         place = DeclaredNumber((*path, key), about=field.description or "", optional=field.default is None)
         yield from _numbers(_forms(field.annotation, field.metadata), table.get(key), place)
@@ -63,7 +63,7 @@ def _numbers(
             yield from _numbers(_entry_forms(forms, (list, tuple), 0), item, entry)
     elif isinstance(value, Mapping):
         for kind, _ in forms:
-            if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+            if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Settings):
                 yield from numbers_in(kind, value, place.path)
                 return
         for key, item in value.items():

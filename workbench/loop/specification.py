@@ -15,7 +15,7 @@ from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, check_limits
 from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError, Problems, Refused, under, unknown
-from workbench.support.validation import Flag, Limit, Settings, about, plain
+from workbench.support.validation import Flag, Limit, Settings, about, merged, plain
 
 
 class CommonSettings(Settings):
@@ -93,8 +93,8 @@ class ControllerSpec:
 
     def within(self, timing: Timing) -> "ControllerSpec":
         """This specification, with the keys of a design's [loop] that it does not give itself."""
-        merged = timing.given() | (self.common.loop.given() if self.common.loop else {})
-        return self.read(**self.table() | {"loop": merged}) if merged else self
+        keys = merged(timing.given(), self.common.loop.given() if self.common.loop else {})
+        return self.read(**self.table() | {"loop": keys}) if keys else self
 
     def loop(self, plant: Plant, point: OperatingPoint) -> Loop:
         """Design the controller, and close the loop within its own input limits. Raises as `design` does."""

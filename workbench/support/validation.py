@@ -18,6 +18,7 @@ from pydantic import (
     create_model,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 from workbench.support.errors import DesignError, Key, Problem, Problems, unknown
 
@@ -77,6 +78,21 @@ def without_none(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value is not None}
 
 
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with the entries of `over`, key by key in nested tables too.
+
+    An empty table, as in `rate = {}`, says that there is none, so it replaces the one below.
+    """
+    result = dict(base)
+    for key, value in over.items():
+        below = base.get(key)
+        if isinstance(below, Mapping) and isinstance(value, Mapping) and value:
+            result[key] = merged(below, value)
+        else:
+            result[key] = value
+    return result
+
+
 def as_table(value: Any) -> dict[str, Any]:
     """`value` as a dict. Raises a DesignError unless it is a table of name = value."""
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
@@ -91,8 +107,11 @@ class Settings(BaseModel):
 
     def __init__(self, /, **data: Any) -> None:
         problems = Problems()
-        known = [field.alias or name for name, field in type(self).model_fields.items()]
-        accepted = {*known, *type(self).model_fields}
+        fields = type(self).model_fields
+        if not data.keys() <= fields.keys():
+            fields = self.declared()
+        known = [field.alias or name for name, field in fields.items()]
+        accepted = {*known, *fields}
         for key in [key for key in data if key not in accepted]:
             problems.add(unknown("key", key, known), key)
         try:
@@ -100,6 +119,11 @@ class Settings(BaseModel):
         except ValidationError as error:
             problems.found += [problem for item in error.errors() for problem in _problems(item)]
         problems.check()
+
+    @classmethod
+    def declared(cls) -> dict[str, FieldInfo]:
+        """The declaration of each key that the table takes."""
+        return cls.model_fields
 
     @model_validator(mode="after")
     def _check(self) -> "Settings":
