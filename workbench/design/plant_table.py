@@ -1,29 +1,13 @@
 """The [plant], [limits] and [units] tables, to a plant and back."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 from workbench.plants import Plant
-from workbench.plants.registry import MODELS, FileReader, Model
-from workbench.support.errors import DesignError, Problems, under, unknown
+from workbench.plants.registry import MODELS, Model, Reading
+from workbench.support.errors import DesignError, Problem, Problems, unknown
 from workbench.support.validation import Limit, Settings, Text, about, as_table, plain
-from workbench.tables.parameters import read_table
-
-
-class ModelSettings(Settings):
-    """The [plant] table of a built-in model."""
-
-    parameters: Annotated[dict[str, Any], about("see `workbench list`")] = {}
-    table: Annotated[
-        Text | None, about("a CSV, TSV or xlsx file of per-stage parameters, beside the design")
-    ] = None
-    sheet: Annotated[Text | None, about("the worksheet that holds the table, if several could")] = None
-    ignore_columns: Annotated[list[Text], about("headers of columns in the table to leave unread")] = []
-    columns: Annotated[dict[str, Text], about("parameter = its header in the table, if that differs")] = {}
-    form: Annotated[
-        Text | None, about("two-zone: aggregated or full; it may also stand among the parameters")
-    ] = None
 
 
 class Labels(Settings):
@@ -46,82 +30,47 @@ def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str,
         raise DesignError(missing if model is None else unknown("model", model, known), "model")
     if MODELS[model].under_plant:
         return MODELS[model].build(**rest), {}
-    names = MODELS[model].parameters.model_fields
+    return _with_parameters(MODELS[model], rest, folder)
+
+
+def _with_parameters(model: Model, keys: dict[str, Any], folder: Path) -> tuple[Plant, dict[str, Any]]:
+    """A plant whose parameters stand under [plant.parameters], or in the files that the other keys name."""
+    reader = model.files
+    file_keys = reader.keys if reader else Settings
     problems = Problems()
-    misplaced = {key: rest.pop(key) for key in list(rest) if key in names and key != "form"}
-    for key in misplaced:
-        problems.add("this is a parameter; move it under [plant.parameters]", key)
-    if reader := MODELS[model].reader:
-        problems.check()
-        return _from_own_files(MODELS[model], reader, rest, folder)
-    with problems.at():
-        settings = ModelSettings(**rest)
-        columns = _columns(settings, model, folder)
-        form = {} if settings.form is None else {"form": settings.form}
-        try:
-            plant = MODELS[model].build(**misplaced | columns | settings.parameters | form)
-        except DesignError as error:
-            for problem in error.problems:
-                name = problem.key[0] if problem.key else ""
-                if name in columns:
-                    indices = [index for index in problem.key[1:] if isinstance(index, int)]
-                    stage = "".join(f", entry {index + 1}" for index in indices)
-                    problems.add(f"{name} in {settings.table}{stage}: {problem.message}", "table")
-                else:
-                    problems.add(problem.message, *([] if name in form else ["parameters"]), *problem.key)
-    problems.check()
-    return plant, columns
-
-
-def _from_own_files(
-    model: Model, reader: FileReader, keys: dict[str, Any], folder: Path
-) -> tuple[Plant, dict[str, Any]]:
-    with under("parameters"):
+    given: dict[str, Any] = {}
+    with problems.at("parameters"):
         given = as_table(keys.pop("parameters", {}))
-    arguments = reader.read(reader.keys(**keys), given, folder) if keys else given
-    problems = Problems()
-    try:
-        plant = model.build(**arguments)
-    except DesignError as error:
-        for problem in error.problems:
-            if not keys or (problem.key and problem.key[0] in given):
-                problems.add(problem.message, "parameters", *problem.key)
-            else:  # it came from a file
-                problems.add(problem.describe(None), next(iter(keys)))
+    for key in list(keys):
+        if key in model.parameters.model_fields and key not in file_keys.model_fields:
+            problems.add("this is a parameter; move it under [plant.parameters]", key)
+            given.setdefault(key, keys.pop(key))
+    with problems.at():
+        files = file_keys(**keys) if keys else None
+        reading = reader.read(files, given, folder) if reader and files else Reading(given)
+        try:
+            plant = model.build(**reading.arguments)
+        except DesignError as error:
+            from_files = reading.arguments.keys() - given.keys()
+            problems.found += [_placed(problem, keys, from_files) for problem in error.problems]
     problems.check()
-    return plant, plain(plant.arguments) if keys else {}
+    plant.notes = [*reading.notes, *plant.notes]
+    found = {name: value for name, value in plain(plant.arguments).items() if value != given.get(name)}
+    return plant, found if keys and found.keys() - keys.keys() else {}
 
 
-def _columns(settings: ModelSettings, model: str, folder: Path) -> dict[str, list[float]]:
-    fields = MODELS[model].parameters.model_fields
-    listed = [name for name, field in fields.items() if "list" in str(field.annotation)]
-    for name in settings.columns:
-        if name not in listed:
-            raise DesignError(unknown("per-stage parameter", name, listed), "columns", name)
-        if name in settings.parameters or settings.table is None:
-            raise DesignError(
-                "this needs a table, and no value under parameters; remove one", "columns", name
-            )
-    if settings.table is None:
-        for key, value in (("sheet", settings.sheet), ("ignore_columns", settings.ignore_columns)):
-            if value:
-                raise DesignError("this needs a table; name one, or remove this key", key)
-        return {}
-    if not listed:
-        raise DesignError(f"{model} has no per-stage parameters; remove this key", "table")
-    if not (wanted := [name for name in listed if name not in settings.parameters]):
-        raise DesignError("[plant.parameters] already gives every column; remove them, or this key", "table")
-    defaults = {name: fields[name].default for name in wanted if not fields[name].is_required()}
-    with under("table"):
-        return read_table(
-            folder / settings.table.replace("\\", "/"),
-            wanted,
-            settings.columns,
-            sheet=settings.sheet,
-            ignore=settings.ignore_columns,
-            vocabulary=MODELS[model].vocabulary,
-            defaults={name: value for name, value in defaults.items() if value is not None},
-        )
+def _placed(problem: Problem, keys: Mapping[str, Any], from_files: Collection[str]) -> Problem:
+    """A fault of a model's arguments, under the key of [plant] that it came from."""
+    name = problem.key[0] if problem.key else None
+    if name in keys:
+        return problem
+    if not from_files or (name is not None and name not in from_files):
+        return Problem(("parameters", *problem.key), problem.message)
+    key = "table" if "table" in keys else next(iter(keys))
+    if name is None or not isinstance(keys[key], str):
+        return Problem((key,), problem.describe(None))
+    entry = "".join(f", entry {index + 1}" for index in problem.key[1:] if isinstance(index, int))
+    return Problem((key,), f"{name} in {keys[key]}{entry}: {problem.message}")
 
 
 def plant_tables(plant: Plant) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from workbench.controllers.controller import FAMILIES
-from workbench.design.plant_table import Labels, ModelSettings
+from workbench.design.plant_table import Labels
 from workbench.loop.specification import CommonSettings
 from workbench.plants.operating_point import PointSettings
 from workbench.plants.registry import MODELS, Model
@@ -43,7 +43,7 @@ def schema() -> Schema:
         if model.under_plant:
             return of(model.parameters, model={})
         # A parameter may come from the table file, so none is required here.
-        files = model.reader.keys if model.reader else ModelSettings
+        files = model.files.keys if model.files else Settings
         return of(files, model={}, parameters=of(model.parameters) | {"required": []})
 
     models = {name: plant_table(model) | {"description": model.description} for name, model in MODELS.items()}

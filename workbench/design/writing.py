@@ -17,8 +17,8 @@ def with_parameters_written_out(text: str, columns: Mapping[str, Any]) -> str:
     """The design with the values from its files in place of their names, and its comments kept."""
 
     def edited(document: Any) -> Any:
-        for key in ("table", "sheet", "columns", "ignore_columns", "assessment"):
-            document["plant"].pop(key, None)
+        for key in set(document["plant"]) - {"model", "parameters"}:
+            del document["plant"][key]
         document["plant"].setdefault("parameters", {})
         document["plant"]["parameters"].update(copy.deepcopy(dict(columns)))
         return document

@@ -9,14 +9,17 @@ from workbench.fisheries.laws import bounded_step, finite_time, hockey_stick, sl
 from workbench.fisheries.models import (
     age_structured,
     beverton_holt,
+    stage_file,
     stage_structured,
     stock_effort,
     surplus_production,
     two_zone,
 )
+from workbench.plants.registry import SHARED_READERS
 from workbench.regions.methods import METHODS, RegionMethod
 from workbench.studies.setup import ADDITIONS
 
+SHARED_READERS.append(stage_file.stage_reader)
 OWN_STEPS[beverton_holt.BevertonHolt.model] = bounded_step.bounded_step
 METHODS["ball"] = RegionMethod(ball.ball, lambda loop: ball.ball_radius(loop.controller) is not None)
 ADDITIONS.extend(

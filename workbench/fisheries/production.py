@@ -7,18 +7,19 @@ from typing import Annotated, Any
 import numpy as np
 from scipy import optimize
 
-from workbench.fisheries.assessment.files import beside
 from workbench.fisheries.history import CatchHistory
+from workbench.plants.registry import Reading
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, under, unknown
 from workbench.support.validation import Settings, Text, about
-from workbench.tables.series import YEAR_HEADERS, read_series
+from workbench.tables.series import YEARS, read_series
+from workbench.tables.sheets import beside
 
 FEWEST_INDICES = 5
 _GROWTH = (1e-3, 2.0)  # above 2, the unfished stock does not settle at K
 _CAPACITY = (1.0, 1e4)  # in largest catches
 _HEADERS = {
-    "year": YEAR_HEADERS,
+    "year": YEARS.headers,
     "catch": ("catch", "catches", "total catch", "landings", "yield", "C", "obsC"),
     "index": ("index", "cpue", "abundance index", "biomass index", "survey", "I", "obsI"),
 }
@@ -38,14 +39,14 @@ class CatchFile(Settings):
             raise DesignError(unknown("column", name, _HEADERS), "columns", name)
 
 
-def read_catches(file: CatchFile, parameters: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def read_catches(file: CatchFile, parameters: Mapping[str, Any], folder: Path) -> Reading:
     """The arguments of `surplus_production`: the design's own, and the table as its history."""
     assert file.table is not None
     if "history" in parameters:
         raise DesignError("the table gives the history; remove one of the two", "parameters", "history")
     headers = _HEADERS | {name: (header,) for name, header in file.columns.items()}
     with under("table"):
-        series = read_series(beside(folder, file.table), "year", headers, sheet=file.sheet)
+        series = read_series(beside(folder, file.table), YEARS, headers, sheet=file.sheet)
         catch = series.columns["catch"]
         index = series.columns["index"]
         for year, caught, seen in zip(series.labels, catch, index, strict=True):
@@ -58,7 +59,7 @@ def read_catches(file: CatchFile, parameters: Mapping[str, Any], folder: Path) -
         if np.isnan(index).all():
             raise DesignError(f"{series.name} has no index; give it for at least {FEWEST_INDICES} years")
     history = {"source": series.name, "first_year": series.labels[0], "catch": catch.tolist()}
-    return {**parameters, "history": history | {"index": index.tolist()}}
+    return Reading({**parameters, "history": history | {"index": index.tolist()}})
 
 
 def biomass(r: Any, K: Any, catch: Array) -> Array:

@@ -1,26 +1,32 @@
 """The models that a design file can name."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 from workbench.plants.plant import Plant
 from workbench.support.validation import Settings, settings_of, summary
-from workbench.tables.vocabulary import Vocabulary
 
 Arguments = ParamSpec("Arguments")
 Built = TypeVar("Built", bound=Plant)
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What a `FileReader` found."""
+
+    arguments: dict[str, Any]  # of the model's function, with those that the design gives itself
+    notes: Sequence[str] = ()  # for the report, such as what in the files has no effect
+
+
+@dataclass(frozen=True)
 class FileReader:
-    """How a model gets its parameters from files of its own kind, in place of a table of parameters."""
+    """How a model gets its parameters from files."""
 
     keys: type[Settings]  # those of [plant] that name the files
-    # (those keys, [plant.parameters], the design's folder) -> the arguments of the model's function
-    read: Callable[[Any, Mapping[str, Any], Path], dict[str, Any]]
+    read: Callable[[Any, Mapping[str, Any], Path], Reading]  # (those keys, [plant.parameters], the folder)
 
 
 @dataclass(frozen=True)
@@ -30,13 +36,19 @@ class Model:
     description: str
     parameters: type[Settings]
     build: Callable[..., Plant]
-    vocabulary: Vocabulary = field(default_factory=Vocabulary)  # what a table may call its parameters
+    vocabulary: Any = None  # what a table may call its parameters, for a reader of `SHARED_READERS`
     under_plant: bool = False  # the keys of `parameters` stand under [plant], not [plant.parameters]
     rests_at_origin: bool = False  # a design then needs no [operating_point]
     reader: FileReader | None = None
 
+    @property
+    def files(self) -> FileReader | None:
+        """Its own reader, or else the first shared one that suits it."""
+        return self.reader or next(filter(None, (offer(self) for offer in SHARED_READERS)), None)
+
 
 MODELS: dict[str, Model] = {}
+SHARED_READERS: list[Callable[[Model], FileReader | None]] = []  # for the models that have none of their own
 
 
 def keys_under_plant(settings: type[Settings]) -> Callable[[type[Built]], type[Built]]:
@@ -59,7 +71,7 @@ def keys_under_plant(settings: type[Settings]) -> Callable[[type[Built]], type[B
 
 
 def model(
-    kind: type[Plant], vocabulary: Vocabulary | None = None, reader: FileReader | None = None
+    kind: type[Plant], vocabulary: Any = None, reader: FileReader | None = None
 ) -> Callable[[Callable[Arguments, Built]], Callable[Arguments, Built]]:
     """A decorator that registers a model, for design files and for Python.
 
@@ -113,7 +125,7 @@ def model(
             summary(kind),
             parameters,
             build,
-            vocabulary or Vocabulary(),
+            vocabulary,
             rests_at_origin=kind.rests_at_origin,
             reader=reader,
         )

@@ -63,6 +63,9 @@ class Sheet:
     def cell(self, row: int, column: int) -> SheetCell:
         return self.rows.get(row, {}).get(column, SheetCell(""))
 
+    def rows_below(self, header: int) -> list[int]:
+        return [row for row in self.rows if row > header]
+
     def address(self, row: int, column: int) -> str:
         """As a spreadsheet shows it, such as C4."""
         row, column = (column, row) if self.turned else (row, column)
@@ -85,7 +88,7 @@ class Sheet:
         """The number in a cell, or an error that says what to write there."""
         cell = self.cell(row, column)
         if not cell.text:
-            raise self.error(row, column, "it is empty; every stage needs a number, so write 0 for none")
+            raise self.error(row, column, "it is empty; give a number, or write 0 for none")
         if cell.uncomputed:
             remedy = "open the workbook in a spreadsheet program and save it, or type the number"
             raise self.error(row, column, f"the formula was saved without its value; {remedy}")

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from difflib import SequenceMatcher
+from typing import NamedTuple
 
 from workbench.support.errors import DesignError, unknown
 from workbench.tables.cells import Sheet
@@ -15,14 +16,22 @@ _UNIT = re.compile(r"\([^()]*\)$|\[[^\[\]]*\]$")
 _MULTIPLIER = re.compile(r"%|‰|per ?cent|[x×*] ?10|10 ?(\^|\*\*|[-−⁻])|\de-?\d", re.IGNORECASE)
 
 
+class Merit(NamedTuple):
+    """How well a line serves as the header. The larger is the better."""
+
+    filled_names: int  # the wanted names in it that have numbers below them
+    names: int
+    numbers: int  # below those names
+
+
 @dataclass
 class Header:
     """A line of a sheet that may name the parameters."""
 
-    sheet: Sheet  # turned, if need be, so that each stage is a row below the header
+    sheet: Sheet  # turned, if need be, so that the values stand below the header
     row: int
     matches: dict[str, list[int]]  # parameter -> the columns that bear its name
-    merit: tuple[int, int, int]  # names with numbers below them, names, and those numbers
+    merit: Merit
 
     @property
     def start(self) -> str:
@@ -62,7 +71,7 @@ def _candidates(sheet: Sheet, wanted: Mapping[str, str]) -> list[Header]:
     headers = []
     for row, named in matches.items():
         below = [len(numbers[first]) - bisect_right(numbers[first], row) for first, *_ in named.values()]
-        headers.append(Header(sheet, row, dict(named), (sum(map(bool, below)), len(below), sum(below))))
+        headers.append(Header(sheet, row, dict(named), Merit(sum(map(bool, below)), len(below), sum(below))))
     return headers
 
 

@@ -1,8 +1,8 @@
-"""Tables with named columns and a row for each year or age, in which a value may be missing."""
+"""Tables with named columns and a numbered row for each year or the like, in which a value may be missing."""
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -16,31 +16,38 @@ from workbench.tables.headers import spellings
 from workbench.tables.sheets import read_sheets
 
 HEADER_ROWS = 50  # a header is looked for this far down
-YEAR_HEADERS = ("year", "years", "yr", "année", "año", "ano", "anno", "jahr", "jaar", "år")
 _MISSING = re.compile(r"|na|n/a|n\.a\.|#n/a|nan|null|[-–—.]", re.IGNORECASE)
 _YEAR = re.compile(r"x?([12])[ ,.']?(\d{3})([.,]0+)? ?\**", re.IGNORECASE)  # R puts an X before a number
-_AGE = re.compile(r"(?:age|a|x)?[ ._]?\+?(\d{1,3})(?:[.,]0+)? ?(?:\+|\.|plus|\+ ?gp)?", re.IGNORECASE)
-_EXPONENT = re.compile(r"\d(\.\d+)?e\+?\d{1,2}", re.IGNORECASE)  # a whole sheet in scientific format
-_PLUS_GROUP = re.compile(r"(x\.|\+ ?)gp|plus[ _.]?(group|gp)?|\+", re.IGNORECASE)
-_ASIDE = re.compile(
-    r"#|//|\*|(grand )?(totals?|sum|mean|average|f[ ._]?bar|sources?|notes?)\b", re.IGNORECASE
-)
+_EXPONENT = re.compile(r"\d(\.\d+)?e\+?\d{1,2}", re.IGNORECASE)
+_ASIDE = re.compile(r"#|//|\*|(grand )?(totals?|sum|mean|average|sources?|notes?)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class RowLabel:
+    """What numbers the rows of a table, one by one."""
+
+    kind: str  # in a message, such as "year"
+    headers: tuple[str, ...]
+    read: Callable[[str, int | None], int | None]  # (a cell, the largest label so far) -> its label, if any
+    summary: re.Pattern[str] | None = None  # the label of a row to pass over, besides totals and notes
+
+
+def without_exponent(text: str) -> str:
+    """2.001E+03 as 2001. A sheet in scientific format writes even its labels so."""
+    return f"{float(text):.12g}" if _EXPONENT.fullmatch(text) else text
 
 
 def year_in(text: str) -> int | None:
     """The year that a cell names, if it names one."""
-    if _EXPONENT.fullmatch(text):
-        text = f"{float(text):.12g}"
-    return int(found[1] + found[2]) if (found := _YEAR.fullmatch(text)) else None
+    found = _YEAR.fullmatch(without_exponent(text))
+    return int(found[1] + found[2]) if found else None
 
 
-def age_in(text: str, before: int | None = None) -> int | None:
-    """The age that a cell names, if it names one. A plus group without a number follows the age `before`."""
-    if before is not None and _PLUS_GROUP.fullmatch(text):
-        return before + 1
-    if _EXPONENT.fullmatch(text) and float(text).is_integer() and float(text) < 1000:
-        return int(float(text))
-    return int(found[1]) if (found := _AGE.fullmatch(text)) else None
+YEARS = RowLabel(
+    "year",
+    ("year", "years", "yr", "année", "año", "ano", "anno", "jahr", "jaar", "år"),
+    lambda text, _: year_in(text),
+)
 
 
 def is_missing(text: str) -> bool:
@@ -56,9 +63,9 @@ def both_ways(sheets: list[Sheet]) -> Iterator[Sheet]:
 
 
 def labelled_rows(
-    sheet: Sheet, header: int, labels: int, columns: Collection[int], kind: str
+    sheet: Sheet, header: int, labels: int, columns: Collection[int], by: RowLabel
 ) -> dict[int, int]:
-    """The row of each year or age below a header, in order and without a gap.
+    """The row of each label below a header, in order and without a gap.
 
     Parameters
     ----------
@@ -66,33 +73,40 @@ def labelled_rows(
     header : int
         The row of names.
     labels : int
-        The column of the years or ages.
+        The column of the labels.
     columns : collection of int
         The columns of the values. A row that has no label and no number there is a note.
-    kind : {"year", "age"}
+    by : RowLabel
     """
     rows: dict[int, int] = {}
-    for row in [row for row in sheet.rows if row > header]:
-        text = sheet.cell(row, labels).text
-        label = year_in(text) if kind == "year" else age_in(text, max(rows, default=None))
-        if label is None:
-            first = next(iter(sheet.rows[row].values())).text
-            numeric = any(sheet.cell(row, column).is_number for column in columns)
-            if numeric and not (_ASIDE.match(first) or _ASIDE.match(text)):
-                fault = f"{text[:40]!r} is no {kind}" if text else f"the {kind} is missing"
-                raise sheet.error(row, labels, f"{fault}; write it like the others, or remove its values")
-        elif label in rows:
+    for row in sheet.rows_below(header):
+        label = row_label(sheet, row, labels, columns, by, max(rows, default=None))
+        if label in rows:
             other = sheet.address(rows[label], labels)
-            raise sheet.error(row, labels, f"the {kind} {label} is also in cell {other}; keep one")
-        else:
+            raise sheet.error(row, labels, f"the {by.kind} {label} is also in cell {other}; keep one")
+        if label is not None:
             check_width(sheet, header, row)
             rows[label] = row
     if not rows:
-        raise sheet.error(header, labels, f"no {kind}s follow this header; give a row for each")
+        raise sheet.error(header, labels, f"no {by.kind}s follow this header; give a row for each")
     for before, label in pairwise(sorted(rows)):
         if label != before + 1:
-            raise sheet.error(rows[label], labels, f"{kind} {label} follows {before}; add what is missing")
+            raise sheet.error(rows[label], labels, f"{by.kind} {label} follows {before}; add what is missing")
     return dict(sorted(rows.items()))
+
+
+def row_label(
+    sheet: Sheet, row: int, labels: int, columns: Collection[int], by: RowLabel, largest: int | None = None
+) -> int | None:
+    """The label of one row; None for a note or a total. Numbers without a label are an error."""
+    text = sheet.cell(row, labels).text
+    label = by.read(text, largest)
+    if label is None and any(sheet.cell(row, column).is_number for column in columns):
+        first = next(iter(sheet.rows[row].values())).text
+        if not any(_ASIDE.match(word) or (by.summary and by.summary.match(word)) for word in (first, text)):
+            fault = f"{text[:40]!r} is no {by.kind}" if text else f"the {by.kind} is missing"
+            raise sheet.error(row, labels, f"{fault}; write it like the others, or remove its values")
+    return label
 
 
 def check_width(sheet: Sheet, header: int, row: int) -> None:
@@ -121,16 +135,17 @@ def numbers_in(sheet: Sheet, rows: Collection[int], columns: Collection[int]) ->
 
 @dataclass(frozen=True)
 class Series:
-    """Columns of numbers by name, for consecutive years or ages. A missing value is NaN."""
+    """Columns of numbers by name, for consecutive labels. A missing value is NaN."""
 
     name: str  # of the file
     labels: list[int]
     columns: dict[str, Array]
+    unread: list[str]  # the headers of the other columns of numbers
 
 
 def read_series(
     path: Path,
-    kind: str,
+    by: RowLabel,
     headers: Mapping[str, Sequence[str]],
     optional: Collection[str] = (),
     sheet: str | None = None,
@@ -140,8 +155,8 @@ def read_series(
     Parameters
     ----------
     path : Path
-    kind : {"year", "age"}
-        What labels the rows. It is one of the keys of `headers`.
+    by : RowLabel
+        What labels the rows, such as `YEARS`.
     headers : mapping
         Each column's name -> the headers that it may have. Letter case and a unit in brackets do not count.
     optional : collection of str, optional
@@ -156,6 +171,7 @@ def read_series(
     """
     sheets = read_sheets(path, sheet)
     check_filled(sheets, path.name)
+    headers = {by.kind: by.headers, **headers}
     folded = {name: {s for text in texts for s in spellings(text)} for name, texts in headers.items()}
     candidates = [
         (one, row, _named_columns(one, row, folded))
@@ -173,10 +189,16 @@ def read_series(
         if others:
             fault = f"the {name} could also be read from cell {chosen.address(header, first)}"
             raise chosen.error(header, others[0], f"{fault}; rename one of the two")
-    columns = {name: places[0] for name, places in found.items() if name != kind}
-    rows = labelled_rows(chosen, header, found[kind][0], columns.values(), kind)
+    columns = {name: places[0] for name, places in found.items() if name != by.kind}
+    rows = labelled_rows(chosen, header, found[by.kind][0], columns.values(), by)
     values = numbers_in(chosen, rows.values(), columns.values())
-    return Series(path.name, list(rows), dict(zip(columns, values.T, strict=True)))
+    read = {places[0] for places in found.values()}
+    unread = [
+        cell.text[:60]
+        for column, cell in chosen.rows[header].items()
+        if column not in read and any(chosen.cell(row, column).is_number for row in rows.values())
+    ]
+    return Series(path.name, list(rows), dict(zip(columns, values.T, strict=True)), unread)
 
 
 def check_filled(sheets: list[Sheet], name: str) -> None:

@@ -24,6 +24,11 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^()\[\]]{0,40}[)\]])?')
 
 
+def beside(folder: Path, name: str) -> Path:
+    """A path that a design gives, which may have been written on Windows."""
+    return folder / name.replace("\\", "/")
+
+
 def read_sheets(path: Path, title: str | None = None) -> list[Sheet]:
     """Read the cells of a file.
 
@@ -67,7 +72,7 @@ def _tidy(text: str) -> str:
 
 def _check_size(cells: int, name: str) -> None:
     if cells > CELLS:
-        raise DesignError(f"{name} has more than {CELLS:,} cells; keep only the table of parameters in it")
+        raise DesignError(f"{name} has more than {CELLS:,} cells; keep only the table in it")
 
 
 def _delimited(lines: list[str], delimiter: str, name: str) -> Sheet:

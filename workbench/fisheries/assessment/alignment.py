@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from workbench.fisheries.tables.by_age import AgeTable
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, listed
-from workbench.tables.by_age import AgeTable
 
 MOST_CELLS = 25_000  # years x ages, so that the saved design stays within the size of a design file
 SHARES = ("maturity", "propf", "propm")

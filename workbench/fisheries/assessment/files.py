@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from workbench.fisheries.tables.by_age import AGES, AgeTable, taf_table
+from workbench.fisheries.tables.lowestoft import lowestoft_table
 from workbench.support.errors import DesignError, Problems, listed
 from workbench.support.size_limits import TABLE_BYTES
 from workbench.support.text_files import decode, read_bytes
-from workbench.tables.by_age import AgeTable, taf_table
-from workbench.tables.lowestoft import lowestoft_table
 from workbench.tables.series import Series, check_filled, read_series
-from workbench.tables.sheets import read_sheets
+from workbench.tables.sheets import beside, read_sheets
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,6 @@ QUANTITIES = {
 }
 _SUBFOLDERS = ("data", "output")
 _SUFFIXES = (".csv", ".tsv", ".dat", ".txt", ".xlsx", "")
-
-
-def beside(folder: Path, name: str) -> Path:
-    """A path that a design gives, which may have been written on Windows."""
-    return folder / name.replace("\\", "/")
 
 
 def find_tables(folder: Path, named: Mapping[str, str], replaced: Collection[str]) -> dict[str, Path]:
@@ -147,8 +142,8 @@ def _without_empty_years(table: AgeTable) -> AgeTable:
 
 def read_forecast(path: Path, optional: Collection[str], sheet: str | None = None) -> Series:
     """The columns of a table headed ``Age, N, M, Mat, PF, PM, SWt, Sel, CWt``, by the keys of QUANTITIES."""
-    headers: dict[str, tuple[str, ...]] = {"age": ("Age", "ages", "age group", "age class")}
+    headers: dict[str, tuple[str, ...]] = {}
     for key, quantity in QUANTITIES.items():
         if quantity.forecast:
             headers[key] = tuple(dict.fromkeys([*quantity.forecast, key, quantity.parameter or key]))
-    return read_series(path, "age", headers, optional, sheet)
+    return read_series(path, AGES, headers, optional, sheet)

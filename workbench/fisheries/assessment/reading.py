@@ -19,7 +19,6 @@ from workbench.fisheries.assessment.alignment import (
 )
 from workbench.fisheries.assessment.files import (
     QUANTITIES,
-    beside,
     catch_numbers_near,
     find_tables,
     read_age_table,
@@ -28,10 +27,12 @@ from workbench.fisheries.assessment.files import (
 from workbench.fisheries.assessment.settings import AssessmentSettings, StockFiles
 from workbench.fisheries.history import AgeHistory
 from workbench.fisheries.recruitment import Form, fit_recruitment
+from workbench.fisheries.tables.by_age import AgeTable
+from workbench.plants.registry import Reading
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, under
 from workbench.support.validation import NonNegative, Positive, Settings, one_of, plain, without_none
-from workbench.tables.by_age import AgeTable
+from workbench.tables.sheets import beside
 
 _PerAge = Annotated[list[NonNegative] | NonNegative, one_of("a number, or a list with one for each age")]
 _PARAMETERS = {key: quantity.parameter for key, quantity in QUANTITIES.items() if quantity.parameter}
@@ -41,7 +42,7 @@ _FIELDS |= {"a": (Positive | None, None), "b": (Positive | None, None), "recruit
 _Overrides = create_model("_Overrides", __base__=Settings, **_FIELDS)
 
 
-def read_stock(files: StockFiles, parameters: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def read_stock(files: StockFiles, parameters: Mapping[str, Any], folder: Path) -> Reading:
     """The arguments of `age_structured`.
 
     Parameters
@@ -79,7 +80,7 @@ def read_stock(files: StockFiles, parameters: Mapping[str, Any], folder: Path) -
                 found["selectivity"], settings.fbar, ages
             )
     found["recruitment"] = settings.recruitment or given.get("recruitment", "segmented")
-    return plain(found | _curve(found, given))
+    return Reading(plain(found | _curve(found, given)))
 
 
 def _at_ages(name: str, value: float | list[float], ages: range) -> Array:

@@ -45,4 +45,4 @@ def assessed_stock(
     (0.483, 0.307)
     """
     table: dict[str, Any] = {"assessment": {"folder": fspath(folder), **settings}}
-    return age_structured(**read_stock(StockFiles(**table), parameters or {}, Path()))
+    return age_structured(**read_stock(StockFiles(**table), parameters or {}, Path()).arguments)

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 import sympy as sp
 
-from workbench.fisheries.models.column_names import BEVERTON_HOLT_HEADERS
 from workbench.fisheries.models.stages import PerStage, stage_table
+from workbench.fisheries.tables.column_names import BEVERTON_HOLT_HEADERS
 from workbench.plants.fishery import Fishery
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import model

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Collection, Iterable, Mapping
 
+from workbench.fisheries.tables.vocabulary import Vocabulary
 from workbench.support.errors import DesignError, listed, unknown
 from workbench.tables.headers import (
     Header,
@@ -12,7 +13,6 @@ from workbench.tables.headers import (
     parameter_columns,
     spellings,
 )
-from workbench.tables.vocabulary import Vocabulary
 
 _log = logging.getLogger(__name__)
 

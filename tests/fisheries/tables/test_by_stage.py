@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from workbench.fisheries.tables.by_stage import read_table
 from workbench.support.errors import DesignError
 from workbench.support.size_limits import STATES, TABLE_BYTES
-from workbench.tables.parameters import read_table
 from workbench.tables.sheets import CELLS, UNPACKED_BYTES
 
 KNOWN = ["natural_mortality", "fecundity", "catchability"]

@@ -1,18 +1,18 @@
-"""Read per-stage parameters from a CSV, TSV or xlsx table. docs/tables.md lists the forms."""
+"""Read per-stage parameters from a CSV, TSV or xlsx table."""
 
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from workbench.fisheries.tables.stage_columns import Columns
+from workbench.fisheries.tables.stage_rows import stage_rows
+from workbench.fisheries.tables.vocabulary import Vocabulary
 from workbench.support.errors import DesignError, Problems
 from workbench.support.size_limits import STATES
 from workbench.tables.cells import Sheet
-from workbench.tables.columns import Columns
-from workbench.tables.headers import Header, find_header, resembles
+from workbench.tables.headers import Header, find_header, resembles, spellings
 from workbench.tables.sheets import read_sheets
-from workbench.tables.stages import stage_rows
-from workbench.tables.vocabulary import Vocabulary
 
 _MOST_PROBLEMS = 10
 
@@ -68,6 +68,19 @@ def read_table(
     return values
 
 
+def named_in_table(
+    path: Path, headers: Mapping[str, Collection[str]], sheet: str | None, taken: Collection[str]
+) -> list[str]:
+    """The parameters that have numbers under one of their `headers`, other than those `taken`."""
+    sheets = read_sheets(path, sheet) if headers else []
+    named = []
+    for parameter, names in headers.items():
+        wanted = {name: name for name in names if not any(spellings(name) & spellings(t) for t in taken)}
+        if any((header := find_header(one, wanted)) and header.merit.filled_names for one in sheets):
+            named.append(parameter)
+    return named
+
+
 def _values(sheet: Sheet, rows: list[int], factors: Mapping[str, list[int]]) -> dict[str, list[float]]:
     marks = sheet.decimal_marks(rows)
     values: dict[str, list[float]] = {parameter: [] for parameter in factors}
@@ -84,21 +97,24 @@ def _values(sheet: Sheet, rows: list[int], factors: Mapping[str, list[int]]) -> 
 
 def _choose(sheets: list[Sheet], wanted: Mapping[str, str], vocabulary: Vocabulary, name: str) -> Header:
     headers = [header for sheet in sheets if (header := find_header(sheet, wanted))]
-    if not any(header.merit[0] for header in headers):
+    if not any(header.merit.filled_names for header in headers):
         # Only then: other names are as short as M, which a note or a unit may be too.
         others = {other: other for parameter in wanted for other in vocabulary.headers(parameter)}
         for sheet in sheets:
-            if (header := find_header(sheet, others)) and header.merit[0]:
+            if (header := find_header(sheet, others)) and header.merit.filled_names:
                 headers.append(replace(header, matches={}))
     if not headers:
         raise _no_header(sheets, wanted, name)
-    fitting = [header for header in headers if header.sheet.delimiter is None and header.merit[0]]
+    fitting = [header for header in headers if header.sheet.delimiter is None and header.merit.filled_names]
     if len(fitting) > 1:
         places = " and ".join(f"{header.sheet.name}, cell {header.start}" for header in fitting[:2])
         remedy = 'choose one with sheet = "its name"'
         raise DesignError(f"{places} both start a table of parameters; {remedy}")
     # Spaces lose a tie, since they also part the words of a header.
-    return max(headers, key=lambda header: (header.merit[0], header.sheet.delimiter != " ", header.merit[1]))
+    return max(
+        headers,
+        key=lambda header: (header.merit.filled_names, header.sheet.delimiter != " ", header.merit.names),
+    )
 
 
 def _no_header(sheets: list[Sheet], wanted: Mapping[str, str], name: str) -> DesignError:

@@ -4,7 +4,7 @@ A name with two meanings is left out, so that the user is asked: `weight` is of 
 `landings.wt` leaves out the discards, and `F` is a fishing mortality or a fecundity.
 """
 
-from workbench.tables.vocabulary import Product, Vocabulary
+from workbench.fisheries.tables.vocabulary import Product, Vocabulary
 
 _MORTALITY = ("M", "natmort", "natmor", "nm", "M at age")
 _SELECTION = ("q", "Sel", "selectivity", "selection", "exploitation pattern")

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import workbench as wb
-from workbench.tables.parameters import read_table
+from workbench.fisheries.tables.by_stage import read_table
 
 DESIGN = """
 [plant]

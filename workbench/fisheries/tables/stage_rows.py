@@ -5,9 +5,15 @@ import re
 from collections.abc import Collection
 from itertools import pairwise
 
+from workbench.fisheries.tables.stage_labels import (
+    check_not_years,
+    check_order,
+    counts_rows,
+    names_stages,
+    stage_number,
+)
 from workbench.tables.cells import Sheet
 from workbench.tables.headers import Header, spellings
-from workbench.tables.labels import check_not_years, check_order, counts_rows, names_stages, stage_number
 
 # Of several columns that could number the stages, one with such a header is taken first.
 _PREFERRED = {"stage", "stages", "age", "ages", "ageclass", "agegroup", "class", "zone", "i"}
@@ -47,7 +53,7 @@ def stage_rows(
         The columns that only name or number the stages.
     """
     sheet = header.sheet
-    below = [row for row in sheet.rows if row > header.row]
+    below = sheet.rows_below(header.row)
     labels = _label_column(header, columns, below, ignored)
     below = [row for row in below if not _is_aside(sheet, row, columns, labels)]
     rows = [row for row in below if _holds_data(sheet, row, columns, labels)]

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from workbench.fisheries.tables.by_age import AgeTable
 from workbench.support.errors import DesignError
 from workbench.support.size_limits import STATES
-from workbench.tables.by_age import AgeTable
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d{1,2})?|NA|NaN", re.ASCII)
 _TITLE_LINES = 20

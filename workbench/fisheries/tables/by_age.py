@@ -1,7 +1,7 @@
 """A table of one quantity by year and age, in the layout of the ICES Transparent Assessment Framework."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,18 +11,33 @@ from workbench.tables.cells import Sheet
 from workbench.tables.headers import spellings
 from workbench.tables.series import (
     HEADER_ROWS,
-    YEAR_HEADERS,
-    age_in,
+    YEARS,
+    RowLabel,
     both_ways,
     check_width,
     labelled_rows,
     numbers_in,
     one_table,
+    without_exponent,
     year_in,
 )
 
 _NO_AGE = re.compile(r"f[ ._]?bar|f ?\(? ?\d+ ?[-–.] ?\d|mean|average|total|sum|[st]sb|note", re.IGNORECASE)
-_YEAR_SPELLINGS = {spelling for header in YEAR_HEADERS for spelling in spellings(header)}
+_YEAR_SPELLINGS = {spelling for header in YEARS.headers for spelling in spellings(header)}
+_AGE = re.compile(r"(?:age|a|x)?[ ._]?\+?(\d{1,3})(?:[.,]0+)? ?(?:\+|\.|plus|\+ ?gp)?", re.IGNORECASE)
+_PLUS_GROUP = re.compile(r"(x\.|\+ ?)gp|plus[ _.]?(group|gp)?|\+", re.IGNORECASE)
+_MEAN_F = re.compile(r"f[ ._]?bar\b", re.IGNORECASE)
+
+
+def age_in(text: str, before: int | None = None) -> int | None:
+    """The age that a cell names, if it names one. A plus group without a number follows the age `before`."""
+    if before is not None and _PLUS_GROUP.fullmatch(text):
+        return before + 1
+    found = _AGE.fullmatch(without_exponent(text))
+    return int(found[1]) if found else None
+
+
+AGES = RowLabel("age", ("Age", "ages", "age group", "age class"), age_in, _MEAN_F)
 
 
 @dataclass(frozen=True)
@@ -64,10 +79,10 @@ def taf_table(sheets: list[Sheet], name: str) -> AgeTable | None:
     if dated:
         one_table([candidate[0] for candidate in dated])
         sheet, header, ages, labels = dated[0]
-        rows = labelled_rows(sheet, header, labels, ages.values(), "year")
+        rows = labelled_rows(sheet, header, labels, ages.values(), replace(YEARS, summary=_MEAN_F))
         return _table(sheet, header, ages, list(rows.values()), range(min(rows), max(rows) + 1), labels, name)
     for sheet, header, ages in headers:
-        if len(below := [row for row in sheet.rows if row > header]) == 1:
+        if len(below := sheet.rows_below(header)) == 1:
             check_width(sheet, header, below[0])
             names = 0 if sheet.cell(below[0], 0).text == "1" else -1  # R numbers its one row
             return _table(sheet, header, ages, below, None, names, name)
@@ -90,7 +105,7 @@ def _year_column(sheet: Sheet, header: int, first_age: int) -> int | None:
     for column, cell in sheet.rows[header].items():
         if spellings(cell.text) & _YEAR_SPELLINGS:
             return column
-    below = [row for row in sheet.rows if row > header][:3]
+    below = sheet.rows_below(header)[:3]
     for column in range(first_age):
         if any(year_in(sheet.cell(row, column).text) for row in below):
             return column
