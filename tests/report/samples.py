@@ -5,6 +5,7 @@ import math
 import numpy as np
 import sympy as sp
 
+import workbench.fisheries  # noqa: F401  (the samples are of a stock, whose parts of the report it registers)
 from workbench import records as r
 
 TIME = np.linspace(0, 20, 41)

@@ -48,7 +48,8 @@ def test_years_before_risk_from_do_not_count(since, worst):
     assert results.findings.uncertainty.controllers["law"].risk["any"].worst_year == worst
     summary = comparison_table(results.findings)
     assert ("from t = 1 on" in summary.caption) == bool(since)
-    assert f"{100 * worst}% in a year" in [cell.detail for cell in summary.rows[0]]
+    column = [cell.text for cell in summary.header].index("Risk in the worst year")
+    assert summary.rows[0][column].text == f"{100 * worst}%"
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ Importing this package registers them. Nothing general imports it for any other 
 """
 
 from workbench.controllers.jurdjevic_quinn import OWN_STEPS
-from workbench.fisheries import ball, kobe, stock_findings, two_forms, yield_curve
+from workbench.fisheries import ball, kobe, report, stock_findings, two_forms, yield_curve
 from workbench.fisheries.laws import bounded_step, finite_time, hockey_stick, sliding, switching
 from workbench.fisheries.models import (
     age_structured,

@@ -1,6 +1,6 @@
 """The parts that a report is described with. The HTML and the PDF templates each know how to set them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -60,6 +60,17 @@ class Table:
     numeric: list[bool]  # by column: set flush right
     caption: str
     sortable: bool
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table that has a row for each controller."""
+
+    header: str
+    cell: Callable[[str], Cell]  # from a controller's name
+    caption: str = ""  # added to that of the table
+    in_terminal: bool = True  # whether the command prints it too
+    replaces: str = ""  # the header of a general column whose place it takes
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,20 @@
 
 from dataclasses import dataclass
 
-from workbench.records import ControllerRecord, Findings, MonteCarloRecord, Region, Response, Tracking
+from workbench.records import (
+    ControllerRecord,
+    Findings,
+    MonteCarloRecord,
+    PlantRecord,
+    Region,
+    Response,
+    Tracking,
+)
 from workbench.report.breaches import caused
 from workbench.report.document import Cell
 from workbench.report.line_styles import controller_styles
+from workbench.report.registry import LOOP_ELEMENTS
+from workbench.report.wording import duration, listing, number, time_unit
 from workbench.support.arrays import Interval
 
 
@@ -30,8 +40,19 @@ def own_limits(record: ControllerRecord) -> dict[str, Interval]:
 
 
 def is_ideal(record: ControllerRecord) -> bool:
-    """Whether its loop has no period, delay, rate limit or quota."""
-    return not (record.period or record.delay or record.rate) and record.quota is None
+    """Whether its loop has nothing but limits between the law and the plant."""
+    return not (record.period or record.delay or record.rate or LOOP_ELEMENTS(record))
+
+
+def timing(record: ControllerRecord, plant: PlantRecord) -> str:
+    """What lies between the law and the plant, in words; empty for an ideal loop."""
+    parts = [f"a period of {duration(record.period, plant)}"] if record.period else []
+    parts += [f"a delay of {duration(record.delay, plant)}"] if record.delay else []
+    parts += [
+        f"a rate limit on {name} of {number(most)} per {time_unit(plant)}"
+        for name, most in record.rate.items()
+    ]
+    return listing(parts + [element.words for element in LOOP_ELEMENTS(record)])
 
 
 def law_step(findings: Findings, name: str) -> float:
@@ -72,13 +93,6 @@ class Scorecard:
     def settling_time(self) -> float | None:
         """The longest; there is none unless every run converged."""
         return None if self.troubles else max((run.settling_time or 0 for run in self.runs), default=None)
-
-    @property
-    def catch(self) -> float | None:
-        """Over all scenarios; there is none if a run was cut short."""
-        catches = [run.total_catch for run in self.runs if run.total_catch is not None]
-        whole = catches and len(catches) == len(self.runs) and not {"diverged", "failed"} & set(self.troubles)
-        return sum(catches) if whole else None
 
     @property
     def breaches(self) -> dict[str, list[str]]:

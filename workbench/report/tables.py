@@ -1,9 +1,9 @@
 """Build the tables of a report."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from workbench.report.document import Cell, Table, Tone
+from workbench.report.document import Cell, Column, Table, Tone
 from workbench.report.wording import ABSENT, abridged, number, percent, span
 from workbench.support.arrays import Array
 
@@ -30,6 +30,17 @@ def table(
         caption,
         sortable and len(body) > 1,
     )
+
+
+def controller_table(starts: Mapping[str, list[Cell]], columns: Iterable[Column], caption: str) -> Table:
+    """A row for each controller in `starts`, which holds its name and any cells in place of figures."""
+    placed = {column.replaces or column.header: column for column in columns}.values()
+    rows = [
+        start if len(start) > 1 else [*start, *(column.cell(name) for column in placed)]
+        for name, start in starts.items()
+    ]
+    captions = [caption, *(column.caption for column in placed if column.caption)]
+    return table(["Controller", *(column.header for column in placed)], rows, " ".join(captions))
 
 
 def _has_content(cell: Cell) -> bool:

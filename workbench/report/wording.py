@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Context
 from typing import Any, TypeVar
 
-from workbench.records import ControllerRecord, PlantRecord
+from workbench.records import PlantRecord
 from workbench.support.arrays import Interval
 
 T = TypeVar("T")
@@ -184,25 +184,3 @@ def duration(value: float | None, plant: PlantRecord) -> str:
 def timed(label: str, plant: PlantRecord) -> str:
     """A label with the design's unit of time, if it has one."""
     return with_unit(label, plant.units.get("t"))
-
-
-def timing(record: ControllerRecord, plant: PlantRecord) -> str:
-    """A loop's period, delay, rate limits and quota; empty for an ideal loop."""
-    parts = [f"a period of {duration(record.period, plant)}"] if record.period else []
-    parts += [f"a delay of {duration(record.delay, plant)}"] if record.delay else []
-    parts += [
-        f"a rate limit on {name} of {number(most)} per {time_unit(plant)}"
-        for name, most in record.rate.items()
-    ]
-    if record.quota is not None:
-        change = quota_change(record)
-        parts.append(f"a quota that changes by at most {change}" if change else "a quota")
-    return listing(parts)
-
-
-def quota_change(record: ControllerRecord) -> str:
-    """The limit on a quota's change, such as "20%" or "−20%, +25%"; empty without one."""
-    change = (record.quota or {}).get("change")
-    if isinstance(change, list):
-        return f"−{number(100 * change[0])}%, +{number(100 * change[1])}%"
-    return "" if change is None else f"{number(100 * change)}%"

@@ -9,8 +9,9 @@ from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.lettering import fitted, text_width
 from workbench.report.drawing.panel import Panel
 from workbench.report.line_styles import INK, LineStyle, controller_styles
+from workbench.report.registry import LOOP_ELEMENTS
 from workbench.report.scorecard import is_ideal, own_limits, referenced
-from workbench.report.wording import bounds, count, duration, number, quota_change, time_unit
+from workbench.report.wording import bounds, count, duration, number, time_unit
 from workbench.support.arrays import Array
 from workbench.support.file_names import slug
 
@@ -80,15 +81,12 @@ def _stages(plant: PlantRecord, controller: ControllerRecord) -> list[_Stage]:
     if rate := controller.rate:
         most = f"{number(max(rate.values()))}" + (f"/{time_unit(plant)}" if plant.units.get("t") else "")
         stages.append(("rate limit", most if len(plant.inputs) == 1 else _names(list(rate), "input", 50)))
-    if controller.quota is not None:
-        change = quota_change(controller)
-        stages.append(("quota", f"±{change}" if change[:1].isdigit() else change or "a catch"))
+    elements = LOOP_ELEMENTS(controller)
+    stages += [element.before_hold for element in elements]
     for title, time in (("hold", controller.period), ("delay", controller.delay)):
         if time:
             stages.append((title, _time(time, plant)))
-    if controller.quota is not None:
-        stages.append(("fleet", "takes it"))
-    return [*stages, None]
+    return [*stages, *(element.after_delay for element in elements), None]
 
 
 def _time(value: float, plant: PlantRecord) -> str:

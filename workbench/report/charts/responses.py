@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from workbench.records import Findings, Gap, Response
+from workbench.records import Findings, Response
 from workbench.report.charts.signals import at_rest, chosen_signals, exempt, frame_signal, signal_range
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import as_line
-from workbench.report.drawing.ranges import covering, finite, reaching
+from workbench.report.drawing.ranges import finite, reaching
 from workbench.report.line_styles import GUIDE, REFERENCE, controller_styles
-from workbench.report.wording import number, quoted, signal_label, timed, with_unit
+from workbench.report.wording import number, quoted, timed, with_unit
 from workbench.support.arrays import Interval
 from workbench.support.file_names import slug
 
@@ -17,7 +17,7 @@ _MOST_SIGNALS = 11
 _MOST_ERRORS = 3
 _SETTLED = 0.02
 _VISIBLE = 0.005  # of the height of a panel
-_RUNAWAY = ("diverged", "failed")
+RUNAWAY = ("diverged", "failed")
 
 
 def response_chart(findings: Findings, scenario: str, runs: dict[str, Response]) -> Chart:
@@ -55,7 +55,7 @@ def response_chart(findings: Findings, scenario: str, runs: dict[str, Response])
         caption += f" The input limits that are drawn do not apply to {quoted(own, 4)}."
     if (total := len(at_rest(findings))) > len(names):
         caption += f" {len(names)} of the {total} signals are drawn; the CSV files have them all."
-    if any(run.outcome in _RUNAWAY for run in runs.values()):
+    if any(run.outcome in RUNAWAY for run in runs.values()):
         caption += " Runs that diverge or fail may leave the axes or end early."
     return chart.finish(caption)
 
@@ -76,9 +76,9 @@ def _end_of_motion(names: list[str], runs: list[Response], duration: float) -> f
 
 def _range(findings: Findings, name: str, runs: list[Response]) -> Interval:
     """Runaways get a little room beyond the other runs, and no more."""
-    tame = [run.signals[name][: 1 if run.outcome in _RUNAWAY else None] for run in runs]
+    tame = [run.signals[name][: 1 if run.outcome in RUNAWAY else None] for run in runs]
     tame += [run.references[name] for run in runs if name in run.references]
-    wild = [run.signals[name] for run in runs if run.outcome in _RUNAWAY]
+    wild = [run.signals[name] for run in runs if run.outcome in RUNAWAY]
     if not wild:
         return signal_range(findings, name, tame)
     core = [*tame, np.array(at_rest(findings)[name])]
@@ -92,7 +92,7 @@ def _draw_errors(chart: Chart, findings: Findings, name: str, end: float, runs: 
     styles = controller_styles(findings)
     panel = chart.panel()
     errors = {key: run.references[name] - run.signals[name] for key, run in runs.items()}
-    tame = [values[: 1 if runs[key].outcome in _RUNAWAY else None] for key, values in errors.items()]
+    tame = [values[: 1 if runs[key].outcome in RUNAWAY else None] for key, values in errors.items()]
     limits = reaching([*tame, 0], errors.values(), 1)
     panel.frame(
         (timed("time", plant), (0, end)), (with_unit(f"error in {name}", plant.units.get(name)), limits)
@@ -112,28 +112,9 @@ def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[st
         with np.errstate(over="ignore"):
             percent = 100 * np.abs(states - point.state) / point.scale
         deviations[controller] = np.clip(percent, 1e-9, 1e99).max(1)
-    tame = [values[: 1 if runs[name].outcome in _RUNAWAY else None] for name, values in deviations.items()]
-    top = finite([*tame, 10]).max() * (30 if any(run.outcome in _RUNAWAY for run in runs.values()) else 1.5)
+    tame = [values[: 1 if runs[name].outcome in RUNAWAY else None] for name, values in deviations.items()]
+    top = finite([*tame, 10]).max() * (30 if any(run.outcome in RUNAWAY for run in runs.values()) else 1.5)
     panel.frame((timed("time", findings.plant), (0, end)), ("deviation (%)", (0.1, top)), log="y")
     panel.level(100 * _SETTLED, chart.key(f"settled: within {_SETTLED:.0%}", GUIDE))
     for controller, run in runs.items():
         panel.draw(run.time, deviations[controller], as_line(styles[controller]))
-
-
-def gap_chart(findings: Findings, scenario: str, gaps: dict[str, Gap]) -> Chart:
-    """The full form of a plant minus its aggregated form, over time."""
-    plant = findings.plant
-    styles = controller_styles(findings)
-    totals = list(next(iter(gaps.values())).largest)
-    chart = Chart(f"gap-{slug(scenario)}", len(totals))
-    time = timed("time", plant), (0, findings.scenarios[scenario].duration)
-    for total in totals:
-        differences = {name: gap.full[total] - gap.aggregated[total] for name, gap in gaps.items()}
-        tame = [values for name, values in differences.items() if gaps[name].outcome not in _RUNAWAY]
-        panel = chart.panel()
-        limits = covering([*tame, 0])
-        panel.frame(time, (f"gap in {signal_label(plant, total)}", limits))
-        panel.level(0, GUIDE)
-        for name, gap in gaps.items():
-            panel.draw(gap.time, differences[name], chart.key(name, as_line(styles[name])))
-    return chart.finish(f"The full form minus the aggregated form in “{scenario}”, under the same law.")

@@ -11,18 +11,15 @@ from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.marks import Readings
 from workbench.report.drawing.panel import MARGINS, Panel, as_line, as_marks, blues
 from workbench.report.drawing.ranges import covering
-from workbench.report.line_styles import INK, LIMIT, LineStyle, controller_styles
+from workbench.report.line_styles import LineStyle, controller_styles
+from workbench.report.registry import SWEEP_STATUSES
 from workbench.report.wording import listing
 from workbench.support.arrays import Array, Interval
 from workbench.support.file_names import slug
 
 _PARETO = LineStyle("#ffc933", None, "o", fill=True)
 _HALO = 8.5
-_GAPS = {
-    "refused": ("design refused", LineStyle(LIMIT.colour, None, "x", 0.9)),
-    "extinct": ("stock dies out", LineStyle(INK, None, "+", 1.2)),
-    "ok": ("no value, as when a run does not converge", LineStyle("#6b7280", None, "|", 0.9)),
-}
+_NO_VALUE = "no value, as when a run does not converge", LineStyle("#6b7280", None, "|", 0.9)
 _MOST_MARKS = 40
 _MOST_MAPS = 24
 
@@ -42,7 +39,8 @@ def _by_controller(sweep: SweepRecord) -> dict[str, list[SweepPoint]]:
 def _mark_gaps(
     chart: Chart, panel: Panel, places: Sequence[tuple[str, float, float]], **options: object
 ) -> None:
-    for status, (label, style) in _GAPS.items():
+    marks = {status: (shown.key, shown.mark) for status, shown in SWEEP_STATUSES.items()} | {"ok": _NO_VALUE}
+    for status, (label, style) in marks.items():
         if found := [place[1:] for place in places if place[0] == status]:
             panel.trace(found, chart.key(label, style), **options)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from workbench.records import BoundsRecord, Findings
 from workbench.report.charts.signals import chosen_signals, limits_of
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
+from workbench.report.registry import section
 from workbench.report.scorecard import is_ideal, name_cell, running
 from workbench.report.tables import table
 from workbench.report.wording import (
@@ -30,6 +31,7 @@ _UNKNOWNS = {
 }
 
 
+@section(110)
 def bounds_section(findings: Findings) -> Section:
     """What is unknown, the range of each signal under each controller, and the starts that it holds from."""
     if not (records := _records(findings)):

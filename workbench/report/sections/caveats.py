@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from workbench.records import Findings
-from workbench.report.scorecard import own_limits, running, scorecards
-from workbench.report.wording import bounds, listing, quoted, sentence, timing
+from workbench.report.scorecard import own_limits, running, scorecards, timing
+from workbench.report.wording import bounds, listing, quoted, sentence
 
 
 def caveats(findings: Findings) -> list[str]:

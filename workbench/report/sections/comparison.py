@@ -1,75 +1,100 @@
 """The table that compares the controllers, one to a row."""
 
+from collections.abc import Iterator
+from functools import partial
+
 from workbench.records import Findings
 from workbench.report.breaches import breach_cell
-from workbench.report.document import Cell, Table
+from workbench.report.document import Cell, Column, Table
+from workbench.report.registry import COMPARISON_COLUMNS
 from workbench.report.scorecard import Scorecard, name_cell, referenced, role, scorecards
 from workbench.report.sections.cost import COST_HEADER, cost_caption, cost_cell
 from workbench.report.sections.tracking import overshoot_cell
-from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
-from workbench.report.wording import ABSENT, box_in_words, count, percent, proved_percent, timed
+from workbench.report.tables import controller_table, number_cell, outcome_cell, percent_cell, range_cell
+from workbench.report.wording import ABSENT, box_in_words, count, proved_percent, timed
 
 _MOST_INPUTS = 2
 _MOST_REFERENCES = 2
 
+Cards = dict[str, Scorecard]
+
 
 def comparison_table(findings: Findings, compact: bool = False) -> Table:
     """`compact` leaves out what a terminal has no room for."""
+    cards = {card.name: card for card in scorecards(findings)}
+    columns = [*_run_columns(findings, cards), *_region_columns(findings, cards)]
+    columns += [*_risk_columns(findings), *COMPARISON_COLUMNS(findings)]
+    if compact:
+        family = Column("Family", lambda name: Cell(cards[name].record.family))
+        requirements = Column("Requirements", lambda name: _requirements(cards[name]))
+        columns = [family, *(column for column in columns if column.in_terminal), requirements]
+    starts = {name: _start(findings, name, compact) for name in findings.controllers}
+    return controller_table(starts, columns, "The controllers side by side.")
+
+
+def _start(findings: Findings, name: str, compact: bool) -> list[Cell]:
+    record = findings.controllers[name]
+    family = "" if record.family == name else record.family
+    traits = [family, "observer" if record.observer else "", role(findings, name)]
+    cells = [name_cell(findings, name, detail=", ".join(filter(None, traits)))]
+    if record.status == "ok":
+        return cells
+    return [*cells, *([Cell(record.family)] if compact else []), Cell("refused", tone="bad")]
+
+
+def _run_columns(findings: Findings, cards: Cards) -> Iterator[Column]:
     plant = findings.plant
-    is_stock = findings.reference_points is not None
-    inputs = plant.inputs[: 0 if compact else _MOST_INPUTS]
-    header = ["Controller", *(["Family"] if compact else []), "Outcome", timed("Settling time", plant)]
-    header.append(COST_HEADER)
-    followed = referenced(findings)[: 1 if compact else _MOST_REFERENCES]
-    for signal in followed:
-        header += [f"Overshoot of\xa0{signal} (%)", f"IAE of\xa0{signal}"]
-    header += [*(f"Range of\xa0{name}" for name in inputs), "Total catch", "Limits broken", "Proved region"]
-    header += ["Sampled region", *(["Requirements"] if compact else ["Risk", "Mean catch"])]
-    rows = []
-    for name, record in findings.controllers.items():
-        family = "" if record.family == name else record.family
-        traits = [family, "observer" if record.observer else "", role(findings, name)]
-        row = [name_cell(findings, name, detail=", ".join(filter(None, traits)))]
-        if compact:
-            row.append(Cell(record.family))
-        if record.status == "refused":
-            rows.append([*row, Cell("refused", tone="bad")])
-            continue
-        scorecard = Scorecard(findings, name)
-        row += [_outcome(scorecard), number_cell(scorecard.settling_time)]
-        row.append(cost_cell(findings, name, findings.scenarios))
-        for signal in followed:
-            row += [overshoot_cell(scorecard.overshoot(signal)), number_cell(scorecard.iae(signal))]
-        row += [_input_range(scorecard, i) for i in range(len(inputs))]
-        row += [number_cell(scorecard.catch), breach_cell(plant, scorecard.runs)]
-        row += [_proved(scorecard), percent_cell(scorecard.sampled.box_share if scorecard.sampled else None)]
-        rows.append(row + ([_requirements(scorecard)] if compact else _monte_carlo(scorecard, is_stock)))
-    caption = "The controllers side by side."
-    if len(findings.scenarios) > 1 and any(not scorecard.troubles for scorecard in scorecards(findings)):
-        catch = ", and catch their sum" if plant.catch else ""
-        caption += f" Settling time is the longest of the scenarios{catch}."
-    caption += cost_caption(findings)
-    if followed:
-        caption += " IAE is the integral of the absolute error from the reference."
-        if sum(bool(scenario.reference) for scenario in findings.scenarios.values()) > 1:
-            caption += " It is summed over the scenarios with one, and overshoot is their largest."
-    if any(record.regions for record in findings.controllers.values()):
-        caption += f" Regions of attraction are shares of one box of starts: {box_in_words(findings.box, 5)}."
-    if (study := findings.uncertainty) and any("any" in item.risk for item in study.controllers.values()):
+    settles = len(findings.scenarios) > 1 and any(not card.troubles for card in cards.values())
+    yield Column("Outcome", lambda name: _outcome(cards[name]))
+    yield Column(
+        timed("Settling time", plant),
+        lambda name: number_cell(cards[name].settling_time),
+        "Settling time is the longest of the scenarios." if settles else "",
+    )
+    yield Column(
+        COST_HEADER, lambda name: cost_cell(findings, name, findings.scenarios), cost_caption(findings)
+    )
+    for index, signal in enumerate(referenced(findings)[:_MOST_REFERENCES]):
+        yield from _tracking_columns(findings, cards, signal, first=index == 0)
+    for index, signal in enumerate(plant.inputs[:_MOST_INPUTS]):
+        yield Column(f"Range of\xa0{signal}", partial(_input_range, cards, index), in_terminal=False)
+    yield Column("Limits broken", lambda name: breach_cell(plant, cards[name].runs))
+
+
+def _tracking_columns(findings: Findings, cards: Cards, signal: str, first: bool) -> Iterator[Column]:
+    caption = "IAE is the integral of the absolute error from the reference."
+    if sum(bool(scenario.reference) for scenario in findings.scenarios.values()) > 1:
+        caption += " It is summed over the scenarios with one, and overshoot is their largest."
+    yield Column(
+        f"Overshoot of\xa0{signal} (%)",
+        lambda name: overshoot_cell(cards[name].overshoot(signal)),
+        in_terminal=first,
+    )
+    yield Column(
+        f"IAE of\xa0{signal}",
+        lambda name: number_cell(cards[name].iae(signal)),
+        caption if first else "",
+        in_terminal=first,
+    )
+
+
+def _region_columns(findings: Findings, cards: Cards) -> Iterator[Column]:
+    if not any(card.record.regions for card in cards.values()):
+        return
+    shares = {name: card.sampled.box_share for name, card in cards.items() if card.sampled}
+    box = f"Regions of attraction are shares of one box of starts: {box_in_words(findings.box, 5)}."
+    yield Column("Proved region", lambda name: _proved(cards[name]), box)
+    yield Column("Sampled region", lambda name: percent_cell(shares.get(name)))
+
+
+def _risk_columns(findings: Findings) -> Iterator[Column]:
+    if not (study := findings.uncertainty):
+        return
+    risks = {name: item.risk["any"].probability for name, item in study.controllers.items() if item.risk}
+    if risks:
         when = f" from t = {study.risk_from:g} on" if study.risk_from else ""
-        caption += f" Risk is the share of {count(study.runs, 'future')} that break a limit{when}."
-        caption += (
-            " Under it is the largest share in one year, by which ICES judges a rule." if is_stock else ""
-        )
-    return table(header, rows, caption)
-
-
-def _monte_carlo(scorecard: Scorecard, is_stock: bool) -> list[Cell]:
-    if not (monte_carlo := scorecard.monte_carlo):
-        return [Cell(ABSENT)] * 2
-    risk = monte_carlo.risk.get("any")
-    yearly = f"{percent(risk.worst_year)} in a year" if risk and is_stock else ""
-    return [percent_cell(risk.probability if risk else None, yearly), number_cell(monte_carlo.mean_catch)]
+        caption = f"Risk is the share of {count(study.runs, 'future')} that break a limit{when}."
+        yield Column("Risk", lambda name: percent_cell(risks.get(name)), caption, in_terminal=False)
 
 
 def _outcome(scorecard: Scorecard) -> Cell:
@@ -83,7 +108,8 @@ def _outcome(scorecard: Scorecard) -> Cell:
     return Cell(", ".join(counts), tone="warning" if set(troubles) == {"undecided"} else "bad")
 
 
-def _input_range(scorecard: Scorecard, i: int) -> Cell:
+def _input_range(cards: Cards, i: int, name: str) -> Cell:
+    scorecard = cards[name]
     if not scorecard.runs:
         return Cell(ABSENT)
     low = min(run.input_min[i] for run in scorecard.runs)

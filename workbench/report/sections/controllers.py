@@ -9,18 +9,20 @@ from workbench.report.charts.signals import at_rest
 from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset, typeset_constants
 from workbench.report.line_styles import controller_styles
-from workbench.report.scorecard import Scorecard, is_ideal, law_step, referenced, running
+from workbench.report.registry import section
+from workbench.report.scorecard import Scorecard, is_ideal, law_step, referenced, running, timing
 from workbench.report.sections.c_code import c_code_table
 from workbench.report.sections.claims import claim_verdict
 from workbench.report.sections.solves import solves_tables
 from workbench.report.sections.stability import margin_words
 from workbench.report.tables import matrix
-from workbench.report.wording import listing, number, poles, sentence, settings, timing
+from workbench.report.wording import listing, number, poles, sentence, settings
 
 _WEIGHTED = {"Ws": "S", "Wu": "KS", "Wt": "T"}
 _LARGEST_P = 8  # nobody reads a larger one on a page, and results.json has it
 
 
+@section(50)
 def controllers_section(findings: Findings) -> Section:
     styles = controller_styles(findings)
     blocks: list[Block] = [Section(name, _blocks(findings, name), style) for name, style in styles.items()]

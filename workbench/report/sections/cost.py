@@ -34,7 +34,7 @@ def cost_caption(findings: Findings) -> str:
     if findings.cost is None or not findings.scenarios:
         return ""
     weights = {key: value for key, value in findings.cost.items() if value != "absolute"}
-    text = f" Cost is the {'sum' if findings.plant.dt else 'integral'} of x′Qx + u′Ru ({settings(weights)})"
+    text = f"Cost is the {'sum' if findings.plant.dt else 'integral'} of x′Qx + u′Ru ({settings(weights)})"
     text += " about the reference's rest point" if referenced(findings) else " about the operating point"
     text += ", summed over the scenarios." if len(findings.scenarios) > 1 else "."
     if (best := _best(findings, findings.scenarios)) is not None:

@@ -6,6 +6,7 @@ from workbench.records import Findings, PlantRecord
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset
 from workbench.report.notation import typeset_text
+from workbench.report.registry import section
 from workbench.report.symbols import symbol
 from workbench.report.tables import matrix, number_cell, table
 from workbench.report.wording import abridged, count, duration, sentence, setting
@@ -14,6 +15,7 @@ _MOST_ENTRIES = 10
 _NO_EQUATIONS = "The plant is a Python function, so there are no equations to show or to prove from."
 
 
+@section(30)
 def plant_section(findings: Findings) -> Section:
     plant = findings.plant
     blocks: list[Block] = [Paragraph(sentence(plant.description)), _signals(plant)]

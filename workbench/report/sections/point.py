@@ -1,21 +1,21 @@
-"""The operating point, the linearization there, and the yield curve around it."""
+"""The operating point, and the linearization there."""
 
 import numpy as np
 
 from workbench.records import Findings
 from workbench.report.charts.signals import at_rest, chosen_signals, limits_of
-from workbench.report.charts.yields import yield_chart
 from workbench.report.document import Block, Cell, Facts, Section
+from workbench.report.registry import POINT_BLOCKS, section
 from workbench.report.tables import matrix, number_cell, table
-from workbench.report.wording import ABSENT, bounds, number, poles, sentence
+from workbench.report.wording import ABSENT, bounds, poles, sentence
 
 _MOST_SIGNALS = 16
 
 
+@section(40)
 def point_section(findings: Findings) -> Section:
     plant = findings.plant
     linear = findings.linearization
-    curve = findings.yield_curve
     facts = [
         ("Found", sentence(findings.operating_point.method)),
         ("Open-loop poles", poles(linear.poles, bool(plant.dt))),
@@ -26,12 +26,7 @@ def point_section(findings: Findings) -> Section:
             verdict = "Stable as it is." if linear.stabilizable else "No."
             verdict += " B is zero here, so no linear law has any effect."
         facts.append(("Stabilizable", verdict))
-    if curve and curve.best_effort is not None:
-        best = f"{number(curve.best_catch, 6)}, at {plant.inputs[0]} = {number(curve.best_effort, 6)}."
-        facts.append(("Maximum sustainable yield", best))
-    blocks: list[Block] = [Facts(facts), _signal_table(findings)]
-    if curve:
-        blocks.append(yield_chart(findings, curve))
+    blocks: list[Block] = [Facts(facts), _signal_table(findings), *POINT_BLOCKS(findings)]
     caption = "The linearization: the columns of A under the states"
     caption += ", and of B under the inputs." if plant.inputs else "."
     scale = findings.operating_point.scale

@@ -7,6 +7,7 @@ from workbench.report.charts.proved import proved_chart
 from workbench.report.charts.regions import slice_chart
 from workbench.report.charts.signals import limits_of
 from workbench.report.document import Block, Cell, Facts, Fold, Paragraph, Section, Table
+from workbench.report.registry import section
 from workbench.report.scorecard import Scorecard, name_cell, running, scorecards
 from workbench.report.sections.caveats import what_verify_checks
 from workbench.report.tables import number_cell, percent_cell, table
@@ -40,6 +41,7 @@ _MEANINGS = {
 }
 
 
+@section(80)
 def regions_section(findings: Findings) -> Section:
     regions = [(name, *item) for name, record in running(findings).items() for item in record.regions.items()]
     if not regions:

@@ -4,13 +4,15 @@ import re
 
 from workbench.records import Findings
 from workbench.report.document import Block, CodeListing, Facts, Paragraph, Section
+from workbench.report.registry import section
 
-_YEAR = r"\d{4} = \[.*\n"
+_ROW = r"\d{4} = \[.*\n"  # of a table whose keys are dates
 _NUMBER = r"(?:[-+\d.e]+|nan)"
-_MANY_YEARS = re.compile(rf"^({_YEAR})(?:{_YEAR}){{3,}}({_YEAR})", re.MULTILINE)
+_MANY_ROWS = re.compile(rf"^({_ROW})(?:{_ROW}){{3,}}({_ROW})", re.MULTILINE)
 _LONG_LIST = re.compile(rf"^(\w+ = \[(?:{_NUMBER}, ){{3}})(?:{_NUMBER}, ){{21,}}{_NUMBER}\]", re.MULTILINE)
 
 
+@section(130)
 def reproduction_section(findings: Findings) -> Section:
     versions = ", ".join(f"{name}\xa0{version}" for name, version in findings.versions.items())
     blocks: list[Block] = [Facts([("Seed", str(findings.seed)), ("Versions", versions)])]
@@ -31,6 +33,6 @@ def reproduction_section(findings: Findings) -> Section:
 
 
 def _without_long_data(text: str) -> str:
-    """An assessment's tables, written into the design, would fill pages."""
-    text = _MANY_YEARS.sub(r"\1…\n\2", text)
+    """Tables of data, written into the design, would fill pages."""
+    text = _MANY_ROWS.sub(r"\1…\n\2", text)
     return _LONG_LIST.sub(r"\1…]", text)

@@ -1,22 +1,24 @@
 """The scenarios: what each controller did in each."""
 
 import re
+from functools import partial
 
-from workbench.records import Findings, Gap, Response
+from workbench.records import Findings, Response
 from workbench.report.breaches import breach_cell
 from workbench.report.charts.portraits import portrait_chart
-from workbench.report.charts.responses import gap_chart, response_chart
+from workbench.report.charts.responses import response_chart
 from workbench.report.charts.signals import exempt, limits_of
-from workbench.report.document import Block, Facts, Paragraph, Section, Table
+from workbench.report.document import Block, Cell, Column, Facts, Paragraph, Section, Table
+from workbench.report.drawing.chart import Chart
+from workbench.report.registry import SCENARIO_BLOCKS, SCENARIO_COLUMNS, section
 from workbench.report.scorecard import name_cell, running
 from workbench.report.sections.cost import COST_HEADER, best_cost_facts, cost_cell
 from workbench.report.sections.tracking import reference_words, tracking_table
-from workbench.report.tables import number_cell, outcome_cell, percent_cell, range_cell, table
+from workbench.report.tables import controller_table, number_cell, outcome_cell, percent_cell, range_cell
 from workbench.report.wording import abridged, duration, number, timed
 
 _MOST_PLOTTED = 12
 _MOST_INPUTS = 3
-_NOISE = 1e-9  # of a total's largest value: a gap below it is the solver's
 _DEFINITIONS = (
     "A run has converged when every state is within 2% of the operating point and stays there; its settling "
     "time is the last time that one was outside. Deviations are relative to each state's operating value, "
@@ -28,6 +30,7 @@ _WITH_A_REFERENCE = (
 )
 
 
+@section(70)
 def responses_section(findings: Findings) -> Section:
     controllers = running(findings)
     blocks: list[Block] = []
@@ -60,7 +63,8 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     if scenario.events:
         events = [f"{event}." if event else "…" for event in abridged(scenario.events, 10)]
         facts.append(("Events", " ".join(map(_printed, events))))
-    blocks: list[Block] = [Facts(facts + best_cost_facts(findings, name)), _metrics(findings, name, runs)]
+    facts += best_cost_facts(findings, name)
+    blocks: list[Block] = [Facts(facts), figures_of_merit(findings, name, runs)]
     if any(run.tracking for run in runs.values()):
         blocks.append(tracking_table(findings, name, runs))
     if plotted and any(len(run.time) > 1 for run in runs.values()):
@@ -68,9 +72,8 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     elif not plotted:
         note = f"Only the first {_MOST_PLOTTED} scenarios are plotted; see the CSV files."
         blocks.append(Paragraph(note, "muted"))
-    if gaps := {controller: run.gap for controller, run in runs.items() if run.gap}:
-        blocks += [_gaps(findings, gaps), *([gap_chart(findings, name, gaps)] if plotted else [])]
-    return blocks
+    added = SCENARIO_BLOCKS(findings, name, runs)
+    return blocks + [block for block in added if plotted or not isinstance(block, Chart)]
 
 
 def _printed(event: str) -> str:
@@ -79,45 +82,34 @@ def _printed(event: str) -> str:
     return re.sub("^a disturbance ", "A disturbance ", event)
 
 
-def _metrics(findings: Findings, scenario: str, runs: dict[str, Response]) -> Table:
+def figures_of_merit(findings: Findings, scenario: str, runs: dict[str, Response]) -> Table:
+    """A row for each controller's run in one scenario."""
     plant = findings.plant
-    inputs = plant.inputs[:_MOST_INPUTS]
-    header = ["Controller", "Outcome", timed("Settling time", plant), "Peak deviation"]
-    header += [f"Range of\xa0{name}" for name in inputs]
-    header += [timed("Time saturated", plant), "Limits broken", "Total catch", COST_HEADER]
-    rows = []
     instant = 1e-5 * findings.scenarios[scenario].duration  # a limit that is only touched
     moved = bool(findings.scenarios[scenario].reference)  # leaving the operating point is then no fault
     limited = any(limits_of(findings, name) or exempt(findings, name) for name in plant.inputs)
-    for name, run in runs.items():
-        ranges = [(run.input_min[i], run.input_max[i]) for i in range(len(inputs))]
-        rows.append(
-            [
-                name_cell(findings, name, run.csv),
-                outcome_cell(run.outcome, run.message or ""),
-                number_cell(run.settling_time),
-                percent_cell(None if moved or run.outcome == "diverged" else run.peak_deviation),
-                *(range_cell(*ends) for ends in ranges),
-                number_cell(run.time_saturated * (run.time_saturated > instant) if limited else None, 3),
-                breach_cell(plant, [run]),
-                number_cell(run.total_catch),
-                cost_cell(findings, name, [scenario]),
-            ]
-        )
-    return table(header, rows, f"Figures of merit in “{scenario}”.")
 
+    def peak(name: str) -> Cell:
+        run = runs[name]
+        return percent_cell(None if moved or run.outcome == "diverged" else run.peak_deviation)
 
-def _gaps(findings: Findings, gaps: dict[str, Gap]) -> Table:
-    first = next(iter(gaps.values()))
-    header = ["Controller", f"Outcome on the {first.form} form"]
-    header += [f"Largest gap in {total}" for total in first.largest]
-    rows = []
-    for name, gap in gaps.items():
-        noise = {total: _NOISE * abs(values).max(initial=0) for total, values in gap.aggregated.items()}
-        largest = [
-            number_cell(0 if value < noise.get(total, 0) else value, 3)
-            for total, value in gap.largest.items()
-        ]
-        rows.append([name_cell(findings, name), outcome_cell(gap.outcome), *largest])
-    caption = "What aggregation costs: the same law and scenario on both forms of the plant."
-    return table(header, rows, caption)
+    def input_range(index: int, name: str) -> Cell:
+        return range_cell(runs[name].input_min[index], runs[name].input_max[index])
+
+    def saturated(name: str) -> Cell:
+        time = runs[name].time_saturated
+        return number_cell((time if time > instant else 0) if limited else None, 3)
+
+    inputs = enumerate(plant.inputs[:_MOST_INPUTS])
+    columns = [
+        Column("Outcome", lambda name: outcome_cell(runs[name].outcome, runs[name].message or "")),
+        Column(timed("Settling time", plant), lambda name: number_cell(runs[name].settling_time)),
+        Column("Peak deviation", peak),
+        *(Column(f"Range of\xa0{signal}", partial(input_range, index)) for index, signal in inputs),
+        Column(timed("Time saturated", plant), saturated),
+        Column("Limits broken", lambda name: breach_cell(plant, [runs[name]])),
+        *SCENARIO_COLUMNS(findings, runs),
+        Column(COST_HEADER, lambda name: cost_cell(findings, name, [scenario])),
+    ]
+    starts = {name: [name_cell(findings, name, run.csv)] for name, run in runs.items()}
+    return controller_table(starts, columns, f"Figures of merit in “{scenario}”.")

@@ -8,6 +8,7 @@ from workbench.records import Findings, Margins, PlantRecord
 from workbench.report.charts.sensitivity import sensitivity_chart
 from workbench.report.charts.stability import frequency_chart, pole_chart
 from workbench.report.document import Block, Cell, Section, Table
+from workbench.report.registry import section
 from workbench.report.scorecard import name_cell, running
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import duration, number, sentence, timed
@@ -17,6 +18,7 @@ _MOST_INPUTS = 4
 _HIGHEST_GAIN = 1e6
 
 
+@section(60)
 def stability_section(findings: Findings) -> Section:
     margins = {name: record.margins for name, record in running(findings).items() if record.margins}
     blocks: list[Block] = [pole_chart(findings)]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from workbench.records import Findings
 from workbench.report.document import Block, Facts, Paragraph, Section
+from workbench.report.registry import section
 from workbench.report.scorecard import Scorecard, scorecards
 from workbench.report.sections.best import best_entries
 from workbench.report.sections.bounds import bounds_verdict
@@ -19,6 +20,7 @@ _FEW_CONTROLLERS = 6  # with more, failed requirements are left to their table
 _MARGINAL = 1e-9
 
 
+@section(10)
 def summary(findings: Findings) -> Section:
     """The first section: the verdict, then the tables that back it."""
     verdict = _verdict(findings)

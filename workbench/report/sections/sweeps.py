@@ -2,18 +2,19 @@
 
 from collections import Counter
 
-from workbench.records import ACCEPTED_RISK, Findings, SweepRecord
+from workbench.records import Findings, SweepRecord
 from workbench.report.charts.sweeps import line_chart, map_chart, trade_off_chart
-from workbench.report.charts.yearly_risk import best_precautionary, rule_grid_chart
-from workbench.report.document import Block, Facts, Paragraph, Section, Table
+from workbench.report.document import Block, Facts, Section, Table
+from workbench.report.registry import SWEEP_BLOCKS, SWEEP_STATUSES, section
 from workbench.report.scorecard import name_cell
 from workbench.report.tables import number_cell, table
-from workbench.report.wording import count, listing, number, percent, quoted, sentence, span
+from workbench.report.wording import count, listing, quoted, sentence, span
 
 _MOST_ROWS = 15
 _MOST_REASONS = 3
 
 
+@section(90)
 def sweeps_section(findings: Findings) -> Section:
     blocks: list[Block] = [Section(key, _sweep(findings, key, item)) for key, item in findings.sweeps.items()]
     return Section("Sweeps", blocks)
@@ -23,28 +24,16 @@ def _sweep(findings: Findings, name: str, sweep: SweepRecord) -> list[Block]:
     blocks: list[Block] = [_facts(sweep)]
     if not any(value is not None for point in sweep.points for value in point.figures.values()):
         return blocks
-    if len(sweep.axes) == 2 and any(point.worst_year is not None for point in sweep.points):
-        blocks += [rule_grid_chart(findings, name, sweep), _best_rule(sweep)]
-        if len(sweep.labels) == 1:
-            return blocks
+    added = SWEEP_BLOCKS(findings, name, sweep)
+    blocks += added
+    if added and len(sweep.labels) == 1:
+        return blocks
     blocks.append((line_chart if len(sweep.axes) == 1 else map_chart)(findings, name, sweep))
     if any(point.pareto for point in sweep.points):
         if len(sweep.labels) > 1:
             blocks.append(trade_off_chart(findings, name, sweep))
         blocks.append(_front(findings, sweep))
     return blocks
-
-
-def _best_rule(sweep: SweepRecord) -> Paragraph:
-    within = f"a risk of at most {ACCEPTED_RISK:.0%} in every year"
-    if (best := best_precautionary(sweep.points)) is None:
-        return Paragraph(f"No rule of the grid has {within}.", "warning")
-    values = listing(f"{axis} = {number(value)}" for axis, value in zip(sweep.axes, best.values, strict=True))
-    return Paragraph(
-        f"The largest mean catch with {within} is {number(best.figures['mean_catch'])}, from "
-        f"“{best.controller}” with {values}. Its sampled risk in the worst year is "
-        f"{percent(best.worst_year)}."
-    )
 
 
 def _facts(sweep: SweepRecord) -> Facts:
@@ -55,12 +44,12 @@ def _facts(sweep: SweepRecord) -> Facts:
     facts = [("Varies", listing(axes)), ("For", quoted(dict.fromkeys(p.controller for p in sweep.points)))]
     facts += [("Scenario", sweep.scenario)] if sweep.scenario else []
     total = count(len(sweep.points), "point")
-    for status, label in (("refused", "Refused"), ("extinct", "Stock dies out")):
+    for status, shown in SWEEP_STATUSES.items():
         if reasons := Counter(point.reason for point in sweep.points if point.status == status):
             examples = [sentence(reason) for reason, _ in reasons.most_common(_MOST_REASONS) if reason]
             too_many = examples and len(reasons) > _MOST_REASONS
             why = f"For example: {examples[0]}" if too_many else " ".join(examples)
-            facts.append((label, f"At {reasons.total():,} of {total}. {why}"))
+            facts.append((shown.heading, f"At {reasons.total():,} of {total}. {why}"))
     designed = [point for point in sweep.points if point.status == "ok"]
     if blank := sum(any(point.figures.get(metric) is None for metric in sweep.labels) for point in designed):
         why = "a run does not converge or a figure does not exist"

@@ -2,6 +2,7 @@
 
 from workbench.records import Findings, TuningRecord
 from workbench.report.document import Block, Cell, CodeListing, Facts, Paragraph, Section
+from workbench.report.registry import section
 from workbench.report.sections.requirements import demand, verdict_cell
 from workbench.report.tables import table
 from workbench.report.wording import count, number, quoted
@@ -16,6 +17,7 @@ def changes_nothing(tuning: TuningRecord) -> bool:
     return passed and number(tuning.start_value) == number(tuning.value)
 
 
+@section(100)
 def tuning_section(findings: Findings) -> Section:
     tuning = findings.tuning
     if tuning is None:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
-from workbench.records import Findings, ProductionFit, RecruitmentFit, ReferencePoints, StockHistory
-from workbench.report.charts.stock import (
+from workbench.fisheries.report.charts.stock import (
     history_chart,
     per_recruit_chart,
     production_chart,
     recruitment_chart,
 )
+from workbench.records import Findings, ProductionFit, RecruitmentFit, ReferencePoints, StockHistory
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.drawing.chart import Chart
+from workbench.report.registry import section
 from workbench.report.scorecard import running
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import listing, number, sentence
@@ -33,6 +34,7 @@ _MEANINGS = {
 _MOST_PROJECTIONS = 3
 
 
+@section(20)
 def stock_section(findings: Findings) -> Section:
     points = findings.reference_points
     history = findings.history

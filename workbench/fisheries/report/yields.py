@@ -1,12 +1,26 @@
 """The equilibrium yield curve of a fishery."""
 
+from collections.abc import Iterator
+
 from workbench.records import Findings, YieldCurve
 from workbench.report.charts.signals import at_rest, limits_of
+from workbench.report.document import Block, Facts
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import as_line
 from workbench.report.drawing.ranges import covering
 from workbench.report.line_styles import INK, LIMIT, OPERATING_POINT, LineStyle
-from workbench.report.wording import signal_label
+from workbench.report.registry import POINT_BLOCKS
+from workbench.report.wording import number, signal_label
+
+
+@POINT_BLOCKS.add
+def equilibrium_yield(findings: Findings) -> Iterator[Block]:
+    if not (curve := findings.yield_curve):
+        return
+    if curve.best_effort is not None:
+        effort = f"{findings.plant.inputs[0]} = {number(curve.best_effort, 6)}"
+        yield Facts([("Maximum sustainable yield", f"{number(curve.best_catch, 6)}, at {effort}.")])
+    yield yield_chart(findings, curve)
 
 
 def yield_chart(findings: Findings, curve: YieldCurve) -> Chart:

@@ -1,14 +1,17 @@
-"""A harvest rule against the 5% criterion of ICES: year by year, and over a grid of rules."""
+"""A sweep over harvest rules, against the 5% criterion of ICES."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from workbench.records import ACCEPTED_RISK, Findings, SweepPoint, SweepRecord, UncertaintyRecord
+from workbench.records import ACCEPTED_RISK, Findings, SweepPoint, SweepRecord
+from workbench.report.document import Block, Paragraph
 from workbench.report.drawing.chart import Chart
-from workbench.report.drawing.panel import Panel, as_line, blues
+from workbench.report.drawing.panel import Panel, blues
 from workbench.report.line_styles import INK, LIMIT, LineStyle, area, controller_styles
-from workbench.report.wording import number, timed
+from workbench.report.registry import SWEEP_BLOCKS, SWEEP_STATUSES, SweepStatus
+from workbench.report.wording import listing, number, percent
 from workbench.support.file_names import slug
 
 _MOST_PANELS = 6
@@ -16,29 +19,25 @@ _TOO_RISKY = "#f2bdb6"
 _CROSS = LineStyle(LIMIT.colour, None, "x", 0.5)
 _BEST = LineStyle(INK, None, "s", 1.6)
 
+SWEEP_STATUSES["extinct"] = SweepStatus("Stock dies out", "stock dies out", LineStyle(INK, None, "+", 1.2))
 
-def yearly_risk_chart(findings: Findings, study: UncertaintyRecord, since: float) -> Chart:
-    """The share of the runs that are beyond each limit at each time. Limits count from `since` on."""
-    limits = [name for name in next(iter(study.controllers.values())).risk if name != "any"][:_MOST_PANELS]
-    chart = Chart("yearly-risk", len(limits))
-    styles = controller_styles(findings)
-    for limit in limits:
-        shares = {name: 100 * record.risk[limit].yearly for name, record in study.controllers.items()}
-        highest = max(float(share[study.time >= since].max()) for share in shares.values())
-        top = min(max(1.15 * highest, 200 * ACCEPTED_RISK), 102)
-        panel = chart.panel(f"Limit on {limit}")
-        panel.frame(
-            (timed("time", findings.plant), (0, study.duration)), ("runs beyond it (%)", (-0.02 * top, top))
-        )
-        if since:
-            panel.rectangle((0, since), (0, 1), "#eef0f3", layer=0, pinned="y")
-            chart.key("does not count", area("#eef0f3"))
-        panel.level(100 * ACCEPTED_RISK, chart.key(f"{ACCEPTED_RISK:.0%}", LineStyle(LIMIT.colour, width=1)))
-        for name, share in shares.items():
-            panel.draw(study.time, share, chart.key(name, as_line(styles[name])))
-    return chart.finish(
-        f"The risk year by year. ICES calls a rule precautionary if it stays at or below "
-        f"{ACCEPTED_RISK:.0%} for Blim."
+
+@SWEEP_BLOCKS.add
+def rule_grid(findings: Findings, name: str, sweep: SweepRecord) -> Iterator[Block]:
+    if len(sweep.axes) == 2 and any(point.worst_year is not None for point in sweep.points):
+        yield rule_grid_chart(findings, name, sweep)
+        yield _best_rule(sweep)
+
+
+def _best_rule(sweep: SweepRecord) -> Paragraph:
+    within = f"a risk of at most {ACCEPTED_RISK:.0%} in every year"
+    if (best := best_precautionary(sweep.points)) is None:
+        return Paragraph(f"No rule of the grid has {within}.", "warning")
+    values = listing(f"{axis} = {number(value)}" for axis, value in zip(sweep.axes, best.values, strict=True))
+    return Paragraph(
+        f"The largest mean catch with {within} is {number(best.figures['mean_catch'])}, from "
+        f"“{best.controller}” with {values}. Its sampled risk in the worst year is "
+        f"{percent(best.worst_year)}."
     )
 
 

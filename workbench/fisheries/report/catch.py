@@ -1,0 +1,66 @@
+"""The catch, in the summary and in the table of each scenario."""
+
+from collections.abc import Iterator
+
+from workbench.records import Findings
+from workbench.report.document import Column
+from workbench.report.registry import COMPARISON_COLUMNS, RANKINGS, SCENARIO_COLUMNS, Ranking, Runs
+from workbench.report.scorecard import scorecards
+from workbench.report.tables import number_cell, percent_cell
+from workbench.report.wording import number
+
+
+def catch_unit(findings: Findings) -> str:
+    """The unit of the plant's catch; empty if the design gives none."""
+    return findings.plant.units.get(findings.plant.catch or "", "")
+
+
+def _total_catches(findings: Findings) -> dict[str, float | None]:
+    """Each controller's, over all scenarios; there is none if a run was cut short."""
+    totals: dict[str, float | None] = {}
+    for card in scorecards(findings):
+        catches = [run.total_catch for run in card.runs if run.total_catch is not None]
+        whole = catches and len(catches) == len(card.runs) and not {"diverged", "failed"} & set(card.troubles)
+        totals[card.name] = sum(catches) if whole else None
+    return totals
+
+
+@SCENARIO_COLUMNS.add
+def scenario_columns(findings: Findings, runs: Runs) -> Iterator[Column]:
+    if findings.plant.catch:
+        yield Column("Total catch", lambda name: number_cell(runs[name].total_catch))
+
+
+@COMPARISON_COLUMNS.add
+def comparison_columns(findings: Findings) -> Iterator[Column]:
+    if not findings.plant.catch:
+        return
+    totals = _total_catches(findings)
+    caption = "Total catch is the sum over the scenarios." if len(findings.scenarios) > 1 else ""
+    yield Column("Total catch", lambda name: number_cell(totals[name]), caption)
+    if not (study := findings.uncertainty):
+        return
+    means = {name: item.mean_catch for name, item in study.controllers.items()}
+    yield Column("Mean catch", lambda name: number_cell(means.get(name)), in_terminal=False)
+    risks = {name: item.risk["any"].worst_year for name, item in study.controllers.items() if item.risk}
+    if risks and findings.reference_points:
+        caption = "ICES judges a rule by its risk in the worst year."
+        yield Column(
+            "Risk in the worst year", lambda name: percent_cell(risks.get(name)), caption, in_terminal=False
+        )
+
+
+@RANKINGS.add
+def rankings(findings: Findings) -> Iterator[Ranking]:
+    if not findings.plant.catch:
+        return
+    scope = " over all scenarios" if len(findings.scenarios) > 1 else ""
+    yield Ranking("Largest catch", max, lambda catch: number(catch) + scope, _total_catches(findings))
+    futures = findings.uncertainty.controllers if findings.uncertainty else {}
+    yield Ranking(
+        "Largest mean catch",
+        max,
+        lambda catch: f"{number(catch)} {catch_unit(findings)}".rstrip(),
+        {name: item.mean_catch for name, item in futures.items()},
+        {name: item.mean_catch_interval for name, item in futures.items()},
+    )
