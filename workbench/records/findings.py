@@ -43,6 +43,7 @@ class Findings:
     reference_points: ReferencePoints | None = None
     per_recruit: PerRecruitCurves | None = None
     cost: dict[str, Any] | None = None  # the keys of [cost], with their defaults
+    faded: str | None = unsaved()  # a controller to draw in grey, such as the saved one of the live page
 
     def solves(self, controller: str) -> dict[str, Solves]:
         """The solves of a law such as `mpc`, by where they were, in words."""

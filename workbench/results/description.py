@@ -14,6 +14,7 @@ from workbench.linear.stability import poles
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.loop.quota import MOST_EFFORT
+from workbench.loop.specification import ControllerSpec
 from workbench.plants.linearization import matrices
 from workbench.plants.timing import Quota
 from workbench.records import (
@@ -152,18 +153,24 @@ def _plant(design: Design) -> PlantRecord:
 
 
 def _controller(design: Design, name: str) -> ControllerRecord:
-    spec = design.specs[name]
+    if name in design.refusals:
+        return replace(_undesigned(design.specs[name]), status="refused", reason=design.refusals[name])
+    return describe_loop(design.specs[name], design.loop(name))
+
+
+def _undesigned(spec: ControllerSpec) -> ControllerRecord:
     table = spec.table(defaults=True)
     description = FAMILIES[spec.family].description
     settings = {key: value for key, value in table.items() if key not in ("family", "check")}
-    record = ControllerRecord(spec.family, settings, "ok", checked=spec.common.check, description=description)
-    if name in design.refusals:
-        return replace(record, status="refused", reason=design.refusals[name])
-    loop = design.loop(name)
+    return ControllerRecord(spec.family, settings, "ok", checked=spec.common.check, description=description)
+
+
+def describe_loop(spec: ControllerSpec, loop: Loop) -> ControllerRecord:
+    """A controller's law, poles and margins."""
     controller = loop.controller
     observer = loop.controller.observer
     return replace(
-        record,
+        _undesigned(spec),
         observer=observer.description if observer else None,
         measured=[signal.name for signal in loop.wiring.measured],
         states=list(controller.states),
