@@ -14,8 +14,12 @@ import workbench as wb
 from tests.cases import ROOT
 from workbench.support.toml_text import to_toml
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIALS = [ROOT / "docs/tutorial.md", ROOT / "docs/certifying.md"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIALS = [ROOT / "docs/tutorials/motor.md", ROOT / "docs/tutorials/compressor.md"]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, languages):
@@ -24,7 +28,7 @@ def blocks(page, languages):
 
 def pages_with(language):
     pages = [page for page in PAGES if blocks(page, language) and page not in TUTORIALS]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+    return pytest.mark.parametrize("page", pages, ids=name_of)
 
 
 def extended(design, text):
@@ -44,15 +48,15 @@ def test_python(page, tmp_path):
 
 @pages_with("toml")
 def test_toml(page, load_text, tmp_path):
-    """A block is a whole design, or extends the first one of the design file's page, with its limits."""
+    """A block with a plant starts a design. Any other extends the one before it, or the example design."""
     shutil.copytree(ROOT / "designs", tmp_path, dirs_exist_ok=True)  # for their data
-    base = tomllib.loads(blocks(ROOT / "docs/design-file.md", "toml")[0][1])
-    designs = [base | {"limits": {"E": [0, 20], "X4": [0.5, float("inf")]}}]
+    example = tomllib.loads(blocks(ROOT / "docs/reference/design-file.md", "toml")[0][1])
+    designs = []
     for _, text in blocks(page, "toml"):
-        if "[operating_point]" in text or re.search('model = "(transfer-function|state-space)"', text):
+        if "plant" in tomllib.loads(text):
             designs.append(tomllib.loads(text))
         else:
-            designs[0] = extended(designs[0], text)
+            designs.append(extended(designs.pop() if designs else example, text))
     for design in designs:
         loaded = load_text(to_toml(design | {"regions": design.get("regions", {}) | {"methods": []}}))
         assert {law.status for law in wb.run(loaded).findings.controllers.values()} == {"ok"}
@@ -119,17 +123,29 @@ def test_the_tutorial_on_certifying(workbench, tmp_path):
     assert (law["regions"]["safe"]["guarantee"], law["regions"]["sampled"]["box_share"]) == ("certified", 1)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
-        assert target.exists()
+        assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    listed = {index.parent / path for path in re.findall(r"\]\(([^)#]+)", index.read_text("utf-8"))}
+    assert listed == set(index.parent.rglob("*.md")) - {index}
+
+
+def test_the_pages_that_code_and_designs_name_exist():
+    for path in [*ROOT.glob("workbench/**/*.py"), *ROOT.glob("designs/*.toml")]:
+        for name in re.findall(r"docs/[\w/-]+\.md", path.read_text("utf-8")):
+            assert (ROOT / name).exists(), path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_source_files_that_a_page_names_exist(page):
     sources = [path.as_posix() for path in ROOT.glob("workbench/**/*.py")]
     for name in re.findall(r"`([\w/]+\.py)`", page.read_text("utf-8")):

@@ -359,7 +359,7 @@ def test_a_failure_of_the_export_costs_only_the_code(monkeypatch):
 
 
 def test_the_example_in_the_manual_compiles(load_text, tmp_path):
-    page = (ROOT / "docs/c-code.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/export-c.md").read_text("utf-8")
     text, program = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("toml", "c"))
     findings = describe(design := load_text(text))
     export.add_c_code(design, findings)

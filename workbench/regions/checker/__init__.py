@@ -22,7 +22,7 @@ Two other kinds of certificate have arguments of their own, in the plain interva
   it reads the map of `ticks`, whose matrices `exponential` bounds;
 - `grid` checks those of `cells`.
 
-docs/guarantees.md says what the checker trusts, and lists the fields of a certificate file.
+docs/reference/certificates.md says what the checker trusts, and lists the fields of a certificate file.
 """
 
 from workbench.regions.checker.argument import check
