@@ -79,7 +79,8 @@ def test_offset_free_changes_nothing_while_the_model_is_right():
 def test_the_poles_are_those_of_the_loop_that_runs(settings):
     law = wb.controllers.mpc(*tank(), horizon=5, loop=HALF | {"delay": 0.7}, **settings)
     loop = wb.Loop(law.plant, wb.controllers.with_observer(law, measure=["y", "w"], kind="fixed"))
-    rest = np.where([name == "law_started" for name in loop.state_names], 1, loop.rest)
+    rest = loop.rest
+    assert loop.system.dynamics(0, rest, [0]) == pytest.approx(rest, abs=1e-12)
     steps = 1e-4 * np.eye(len(rest))
     slopes = [
         (loop.system.dynamics(0, rest + step, [0]) - loop.system.dynamics(0, rest - step, [0])) / 2e-4
@@ -87,6 +88,33 @@ def test_the_poles_are_those_of_the_loop_that_runs(settings):
     ]
     found = np.linalg.eigvals(slopes)
     assert np.poly(loop.poles)[:7] == pytest.approx(np.poly(found)[:7], abs=2e-3)
+
+
+@BOTH
+@pytest.mark.parametrize("limits", [{"y": (0, 1)}, {"h": (1, 2), "u": (1, 3)}])
+def test_the_loop_rests_at_an_operating_point_that_lies_on_a_limit(prediction, limits):
+    plant, point = tank()
+    loop = closed(
+        "mpc", plant.with_limits(**limits), point, prediction=prediction, offset_free="y", loop=HALF
+    )
+    assert loop.system.dynamics(0, loop.rest, 0 * np.ones(loop.system.ninputs)) == pytest.approx(
+        loop.rest, abs=1e-12
+    )
+    runs = loop.simulate_many([[0.6, 0.6] if "y" in limits else [1.5, 1.5]], 30)
+    assert runs.had("converged").all() and not runs.solves[:, 2:].any()
+
+
+@pytest.mark.parametrize(
+    ("limits", "settings", "note"),
+    [
+        ({}, {"horizon": 5}, "the horizon has no effect"),
+        ({"u": (-1, 1)}, {"weights": "relative"}, "no effect on x, v, u"),
+        ({"u": (-1, 1)}, {"weights": "relative", "maximize": "x"}, "With no Q and no R"),
+    ],
+)
+def test_a_setting_without_effect_has_a_note(limits, settings, note):
+    assert note in " ".join(wb.controllers.mpc(*cart(**limits), loop=HALF, **settings).notes)
+    assert "no effect" not in " ".join(wb.controllers.mpc(*cart(u=(-1, 1)), loop=HALF).notes)
 
 
 @BOTH

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 import sympy as sp
 from pydantic import Field
+from scipy.linalg import block_diag
 
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State, family
@@ -13,16 +14,18 @@ from workbench.controllers.predictive.limits import PlanLimits
 from workbench.controllers.predictive.linear_plan import LinearModel, LinearPlan
 from workbench.controllers.predictive.objective import PlanCost, economic_cost, tracking_cost
 from workbench.controllers.predictive.offset import OffsetRemoval, PredictionModel
-from workbench.controllers.predictive.receding import PlanSearch, RecedingHorizon, commands_remembered
+from workbench.controllers.predictive.receding import PlanSearch, RecedingHorizon
+from workbench.controllers.predictive.timing import PlanTiming
 from workbench.controllers.predictive.wording import describe_plan
 from workbench.controllers.signals import Signals, signal_rows
-from workbench.controllers.weights import Weight, Weighting, cost_matrices
+from workbench.controllers.weights import Weight, Weighting, cost_matrices, relative_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.support.validation import Count, NonNegative, Positive, Text, about
+from workbench.trajectory_optimization.sizes import typical_sizes
 
 _CLEARANCE = {"linear": 1e-7, "nonlinear": 1e-5}  # kept from a limit, as a share of the signal's size
 _OFFSET_GAIN = 0.3
@@ -112,36 +115,57 @@ def mpc(
     (['converged'], -0.5)
     """
     prediction = prediction or ("nonlinear" if maximize is not None else "linear")
+    timing = PlanTiming.of(plant)
     _check(plant, horizon, prediction, maximize, offset_free, offset_gain)
-    limits = PlanLimits(plant, point, horizon, margin or {}, _CLEARANCE[prediction])
-    if limits.rows * horizon * len(plant.inputs) > size_limits.PLAN_SLOPES:
-        raise DesignError("with so many limits, this plan is too large; give a shorter horizon", "horizon")
     on_states, on_inputs = cost_matrices(point, 1.0 if Q is None else Q, 1.0 if R is None else R, weights)
-    worth = 0.0
+    rewards = np.zeros(len(plant.signals))
     if maximize is not None:
         (row,) = signal_rows(plant, maximize, "maximize")
-        size = np.append(point.scale, point.output_scale)[row]
-        reward = 1 / size if weights == "relative" else 1.0
+        reward = 1 / np.append(point.scale, point.output_scale)[row] if weights == "relative" else 1.0
+        rewards[plant.signals.index(maximize)] = reward
         on_states = on_states * (Q is not None)
         on_inputs = on_inputs * (R is not None)
-        cost = economic_cost(plant, point, on_states, on_inputs, row, reward, horizon)
-        worth = reward * size * plant.law_dt / (plant.dt or 1)
+    weight = block_diag(on_states, on_inputs)
+    sizes = typical_sizes(plant, point, weight, horizon * timing.period, rewards)
+    limits = PlanLimits(
+        plant, point, sizes, timing, horizon, margin or {}, _CLEARANCE[prediction], bool(maximize)
+    )
+    if limits.rows * horizon * len(plant.inputs) > size_limits.PLAN_SLOPES:
+        raise DesignError("with so many limits, this plan is too large; give a shorter horizon", "horizon")
+    worth = 0.0
+    if maximize is not None:
+        cost = economic_cost(plant, point, sizes, timing.period, on_states, on_inputs, row, reward, horizon)
+        worth = reward * sizes.signals[row] * timing.period / (plant.dt or 1)
     else:
-        cost = tracking_cost(plant, point, on_states, on_inputs)
-    held = [] if offset_free is None else signal_rows(plant, offset_free, "offset_free")
-    offset = OffsetRemoval(plant, point, held, offset_gain or _OFFSET_GAIN) if held else None
-
-    wires = _Wires(plant, point, held, follows_references=not maximize)
+        cost = tracking_cost(plant, point, sizes, timing.period, on_states, on_inputs)
     linearization = LinearModel(plant, point)
+    held = [] if offset_free is None else signal_rows(plant, offset_free, "offset_free")
+    offset = (
+        OffsetRemoval(plant, linearization, sizes, timing, held, offset_gain or _OFFSET_GAIN)
+        if held
+        else None
+    )
+
+    wires = _Wires(plant, point, limits, held, follows_references=not maximize)
     if prediction == "linear":
         model: PredictionModel = linearization
-        search: PlanSearch = LinearPlan(linearization, plant.law_dt, cost, limits)
+        search: PlanSearch = LinearPlan(linearization, cost, limits)
     else:
         model, search = _nonlinear(
             plant, point, cost, limits, wires.rest[: linearization.columns.width], worth
         )
     planner = RecedingHorizon(
-        plant, linearization, model, search, cost, limits, offset, wires.written, wires.idle, wires.rest
+        plant,
+        point,
+        linearization,
+        model,
+        search,
+        cost,
+        limits,
+        offset,
+        wires.written,
+        wires.started,
+        wires.rest,
     )
     if maximize:
         planner.refuse_an_endless_gain()
@@ -155,7 +179,7 @@ def mpc(
         integrated=[[*plant.x, *plant.y][row] for row in held],
         K=None if maximize and planner.why_not_linear else cost.gain,
         P=cost.P,
-        notes=describe_plan(planner, margin or {}),
+        notes=describe_plan(planner, margin or {}) + relative_notes(plant, point, weight, weights),
         no_theorem="no theorem here covers a law that solves a problem at each tick",
     )
 
@@ -168,11 +192,6 @@ def _check(
     offset_free: str | list[str] | None,
     offset_gain: float | None,
 ) -> None:
-    if not plant.law_dt:
-        raise DesignError(
-            "mpc plans in steps, and this plant is continuous; give it a period, as period = ... under "
-            "[loop], or loop = { period = ... } in the controller"
-        )
     if horizon > (longest := size_limits.PLAN_INPUTS // len(plant.inputs)):
         raise DesignError(
             f"with {len(plant.inputs)} inputs, give at most {longest}, or a longer period", "horizon"
@@ -205,29 +224,34 @@ class _Wires:
     """The controller's states, and what its planner reads and writes, in the order of `RecedingHorizon`."""
 
     def __init__(
-        self, plant: Plant, point: OperatingPoint, held: list[int], follows_references: bool
+        self,
+        plant: Plant,
+        point: OperatingPoint,
+        limits: PlanLimits,
+        held: list[int],
+        follows_references: bool,
     ) -> None:
         self.builder = builder = LawBuilder(plant, point)
         self.states: list[State] = []
         n = len(plant.x)
         names = plant.states + plant.outputs
         rest = np.append(point.state, point.output)
-        sizes = np.append(point.scale, point.output_scale)
+        sizes = limits.sizes.signals
         if follows_references:
             target = [*builder.state_star, *builder.output_star, *builder.input_star]
         else:
             pairs = zip((*names, *plant.inputs), np.append(rest, point.input), strict=True)
             target = [builder.constant(f"{name}_star", value) for name, value in pairs]
-        self.command = newer = self._add(plant.inputs, "planned", None, point.input, point.input_scale)
+        self.command = newer = self._add(plant.inputs, "planned", None, point.input, limits.sizes.input)
         sent: list[sp.Symbol] = []
-        for age in range(1, commands_remembered(plant, bool(held)) + 1):
-            newer = self._add(plant.inputs, f"past_{age}", newer, point.input, point.input_scale)
+        for age in range(1, limits.timing.commands_remembered(bool(held)) + 1):
+            newer = self._add(plant.inputs, f"past_{age}", newer, point.input, limits.sizes.input)
             sent += newer
         drift = [sp.S.Zero] * n
         bias = [sp.S.Zero] * len(names)
         history = []
         self.written = list(self.command)
-        self.idle = list(self.command)
+        self.started: list[sp.Symbol] = []
         if held:
             rows = [*range(n), *held]
             held_names = [names[row] for row in held]
@@ -238,16 +262,16 @@ class _Wires:
             for row, symbol in zip(held, before[n:], strict=True):
                 bias[row] = symbol
             # Under an observer, only a state's update can read a measurement; a reading gets the estimate.
-            present = self._add(plant.states, "read", None, point.state, point.scale)
+            present = self._add(plant.states, "read", None, point.state, limits.sizes.state)
             history = [
-                *self._add(plant.states, "before", present, point.state, point.scale),
+                *self._add(plant.states, "before", present, point.state, limits.sizes.state),
                 *self._add(
                     held_names, "seen", [[*plant.x, *plant.y][row] for row in held], rest[held], sizes[held]
                 ),
                 *self._add(["law"], "started", [sp.S.One], np.zeros(1), np.ones(1)),
             ]
             self.written += [*estimates, *present]
-            self.idle = [*self.written, history[-1]]
+            self.started = history[-1:]
         previous = sent[: len(plant.u)] if sent else target[len(names) :]
         self.readings = [*plant.x, *target, *previous, *drift, *bias, *sent, *history]
         values = dict(zip(plant.x, point.state, strict=True)) | builder.constants

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from workbench.controllers.block import Block
-from workbench.support.arrays import Array
+from workbench.support.arrays import Array, Interval
 from workbench.symbolic import Program
 
 
@@ -33,7 +33,22 @@ class Planner(Protocol):
 
     @property
     def idle(self) -> Sequence[sp.Symbol]:
-        """The states that add no pole: the `written` ones, and any that only mark the first tick."""
+        """The states that add no pole: the `written` ones, and the `started` ones."""
+
+    @property
+    def started(self) -> Sequence[sp.Symbol]:
+        """The states that are 0 when a run begins, and 1 from its first tick on, at rest too."""
+
+    @property
+    def pulses(self) -> bool:
+        """Whether, near the operating point, it gains by an input that swings."""
+
+    @property
+    def target_limits(self) -> Mapping[str, Interval] | None:
+        """The limits within which it goes as near to a reference as it may; None if it follows none."""
+
+    def following(self, names: Sequence[str]) -> "Planner":
+        """The planner for a run with references on these states and outputs."""
 
     def near_rest(self, readings: Sequence[sp.Expr]) -> Mapping[sp.Symbol, sp.Expr]:
         """The `written` values near the operating point, as linear functions of the readings."""

@@ -7,6 +7,7 @@ from pydantic import AfterValidator
 
 from workbench.linear.structure import positive_definite
 from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems
 from workbench.support.validation import Number, about, one_of
@@ -76,6 +77,25 @@ def cost_matrices(point: OperatingPoint, Q: Any, R: Any, weights: str) -> tuple[
         on_inputs = weight_matrix("R", R, point.input_scale, weights)
     problems.check()
     return on_states, on_inputs
+
+
+def relative_notes(plant: Plant, point: OperatingPoint, weight: Array, weights: str) -> list[str]:
+    """Says where "relative" does not change this weight on the states and inputs."""
+    if weights != "relative":
+        return []
+    if not weight.any():
+        return ['With no Q and no R, weights = "relative" has no effect.']
+    scale = np.append(point.scale, point.input_scale)
+    at_zero = (np.append(point.state, point.input) == 0) & (scale == 1) & (np.diag(weight) > 0)
+    names = [
+        name for name in np.array(plant.states + plant.inputs)[at_zero] if name not in point.settings.scale
+    ]
+    if not names:
+        return []
+    return [
+        f'weights = "relative" has no effect on {", ".join(names)}, whose operating value is 0; give '
+        "operating_point.scale."
+    ]
 
 
 def shaped(key: str, value: Any, rows: int, columns: int, meaning: str) -> Array:

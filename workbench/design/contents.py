@@ -133,7 +133,7 @@ class Contents(Setup):
         for name, scenario in self.scenarios.items():
             with self._problems.at("scenarios", name):
                 scenario.check(plant, states if everyone else None)
-                if point and scenario.reference:
+                if point and scenario.reference and not any(loop.approaches_limits for loop in loops):
                     scenario.course.setpoints(plant, point)
                 for loop in loops:
                     loop.check_duration(scenario.duration)

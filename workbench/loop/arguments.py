@@ -97,14 +97,15 @@ def read_course(
     disturbances: Events,
     changes: Events,
     reference: Mapping[str, float | str] | None,
+    approaches_limits: bool = False,
 ) -> Course:
-    """The events and references of a run, checked for this plant."""
+    """The events and references of a run, checked for this plant. See `Loop.approaches_limits`."""
     if not isinstance(duration, Real):
         raise DesignError("give one number, and the time points as times=...", "duration")
     added = [Disturbance(**dict(e)) for e in disturbances]
     changed = [Change(**dict(e)) for e in changes]
     course = Course(duration, added, changed, References(reference=reference or {}).reference)
     course.check(plant)
-    if course.reference:
+    if course.reference and not approaches_limits:
         course.setpoints(plant, point)
     return course

@@ -202,7 +202,14 @@ class Loop:
     @property
     def rest(self) -> Array:
         """The value of each of the loop's states at the operating point."""
-        return self.wiring.rest[self._places(self.wiring)]
+        started = self.controller.planner.started if self.controller.planner else ()
+        rest = self.wiring.rest[self._places(self.wiring)]
+        return np.where([symbol in started for symbol in self.symbols], 1.0, rest)
+
+    @property
+    def approaches_limits(self) -> bool:
+        """Whether the law takes a reference beyond a limit, and goes as near to it as it may."""
+        return self.controller.planner is not None and self.controller.planner.target_limits is not None
 
     @property
     def scale(self) -> Array:
@@ -357,7 +364,9 @@ class Loop:
         start = read_starts(self.plant, len(self.symbols), [initial], "initial")[0]
         if not np.isfinite(start).all():
             raise DesignError("give finite numbers", "initial")
-        course = read_course(self.plant, self.point, duration, disturbances, changes, reference)
+        course = read_course(
+            self.plant, self.point, duration, disturbances, changes, reference, self.approaches_limits
+        )
         asked = read_times(times, duration, self.dt)
         wiring = self.wired(course, start[: len(self.plant.states)])
         whole = wiring.placed(self.state_names[: len(start)], start[None])[0]
@@ -452,7 +461,9 @@ class Loop:
         rows = read_starts(self.plant, len(self.symbols), starts, "starts")
         check_accuracy(rtol, max_steps)
         base = read_values(self.wiring, parameters, gains, len(rows))
-        course = read_course(self.plant, self.point, duration, disturbances, changes, reference)
+        course = read_course(
+            self.plant, self.point, duration, disturbances, changes, reference, self.approaches_limits
+        )
         asked = read_times(times, duration, self.dt)
         wiring = self.wired(course, coarse=coarse)
         whole, places = self._placed(wiring, rows)

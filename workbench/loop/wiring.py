@@ -139,7 +139,9 @@ class Wiring(Connections):
             return None
         readings = Program([*self.states, *self.constants], self.blocks[0].readings, definitions)
         places = [self.states.index(symbol) for symbol in planner.written]
-        return Planning(planner, readings, places, self.controller.plant.law_dt)
+        return Planning(
+            planner.following(list(self.drive.references)), readings, places, self.controller.plant.law_dt
+        )
 
     def _is_unstable(self) -> bool:
         try:

@@ -28,6 +28,7 @@ from workbench.records import (
 from workbench.simulation.dynamics import BAND
 from workbench.simulation.many import SLOW
 from workbench.studies.scenario import Scenario
+from workbench.support.errors import DesignError
 from workbench.support.validation import plain, summary
 from workbench.symbolic import LAYER
 
@@ -60,7 +61,10 @@ def describe(design: Design) -> Findings:
         box={name: (low, high) for name, (low, high) in zip(plant.states, design.box.tolist(), strict=True)},
         seed=design.regions.seed,
         versions={"python": platform.python_version(), **{name: _version(name) for name in _LIBRARIES}},
-        notes=([] if plant.equations else [SLOW]) + _choices_made(design) + _idle_scenarios(design),
+        notes=([] if plant.equations else [SLOW])
+        + _choices_made(design)
+        + _idle_scenarios(design)
+        + _references_beyond_limits(design),
         design_text=design.text,
         cost=design.cost.model_dump() if design.cost else None,
     )
@@ -89,6 +93,25 @@ def _choices_made(design: Design) -> list[str]:
             "The runs are so long that noise is drawn less often than the plant's own pace would ask for, so "
             "its effect depends on the duration; give uncertainty.interval"
         )
+    return notes
+
+
+def _references_beyond_limits(design: Design) -> list[str]:
+    """A note for each law that plans within its limits, and each scenario that asks for more."""
+    notes = []
+    for name, loop in design.loops.items():
+        if not (planner := loop.controller.planner) or planner.target_limits is None:
+            continue
+        plant = design.plant.with_limits(**planner.target_limits)
+        for scenario, table in design.scenarios.items():
+            try:
+                if table.reference:
+                    replace(table.course, others=()).setpoints(plant, design.point)
+            except DesignError as error:
+                notes.append(
+                    f"In “{scenario}”, “{name}” goes as near to the reference as its limits and margins "
+                    f"allow, and the error is still measured from the reference: {error.problems[0].message}"
+                )
     return notes
 
 
@@ -231,6 +254,12 @@ def _quota_notes(loop: Loop) -> list[str]:
         most = MOST_EFFORT * loop.point.input_scale[0]
         notes.append(
             f"{effort} has no upper limit, so a quota too large for the stock takes {effort} = {most:.3g}."
+        )
+    limited = isinstance(quota := loop.timing.quota, Quota) and quota.change is not None
+    if limited and controller.planner and controller.planner.pulses and not loop.timing.rate:
+        notes.append(
+            "A quota whose change is limited cannot follow the law's pulses, and may shrink year after year. "
+            "Give a larger R, or a rate under [loop], which the plans do keep."
         )
     if controller.observer:
         notes.append(f"The observer is told the {effort} that the quota takes.")

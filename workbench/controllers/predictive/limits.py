@@ -14,38 +14,63 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from workbench.controllers.predictive.situation import consecutive
+from workbench.controllers.predictive.situation import Situation, consecutive
+from workbench.controllers.predictive.timing import PlanTiming
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, unknown
 from workbench.symbolic import inline
+from workbench.trajectory_optimization.sizes import Sizes, nearest_limit
 
 _DEGREE = 4
+_INWARD = np.array([[1.0], [-1.0]])  # from a lower and from an upper limit
 
 
 class PlanLimits:
     """The bounds on the rows of a plan of `horizon` periods.
 
     A plan stays `margin` inside a limit, and also `clearance` times the signal's size, for its own errors.
+    Where the operating point lies on the limit, that clearance shrinks with the distance from the point, so
+    that the loop can rest there.
     """
 
     def __init__(
-        self, plant: Plant, point: OperatingPoint, horizon: int, margin: Mapping[str, float], clearance: float
+        self,
+        plant: Plant,
+        point: OperatingPoint,
+        sizes: Sizes,
+        timing: PlanTiming,
+        horizon: int,
+        margin: Mapping[str, float],
+        clearance: float,
+        economic: bool,
     ) -> None:
+        self.sizes = sizes
+        self.timing = timing
         self.horizon = horizon
         self.clearance = clearance
         self.inputs = plant.input_limits()
-        self.input_size = _sizes(point.input, point.input_scale, self.inputs)
-        self.most_change = np.array([plant.timing.rate.get(u, np.inf) for u in plant.inputs]) * plant.law_dt
-        self.rated = np.flatnonzero(np.isfinite(self.most_change)).tolist()
+        self.rated = np.flatnonzero(np.isfinite(timing.most_change)).tolist()
         self.watched = [(plant.states + plant.outputs).index(name) for name in plant.watched]
-        bounds = _within_margins(plant, margin)
-        rest = np.append(point.state, point.output)
-        scale = np.append(point.scale, point.output_scale)
-        self.signal_size = _sizes(rest[self.watched], scale[self.watched], bounds)
-        self.checks = round(plant.law_dt / plant.dt) if plant.dt else _DEGREE if self.watched else 1
+        self.signals = _within_margins(plant, margin)
+        rest = np.append(point.state, point.output)[self.watched]
+        self.signal_size = sizes.signals[self.watched]
+        # How far a limit is broken is measured by that limit, where the signal has no size of its own.
+        by_limit = (
+            (rest == 0) & self.signals.all(axis=0) & ~np.isin(plant.watched, list(point.settings.scale))
+        )
+        self.signal_size[by_limit] = nearest_limit(self.signals)[by_limit]
+        inside = (rest - self.signals) * _INWARD / self.signal_size
+        on_limit = np.abs(inside) <= clearance
+        self.clearances = clearance * self.signal_size * _INWARD * ~on_limit
+        self._operating = np.concatenate([point.state, point.state, point.output, point.input])
+        self._sizes = np.concatenate([sizes.state, sizes.signals, sizes.input])
+        self._present = slice(0, Situation.of(plant).target.stop)
+        self._rests_at_zero = not (economic or self._operating.any() or (inside < -clearance).any())
+        self.largest_extent = 1.0 if sizes.absolute else np.inf
+        self.checks = round(timing.period / plant.dt) if plant.dt else _DEGREE if self.watched else 1
         self.points = np.eye(self.checks + 1) if plant.dt else _to_bernstein(self.checks)
 
         shape = (horizon, len(self.watched), self.checks + 1)
@@ -54,36 +79,54 @@ class PlanLimits:
         )
         self.rows = self.signal_rows.stop
         lags = _relative_degrees(plant, point, self.watched)
-        inward = bounds / self.signal_size + [[clearance], [-clearance]]
-        on_signals = np.where(
-            _applying(shape, lags, bool(plant.dt)), inward[:, None, :, None], _UNBOUNDED[:, None, None]
-        )
-        on_changes = np.outer([-1, 1], (self.most_change / self.input_size)[self.rated])
+        applying = _applying(shape, lags, bool(plant.dt))
+
+        def on_points(values: Array, otherwise: Array | float) -> Array:
+            return np.where(applying, values[:, None, :, None], otherwise).reshape(2, -1)
+
+        most_change = (timing.most_change / sizes.input)[self.rated]
         whole = np.hstack(
             [
-                np.tile(self.inputs / self.input_size, horizon),
-                np.tile(on_changes, horizon),
-                on_signals.reshape(2, -1),
+                np.tile(self.inputs / sizes.input, horizon),
+                np.tile(-_INWARD * most_change, horizon),
+                on_points(
+                    (self.signals + self.clearances) / self.signal_size, -np.inf * _INWARD[:, None, None]
+                ),
             ]
         )
         self.bounded = np.flatnonzero(np.isfinite(whole).any(axis=0))  # the rows that have a bound
+        shrinking = np.pad(
+            on_points(clearance * _INWARD * on_limit, 0.0), ((0, 0), (self.signal_rows.start, 0))
+        )
+        self._shrinking = shrinking[:, None, self.bounded] if on_limit.any() else None
         self.lower, self.upper = np.ascontiguousarray(whole[:, self.bounded])
         self.hard = int((self.bounded < self.signal_rows.start).sum())  # so many come first, and never give
 
         signal, place = np.divmod(self.bounded - self.signal_rows.start, self.checks + 1)
         lagging = np.isin(signal, np.flatnonzero(lags))  # only the first period has these indices
         self._early = np.flatnonzero(lagging & (place < self.checks))
-        self._present = self.bounded[self._early] - place[self._early]
+        self._starts = self.bounded[self._early] - place[self._early]
 
-    def room(self, rows: Array) -> tuple[Array, Array]:
+    def _extent(self, situation: Array) -> Array:
+        """How far each run's state or target lies from the operating point, in sizes."""
+        distances = np.abs(situation[:, self._present] - self._operating) / self._sizes
+        return distances.max(axis=1).clip(1e-100, self.largest_extent)
+
+    def magnitude(self, situation: Array) -> Array | float:
+        """What each run's tolerances are shares of: 1, or less as a run nears a rest point of all zeros."""
+        return self._extent(situation) if self._rests_at_zero else 1.0
+
+    def room(self, rows: Array, situation: Array) -> tuple[Array, Array]:
         """How far each bounded row may fall (as a negative number), and rise. `rows` is (runs, rows).
 
         A signal that is beyond its limit now has until the first tick to return, or the law would chatter.
         """
         values = rows[:, self.bounded]
         down, up = self.lower - values, self.upper - values
+        if self._shrinking is not None:
+            down, up = [down, up] + self._shrinking * self._extent(situation)[:, None]
         if len(early := self._early):
-            to_present = rows[:, self._present] - values[:, early]
+            to_present = rows[:, self._starts] - values[:, early]
             down[:, early] = np.minimum(down[:, early], to_present)
             up[:, early] = np.maximum(up[:, early], to_present)
         return down, up
@@ -91,11 +134,9 @@ class PlanLimits:
     def clipped(self, command: Array, previous: Array) -> Array:
         """The nearest command within the limits on the inputs and on their rates."""
         if self.rated:
-            command = np.clip(command, previous - self.most_change, previous + self.most_change)
+            most = self.timing.most_change
+            command = np.clip(command, previous - most, previous + most)
         return np.minimum(np.maximum(command, self.inputs[0]), self.inputs[1])
-
-
-_UNBOUNDED = np.array([[-np.inf], [np.inf]])
 
 
 def _within_margins(plant: Plant, margin: Mapping[str, float]) -> Array:
@@ -109,14 +150,8 @@ def _within_margins(plant: Plant, margin: Mapping[str, float]) -> Array:
             )
         if 2 * size >= (width := plant.limits[name][1] - plant.limits[name][0]):
             raise DesignError(f"this leaves {name} no room; give less than {width / 2:g}", "margin", name)
-    inward = np.outer([1, -1], [margin.get(name, 0.0) for name in plant.watched])
+    inward = _INWARD * [margin.get(name, 0.0) for name in plant.watched]
     return np.reshape([plant.limits[name] for name in plant.watched], (-1, 2)).T + inward
-
-
-def _sizes(rest: Array, scale: Array, bounds: Array) -> Array:
-    """The scale. For a signal that rests at 0 that is only a guess, and a nearer limit tells more."""
-    nearest = np.where(bounds == 0, np.inf, np.abs(bounds)).min(axis=0)
-    return np.where(np.abs(rest) < 1e-9 * scale, np.minimum(scale, nearest), scale)
 
 
 def _to_bernstein(degree: int) -> Array:

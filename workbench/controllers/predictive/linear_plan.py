@@ -57,14 +57,14 @@ class LinearPlan:
 
     memory_size = 0
 
-    def __init__(self, model: LinearModel, period: float, cost: PlanCost, limits: PlanLimits) -> None:
+    def __init__(self, model: LinearModel, cost: PlanCost, limits: PlanLimits) -> None:
         self.limits = limits
         self.columns = model.columns
-        rows = _rows(model, period, cost, limits)
+        rows = _rows(model, cost, limits)
         width = model.columns.width
         self.free = rows[:, :width].T.copy()
         self.forced = rows[limits.bounded, width:].copy()
-        self.first_forced = rows[: len(limits.input_size), width:]
+        self.first_forced = rows[: len(limits.sizes.input), width:]
         self.H = np.eye(self.forced.shape[1])
         self.g = np.zeros(self.forced.shape[1])
 
@@ -72,29 +72,34 @@ class LinearPlan:
         """The first input of each run's plan, and its `Trouble`."""
         limits = self.limits
         rows = situation @ self.free
-        first = rows[:, : len(limits.input_size)]
+        first = rows[:, : len(limits.sizes.input)]
         trouble = np.zeros(len(rows), int)
-        down, up = limits.room(rows)
+        down, up = limits.room(rows, situation)
         beyond = np.maximum(down, -up).max(axis=1, initial=0)
         if not beyond.any():
-            return first * limits.input_size, trouble
+            return first * limits.sizes.input, trouble
         plans = np.zeros((len(rows), len(self.g)))
+        magnitude = limits.magnitude(situation)
         for run in (beyond > 0).nonzero()[0].tolist():
-            plans[run] = solve_quadratic(self.H, self.g, self.forced, down[run], up[run], limits.hard).step
+            scale = magnitude if isinstance(magnitude, float) else magnitude[run]
+            plans[run] = solve_quadratic(
+                self.H, self.g, self.forced, down[run], up[run], limits.hard, scale
+            ).step
         if limits.watched:
-            gave = excess(plans @ self.forced.T, down, up).max(axis=1) > limits.clearance
+            gave = excess(plans @ self.forced.T, down, up).max(axis=1) > limits.clearance * magnitude
             trouble[gave] = Trouble.LIMIT_GAVE
-        command = (first + plans @ self.first_forced.T) * limits.input_size
+        command = (first + plans @ self.first_forced.T) * limits.sizes.input
         return limits.clipped(command, situation[:, self.columns.previous]), trouble
 
 
-def _rows(model: LinearModel, period: float, cost: PlanCost, limits: PlanLimits) -> Array:
+def _rows(model: LinearModel, cost: PlanCost, limits: PlanLimits) -> Array:
     """The rows of `limits`, as a matrix on (situation, v). The target has made up for any drift."""
     at = model.columns
     n, m = model.B.shape
+    period = limits.timing.period
     Phi, Gamma, _ = model.over(period)
     T = np.linalg.inv(np.linalg.cholesky(cost.period_weight[n:, n:] + Gamma.T @ cost.P @ Gamma)).T
-    T /= np.abs(T / limits.input_size[:, None]).max()
+    T /= np.abs(T / limits.sizes.input[:, None]).max()
     unit = np.eye(at.width + limits.horizon * m)
     watched = limits.watched
     level = (unit[at.target_signals] + unit[at.bias])[watched]
@@ -110,8 +115,8 @@ def _rows(model: LinearModel, period: float, cost: PlanCost, limits: PlanLimits)
     for v in np.split(unit[at.width :], limits.horizon):
         u = T @ v - cost.K @ x
         whole = u + unit[at.target_input]
-        inputs.append(whole / limits.input_size[:, None])
-        changes.append(((whole - previous) / limits.input_size[:, None])[limits.rated])
+        inputs.append(whole / limits.sizes.input[:, None])
+        changes.append(((whole - previous) / limits.sizes.input[:, None])[limits.rated])
         signals += list((points @ np.vstack([x, u]) + level[:, None]) / limits.signal_size[:, None, None])
         x = Phi @ x + Gamma @ u
         previous = whole

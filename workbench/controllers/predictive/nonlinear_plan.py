@@ -72,18 +72,17 @@ class NonlinearPlan:
     def first_input(self, situation: Array, memory: Array) -> tuple[Array, Array]:
         """The first input of each run's plan, and its `Trouble`. `memory` holds the plans to start from."""
         limits = self.limits
-        first = np.full((len(situation), len(limits.input_size)), np.nan)
+        first = np.full((len(situation), len(limits.sizes.input)), np.nan)
         trouble = np.zeros(len(situation), int)
         chunk = max(1, _TABLE_SIZE // self.rollout.length)
         for start in range(0, len(situation), chunk):
             part = slice(start, start + chunk)
             self._search(situation[part], memory[part], first[part], trouble[part])
-        return limits.clipped(first * limits.input_size, situation[:, self.columns.previous]), trouble
+        return limits.clipped(first * limits.sizes.input, situation[:, self.columns.previous]), trouble
 
     def _search(self, situation: Array, memory: Array, first: Array, trouble: Array) -> None:
         """Fills in its last three arguments. `first` stays NaN for a run that has no plan."""
         rollout = self.rollout
-        clearance = self.limits.clearance
         m = first.shape[1]
         search = self._begun(situation, memory)
         for iteration in range(MOST_ITERATIONS + 1):
@@ -93,7 +92,9 @@ class NonlinearPlan:
             step, _, change, beyond, left = proposal = self._proposed(search)
             longest = np.abs(change[:, 1 : 1 + rollout.entries]).max(axis=1)
             reach = self._reach(table)
-            small = longest <= _SMALL_STEP * reach + 1e-9
+            magnitude = table[:, rollout.magnitude]
+            clearance = self.limits.clearance * magnitude
+            small = longest <= _SMALL_STEP * reach + 1e-9 * magnitude
 
             # What stands if the search ends here. A small step is taken without a further prediction.
             first[runs] = values[:, 1 : 1 + m] + np.where(small[:, None], change[:, 1 : 1 + m], 0)
@@ -139,7 +140,7 @@ class NonlinearPlan:
         rollout = self.rollout
         limits = self.limits
         slopes = rollout.slopes_of(search.table)[:, : rollout.rows]
-        down, up = limits.room(search.table[:, rollout.values][:, 1:])
+        down, up = limits.room(search.table[:, rollout.values][:, 1:], search.table)
         size = search.H.diagonal(axis1=1, axis2=2).max(axis=1)[:, None]
         H = search.H / size[:, :, None] + self.ridge
         g = slopes[:, 0] / size
@@ -150,7 +151,13 @@ class NonlinearPlan:
         if (breaking := (moved < down) | (moved > up)).any():
             for run in np.flatnonzero(breaking.any(axis=1)).tolist():
                 step[run, :, 0], multipliers[run] = solve_quadratic(
-                    H[run], g[run], slopes[run, self.bounded], down[run], up[run], limits.hard
+                    H[run],
+                    g[run],
+                    slopes[run, self.bounded],
+                    down[run],
+                    up[run],
+                    limits.hard,
+                    search.table[run, rollout.magnitude],
                 )
             change = (slopes @ step)[:, :, 0]
             multipliers = multipliers * size
@@ -199,8 +206,8 @@ class NonlinearPlan:
         limits = self.limits
         first = self.rollout.values.start + 1
         inputs = table[:, first : first + self.rollout.entries]
-        target = table[:, None, self.columns.target_input] / limits.input_size
-        offsets = inputs.reshape(len(table), limits.horizon, len(limits.input_size)) - target
+        target = table[:, None, self.columns.target_input] / limits.sizes.input
+        offsets = inputs.reshape(len(table), limits.horizon, len(limits.sizes.input)) - target
         return np.abs(offsets).max(axis=(1, 2))
 
     def _excess(self, change: Array | float, down: Array, up: Array) -> Array:
@@ -233,7 +240,9 @@ class NonlinearPlan:
             values = table[:, rollout.values]
             reached = values[:, 0]
             if self.limits.watched:
-                reached = reached + search.penalty[runs] * self._excess(0.0, *self.limits.room(values[:, 1:]))
+                reached = reached + search.penalty[runs] * self._excess(
+                    0.0, *self.limits.room(values[:, 1:], table)
+                )
             return (reached <= merit[runs] + 0.05 * share * fall[runs]) & self._is_defined(table)
 
         improved = pays(search.table, slice(None), 1.0)

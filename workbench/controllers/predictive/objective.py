@@ -21,6 +21,7 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
+from workbench.trajectory_optimization.sizes import Sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +39,29 @@ class PlanCost:
     reward: float = 0.0
 
 
-def tracking_cost(plant: Plant, point: OperatingPoint, Q: Array, R: Array) -> PlanCost:
+def tracking_cost(
+    plant: Plant, point: OperatingPoint, sizes: Sizes, period: float, Q: Array, R: Array
+) -> PlanCost:
     """The cost of `lqr`, whose Riccati solution is exactly what all later time costs."""
     A, B, _, _ = matrices(plant, point)
     Phi, Gamma = between_ticks(plant, A, B)
-    step_Q, step_R, N = (
-        held_cost(A, B, Q, R, None, plant.dt, plant.law_dt) if plant.timing.period else (Q, R, 0 * B)
-    )
-    K, P = riccati(Phi, Gamma, step_Q, step_R, plant.law_dt, point.scale, N if N.any() else None)
+    step_Q, step_R, N = (Q, R, 0 * B) if period == plant.dt else held_cost(A, B, Q, R, None, plant.dt, period)
+    K, P = riccati(Phi, Gamma, step_Q, step_R, period, sizes.state, N if N.any() else None)
     return PlanCost(Q, R, P, K, np.zeros(len(A)), np.block([[step_Q, N], [N.T, step_R]]), K)
 
 
 def economic_cost(
-    plant: Plant, point: OperatingPoint, Q: Array, R: Array, maximized: int, reward: float, horizon: int
+    plant: Plant,
+    point: OperatingPoint,
+    sizes: Sizes,
+    period: float,
+    Q: Array,
+    R: Array,
+    maximized: int,
+    reward: float,
+    horizon: int,
 ) -> PlanCost:
-    """The cost with a reward. Without a price on what is left, each plan would end by emptying the stock.
+    """The cost with a reward. Without a price on the last state, each plan would end by using it up.
 
     The price and P are the first two terms of the Taylor series of what later time costs, under u* if the
     plant is stable, and else under a regulator. P is raised to be positive semidefinite.
@@ -60,12 +69,11 @@ def economic_cost(
     A, B, _, _ = matrices(plant, point)
     n = len(A)
     dt = plant.dt
-    sizes = np.append(point.scale, point.input_scale)
     K = unsampled_K = 0 * B.T
     if not is_stable(A, dt):
-        unit = np.diag(point.scale**-2.0), np.diag(point.input_scale**-2.0)
-        K = tracking_cost(plant, point, *unit).K
-        unsampled_K = riccati(A, B, *unit, dt, point.scale)[0]
+        unit = np.diag(sizes.state**-2.0), np.diag(sizes.input**-2.0)
+        K = tracking_cost(plant, point, sizes, period, *unit).K
+        unsampled_K = riccati(A, B, *unit, dt, sizes.state)[0]
 
     def slopes(place: Array) -> tuple[Array, Array]:
         """Of the update, and of minus the reward."""
@@ -80,18 +88,18 @@ def economic_cost(
         update, loss = slopes(place)
         return loss + price @ update
 
-    steps = np.diag(1e-5 * sizes)
+    steps = np.diag(1e-5 * sizes.variables)
     bend = np.array([hamiltonian_slope(rest + step) - hamiltonian_slope(rest - step) for step in steps])
-    bend /= 2e-5 * sizes[:, None]
+    bend /= 2e-5 * sizes.variables[:, None]
     if not np.isfinite(bend).all():
         raise Refused("the equations have no second derivative at the operating point; move the point")
     W = (bend + bend.T) / 4 + block_diag(Q, R)
-    step_Q, step_R, N = held_cost(A, B, W[:n, :n], W[n:, n:], W[:n, n:], dt, plant.law_dt)
+    step_Q, step_R, N = held_cost(A, B, W[:n, :n], W[n:, n:], W[:n, n:], dt, period)
     W = np.block([[step_Q, N], [N.T, step_R]])
-    Phi, Gamma = held(A, B, dt, plant.law_dt)
+    Phi, Gamma = held(A, B, dt, period)
     closing = np.vstack([np.eye(n), -K])
-    later = solve_in_increments(Phi - Gamma @ K - np.eye(n), closing.T @ W @ closing, plant.law_dt)
-    root = square_root(later, point.scale)
+    later = solve_in_increments(Phi - Gamma @ K - np.eye(n), closing.T @ W @ closing, period)
+    root = square_root(later, sizes.state)
     P = root.T @ root
     return PlanCost(Q, R, P, K, price, W, _first_gain(Phi, Gamma, W, P, horizon), maximized, reward)
 

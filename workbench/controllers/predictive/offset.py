@@ -14,10 +14,11 @@ import numpy as np
 
 from workbench.controllers.predictive.linear_plan import LinearModel
 from workbench.controllers.predictive.situation import Situation, consecutive
-from workbench.plants.operating_point import OperatingPoint
+from workbench.controllers.predictive.timing import PlanTiming
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
+from workbench.trajectory_optimization.sizes import Sizes
 
 _MOST_ITERATIONS = 20
 _TOLERANCE = 1e-9
@@ -36,23 +37,24 @@ class PredictionModel(Protocol):
 class OffsetRemoval:
     """Holds the signals with these indices, among the states and outputs."""
 
-    def __init__(self, plant: Plant, point: OperatingPoint, held: list[int], gain: float) -> None:
+    def __init__(
+        self, plant: Plant, model: LinearModel, sizes: Sizes, timing: PlanTiming, held: list[int], gain: float
+    ) -> None:
         n = len(plant.states)
         m = len(plant.inputs)
-        model = LinearModel(plant, point)
         if len(held) > m:
             raise DesignError(f"{m} input(s) can hold only as many signals; name fewer", "offset_free")
         self.held = held
         self.gain = gain
         self.columns = Situation.of(plant)
-        self.period = plant.law_dt
-        self.fraction = plant.delay_parts[1]
+        self.period = timing.period
+        self.fraction = timing.fraction
         self.discrete = bool(plant.dt)
         self.earlier_state, self.seen, self.started = consecutive(n, len(held), 1)  # in `history`
-        self.sizes = np.append(point.scale, point.input_scale)
-        self.error_sizes = np.append(point.scale, np.append(point.scale, point.output_scale)[held])
+        self.sizes = sizes.variables
+        self.error_sizes = np.append(sizes.state, sizes.signals[held])
         Phi, Gamma, Psi = model.over(self.period)
-        units = point.scale[:, None] / point.scale
+        units = sizes.state[:, None] / sizes.state
         self.to_drift = np.linalg.pinv(Psi / units) * units
         slopes = np.block([[Phi - np.eye(n), Gamma], [model.C[held], model.D[held]]])
         slopes = slopes * self.sizes / self.error_sizes[:, None]
@@ -64,9 +66,18 @@ class OffsetRemoval:
         self.inverse = np.linalg.pinv(slopes / rows, rtol=0) / rows.T
 
     def corrected(
-        self, model: PredictionModel, situation: Array, history: Array, older: Array, newer: Array
+        self,
+        model: PredictionModel,
+        situation: Array,
+        asked: Array,
+        history: Array,
+        older: Array,
+        newer: Array,
     ) -> Array:
-        """The situation with new estimates and their target. The last period had these two inputs."""
+        """The situation with new estimates, and the target that has the references of the one `asked`.
+
+        The last period had these two inputs.
+        """
         at = self.columns
         new = situation.copy()
         x = history[:, self.earlier_state]
@@ -80,16 +91,15 @@ class OffsetRemoval:
             x = model.advance(x, older, self.fraction, situation)
         x = model.advance(x, newer, self.period - self.fraction, situation)
         drift += _share(gain, situation[:, at.state] - x) @ self.to_drift.T
-        x, u = self._target(model, new)
+        x, u = self._target(model, new, (asked[:, at.target_signals] - bias)[:, self.held])
         new[:, at.target_signals] = model.signals(x, u, situation)
         new[:, at.target_input] = u
         return new
 
-    def _target(self, model: PredictionModel, situation: Array) -> list[Array]:
+    def _target(self, model: PredictionModel, situation: Array, wanted: Array) -> list[Array]:
         """By Broyden's method. Where that finds none, its first step stands, which is the linear answer."""
         at = self.columns
         n = len(self.to_drift)
-        wanted = (situation[:, at.target_signals] - situation[:, at.bias])[:, self.held]
 
         def error_at(place: Array) -> Array:
             x, u = np.hsplit(place * self.sizes, [n])
@@ -104,10 +114,11 @@ class OffsetRemoval:
         step = -error @ self.inverse.T
         place = linear = place + step
         going = np.zeros(len(place), bool)
+        tolerance = _TOLERANCE * np.abs(place).max(axis=1)
         for _ in range(0 if isinstance(model, LinearModel) else _MOST_ITERATIONS):
             before = error
             error = error_at(place)
-            if not (going := ~(np.abs(error).max(axis=1) < _TOLERANCE)).any():
+            if not (going := ~(np.abs(error).max(axis=1) <= tolerance)).any():
                 break
             undone = np.einsum("rij,rj->ri", inverse, error - before)
             along = step[:, None] @ inverse

@@ -25,8 +25,13 @@ class QuadraticStep(NamedTuple):
     multipliers: Array | float
 
 
-def solve_quadratic(H: Array, g: Array, A: Array, down: Array, up: Array, hard: int) -> QuadraticStep:
-    """Solve the program. H must be positive definite, with entries near 1."""
+def solve_quadratic(
+    H: Array, g: Array, A: Array, down: Array, up: Array, hard: int, scale: float = 1.0
+) -> QuadraticStep:
+    """Solve the program. H must be positive definite, with entries near 1; d is about as large as `scale`."""
+    if scale != 1:
+        step, multipliers = solve_quadratic(H, g / scale, A, down / scale, up / scale, hard)
+        return QuadraticStep(step * scale, multipliers * scale)
     H, g, A, down, up = map(np.ascontiguousarray, (H, g, A, down, up))  # DAQP does not look at strides
     step, _, flag, details = daqp.solve(H, g, A, up, down, primal_tol=_TOLERANCE)
     if flag > 0:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -15,8 +15,10 @@ from workbench.controllers.predictive.linear_plan import LinearModel
 from workbench.controllers.predictive.objective import PlanCost
 from workbench.controllers.predictive.offset import OffsetRemoval, PredictionModel
 from workbench.controllers.predictive.situation import Situation
+from workbench.controllers.predictive.target import NearestRest
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
-from workbench.support.arrays import Array
+from workbench.support.arrays import Array, Interval
 from workbench.support.errors import Refused
 
 _ENDLESS = 1e6  # an input of so many times its size
@@ -46,12 +48,6 @@ class _Gain:
         return situation[:, at.target_input] - deviation @ self.K.T, np.zeros(len(situation), int)
 
 
-def commands_remembered(plant: Plant, offset_free: bool) -> int:
-    """How many past commands the law reads: those under way, and those that it checks its model against."""
-    whole, fraction = plant.delay_parts
-    return whole + 2 if offset_free else max(whole + bool(fraction), bool(plant.timing.rate))
-
-
 @dataclass(eq=False)
 class RecedingHorizon:
     """The planner of `mpc`.
@@ -62,6 +58,7 @@ class RecedingHorizon:
     """
 
     plant: Plant
+    point: OperatingPoint
     linearization: LinearModel
     model: PredictionModel
     search: PlanSearch
@@ -69,22 +66,44 @@ class RecedingHorizon:
     limits: PlanLimits
     offset: OffsetRemoval | None
     written: Sequence[sp.Symbol]
-    idle: Sequence[sp.Symbol]
+    started: Sequence[sp.Symbol]
     rest: Array  # the readings at the operating point
+    nearest: NearestRest | None = None  # under a reference
 
     def __post_init__(self) -> None:
         self.columns = self.linearization.columns
         self.memory_size = self.search.memory_size
-        self.whole, self.fraction = self.plant.delay_parts
+        self.timing = self.limits.timing
+        self.pulses = self.cost.gain is None
+        self.idle = [*self.written, *self.started]
         self.samples = _SAMPLES[self.model is self.linearization]
+
+    @property
+    def target_limits(self) -> dict[str, Interval] | None:
+        """The limits within which it goes as near to a reference as it may; None if it follows none."""
+        if self.cost.maximized is not None:
+            return None
+        narrowed = zip(self.plant.watched, *self.limits.signals.tolist(), strict=True)
+        return dict(self.plant.limits) | {name: (lower, upper) for name, lower, upper in narrowed}
+
+    def following(self, names: Sequence[str]) -> "RecedingHorizon":
+        """The planner for a run with references on these states and outputs."""
+        if not names or self.target_limits is None:
+            return self
+        rows = {(self.plant.states + self.plant.outputs).index(name) for name in names}
+        followed = sorted(rows.union(self.offset.held if self.offset else ()))
+        nearest = NearestRest(self.plant, self.point, self.linearization, self.limits, followed)
+        return replace(self, nearest=nearest)
 
     def solve(self, readings: Array, memory: Array) -> tuple[Array, Array]:
         """The written values and the `Trouble` of each run."""
         at = self.columns
         offset = self.offset
-        situation = readings[:, : at.width]
-        if offset or self.whole or self.fraction:
-            situation = self._on_arrival(situation, readings[:, at.width :])
+        situation = asked = readings[:, : at.width]
+        if self.nearest:
+            situation = self.nearest.for_the_plant(asked)
+        if offset or self.timing.delay:
+            situation = self._on_arrival(situation, asked, readings[:, at.width :])
         command, trouble = self.search.first_input(situation, memory)
         if not np.isfinite(command).all():
             failed = ~np.isfinite(command).all(axis=1)
@@ -96,27 +115,29 @@ class RecedingHorizon:
             return np.hstack([command, *estimates, readings[:, at.state]]), trouble
         return command, trouble
 
-    def _on_arrival(self, present: Array, past: Array) -> Array:
+    def _on_arrival(self, present: Array, asked: Array, past: Array) -> Array:
         """The situation when a command that is sent now arrives."""
         at = self.columns
         model = self.model
         offset = self.offset
-        whole = self.whole
+        whole = self.timing.whole
         m = len(self.plant.inputs)
-        count = commands_remembered(self.plant, bool(offset))
+        count = self.timing.commands_remembered(bool(offset))
         *sent, history = np.hsplit(past, m * np.arange(1, count + 1))
         if offset:
-            coming = offset.corrected(model, present, history, sent[whole + 1], sent[whole])
+            coming = offset.corrected(model, present, asked, history, sent[whole + 1], sent[whole])
+            if self.nearest:
+                self.nearest.for_the_model(coming, present, asked, model is self.linearization)
         else:
             coming = present.copy()
         # The linearization stays about the first target, but takes the new drift.
         x = present[:, at.state]
         drifting = present.copy()
         drifting[:, at.drift] = coming[:, at.drift]
-        if self.fraction:
-            x = model.advance(x, sent[whole], self.fraction, drifting)
+        if self.timing.fraction:
+            x = model.advance(x, sent[whole], self.timing.fraction, drifting)
         for command in reversed(sent[:whole]):
-            x = model.advance(x, command, self.plant.law_dt, drifting)
+            x = model.advance(x, command, self.timing.period, drifting)
         coming[:, at.state] = x
         return coming
 
@@ -135,7 +156,7 @@ class RecedingHorizon:
 
     def refuse_an_endless_gain(self) -> None:
         """Raise Refused if the reward grows with an input that nothing holds back."""
-        endless = (np.abs(self._first_command) > _ENDLESS * self.limits.input_size) & np.isinf(
+        endless = (np.abs(self._first_command) > _ENDLESS * self.limits.sizes.input) & np.isinf(
             np.where(self._first_command > 0, *self.limits.inputs[::-1])
         )
         if endless.any():
@@ -155,14 +176,14 @@ class RecedingHorizon:
         changes = np.zeros(limits.change_rows.stop - limits.change_rows.start)
         points = np.repeat(signals / limits.signal_size, limits.checks + 1)
         rows = np.concatenate(
-            [np.tile(u / limits.input_size, limits.horizon), changes, np.tile(points, limits.horizon)]
+            [np.tile(u / limits.sizes.input, limits.horizon), changes, np.tile(points, limits.horizon)]
         )
-        down, up = limits.room(rows[None])
+        down, up = limits.room(rows[None], rest[None])
         if (np.maximum(down, -up) > -1e-9).any():
             return "a limit acts at the operating point itself, so the law has no linearization there"
         if self.cost.maximized is None:
             return None
-        if (np.abs(self._first_command - u) > 1e-4 * limits.input_size).any():
+        if (np.abs(self._first_command - u) > 1e-4 * limits.sizes.input).any():
             return "the law gains by leaving the operating point, so the loop is not linearized there"
         if self.cost.gain is None:
             return "holding the operating point is not the best plan, so the loop is not linearized there"

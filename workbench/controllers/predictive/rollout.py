@@ -48,9 +48,11 @@ class Rollout:
         self.rows = signals.stop
         self.all_rows = final.stop
         lengths = (self.entries, (horizon + 1) * (n + 1 + m), self.rows, self.all_rows * self.entries)
-        self.situation, steps, roughness, self.plan, self.path, self.values, self.slopes = consecutive(
-            shape.columns.width, 1, 1, *lengths
+        self.situation, magnitude, steps, roughness, self.plan, self.path, self.values, self.slopes = (
+            consecutive(shape.columns.width, 1, 1, 1, *lengths)
         )
+        self.limits = model.limits
+        self.magnitude = magnitude.start
         self.steps = steps.start
         self.roughness = roughness.start
         self.length = self.slopes.stop + WIDTH
@@ -60,6 +62,7 @@ class Rollout:
         integers |= {
             "weighted": weighted,
             "length": self.length,
+            "magnitude": self.magnitude,
             "steps": self.steps,
             "roughness": self.roughness,
         }
@@ -99,6 +102,7 @@ class Rollout:
         """The table of these plans, each with steps that are short enough for it."""
         table = np.zeros((len(situation), self.length))
         table[:, self.situation] = situation
+        table[:, self.magnitude] = self.limits.magnitude(situation)
         table[:, self.plan] = plan
         table[:, self.steps] = self.least_steps
         self.predict(table)
@@ -122,6 +126,7 @@ class NonlinearModel:
 
     def __init__(self, plant: Plant, point: OperatingPoint, cost: PlanCost, limits: PlanLimits) -> None:
         self.plant = plant
+        self.limits = limits
         self.columns = Situation.of(plant)
         A, B, _, _ = matrices(plant, point)
         n, m = B.shape
@@ -132,15 +137,15 @@ class NonlinearModel:
         self.shape = RolloutShape(
             self.columns, n, m, rated, watched, limits.checks, bool(plant.dt), len(constants)
         )
-        if (steps := self.pace * plant.law_dt / _REACH) > size_limits.PREDICTION_STEPS:
+        if (steps := self.pace * limits.timing.period / _REACH) > size_limits.PREDICTION_STEPS:
             raise Refused(
                 f"a period lasts {steps:.3g} of the plant's fastest time constants, and nonlinear prediction "
                 f'takes up to {size_limits.PREDICTION_STEPS}; give a shorter period, or prediction = "linear"'
             )
-        growth = np.abs(np.linalg.eigvals(held(A, B, plant.dt, plant.law_dt)[0])).max()
+        growth = np.abs(np.linalg.eigvals(held(A, B, plant.dt, limits.timing.period)[0])).max()
         guide = cost.K if growth > _GROWTH ** (1 / limits.horizon) else 0 * cost.K
-        self.last_gain = (cost.K - guide).T / limits.input_size  # to continue a plan by one period
-        sizes = {"constants": constants, "state_size": point.scale, "signal_size": limits.signal_size}
+        self.last_gain = (cost.K - guide).T / limits.sizes.input  # to continue a plan by one period
+        sizes = {"constants": constants, "state_size": limits.sizes.state, "signal_size": limits.signal_size}
         endless = np.full(m, np.inf)
         self._unlimited = sizes | {
             "input_size": np.ones(m),
@@ -149,23 +154,23 @@ class NonlinearModel:
             "most_change": endless,
         }
         numbers = sizes | {
-            "input_size": limits.input_size,
+            "input_size": limits.sizes.input,
             "lower": limits.inputs[0],
             "upper": limits.inputs[1],
-            "most_change": limits.most_change,
+            "most_change": limits.timing.most_change,
             "guide": guide,
             "points": limits.points,
             "price": cost.price,
-            "final_root": square_root(cost.P, point.scale),
-            "period_root": square_root(cost.period_weight, np.append(point.scale, point.input_scale)),
+            "final_root": square_root(cost.P, limits.sizes.state),
+            "period_root": square_root(cost.period_weight, limits.sizes.variables),
         }
         self.plans = Rollout(
-            self, limits.horizon, plant.law_dt, numbers, n + m if cost.maximized is None else 0
+            self, limits.horizon, limits.timing.period, numbers, n + m if cost.maximized is None else 0
         )
         self._guide = guide
-        self._input_size = limits.input_size
+        self._input_size = limits.sizes.input
         self._regulated = [
-            Rollout(self, limits.horizon, plant.law_dt, numbers | {"guide": firmness * cost.K})
+            Rollout(self, limits.horizon, limits.timing.period, numbers | {"guide": firmness * cost.K})
             for firmness in _FIRMNESS
         ]
         self._holds: dict[float, Rollout] = {}

@@ -24,7 +24,7 @@ from workbench.symbolic.native.machine_code import MachineCode, assemble, compil
 INTEGERS = (
     *("horizon", "entries", "blocks", "weighted", "length"),
     *("change_rows", "signal_rows", "weighted_rows", "final_rows"),
-    *("steps", "roughness", "plan", "path", "values", "slopes"),
+    *("magnitude", "steps", "roughness", "plan", "path", "values", "slopes"),
 )
 _Signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, *[ctypes.c_void_p] * 3)
 
@@ -259,7 +259,7 @@ class _RolloutWriter(FunctionWriter):
                     self.total[i] += rate * weight
                     if i < n:
                         bend = third * abs(rate.value - self.rate[i].value)
-                        size = self.number["state_size"][i] + abs(self.x[i].value)
+                        size = self.part("magnitude")[0] * self.number["state_size"][i] + abs(self.x[i].value)
                         self.roughness[0] = self.most(self.roughness[0], bend / size)
                         self.trial[i] = self.x[i] + rate * ahead
                         self.rate[i] = rate

@@ -34,6 +34,11 @@ class Situation(NamedTuple):
         return slice(self.target_state.start, self.target_output.stop)
 
     @property
+    def target(self) -> slice:
+        """The target's states, outputs and inputs."""
+        return slice(self.target_state.start, self.target_input.stop)
+
+    @property
     def width(self) -> int:
         """How many columns there are."""
         return self.bias.stop

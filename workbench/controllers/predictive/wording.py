@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from workbench.controllers.predictive.receding import RecedingHorizon
-from workbench.plants.timing import Quota
 
 
 def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list[str]:
@@ -30,7 +29,7 @@ def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list
             f"What is left at its end is worth what it would yield under {fallback}. The plan is a local "
             "optimum, and the law follows no reference."
         )
-        if cost.gain is None:
+        if planner.pulses:
             notes.append(
                 "Near the operating point, an input that swings gains more than a steady one, so expect "
                 "pulses. For a steadier law, give a larger R."
@@ -44,15 +43,10 @@ def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list
             f"Plans keep the limits on {kept} where they can, and else break them least. They know nothing "
             "of noise or of a wrong model, so a run can still cross a limit."
         )
-    if plant.timing.delay:
-        notes.append(f"It predicts through the delay of {plant.timing.delay:g}, from the commands under way.")
-    if isinstance(quota := plant.timing.quota, Quota):
-        notes.append("It plans as if it set the effort, which under a delayed or limited quota it does not.")
-        if quota.change is not None and cost.gain is None and not plant.timing.rate:
-            notes.append(
-                "A quota whose change is limited cannot follow its pulses, and may shrink year after year. "
-                "Give a larger R, or a rate under [loop], which the plans do keep."
-            )
+    if delay := planner.timing.delay:
+        notes.append(f"It predicts through the delay of {delay:g}, from the commands under way.")
+    if linear and not len(limits.bounded):
+        notes.append("Nothing is limited, so the law is that of lqr, and the horizon has no effect.")
     if planner.offset:
         held = " and ".join(names[row] for row in planner.offset.held)
         notes.append(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from workbench.controllers.weights import relative_notes
 from workbench.loop import Loop
 from workbench.loop.specification import ControllerSpec
 from workbench.plants import Plant
@@ -92,7 +93,7 @@ def _task(
 ) -> tuple[ControlTask, list[str]]:
     point = loops[0].point
     course = scenario.course
-    notes = []
+    notes = relative_notes(plant, point, cost.matrix(point), cost.weights)
     start = scenario.plant_start(plant, point)
     every = np.array([plant.input_limits(), *(loop.plant.input_limits() for loop in loops)])
     bounds = np.array([every[:, 0].min(axis=0), every[:, 1].max(axis=0)])

@@ -21,6 +21,7 @@ from workbench.studies.cost import rest_points
 from workbench.support.arrays import Array
 from workbench.symbolic import Program, dual
 from workbench.symbolic.program import ON_ARRAYS
+from workbench.trajectory_optimization.sizes import typical_sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +44,10 @@ class ControlTask:
         """The number of states."""
         return len(self.start)
 
-    @property
+    @cached_property
     def scale(self) -> Array:
         """The usual size of each state and input."""
-        return np.append(self.point.scale, self.point.input_scale)
+        return typical_sizes(self.plant, self.point, self.weight, self.course.duration).variables
 
     @cached_property
     def edges(self) -> Array:

@@ -1,0 +1,89 @@
+"""A change of units changes no plan of `mpc`: of the states, inputs, outputs, cost or time."""
+
+import numpy as np
+import pytest
+
+import workbench as wb
+
+ONES = dict.fromkeys(["p", "v", "u", "w", "y", "cost", "time"], 1.0)
+SWING = {"p": "v + 0.2*w", "v": "u - sin(p) - 0.3*v + 0.4*w"}
+CASES = {
+    "limits that give": ({"u": (-1, 1), "w": (-0.2, 0.3), "v": (-0.4, 0.5), "y": (-1.5, 1.2)}, {}),
+    "no limit": ({}, {}),
+    "only a rate": ({}, {"rate": 0.3}),
+    "a limit at rest": ({"p": (0, np.inf)}, {"R": 0.05}),
+    "a limit out of the way": ({"u": (-1e9, 1e9), "p": (0, 1e9)}, {"R": 0.05}),
+    "offset-free": ({"u": (-1, 1)}, {"offset_free": "y", "load": 0.2}),
+    "a reference beyond": ({"u": (-0.3, 0.3), "w": (-0.1, 0.1)}, {"offset_free": "y", "reference": 1.1}),
+    "economic": ({"v": (-0.4, 0.5)}, {"maximize": "y"}),
+    "economic, no limit": ({}, {"maximize": "y"}),
+}
+
+
+def ticks(unit, limits, prediction, R=0.5, rate=None, load=0, reference=None, **settings):
+    """A damped swing with two inputs, whose numbers are `unit` times as large. Returns plain inputs."""
+    plain = {name: f"({name}/unit_{name})" for name in "pvuw"}
+
+    def in_units(text):
+        return "".join(plain.get(letter, letter) for letter in text)
+
+    plant = wb.plants.equations(
+        {x: f"unit_{x}/unit_time*({in_units(rate)})" for x, rate in SWING.items()},
+        inputs=["u", "w"],
+        outputs={"y": f"unit_y*({in_units('p + 0.5*v')})"},
+        parameters={f"unit_{name}": value for name, value in unit.items() if name != "cost"},
+    ).with_limits(**{name: np.multiply(ends, unit[name]) for name, ends in limits.items()})
+    point = wb.operating_point(plant, inputs={"u": 0, "w": 0}, guess=[0, 0])
+    cost = unit["y"] if "maximize" in settings else unit["cost"]
+    time = unit["time"]
+    law = wb.controllers.mpc(
+        plant,
+        point,
+        horizon=8,
+        prediction=prediction,
+        Q=[cost / unit["p"] ** 2, 0],
+        R=[cost * R / unit[name] ** 2 for name in "uw"],
+        loop={"period": 0.5 * time, "rate": {"u": rate * unit["u"] / time} if rate else {}},
+        **settings,
+    )
+    # The loop is stepped here, since the simulator's own tolerances come from operating_point.scale.
+    sizes = np.array([unit[name] for name in "pvuw"])
+    planner = law.planner.following(["y"] if reference else [])
+    readings = planner.rest[None].copy()
+    memory = np.full((1, planner.memory_size), np.nan)
+    if reference:  # at rest v = -0.2 w, and here w = 0
+        readings[0, 2:7] = [reference * unit["p"], 0, reference * unit["y"], np.sin(reference) * unit["u"], 0]
+    found = []
+    for step, state in enumerate([[1.4, -1.2], [0.9, -0.9], [0.4, -0.8], [0.1, -0.4], [1e-4, -3e-4]]):
+        readings[0, :2] = state * sizes[:2]
+        if "offset_free" in settings:
+            readings[0, -4:] = [*(np.add(state, load) * sizes[:2]), unit["y"] * state[0], step > 0]
+        with np.errstate(all="ignore"):
+            written, trouble = planner.solve(readings, memory)
+        found.append([*(written[0, :2] / sizes[2:] / np.abs(state).max()), trouble[0]])
+    return np.array(found)
+
+
+@pytest.mark.parametrize(
+    ("case", "prediction"),
+    [(case, kind) for case in CASES for kind in ("linear", "nonlinear")[case.startswith("economic") :]],
+)
+def test_units_change_no_plan(case, prediction):
+    limits, settings = CASES[case]
+    expected = ticks(ONES, limits, prediction, **settings)
+    assert expected[:, -1].max() == (case == "limits that give") and np.abs(expected[:, 0]).min() > 1e-3
+    random = np.random.default_rng(len(case))
+    drawn = [dict(zip(ONES, 10 ** random.uniform(-8, 8, len(ONES)), strict=True)) for _ in range(3)]
+    for unit in [*drawn, ONES | dict.fromkeys("pvuwy", 1e-12), ONES | dict.fromkeys("pvuwy", 1e12)]:
+        assert ticks(unit, limits, prediction, **settings) == pytest.approx(expected, rel=1e-5, abs=1e-5), (
+            unit
+        )
+
+
+@pytest.mark.parametrize("force", [1e-6, 1, 1e6])
+def test_a_speed_limit_is_kept_whatever_the_unit_of_force(force):
+    plant = wb.plants.state_space([[0, 1], [0, 0]], [[0], [force]], states=["p", "v"])
+    plant = plant.with_limits(u=(-1 / force, 1 / force), v=(-0.5, 0.5))
+    law = wb.controllers.mpc(plant, wb.operating_point(plant), R=force**2, loop={"period": 0.5})
+    runs = wb.Loop(plant, law).simulate_many([[5, 0]], 30, rtol=1e-9)
+    assert -0.5 <= runs.minimum[0, 1] < -0.49999 and not runs.solves[:, 1:].any()
