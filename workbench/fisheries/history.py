@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, Strict
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.support.size_limits import STATES
-from workbench.support.validation import Count, NonNegative, Settings, Text, about
+from workbench.support.validation import Count, NonNegative, Settings, Text, about, one_of
 
 Year = Annotated[int, Strict(), Field(ge=1000, le=2999)]
 Age = Annotated[int, Strict(), Field(ge=0, le=STATES)]
@@ -32,12 +32,6 @@ class YearlyData(Settings):
     def years(self) -> range:
         return range(self.first_year, self.first_year + len(self.catch))
 
-    def check_lengths(self, *names: str) -> None:
-        """Raise a DesignError unless these series are as long as the catch."""
-        for name in names:
-            if len(getattr(self, name)) != len(self.catch):
-                raise DesignError(f"give {len(self.catch)} numbers, as for the catch", name)
-
 
 class AgeHistory(YearlyData):
     """What an assessment by age found for each year."""
@@ -53,7 +47,9 @@ class AgeHistory(YearlyData):
     notes: Annotated[list[Text], about("what was done to the tables to make them match")] = []
 
     def check_together(self) -> None:
-        self.check_lengths("spawners", "recruits", "fishing")
+        for name in ("spawners", "recruits", "fishing"):
+            if len(getattr(self, name)) != len(self.catch):
+                raise DesignError(f"give {len(self.catch)} numbers, as for the catch", name)
 
     def pairs(self, lag: int) -> tuple[Array, Array, Array]:
         """The spawning years of the fit, their spawners, and the recruits of `lag` years later."""
@@ -71,12 +67,32 @@ class AgeHistory(YearlyData):
         return years, spawners, recruits
 
 
-class CatchHistory(YearlyData):
-    """The catch and an index of abundance for each year."""
+Index = list[Annotated[float, Strict(), AfterValidator(_positive_or_missing)]]
 
-    index: list[Annotated[float, Strict(), AfterValidator(_positive_or_missing)]]
+
+class CatchHistory(YearlyData):
+    """The catch, and one or more indices of abundance, for each year."""
+
+    index: Annotated[
+        Index | Annotated[dict[str, Index], Field(min_length=1, max_length=20)],
+        one_of("a list with a number for each year, or a table of name = such a list"),
+    ]
+    notes: Annotated[list[Text], about("what in the table was not read")] = []
 
     def check_together(self) -> None:
-        self.check_lengths("index")
-        if np.isnan(self.index).all():
-            raise DesignError("give the index for some years", "index")
+        for name, index in self.indices.items():
+            key = ("index", name) if isinstance(self.index, dict) else ("index",)
+            if len(index) != len(self.catch):
+                raise DesignError(f"give {len(self.catch)} numbers, as for the catch", *key)
+            if np.isnan(index).all():
+                raise DesignError("give the index for some years", *key)
+
+    @property
+    def indices(self) -> dict[str, list[float]]:
+        """Each index by its name."""
+        return self.index if isinstance(self.index, dict) else {"index": self.index}
+
+    @property
+    def observed(self) -> Array:
+        """The indices as an array of shape (indices, years)."""
+        return np.array(list(self.indices.values()))

@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.fisheries.models.age_structured import AgeStructured
 from workbench.fisheries.models.surplus_production import SurplusProduction
+from workbench.fisheries.production import production_warnings
 from workbench.plants.operating_point import OperatingPoint
 from workbench.records import Findings, PerRecruitCurves, StockHistory
 from workbench.studies.setup import Setup
@@ -110,11 +111,7 @@ def _production_warnings(plant: SurplusProduction, point: OperatingPoint) -> Ite
         yield "A constant catch of MSY is on a knife edge: it fishes out any stock that is below K / 2"
     if (history := plant.history) is None:
         return
-    if plant.fit and plant.fit.sigma**2 > np.nanvar(np.log(history.index)) / 2:
-        yield (
-            f"The model explains less than half of the variation of the index in {history.source}, so r "
-            "and K are poorly known, and so is all that follows from them"
-        )
+    yield from production_warnings(history, plant.growth, plant.fit, "depletion" in plant.arguments)
     least = plant.past_biomass().min()
     if not least:
         yield f"With this r and K the stock cannot give the catches of {history.source}, so no fit is shown"

@@ -36,15 +36,20 @@ class RecruitmentFit:
 
 @dataclass
 class ProductionFit:
-    """A surplus-production model beside the index that was seen, for each year of the history."""
+    """A surplus-production model beside the index that was seen, for each year of the history.
+
+    With several indices, `q` has an entry for each, and the arrays a row for each.
+    """
 
     r: float
     K: float
-    q: float
+    q: float | Array
     sigma: float  # the root mean square of the residuals
     index: Array  # NaN in a year without one
     predicted: Array
     residuals: Array  # log(index / predicted)
+    depletion: float = 1.0  # B / K in the first year
+    indices: list[str] = field(default_factory=lambda: ["index"])  # their names
 
 
 @dataclass

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -149,6 +149,7 @@ def read_series(
     headers: Mapping[str, Sequence[str]],
     optional: Collection[str] = (),
     sheet: str | None = None,
+    remedies: Mapping[str, str] = {},
 ) -> Series:
     """Read named columns, or named rows, from a text file or a workbook.
 
@@ -163,6 +164,8 @@ def read_series(
         The columns that the table may lack.
     sheet : str, optional
         The worksheet to read.
+    remedies : mapping of str to str, optional
+        For a column, what to advise if two headers fit it. By default, to rename one.
 
     Raises
     ------
@@ -172,9 +175,8 @@ def read_series(
     sheets = read_sheets(path, sheet)
     check_filled(sheets, path.name)
     headers = {by.kind: by.headers, **headers}
-    folded = {name: {s for text in texts for s in spellings(text)} for name, texts in headers.items()}
     candidates = [
-        (one, row, _named_columns(one, row, folded))
+        (one, row, _named_columns(one, row, headers))
         for one in both_ways(sheets)
         for row in list(one.rows)[:HEADER_ROWS]
     ]
@@ -188,7 +190,11 @@ def read_series(
     for name, (first, *others) in found.items():
         if others:
             fault = f"the {name} could also be read from cell {chosen.address(header, first)}"
-            raise chosen.error(header, others[0], f"{fault}; rename one of the two")
+            raise chosen.error(header, others[0], f"{fault}; {remedies.get(name, 'rename one of the two')}")
+    for name, other in combinations(found, 2):
+        if found[name] == found[other]:
+            fault = f"this column would be both the {name} and the {other}"
+            raise chosen.error(header, found[name][0], f"{fault}; give each a column of its own")
     columns = {name: places[0] for name, places in found.items() if name != by.kind}
     rows = labelled_rows(chosen, header, found[by.kind][0], columns.values(), by)
     values = numbers_in(chosen, rows.values(), columns.values())
@@ -213,7 +219,13 @@ def one_table(sheets: list[Sheet]) -> None:
         raise DesignError(f"{names[0]} and {names[1]} both hold such a table; choose one, or save it alone")
 
 
-def _named_columns(sheet: Sheet, row: int, folded: Mapping[str, set[str]]) -> dict[str, list[int]]:
+def _named_columns(sheet: Sheet, row: int, headers: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
     texts = {column: spellings(cell.text) for column, cell in sheet.rows[row].items() if not cell.is_number}
-    found = {name: [column for column, text in texts.items() if text & own] for name, own in folded.items()}
-    return {name: columns for name, columns in found.items() if columns}
+    found = {}
+    for name, choices in headers.items():
+        loose = {spelling for choice in choices for spelling in spellings(choice)}
+        # A header that was chosen by name may differ from another only in its brackets: "cpue (trawl)".
+        exact = [column for column, text in texts.items() if len(choices) == 1 and text == loose]
+        if columns := exact or [column for column, text in texts.items() if text & loose]:
+            found[name] = columns
+    return found

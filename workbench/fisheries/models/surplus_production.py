@@ -1,4 +1,4 @@
-"""Schaefer's surplus-production model in yearly steps, fitted to a catch and an index of abundance."""
+"""Schaefer's surplus-production model in yearly steps, fitted to catches and indices of abundance."""
 
 import math
 from collections.abc import Mapping
@@ -6,16 +6,18 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
+from workbench.fisheries.assessment.catches import CatchFile, read_catches
 from workbench.fisheries.history import CatchHistory
-from workbench.fisheries.production import CatchFile, biomass, fit_production, log_ratios, read_catches
+from workbench.fisheries.production import Growth, biomass, fit_production, log_catchabilities
 from workbench.plants.fishery import Fishery
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import FileReader, model
 from workbench.records import ProductionFit, ReferencePoints
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Extinct
-from workbench.support.validation import Positive, about
+from workbench.support.validation import Positive, about, one_of
 
 
 class SurplusProduction(Plant):
@@ -23,10 +25,16 @@ class SurplusProduction(Plant):
 
     model = "surplus-production"
     positive = True
+    first_index = 1
 
-    def __init__(self, parameters: Mapping[str, Any], by_catch: bool, history: CatchHistory | None) -> None:
+    def __init__(
+        self, parameters: Mapping[str, Any], by_catch: bool, history: CatchHistory | None, depletion: float
+    ) -> None:
         name = "C" if by_catch else "F"
-        super().__init__(["B"], [name], ["Y", "index"], parameters, dt=1)
+        count = np.size(parameters["q"])
+        indices = ["index", *(f"index{number}" for number in range(2, count + 1))]
+        super().__init__(["B"], [name], ["Y", *indices], parameters, dt=1)
+        self.growth = Growth(self.parameters["r"], self.parameters["K"], depletion)
         self.by_catch = by_catch
         self.history = history
         self.limits = {name: (0, math.inf if by_catch else 1)}
@@ -35,7 +43,9 @@ class SurplusProduction(Plant):
         (u,) = self.u
         r, K, q = map(self.symbol, "rKq")
         catch = u if by_catch else u * B
-        self.equations = Equations([B + r * B * (1 - B / K) - catch], [catch, q * B])
+        self.equations = Equations(
+            [B + r * B * (1 - B / K) - catch], [catch, *(one * B for one in np.ravel(q))]
+        )
         years = enumerate(self.past_biomass(), history.first_year) if history else ()
         starts = {year: np.array([stock]) for year, stock in years if stock > 0}
         self.fishery = Fishery("Y", effort=name, biomass="B", recruitment="r", starts=starts)
@@ -43,7 +53,7 @@ class SurplusProduction(Plant):
     def past_biomass(self) -> Array:
         """B in each year of the history, and in the year after it."""
         assert self.history is not None
-        return biomass(self.parameters["r"], self.parameters["K"], np.array(self.history.catch))
+        return biomass(self.growth, self.history.catch)
 
     def equilibrium(self, inputs: Array) -> Array:
         """B = K (1 - F / r). Of the two stocks that sustain a catch, it is the larger, which is stable."""
@@ -69,13 +79,26 @@ class SurplusProduction(Plant):
     @cached_property
     def fit(self) -> ProductionFit | None:
         """The model's index beside the one that was seen; None without a history that the model can give."""
-        r, K, q = (self.parameters[name] for name in "rKq")
-        if self.history is None or np.isnan(ratios := log_ratios(r, K, self.history)).any():
+        if self.history is None or not self.past_biomass()[-1]:
             return None
-        sigma = float(np.sqrt(np.mean((ratios - math.log(q)) ** 2)))
-        index = np.array(self.history.index)
-        predicted = q * self.past_biomass()[:-1]
-        return ProductionFit(r, K, q, sigma, index, predicted, np.log(index / predicted))
+        r, K, depletion = self.growth
+        q = self.parameters["q"]
+        predicted = np.multiply.outer(q, self.past_biomass()[:-1])
+        index = self.history.observed.reshape(predicted.shape)
+        residuals = np.log(index / predicted)
+        sigma = float(np.sqrt(np.nanmean(residuals**2)))
+        return ProductionFit(
+            r, K, q, sigma, index, predicted, residuals, depletion, list(self.history.indices)
+        )
+
+
+_Catchability = Annotated[
+    Positive | Annotated[list[Positive], Field(min_length=1, max_length=20)],
+    one_of("a number, or a list with one for each index"),
+]
+_Depletion = Annotated[
+    Annotated[Positive, Field(le=2)] | Literal["fit"], one_of('a share of K, such as 0.4, or "fit"')
+]
 
 
 @model(SurplusProduction, reader=FileReader(CatchFile, read_catches))
@@ -83,7 +106,10 @@ def surplus_production(
     *,
     r: Annotated[Positive | None, about("the growth of a small stock in a year; default: fitted")] = None,
     K: Annotated[Positive | None, about("the unfished biomass; default: fitted")] = None,
-    q: Annotated[Positive | None, about("the index for each unit of biomass; default: fitted, or 1")] = None,
+    q: Annotated[_Catchability | None, about("each index per unit of biomass; default: fitted, or 1")] = None,
+    depletion: Annotated[
+        _Depletion | None, about('B / K in the first year of the history, or "fit"; default: 1')
+    ] = None,
     managed_by: Annotated[
         Literal["effort", "catch"], about("the input is F, the share that is caught, or the catch C")
     ] = "effort",
@@ -97,7 +123,8 @@ def surplus_production(
         index = q B
 
     The stock stops at 0, and a catch takes only what is there. Parameters that are left out are fitted to the
-    history, by least squares on the logarithm of the index, with B = K in the first year.
+    history, by least squares on the logarithm of the index. Several indices count alike, each with its own
+    q; they are the outputs index, index2, and so on.
 
     Parameters
     ----------
@@ -105,12 +132,15 @@ def surplus_production(
         The growth of a small stock in a year.
     K : float, optional
         The unfished biomass, in the units of the catch.
-    q : float, optional
-        The index for each unit of biomass. Without a history it is 1. It can be given only with r and K.
+    q : float or list of float, optional
+        Each index for one unit of biomass. Without a history it is 1. It can be given only with r and K.
+    depletion : float or "fit", optional
+        B / K in the first year of the history. By default 1: the stock was unfished.
     managed_by : {"effort", "catch"}, optional
         The input is F, the share of the stock that is caught (the default), or the catch C.
     history : dict, optional
         `first_year`, and lists of the `catch` and the `index` from then on. A missing index is NaN.
+        Several indices are a dict of such lists, by name.
 
     Returns
     -------
@@ -129,18 +159,39 @@ def surplus_production(
     >>> plant.reference_points.MSY, wb.operating_point(plant, inputs={"C": 75}).state.tolist()
     (100.0, [750.0])
     """
-    if r is None or K is None:
+    growth = Growth(r, K, None if depletion == "fit" else depletion or 1.0)
+    if None in growth:
         if history is None:
-            raise DesignError("give r and K, or a table of year, catch and index", "K" if r else "r")
+            key = Growth._fields[growth.index(None)]
+            wanted = "a number" if key == "depletion" else "r and K"
+            raise DesignError(f"give {wanted}, or a table of year, catch and index", key)
         if q is not None:
-            raise DesignError("q follows from the fit; give r and K too, or remove it", "q")
-        r, K = fit_production(history, r, K)
-    if q is None:
-        q = float(np.exp(log_ratios(r, K, history).mean())) if history else 1.0
-    if math.isnan(q):
+            raise DesignError("q follows from the fit; give r, K and any depletion too, or remove it", "q")
+        growth = fit_production(history, growth)
+    parameters = {"r": growth.r, "K": growth.K, "q": _catchabilities(q, growth, history)}
+    plant = SurplusProduction(parameters, managed_by == "catch", history, growth.depletion)
+    plant.arguments = dict(plant.parameters)
+    if depletion is not None:
+        plant.arguments["depletion"] = growth.depletion
+    if depletion is not None and history is None:
+        plant.notes = [
+            "The depletion has no effect: it is B / K in the first year of a history, and there is none. To "
+            "start from a small stock, give a scenario its initial B"
+        ]
+    return plant
+
+
+def _catchabilities(
+    given: float | list[float] | None, growth: Growth, history: CatchHistory | None
+) -> float | list[float]:
+    """One q, or a list for several indices."""
+    if history is None:
+        return given or 1.0
+    q = np.exp(log_catchabilities(growth, history)[0]) if given is None else np.ravel(given)
+    if len(q) != len(history.indices):
+        raise DesignError(f"give one number for each index, so {len(history.indices)}; not {len(q)}", "q")
+    if np.isnan(q).any():
         raise DesignError(
             "with this r and K the stock cannot give the catches that were taken; raise one", "K"
         )
-    plant = SurplusProduction({"r": r, "K": K, "q": q}, managed_by == "catch", history)
-    plant.arguments = dict(plant.parameters)
-    return plant
+    return q.tolist() if len(q) > 1 else float(q[0])

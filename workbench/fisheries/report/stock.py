@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from workbench.fisheries.report.charts.stock import (
     history_chart,
     per_recruit_chart,
@@ -105,10 +107,14 @@ def _recruitment(fit: RecruitmentFit) -> Facts:
 
 
 def _production(fit: ProductionFit) -> Facts:
-    values = f"r = {number(fit.r, 6)}, K = {number(fit.K, 6)} and q = {number(fit.q, 6)}."
+    q = [number(value, 6) for value in np.ravel(fit.q)]
+    if len(q) > 1:
+        q = [f"{value} for {name}" for value, name in zip(q, fit.indices, strict=True)]
+    values = f"r = {number(fit.r, 6)}, K = {number(fit.K, 6)} and q = {listing(q)}."
+    start = "K" if fit.depletion == 1 else f"{number(fit.depletion, 4)} K (the depletion)"
     how = (
         "Any of these that the design does not give is fitted by least squares on the logarithm of the "
-        "index, with B = K in the first year."
+        f"index, with B = {start} in the first year."
     )
     return Facts([("Parameters", values), ("Fit", how), ("Residuals", f"sigma = {number(fit.sigma, 3)}.")])
 

@@ -101,16 +101,17 @@ def recruitment_chart(findings: Findings, fit: RecruitmentFit) -> Chart:
 
 
 def production_chart(findings: Findings, history: StockHistory, fit: ProductionFit) -> Chart:
-    """The index that was seen beside the model's, and the residuals by year."""
-    chart = Chart("production-fit", 2)
+    """Each index that was seen beside the model's, and its residuals by year."""
+    chart = Chart("production-fit", 2 * len(fit.indices))
     years = np.array(history.years, float)
-    panel = chart.panel("Index of abundance")
-    _frame_years(
-        panel, [years], signal_label(findings.plant, "index"), _from_zero([fit.index, fit.predicted])
-    )
-    panel.draw(years, fit.index, chart.key("seen", _SEEN))
-    panel.draw(years, fit.predicted, chart.key("the model's, q B", _CURVE))
-    _residuals(chart, years, fit.residuals, "log(index / q B)")
+    rows = map(np.atleast_2d, (fit.index, fit.predicted, fit.residuals))
+    signals = [name for name in findings.plant.outputs if name != "Y"]
+    for name, signal, seen, predicted, residuals in zip(fit.indices, signals, *rows, strict=True):
+        panel = chart.panel("Index of abundance" if len(signals) == 1 else name)
+        _frame_years(panel, [years], signal_label(findings.plant, signal), _from_zero([seen, predicted]))
+        panel.draw(years, seen, chart.key("seen", _SEEN))
+        panel.draw(years, predicted, chart.key("the model's, q B", _CURVE))
+        _residuals(chart, years, residuals, f"log({signal} / q B)")
     return chart.finish("The model's index beside the one that was seen, and the residuals.")
 
 
