@@ -76,6 +76,11 @@ def test_the_parameters_and_the_history_are_those_of_the_tables(plain):
         "Year,1.0E+00,2.0E+00,3+\n2.000E+03,5E-1,0.25,0.2\n2.001E+03,0.6,0.25,0.2\n",
         "1963-2015\t\t\r\n1\t9\t\r\n2000\t2001\t\r\n1\t3\t\r\n1\t\t\r\n0.5\t0.25\t0.2\r\n0.6\t0.25\t0.2\r\n",
         "2016 a\n1,5\n2000,2001\n1,3\n1,,\n0.5,0.25,0.2,2000\n.6, .25, 2D-1  2014 key run\n2 notes follow\n",
+        "# M\n1 5 # 2 3\n# 1990 1991\n2000 2001\n1 3\n1#\n# 1 2 3\n0.5 0.25 0.2#a\n0.6 0.25 0.2\n# 7\n",
+        "t\n1 5\n2000 2001\n1 3\n1\n5.0e-001 2.5E-001 2.0e-001\n6.0e-001 2.5e-001 2.0e-001\x1a",
+        "t\n1 5\n2000 2001\n1 3\n1\n0.5 0.25 0.2 0.1 0\n0.6 0.25 0.2 0.1 -1\n",
+        "t\n1 5\n2000 2001\n1 3\n1\n2000 0.5 0.25 0.2 0.1\n2001 0.6 0.25 0.2 0.1\n",
+        "t\n1 5\n2000 2002\n1 3\n1\n0.5 0.25 0.2\n0.6 0.25 0.2\n-1 -1.00 -99\n",
         "title\n1 5\n2000 2001 years\n1 3 ages\n1\n0,5 0,25\n0,2\n\n0,6 0,25 0,2\n",
     ],
 )
@@ -91,6 +96,7 @@ def test_a_table_as_people_save_it(text, tmp_path):
     [
         ("t\n1 5\n2000 2001\n1 2\n2\n0.3 0.2\n", [0.3, 0.2]),
         ("t\n1 5\n2000 2001\n1 2\n3\n0.2 for all\n", [0.2, 0.2]),
+        ("t\n1 5\n2000 2001\n1 2\n2\n0.3 0.2 0.1\n0.3 0.2 0.1\n", [0.3, 0.2]),
         ("1,2+\n0.3,0.2\n", [0.3, 0.2]),
         (FORECAST, [0.5, 0.3, 0.2, 0.2]),
     ],
@@ -116,7 +122,12 @@ def test_a_table_for_all_years(text, row, tmp_path):
             "m has 2 rows of numbers, but the years 2000 to 2002 need 3",
         ),
         ("t\n1 5\n2000 2001\n1 3\n1\n1 2\n1 2 3\n", "m, line 6: the row has 2 numbers, and should have 3"),
-        ("t\n1 5\n2000 2001\n1 2\n5\n1\n1\n", "m, line 5: give 1"),
+        ("t\n1 5\n2000 2001\n1 2\n4\n1\n1\n", "m, line 5: give 1"),
+        ("t\n1 5\n2000 2001\n1 2\n1\n1 2\n1. 5 0\n", "m, line 7: the row has 3 numbers, and should have 2"),
+        ("t\n1 5\n2000 2001\n1 2\n1\n1999 1 2\n2000 1 2\n", "m, line 6: the row has 3 numbers"),
+        ("t\n1 5\n2000 2001\n1 2\n1\n1,5,2,5\n1,5,2,5\n", "m, line 6: the row has 4 numbers"),
+        ("t\n1 5\n2000 2001\n1 2\n2\n1 -0.2\n", "m, line 6: -0.2 is negative"),
+        ("t\n1 5\n2000 2001\n1 2\n2\n1 1e999\n", "m, line 6: a number is too large"),
         ("", "m is empty"),
         ("some words\n", "m is no table of natural mortality"),
     ],
@@ -125,6 +136,115 @@ def test_a_faulty_table_is_refused_with_its_place(text, words, tmp_path):
     (tmp_path / "m").write_text(text)
     with pytest.raises(wb.DesignError, match=words):
         read_age_table(tmp_path / "m", "natmort")
+
+
+@pytest.mark.parametrize("numbers", ["0.3\n0.2\n", "0.3 0.2\n", "2000 0.3\n2001 0.2\n", "0.3 9\n0.2 9\n"])
+def test_one_number_for_each_year(numbers, tmp_path):
+    (tmp_path / "m").write_text("t\n1 5\n2000 2001\n1 2\n5\n" + numbers)
+    assert read_age_table(tmp_path / "m", "natmort").values.tolist() == [[0.3, 0.3], [0.2, 0.2]]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "stock.n.csv harvest.csv mat.csv m.csv stock.wt.csv catch.wt.csv harvest.spwn.csv m.spwn.csv",
+        "stock_n harvest mat m stock_wt catch_wt harvest.spwn m.spwn",
+        " ".join(
+            f"ple4-{end}.txt" for end in ("N", "F", "MATPROP", "NATMOR", "WEST", "WECA", "FPROP", "MPROP")
+        ),
+        "natage.csv fatage.csv CODMO.DAT CODNM.DAT CODSW.DAT CODCW.DAT CODPF.DAT CODPM.DAT",
+        "x-n x-f x-propmat x-m x-sw x-cw x-propf x-propm",
+    ],
+)
+def test_the_names_of_flr_and_of_the_lowestoft_suite(names, tmp_path):
+    N, F, m, M, w, c = tables().values()
+    for name, table in zip(names.split(), (N, F, m, M, w, c, 0 * N + 0.5, 0 * N + 0.25), strict=True):
+        (tmp_path / name).write_text(lowestoft(table))
+    history = read(tmp_path).history
+    np.testing.assert_allclose(history.spawners, (N * m * w * np.exp(-F / 2 - M / 4)).sum(axis=1))
+    assert history.notes == []
+
+
+def test_two_stocks_in_one_folder_are_refused(tmp_path):
+    for name in ("cod-n", "cod-f", "cod-m", "ple-n", "ple-f", "ple-m"):
+        (tmp_path / name).write_text("")
+    with pytest.raises(wb.DesignError, match="several sets of tables, whose names start with cod, ple"):
+        read(tmp_path)
+
+
+HALVES = taf(0 * tables()["natage"] + 0.5)
+
+
+@pytest.mark.parametrize(
+    "files, plant, keys, words",
+    [
+        ({"spawning-f": HALVES}, "", "", "not read, and have no effect: spawning-f.csv"),
+        ({"old-n": "", "old-f": "", "old-pf": HALVES}, "", "", "no effect: old-f.csv, old-n.csv, old-pf.csv"),
+        ({"input/pm": HALVES}, "", "", "no effect: input/pm.csv"),
+        ({"m": HALVES}, "", "", "m.csv has no effect, since natmort is read from natmort.csv"),
+        ({"x": HALVES}, "", 'tables = { natmort = "x.csv" }', "natmort.csv has no effect"),
+        ({}, "parameters = { natural_mortality = 0.2 }", "", "natmort.csv has no effect, since [plant.p"),
+        ({"cn": HALVES}, "", "", "cn.csv has no effect"),
+        ({"x": HALVES}, "", 'tables = { catage = "x.csv" }', "x.csv has no effect"),
+        ({"pm": "t\n1 8\n2000 2015\n1 4\n2\n0 0 0 0 1\n"}, "", "", "pm.csv has 5 numbers in a row"),
+        ({"ahead": FORECAST}, 'table = "stock/ahead.csv"', "average = 5", "assessment.average has no effect"),
+        ({"ahead": FORECAST.replace("PF", "early")}, 'table = "stock/ahead.csv"', "", "no effect: early"),
+        (
+            {"ahead": FORECAST.replace("500", "")},
+            'table = "stock/ahead.csv"',
+            "",
+            "N in ahead.csv has no eff",
+        ),
+        ({"ahead": FORECAST.replace(",1.1", ",0")}, 'table = "stock/ahead.csv"', "", "CWt in ahead.csv is 0"),
+        (
+            {"ahead": FORECAST},
+            'table = "stock/ahead.csv"\nparameters = { selectivity = [0, 1, 1, 1] }',
+            "",
+            "Sel in ahead.csv has no effect",
+        ),
+        ({}, "parameters = { a = 3, b = 200 }", "recruits_from = 2003", "recruits_from has no effect"),
+        ({}, "parameters = { selectivity = 2 }", "", "Only the shape of parameters.selectivity"),
+        ({}, "parameters = { propf = [1, 0, 0, 0] }", "", "propf has no effect"),
+        ({"wstock": taf(changed("wstock", (slice(None), 1), 0))}, "", "", "stock_weight is 0 at age 2"),
+    ],
+)
+def test_what_has_no_effect_gets_a_note(files, plant, keys, words, tmp_path, load_text):
+    folder = write(tmp_path / "stock")
+    (folder / "input").mkdir()
+    for name, text in {"README": "", **files}.items():
+        (folder / f"{name}.csv").write_text(text)
+    stock = load_text(design(plant, keys)).plant
+    (note,) = [*stock.history.notes, *stock.notes]
+    assert words in note
+
+
+@pytest.mark.parametrize(
+    "key, parameter, mark",
+    [
+        ("wstock", "stock_weight", 0),
+        ("wstock", "stock_weight", -1),
+        ("wcatch", "catch_weight", 0),
+        ("wcatch", "catch_weight", -1),
+        ("maturity", "maturity", 0),
+        ("natmort", "natural_mortality", 0),
+    ],
+)
+def test_a_value_that_was_not_sampled_stays_out_of_the_mean(key, parameter, mark, tmp_path):
+    gapped = read(
+        write(tmp_path / "a", **{key: lowestoft(changed(key, (slice(13, 16), 2), [0.4, 0.8, mark]))})
+    )
+    filled = read(write(tmp_path / "b", **{key: changed(key, (slice(13, 16), 2), [0.4, 0.8, 0.8])}))
+    assert gapped.parameters[parameter][2] == pytest.approx(0.6)
+    assert (gapped.history.spawners, gapped.history.catch) == (filled.history.spawners, filled.history.catch)
+    assert f"{key}.csv has 0 or no value for age 3 in 2015" in gapped.history.notes[0]
+
+
+def test_a_year_without_fishing_or_spawning_does_not_lower_a_weight(tmp_path):
+    changes = {"fatage": changed("fatage", (15, 0), 0), "wcatch": changed("wcatch", (15, 0), np.nan)}
+    changes |= {"maturity": changed("maturity", (15, 1), 0), "wstock": changed("wstock", (15, 1), np.nan)}
+    found = read(write(tmp_path / "stock", **changes)).parameters
+    assert (found["catch_weight"][0], found["stock_weight"][1]) == pytest.approx((0.2, 0.5))
+    assert found["maturity"][1] == pytest.approx(1 / 3)  # a true 0
 
 
 def test_a_published_repository_and_lowestoft_files(plain, tmp_path):
@@ -209,7 +329,8 @@ def test_recruits_are_paired_with_the_spawners_of_their_year(lag, tmp_path):
         ({}, "recruits_from = 2013", "in stock, the fit needs 4 year classes and has 2"),
         ({}, 'tables = { natmort = "nm.dat" }', r"tables\.natmort: there is no file .*nm\.dat"),
         ({}, 'tables = { natmrot = "nm.dat" }', "did you mean 'natmort'"),
-        ({"wstock": changed("wstock", (5, 2), np.nan)}, "", r"wstock\.csv has no value for age 3 in 2005"),
+        ({"natmort": changed("natmort", (5, 2), np.nan)}, "", r"natmort\.csv has no value for age 3 in 2005"),
+        ({"wstock": changed("wstock", (slice(None), 2), np.nan)}, "", r"wstock\.csv has no value for age 3"),
         ({"fatage": changed("fatage", (5, 2), np.nan)}, "", r"fatage\.csv has no value for age 3 in 2005"),
         ({"natage": changed("natage", (5, 0), 0)}, "", "year class of 2004 has no spawners or no recruits"),
         ({"maturity": 100 * tables()["maturity"]}, "", r"maturity\.csv has values up to 100"),

@@ -163,3 +163,11 @@ def test_a_doubtful_order_or_alignment_is_refused(read, text, message):
 
 def test_an_ignored_column_has_no_say_in_the_order(read):
     assert read(shuffled("rank"), ignore=["rank"]) == [0.1, 0.3, 0.2]
+
+
+def test_a_column_that_the_design_replaces_gets_a_note(tmp_path, load_text):
+    (tmp_path / "stock.csv").write_text("\n".join(["age,M,catchability,fecundity,catch_weight", *ROWS]))
+    text = DESIGN.format(table="stock.csv", keys="")
+    assert load_text(text).plant.notes == []
+    plant = load_text(text.replace("transition", "natural_mortality = 0.2, transition")).plant
+    assert "the natural_mortality of stock.csv has no effect" in plant.notes[0]

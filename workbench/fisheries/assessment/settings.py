@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from workbench.fisheries.assessment.files import QUANTITIES
+from workbench.fisheries.assessment.quantities import QUANTITIES
 from workbench.fisheries.history import Age, Year
 from workbench.fisheries.recruitment import Form
 from workbench.support.errors import DesignError, unknown

@@ -22,7 +22,7 @@ from workbench.plants.registry import FileReader, model
 from workbench.records import RecruitmentFit, ReferencePoints
 from workbench.support import size_limits
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Extinct, Problems, under
+from workbench.support.errors import DesignError, Extinct, Problems, listed, under
 from workbench.support.validation import NonNegative, Positive, about
 from workbench.symbolic import Choose
 
@@ -282,6 +282,7 @@ def age_structured(
     table = stage_table(columns, fewest=2)
     _check(table, first_age, numbers or {})
     plant = AgeStructured(table | {"a": a, "b": b}, first_age, recruitment, history)
+    plant.notes = _idle_entries(table, plant.ages)
     with under("history"):
         residuals = plant.residuals()
     plant.fishery = replace(
@@ -290,6 +291,24 @@ def age_structured(
         recruitment_scatter=scatter(residuals) if len(residuals) else None,
     )
     return plant
+
+
+def _idle_entries(table: Mapping[str, Array], ages: range) -> list[str]:
+    """Notes on the entries that another list makes void."""
+    notes = []
+    for share, weight, total in ("maturity", "stock_weight", "S"), ("selectivity", "catch_weight", "Y"):
+        if void := [str(ages[i]) for i in np.flatnonzero((table[share] > 0) & (table[weight] == 0))]:
+            notes.append(
+                f"The {weight} is 0 at age {listed(void)}, where the {share} is not, so those fish add "
+                f"nothing to {total}. If they were only not sampled, give a weight"
+            )
+    spawning = table["maturity"] * table["stock_weight"]
+    for share, mortality in ("propf", "selectivity"), ("propm", "natural_mortality"):
+        if table[share].any() and not (table[share] * table[mortality] * spawning).any():
+            notes.append(
+                f"{share} has no effect: it is above 0 only at ages with no spawners or no {mortality}"
+            )
+    return notes
 
 
 def _check(table: Mapping[str, Array], first_age: int, numbers: Numbers) -> None:

@@ -48,6 +48,7 @@ class AgeTable:
     years: range | None  # None: its one row holds for every year
     ages: range
     values: Array  # (years, ages)
+    notes: tuple[str, ...] = ()  # what in the file was not read
 
     def during(self, years: range) -> Array:
         """The rows of these years; NaN for a year that the table lacks."""
