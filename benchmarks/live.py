@@ -32,13 +32,14 @@ def measure(address: SplitResult) -> None:
         """The page's own requests, sent together as it sends them. No value of R comes twice."""
         changes = [[["controllers", "regulator", "R"], 1.03 ** next(moves) / 3]]
         asked = {"version": design["version"], "controller": "regulator", "axes": design["plane"]}
+        asked["signals"] = design["shown"]
         with ThreadPoolExecutor() as threads:
             answers = threads.map(partial(ask, address, asked=asked | {"changes": changes}), views)
             assert all("refused" not in answer["now"] for answer in answers)
 
     case = cases.stages(5)
     works = {
-        "three scenarios, poles and margins": partial(move, "quick"),
+        "a scenario, poles and margins, drawn": partial(move, "quick"),
         "those and the slice": partial(move, "quick", "slice"),
         "peer": partial(peers.python_control(case), case.starts(PEER_RUNS), case.duration),
     }

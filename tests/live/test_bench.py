@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tests.cases import DESIGNS, ROOT
-from tests.live.cases import UNSTABLE, Q
+from tests.live.cases import UNSTABLE, Q, curves, rows
 from workbench import DesignError
 from workbench.live.answers import answer_of
 from workbench.live.bench import Bench
@@ -46,22 +46,25 @@ def with_law(table):
 
 
 def test_a_change_is_shown_beside_the_saved_design(bench):
-    views = bench()("quick", [[Q, 15]], with_saved=True)
-    for view, pole, passed in ((views["now"], -4, True), (views["saved"], -2, False)):
-        (run,) = view["runs"]
-        assert view["poles"]["re"] == pytest.approx([pole])
-        assert run["signals"]["x"] == pytest.approx(0.1 * np.exp(pole * np.array(run["time"])), abs=1e-6)
-        assert view["margins"]["phase"] == pytest.approx(math.degrees(math.acos(1 / (1 - pole))))
-        assert [verdict and verdict["passed"] for verdict in view["verdicts"]] == [passed, None]
+    views = bench()("quick", [[Q, 15]], signals=["x"])
+    parts = views["parts"]
+    for column, (name, pole, passed) in enumerate((("now", -4, True), ("saved", -2, False))):
+        time, x = curves(parts["responses"])[name]
+        assert curves(parts["poles"])[name][0] == pytest.approx([pole])
+        assert x == pytest.approx(0.1 * np.exp(pole * time), abs=1e-6)
+        phase = math.degrees(math.acos(1 / (1 - pole)))
+        assert rows(parts["margins"])["Phase (degrees)"][column] == f"{phase:.4g}"
+        assert [verdict and verdict["passed"] for verdict in views[name]["verdicts"]] == [passed, None]
 
 
 def test_the_slice_and_a_run_from_it_and_a_sampled_verdict(bench):
     ask = bench()
-    plane = ask("slice", axes=["x"])["now"]
-    assert [plane["names"][i] == "converged" for i in plane["outcome"][0]] == [abs(x) < 1 for x in plane["x"]]
-    assert len(ask("slice", axes=["x"], rough=True)["now"]["x"]) == len(plane["x"]) / 3
-    assert ask("quick", start={"x": 0.9})["now"]["from_start"]["outcome"] == "converged"
-    assert ask("quick", start={"x": 1.1})["now"]["from_start"]["outcome"] == "diverged"
+    parts = ask("slice", axes=["x"])["parts"]
+    assert "converged: 24 of 48" in parts["outcomes"]
+    assert np.abs(curves(parts["slice"])["edge as saved"][0]) == pytest.approx(1)
+    assert "converged: 8 of 16" in ask("slice", axes=["x"], rough=True)["parts"]["outcomes"]
+    assert rows(ask("quick", start={"x": 0.9})["parts"]["figures"])["now"][0] == "converged"
+    assert rows(ask("quick", start={"x": 1.1})["parts"]["figures"])["now"][0].startswith("diverged")
     assert ask("slow")["now"]["verdicts"][1]["value"] == pytest.approx(0.5, abs=0.01)
     assert not ask("slow", [[["loop", "delay"], 2]])["now"]["verdicts"][1]["passed"]
 

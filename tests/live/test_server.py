@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.cases import ROOT
-from tests.live.cases import UNSTABLE, Q
+from tests.live.cases import UNSTABLE, Q, curves
 from tests.report.conftest import browser  # noqa: F401
 
 PATIENCE = 120_000  # milliseconds; the tests share the machine
@@ -93,24 +93,40 @@ def test_tune_save_and_report_in_a_browser(served, browser):  # noqa: F811
         expect(page.locator(selector)).to_contain_text(text, timeout=PATIENCE)
 
     def lowest_input(name):
-        curve = f"document.getElementById('responses').data.find((line) => line.name === '{name}')"
-        return min(page.evaluate(f"{curve}.y"))
+        return curves(page.inner_html("#responses"))[name][1].min()
 
     fast, wide = (f"#verdicts tr:nth-child({row}) td:nth-child(2)" for row in (2, 3))
     page.goto(served.address)
     shows("h1", "A <b>bold</b> plant")
     shows(fast, "fails -2")
-    drawn = page.locator("#responses .scatterlayer").first.inner_html()
+    drawn = page.locator("#responses svg").first.inner_html()
 
     page.get_by_label("Q slider").fill("300")  # of 400 steps, from Q / 100 to 100 Q
     shows(fast, "passes -5.568")
     shows(wide, "passes")
-    assert page.locator("#responses .scatterlayer").first.inner_html() != drawn
+    assert page.locator("#responses svg").first.inner_html() != drawn
     assert [lowest_input("saved"), lowest_input("now")] == pytest.approx([-0.3, -0.1 * (1 + 31**0.5)])
 
+    first = page.locator("#responses .panels > div").first  # a zoom outlasts the next move
+    first.hover()
+    area = first.locator(".nsewdrag").bounding_box()
+    page.mouse.move(area["x"] + 20, area["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(area["x"] + 90, area["y"] + 70, steps=3)
+    page.mouse.up()
+    expect(page.locator("#responses .zoomed")).to_have_count(2, timeout=PATIENCE)
+    zoom = first.locator(".plot").evaluate("plot => plot.layout.xaxis.range")
+    for position, verdict in (("200", "fails -2"), ("300", "passes -5.568")):
+        page.get_by_label("Q slider").fill(position)
+        shows(fast, verdict)
+    first.locator(".nsewdrag").wait_for()
+    page.wait_for_function(
+        "low => document.querySelector('#responses .plot').layout.xaxis.range[0] == low", arg=zoom[0]
+    )
+
     shows("#outcomes", "converged: 24 of 48")
-    plane = page.locator("#slice .nsewdrag").bounding_box()
-    page.mouse.click(plane["x"] + 0.9 * plane["width"], plane["y"] + plane["height"] / 2, delay=100)
+    plane = page.locator("#slice .panels").bounding_box()
+    page.mouse.click(plane["x"] + 0.9 * plane["width"], plane["y"] + plane["height"] / 3, delay=100)
     shows("#figures", "diverged")
 
     page.get_by_label("Controller").select_option(label="refused (finite-time)")
@@ -153,7 +169,8 @@ def test_a_pid_goes_from_its_own_tuning_to_gains_and_back(served, browser):  # n
         expect(page.locator("#message")).to_contain_text("Saved", timeout=PATIENCE)
         return tomllib.loads(served.file.read_text())["controllers"]["law"]
 
-    expect(page.locator("#margins")).to_contain_text("60°", timeout=PATIENCE)
+    phase = page.locator("#margins tr", has_text="Phase (degrees)").locator("td").nth(1)
+    expect(phase).to_have_text("60", timeout=PATIENCE)
     tuned = float(field("ki").get_attribute("placeholder").removeprefix("auto "))
     assert save("kp", "1") == {"family": "pid", "kp": 1, "ki": pytest.approx(tuned, rel=0.01)}
     assert save("phase_margin", "45") == {"family": "pid", "phase_margin": 45}

@@ -17,7 +17,7 @@ def drawn(x, y, log="", **options):
     panel = chart.panel()
     panel.frame(("x", (1, 100)), ("y", (1, 100)), log)
     panel.draw(x, y, LineStyle("#123456"), **options)
-    image = ElementTree.fromstring(svg.draw(chart.finish(""), "f").whole)
+    image = ElementTree.fromstring(svg.draw_sheet(chart.finish(""), svg.draw_panels(chart, "f")))
     labels = image.find(".//{*}g[@fill='#4b5563']")
     across = [(float(text.get("x")), float(text.text)) for text in labels.findall("{*}text")]
     up = [(float(text.get("y")) - 2.5, float(text.text)) for text in labels.findall("{*}g/{*}text")]

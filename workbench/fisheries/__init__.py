@@ -4,7 +4,7 @@ Importing this package registers them. Nothing general imports it for any other 
 """
 
 from workbench.controllers.jurdjevic_quinn import OWN_STEPS
-from workbench.fisheries import ball, kobe, report, stock_findings, two_forms, yield_curve
+from workbench.fisheries import ball, kobe, report, setting_sizes, stock_findings, two_forms, yield_curve
 from workbench.fisheries.laws import bounded_step, finite_time, hockey_stick, sliding, switching
 from workbench.fisheries.models import (
     age_structured,
@@ -17,11 +17,13 @@ from workbench.fisheries.models import (
 )
 from workbench.plants.registry import SHARED_READERS
 from workbench.regions.methods import METHODS, RegionMethod
+from workbench.studies.setting_sizes import LIKELY_SIZES
 from workbench.studies.setup import ADDITIONS
 
 SHARED_READERS.append(stage_file.stage_reader)
 OWN_STEPS[beverton_holt.BevertonHolt.model] = bounded_step.bounded_step
 METHODS["ball"] = RegionMethod(ball.ball, lambda loop: ball.ball_radius(loop.controller) is not None)
+LIKELY_SIZES.append(setting_sizes.likely_sizes)
 ADDITIONS.extend(
     [yield_curve.add_yield_curve, two_forms.add_gaps, kobe.add_kobe_plots, stock_findings.add_stock]
 )

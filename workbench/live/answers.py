@@ -23,7 +23,7 @@ def answer_of(function: Callable[..., Any], *arguments: Any) -> str:
 
 
 def to_json(data: Any) -> str:
-    """Strict JSON. In an array, what is not finite is null; a lone infinity is the text "Infinity".
+    """Strict JSON. What is undefined is null, and an infinity is the text "Infinity".
 
     A text is taken to be JSON already.
     """
@@ -33,17 +33,12 @@ def to_json(data: Any) -> str:
 
 
 def _finite(data: Any) -> Any:
-    if isinstance(data, np.ndarray):
-        finite = np.isfinite(data)
-        return (
-            data.tolist() if finite.all() else np.where(finite, data.astype(object), np.array(None)).tolist()
-        )
     if isinstance(data, Mapping):
         return {key: _finite(item) for key, item in data.items()}
     if isinstance(data, list | tuple):
         return [_finite(item) for item in data]
-    if isinstance(data, np.generic):
-        return _finite(data.item())
+    if isinstance(data, np.ndarray | np.generic):
+        return _finite(data.tolist())
     if isinstance(data, float) and not math.isfinite(data):
         return None if math.isnan(data) else json.dumps(data)
     return data

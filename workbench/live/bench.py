@@ -51,7 +51,15 @@ class Bench:
 
     def quick(self, asked: Asked) -> str:
         """See `views.quick_view`."""
-        return self._view("quick", views.quick_view, asked, asked.get("start"))
+        design = self._draft(asked).design
+        shown = asked.get("start") or asked.get("scenario", next(iter(design.scenarios), None))
+        if isinstance(shown, str) and shown not in design.scenarios:
+            raise DesignError(unknown("scenario", shown, design.scenarios))
+        signals = asked.get("signals")
+        known = (
+            [name for name in signals if name in design.plant.signals] if isinstance(signals, list) else []
+        )
+        return self._view("quick", views.quick_view, asked, shown, known)
 
     def slice(self, asked: Asked) -> str:
         """See `views.slice_view`."""
@@ -60,7 +68,8 @@ class Bench:
         known = isinstance(axes, list) and all(name in states for name in axes)
         if not known or not len(set(asked["axes"])) == len(asked["axes"]) == min(2, len(states)):
             raise DesignError("choose two different states for the slice")
-        return self._view("slice", views.slice_view, asked, axes, bool(asked.get("rough")))
+        rough = bool(asked.get("rough"))
+        return self._view("slice", views.slice_view, asked, tuple(asked["axes"]), rough, asked.get("start"))
 
     def slow(self, asked: Asked) -> str:
         """See `views.slow_view`."""
@@ -109,9 +118,7 @@ class Bench:
         if name not in draft.design.specs:
             raise DesignError(unknown("controller", name, draft.design.specs))
         proposal = draft.proposal(name, draft.edits(asked.get("changes", [])))
-        return self._lanes[lane].run(
-            views.compared, view, proposal, bool(asked.get("with_saved")), *arguments
-        )
+        return self._lanes[lane].run(view, proposal, *arguments)
 
 
 def _replace(path: Path, expected: bytes, content: bytes) -> None:

@@ -11,7 +11,8 @@ from workbench.design.contents import TABLES
 from workbench.design.editing import changed_tables, held, with_values
 from workbench.design.loading import load_text
 from workbench.live.sliders import Slider, controller_sliders, loop_sliders, with_defaults
-from workbench.live.views import Proposal, changed_loop, is_quick
+from workbench.live.trials import Proposal, changed_loop
+from workbench.live.views import is_quick
 from workbench.support.errors import DesignError, Key, Refused
 from workbench.support.text_files import decode
 
@@ -70,11 +71,8 @@ class Draft:
             ],
             "loop": [asdict(slider) for slider in self.loop_sliders],
             "scenarios": list(design.scenarios),
-            "signals": [
-                {"name": name, "rest": rests[name], "unit": plant.units.get(name)} for name in signals
-            ],
+            "signals": [{"name": name, "rest": rests[name]} for name in signals],
             "shown": shown,
-            "time_unit": plant.units.get("t"),
             "states": plant.states,
             "box": design.box,
             "plane": (design.regions.slices or [[plant.states[0], *plant.states[1:][-1:]]])[0],
@@ -132,7 +130,7 @@ class Draft:
         """The default lists and tables of which an entry changes: the file must hold them whole."""
         whole: dict[Key, Any] = {}
         for path in edits:
-            if held(self.tables, path[:-1]) is True:  # as in quota = true
+            if held(self.tables, path[:-1]) is True:  # a table that is only switched on
                 whole[path[:-1]] = {}
             elif path[0] == "controllers" and path[2] != "loop":
                 defaults = with_defaults(self.design.specs[str(path[1])])

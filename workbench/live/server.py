@@ -8,22 +8,24 @@ import threading
 import webbrowser
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from flask import Flask, Response, abort, render_template, request, send_from_directory
-from plotly.offline import get_plotlyjs
 from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 
+from workbench import report
 from workbench.live.answers import answer_of
 from workbench.live.bench import Bench
+from workbench.report.plotly_bundle import plotly_path
 from workbench.support import size_limits
 from workbench.support.errors import DesignError
 
 LOOPBACK = "127.0.0.1"
 _PAGE = Path(__file__).with_name("page")
-_ASSETS = {"page.js": "text/javascript", "plots.js": "text/javascript", "page.css": "text/css"}
+_REPORT = Path(report.__file__).with_name("templates")
+_ASSETS = {"page.js": _PAGE, "page.css": _PAGE, "plots.js": _REPORT, "figures.css": _REPORT}
+_TYPES = {".js": "text/javascript", ".css": "text/css"}  # some systems know others for these
 # Plotly writes its own styles, and draws a heat map as an image.
 _PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; connect-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -116,8 +118,9 @@ def application(bench: Bench, port: int, token: str) -> Flask:
     @app.get("/assets/<name>")
     def asset(name: str) -> Response:
         if name == "plotly.js":
-            return Response(_plotly(), mimetype="text/javascript")
-        return send_from_directory(_PAGE, name, mimetype=_ASSETS[name]) if name in _ASSETS else abort(404)
+            return Response(plotly_path().read_bytes(), mimetype="text/javascript")
+        folder = _ASSETS.get(name) or abort(404)
+        return send_from_directory(folder, name, mimetype=_TYPES[Path(name).suffix])
 
     @app.get("/report/<key>/<path:name>")  # the token is in the path, so that the report's links carry it
     def report_file(key: str, name: str) -> Response:
@@ -132,8 +135,3 @@ def application(bench: Bench, port: int, token: str) -> Flask:
         return Response(answer_of(action, asked), mimetype="application/json")
 
     return app
-
-
-@cache
-def _plotly() -> bytes:
-    return get_plotlyjs().encode()

@@ -6,6 +6,7 @@ import numpy as np
 
 from workbench.design.design import Design
 from workbench.plants.linearization import matrices
+from workbench.studies.setting_sizes import LIKELY_SIZES
 
 
 def likely_sizes(design: Design, controller: str, settings: dict[str, Any]) -> dict[str, float]:
@@ -13,11 +14,9 @@ def likely_sizes(design: Design, controller: str, settings: dict[str, Any]) -> d
     point = design.point
     loop = design.loops.get(controller)
     time = time_scale(design)
-    effort = float(point.input_scale[0]) if design.plant.inputs else 1.0
-    sizes = {"unwind": 1 / time, "bound": effort, "target": effort, "min_effort": effort / 5}
-    sizes |= {"band": float(point.scale[0]) / 100, "phase_margin": 60, "slack": 0.1}
-    if "trigger" in settings:
-        sizes["limit"] = settings["trigger"] / 4
+    sizes = {"unwind": 1 / time, "band": float(point.scale[0]) / 100, "phase_margin": 60, "slack": 0.1}
+    sizes["bound"] = float(point.input_scale[0]) if design.plant.inputs else 1.0
+    sizes |= registered_sizes(design, settings)
     if design.specs[controller].family == "pid":
         known = settings | (dict(loop.controller.constants) if loop else {})
         kp, ki = (float(np.ravel(known.get(gain, 0))[0]) for gain in ("kp", "ki"))
@@ -25,6 +24,12 @@ def likely_sizes(design: Design, controller: str, settings: dict[str, Any]) -> d
         kp = kp or ki * time or 1
         sizes |= {"kp": kp, "ki": kp / time, "kd": kp * time / 8, "filter": time / 40, "bandwidth": 1 / time}
     return sizes
+
+
+def registered_sizes(design: Design, settings: dict[str, Any]) -> dict[str, float]:
+    """By key, for the settings that another package brings."""
+    found = (sizes(design.plant, design.point, settings) for sizes in LIKELY_SIZES)
+    return {key: size for sizes in found for key, size in sizes.items()}
 
 
 def time_scale(design: Design) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 from workbench.design.design import Design
 from workbench.design.editing import held
 from workbench.live.declarations import DeclaredNumber, numbers_in
-from workbench.live.sizes import likely_sizes, time_scale
+from workbench.live.sizes import likely_sizes, registered_sizes, time_scale
 from workbench.loop.specification import CommonSettings, ControllerSpec
 from workbench.plants.timing import Timing
 from workbench.support.errors import Key
@@ -90,6 +90,7 @@ def loop_sliders(design: Design, written: Mapping[str, Any], root: Key = ("loop"
     sliders = []
     table = Timing(**written).model_dump(mode="json", by_alias=True, exclude_none=True)
     table["rate"] = dict.fromkeys(plant.inputs) | table["rate"]
+    sizes = registered_sizes(design, table)
     for number in numbers_in(Timing, table, root) if plant.inputs else []:
         key = number.path[len(root) :]
         slider = replace(_slider(number, _label(key), number.value or 1), usual=0)
@@ -97,11 +98,8 @@ def loop_sliders(design: Design, written: Mapping[str, Any], root: Key = ("loop"
             usual = number.value or float(design.point.input_scale[plant.inputs.index(str(key[1]))]) / time
             slider = replace(slider, low=usual / _SPAN, high=usual * _SPAN, log=True, optional=True)
             slider.usual = slider.high  # no limit is the fastest
-        elif key[:2] == ("quota", "change"):
-            slider = replace(slider, usual=1, high=max(1, number.value or 0))
-        elif key == ("quota", "previous") and not number.value:
-            catch = abs(float(design.point.output[plant.outputs.index(str(plant.fishery.catch))]))
-            slider = replace(slider, usual=catch, high=4 * catch or 1)
+        elif size := sizes.get(slider.label):
+            slider = _slider(number, slider.label, number.value or size)
         elif key[0] in ("period", "delay") and plant.dt:
             slider = replace(slider, high=max(4 * (number.value or 0), 10 * plant.dt), step=plant.dt)
         elif key[0] == "period":

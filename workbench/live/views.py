@@ -1,70 +1,41 @@
-"""What the page shows of one controller. These run in worker processes, and return plain data."""
+"""What the page shows of one controller, now and as saved. These run in worker processes.
 
-from dataclasses import asdict, dataclass, replace
-from functools import lru_cache
+Each gives `now` and `saved`, either of which may be a refusal, and `parts`: the report's own charts and
+tables as HTML, by the id of their place on the page.
+"""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import numpy as np
-
+from workbench import report
 from workbench.design.design import Design
-from workbench.design.editing import changed_tables
 from workbench.design.loading import load_text
-from workbench.loop import Loop
-from workbench.loop.specification import ControllerSpec
-from workbench.plants.timing import Timing
-from workbench.records import OUTCOMES, Region, Response
-from workbench.regions.request import Request
-from workbench.regions.sampled import SECOND_LOOKS, horizon
-from workbench.regions.slices import slices
+from workbench.live.slice_chart import slice_chart
+from workbench.live.trials import Proposal, Trial, trial_of
+from workbench.records import Findings, Response, ScenarioRecord
+from workbench.report.charts.responses import response_chart
+from workbench.report.charts.stability import pole_chart
+from workbench.report.document import Block, Facts, Paragraph
+from workbench.report.sections.responses import figures_of_merit
+from workbench.report.sections.stability import frequency_charts, margin_table, margins_of
+from workbench.report.sections.tracking import tracking_table
+from workbench.report.tables import transposed
+from workbench.report.wording import number
+from workbench.results.folder import Folder
+from workbench.results.runner import run
 from workbench.studies.assessment import Assessment
-from workbench.studies.responses import respond
-from workbench.studies.scenario import Scenario
-from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Key, Refused, under
+from workbench.support.errors import DesignError, Refused, under
 
 View = dict[str, Any]
+Found = TypeVar("Found")
+Start = dict[str, float]  # of some of the plant's states; the others start at rest
+
 _QUICK_SOURCES = ("response", "loop", "margins")
-_MARGINS = ("gain_lower", "gain_upper", "phase", "delay", "disk", "disk_all", "reason")
-
-
-@dataclass(frozen=True)
-class Proposal:
-    """A controller of a design file, with some of the file's values changed."""
-
-    path: Path
-    text: str  # the saved design, which needs no other file
-    tables: dict[str, Any]  # those of it that follow the plant and its operating point
-    controller: str
-    edits: dict[Key, Any]
-
-    @property
-    def design(self) -> Design:
-        """The design as it is saved."""
-        return _loaded(self.text, self.path)
-
-    def loop(self) -> Loop:
-        """Raises Refused or DesignError if there is no such loop."""
-        return changed_loop(self.design, changed_tables(self.tables, self.edits), self.controller)
-
-
-def changed_loop(design: Design, tables: dict[str, Any], controller: str) -> Loop:
-    """One loop of a design whose tables have changed, without the work of designing the others."""
-    with under("loop"):
-        timing = Timing(**tables.get("loop", {}))
-        timing.fitted(design.plant.inputs, design.plant.dt)
-    with under("controllers", controller):
-        spec = ControllerSpec.read(**tables["controllers"][controller]).within(timing)
-        loop = spec.loop(design.plant, design.point)
-    for name, scenario in design.scenarios.items():
-        with under("scenarios", name):
-            loop.check_duration(scenario.duration)
-    return loop
-
-
-@lru_cache(maxsize=2)
-def _loaded(text: str, path: Path) -> Design:
-    return load_text(text, path)
+_SMALL_PANEL = 140, 100  # in points, as are the next two
+_FREQUENCY_PANEL = 170, 120
+_SIDE_PANEL = 200, 120
 
 
 def is_quick(design: Design, requirement: str) -> bool:
@@ -72,77 +43,66 @@ def is_quick(design: Design, requirement: str) -> bool:
     return design.metrics[design.requirements[requirement].metric].source in _QUICK_SOURCES
 
 
-def compared(view: Any, proposal: Proposal, with_saved: bool, *arguments: Any) -> View:
-    """A view of the proposal as `now` and, if asked for, of the saved design. Either may be a refusal."""
+def quick_view(proposal: Proposal, shown: str | Start | None, signals: list[str]) -> View:
+    """Poles, margins, the quick verdicts, and the run that is `shown`: a scenario, or one from a start."""
 
-    def attempt(proposal: Proposal) -> View:
-        try:
-            return view(proposal, *arguments)
-        except (DesignError, Refused) as refusal:
-            return {"refused": str(refusal)}
+    def work(trial: Trial) -> tuple[Trial, View, Response | None]:
+        figures = {"verdicts": _verdicts(trial.assessment, trial.design, quick=True)}
+        return trial, figures | {"constants": trial.record.constants}, _response(trial, shown)
 
-    views = {"now": attempt(proposal)}
-    if with_saved:
-        views["saved"] = attempt(replace(proposal, edits={})) if proposal.edits else views["now"]
-    return views
-
-
-def quick_view(proposal: Proposal, start: dict[str, float] | None) -> View:
-    """Responses, poles, margins and the quick verdicts; with `start`, also a run from those states."""
-    design = proposal.design
-    loop = proposal.loop()
-    assessment = Assessment(design, loop)
-    margins = loop.margins
-    poles = loop.poles
-    runs = []
-    for name in design.scenarios:
-        with under("scenarios", name):
-            runs.append(_run(loop, assessment.response(name)))
-    return {
-        "runs": runs,
-        "from_start": None if start is None else _run(loop, _from_start(assessment.request, start)),
-        "limits": loop.plant.limits,
-        "poles": None if poles is None else {"re": poles.real, "im": poles.imag},
-        "stable": loop.stable,
-        "in_z": bool(loop.law_dt),
-        "stepped": bool(loop.dt),
-        "margins": {name: getattr(margins, name) for name in _MARGINS},
-        "loop_gain": [
-            _bode(name, np.asarray(margins.frequency), gain) for name, gain in margins.responses.items()
-        ],
-        "constants": loop.controller.constants,
-        "gamma": loop.controller.gamma,
-        "notes": list(loop.controller.notes),
-        "verdicts": _verdicts(assessment, design, quick=True),
-    }
+    found, view = _both(proposal, work)
+    view |= {name: figures for name, (_, figures, _) in found.items()}
+    findings = proposal.findings({name: trial.record for name, (trial, _, _) in found.items()})
+    runs = {name: response for name, (_, _, response) in found.items() if response}
+    parts = _linear_parts(findings) if found else {}
+    if runs and shown is not None:
+        parts |= _run_parts(findings, shown, runs, signals)
+    if "now" in found:
+        loop = found["now"][0].loop
+        parts["notes"] = [Paragraph(note, "muted") for note in loop.controller.notes]
+        view["now"]["stable"] = None if loop.poles is None else loop.stable
+    return view | {"parts": _excerpts(parts)}
 
 
-def slice_view(proposal: Proposal, axes: list[str], rough: bool) -> View:
-    """The outcome of a run from each cell of a plane through the operating point."""
-    design = proposal.design
-    request = Request(proposal.loop(), design.regions.model_copy(update={"slices": [axes]}), design.box)
-    (plane,) = slices(request, {"sampled": Region("sampled")}, rough)
-    return {"axes": axes, "x": plane.x, "y": plane.y, "outcome": plane.outcome, "names": OUTCOMES}
+def slice_view(proposal: Proposal, axes: tuple[str, ...], rough: bool, start: Start | None) -> View:
+    """The outcome from each cell of a plane, the edge of the saved design's, and the run from a start."""
+
+    def work(trial: Trial) -> Trial:
+        if not rough or trial is trial_of(proposal):  # the saved edge can wait for the fine slice
+            trial.slice(axes, rough)
+        return trial
+
+    trials, view = _both(proposal, work)
+    if not (now := trials.get("now")):
+        return view
+    saved = trials["saved"].slices.get((axes, False)) if "saved" in trials else None
+    path = now.run_from(start) if start else None
+    chart = slice_chart(proposal.findings(), now.slice(axes, rough), saved, path)
+    return view | {"parts": _excerpts({"slice": [chart], "outcomes": [Paragraph(chart.caption, "muted")]})}
 
 
 def slow_view(proposal: Proposal) -> View:
-    """The verdicts that need a proof, a sampled region or a Monte Carlo study.
-
-    The whole design is made again, since the step of a Monte Carlo study depends on every controller.
-    """
-    design = Design(
-        proposal.design.plant, proposal.design.point, **changed_tables(proposal.tables, proposal.edits)
-    )
-    return {"verdicts": _verdicts(Assessment(design, design.loop(proposal.controller)), design, quick=False)}
+    """The verdicts that need a proof, a sampled region or a Monte Carlo study."""
+    verdicts, view = _both(proposal, lambda trial: _verdicts(trial.whole, trial.design, quick=False))
+    return view | {name: {"verdicts": found} for name, found in verdicts.items()}
 
 
 def write_report(path: Path, text: str, folder: Path) -> View:
     """Run the design that `text` holds, and write its report."""
-    from workbench.results.folder import Folder
-    from workbench.results.runner import run  # only this worker needs the plotting libraries
-
     Folder(folder, path).check({"report.html": None, "results.json": None})
     return {"report": str(run(load_text(text, path)).write(folder).resolve())}
+
+
+def _both(proposal: Proposal, work: Callable[[Trial], Found]) -> tuple[dict[str, Found], View]:
+    """What `work` finds "now" and as "saved", and a view with the reason for each that is missing."""
+    found = {}
+    view: View = {"now": {}, "saved": {}, "parts": {}}
+    for name, one in (("now", proposal), ("saved", proposal.saved)):
+        try:
+            found[name] = work(trial_of(one))
+        except (DesignError, Refused) as refusal:
+            view[name] = {"refused": str(refusal)}
+    return found, view
 
 
 def _verdicts(assessment: Assessment, design: Design, quick: bool) -> list[View | None]:
@@ -153,42 +113,45 @@ def _verdicts(assessment: Assessment, design: Design, quick: bool) -> list[View 
     ]
 
 
-def _from_start(request: Request, start: dict[str, float]) -> Response:
-    """As a cell of the slice is run: again for longer, while the outcome is in doubt."""
-    loop = request.loop
-    duration = horizon(request)
-    scenario = Scenario(duration=duration, initial=start)
-    scenario.check(loop.plant, None)
-    response = respond(loop, scenario)
-    for factor, doubtful in SECOND_LOOKS.items():
-        if response.outcome in doubtful:
-            longer = respond(
-                loop, Scenario(duration=min(factor * duration, loop.longest_duration), initial=start)
-            )
-            response = response if longer.outcome == "failed" else longer
-    return response
+def _response(trial: Trial, shown: str | Start | None) -> Response | None:
+    if not isinstance(shown, str):
+        return trial.run_from(shown) if shown else None
+    with under("scenarios", shown):
+        return trial.assessment.response(shown)
 
 
-def _run(loop: Loop, response: Response) -> View:
+def _run_parts(
+    findings: Findings, shown: str | Start, runs: dict[str, Response], signals: list[str]
+) -> dict[str, list[Block]]:
+    name = shown if isinstance(shown, str) else "start"
+    if not isinstance(shown, str):
+        duration = max(float(run.time[-1]) for run in runs.values()) or 1
+        scenario = ScenarioRecord(findings.operating_point.state, duration, [])
+        findings = replace(findings, scenarios={name: scenario})
+    tables: list[Block] = [figures_of_merit(findings, name, runs)]
+    if any(run.tracking for run in runs.values()):
+        tables.append(tracking_table(findings, name, runs))
+    if not signals or all(len(run.time) < 2 for run in runs.values()):
+        return {"figures": tables}
+    behind_first = dict(reversed(runs.items()))
+    cell = _SMALL_PANEL if len(signals) > 2 else _SIDE_PANEL
+    return {"figures": tables, "responses": [response_chart(findings, name, behind_first, signals, cell)]}
+
+
+def _linear_parts(findings: Findings) -> dict[str, list[Block]]:
+    behind_first = replace(findings, controllers=dict(reversed(findings.controllers.items())))
+    margins: list[Block] = [transposed(margin_table(findings, margins_of(findings)))]
+    gammas = [
+        f"{name} {number(record.gamma)}" for name, record in findings.controllers.items() if record.gamma
+    ]
+    if gammas:
+        margins.append(Facts([("H∞ gamma", ", ".join(gammas))]))
     return {
-        "time": response.time,
-        "signals": {name: response.signals[name] for name in loop.plant.signals},
-        "references": response.references,
-        "outcome": response.outcome,
-        "message": response.message,
-        "settling_time": response.settling_time,
-        "limits_broken": response.limits_broken,
-        "total_catch": response.total_catch,
-        "cost": response.cost,
-        "tracking": {name: asdict(figures) for name, figures in response.tracking.items()},
+        "poles": [pole_chart(behind_first, _SIDE_PANEL)],
+        "margins": margins,
+        "loop-gain": list(frequency_charts(behind_first, _FREQUENCY_PANEL)),
     }
 
 
-def _bode(name: str, frequency: Array, gain: Array) -> View:
-    """The phase is unwrapped, and lies between -360 and 0 degrees where the gain is nearest to 1."""
-    known = np.isfinite(gain) & (gain != 0)
-    decibels = 20 * np.log10(np.abs(gain[known]))
-    phase = np.degrees(np.unwrap(np.angle(gain[known])))
-    if known.any():
-        phase -= 360 * np.ceil(phase[np.abs(decibels).argmin()] / 360)
-    return {"input": name, "frequency": frequency[known], "decibels": decibels, "phase": phase}
+def _excerpts(parts: dict[str, list[Block]]) -> dict[str, str]:
+    return {name: report.excerpt(blocks, name) for name, blocks in parts.items()}

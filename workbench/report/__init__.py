@@ -7,7 +7,7 @@
 from matplotlib.figure import Figure
 
 from workbench.records import Findings
-from workbench.report.document import Cell, charts_in
+from workbench.report.document import Block, Cell, charts_in
 from workbench.report.drawing.chart import house_style
 from workbench.report.drawing.figure import to_figure
 from workbench.report.formats import to_html, to_pdf
@@ -16,7 +16,7 @@ from workbench.report.outline import describe
 from workbench.report.plotly_bundle import packed_plotly
 from workbench.report.sections.comparison import comparison_table
 
-__all__ = ["comparison", "comparison_html", "figures", "render"]
+__all__ = ["comparison", "comparison_html", "excerpt", "figures", "render"]
 
 
 def render(findings: Findings, pdf: bool = False, static: bool = False) -> dict[str, bytes]:
@@ -24,7 +24,9 @@ def render(findings: Findings, pdf: bool = False, static: bool = False) -> dict[
     with house_style():
         layout = PageLayout(describe(findings), static)
     plotly = packed_plotly() if layout.can_zoom else ""
-    files = {"report.html": to_html(layout.data | {"plotly": plotly}, "report.html").encode(), **layout.files}
+    files = {
+        "report.html": to_html(layout.data | {"plotly": plotly}, "report.html").encode()
+    } | layout.files()
     return files | {"report.pdf": to_pdf(layout.data)} if pdf else files
 
 
@@ -43,7 +45,15 @@ def comparison(findings: Findings) -> tuple[list[str], list[list[str]]]:
 
 def comparison_html(findings: Findings) -> str:
     """The comparison table for a notebook."""
-    return to_html({"block": PageLayout(comparison_table(findings)).data}, "notebook.html")
+    return excerpt([comparison_table(findings)], "comparison", captions=True)
+
+
+def excerpt(blocks: list[Block], name: str, captions: bool = False) -> str:
+    """Charts and tables as HTML for another page, on which `name` is theirs alone.
+
+    That page needs `templates/figures.css` and, to zoom, `templates/plots.js`.
+    """
+    return to_html({"blocks": PageLayout(blocks, prefix=name).data, "captions": captions}, "excerpt.html")
 
 
 def _plain(cell: Cell) -> str:

@@ -4,14 +4,18 @@ import json
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import jinja2
 import matplotlib as mpl
+
+if TYPE_CHECKING:
+    import jinja2
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def _templates() -> "jinja2.Environment":
+    import jinja2  # slow to import, and loading a design must not wait for it
+
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("workbench.report"),
         autoescape=True,

@@ -2,10 +2,9 @@
 
 from collections import Counter
 from dataclasses import fields, is_dataclass
-from functools import cache
 from typing import Any
 
-from workbench.report.document import Document, Section, Table, charts_in
+from workbench.report.document import Block, Document, Section, Table, charts_in
 from workbench.report.drawing import svg, zoomable
 from workbench.report.drawing.chart import Chart
 from workbench.report.line_styles import LineStyle
@@ -13,16 +12,23 @@ from workbench.report.wide_tables import fitting, is_tight
 
 
 class PageLayout:
-    """`data` mirrors the document, with each part's class as its "kind". `files` holds the charts as SVG."""
+    """`data` mirrors a document or a list of blocks, with each part's class as its "kind".
 
-    def __init__(self, part: object, static: bool = False) -> None:
-        self.files: dict[str, bytes] = {}
+    Ids start with `prefix`, so that several layouts can share a page.
+    """
+
+    def __init__(self, parts: Document | list[Block], static: bool = False, prefix: str = "f") -> None:
+        self._prefix = prefix
+        self._drawn: dict[str, tuple[Chart, list[str]]] = {}
         self._counts: Counter[str] = Counter()
-        self._swatch = cache(svg.swatch)
-        charts = list(charts_in(part.sections)) if isinstance(part, Document) else []
+        charts = list(charts_in(parts.sections if isinstance(parts, Document) else parts))
         self._most_points = zoomable.points_for_each_line(charts)
         self.can_zoom = not static and any(chart.panels[0].framed for chart in charts)
-        self.data = self._plain(part, "")
+        self.data = self._plain(parts, "")
+
+    def files(self) -> dict[str, bytes]:
+        """Each chart as SVG, by its path in the report folder."""
+        return {path: svg.draw_sheet(*drawn).encode() for path, drawn in self._drawn.items()}
 
     def _next(self, counter: str) -> int:
         self._counts[counter] += 1
@@ -34,7 +40,7 @@ class PageLayout:
         if isinstance(part, list | tuple):
             return [self._plain(item, section) for item in part]
         if isinstance(part, LineStyle):
-            return {"swatch": self._swatch(part), "controller": part.controller}
+            return {"swatch": svg.swatch(part), "controller": part.controller}
         if isinstance(part, Chart):
             return self._chart(part)
         if not is_dataclass(part):
@@ -55,8 +61,8 @@ class PageLayout:
     def _chart(self, chart: Chart) -> dict[str, Any]:
         number = self._next("figure")
         file = f"figures/{chart.name}.svg"
-        drawing = svg.draw(chart, f"f{number}")
-        self.files[file] = drawing.whole.encode()
+        images = svg.draw_panels(chart, f"{self._prefix}{number}")
+        self._drawn[file] = chart, images
         return {
             "kind": "chart",
             "number": number,
@@ -68,7 +74,7 @@ class PageLayout:
             "width": chart.cell[0],
             "panels": [
                 {"svg": image, "controller": panel.controller}
-                for image, panel in zip(drawing.panels, chart.panels, strict=True)
+                for image, panel in zip(images, chart.panels, strict=True)
             ],
         }
 

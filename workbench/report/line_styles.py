@@ -1,6 +1,6 @@
 """How lines and areas look. Each controller has one line style, in every plot, key and table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from workbench.records import Findings
 
@@ -25,7 +25,8 @@ INK = "#1f2933"
 FRAME = "#9aa3ad"
 GRID = "#e6e9ed"
 TICK_INK = "#4b5563"
-REFERENCE = LineStyle("#aab2bd", width=2.6)
+REFERENCE = LineStyle("#dfd3a8", width=2.6)
+_FADED = LineStyle("#c3cad3", marker="o", width=2.2, fill=True)
 
 # Colours from the palettes of Okabe and Ito and of Paul Tol, for colour-blind readers. The dashes and
 # markers tell the controllers apart without any colour.
@@ -41,11 +42,15 @@ _MARKERS = "os^Dvp<>h*PX"
 
 
 def controller_styles(findings: Findings) -> dict[str, LineStyle]:
+    """The style of each controller, by its place in the design."""
     size = len(_COLOURS)
-    return {
+    styles = {
         # After a dozen, the colours come round again with other dashes.
         name: LineStyle(_COLOURS[i % size], _DASHES[(i + i // size) % size], _MARKERS[i % size], controller=i)
-        for i, name in enumerate(findings.controllers)
+        for i, name in enumerate(name for name in findings.controllers if name != findings.faded)
+    }
+    return {
+        name: styles.get(name) or replace(_FADED, controller=len(styles)) for name in findings.controllers
     }
 
 

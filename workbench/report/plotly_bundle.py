@@ -11,11 +11,16 @@ _KIND = "plotly"
 _DAYS = 90
 
 
-def packed_plotly() -> str:
-    """As gzip in base64. The package is not imported, which would take longer than the whole report."""
+def plotly_path() -> Path:
+    """The package is not imported, which would take longer than the whole report."""
     package = find_spec("plotly")
     assert package and package.origin, "plotly is a required dependency"
-    path = Path(package.origin).parent / "package_data" / "plotly.min.js"
+    return Path(package.origin).parent / "package_data" / "plotly.min.js"
+
+
+def packed_plotly() -> str:
+    """As gzip in base64."""
+    path = plotly_path()
     status = path.stat()
     entry = cache.Entry(_KIND, str(path), status.st_size, status.st_mtime_ns)
     if (packed := entry.read()) is None:

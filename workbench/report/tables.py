@@ -43,6 +43,14 @@ def controller_table(starts: Mapping[str, list[Cell]], columns: Iterable[Column]
     return table(["Controller", *(column.header for column in placed)], rows, " ".join(captions))
 
 
+def transposed(source: Table) -> Table:
+    """For a narrow place: a column for each of the table's rows."""
+    width = len(source.header)
+    rows = [source.header, *([*row, *[Cell(ABSENT)] * (width - len(row))] for row in source.rows)]
+    (_, *names), *body = zip(*rows, strict=True)
+    return table(["", *names], body, source.caption, sortable=False)
+
+
 def _has_content(cell: Cell) -> bool:
     return cell.text not in ("", ABSENT) or bool(cell.formula)
 

@@ -1,4 +1,5 @@
-// The page's state, its sliders and tables, and its requests. Users' text is only ever set as text.
+// The page's state, its sliders and tables, and its requests. Charts and tables come as HTML from the report's own
+// templates, which escape users' text; here it is only ever set as text.
 "use strict";
 
 const TOKEN = new URLSearchParams(location.search).get("token");
@@ -58,11 +59,11 @@ class View {
 
   refresh(refining = false) {
     const subject = keyOf([design.version, controller.name, this.options()]);
+    const owner = keyOf([design.version, controller.name]);
     this.wanted += 1;
     this.refining = refining;
-    if (subject !== this.subject) {
-      Object.assign(this, { subject, now: null, saved: null, refusal: null, hasSaved: false, drawn: this.wanted - 1 });
-    }
+    if (owner !== this.owner) Object.assign(this, { owner, now: null, saved: null, refusal: null, hasSaved: false });
+    if (subject !== this.subject) Object.assign(this, { subject, drawn: this.wanted - 1 });
     // While an answer is due, moves are gathered. If it is long in coming, the newest is sent to replace it.
     clearTimeout(this.timer);
     const patience = this.waiting ? this.sentAt + 500 - performance.now() : 0;
@@ -75,7 +76,7 @@ class View {
     this.waiting += 1;
     const sentAt = this.sentAt = performance.now(), rough = !this.refining && this.took > this.roughAfter;
     const answer = await ask(this.action, {
-      ...edited(), ...this.options(), controller: controller.name, rough, with_saved: !this.hasSaved && !rough,
+      ...edited(), ...this.options(), controller: controller.name, rough,
     });
     if (!rough) this.took = performance.now() - sentAt;
     this.waiting -= 1;
@@ -86,6 +87,10 @@ class View {
     this.heading = answer.now ? "Refused" : "No answer";
     this.now = this.refusal ? null : answer.now;
     this.drawn = number;
+    for (const part of document.querySelectorAll(`[data-view=${this.action}] [data-part]`)) {
+      showFigures(part, answer.parts?.[part.id] ?? "", this.onPage === subject);
+    }
+    this.onPage = subject;
     this.draw();
     if (rough && this.current) this.refresh(true);
     showProgress();
@@ -93,8 +98,10 @@ class View {
 }
 
 const plane = () => (design.states.length > 1 ? [$("across").value, $("up").value] : design.states);
-const quick = new View("quick", 0, () => ({ start }), drawQuick);
-const slice = new View("slice", 0, () => ({ axes: plane() }), drawSlice, 700);
+const shownRun = () => ($("scenario").value === "start" ? { start } : { scenario: design.scenarios[$("scenario").value] });
+const signals = () => design.signals.map(({ name }) => name).filter((name) => shownSignals.has(name));
+const quick = new View("quick", 0, () => ({ ...shownRun(), signals: signals() }), drawQuick);
+const slice = new View("slice", 0, () => ({ axes: plane(), start }), drawSlice, 700);
 const slow = new View("slow", 500, () => ({}), () => {});
 
 function refresh() {
@@ -203,17 +210,11 @@ function buildSliders() {
 
 // Tables and plots
 
-function fill(table, header, body) {
-  const cell = (content) => (content instanceof Node ? content : element("td", {}, content));
-  table.replaceChildren(
-    element("tr", {}, ...header.map((text) => element("th", {}, text))),
-    ...body.map((cells) => element("tr", {}, ...cells.map(cell))));
-}
-
 function drawVerdicts() {
   const inWords = ({ passed, value, note }) => [passed ? "✓ passes" : "✗ fails", [value === null ? "" : shown(value), note].join(" ")];
   $("verdicts-section").hidden = !design.requirements.length;
-  fill($("verdicts"), ["", "now", "saved"], design.requirements.map((wanted, index) => {
+  const header = element("tr", {}, ...["", "now", "saved"].map((text) => element("th", {}, text)));
+  $("verdicts").replaceChildren(header, ...design.requirements.map((wanted, index) => {
     const view = wanted.quick ? quick : slow, now = view.now?.verdicts[index], saved = view.saved?.verdicts[index];
     const bounds = [wanted.min === null ? "" : `≥\u00a0${wanted.min}`, wanted.max === null ? "" : `≤\u00a0${wanted.max}`].filter(Boolean);
     const cell = element("td");
@@ -226,86 +227,20 @@ function drawVerdicts() {
     }
     const asks = `${wanted.label} ${bounds.join(" and ")}${wanted.scenario === null ? "" : ` in “${wanted.scenario}”`}`;
     const before = saved ? inWords(saved).join(" ") : view.hasSaved ? "✗ refused" : "";
-    return [element("td", {}, `${wanted.name} `, element("span", { className: "aside" }, asks)), cell, element("td", { className: "saved" }, before)];
+    const name = element("td", {}, `${wanted.name} `, element("span", { className: "aside" }, asks));
+    return element("tr", {}, name, cell, element("td", { className: "saved" }, before));
   }));
 }
 
-const runOf = (view) => view && ($("scenario").value === "start" ? view.from_start : view.runs[$("scenario").value]);
-
-function figuresOf(run) {
-  const figures = new Map([["outcome", run.outcome + (run.message ? `: ${run.message}` : "")]]);
-  if (!Object.keys(run.tracking).length) figures.set("settling time", shown(run.settling_time));
-  if (run.total_catch !== null) figures.set("total catch", shown(run.total_catch));
-  if (run.cost !== null) figures.set("cost", shown(run.cost));
-  for (const [name, tracking] of Object.entries(run.tracking)) {
-    if (tracking.overshoot !== null) {
-      figures.set(`overshoot of ${name}`, `${shown(tracking.overshoot)}%`);
-      figures.set(`rise time of ${name}`, shown(tracking.rise_time));
-      figures.set(`settling time of ${name}`, shown(tracking.settling_time));
-    }
-    figures.set(`IAE of ${name}`, shown(tracking.iae));
-  }
-  if (run.limits_broken.length) figures.set("limits broken", run.limits_broken.join(", "));
-  return figures;
-}
-
-function drawResponses() {
-  const run = runOf(quick.now), saved = runOf(quick.saved), view = quick.now ?? quick.saved;
-  const before = saved ? figuresOf(saved) : new Map();
-  $("figures").replaceChildren(...[...(run ? figuresOf(run) : [])].map(([name, text]) => element(
-    "span", {}, `${name} `, element("b", {}, text),
-    element("small", { className: "aside" }, before.has(name) && before.get(name) !== text ? ` (saved: ${before.get(name)})` : ""))));
-  $("reference-key").hidden = !Object.keys((run ?? saved)?.references ?? {}).length;
-  plots.responses(run, saved, design.signals.filter(({ name }) => shownSignals.has(name)), {
-    limits: view?.limits, stepped: view?.stepped, timeUnit: design.time_unit,
-    subject: keyOf([quick.subject, $("scenario").value, [...shownSignals]]),
-  });
-}
-
-function drawMargins() {
-  const texts = (view) => {
-    if (!view || view.margins.reason) return Array(5).fill("none");
-    const { gain_lower, gain_upper, phase, delay, disk, disk_all } = view.margins;
-    const degrees = shown(phase) + (typeof phase === "number" ? "°" : "");
-    return [`${shown(gain_lower)} to ${shown(gain_upper)}`, degrees, ...[delay, disk, disk_all].map(shown)];
-  };
-  const names = ["gain", "phase", "delay", "disk"];
-  if ((quick.now ?? quick.saved)?.loop_gain.length > 1) names.push("disk, all inputs");
-  const now = texts(quick.now), saved = texts(quick.saved), reason = quick.now?.margins.reason;
-  fill($("margins"), ["", "now", "saved"], names.map(
-    (name, i) => [name, now[i], element("td", { className: "saved" }, saved[i])]));
-  if ((quick.now ?? quick.saved)?.gamma) {
-    const [gamma, before] = [quick.now, quick.saved].map((view) => shown(view?.gamma));
-    $("margins").append(element("tr", {}, element("td", {}, "H∞ gamma"), element("td", {}, gamma), element("td", { className: "saved" }, before)));
-  }
-  if (reason) $("margins").append(element("tr", {}, element("td", { colSpan: 3, className: "aside" }, `No margins: ${reason}`)));
-}
-
 function drawQuick() {
-  const { now, saved, refusal } = quick;
+  const { now, refusal } = quick;
   Object.assign($("refusal"), { hidden: !refusal, textContent: refusal ? `${quick.heading}: ${refusal}` : "" });
-  $("notes").replaceChildren(...(now?.notes ?? []).map((note) => element("p", {}, note)));
-  let stability = now?.stable ? "stable" : now?.poles ? "not stable" : now ? "the loop has no linearization" : "";
-  if (now?.poles && saved?.poles && now.in_z !== saved.in_z) stability += `; the saved ones are in ${saved.in_z ? "z" : "s"}, and not shown`;
-  $("stability").textContent = stability;
-  drawResponses();
-  drawMargins();
-  plots.poles(now, saved, controller.name);
-  plots.loopGain(now, saved, design.time_unit, controller.name);
-  if (start && slice.now) drawSlice();
+  $("stability").textContent = !now ? "" : now.stable === null ? "the loop has no linearization" : now.stable ? "stable" : "not stable";
   rows.forEach((update) => update());
 }
 
 function drawSlice() {
-  const { now, saved, refusal } = slice, cells = now?.outcome.flat() ?? [];
-  $("outcomes").replaceChildren(...(now?.names ?? []).flatMap((name, index) => {
-    const count = cells.filter((outcome) => outcome === index).length, swatch = element("i", { className: "swatch" });
-    swatch.style.background = plots.OUTCOME_COLOURS[name];
-    return count ? [element("span", {}, swatch, `${name}: ${count} of ${cells.length}`), " "] : [];
-  }), new Set(saved?.outcome.flat().map((index) => saved.names[index] === "converged")).size > 1
-    ? element("span", {}, element("i", { className: "edge" }), "edge as saved") : "", refusal ? ` No slice: ${refusal}` : "");
-  if (now || saved) plots.slice(now, saved, design.signals, quick.now?.from_start, runFrom);
-  else Plotly.purge("slice");
+  if (slice.refusal) $("outcomes").replaceChildren(element("p", { className: "muted" }, `No slice: ${slice.refusal}`));
 }
 
 // The design, and the buttons
@@ -320,10 +255,8 @@ function offerScenarios(chosen) {
   offer($("scenario"), [...design.scenarios.entries(), ...(start ? [["start", `from ${from}`]] : [])], chosen);
 }
 
-function runFrom(states) {
-  start = Object.fromEntries(states);
-  offerScenarios("start");
-  quick.refresh();
+function refreshViews(...views) {
+  views.forEach((view) => view.refresh());
   showProgress();
 }
 
@@ -352,7 +285,7 @@ function adopt(outline) {
   }
   $("signals").replaceChildren(...design.signals.map(({ name }) => element("label", {}, element("input", {
     type: "checkbox", checked: shownSignals.has(name),
-    onchange: () => { shownSignals.delete(name) || shownSignals.add(name); drawResponses(); },
+    onchange: () => { shownSignals.delete(name) || shownSignals.add(name); refreshViews(quick); },
   }), ` ${name}`)));
   $("no-scenario").hidden = design.scenarios.length > 0;
   offerScenarios($("scenario").value);
@@ -370,13 +303,18 @@ async function reload() {
 
 $("reload").onclick = reload;
 $("revert").onclick = () => { changes.clear(); say(""); buildSliders(); refresh(); };
-$("scenario").onchange = drawResponses;
+$("scenario").onchange = () => refreshViews(quick);
+$("slice").addEventListener("cell", (event) => {
+  event.preventDefault();
+  start = Object.fromEntries(plane().map((name, i) => [name, rounded(event.detail[i], 12)]));
+  offerScenarios("start");
+  refreshViews(quick, slice);
+});
 $("controller").onchange = () => { controller = design.controllers[$("controller").value]; buildSliders(); refresh(); };
 for (const [id, other] of [["across", "up"], ["up", "across"]]) {
   $(id).onchange = () => {
     if ($(id).value === $(other).value) $(other).value = design.states.find((name) => name !== $(id).value);
-    slice.refresh();
-    showProgress();
+    refreshViews(slice);
   };
 }
 $("save").onclick = async () => {
@@ -399,8 +337,4 @@ $("report").onclick = async () => {
     element("a", { href: `/report/${TOKEN}/report.html`, target: "_blank", rel: "noopener" }, "Open the report"));
 };
 addEventListener("beforeunload", (event) => changes.size && event.preventDefault());
-addEventListener("resize", () => {
-  if (quick.hasSaved) drawQuick();
-  if (slice.now || slice.saved) drawSlice();
-});
 reload();

@@ -72,9 +72,9 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
     return chart.finish(caption)
 
 
-def frame_slice(chart: Chart, findings: Findings, name: str, plane: Slice) -> Panel:
-    """A panel for one controller's slice."""
-    panel = chart.panel(name, controller_styles(findings)[name])
+def frame_slice(chart: Chart, findings: Findings, name: str, plane: Slice, title: str | None = None) -> Panel:
+    """A panel for one controller's slice, by default under its name."""
+    panel = chart.panel(name if title is None else title, controller_styles(findings)[name])
     across, up, *_ = [*(signal_label(findings.plant, state) for state in plane.axes), ""]
     panel.frame((across, _edges(plane.x)), (up, _edges(plane.y)))
     if not up:

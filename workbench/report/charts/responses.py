@@ -5,7 +5,7 @@ from matplotlib.ticker import MaxNLocator
 
 from workbench.records import Findings, Response
 from workbench.report.charts.signals import at_rest, chosen_signals, exempt, frame_signal, signal_range
-from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.chart import Chart, Size
 from workbench.report.drawing.panel import as_line
 from workbench.report.drawing.ranges import finite, reaching
 from workbench.report.line_styles import GUIDE, REFERENCE, controller_styles
@@ -20,15 +20,24 @@ _VISIBLE = 0.005  # of the height of a panel
 RUNAWAY = ("diverged", "failed")
 
 
-def response_chart(findings: Findings, scenario: str, runs: dict[str, Response]) -> Chart:
-    """A panel for each chosen signal; then the tracking errors, or the largest deviation of any state."""
+def response_chart(
+    findings: Findings,
+    scenario: str,
+    runs: dict[str, Response],
+    signals: list[str] | None = None,
+    cell: Size | None = None,
+) -> Chart:
+    """A panel for each chosen signal; then the tracking errors, or the largest deviation of any state.
+
+    With `signals`, there is a panel for each of those and for nothing else.
+    """
     plant = findings.plant
     styles = controller_styles(findings)
     whole = findings.scenarios[scenario].duration
-    names = chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
+    names = signals or chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
     longest = max(runs.values(), key=lambda run: (run.time[-1], len(run.time)))  # all have one reference
     followed = list(longest.references)[:_MOST_ERRORS]
-    chart = Chart(f"response-{slug(scenario)}", len(names) + (len(followed) or 1))
+    chart = Chart(f"response-{slug(scenario)}", len(names) + (0 if signals else len(followed) or 1), cell)
     end = _end_of_motion(names, list(runs.values()), whole)
     for name in names:
         panel = chart.panel()
@@ -42,11 +51,11 @@ def response_chart(findings: Findings, scenario: str, runs: dict[str, Response])
             style = chart.key(controller, as_line(styles[controller]))
             panel.draw(run.time, run.signals[name], style, steps=steps)
     caption = f"Responses in “{scenario}”."
-    if followed:
+    if followed and not signals:
         for name in followed:
             _draw_errors(chart, findings, name, end, runs)
         caption += " An error is the reference minus the signal."
-    else:
+    elif not signals:
         _draw_deviations(chart, findings, end, runs)
         caption += " The last panel shows the largest relative deviation of any state."
     if end < whole and all(run.outcome == "converged" for run in runs.values()):

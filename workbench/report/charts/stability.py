@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.records import ControllerRecord, Findings
-from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.chart import Chart, Size
 from workbench.report.drawing.panel import Panel, as_line, as_marks
 from workbench.report.drawing.ranges import covering, finite
 from workbench.report.line_styles import GUIDE, INK, LIMIT, LineStyle, controller_styles
@@ -19,7 +19,7 @@ _NYQUIST_RADIUS = 4
 _AT_ONCE = 1e-6  # a pole in z this small is one at 0, rounded
 
 
-def pole_chart(findings: Findings) -> Chart:
+def pole_chart(findings: Findings, cell: Size | None = None) -> Chart:
     plant = findings.plant
     styles = controller_styles(findings)
     sets = [("plant alone", _OPEN_LOOP, np.asarray(findings.linearization.poles, complex))]
@@ -36,7 +36,7 @@ def pole_chart(findings: Findings) -> Chart:
         views["enlarged"] = np.append(every, 0)
     elif not plant.dt and 0 < 8 * slowest < np.abs(every).max():
         views["the slowest, enlarged"] = np.append(every[np.abs(every) <= 4 * slowest], 0)
-    chart = Chart("poles", len(views))
+    chart = Chart("poles", len(views), cell)
     unit = f"1/{time_unit(plant)}" if plant.units.get("t") and not plant.dt else None
     for title, shown in views.items():
         panel = chart.panel(title if len(views) > 1 else "")
@@ -75,9 +75,11 @@ def _pole_caption(findings: Findings) -> str:
     return caption
 
 
-def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array, Array]]) -> Chart:
+def frequency_chart(
+    findings: Findings, name: str, loops: dict[str, tuple[Array, Array]], cell: Size | None = None
+) -> Chart:
     """`loops` holds each controller's frequencies and loop gain at the input `name`."""
-    chart = Chart(f"frequency-{slug(name)}", 3)
+    chart = Chart(f"frequency-{slug(name)}", 3, cell)
     styles = controller_styles(findings)
     unit = f"rad/{time_unit(findings.plant)}"
     frequency = f"frequency ({unit})", covering([omega for omega, _ in loops.values()], log=True, margin=0)
@@ -91,7 +93,7 @@ def frequency_chart(findings: Findings, name: str, loops: dict[str, tuple[Array,
     # A delay turns the phase without end, which matters only while the gain is not small.
     lowest = finite([-360, *(phases[key][gains[key] > -6] for key in loops)]).min() - 180
     angles = covering([finite(phases.values()).clip(lowest), -180])
-    phase.frame(frequency, ("angle of L (degrees)", angles), log="x")
+    phase.frame(frequency, ("angle of L (°)", angles), log="x")
     _tick_right_angles(phase)
     low, high = phase.y.limits
     for turns in range(int(np.ceil((low + 180) / 360)), int((high + 180) // 360) + 1):

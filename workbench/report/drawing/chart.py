@@ -16,6 +16,8 @@ from workbench.report.drawing.lettering import fitted, text_width
 from workbench.report.drawing.panel import Panel, as_line, as_marks
 from workbench.report.line_styles import LineStyle
 
+Size = tuple[int, int]  # width and height, in points
+
 _CELLS = {1: (340, 200), 2: (255, 175), 3: (170, 128)}  # by the number of columns
 _TALL_CELLS = {1: (340, 240), 2: (255, 180), 3: (170, 148)}
 _KEY_LINE = 12
@@ -49,9 +51,7 @@ def _key_order(key: Key) -> tuple[float, int]:
 class Chart:
     """Add `count` panels, draw on them, then `finish`."""
 
-    def __init__(
-        self, name: str, count: int, cell: tuple[int, int] | None = None, tall: bool = False
-    ) -> None:
+    def __init__(self, name: str, count: int, cell: Size | None = None, tall: bool = False) -> None:
         """`tall` is for planes of two states, which need more height than a response."""
         self.name = name
         self.columns = 1 if count == 1 else 2 if count in (2, 4) else 3

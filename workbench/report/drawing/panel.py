@@ -24,7 +24,7 @@ _TITLE_HEIGHT = 9
 
 
 def as_line(style: LineStyle) -> LineStyle:
-    return replace(style, marker=None)
+    return replace(style, marker=None, fill=False)
 
 
 def as_marks(style: LineStyle) -> LineStyle:

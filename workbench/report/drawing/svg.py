@@ -5,7 +5,6 @@ takes ten times as long as all the rest of a report.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from html import escape
 
@@ -30,23 +29,22 @@ _TOLERANCE = 0.08  # in points: how far a thinned line may be from the true one
 _BASELINE = 0.36  # of the size of a text, below its middle
 
 
-@dataclass(frozen=True)
-class Drawing:
-    """A chart as SVG: whole, and each panel by itself."""
+def draw_panels(chart: Chart, prefix: str) -> list[str]:
+    """An image of each panel. Ids start with `prefix`, so that many charts can share one page."""
+    return [
+        _image("".join(_panel(panel, f"{prefix}p{i}")), *chart.cell) for i, panel in enumerate(chart.panels)
+    ]
 
-    whole: str
-    panels: list[str]
 
-
-def draw(chart: Chart, prefix: str) -> Drawing:
-    """Ids start with `prefix`, so that many drawings can share one page."""
+def draw_sheet(chart: Chart, images: list[str]) -> str:
+    """One image of the whole chart with its key, from the `images` of its panels."""
     (width, height), placed = chart.sheet()
-    bodies = ["".join(_panel(panel, f"{prefix}p{i}")) for i, (_, _, panel) in enumerate(placed)]
+    bodies = [image.partition(">")[2].removesuffix("</svg>") for image in images]
+    bodies += ["".join(_panel(key, "key")) for _, _, key in placed[len(images) :]]
     moved = (
         f'<g transform="translate({x} {y})">{s}</g>' for (x, y, _), s in zip(placed, bodies, strict=True)
     )
-    whole = _image(f'<path d="M0 0H{width}V{height}H0z" fill="#fff"/>{"".join(moved)}', width, height)
-    return Drawing(whole, [_image(body, *chart.cell) for body in bodies[: len(chart.panels)]])
+    return _image(f'<path d="M0 0H{width}V{height}H0z" fill="#fff"/>{"".join(moved)}', width, height)
 
 
 def _image(body: str, width: int, height: int) -> str:
@@ -193,6 +191,7 @@ def _tiles(panel: Panel, tiles: Tiles) -> str:
     return f'<g transform="{scale}" shape-rendering="crispEdges">{"".join(paths)}</g>'
 
 
+@cache
 def swatch(style: LineStyle) -> str:
     """A sample of a line style, for keys and tables."""
     width = 14 if style.dashes is None else 28

@@ -1,6 +1,7 @@
 """Poles and stability margins of all the loops together."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from workbench.records import Findings, Margins, PlantRecord
 from workbench.report.charts.sensitivity import sensitivity_chart
 from workbench.report.charts.stability import frequency_chart, pole_chart
 from workbench.report.document import Block, Cell, Section, Table
+from workbench.report.drawing.chart import Chart, Size
 from workbench.report.registry import section
 from workbench.report.scorecard import name_cell, running
 from workbench.report.tables import number_cell, table
@@ -20,22 +22,31 @@ _HIGHEST_GAIN = 1e6
 
 @section(60)
 def stability_section(findings: Findings) -> Section:
-    margins = {name: record.margins for name, record in running(findings).items() if record.margins}
+    margins = margins_of(findings)
     blocks: list[Block] = [pole_chart(findings)]
     if not any(item.reason is None for item in margins.values()):
         return Section("Poles", blocks)
-    blocks.append(_margin_table(findings, margins))
-    for signal in findings.plant.inputs[:_MOST_INPUTS]:
-        loops = {
-            name: _worth_plotting(item.frequency, item.responses[signal])
-            for name, item in margins.items()
-            if item.frequency is not None and np.any(np.abs(item.responses.get(signal, 0)) > 0)
-        }
-        if loops:
-            blocks.append(frequency_chart(findings, signal, loops))
+    blocks += [margin_table(findings, margins), *frequency_charts(findings)]
     if found := {name: item.sensitivities for name, item in running(findings).items() if item.sensitivities}:
         blocks.append(sensitivity_chart(findings, found))
     return Section("Poles and margins", blocks)
+
+
+def margins_of(findings: Findings) -> dict[str, Margins]:
+    """By controller."""
+    return {name: record.margins for name, record in running(findings).items() if record.margins}
+
+
+def frequency_charts(findings: Findings, cell: Size | None = None) -> Iterator[Chart]:
+    """The Bode and Nyquist plots at each input that has any feedback."""
+    for signal in findings.plant.inputs[:_MOST_INPUTS]:
+        loops = {
+            name: _worth_plotting(item.frequency, item.responses[signal])
+            for name, item in margins_of(findings).items()
+            if item.frequency is not None and np.any(np.abs(item.responses.get(signal, 0)) > 0)
+        }
+        if loops:
+            yield frequency_chart(findings, signal, loops, cell)
 
 
 def _worth_plotting(frequency: Array, gain: Array) -> tuple[Array, Array]:
@@ -57,7 +68,8 @@ def margin_words(margins: Margins, plant: PlantRecord) -> str:
     return f"Gain: {gain} times its value. Phase: {phase}. Delay: {delay}. Disk: {disk}."
 
 
-def _margin_table(findings: Findings, margins: dict[str, Margins]) -> Table:
+def margin_table(findings: Findings, margins: dict[str, Margins]) -> Table:
+    """A row for each controller."""
     delay = timed("Delay", findings.plant)
     header = ["Controller", "Lowest gain", "Highest gain", "Phase (degrees)", delay, "Disk"]
     if several := len(findings.plant.inputs) > 1:

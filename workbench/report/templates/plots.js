@@ -2,6 +2,7 @@
 
 // Every panel is a static SVG. Under the mouse it is covered by a Plotly plot of the same look, drawn from the
 // data of drawing/zoomable.py. A finger never meets that plot, so it scrolls the page; a tap enlarges the panel.
+// The report and the live page share this script. The second also calls `showFigures`, at the end.
 
 const FONT = "'DejaVu Sans',Verdana,Arial,sans-serif";
 const SYMBOLS = {
@@ -24,6 +25,7 @@ const literal = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(
 const isHidden = (controller) => document.body.classList.contains(`without-${controller}`);
 
 const loadPlotly = once(async () => {
+  if (window.Plotly) return;
   const packed = new Blob([bytesOf(document.getElementById("plotly").textContent)]);
   const script = document.createElement("script");
   script.textContent = await new Response(packed.stream().pipeThrough(new DecompressionStream("gzip"))).text();
@@ -169,19 +171,54 @@ async function drawPlot(plot, chart, index, large) {
   });
 }
 
+const enlargement = once(() => {
+  const dialog = document.body.appendChild(Object.assign(document.createElement("dialog"), { id: "enlarged", ariaLabel: "An enlarged plot" }));
+  dialog.innerHTML = `<div><header><span><b></b> <span class="muted">Drag to zoom; point or tap to read.</span></span>
+    <button type="button">Close</button></header><div class="plot"></div><ul class="key"></ul></div>`;
+  dialog.addEventListener("click", (event) => event.target === dialog && dialog.close());
+  dialog.querySelector("button").addEventListener("click", () => dialog.close());
+  dialog.addEventListener("close", () => dialog.open || window.Plotly?.purge(dialog.querySelector(".plot")));
+  return dialog;
+});
+
 // One panel of the page.
-class View {
+class PanelView {
   constructor(element, chart, index, siblings) {
     Object.assign(this, { element, chart, index, siblings });
     this.addButton("enlarge", "⤢", "Enlarge this plot", () => this.enlarge());
     this.addButton("reset", "Reset", "Undo the zoom", () => this.zoomAll(this.firstRanges()));
     element.addEventListener("dblclick", () => element.matches(".zoomed") && this.zoomAll(this.firstRanges()));
-    element.addEventListener("click", (event) => event.target.closest("button, .plot") || element.matches(".pointed") || this.enlarge());
+    element.addEventListener("click", (event) => {
+      if (event.target.closest("button") || !this.announceCell(event)) return;
+      if (!event.target.closest(".plot") && !element.matches(".pointed")) this.enlarge();
+    });
   }
 
   get panel() { return this.chart().panels[this.index]; }
 
   firstRanges() { return { x: firstRange(this.panel.x), y: firstRange(this.panel.y) }; }
+
+  ranges() {
+    const layout = this.awake && this.plot.layout;
+    return layout ? { x: layout.xaxis.range, y: layout.yaxis.range } : this.firstRanges();
+  }
+
+  // Sends a "cell" event with the middle of the tile under a click. False if a listener has taken the click.
+  announceCell({ clientX, clientY }) {
+    const { panel } = this, tiles = panel.marks.find(({ kind }) => kind === "tiles");
+    const box = this.element.getBoundingClientRect(), scale = box.width / this.chart().cell[0];
+    const shares = {
+      x: ((clientX - box.left) / scale - panel.left) / panel.width,
+      y: 1 - ((clientY - box.top) / scale - panel.top) / panel.height,
+    };
+    if (!tiles || Object.values(shares).some((share) => share < 0 || share > 1)) return true;
+    const counts = { x: tiles.index.columns, y: tiles.index.length / tiles.index.columns };
+    const detail = ["x", "y"].map((name) => {
+      const [from, to] = this.ranges()[name], [low, high] = panel[name].limits, size = (high - low) / counts[name];
+      return low + size * (Math.floor((from + shares[name] * (to - from) - low) / size) + 0.5);
+    });
+    return this.element.dispatchEvent(new CustomEvent("cell", { detail, bubbles: true, cancelable: true }));
+  }
 
   addButton(className, textContent, title, onclick) {
     const button = Object.assign(document.createElement("button"), { type: "button", className, textContent, title, onclick });
@@ -223,6 +260,7 @@ class View {
 
   async zoom(ranges) {
     await this.wake();
+    if (!this.plot.isConnected) return;
     const first = this.firstRanges(), change = {};
     const isFirst = (name, range) => range.every((end, i) => Math.abs(end - first[name][i]) <= 1e-9 * (first[name][1] - first[name][0]));
     for (const [name, range] of ranges) {
@@ -236,8 +274,8 @@ class View {
   }
 
   async enlarge() {
-    const dialog = document.getElementById("enlarged"), figure = this.element.closest("figure");
-    dialog.querySelector("b").textContent = figure.querySelector("figcaption b").textContent;
+    const dialog = enlargement(), figure = this.element.closest("figure");
+    dialog.querySelector("b").textContent = figure.querySelector("figcaption b")?.textContent ?? "";
     dialog.querySelector(".key").replaceChildren(...[...figure.querySelectorAll(".key li")].map((entry) => entry.cloneNode(true)));
     dialog.showModal();
     dialog.redraw = () => drawPlot(dialog.querySelector(".plot"), this.chart(), this.index, true);
@@ -245,14 +283,38 @@ class View {
   }
 }
 
+const panelViews = new Set();
+
+function activate(figure) {
+  const chart = once(() => readChart(figure)), siblings = [];
+  [...figure.querySelector(".panels").children].forEach((element, i) => siblings.push(new PanelView(element, chart, i, siblings)));
+  siblings.forEach((view) => panelViews.add(view));
+  return siblings;
+}
+
+// Puts an excerpt of a report in place of what `container` holds. With `keepZoom`, each panel keeps its close view.
+function showFigures(container, html, keepZoom) {
+  const old = [...panelViews].filter(({ element }) => container.contains(element));
+  const zooms = old.map((view) => keepZoom && view.element.matches(".zoomed") && (view.kept ?? Object.entries(view.ranges())));
+  for (const view of old) {
+    panelViews.delete(view);
+    view.sleep();
+  }
+  container.innerHTML = html;
+  [...container.querySelectorAll("figure.zoomable")].flatMap(activate).forEach(async (view, i) => {
+    if (!zooms[i]) return;
+    view.kept = zooms[i];  // for an excerpt that arrives before this one is drawn
+    view.element.classList.add("zoomed");
+    await view.zoom(zooms[i]);
+    view.kept = undefined;
+  });
+}
+
 if (window.DecompressionStream) {  // an older browser keeps the static figures
-  const views = [], dialog = document.getElementById("enlarged");
   // With a mouse, Plotly is unpacked when the first plot comes near, so that it is ready.
   const approach = new IntersectionObserver((entries) => entries.some((entry) => entry.isIntersecting) && loadPlotly());
   for (const figure of document.querySelectorAll("figure.zoomable")) {
-    const chart = once(() => readChart(figure)), siblings = [];
-    [...figure.querySelector(".panels").children].forEach((element, i) => siblings.push(new View(element, chart, i, siblings)));
-    views.push(...siblings);
+    activate(figure);
     if (matchMedia("(hover: hover)").matches) approach.observe(figure);
   }
   document.body.classList.add("interactive");
@@ -260,7 +322,7 @@ if (window.DecompressionStream) {  // an older browser keeps the static figures
   let pointed, timer;
   document.addEventListener("pointerover", ({ target, pointerType }) => {
     if (target.matches(".dragcover, body")) return;  // Plotly covers the whole page while a button is down
-    const view = pointerType === "mouse" ? views.find(({ element }) => element.contains(target)) : undefined;
+    const view = pointerType === "mouse" ? [...panelViews].find(({ element }) => element.contains(target)) : undefined;
     if (view === pointed) return;
     pointed?.element.classList.remove("pointed");
     (pointed = view)?.element.classList.add("pointed");
@@ -272,14 +334,11 @@ if (window.DecompressionStream) {  // an older browser keeps the static figures
       Plotly.restyle(plot, { visible: plot.data.map((trace) => !isHidden(trace.meta)) });
     }
   });
-  dialog.addEventListener("click", (event) => event.target === dialog && dialog.close());
-  dialog.querySelector("button").addEventListener("click", () => dialog.close());
-  dialog.addEventListener("close", () => dialog.open || window.Plotly?.purge(dialog.querySelector(".plot")));
   let width = innerWidth;
   addEventListener("resize", () => {
     if (width === innerWidth) return;  // a phone's address bar only changes the height
     width = innerWidth;
-    views.forEach((view) => view.sleep());
-    if (dialog.open) dialog.redraw();
+    panelViews.forEach((view) => view.sleep());
+    document.querySelector("#enlarged[open]")?.redraw();
   });
 }
