@@ -16,12 +16,12 @@ def catch_unit(findings: Findings) -> str:
 
 
 def _total_catches(findings: Findings) -> dict[str, float | None]:
-    """Each controller's, over all scenarios; there is none if a run was cut short."""
+    """Each controller's least, since the scenarios are alternatives; there is none if a run was cut short."""
     totals: dict[str, float | None] = {}
     for card in scorecards(findings):
         catches = [run.total_catch for run in card.runs if run.total_catch is not None]
         whole = catches and len(catches) == len(card.runs) and not {"diverged", "failed"} & set(card.troubles)
-        totals[card.name] = sum(catches) if whole else None
+        totals[card.name] = min(catches) if whole else None
     return totals
 
 
@@ -36,7 +36,7 @@ def comparison_columns(findings: Findings) -> Iterator[Column]:
     if not findings.plant.catch:
         return
     totals = _total_catches(findings)
-    caption = "Total catch is the sum over the scenarios." if len(findings.scenarios) > 1 else ""
+    caption = "Total catch is the least of the scenarios." if len(findings.scenarios) > 1 else ""
     yield Column("Total catch", lambda name: number_cell(totals[name]), caption)
     if not (study := findings.uncertainty):
         return
@@ -54,7 +54,7 @@ def comparison_columns(findings: Findings) -> Iterator[Column]:
 def rankings(findings: Findings) -> Iterator[Ranking]:
     if not findings.plant.catch:
         return
-    scope = " over all scenarios" if len(findings.scenarios) > 1 else ""
+    scope = " in its worst scenario" if len(findings.scenarios) > 1 else ""
     yield Ranking("Largest catch", max, lambda catch: number(catch) + scope, _total_catches(findings))
     futures = findings.uncertainty.controllers if findings.uncertainty else {}
     yield Ranking(
