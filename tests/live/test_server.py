@@ -178,7 +178,7 @@ def test_a_pid_goes_from_its_own_tuning_to_gains_and_back(served, browser):  # n
 
 
 def test_a_faulty_design_and_a_port_in_use_are_bad_input(workbench, tmp_path, monkeypatch):
-    monkeypatch.setattr("workbench.live.lanes.prepare", lambda: None)
+    monkeypatch.setattr("workbench.live.workers.prepare", lambda: None)
     (tmp_path / "bad.toml").write_text(UNSTABLE.replace("R = 1", "R = -1"))
     status, printed = workbench("serve", "bad.toml", "--no-browser")
     assert (status, "bad.toml:18: controllers.law.R" in printed) == (2, True)

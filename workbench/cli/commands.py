@@ -74,9 +74,9 @@ def serve(
     """Tune a design by hand, on a local page."""
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         with terminal.progress(f"reading {design}"):
-            from workbench.live import lanes
+            from workbench.live import workers
 
-            lanes.prepare()
+            workers.prepare()
             from workbench.live.server import serving
 
             live = stack.enter_context(serving(design, out or _report_folder(design), port))

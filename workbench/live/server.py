@@ -16,7 +16,7 @@ from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 
 from workbench import report
 from workbench.live.answers import answer_of
-from workbench.live.bench import Bench
+from workbench.live.session import Session
 from workbench.report.plotly_bundle import plotly_path
 from workbench.support import size_limits
 from workbench.support.errors import DesignError
@@ -51,10 +51,10 @@ def serving(design: Path, report_folder: Path, port: int = 0) -> Iterator[Servin
 
     Raises a DesignError if the port cannot be had, or the design has a fault.
     """
-    with _listen(port) as listener, closing(Bench(design, report_folder)) as bench:
+    with _listen(port) as listener, closing(Session(design, report_folder)) as session:
         port = listener.getsockname()[1]
         token = secrets.token_urlsafe(24)
-        app = application(bench, port, token)
+        app = application(session, port, token)
         with make_server(
             LOOPBACK, port, app, threaded=True, request_handler=_QuietHandler, fd=listener.fileno()
         ) as server:
@@ -76,14 +76,21 @@ class _QuietHandler(WSGIRequestHandler):
         """A slider makes many requests, and an address holds the token."""
 
 
-def application(bench: Bench, port: int, token: str) -> Flask:
+def application(session: Session, port: int, token: str) -> Flask:
     """The routes. Every one is behind the guards."""
     app = Flask(__name__, static_folder=None, template_folder=_PAGE)
     app.config["MAX_CONTENT_LENGTH"] = size_limits.FILE_BYTES
     hosts = [f"{name}:{port}".removesuffix(":80") for name in (LOOPBACK, "localhost")]
     actions = {
         action.__name__: action
-        for action in (bench.design, bench.quick, bench.slice, bench.slow, bench.save, bench.report)
+        for action in (
+            session.design,
+            session.quick,
+            session.slice,
+            session.slow,
+            session.save,
+            session.report,
+        )
     }
 
     @app.before_request
@@ -124,7 +131,9 @@ def application(bench: Bench, port: int, token: str) -> Flask:
 
     @app.get("/report/<key>/<path:name>")  # the token is in the path, so that the report's links carry it
     def report_file(key: str, name: str) -> Response:
-        return send_from_directory(bench.report_folder.resolve(), name) if bench.has_report else abort(404)
+        return (
+            send_from_directory(session.report_folder.resolve(), name) if session.has_report else abort(404)
+        )
 
     @app.post("/api/<name>")
     def act(name: str) -> Response:

@@ -11,13 +11,13 @@ from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import Panel, as_line
 from workbench.report.line_styles import INK, LineStyle, controller_styles
 
-_CELL = {1: (200, 70), 2: (200, 150)}  # by the number of axes
+_SIZE = {1: (200, 70), 2: (200, 150)}  # by the number of axes
 _SAVED_EDGE = LineStyle(INK, width=1.0)
 
 
 def slice_chart(findings: Findings, plane: Slice, saved: Slice | None, run: Response | None) -> Chart:
     """The outcomes of the controller "now", the edge of those that converged as saved, and one run."""
-    chart = Chart("slice", 1, _CELL[len(plane.axes)])
+    chart = Chart("slice", 1, _SIZE[len(plane.axes)])
     panel = frame_slice(chart, findings, "now", plane, title="")
     chart.key("converged", SEEN)
     draw_outcomes(chart, panel, findings, plane, np.empty(0), [SEEN.colour])

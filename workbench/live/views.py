@@ -134,8 +134,8 @@ def _run_parts(
     if not signals or all(len(run.time) < 2 for run in runs.values()):
         return {"figures": tables}
     behind_first = dict(reversed(runs.items()))
-    cell = _SMALL_PANEL if len(signals) > 2 else _SIDE_PANEL
-    return {"figures": tables, "responses": [response_chart(findings, name, behind_first, signals, cell)]}
+    size = _SMALL_PANEL if len(signals) > 2 else _SIDE_PANEL
+    return {"figures": tables, "responses": [response_chart(findings, name, behind_first, signals, size)]}
 
 
 def _linear_parts(findings: Findings) -> dict[str, list[Block]]:

@@ -71,7 +71,7 @@ class PageLayout:
             "keys": self._plain(chart.keys, ""),
             "columns": chart.columns,
             "zoomable": zoomable.to_data(chart, self._most_points) if self.can_zoom else None,
-            "width": chart.cell[0],
+            "width": chart.panel_size[0],
             "panels": [
                 {"svg": image, "controller": panel.controller}
                 for image, panel in zip(images, chart.panels, strict=True)

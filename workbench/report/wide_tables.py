@@ -14,7 +14,8 @@ _PROSE = 203
 _DETAIL = 11.5
 _BOLD = 1.14
 _LONGEST_WORD = 24
-_TEXT, _PADDING = {False: 13.5, True: 12.5}, {False: 25, True: 17}  # by whether the table is tight
+_TEXT = {False: 13.5, True: 12.5}  # by whether the table is tight, as is the next
+_PADDING = {False: 25, True: 17}
 
 
 def is_tight(table: Table) -> bool:

@@ -18,7 +18,9 @@ from workbench.support.file_names import slug
 _HEIGHT = 92
 _MAIN, _BACK = 56, 17  # heights of the forward and the feedback path
 _CONTROLLER = 16, 92  # its left and right edge
-_BOX, _GAP, _SUM = 56, 14, 10  # widths of a box on the way to the plant, the arrow before it, and the sum
+_BOX = 56  # the width of a box on the way to the plant
+_GAP = 14  # of the arrow before it
+_SUM = 10
 _PLANT = 76
 _BEFORE_PLANT = 35
 _AFTER_PLANT = 42
@@ -118,7 +120,8 @@ def _draw_feedback(panel: Panel, plant: PlantRecord, controller: ControllerRecor
         panel.draw([x - 22, x - 37], [_BACK] * 2, LineStyle(INK, None, "o", 0.1, fill=True))
         _label(panel, x - 22, _BACK - 8, f"sampler: {_time(controller.period, plant)}", 110)
         path = [(x - 37, _BACK)]
-    start, stop = path[-1][0], tap if controller.observer else end
+    start = path[-1][0]
+    stop = tap if controller.observer else end
     room = min(start - stop - 8, 240)
     _label(panel, (start + stop) / 2, _BACK + 6, _names(controller.measured, "signal", room), room)
     returning = [(5, _BACK), (5, _MAIN), (_CONTROLLER[0], _MAIN)]

@@ -79,7 +79,8 @@ def _box(left: float, right: float, bottom: float, top: float) -> Array:
 
 def _boxes_of(cells: Array, panel: Panel) -> list[Array]:
     """The true cells of a grid as one polygon: a box for each run in a row, joined by lines of no width."""
-    x, y = np.linspace(*panel.x.limits, cells.shape[1] + 1), np.linspace(*panel.y.limits, len(cells) + 1)
+    x = np.linspace(*panel.x.limits, cells.shape[1] + 1)
+    y = np.linspace(*panel.y.limits, len(cells) + 1)
     rows, columns = np.nonzero(np.diff(cells, prepend=False, append=False))
     runs = zip(rows[::2], columns[::2], columns[1::2], strict=True)
     boxes = [_box(x[start], x[end], y[row], y[row + 1]) for row, start, end in runs]

@@ -25,7 +25,7 @@ def response_chart(
     scenario: str,
     runs: dict[str, Response],
     signals: list[str] | None = None,
-    cell: Size | None = None,
+    panel_size: Size | None = None,
 ) -> Chart:
     """A panel for each chosen signal; then the tracking errors, or the largest deviation of any state.
 
@@ -37,7 +37,9 @@ def response_chart(
     names = signals or chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
     longest = max(runs.values(), key=lambda run: (run.time[-1], len(run.time)))  # all have one reference
     followed = list(longest.references)[:_MOST_ERRORS]
-    chart = Chart(f"response-{slug(scenario)}", len(names) + (0 if signals else len(followed) or 1), cell)
+    chart = Chart(
+        f"response-{slug(scenario)}", len(names) + (0 if signals else len(followed) or 1), panel_size
+    )
     end = _end_of_motion(names, list(runs.values()), whole)
     for name in names:
         panel = chart.panel()

@@ -47,7 +47,8 @@ def signal_range(findings: Findings, name: str, values: Iterable[ArrayLike]) -> 
     limits = limits_of(findings, name)
     low, high = reaching([*values, at_rest(findings)[name]], limits, 3)
     room = 0.1 * (high - low)  # for the note on a limit that is out of sight
-    below, above = any(limit < low for limit in limits), any(limit > high for limit in limits)
+    below = any(limit < low for limit in limits)
+    above = any(limit > high for limit in limits)
     return (low - room if below else low), (high + room if above else high)
 
 

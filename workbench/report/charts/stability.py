@@ -19,7 +19,7 @@ _NYQUIST_RADIUS = 4
 _AT_ONCE = 1e-6  # a pole in z this small is one at 0, rounded
 
 
-def pole_chart(findings: Findings, cell: Size | None = None) -> Chart:
+def pole_chart(findings: Findings, panel_size: Size | None = None) -> Chart:
     plant = findings.plant
     styles = controller_styles(findings)
     sets = [("plant alone", _OPEN_LOOP, np.asarray(findings.linearization.poles, complex))]
@@ -36,11 +36,12 @@ def pole_chart(findings: Findings, cell: Size | None = None) -> Chart:
         views["enlarged"] = np.append(every, 0)
     elif not plant.dt and 0 < 8 * slowest < np.abs(every).max():
         views["the slowest, enlarged"] = np.append(every[np.abs(every) <= 4 * slowest], 0)
-    chart = Chart("poles", len(views), cell)
+    chart = Chart("poles", len(views), panel_size)
     unit = f"1/{time_unit(plant)}" if plant.units.get("t") and not plant.dt else None
     for title, shown in views.items():
         panel = chart.panel(title if len(views) > 1 else "")
-        x, y = covering([shown.real]), covering([shown.imag, np.ptp(shown.real) * np.array([-0.05, 0.05])])
+        x = covering([shown.real])
+        y = covering([shown.imag, np.ptp(shown.real) * np.array([-0.05, 0.05])])
         real, imaginary = with_unit("real part", unit), with_unit("imaginary part", unit)
         panel.frame((real, x), (imaginary, y), round_=bool(plant.dt))
         edge = chart.key("edge of stability", LIMIT)
@@ -76,10 +77,10 @@ def _pole_caption(findings: Findings) -> str:
 
 
 def frequency_chart(
-    findings: Findings, name: str, loops: dict[str, tuple[Array, Array]], cell: Size | None = None
+    findings: Findings, name: str, loops: dict[str, tuple[Array, Array]], panel_size: Size | None = None
 ) -> Chart:
     """`loops` holds each controller's frequencies and loop gain at the input `name`."""
-    chart = Chart(f"frequency-{slug(name)}", 3, cell)
+    chart = Chart(f"frequency-{slug(name)}", 3, panel_size)
     styles = controller_styles(findings)
     unit = f"rad/{time_unit(findings.plant)}"
     frequency = f"frequency ({unit})", covering([omega for omega, _ in loops.values()], log=True, margin=0)

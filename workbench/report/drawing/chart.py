@@ -1,6 +1,6 @@
 """A chart: a grid of equal panels above a key.
 
-The layout is fixed, in points, so each panel keeps within its own cell. That lets a page take the chart apart
+The layout is fixed, in points, so each panel keeps within its own box. That lets a page take the chart apart
 and flow the panels to its own width.
 """
 
@@ -18,8 +18,8 @@ from workbench.report.line_styles import LineStyle
 
 Size = tuple[int, int]  # width and height, in points
 
-_CELLS = {1: (340, 200), 2: (255, 175), 3: (170, 128)}  # by the number of columns
-_TALL_CELLS = {1: (340, 240), 2: (255, 180), 3: (170, 148)}
+_SIZES = {1: (340, 200), 2: (255, 175), 3: (170, 128)}  # by the number of columns
+_TALL_SIZES = {1: (340, 240), 2: (255, 180), 3: (170, 148)}
 _KEY_LINE = 12
 _KEY_SAMPLE = 24
 
@@ -51,11 +51,11 @@ def _key_order(key: Key) -> tuple[float, int]:
 class Chart:
     """Add `count` panels, draw on them, then `finish`."""
 
-    def __init__(self, name: str, count: int, cell: Size | None = None, tall: bool = False) -> None:
+    def __init__(self, name: str, count: int, panel_size: Size | None = None, tall: bool = False) -> None:
         """`tall` is for planes of two states, which need more height than a response."""
         self.name = name
         self.columns = 1 if count == 1 else 2 if count in (2, 4) else 3
-        self.cell = cell or (_TALL_CELLS if tall else _CELLS)[self.columns]
+        self.panel_size = panel_size or (_TALL_SIZES if tall else _SIZES)[self.columns]
         self.panels: list[Panel] = []
         self.keys: list[Key] = []
         self.caption = ""
@@ -64,7 +64,7 @@ class Chart:
         self, title: str = "", owner: LineStyle | None = None, margins: tuple[int, ...] | None = None
     ) -> Panel:
         """With an `owner`, the whole panel is about that controller."""
-        self.panels.append(Panel(self.cell, title, owner, margins))
+        self.panels.append(Panel(self.panel_size, title, owner, margins))
         return self.panels[-1]
 
     def key(self, label: str, style: LineStyle) -> LineStyle:
@@ -84,8 +84,8 @@ class Chart:
         return self
 
     def sheet(self) -> tuple[tuple[int, int], list[tuple[int, int, Panel]]]:
-        """The size of the whole chart, and each panel with its cell's top left corner. The key is last."""
-        across, down = self.cell
+        """The size of the whole chart, and each panel with its top left corner. The key is last."""
+        across, down = self.panel_size
         rows = math.ceil(len(self.panels) / self.columns)
         placed = [
             (i % self.columns * across, i // self.columns * down, panel)

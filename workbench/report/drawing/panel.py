@@ -41,15 +41,15 @@ def _floats(values: ArrayLike) -> Array:
 
 
 class Panel:
-    """One set of axes, at a fixed place in its cell of a chart. Until it has a frame, they are not drawn."""
+    """One set of axes, at a fixed place in its box on a chart. Until it has a frame, they are not drawn."""
 
     def __init__(
-        self, cell: tuple[int, int], title: str, owner: LineStyle | None, margins: tuple[int, ...] | None
+        self, size: tuple[int, int], title: str, owner: LineStyle | None, margins: tuple[int, ...] | None
     ) -> None:
         left, top, right, bottom = margins or MARGINS
         self.left = float(left)
         self.top = top + (_TITLE_HEIGHT if title else 0)
-        self.width, self.height = cell[0] - self.left - right, cell[1] - self.top - bottom
+        self.width, self.height = size[0] - self.left - right, size[1] - self.top - bottom
         self.spare = 0.0  # of the left margin, which the labels turned out not to need
         self.label_offset = 0.0  # from the left edge of the axes to the label of y
         self.controller = owner.controller if owner else None

@@ -32,7 +32,8 @@ _BASELINE = 0.36  # of the size of a text, below its middle
 def draw_panels(chart: Chart, prefix: str) -> list[str]:
     """An image of each panel. Ids start with `prefix`, so that many charts can share one page."""
     return [
-        _image("".join(_panel(panel, f"{prefix}p{i}")), *chart.cell) for i, panel in enumerate(chart.panels)
+        _image("".join(_panel(panel, f"{prefix}p{i}")), *chart.panel_size)
+        for i, panel in enumerate(chart.panels)
     ]
 
 

@@ -34,7 +34,7 @@ def to_data(chart: Chart, most: int) -> dict[str, Any] | None:
     arrays: dict[tuple[str, bytes], int] = {}
     panels = [_plain(_panel(chart, panel, most), arrays) for panel in chart.panels]
     packed = [{"type": kind, "base64": base64.b64encode(content).decode()} for kind, content in arrays]
-    return {"cell": chart.cell, "panels": panels, "arrays": packed}
+    return {"size": chart.panel_size, "panels": panels, "arrays": packed}
 
 
 def _panel(chart: Chart, panel: Panel, most: int) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def margins_of(findings: Findings) -> dict[str, Margins]:
     return {name: record.margins for name, record in running(findings).items() if record.margins}
 
 
-def frequency_charts(findings: Findings, cell: Size | None = None) -> Iterator[Chart]:
+def frequency_charts(findings: Findings, panel_size: Size | None = None) -> Iterator[Chart]:
     """The Bode and Nyquist plots at each input that has any feedback."""
     for signal in findings.plant.inputs[:_MOST_INPUTS]:
         loops = {
@@ -46,7 +46,7 @@ def frequency_charts(findings: Findings, cell: Size | None = None) -> Iterator[C
             if item.frequency is not None and np.any(np.abs(item.responses.get(signal, 0)) > 0)
         }
         if loops:
-            yield frequency_chart(findings, signal, loops, cell)
+            yield frequency_chart(findings, signal, loops, panel_size)
 
 
 def _worth_plotting(frequency: Array, gain: Array) -> tuple[Array, Array]:

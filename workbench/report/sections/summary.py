@@ -6,11 +6,11 @@ from workbench.records import Findings
 from workbench.report.document import Block, Facts, Paragraph, Section
 from workbench.report.registry import section
 from workbench.report.scorecard import Scorecard, scorecards
-from workbench.report.sections.best import best_entries
 from workbench.report.sections.bounds import bounds_verdict
 from workbench.report.sections.caveats import caveats
 from workbench.report.sections.claims import claim_verdict, misbehaviour
 from workbench.report.sections.comparison import comparison_table
+from workbench.report.sections.rankings import best_entries
 from workbench.report.sections.requirements import requirement_matrix
 from workbench.report.sections.tuning import changes_nothing
 from workbench.report.wording import count, every, listing, percent, quoted, sentence

@@ -130,7 +130,7 @@ function shape(mark, scale) {
 
 const firstRange = (axis) => (axis.log ? axis.limits.map(Math.log10) : [...axis.limits]);
 
-function layoutOf(panel, cell, scale, [width, height], large) {
+function layoutOf(panel, box, scale, [width, height], large) {
   const axis = (item, room) => ({
     type: item.log ? "log" : "linear", range: firstRange(item), ...fixedTicks(item), nticks: Math.ceil(room / scale / 26),
     ...(large && !item.counts_cells && item.ticks.length && { tickmode: "auto" }),
@@ -138,7 +138,7 @@ function layoutOf(panel, cell, scale, [width, height], large) {
     tickfont: { color: "#4b5563" }, ticks: "", tickangle: 0, ticklabelstandoff: 2, exponentformat: "e", minexponent: 5, automargin: false,
   });
   const note = (text, place) => ({ text, xref: "paper", yref: "paper", xanchor: "center", yanchor: "middle", showarrow: false, ...place });
-  const margin = { l: panel.left, t: panel.top, r: cell[0] - panel.left - panel.width, b: cell[1] - panel.top - panel.height };
+  const margin = { l: panel.left, t: panel.top, r: box[0] - panel.left - panel.width, b: box[1] - panel.top - panel.height };
   const extra = large ? 10 : 0;  // for the longer ticks of a close view
   margin.l += extra;
   for (const side in margin) margin[side] *= scale;
@@ -160,12 +160,12 @@ function layoutOf(panel, cell, scale, [width, height], large) {
 async function drawPlot(plot, chart, index, large) {
   await loadPlotly();
   const panel = chart.panels[index], size = [plot.clientWidth, plot.clientHeight];
-  const scale = large ? Math.min(LARGE_SCALE, size[0] / 220) : size[0] / chart.cell[0];
+  const scale = large ? Math.min(LARGE_SCALE, size[0] / 220) : size[0] / chart.size[0];
   const makers = { line: lineTrace, area: areaTrace, label: labelTrace, tiles: tilesTrace };
   const traces = panel.marks.filter((mark) => !mark.pinned).map((mark) => makers[mark.kind](mark, panel, scale));
   if (panel.bar) traces.push(barTrace(panel.bar, scale));
   for (const trace of traces) trace.visible = !isHidden(trace.meta);
-  await Plotly.newPlot(plot, traces, layoutOf(panel, chart.cell, scale, size, large), {
+  await Plotly.newPlot(plot, traces, layoutOf(panel, chart.size, scale, size, large), {
     displayModeBar: large, modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
     displaylogo: false, scrollZoom: large, doubleClick: "reset", showTips: false, typesetMath: false,
   });
@@ -206,7 +206,7 @@ class PanelView {
   // Sends a "cell" event with the middle of the tile under a click. False if a listener has taken the click.
   announceCell({ clientX, clientY }) {
     const { panel } = this, tiles = panel.marks.find(({ kind }) => kind === "tiles");
-    const box = this.element.getBoundingClientRect(), scale = box.width / this.chart().cell[0];
+    const box = this.element.getBoundingClientRect(), scale = box.width / this.chart().size[0];
     const shares = {
       x: ((clientX - box.left) / scale - panel.left) / panel.width,
       y: 1 - ((clientY - box.top) / scale - panel.top) / panel.height,

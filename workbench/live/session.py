@@ -12,7 +12,7 @@ from typing import Any
 from workbench.live import views
 from workbench.live.answers import to_json
 from workbench.live.draft import Draft
-from workbench.live.lanes import Lane
+from workbench.live.workers import Worker
 from workbench.support import size_limits
 from workbench.support.errors import DesignError, unknown
 from workbench.support.text_files import decode, read_bytes, read_text
@@ -21,7 +21,7 @@ Asked = Mapping[str, Any]
 _VERSIONS = 8  # kept for pages that were opened before the file changed
 
 
-class Bench:
+class Session:
     """A design file that is being tuned. Making one raises a DesignError if the file has a fault.
 
     The page holds the changes, and sends them with the `version` of the file that they are changes of.
@@ -35,14 +35,14 @@ class Bench:
         self._drafts: dict[str, Draft] = {}
         self._file_lock = threading.Lock()
         self._report_lock = threading.Lock()
-        self._lanes = {"quick": Lane(False), "slice": Lane(True), "slow": Lane(True)}
-        self._reports = Lane(True, patience=math.inf)
+        self._workers = {"quick": Worker(False), "slice": Worker(True), "slow": Worker(True)}
+        self._reports = Worker(True, patience=math.inf)
         self.design({})
 
     def close(self) -> None:
         """Stop all work."""
-        for lane in (*self._lanes.values(), self._reports):
-            lane.close()
+        for worker in (*self._workers.values(), self._reports):
+            worker.close()
 
     def design(self, asked: Asked) -> str:
         """The outline of the design as it is on disk, with the tables that it names."""
@@ -112,13 +112,13 @@ class Bench:
             raise DesignError(f"this page shows an earlier {self.path.name}; press Reload")
         return draft
 
-    def _view(self, lane: str, view: Any, asked: Asked, *arguments: Any) -> str:
+    def _view(self, worker: str, view: Any, asked: Asked, *arguments: Any) -> str:
         draft = self._draft(asked)
         name = str(asked.get("controller"))
         if name not in draft.design.specs:
             raise DesignError(unknown("controller", name, draft.design.specs))
         proposal = draft.proposal(name, draft.edits(asked.get("changes", [])))
-        return self._lanes[lane].run(view, proposal, *arguments)
+        return self._workers[worker].run(view, proposal, *arguments)
 
 
 def _replace(path: Path, expected: bytes, content: bytes) -> None:

@@ -12,24 +12,24 @@ from tests.cases import DESIGNS, ROOT
 from tests.live.cases import UNSTABLE, Q, curves, rows
 from workbench import DesignError
 from workbench.live.answers import answer_of
-from workbench.live.bench import Bench
 from workbench.live.draft import Draft
-from workbench.live.lanes import Lane
+from workbench.live.session import Session
+from workbench.live.workers import Worker
 
 
 @pytest.fixture
-def bench(tmp_path, monkeypatch):
-    """`bench(text)` gives `ask(action, changes, ...)`. The views are worked out in this process."""
-    monkeypatch.setattr(Lane, "run", lambda _, *job: answer_of(*job))
+def session(tmp_path, monkeypatch):
+    """`session(text)` gives `ask(action, changes, ...)`. The views are worked out in this process."""
+    monkeypatch.setattr(Worker, "run", lambda _, *job: answer_of(*job))
 
     def open_design(text=UNSTABLE):
         (tmp_path / "design.toml").write_text(text, "utf-8")
-        bench = Bench(tmp_path / "design.toml", tmp_path)
-        version = json.loads(bench.design({}))["version"]
+        session = Session(tmp_path / "design.toml", tmp_path)
+        version = json.loads(session.design({}))["version"]
 
         def ask(action, changes=(), **more):
             asked = {"version": version, "controller": "law", "changes": changes} | more
-            return json.loads(getattr(bench, action)(asked))
+            return json.loads(getattr(session, action)(asked))
 
         return ask
 
@@ -45,8 +45,8 @@ def with_law(table):
     return f"{plant}\nlimits.u = [-9, 9]\ncontrollers.law = {{ {table} }}\n"
 
 
-def test_a_change_is_shown_beside_the_saved_design(bench):
-    views = bench()("quick", [[Q, 15]], signals=["x"])
+def test_a_change_is_shown_beside_the_saved_design(session):
+    views = session()("quick", [[Q, 15]], signals=["x"])
     parts = views["parts"]
     for column, (name, pole, passed) in enumerate((("now", -4, True), ("saved", -2, False))):
         time, x = curves(parts["responses"])[name]
@@ -57,8 +57,8 @@ def test_a_change_is_shown_beside_the_saved_design(bench):
         assert [verdict and verdict["passed"] for verdict in views[name]["verdicts"]] == [passed, None]
 
 
-def test_the_slice_and_a_run_from_it_and_a_sampled_verdict(bench):
-    ask = bench()
+def test_the_slice_and_a_run_from_it_and_a_sampled_verdict(session):
+    ask = session()
     parts = ask("slice", axes=["x"])["parts"]
     assert "converged: 24 of 48" in parts["outcomes"]
     assert np.abs(curves(parts["slice"])["edge as saved"][0]) == pytest.approx(1)
@@ -77,13 +77,13 @@ def test_the_slice_and_a_run_from_it_and_a_sampled_verdict(bench):
         ([[["loop", "period"], 1e-5]], "law", "scenarios.off.*lengthen the period"),
     ],
 )
-def test_a_refusal_has_its_reason(bench, changes, controller, reason):
-    assert re.search(reason, bench()("quick", changes, controller=controller)["now"]["refused"])
+def test_a_refusal_has_its_reason(session, changes, controller, reason):
+    assert re.search(reason, session()("quick", changes, controller=controller)["now"]["refused"])
 
 
-def test_nested_settings_and_those_that_move_together(bench, tmp_path):
+def test_nested_settings_and_those_that_move_together(session, tmp_path):
     def saved(table, label, value):
-        ask = bench(with_law(table))
+        ask = session(with_law(table))
         ask("save", [[sliders_of(ask)[label]["path"], value]])
         return tomllib.loads((tmp_path / "design.toml").read_text())["controllers"]["law"]
 
@@ -94,9 +94,9 @@ def test_nested_settings_and_those_that_move_together(bench, tmp_path):
     ]
     assert saved('family = "lqr", limits = { u = [-1, 1] }', "limits.u[1]", 2)["limits"] == {"u": [-1, 2]}
     assert saved('family = "lqr", observer = { measure = ["x"] }', "observer.R", 2)["observer"]["R"] == 2
-    sliders = sliders_of(bench(with_law('family = "lqr", Q = [1, 2]')))
+    sliders = sliders_of(session(with_law('family = "lqr", Q = [1, 2]')))
     assert {label: one["signal"] for label, one in sliders.items()} == {"Q[0]": "x", "Q[1]": "v", "R": ""}
-    sliders = sliders_of(bench(with_law('family = "pid", measure = "x", kp = 4, kd = 2')))
+    sliders = sliders_of(session(with_law('family = "pid", measure = "x", kp = 4, kd = 2')))
     assert [path[-1] for path in sliders["phase_margin"]["clears"]] == ["kp", "ki", "kd", "filter"]
 
 
@@ -121,17 +121,17 @@ def test_every_number_of_a_shipped_controller_has_a_slider_that_can_be_saved(nam
     assert moved.count(b"#") == draft.content.count(b"#")
 
 
-def test_a_setting_that_the_others_rule_out_has_no_slider(bench):
+def test_a_setting_that_the_others_rule_out_has_no_slider(session):
     stock = (ROOT / "designs/stage-structured.toml").read_text("utf-8").partition("[controllers")[0]
     law = stock + '[controllers.law]\nfamily = "jurdjevic-quinn"\n'
-    assert list(sliders_of(bench(law))) == ["gain"]
-    assert list(sliders_of(bench(law + 'shape = "rational"'))) == ["gain", "bound"]
+    assert list(sliders_of(session(law))) == ["gain"]
+    assert list(sliders_of(session(law + 'shape = "rational"'))) == ["gain", "bound"]
 
 
-def test_a_design_keeps_naming_its_table_and_reload_reads_that_again(bench, tmp_path):
+def test_a_design_keeps_naming_its_table_and_reload_reads_that_again(session, tmp_path):
     table = shutil.copy(ROOT / "designs/north-sea-plaice.csv", tmp_path)
     text = (ROOT / "designs/north-sea-plaice.toml").read_text("utf-8")
-    ask = bench(text)
+    ask = session(text)
     first = ask("save", [[["loop", "delay"], 1]])
     assert (tmp_path / "design.toml").read_text("utf-8") == text + "\n[loop]\ndelay = 1\n"
     with open(table, "r+") as file:
@@ -152,14 +152,14 @@ def test_a_design_keeps_naming_its_table_and_reload_reads_that_again(bench, tmp_
         (7, "names no slider"),
     ],
 )
-def test_only_valid_settings_are_saved(bench, tmp_path, changes, reason):
+def test_only_valid_settings_are_saved(session, tmp_path, changes, reason):
     with pytest.raises(DesignError, match=reason):
-        bench()("save", changes)
+        session()("save", changes)
     assert (tmp_path / "design.toml").read_text() == UNSTABLE
 
 
-def test_a_file_that_changed_meanwhile_is_not_saved_over(bench, tmp_path):
-    ask, file = bench(), tmp_path / "design.toml"
+def test_a_file_that_changed_meanwhile_is_not_saved_over(session, tmp_path):
+    ask, file = session(), tmp_path / "design.toml"
     file.write_text(UNSTABLE + "# theirs\n")
     with pytest.raises(DesignError, match="has changed since"):
         ask("save", [[Q, 8]])
@@ -169,11 +169,11 @@ def test_a_file_that_changed_meanwhile_is_not_saved_over(bench, tmp_path):
 
 
 @pytest.mark.parametrize("failing", ["fsync", "replace"])
-def test_a_save_that_fails_leaves_the_file(bench, tmp_path, monkeypatch, failing):
+def test_a_save_that_fails_leaves_the_file(session, tmp_path, monkeypatch, failing):
     def fail(*_):
         raise OSError(28, "No space left on device")
 
-    ask = bench()
+    ask = session()
     monkeypatch.setattr(os, failing, fail)
     with pytest.raises(DesignError, match="No space left on device; nothing was saved"):
         ask("save", [[Q, 8]])
@@ -181,10 +181,10 @@ def test_a_save_that_fails_leaves_the_file(bench, tmp_path, monkeypatch, failing
 
 
 @pytest.mark.skipif(os.name != "posix", reason="links and modes")
-def test_a_link_and_the_mode_stay_and_a_read_only_file_is_refused(bench, tmp_path):
+def test_a_link_and_the_mode_stay_and_a_read_only_file_is_refused(session, tmp_path):
     real = tmp_path / "real.toml"
     (tmp_path / "design.toml").symlink_to(real)
-    ask = bench()
+    ask = session()
     real.chmod(0o440)
     with pytest.raises(DesignError, match="read-only"):
         ask("save", [[Q, 8]])
@@ -193,13 +193,13 @@ def test_a_link_and_the_mode_stay_and_a_read_only_file_is_refused(bench, tmp_pat
     assert (real.read_text(), real.stat().st_mode & 0o777) == (UNSTABLE.replace("= 3 ", "= 8 "), 0o640)
 
 
-def test_a_report_never_disagrees_with_its_copy_of_the_design(bench):
+def test_a_report_never_disagrees_with_its_copy_of_the_design(session):
     with pytest.raises(DesignError, match="save first"):
-        bench()("report", [[Q, 8]])
+        session()("report", [[Q, 8]])
 
 
-def test_a_quota_that_is_only_switched_on_gets_its_table(bench, tmp_path):
+def test_a_quota_that_is_only_switched_on_gets_its_table(session, tmp_path):
     stock = (ROOT / "designs/stage-structured.toml").read_text("utf-8").partition("[controllers")[0]
     text = stock + '[controllers.law]\nfamily = "constant"\n[loop]\nperiod = 1\nquota = true  # by catch\n'
-    bench(text)("save", [[["loop", "quota", "change"], 0.2]])
+    session(text)("save", [[["loop", "quota", "change"], 0.2]])
     assert (tmp_path / "design.toml").read_text("utf-8") == text.replace("true", "{ change = 0.2 }")

@@ -52,7 +52,7 @@ def _same_modules() -> Iterator[None]:
             os.environ.update(before)
 
 
-class Lane:
+class Worker:
     """One process that does the newest job asked of it. It is started when it is first needed.
 
     Parameters
