@@ -134,7 +134,7 @@ def seconds_of_the_futures() -> tuple[float, int]:
     least = math.inf
     for _ in range(3):
         began = process_time()
-        solves = Assessment(design, design.loop("economic")).monte_carlo.solves
+        solves = Assessment(design, design.loop("economic")).monte_carlo().solves
         least = min(least, process_time() - began)
     return least, solves.count
 

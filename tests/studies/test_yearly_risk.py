@@ -69,8 +69,9 @@ def test_bad_settings(study, words):
 def test_the_noise_comes_from_the_fit_and_keeps_its_median():
     design = shipped("plaice-assessment")
     fit = design.plant.fit
-    assert design.uncertainty.recruitment_noise(design.plant) == (fit.sigma, fit.rho, False)
-    assert design.uncertainty.recruitment_noise(design.plant.with_parameters(a=5))[0] == fit.sigma
+    (noise,) = design.uncertainty.parameter_noises(design.plant)
+    assert (noise.spread, noise.correlation, noise.mean_one) == (fit.sigma, fit.rho, False)
+    assert design.uncertainty.parameter_noises(design.plant.with_parameters(a=5))[0].spread == fit.sigma
 
 
 def test_the_grid_of_rules_marks_the_cells_that_are_too_risky(shipped_results):

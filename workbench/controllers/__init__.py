@@ -1,6 +1,6 @@
 """Controller families. Each is `family(plant, point, **settings)`, and registers on import.
 
-The fishery laws and `with_observer` are offered here too, and are defined in packages of their own.
+The laws of the plug-ins and `with_observer` are offered here too, and are defined in packages of their own.
 """
 
 from workbench.controllers.constant import constant
@@ -18,13 +18,9 @@ from workbench.controllers.pid import pid
 from workbench.controllers.place import place
 from workbench.controllers.sontag import sontag
 from workbench.support.lazy import lazy_names
+from workbench.support.plugins import offered_names
 
-_ELSEWHERE = {
-    name: f"fisheries.laws.{name}" for name in ("finite_time", "hockey_stick", "sliding", "switching")
-}
-_ELSEWHERE["with_observer"] = "observers.design"
-__getattr__ = lazy_names(__name__, _ELSEWHERE)
-__all__ = [
+_OWN = [
     "Controller",
     "constant",
     "expression",
@@ -39,5 +35,6 @@ __all__ = [
     "pid",
     "place",
     "sontag",
+    "with_observer",
 ]
-__all__ += _ELSEWHERE
+__getattr__ = lazy_names(__name__, {"with_observer": "observers.design"}, offered_names(__name__, _OWN))

@@ -39,7 +39,7 @@ def read_feedback(
         direct = [bool(output.free_symbols & set(plant.u)) for output in outputs]
         assumed = dict(zip(plant.u, inputs or builder.input_star, strict=True))
         for output, value in zip(plant.y, outputs, strict=True):
-            if output.name in plant.fishery.foreseen:
+            if output.name in plant.roles.predicted:
                 law = law.xreplace({output: value.xreplace(assumed)})
     for output, depends in zip(plant.y, direct, strict=True):
         if depends and law.has(output):

@@ -8,6 +8,9 @@ import numpy as np
 
 from workbench.controllers import Controller
 from workbench.loop.specification import ControllerSpec
+from workbench.metrics.catalogue import Metrics
+from workbench.metrics.metric import Scope
+from workbench.metrics.requirement import Requirement
 from workbench.plants import Plant
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
@@ -16,7 +19,6 @@ from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
 from workbench.studies.cost import Cost
 from workbench.studies.goals import Goal
-from workbench.studies.metrics import Metrics, Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
 from workbench.studies.setup import Setup
@@ -49,11 +51,10 @@ class Contents(Setup):
     """
 
     def __init__(self, plant: Plant | None, point: OperatingPoint | None, tables: Mapping[str, Any]) -> None:
-        self._tables = dict(tables)
+        self.tables = dict(tables)
         self._problems = Problems()
-        if not tables.get("controllers") and plant and plant.fishery.starts:
-            # A stock's data, fit and reference points are worth a report before any rule is chosen.
-            self._tables["controllers"] = {"constant": {"family": "constant"}}
+        if not tables.get("controllers") and plant and not plant.roles.needs_controllers:
+            self.tables["controllers"] = {"constant": {"family": "constant"}}
         elif not tables.get("controllers"):
             example = '[controllers.baseline], with family = "constant"'
             self._problems.add(f"add a table such as {example}", "controllers")
@@ -82,12 +83,12 @@ class Contents(Setup):
         self._problems.check()
 
     def _names(self, key: str) -> list[str]:
-        table = self._tables.get(key)
+        table = self.tables.get(key)
         return list(table) if isinstance(table, Mapping) else []
 
     def _one(self, key: str, read: Callable[..., Entry]) -> Entry | None:
         with self._problems.at(key):
-            return None if self._tables.get(key) is None else read(**as_table(self._tables[key]))
+            return None if self.tables.get(key) is None else read(**as_table(self.tables[key]))
         return None
 
     def _entries(self, key: str, read: Callable[..., Entry], most: int) -> dict[str, Entry]:
@@ -106,10 +107,10 @@ class Contents(Setup):
     def _take_controllers(self, plant: Plant, point: OperatingPoint) -> None:
         """Those that were made in Python become tables, so that they can be saved, swept and tuned."""
         for name in self._names("controllers"):
-            if isinstance(controller := self._tables["controllers"][name], Controller):
+            if isinstance(controller := self.tables["controllers"][name], Controller):
                 with under("controllers", name):
                     table = ControllerSpec.of(controller, plant, point).table()
-                self._tables["controllers"] = {**self._tables["controllers"], name: table}
+                self.tables["controllers"] = {**self.tables["controllers"], name: table}
 
     def _design(self, plant: Plant, point: OperatingPoint) -> None:
         for name, spec in self.specs.items():
@@ -166,18 +167,17 @@ class Contents(Setup):
         varied += [span.setting for span in self.tuning.free] if self.tuning else []
         if "loop.period" in varied:
             sampled.append(True)
-        monte_carlo, bounds, cost = (
-            self._tables.get(key) is not None for key in ("uncertainty", "bounds", "cost")
-        )
-        self.metrics = Metrics(plant, followed, self.regions, monte_carlo, sampled, bounds, cost)
+        tables = [key for key, table in self.tables.items() if table is not None]
+        if not scenarios and "scenarios" in tables:
+            tables.remove("scenarios")
+        self.metrics = Metrics(Scope(plant, followed, self.regions, tables, sampled))
+        with self._problems.at("uncertainty"):
+            self._check_futures(plant, None)
         for name, requirement in self.requirements.items():
             with self._problems.at("requirements", name):
-                self.metrics.check([("metric", requirement.metric)], requirement.scenario)
-        with self._problems.at("uncertainty"):
-            if self.uncertainty:
-                self.uncertainty.check(plant, self.scenarios, scenarios)
-                for loop in self.loops.values():
-                    loop.check_duration(self.uncertainty.duration or 0)
+                self.metrics.check([("metric", requirement.metric)], requirement.scenario, drawn=True)
+                if requirement.scenario and self.metrics[requirement.metric].source == "monte_carlo":
+                    self._check_futures(plant, requirement.scenario)
         with self._problems.at("bounds"):
             if self.bounds:
                 read = {signal.name for loop in self.loops.values() for signal in loop.wiring.erring}
@@ -192,10 +192,16 @@ class Contents(Setup):
                 bounded = [requirement.metric for requirement in self.requirements.values()]
                 self._check_work(plant, self.tuning, self.tuning.evaluations, bounded)
 
+    def _check_futures(self, plant: Plant, scenario: str | None) -> None:
+        if self.uncertainty:
+            self.uncertainty.in_scenario(scenario).check(plant, self.scenarios, self._names("scenarios"))
+            for loop in self.loops.values():
+                loop.check_duration(self.uncertainty.duration or 0)
+
     def _check_work(self, plant: Plant, goal: Goal, designs: int, others: list[str]) -> None:
         metrics = [self.metrics[name] for name in (*goal.goals(plant), *others) if name in self.metrics.known]
         each = self.regions.samples if any("sampled" in metric.path for metric in metrics) else 0
-        if self.uncertainty and any(metric.source == "monte_carlo" for metric in metrics):
+        if self.uncertainty and any(metric.source in ("monte_carlo", "stability") for metric in metrics):
             each += self.uncertainty.runs
         if (runs := designs * each) > size_limits.STUDY_RUNS:
             raise DesignError(

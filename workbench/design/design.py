@@ -124,4 +124,4 @@ class Design(Contents):
         if self.plant.equations is None:
             return None
         point = {"operating_point": self.point.settings.given()}
-        return to_toml({"title": self.title, **plant_tables(self.plant), **point, **plain(self._tables)})
+        return to_toml({"title": self.title, **plant_tables(self.plant), **point, **plain(self.tables)})

@@ -5,13 +5,13 @@ from typing import Any
 from workbench.controllers.controller import FAMILIES
 from workbench.design.plant_table import Labels
 from workbench.loop.specification import CommonSettings
+from workbench.metrics.requirement import Requirement
 from workbench.plants.operating_point import PointSettings
 from workbench.plants.registry import MODELS, Model
 from workbench.plants.timing import Timing
 from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
 from workbench.studies.cost import Cost
-from workbench.studies.metrics import Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
 from workbench.studies.sweeps import Sweep

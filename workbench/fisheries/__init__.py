@@ -4,10 +4,21 @@ Importing this package registers them. Nothing general imports it for any other 
 """
 
 from workbench.controllers.jurdjevic_quinn import OWN_STEPS
-from workbench.fisheries import ball, kobe, report, setting_sizes, stock_findings, two_forms, yield_curve
+from workbench.fisheries import (
+    ball,
+    keys,
+    kobe,
+    metrics,
+    report,
+    setting_sizes,
+    stock_findings,
+    two_forms,
+    yield_curve,
+)
 from workbench.fisheries.laws import bounded_step, finite_time, hockey_stick, sliding, switching
 from workbench.fisheries.models import (
     age_structured,
+    assessed_stock,
     beverton_holt,
     stage_file,
     stage_structured,
@@ -19,6 +30,7 @@ from workbench.plants.registry import SHARED_READERS
 from workbench.regions.methods import METHODS, RegionMethod
 from workbench.studies.setting_sizes import LIKELY_SIZES
 from workbench.studies.setup import ADDITIONS
+from workbench.support.plugins import offer
 
 SHARED_READERS.append(stage_file.stage_reader)
 OWN_STEPS[beverton_holt.BevertonHolt.model] = bounded_step.bounded_step
@@ -26,4 +38,21 @@ METHODS["ball"] = RegionMethod(ball.ball, lambda loop: ball.ball_radius(loop.con
 LIKELY_SIZES.append(setting_sizes.likely_sizes)
 ADDITIONS.extend(
     [yield_curve.add_yield_curve, two_forms.add_gaps, kobe.add_kobe_plots, stock_findings.add_stock]
+)
+offer(
+    "workbench.plants",
+    age_structured.age_structured,
+    assessed_stock.assessed_stock,
+    beverton_holt.beverton_holt,
+    stage_structured.stage_structured,
+    stock_effort.stock_effort,
+    surplus_production.surplus_production,
+    two_zone.two_zone,
+)
+offer(
+    "workbench.controllers",
+    finite_time.finite_time,
+    hockey_stick.hockey_stick,
+    sliding.sliding,
+    switching.switching,
 )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from workbench.fisheries.keys import StartYear
 from workbench.fisheries.models.age_structured import AgeStructured
 from workbench.fisheries.models.surplus_production import SurplusProduction
 from workbench.fisheries.production import production_warnings
@@ -31,7 +32,8 @@ def add_stock(setup: Setup, findings: Findings) -> None:
         findings.history = _catch_history(plant)
         findings.notes += _production_warnings(plant, setup.point)
     if findings.history:
-        findings.history.starts = {name: run.year for name, run in setup.scenarios.items() if run.year}
+        years = {name: scenario.part(StartYear).year for name, scenario in setup.scenarios.items()}
+        findings.history.starts = {name: year for name, year in years.items() if year}
 
 
 def _per_recruit(plant: AgeStructured, point: OperatingPoint) -> PerRecruitCurves:

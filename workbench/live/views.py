@@ -32,7 +32,7 @@ View = dict[str, Any]
 Found = TypeVar("Found")
 Start = dict[str, float]  # of some of the plant's states; the others start at rest
 
-_QUICK_SOURCES = ("response", "loop", "margins")
+_QUICK_SOURCES = ("response", "loop")
 _SMALL_PANEL = 140, 100  # in points, as are the next two
 _FREQUENCY_PANEL = 170, 120
 _SIDE_PANEL = 200, 120

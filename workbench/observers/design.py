@@ -37,9 +37,9 @@ class ObserverSettings(Settings):
     kind: Annotated[Literal["ekf", "fixed"], about("extended Kalman filter, or its gain at the point")] = (
         "ekf"
     )
-    measure: Annotated[Signals | None, about("states or outputs; default: the catch, else every output")] = (
-        None
-    )
+    measure: Annotated[
+        Signals | None, about("states or outputs; default: the plant's own choice, else every output")
+    ] = None
     Q: Annotated[Weight, about("covariance of the process noise")] = 0.01
     R: Annotated[Weight, about("covariance of the measurement noise")] = 0.01
     weights: Annotated[
@@ -69,7 +69,7 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
     kind : {"ekf", "fixed"}, optional
         The extended Kalman filter (the default), or its gain at the operating point, as `control.lqe`'s.
     measure : str or list of str, optional
-        The measured states or outputs. By default a fishery's catch, and else every output.
+        The measured states or outputs. By default those that the plant names, and else every output.
     Q, R : float, list of float or 2D array_like, optional
         The covariances of the process noise and of the measurement noise; by default 0.01 times the identity.
     weights : {"relative", "absolute"}, optional
@@ -109,10 +109,7 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
         notes.append(f"It is the estimate of {', '.join(unseen)} that is held, so a steady error can remain.")
     if controller.references:
         notes.append("The law's gains take no account of the observer; the loop's margins include it.")
-    if controller.plant.fishery.catch in (symbol.name for symbol in observer.measured):
-        notes.append(
-            "At zero effort the catch says nothing of the stock: the observer then runs on its model alone."
-        )
+    notes += controller.plant.roles.observer_notes([symbol.name for symbol in observer.measured])
     reason = "a guarantee for state feedback does not carry over to the loop with an observer"
     unproved = replace(controller, theorem=None, no_theorem=reason, decay=None, lyapunov=None)
     return replace(unproved, observer=observer, notes=notes)
@@ -122,7 +119,7 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
     plant = controller.plant
     point = controller.point
     dt = controller.plant.dt
-    if not (measure := settings.measure or plant.fishery.catch or list(plant.outputs)):
+    if not (measure := settings.measure or list(plant.roles.measured or plant.outputs)):
         raise DesignError("the plant has no output; name the states that are measured", "measure")
     rows = signal_rows(plant, measure, "measure")
     size = len(plant.states)

@@ -5,25 +5,23 @@ from typing import Annotated
 
 from pydantic import Field
 
-from workbench.plants.fishery import Fishery
 from workbench.plants.plant import Plant
+from workbench.plants.roles import OwnPlantSettings
 from workbench.support import size_limits
-from workbench.support.errors import Problems, unknown
-from workbench.support.validation import Flag, NonNegative, Settings, Text, about
+from workbench.support.errors import Problems
+from workbench.support.validation import NonNegative, Text, about
 from workbench.symbolic import check_name
 
 SignalNames = Annotated[list[Text], Field(max_length=size_limits.STATES)]
 
 
-class LinearPlantSettings(Settings):
+class LinearPlantSettings(OwnPlantSettings):
     """The keys that every linear plant takes."""
 
     dt: Annotated[NonNegative, about("the time step; 0 for continuous time")] = 0
     states: Annotated[SignalNames | None, about("their names; default: x1, x2, ...")] = None
     inputs: Annotated[SignalNames | None, about("their names; default: u, or u1, u2, ...")] = None
     outputs: Annotated[SignalNames | None, about("their names; default: y, or y1, y2, ...")] = None
-    positive: Annotated[Flag, about("your word that positive states stay positive")] = False
-    catch: Annotated[Text | None, about("the output that is the catch, in a fishery")] = None
 
 
 class LinearPlant(Plant):
@@ -48,7 +46,6 @@ class LinearPlant(Plant):
         super().__init__(names["states"], names["inputs"], names["outputs"], parameters, settings.dt)
         self.arguments = settings.given()
         self.positive = settings.positive
-        self.fishery = Fishery(settings.catch)
         taken = {"t": "the time"} | {symbol.name: "a coefficient" for symbol in self.parameter_symbols}
         # Default names come first, so that a clash is reported at the name that the user gave.
         for key in sorted(names, key=lambda key: key in self.arguments):
@@ -58,9 +55,8 @@ class LinearPlant(Plant):
                 if name in taken:
                     problems.add(f"{name!r} is already {taken[name]}; choose another name", key, index)
                 taken[name] = f"one of the {key}"
-        if settings.catch is not None and settings.catch not in self.outputs:
-            problems.add(unknown("output", settings.catch, self.outputs), "catch")
         problems.check()
+        self.roles = settings.roles(self)
 
 
 def _numbered(letter: str, size: int) -> Sequence[str]:

@@ -16,12 +16,12 @@ from workbench.support.validation import without_none
 _Matrices = tuple[Array, Array, Array]  # A, B and C
 
 
-def from_matrices(system: control.StateSpace, named: Plant, rows: list[int]) -> Plant:
-    """The system with the names and roles of `named`, whose outputs are these `rows` of it."""
+def from_matrices(system: control.StateSpace, named: Plant, rows: list[int], more: dict[str, Any]) -> Plant:
+    """The system with the names of `named`, whose outputs are these `rows` of it, and with `more` keys."""
     keys = {"A": system.A, "B": system.B, "states": named.states, "inputs": named.inputs}
     if rows:
         keys |= {"C": system.C[rows], "D": system.D[rows], "outputs": named.outputs}
-    options = {"dt": named.dt or None, "positive": named.positive or None, "catch": named.fishery.catch}
+    options = {"dt": named.dt or None, **more}
     return StateSpacePlant.build(**keys, **without_none(options))
 
 

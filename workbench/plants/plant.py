@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -11,11 +11,12 @@ import control
 import numpy as np
 import sympy as sp
 
-from workbench.plants.fishery import Fishery
+from workbench.plants.roles import Roles
 from workbench.plants.timing import Timing
 from workbench.records import Formula, Hypothesis
 from workbench.support.arrays import Array, Interval
 from workbench.support.errors import DesignError, Problems, Refused, unknown
+from workbench.support.old_paths import ReleasedPlantNames
 from workbench.symbolic import Definitions, Program, inline
 
 Law = TypeVar("Law")
@@ -35,7 +36,7 @@ class Equations:
         return Equations(list(map(rewrite, self.update)), list(map(rewrite, self.outputs)), definitions)
 
 
-class Plant:
+class Plant(ReleasedPlantNames):
     """A controlled system with named states, inputs and outputs. Treat it as immutable.
 
     ::
@@ -84,7 +85,7 @@ class Plant:
     rests_at_origin = False  # so that a design needs no operating point
     parts: Mapping[str, sp.Expr] = {}  # the definitions that a law may use by name, written out
     notes: Sequence[str] = ()  # what the report should say of this plant
-    fishery = Fishery()
+    roles: Roles = Roles()
     timing = Timing()  # of the loop that a law is designed for
     equations: Equations | None = None
     _remade: tuple[str, ...] = ("system",)  # cached properties that a copy works out again
@@ -109,12 +110,6 @@ class Plant:
         self.limits: dict[str, Interval] = dict.fromkeys(self.inputs, (-math.inf, math.inf))
         self.units: dict[str, str] = {}
         self.arguments: dict[str, Any] = {}  # what the model's function was called with
-
-    def __init_subclass__(cls) -> None:
-        """A model may also state the roles of its `fishery` as attributes of its class."""
-        cls.fishery = replace(
-            cls.fishery, **{key: vars(cls)[key] for key in vars(cls.fishery) if key in vars(cls)}
-        )
 
     def __repr__(self) -> str:
         return f"<{self.model} plant: states {list(self.states)}, inputs {list(self.inputs)}>"
@@ -146,7 +141,7 @@ class Plant:
     @property
     def vanishing(self) -> Sequence[str]:
         """The states that all go to 0 in a collapse."""
-        return self.fishery.stock or (self.states if self.positive else ())
+        return self.roles.vanishing or (self.states if self.positive else ())
 
     # What a model may know.
 

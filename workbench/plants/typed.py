@@ -6,29 +6,21 @@ from typing import Annotated, Any, Literal
 import sympy as sp
 from pydantic import Field
 
-from workbench.plants.fishery import Fishery
 from workbench.plants.named_parts import NamedParts
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import keys_under_plant
+from workbench.plants.roles import OwnPlantSettings
 from workbench.records import Formula
 from workbench.support import size_limits
-from workbench.support.errors import Key, Problems, unknown
-from workbench.support.validation import (
-    Flag,
-    NonNegative,
-    Number,
-    Settings,
-    Text,
-    about,
-    one_of,
-    without_none,
-)
+from workbench.support.errors import Key, Problems
+from workbench.support.old_paths import with_released_keywords
+from workbench.support.validation import NonNegative, Number, Text, about, one_of, without_none
 from workbench.symbolic import check_name
 
 Expression = Annotated[Text | Number, one_of("an expression in quotes")]
 
 
-class TypedSettings(Settings):
+class TypedSettings(OwnPlantSettings):
     """The `[plant]` table of a design file with typed equations."""
 
     equations: Annotated[
@@ -47,14 +39,6 @@ class TypedSettings(Settings):
     ] = {}
     parameters: Annotated[dict[str, Number], about("name = value")] = {}
     dt: Annotated[NonNegative, about("the time step; 0 for continuous time")] = 0
-    positive: Annotated[Flag, about("your word that positive states stay positive")] = False
-    catch: Annotated[Text | None, about("the output that is the catch, in a fishery")] = None
-    biomass: Annotated[
-        Text | None,
-        about(
-            "the size of the stock, in states, outputs and definitions; default: the state, if there is one"
-        ),
-    ] = None
 
 
 @keys_under_plant(TypedSettings)
@@ -69,12 +53,6 @@ class Typed(Plant):
         super().__init__(states, settings.inputs, outputs, settings.parameters, settings.dt)
         self.arguments = settings.given()
         self.positive = settings.positive
-        catch = settings.catch
-        self.fishery = Fishery(
-            catch,
-            effort=self.inputs[0] if catch and len(self.inputs) == 1 else None,
-            biomass=settings.biomass or (self.states[0] if catch and len(self.states) == 1 else None),
-        )
         problems = Problems()
         self._check_names(problems)
         names = {symbol.name: symbol for symbol in (*self.x, *self.u, *self.parameter_symbols)}
@@ -87,13 +65,11 @@ class Typed(Plant):
         for name, text in settings.equations.items():
             with problems.at("equations", name):
                 self._typed_update.append(parts.read(str(text)))
-        with problems.at("biomass"):
-            if settings.biomass is not None:
-                parts.read(settings.biomass)
         problems.check()
         self._typed_parts = parts.typed
         self.parts = {name: parts.written_out[name] for name in settings.definitions}
         self.equations = self._equations({y: parts.written_out[y.name] for y in self.y})
+        self.roles = settings.roles(self)
 
     def _equations(self, outputs: Mapping[sp.Symbol, sp.Expr]) -> Equations:
         """With each output written out where it is used: in a loop, its symbol is the measured signal.
@@ -137,8 +113,6 @@ class Typed(Plant):
             elif name == "t" and key[0] != "parameters":
                 problems.add("'t' is the time in responses; choose another name", *key)
             taken[name] = key[0]
-        if self.fishery.catch is not None and self.fishery.catch not in self.outputs:
-            problems.add(unknown("output", self.fishery.catch, self.outputs), "catch")
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same equations with these parameter values."""
@@ -146,6 +120,7 @@ class Typed(Plant):
         return equations(**arguments)
 
 
+@with_released_keywords
 def equations(
     equations: Mapping[str, str],
     *,
@@ -154,9 +129,8 @@ def equations(
     parameters: Mapping[str, float] | None = None,
     dt: float = 0,
     positive: bool = False,
-    catch: str | None = None,
-    biomass: str | None = None,
     definitions: Mapping[str, str] | None = None,
+    **roles: Any,
 ) -> Plant:
     """A plant from typed equations, which are parsed as mathematics and never run as code.
 
@@ -176,13 +150,10 @@ def equations(
     positive : bool, optional
         Declare that no state can be negative: the operating point must be positive, and in a run a state
         stops at 0. By default states have any sign.
-    catch : str, optional
-        In a fishery, the output that is the catch. By default the plant is no fishery.
-    biomass : str, optional
-        In a fishery, the size of the stock, in states and outputs. By default the state, if there is only
-        one.
     definitions : mapping of str, optional
         Each named part -> its expression, in any order. Equations, outputs and laws may use them by name.
+    **roles
+        The keys by which a plug-in says what the signals mean.
 
     Returns
     -------
@@ -203,5 +174,5 @@ def equations(
     ('theta', 'omega')
     """
     tables = {"equations": equations, "inputs": inputs, "outputs": outputs, "parameters": parameters}
-    options = {"dt": dt, "positive": positive, "catch": catch, "biomass": biomass, "definitions": definitions}
+    options = {"dt": dt, "positive": positive, "definitions": definitions, **roles}
     return Typed(TypedSettings(**without_none({**tables, **options})))

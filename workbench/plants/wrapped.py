@@ -8,11 +8,12 @@ from typing import Any
 import control
 import numpy as np
 
-from workbench.plants.fishery import Fishery
 from workbench.plants.linear_systems import from_matrices, from_transfer_function
 from workbench.plants.plant import Plant
+from workbench.plants.roles import OwnPlantSettings
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, unknown
+from workbench.support.errors import DesignError
+from workbench.support.old_paths import with_released_keywords
 from workbench.support.validation import without_none
 
 RELATIVE_STEP = 6e-6  # the cube root of the rounding error, which is best for central differences
@@ -28,8 +29,7 @@ class Wrapped(Plant):
         self,
         source: control.NonlinearIOSystem,
         parameters: Mapping[str, Any],
-        positive: bool,
-        catch: str | None,
+        settings: OwnPlantSettings,
     ) -> None:
         self.source = source
         states, inputs, outputs = map(
@@ -43,14 +43,13 @@ class Wrapped(Plant):
             raise DesignError(
                 "give the states, inputs and outputs of the system distinct names, none of them 't'"
             )
-        if catch is not None and catch not in self.outputs:
-            raise DesignError(unknown("output", catch, self.outputs), "catch")
-        self.positive = positive
-        self.fishery = Fishery(catch)
+        self.settings = settings
+        self.positive = settings.positive
+        self.roles = settings.roles(self)
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same system with these parameter values."""
-        return Wrapped(self.source, parameters, self.positive, self.fishery.catch)
+        return Wrapped(self.source, parameters, self.settings)
 
     def _call(
         self,
@@ -136,11 +135,12 @@ class Wrapped(Plant):
             return np.column_stack([settled(index) for index in range(len(point))])
 
 
+@with_released_keywords
 def from_system(
     system: control.NonlinearIOSystem | control.TransferFunction,
     *,
     positive: bool = False,
-    catch: str | None = None,
+    **roles: Any,
 ) -> Plant:
     """A plant from a time-invariant system of python-control.
 
@@ -156,8 +156,8 @@ def from_system(
     positive : bool, optional
         Declare that no state can be negative: the operating point must be positive, and in a run a state
         stops at 0. By default states have any sign.
-    catch : str, optional
-        In a fishery, the output that is the catch. By default the plant is no fishery.
+    **roles
+        The keys by which a plug-in says what the signals mean.
 
     Returns
     -------
@@ -166,7 +166,7 @@ def from_system(
     Raises
     ------
     DesignError
-        The system is not fully declared, its names clash, or `catch` is no output.
+        The system is not fully declared, its names clash, or a role names no signal of it.
 
     Examples
     --------
@@ -178,6 +178,7 @@ def from_system(
     >>> wb.plants.from_system(control.tf([1], [1, 2, 1]))
     <transfer-function plant: states ['x1', 'x2'], inputs ['u']>
     """
+    own = without_none({"positive": positive or None, **roles})
     if isinstance(system, control.TransferFunction):
         if system.dt is None and system.poles().size:
             raise DesignError(_OPEN_TIME_BASE)
@@ -186,9 +187,7 @@ def from_system(
             "inputs": _chosen_names(system.input_labels, "u"),
             "outputs": _chosen_names(system.output_labels, "y"),
         }
-        return from_transfer_function(
-            system, without_none(keys | {"positive": positive or None, "catch": catch})
-        )
+        return from_transfer_function(system, without_none(keys) | own)
     if not isinstance(system, control.NonlinearIOSystem) or not system.nstates or system.ninputs is None:
         raise DesignError(
             "give a control.TransferFunction, or a StateSpace or NonlinearIOSystem whose states and "
@@ -197,11 +196,11 @@ def from_system(
     if system.dt is None:
         raise DesignError(_OPEN_TIME_BASE)
     parameters = {name: value for name, value in system.params.items() if _numeric(value)}
-    wrapped = Wrapped(system, parameters, positive, catch)
+    wrapped = Wrapped(system, parameters, OwnPlantSettings(**own))
     if isinstance(system, control.StateSpace):
         # One with too many states, or with a name such as "sin", has no equations but still runs.
         with contextlib.suppress(DesignError):
-            return from_matrices(system, wrapped, wrapped.rows)
+            return from_matrices(system, wrapped, wrapped.rows, own)
     return wrapped
 
 

@@ -8,7 +8,14 @@ from workbench.records.c_code import CCode
 from workbench.records.controller import ControllerRecord, Margins, Sensitivities
 from workbench.records.findings import FORMAT, Findings
 from workbench.records.fishery import Gap, Kobe, YieldCurve
-from workbench.records.monte_carlo import ACCEPTED_RISK, QUANTILES, MonteCarloRecord, Risk, UncertaintyRecord
+from workbench.records.monte_carlo import (
+    ACCEPTED_RISK,
+    QUANTILES,
+    MonteCarloRecord,
+    Risk,
+    Stability,
+    UncertaintyRecord,
+)
 from workbench.records.plant import Formula, Hypothesis, LinearRecord, PlantRecord, PointRecord
 from workbench.records.region import Guarantee, Region, Slice
 from workbench.records.requirement import RequirementRecord, SweepPoint, SweepRecord, TuningRecord, Verdict

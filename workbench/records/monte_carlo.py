@@ -23,6 +23,17 @@ class Risk:
 
 
 @dataclass
+class Stability:
+    """The share of the drawn plants on which the loop is unstable, or has no rest point."""
+
+    probability: float | None = None  # None with a `reason`
+    interval: Interval | None = None  # of 95%; None if no parameter is drawn
+    draws: int = 0  # how many were judged
+    without_rest: int = 0  # of those that count as unstable
+    reason: str | None = None
+
+
+@dataclass
 class MonteCarloRecord:
     """One controller over all the draws."""
 
@@ -38,6 +49,7 @@ class MonteCarloRecord:
     trajectories: Array = unsaved()  # (the first runs, times, signals)
     csv: str | None = None  # the file of the fans and the yearly risks
     solves: Solves | None = None  # of a law that solves a problem at each tick
+    unstable: Stability | None = None
 
 
 @dataclass

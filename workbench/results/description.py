@@ -135,17 +135,6 @@ def _idle_scenarios(design: Design) -> list[str]:
     return notes
 
 
-def failed_solves(findings: Findings) -> list[str]:
-    """A note for each study in which a law had no plan, and so used its fallback."""
-    return [
-        f"In {place}, {solves.failed:,} of the {solves.count:,} solves of “{name}” failed, and its fallback "
-        "gave the command"
-        for name in findings.controllers
-        for place, solves in findings.solves(name).items()
-        if solves.failed
-    ]
-
-
 def _version(distribution: str) -> str:
     try:
         return metadata.version(distribution)

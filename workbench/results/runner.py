@@ -3,15 +3,17 @@
 from threadpoolctl import threadpool_limits
 
 from workbench.design.design import Design
+from workbench.design.unused.notes import unused_settings
 from workbench.loop.sensitivity import sensitivities
 from workbench.records import ControllerRecord, Findings, RequirementRecord, Verdict
 from workbench.regions.methods import methods_for
 from workbench.regions.slices import slices
 from workbench.results.c_code.export import add_c_code
 from workbench.results.chunks import Chunks, start_afresh
-from workbench.results.description import describe, failed_solves
+from workbench.results.description import describe
 from workbench.results.results import Results
 from workbench.results.reuse import KeptRegions
+from workbench.results.warnings import warnings
 from workbench.studies.assessment import Assessment
 from workbench.studies.best_cost.best import best_cost
 from workbench.studies.cluster import connect
@@ -92,7 +94,9 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
         monte_carlo = {}
         for name, assessment in assessments.items():
             with heading(name):
-                monte_carlo[name] = assessment.monte_carlo
+                monte_carlo[name] = assessment.monte_carlo()
+                announce("stability of the drawn plants")
+                monte_carlo[name].unstable = assessment.stability
         course = design.uncertainty.course(design.scenarios)
         findings.uncertainty = uncertainty_record(
             design.uncertainty, course, plant, design.point.input, monte_carlo
@@ -100,16 +104,19 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
     for key, wanted in design.requirements.items():
         verdicts = dict.fromkeys(design.specs, Verdict(None, None, False, "refused"))
         verdicts |= {name: assessment.verdict(wanted) for name, assessment in assessments.items()}
-        label = design.metrics[wanted.metric].label
+        metric = design.metrics[wanted.metric]
+        scenario = wanted.scenario
+        if design.uncertainty and metric.source == "monte_carlo":
+            scenario = design.uncertainty.in_scenario(scenario).scenario
         findings.requirements[key] = RequirementRecord(
-            wanted.metric, label, wanted.scenario, wanted.min, wanted.max, verdicts
+            metric.name, metric.label, scenario, wanted.min, wanted.max, verdicts
         )
     for name, sweep in design.sweeps.items():
         with heading(name):
             findings.sweeps[name] = run_sweep(design, sweep, workers.about(name))
     if design.tuning:
         findings.tuning = tune(design, design.tuning)
-    findings.notes += failed_solves(findings)
+    findings.notes += unused_settings(design) + warnings(findings, assessments)
     add_c_code(design, findings)
     for add in ADDITIONS:
         add(design, findings)

@@ -1,34 +1,24 @@
-"""The figures of one loop in a design, each worked out when it is first asked for."""
+"""The studies of one loop in a design, each run when it is first asked for, and its metrics."""
 
-import math
 from collections.abc import Collection
 from functools import cached_property, partial
-from typing import NamedTuple
-
-import numpy as np
 
 from workbench.loop import Loop
-from workbench.records import BoundsRecord, MonteCarloRecord, Region, Response, Verdict
+from workbench.metrics.metric import Metric, MetricValue
+from workbench.metrics.requirement import Requirement
+from workbench.records import BoundsRecord, MonteCarloRecord, Region, Response, Stability, Verdict
 from workbench.regions.methods import survey
 from workbench.regions.request import Request
+from workbench.simulation.dynamics import BAND
 from workbench.studies.bounds.proof import find_bounds
-from workbench.studies.metrics import Metric, Requirement
 from workbench.studies.monte_carlo.runs import monte_carlo
+from workbench.studies.monte_carlo.stability import drawn_stability
 from workbench.studies.responses import respond, respond_quickly
 from workbench.studies.setup import Setup
+from workbench.support.errors import listed
 from workbench.support.workers import LOCAL, Workers
 
-# A stable loop that feeds nothing back has L = 0.
-_OPEN_LOOP = {"gain_lower": 0.0, "gain_upper": math.inf, "phase": math.inf, "delay": math.inf, "disk": 2.0}
-_OPEN_LOOP["disk_all"] = 2.0
 _LEVEL_SETS = ("level-set", "search")
-
-
-class MetricValue(NamedTuple):
-    """The value of a metric, or None with the reason."""
-
-    value: float | None
-    note: str | None = None  # where it is from, or why there is none
 
 
 class Assessment:
@@ -41,10 +31,13 @@ class Assessment:
         self.quick = quick
         self.request = Request(loop, setup.regions, setup.box, workers=workers)
         self._responses: dict[tuple[str, bool], Response] = {}
+        self._futures: dict[str | None, MonteCarloRecord] = {}
 
-    def response(self, scenario: str, with_cost: bool = False) -> Response:
-        """The loop's run in the named scenario. A quick one has a cost only if that is asked for."""
-        whole = with_cost or not self.quick
+    # The studies.
+
+    def response(self, scenario: str, whole: bool = False) -> Response:
+        """The loop's run in the named scenario. A quick one has its signals and cost only if `whole`."""
+        whole = whole or not self.quick
         if (scenario, whole) not in self._responses:
             run = partial(respond, cost=self.setup.cost) if whole else respond_quickly
             self._responses[scenario, whole] = run(self.loop, self.setup.scenarios[scenario])
@@ -54,11 +47,26 @@ class Assessment:
         """The region of attraction by each of these methods."""
         return survey(self.request, methods)
 
-    @cached_property
-    def monte_carlo(self) -> MonteCarloRecord:
-        """The loop's Monte Carlo study. The design must have an [uncertainty] table."""
+    def monte_carlo(self, scenario: str | None = None) -> MonteCarloRecord:
+        """The study of the design's [uncertainty] table, in its own scenario unless one is named."""
         assert self.setup.uncertainty is not None
-        return monte_carlo(self.setup.uncertainty, self.setup.scenarios, self.loop, self.workers, self.quick)
+        study = self.setup.uncertainty.in_scenario(scenario)
+        if study.scenario not in self._futures:
+            workers = self.workers.about(str(study.scenario))
+            quick = self.quick or study is not self.setup.uncertainty
+            self._futures[study.scenario] = monte_carlo(
+                study, self.setup.scenarios, self.loop, workers, quick
+            )
+        return self._futures[study.scenario]
+
+    @cached_property
+    def stability(self) -> Stability:
+        """How many of the plants that the [uncertainty] table draws the loop is unstable on."""
+        assert self.setup.uncertainty is not None
+        required = any(wanted.metric == "risk.unstable" for wanted in self.setup.requirements.values())
+        return drawn_stability(
+            self.setup.uncertainty, self.setup.scenarios, self.loop, required or self.quick
+        )
 
     @cached_property
     def bounds(self) -> BoundsRecord:
@@ -66,110 +74,74 @@ class Assessment:
         assert self.setup.bounds is not None
         return find_bounds(self.loop, self.setup.bounds, self.setup.box)
 
-    def figures(self, metric: Metric, scenario: str | None) -> list[MetricValue]:
-        """One for each scenario concerned, or the one that depends on none."""
-        if metric.source == "response":
-            names = list(self.setup.scenarios) if scenario is None else [scenario]
-            if metric.path[0] == "tracking":  # of the scenarios that give this signal a reference
-                names = [name for name in names if metric.path[1] in self.setup.scenarios[name].reference]
-            figures = [self._of_response(name, len(names) > 1, *metric.path) for name in names]
-        elif metric.source == "loop":
-            figures = [self._of_loop(*metric.path)]
-        elif metric.source == "margins":
-            figures = [self._of_margins(*metric.path[1:])]
-        elif metric.source == "bounds":
-            figures = [self._of_bounds(*metric.path[1:])]
-        elif metric.source == "regions":
-            figures = [self._of_regions(*metric.path[1:])]
-        else:
-            figures = [self._of_monte_carlo(*metric.path)]
-        return [
-            MetricValue(None, "undefined") if f.value is not None and math.isnan(f.value) else f
-            for f in figures
-        ]
+    @property
+    def unstable(self) -> bool:
+        """Whether the loop has a pole that is clearly unstable at the operating point."""
+        dynamics = self.loop.wiring.dynamics
+        return not dynamics.discontinuous and dynamics.unstable
 
-    def worst(self, metric: str, scenario: str | None, goal: str) -> float | None:
-        """The worst value over the scenarios, for the goal "min" or "max"; None if any is missing."""
-        values = [figure.value for figure in self.figures(self.setup.metrics[metric], scenario)]
-        known = [value for value in values if value is not None]
-        return (max if goal == "min" else min)(known) if len(known) == len(values) else None
+    # The metrics.
+
+    def figures(self, metric: Metric, scenario: str | None) -> list[MetricValue]:
+        """The metric in each scenario concerned, or its one value if it depends on none."""
+        if metric.source == "response":
+            names = [scenario] if scenario is not None else metric.scenarios or self.setup.scenarios
+            return [self._in_scenario(metric, name, len(names) > 1) for name in names]
+        if metric.source == "monte_carlo":
+            return [self._in_futures(metric, scenario)]
+        if metric.source == "regions":
+            return [metric.of(self._region(*metric.path[1:]))]
+        return [metric.of(getattr(self, metric.source))]
+
+    def worst(self, name: str, scenario: str | None, goal: str) -> float | None:
+        """A goal's worst value over the scenarios, for "min" or "max"; None if any is missing."""
+        metric = self.setup.metrics[name]
+        figures = self.figures(metric, scenario if metric.source == "response" else None)
+        known = [figure.value for figure in figures if figure.value is not None]
+        return (max if goal == "min" else min)(known) if len(known) == len(figures) else None
 
     def verdict(self, requirement: Requirement) -> Verdict:
-        """The verdict in the scenario with the least slack. A figure that does not exist fails."""
-        verdicts = []
-        for value, note in self.figures(self.setup.metrics[requirement.metric], requirement.scenario):
-            if value is None:
-                return Verdict(None, None, False, note)
-            above = math.inf if requirement.min is None else value - requirement.min
-            slack = min(above, math.inf if requirement.max is None else requirement.max - value)
-            verdicts.append(Verdict(value, slack, slack >= 0, note))
-        return min(verdicts, key=lambda verdict: verdict.slack or 0)
+        """The verdict in the scenario with the least slack."""
+        return requirement.verdict(self.figures(self.setup.metrics[requirement.metric], requirement.scenario))
 
     def verdicts(self) -> dict[str, Verdict]:
         """The verdict on each requirement of the design."""
         return {name: self.verdict(requirement) for name, requirement in self.setup.requirements.items()}
 
-    def _of_response(
-        self, scenario: str, several: bool, field: str, signal: str = "", figure: str = ""
-    ) -> MetricValue:
-        response = self.response(scenario, with_cost=field == "cost")
-        value = getattr(response, field)
-        if field == "solves":  # a law with a formula has none
-            value = vars(value) if value else {signal: 0}
-        if value is None or response.outcome in ("diverged", "failed"):
-            return MetricValue(None, f"{response.outcome} in “{scenario}”")
-        if figure:
-            if (value := vars(value[signal])[figure]) is None:
-                return MetricValue(None, f"no {figure.replace('_', ' ')} in “{scenario}”")
-        elif field == "input_rate":
-            value = value[self.loop.plant.inputs.index(signal)]
-        elif field == "limits_broken":
-            value = len(value)
-        elif signal:
-            value = value[signal]
-        return MetricValue(float(value), f"in “{scenario}”" if several else None)
+    def _in_scenario(self, metric: Metric, scenario: str, several: bool) -> MetricValue:
+        run = self.response(scenario, metric.whole_run)
+        where = f"in “{scenario}”"
+        if run.outcome in ("diverged", "failed"):
+            return MetricValue(None, f"{run.outcome} {where}")
+        value, note, _ = metric.of(run)
+        if value is None:
+            return MetricValue(None, f"{note or run.outcome} {where}")
+        if self._ends_too_soon(run):
+            return MetricValue(None, f"the loop is unstable, and the run {where} ends before that shows")
+        return MetricValue(value, " ".join(filter(None, [note, where if several else None])) or None)
 
-    def _of_loop(self, field: str, signal: str = "") -> MetricValue:
-        point = self.loop.point
-        poles = self.loop.poles
-        if signal:
-            values = np.concatenate([point.state, point.input, point.output])
-            return MetricValue(float(values[self.loop.plant.signals.index(signal)]))
-        if poles is None:
-            return MetricValue(None, "the loop has no linearization")
-        return MetricValue(float(abs(poles[0]) if self.loop.law_dt else poles[0].real))
+    def _ends_too_soon(self, run: Response) -> bool:
+        """Whether an unstable loop is still on its way, or has not yet left the operating point."""
+        unfinished = run.outcome == "undecided" or (run.peak_deviation <= BAND and not run.tracking)
+        return unfinished and self.unstable
 
-    def _of_margins(self, field: str) -> MetricValue:
-        margins = self.loop.margins
-        if margins.reason is None:
-            return MetricValue(getattr(margins, field))
-        if self.loop.stable:
-            return MetricValue(_OPEN_LOOP[field], "no feedback")
-        return MetricValue(None, "no margins")
+    def _in_futures(self, metric: Metric, scenario: str | None) -> MetricValue:
+        study = self.setup.uncertainty
+        assert study is not None
+        figure = metric.of(self.monte_carlo(scenario))
+        notes = [figure.note]
+        if scenario is None and (others := [name for name in self.setup.scenarios if name != study.scenario]):
+            start = "from the operating point" if study.scenario is None else f"in “{study.scenario}”"
+            verb = "was" if len(others) == 1 else "were"
+            notes.insert(0, f"{start} only; {listed(f'“{name}”' for name in others)} {verb} not drawn")
+        if study.risk_from and metric.path[0] == "risk":
+            notes.append(f"from t = {study.risk_from:g} on")
+        return figure._replace(note="; ".join(filter(None, notes)) or None)
 
-    def _of_bounds(self, field: str, signal: str = "") -> MetricValue:
-        bounds = self.bounds
-        if bounds.signals is None:
-            return MetricValue(None, "no certified bounds")
-        if field == "after":
-            return MetricValue(bounds.after)
-        low, high = bounds.signals[signal]
-        return MetricValue(low if field == "minimum" else high, f"from t = {bounds.after:g}")
-
-    def _of_regions(self, method: str, field: str) -> MetricValue:
+    def _region(self, method: str, field: str) -> Region:
         region = self.regions([method])[method]
         if (method, field) == ("safe", "level") and region.starts:  # boxes have no level
             sets = {name: found for name, found in self.request.found.items() if name in _LEVEL_SETS}
             settings = self.setup.regions.model_copy(update={"methods": [*sets, method]})
             region = survey(Request(self.loop, settings, self.setup.box, sets), [method])[method]
-        if (value := getattr(region, field)) is not None:
-            return MetricValue(value)
-        if region.guarantee != "none":
-            return MetricValue(None, f"this region has no {field}")
-        return MetricValue(None, "nothing was sampled" if method == "sampled" else "nothing was proved")
-
-    def _of_monte_carlo(self, field: str, signal: str = "", worst_year: str = "") -> MetricValue:
-        if worst_year:
-            return MetricValue(self.monte_carlo.risk[signal].worst_year)
-        value = self.monte_carlo.risk[signal].probability if signal else getattr(self.monte_carlo, field)
-        return MetricValue(value, "no catch" if value is None else None)
+        return region

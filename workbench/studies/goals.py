@@ -2,8 +2,8 @@
 
 from typing import Annotated, Literal
 
+from workbench.metrics.catalogue import Metrics
 from workbench.plants import Plant
-from workbench.studies.metrics import Metrics
 from workbench.support.errors import Problems
 from workbench.support.validation import Settings, Text, about, one_of
 

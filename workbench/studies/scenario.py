@@ -16,18 +16,24 @@ from workbench.simulation.schedule import Change, Disturbance, ParameterValue, S
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, unknown
-from workbench.support.validation import Count, Number, Positive, about
+from workbench.support.extensible import Extensible
+from workbench.support.validation import Number, Positive, Settings, about
 
 
-class Scenario(References):
+class StartKeys(Settings):
+    """Keys that a package adds to a scenario, to name a state from which it starts."""
+
+    def state(self, plant: Plant) -> Array | None:
+        """What stands for x* in the start, if anything. Raises a DesignError if the plant has no such."""
+        raise NotImplementedError
+
+
+class Scenario(References, Extensible):
     """One run that every controller is put through."""
 
     duration: Annotated[Positive, about("in the plant's unit of time")]
     initial: Annotated[StateValues, about("every state, or some by name; default: the operating point")] = {}
     fraction: Annotated[Number, about("states that initial leaves out start at this multiple of x*")] = 1.0
-    year: Annotated[
-        Count | None, about("of an assessed stock: its state in that year stands for x* here")
-    ] = None
     controller_initial: Annotated[
         dict[str, Number], about("states of controllers and observers, by name; default: at rest")
     ] = {}
@@ -71,14 +77,16 @@ class Scenario(References):
         problems = Problems()
         with problems.at("initial"):
             if (plant.state_vector(self.initial, np.ones(len(plant.states))) < 0).any() and plant.positive:
-                raise DesignError("a stock cannot be negative; give 0 or more")
+                raise DesignError("this plant's states cannot be negative; give 0 or more")
         if plant.positive and self.fraction < 0:
-            problems.add("a stock cannot be negative; give 0 or more", "fraction")
+            problems.add("this plant's states cannot be negative; give 0 or more", "fraction")
         if isinstance(self.initial, list) and self.fraction != 1:
             problems.add("initial already gives every state; remove one of the two", "fraction")
-        if self.year is not None:
-            with problems.at("year"):
-                self._check_year(plant)
+        for key in self.start_keys if isinstance(self.initial, list) else ():
+            problems.add("initial already gives every state; remove one of the two", key)
+        for part in self.parts(StartKeys):
+            with problems.at():
+                part.state(plant)
         for name in self.controller_initial:
             if controller_states is not None and name not in controller_states:
                 problems.add(unknown("controller state", name, controller_states), "controller_initial", name)
@@ -89,20 +97,15 @@ class Scenario(References):
             Course(self.duration, self.disturbances, self.changes, self.reference).check(plant)
         problems.check()
 
-    def _check_year(self, plant: Plant) -> None:
-        if not (years := plant.fishery.starts):
-            raise DesignError("this plant has no history to start from; give initial or fraction")
-        if self.year not in years:
-            known = f"it is from {min(years)} to {max(years)}"
-            raise DesignError(
-                f"the whole state of the stock is not known in {self.year}; {known}, so give one of those"
-            )
-        if isinstance(self.initial, list):
-            raise DesignError("initial already gives every state; remove one of the two")
+    @property
+    def start_keys(self) -> list[str]:
+        """The added keys that were given to name its start."""
+        return [key for part in self.parts(StartKeys) for key in part.given()]
 
     def plant_start(self, plant: Plant, point: OperatingPoint) -> Array:
         """The plant's states at t = 0."""
-        state = point.state if self.year is None else plant.fishery.starts[self.year]
+        named = (part.state(plant) for part in self.parts(StartKeys))
+        state = next((state for state in named if state is not None), point.state)
         return plant.state_vector(self.initial, self.fraction * state)
 
     def start(self, loop: Loop) -> Array:

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from workbench.controllers import Controller
 from workbench.loop import Loop
 from workbench.loop.specification import ControllerSpec
+from workbench.metrics.catalogue import Metrics
+from workbench.metrics.requirement import Requirement
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint
 from workbench.records import Findings
 from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
 from workbench.studies.cost import Cost
-from workbench.studies.metrics import Metrics, Requirement
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
 from workbench.support.arrays import Array

@@ -9,13 +9,13 @@ import numpy as np
 
 from workbench.loop import Loop
 from workbench.loop.specification import ControllerSpec
+from workbench.metrics.catalogue import Metrics
 from workbench.plants import Plant
 from workbench.plants.operating_point import PointSettings, find_point
 from workbench.records import SweepPoint, SweepRecord
 from workbench.studies.assessment import Assessment
 from workbench.studies.axes import Axis
 from workbench.studies.goals import Goal, Goals, Names, listed
-from workbench.studies.metrics import Metrics
 from workbench.studies.setup import Setup
 from workbench.support import size_limits
 from workbench.support.arrays import Array
@@ -36,9 +36,8 @@ class Sweep(Goal):
             raise DesignError("both axes vary the same thing; remove one", "axes")
 
     def goals(self, plant: Plant) -> Goals:
-        """By default, settling time against catch, or against peak deviation."""
-        second: Goals = {"total_catch": "max"} if plant.fishery.catch else {"peak_deviation": "min"}
-        return super().goals(plant) or {"settling_time": "min", **second}
+        """By default, those of the plant's roles."""
+        return super().goals(plant) or plant.roles.sweep_goals
 
     def chosen(self, specs: Mapping[str, ControllerSpec]) -> list[str]:
         """The names of the controllers to sweep."""
@@ -126,7 +125,7 @@ def _point(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> SweepP
         reason = error.problems[0].message if isinstance(error, DesignError) else str(error)
         return SweepPoint(name, values, "extinct" if extinct else "refused", reason, dict.fromkeys(goals))
     figures = {metric: assessment.worst(metric, sweep.scenario, goal) for metric, goal in goals.items()}
-    risk = assessment.monte_carlo.risk.get("any") if "mean_catch" in goals else None
+    risk = assessment.monte_carlo().risk.get("any") if "mean_catch" in goals else None
     return SweepPoint(name, values, "ok", None, figures, worst_year=risk.worst_year if risk else None)
 
 

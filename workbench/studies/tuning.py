@@ -11,12 +11,13 @@ from scipy import optimize
 from scipy.stats import qmc
 
 from workbench.loop.specification import ControllerSpec
+from workbench.metrics.catalogue import Metrics
+from workbench.metrics.requirement import Requirement
 from workbench.plants import Plant
 from workbench.records import TuningRecord, Verdict
 from workbench.studies.assessment import Assessment
 from workbench.studies.axes import Span
 from workbench.studies.goals import Goal, listed
-from workbench.studies.metrics import Metrics, Requirement
 from workbench.studies.setup import Setup
 from workbench.support import size_limits
 from workbench.support.arrays import Array

@@ -1,19 +1,33 @@
-"""Module paths that released programs import, as aliases of today's. New code uses none of them."""
+"""Module paths and names that released programs use, as aliases of today's. General code uses none."""
 
+import inspect
 import sys
+from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 MOVED = {
     "workbench.controllers.sketch": "workbench.controllers.builder",
     "workbench.errors": "workbench.support.errors",
+    "workbench.plants.fishery": "workbench.fisheries.fishery",
     "workbench.runner": "workbench.results.runner",
     "workbench.validation": "workbench.support.validation",
     "workbench.verification": "workbench.results.verification",
 }
 RENAMED = {"Sketch": "LawBuilder", "NoStock": "Extinct"}
+_FISHERY_FIELDS = (
+    "catch", "effort", "biomass", "recruitment", "stock", "foreseen", "starts", "recruitment_scatter"
+)  # fmt: skip
+_ROLE_KEYWORDS = {
+    "catch": "In a fishery, the output that is the catch. By default the plant is no fishery.",
+    "biomass": "In a fishery, the size of the stock, in states and outputs.",
+}
 
 
 class _Aliases(MetaPathFinder, Loader):
@@ -29,3 +43,53 @@ class _Aliases(MetaPathFinder, Loader):
 def install() -> None:
     """Make the old paths importable."""
     sys.meta_path.append(_Aliases())
+
+
+class ReleasedPlantNames:
+    """`plant.fishery`, which is `plant.roles` where those are a fishery's, and else the empty `Fishery()`."""
+
+    roles: Any
+
+    def __init_subclass__(cls) -> None:
+        """A released model states its `fishery`, or that one's fields, as attributes of its class."""
+        if "fishery" in vars(cls):
+            cls.roles = vars(cls)["fishery"]
+            del cls.fishery
+        if stated := {key: vars(cls)[key] for key in _FISHERY_FIELDS if key in vars(cls)}:
+            cls.roles = replace(_fishery(cls.roles), **stated)
+
+    @property
+    def fishery(self) -> Any:
+        return _fishery(self.roles)
+
+    @fishery.setter
+    def fishery(self, roles: Any) -> None:
+        self.roles = roles
+
+
+class ReleasedBatchNames:
+    """`batch.total_catch`, which is `batch.total`."""
+
+    total: Any
+
+    @property
+    def total_catch(self) -> Any:
+        return self.total
+
+
+def _fishery(roles: Any) -> Any:
+    kind = import_module("workbench.fisheries.fishery").Fishery
+    return roles if isinstance(roles, kind) else kind()
+
+
+def with_released_keywords(function: Function) -> Function:
+    """Show, in the signature and docstring of a function that takes `**roles`, the keywords that it had."""
+    signature = inspect.signature(function)
+    *named, others = signature.parameters.values()
+    released = [inspect.Parameter(name, others.KEYWORD_ONLY, default=None) for name in _ROLE_KEYWORDS]
+    vars(function)["__signature__"] = signature.replace(parameters=[*named, *released, others])
+    entries = "".join(
+        f"{name} : str, optional\n        {text}\n    " for name, text in _ROLE_KEYWORDS.items()
+    )
+    function.__doc__ = (function.__doc__ or "").replace("**roles", f"{entries}**roles")
+    return function

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from workbench.records import Findings, UncertaintyRecord
+from workbench.records import Findings, Stability, UncertaintyRecord
 from workbench.report.charts.monte_carlo import fan_chart
 from workbench.report.charts.signals import chosen_signals
 from workbench.report.document import Block, Cell, Column, Facts, Section, Table
@@ -57,12 +57,21 @@ def risk_table(findings: Findings, study: UncertaintyRecord) -> Table:
         for limit in limits
     ]
     columns += [Column(PEAK_RISK, partial(peak_risk_cell, study)), *MONTE_CARLO_COLUMNS(findings, study)]
+    if "unstable" in study.definitions:
+        columns.append(Column("Plants unstable", lambda name: _unstable_cell(study, futures[name].unstable)))
     if findings.plant.positive:
         columns.append(Column("Runs collapsed", lambda name: number_cell(futures[name].collapsed, 7)))
     columns.append(Column("Runs failed", lambda name: number_cell(futures[name].failed, 7)))
     caption = "The futures, with 95% intervals. A run that failed or diverged counts as breaking every limit."
     starts = {name: [name_cell(findings, name, item.csv)] for name, item in futures.items()}
     return controller_table(starts, columns, caption)
+
+
+def _unstable_cell(study: UncertaintyRecord, stability: Stability | None) -> Cell:
+    if stability is None or stability.interval is None:
+        return Cell(ABSENT, detail=(stability and stability.reason) or "")
+    some = f", of {stability.draws:,} draws" if stability.draws < study.runs else ""
+    return percent_cell(stability.probability, percent_span(stability.interval) + some)
 
 
 def peak_risk_cell(study: UncertaintyRecord, name: str) -> Cell:

@@ -107,21 +107,16 @@ class Draws:
 
     def _parameter_noise(self) -> list[tuple[str, bool, Array]]:
         """(parameter, whether the draws are factors on it or its values, draws as (intervals, runs))."""
-        study = self.study
         intervals = len(self.draw_times)
-        drawn = []
-        if study.recruitment:
-            sigma, rho, mean_one = study.recruitment_noise(self.plant)
-            factors = _factor(sigma, _correlated(self._normal("plant.recruitment", intervals), rho), mean_one)
-            drawn.append((str(self.plant.fishery.recruitment), True, factors))
-        for name, spread in study.parameter_noise.items():
-            if isinstance(spread, list):
-                generator = self._generator(f"noise.{name}")
-                uniform = generator.uniform(spread[0], spread[1], (intervals, self.runs))
-                drawn.insert(0, (name, False, uniform))
+        drawn: list[tuple[str, bool, Array]] = []
+        for noise in self.study.parameter_noises(self.plant):
+            if isinstance(noise.spread, list):
+                low, high = noise.spread
+                values = self._generator(noise.stream).uniform(low, high, (intervals, self.runs))
+                drawn.insert(0, (noise.parameter, False, values))  # before the factors that act on it
             else:
-                z = self._normal(f"noise.{name}", intervals)
-                drawn.append((name, True, _factor(spread, z, study.bias_correction)))
+                z = _correlated(self._normal(noise.stream, intervals), noise.correlation)
+                drawn.append((noise.parameter, True, _factor(noise.spread, z, noise.mean_one)))
         return drawn
 
     def segments(self, dynamics: Dynamics) -> list[Segment]:

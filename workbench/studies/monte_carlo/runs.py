@@ -31,6 +31,8 @@ DEFINITIONS = {
     "mean_catch": "a run's total catch divided by its duration, averaged over the runs; 0 for a failed run",
     "catch_variation": "the sum of |C(k) - C(k-1)| over the sum of C(k) in a run, where C(k) is the catch "
     "at the start of interval k, averaged over the runs that catch anything",
+    "unstable": "the share of the drawn plants on which the loop has an unstable pole at its own rest point, "
+    "or has no rest point, whether or not the runs show it",
     "collapsed": "the whole stock ends below a thousandth of its operating size",
 }
 
@@ -122,6 +124,7 @@ def uncertainty_record(
     chunks = Draws.chunks(study, course, plant)
     times = study.times(course.duration, plant.dt)
     applies = {"risk": plant.watched, "worst_year": plant.watched, "collapsed": plant.vanishing}
+    applies["unstable"] = list(study.parameters)
     definitions = {key: text for key, text in DEFINITIONS.items() if applies.get(key, plant.fishery.catch)}
     if study.risk_from and plant.watched:
         definitions["risk"] += f"; limits count from t = {study.risk_from:g} on"
@@ -140,20 +143,15 @@ def uncertainty_record(
 
 
 def _sources(plant: Plant, study: Uncertainty, interval: float) -> list[str]:
-    def in_words(spreads: Mapping[str, float | list[float]], centre: str = "") -> list[str]:
-        return [
-            f"{name} is uniform from {spread[0]:g} to {spread[1]:g}"
-            if isinstance(spread, list)
-            else f"{name} has a log-normal factor of sigma {spread:g}{centre}"
-            for name, spread in spreads.items()
-        ]
-
-    fixed = in_words(study.parameters)
-    centres = {True: " and mean 1", False: " and median 1"}
-    sigma, rho, mean_one = study.recruitment_noise(plant)
-    recruitment = centres[mean_one] + (f", with an autocorrelation of {rho:.3g}" if rho else "")
-    noisy = in_words({"recruitment": sigma} if sigma else {}, recruitment)
-    noisy += in_words(study.parameter_noise, centres[study.bias_correction])
+    fixed = [_in_words(name, spread) for name, spread in study.parameters.items()]
+    noisy = []
+    for noise in study.parameter_noises(plant):
+        words = _in_words(noise.name, noise.spread)
+        if noise.is_factor:
+            words += " and mean 1" if noise.mean_one else " and median 1"
+        if noise.correlation:
+            words += f", with an autocorrelation of {noise.correlation:.3g}"
+        noisy.append(words)
     for key, (kind, _) in study.noises(plant).items():
         if sizes := getattr(study, key):
             what = "process noise" if key == "process" else f"{key.partition('_')[0]} error"
@@ -165,3 +163,9 @@ def _sources(plant: Plant, study: Uncertainty, interval: float) -> list[str]:
             noisy.append(f"{what} is {how} {each}")
     groups = {"Once for each run": fixed, f"Anew at intervals of {interval:g}": noisy}
     return [f"{when}: {'; '.join(items)}" for when, items in groups.items() if items]
+
+
+def _in_words(name: str, spread: float | list[float]) -> str:
+    if isinstance(spread, list):
+        return f"{name} is uniform from {spread[0]:g} to {spread[1]:g}"
+    return f"{name} has a log-normal factor of sigma {spread:g}"

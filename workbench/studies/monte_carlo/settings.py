@@ -1,8 +1,9 @@
 """The [uncertainty] table: what is random in a Monte Carlo study."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -13,11 +14,11 @@ from workbench.studies.scenario import Scenario
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, unknown
+from workbench.support.extensible import Extensible
 from workbench.support.validation import (
     Count,
     Flag,
     NonNegative,
-    Number,
     Positive,
     Range,
     Seed,
@@ -30,14 +31,45 @@ from workbench.support.validation import (
 _FEWEST_TIMES = 50
 Sigma = Annotated[NonNegative, Field(le=5)]
 Spread = Annotated[Sigma | Range, one_of("the sigma of a log-normal factor, or [low, high]")]
-Correlation = Annotated[Number, Field(gt=-1, lt=1)]
-_OR_FIT = one_of('a number, or "fit"')
 _FORMS = one_of("a number, or a table of name = number")
 Relative = Annotated[Sigma | dict[str, Sigma], _FORMS]
 Absolute = Annotated[NonNegative | dict[str, NonNegative], _FORMS]
 
 
-class Uncertainty(Settings):
+@dataclass(frozen=True)
+class ParameterNoise:
+    """A parameter that is drawn anew at each interval."""
+
+    parameter: str
+    name: str  # as the design calls it
+    stream: str  # the name that seeds its draws
+    spread: float | list[float]  # the sigma of a log-normal factor, or the range of a uniform value
+    mean_one: bool  # the factor has mean 1, and not median 1
+    correlation: float = 0.0  # of the factor's logarithm, from one interval to the next
+
+    @property
+    def is_factor(self) -> bool:
+        """Whether the draws multiply the parameter, and do not replace it."""
+        return not isinstance(self.spread, list)
+
+
+class NoiseKeys(Settings):
+    """Keys that a package adds to [uncertainty], for noise on parameters."""
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether they draw anything."""
+        raise NotImplementedError
+
+    def noises(self, study: "Uncertainty", plant: Plant) -> Iterable[ParameterNoise]:
+        """What they draw."""
+        raise NotImplementedError
+
+    def check(self, study: "Uncertainty", plant: Plant) -> None:
+        """Raise a DesignError if they do not fit the plant."""
+
+
+class Uncertainty(Extensible):
     """How many runs to make, and what is drawn at random in each."""
 
     runs: Annotated[Count, Field(ge=2, le=size_limits.UNCERTAINTY_RUNS), about("for each controller")] = 1000
@@ -52,16 +84,8 @@ class Uncertainty(Settings):
         dict[str, Spread], about("drawn once a run: a log-normal sigma, or [low, high]")
     ] = {}
     parameter_noise: Annotated[dict[str, Spread], about("likewise, but drawn anew at each interval")] = {}
-    recruitment: Annotated[
-        Sigma | Literal["fit"], _OR_FIT, about('sigma of a log-normal factor on recruitment, or "fit"')
-    ] = 0.0
-    recruitment_autocorrelation: Annotated[
-        Correlation | Literal["fit"],
-        _OR_FIT,
-        about('of its logarithm, from one interval to the next, or "fit"'),
-    ] = 0.0
     bias_correction: Annotated[
-        Flag, about('that factor has mean 1; if false, which is the default with "fit", median 1')
+        Flag, about("a factor that is drawn anew has mean 1; if false, median 1. A fitted one has median 1")
     ] = True
     process: Annotated[Absolute, about("standard deviation added to each state's equation")] = 0.0
     measurement: Annotated[Relative, about("sigma of a log-normal factor on each measured signal")] = 0.0
@@ -72,16 +96,13 @@ class Uncertainty(Settings):
     _pace: float = 1.0  # the default interval in continuous time
     _signals: int = 1
 
-    def recruitment_noise(self, plant: Plant) -> tuple[float, float, bool]:
-        """Its sigma and autocorrelation, and whether its factor has mean 1 rather than median 1."""
-        sigma, rho = plant.fishery.recruitment_scatter or (0.0, 0.0)
-        # A curve that is fitted to logarithms gives the median of the recruits.
-        at_median = self.recruitment == "fit" and "bias_correction" not in self.model_fields_set
-        return (
-            sigma if self.recruitment == "fit" else self.recruitment,
-            rho if self.recruitment_autocorrelation == "fit" else self.recruitment_autocorrelation,
-            self.bias_correction and not at_median,
-        )
+    def parameter_noises(self, plant: Plant) -> list[ParameterNoise]:
+        """What is drawn anew on parameters: the added keys' noises, and then `parameter_noise`."""
+        added = [noise for part in self.parts(NoiseKeys) for noise in part.noises(self, plant)]
+        return added + [
+            ParameterNoise(name, name, f"noise.{name}", spread, self.bias_correction)
+            for name, spread in self.parameter_noise.items()
+        ]
 
     def paced(self, plant: Plant, poles: Sequence[Array]) -> "Uncertainty":
         """This study, with a default interval of a quarter of the mean time constant, to one digit.
@@ -107,6 +128,10 @@ class Uncertainty(Settings):
             "implementation_absolute": ("implementation_absolute", plant.inputs),
         }
 
+    def in_scenario(self, scenario: str | None) -> "Uncertainty":
+        """This study in another scenario, or with None in its own."""
+        return self if scenario in (None, self.scenario) else self.model_copy(update={"scenario": scenario})
+
     def course(self, scenarios: Mapping[str, Scenario]) -> Scenario:
         """The scenario that every run follows."""
         if self.scenario is None:
@@ -119,7 +144,8 @@ class Uncertainty(Settings):
     def has_noise(self) -> bool:
         """Whether anything is drawn anew during a run."""
         sizes = [self.process, self.measurement, self.measurement_absolute, self.implementation]
-        return any([*sizes, self.implementation_absolute, self.recruitment, self.parameter_noise])
+        added = (part.has_noise for part in self.parts(NoiseKeys))
+        return any([*sizes, self.implementation_absolute, self.parameter_noise, *added])
 
     def spacing(self, duration: float, dt: float) -> float:
         """How long each draw is held. With noise, it depends on the duration only where it must."""
@@ -159,28 +185,17 @@ class Uncertainty(Settings):
                 problems.add(
                     "this would replace the draw under parameters; give a sigma", "parameter_noise", name
                 )
-        on_a_parameter = (
-            f"put it on a parameter, as parameter_noise = {{ {next(iter(plant.parameters), 'r')} = 0.3 }}"
-        )
-        if self.recruitment and plant.fishery.recruitment is None:
-            problems.add(f"this plant does not say what its recruitment is; {on_a_parameter}", "recruitment")
-        fitted = {
-            "recruitment": self.recruitment,
-            "recruitment_autocorrelation": self.recruitment_autocorrelation,
-        }
-        for key in [key for key, value in fitted.items() if value == "fit"]:
-            if plant.fishery.recruitment_scatter is None:
-                problems.add("this plant has no recruitment that is fitted to a history; give a number", key)
-            elif self.interval and on_grid(self.interval, plant.dt) != plant.dt:
-                problems.add("the fit is from year to year; remove interval, or give a number", key)
-        if self.recruitment_autocorrelation and not self.recruitment:
-            problems.add("this needs a sigma under recruitment; give one", "recruitment_autocorrelation")
+        for part in self.parts(NoiseKeys):
+            with problems.at():
+                part.check(self, plant)
         for key, (_, signals) in self.noises(plant).items():
             sizes = getattr(self, key)
             for name in [name for name in sizes if name not in signals] if isinstance(sizes, dict) else []:
                 problems.add(unknown("signal", name, signals), key, name)
         if self.process and plant.positive:
-            problems.add(f"added noise could make a state negative; {on_a_parameter}", "process")
+            example = f"parameter_noise = {{ {next(iter(plant.parameters), 'r')} = 0.3 }}"
+            message = f"added noise could make a state negative; put it on a parameter, as {example}"
+            problems.add(message, "process")
         if self.scenario is not None and self.scenario not in names:
             problems.add(unknown("scenario", self.scenario, names), "scenario")
         elif self.scenario is None and self.duration is None:

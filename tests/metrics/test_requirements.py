@@ -3,7 +3,7 @@ import math
 import pytest
 
 import workbench as wb
-from tests.cases import integrator_plant, results_of, shipped, stage
+from tests.cases import integrator_plant, results_of, shipped, stage, typed
 
 LAWS = {
     "fast": {"family": "lqr", "R": 0.25},
@@ -93,3 +93,44 @@ def test_the_level_of_safe_can_be_required_where_boxes_prove_more():
     assert default.controllers["a"].regions["safe"].level is None
     level = listed.controllers["a"].regions["safe"].level
     assert default.requirements["level"].verdicts["a"].value == level > 0
+
+
+@pytest.mark.parametrize("start", [0, 1e-3, 1])
+def test_a_run_too_short_to_show_an_instability_meets_no_requirement(start):
+    plant, point = typed({"x": "0.01*x + u"}, inputs=["u"])
+    tables = {
+        "scenarios": {"brief": {"initial": [start], "duration": 10}},
+        "requirements": {"low": {"metric": "maximum.x", "max": 2}},
+    }
+    results = results_of(plant, point, {"idle": LAWS["idle"], "fast": LAWS["fast"]}, **tables)
+    assert results.failures == [("idle", "low")]
+    assert "unstable" in results.findings.requirements["low"].verdicts["idle"].note
+
+
+def test_an_unstable_real_part_does_not_pass_for_a_stable_modulus():
+    laws = {"idle": LAWS["idle"], "sampled": {"family": "lqr", "loop": {"period": 1}}}
+    wanted = {"decay": {"metric": "slowest_pole", "max": 0.9}}
+    results = results_of(*typed({"x": "0.5*x + u"}, inputs=["u"]), laws, requirements=wanted)
+    assert results.failures == [("idle", "decay")]
+
+
+@pytest.mark.parametrize("metric", ["minimum.y", "limits_broken", "risk.y"])
+def test_an_output_that_is_undefined_for_a_while_meets_no_requirement(metric):
+    plant, point = typed({"x": "u"}, limits={"y": [-5, 5]}, inputs=["u"], outputs={"y": "log(1 + x)"})
+    pushed = {"duration": 20, "initial": [-3]}
+    bound = {"min": -50} if metric == "minimum.y" else {"max": 0}
+    tables = {"scenarios": {"run": pushed}, "uncertainty": {"runs": 4}}
+    results = results_of(
+        plant, point, {"fast": LAWS["fast"]}, requirements={"a": {"metric": metric} | bound}, **tables
+    )
+    assert results.failures == [("fast", "a")]
+
+
+def test_a_pass_that_rests_on_few_runs_says_so():
+    plant, point = typed({"x": "u"}, limits={"x": [-1, 1]}, inputs=["u"])
+    tables = {
+        "uncertainty": {"runs": 10, "duration": 1, "process": 0.01},
+        "requirements": {"safe": {"metric": "risk.x", "max": 0.05}},
+    }
+    verdict = results_of(plant, point, LAWS, **tables).findings.requirements["safe"].verdicts["fast"]
+    assert (verdict.value, verdict.note) == (0, "its 95% interval reaches 0.278")  # z^2 / (10 + z^2)

@@ -1,0 +1,59 @@
+"""Errors, noise and parameters that do not reach the plant, as the equations of each loop tell."""
+
+from collections.abc import Iterator, Sequence
+
+from workbench.design.design import Design
+from workbench.simulation.influence import Influence
+from workbench.studies.scenario import Scenario
+from workbench.support.errors import listed
+
+_NO_EQUATION = "no equation of the plant depends on it"
+
+
+def unused_signals(design: Design) -> Iterator[tuple[str, str, str]]:
+    """(key, reason, controller) for each setting that cannot change a signal of the plant."""
+    plant = design.plant
+    parameters = dict(_parameters(design))
+    errors = dict(_errors(design))
+    if not (parameters or errors):
+        return
+    for name, loop in design.loops.items():
+        study = design.uncertainty
+        scenario = study.course(design.scenarios) if study else Scenario(duration=plant.dt or 1.0)
+        wiring = scenario.wired(loop, noisy=True)[0] if errors else loop.wiring
+        slots = set(wiring.dynamics.slots)
+        reaching = slots & Influence(wiring.dynamics).on_the_plant() if wiring.compilable else slots
+        for key, parameter in parameters.items():
+            if f"plant.{parameter}" not in reaching:
+                yield key, _NO_EQUATION, name
+        read = [signal for signal in plant.signals if f"signal.measurement_relative.{signal}" in reaching]
+        for key, wanted in errors.items():
+            if not reaching.intersection(wanted):
+                reason = f"the command depends on the measured {listed(read)} alone"
+                yield key, reason if read else "the command depends on no measurement", name
+
+
+def _parameters(design: Design) -> Iterator[tuple[str, str]]:
+    """(key, the parameter that it changes)."""
+    for name, scenario in design.scenarios.items():
+        yield from ((f"scenarios.{name}.parameters.{key}", key) for key in scenario.parameters)
+        for index, change in enumerate(scenario.changes):
+            yield f"scenarios.{name}.changes[{index}]", change.parameter
+    for table in ("parameters", "parameter_noise") if design.uncertainty else ():
+        yield from ((f"uncertainty.{table}.{key}", key) for key in getattr(design.uncertainty, table))
+    for key in design.bounds.factors if design.bounds else ():
+        if key in design.plant.parameters:
+            yield f"bounds.factors.{key}", key
+
+
+def _errors(design: Design) -> Iterator[tuple[str, Sequence[str]]]:
+    """(key, the slots of the loop through which it acts) for each error of a measurement."""
+    signals = design.plant.states + design.plant.outputs
+    for table, settings in (("uncertainty", design.uncertainty), ("bounds", design.bounds)):
+        for key, kind in (("measurement", "relative"), ("measurement_absolute", "absolute")):
+            sizes = getattr(settings, key, None)
+            slots = {name: f"signal.measurement_{kind}.{name}" for name in signals}
+            if isinstance(sizes, dict):
+                yield from ((f"{table}.{key}.{name}", [slots[name]]) for name in sizes if sizes[name])
+            elif sizes:
+                yield f"{table}.{key}", list(slots.values())

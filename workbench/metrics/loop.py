@@ -1,0 +1,61 @@
+"""Metrics of the loop at its operating point: its poles and margins. Each reads the `Loop`."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from workbench.linear.channel import NO_FEEDBACK
+from workbench.loop import Loop
+from workbench.metrics.metric import Direction, Metric, MetricValue, Scope, metrics
+
+# Field -> its label, which way is better, and its value where L = 0.
+_MARGINS: dict[str, tuple[str, Direction, float]] = {
+    "gain_lower": ("lower gain limit", "min", 0.0),
+    "gain_upper": ("upper gain limit", "max", math.inf),
+    "phase": ("phase margin", "max", math.inf),
+    "delay": ("delay margin", "max", math.inf),
+    "disk": ("disk margin", "max", 2.0),
+    "disk_all": ("disk margin of all inputs at once", "max", 2.0),
+}
+
+
+@metrics
+def of_the_loop(scope: Scope) -> Iterator[Metric]:
+    plant = scope.plant
+    mixed = not plant.dt and len(set(scope.sampled)) > 1
+    if mixed:
+        part = "real part (if sampled, modulus)"
+    else:
+        part = "modulus" if plant.dt or any(scope.sampled) else "real part"
+    yield Metric("slowest_pole", f"{part} of the slowest pole", "loop", partial(_slowest_pole, mixed), "min")
+    for name in plant.signals:
+        label = f"{name} at the operating point"
+        yield Metric(f"operating.{name}", label, "loop", partial(_at_rest, name), unit=plant.units.get(name))
+    units = {"phase": "degrees", "delay": plant.units.get("t")}
+    for field, (label, goal, _) in _MARGINS.items():
+        yield Metric(f"margins.{field}", label, "loop", partial(_margin, field), goal, units.get(field))
+
+
+def _slowest_pole(mixed: bool, loop: Loop) -> MetricValue:
+    if loop.poles is None:
+        return MetricValue(None, "the loop has no linearization")
+    if loop.law_dt:
+        return MetricValue(abs(loop.poles[0]))
+    if mixed and not loop.stable:  # a real part of 0.5 would meet a bound that is meant for a modulus
+        return MetricValue(None, "the loop is not stable")
+    return MetricValue(loop.poles[0].real)
+
+
+def _at_rest(signal: str, loop: Loop) -> float:
+    point = loop.point
+    return np.concatenate([point.state, point.input, point.output])[loop.plant.signals.index(signal)]
+
+
+def _margin(field: str, loop: Loop) -> MetricValue:
+    if loop.margins.reason is None:
+        return MetricValue(getattr(loop.margins, field))
+    if loop.stable and loop.margins.reason == NO_FEEDBACK:
+        return MetricValue(_MARGINS[field][2], "no feedback")
+    return MetricValue(None, "no margins")
