@@ -10,12 +10,20 @@ from benchmarks.regions import ages, region, regulated, request_for
 from tests.cases import closed, shipped, typed
 from tests.regions.positive_systems import SYSTEMS, spread
 from tests.regions.refutation import found
-from workbench.regions.carried import checked_boxes
-from workbench.regions.checker import ExactLoop, Unproved
-from workbench.regions.checker.tubes.argument import logarithmic_boxes
-from workbench.regions.checker.tubes.certificate import LogarithmicCertificate, TubeCertificate
+from workbench.checker.loop import ExactLoop
+from workbench.checker.terms import Unproved
+from workbench.checker.tubes.argument import check_boxes, logarithmic_boxes
+from workbench.checker.tubes.certificate import BoxesCertificate, LogarithmicCertificate, TubeCertificate
+from workbench.checker.tubes.steps import BoxDynamics
+from workbench.regions.exact import exact_loop
 from workbench.regions.methods import methods_for
 from workbench.regions.settings import RegionSettings
+from workbench.regions.sizes import region_of
+
+
+def checked_boxes(request, certificate):
+    proved = check_boxes(BoxDynamics(exact_loop(request.loop)), BoxesCertificate(certificate))
+    return region_of(proved, request.box)
 
 
 def boxes_of(certified):
@@ -75,7 +83,7 @@ def test_the_boxes_found_in_logarithms_hold_every_run(name, ends):
     system = SYSTEMS[name]
     starts = np.outer(system.rest, ends)
     path, _ = system.runs(spread([starts], 400), 12)
-    boxes = islice(logarithmic_boxes(ExactLoop(system.design().loop("rule")), starts), 12)
+    boxes = islice(logarithmic_boxes(ExactLoop(exact_loop(system.design().loop("rule"))), starts), 12)
     for states, faces in zip(path[1:], boxes, strict=True):
         assert (np.vstack([states, -states]) >= faces).all()
 
@@ -89,7 +97,7 @@ def test_logarithms_prove_a_small_box_and_none_with_a_start_that_fails(name):
     def check(lowest):
         starts = np.outer(system.rest, [lowest, 1.2]).tolist()
         certificate = LogarithmicCertificate(format=1, target=target, starts=starts, steps=60)
-        return checked_boxes(request, certificate, safe=False)
+        return checked_boxes(request, certificate)
 
     path, _ = system.runs(spread(boxes_of(check(0.8)), 200), 150)
     assert abs(path[-1].T / system.rest - 1).max() < 1e-3
@@ -105,7 +113,7 @@ def test_ten_ages_under_strong_feedback():
     assert np.allclose(runs.final_state, request.loop.rest, rtol=1e-6)
 
     def check(**changes):
-        checked_boxes(request, LogarithmicCertificate.model_validate(certified.proof | changes), safe=False)
+        checked_boxes(request, LogarithmicCertificate.model_validate(certified.proof | changes))
 
     with pytest.raises(Unproved, match="not shown to reach"):
         check(steps=10)
@@ -167,7 +175,7 @@ def test_a_tampered_certificate_fails(honest, tamper, message):
     request, proof = honest[0], copy.deepcopy(honest[1])
     tamper(proof)
     with pytest.raises(Unproved, match=message):
-        checked_boxes(request, TubeCertificate.model_validate(proof), safe=False)
+        checked_boxes(request, TubeCertificate.model_validate(proof))
 
 
 def test_verify_holds_the_results_to_the_certificates(tmp_path):

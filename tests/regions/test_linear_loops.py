@@ -11,13 +11,14 @@ from scipy.linalg import expm
 
 import workbench as wb
 from tests.regions.test_quadratic import ball, free, region
+from workbench.checker.arithmetic.exponential import integral_of_exponential
+from workbench.checker.arithmetic.intervals import IntervalArithmetic, point
+from workbench.checker.ellipsoids.argument import check_ellipsoid, loop_for_ellipsoids
+from workbench.checker.ellipsoids.equilibrium import box_with_equilibrium
+from workbench.checker.ellipsoids.scalars import Structure
+from workbench.checker.terms import Unproved
 from workbench.regions.certified import dynamics_of
-from workbench.regions.checker import Unproved
-from workbench.regions.checker.corners import check_corners
-from workbench.regions.checker.equilibrium import box_with_equilibrium
-from workbench.regions.checker.exponential import integral_of_exponential
-from workbench.regions.checker.scalars import Structure
-from workbench.regions.checker.spans import Spans, point
+from workbench.regions.exact import exact_loop
 
 OBSERVED = {"family": "lqi", "integrate": "y", "observer": {"measure": "y"}}
 SPRING = {"x": "v", "v": "-x - 0.2*v + u"}
@@ -57,9 +58,9 @@ def test_a_set_that_is_wide_in_the_covariance_is_not_proved():
     """The Riccati equation has a second, unstable rest point, at a negative covariance."""
     loop = design({"x": "-x + u"}, {"family": "lqr", "observer": {"measure": "y"}}).loop("a")
     dynamics = dynamics_of(loop)
-    check_corners(dynamics, ball(loop, 1e-4))
+    check_ellipsoid(dynamics, ball(loop, 1e-4))
     with pytest.raises(Unproved, match="not shown to fall"):
-        check_corners(dynamics, ball(loop, 0.03))
+        check_ellipsoid(dynamics, ball(loop, 0.03))
 
 
 @pytest.mark.parametrize(("equation", "options"), [("2 - x^2", {}), ("x/2 + 1/x", {"dt": 1})])
@@ -68,7 +69,9 @@ def test_an_equilibrium_is_found_only_where_there_is_one(equation, options):
 
     def around(centre):
         at = np.array([centre])
-        move = Spans({dynamics.states[0]: point(at)})(dynamics.update[0]) - point(at * dynamics.discrete)
+        move = IntervalArithmetic({dynamics.states[0]: point(at)})(dynamics.update[0]) - point(
+            at * dynamics.discrete
+        )
         return box_with_equilibrium(Structure(dynamics), at, move, np.array([1e-6]))
 
     box = around(2**0.5 + 1e-8)
@@ -102,13 +105,13 @@ def test_the_integral_of_an_exponential_is_within_its_bound(seed):
 )
 def test_the_checkers_map_is_the_simulated_one_from_tick_to_tick(law, timing, output):
     loop = design(SPRING, law, 1, output, loop={"period": 0.1, **timing}).loop("a")
-    dynamics, rng = dynamics_of(loop, for_corners=True), np.random.default_rng(0)
+    dynamics, rng = loop_for_ellipsoids(exact_loop(loop)), np.random.default_rng(0)
     state = loop.rest + np.append(rng.uniform(-2, 2, 2), np.zeros(len(loop.rest) - 2))
     times = 0.1 * np.arange(9)
     simulated = loop.simulate(state[:2], times[-1], times=times, rtol=1e-10).outputs[:2].T
     for reached in simulated:
         assert state[:2] == pytest.approx(reached, abs=1e-6)
-        spans = Spans(dict(zip(dynamics.states, map(point, state), strict=True)))
+        spans = IntervalArithmetic(dict(zip(dynamics.states, map(point, state), strict=True)))
         state = np.array([spans(term).middle for term in dynamics.update])
 
 

@@ -10,18 +10,18 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import workbench as wb
+from workbench.checker.arithmetic.intervals import IntervalArithmetic, Intervals, point
+from workbench.checker.ellipsoids.argument import EllipsoidCertificate, check_ellipsoid
+from workbench.checker.ellipsoids.floors import floors_of
+from workbench.checker.ellipsoids.scalars import Structure
+from workbench.checker.ellipsoids.sectors import Sectors
+from workbench.checker.terms import Unproved
 from workbench.regions.certified import dynamics_of
-from workbench.regions.checker import Unproved
-from workbench.regions.checker.corners import CornerCertificate, check_corners
-from workbench.regions.checker.floors import floors_of
-from workbench.regions.checker.scalars import Structure
-from workbench.regions.checker.sectors import Sectors
-from workbench.regions.checker.spans import FloatSpan, Spans, point
-from workbench.regions.corner_regions import ellipsoid_region
 from workbench.regions.methods import methods_for, survey
 from workbench.regions.proving.floats import values
 from workbench.regions.request import Request
 from workbench.regions.settings import RegionSettings
+from workbench.regions.sizes import region_of
 
 RATE = "7.2e10*exp(-8750/T)*Ca"
 REACTOR = {"Ca": f"1 - Ca - {RATE}", "T": f"350 - T + 209.2*{RATE} + 2.092*(Tc - T)"}
@@ -48,7 +48,7 @@ def reactor():
 
 def ball(loop, radius):
     rows = np.eye(len(loop.rest)) / radius
-    return CornerCertificate(format=1, centre=loop.rest.tolist(), rows=rows.tolist())
+    return EllipsoidCertificate(format=1, centre=loop.rest.tolist(), rows=rows.tolist())
 
 
 def starts_in(found, low, high, rng, count=200):
@@ -89,9 +89,9 @@ def flow(rates, starts, duration):
 )
 def test_one_state_is_proved_up_to_its_other_equilibrium_and_no_further(equation, rest, options, edge):
     loop = free({"x": equation}, [rest], **options)
-    check_corners(dynamics_of(loop), ball(loop, 0.95 * edge))
+    check_ellipsoid(dynamics_of(loop), ball(loop, 0.95 * edge))
     with pytest.raises(Unproved):
-        check_corners(dynamics_of(loop), ball(loop, 1.0001 * edge))
+        check_ellipsoid(dynamics_of(loop), ball(loop, 1.0001 * edge))
     found = region(loop, box={"x": [max(rest - 2 * edge, 0) if rest else -2 * edge, rest + 2 * edge]})
     assert 0.85 * edge < 1 / abs(found.proof["rows"][0][0]) < edge
 
@@ -99,18 +99,18 @@ def test_one_state_is_proved_up_to_its_other_equilibrium_and_no_further(equation
 def test_a_set_may_not_reach_0_where_the_simulation_would_stop_a_stock():
     loop = free({"x": "1 - x + 3*(y - 1)", "y": "10*(1 - y)"}, [1, 1], positive=True)
     assert floors_of(dynamics_of(loop)) == [1]
-    check_corners(dynamics_of(loop), ball(loop, 0.99))
+    check_ellipsoid(dynamics_of(loop), ball(loop, 0.99))
     with pytest.raises(Unproved, match="reaches 0"):
-        check_corners(dynamics_of(loop), ball(loop, 1.01))
+        check_ellipsoid(dynamics_of(loop), ball(loop, 1.01))
     assert region(loop).gauge(np.column_stack([np.zeros(99), np.linspace(0, 9, 99)])).min() > 1
 
 
 @pytest.mark.parametrize("equation", ["-x + y*sqrt(1 - x)", "-x + y*log(1 - x)", "-x + y/(1 - x)"])
 def test_a_set_may_not_hold_a_point_at_which_the_loop_is_undefined(equation):
     loop = free({"x": equation, "y": "-1000*y"}, [0, 0])
-    check_corners(dynamics_of(loop), ball(loop, 0.8))
+    check_ellipsoid(dynamics_of(loop), ball(loop, 0.8))
     with pytest.raises(Unproved, match="not defined"):
-        check_corners(dynamics_of(loop), ball(loop, 1.01))
+        check_ellipsoid(dynamics_of(loop), ball(loop, 1.01))
 
 
 def test_an_undefined_term_counts_even_if_its_factor_is_0():
@@ -123,7 +123,9 @@ def test_an_undefined_term_counts_even_if_its_factor_is_0():
 )
 def test_a_share_is_1_only_if_no_corner_is_left_out(n, radius, whole):
     loop = free({f"x{i}": f"-x{i}" for i in range(n)}, [0] * n)
-    found = ellipsoid_region(dynamics_of(loop), ball(loop, radius * n**0.5), np.tile([-1.0, 1.0], (n, 1)))
+    found = region_of(
+        check_ellipsoid(dynamics_of(loop), ball(loop, radius * n**0.5)), np.tile([-1.0, 1.0], (n, 1))
+    )
     assert found.box_share > 0.999 and (found.box_share == 1) == whole
 
 
@@ -140,7 +142,7 @@ def test_the_arithmetic_holds_the_exact_answer():
             (x + y, p + q),
             (x * y, p * q),
             (x.inverse(), 1 / p),
-            (FloatSpan.of(p / 3), p / 3),
+            (Intervals.of(p / 3), p / 3),
         ):
             assert Fraction(float(span.low)) <= exact <= Fraction(float(span.high))
 
@@ -150,7 +152,7 @@ def test_an_overflow_is_not_taken_for_a_lower_bound(term):
     """At x = 1 each term is 1, but floating point makes it infinite, so that the limit seems to act."""
     dynamics = dynamics_of(free({"x": f"min({term}, 5) - 1 - 9*x"}, [-0.1]))
     with np.errstate(all="ignore"):
-        rate = Spans({dynamics.states[0]: point(np.ones(1))})(dynamics.update[0])
+        rate = IntervalArithmetic({dynamics.states[0]: point(np.ones(1))})(dynamics.update[0])
     assert not rate.low > -9
 
 
@@ -170,7 +172,7 @@ def test_every_change_of_the_loop_lies_between_those_at_the_corners(term):
     structure, rest = Structure(dynamics), dynamics.rest
     sectors = Sectors(structure, point(rest))
     reaches = [abs(gauge.middle).sum(keepdims=True) for gauge in sectors.gauges.values()]
-    ranges = sectors.ranges([FloatSpan(-reach, reach) for reach in reaches])
+    ranges = sectors.ranges([Intervals(-reach, reach) for reach in reaches])
     corners = sectors.matrices(ranges, structure.varying, point(np.eye(2))).middle[0]
     x = np.random.default_rng(0).uniform(-1, 1, (2, 2000))
     change = values(dynamics, dynamics.update, x) - values(dynamics, dynamics.update, rest)[:, None]

@@ -8,7 +8,11 @@ from benchmarks.regions import region, request_for
 from tests.cases import closed, shipped, typed
 from tests.regions import refutation
 from tests.regions.refutation import AMPLE, refute
-from workbench.regions.checker import Certificate, ExactLoop, Unproved, check
+from workbench.checker.level_sets.argument import check_level_set
+from workbench.checker.level_sets.certificate import LevelSetCertificate
+from workbench.checker.loop import ExactLoop
+from workbench.checker.terms import Unproved
+from workbench.regions.exact import exact_loop
 from workbench.regions.proving.wall_search import WallSearch
 
 VAN_DER_POL = {"x1": "-x2", "x2": "x1 - (1 - x1^2) * x2"}
@@ -115,7 +119,9 @@ def test_a_forged_further_wall_fails():
         walls = [f"{level}*(1 - 100*({x} - {at}))" for x, at in zip("xyz", floors, strict=False)]
         claims = [f"wall {k + 1} falls" for k in range(len(walls))] + ["x >= -1"]
         safety = honest | {"walls": walls, "proofs": dict.fromkeys(claims, "intervals")}
-        check(ExactLoop(loop), Certificate.model_validate(safe.proof | {"safety": safety}))
+        check_level_set(
+            ExactLoop(exact_loop(loop)), LevelSetCertificate.model_validate(safe.proof | {"safety": safety})
+        )
 
     check_with(-0.99, -1.9, -1.8)
     for floors in [(-0.99, -1.9, -2.0), (-0.99, -2.1, -1.8), (-0.99, -1.9)]:
@@ -123,7 +129,9 @@ def test_a_forged_further_wall_fails():
             check_with(*floors)
     moved = honest | {"walls": [*honest["walls"][:2], f"{level}*(1 - 5000*(z + 2.1))"]}
     with pytest.raises(Unproved, match="does not match"):
-        check(ExactLoop(loop), Certificate.model_validate(safe.proof | {"safety": moved}))
+        check_level_set(
+            ExactLoop(exact_loop(loop)), LevelSetCertificate.model_validate(safe.proof | {"safety": moved})
+        )
 
 
 def test_walls_that_the_search_gets_wrong_are_not_reported(monkeypatch):

@@ -8,10 +8,11 @@ from scipy.linalg import expm
 import workbench as wb
 from tests.cases import shipped, typed
 from tests.regions.positive_systems import SYSTEMS, spread
-from workbench.regions.checker import Unproved
-from workbench.regions.checker.tubes.certificate import BoundsCertificate
+from workbench.checker.terms import Unproved
+from workbench.checker.tubes.bounds import check_bounds, loop_for_bounds
+from workbench.checker.tubes.certificate import BoundsCertificate
 from workbench.studies.assessment import Assessment
-from workbench.studies.bounds.claim import UnknownFuture
+from workbench.studies.bounds.claim import uncertain_loop
 from workbench.support.errors import DesignError
 
 NO_REGIONS = {"methods": []}
@@ -117,16 +118,16 @@ def turned(proof):
     ],
 )
 def test_a_tampered_slanted_certificate_fails(slanted, tamper, message):
-    future, proof = slanted[0], copy.deepcopy(slanted[1])
+    dynamics, proof = slanted[0], copy.deepcopy(slanted[1])
     tamper(proof)
     with pytest.raises(Unproved, match=message):
-        future.proved(BoundsCertificate.model_validate(proof))
+        check_bounds(dynamics, BoundsCertificate.model_validate(proof))
 
 
 @pytest.fixture(scope="module")
 def slanted():
     design = oscillator(0, 0)[0]
-    return UnknownFuture(design.loop("rule"), design.bounds), bounds_of(design).proof
+    return loop_for_bounds(uncertain_loop(design.loop("rule"), design.bounds)), bounds_of(design).proof
 
 
 def test_slanted_boxes_claim_nothing_where_a_stock_could_run_out():

@@ -110,18 +110,21 @@ def catalogue() -> None:
 
 
 @app.command()
-def verify(folder: Annotated[Path, typer.Argument(help="A report folder.", metavar="DIR")]) -> None:
-    """Re-check a report's certificates, without the solver."""
+def verify(
+    folder: Annotated[Path, typer.Argument(help="A report folder.", metavar="DIR")],
+    proofs_only: Annotated[
+        bool, typer.Option("--proofs-only", help="Run only the checker, on the loops that the report saved.")
+    ] = False,
+) -> None:
+    """Re-check a report's certificates, and hold its loops against its design."""
     with terminal.progress(f"checking {folder}"):
-        checks = workbench.verify(folder)
+        from workbench.checker.report import check_proofs, summary
+
+        checks = list(check_proofs(folder)) if proofs_only else workbench.verify(folder)
     for check in checks:
-        subject = " ".join(filter(None, [check.controller, check.method]))
-        terminal.say(f"{'ok  ' if check.passed else 'FAIL'}  {subject}: {check.detail}")
-    failed = sum(not check.passed for check in checks)
-    terminal.say(
-        f"{len(checks) - failed} of {len(checks)} checks pass." if checks else "The report claims no proof."
-    )
-    if failed:
+        terminal.say(str(check))
+    terminal.say(summary(checks, proofs_only))
+    if not all(check.passed for check in checks):
         raise typer.Exit(FAILED)
 
 

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -14,13 +14,14 @@ from workbench.design.lines import Lines
 from workbench.design.plant_table import Labels, read_plant
 from workbench.design.writing import with_parameters_written_out
 from workbench.plants import Plant
-from workbench.plants.operating_point import PointSettings, find_point
+from workbench.plants.operating_point import OperatingPoint, PointSettings, find_point
 from workbench.plants.registry import MODELS
 from workbench.support import size_limits
 from workbench.support.errors import DesignError, Problem, Problems, unknown
 from workbench.support.text_files import read_text
 from workbench.support.validation import as_table
 
+Locate = Callable[[Plant, PointSettings], OperatingPoint]
 KEYS = (*Labels.model_fields, "plant", "operating_point", *TABLES)
 _HINTS = {
     "Cannot overwrite": "this key is given twice; keep one",
@@ -62,19 +63,18 @@ def load(path: str | PathLike[str]) -> Design:
     >>> wb.load("cart.toml").point.state.round(6)
     array([2.])
     """
-    return load_near(path, None)
+    return load_near(path)
 
 
-def load_near(path: str | PathLike[str], rest: Sequence[float] | None, summed: bool = False) -> Design:
-    """Read a design, at a chosen equilibrium if the file leaves the choice open.
+def load_near(path: str | PathLike[str], locate: Locate = find_point, summed: bool = False) -> Design:
+    """Read a design, as the release that wrote a report read it.
 
     Parameters
     ----------
     path : str or path-like
         The design file.
-    rest : sequence of float or None
-        The states and then the inputs from which to search for the operating point. It is only a guess,
-        and it is not used if the file guesses a state itself, or if the model has a closed form.
+    locate : callable, optional
+        Finds the operating point, from the plant and the settings in the file.
     summed : bool, optional
         Take the sum of the states for the biomass of a typed stock that names none.
 
@@ -89,14 +89,14 @@ def load_near(path: str | PathLike[str], rest: Sequence[float] | None, summed: b
         With every fault of the file.
     """
     file = Path(path)
-    return load_text(read_text(file, size_limits.FILE_BYTES), file, rest, summed)
+    return load_text(read_text(file, size_limits.FILE_BYTES), file, locate, summed)
 
 
-def load_text(text: str, file: Path, rest: Sequence[float] | None = None, summed: bool = False) -> Design:
+def load_text(text: str, file: Path, locate: Locate = find_point, summed: bool = False) -> Design:
     """As `load_near`, if `file` held this text."""
     data = _parse(text, str(file))
     try:
-        return _build(data, text, file, rest, summed)
+        return _build(data, text, file, locate, summed)
     except DesignError as error:
         lines = Lines(text)
         located = [replace(problem, line=lines.find(problem.key)) for problem in error.problems]
@@ -129,7 +129,7 @@ def _depth(value: Any) -> int:
     return 0 if items is None else 1 + max(map(_depth, items), default=0)
 
 
-def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | None, summed: bool) -> Design:
+def _build(data: dict[str, Any], text: str, file: Path, locate: Locate, summed: bool) -> Design:
     """Each step goes on with what the ones before could make, so that one fault hides as few as possible."""
     problems = Problems()
     plant = None
@@ -153,7 +153,7 @@ def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | 
         model = MODELS.get(str(data["plant"].get("model"))) if isinstance(data.get("plant"), dict) else None
         defaults: dict[str, Any] = {"operating_point": {}} if model and model.rests_at_origin else {}
         settings = PointSettings(**_required(defaults | data, "operating_point"))
-        point = find_point(plant, _guessing(rest, plant, settings)) if plant else None
+        point = locate(plant, settings) if plant else None
     tables = {key: data[key] for key in TABLES if key in data}
     with problems.at():
         if plant and point:
@@ -164,16 +164,6 @@ def _build(data: dict[str, Any], text: str, file: Path, rest: Sequence[float] | 
     design.source = file
     design.text = with_parameters_written_out(text, columns) if columns else text
     return design
-
-
-def _guessing(rest: Sequence[float] | None, plant: Plant, settings: PointSettings) -> PointSettings:
-    names = plant.states + plant.inputs
-    own = settings.guess or {}
-    guesses_a_state = isinstance(own, list) or any(name in plant.states for name in own)
-    if rest is None or len(rest) != len(names) or guesses_a_state:
-        return settings
-    table: dict[str, Any] = settings.given() | {"guess": dict(zip(names, rest, strict=True))}
-    return PointSettings(**table)
 
 
 def _required(data: dict[str, Any], key: str) -> dict[str, Any]:

@@ -19,3 +19,5 @@ class BoundsRecord:
     signals: dict[str, Interval] | None = None  # infinite for an output that may be undefined
     certificate: str | None = None  # path in the report folder
     proof: dict[str, Any] | None = unsaved()  # the JSON data to save at `certificate`
+    loop: str | None = None  # likewise, the path of the loop that the certificate is about
+    saved_loop: dict[str, Any] | None = unsaved()  # and the JSON data to save there

@@ -32,6 +32,8 @@ class Region:
     duration: float | None = None
     outcomes: dict[str, int] | None = None
     proof: dict[str, Any] | None = unsaved()  # the JSON data to save at `certificate`
+    loop: str | None = None  # likewise, the path of the loop that the certificate is about
+    saved_loop: dict[str, Any] | None = unsaved()  # and the JSON data to save there
     gauge: Callable[[Array], Array] | None = unsaved()  # V / level at (points, plant states); <= 1 inside
     solves: Solves | None = None  # sampled, of a law that solves a problem at each tick
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from workbench.checker.cells import GridCertificate, check_cells, require_planar_flow
+from workbench.checker.ellipsoids.argument import EllipsoidCertificate, without_a_floor
+from workbench.checker.ellipsoids.floors import floors_of
+from workbench.checker.terms import Unproved
 from workbench.records import Region
 from workbench.regions.certified import certifying, dynamics_of
-from workbench.regions.checker import Unproved
-from workbench.regions.checker.corners import CornerCertificate, unfloored_stocks
-from workbench.regions.checker.floors import floors_of
-from workbench.regions.checker.grid import GridCertificate, require_planar_flow
-from workbench.regions.corner_regions import grid_region
 from workbench.regions.quadratic import quadratic
 from workbench.regions.request import Request
+from workbench.regions.sizes import region_of
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 
@@ -27,16 +27,17 @@ def cells(request: Request) -> Region:
         request.found["quadratic"] = quadratic(request)
     if (start := request.found["quadratic"]).proof is None:
         raise Refused(start.reason)
-    target = CornerCertificate.model_validate(start.proof)
+    target = EllipsoidCertificate.model_validate(start.proof)
     floors = floors_of(dynamics)
     around = np.column_stack([request.box, dynamics.rest])
     margin = _MARGIN * np.ptp(around, axis=1)
     low, high = around.min(1) - margin, around.max(1) + margin
-    stocks = [*floors, *unfloored_stocks(dynamics, floors)]
-    low[stocks] = low[stocks].clip(min=0)
+    positive = [*floors, *without_a_floor(dynamics, floors)]
+    low[positive] = low[positive].clip(min=0)
     chords = 1 / np.linalg.norm(target.rows, axis=0)
     lines = [_lines(*ends).tolist() for ends in zip(low, dynamics.rest, high, chords, strict=True)]
-    region = grid_region(dynamics, GridCertificate(format=1, target=target, lines=lines), request.box)
+    certificate = GridCertificate(format=1, target=target, lines=lines)
+    region = region_of(check_cells(dynamics, certificate), request.box)
     if not region.volume:
         raise Unproved("the ellipsoid is too thin to hold a cell of the grid")
     return region

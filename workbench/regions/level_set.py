@@ -5,9 +5,12 @@ from itertools import product
 
 import numpy as np
 
+from workbench.checker.level_sets.argument import claim_of
+from workbench.checker.level_sets.certificate import LevelSetCertificate
+from workbench.checker.loop import ExactLoop, Lyapunov
+from workbench.checker.terms import Unproved
 from workbench.records import Region
-from workbench.regions.certified import certifying, dynamics_of, region_of
-from workbench.regions.checker import Certificate, ExactLoop, Lyapunov, Unproved
+from workbench.regions.certified import certifying, dynamics_of
 from workbench.regions.proving import candidate
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.floats import values
@@ -15,8 +18,10 @@ from workbench.regions.proving.prover import prove_attraction
 from workbench.regions.proving.shape import Shape
 from workbench.regions.proving.text import in_numbers
 from workbench.regions.request import Request
+from workbench.regions.sizes import region_of
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
+from workbench.symbolic import parse
 
 _FAR = 1e4  # times the level that covers the box
 
@@ -27,10 +32,12 @@ def level_set(request: Request) -> Region:
     dynamics = dynamics_of(request.loop)
     if request.settings.candidate is None:
         return _of_default(dynamics, request)
-    try:
-        return _of_candidate(dynamics, in_numbers(request.settings.candidate, request.loop), request)
+    text = in_numbers(request.settings.candidate, request.loop)
+    try:  # this parser explains a fault better than the checker's
+        parse(text, dict(zip(request.loop.state_names, request.loop.symbols, strict=True)))
     except DesignError as error:
         raise Refused(f"the candidate does not fit this loop: {error}") from None
+    return _of_candidate(dynamics, text, request)
 
 
 def _of_default(dynamics: ExactLoop, request: Request) -> Region:
@@ -70,13 +77,13 @@ def _largest(shape: Shape, request: Request, origin: str, ceiling: float = np.in
     estimate = lowest_failure(shape, shape.V.fall, ceiling).level
     covering = 1.01 * _covering_level(shape, request.box)
     if not estimate > _FAR * covering:
-        return region_of(shape.dynamics, prove_attraction(shape, estimate), request.box, origin)
+        return region_of(claim_of(shape.dynamics, prove_attraction(shape, estimate)), request.box, origin)
     if estimate < np.inf:  # it may be rounding, or out of the reach of any proof
         with suppress(Unproved):
             if (certificate := prove_attraction(shape, estimate)).level > covering:
-                return region_of(shape.dynamics, certificate, request.box, origin)
+                return region_of(claim_of(shape.dynamics, certificate), request.box, origin)
     origin += " No point was found near the box at which V fails to fall, so the aim was to cover the box."
-    return region_of(shape.dynamics, prove_attraction(shape, covering), request.box, origin)
+    return region_of(claim_of(shape.dynamics, prove_attraction(shape, covering)), request.box, origin)
 
 
 def _covering_level(shape: Shape, box: Array) -> float:
@@ -100,7 +107,7 @@ def starting_point(request: Request) -> Region:
     return region
 
 
-def read(dynamics: ExactLoop, region: Region) -> tuple[Shape, Certificate]:
+def read(dynamics: ExactLoop, region: Region) -> tuple[Shape, LevelSetCertificate]:
     """The V and the certificate of a region that another method has found."""
-    certificate = Certificate.model_validate(region.proof)
+    certificate = LevelSetCertificate.model_validate(region.proof)
     return Shape(Lyapunov(dynamics, certificate.V)), certificate

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from workbench.loop import Loop
 from workbench.records import Region
-from workbench.regions.carried import suits_boxes
 from workbench.regions.request import Request
 from workbench.regions.settings import METHOD_NAMES, RegionSettings
+from workbench.regions.tube_search.suitability import suits_boxes
 from workbench.support.errors import Refused
 from workbench.support.progress import announce
 

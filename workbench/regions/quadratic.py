@@ -6,19 +6,24 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import block_diag, matrix_balance
 
+from workbench.checker.ellipsoids.argument import (
+    MOST_SCALARS,
+    EllipsoidCertificate,
+    check_ellipsoid,
+    loop_for_ellipsoids,
+)
+from workbench.checker.ellipsoids.scalars import Structure
+from workbench.checker.loop import MOST_STATES, ExactLoop
+from workbench.checker.terms import Unproved
 from workbench.linear.lyapunov import lyapunov_matrix
 from workbench.records import Region
-from workbench.regions.certified import certifying, dynamics_of
-from workbench.regions.checker import ExactLoop, Unproved
-from workbench.regions.checker.claims import MOST_STATES
-from workbench.regions.checker.corners import MOST_SCALARS, CornerCertificate, check_corners
-from workbench.regions.checker.scalars import Structure
-from workbench.regions.corner_regions import ellipsoid_region
+from workbench.regions.certified import certifying, provable
 from workbench.regions.lyapunov_search.ellipsoid import EllipsoidSearch
 from workbench.regions.lyapunov_search.nominal import nominal_part
 from workbench.regions.proving.floats import at_rest
 from workbench.regions.proving.shape import whitening
 from workbench.regions.request import Request
+from workbench.regions.sizes import region_of
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 
@@ -29,11 +34,11 @@ _THICKNESSES = (1e-5, 1e-3, 1e-7)  # in the same units; too thin a set is lost i
 @certifying
 def quadratic(request: Request) -> Region:
     """The largest ellipsoid found on which V falls at every corner of the scalars' ranges."""
-    dynamics = dynamics_of(request.loop, for_corners=True)
+    dynamics = loop_for_ellipsoids(provable(request.loop, sampled=True))
     failure = Unproved("V fails to fall next to the operating point; the loop is too stiff or on a kink")
     for axes in _candidates(dynamics, request):
         try:
-            return ellipsoid_region(dynamics, _certificate(dynamics, axes), request.box)
+            return region_of(check_ellipsoid(dynamics, _certificate(dynamics, axes)), request.box)
         except Unproved as error:
             failure = error
     raise failure
@@ -91,7 +96,7 @@ def _scaled(dynamics: ExactLoop) -> Iterator[Array]:
     shape = _first_shape(dynamics)
     for size in _SIZES:
         with suppress(Unproved):
-            check_corners(dynamics, _certificate(dynamics, size * shape))
+            check_ellipsoid(dynamics, _certificate(dynamics, size * shape))
             yield from (factor * size * shape for factor in (2.8, 2, 1.4, 1))
 
 
@@ -111,10 +116,10 @@ def _first_shape(dynamics: ExactLoop) -> Array:
     return dynamics.scale[:, None] * axes / np.linalg.norm(axes, axis=1).max()
 
 
-def _certificate(dynamics: ExactLoop, axes: Array) -> CornerCertificate:
+def _certificate(dynamics: ExactLoop, axes: Array) -> EllipsoidCertificate:
     """With triangular rows, which halve the length of V."""
     rows = np.linalg.qr(np.linalg.inv(axes)).R
     try:
-        return CornerCertificate(format=1, centre=dynamics.rest.tolist(), rows=rows.tolist())
+        return EllipsoidCertificate(format=1, centre=dynamics.rest.tolist(), rows=rows.tolist())
     except ValueError:
         raise Unproved("the set is too large or too small for floating point; rescale the states") from None

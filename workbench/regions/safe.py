@@ -2,15 +2,18 @@
 
 from contextlib import suppress
 
+from workbench.checker.level_sets.argument import claim_of
+from workbench.checker.loop import ExactLoop
+from workbench.checker.terms import Unproved
 from workbench.records import Region
 from workbench.regions.boxes import carried_region
-from workbench.regions.carried import suits_boxes
-from workbench.regions.certified import certifying, dynamics_of, region_of
-from workbench.regions.checker import ExactLoop, Unproved
+from workbench.regions.certified import certifying, dynamics_of
 from workbench.regions.level_set import read, starting_point
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.limits import Limits
 from workbench.regions.request import Request
+from workbench.regions.sizes import region_of
+from workbench.regions.tube_search.suitability import suits_boxes
 from workbench.support.errors import Refused
 
 _CLEARLY_MORE = 1.02  # than the error of a measured share; an invariant set is the stronger claim
@@ -59,13 +62,13 @@ def _invariant(dynamics: ExactLoop, request: Request) -> Region:
         limits = Limits(*read(dynamics, region))
         kept = limits.plain()
         walls = "" if kept.function == kept.V else ", with a wall just inside each limit that it meets"
-        plain = region_of(dynamics, kept, request.box, f"V is that of {method}{walls}.")
+        plain = region_of(claim_of(dynamics, kept), request.box, f"V is that of {method}{walls}.")
         try:
             kept = limits.with_further_walls(kept, plain.volume or 0)
         except Unproved:
             return plain
         origin = f"V is that of {method}, cut off by flat walls that no run crosses."
-        return max(plain, region_of(dynamics, kept, request.box, origin), key=_volume)
+        return max(plain, region_of(claim_of(dynamics, kept), request.box, origin), key=_volume)
 
     regions = [within_limits("level-set", starting_point(request))]
     if searched := _level_sets(request).get("search"):

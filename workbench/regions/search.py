@@ -6,9 +6,10 @@ from time import monotonic
 
 import numpy as np
 
+from workbench.checker.level_sets.argument import claim_of
+from workbench.checker.terms import Unproved
 from workbench.records import Region
-from workbench.regions.certified import certifying, dynamics_of, region_of
-from workbench.regions.checker import Unproved
+from workbench.regions.certified import certifying, dynamics_of
 from workbench.regions.level_set import read, starting_point
 from workbench.regions.lyapunov_search.alternation import alternate
 from workbench.regions.lyapunov_search.trial import Trial
@@ -16,7 +17,7 @@ from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.identities import solving_cost
 from workbench.regions.proving.prover import prove_attraction
 from workbench.regions.request import Request
-from workbench.support.errors import DesignError
+from workbench.regions.sizes import region_of
 from workbench.support.progress import announce
 
 _TURNS = 30  # a degree is taken up only if the budget pays for about this many solves
@@ -33,7 +34,7 @@ def search(request: Request) -> Region:
     start = starting_point(request)
     shape, certificate = read(dynamics, start)
     origin = "The search found no better V than that of level-set."
-    best = region_of(dynamics, certificate, request.box, origin)
+    best = region_of(claim_of(dynamics, certificate), request.box, origin)
     trial = Trial.starting(dynamics, request.box, shape.axes * np.sqrt(certificate.level))
     affordable = max(1.0, settings.time_budget / _TURNS)
     degrees = [d for d in range(2, settings.degree + 1, 2) if solving_cost(shape.n, d + 2, 1) <= affordable]
@@ -55,7 +56,7 @@ def search(request: Request) -> Region:
         except Unproved:
             ending = _TOO_COSTLY
             break
-        with suppress(Unproved, DesignError):  # a DesignError: V has too many terms to write down
+        with suppress(Unproved):
             best = max(best, _certified(trial, request), key=lambda region: region.volume or 0)
     return replace(best, statement=f"{best.statement} {ending}".strip())
 
@@ -64,4 +65,4 @@ def _certified(trial: Trial, request: Request) -> Region:
     shape = trial.shape()
     certificate = prove_attraction(shape, lowest_failure(shape, shape.V.fall, ceiling=1.002).level)
     origin = f"V is the search's polynomial of degree {trial.V.degree}."
-    return region_of(trial.dynamics, certificate, request.box, origin)
+    return region_of(claim_of(trial.dynamics, certificate), request.box, origin)

@@ -50,7 +50,7 @@ class RegionSettings(Settings):
             if name not in plant.states:
                 problems.add(unknown("state", name, plant.states), "box", name)
             elif plant.positive and bounds[0] < 0:
-                problems.add("a stock cannot be negative; start the range at 0 or above", "box", name)
+                problems.add("this state cannot be negative; start the range at 0 or above", "box", name)
         for index, pair in enumerate(self.slices or []):
             for name in set(pair) - set(plant.states):
                 problems.add(unknown("state", name, plant.states), "slices", index)

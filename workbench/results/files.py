@@ -20,8 +20,10 @@ def name_files(findings: Findings) -> None:
             response.csv = f"responses/{slug(name)}/{slug(scenario)}.csv"
         for method, region in record.regions.items():
             region.certificate = f"certificates/{slug(name)}/{method}.json" if region.proof else None
+            region.loop = f"loops/{slug(name)}/nominal.json" if region.proof else None
         if record.bounds and record.bounds.proof:
             record.bounds.certificate = f"certificates/{slug(name)}/bounds.json"
+            record.bounds.loop = f"loops/{slug(name)}/bounds.json"
     for name, futures in findings.uncertainty.controllers.items() if findings.uncertainty else ():
         futures.csv = f"futures/{slug(name)}.csv" if futures.fans else None
 
@@ -39,11 +41,10 @@ def data_files(findings: Findings) -> dict[str, bytes]:
             files |= {code.path: code.source_text.encode(), code.header: code.header_text.encode()}
         for response in record.scenarios.values():
             files[str(response.csv)] = _csv(response, plant.states + plant.inputs + plant.outputs)
-        for region in record.regions.values():
-            if region.certificate:
-                files[region.certificate] = _json(region.proof)
-        if record.bounds and record.bounds.certificate:
-            files[record.bounds.certificate] = _json(record.bounds.proof)
+        for claim in (*record.regions.values(), record.bounds):
+            if claim and claim.certificate:
+                files[claim.certificate] = _json(claim.proof)
+                files[str(claim.loop)] = _json(claim.saved_loop, indent=1)
     if study := findings.uncertainty:
         files |= {item.csv: _fans(study.time, item) for item in study.controllers.values() if item.csv}
     return files

@@ -1,126 +1,51 @@
-"""Re-check a report folder: rebuild each loop from the saved design, and hold `results.json` to its proofs.
+"""Re-check a report folder: its certificates for the loops that it saved, and those against its design."""
 
-Everything in the folder is untrusted data. No solver is loaded.
-"""
-
-import math
-import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from functools import partial
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
 from os import PathLike
-from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
 
+from workbench.checker.claims import Claim, Proved
+from workbench.checker.report import Check, Report, SavedController, SavedResults, check_proofs, checked
+from workbench.checker.saved_loop import SavedLoop
+from workbench.checker.terms import Unproved
 from workbench.design.design import Design
 from workbench.design.loading import load_near
-from workbench.plants.operating_point import OperatingPoint
-from workbench.records import Guarantee, Region, to_json
-from workbench.regions.carried import checked_boxes
-from workbench.regions.certified import dynamics_of, region_of
-from workbench.regions.checker import Certificate, Unproved, check
-from workbench.regions.checker.corners import CornerCertificate
-from workbench.regions.checker.grid import GridCertificate
-from workbench.regions.checker.tubes.certificate import BoundsCertificate, BoxesCertificate
-from workbench.regions.corner_regions import ellipsoid_region, grid_region
+from workbench.records import Region, to_json
+from workbench.regions.exact import exact_loop
 from workbench.regions.methods import METHODS
 from workbench.regions.request import Request
+from workbench.regions.sizes import region_of
+from workbench.results import agreement
+from workbench.results.agreement import ROUNDING, near, same_matrix, same_text
 from workbench.results.description import describe
-from workbench.studies.bounds.claim import UnknownFuture
+from workbench.studies.bounds.claim import uncertain_loop
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Refused
+from workbench.support.errors import DesignError
 
-_MOST_BYTES = 100_000_000
-_ROUNDING = 1e-6  # how far a derived number may differ between machines, relative to its size
-_NEGLIGIBLE = 1e-4  # an entry counts as at least this share of the largest beside it
-_QUADRATURE = 1e-3  # how far a volume may differ
-_METHODS = {
-    "theorem": ("theorem", "ball"),
-    "certified": ("level-set", "search", "boxes", "quadratic", "cells", "safe"),
-}
-_PLANT = ("model", "states", "inputs", "outputs", "dt", "equations", "parameters", "limits", "positive")
-_LAW = ("family", "settings", "status", "states", "measured")
+_QUADRATURE = 1e-3  # the share by which a measured volume may differ
+_PROOFS = ("theorem", "certified")
+_THEOREMS = ("theorem", "ball")
+_PLANT = ("model", "states", "inputs", "outputs", "dt", "parameters", "limits", "positive")
+_LAW = ("family", "status", "states", "measured")
 _IDEAL: Mapping[str, Any] = {"period": None, "delay": 0, "rate": {}, "quota": None}  # by default
-_MATRICES = ("K", "P", "L", "gamma")
-_DECIMAL = re.compile(r"(\d+\.\d+(?:e[-+]\d+)?|\d+e[-+]\d+)")
 
 
-class Check(NamedTuple):
-    """The verdict on one claim of a report, from `verify`.
-
-    Attributes
-    ----------
-    controller : str
-        Its name; empty for the design as a whole.
-    method : str
-        What was checked: "design", "law", "bounds", or the method of a region.
-    passed : bool
-        Whether the claim holds.
-    detail : str
-        What holds, or why it does not.
-    """
-
-    controller: str
-    method: str
-    passed: bool
-    detail: str
-
-
-class _Saved(BaseModel):
-    """The parts of `results.json` that a guarantee rests on."""
-
-    model_config = ConfigDict(strict=True, allow_inf_nan=False, extra="allow")
-
-
-class _Claim(_Saved):
-    guarantee: Guarantee
-    statement: str | None = None
-    volume: float | None = None
-    box_share: float | None = None
-    safe_share: float | None = None
-    radius: float | None = None
-    V: str | None = None
-    level: float | None = None
-    starts: dict[str, list[float]] | None = None
-    certificate: str | None = None
-
-
-class _Bounds(_Saved):
-    guarantee: Literal["certified", "none"]
-    unknowns: dict[str, list[float]] = {}
-    starts: dict[str, list[float]] | None = None
-    after: float | None = None
-    signals: dict[str, tuple[float | None, float | None]] | None = None  # null stands for infinity
-    certificate: str | None = None
-
-
-class _Controller(_Saved):
-    constants: dict[str, float | None] = {}
-    regions: dict[str, _Claim] = {}
-    bounds: _Bounds | None = None
-
-
-class _Results(_Saved):
-    format: Literal[1]
-    plant: dict[str, Any]
-    operating_point: dict[str, Any]
-    box: dict[str, Any]
-    controllers: dict[str, _Controller]
-
-
-def verify(folder: str | PathLike[str]) -> list[Check]:
+def verify(folder: str | PathLike[str], *, proofs_only: bool = False) -> list[Check]:
     """Re-check a report's `certified` and `theorem` claims, and the plant and laws that they are about.
 
-    Each loop is rebuilt from the folder's `design.toml`, and no solver is used. Simulated and sampled
-    figures are not checked.
+    Each certificate is checked for the loop that the report saved, with no solver. That loop is then held
+    against the folder's `design.toml`, whose laws are designed again for it. Simulated and sampled figures
+    are not checked.
 
     Parameters
     ----------
     folder : str or path-like
         A report folder, as `Results.write` makes it.
+    proofs_only : bool, optional
+        Check only the certificates, and leave out the design, the theorems and the measured volumes.
 
     Returns
     -------
@@ -142,77 +67,32 @@ def verify(folder: str | PathLike[str]) -> list[Check]:
     >>> [(check.method, check.passed) for check in wb.verify(page.parent)]
     [('design', True), ('law', True), ('level-set', True)]
     """
-    root = Path(folder)
-    if not (root / "results.json").is_file():
-        raise DesignError("this is not a report folder: it has no results.json", file=str(folder))
-    return list(_checks(root))
+    return list(check_proofs(folder) if proofs_only else _checks(Report(folder)))
 
 
-def _checks(root: Path) -> Iterator[Check]:
+def _checks(report: Report) -> Iterator[Check]:
     try:
-        results = _read(root, "results.json", _Results)
-        claims = {
-            name: {method: claim for method, claim in saved.regions.items() if claim.guarantee in _METHODS}
-            for name, saved in results.controllers.items()
-        }
-        bounds = {
-            name: saved.bounds
-            for name, saved in results.controllers.items()
-            if saved.bounds and saved.bounds.guarantee == "certified"
-        }
-        if not any(claims.values()) and not bounds:
+        results = report.read("results.json", SavedResults)
+        claiming = {name: saved for name, saved in results.controllers.items() if saved.claims(*_PROOFS)}
+        if not claiming:
             return
+        as_saved = partial(agreement.point_as_saved, results.operating_point)
         # A report that states no biomass is from a release whose hockey stick summed the states.
-        load = partial(load_near, _inside(root, "design.toml"), summed="biomass" not in results.plant)
-        design = _design_of(load, results.operating_point)
+        design = load_near(report.path("design.toml"), as_saved, summed="biomass" not in results.plant)
         derived = to_json(describe(design))
     except (Unproved, DesignError, OSError) as error:
         yield Check("", "design", False, str(error))
         return
     box = _box_of(design, results)
-    yield _checked("", "design", partial(_same_plant, design, box, results, derived))
-    for name, saved in results.controllers.items():
-        if claims[name] or name in bounds:
-            law = derived["controllers"].get(name)
-            yield _checked(name, "law", partial(_same_law, design, name, saved, law))
-        for method, claim in claims[name].items():
-            yield _checked(name, method, partial(_holds, root, design, box, name, method, claim))
-        if name in bounds:
-            yield _checked(name, "bounds", partial(_bounds_hold, root, design, name, bounds[name]))
+    yield (plant := checked("", "design", partial(_same_plant, design, box, results, derived)))
+    for name, saved in claiming.items():
+        claims = _Claims(report, design, box, name, saved)
+        yield checked(name, "law", partial(claims.same_law, derived["controllers"].get(name), plant.passed))
+        for method, claim in saved.claims(*_PROOFS):
+            yield checked(name, method, partial(claims.holds, method, claim))
 
 
-def _design_of(load: Callable[..., Design], saved: Mapping[str, Any]) -> Design:
-    """Without a guess, releases may choose different equilibria; the claims are about the saved one."""
-    try:
-        design = load(None)
-    except DesignError:
-        if found := _at_saved_point(load, saved):
-            return found
-        raise
-    if all(_same_point(design.point, saved).values()):
-        return design
-    return _at_saved_point(load, saved) or design
-
-
-def _at_saved_point(load: Callable[..., Design], saved: Mapping[str, Any]) -> Design | None:
-    state = saved.get("state")
-    inputs = saved.get("input")
-    if isinstance(state, list) and isinstance(inputs, list):
-        with suppress(DesignError), np.errstate(all="ignore"):
-            design = load(state + inputs)
-            if all(_same_point(design.point, saved).values()):
-                return design
-    return None
-
-
-def _same_point(point: OperatingPoint, saved: Mapping[str, Any]) -> dict[str, bool]:
-    return {
-        "operating_point.state": _near(saved.get("state"), point.state, point.scale),
-        "operating_point.input": _near(saved.get("input"), point.input, point.input_scale),
-    }
-
-
-def _box_of(design: Design, results: _Results) -> Array:
+def _box_of(design: Design, results: SavedResults) -> Array:
     """The box that the shares are of. No other is taken on trust: a smaller one would raise every share."""
     uncut = _uncut_box(design)
     return uncut if _same_box(uncut, design, results) else design.box
@@ -229,57 +109,9 @@ def _uncut_box(design: Design) -> Array:
     return np.array(box, float)
 
 
-def _same_box(box: Array, design: Design, results: _Results) -> bool:
+def _same_box(box: Array, design: Design, results: SavedResults) -> bool:
     saved = [results.box.get(name) for name in design.plant.states]
-    return _near(saved, box, np.minimum(design.point.scale[:, None], np.diff(box)))
-
-
-def _checked(controller: str, method: str, judge: Callable[[], str]) -> Check:
-    try:
-        with np.errstate(all="ignore"):
-            return Check(controller, method, True, judge())
-    except (Unproved, Refused, DesignError, OSError) as error:
-        return Check(controller, method, False, str(error))
-    except (ArithmeticError, ValueError, RecursionError):
-        return Check(controller, method, False, "its numbers or formulas are too extreme to check")
-
-
-def _inside(root: Path, relative: str) -> Path:
-    try:
-        path = (root / relative).resolve()
-    except (ValueError, RuntimeError):  # a null byte, or links in a circle
-        path = root
-    if not (path.is_relative_to(root.resolve()) and path.is_file()):
-        raise Unproved(f"{relative[:200]!r} is not a file in the report folder")
-    if path.stat().st_size > _MOST_BYTES:
-        raise Unproved(f"{relative!r} is larger than {_MOST_BYTES} bytes")
-    return path
-
-
-_Model = TypeVar("_Model", bound=BaseModel)
-
-
-def _read(root: Path, relative: str, model: type[_Model]) -> _Model:
-    try:
-        return model.model_validate_json(_inside(root, relative).read_bytes())
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = ".".join(map(str, first["loc"]))[:200]
-        fault = ": ".join(filter(None, [place, first["msg"]]))
-        raise Unproved(f"{relative!r} is not in format 1: {fault}") from None
-
-
-def _near(saved: Any, derived: Any, scale: Any = None) -> bool:
-    """Whether two arrays of numbers are the same, but for rounding."""
-    if saved is None or derived is None:
-        return saved is derived
-    try:
-        claimed = np.array(saved, float)
-        true = np.array(derived, float)
-    except (TypeError, ValueError):
-        return False
-    size = np.maximum(abs(true), _NEGLIGIBLE * abs(true).max(initial=0) if scale is None else scale)
-    return claimed.shape == true.shape and bool((abs(claimed - true) <= _ROUNDING * size).all())
+    return near(saved, box, np.minimum(design.point.scale[:, None], np.diff(box)))
 
 
 def _require(same: Mapping[str, bool]) -> None:
@@ -287,108 +119,139 @@ def _require(same: Mapping[str, bool]) -> None:
         raise Unproved(f"results.json and design.toml disagree on {', '.join(differing)}")
 
 
-def _same_plant(design: Design, box: Array, results: _Results, derived: Mapping[str, Any]) -> str:
+def _same_plant(design: Design, box: Array, results: SavedResults, derived: Mapping[str, Any]) -> str:
+    point = derived["operating_point"]  # it has the saved digits, if they are those of the design's point
     _require(
         {f"plant.{key}": results.plant.get(key) == derived["plant"][key] for key in _PLANT}
-        | _same_point(design.point, results.operating_point)
+        | {"plant.equations": same_text(results.plant.get("equations"), derived["plant"]["equations"])}
+        | {
+            f"operating_point.{key}": results.operating_point.get(key) == point[key]
+            for key in ("state", "input")
+        }
         | {"box": _same_box(box, design, results)}
     )
     return "the plant, its limits and its operating point are those of design.toml"
 
 
-def _same_law(design: Design, name: str, saved: _Controller, derived: Mapping[str, Any] | None) -> str:
-    if derived is None:
-        raise Unproved("design.toml has no such controller")
-    given = saved.model_dump()
-    forms = [derived["law"]]
-    if controller := design.controllers.get(name):  # a report may spell out the guards against 0 / 0
-        forms.append(to_json(controller.block.formulas(design.plant.dt, guards=True)))
-    _require(
-        {key: given.get(key) == derived[key] for key in _LAW}
-        | {key: given.get(key, ideal) == derived[key] for key, ideal in _IDEAL.items()}
-        | {"observer": bool(given.get("observer")) == bool(derived["observer"])}
-        | {key: _near(given.get(key), derived[key]) for key in _MATRICES}
-        | {
-            "law": any(_same_formula(str(given.get("law")), str(form)) for form in forms),
-            "constants": _same_constants(saved.constants, derived["constants"]),
+class _Claims:
+    """What a report says of one controller."""
+
+    def __init__(self, report: Report, design: Design, box: Array, name: str, saved: SavedController) -> None:
+        self.report = report
+        self.design = design
+        self.box = box
+        self.name = name
+        self.saved = saved
+
+    @cached_property
+    def _nominal(self) -> SavedLoop:
+        return exact_loop(self.design.loop(self.name))
+
+    @cached_property
+    def _same_constants(self) -> bool:
+        derived = to_json(self.design.loop(self.name).controller.constants)
+        try:
+            return agreement.same_constants(self.saved.constants, derived, self._nominal)
+        except Unproved:
+            return agreement.same_constants(self.saved.constants, derived, None)
+
+    def same_law(self, derived: Mapping[str, Any] | None, same_plant: bool) -> str:
+        """Hold the law in results.json, and the loop that is saved for its regions, against the design."""
+        if derived is None:
+            raise Unproved("design.toml has no such controller")
+        given = self.saved.model_dump()
+        loop = self.design.loop(self.name)
+        # A report may spell out the guards against 0 / 0.
+        forms = [derived["law"], to_json(loop.controller.block.formulas(loop.dt, guards=True))]
+        states = loop.scale
+        _require(
+            {key: given.get(key) == derived[key] for key in _LAW}
+            | {"settings": self._same_settings(given.get("settings"), derived["settings"])}
+            | {key: given.get(key, ideal) == derived[key] for key, ideal in _IDEAL.items()}
+            | {
+                "observer": bool(given.get("observer")) == bool(derived["observer"]),
+                "K": same_matrix(given.get("K"), derived["K"], 1 / loop.point.input_scale, states),
+                "P": same_matrix(given.get("P"), derived["P"], states, states),
+                "L": same_matrix(given.get("L"), derived["L"], 1 / states, self._sizes(derived["measured"])),
+                "gamma": near(given.get("gamma"), derived["gamma"]),
+                "law": any(same_text(given.get("law"), form) for form in forms),
+                "constants": self._same_constants,
+            }
+        )
+        if same_plant:  # else the fault is told already
+            for path in {claim.loop for claim in self.saved.regions.values() if claim.loop}:
+                self._require_same_loop(path, self._nominal)
+        return "its settings and gains follow from design.toml"
+
+    def _same_settings(self, saved: Any, derived: Mapping[str, Any]) -> bool:
+        """A report does not list the defaults of settings that came after its release."""
+        written = self.design.specs[self.name].table()
+        return isinstance(saved, dict) and saved == {
+            key: value for key, value in derived.items() if key in saved or key in written
         }
-    )
-    return "its settings and gains follow from design.toml"
+
+    def _sizes(self, signals: list[str]) -> Array:
+        point = self.design.point
+        sizes = np.concatenate([point.scale, point.input_scale, point.output_scale])
+        return sizes[[self.design.plant.signals.index(name) for name in signals]]
+
+    def _require_same_loop(self, path: str, derived: SavedLoop) -> None:
+        if differing := agreement.differences(self.report.read(path, SavedLoop), derived):
+            raise Unproved(f"{path} and design.toml disagree on {', '.join(differing)}")
+
+    def holds(self, method: str, claim: Claim) -> str:
+        """What is proved, or `Unproved` if the claim says more."""
+        if claim.guarantee == "theorem":
+            return self._theorem_holds(method, claim)
+        if method == "bounds":
+            return self._bounds_hold(claim)
+        proved = self._proved(method, claim, self._nominal)
+        _require_no_larger(claim, region_of(proved, self.box))
+        return proved.in_words()
+
+    def _bounds_hold(self, claim: Claim) -> str:
+        if self.design.bounds is None:
+            raise Unproved("design.toml has no [bounds] table")
+        derived = uncertain_loop(self.design.loop(self.name), self.design.bounds)
+        proved = self._proved("bounds", claim, derived)
+        if claim.loop:
+            self._require_same_loop(claim.loop, derived)
+        return proved.statement
+
+    def _proved(self, method: str, claim: Claim, derived: SavedLoop) -> Proved:
+        """A certificate has to hold for the saved loop, and for the design's if that is written otherwise.
+
+        The first releases saved a loop's operating point and gains, and left its formulas to the design.
+        """
+        if claim.loop is None:
+            gains = self.saved.constants if self._same_constants else {}
+            return self.report.proved(method, claim, agreement.with_constants(derived, gains))
+        saved = self.report.read(claim.loop, SavedLoop)
+        proved = self.report.proved(method, claim, saved)
+        if not agreement.differences(saved, derived):
+            derived = agreement.with_constants(derived, saved.constants)
+            if agreement.is_the_same_loop(saved, derived):
+                return proved
+        return self.report.proved(method, claim, derived)
+
+    def _theorem_holds(self, method: str, claim: Claim) -> str:
+        if method not in _THEOREMS:
+            raise Unproved("this method cannot give the guarantee 'theorem'")
+        region = METHODS[method].find(Request(self.design.loop(self.name), self.design.regions, self.box))
+        same = {
+            "V": same_text(claim.V, region.V),
+            "starts": claim.starts is None,
+            "statement": not claim.statement or claim.statement.startswith(str(region.statement)),
+        }
+        for key, holds in same.items():
+            if not holds:
+                raise Unproved(f"results.json and the proof disagree on its {key}")
+        claim.require_at_most("level", region.level, ROUNDING)
+        _require_no_larger(claim, region)
+        return str(region.statement)
 
 
-def _same_constants(saved: Mapping[str, float | None], derived: Mapping[str, float | None]) -> bool:
-    least = _NEGLIGIBLE * max((abs(value or 0) for value in derived.values()), default=0)
-    return saved.keys() == derived.keys() and all(_near(saved[name], derived[name], least) for name in saved)
-
-
-def _holds(root: Path, design: Design, box: Array, name: str, method: str, claim: _Claim) -> str:
-    if method not in _METHODS[claim.guarantee]:
-        raise Unproved(f"this method cannot give the guarantee {claim.guarantee!r}")
-    request = Request(design.loop(name), design.regions, box)
-    if claim.guarantee == "theorem":
-        proved = METHODS[method].find(request)
-        rounding = _ROUNDING
-        same = _same_formula(claim.V, proved.V)
-    else:
-        proved = _certified(root, method, claim, request)
-        rounding = 0.0
-        same = claim.V == proved.V
-    if not same:
-        raise Unproved("its V in results.json is not that of the proof")
-    if claim.starts != to_json(proved.starts):
-        raise Unproved("its starts in results.json are not those of the proof")
-    if claim.statement and not _same_statement(claim.statement, proved, method):
-        raise Unproved("its statement in results.json is not that of the proof")
-    slack = dict.fromkeys(("level", "radius"), rounding)
-    slack |= dict.fromkeys(("volume", "box_share", "safe_share"), _QUADRATURE)
-    for key, share in slack.items():
-        claimed = getattr(claim, key)
-        most = getattr(proved, key)
-        if most is not None and claimed is None:  # null stands for infinity
-            claimed = math.inf
-        if claimed is not None and not claimed <= (most or 0) * (1 + share):
-            raise Unproved(
-                f"results.json claims the {key} {claimed:.9g}, but the proof gives {most or 0:.9g}"
-            )
-    return str(proved.statement)
-
-
-def _same_statement(claimed: str, proved: Region, method: str) -> bool:
-    """That of a level set goes on to say where its V is from, which no certificate records."""
-    if proved.starts or method in ("quadratic", "cells"):
-        return claimed == proved.statement
-    parts = str(proved.statement).split(". ")
-    return claimed.startswith(parts[0]) and all(part in claimed for part in parts)
-
-
-def _certified(root: Path, method: str, claim: _Claim, request: Request) -> Region:
-    if claim.certificate is None:
-        raise Unproved("it names no certificate")
-    if method == "boxes" or (method == "safe" and claim.starts is not None):
-        carried = _read(root, claim.certificate, BoxesCertificate).root
-        return checked_boxes(request, carried, safe=method == "safe")
-    dynamics = dynamics_of(request.loop, for_corners=method == "quadratic")
-    if method == "quadratic":
-        return ellipsoid_region(dynamics, _read(root, claim.certificate, CornerCertificate), request.box)
-    if method == "cells":
-        return grid_region(dynamics, _read(root, claim.certificate, GridCertificate), request.box)
-    certificate = _read(root, claim.certificate, Certificate)
-    if method == "safe" and certificate.safety is None:
-        raise Unproved("its certificate says nothing about the limits")
-    check(dynamics, certificate)
-    return region_of(dynamics, certificate, request.box)
-
-
-def _bounds_hold(root: Path, design: Design, name: str, claim: _Bounds) -> str:
-    if design.bounds is None:
-        raise Unproved("design.toml has no [bounds] table")
-    if claim.certificate is None:
-        raise Unproved("it names no certificate")
-    certificate = _read(root, claim.certificate, BoundsCertificate)
-    return UnknownFuture(design.loop(name), design.bounds).confirm(certificate, claim.model_dump())
-
-
-def _same_formula(claimed: str | None, true: str | None) -> bool:
-    """The last digits of a derived V differ between machines, so its numbers are compared as numbers."""
-    given, derived = (_DECIMAL.split(text or "") for text in (claimed, true))
-    return given[::2] == derived[::2] and _near(given[1::2], derived[1::2], scale=0)
+def _require_no_larger(claim: Claim, region: Region) -> None:
+    claim.require_at_most("radius", region.radius, ROUNDING)
+    for key in ("volume", "box_share", "safe_share"):
+        claim.require_at_most(key, getattr(region, key), _QUADRATURE)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from workbench.regions.checker import Unproved
+from workbench.checker.terms import Unproved
 from workbench.regions.lyapunov_search.multipliers import Multipliers
 from workbench.regions.lyapunov_search.pointwise import Pointwise
 from workbench.regions.lyapunov_search.trial import Trial

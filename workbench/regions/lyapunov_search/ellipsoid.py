@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import qmc
 
-from workbench.linear.ellipsoids import lift
-from workbench.regions.checker.corners import cornered, unfloored_stocks
-from workbench.regions.checker.floors import floors_of
-from workbench.regions.checker.scalars import Structure
-from workbench.regions.checker.sectors import Sectors
-from workbench.regions.checker.spans import FloatSpan, point
+from workbench.checker.arithmetic.intervals import Intervals, point
+from workbench.checker.ellipsoids.argument import cornered, without_a_floor
+from workbench.checker.ellipsoids.floors import floors_of
+from workbench.checker.ellipsoids.lift import lift
+from workbench.checker.ellipsoids.scalars import Structure
+from workbench.checker.ellipsoids.sectors import Sectors
 from workbench.regions.proving.shape import whitening
 from workbench.support.arrays import Array
 
@@ -51,7 +51,7 @@ class EllipsoidSearch:
         self.rest = dynamics.rest
         self.floors = floors_of(dynamics)
         self.cornered = cornered(structure)
-        self.stocks = unfloored_stocks(dynamics, self.floors)
+        self.unfloored = without_a_floor(dynamics, self.floors)
         self.sectors = Sectors(structure, point(self.rest))
         gauges = np.reshape([gauge.middle for gauge in self.sectors.gauges.values()], (-1, self.n))
         self.gauges = np.vstack([gauges, -gauges])
@@ -88,7 +88,7 @@ class EllipsoidSearch:
     def _corners(self, axes: Array, reaches: Array) -> Array:
         """(sets, corners, states, states), from (2 gauges, sets)."""
         tops = np.minimum((self.gauges @ self.rest)[:, None] + reaches, self.ceilings[:, None])
-        extents = [FloatSpan(-down, up) for up, down in zip(*np.split(tops, 2), strict=True)]
+        extents = [Intervals(-down, up) for up, down in zip(*np.split(tops, 2), strict=True)]
         ranges = self.sectors.ranges(extents)
         return np.linalg.inv(axes) @ self.sectors.matrices(ranges, self.cornered, point(axes)).middle
 
@@ -97,8 +97,8 @@ class EllipsoidSearch:
         return np.eye(self.n) - corners.mT @ corners if self.dynamics.discrete else -(corners + corners.mT)
 
     def _rooms(self, axes: Array) -> Array:
-        """Positive while the set keeps clear of 0 in the stocks that need it."""
-        return 1 - ((axes[self.stocks] / self.rest[self.stocks, None]) ** 2).sum(1)
+        """Positive while the set keeps clear of 0 in the states that need it."""
+        return 1 - ((axes[self.unfloored] / self.rest[self.unfloored, None]) ** 2).sum(1)
 
     def _at(self, axes: Array) -> _Iterate | None:
         lifts = np.reshape([lift(gauge, self.rest, axes, self.floors) for gauge in self.gauges], (-1, self.n))
@@ -166,8 +166,8 @@ class EllipsoidSearch:
         hessian += bends.reshape(size, -1) @ bends.reshape(size, -1).T
         gradient = gradient / len(falls) + self._packed(np.eye(self.n))
         hessian = hessian / len(falls)
-        for stock, room in zip(self.stocks, self._rooms(here.axes), strict=True):
-            width = here.axes[stock] / self.rest[stock]
+        for state, room in zip(self.unfloored, self._rooms(here.axes), strict=True):
+            width = here.axes[state] / self.rest[state]
             push = self._packed(np.outer(width, width)) / room
             gradient = gradient - push
             hessian = hessian + np.outer(push, push)

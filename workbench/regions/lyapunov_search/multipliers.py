@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.regions.checker import Unproved
-from workbench.regions.checker.claims import Coordinates
-from workbench.regions.checker.pieces import TOO_LARGE, Ratios
+from workbench.checker.level_sets.pieces import TOO_LARGE, Ratios
+from workbench.checker.loop import Coordinates
+from workbench.checker.terms import Unproved
 from workbench.regions.lyapunov_search.trial import Trial
 from workbench.regions.proving.conic import ConicEquation, ConicProgram
 from workbench.regions.proving.identities import Ansatz, even, generous, solve, solving_cost

@@ -4,8 +4,8 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 
-from workbench.regions.checker import ExactLoop
-from workbench.regions.checker.terms import ZERO, Term, linear, number
+from workbench.checker.loop import ExactLoop
+from workbench.checker.terms import ZERO, Term, linear, number
 
 
 def nominal_part(dynamics: ExactLoop, kept: Sequence[int]) -> ExactLoop:

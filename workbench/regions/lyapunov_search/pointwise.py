@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from workbench.regions.checker import Unproved
-from workbench.regions.checker.boxes import Refuted
+from workbench.checker.level_sets.bisection import Refuted
+from workbench.checker.terms import Unproved
 from workbench.regions.lyapunov_search.trial import Trial
 from workbench.regions.proving.budget import ProofBudget
 from workbench.regions.proving.conic import ConicProgram

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from workbench.regions.checker import ExactLoop, Lyapunov
+from workbench.checker.loop import ExactLoop, Lyapunov
 from workbench.regions.proving.polynomials import Polynomial, combination, monomials, products, table
 from workbench.regions.proving.shape import Shape, around, directions, last_inside
 from workbench.regions.proving.text import polynomial_text
@@ -54,7 +54,7 @@ class Trial:
         V = self.V.substituted(np.linalg.inv(self.axes))
         order = np.lexsort([*-V.powers.T[::-1], V.powers.sum(1)])
         ordered = Polynomial(V.powers[order], V.coefficients[order])
-        text = polynomial_text(ordered, list(self.dynamics.names), self.dynamics.rest)
+        text = polynomial_text(ordered, self.dynamics.names, self.dynamics.rest)
         return Shape(Lyapunov(self.dynamics, text))
 
     def states(self, z: Array) -> Array:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from workbench.regions.checker import Unproved
-from workbench.regions.checker.boxes import MOST_WORK
+from workbench.checker.level_sets.bisection import MOST_WORK
+from workbench.checker.terms import Unproved
 
 INTERVAL_WORK = MOST_WORK // 8  # for one run of branch and bound; the checker allows more, as a margin
 INTERVAL_STATES = 6  # past this, branch and bound gets nowhere

@@ -2,24 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
-import sympy as sp
 from scipy.linalg import matrix_balance
 
+from workbench.checker.loop import ExactLoop, Lyapunov
+from workbench.checker.terms import Unproved
 from workbench.linear.lyapunov import lyapunov_matrix
-from workbench.regions.checker import ExactLoop, Lyapunov, Unproved
-from workbench.regions.checker.terms import jacobian
+from workbench.loop import Loop
+from workbench.regions.exact import feeds_back, formula
 from workbench.regions.proving.estimate import resolution
 from workbench.regions.proving.floats import at_rest, values
 from workbench.regions.proving.shape import Shape, around, directions, last_inside
 from workbench.regions.proving.text import quadratic_text
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
-
-if TYPE_CHECKING:
-    from workbench.loop import Loop
 
 
 def typed(dynamics: ExactLoop, text: str) -> Shape:
@@ -67,7 +64,7 @@ def fenced(shape: Shape, ceiling: float) -> tuple[Shape, float]:
         axes = 1.04 * around(shape.axes @ (rays * edge(level)))
         if np.isfinite(values(V.dynamics, [V.value], V.dynamics.rest[:, None] + 1.02 * axes @ rays)).all():
             P = 16 * level * np.linalg.inv(axes @ axes.T)
-            fence = quadratic_text(P, list(V.dynamics.names), V.dynamics.rest)
+            fence = quadratic_text(P, V.dynamics.names, V.dynamics.rest)
             return Shape(Lyapunov(V.dynamics, f"max({V.text}, {fence} - {float(15 * level)!r})")), float(
                 level
             )
@@ -75,7 +72,7 @@ def fenced(shape: Shape, ceiling: float) -> tuple[Shape, float]:
     raise Unproved("the candidate is not positive around the operating point")
 
 
-def defaults(loop: "Loop", dynamics: ExactLoop) -> Iterator[tuple[Shape, str]]:
+def defaults(loop: Loop, dynamics: ExactLoop) -> Iterator[tuple[Shape, str]]:
     """Quadratics that fall strictly next to the operating point, best first, with their sources."""
     scale = dynamics.scale
     A = at_rest(dynamics, dynamics.jacobian) * scale / scale[:, None]
@@ -98,8 +95,8 @@ def defaults(loop: "Loop", dynamics: ExactLoop) -> Iterator[tuple[Shape, str]]:
 
     def choices() -> Iterator[tuple[str, Array | None]]:
         yield "the controller's own P", loop.controller.P
-        if loop.controller.lyapunov is not None and loop.wiring.measured:  # else the V is only the model's
-            yield "the P of the controller's own V", _curvature(dynamics, loop.controller.lyapunov)
+        if loop.controller.lyapunov is not None and feeds_back(loop):  # else the V is only the model's
+            yield "the P of the controller's own V", _curvature(loop, dynamics)
         equation = "A'PA - P = -I" if dynamics.discrete else "A'P + PA = -I"
         yield f"the P of {equation} for the loop", solved(np.ones(len(A)))
         yield f"the P of {equation} in states relative to the operating point", solved(scale)
@@ -113,9 +110,11 @@ def defaults(loop: "Loop", dynamics: ExactLoop) -> Iterator[tuple[Shape, str]]:
                 yield typed(dynamics, quadratic_text(P, loop.state_names, dynamics.rest)), origin
 
 
-def _curvature(dynamics: ExactLoop, V: sp.Expr) -> Array | None:
+def _curvature(loop: Loop, dynamics: ExactLoop) -> Array | None:
     try:
-        [gradient] = jacobian(dynamics.lower([V], dynamics.states), dynamics.states)
+        V = Lyapunov(
+            dynamics, formula(loop.controller.lyapunov, dict(zip(loop.symbols, dynamics.names, strict=True)))
+        )
     except Unproved:
         return None
-    return at_rest(dynamics, jacobian(gradient, dynamics.states)) / 2
+    return at_rest(dynamics, V.hessian) / 2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from workbench.regions.checker.terms import Term, arms
+from workbench.checker.terms import Term, arms
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.shape import Shape, directions
 from workbench.support.arrays import Array
@@ -31,7 +31,7 @@ def lowest_failure(shape: Shape, goal: Term, ceiling: float = np.inf) -> Failure
     """The least V where goal <= 0 or is undefined, or `ceiling` if none is found below it."""
     judge = _Judge(shape, goal, ceiling)
     rng = np.random.default_rng(0)
-    if walls := len(shape.dynamics.domain):  # extinction is an equilibrium, and a point that no search hits
+    if walls := len(shape.dynamics.domain):  # 0 is often an equilibrium, and a point that no search hits
         judge(-judge.inverse[:, :walls] @ shape.dynamics.rest[:walls, None] * (1 + 1e-9))
     radii = judge.resolution * np.exp2(np.append(np.arange(64.0), np.arange(64, 112, 3)))
     z, merit, V = judge((directions(shape.n, 96)[:, None, :] * radii[:, None]).reshape(shape.n, -1))
@@ -111,7 +111,7 @@ def _samples(shape: Shape, rng: np.random.Generator, reach: float, island: int) 
     """Points out to |z| near `reach`, spread evenly by V, by the fall of V or by the states, in turn."""
     walls = len(shape.dynamics.domain)
     rest = shape.dynamics.rest[:, None]
-    if walls and island % 4 == 3:  # stocks that are orders of magnitude apart
+    if walls and island % 4 == 3:  # states that are orders of magnitude apart
         x = np.tile(rest, _SAMPLES)
         x[:walls] *= np.exp(rng.normal(-1, 2, (walls, _SAMPLES)))
         return np.linalg.solve(shape.axes, x - rest)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from workbench.regions.checker import ExactLoop
-from workbench.regions.checker.taylor import FUNCTIONS
-from workbench.regions.checker.terms import Arithmetic, Term
+from workbench.checker.arithmetic.rounding import FUNCTIONS
+from workbench.checker.loop import ExactLoop
+from workbench.checker.terms import Arithmetic, Term
 from workbench.support.arrays import Array
 
 
@@ -54,7 +54,7 @@ class _Floats(Arithmetic):
 
     def function(self, name: str, value: Array) -> Array:
         # The checker cannot reach log(0), not even inside a power.
-        return FUNCTIONS[name][0](np.where(value > 0, value, np.nan) if name == "log" else value)
+        return FUNCTIONS[name](np.where(value > 0, value, np.nan) if name == "log" else value)
 
     def choose(self, test: Array, above: Array, below: Array) -> Array:
         return np.where(test > 0, above, np.where(test <= 0, below, np.nan))

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.regions.checker.certificate import Identity, Squares
-from workbench.regions.checker.pieces import TOO_LARGE, Piece
-from workbench.regions.checker.squares import check_identity
-from workbench.regions.checker.terms import Unproved
+from workbench.checker.level_sets.certificate import Identity, Squares
+from workbench.checker.level_sets.pieces import TOO_LARGE, Piece
+from workbench.checker.level_sets.squares import check_identity
+from workbench.checker.terms import Unproved
 from workbench.regions.proving.budget import ProofBudget, Unsuited
 from workbench.regions.proving.conic import ConicEquation, ConicProgram, Gram
 from workbench.regions.proving.polynomials import Polynomial, monomials

@@ -10,11 +10,10 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from workbench.regions.checker import Certificate, Unproved
-from workbench.regions.checker.argument import check_level, check_safety, safety_claims
-from workbench.regions.checker.certificate import Proof, Safety
-from workbench.regions.checker.inequality import Inequality
-from workbench.regions.checker.terms import Term, call, dot, jacobian, linear
+from workbench.checker.level_sets.argument import check_level, check_safety, safety_claims
+from workbench.checker.level_sets.certificate import LevelSetCertificate, Proof, Safety
+from workbench.checker.level_sets.inequality import Inequality
+from workbench.checker.terms import Term, Unproved, call, dot, jacobian, linear
 from workbench.regions.proving.budget import INTERVAL_STATES, INTERVAL_WORK, ProofBudget, Unsuited
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.floats import values
@@ -36,7 +35,7 @@ _WALL_BUDGET = 0.6  # for the search, over all levels
 class Limits:
     """The ways to keep the limits within one certified region of attraction."""
 
-    def __init__(self, shape: Shape, certificate: Certificate) -> None:
+    def __init__(self, shape: Shape, certificate: LevelSetCertificate) -> None:
         self.shape = shape
         self.certificate = certificate
         self.ceiling = 1.001 * certificate.level / SHARES[0]
@@ -48,7 +47,7 @@ class Limits:
         levels = {slack: lowest_failure(self.shape, slack, self.ceiling).level for slack in slacks}
         return {slack: level for slack, level in levels.items() if level < self.ceiling}
 
-    def plain(self) -> Certificate:
+    def plain(self) -> LevelSetCertificate:
         """The checked certificate with the highest level, with walls at the limits alone."""
         first = min(self.touches.values(), default=self.ceiling)
         if flat := {slack: wall for slack in self.touches if (wall := flat_limit(self.shape, slack))}:
@@ -60,7 +59,7 @@ class Limits:
                 pass
         return self._highest([], first)
 
-    def with_further_walls(self, plain: Certificate, volume: float) -> Certificate:
+    def with_further_walls(self, plain: LevelSetCertificate, volume: float) -> LevelSetCertificate:
         """A checked certificate with further walls, if that looks set to beat the plain one's volume."""
         by_boxes = not isinstance(self.certificate.attraction.falls, list)
         if self.shape.n > (INTERVAL_STATES if by_boxes else _WALLED_STATES):
@@ -95,11 +94,11 @@ class Limits:
                 gains(level)
         return best
 
-    def _highest(self, walls: list[Wall], estimate: float, above: float = 0.0) -> Certificate:
+    def _highest(self, walls: list[Wall], estimate: float, above: float = 0.0) -> LevelSetCertificate:
         budget = ProofBudget(_BUDGET)
         return highest(partial(self._prove, walls, budget), budget, estimate, above, _WORTHWHILE)
 
-    def _prove(self, walls: list[Wall], budget: ProofBudget, level: float) -> Certificate:
+    def _prove(self, walls: list[Wall], budget: ProofBudget, level: float) -> LevelSetCertificate:
         def proof(claim: Inequality) -> Proof:
             try:
                 return by_squares(claim, budget)
@@ -123,7 +122,7 @@ def _text(wall: Wall, shape: Shape, level: float) -> str:
     """The W that is 0 on the inner face and `level` on the outer."""
     coefficients = level / (wall.outer - wall.inner) * np.append(-wall.inner, wall.normal)
     W = Polynomial(monomials(shape.n, 0, 1), coefficients)
-    return polynomial_text(W, list(shape.dynamics.names), shape.dynamics.rest)
+    return polynomial_text(W, shape.dynamics.names, shape.dynamics.rest)
 
 
 def _slopes(slack: Term, shape: Shape) -> list[Term]:

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from sympy.polys.rings import PolyElement
 
-from workbench.regions.checker.pieces import height
+from workbench.checker.level_sets.pieces import height
 from workbench.support.arrays import Array
 
 

@@ -8,15 +8,21 @@ from typing import Literal
 
 import numpy as np
 
-from workbench.regions.checker import Certificate, ExactLoop, Unproved
-from workbench.regions.checker.argument import check_attraction, check_level, outside
-from workbench.regions.checker.boxes import OutOfWork
-from workbench.regions.checker.certificate import Attraction, Ball, Enclosure, Identity, Proof
-from workbench.regions.checker.claims import Coordinates
-from workbench.regions.checker.core import check_core
-from workbench.regions.checker.inequality import Inequality
-from workbench.regions.checker.pieces import TOO_LARGE
-from workbench.regions.checker.terms import walk
+from workbench.checker.level_sets.argument import check_attraction, check_level, outside
+from workbench.checker.level_sets.bisection import OutOfWork
+from workbench.checker.level_sets.certificate import (
+    Attraction,
+    Ball,
+    Enclosure,
+    Identity,
+    LevelSetCertificate,
+    Proof,
+)
+from workbench.checker.level_sets.core import check_core
+from workbench.checker.level_sets.inequality import Inequality
+from workbench.checker.level_sets.pieces import TOO_LARGE
+from workbench.checker.loop import Coordinates, ExactLoop
+from workbench.checker.terms import Unproved, walk
 from workbench.regions.proving.budget import (
     INTERVAL_COST,
     INTERVAL_STATES,
@@ -40,7 +46,7 @@ class _NoCore(Unsuited):
 
 
 @np.errstate(all="ignore")
-def prove_attraction(shape: Shape, estimate: float) -> Certificate:
+def prove_attraction(shape: Shape, estimate: float) -> LevelSetCertificate:
     """A checked certificate for a level under `estimate`, by the first means that comes close."""
     best = None
     failure = Unproved("V fails to fall at a point where it is not above 0")
@@ -64,12 +70,12 @@ def prove_attraction(shape: Shape, estimate: float) -> Certificate:
 
 
 def highest(
-    attempt: Callable[[float], Certificate],
+    attempt: Callable[[float], LevelSetCertificate],
     budget: ProofBudget,
     estimate: float,
     above: float,
     tolerance: float,
-) -> Certificate:
+) -> LevelSetCertificate:
     """Step down from the estimate until an attempt succeeds, then close the gap to the last that failed."""
     waiting = [share * estimate for share in SHARES if share * estimate > above]
     best = None
@@ -101,7 +107,7 @@ def _rounded(level: float) -> float:
     return float(Context(prec=6, rounding=ROUND_FLOOR).create_decimal(repr(float(level))))
 
 
-def prove_level(shape: Shape, means: Means, budget: ProofBudget, level: float) -> Certificate:
+def prove_level(shape: Shape, means: Means, budget: ProofBudget, level: float) -> LevelSetCertificate:
     """A checked certificate for just this level."""
     if not 1e-100 < level < 1e100:
         raise Unproved("the level is too large or too small for floating point; rescale V or the states")
@@ -124,7 +130,7 @@ def prove_level(shape: Shape, means: Means, budget: ProofBudget, level: float) -
     attraction = Attraction(reach=level, core=core, enclosure=enclosure, falls=falls)
     check_attraction(V, attraction, INTERVAL_WORK)
     check_level(V, attraction, level)
-    return Certificate(format=1, V=V.text, level=level, attraction=attraction, safety=None)
+    return LevelSetCertificate(format=1, V=V.text, level=level, attraction=attraction, safety=None)
 
 
 def _require_few_states(dynamics: ExactLoop) -> None:

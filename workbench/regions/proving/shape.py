@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from workbench.regions.checker import Lyapunov, Unproved
-from workbench.regions.checker.terms import Term
+from workbench.checker.loop import Lyapunov
+from workbench.checker.terms import Term, Unproved
 from workbench.regions.proving.floats import at_rest, values
 from workbench.support.arrays import Array
 

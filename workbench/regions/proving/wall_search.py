@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.regions.checker.terms import Term, jacobian, linear
+from workbench.checker.terms import Term, jacobian, linear
 from workbench.regions.measure import log_ellipsoid, section
 from workbench.regions.proving.budget import ProofBudget
 from workbench.regions.proving.floats import at_rest, values
@@ -58,12 +58,12 @@ class WallSearch:
         self.axes = shape.ellipsoid(level)
         dynamics = shape.dynamics
         n = shape.n
-        stocks = len(shape.dynamics.domain)
+        positive = len(shape.dynamics.domain)
         slanted = [wall.normal for wall in flat if np.count_nonzero(wall.normal) > 1]
         self.normals = np.vstack([-np.eye(n), np.eye(n), *slanted])
         reach = np.linalg.norm(self.normals @ self.axes, axis=1)
         self.depths = 1.25 * reach
-        self.depths[:stocks] = np.minimum(self.depths[:stocks], dynamics.rest[:stocks])
+        self.depths[:positive] = np.minimum(self.depths[:positive], dynamics.rest[:positive])
         self.built: set[int] = set()
         for wall in flat:
             k = int((self.normals @ wall.normal / np.linalg.norm(self.normals, axis=1)).argmax())

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from workbench.regions.checker import Unproved
-from workbench.regions.checker.tubes.argument import BoxTest, Trail, holders, swept
-from workbench.regions.checker.tubes.motion import Motion
+from workbench.checker.terms import Unproved
+from workbench.checker.tubes.argument import BoxTest, Tube, holders, swept
+from workbench.checker.tubes.steps import BoxDynamics
 from workbench.regions.tube_search.starts import log_volumes, smaller, widths
-from workbench.regions.tube_search.stepping import SLACK, Pace, carry, sizes
+from workbench.regions.tube_search.stepping import SLACK, Stepping, carry, sizes
 from workbench.support.arrays import Array
 
 MOST_STEPS = 1500
@@ -19,26 +19,28 @@ _ENOUGH = 0.95  # of the whole box
 class TubeSearch:
     """The runs have to reach a box that passes `arrived`, through boxes that pass `allowed`."""
 
-    def __init__(self, motion: Motion, pace: Pace, arrived: BoxTest, allowed: BoxTest | None) -> None:
-        self.motion = motion
-        self.pace = pace
+    def __init__(
+        self, dynamics: BoxDynamics, stepping: Stepping, arrived: BoxTest, allowed: BoxTest | None
+    ) -> None:
+        self.dynamics = dynamics
+        self.stepping = stepping
         self.arrived = arrived
         self.allowed = allowed
 
-    def tubes(self, whole: Array) -> list[Trail]:
+    def tubes(self, whole: Array) -> list[Tube]:
         """Tubes whose starts do not overlap, and fill what they can of the box `whole`."""
         if main := self._largest(whole):
             return [main]
-        if not (main := self._largest(smaller(self.motion, whole))):
+        if not (main := self._largest(smaller(self.dynamics, whole))):
             kept = " within the limits" if self.allowed else ""
             raise Unproved(f"no box of starts shrinks into the set of level-set{kept}")
-        return [main, *(self._around(main, whole) if self.motion.size <= _PIECE_STATES else [])]
+        return [main, *(self._around(main, whole) if self.dynamics.size <= _PIECE_STATES else [])]
 
     def _lost(self, before: Array, after: Array) -> Array:
-        stuck = np.all(abs(after - before) <= 10 * SLACK * sizes(self.motion, before), axis=0)
-        return stuck | ~self.allowed(swept(self.motion, before, after)) if self.allowed else stuck
+        stuck = np.all(abs(after - before) <= 10 * SLACK * sizes(self.dynamics, before), axis=0)
+        return stuck | ~self.allowed(swept(self.dynamics, before, after)) if self.allowed else stuck
 
-    def _largest(self, starts: Array) -> Trail | None:
+    def _largest(self, starts: Array) -> Tube | None:
         """The closed tube from the first of these boxes that has one."""
         seen = np.full((MOST_STEPS + 1, *starts.shape), np.inf)  # the boxes of each tube so far
         steps = np.zeros(starts.shape[1], int)
@@ -54,30 +56,33 @@ class TubeSearch:
             best = tubes[done].min(initial=best)
             return done.astype(int) - lost
 
-        return next(filter(None, carry(self.motion, starts, self.pace, judge, MOST_STEPS)), None)
+        return next(filter(None, carry(self.dynamics, starts, self.stepping, judge, MOST_STEPS)), None)
 
-    def _around(self, main: Trail, whole: Array) -> list[Trail]:
+    def _around(self, main: Tube, whole: Array) -> list[Tube]:
         """Cut the rest of the box into slabs, and halve those whose runs are not shown to join `main`."""
 
         def judge(_: Array, before: Array, after: Array) -> Array:
             return np.where(self._lost(before, after), -1, holders(main.faces, after).any(0))
 
-        found: list[Trail] = []
+        found: list[Tube] = []
         left = _slabs(main.faces[:, 0], whole[:, 0])
         for _ in range(_ROUNDS):
-            if np.exp(log_volumes(self.motion, left) - log_volumes(self.motion, whole)).sum() < 1 - _ENOUGH:
+            if (
+                np.exp(log_volumes(self.dynamics, left) - log_volumes(self.dynamics, whole)).sum()
+                < 1 - _ENOUGH
+            ):
                 break
             pieces = self._halved(left, whole)
-            trails = carry(self.motion, pieces, self.pace, judge, _PIECE_STEPS)
-            found += filter(None, trails)
-            left = pieces[:, [trail is None for trail in trails]]
+            tubes = carry(self.dynamics, pieces, self.stepping, judge, _PIECE_STEPS)
+            found += filter(None, tubes)
+            left = pieces[:, [tube is None for tube in tubes]]
         return found
 
     def _halved(self, boxes: Array, whole: Array) -> Array:
         """The largest pieces, after the largest has been halved again and again across its longest side."""
-        n, m = self.motion.size, self.motion.plant_size
+        n, m = self.dynamics.size, len(self.dynamics.plant_states)
         pieces = list(boxes.T)
-        volumes = log_volumes(self.motion, boxes).tolist()
+        volumes = log_volumes(self.dynamics, boxes).tolist()
         for _ in range(max(_PIECES - len(pieces), _PIECES // 2)):
             index = int(np.argmax(volumes))
             piece = pieces[index]

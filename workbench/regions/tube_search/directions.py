@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import schur
 
-from workbench.regions.checker.terms import Term
-from workbench.regions.checker.tubes.certificate import MOST_DIRECTIONS, Slant
-from workbench.regions.checker.tubes.motion import Motion, faces_of
+from workbench.checker.terms import Term
+from workbench.checker.tubes.certificate import MOST_DIRECTIONS, Slant
+from workbench.checker.tubes.steps import BoxDynamics, faces_of
 from workbench.support.arrays import Array
 
 _MOST_STATES = 12
@@ -24,7 +24,7 @@ class _Mode(NamedTuple):
     sides: int
 
 
-def slants(nominal: Motion) -> Iterator[Slant]:
+def slants(nominal: BoxDynamics) -> Iterator[Slant]:
     """Along the eigenvectors; and where those are nearly dependent, along the Schur vectors."""
     if nominal.size > _MOST_STATES or not np.isfinite(A := _slopes(nominal, nominal.update)).all():
         return
@@ -45,11 +45,11 @@ def slants(nominal: Motion) -> Iterator[Slant]:
             yield slant
 
 
-def _slopes(motion: Motion, terms: list[Term]) -> Array:
+def _slopes(dynamics: BoxDynamics, terms: list[Term]) -> Array:
     """At rest, by each state over its scale."""
-    rest = faces_of(np.repeat(motion.rest[None, :, None], 2, 2))[:, None]
-    least, most = motion.extremes(terms).slopes(rest[: motion.size], -rest[motion.size :])
-    return np.array((least + most)[:, : len(terms), 0].T / 2 * motion.scale)
+    rest = faces_of(np.repeat(dynamics.rest[None, :, None], 2, 2))[:, None]
+    least, most = dynamics.extremes(terms).slopes(rest[: dynamics.size], -rest[dynamics.size :])
+    return np.array((least + most)[:, : len(terms), 0].T / 2 * dynamics.scale)
 
 
 def _triangular(A: Array) -> tuple[Array, list[int]]:
@@ -72,13 +72,13 @@ def _count(pole: complex, dt: float) -> int:
     return next(enough, _MOST_SIDES if _decay(pole, dt, _MOST_SIDES) > 0.1 * _decay(pole, dt) else 0)
 
 
-def _slant(motion: Motion, A: Array, W: Array, sizes: list[int]) -> Slant | None:
+def _slant(dynamics: BoxDynamics, A: Array, W: Array, sizes: list[int]) -> Slant | None:
     """W A W^-1 is triangular, but for blocks of these sizes."""
     modes = []
     blocks = W @ A @ np.linalg.inv(W)
     for end, size in zip(np.cumsum(sizes), sizes, strict=True):
         block = blocks[rows := slice(end - size, end), rows]
-        modes.append(_Mode(rows, 1 if size == 1 else _count(np.linalg.eigvals(block)[0], motion.dt)))
+        modes.append(_Mode(rows, 1 if size == 1 else _count(np.linalg.eigvals(block)[0], dynamics.dt)))
         if modes[-1].sides > 2:  # [[a, b], [c, a]] is a rotation once b = -c
             W[end - 1] *= np.sqrt(abs(block[0, 1] / block[1, 0]))
     if not all(mode.sides for mode in modes) or sum(mode.sides for mode in modes) > MOST_DIRECTIONS:
@@ -91,11 +91,11 @@ def _slant(motion: Motion, A: Array, W: Array, sizes: list[int]) -> Slant | None
         plane = np.column_stack([np.cos(angles), np.sin(angles)])[:, : len(W[mode.rows])]
         for row in plane @ W[mode.rows]:
             # In continuous time a face is compared with its neighbour on the side to which the loop turns.
-            ahead = row @ A if motion.dt else row + 1e-3 * row @ A / abs(np.linalg.eigvals(A)).max()
-            directions.append(row / motion.scale)
+            ahead = row @ A if dynamics.dt else row + 1e-3 * row @ A / abs(np.linalg.eigvals(A)).max()
+            directions.append(row / dynamics.scale)
             bases.append(_basis(modes, ahead @ inverse, [mode]))
-    for signal in motion.signals.values():
-        bases.append(_basis(modes, np.nan_to_num(_slopes(motion, [signal])[0]) @ inverse, modes))
+    for signal in dynamics.signals.values():
+        bases.append(_basis(modes, np.nan_to_num(_slopes(dynamics, [signal])[0]) @ inverse, modes))
     return Slant(directions=np.array(directions).tolist(), bases=bases)
 
 

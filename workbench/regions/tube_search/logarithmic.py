@@ -5,10 +5,12 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from workbench.regions.checker import Certificate, ExactLoop, Unproved
-from workbench.regions.checker.tubes.argument import BoxTest, in_target, logarithmic_boxes
-from workbench.regions.checker.tubes.certificate import LogarithmicCertificate
-from workbench.regions.checker.tubes.motion import Motion, box_of
+from workbench.checker.level_sets.certificate import LevelSetCertificate
+from workbench.checker.loop import ExactLoop
+from workbench.checker.terms import Unproved
+from workbench.checker.tubes.argument import BoxTest, in_target, logarithmic_boxes
+from workbench.checker.tubes.certificate import LogarithmicCertificate
+from workbench.checker.tubes.steps import BoxDynamics, box_of
 from workbench.regions.tube_search.starts import widest
 from workbench.support.arrays import Array, Interval
 
@@ -21,15 +23,14 @@ _WORTHWHILE = 1.2  # times the share that is already proved
 
 
 def logarithmic_certificate(
-    dynamics: ExactLoop,
-    motion: Motion,
-    target: Certificate,
+    dynamics: BoxDynamics,
+    target: LevelSetCertificate,
     box: Array,
     proved_share: float,
     target_share: float,
 ) -> LogarithmicCertificate:
     """For the largest of a few boxes. The iteration that decides is the checker's own."""
-    whole = box_of(widest(motion, box))[0]
+    whole = box_of(widest(dynamics, box))[0]
     arrived = in_target(dynamics, target.V, target.level)
     centre = dynamics.rest.clip(*whole.T)[:, None]
 
@@ -52,7 +53,7 @@ def logarithmic_certificate(
 
 
 def _steps_to_arrive(dynamics: ExactLoop, starts: Array, arrived: BoxTest) -> int | None:
-    """None once the boxes have stopped shrinking. A cohort takes a step for each state to pass through."""
+    """None once the boxes have stopped shrinking. A change may take a step for each state to pass through."""
     n = len(starts)
     spreads = []
     patience = min(15 + 3 * n, 45)

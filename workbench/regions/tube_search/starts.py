@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from workbench.regions.checker.tubes.motion import Motion, faces_of
+from workbench.checker.tubes.steps import BoxDynamics, faces_of
 from workbench.support.arrays import Array
 
-NEARLY_ALL = 0.999  # of the way to a side that cannot be reached: a stock of 0, or a limit
+NEARLY_ALL = 0.999  # of the way to a side that cannot be reached: a limit, or 0 in a positive state
 _SHARES = (0.97, 0.9, 0.8, 0.65, 0.5, 0.35, 0.2, 0.1, 0.03)  # of the way from the operating point to a side
 
 
-def with_rest(motion: Motion, box: Array) -> Array:
+def with_rest(dynamics: BoxDynamics, box: Array) -> Array:
     """The faces (faces, 1) of a box of the plant's states, with the controller's states at rest."""
-    return faces_of(np.vstack([box, np.repeat(motion.rest[len(box) :, None], 2, 1)])[None])
+    return faces_of(np.vstack([box, np.repeat(dynamics.rest[len(box) :, None], 2, 1)])[None])
 
 
 def clear_of(limits: Array, box: Array, rest: Array) -> Array:
@@ -20,28 +20,28 @@ def clear_of(limits: Array, box: Array, rest: Array) -> Array:
     return np.column_stack([np.maximum(box[:, 0], inside[:, 0]), np.minimum(box[:, 1], inside[:, 1])])
 
 
-def widest(motion: Motion, box: Array, limits: Array | None = None) -> Array:
-    """The faces of the box, clear of any limits, and of 0 in a stock."""
-    rest = motion.rest[: len(box)]
-    if motion.stocks:
+def widest(dynamics: BoxDynamics, box: Array, limits: Array | None = None) -> Array:
+    """The faces of the box, clear of any limits, and of 0 in a positive state."""
+    rest = dynamics.rest[: len(box)]
+    if dynamics.positives:
         box = clear_of(np.array([0, np.inf]), box, rest)
-    return with_rest(motion, box if limits is None else clear_of(limits, box, rest))
+    return with_rest(dynamics, box if limits is None else clear_of(limits, box, rest))
 
 
-def shrunk(motion: Motion, whole: Array, shares: Array) -> Array:
+def shrunk(dynamics: BoxDynamics, whole: Array, shares: Array) -> Array:
     """Boxes whose faces lie these shares of the way from the operating point to those of `whole`."""
-    rest = np.append(motion.rest, -motion.rest)[:, None]
-    centre = np.clip(rest, whole, -np.roll(whole, motion.size))
+    rest = np.append(dynamics.rest, -dynamics.rest)[:, None]
+    centre = np.clip(rest, whole, -np.roll(whole, dynamics.size))
     return np.maximum(centre + shares * (whole - centre), whole)
 
 
-def smaller(motion: Motion, whole: Array) -> Array:
+def smaller(dynamics: BoxDynamics, whole: Array) -> Array:
     """Boxes within `whole`, shrunk from below, from above or from both sides; the largest first."""
     pairs = [(share, share) for share in _SHARES] + [(share, 1) for share in _SHARES[:-1]]
-    pairs += [] if motion.stocks else [(1, share) for share in _SHARES[:-1]]
-    shares = np.repeat(np.transpose(sorted(pairs, key=sum, reverse=True)), motion.size, 0)
-    boxes = shrunk(motion, whole, shares)
-    return boxes[:, np.argsort(-log_volumes(motion, boxes), kind="stable")]
+    pairs += [] if dynamics.positives else [(1, share) for share in _SHARES[:-1]]
+    shares = np.repeat(np.transpose(sorted(pairs, key=sum, reverse=True)), dynamics.size, 0)
+    boxes = shrunk(dynamics, whole, shares)
+    return boxes[:, np.argsort(-log_volumes(dynamics, boxes), kind="stable")]
 
 
 def widths(faces: Array) -> Array:
@@ -49,6 +49,6 @@ def widths(faces: Array) -> Array:
     return -(faces[: len(faces) // 2] + faces[len(faces) // 2 :])
 
 
-def log_volumes(motion: Motion, faces: Array) -> Array:
+def log_volumes(dynamics: BoxDynamics, faces: Array) -> Array:
     """Over the plant's states."""
-    return np.log(widths(faces)[: motion.plant_size]).sum(0)
+    return np.log(widths(faces)[: len(dynamics.plant_states)]).sum(0)

@@ -4,18 +4,20 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
+from workbench.checker.terms import Unproved
+from workbench.checker.tubes.bounds import check_bounds, loop_for_bounds
+from workbench.checker.tubes.certificate import MOST_STEPS, BoundsCertificate, Slant
+from workbench.checker.tubes.slanted import SlantedDynamics
+from workbench.checker.tubes.steps import BoxDynamics, box_of
 from workbench.loop import Loop
 from workbench.records import BoundsRecord
-from workbench.regions.carried import boxes_shrink
-from workbench.regions.checker import Unproved
-from workbench.regions.checker.tubes.certificate import MOST_STEPS, BoundsCertificate, Slant
-from workbench.regions.checker.tubes.motion import Motion, box_of
-from workbench.regions.checker.tubes.slanted import SlantedMotion
+from workbench.regions.exact import exact_loop
 from workbench.regions.tube_search.directions import slants
 from workbench.regions.tube_search.settling import settling_tube
 from workbench.regions.tube_search.starts import shrunk, smaller, widest, with_rest
-from workbench.regions.tube_search.stepping import Pace, loosened, with_care_if_needed
-from workbench.studies.bounds.claim import UnknownFuture
+from workbench.regions.tube_search.stepping import Stepping, loosened, with_care_if_needed
+from workbench.regions.tube_search.suitability import boxes_shrink
+from workbench.studies.bounds.claim import bounds_record, uncertain_loop
 from workbench.studies.bounds.settings import BoundsSettings
 from workbench.support.arrays import Array
 
@@ -38,13 +40,13 @@ def find_bounds(loop: Loop, settings: BoundsSettings, box: Array) -> BoundsRecor
 
 
 class _BoundsSearch:
-    """Upright boxes suit stocks. Where they cannot shrink, slanted ones are tried first."""
+    """Upright boxes suit positive plants. Where they cannot shrink, slanted ones are tried first."""
 
     def __init__(self, loop: Loop, settings: BoundsSettings, box: Array) -> None:
         self.loop = loop
         self.after = settings.after
-        self.future = UnknownFuture(loop, settings)
-        self.starts = _starts(self.future.motion, loop.plant.states, settings, box)
+        self.dynamics = loop_for_bounds(uncertain_loop(loop, settings))
+        self.starts = _starts(self.dynamics, loop.plant.states, settings, box)
         self.failure = "the boxes do not settle, or a state may run out; narrow the ranges or the starts"
 
     def best(self) -> BoundsRecord:
@@ -62,7 +64,9 @@ class _BoundsSearch:
         if not self.loop.stable:
             self.failure = "the loop is not stable at the operating point, and no limit holds its boxes"
             return []
-        if not (tried := list(slants(Motion(self.loop.wiring)))) and not boxes_shrink(self.loop, 1):
+        if not (tried := list(slants(loop_for_bounds(exact_loop(self.loop))))) and not boxes_shrink(
+            self.loop, 1
+        ):
             self.failure = (
                 "boxes cannot follow a loop that is so lightly damped or so large, or that switches"
             )
@@ -70,29 +74,29 @@ class _BoundsSearch:
 
     def _by_boxes(self, slant: Slant | None, steps: int) -> list[BoundsRecord]:
         """One record, or none."""
-        motion = self.future.motion
+        dynamics = self.dynamics
         boxes = self.starts
         if slant:
-            motion = SlantedMotion(motion, slant)
-            boxes = loosened(motion, motion.around(boxes))
+            dynamics = SlantedDynamics(dynamics, slant)
+            boxes = loosened(dynamics, dynamics.around(boxes))
 
-        def prove(pace: Pace) -> list[BoundsRecord]:
-            if (settled := settling_tube(motion, boxes, pace, steps)) is None:
+        def prove(stepping: Stepping) -> list[BoundsRecord]:
+            if (settled := settling_tube(dynamics, boxes, stepping, steps)) is None:
                 return []
             certificate = BoundsCertificate(
                 format=1,
                 starts=box_of(self.starts[:, settled.start]).tolist(),
                 slant=slant,
-                tube=settled.trail.saved(),
-                after=_rounded_up(settled.time(motion), motion.dt) if self.after is None else self.after,
+                tube=settled.tube.saved(),
+                after=_rounded_up(settled.time(dynamics), dynamics.dt) if self.after is None else self.after,
             )
-            return [self.future.proved(certificate)]
+            return [bounds_record(check_bounds(self.dynamics, certificate))]
 
         # A time that is given may lie in the transient, which shorter steps follow more closely.
-        pace = Pace.of(self.loop, motion, time_constants=0.5 if self.after is None else 0.1)
-        pace = pace._replace(shortest=_CRAWLING) if slant else pace
+        stepping = Stepping.of(self.loop, dynamics, time_constants=0.5 if self.after is None else 0.1)
+        stepping = stepping._replace(shortest=_CRAWLING) if slant else stepping
         try:
-            return with_care_if_needed(prove, pace)
+            return with_care_if_needed(prove, stepping)
         except Unproved as error:
             self.failure = str(error)
             return []
@@ -107,12 +111,12 @@ def _spread(record: BoundsRecord) -> float:
     return sum(np.log(high - low) for low, high in (record.signals or {}).values() if high > low)
 
 
-def _starts(motion: Motion, states: tuple[str, ...], settings: BoundsSettings, box: Array) -> Array:
+def _starts(dynamics: BoxDynamics, states: tuple[str, ...], settings: BoundsSettings, box: Array) -> Array:
     """The boxes to try, largest first. Each has the ranges that the settings give."""
-    whole = widest(motion, box)
+    whole = widest(dynamics, box)
     given = np.array([settings.starts.get(name, (np.nan, np.nan)) for name in states])
-    faces = with_rest(motion, given)
+    faces = with_rest(dynamics, given)
     tried = whole
     if len(settings.starts) < len(states):
-        tried = np.hstack([whole, smaller(motion, whole), shrunk(motion, whole, np.array(_TINY))])
+        tried = np.hstack([whole, smaller(dynamics, whole), shrunk(dynamics, whole, np.array(_TINY))])
     return np.where(np.isnan(faces), tried, faces)

@@ -61,7 +61,7 @@ class BoundsSettings(Settings):
             if name not in plant.states:
                 problems.add(unknown("state", name, plant.states), "starts", name)
             elif plant.positive and bounds[0] < 0:
-                problems.add("a stock cannot be negative; start the range at 0 or above", "starts", name)
+                problems.add("this state cannot be negative; start the range at 0 or above", "starts", name)
         problems.check()
 
 

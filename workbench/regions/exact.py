@@ -1,0 +1,199 @@
+"""A loop as the checker reads it. No other module of the proofs looks at how a loop is wired."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+
+import sympy as sp
+
+from workbench.checker.formulas import NOT_CONTINUOUS
+from workbench.checker.saved_loop import SavedLoop, SavedState
+from workbench.checker.terms import Unproved
+from workbench.loop import Loop
+from workbench.loop.linearized import holds_the_point
+from workbench.loop.wiring import Wiring
+from workbench.support.arrays import Interval
+from workbench.symbolic import Choose, Magnitude, Maximum, Minimum
+
+_ONLY_QUADRATIC = "; only the region method quadratic takes such a loop, if its plant is linear"
+_ELEMENTARY = "exp log sin cos tan cot asin acos atan sinh cosh tanh coth"
+_FUNCTIONS = {getattr(sp, name): name for name in _ELEMENTARY.split()}
+_FUNCTIONS |= {Maximum: "max", Minimum: "min", Magnitude: "abs", Choose: "choose"}
+
+
+def why_not_exact(loop: Loop, *, sampled: bool) -> str | None:
+    """Why a proof cannot read this loop; else None. `sampled` says whether the proof takes sampled loops."""
+    ticks = bool(loop.timing.period) and not (loop.dt or loop.why_no_formulas)
+    if loop.why_no_equations and not (ticks and sampled):
+        return loop.why_no_equations + (_ONLY_QUADRATIC if ticks and not loop.plant.positive else "")
+    if loop.discontinuous:
+        return "the loop is discontinuous, and certificates need a continuous one"
+    return None
+
+
+def rests_at_its_point(loop: Loop) -> bool:
+    """Whether the law gives the operating input at the operating point."""
+    return holds_the_point(loop.wiring)
+
+
+def feeds_back(loop: Loop) -> bool:
+    """Whether the law reads any signal of the plant."""
+    return bool(loop.wiring.measured)
+
+
+def exact_loop(
+    loop: Loop,
+    factors: Mapping[str, tuple[str, Interval]] | None = None,
+    errors: Mapping[tuple[str, str], Interval] | None = None,
+) -> SavedLoop:
+    """The undisturbed loop in formulas, or `Unproved` if it has none.
+
+    Parameters
+    ----------
+    loop : Loop
+    factors : mapping, optional
+        The name of an unknown -> the parameter of the plant that it multiplies, and its range.
+    errors : mapping, optional
+        (a key of [bounds], a signal) -> the range of the factor on that signal, or of the error added to it.
+        One that acts on nothing is left out.
+    """
+    if reason := why_not_exact(loop, sampled=True):
+        raise Unproved(reason)
+    plant = loop.plant
+    if plant.equations is None:
+        raise Unproved('it needs the plant\'s equations; type them with model = "equations"')
+    wiring = Wiring(plant, loop.controller, noisy=True) if errors else loop.wiring
+    flow, jump, lags, definitions = _flow_and_jump(loop, wiring)
+    constants = dict(wiring.constants)
+    unknowns: dict[sp.Symbol, Interval] = {}
+    for name, (parameter, ends) in (factors or {}).items():
+        unknowns[factor := sp.Symbol(name)] = ends
+        for symbol in sp.flatten([plant.symbol(parameter)]):
+            nominal = sp.Dummy(f"{symbol.name}_nominal")
+            if symbol in constants:
+                constants[nominal] = constants.pop(symbol)
+            else:  # it has a factor already
+                definitions[nominal] = definitions[symbol]
+            definitions[symbol] = nominal * factor
+    for (key, signal), ends in (errors or {}).items():
+        added = key.endswith("absolute")
+        if symbol := wiring.incoming.get(f"{key}.{signal}" if added else f"{key}_relative.{signal}"):
+            unknowns[error := sp.Symbol(f"{key}.{signal}")] = ends
+            definitions[symbol] = error if added else error - 1
+            del constants[symbol]
+
+    signals = [*plant.x, *plant.u, *plant.y]
+    used = _used([*flow.values(), *jump.values(), *signals], definitions)
+    # The law's constants come before the plant's, so that they keep their names in results.json.
+    others = [s for s in (*loop.controller.block.constants, *constants, *definitions) if s in used]
+    names = _names([*loop.symbols, *signals, *unknowns, *others])
+    return SavedLoop(
+        format=1,
+        states=[
+            SavedState(name=names[symbol], rest=float(rest), scale=float(scale))
+            for symbol, rest, scale in zip(loop.symbols, loop.rest, loop.scale, strict=True)
+        ],
+        plant_states=len(plant.x),
+        positive=plant.positive,
+        signals=list(plant.signals),
+        limits={
+            name: [float(end) if math.isfinite(end) else None for end in plant.limits[name]]
+            for name in (*plant.states, *plant.outputs)
+            if name in plant.limits
+        },
+        constants={names[s]: _saved_number(value) for s, value in constants.items() if s in used},
+        unknowns={names[symbol]: list(map(float, ends)) for symbol, ends in unknowns.items()},
+        definitions={names[s]: formula(value, names) for s, value in definitions.items() if s in used},
+        flow={names[state]: formula(value, names) for state, value in flow.items()},
+        jump={names[state]: formula(value, names) for state, value in jump.items()},
+        period=float(loop.law_dt),
+        lags={names[state]: float(lag) for state, lag in lags.items()},
+    )
+
+
+_Formulas = dict[sp.Symbol, sp.Expr]
+
+
+def _flow_and_jump(
+    loop: Loop, wiring: Wiring
+) -> tuple[_Formulas, _Formulas, dict[sp.Symbol, float], _Formulas]:
+    """The flow, the jump and the lags, by state; and the definitions that they use."""
+    update, defined = wiring.equations
+    definitions = dict(defined)
+    updates = dict(zip(loop.symbols, update, strict=False))
+    if loop.dt:
+        return {}, updates, {}, definitions
+    if not loop.timing.period:
+        return updates, {}, {}, definitions
+    ticking = [*wiring.own_states, *wiring.transport.ticking]
+    jump = dict(zip([state.symbol for state in ticking], wiring.at_a_tick(ticking), strict=True))
+    # Where the delay ends between ticks, the simulator keeps a late copy of the oldest command under way.
+    copies = {state.symbol: state.update for state in wiring.transport.timers if state.update in jump}
+    return updates, jump, dict.fromkeys(copies.values(), loop.plant.delay_parts[1]), definitions | copies
+
+
+def _used(expressions: Iterable[sp.Expr], definitions: _Formulas) -> set[sp.Symbol]:
+    """The symbols in the expressions, and in the definitions of those."""
+    used: set[sp.Symbol] = set()
+    waiting = list(expressions)
+    while waiting:
+        new = sp.S(waiting.pop()).free_symbols - used
+        used |= new
+        waiting += [definitions[symbol] for symbol in new if symbol in definitions]
+    return used
+
+
+def _names(symbols: Iterable[sp.Symbol]) -> dict[sp.Expr, str]:
+    """A name of its own for each symbol. A parameter and a gain may both be called K."""
+    names: dict[sp.Expr, str] = {}
+    taken = set()
+    for symbol in dict.fromkeys(symbols):
+        name = re.sub(r"[^\w.]", "_", symbol.name)
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        names[symbol] = name
+    return names
+
+
+def _saved_number(value: float) -> float | str:
+    if math.isnan(value):
+        raise Unproved(NOT_CONTINUOUS)
+    return float(value) if math.isfinite(value) else str(float(value))
+
+
+def formula(expression: sp.Expr, names: Mapping[sp.Expr, str]) -> str:
+    """The expression in the checker's syntax, with nothing rounded or put in another order."""
+
+    def text(node: sp.Expr) -> str:
+        if node in names:
+            return names[node]
+        if node.is_Float and math.isfinite(node) and sp.Rational(float(node)) == sp.Rational(node):
+            return repr(float(node))
+        if node.is_Rational or node.is_Float:
+            return str(sp.Rational(node))
+        if node.is_Add:
+            return " + ".join(map(text, node.args)).replace("+ -", "- ")
+        if node.is_Mul:
+            first, *others = node.args
+            head = text(first) if first.is_Number or first.is_Pow else operand(first)
+            whole = head + "".join(map(factor, others))
+            return f"-{whole.removeprefix('-1*')}" if whole.startswith("-1*") else whole
+        if node.is_Pow:
+            return f"{operand(node.base)}^{operand(node.exp)}"
+        if node.func in _FUNCTIONS:
+            return f"{_FUNCTIONS[node.func]}({', '.join(map(text, node.args))})"
+        if node in (sp.pi, sp.E):  # a state may have either name
+            return "(4*atan(1))" if node is sp.pi else "exp(1)"
+        raise Unproved(NOT_CONTINUOUS)
+
+    def factor(node: sp.Expr) -> str:
+        if node.is_Pow:
+            return f"/{operand(node.base)}" if node.exp == -1 else f"*{text(node)}"
+        return f"*{operand(node)}"
+
+    def operand(node: sp.Expr) -> str:
+        whole = text(node)
+        return whole if node.is_Function or re.fullmatch(r"[\w.]+", whole) else f"({whole})"
+
+    return text(sp.S(expression))
