@@ -11,6 +11,7 @@ from scipy import integrate, linalg, optimize
 import workbench as wb
 from workbench.design.schema import schema
 from workbench.report.sections.comparison import comparison_table
+from workbench.studies import best_cost
 
 LQR = {"law": {"family": "lqr"}}
 
@@ -44,7 +45,7 @@ def test_on_a_linear_plant_the_best_is_riccatis(seed, dt, monkeypatch):
     plant = wb.plants.state_space(A * units / units[:, None], B / units[:, None], dt=dt)
     scenario, weights = {"initial": start / units, "duration": 60}, {"Q": np.diag(Q) * units**2, "R": 0.7}
     _, optimal = costs(plant, scenario, {"optimal": {"family": "lqr", **weights}}, weights)
-    monkeypatch.setattr("workbench.studies.best_cost.best._regulated", lambda *_: [])  # the search alone
+    monkeypatch.setattr("workbench.studies.best_cost._regulated", lambda *_: [])  # the search alone
     best, other = costs(plant, scenario, {"other": {"family": "lqr", **weights, "R": 30}}, weights)
     assert (best, optimal) == pytest.approx([start @ P @ start] * 2, rel=1e-4)
     assert other > best * 1.001
@@ -65,7 +66,7 @@ def test_a_short_run_has_the_finite_horizons_optimum():
 
 def test_an_input_limit_is_kept(monkeypatch):
     """The best is u = -1 from x = 3 to x = 1, and then u = -x."""
-    monkeypatch.setattr("workbench.studies.best_cost.best._regulated", lambda *_: [])
+    monkeypatch.setattr("workbench.studies.best_cost._regulated", lambda *_: [])
     slow = {"slow": {"family": "lqr", "R": 9}}
     best, _ = costs(integrator(u=[-1, 1]), {"initial": [3], "duration": 20}, slow)
     assert best == pytest.approx(26 / 3 + 2 + 1, rel=1e-4)
@@ -101,6 +102,25 @@ def test_a_state_limit_is_kept_and_breaking_it_is_not_rewarded():
     assert any(cell.text.startswith("−") and cell.text.endswith("%") for cell in table.rows[0])
 
 
+@pytest.mark.parametrize(
+    ("length", "force", "time", "price"), [(1e-9, 1e7, 1e-3, 1e8), (1e8, 1e-9, 1e4, 1e-9)]
+)
+def test_the_best_cost_does_not_depend_on_units(length, force, time, price):
+    """From x = 3 the best is u = -1 as far as x = 1, and then u = -x; z only follows x."""
+    A = np.array([[0, 0], [force / length, -1]]) / time
+    plant = wb.plants.state_space(A, [[length / force / time], [0]]).with_limits(u=[-force, force])
+    weights = {"Q": [price / length**2 / time, 0], "R": price / force**2 / time}
+    slow = {"slow": {"family": "lqr", **weights, "R": 9 * weights["R"]}}
+    design = design_of(plant, {"initial": [3 * length, 0], "duration": 20 * time}, slow, weights)
+    problem, _ = best_cost._problem(design.cost, plant, design.scenarios["run"], [design.loop("slow")])
+    assert best_cost.search(problem, []) / price == pytest.approx(26 / 3 + 2 + 1, rel=1e-4)
+
+
+def test_relative_weights_about_zero_get_a_note():
+    design = design_of(integrator(), {"initial": [1], "duration": 5}, cost={"weights": "relative"})
+    assert "no effect on x, u" in wb.run(design).findings.scenarios["run"].best_cost_note
+
+
 def test_a_reference_moves_the_point_that_costs_nothing():
     plant = wb.plants.state_space([[-1]], [[1]], states=["x"])
     found = costs(plant, {"duration": 20, "reference": {"x": 2}})
@@ -108,14 +128,14 @@ def test_a_reference_moves_the_point_that_costs_nothing():
 
 
 def test_the_best_is_never_above_a_controller_even_if_the_search_fails(monkeypatch):
-    monkeypatch.setattr("workbench.studies.best_cost.best.search", lambda *_: math.inf)
+    monkeypatch.setattr("workbench.studies.best_cost.search", lambda *_: math.inf)
     found = wb.run(design_of(integrator(), {"initial": [1], "duration": 20})).findings
     assert found.scenarios["run"].best_cost == found.controllers["law"].scenarios["run"].cost
     assert "nothing better was found" in found.scenarios["run"].best_cost_note
 
 
 def test_a_run_too_long_to_search_falls_back_on_the_lqr(monkeypatch):
-    monkeypatch.setattr("workbench.studies.best_cost.search._MOST_INTERVALS", 10)
+    monkeypatch.setattr("workbench.trajectory_optimization.multiple_shooting.search._MOST_INTERVALS", 10)
     plant, slow = wb.plants.state_space([[1]], [[1]], dt=1), {"slow": {"family": "lqr", "R": 9}}
     found = wb.run(design_of(plant, {"initial": [1], "duration": 40}, slow)).findings.scenarios["run"]
     assert found.best_cost == pytest.approx((1 + math.sqrt(5)) / 2)

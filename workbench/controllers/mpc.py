@@ -10,9 +10,8 @@ from scipy.linalg import block_diag
 
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State, family
-from workbench.controllers.predictive.limits import PlanLimits
 from workbench.controllers.predictive.linear_plan import LinearModel, LinearPlan
-from workbench.controllers.predictive.objective import PlanCost, economic_cost, tracking_cost
+from workbench.controllers.predictive.objective import economic_cost, tracking_cost
 from workbench.controllers.predictive.offset import OffsetRemoval, PredictionModel
 from workbench.controllers.predictive.receding import PlanSearch, RecedingHorizon
 from workbench.controllers.predictive.timing import PlanTiming
@@ -25,7 +24,9 @@ from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.support.validation import Count, NonNegative, Positive, Text, about
-from workbench.trajectory_optimization.sizes import typical_sizes
+from workbench.trajectory_optimization.single_shooting.cost import PlanCost
+from workbench.trajectory_optimization.single_shooting.limits import PlanLimits
+from workbench.trajectory_optimization.sizes import Sizes, typical_sizes
 
 _CLEARANCE = {"linear": 1e-7, "nonlinear": 1e-5}  # kept from a limit, as a share of the signal's size
 _OFFSET_GAIN = 0.3
@@ -128,14 +129,22 @@ def mpc(
     weight = block_diag(on_states, on_inputs)
     sizes = typical_sizes(plant, point, weight, horizon * timing.period, rewards)
     limits = PlanLimits(
-        plant, point, sizes, timing, horizon, margin or {}, _CLEARANCE[prediction], bool(maximize)
+        plant,
+        point,
+        sizes,
+        timing.period,
+        timing.most_change,
+        horizon,
+        margin or {},
+        _CLEARANCE[prediction],
+        bool(maximize),
     )
     if limits.rows * horizon * len(plant.inputs) > size_limits.PLAN_SLOPES:
         raise DesignError("with so many limits, this plan is too large; give a shorter horizon", "horizon")
-    worth = 0.0
+    period_reward = 0.0
     if maximize is not None:
         cost = economic_cost(plant, point, sizes, timing.period, on_states, on_inputs, row, reward, horizon)
-        worth = reward * sizes.signals[row] * timing.period / (plant.dt or 1)
+        period_reward = reward * sizes.signals[row] * timing.period / (plant.dt or 1)
     else:
         cost = tracking_cost(plant, point, sizes, timing.period, on_states, on_inputs)
     linearization = LinearModel(plant, point)
@@ -146,17 +155,18 @@ def mpc(
         else None
     )
 
-    wires = _Wires(plant, point, limits, held, follows_references=not maximize)
+    wires = _Wires(plant, point, sizes, timing, held, follows_references=not maximize)
     if prediction == "linear":
         model: PredictionModel = linearization
         search: PlanSearch = LinearPlan(linearization, cost, limits)
     else:
         model, search = _nonlinear(
-            plant, point, cost, limits, wires.rest[: linearization.columns.width], worth
+            plant, point, cost, limits, wires.rest[: linearization.columns.width], period_reward
         )
     planner = RecedingHorizon(
         plant,
         point,
+        timing,
         linearization,
         model,
         search,
@@ -210,14 +220,15 @@ def _check(
 
 
 def _nonlinear(
-    plant: Plant, point: OperatingPoint, cost: PlanCost, limits: PlanLimits, rest: Array, worth: float
+    plant: Plant, point: OperatingPoint, cost: PlanCost, limits: PlanLimits, rest: Array, period_reward: float
 ) -> tuple[PredictionModel, PlanSearch]:
     # These load LLVM, which reading a design should not wait for.
     from workbench.controllers.predictive.nonlinear_plan import NonlinearPlan
-    from workbench.controllers.predictive.rollout import NonlinearModel
+    from workbench.trajectory_optimization.single_shooting.rollout import NonlinearModel
+    from workbench.trajectory_optimization.single_shooting.transcription import SingleShooting
 
     model = NonlinearModel(plant, point, cost, limits)
-    return model, NonlinearPlan(model, limits, rest, worth)
+    return model, NonlinearPlan(SingleShooting(model, rest, period_reward))
 
 
 class _Wires:
@@ -227,7 +238,8 @@ class _Wires:
         self,
         plant: Plant,
         point: OperatingPoint,
-        limits: PlanLimits,
+        sizes: Sizes,
+        timing: PlanTiming,
         held: list[int],
         follows_references: bool,
     ) -> None:
@@ -236,16 +248,15 @@ class _Wires:
         n = len(plant.x)
         names = plant.states + plant.outputs
         rest = np.append(point.state, point.output)
-        sizes = limits.sizes.signals
         if follows_references:
             target = [*builder.state_star, *builder.output_star, *builder.input_star]
         else:
             pairs = zip((*names, *plant.inputs), np.append(rest, point.input), strict=True)
             target = [builder.constant(f"{name}_star", value) for name, value in pairs]
-        self.command = newer = self._add(plant.inputs, "planned", None, point.input, limits.sizes.input)
+        self.command = newer = self._add(plant.inputs, "planned", None, point.input, sizes.input)
         sent: list[sp.Symbol] = []
-        for age in range(1, limits.timing.commands_remembered(bool(held)) + 1):
-            newer = self._add(plant.inputs, f"past_{age}", newer, point.input, limits.sizes.input)
+        for age in range(1, timing.commands_remembered(bool(held)) + 1):
+            newer = self._add(plant.inputs, f"past_{age}", newer, point.input, sizes.input)
             sent += newer
         drift = [sp.S.Zero] * n
         bias = [sp.S.Zero] * len(names)
@@ -256,17 +267,21 @@ class _Wires:
             rows = [*range(n), *held]
             held_names = [names[row] for row in held]
             labels = [*(f"{x}_drift" for x in plant.states), *(f"{name}_bias" for name in held_names)]
-            estimates = self._add(labels, "estimate", None, 0 * rest[rows], sizes[rows])
-            before = self._add(labels, "before", estimates, 0 * rest[rows], sizes[rows])
+            estimates = self._add(labels, "estimate", None, 0 * rest[rows], sizes.signals[rows])
+            before = self._add(labels, "before", estimates, 0 * rest[rows], sizes.signals[rows])
             drift = before[:n]
             for row, symbol in zip(held, before[n:], strict=True):
                 bias[row] = symbol
             # Under an observer, only a state's update can read a measurement; a reading gets the estimate.
-            present = self._add(plant.states, "read", None, point.state, limits.sizes.state)
+            present = self._add(plant.states, "read", None, point.state, sizes.state)
             history = [
-                *self._add(plant.states, "before", present, point.state, limits.sizes.state),
+                *self._add(plant.states, "before", present, point.state, sizes.state),
                 *self._add(
-                    held_names, "seen", [[*plant.x, *plant.y][row] for row in held], rest[held], sizes[held]
+                    held_names,
+                    "seen",
+                    [[*plant.x, *plant.y][row] for row in held],
+                    rest[held],
+                    sizes.signals[held],
                 ),
                 *self._add(["law"], "started", [sp.S.One], np.zeros(1), np.ones(1)),
             ]

@@ -15,7 +15,7 @@ from workbench.results.results import Results
 from workbench.results.reuse import KeptRegions
 from workbench.results.warnings import warnings
 from workbench.studies.assessment import Assessment
-from workbench.studies.best_cost.best import best_cost
+from workbench.studies.best_cost import best_cost
 from workbench.studies.cluster import connect
 from workbench.studies.cost import Cost
 from workbench.studies.monte_carlo.runs import uncertainty_record

@@ -8,15 +8,15 @@ unstable plant does not spoil the program's condition, however long the horizon.
 import numpy as np
 
 from workbench.controllers.planner import Trouble
-from workbench.controllers.predictive.limits import PlanLimits
-from workbench.controllers.predictive.objective import PlanCost
-from workbench.controllers.predictive.quadratic import excess, solve_quadratic
-from workbench.controllers.predictive.situation import Situation
 from workbench.linear.sampling import held
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
+from workbench.trajectory_optimization.quadratic_program import excess, solve_dense
+from workbench.trajectory_optimization.single_shooting.cost import PlanCost
+from workbench.trajectory_optimization.single_shooting.limits import PlanLimits
+from workbench.trajectory_optimization.single_shooting.situation import Situation
 
 
 class LinearModel:
@@ -82,9 +82,7 @@ class LinearPlan:
         magnitude = limits.magnitude(situation)
         for run in (beyond > 0).nonzero()[0].tolist():
             scale = magnitude if isinstance(magnitude, float) else magnitude[run]
-            plans[run] = solve_quadratic(
-                self.H, self.g, self.forced, down[run], up[run], limits.hard, scale
-            ).step
+            plans[run] = solve_dense(self.H, self.g, self.forced, down[run], up[run], limits.hard, scale).step
         if limits.watched:
             gave = excess(plans @ self.forced.T, down, up).max(axis=1) > limits.clearance * magnitude
             trouble[gave] = Trouble.LIMIT_GAVE
@@ -96,7 +94,7 @@ def _rows(model: LinearModel, cost: PlanCost, limits: PlanLimits) -> Array:
     """The rows of `limits`, as a matrix on (situation, v). The target has made up for any drift."""
     at = model.columns
     n, m = model.B.shape
-    period = limits.timing.period
+    period = limits.period
     Phi, Gamma, _ = model.over(period)
     T = np.linalg.inv(np.linalg.cholesky(cost.period_weight[n:, n:] + Gamma.T @ cost.P @ Gamma)).T
     T /= np.abs(T / limits.sizes.input[:, None]).max()

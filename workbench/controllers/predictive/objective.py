@@ -1,11 +1,4 @@
-"""What a plan minimizes. With x and u as deviations from the target, that is
-
-    the integral, or sum, of (x'Qx + u'Ru - reward z)  +  price'x + x'Px at the horizon's end
-
-where z is a signal to maximize. The last two terms stand for all later time, under u = -K x.
-"""
-
-from dataclasses import dataclass
+"""The cost that `mpc` gives its plans, with the terminal cost that stands for all later time."""
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -21,22 +14,8 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
+from workbench.trajectory_optimization.single_shooting.cost import PlanCost, square_root
 from workbench.trajectory_optimization.sizes import Sizes
-
-
-@dataclass(frozen=True, eq=False)
-class PlanCost:
-    """The weights of that cost, and what follows from them near the operating point."""
-
-    Q: Array
-    R: Array
-    P: Array
-    K: Array
-    price: Array
-    period_weight: Array  # W: near the point, a period costs (x, u)'W(x, u)
-    gain: Array | None  # the plan's first input is -gain x near the point; None if no plan is best there
-    maximized: int | None = None  # z, among the states and outputs
-    reward: float = 0.0
 
 
 def tracking_cost(
@@ -89,11 +68,11 @@ def economic_cost(
         return loss + price @ update
 
     steps = np.diag(1e-5 * sizes.variables)
-    bend = np.array([hamiltonian_slope(rest + step) - hamiltonian_slope(rest - step) for step in steps])
-    bend /= 2e-5 * sizes.variables[:, None]
-    if not np.isfinite(bend).all():
+    hessian = np.array([hamiltonian_slope(rest + step) - hamiltonian_slope(rest - step) for step in steps])
+    hessian /= 2e-5 * sizes.variables[:, None]
+    if not np.isfinite(hessian).all():
         raise Refused("the equations have no second derivative at the operating point; move the point")
-    W = (bend + bend.T) / 4 + block_diag(Q, R)
+    W = (hessian + hessian.T) / 4 + block_diag(Q, R)
     step_Q, step_R, N = held_cost(A, B, W[:n, :n], W[n:, n:], W[:n, n:], dt, period)
     W = np.block([[step_Q, N], [N.T, step_R]])
     Phi, Gamma = held(A, B, dt, period)
@@ -102,12 +81,6 @@ def economic_cost(
     root = square_root(later, sizes.state)
     P = root.T @ root
     return PlanCost(Q, R, P, K, price, W, _first_gain(Phi, Gamma, W, P, horizon), maximized, reward)
-
-
-def square_root(weight: Array, sizes: Array) -> Array:
-    """L with L'L = weight, but for its negative part, which is dropped."""
-    values, vectors = np.linalg.eigh(weight * np.outer(sizes, sizes))
-    return np.sqrt(np.maximum(values, 0))[:, None] * vectors.T / sizes
 
 
 def _first_gain(Phi: Array, Gamma: Array, W: Array, P: Array, horizon: int) -> Array | None:

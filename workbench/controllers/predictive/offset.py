@@ -13,11 +13,11 @@ from typing import Protocol
 import numpy as np
 
 from workbench.controllers.predictive.linear_plan import LinearModel
-from workbench.controllers.predictive.situation import Situation, consecutive
 from workbench.controllers.predictive.timing import PlanTiming
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
+from workbench.trajectory_optimization.single_shooting.situation import Situation, consecutive
 from workbench.trajectory_optimization.sizes import Sizes
 
 _MOST_ITERATIONS = 20

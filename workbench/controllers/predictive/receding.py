@@ -10,16 +10,17 @@ import numpy as np
 import sympy as sp
 
 from workbench.controllers.planner import Trouble
-from workbench.controllers.predictive.limits import PlanLimits
 from workbench.controllers.predictive.linear_plan import LinearModel
-from workbench.controllers.predictive.objective import PlanCost
 from workbench.controllers.predictive.offset import OffsetRemoval, PredictionModel
-from workbench.controllers.predictive.situation import Situation
 from workbench.controllers.predictive.target import NearestRest
+from workbench.controllers.predictive.timing import PlanTiming
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array, Interval
 from workbench.support.errors import Refused
+from workbench.trajectory_optimization.single_shooting.cost import PlanCost
+from workbench.trajectory_optimization.single_shooting.limits import PlanLimits
+from workbench.trajectory_optimization.single_shooting.situation import Situation
 
 _ENDLESS = 1e6  # an input of so many times its size
 _SAMPLES = {True: 512, False: 128}  # in a sampled region by default, with linear prediction and without
@@ -59,6 +60,7 @@ class RecedingHorizon:
 
     plant: Plant
     point: OperatingPoint
+    timing: PlanTiming
     linearization: LinearModel
     model: PredictionModel
     search: PlanSearch
@@ -73,7 +75,6 @@ class RecedingHorizon:
     def __post_init__(self) -> None:
         self.columns = self.linearization.columns
         self.memory_size = self.search.memory_size
-        self.timing = self.limits.timing
         self.pulses = self.cost.gain is None
         self.idle = [*self.written, *self.started]
         self.samples = _SAMPLES[self.model is self.linearization]

@@ -10,13 +10,13 @@ of Muske and Rawlings. On a nonlinear model it is repeated until the point stand
 import numpy as np
 from scipy.linalg import null_space
 
-from workbench.controllers.predictive.limits import PlanLimits
 from workbench.controllers.predictive.linear_plan import LinearModel
-from workbench.controllers.predictive.quadratic import excess, solve_quadratic
 from workbench.linear.structure import increments
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
+from workbench.trajectory_optimization.quadratic_program import excess, solve_dense
+from workbench.trajectory_optimization.single_shooting.limits import PlanLimits
 
 _RESERVE = 0.01  # of an input's room, without which an unstable plant could not be held at its target
 _TIE_BREAK = 1e-8  # the weight on all else, beside the followed signals'
@@ -42,7 +42,7 @@ class NearestRest:
         self.bounds = np.hstack([limits.inputs, limits.signals])
         inputs = limits.inputs
         poles = np.linalg.eigvals(model.A)
-        if (np.abs(poles).max() - 1 if plant.dt else poles.real.max() * limits.timing.period) > 1e-6:
+        if (np.abs(poles).max() - 1 if plant.dt else poles.real.max() * limits.period) > 1e-6:
             inputs = point.input + (1 - _RESERVE) * (inputs - point.input[None])
         self.aims = np.hstack([inputs, limits.signals + limits.clearances])
         self.linear = self._linearized(np.block([[model.A, model.B], [model.C[n:], model.D[n:]]]))
@@ -132,5 +132,5 @@ class NearestRest:
         hard = len(self.plant.inputs)
         reach = np.abs(wanted / self.sizes).max() or 1.0
         reach = min(reach, self.largest_extent)
-        move = solve_quadratic(H / H.max(), g / H.max(), resting[self.limited], down, up, hard, reach).step
+        move = solve_dense(H / H.max(), g / H.max(), resting[self.limited], down, up, hard, reach).step
         return (reached + resting @ move) * self.sizes - target

@@ -14,14 +14,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from workbench.controllers.predictive.situation import Situation, consecutive
-from workbench.controllers.predictive.timing import PlanTiming
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, unknown
 from workbench.symbolic import inline
+from workbench.trajectory_optimization.single_shooting.situation import Situation, consecutive
 from workbench.trajectory_optimization.sizes import Sizes, nearest_limit
 
 _DEGREE = 4
@@ -41,18 +40,20 @@ class PlanLimits:
         plant: Plant,
         point: OperatingPoint,
         sizes: Sizes,
-        timing: PlanTiming,
+        period: float,
+        most_change: Array,
         horizon: int,
         margin: Mapping[str, float],
         clearance: float,
         economic: bool,
     ) -> None:
         self.sizes = sizes
-        self.timing = timing
+        self.period = period
+        self.most_change = most_change  # of each input in a period
         self.horizon = horizon
         self.clearance = clearance
         self.inputs = plant.input_limits()
-        self.rated = np.flatnonzero(np.isfinite(timing.most_change)).tolist()
+        self.rated = np.flatnonzero(np.isfinite(most_change)).tolist()
         self.watched = [(plant.states + plant.outputs).index(name) for name in plant.watched]
         self.signals = _within_margins(plant, margin)
         rest = np.append(point.state, point.output)[self.watched]
@@ -70,7 +71,7 @@ class PlanLimits:
         self._present = slice(0, Situation.of(plant).target.stop)
         self._rests_at_zero = not (economic or self._operating.any() or (inside < -clearance).any())
         self.largest_extent = 1.0 if sizes.absolute else np.inf
-        self.checks = round(timing.period / plant.dt) if plant.dt else _DEGREE if self.watched else 1
+        self.checks = round(period / plant.dt) if plant.dt else _DEGREE if self.watched else 1
         self.points = np.eye(self.checks + 1) if plant.dt else _to_bernstein(self.checks)
 
         shape = (horizon, len(self.watched), self.checks + 1)
@@ -84,11 +85,10 @@ class PlanLimits:
         def on_points(values: Array, otherwise: Array | float) -> Array:
             return np.where(applying, values[:, None, :, None], otherwise).reshape(2, -1)
 
-        most_change = (timing.most_change / sizes.input)[self.rated]
         whole = np.hstack(
             [
                 np.tile(self.inputs / sizes.input, horizon),
-                np.tile(-_INWARD * most_change, horizon),
+                np.tile(-_INWARD * (most_change / sizes.input)[self.rated], horizon),
                 on_points(
                     (self.signals + self.clearances) / self.signal_size, -np.inf * _INWARD[:, None, None]
                 ),
@@ -134,8 +134,7 @@ class PlanLimits:
     def clipped(self, command: Array, previous: Array) -> Array:
         """The nearest command within the limits on the inputs and on their rates."""
         if self.rated:
-            most = self.timing.most_change
-            command = np.clip(command, previous - most, previous + most)
+            command = np.clip(command, previous - self.most_change, previous + self.most_change)
         return np.minimum(np.maximum(command, self.inputs[0]), self.inputs[1])
 
 

@@ -11,12 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import integrate, linalg
 
-from workbench.simulation.dynamics import ESCAPE
-from workbench.studies.best_cost.descent import outside
-from workbench.studies.best_cost.shooting import TO_CUBIC, InputPlan
-from workbench.studies.best_cost.task import ControlTask
-from workbench.studies.cost import quadratic
 from workbench.support.arrays import Array
+from workbench.trajectory_optimization.multiple_shooting.problem import ControlProblem
+from workbench.trajectory_optimization.multiple_shooting.trajectory import TO_CUBIC, Trajectory
+from workbench.trajectory_optimization.quadratic_program import excess
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _SHARES = np.concatenate([[0], (_NODES + 1) / 2, [1]])  # of an interval, at which the run is read
@@ -29,10 +27,10 @@ class Replay(NamedTuple):
     excess: Array  # (intervals, 1, watched): how far each signal went outside its limits
 
 
-def replay(plan: InputPlan) -> Replay:
+def replay(plan: Trajectory) -> Replay:
     """Simulate the plan."""
-    task = plan.task
-    if task.plant.dt:
+    problem = plan.problem
+    if problem.dt:
         shares = plan.shares
         quadrature = plan.quadrature
         places = _in_steps(plan)
@@ -41,38 +39,41 @@ def replay(plan: InputPlan) -> Replay:
         places = _continuously(plan)
         quadrature = plan.width[:, None] * np.pad(_WEIGHTS / 2, 1)
     times = plan.times_at(shares)
-    cost = (quadratic(places - task.targets(times), task.weight) * quadrature).sum()
-    usual = np.vstack([task.start, task.targets(plan.time)[:, : task.size]])
-    if _deviation(task, places[..., : task.size]) > ESCAPE * max(_deviation(task, usual), 1):
+    cost = (problem.cost_rate(places - problem.targets(times)) * quadrature).sum()
+    usual = np.vstack([problem.start, problem.targets(plan.time)[:, : problem.states]])
+    if _deviation(problem, places[..., : problem.states]) > problem.escape * max(
+        _deviation(problem, usual), 1
+    ):
         cost = np.nan  # a controller's run would count as diverged
-    watched = plan.watched_at(places, task.parameters(times))
-    return Replay(float(cost), outside(watched, *task.limits).max(axis=1, keepdims=True))
+    watched = plan.watched_at(places, problem.parameters(times))
+    return Replay(float(cost), excess(watched, *problem.limits).max(axis=1, keepdims=True))
 
 
-def _deviation(task: ControlTask, states: Array) -> float:
-    return float(np.abs((states - task.point.state) / task.point.scale).max())
+def _deviation(problem: ControlProblem, states: Array) -> float:
+    n = problem.states
+    return float(np.abs((states - problem.rest[:n]) / problem.function.sizes[:n]).max())
 
 
-def _gains(plan: InputPlan) -> Array:
+def _gains(plan: Trajectory) -> Array:
     """K on each interval, from the Riccati equation backwards in time, in units of the plan's sizes.
 
     In continuous time each step is implicit, which is an algebraic Riccati equation and suits any length.
     """
-    task = plan.task
-    n = plan.task.size
+    problem = plan.problem
+    n = problem.states
     sizes = plan.sizes
-    weight = task.weight * np.outer(sizes, sizes)
+    weight = problem.weight * np.outer(sizes, sizes)
     weight = weight / weight.max() + 1e-6 * np.eye(len(sizes))
     Q = weight[:n, :n]
     R = weight[n:, n:]
     P = np.zeros((n, n))
-    slopes = plan.slopes[:, 0 if task.plant.dt else 2, :n] * sizes / sizes[:n, None]
+    slopes = plan.slopes[:, 0 if problem.dt else 2, :n] * sizes / sizes[:n, None]
     gains = np.zeros((len(slopes), len(R), n))
     for k in reversed(range(len(slopes))):
         A = slopes[k, :, :n]
         B = slopes[k, :, n:]
         h = plan.width[k]
-        if task.plant.dt:
+        if problem.dt:
             gains[k] = np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
             P = Q + gains[k].T @ R @ gains[k] + (A - B @ gains[k]).T @ P @ (A - B @ gains[k])
         elif h:
@@ -82,21 +83,21 @@ def _gains(plan: InputPlan) -> Array:
     return gains * sizes[n:, None] / sizes[:n]
 
 
-def _in_steps(plan: InputPlan) -> Array:
-    task = plan.task
-    n = plan.task.size
+def _in_steps(plan: Trajectory) -> Array:
+    problem = plan.problem
+    n = problem.states
     places = plan.nodes.copy()
     for k, gain in enumerate(_gains(plan)):
-        places[k, n:] = (plan.nodes[k, n:] - gain @ (places[k] - plan.nodes[k])[:n]).clip(*task.bounds)
-        places[k + 1, :n] = task.at(places[k], plan.parameters[k, 0])[:n]
+        places[k, n:] = (plan.nodes[k, n:] - gain @ (places[k] - plan.nodes[k])[:n]).clip(*problem.bounds)
+        places[k + 1, :n] = problem.function.at(places[k], plan.parameters[k, 0])[:n]
     return np.stack([places[:-1], places[1:]], axis=1)
 
 
-def _continuously(plan: InputPlan) -> Array:
-    task = plan.task
-    n = plan.task.size
-    state = plan.task.start
-    lower, upper = task.bounds
+def _continuously(plan: Trajectory) -> Array:
+    problem = plan.problem
+    n = problem.states
+    state = problem.start
+    lower, upper = problem.bounds
     places = np.full((len(plan.width), len(_SHARES), len(plan.sizes)), np.nan)
 
     def place(x: Array, share: float, k: int) -> Array:
@@ -104,7 +105,7 @@ def _continuously(plan: InputPlan) -> Array:
         return np.concatenate([x, np.minimum(np.maximum(command, lower), upper)])
 
     def rate(move: Array, share: float, k: int) -> Array:
-        return plan.width[k] * task.at(place(state + move, share, k), plan.parameters[k, 1])[:n]
+        return plan.width[k] * problem.function.at(place(state + move, share, k), plan.parameters[k, 1])[:n]
 
     gains = _gains(plan)
     cubics = TO_CUBIC @ (plan.stages[..., n:] + plan.stages[..., :n] @ gains.swapaxes(1, 2))

@@ -12,13 +12,13 @@ from typing import Any
 
 from llvmlite import binding, ir
 
-from workbench.controllers.predictive.situation import Situation, consecutive
 from workbench.support import cache
 from workbench.symbolic import StagedProgram, dual
 from workbench.symbolic.dual import Dual
 from workbench.symbolic.native import functions
 from workbench.symbolic.native.lanes import INDEX, POINTER, WIDTH, FunctionWriter, Index, Memory, Scalars
 from workbench.symbolic.native.machine_code import MachineCode, assemble, compiling
+from workbench.trajectory_optimization.single_shooting.situation import Situation, consecutive
 
 # The integers that a call is given: counts, the first row of each kind, and where a run's parts begin.
 INTEGERS = (
@@ -48,7 +48,7 @@ class RolloutShape:
         n, m = self.states, self.inputs
         lengths = {"constants": self.constants, "span": 1, "state_size": n, "signal_size": len(self.watched)}
         lengths |= dict.fromkeys(("input_size", "lower", "upper", "most_change"), m)
-        lengths |= {"guide": m * n, "points": (self.checks + 1) ** 2, "price": n, "final_root": n * n}
+        lengths |= {"gain": m * n, "points": (self.checks + 1) ** 2, "price": n, "final_root": n * n}
         lengths |= {"period_root": (n + m) ** 2, "counting": 0}
         return dict(zip(lengths, consecutive(*lengths.values()), strict=True))
 
@@ -200,7 +200,7 @@ class _RolloutWriter(FunctionWriter):
                 )
 
     def write_input(self, period: Index, i: int) -> None:
-        """u = target - guide (x - target) + size plan. It is clipped, and the plan is changed to agree."""
+        """u = target - gain (x - target) + size plan. It is clipped, and the plan is changed to agree."""
         n = self.shape.states
         m = self.shape.inputs
         number = self.number
@@ -209,15 +209,17 @@ class _RolloutWriter(FunctionWriter):
         plan = self.part("plan")
         size = number["input_size"][i]
         previous = self.u[i]
-        guided = self.dot(number["guide"].at(i * n), self.deviation, n) * -1.0 + self.given("target_input")[i]
+        regulated = (
+            self.dot(number["gain"].at(i * n), self.deviation, n) * -1.0 + self.given("target_input")[i]
+        )
         most = number["most_change"][i]
         value = self.least(
-            self.most(guided.value + size * plan[entry], previous.value - most), previous.value + most
+            self.most(regulated.value + size * plan[entry], previous.value - most), previous.value + most
         )
         value = self.least(self.most(value, number["lower"][i]), number["upper"][i])
-        plan[entry] = (value - guided.value) / size
+        plan[entry] = (value - regulated.value) / size
         self.u[i] = u = Dual(
-            value, guided.slope + self.where(self.entry.equals(number["counting"][entry]), size, 0)
+            value, regulated.slope + self.where(self.entry.equals(number["counting"][entry]), size, 0)
         )
         self.deviation[n + i] = u - self.given("target_input")[i]
         self.put(entry + 1, u * (1 / size))
@@ -285,7 +287,7 @@ class RolloutCode:
             writer = _RolloutWriter(shape, update, signals)
             return assemble(writer.module, writer.used, machine)
 
-        version = cache.code_version("controllers", "predictive")
+        version = cache.code_version("trajectory_optimization", "single_shooting")
         self._code = MachineCode((shape, update.source, signals.source, version), build)
         self.scratch = self._code.workspace * WIDTH
         self.call = _Signature(self._code.address("rollout"))

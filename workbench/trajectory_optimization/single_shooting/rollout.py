@@ -1,16 +1,11 @@
 """Predicts plans with the plant's own equations, for many runs in one call of machine code."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from workbench.controllers.predictive.limits import PlanLimits
-from workbench.controllers.predictive.objective import PlanCost, square_root
-from workbench.controllers.predictive.rollout_code import INTEGERS, RolloutShape, rollout_code
-from workbench.controllers.predictive.situation import Situation, consecutive
 from workbench.linear.sampling import held
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
@@ -18,8 +13,17 @@ from workbench.plants.plant import Plant
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
-from workbench.symbolic import Program, StagedProgram
+from workbench.symbolic import StagedProgram
 from workbench.symbolic.native.lanes import WIDTH
+from workbench.trajectory_optimization.equations import PlantFunction
+from workbench.trajectory_optimization.single_shooting.cost import PlanCost, square_root
+from workbench.trajectory_optimization.single_shooting.limits import PlanLimits
+from workbench.trajectory_optimization.single_shooting.rollout_code import (
+    INTEGERS,
+    RolloutShape,
+    rollout_code,
+)
+from workbench.trajectory_optimization.single_shooting.situation import Situation, consecutive
 
 _REACH = 1.0  # the longest Runge-Kutta step, in time constants of the fastest mode at the operating point
 _ROUGHEST = 5e-3  # a run with a rougher step than this is predicted again in shorter ones
@@ -33,7 +37,7 @@ class Rollout:
     """Fills in tables that have a row for each run. The slices name the parts of a row.
 
     `values` are the cost and then the rows of `limits`. `slopes` are theirs by the plan, followed by those of
-    rows r whose sum of squares is the cost near the operating point.
+    rows r whose sum of squares is the cost near the operating point. `hessian` is the optimizer's own.
     """
 
     def __init__(
@@ -47,33 +51,29 @@ class Rollout:
         _, _, changes, signals, periods, final = consecutive(1, *counts, horizon * weighted, n)
         self.rows = signals.stop
         self.all_rows = final.stop
-        lengths = (self.entries, (horizon + 1) * (n + 1 + m), self.rows, self.all_rows * self.entries)
-        self.situation, magnitude, steps, roughness, self.plan, self.path, self.values, self.slopes = (
-            consecutive(shape.columns.width, 1, 1, 1, *lengths)
-        )
-        self.limits = model.limits
+        lengths = {"situation": shape.columns.width, "magnitude": 1, "steps": 1, "roughness": 1}
+        lengths |= {"plan": self.entries, "path": (horizon + 1) * (n + 1 + m), "values": self.rows}
+        lengths |= {"slopes": self.all_rows * self.entries, "hessian": self.entries**2}
+        parts = dict(zip(lengths, consecutive(*lengths.values()), strict=True))
+        self.situation, magnitude, steps, roughness, self.plan, *results = parts.values()
+        self.path, self.values, self.slopes, self.hessian = results
         self.magnitude = magnitude.start
         self.steps = steps.start
         self.roughness = roughness.start
-        self.length = self.slopes.stop + WIDTH
+        self.length = self.hessian.stop + WIDTH
         self.end = slice(self.path.stop - n - 1 - m, self.path.stop - 1 - m)  # the state at the horizon's end
-        self.least_steps = max(1, math.ceil(span * model.pace / _REACH / shape.checks))
-        integers = {"horizon": horizon, "entries": self.entries, "blocks": -(-self.entries // WIDTH)}
-        integers |= {
-            "weighted": weighted,
-            "length": self.length,
-            "magnitude": self.magnitude,
-            "steps": self.steps,
-            "roughness": self.roughness,
-        }
-        places = {
+        self.first_input = slice(self.values.start + 1, self.values.start + 1 + m)
+        self.limits = model.limits
+        self.least_steps = max(1, math.ceil(span * model.fastest_rate / _REACH / shape.checks))
+        parts |= {
             "change_rows": changes,
             "signal_rows": signals,
             "weighted_rows": periods,
             "final_rows": final,
         }
-        places |= {"plan": self.plan, "path": self.path, "values": self.values, "slopes": self.slopes}
-        integers |= {name: place.start for name, place in places.items()}
+        integers = {name: place.start for name, place in parts.items()}
+        integers |= {"horizon": horizon, "entries": self.entries, "blocks": -(-self.entries // WIDTH)}
+        integers |= {"weighted": weighted, "length": self.length}
         self._integers = np.array([integers[name] for name in INTEGERS], np.int64)
         counting = np.arange(max(self.entries, shape.checks) + WIDTH)
         self._numbers = np.append(np.zeros(shape.numbers["counting"].start), counting)
@@ -120,6 +120,10 @@ class Rollout:
         """(runs, rows, the plan's entries)."""
         return table[:, self.slopes].reshape(len(table), self.all_rows, self.entries)
 
+    def hessian_of(self, table: Array) -> Array:
+        """(runs, entries, entries), as a view."""
+        return table[:, self.hessian].reshape(len(table), self.entries, self.entries)
+
 
 class NonlinearModel:
     """The plant's equations at its nominal parameters. `plans` predicts whole plans."""
@@ -127,24 +131,25 @@ class NonlinearModel:
     def __init__(self, plant: Plant, point: OperatingPoint, cost: PlanCost, limits: PlanLimits) -> None:
         self.plant = plant
         self.limits = limits
+        self.function = PlantFunction(plant, limits.sizes.variables)
         self.columns = Situation.of(plant)
         A, B, _, _ = matrices(plant, point)
         n, m = B.shape
-        self.pace = 0.0 if plant.dt else _fastest_rate(A)
+        self.fastest_rate = 0.0 if plant.dt else float(np.abs(np.linalg.eigvals(A)).max())
         self.programs, constants = _programs(plant, cost, limits)
         rated = tuple(limits.rated)
         watched = tuple(limits.watched)
         self.shape = RolloutShape(
             self.columns, n, m, rated, watched, limits.checks, bool(plant.dt), len(constants)
         )
-        if (steps := self.pace * limits.timing.period / _REACH) > size_limits.PREDICTION_STEPS:
+        if (steps := self.fastest_rate * limits.period / _REACH) > size_limits.PREDICTION_STEPS:
             raise Refused(
                 f"a period lasts {steps:.3g} of the plant's fastest time constants, and nonlinear prediction "
                 f'takes up to {size_limits.PREDICTION_STEPS}; give a shorter period, or prediction = "linear"'
             )
-        growth = np.abs(np.linalg.eigvals(held(A, B, plant.dt, limits.timing.period)[0])).max()
-        guide = cost.K if growth > _GROWTH ** (1 / limits.horizon) else 0 * cost.K
-        self.last_gain = (cost.K - guide).T / limits.sizes.input  # to continue a plan by one period
+        growth = np.abs(np.linalg.eigvals(held(A, B, plant.dt, limits.period)[0])).max()
+        gain = cost.K if growth > _GROWTH ** (1 / limits.horizon) else 0 * cost.K
+        self.last_gain = (cost.K - gain).T / limits.sizes.input  # to continue a plan by one period
         sizes = {"constants": constants, "state_size": limits.sizes.state, "signal_size": limits.signal_size}
         endless = np.full(m, np.inf)
         self._unlimited = sizes | {
@@ -157,20 +162,19 @@ class NonlinearModel:
             "input_size": limits.sizes.input,
             "lower": limits.inputs[0],
             "upper": limits.inputs[1],
-            "most_change": limits.timing.most_change,
-            "guide": guide,
+            "most_change": limits.most_change,
+            "gain": gain,
             "points": limits.points,
             "price": cost.price,
             "final_root": square_root(cost.P, limits.sizes.state),
             "period_root": square_root(cost.period_weight, limits.sizes.variables),
         }
         self.plans = Rollout(
-            self, limits.horizon, limits.timing.period, numbers, n + m if cost.maximized is None else 0
+            self, limits.horizon, limits.period, numbers, n + m if cost.maximized is None else 0
         )
-        self._guide = guide
-        self._input_size = limits.sizes.input
+        self._gain = gain
         self._regulated = [
-            Rollout(self, limits.horizon, limits.timing.period, numbers | {"guide": firmness * cost.K})
+            Rollout(self, limits.horizon, limits.period, numbers | {"gain": firmness * cost.K})
             for firmness in _FIRMNESS
         ]
         self._holds: dict[float, Rollout] = {}
@@ -187,7 +191,7 @@ class NonlinearModel:
         )
         x = path[:, :-1, :n] - situation[:, None, at.target_state]
         u = path[:, 1:, n + 1 :]
-        plans = (u - situation[:, None, at.target_input] + x @ self._guide.T) / self._input_size
+        plans = (u - situation[:, None, at.target_input] + x @ self._gain.T) / self.limits.sizes.input
         return plans.reshape(len(situation), -1)
 
     def advance(self, x: Array, u: Array, span: float, situation: Array) -> Array:
@@ -196,7 +200,7 @@ class NonlinearModel:
         at = self.columns
         if plant.dt and round(span / plant.dt) != self.shape.checks:  # the code takes whole periods
             for _ in range(round(span / plant.dt)):
-                x = self._plainly[0].on_arrays([*x.T, *u.T, *plant.pack()]).T + situation[:, at.drift]
+                x = self._evaluated(x, u)[:, : x.shape[1]] + situation[:, at.drift]
             return x
         if span not in self._holds:
             self._holds[span] = Rollout(self, 1, span, self._unlimited)
@@ -209,20 +213,10 @@ class NonlinearModel:
 
     def signals(self, x: Array, u: Array, situation: Array) -> Array:
         """The states, and then the outputs."""
-        return self._plainly[1].on_arrays([*x.T, *u.T, *self.plant.pack()]).T
+        return np.hstack([x, self._evaluated(x, u)[:, x.shape[1] :]])
 
-    @cached_property
-    def _plainly(self) -> list[Program]:
-        plant = self.plant
-        equations = self.plant.equations
-        assert equations is not None
-        arguments = [*plant.x, *plant.u, *plant.parameter_symbols]
-        parts = (equations.update, [*plant.x, *equations.outputs])
-        return [Program(arguments, part, equations.definitions) for part in parts]
-
-
-def _fastest_rate(A: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(A)).max())
+    def _evaluated(self, x: Array, u: Array) -> Array:
+        return self.function.values(np.hstack([x, u]), np.array(self.plant.pack()))
 
 
 def _programs(
