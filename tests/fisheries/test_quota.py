@@ -164,13 +164,13 @@ def test_the_ages_share_the_error_of_S_where_fishing_precedes_spawning(law, loop
     made = wb.Design(*stock(propf=0.5), {"rule": law}, loop=loop, uncertainty=study, regions={"methods": []})
     first = wb.run(made).findings.uncertainty.controllers["rule"].trajectories[:, 0, 6]
     assert np.log(first).std() == pytest.approx(0.2, rel=0.2)  # a catch levels off with F
-    assert [signal.name for signal in made.loop("rule").wiring.erring] == ["S"]
+    assert [signal.name for signal in made.loop("rule").wiring.assembly.with_errors] == ["S"]
 
 
 def test_a_law_that_names_an_age_has_an_error_at_each_age():
     plant, point = stock(propf=0.5)
     law = wb.controllers.expression(plant, point, law="F_star * S / S_star * N1 / N1_star")
-    assert wb.Loop(plant, law).wiring.erring == plant.x
+    assert wb.Loop(plant, law).wiring.assembly.with_errors == plant.x
 
 
 def test_a_plan_to_fish_in_pulses_is_warned_of_under_a_limit_on_change():

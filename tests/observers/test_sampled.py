@@ -5,6 +5,7 @@ from scipy import integrate, linalg
 
 import workbench as wb
 from tests.cases import typed
+from workbench.diagram.systems import block_system
 
 KINDS = pytest.mark.parametrize("kind", ["fixed", "ekf"])
 
@@ -16,7 +17,7 @@ def observer_of(plant, kind, measure="x", **loop):
 
 def step(observer, estimate, **signals):
     """The observer's next states, from the steady covariance."""
-    system = observer.block.system(1)
+    system = block_system(observer.block, 1)
     state = [*estimate, *(state.rest for state in observer.own_states[len(estimate) :])]
     return system.dynamics(0, state, [signals[name] for name in system.input_labels])
 

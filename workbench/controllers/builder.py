@@ -2,31 +2,19 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from workbench.diagram import Block, BlockBuilder, Names, State
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.symbolic import Constant
 
 
-class Names:
-    """Hands out symbols whose names are not in use."""
-
-    def __init__(self, taken: Iterable[str]) -> None:
-        self.taken = {"t", *taken}
-
-    def fresh(self, name: str) -> Constant:
-        """A new symbol called `name`, with underscores added until that name is free."""
-        while name in self.taken:
-            name += "_"
-        self.taken.add(name)
-        return Constant(name)
-
-
-class LawBuilder:
+class LawBuilder(BlockBuilder):
     """Collects the constants and intermediate values of a law while it is written in SymPy.
 
     Put numbers into a law only through `constant` and `matrix`, so that one compiled loop serves every
@@ -54,22 +42,14 @@ class LawBuilder:
     """
 
     def __init__(self, plant: Plant, point: OperatingPoint, taken: Iterable[str] = ()) -> None:
+        super().__init__(Names([*plant.signals, *taken]), name="controller")
         self.plant = plant
         self.point = point
-        self.names = Names([*plant.signals, *taken])
-        self.constants: dict[Constant, float] = {}
         self.groups: dict[str, list[Constant]] = {}  # the entries of each matrix, row by row
-        self.definitions: list[tuple[Constant, sp.Expr]] = []
         self.stars: dict[str, Constant] = {}  # signal -> its operating value
         self.references: dict[str, Constant] = {}
         self.typed: set[sp.Basic] = set()  # the symbols of the expressions that the user typed
         self._nominal: dict[sp.Symbol, Constant] = {}
-
-    def constant(self, name: str, value: float) -> Constant:
-        """A symbol that stands for the number `value`. A name in use gets an underscore added."""
-        symbol = self.names.fresh(name)
-        self.constants[symbol] = float(value)
-        return symbol
 
     def matrix(self, name: str, values: Array) -> list[list[Constant]]:
         """Constants for the rows of `values`, named name_i_j from 1, or name_j if there is one row."""
@@ -80,11 +60,10 @@ class LawBuilder:
         self.groups[name] = [symbol for row in rows for symbol in row]
         return rows
 
-    def define(self, name: str, value: sp.Expr) -> Constant:
-        """A symbol for an intermediate value, which is computed once and shown as its own line."""
-        symbol = self.names.fresh(name)
-        self.definitions.append((symbol, sp.Add(value)))
-        return symbol
+    def with_states(self, states: Sequence[State], **fields: Any) -> Block:
+        """The block that has been written, with these states. It runs at the loop's period, if it has one."""
+        kind = "discrete_states" if self.plant.law_dt else "continuous_states"
+        return self.build(period=self.plant.timing.period or 0.0, **{kind: states}, **fields)
 
     def modelled(self, expression: sp.Expr) -> sp.Expr:
         """The expression with the nominal value of each plant parameter: the law never sees a change."""

@@ -1,16 +1,18 @@
 """What a controller is, and how a family of them is registered."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial, wraps
 from typing import Any, Concatenate, ParamSpec, cast
 
 import control
 import sympy as sp
 
-from workbench.controllers.block import Block
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.planner import Planner, planned_system
+from workbench.controllers.record import DesignRecord
+from workbench.diagram import Block, State
+from workbench.diagram.systems import block_system
 from workbench.plants.operating_point import OperatingPoint, check_rest
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
@@ -21,44 +23,38 @@ from workbench.support.validation import Settings, as_table, settings_of, summar
 Arguments = ParamSpec("Arguments")
 
 
-@dataclass(frozen=True)
-class State:
-    """A state of a controller or an observer.
-
-    Parameters
-    ----------
-    symbol : sympy.Symbol
-    update : sympy.Expr
-        Its rate, or in discrete time its next value.
-    rest : float
-        Its value at the operating point.
-    scale : float
-        Its typical size.
-    """
-
-    symbol: sp.Symbol
-    update: sp.Expr
-    rest: float
-    scale: float
-
-
 @dataclass(frozen=True, eq=False)
 class Observer:
     """An estimator of the plant's state. `L` is its gain at the operating point."""
 
     description: str
     settings: Settings
-    block: Block
-    own_states: Sequence[State]  # the estimates, then any covariances
+    block: Block  # its states are the estimates, then any covariances
     estimates: dict[sp.Symbol, sp.Symbol]  # plant signal -> what the law reads in its place
     measured: Sequence[sp.Symbol]
     L: Array
     earlier_inputs: Sequence[sp.Symbol] = ()  # with a period: what it reads for the input held up to a tick
 
 
+@dataclass(frozen=True, eq=False)
+class LawSignals:
+    """The symbols by which a loop joins a law's blocks to the rest.
+
+    A scenario's reference moves the `references`, or else the operating values of the `integrated` signals,
+    or else every operating value.
+    """
+
+    commands: Sequence[sp.Symbol]  # for each input, before the limits
+    excess: Sequence[sp.Symbol] = ()  # which it reads for anti-windup: what the limits cut off each input
+    integrated: Sequence[sp.Symbol] = ()  # signals whose error its states sum, and so bring to 0
+    references: Mapping[str, sp.Symbol] = field(default_factory=dict)  # signal -> the law's constant for that
+    operating_values: Mapping[str, sp.Symbol] = field(default_factory=dict)  # likewise
+    reads_states_to_predict: bool = False  # an output, and for nothing else; so they share its sensor's error
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Controller:
-    """A feedback law for a plant at an operating point. Its output is the command, before the limits.
+    """A feedback law for a plant at an operating point: its blocks, and a record of how it was designed.
 
     A family such as `lqr` returns one, and `workbench.Loop` joins it to a plant. To write a family, see
     `family` and `Controller.of`.
@@ -69,53 +65,14 @@ class Controller:
         The plant that it was designed for.
     point : OperatingPoint
         The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
-    block : Block
-        The law's equations.
-    own_states : sequence of State
-        The controller's states.
-    groups : mapping
-        The name of each matrix of constants -> its entries, row by row.
-    K : ndarray, optional
-        The gain in u = u* - K (x - x*), over the plant's states and then the controller's.
-    P : ndarray, optional
-        The solution of the design's Riccati or Lyapunov equation.
-    gamma : float, optional
-        The H-infinity norm of the weighted closed loop.
-    excess : sequence of Symbol, optional
-        Signals that it reads for anti-windup: what the limits cut off each input.
-    integrated : sequence of Symbol, optional
-        Signals whose error its states sum, and so bring to 0.
-    stars, references : dict, optional
-        By signal, the law's constant for its operating value, and for its reference. A scenario's reference
-        moves the `references`, or else the stars of the `integrated` signals, or else every star.
-    shown : sequence of Symbol, optional
-        Constants to list although the law does not use them, such as a gain of 0.
-    tangent : sequence of Expr, optional
-        The command's linearization, for a formula that is 0 / 0 at rest.
-    lyapunov : Expr, optional
-        The law's own Lyapunov function, in numbers.
-    theorem : str, optional
-        Why the point attracts every start with positive states, if that is proved.
-    no_theorem : str, optional
-        Otherwise, why it is not.
-    decay : ndarray, optional
-        On the linearization, x'Px falls at least as fast as x' decay x.
-    claim : str, optional
-        What the law's paper claims without a valid proof.
-    notes : sequence of str, optional
-        Remarks for the report.
+    blocks : sequence of Block
+        The law's equations. They give the commands, before the limits.
+    signals : LawSignals
+        Which of their symbols are the commands, the references and so on.
+    design : DesignRecord
+        Its fields, such as `K`, `P`, `gamma`, `notes`, `family` and `settings`, are the controller's too.
     observer : Observer, optional
         What estimates the state; by default the law reads the true state.
-    own_limits : mapping, optional
-        The limits in the controller's own table of a design file.
-    family : str, optional
-        The family's name, which the `family` decorator sets.
-    settings : mapping, optional
-        The settings that were given, likewise.
-    planner : Planner, optional
-        For a law with no formula: what sets its command, by solving a problem at each tick.
-    reads_only_foreseen : bool, optional
-        It reads the states only to work out a `foreseen` output, so a measurement error is that output's.
 
     Examples
     --------
@@ -131,32 +88,10 @@ class Controller:
 
     plant: Plant
     point: OperatingPoint
-    block: Block
-    own_states: Sequence[State]
-    groups: Mapping[str, Sequence[sp.Symbol]]
-    K: Array | None = None
-    P: Array | None = None
-    excess: Sequence[sp.Symbol] = ()
-    integrated: Sequence[sp.Symbol] = ()
-    tangent: Sequence[sp.Expr] | None = None
-    lyapunov: sp.Expr | None = None
-    theorem: str | None = None
-    no_theorem: str = "no theorem covers this law on this plant"
-    decay: Array | None = None
-    claim: str | None = None
-    notes: Sequence[str] = ()
+    blocks: Sequence[Block]
+    signals: LawSignals
+    design: DesignRecord
     observer: Observer | None = None
-    own_limits: Mapping[str, list[float]] = field(default_factory=dict)
-    stars: Mapping[str, sp.Symbol] = field(
-        default_factory=dict
-    )  # signal -> the constant for its operating value
-    references: Mapping[str, sp.Symbol] = field(default_factory=dict)  # signal -> the one for its reference
-    shown: Sequence[sp.Symbol] = ()
-    family: str = ""
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    planner: Planner | None = None
-    gamma: float | None = None
-    reads_only_foreseen: bool = False
 
     @classmethod
     def of(
@@ -166,9 +101,14 @@ class Controller:
         states: Sequence[State] = (),
         stepped: bool = False,
         readings: Sequence[sp.Expr] = (),
+        *,
+        planner: Planner | None = None,
+        tangent: Sequence[sp.Expr] | None = None,
+        excess: Sequence[sp.Symbol] = (),
+        integrated: Sequence[sp.Symbol] = (),
         **facts: Any,
     ) -> "Controller":
-        """The controller whose law was written with `builder`.
+        """The controller whose law was written with `builder`, as one block.
 
         Parameters
         ----------
@@ -179,49 +119,102 @@ class Controller:
         states : sequence of State, optional
             The controller's own states; by default none.
         stepped : bool, optional
-            The states' updates are written for `plant.law_dt`. Otherwise they are written for the plant's own
+            The states' updates are written for the law's step. Otherwise they are written for the plant's own
             time, and under a period a rate is stepped by Euler's method.
-        readings : sequence of Expr, optional
-            What a `planner` is given at each tick.
+        readings, planner : optional
+            For a law with no formula: what is given at each tick to the planner, which sets the command.
+        tangent : sequence of Expr, optional
+            The command's linearization, for a formula that is 0 / 0 at rest.
+        excess, integrated : sequence of Symbol, optional
+            As in `LawSignals`.
         **facts
-            Optional fields of `Controller`, such as `K` or `notes`.
+            Fields of the `DesignRecord`, such as `K` or `notes`.
 
         Returns
         -------
         Controller
         """
-        if states and builder.plant.timing.period and not (stepped or builder.plant.dt):
-            period = builder.constant("period", builder.plant.timing.period)
+        plant = builder.plant
+        if states and plant.timing.period and not (stepped or plant.dt):
+            period = builder.constant("period", plant.timing.period)
             states = [replace(state, update=state.symbol + period * state.update) for state in states]
-        signals = [builder.names.fresh(f"{name}_command") for name in builder.plant.inputs]
-        outputs = dict(zip(signals, command, strict=True))
-        update = {state.symbol: state.update for state in states}
-        block = Block("controller", outputs, update, builder.definitions, builder.constants, readings)
-        facts |= {"stars": builder.stars, "references": builder.references}
-        facts["reads_only_foreseen"] = bool(builder.typed) and builder.typed.isdisjoint(builder.plant.x)
-        return cls(builder.plant, builder.point, block, states, builder.groups, **facts)
+        commands = [builder.names.fresh(f"{name}_command") for name in plant.inputs]
+        gains = {symbol.name: [symbol] for symbol in builder.constants} | builder.groups
+        block = builder.with_states(
+            states,
+            outputs=dict(zip(commands, command, strict=True)),
+            slots={f"gain.{name}": symbols for name, symbols in gains.items()},
+            tangent=dict(zip(commands, tangent or (), strict=False)),
+            planner=planner,
+            readings=readings,
+        )
+        to_predict = bool(builder.typed) and builder.typed.isdisjoint(plant.x)
+        signals = LawSignals(commands, excess, integrated, builder.references, builder.stars, to_predict)
+        return cls(plant, builder.point, [block], signals, DesignRecord(**facts))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _RECORDED:
+            return getattr(self.design, name)
+        raise AttributeError(f"a controller has no attribute {name!r}")
 
     def __repr__(self) -> str:
         return f"<{self.family} controller {dict(self.settings)}>"
 
+    def with_design(self, **facts: Any) -> "Controller":
+        """A copy with these fields of its `design` replaced."""
+        return replace(self, design=replace(self.design, **facts))
+
+    @property
+    def timing(self) -> Timing:
+        """The period, delay and rate limits that it was designed for."""
+        return self.plant.timing
+
+    @property
+    def commands(self) -> Sequence[sp.Symbol]:
+        """The signal that it gives for each input."""
+        return self.signals.commands
+
+    @cached_property
+    def block(self) -> Block:
+        """All the law's blocks as one, whatever their periods: for a reader, and not for a run."""
+        return Block.joined("controller", self.blocks)
+
+    @property
+    def planner(self) -> Planner | None:
+        """For a law with no formula: what sets its command, by solving a problem at each tick."""
+        return next((block.planner for block in self.blocks if block.planner), None)
+
+    @property
+    def reads(self) -> set[sp.Symbol]:
+        """The signals that the law reads."""
+        return set(self.block.reads)
+
+    @property
+    def names(self) -> set[str]:
+        """Every name that the law and its observer take up."""
+        return self.block.names | (self.observer.block.names if self.observer else set())
+
     @property
     def states(self) -> tuple[str, ...]:
         """The names of the controller's own states; none for static feedback."""
-        return tuple(state.symbol.name for state in self.own_states)
+        return tuple(state.symbol.name for block in self.blocks if not block.hidden for state in block.states)
 
     @property
     def constants(self) -> dict[str, float]:
         """The numbers in the law, by the names that `simulate_many` takes as `gains`."""
-        used = self.block.used | set(self.shown)
+        used = self.block.used | set(self.design.shown)
         return {symbol.name: value for symbol, value in self.block.constants.items() if symbol in used}
 
     @cached_property
     def system(self) -> control.NonlinearIOSystem:
         """The law for python-control: from the plant's states, and whatever else it reads, to the command."""
-        others = [symbol for symbol in self.block.reads if symbol not in self.plant.x]
+        inputs = [*self.plant.x, *(symbol for symbol in self.block.reads if symbol not in self.plant.x)]
         if self.planner:
-            return planned_system(self.block, self.planner, self.plant.law_dt, [*self.plant.x, *others])
-        return self.block.system(self.plant.law_dt, [*self.plant.x, *others])
+            return planned_system(self.block, self.planner, self.plant.law_dt, inputs)
+        return block_system(self.block, self.plant.law_dt, inputs)
+
+
+_RECORDED = {entry.name for entry in fields(DesignRecord)}
 
 
 @dataclass(frozen=True)
@@ -291,8 +284,8 @@ def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Argument
             controller = with_settings(plant, point) if any_plant else plant.designed(with_settings, point)
             if not plant.timing.is_ideal:
                 reason = f"a guarantee for the ideal loop does not hold for a {plant.timing.in_words()} one"
-                controller = replace(controller, theorem=None, no_theorem=reason, decay=None, claim=None)
-            return replace(controller, family=name, settings=checked.given())
+                controller = controller.with_design(theorem=None, no_theorem=reason, decay=None, claim=None)
+            return controller.with_design(family=name, settings=checked.given())
 
         FAMILIES[name] = Family(summary(function), settings, design)
         return cast(Designer[Arguments], design)

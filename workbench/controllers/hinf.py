@@ -151,7 +151,7 @@ def hinf(
         A, B, C, D = bilinear(law, dt)
         law = A, B, C, 0 * D if direct else D  # after the lag of one step, D is only rounding
     notes = _notes(plant, problem, found, [Ws, Wu, Wt])
-    return replace(error_feedback(plant, point, rows, law, unwind=unwind, notes=notes), gamma=found.gamma)
+    return error_feedback(plant, point, rows, law, unwind=unwind, notes=notes).with_design(gamma=found.gamma)
 
 
 def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> Realization:

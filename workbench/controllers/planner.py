@@ -8,7 +8,8 @@ import control
 import numpy as np
 import sympy as sp
 
-from workbench.controllers.block import Block
+from workbench.diagram import Block
+from workbench.diagram.systems import block_system
 from workbench.support.arrays import Array, Interval
 from workbench.symbolic import Program
 
@@ -75,8 +76,8 @@ class Planner(Protocol):
 def planned_system(
     block: Block, planner: Planner, dt: float, reads: list[sp.Symbol]
 ) -> control.NonlinearIOSystem:
-    """`Block.system`, with a solve before each evaluation."""
-    unplanned = block.system(dt, reads)
+    """`block_system`, with a solve before each evaluation."""
+    unplanned = block_system(block, dt, reads)
     states = list(block.update)
     read = Program([*states, *reads, *block.constants], block.readings, block.definitions)
 

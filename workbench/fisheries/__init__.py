@@ -9,6 +9,7 @@ from workbench.fisheries import (
     keys,
     kobe,
     metrics,
+    quota,
     report,
     setting_sizes,
     stock_findings,

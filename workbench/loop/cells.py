@@ -7,13 +7,15 @@ only for a smooth command; a corner or a jump inside a cell needs short cells.
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
+from workbench.blocks.delay import Cells
 from workbench.controllers.controller import Controller
 from workbench.loop.course import Drive
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support import size_limits
 from workbench.symbolic import Choose, Magnitude, Maximum, Minimum, Step, inline
 
@@ -25,16 +27,6 @@ CUBIC_SPAN = 1.0
 CORNER_SPAN = 1 / 24  # a line misses a corner by an eighth of the change of slope, times its length
 COARSE_SPAN = 2.0  # for the states alone, which smooth the errors of the fit
 Shape = Literal["smooth", "cornered", "unknown", "coarse"]
-
-
-class Cells(NamedTuple):
-    """How many cells a delay has, and the degree of the polynomial in each."""
-
-    number: int
-    degree: int
-
-
-ONE_CELL = Cells(1, 1)
 
 
 def cells_for(delay: float, pace: float, duration: float, jumps: Sequence[float], command: Shape) -> Cells:
@@ -66,7 +58,7 @@ def _rounded_up(number: float) -> int:
     return int(power * 3 // 4 if number <= power * 3 // 4 else power)
 
 
-def shape_of_command(plant: Plant, controller: Controller, drive: Drive) -> Shape:
+def shape_of_command(plant: Plant, controller: Controller, timing: Timing, drive: Drive) -> Shape:
     """Whether the command can have a corner or a jump, apart from the scenario's `jumps`.
 
     The input's limits make none, since the history holds the command before them. Nor does a corner in a
@@ -83,4 +75,6 @@ def shape_of_command(plant: Plant, controller: Controller, drive: Drive) -> Shap
     values += [signal.smooth for signal in drive.signals]
     has_corner = any(value.has(Choose, Step, Magnitude, Maximum, Minimum) for value in values)
     has_corner |= any(rate.has(Choose, Step) for rate in rates)
-    return "cornered" if has_corner or controller.plant.timing.rate else "smooth"
+    # An output that the input reaches at once hands the corners of the input's limits back to the law.
+    has_corner |= any(value.has(*plant.u) for value in values) and bool(set(plant.y) & controller.reads)
+    return "cornered" if has_corner or timing.rate else "smooth"

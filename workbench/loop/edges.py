@@ -9,25 +9,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from workbench.support.arrays import Array
-from workbench.symbolic import Definitions, Program, inline
+from workbench.diagram import Diagram
+from workbench.symbolic import Definitions, inline
 from workbench.symbolic.domain import order_of, reachable_edges
 
 OVERSHOOT = 1e-5
 
 
-def slack_of_edges(
-    expressions: Sequence[sp.Expr],
-    definitions: Definitions,
-    rest: Mapping[sp.Symbol, float],
-    scale: Array,
-    constants: Mapping[sp.Symbol, float],
-) -> dict[sp.Expr, float]:
-    """How far below 0 each edge in `expressions` may go: a share of how much it moves with the states."""
-    if not (found := reachable_edges(expressions)):
+def slack_of_edges(diagram: Diagram) -> dict[sp.Expr, float]:
+    """How far below 0 each edge in the diagram may go: a share of how much it moves with the states."""
+    if not (found := reachable_edges(diagram.expressions)):
         return {}
-    program = Program([*rest, *constants], found, definitions)
-    sizes = np.abs(program.jacobian([*rest.values(), *constants.values()], len(rest))) @ scale
+    slopes = diagram.evaluator(found).jacobian(
+        [*diagram.rest, *diagram.constants.values()], len(diagram.states)
+    )
+    sizes = np.abs(slopes) @ diagram.scale
     return {
         edge: order_of(OVERSHOOT * size) for edge, size in zip(found, sizes, strict=True) if 0 < size < 1e300
     }

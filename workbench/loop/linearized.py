@@ -3,22 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
+from workbench.diagram import Diagram
 from workbench.linear import stability
 from workbench.linear.delay import delay_margins, delay_poles
 from workbench.linear.margins import margins
 from workbench.linear.sampling import held
-from workbench.loop.connections import Connections
-from workbench.loop.quota import catch_slopes
-from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import rests_at
+from workbench.plants.timing import split_delay
 from workbench.records import Margins
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.symbolic import Program
+
+if TYPE_CHECKING:
+    from workbench.loop.wiring import Wiring
 
 
 @dataclass(frozen=True)
@@ -69,114 +72,76 @@ class OpenLoop:
         return margins(self.A, self.B, self.C, self.dt, inputs)
 
 
-def holds_the_point(loop: Connections) -> bool:
+def holds_the_point(loop: "Wiring") -> bool:
     """Whether the law commands the operating input at the operating point."""
     point = loop.controller.point
-    program = Program([*loop.states, *loop.constants], loop.limited, loop.equations[1])
-    commanded = np.array(program([*loop.rest.tolist(), *loop.constants.values()]))
+    commanded = loop.diagram.at_rest(loop.assembly.limited)
     return bool((np.abs(commanded - point.input) < 1e-7 * point.input_scale).all())
 
 
-def break_loop(loop: Connections) -> OpenLoop:
+def break_loop(loop: "Wiring") -> OpenLoop:
     """Linearize the loop, open at the plant input. Raises Refused where it has no linearization."""
     controller = loop.controller
     plant = loop.plant
     if controller.planner and controller.planner.why_not_linear:
         raise Refused(controller.planner.why_not_linear)
-    if loop.discontinuous:
+    if loop.diagram.discontinuous:
         raise Refused("the loop is discontinuous, so it has no linearization")
     if plant is not controller.plant and not rests_at(plant, controller.point):
         raise Refused("this plant does not rest at the law's operating point, so it is not linearized there")
     if not holds_the_point(loop):
         raise Refused("the law does not hold the operating point, so the loop is not linearized there")
+    near = loop.diagram.near_rest()
+    states = [symbol for block in near.blocks for symbol in block.update]
+    opened = loop.assembly.arriving
+    sent = [dict(near.definitions)[signal] for signal in opened]
+    updates = {symbol: value for block in near.blocks for symbol, value in block.update.items()}
+    n, m = len(states), len(opened)
     if loop.timing.period:
-        return _sampled(loop)
-    if plant.dt or loop.timing.is_ideal:
-        return _as_it_is(loop)
-    return _continuous(loop)
-
-
-def driven_plant(loop: Connections) -> tuple[Array, Array, Array, Array]:
-    """A, B, C and D from what the loop sends. A quota q counts as the effort v = q / (dY/du)."""
-    A, B, C, D = (np.nan_to_num(part) for part in matrices(loop.plant, loop.controller.point))
-    fleet = _fleet(loop)
-    return A - B @ fleet, B, C - D @ fleet, D
-
-
-def _fleet(loop: Connections) -> Array:
-    """The matrix k in u = v - k x: under a quota, a larger stock takes less effort."""
-    if not loop.timing.quota:
-        return np.zeros((len(loop.plant.u), len(loop.plant.x)))
-    by_state, by_effort = catch_slopes(loop.plant, loop.controller.point)
-    return by_state[None] / by_effort
-
-
-def _sent(loop: Connections) -> list[sp.Expr]:
-    """What the present tick sends to the plant, where the loop is broken."""
-    if quota := loop.transport.quota:
-        return [loop.transport.coming[0] / quota.per_effort]
-    return loop.coming
-
-
-def _acting(loop: Connections, states: Sequence[sp.Symbol]) -> list[sp.Symbol]:
-    """Without a Kalman filter's covariance, which acts on nothing while the innovation is 0.
-
-    The states that a planner sets are left out too: near the point they are functions of the others.
-    """
-    observer = loop.controller.observer
-    planner = loop.controller.planner
-    covariances = {state.symbol for state in observer.own_states[len(loop.plant.x) :]} if observer else set()
-    idle = covariances | set(planner.idle if planner else ())
-    return [symbol for symbol in states if symbol not in idle]
-
-
-def _as_it_is(loop: Connections) -> OpenLoop:
-    update = dict(zip(loop.states, loop.equations[0], strict=True))
-    states = _acting(loop, loop.states)
-    whole = _slopes(loop, [*(update[s] for s in states), *_sent(loop)], [*states, *loop.plant.u])
-    count = len(states)
-    whole[:, : len(loop.plant.x)] -= whole[:, count:] @ _fleet(loop)
-    return _without_idle_states(
-        loop, OpenLoop(whole[:count, :count], whole[:count, count:], -whole[count:, :count], loop.plant.dt)
-    )
-
-
-def _continuous(loop: Connections) -> OpenLoop:
-    """Near the point a rate limit does not act, so what is sent is the limited command."""
-    update = dict(zip(loop.states, loop.equations[0], strict=False))
-    transport = loop.transport
-    states = _acting(loop, loop.states[: len(loop.plant.x) + len(loop.own_states)])
-    unlimited = dict(zip(transport.sent, loop.limited, strict=True))
-    whole = _slopes(
-        loop,
-        [*(update[s] for s in states), *loop.limited],
-        [*states, *loop.plant.u, *transport.arriving],
-        unlimited,
-    )
-    n, m = len(states), len(loop.plant.u)
-    A = whole[:n, :n]
-    B = whole[:n, n : n + m]
-    C = -whole[n:, :n]
+        return _without_idle_states(loop, _sampled(loop, near, states))
+    delayed = {
+        signal: value for block in near.blocks if block.delay for signal, value in block.outputs.items()
+    }
+    if not delayed:
+        whole = _slopes(loop, near, [*updates.values(), *sent], [*states, *opened])
+        return _without_idle_states(loop, OpenLoop(whole[:n, :n], whole[:n, n:], -whole[n:, :n], plant.dt))
+    whole = _slopes(loop, near, [*updates.values(), *delayed.values()], [*states, *opened, *delayed])
+    if whole[n:, n:].any() or len(delayed) > m:
+        raise Refused("the delayed command acts on itself at once, and such a loop is not linearized")
     known = whole[:n, n + m :] @ whole[n:, :n]
-    return (
-        OpenLoop(A, B, C, 0.0, loop.timing.delay, known) if loop.timing.delay else OpenLoop(A + known, B, C)
-    )
+    return OpenLoop(whole[:n, :n], whole[:n, n : n + m], -whole[n:, :n], 0.0, loop.timing.delay, known)
 
 
-def _sampled(loop: Connections) -> OpenLoop:
+def driven_plant(loop: "Wiring") -> tuple[Array, Array, Array, Array]:
+    """A, B, C and D from what the loop sends."""
+    plant = loop.plant
+    near = loop.diagram.near_rest()
+    results = [*near.blocks[0].update.values(), *plant.y]
+    whole = np.nan_to_num(_slopes(loop, near, results, [*plant.x, *loop.assembly.arriving], checked=False))
+    n = len(plant.x)
+    return whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:]
+
+
+def _sampled(loop: "Wiring", near: Diagram, states: Sequence[sp.Symbol]) -> OpenLoop:
     """From tick to tick. The states are the plant's, the law's with its line, and the earlier input."""
     plant = loop.plant
-    period = loop.controller.plant.law_dt
-    fraction = loop.controller.plant.delay_parts[1]
-    ticking = [*loop.own_states, *loop.transport.ticking]
-    following = dict(zip((state.symbol for state in ticking), loop.at_a_tick(ticking), strict=True))
-    states = _acting(loop, list(following))
-    law = _slopes(loop, [*(following[s] for s in states), *_sent(loop)], [*plant.x, *states, *plant.y])
+    period = loop.timing.period or 0.0
+    whole_steps, fraction = split_delay(loop.timing.delay, period)
+    blocks = [block for block in near.blocks[1:] if not block.offset]
+    ticking = {symbol: value for block in blocks for symbol, value in block.update.items()}
+    coming = []
+    for signal in loop.assembly.arriving:
+        value = dict(near.definitions)[signal]
+        (source,) = (symbol for symbol in value.free_symbols if symbol in near.sources)
+        block = near.sources[source]
+        line = near.sources[block.discrete_states[0].update] if block.offset else block
+        coming.append(value.xreplace({source: line.discrete_states[whole_steps].update}))
+    law = _slopes(loop, near, [*ticking.values(), *coming], [*plant.x, *ticking, *plant.y])
     A, B, C, D = driven_plant(loop)
     first, early = held(A, B, plant.dt, fraction)
     second, late = held(A, B, plant.dt, period - fraction)
     n = len(A)
-    k = len(states)
+    k = len(ticking)
     m = B.shape[1]
     # At a tick the outputs belong to the earlier input, unless a discrete plant takes the new one at once.
     before, now = (0 * D, D) if plant.dt and not fraction else (D, 0 * D)
@@ -185,13 +150,13 @@ def _sampled(loop: Connections) -> OpenLoop:
     whole = np.vstack(
         [np.hstack([second @ first, np.zeros((n, k)), second @ early]), law[:k], np.zeros((m, n + k + m))]
     )
-    opened = OpenLoop(whole, np.vstack([late, on_outputs[:k] @ now, np.eye(m)]), -law[k:], period)
-    return _without_idle_states(loop, opened)
+    return OpenLoop(whole, np.vstack([late, on_outputs[:k] @ now, np.eye(m)]), -law[k:], period)
 
 
-def _without_idle_states(loop: Connections, opened: OpenLoop) -> OpenLoop:
+def _without_idle_states(loop: "Wiring", opened: OpenLoop) -> OpenLoop:
     """Drop the held inputs that nothing reads near the point, each of which would add a pole at 0."""
-    own = len(_acting(loop, [*loop.plant.x, *(state.symbol for state in loop.own_states)]))
+    blocks = [block for block in loop.diagram.blocks if block.name in ("plant", "controller", "observer")]
+    own = sum(len(block.near_rest().states) for block in blocks)
     kept = (np.arange(len(opened.A)) < own) | opened.C.any(axis=0)
     while (more := opened.A[kept].any(axis=0) & ~kept).any():
         kept |= more
@@ -199,47 +164,19 @@ def _without_idle_states(loop: Connections, opened: OpenLoop) -> OpenLoop:
 
 
 def _slopes(
-    loop: Connections,
-    results: Sequence[sp.Expr],
-    free: Sequence[sp.Symbol],
-    instead: dict[sp.Symbol, sp.Expr] | None = None,
+    loop: "Wiring", near: Diagram, results: Sequence[sp.Expr], free: Sequence[sp.Symbol], checked: bool = True
 ) -> Array:
     """The Jacobian of `results` by the `free` states and signals, at rest. It is refused on a kink."""
-    controller = loop.controller
     plant = loop.plant
     point = loop.controller.point
-    defined = dict(loop.equations[1]) | (instead or {})
-    planned = controller.planner.near_rest(loop.blocks[0].readings) if controller.planner else {}
-    defined |= planned
-    if controller.tangent is not None:
-        estimates = controller.observer.estimates if controller.observer else {}
-        defined |= {
-            u: value.xreplace(estimates)
-            for u, value in zip(controller.block.outputs, controller.tangent, strict=True)
-        }
-    arriving = [] if loop.timing.quota else loop.transport.arriving
-    signals = [*loop.states, *plant.u, *plant.y, *arriving]
-    values = dict(
-        zip(
-            signals[::-1],
-            np.concatenate([loop.rest, point.input, point.output, point.input[: len(arriving)]])[::-1],
-            strict=True,
-        )
-    )
-    sizes = dict(
-        zip(
-            signals,
-            np.concatenate([loop.scale, point.input_scale, point.output_scale, point.input_scale]),
-            strict=False,
-        )
-    )
-    fixed = (
-        {s: values[s] for s in loop.states if s not in {*free, *planned}}
-        | loop.constants
-        | dict(controller.block.constants)
-    )
-    program = Program([*free, *fixed], results, list(defined.items()))
-    rest, scale = (np.array([table[symbol] for symbol in free]) for table in (values, sizes))
+    sizes = dict(zip([*near.states, *plant.y], [*near.scale, *point.output_scale], strict=True))
+    sizes |= dict(zip(loop.assembly.arriving, point.input_scale, strict=True))
+    fixed = {
+        s: value for s, value in zip(near.states, near.rest, strict=True) if s not in set(free)
+    } | near.constants
+    program = Program([*free, *fixed], results, near.definitions)
+    rest = near.at_rest(free)
+    scale = np.array([sizes.get(symbol, point.input_scale.min(initial=1)) for symbol in free])
 
     def jacobian(offset: float) -> Array:
         direction = np.sin(np.arange(1.0, len(free) + 1))  # along no kink that a model is likely to have
@@ -247,8 +184,10 @@ def _slopes(
 
     # Across a kink the two sides differ however near they are; elsewhere they draw together.
     whole = jacobian(0)
-    near, far = (np.abs((jacobian(step) - jacobian(-step)) * scale) for step in (1e-10, 1e-7))
-    smooth = (near <= far / 2) | (near <= 1e-7 * np.abs(whole * scale).max(axis=1, keepdims=True))
+    if not checked:
+        return whole
+    close, far = (np.abs((jacobian(step) - jacobian(-step)) * scale) for step in (1e-10, 1e-7))
+    smooth = (close <= far / 2) | (close <= 1e-7 * np.abs(whole * scale).max(axis=1, keepdims=True))
     if not (np.isfinite(whole).all() and smooth.all()):
         raise Refused(
             "the loop has a kink at the operating point (is an input at a limit?), so no linearization"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import control
@@ -11,16 +11,18 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from workbench.blocks.delay import Pade
 from workbench.controllers.controller import Controller
+from workbench.loop.actuation import ONE_CELL, Approximation
 from workbench.loop.arguments import Events, check_accuracy, read_course, read_starts, read_times, read_values
-from workbench.loop.cells import CUBIC_SPAN, MOST_CELLS, ONE_CELL, cells_for, shape_of_command
-from workbench.loop.connections import Connections
+from workbench.loop.cells import CUBIC_SPAN, MOST_CELLS, cells_for, shape_of_command
 from workbench.loop.course import Course
 from workbench.loop.linearized import OpenLoop, break_loop
-from workbench.loop.system import as_one_system
+from workbench.loop.system import as_interconnection, as_one_system
 from workbench.loop.wiring import Wiring
 from workbench.plants.linearization import matrices
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.records import Margins
 from workbench.simulation import single
 from workbench.simulation.batch import Batch
@@ -31,6 +33,7 @@ from workbench.simulation.trace import trace
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
+from workbench.support.validation import merged
 from workbench.symbolic import Choose, Maximum, Minimum, inline
 
 
@@ -88,14 +91,11 @@ class Loop:
         self.controller = controller
         self.point = controller.point
         self.dt = plant.dt
-        self.timing = controller.plant.timing
-        self.law_dt = controller.plant.law_dt
-        self.wiring = Wiring(plant, controller)
-        transport = self.wiring.transport
-        # The rest are the simulator's own: its timers, and the history of a continuous delay.
-        shown = [*self.wiring.own_states, *(transport.ticking if self.law_dt else [])]
-        shown += transport.timers if plant.dt else transport.flowing[: len(self.timing.rate)]
-        self.symbols = [*plant.x, *(state.symbol for state in shown)]
+        self.timing = _true_timing(plant, controller)
+        self.law_dt = self.timing.period or plant.dt
+        self.wiring = Wiring(plant, controller, self.timing)
+        self.diagram = self.wiring.diagram
+        self.symbols = self.diagram.shown_states
         self.state_names = tuple(symbol.name for symbol in self.symbols)
 
     def __repr__(self) -> str:
@@ -112,12 +112,23 @@ class Loop:
         system with that `dt`: its state is that just before a tick, its outputs are those just after it, and
         each step integrates the plant under the held input. A delay without a period is Padé's of order 8.
         """
-        if self.wiring.is_plain:
-            return self.wiring.system
+        if self.timing.is_ideal and self.diagram.is_plain:
+            return as_interconnection(self.wiring)
         if self.law_dt:
             return as_one_system(self.wiring, self.state_names)
-        approximate = Wiring(self.plant, self.controller, pace=self._pace, cells=None)
-        return as_one_system(approximate, [symbol.name for symbol in approximate.states])
+        names = [*self.state_names, *(symbol.name for symbol in self.with_pade.diagram.states)]
+        return as_one_system(self.with_pade, list(dict.fromkeys(names)))
+
+    @cached_property
+    def with_pade(self) -> Wiring:
+        """The undriven loop, with Padé's approximation in place of a delay without a period."""
+        if self.law_dt or self.timing.is_ideal:
+            return self.wiring
+        wiring = partial(Wiring, self.plant, self.controller, self.timing)
+        try:
+            return wiring(approximation=Approximation(self._pace, Pade()))
+        except DesignError:  # the delay is all that breaks an algebraic loop
+            return wiring(approximation=Approximation(self._pace, Pade(strictly_proper=True)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "system"}
@@ -128,7 +139,7 @@ class Loop:
         if self.law_dt or self.timing.is_ideal:
             return 1.0
         try:
-            A = break_loop(Connections(self.plant, self.controller)).closed
+            A = break_loop(self.wiring).closed
         except Refused:
             A = matrices(self.plant, self.point)[0]
         return float(np.abs(np.linalg.eigvals(A)).max()) or 1 / (self.timing.delay or 1)
@@ -173,7 +184,7 @@ class Loop:
         if self.timing.delay and not self.law_dt:
             paces = [signal.pace(course.duration) for signal in drive.signals]
             pace = max(self._pace, self._pace_at(start), *paces)
-            shape = "unknown" if noisy else shape_of_command(self.plant, self.controller, drive)
+            shape = "unknown" if noisy else shape_of_command(self.plant, self.controller, self.timing, drive)
             cells = cells_for(
                 self.timing.delay, pace, course.duration, drive.jumps, "coarse" if coarse else shape
             )
@@ -181,20 +192,20 @@ class Loop:
             return self.wiring
         # Coarse cells may have a rate limit's lag as long as a share of the delay, which is less stiff.
         pace = min(self._pace, 1 / self.timing.delay) if coarse and self.timing.delay else self._pace
-        return Wiring(self.plant, self.controller, noisy, drive, pace, cells)
+        return Wiring(self.plant, self.controller, self.timing, noisy, drive, Approximation(pace, cells))
 
     @property
     def why_no_formulas(self) -> str | None:
         """Why no proof can use the formulas of the law and its limits, whatever the timing; else None."""
-        if self.timing.quota:
-            return "the loop is managed by quota, and a proof for management by effort would not hold for it"
+        if part := self.timing.part_in_use:
+            return part.why_no_proof
         if self.controller.planner:
             return "the law solves a problem at each tick, so it has no formula that a proof could use"
         return None
 
     @property
     def why_no_equations(self) -> str | None:
-        """Why `wiring.equations` are not the whole loop, which a proof needs; None if they are."""
+        """Why the `diagram.flow` is not the whole loop, which a proof needs; None if they are."""
         if self.why_no_formulas or self.timing.is_ideal or (self.dt and not self.timing.period):
             return self.why_no_formulas
         return f"the loop is {self.timing.in_words()}, and a proof for the ideal loop would not hold for it"
@@ -203,7 +214,7 @@ class Loop:
     def rest(self) -> Array:
         """The value of each of the loop's states at the operating point."""
         started = self.controller.planner.started if self.controller.planner else ()
-        rest = self.wiring.rest[self._places(self.wiring)]
+        rest = self.diagram.rest[self.diagram.places(self.state_names)]
         return np.where([symbol in started for symbol in self.symbols], 1.0, rest)
 
     @property
@@ -214,16 +225,12 @@ class Loop:
     @property
     def scale(self) -> Array:
         """The usual size of each of the loop's states, which its deviation is divided by."""
-        return self.wiring.scale[self._places(self.wiring)]
-
-    def _places(self, wiring: Wiring) -> list[int]:
-        places = {symbol.name: index for index, symbol in enumerate(wiring.states)}
-        return [places[name] for name in self.state_names]
+        return self.diagram.scale[self.diagram.places(self.state_names)]
 
     @property
     def discontinuous(self) -> bool:
         """Whether the loop has a switch, which is simulated as a ramp over a thin boundary layer."""
-        return self.wiring.discontinuous
+        return self.diagram.discontinuous
 
     @cached_property
     def _open_loop(self) -> OpenLoop | str:
@@ -298,13 +305,12 @@ class Loop:
         self.plant.written_out("a certificate")
         if self.why_no_equations:
             raise Refused(self.why_no_equations)
-        update, definitions = self.wiring.equations
         exact = {
             symbol: sp.Rational(value) if np.isfinite(value) else sp.Float(value)
-            for symbol, value in self.wiring.constants.items()
+            for symbol, value in self.diagram.constants.items()
         }
-        known = [*definitions, *exact.items()]
-        parts = (update, self.plant.u, self.plant.y)
+        known = [*self.diagram.definitions, *exact.items()]
+        parts = (self.diagram.flow, self.plant.u, self.plant.y)
         return Expressions(*([_without_infinities(value) for value in inline(part, known)] for part in parts))
 
     def simulate(
@@ -318,7 +324,7 @@ class Loop:
         times: ArrayLike | None = None,
         rtol: float = single.RTOL,
     ) -> control.TimeResponseData:
-        """Run the loop once with SciPy's solvers: an ideal one as its python-control `system`.
+        """Run the loop once, with SciPy's solvers.
 
         Parameters
         ----------
@@ -369,19 +375,19 @@ class Loop:
         )
         asked = read_times(times, duration, self.dt)
         wiring = self.wired(course, start[: len(self.plant.states)])
-        whole = wiring.placed(self.state_names[: len(start)], start[None])[0]
+        whole = wiring.diagram.starts(self.state_names[: len(start)], start[None])[0]
         dynamics = wiring.dynamics
         run = trace(wiring, whole, course.segments(dynamics), rtol, asked)
         kept = slice(None) if times is None else np.searchsorted(run.time, asked[asked <= run.time[-1]])
-        places = [dynamics.slots[f"signal.{name}"][0] for name in wiring.incoming]
+        places = [dynamics.slots[f"signal.{name}"][0] for name in wiring.diagram.incoming]
         return control.TimeResponseData(
             run.time[kept],
             run.signals[: len(self.plant.signals), kept],
-            run.states[self._places(wiring)][:, kept],
+            run.states[wiring.diagram.places(self.state_names)][:, kept],
             run.constants[places][:, run.segment[kept]] if places else None,
             output_labels=list(self.plant.signals),
             state_labels=list(self.state_names),
-            input_labels=[symbol.name for symbol in wiring.incoming.values()] or None,
+            input_labels=[symbol.name for symbol in wiring.diagram.incoming.values()] or None,
             sysname="loop",
             issiso=False,
             success=run.code == Ending.FINISHED,
@@ -532,9 +538,25 @@ class Loop:
     def _placed(self, wiring: Wiring, rows: Array) -> tuple[Array, list[int] | slice]:
         """The starts as the simulator takes them, and where among its states those of `rows` are."""
         width = rows.shape[1]
-        if (places := self._places(wiring)[:width]) == list(range(width)) and not self.timing.quota:
+        if (places := wiring.diagram.places(self.state_names[:width])) == list(
+            range(width)
+        ) and wiring.diagram.starts_at_rest:
             return rows, slice(None)
-        return wiring.placed(self.state_names[:width], rows), places
+        return wiring.diagram.starts(self.state_names[:width], rows), places
+
+
+def _true_timing(plant: Plant, controller: Controller) -> Timing:
+    """The timing that the law was designed for, with whatever the plant states otherwise."""
+    designed = controller.timing
+    if not (given := plant.timing.given()) or plant.timing == designed:
+        return designed
+    timing = Timing(**merged(designed.given(), given)).fitted(plant.inputs, plant.dt)
+    if timing.period != designed.period:
+        raise DesignError(
+            "a law is designed for its period, and this plant has another; design it for this plant, or with "
+            f"loop={{'period': {timing.period or 0:g}}}"
+        )
+    return timing
 
 
 def _without_infinities(node: sp.Expr) -> sp.Expr:

@@ -16,6 +16,7 @@ from workbench.linear.channel import around_resonances
 from workbench.linear.sampling import held
 from workbench.loop.linearized import OpenLoop, driven_plant
 from workbench.loop.loop import Loop
+from workbench.plants.timing import split_delay
 from workbench.records import Sensitivities
 from workbench.support.arrays import Array
 
@@ -51,7 +52,7 @@ def sensitivities(loop: Loop, signals: Sequence[str]) -> Sensitivities | None:
     if opened is None or not loop.stable:
         return None
     plant = loop.plant
-    fraction = loop.controller.plant.delay_parts[1]
+    fraction = split_delay(loop.timing.delay, loop.law_dt)[1]
     A, B, C, D = driven_plant(loop.wiring)
     rows = [(plant.states + plant.outputs).index(name) for name in signals]
     C, D = np.vstack([np.eye(len(A)), C])[rows], np.vstack([0 * B, D])[rows]

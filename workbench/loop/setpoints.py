@@ -12,8 +12,7 @@ import numpy as np
 import sympy as sp
 from scipy.stats import qmc
 
-from workbench.controllers.block import Block
-from workbench.controllers.builder import Names
+from workbench.diagram import BlockBuilder
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
@@ -40,28 +39,23 @@ class Setpoints:
         """The largest move of each reference."""
         return _sizes(self.span)
 
-    def block(self, plant: Plant, moves: Sequence[sp.Expr], names: Names) -> tuple[Block, dict[str, sp.Expr]]:
-        """The formula, and the move of each signal in it, for these moves of the references."""
-        constants: dict[sp.Symbol, float] = {}
-
-        def constant(name: str, value: float) -> sp.Symbol:
-            constants[symbol := names.fresh(name)] = float(value)
-            return symbol
-
-        definitions = []
+    def write(self, block: BlockBuilder, plant: Plant, moves: Sequence[sp.Expr]) -> dict[str, sp.Expr]:
+        """Write the formula for these moves of the references, and return the move of each signal."""
+        shares = []
         for name, move, ends, size in zip(self.followed, moves, self.span.T, self.sizes, strict=True):
             if max(map(sum, self.powers)) > 1:  # a polynomial runs wild beyond its range
-                move = clip(move, constant(f"{name}_least", ends[0]), constant(f"{name}_most", ends[1]))
-            definitions.append((names.fresh(f"{name}_share"), move * constant(f"{name}_per_move", 1 / size)))
-        shares = [symbol for symbol, _ in definitions]
+                move = clip(
+                    move, block.constant(f"{name}_least", ends[0]), block.constant(f"{name}_most", ends[1])
+                )
+            shares.append(block.define(f"{name}_share", move * block.constant(f"{name}_per_move", 1 / size)))
         terms = [sp.Mul(*(s**k for s, k in zip(shares, power, strict=True))) for power in self.powers]
         moved: dict[str, sp.Expr] = {}
         for name, row in zip(plant.signals, self.coefficients, strict=True):
-            total = sp.Add(*(constant(f"{name}_fit_{j + 1}", row[j]) * terms[j] for j in np.flatnonzero(row)))
-            definitions.append((names.fresh(f"{name}_move"), total))
-            moved[name] = definitions[-1][0]
-        moved |= dict(zip(self.followed, moves, strict=True))
-        return Block("setpoints", definitions=definitions, constants=constants), moved
+            total = sp.Add(
+                *(block.constant(f"{name}_fit_{j + 1}", row[j]) * terms[j] for j in np.flatnonzero(row))
+            )
+            moved[name] = block.output(f"{name}_move", total)
+        return moved | dict(zip(self.followed, moves, strict=True))
 
 
 def _sizes(span: Array) -> Array:

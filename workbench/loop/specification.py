@@ -1,7 +1,7 @@
 """A [controllers.<name>] table: how to design a controller, also for a changed plant or other settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from workbench.controllers import Controller
 from workbench.controllers.controller import FAMILIES
 from workbench.loop.loop import Loop
-from workbench.loop.quota import check_quota
 from workbench.observers.design import ObserverSettings, with_observer
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, check_limits
@@ -111,12 +110,12 @@ class ControllerSpec:
             check_limits(plant, dict(zip(plant.inputs, point.input, strict=True)))
         with under("loop"):
             plant = plant.with_timing(self.common.loop) if self.common.loop else plant
-            if plant.timing.quota:
-                check_quota(plant)
+            if part := plant.timing.part_in_use:
+                part.check(plant, plant.timing)
         try:
             with np.errstate(all="ignore"):
                 controller = FAMILIES[self.family].design(plant, point, **self.settings.given())
-                controller = replace(controller, own_limits=limits)
+                controller = controller.with_design(own_limits=limits)
                 if self.common.observer is None:
                     return controller
                 with under("observer"):

@@ -13,9 +13,8 @@ from typing import cast
 
 import sympy as sp
 
-from workbench.controllers.block import Block
-from workbench.controllers.builder import Names
-from workbench.controllers.controller import Controller, State
+from workbench.controllers.controller import Controller
+from workbench.diagram import BlockBuilder, Names, State
 from workbench.loop.course import Drive
 from workbench.loop.loop import Loop
 from workbench.loop.setpoints import Setpoints
@@ -47,8 +46,8 @@ def why_no_tick(loop: Loop) -> str | None:
         return "the plant has no input to set"
     if loop.controller.planner:
         return "the law solves an optimization problem at each tick, and has no formula"
-    if loop.timing.quota:
-        return "under a quota the law decides a catch, and it is the fleet that sets the plant's input"
+    if part := loop.timing.part_in_use:
+        return part.why_no_code
     if not loop.law_dt:
         return "the law runs continuously; give the loop a period"
     return None
@@ -56,7 +55,7 @@ def why_no_tick(loop: Loop) -> str | None:
 
 def own_references(controller: Controller) -> list[str]:
     """The signals whose error the law acts on; none for plain state feedback."""
-    return list(controller.references) or [signal.name for signal in controller.integrated]
+    return list(controller.signals.references) or [signal.name for signal in controller.signals.integrated]
 
 
 def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
@@ -77,38 +76,39 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
     plant = loop.plant
     controller = loop.controller
     wiring = _with_references(loop, setpoints)
-    transport = wiring.transport
-    blocks = wiring.simulated[1]
-    constants = {block.name: dict(block.constants) for block in blocks}
-    constants["plant"] = dict(zip(plant.parameter_symbols, plant.pack(), strict=True))
+    diagram = wiring.simulated
+    assembly = wiring.assembly
+    names = Names(
+        symbol.name for symbol in (*diagram.sources, *diagram.constants, *dict(diagram.definitions))
+    )
 
-    given: dict[sp.Expr, sp.Expr] = dict.fromkeys(wiring.incoming.values(), sp.S.Zero)
-    if transport.between_ticks is not None:
-        given[transport.between_ticks] = sp.S.Zero
-    references = {name: wiring.names.fresh(f"{name}_wanted") for name in wiring.drive.references}
-    operating = {**controller.stars, **controller.references}
-    for name, symbol in references.items():
-        rest = operating.get(name, wiring.groups[f"operating.{name}"][0])
-        given[wiring.incoming[f"reference.{name}"]] = symbol - rest
-    definitions = {s: value for s, value in wiring.joined(*wiring.simulated)[1] if s not in plant.y}
-    values = {symbol: value for group in constants.values() for symbol, value in group.items()}
-    pruning = _Pruning(definitions, given, values)
-
-    parts = {
-        "controller": controller.own_states,
-        "observer": controller.observer.own_states if controller.observer else [],
-        "limits": transport.ticking,
+    given: dict[sp.Expr, sp.Expr] = dict.fromkeys(diagram.incoming.values(), sp.S.Zero)
+    references = {name: names.fresh(f"{name}_wanted") for name in wiring.drive.references}
+    operating = {
+        **assembly.operating_values,
+        **controller.signals.operating_values,
+        **controller.signals.references,
     }
+    for name, symbol in references.items():
+        given[diagram.incoming[f"reference.{name}"]] = symbol - operating[name]
+    definitions = {symbol: value for symbol, value in diagram.definitions if symbol not in plant.y}
+    pruning = _Pruning(definitions, given, diagram.constants)
+
+    parts: dict[str, list[State]] = {}
+    constants: dict[str, dict[sp.Symbol, float]] = {}
+    for block in diagram.blocks:
+        constants.setdefault(block.name, {}).update(block.constants)
+        if block.name != "plant":
+            parts.setdefault(block.name, []).extend(block.discrete_states)
     updates = {state.symbol: state.update for states in parts.values() for state in states}
-    updates |= {symbol: value for block in blocks for symbol, value in block.update.items()}
-    sent = [pruning.of(value) for value in transport.sent]
+    sent = [pruning.of(value) for value in assembly.sent]
     needed = pruning.needed(sent, updates)
-    known = {*values, *updates, *definitions, *references.values(), *plant.x, *plant.y}
+    known = {*diagram.constants, *updates, *definitions, *references.values(), *plant.x, *plant.y}
     if unknown := sorted(symbol.name for symbol in needed - known):
         raise Refused(f"the law reads {', '.join(unknown)}, which a controller cannot measure")
 
-    fed_back = wiring.measured
-    commands = [pruning.of(command) for command in controller.block.outputs]
+    fed_back = assembly.measured
+    commands = [pruning.of(command) for command in controller.commands]
     is_following = own_references(controller) or needed & set(references.values())
     return Tick(
         measured=[*fed_back, *(s for s in (*plant.x, *plant.y) if s in needed and s not in fed_back)],
@@ -122,6 +122,7 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
                 if s.symbol in needed
             ]
             for part, states in parts.items()
+            if any(state.symbol in needed for state in states)
         },
         constants={
             part: {symbol: value for symbol, value in group.items() if symbol in needed}
@@ -144,7 +145,7 @@ def _with_references(loop: Loop, setpoints: Sequence[Setpoints]) -> Wiring:
     if not names:
         return loop.wiring
     drive = Drive(dict.fromkeys(names, TimeSignal(0.0)), dict.fromkeys(names, 1.0), formula)
-    return Wiring(plant, loop.controller, drive=drive)
+    return Wiring(plant, loop.controller, loop.timing, drive=drive)
 
 
 @dataclass(frozen=True)
@@ -154,32 +155,25 @@ class _Alternatives:
     choices: Sequence[Setpoints]
     scales: Mapping[str, float]  # of each signal that any of them follows
 
-    def block(self, plant: Plant, moves: Sequence[sp.Expr], names: Names) -> tuple[Block, dict[str, sp.Expr]]:
+    def write(self, block: BlockBuilder, plant: Plant, moves: Sequence[sp.Expr]) -> dict[str, sp.Expr]:
         asked = dict(zip(self.scales, moves, strict=True))
-        definitions: list[tuple[sp.Symbol, sp.Expr]] = []
-        constants: dict[sp.Symbol, float] = {}
-
-        def define(name: str, value: sp.Expr) -> sp.Symbol:
-            definitions.append((symbol := names.fresh(name), value))
-            return symbol
-
         is_moved = {}
         for name, scale in self.scales.items():
-            constants[least := names.fresh(f"{name}_least_move")] = _UNMOVED * scale
-            is_moved[name] = define(f"{name}_is_moved", Choose(Magnitude(asked[name]) - least, 1, 0))
+            least = block.constant(f"{name}_least_move", _UNMOVED * scale)
+            is_moved[name] = block.define(f"{name}_is_moved", Choose(Magnitude(asked[name]) - least, 1, 0))
         chosen: dict[str, sp.Expr] = {}
         most = sp.S.Zero
         for choice in self.choices:
-            block, moved = choice.block(plant, [asked[name] for name in choice.followed], names)
-            definitions += block.definitions
-            constants |= block.constants
+            moved = choice.write(block, plant, [asked[name] for name in choice.followed])
             count = sp.Add(*(is_moved[name] for name in choice.followed))
             if chosen:
-                moved = {n: define(f"{n}_chosen", Choose(count - most, moved[n], chosen[n])) for n in moved}
+                moved = {
+                    n: block.output(f"{n}_chosen", Choose(count - most, moved[n], chosen[n])) for n in moved
+                }
                 count = Maximum(count, most)
             chosen = moved
             most = count
-        return Block("setpoints", definitions=definitions, constants=constants), chosen
+        return chosen
 
 
 class _Pruning:

@@ -1,116 +1,123 @@
-"""A connected loop as the simulators and python-control take it: one program, and one system."""
+"""A loop's diagram as the simulators take it: one program, and what its runs are judged against."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import Any
 
-import control
 import numpy as np
 import sympy as sp
 
-from workbench.controllers.block import Block
-from workbench.loop.connections import Connections
+from workbench.blocks.plant import plant_block
+from workbench.controllers.controller import Controller
+from workbench.diagram import Diagram
+from workbench.diagram.in_python import PythonProgram
+from workbench.loop.actuation import Approximation
+from workbench.loop.assembly import assemble
+from workbench.loop.course import Drive
 from workbench.loop.edges import slack_of_edges, under_a_root
-from workbench.loop.interconnection import interconnect
 from workbench.loop.linearized import break_loop
 from workbench.plants.exhaustion import stopping_at_zero
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.simulation.dynamics import Dynamics, Functions
 from workbench.simulation.planning import Planning
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
-from workbench.symbolic import Definitions, Program, StagedProgram
+from workbench.symbolic import Program
 from workbench.symbolic.domain import forgiving
 
 
-@lru_cache(maxsize=8)
-def _staged(
-    states: Sequence[sp.Symbol], constants: Sequence[sp.Symbol], definitions: Definitions, *results: sp.Expr
-) -> StagedProgram:
-    """Loops that differ only in their numbers, as those of a sweep do, share one program."""
-    return StagedProgram(states, constants, results, definitions)
+class Wiring:
+    """The loop that is simulated. Unlike its `diagram`, it stops at the edges of the plant's domain.
 
+    The arguments are those of `assemble`.
+    """
 
-class Wiring(Connections):
-    """The loop that is simulated. Unlike its `equations`, it stops at the edges of the plant's domain."""
+    def __init__(
+        self,
+        plant: Plant,
+        controller: Controller,
+        timing: Timing | None = None,
+        noisy: bool = False,
+        drive: Drive | None = None,
+        approximation: Approximation | None = None,
+    ) -> None:
+        self.plant = plant
+        self.controller = controller
+        self.timing = timing = timing or controller.timing
+        self.drive = drive or Drive()
+        self.assembly = assemble(
+            plant, controller, timing, noisy, self.drive, approximation or Approximation()
+        )
+        self.diagram = self.assembly.diagram
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "system"}
+        return {key: value for key, value in vars(self).items() if key != "_in_python"}
+
+    # For the studies, until they read the diagram.
+    states = property(lambda self: self.diagram.states)
+    rest = property(lambda self: self.diagram.rest)
+    scale = property(lambda self: self.diagram.scale)
+    constants = property(lambda self: self.diagram.constants)
+    incoming = property(lambda self: self.diagram.incoming)
+    equations = property(lambda self: (self.diagram.flow, self.diagram.definitions))
+    measured = property(lambda self: self.assembly.measured)
+    erring = property(lambda self: self.assembly.with_errors)
+    own_states = property(
+        lambda self: [
+            s for b in self.diagram.blocks if b.name in ("controller", "observer") for s in b.states
+        ]
+    )
 
     @property
     def compilable(self) -> bool:
         """Whether `dynamics` is the loop itself, and not the linearization of a Python function."""
-        return self.plant.equations is not None
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is ideal, undriven and all formulas, so that python-control can interconnect it."""
-        driven = self.drive.references or self.drive.varies
-        return self.timing.is_ideal and not (driven or self.controller.planner)
-
-    def placed(self, names: Sequence[str], rows: Array) -> Array:
-        """Starts for all its states, as (runs, states), from those with these names.
-
-        The others rest, except for the quotas from before the start.
-        """
-        own = {symbol.name: index for index, symbol in enumerate(self.states)}
-        whole = np.tile(self.rest, (len(rows), 1))
-        whole[:, [own[name] for name in names]] = rows
-        if quota := self.transport.quota:
-            unset = [own[state.symbol.name] for state in quota.states if state.symbol.name not in names]
-            whole[:, unset] = quota.before_the_start(whole[:, : len(self.plant.x)].T)[:, None]
-        return whole
+        return not any(block.python for block in self.diagram.blocks)
 
     @cached_property
     def _slack(self) -> dict[sp.Expr, float]:
-        if self.plant.dt:
-            return {}
-        update, definitions = self.equations
-        rest = dict(zip(self.states, self.rest, strict=True))
-        expressions = [*update, *dict(definitions).values(), *self.at_a_tick(self.held)]
-        return slack_of_edges(expressions, definitions, rest, self.scale, self.constants)
+        return {} if self.plant.dt else slack_of_edges(self.diagram)
 
     @cached_property
-    def simulated(self) -> tuple[Plant, list[Block]]:
-        """The plant and the blocks, made to stop at the edges of their domain."""
+    def stopping_plant(self) -> Plant:
+        """The plant, made to stop at the edges of its domain."""
         plant = self.plant
-        blocks = self.blocks
+        if self._slack and plant.equations:
+            plant = plant.with_equations(plant.equations.rewritten(partial(forgiving, slack=self._slack)))
+        return stopping_at_zero(plant, self.controller.point.scale)
+
+    @cached_property
+    def simulated(self) -> Diagram:
+        """The diagram with that plant, and with every block made to stop likewise."""
+        others = self.diagram.blocks[1:]
         if self._slack:
-            rewrite = partial(forgiving, slack=self._slack)
-            plant = plant.with_equations(plant.equations.rewritten(rewrite)) if plant.equations else plant
-            blocks = [block.rewritten(rewrite) for block in blocks]
-        return stopping_at_zero(plant, self.controller.point.scale), blocks
+            others = [block.rewritten(partial(forgiving, slack=self._slack)) for block in others]
+        elif self.stopping_plant is self.plant:
+            return self.diagram
+        plant = plant_block(self.stopping_plant, self.controller.point, self.assembly.pushes)
+        return Diagram([plant, *others], self.plant.dt)
+
+    @property
+    def _signals(self) -> list[sp.Symbol]:
+        return [*self.plant.u, *self.plant.y, *self.assembly.errors]
 
     @cached_property
     def dynamics(self) -> Dynamics:
         """The loop as one program."""
         plant = self.plant
         point = self.controller.point
-        update, definitions = self.joined(*self.simulated)
-        place = {symbol: index for index, symbol in enumerate(self.constants)}
-        groups: dict[str, Sequence[sp.Symbol]] = {
-            **{f"plant.{name}": sp.flatten([plant.symbol(name)]) for name in plant.parameters},
-            **{f"gain.{symbol.name}": [symbol] for symbol in self.controller.block.constants},
-            **{f"gain.{name}": symbols for name, symbols in self.controller.groups.items()},
-            **{f"signal.{name}": [symbol] for name, symbol in self.incoming.items()},
-            **self.groups,
-        }
-        staged = partial(_staged, tuple(self.states), tuple(self.constants), tuple(definitions))
+        diagram = self.simulated
         size = len(plant.states)
         setpoints = self.drive.setpoints
         rate = self.timing.rate
+        flow, jump = diagram.program(self._signals)
+        is_plain = self.timing.is_ideal and diagram.is_plain and not self.drive.signals
         return Dynamics(
-            program=staged(*update, *plant.u, *plant.y, *self.errors),
-            constants=np.array(list(self.constants.values()), float),
-            slots={
-                name: np.array([place[s] for s in group])
-                for name, group in groups.items()
-                if group and all(s in place for s in group)
-            },
+            program=flow,
+            constants=np.array(list(diagram.constants.values()), float),
+            slots=diagram.slots,
             dt=plant.dt,
-            rest=self.rest,
-            scale=self.scale,
+            rest=diagram.rest,
+            scale=diagram.scale,
             size=size,
             inputs=len(plant.inputs),
             signals=plant.signals,
@@ -118,118 +125,67 @@ class Wiring(Connections):
             input_scale=point.input_scale,
             vanishing=np.isin(plant.states, plant.vanishing),
             positive=plant.positive,
-            floored=np.array(under_a_root(plant.x, self._slack, self.equations[1])) | plant.positive,
-            totalled=plant.signals.index(plant.fishery.catch) if plant.fishery.catch else None,
-            discontinuous=self.discontinuous,
-            regular=self.controller.tangent is None,
-            known_unstable=None if self.is_plain else self._is_unstable(),
-            held=len(self.held),
-            jump=staged(*self.jumped(self.simulated[1])) if self.held else None,
-            spacing=self.transport.spacing,
+            floored=np.array(under_a_root(plant.x, self._slack, self.diagram.definitions)) | plant.positive,
+            totalled=plant.signals.index(plant.roles.totalled) if plant.roles.totalled else None,
+            discontinuous=self.diagram.discontinuous,
+            regular=not any(block.tangent for block in diagram.blocks),
+            known_unstable=None if is_plain else self._is_unstable(),
+            held=len(diagram.held),
+            jump=jump,
+            spacing=0.0 if plant.dt else diagram.spacing,
             period=self.timing.period or 0.0,
             rate_limits=np.array([rate.get(name, np.inf) for name in plant.inputs]) if rate else None,
-            errors=len(self.errors),
+            errors=len(self.assembly.errors),
             excursion=float((setpoints.reach[:size] / point.scale).max()) if setpoints else 0.0,
             varies=self.drive.varies,
-            planning=self._planning(definitions),
+            planning=self._planning(),
         )
 
-    def _planning(self, definitions: Definitions) -> Planning | None:
-        if not (planner := self.controller.planner):
-            return None
-        readings = Program([*self.states, *self.constants], self.blocks[0].readings, definitions)
-        places = [self.states.index(symbol) for symbol in planner.written]
-        return Planning(
-            planner.following(list(self.drive.references)), readings, places, self.controller.plant.law_dt
-        )
+    def _planning(self) -> Planning | None:
+        diagram = self.simulated
+        for block in diagram.blocks:
+            if block.planner:
+                places = [diagram.states.index(symbol) for symbol in block.planner.written]
+                return Planning(
+                    block.planner.following(list(self.drive.references)),
+                    diagram.evaluator(block.readings),
+                    places,
+                    block.period or diagram.dt,
+                )
+        return None
 
     def _is_unstable(self) -> bool:
         try:
-            return break_loop(Connections(self.plant, self.controller)).clearly_unstable
+            return break_loop(Wiring(self.plant, self.controller, self.timing)).clearly_unstable
         except Refused:
             return False
 
     @cached_property
-    def system(self) -> control.InterconnectedSystem:
-        """The blocks of a plain loop, interconnected by python-control."""
-        return self._system(self.simulated[1])
-
-    def _system(self, blocks: Sequence[Block]) -> control.InterconnectedSystem:
-        return interconnect(self.simulated[0], blocks, list(self.incoming.values()), self.pushes)
+    def _in_python(self) -> list[Program | PythonProgram | None]:
+        """The flow, the signals and the jump."""
+        if self.compilable:
+            return [self.dynamics.program, None, self.dynamics.jump]
+        diagram = self.simulated
+        arguments = [*diagram.states, *diagram.constants]
+        return [
+            PythonProgram(arguments, results, diagram.definitions, diagram.blocks, results is diagram.flow)
+            for results in (diagram.flow, self._signals, diagram.jump)
+        ]
 
     def functions(self, constants: Array, directly: bool = False) -> Functions:
-        """The loop in Python, with these constants; a plain one through python-control unless `directly`."""
-        if not (self.compilable or self.is_plain):
-            return self._by_parts(constants)
+        """The loop in Python, with these constants."""
         dynamics = self.dynamics
         numbers = constants.tolist()
+        flow, one_at_a_time, jump = self._in_python
 
-        def signals(states: Array) -> Array:
-            results = dynamics.program.on_arrays([*states, *numbers])
-            return np.vstack([states[: dynamics.size], results[dynamics.flowing :]])
-
-        def call(program: Program | None, count: int, state: Array) -> Array:
+        def call(program: Program | PythonProgram | None, count: int | None, state: Array) -> Array:
             return np.array(program([*state.tolist(), *numbers])[:count]) if program else state
 
-        if not self.is_plain or (directly and self.compilable):
-            return Functions(
-                partial(call, dynamics.program, dynamics.flowing),
-                signals,
-                partial(call, dynamics.jump, len(self.states)),
-            )
-        return self._interconnected(constants, signals if self.compilable else None)
+        def signals(states: Array) -> Array:
+            if one_at_a_time:
+                results = np.apply_along_axis(partial(call, one_at_a_time, None), 0, states)
+            else:
+                results = dynamics.program.on_arrays([*states, *numbers])[dynamics.flowing :]
+            return np.vstack([states[: dynamics.size], results])
 
-    def _interconnected(self, constants: Array, signals: Callable[[Array], Array] | None) -> Functions:
-        values: Mapping[sp.Symbol, float] = dict(zip(self.constants, constants.tolist(), strict=True))
-        blocks = [
-            replace(b, constants={s: values.get(s, v) for s, v in b.constants.items()})
-            for b in self.simulated[1]
-        ]
-        same = all(new.constants == old.constants for new, old in zip(blocks, self.blocks, strict=True))
-        system = self.system if same else self._system(blocks)
-        incoming = [values[symbol] for symbol in self.incoming.values()]
-        parameters = self.plant.unpack(constants)
-
-        def outputs(states: Array) -> Array:
-            return np.transpose([system.output(0, state, incoming, parameters) for state in states.T])
-
-        return Functions(
-            lambda state: system.dynamics(0, state, incoming, parameters), signals or outputs, np.copy
-        )
-
-    @cached_property
-    def _around_the_plant(self) -> list[Program]:
-        """From the states and the plant's outputs: its inputs, the other updates, the errors, the jump."""
-        update, definitions = self.equations
-        plant = self.plant
-        others = [*(self.pushes or [sp.S.Zero] * len(plant.x)), *update[len(plant.x) :]]
-        parts = (plant.u, others, self.errors, self.jumped(self.blocks))
-        return [Program([*self.states, *plant.y, *self.constants], part, definitions) for part in parts]
-
-    def _by_parts(self, constants: Array) -> Functions:
-        """For a plant that is a Python function. No input depends on an output that depends on it."""
-        plant = self.simulated[0]
-        size = len(self.plant.x)
-        inputs, others, errors, jump = self._around_the_plant
-        parameters = plant.unpack(constants)
-        numbers = constants.tolist()
-
-        def settled(state: Array) -> tuple[Array, Array, list[float]]:
-            y = plant.measure(state[:size], self.controller.point.input, parameters)
-            u = np.array(inputs([*state, *y, *numbers]))
-            y = plant.measure(state[:size], u, parameters)
-            return u, y, [*state, *y, *numbers]
-
-        def update(state: Array) -> Array:
-            u, _, values = settled(state)
-            rates = np.array(others(values))
-            rates[:size] += plant.update(state[:size], u, parameters)
-            return rates
-
-        def signals(state: Array) -> Array:
-            u, y, values = settled(state)
-            return np.concatenate([state[:size], u, y, errors(values)])
-
-        return Functions(
-            update, partial(np.apply_along_axis, signals, 0), lambda state: np.array(jump(settled(state)[2]))
-        )
+        return Functions(partial(call, flow, dynamics.flowing), signals, partial(call, jump, None))

@@ -11,7 +11,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import sympy as sp
 
-from workbench.controllers.block import Block
 from workbench.controllers.builder import LawBuilder, dot
 from workbench.controllers.controller import Controller, Observer, State
 from workbench.controllers.sampled import require_followable
@@ -105,14 +104,14 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
         if controller.plant.timing.is_ideal
         else "The observer reads the limited command, so it sees no disturbance or implementation error.",
     ]
-    if unseen := [signal.name for signal in controller.integrated if signal not in observer.measured]:
+    if unseen := [signal.name for signal in controller.signals.integrated if signal not in observer.measured]:
         notes.append(f"It is the estimate of {', '.join(unseen)} that is held, so a steady error can remain.")
-    if controller.references:
+    if controller.signals.references:
         notes.append("The law's gains take no account of the observer; the loop's margins include it.")
     notes += controller.plant.roles.observer_notes([symbol.name for symbol in observer.measured])
     reason = "a guarantee for state feedback does not carry over to the loop with an observer"
-    unproved = replace(controller, theorem=None, no_theorem=reason, decay=None, lyapunov=None)
-    return replace(unproved, observer=observer, notes=notes)
+    unproved = controller.with_design(theorem=None, no_theorem=reason, decay=None, lyapunov=None, notes=notes)
+    return replace(unproved, observer=observer)
 
 
 def _design(controller: Controller, settings: ObserverSettings) -> Observer:
@@ -160,15 +159,17 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
         update, extra = Kalman(builder, hats, covariance, ahead).filter(update, predicted, errors, Q, R)
     states = [*map(State, hats, update, point.state, point.scale), *extra]
     estimates = dict(zip(plant.x, hats, strict=True))
-    writes = {hat: hat for hat in hats}
+    writes = {}
     for y, guess in zip(plant.y, outputs, strict=True):
-        if y in controller.block.reads and y not in measured:
+        if y in controller.reads and y not in measured:
             estimates[y] = builder.names.fresh(f"{y.name}_hat")
             writes[estimates[y]] = guess
-    updates = {state.symbol: state.update for state in states}
-    block = Block("observer", writes, updates, builder.definitions, builder.constants)
+    # A covariance acts on nothing while the innovation is 0.
+    block = builder.with_states(
+        states, name="observer", outputs=writes, idle=[state.symbol for state in extra]
+    )
     kind = "Extended Kalman filter" if settings.kind == "ekf" else "Fixed-gain observer"
-    return Observer(f"{kind} on {names}", settings, block, states, estimates, measured, gain.T, earlier)
+    return Observer(f"{kind} on {names}", settings, block, estimates, measured, gain.T, earlier)
 
 
 def _between_ticks(plant: Plant, A: Array, C: Array, Q: Array, R: Array) -> tuple[Array, Array, Array]:

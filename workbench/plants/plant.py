@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from workbench.plants.roles import Roles
-from workbench.plants.timing import Timing
+from workbench.plants.timing import Timing, split_delay
 from workbench.records import Formula, Hypothesis
 from workbench.support.arrays import Array, Interval
 from workbench.support.errors import DesignError, Problems, Refused, unknown
@@ -136,7 +136,7 @@ class Plant(ReleasedPlantNames):
     @property
     def delay_parts(self) -> tuple[int, float]:
         """The loop's delay, as whole steps of `law_dt` and the time that remains."""
-        return self.timing.split(self.law_dt)
+        return split_delay(self.timing.delay, self.law_dt)
 
     @property
     def vanishing(self) -> Sequence[str]:

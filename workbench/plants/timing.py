@@ -1,46 +1,52 @@
-"""How a command reaches the plant: the [loop] table, with its period, delay, rate limits and quota."""
+"""How a command reaches the plant: the [loop] table, with its period, delay and rate limits."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any
-
-from pydantic import Field, WrapValidator
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from workbench.support import size_limits
-from workbench.support.errors import DesignError, Problems, unknown
-from workbench.support.validation import Flag, NonNegative, Positive, Settings, about, as_table, one_of
+from workbench.support.errors import Problems, unknown
+from workbench.support.extensible import Extensible
+from workbench.support.validation import NonNegative, Positive, Settings, about
+
+if TYPE_CHECKING:
+    from workbench.controllers.controller import Controller
+    from workbench.diagram import DiagramBuilder
+    from workbench.loop import Loop
+    from workbench.loop.orders import Order
+    from workbench.plants.plant import Plant
 
 
-class Quota(Settings):
-    """Management by catch: the law's effort is turned into a catch, which the fleet then takes."""
+class LoopPart(Settings):
+    """Keys of [loop] that another package adds, by which an `Order` is sent in place of the command."""
 
-    change: Annotated[
-        NonNegative | Annotated[list[NonNegative], Field(min_length=2, max_length=2)] | None,
-        one_of("a share such as 0.2, or [down, up]"),
-        about("the most that the quota changes from one time to the next, as a share of the last"),
-    ] = None
-    previous: Annotated[
-        NonNegative | None,
-        about("the quota before t = 0; default: the first state's catch at u*"),
-    ] = None
+    words: ClassVar[str]  # what a loop with it is, as "sampled" is for a period
+    why_no_proof: ClassVar[str]
+    why_no_code: ClassVar[str]
 
-    def check_together(self) -> None:
-        down = self.change[0] if isinstance(self.change, list) else self.change
-        if down is not None and down > 1:
-            raise DesignError(
-                f"give a share of at most 1; for {down:g}% give {down / 100:g}",
-                "change",
-            )
+    @property
+    def is_in_use(self) -> bool:
+        """Whether its keys turn it on."""
+        raise NotImplementedError
+
+    def check(self, plant: "Plant", timing: "Timing") -> None:
+        """Raise a DesignError unless it fits this plant and the rest of the timing."""
+        raise NotImplementedError
+
+    def order(self, plant: "Plant", controller: "Controller", diagram: "DiagramBuilder") -> "Order":
+        """Its equations, for this true plant."""
+        raise NotImplementedError
+
+    def notes(self, loop: "Loop") -> list[str]:
+        """What the report should say of a loop with it."""
+        raise NotImplementedError
+
+    def record(self) -> dict[str, Any]:
+        """Its keys in a controller's record."""
+        raise NotImplementedError
 
 
-def _quota_table(value: Any, handler: Callable[[Any], Any]) -> Any:
-    """Read the table as a Quota alone, so that a fault in it is named by its own key."""
-    if value is False or isinstance(value, Quota):
-        return value
-    return Quota() if value is True else Quota(**as_table(value))
-
-
-class Timing(Settings):
+class Timing(Extensible):
     """What lies between a law and its plant. Without any of it, the loop is ideal."""
 
     period: Annotated[
@@ -48,14 +54,16 @@ class Timing(Settings):
     ] = None
     delay: Annotated[NonNegative, about("from the command to the plant's input")] = 0.0
     rate: Annotated[dict[str, Positive], about("the fastest change of an input, in each unit of time")] = {}
-    quota: Annotated[
-        Quota | Flag, WrapValidator(_quota_table), about("manage a fishery by catch; false: by effort")
-    ] = False
+
+    @property
+    def part_in_use(self) -> LoopPart | None:
+        """The part of another package that is turned on, if any."""
+        return next((part for part in self.parts(LoopPart) if part.is_in_use), None)
 
     @property
     def is_ideal(self) -> bool:
         """Whether the command acts at once, as it is."""
-        return not (self.period or self.delay or self.rate or self.quota)
+        return not (self.period or self.delay or self.rate or self.part_in_use)
 
     def fitted(self, inputs: Sequence[str], dt: float) -> "Timing":
         """This timing, checked for a plant with these inputs and this time step.
@@ -86,16 +94,17 @@ class Timing(Settings):
         idle = not self.period or (dt and round(self.period / dt) == 1)
         return self.model_copy(update={"period": None}) if idle else self
 
-    def split(self, step: float) -> tuple[int, float]:
-        """The delay as whole steps of this length, and the time that remains."""
-        if not step:
-            return 0, self.delay
-        whole = math.floor(self.delay / step + 1e-9)
-        remaining = self.delay - whole * step
-        return whole, remaining if remaining > 1e-9 * step else 0.0
-
     def in_words(self) -> str:
         """What the loop has, such as "sampled and delayed"."""
-        parts: dict[str, Any] = {"sampled": self.period, "delayed": self.delay, "rate-limited": self.rate}
-        parts["managed by quota"] = self.quota
-        return " and ".join(word for word, present in parts.items() if present)
+        parts = {"sampled": self.period, "delayed": self.delay, "rate-limited": self.rate}
+        words = [word for word, present in parts.items() if present]
+        return " and ".join([*words, self.part_in_use.words] if self.part_in_use else words)
+
+
+def split_delay(delay: float, step: float) -> tuple[int, float]:
+    """The delay as whole steps of this length, and the time that remains."""
+    if not step:
+        return 0, delay
+    whole = math.floor(delay / step + 1e-9)
+    remaining = delay - whole * step
+    return whole, remaining if remaining > 1e-9 * step else 0.0

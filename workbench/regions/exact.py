@@ -9,10 +9,12 @@ import sympy as sp
 from workbench.checker.formulas import NOT_CONTINUOUS
 from workbench.checker.saved_loop import SavedLoop, SavedState
 from workbench.checker.terms import Unproved
+from workbench.diagram.exact import Formulas
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.loop.wiring import Wiring
 from workbench.support.arrays import Interval
+from workbench.support.errors import Refused
 from workbench.symbolic import Choose, Magnitude, Maximum, Minimum
 
 _ONLY_QUADRATIC = "; only the region method quadratic takes such a loop, if its plant is linear"
@@ -38,7 +40,7 @@ def rests_at_its_point(loop: Loop) -> bool:
 
 def feeds_back(loop: Loop) -> bool:
     """Whether the law reads any signal of the plant."""
-    return bool(loop.wiring.measured)
+    return bool(loop.wiring.assembly.measured)
 
 
 def exact_loop(
@@ -60,11 +62,18 @@ def exact_loop(
     if reason := why_not_exact(loop, sampled=True):
         raise Unproved(reason)
     plant = loop.plant
-    if plant.equations is None:
-        raise Unproved('it needs the plant\'s equations; type them with model = "equations"')
-    wiring = Wiring(plant, loop.controller, noisy=True) if errors else loop.wiring
-    flow, jump, lags, definitions = _flow_and_jump(loop, wiring)
-    constants = dict(wiring.constants)
+    diagram = Wiring(plant, loop.controller, loop.timing, noisy=True).diagram if errors else loop.diagram
+    ranged = {}
+    for key, signal in errors or {}:
+        kind = key if key.endswith("absolute") else f"{key}_relative"
+        if symbol := diagram.incoming.get(f"{kind}.{signal}"):
+            ranged[key, signal] = symbol
+    try:
+        form = diagram.exact(list(ranged.values()))
+    except Refused as refusal:
+        raise Unproved(str(refusal)) from None
+    definitions = dict(form.definitions)
+    constants = dict(form.constants)
     unknowns: dict[sp.Symbol, Interval] = {}
     for name, (parameter, ends) in (factors or {}).items():
         unknowns[factor := sp.Symbol(name)] = ends
@@ -76,14 +85,13 @@ def exact_loop(
                 definitions[nominal] = definitions[symbol]
             definitions[symbol] = nominal * factor
     for (key, signal), ends in (errors or {}).items():
-        added = key.endswith("absolute")
-        if symbol := wiring.incoming.get(f"{key}.{signal}" if added else f"{key}_relative.{signal}"):
+        if symbol := ranged.get((key, signal)):
             unknowns[error := sp.Symbol(f"{key}.{signal}")] = ends
-            definitions[symbol] = error if added else error - 1
+            definitions[symbol] = error if key.endswith("absolute") else error - 1
             del constants[symbol]
 
     signals = [*plant.x, *plant.u, *plant.y]
-    used = _used([*flow.values(), *jump.values(), *signals], definitions)
+    used = _used([*form.flow.values(), *form.jump.values(), *signals], definitions)
     # The law's constants come before the plant's, so that they keep their names in results.json.
     others = [s for s in (*loop.controller.block.constants, *constants, *definitions) if s in used]
     names = _names([*loop.symbols, *signals, *unknowns, *others])
@@ -104,35 +112,14 @@ def exact_loop(
         constants={names[s]: _saved_number(value) for s, value in constants.items() if s in used},
         unknowns={names[symbol]: list(map(float, ends)) for symbol, ends in unknowns.items()},
         definitions={names[s]: formula(value, names) for s, value in definitions.items() if s in used},
-        flow={names[state]: formula(value, names) for state, value in flow.items()},
-        jump={names[state]: formula(value, names) for state, value in jump.items()},
-        period=float(loop.law_dt),
-        lags={names[state]: float(lag) for state, lag in lags.items()},
+        flow={names[state]: formula(value, names) for state, value in form.flow.items()},
+        jump={names[state]: formula(value, names) for state, value in form.jump.items()},
+        period=float(form.period),
+        lags={names[state]: float(lag) for state, lag in form.lags.items()},
     )
 
 
-_Formulas = dict[sp.Symbol, sp.Expr]
-
-
-def _flow_and_jump(
-    loop: Loop, wiring: Wiring
-) -> tuple[_Formulas, _Formulas, dict[sp.Symbol, float], _Formulas]:
-    """The flow, the jump and the lags, by state; and the definitions that they use."""
-    update, defined = wiring.equations
-    definitions = dict(defined)
-    updates = dict(zip(loop.symbols, update, strict=False))
-    if loop.dt:
-        return {}, updates, {}, definitions
-    if not loop.timing.period:
-        return updates, {}, {}, definitions
-    ticking = [*wiring.own_states, *wiring.transport.ticking]
-    jump = dict(zip([state.symbol for state in ticking], wiring.at_a_tick(ticking), strict=True))
-    # Where the delay ends between ticks, the simulator keeps a late copy of the oldest command under way.
-    copies = {state.symbol: state.update for state in wiring.transport.timers if state.update in jump}
-    return updates, jump, dict.fromkeys(copies.values(), loop.plant.delay_parts[1]), definitions | copies
-
-
-def _used(expressions: Iterable[sp.Expr], definitions: _Formulas) -> set[sp.Symbol]:
+def _used(expressions: Iterable[sp.Expr], definitions: Formulas) -> set[sp.Symbol]:
     """The symbols in the expressions, and in the definitions of those."""
     used: set[sp.Symbol] = set()
     waiting = list(expressions)

@@ -1,6 +1,5 @@
 """A design and its loops as records: all that is known before anything is simulated."""
 
-import math
 import platform
 from dataclasses import replace
 from importlib import metadata
@@ -13,10 +12,8 @@ from workbench.linear.controllability import stuck_pole
 from workbench.linear.stability import poles
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
-from workbench.loop.quota import MOST_EFFORT
 from workbench.loop.specification import ControllerSpec
 from workbench.plants.linearization import matrices
-from workbench.plants.timing import Quota
 from workbench.records import (
     ControllerRecord,
     Findings,
@@ -199,7 +196,7 @@ def describe_loop(spec: ControllerSpec, loop: Loop) -> ControllerRecord:
         period=loop.timing.period,
         delay=loop.timing.delay,
         rate=dict(loop.timing.rate),
-        quota=loop.timing.quota.model_dump() if isinstance(loop.timing.quota, Quota) else None,
+        **(loop.timing.part_in_use.record() if loop.timing.part_in_use else {}),
     )
 
 
@@ -217,8 +214,8 @@ def _notes(loop: Loop) -> list[str]:
         notes.append(
             "The rate limit does not act near the operating point, so the poles and margins leave it out."
         )
-    if loop.timing.quota:
-        notes += _quota_notes(loop)
+    if part := loop.timing.part_in_use:
+        notes += part.notes(loop)
     if loop.discontinuous:
         notes.append(
             f"Each switch is simulated as a ramp over a boundary layer {LAYER:g} wide, which follows any "
@@ -228,28 +225,4 @@ def _notes(loop: Loop) -> list[str]:
         notes.append(
             "At the operating point this law does not give the operating input, so it cannot rest there."
         )
-    return notes
-
-
-def _quota_notes(loop: Loop) -> list[str]:
-    (effort,) = loop.plant.inputs
-    controller = loop.controller
-    notes = [
-        f"The law's {effort} is turned into a catch on the stock as the controller sees it, and the fleet "
-        f"takes that catch from the true stock. The law is designed as if it set {effort}; the runs, poles "
-        "and margins are those under the quota, with the loop broken there."
-    ]
-    if math.isinf(loop.plant.limits[effort][1]):
-        most = MOST_EFFORT * loop.point.input_scale[0]
-        notes.append(
-            f"{effort} has no upper limit, so a quota too large for the stock takes {effort} = {most:.3g}."
-        )
-    limited = isinstance(quota := loop.timing.quota, Quota) and quota.change is not None
-    if limited and controller.planner and controller.planner.pulses and not loop.timing.rate:
-        notes.append(
-            "A quota whose change is limited cannot follow the law's pulses, and may shrink year after year. "
-            "Give a larger R, or a rate under [loop], which the plans do keep."
-        )
-    if controller.observer:
-        notes.append(f"The observer is told the {effort} that the quota takes.")
     return notes

@@ -1,11 +1,10 @@
-"""One run by SciPy's solvers: of the interconnected python-control system, if the loop is plain."""
+"""One run by SciPy's solvers."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import integrate
 
-from workbench.controllers.block import Undefined
 from workbench.simulation.dynamics import SAME_TIME, Dynamics, Functions
 from workbench.simulation.outcome import Ending
 from workbench.simulation.planning import Plans
@@ -23,10 +22,7 @@ STALL_SHARE = 1e-4
 
 def evaluate(update: Callable[[Array], Array], state: Array) -> Array:
     """`update(state)`, or NaN where the loop is undefined."""
-    try:  # python-control would report a NaN in a signal as an algebraic loop
-        return update(state) if np.isfinite(state).all() else state * np.nan
-    except Undefined:
-        return state * np.nan
+    return update(state) if np.isfinite(state).all() else state * np.nan
 
 
 class SolverRun:

@@ -131,7 +131,7 @@ def _problem(
         references = np.reshape([signal.at(flat) for signal in course.references.values()], (-1, len(flat)))
         return rest_points(plant, point, setpoints, references.T).reshape(*times.shape, -1)
 
-    simulated = loops[0].wiring.simulated[0]
+    simulated = loops[0].wiring.stopping_plant
     edges, parameter_table = _pieces(simulated, course)
     problem = ControlProblem(
         function=PlantFunction(simulated, typical_sizes(plant, point, weight, course.duration).variables),

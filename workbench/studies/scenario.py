@@ -112,13 +112,13 @@ class Scenario(References, Extensible):
         """Every state of the loop at t = 0."""
         own = [name for name in loop.state_names[len(loop.plant.x) :] if name in self.controller_initial]
         given = [*self.plant_start(loop.plant, loop.point), *(self.controller_initial[name] for name in own)]
-        whole = loop.wiring.placed([*loop.plant.states, *own], np.array([given]))[0]
-        return whole[[loop.wiring.states.index(symbol) for symbol in loop.symbols]]
+        whole = loop.diagram.starts([*loop.plant.states, *own], np.array([given]))[0]
+        return whole[loop.diagram.places(loop.state_names)]
 
     def wired(self, loop: Loop, noisy: bool = False) -> tuple[Wiring, Array]:
         """The loop as it is simulated in this scenario, and the start of each of its states."""
         wiring = loop.wired(self.course, self.plant_start(loop.plant, loop.point), noisy)
-        return wiring, wiring.placed(loop.state_names, self.start(loop)[None])[0]
+        return wiring, wiring.diagram.starts(loop.state_names, self.start(loop)[None])[0]
 
     def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:
         """The run in pieces between jumps; `base` holds the values that the events act on."""

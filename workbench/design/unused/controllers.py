@@ -100,7 +100,7 @@ def _behaviour(loop: Loop, acting: list[int]) -> list[Array]:
     found = [results[[state for state in acting if state < dynamics.flowing]], results[dynamics.flowing :]]
     if dynamics.jump:
         found.append(dynamics.jump.on_arrays([*states, *constants])[acting])
-    return [*found, wiring.placed(loop.plant.states, loop.point.state[None])[0, acting]]
+    return [*found, wiring.diagram.starts(loop.plant.states, loop.point.state[None])[0, acting]]
 
 
 def _same(first: list[Array], second: list[Array]) -> bool:

@@ -154,12 +154,13 @@ class TwoZoneFull(Plant):
             law = design(aggregated, point_on(aggregated, point))
         except Refused as refusal:
             raise Refused(f"in the aggregated form, on which laws are designed, {refusal}") from None
-        block = law.block.rewired(dict(zip(aggregated.x, self.twin.totals, strict=True)))
+        totals = dict(zip(aggregated.x, self.twin.totals, strict=True))
+        blocks = [block.rewired(totals) for block in law.blocks]
         notes = [
             *law.notes,
             "The law is designed on the aggregated form, and reads the totals of the full one.",
         ]
-        return replace(law, plant=self, point=point, block=block, lyapunov=None, tangent=None, notes=notes)
+        return replace(law.with_design(lyapunov=None, notes=notes), plant=self, point=point, blocks=blocks)
 
     def first_guess(self, inputs: Array) -> Array:
         """The aggregated form's equilibrium, spread over the zones."""

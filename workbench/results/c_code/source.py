@@ -103,7 +103,7 @@ def _step(interface: CInterface) -> tuple[str, set[str]]:
 
 def _constant(interface: CInterface, symbol: sp.Symbol, identifier: str, value: float) -> str:
     line = f"    static const double {identifier} = {literal(value)};"
-    for signal, star in interface.loop.controller.stars.items():
+    for signal, star in interface.loop.controller.signals.operating_values.items():
         if star == symbol:
             return f"{line} {remark('the operating value of ' + interface.with_unit(signal))}"
     return line if identifier == symbol.name else f"{line} {remark(symbol.name)}"

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from workbench.loop import Loop
-from workbench.loop.wiring import Wiring
 from workbench.records import Stability
 from workbench.simulation.rest_points import Rest, RestPoints
 from workbench.studies.monte_carlo.draws import Draws
@@ -25,7 +24,7 @@ def drawn_stability(
 
     Unless `every_draw`, a large or slow loop is judged on the first draws only.
     """
-    wiring = _without_history(loop)
+    wiring = loop.with_pade
     dynamics = wiring.dynamics
     if dynamics.discontinuous or not dynamics.regular:
         return Stability(reason="the loop has no linearization")
@@ -51,13 +50,6 @@ def drawn_stability(
     batches = np.array_split(constants, -(-constants.shape[1] // at_once), axis=1)
     verdicts = np.concatenate([points.judge(batch) for batch in batches])
     return _record(verdicts, share_interval(int(np.count_nonzero(verdicts)), len(verdicts)))
-
-
-def _without_history(loop: Loop) -> Wiring:
-    """The undriven loop, with Padé's approximation for a delay without a period."""
-    if loop.law_dt or loop.timing.is_ideal:
-        return loop.wiring
-    return Wiring(loop.plant, loop.controller, pace=loop._pace, cells=None)
 
 
 def _record(verdicts: Array, interval: Interval | None) -> Stability:

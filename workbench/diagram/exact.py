@@ -1,0 +1,72 @@
+"""A diagram as a proof reads it: undisturbed, and with the simulator's own states left out."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from workbench.support.errors import Refused
+from workbench.symbolic import Maximum, Minimum
+
+if TYPE_CHECKING:
+    from workbench.diagram.diagram import Diagram
+
+Formulas = dict[sp.Symbol, sp.Expr]
+
+
+@dataclass(frozen=True)
+class ExactForm:
+    """Equations in the diagram's shown states, whose constants are exactly the doubles that are simulated."""
+
+    flow: Formulas  # each continuous state -> its rate
+    jump: Formulas  # each discrete state -> its value after a tick
+    period: float  # of the ticks; 0 if there are none
+    lags: dict[sp.Symbol, float]  # state -> how long after a tick the flow still reads its old value
+    definitions: Formulas
+    constants: dict[sp.Symbol, float]
+
+
+def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
+    """Each incoming signal is 0, but for the `unknown` ones. Raises Refused if there is no such form."""
+    if any(block.python for block in diagram.blocks):
+        raise Refused('it needs the plant\'s equations; type them with model = "equations"')
+    if any(block.planner or block.delay for block in diagram.blocks):
+        raise Refused("a law with no formula, or a delay without a period, has no exact form")
+    resting = {symbol: sp.S.Zero for symbol in diagram.incoming.values() if symbol not in unknown}
+
+    def undisturbed(formulas: Formulas) -> Formulas:
+        return {symbol: _clipped_once(value.xreplace(resting)) for symbol, value in formulas.items()}
+
+    definitions = undisturbed(dict(diagram.definitions))
+    constants = {symbol: value for symbol, value in diagram.constants.items() if symbol not in resting}
+    flow = undisturbed(
+        {state.symbol: value for state, value in zip(diagram.moving, diagram.flow, strict=True)}
+    )
+    if diagram.dt:
+        return ExactForm({}, flow, diagram.dt, {}, definitions, constants)
+    if len(set(diagram.clock.periods)) > 1:
+        raise Refused("its blocks run at different periods, and a proof takes only one")
+    jump: Formulas = {}
+    lags: dict[sp.Symbol, float] = {}
+    for block in diagram.blocks:
+        updates = {state.symbol: state.update for state in block.discrete_states}
+        if block.offset:  # a late copy of a state, for a delay that ends between ticks
+            definitions |= updates
+            lags |= dict.fromkeys(updates.values(), block.offset)
+        else:
+            jump |= undisturbed(updates)
+    return ExactForm(flow, jump, diagram.common_period, lags, definitions, constants)
+
+
+def _clipped_once(value: sp.Expr) -> sp.Expr:
+    """Without a limit that follows the same limit, as the one after a disturbance of 0 does."""
+    while (inner := _inside_a_clip(value)) is not None and _inside_a_clip(inner) is not None:
+        if (value.args[1], value.args[0].args[1]) != (inner.args[1], inner.args[0].args[1]):
+            break
+        value = inner
+    return value
+
+
+def _inside_a_clip(value: sp.Expr) -> sp.Expr | None:
+    return value.args[0].args[0] if value.func is Minimum and value.args[0].func is Maximum else None

@@ -1,0 +1,149 @@
+"""The usual loop as a diagram: a plant, sensors, a controller, and an actuator for each input.
+
+x, y -> sensors -> [observer] -> controller -> actuator -> u -> plant
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from workbench.blocks.plant import plant_block
+from workbench.controllers.controller import Controller
+from workbench.diagram import AlgebraicLoop, Block, Diagram, DiagramBuilder, Signal
+from workbench.loop.actuation import Actuator, Approximation
+from workbench.loop.course import Drive
+from workbench.loop.sensors import Sensors
+from workbench.loop.sources import Sources
+from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
+from workbench.support.errors import DesignError
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """A loop's diagram, and the signals in it that have a role. Lists have an entry for each input."""
+
+    diagram: Diagram
+    measured: list[sp.Symbol]  # the plant's signals that are fed back
+    with_errors: list[sp.Symbol]  # those on which a measurement error acts
+    limited: list[sp.Symbol]  # the command after the limits
+    sent: list[sp.Expr]  # after the rate limit too
+    arriving: list[sp.Symbol]  # what only the plant reads, where the loop is opened for its margins
+    pushes: list[sp.Symbol]  # in a noisy loop, what is added to each state's update
+    errors: list[sp.Symbol]  # of each reference, as a share of its size
+    operating_values: Mapping[str, sp.Symbol]  # of each signal with a reference
+
+
+def assemble(
+    plant: Plant,
+    controller: Controller,
+    timing: Timing,
+    noisy: bool,
+    drive: Drive,
+    approximation: Approximation,
+) -> Assembly:
+    """List the blocks of a loop.
+
+    Parameters
+    ----------
+    plant : Plant
+        The true plant.
+    controller : Controller
+    timing : Timing
+        The true timing.
+    noisy : bool
+        With the incoming signals of a Monte Carlo study: an error on each measurement and each applied input,
+        and a push on each state.
+    drive : Drive
+        The references, and the disturbances that vary.
+    approximation : Approximation
+    """
+    point = controller.point
+    builder = DiagramBuilder([*plant.signals, *controller.names], plant.dt)
+    sources = Sources(builder, controller, drive, 1 / approximation.fastest_rate)
+    order = None
+    if part := timing.part_in_use:
+        part.check(controller.plant, timing)
+        order = part.order(plant, controller, builder)
+    sensors = Sensors(controller, order.measured if order else set())
+    readings = sensors.noisy(builder) if noisy else {}
+    estimates = controller.observer.estimates if controller.observer else {}
+
+    actuators = []
+    for index, name in enumerate(plant.inputs):
+        command = Signal(controller.commands[index], point.input[index], point.input_scale[index])
+        disturbance = sources.disturbance(name)
+        seen = {**readings, **estimates}
+        actuator = Actuator(
+            builder, name, command, plant.limits[name], timing, approximation, disturbance, order, seen
+        )
+        actuator.apply(plant.u[index], noisy)
+        actuators.append(actuator)
+    windup = builder.block("limits", period=timing.period or 0.0)
+    for signal, actuator in zip(controller.signals.excess, actuators, strict=False):
+        windup.output(signal, actuator.excess)
+
+    law = sources.following([_on_estimates(block, controller, readings) for block in controller.blocks])
+    observer = [_observer(controller, actuators, readings)] if controller.observer else []
+    process_noise = builder.block("noise")
+    pushes = [process_noise.from_outside("push", name) for name in plant.states] if noisy else []
+    blocks = [plant_block(plant, point, pushes), *map(_without_unused, (*law, *observer)), *builder.blocks()]
+    return Assembly(
+        _joined(blocks, plant),
+        sensors.measured,
+        sensors.with_errors,
+        [actuator.limited for actuator in actuators],
+        [actuator.sent for actuator in actuators],
+        [actuator.arriving for actuator in actuators],
+        pushes,
+        sources.errors,
+        sources.operating_values,
+    )
+
+
+def _on_estimates(block: Block, controller: Controller, readings: Mapping[sp.Symbol, sp.Expr]) -> Block:
+    """An integral takes the measurement where there is one: that of an estimate would keep its bias."""
+    if (observer := controller.observer) is None:
+        return block.rewired(readings)
+    integrated = set(controller.signals.integrated) & set(observer.measured)
+    unseen = {signal: hat for signal, hat in observer.estimates.items() if signal not in integrated}
+    summing = block.with_updates(lambda value: value.xreplace({**readings, **unseen}))
+    return replace(
+        block.rewired({**readings, **observer.estimates}),
+        continuous_states=summing.continuous_states,
+        discrete_states=summing.discrete_states,
+    )
+
+
+def _observer(
+    controller: Controller, actuators: list[Actuator], readings: Mapping[sp.Symbol, sp.Expr]
+) -> Block:
+    """It reads the inputs that it expects the plant to get, under the plant's own names."""
+    observer = controller.observer
+    assert observer is not None
+    sources = dict(readings)
+    for index, actuator in enumerate(actuators):
+        sources[controller.plant.u[index]], earlier = actuator.expected(controller.timing.delay)
+        if observer.earlier_inputs:
+            sources[observer.earlier_inputs[index]] = earlier
+    return observer.block.rewired(sources)
+
+
+def _without_unused(block: Block) -> Block:
+    """A run cannot then set a gain that does nothing."""
+    used = block.used | block.needs(block.tangent.values())
+    return replace(block, constants={symbol: v for symbol, v in block.constants.items() if symbol in used})
+
+
+def _joined(blocks: list[Block], plant: Plant) -> Diagram:
+    try:
+        return Diagram(blocks, plant.dt)
+    except AlgebraicLoop as loop:
+        if (y := next((signal for signal in loop.signals if signal in plant.y), None)) is None:
+            raise
+        remedy = f"a delay of {plant.dt:g}" if plant.dt else "a period or a delay"
+        raise DesignError(
+            f"{y} depends directly on the input, and the law directly on {y}, which is an algebraic loop; "
+            f"give the loop {remedy}, or measure a signal that lags the input"
+        ) from None

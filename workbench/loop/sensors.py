@@ -1,0 +1,55 @@
+"""Which of the plant's signals a controller measures, and what it reads for each when they have errors."""
+
+import sympy as sp
+
+from workbench.blocks.noise import with_error
+from workbench.controllers.controller import Controller
+from workbench.diagram import DiagramBuilder
+
+
+class Sensors:
+    """The measurements of a controller, with the signals that something else in the loop `also` reads.
+
+    Attributes
+    ----------
+    measured : list of Symbol
+        The plant's signals that are fed back.
+    with_errors : list of Symbol
+        Those on which a measurement error acts.
+    """
+
+    def __init__(self, controller: Controller, also: set[sp.Symbol]) -> None:
+        self.controller = controller
+        plant = controller.plant
+        reads = controller.reads | also
+        self.measured = [signal for signal in (*plant.x, *plant.y) if signal in reads]
+        if controller.observer:
+            self.measured = list(controller.observer.measured)
+        self.predicted = self._predicted()
+        self.with_errors = self.measured
+        if self.predicted is not None:
+            self.with_errors = [y for y in plant.y if y == self.predicted or y in self.measured]
+
+    def _predicted(self) -> sp.Symbol | None:
+        """The output that the law predicts from the states, if they are read only for its sake."""
+        controller = self.controller
+        plant = controller.plant
+        if not plant.roles.predicted or controller.observer or not {*self.measured} & {*plant.x}:
+            return None
+        if controller.signals.reads_states_to_predict or not controller.reads & set(plant.x):
+            return sp.Symbol(plant.roles.predicted[0])
+        return None
+
+    def noisy(self, diagram: DiagramBuilder) -> dict[sp.Symbol, sp.Expr]:
+        """What is read for each signal. A predicted output is linear in the states, sharing its error."""
+        block = diagram.block("sensors")
+        values = {y: with_error(block, y, "measurement", y.name) for y in self.with_errors}
+        if (output := self.predicted) is not None:
+            plant = self.controller.plant
+            point = self.controller.point
+            relative = block.incoming[f"measurement_relative.{output}"]
+            absolute = block.incoming[f"measurement_absolute.{output}"]
+            shares = point.state / point.output[plant.y.index(output)]
+            for x, share in zip(plant.x, shares, strict=True):
+                values[x] = x * (1 + relative) + block.constant(f"{x}_share", share) * absolute
+        return {signal: block.output(f"{signal}_measured", value) for signal, value in values.items()}
