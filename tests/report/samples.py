@@ -5,8 +5,8 @@ import math
 import numpy as np
 import sympy as sp
 
-import workbench.fisheries  # noqa: F401  (the samples are of a stock, whose parts of the report it registers)
 from workbench import records as r
+from workbench.fisheries.records import Kobe, YieldCurve
 
 TIME = np.linspace(0, 20, 41)
 
@@ -30,8 +30,8 @@ def findings(names=("fast", "slow"), states=("x1", "x2"), inputs=("u",), scenari
         limits={states[-1]: (0.5, math.inf)} | dict.fromkeys(inputs, (0, 3)),
         units={"t": "year", states[0]: "kt"},
         positive=True,
-        catch="Y",
     )
+    plant.catch = "Y"
     rest = np.full(size, 2.0)
     return r.Findings(
         name="sample",
@@ -137,27 +137,27 @@ def add_studies(found, label="gain"):
             [point(a, b) for a in values for b in (1, 2)],
         ),
     }  # fmt: skip
-    found.yield_curve = r.YieldCurve(TIME, np.maximum(TIME * (16 - TIME), 0), 8, 64)
+    found.yield_curve = YieldCurve(TIME, np.maximum(TIME * (16 - TIME), 0), 8, 64)
     toml = f"[controllers.{first!r}]\nR = 0.5\n"
     found.tuning = r.TuningRecord(
         first, label, True, {}, toml, 2, 1, {label: verdict}, {label: verdict}, [], 50, 0
     )
     fan = 2 + np.outer(np.linspace(-1, 1, len(r.QUANTILES)), 1 - np.exp(-TIME))
-    kobe = r.Kobe({"healthy": 0.75, "both": 0.25}, fan[:, -2:] / 2, fan[:2].T / 2)
+    kobe = Kobe({"healthy": 0.75, "both": 0.25}, fan[:, -2:] / 2, fan[:2].T / 2)
     futures = {
         name: r.MonteCarloRecord(
             0,
             1,
             {"any": r.Risk(0.05 * i, (0.04 * i, 0.06 * i))},
-            9 + i,
-            (8 + i, 10 + i),
-            0.1,
-            kobe,
+            r.Totalled(9 + i, (8 + i, 10 + i), 0.1),
             {"Y": fan},
         )
         for i, name in enumerate(names, 1)
     }
     found.uncertainty = r.UncertaintyRecord(
-        100, TIME[-1], 0, None, [label], {"risk": "a share"}, 2, futures, TIME
+        100, TIME[-1], 0, None, [label], {"risk": "a share"}, futures, TIME
     )
+    found.uncertainty.extinct_draws = 2
+    for record in futures.values():
+        record.kobe = kobe
     return found

@@ -7,6 +7,7 @@ from matplotlib.text import Text
 
 from tests.report import samples
 from workbench import records, report
+from workbench.fisheries.records import Gap
 from workbench.report.charts.diagram import loop_diagram
 from workbench.report.charts.regions import slice_chart
 from workbench.report.charts.responses import response_chart
@@ -90,7 +91,7 @@ def test_a_portrait_draws_the_nullclines_where_the_rates_are_zero():
 def test_the_gap_is_the_full_form_minus_the_aggregated():
     found = samples.findings(["only"])
     time = samples.TIME
-    gap = records.Gap("full", "converged", {"x1": 20}, time, {"x1": 2 * time}, {"x1": 3 * time})
+    gap = Gap("full", "converged", {"x1": 20}, time, {"x1": 2 * time}, {"x1": 3 * time})
     found.controllers["only"].scenarios["start"].gap = gap
     assert report.figures(found)["gap-start"].axes[0].lines[-1].get_ydata() == pytest.approx(time)
 

@@ -6,6 +6,7 @@ Importing this package registers them. Nothing general imports it for any other 
 from workbench.controllers.jurdjevic_quinn import OWN_STEPS
 from workbench.fisheries import (
     ball,
+    futures,
     keys,
     kobe,
     metrics,
@@ -38,7 +39,13 @@ OWN_STEPS[beverton_holt.BevertonHolt.model] = bounded_step.bounded_step
 METHODS["ball"] = RegionMethod(ball.ball, lambda loop: ball.ball_radius(loop.controller) is not None)
 LIKELY_SIZES.append(setting_sizes.likely_sizes)
 ADDITIONS.extend(
-    [yield_curve.add_yield_curve, two_forms.add_gaps, kobe.add_kobe_plots, stock_findings.add_stock]
+    [
+        yield_curve.add_yield_curve,
+        two_forms.add_gaps,
+        kobe.add_kobe_plots,
+        stock_findings.add_stock,
+        futures.add_futures,
+    ]
 )
 offer(
     "workbench.plants",

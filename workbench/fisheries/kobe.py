@@ -9,10 +9,11 @@ import sympy as sp
 
 from workbench.fisheries.models.stock_effort import StockEffort
 from workbench.fisheries.models.two_zone import TwoZoneFull
+from workbench.fisheries.records import CatchFutures, Kobe
 from workbench.fisheries.yield_curve import input_is_effort
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, operating_point
-from workbench.records import Findings, Kobe
+from workbench.records import Findings
 from workbench.studies.setup import Setup
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
@@ -85,7 +86,7 @@ def add_kobe_plots(setup: Setup, findings: Findings) -> None:
         return
     if status := StockStatus.of(setup.plant, setup.point):
         for record in findings.uncertainty.controllers.values():
-            record.kobe = kobe(status, record.last, record.trajectories[:, :-1])
+            CatchFutures.of(record).kobe = kobe(status, record.last, record.trajectories[:, :-1])
     elif setup.plant.fishery.effort and not setup.plant.fishery.biomass:
         findings.notes.append(
             "There is no Kobe plot, since the plant names no biomass; give it as plant.biomass"

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from operator import attrgetter
 
+from workbench.fisheries.records import CatchFutures
 from workbench.metrics.metric import Metric, MetricValue, Scope, metrics
 from workbench.metrics.monte_carlo import of_risk
-from workbench.records import MonteCarloRecord
 
 
 @metrics
@@ -34,12 +34,12 @@ def of_the_worst_year(scope: Scope) -> Iterator[Metric]:
             yield replace(metric, name=f"risk.{metric.path[1]}.worst_year", label=label, listed=is_fishery)
 
 
-def _mean_catch(record: MonteCarloRecord) -> MetricValue:
+def _mean_catch(record: CatchFutures) -> MetricValue:
     note = f"with no catch in {record.failed:,} runs that failed" if record.failed else None
     return MetricValue(record.mean_catch, note, record.mean_catch_interval)
 
 
-def _catch_variation(record: MonteCarloRecord) -> MetricValue:
+def _catch_variation(record: CatchFutures) -> MetricValue:
     if record.failed:  # the runs that are left would be the calm ones
         return MetricValue(None, f"{record.failed:,} runs failed")
     return MetricValue(record.catch_variation, "no catch" if record.catch_variation is None else None)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from workbench.fisheries.records import ReferencePoints
 from workbench.fisheries.recruitment import CURVES
-from workbench.records import ReferencePoints
 from workbench.support.arrays import Array
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from workbench.fisheries.history import CatchHistory
-from workbench.records import ProductionFit
+from workbench.fisheries.records import ProductionFit
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 

@@ -8,8 +8,9 @@ from workbench.fisheries.keys import StartYear
 from workbench.fisheries.models.age_structured import AgeStructured
 from workbench.fisheries.models.surplus_production import SurplusProduction
 from workbench.fisheries.production import production_warnings
+from workbench.fisheries.records import FisheryPlant, PerRecruitCurves, StockFindings, StockHistory
 from workbench.plants.operating_point import OperatingPoint
-from workbench.records import Findings, PerRecruitCurves, StockHistory
+from workbench.records import Findings
 from workbench.studies.setup import Setup
 
 FAR = (
@@ -18,22 +19,26 @@ FAR = (
 
 
 def add_stock(setup: Setup, findings: Findings) -> None:
-    """Add the fit, the reference points and the history, if the plant has them."""
+    """Add the roles, the fit, the reference points and the history, if the plant has them."""
     plant = setup.plant
+    described = FisheryPlant.of(findings.plant)
+    described.catch = plant.fishery.catch
+    described.biomass = plant.fishery.biomass
     if not isinstance(plant, AgeStructured | SurplusProduction):
         return
-    findings.plant.fit = plant.fit
-    findings.reference_points = plant.reference_points
+    described.fit = plant.fit
+    stock = StockFindings.of(findings)
+    stock.reference_points = plant.reference_points
     if isinstance(plant, AgeStructured):
-        findings.per_recruit = _per_recruit(plant, setup.point)
-        findings.history = _age_history(plant)
+        stock.per_recruit = _per_recruit(plant, setup.point)
+        stock.history = _age_history(plant)
         findings.notes += _age_warnings(plant, setup.point)
     else:
-        findings.history = _catch_history(plant)
+        stock.history = _catch_history(plant)
         findings.notes += _production_warnings(plant, setup.point)
-    if findings.history:
+    if stock.history:
         years = {name: scenario.part(StartYear).year for name, scenario in setup.scenarios.items()}
-        findings.history.starts = {name: year for name, year in years.items() if year}
+        stock.history.starts = {name: year for name, year in years.items() if year}
 
 
 def _per_recruit(plant: AgeStructured, point: OperatingPoint) -> PerRecruitCurves:

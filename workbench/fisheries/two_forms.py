@@ -3,8 +3,9 @@
 import numpy as np
 
 from workbench.fisheries.models.two_zone import Twin, TwoZone, TwoZoneFull, point_on
+from workbench.fisheries.records import CatchResponse, Gap
 from workbench.loop import Loop
-from workbench.records import Findings, Gap, Response
+from workbench.records import Findings, Response
 from workbench.studies.responses import respond
 from workbench.studies.scenario import Scenario
 from workbench.studies.setup import Setup
@@ -24,7 +25,7 @@ def add_gaps(setup: Setup, findings: Findings) -> None:
             continue
         other = Loop(controller.plant, controller)
         for key, response in findings.controllers[name].scenarios.items():
-            response.gap = _gap(twin, loop, other, setup.scenarios[key], response)
+            CatchResponse.of(response).gap = _gap(twin, loop, other, setup.scenarios[key], response)
 
 
 def _gap(twin: Twin, loop: Loop, other: Loop, scenario: Scenario, response: Response) -> Gap:

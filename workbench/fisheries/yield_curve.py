@@ -4,10 +4,11 @@ import numpy as np
 
 from workbench.fisheries.models.age_structured import AgeStructured
 from workbench.fisheries.models.surplus_production import SurplusProduction
+from workbench.fisheries.records import StockFindings, YieldCurve
 from workbench.plants.closed_form import best_input, sustained
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
-from workbench.records import Findings, YieldCurve
+from workbench.records import Findings
 from workbench.studies.setup import Setup
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
@@ -30,7 +31,7 @@ def yield_curve(plant: Plant, inputs: Array) -> YieldCurve | None:
 def add_yield_curve(setup: Setup, findings: Findings) -> None:
     """Add the plant's yield curve to the findings, if it has one."""
     if not (isinstance(setup.plant, SurplusProduction) and setup.plant.by_catch):
-        findings.yield_curve = yield_curve(setup.plant, setup.point.input)
+        StockFindings.of(findings).yield_curve = yield_curve(setup.plant, setup.point.input)
 
 
 def input_is_effort(plant: Plant, point: OperatingPoint) -> bool:

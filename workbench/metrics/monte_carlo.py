@@ -18,7 +18,7 @@ def of_risk(scope: Scope) -> Iterator[Metric]:
         label = "risk of breaking a limit" if name == "any" else f"risk of breaking the limit on {name}"
         yield Metric(f"risk.{name}", label, "monte_carlo", partial(_risk, name), "min", lacks=lacks)
         label = "risk at the worst time" if name == "any" else f"risk to {name} at the worst time"
-        yield Metric(f"risk.{name}.peak", label, "monte_carlo", partial(peak_risk, name), "min", lacks=lacks)
+        yield Metric(f"risk.{name}.peak", label, "monte_carlo", partial(_peak, name), "min", lacks=lacks)
 
 
 def _unstable(stability: Stability) -> MetricValue:
@@ -29,6 +29,6 @@ def _risk(name: str, record: MonteCarloRecord) -> MetricValue:
     return MetricValue(record.risk[name].probability, interval=record.risk[name].interval)
 
 
-def peak_risk(name: str, record: MonteCarloRecord) -> float | None:
+def _peak(name: str, record: MonteCarloRecord) -> float | None:
     """The largest share of the runs that are beyond this limit at one time."""
-    return record.risk[name].worst_year
+    return record.risk[name].peak

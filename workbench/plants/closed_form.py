@@ -5,7 +5,7 @@ from scipy import optimize
 
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array, Interval
-from workbench.support.errors import DesignError, Extinct
+from workbench.support.errors import DesignError, NoEquilibrium
 
 
 def sustained(plant: Plant, signal: str, value: float) -> float:
@@ -16,7 +16,7 @@ def sustained(plant: Plant, signal: str, value: float) -> float:
     u = np.array([value], float)
     try:
         x = plant.equilibrium(u)
-    except Extinct:
+    except NoEquilibrium:
         return 0.0
     except DesignError:
         return np.nan
@@ -56,12 +56,12 @@ def best_input(plant: Plant, signal: str, span: Interval) -> float:
     inputs, values = _scan(plant, signal, span)
     peak = int(np.nanargmax(values))
     if not values[peak] > 0:
-        raise Extinct(
-            f"no effort within the limits sustains any {signal}; check the limits and the parameters"
+        raise NoEquilibrium(
+            f"no {plant.inputs[0]} within the limits sustains any {signal}; check those and the parameters"
         )
     if values[-1] >= values[peak] * (1 - 1e-9):
         if np.isinf(span[1]):
-            raise DesignError(f"{signal} keeps rising with the effort; give {plant.inputs[0]} an upper limit")
+            raise DesignError(f"{signal} keeps rising with the input; give {plant.inputs[0]} an upper limit")
         peak = len(values) - 1
     near = inputs[max(peak - 1, 0)], inputs[min(peak + 1, len(inputs) - 1)]
     options = {"xatol": 1e-12 * near[1]}

@@ -160,7 +160,7 @@ class Plant(ReleasedPlantNames):
 
         Raises
         ------
-        Extinct
+        NoEquilibrium
             No positive equilibrium exists at this input.
         """
         return None

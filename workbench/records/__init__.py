@@ -7,13 +7,12 @@ from workbench.records.bounds import BoundsRecord
 from workbench.records.c_code import CCode
 from workbench.records.controller import ControllerRecord, Margins, Sensitivities
 from workbench.records.findings import FORMAT, Findings
-from workbench.records.fishery import Gap, Kobe, YieldCurve
 from workbench.records.monte_carlo import (
-    ACCEPTED_RISK,
     QUANTILES,
     MonteCarloRecord,
     Risk,
     Stability,
+    Totalled,
     UncertaintyRecord,
 )
 from workbench.records.plant import Formula, Hypothesis, LinearRecord, PlantRecord, PointRecord
@@ -22,10 +21,3 @@ from workbench.records.requirement import RequirementRecord, SweepPoint, SweepRe
 from workbench.records.response import OUTCOMES, Portrait, Response, ScenarioRecord, Tracking
 from workbench.records.saving import to_json, unsaved
 from workbench.records.solves import Solves
-from workbench.records.stock import (
-    PerRecruitCurves,
-    ProductionFit,
-    RecruitmentFit,
-    ReferencePoints,
-    StockHistory,
-)

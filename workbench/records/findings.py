@@ -4,14 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from workbench.records.controller import ControllerRecord
-from workbench.records.fishery import YieldCurve
 from workbench.records.monte_carlo import UncertaintyRecord
 from workbench.records.plant import LinearRecord, PlantRecord, PointRecord
 from workbench.records.requirement import RequirementRecord, SweepRecord, TuningRecord
 from workbench.records.response import ScenarioRecord
 from workbench.records.saving import unsaved
 from workbench.records.solves import Solves
-from workbench.records.stock import PerRecruitCurves, ReferencePoints, StockHistory
 from workbench.support.arrays import Interval
 
 FORMAT = 1
@@ -32,16 +30,12 @@ class Findings:
     seed: int
     versions: dict[str, str]
     requirements: dict[str, RequirementRecord] = field(default_factory=dict)
-    yield_curve: YieldCurve | None = None
     sweeps: dict[str, SweepRecord] = field(default_factory=dict)
     tuning: TuningRecord | None = None
     uncertainty: UncertaintyRecord | None = None
     notes: list[str] = field(default_factory=list)
     design_text: str | None = unsaved()  # None for a plant without equations, which no file can describe
     format: int = FORMAT
-    history: StockHistory | None = None
-    reference_points: ReferencePoints | None = None
-    per_recruit: PerRecruitCurves | None = None
     cost: dict[str, Any] | None = None  # the keys of [cost], with their defaults
     faded: str | None = unsaved()  # a controller to draw in grey, such as the saved one of the live page
 

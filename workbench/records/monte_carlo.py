@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 
-from workbench.records.fishery import Kobe
 from workbench.records.saving import unsaved
 from workbench.records.solves import Solves
 from workbench.support.arrays import Array, Interval
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-ACCEPTED_RISK = 0.05  # in the worst year, by the criterion of ICES
 
 
 @dataclass
@@ -17,9 +15,9 @@ class Risk:
 
     probability: float  # that the limit is broken at some time in a run
     interval: Interval
-    worst_year: float | None = None  # the largest share of the runs that are beyond it at one time
+    peak: float | None = None  # the largest share of the runs that are beyond it at one time
     worst_time: float | None = None  # the first such time
-    yearly: Array = unsaved()  # that share at each of the study's times
+    by_time: Array = unsaved()  # that share at each of the study's times
 
 
 @dataclass
@@ -34,20 +32,26 @@ class Stability:
 
 
 @dataclass
+class Totalled:
+    """The plant's totalled output y, over the runs."""
+
+    mean: float  # of a run's total over its duration, which is 0 for a failed run
+    interval: Interval  # of 95%, around that
+    variation: float | None  # the mean of sum |y(k) - y(k-1)| / sum y(k), over the runs in which that exists
+
+
+@dataclass
 class MonteCarloRecord:
     """One controller over all the draws."""
 
-    failed: int  # runs that failed or diverged; each counts as breaking every limit, with no catch
+    failed: int  # runs that failed or diverged; each counts as breaking every limit
     collapsed: int
     risk: dict[str, Risk]  # by limited state or output, and "any"
-    mean_catch: float | None
-    mean_catch_interval: Interval | None
-    catch_variation: float | None
-    kobe: Kobe | None = None
+    totalled: Totalled | None = unsaved()  # for a plant with such an output
     fans: dict[str, Array] = unsaved(dict)  # signal -> (QUANTILES, times)
     last: Array = unsaved()  # (runs, signals) at the start of the last interval
     trajectories: Array = unsaved()  # (the first runs, times, signals)
-    csv: str | None = None  # the file of the fans and the yearly risks
+    csv: str | None = None  # the file of the fans and the risks at each time
     solves: Solves | None = None  # of a law that solves a problem at each tick
     unstable: Stability | None = None
 
@@ -62,7 +66,6 @@ class UncertaintyRecord:
     scenario: str | None
     sources: list[str]  # in words
     definitions: dict[str, str]  # figure -> how it is defined
-    extinct_draws: int  # parameter draws whose stock dies out at the operating effort; they are run too
     controllers: dict[str, MonteCarloRecord]
     time: Array = unsaved()
     risk_from: float = 0.0  # limits count from this time on

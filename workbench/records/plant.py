@@ -6,7 +6,6 @@ from typing import Any, Literal
 import sympy as sp
 
 from workbench.records.saving import unsaved
-from workbench.records.stock import ProductionFit, RecruitmentFit
 from workbench.support.arrays import Array, Interval
 
 
@@ -48,9 +47,6 @@ class PlantRecord:
     limits: dict[str, Interval]
     units: dict[str, str]  # by signal name, and "t" for time
     positive: bool  # the domain is the positive orthant
-    catch: str | None  # the output that is the catch, in a fishery
-    biomass: str | None = None  # the size of its stock, as an expression
-    fit: RecruitmentFit | ProductionFit | None = None  # of a stock that stands on data
 
 
 @dataclass

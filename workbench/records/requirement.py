@@ -32,11 +32,11 @@ class SweepPoint:
 
     controller: str
     values: list[float]  # one for each axis
-    status: Literal["ok", "refused", "extinct"]
+    status: str  # "ok", "refused", or the plant's own word for having no equilibrium
     reason: str | None
     figures: dict[str, float | None]  # None where the run did not converge or the figure does not exist
     pareto: bool = False
-    worst_year: float | None = None  # of the risk of breaking any limit, in a sweep of the mean catch
+    peak_risk: float | None = None  # of breaking any limit, in a sweep that runs the Monte Carlo study
 
 
 @dataclass

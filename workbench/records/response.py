@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from workbench.records.fishery import Gap
 from workbench.records.saving import unsaved
 from workbench.records.solves import Solves
 from workbench.support.arrays import Array
@@ -34,13 +33,12 @@ class Response:
     input_rate: Array  # the largest change of each input in a unit of time
     time_saturated: float
     limits_broken: list[str]
-    total_catch: float | None
+    total: float | None  # the integral of the plant's totalled output, if it has one
     minimum: dict[str, float]  # of every state, input and output
     maximum: dict[str, float]
     final: dict[str, float]
     message: str | None = None  # why the run ended early
     csv: str | None = None
-    gap: Gap | None = None
     time: Array = unsaved()  # increasing, and not evenly spaced in continuous time
     signals: dict[str, Array] = unsaved(dict)  # states, applied inputs, outputs, then the controller's states
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import field, fields, is_dataclass
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 import sympy as sp
 
 from workbench.symbolic import to_text
+
+_ADDED: dict[type, list[str]] = {}  # record -> the fields that plug-ins have added
 
 
 def unsaved(factory: Callable[[], Any] = lambda: None) -> Any:
@@ -16,10 +18,36 @@ def unsaved(factory: Callable[[], Any] = lambda: None) -> Any:
     return field(default_factory=factory, repr=False, compare=False, metadata={"unsaved": True})
 
 
+class AddedFields:
+    """Lets a plug-in add fields to a general record, which are then saved with that record's own.
+
+    ::
+
+        class WindyResponse(AddedFields, Response):
+            gusts: int = 0
+
+    Every `Response` now has `gusts`, and `WindyResponse.of(response)` says so to the type checker. A property
+    gives a field that is worked out from the others.
+    """
+
+    def __init_subclass__(cls) -> None:
+        record = cls.__bases__[-1]
+        for name, default in vars(cls).items():
+            if not name.startswith("_"):
+                setattr(record, name, default)
+                _ADDED.setdefault(record, []).append(name)
+
+    @classmethod
+    def of(cls, record: object) -> Self:
+        """The record itself, as one that has these fields."""
+        return cast(Self, record)
+
+
 def to_json(value: Any) -> Any:
     """Strict JSON data: null for what is infinite or undefined, and [re, im] for a complex number."""
     if is_dataclass(value):
-        return {f.name: to_json(getattr(value, f.name)) for f in fields(value) if "unsaved" not in f.metadata}
+        own = [f.name for f in fields(value) if "unsaved" not in f.metadata]
+        return {name: to_json(getattr(value, name)) for name in (*own, *_ADDED.get(type(value), ()))}
     if isinstance(value, np.ndarray | np.generic):
         return to_json(value.tolist())
     if isinstance(value, dict):

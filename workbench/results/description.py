@@ -156,8 +156,6 @@ def _plant(design: Design) -> PlantRecord:
         limits=dict(plant.limits),
         units=dict(plant.units),
         positive=plant.positive,
-        catch=plant.fishery.catch,
-        biomass=plant.fishery.biomass,
     )
 
 

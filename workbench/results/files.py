@@ -70,7 +70,9 @@ def _fans(time: Array, futures: MonteCarloRecord) -> bytes:
     columns = {"t": time}
     for signal, fan in futures.fans.items():
         columns |= {f"{signal}_q{100 * share:02.0f}": row for share, row in zip(QUANTILES, fan, strict=True)}
-    columns |= {f"{name}_risk": risk.yearly for name, risk in futures.risk.items() if risk.yearly is not None}
+    columns |= {
+        f"{name}_risk": risk.by_time for name, risk in futures.risk.items() if risk.by_time is not None
+    }
     rows = (",".join(f"{value:.9g}" for value in row) for row in zip(*columns.values(), strict=True))
     return "\n".join([",".join(columns), *rows, ""]).encode()
 

@@ -98,9 +98,7 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
                 announce("stability of the drawn plants")
                 monte_carlo[name].unstable = assessment.stability
         course = design.uncertainty.course(design.scenarios)
-        findings.uncertainty = uncertainty_record(
-            design.uncertainty, course, plant, design.point.input, monte_carlo
-        )
+        findings.uncertainty = uncertainty_record(design.uncertainty, course, plant, monte_carlo)
     for key, wanted in design.requirements.items():
         verdicts = dict.fromkeys(design.specs, Verdict(None, None, False, "refused"))
         verdicts |= {name: assessment.verdict(wanted) for name, assessment in assessments.items()}

@@ -95,7 +95,7 @@ def _figures(loop: Loop, batch: Batch) -> Response:
         input_rate=batch.input_rate[0],
         time_saturated=float(batch.time_saturated[0]),
         limits_broken=[name for name, broken in zip(plant.signals, batch.broken[0], strict=True) if broken],
-        total_catch=float(batch.total_catch[0]) if plant.fishery.catch else None,
+        total=float(batch.total[0]) if plant.roles.totalled else None,
         minimum=low,
         maximum=high,
         final=final,

@@ -121,12 +121,16 @@ def _point(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> SweepP
     try:
         assessment = Assessment(setup, _loop(setup, sweep, name, values), quick=True)
     except (DesignError, Refused) as error:
-        extinct = isinstance(error, DesignError) and any(problem.extinction for problem in error.problems)
+        restless = isinstance(error, DesignError) and any(
+            problem.no_equilibrium for problem in error.problems
+        )
+        status = setup.plant.roles.no_rest_status if restless else "refused"
         reason = error.problems[0].message if isinstance(error, DesignError) else str(error)
-        return SweepPoint(name, values, "extinct" if extinct else "refused", reason, dict.fromkeys(goals))
+        return SweepPoint(name, values, status, reason, dict.fromkeys(goals))
     figures = {metric: assessment.worst(metric, sweep.scenario, goal) for metric, goal in goals.items()}
-    risk = assessment.monte_carlo().risk.get("any") if "mean_catch" in goals else None
-    return SweepPoint(name, values, "ok", None, figures, worst_year=risk.worst_year if risk else None)
+    drawn = any(setup.metrics[metric].source == "monte_carlo" for metric in goals)
+    risk = assessment.monte_carlo().risk.get("any") if drawn else None
+    return SweepPoint(name, values, "ok", None, figures, peak_risk=risk.peak if risk else None)
 
 
 def _loop(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> Loop:

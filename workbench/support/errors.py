@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
+from workbench.support.old_paths import renamed_in
+
+__getattr__ = renamed_in(__name__)
 Key = tuple[str | int, ...]
 
 
@@ -16,7 +19,7 @@ class Problem:
     key: Key
     message: str
     line: int | None = None
-    extinction: bool = False  # the fault is that the stock dies out
+    no_equilibrium: bool = False  # the fault is that the plant has none
 
     def describe(self, file: str | None) -> str:
         """The fault as `file:line: key: message`, without the parts that are unknown."""
@@ -55,11 +58,11 @@ class DesignError(ValueError):
         super().__init__("\n".join(problem.describe(file) for problem in self.problems))
 
 
-class Extinct(DesignError):
-    """The stock dies out, so there is no operating point."""
+class NoEquilibrium(DesignError):
+    """A positive plant's states vanish at these inputs, so there is no operating point."""
 
     def __init__(self, message: str) -> None:
-        super().__init__([Problem((), message, extinction=True)])
+        super().__init__([Problem((), message, no_equilibrium=True)])
 
 
 class Refused(Exception):

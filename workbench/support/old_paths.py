@@ -20,7 +20,7 @@ MOVED = {
     "workbench.validation": "workbench.support.validation",
     "workbench.verification": "workbench.results.verification",
 }
-RENAMED = {"Sketch": "LawBuilder", "NoStock": "Extinct"}
+RENAMED = {"Sketch": "LawBuilder", "NoStock": "NoEquilibrium", "Extinct": "NoEquilibrium"}
 _FISHERY_FIELDS = (
     "catch", "effort", "biomass", "recruitment", "stock", "foreseen", "starts", "recruitment_scatter"
 )  # fmt: skip
@@ -38,6 +38,17 @@ class _Aliases(MetaPathFinder, Loader):
         today = vars(import_module(MOVED[module.__name__]))
         vars(module).update({name: value for name, value in today.items() if not name.startswith("__")})
         vars(module).update({old: today[new] for old, new in RENAMED.items() if new in today})
+
+
+def renamed_in(module: str) -> Callable[[str], Any]:
+    """A `__getattr__` for a module that is where it was, and in which some name has changed."""
+
+    def find(name: str) -> Any:
+        if (new := RENAMED.get(name)) not in vars(sys.modules[module]):
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return vars(sys.modules[module])[str(new)]
+
+    return find
 
 
 def install() -> None:

@@ -12,17 +12,17 @@ from pydantic import Field
 
 from workbench.fisheries.assessment.reading import read_stock
 from workbench.fisheries.assessment.settings import StockFiles
+from workbench.fisheries.fishery import Fishery
 from workbench.fisheries.history import Age, AgeHistory
 from workbench.fisheries.models.stages import PerStage, stage_table
 from workbench.fisheries.per_recruit import PerRecruit, reference_points
+from workbench.fisheries.records import RecruitmentFit, ReferencePoints
 from workbench.fisheries.recruitment import CURVES, FEWEST_PAIRS, Form, fit_recruitment, scatter
-from workbench.plants.fishery import Fishery
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import FileReader, model
-from workbench.records import RecruitmentFit, ReferencePoints
 from workbench.support import size_limits
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Extinct, Problems, listed, under
+from workbench.support.errors import DesignError, NoEquilibrium, Problems, listed, under
 from workbench.support.validation import NonNegative, Positive, about
 from workbench.symbolic import Choose
 
@@ -125,13 +125,13 @@ class AgeStructured(Plant):
         return np.append(numbers[1:] if self._late_recruits else numbers, past_spawners)
 
     def equilibrium(self, inputs: Array) -> Array:
-        """Recruits times survivors per recruit. Raises Extinct unless a recruit more than replaces itself."""
+        """Recruits times survivors per recruit. A recruit must more than replace itself."""
         F = float(inputs[0])
         stock = self.per_recruit
         if F < 0:
             raise DesignError(f"a fishing mortality cannot be negative; give 0 or more, not {F:g}")
         if not (recruits := stock.recruits(F)):
-            raise Extinct(
+            raise NoEquilibrium(
                 f"the stock dies out at F = {F:g}: even in a small stock, a recruit leaves only "
                 f"{stock.renewal(F):.4g} recruits; lower F, or check the recruitment"
             )

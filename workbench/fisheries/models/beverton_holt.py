@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 import sympy as sp
 
+from workbench.fisheries.fishery import Fishery
 from workbench.fisheries.models.stages import PerStage, stage_table
 from workbench.fisheries.tables.column_names import BEVERTON_HOLT_HEADERS
-from workbench.plants.fishery import Fishery
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import model
 from workbench.records import Hypothesis
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Extinct
+from workbench.support.errors import DesignError, NoEquilibrium
 from workbench.support.validation import Positive, about
 from workbench.symbolic import Choose
 
@@ -72,11 +72,11 @@ class BevertonHolt(Plant):
         return leaving, share, b * share
 
     def equilibrium(self, inputs: Array) -> Array:
-        """X* = l (s0 R - d1) / (beta R d1), with R = sum b l. Raises Extinct unless s0 R > d1."""
+        """X* = l (s0 R - d1) / (beta R d1), with R = sum b l. Raises NoEquilibrium unless s0 R > d1."""
         leaving, share, spawners = self._per_recruit(inputs)
         renewal = self.parameters["egg_survival"] * spawners.sum()
         if renewal <= leaving[0]:
-            raise Extinct(
+            raise NoEquilibrium(
                 f"the stock dies out at effort {inputs[0]:g}: it needs s0 R = {renewal:.6g} above "
                 f"d1 = {leaving[0]:.6g}; lower the effort, or check the fecundity"
             )

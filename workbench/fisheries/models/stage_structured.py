@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 import sympy as sp
 
+from workbench.fisheries.fishery import Fishery
 from workbench.fisheries.models.stages import PerStage, stage_table
 from workbench.fisheries.tables.column_names import STAGE_HEADERS
-from workbench.plants.fishery import Fishery
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import model
 from workbench.records import Hypothesis
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Extinct, Problems
+from workbench.support.errors import DesignError, NoEquilibrium, Problems
 from workbench.support.validation import Positive, about
 
 
@@ -55,10 +55,10 @@ class StageStructured(Plant):
         return leaving, np.cumprod(np.append(1.0, a / leaving[1:])), f * ell
 
     def equilibrium(self, inputs: Array) -> Array:
-        """X* = pi (sum f l pi - a - M0) / sum p pi. Raises Extinct unless that is positive."""
+        """X* = pi (sum f l pi - a - M0) / sum p pi. Raises NoEquilibrium unless that is positive."""
         leaving, share, spawning = self._rates(inputs)
         if spawning @ share <= leaving[0]:
-            raise Extinct(
+            raise NoEquilibrium(
                 f"the stock dies out at effort {inputs[0]:g}: H2 needs sum f l pi = {spawning @ share:.6g} "
                 f"above a + M0 = {leaving[0]:.6g}; lower the effort, or check the fecundity"
             )

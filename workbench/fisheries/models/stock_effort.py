@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 import sympy as sp
 
-from workbench.plants.fishery import Fishery
+from workbench.fisheries.fishery import Fishery
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import model
 from workbench.support.arrays import Array
-from workbench.support.errors import Extinct
+from workbench.support.errors import NoEquilibrium
 from workbench.support.validation import Positive, about
 from workbench.symbolic import Definitions, Program, inline
 
@@ -69,11 +69,11 @@ class StockEffort(Plant):
         return stock, self.at_stock(self.nullcline, stock)
 
     def equilibrium(self, inputs: Array) -> Array:
-        """The break-even stock, and the effort that holds it. Raises Extinct if there is none."""
+        """The break-even stock, and the effort that holds it. Raises NoEquilibrium if there is none."""
         stock = self.break_even()
         effort = self.at_stock(self.nullcline, stock)
         if not effort > 0:
-            raise Extinct(
+            raise NoEquilibrium(
                 f"the fleet dies out: fishing pays only above a stock of {stock:.6g}, and the capacity is "
                 f"{self.at_stock(self.capacity, stock):.6g}; lower the cost or raise the price"
             )

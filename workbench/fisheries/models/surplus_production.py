@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from workbench.fisheries.assessment.catches import CatchFile, read_catches
+from workbench.fisheries.fishery import Fishery
 from workbench.fisheries.history import CatchHistory
 from workbench.fisheries.production import Growth, biomass, fit_production, log_catchabilities
-from workbench.plants.fishery import Fishery
+from workbench.fisheries.records import ProductionFit, ReferencePoints
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import FileReader, model
-from workbench.records import ProductionFit, ReferencePoints
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Extinct
+from workbench.support.errors import DesignError, NoEquilibrium
 from workbench.support.validation import Positive, about, one_of
 
 
@@ -62,10 +62,12 @@ class SurplusProduction(Plant):
         u = float(inputs[0])
         if self.by_catch:
             if u > r * K / 4:
-                raise Extinct(f"the stock dies out: no catch above r K / 4 = {r * K / 4:.6g} lasts; lower C")
+                raise NoEquilibrium(
+                    f"the stock dies out: no catch above r K / 4 = {r * K / 4:.6g} lasts; lower C"
+                )
             return np.array([K / 2 * (1 + math.sqrt(max(1 - 4 * u / (r * K), 0)))])
         if u >= r:
-            raise Extinct(f"the stock dies out at F = {u:g}, which is not below r = {r:.6g}; lower F")
+            raise NoEquilibrium(f"the stock dies out at F = {u:g}, which is not below r = {r:.6g}; lower F")
         return np.array([K * (1 - u / r)])
 
     @cached_property

@@ -10,8 +10,8 @@ import sympy as sp
 from pydantic import Field
 from scipy.optimize import brentq
 
+from workbench.fisheries.fishery import Fishery
 from workbench.fisheries.models.stock_effort import StockEffort
-from workbench.plants.fishery import Fishery
 from workbench.plants.operating_point import OperatingPoint, PointSettings, find_point
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import model

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from workbench.fisheries.records import CatchFutures, StockFindings, catch_name
 from workbench.records import Findings
 from workbench.report.document import Column
 from workbench.report.registry import COMPARISON_COLUMNS, RANKINGS, SCENARIO_COLUMNS, Ranking, Runs
@@ -12,14 +13,14 @@ from workbench.report.wording import number
 
 def catch_unit(findings: Findings) -> str:
     """The unit of the plant's catch; empty if the design gives none."""
-    return findings.plant.units.get(findings.plant.catch or "", "")
+    return findings.plant.units.get(catch_name(findings), "")
 
 
 def _total_catches(findings: Findings) -> dict[str, float | None]:
     """Each controller's least, since the scenarios are alternatives; there is none if a run was cut short."""
     totals: dict[str, float | None] = {}
     for card in scorecards(findings):
-        catches = [run.total_catch for run in card.runs if run.total_catch is not None]
+        catches = [run.total for run in card.runs if run.total is not None]
         whole = catches and len(catches) == len(card.runs) and not {"diverged", "failed"} & set(card.troubles)
         totals[card.name] = min(catches) if whole else None
     return totals
@@ -27,23 +28,23 @@ def _total_catches(findings: Findings) -> dict[str, float | None]:
 
 @SCENARIO_COLUMNS.add
 def scenario_columns(findings: Findings, runs: Runs) -> Iterator[Column]:
-    if findings.plant.catch:
-        yield Column("Total catch", lambda name: number_cell(runs[name].total_catch))
+    if catch_name(findings):
+        yield Column("Total catch", lambda name: number_cell(runs[name].total))
 
 
 @COMPARISON_COLUMNS.add
 def comparison_columns(findings: Findings) -> Iterator[Column]:
-    if not findings.plant.catch:
+    if not catch_name(findings):
         return
     totals = _total_catches(findings)
     caption = "Total catch is the least of the scenarios." if len(findings.scenarios) > 1 else ""
     yield Column("Total catch", lambda name: number_cell(totals[name]), caption)
     if not (study := findings.uncertainty):
         return
-    means = {name: item.mean_catch for name, item in study.controllers.items()}
+    means = {name: CatchFutures.of(item).mean_catch for name, item in study.controllers.items()}
     yield Column("Mean catch", lambda name: number_cell(means.get(name)), in_terminal=False)
-    risks = {name: item.risk["any"].worst_year for name, item in study.controllers.items() if item.risk}
-    if risks and findings.reference_points:
+    risks = {name: item.risk["any"].peak for name, item in study.controllers.items() if item.risk}
+    if risks and StockFindings.of(findings).reference_points:
         caption = "ICES judges a rule by its risk in the worst year."
         yield Column(
             "Risk in the worst year", lambda name: percent_cell(risks.get(name)), caption, in_terminal=False
@@ -52,7 +53,7 @@ def comparison_columns(findings: Findings) -> Iterator[Column]:
 
 @RANKINGS.add
 def rankings(findings: Findings) -> Iterator[Ranking]:
-    if not findings.plant.catch:
+    if not catch_name(findings):
         return
     scope = " in its worst scenario" if len(findings.scenarios) > 1 else ""
     yield Ranking("Largest catch", max, lambda catch: number(catch) + scope, _total_catches(findings))
@@ -61,6 +62,6 @@ def rankings(findings: Findings) -> Iterator[Ranking]:
         "Largest mean catch",
         max,
         lambda catch: f"{number(catch)} {catch_unit(findings)}".rstrip(),
-        {name: item.mean_catch for name, item in futures.items()},
-        {name: item.mean_catch_interval for name, item in futures.items()},
+        {name: CatchFutures.of(item).mean_catch for name, item in futures.items()},
+        {name: CatchFutures.of(item).mean_catch_interval for name, item in futures.items()},
     )

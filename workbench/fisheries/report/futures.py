@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from functools import partial
 
+from workbench.fisheries.records import CatchFutures, Kobe, StockStudy, catch_name
 from workbench.fisheries.report.catch import catch_unit
 from workbench.fisheries.report.charts.futures import QUADRANTS, kobe_chart, risk_chart
 from workbench.fisheries.report.charts.yearly_risk import yearly_risk_chart
-from workbench.records import Findings, Kobe, MonteCarloRecord, UncertaintyRecord
+from workbench.records import Findings, MonteCarloRecord, UncertaintyRecord
 from workbench.report.document import Block, Cell, Column, Facts, Table
 from workbench.report.registry import MONTE_CARLO_BLOCKS, MONTE_CARLO_COLUMNS
 from workbench.report.scorecard import name_cell
@@ -17,9 +18,9 @@ from workbench.report.wording import count, span, with_unit
 
 @MONTE_CARLO_COLUMNS.add
 def catch_columns(findings: Findings, study: UncertaintyRecord) -> Iterator[Column]:
-    if not findings.plant.catch:
+    if not catch_name(findings):
         return
-    futures = study.controllers
+    futures = {name: CatchFutures.of(item) for name, item in study.controllers.items()}
 
     def mean_catch(name: str) -> Cell:
         interval = futures[name].mean_catch_interval
@@ -32,15 +33,15 @@ def catch_columns(findings: Findings, study: UncertaintyRecord) -> Iterator[Colu
 
 @MONTE_CARLO_BLOCKS.add
 def stock_futures(findings: Findings, study: UncertaintyRecord) -> Iterator[Block]:
-    futures = study.controllers
-    if study.extinct_draws:
-        draws = count(study.extinct_draws, "draw")
+    futures = {name: CatchFutures.of(item) for name, item in study.controllers.items()}
+    if extinct := StockStudy.of(study).extinct_draws:
+        draws = count(extinct, "draw")
         fate = "the stock dies out at the operating effort. They are run and counted like the others."
         yield Facts([("Extinct draws", f"In {draws} of the parameters, {fate}")])
     catching = {name: item for name, item in futures.items() if item.mean_catch is not None}
     if at_risk := {name: item for name, item in catching.items() if "any" in item.risk}:
         yield risk_chart(findings, at_risk)
-    if findings.plant.catch and all(_has_yearly_risks(item) for item in futures.values()):
+    if catch_name(findings) and all(_has_yearly_risks(item) for item in futures.values()):
         yield yearly_risk_chart(findings, study, study.risk_from)
     if plots := {name: item.kobe for name, item in futures.items() if item.kobe}:
         yield kobe_chart(findings, plots)
@@ -48,7 +49,7 @@ def stock_futures(findings: Findings, study: UncertaintyRecord) -> Iterator[Bloc
 
 
 def _has_yearly_risks(record: MonteCarloRecord) -> bool:
-    return bool(record.risk) and all(risk.yearly is not None for risk in record.risk.values())
+    return bool(record.risk) and all(risk.by_time is not None for risk in record.risk.values())
 
 
 def _quadrants(findings: Findings, plots: dict[str, Kobe]) -> Table:

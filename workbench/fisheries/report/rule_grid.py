@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from workbench.records import ACCEPTED_RISK, Findings, SweepPoint, SweepRecord
+from workbench.fisheries.records import ACCEPTED_RISK, RulePoint, catch_name
+from workbench.records import Findings, SweepPoint, SweepRecord
 from workbench.report.document import Block, Paragraph
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import Panel, blues
@@ -24,7 +25,7 @@ SWEEP_STATUSES["extinct"] = SweepStatus("Stock dies out", "stock dies out", Line
 
 @SWEEP_BLOCKS.add
 def rule_grid(findings: Findings, name: str, sweep: SweepRecord) -> Iterator[Block]:
-    if len(sweep.axes) == 2 and any(point.worst_year is not None for point in sweep.points):
+    if len(sweep.axes) == 2 and any(RulePoint.of(point).worst_year is not None for point in sweep.points):
         yield rule_grid_chart(findings, name, sweep)
         yield _best_rule(sweep)
 
@@ -37,13 +38,14 @@ def _best_rule(sweep: SweepRecord) -> Paragraph:
     return Paragraph(
         f"The largest mean catch with {within} is {number(best.figures['mean_catch'])}, from "
         f"“{best.controller}” with {values}. Its sampled risk in the worst year is "
-        f"{percent(best.worst_year)}."
+        f"{percent(best.peak_risk)}."
     )
 
 
 def is_precautionary(point: SweepPoint) -> bool:
     """Whether the point has a catch, and no year in which its risk is too high."""
-    return point.worst_year is not None and point.worst_year <= ACCEPTED_RISK
+    risk = RulePoint.of(point).worst_year
+    return risk is not None and risk <= ACCEPTED_RISK
 
 
 def _catch(point: SweepPoint) -> float:
@@ -60,7 +62,7 @@ def rule_grid_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
     controllers = list(dict.fromkeys(point.controller for point in sweep.points))[:_MOST_PANELS]
     chart = Chart(f"rule-grid-{slug(name)}", len(controllers), (340, 250))
     chart.columns = 1
-    catches = [_catch(point) for point in sweep.points if point.worst_year is not None]
+    catches = [_catch(point) for point in sweep.points if RulePoint.of(point).worst_year is not None]
     # The cells hold the catch in a unit that leaves three digits.
     unit = 1000.0 ** math.floor(math.log10(max(catches) or 1) / 3)
     styles = controller_styles(findings)
@@ -69,7 +71,7 @@ def rule_grid_chart(findings: Findings, name: str, sweep: SweepRecord) -> Chart:
         points = [point for point in sweep.points if point.controller == controller]
         _draw_cells(chart, panel, sweep, points, unit)
     units = [f"× {number(unit)}"] if unit != 1 else []
-    units += filter(None, [findings.plant.units.get(findings.plant.catch or "")])
+    units += filter(None, [findings.plant.units.get(catch_name(findings))])
     catch = f"The mean catch ({' '.join(units)})" if units else "The mean catch"
     return chart.finish(
         f"{catch} over {' and '.join(sweep.axes)}; lighter is more. In a red cell, over "
@@ -84,7 +86,7 @@ def _draw_cells(
 ) -> None:
     across, up = (sorted(set(values)) for values in sweep.axes.values())
     panel.frame_cells(dict(zip(sweep.axes, (across, up), strict=True)), (8, 12))
-    designed = [point for point in points if point.worst_year is not None]
+    designed = [point for point in points if RulePoint.of(point).worst_year is not None]
     catches = [_catch(point) / unit for point in designed] or [0.0]
     low, high = min(catches), max(max(catches), 1.001 * min(catches) + 1e-12)
     shades = blues(0.6, 0.12)
@@ -96,7 +98,7 @@ def _draw_cells(
         column, row = across.index(point.values[0]), up.index(point.values[1])
         safe = is_precautionary(point)
         cells[row, column] = round((len(shades) - 1) * (catch - low) / (high - low)) if safe else len(shades)
-        numbers[:, row, column] = *point.values, _catch(point), 100 * (point.worst_year or 0)
+        numbers[:, row, column] = *point.values, _catch(point), 100 * (RulePoint.of(point).worst_year or 0)
         if has_room:  # the brackets mark the risk without colour too
             text = number(catch, 3) if safe else f"({number(catch, 3)})"
             size = 7 if panel.width / len(across) >= 26 else 5.5

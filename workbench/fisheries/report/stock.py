@@ -4,13 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from workbench.fisheries.records import (
+    FisheryPlant,
+    ProductionFit,
+    RecruitmentFit,
+    ReferencePoints,
+    StockFindings,
+    StockHistory,
+)
 from workbench.fisheries.report.charts.stock import (
     history_chart,
     per_recruit_chart,
     production_chart,
     recruitment_chart,
 )
-from workbench.records import Findings, ProductionFit, RecruitmentFit, ReferencePoints, StockHistory
+from workbench.records import Findings
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.drawing.chart import Chart
 from workbench.report.registry import section
@@ -38,9 +46,10 @@ _MOST_PROJECTIONS = 3
 
 @section(20)
 def stock_section(findings: Findings) -> Section:
-    points = findings.reference_points
-    history = findings.history
-    fit = findings.plant.fit
+    stock = StockFindings.of(findings)
+    points = stock.reference_points
+    history = stock.history
+    fit = FisheryPlant.of(findings.plant).fit
     if points is None:
         return Section("Stock", [])
     blocks: list[Block] = [Paragraph(_NO_ADVICE, "warning")]
@@ -51,7 +60,7 @@ def stock_section(findings: Findings) -> Section:
         blocks.append(Section("Recruitment", [_recruitment(fit), recruitment_chart(findings, fit)]))
     if isinstance(fit, ProductionFit) and history:
         blocks.append(Section("Fit", [_production(fit), production_chart(findings, history, fit)]))
-    curves = [per_recruit_chart(findings.per_recruit, points)] if findings.per_recruit else []
+    curves = [per_recruit_chart(stock.per_recruit, points)] if stock.per_recruit else []
     return Section(
         "Stock", [*blocks, Section("Reference points", [_points(points, by_age=bool(curves)), *curves])]
     )
@@ -73,7 +82,7 @@ def _projections(findings: Findings, history: StockHistory) -> Iterator[Chart]:
             }
             what = "the projection without noise"
         caption = f"The history, and {what} from the stock of {year}, as in “{scenario}”."
-        if findings.per_recruit:
+        if StockFindings.of(findings).per_recruit:
             caption += (
                 " The projection has the model's weights and maturity, so its first S is not that year's."
             )

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from workbench.records import Findings, Gap
+from workbench.fisheries.records import CatchResponse, Gap
+from workbench.records import Findings
 from workbench.report.charts.responses import RUNAWAY
 from workbench.report.document import Block, Table
 from workbench.report.drawing.chart import Chart
@@ -20,7 +21,7 @@ _NOISE = 1e-9  # of a total's largest value: a gap below it is the solver's
 
 @SCENARIO_BLOCKS.add
 def aggregation_gaps(findings: Findings, scenario: str, runs: Runs) -> Iterator[Block]:
-    if gaps := {controller: run.gap for controller, run in runs.items() if run.gap}:
+    if gaps := {controller: gap for controller, run in runs.items() if (gap := CatchResponse.of(run).gap)}:
         yield _gap_table(findings, gaps)
         yield _gap_chart(findings, scenario, gaps)
 

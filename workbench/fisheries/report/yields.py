@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from workbench.records import Findings, YieldCurve
+from workbench.fisheries.records import StockFindings, YieldCurve, catch_name
+from workbench.records import Findings
 from workbench.report.charts.signals import at_rest, limits_of
 from workbench.report.document import Block, Facts
 from workbench.report.drawing.chart import Chart
@@ -15,7 +16,7 @@ from workbench.report.wording import number, signal_label
 
 @POINT_BLOCKS.add
 def equilibrium_yield(findings: Findings) -> Iterator[Block]:
-    if not (curve := findings.yield_curve):
+    if not (curve := StockFindings.of(findings).yield_curve):
         return
     if curve.best_effort is not None:
         effort = f"{findings.plant.inputs[0]} = {number(curve.best_effort, 6)}"
@@ -31,7 +32,7 @@ def yield_chart(findings: Findings, curve: YieldCurve) -> Chart:
     view = covering([curve.effort], margin=0)
     panel.frame(
         (f"effort {signal_label(plant, effort)}", view),
-        (f"catch {signal_label(plant, plant.catch or '')}", covering([curve.catch, 0])),
+        (f"catch {signal_label(plant, catch_name(findings))}", covering([curve.catch, 0])),
     )
     panel.draw(curve.effort, curve.catch, chart.key("equilibrium catch", LineStyle(INK)))
     panel.upright(at_rest(findings)[effort], chart.key("operating point", as_line(OPERATING_POINT)))

@@ -78,4 +78,4 @@ def peak_risk_cell(study: UncertaintyRecord, name: str) -> Cell:
     """The largest share of a controller's runs that are beyond a limit at one time."""
     if not (risk := study.controllers[name].risk.get("any")):
         return Cell(ABSENT)
-    return percent_cell(risk.worst_year, f"at t = {number(risk.worst_time)}" if risk.worst_year else "")
+    return percent_cell(risk.peak, f"at t = {number(risk.worst_time)}" if risk.peak else "")

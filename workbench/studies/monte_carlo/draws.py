@@ -4,7 +4,6 @@ Each comes from the seed, the chunk and the name of what it acts on. So every co
 draws, wherever a chunk runs, and adding a source of noise leaves the others as they were.
 """
 
-import copy
 import zlib
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +17,6 @@ from workbench.simulation.schedule import Segment, on_grid
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError
 
 _VALUES_IN_A_CHUNK = 2_000_000
 
@@ -76,22 +74,6 @@ class Draws:
             else:
                 drawn[name] = nominal * _factor(spread, self._normal(name, 1))
         return drawn
-
-    def extinct(self, inputs: Array) -> int:
-        """How many draws have no equilibrium at these inputs. Only a model with a closed form can tell."""
-        drawn = self.parameters()
-        plant = copy.copy(self.plant)
-        count = 0
-        for run in range(self.runs if drawn else 0):
-            own = {
-                name: rows[:, run].reshape(np.shape(plant.parameters[name])) for name, rows in drawn.items()
-            }
-            plant.parameters = plant.parameters | own
-            try:
-                plant.equilibrium(inputs)
-            except DesignError:
-                count += 1
-        return count
 
     def noise(self, slots: Container[str]) -> dict[str, Array]:
         """(intervals, runs) for each noisy signal that is among the loop's slots."""

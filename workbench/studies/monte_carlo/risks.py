@@ -45,8 +45,10 @@ def risks(
     runs = len(broken)
     counted = times >= since * (1 - 1e-12)
     found = {}
-    for name, hit, yearly in zip([*plant.watched, "any"], hits, np.sum(counts, axis=0).T / runs, strict=True):
-        worst = np.flatnonzero(counted)[yearly[counted].argmax()]
+    for name, hit, by_time in zip(
+        [*plant.watched, "any"], hits, np.sum(counts, axis=0).T / runs, strict=True
+    ):
+        worst = np.flatnonzero(counted)[by_time[counted].argmax()]
         interval = share_interval(int(hit.sum()), runs)
-        found[name] = Risk(float(hit.mean()), interval, float(yearly[worst]), float(times[worst]), yearly)
+        found[name] = Risk(float(hit.mean()), interval, float(by_time[worst]), float(times[worst]), by_time)
     return found

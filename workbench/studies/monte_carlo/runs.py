@@ -10,7 +10,7 @@ import numpy as np
 from workbench.loop import Loop
 from workbench.loop.wiring import Wiring
 from workbench.plants import Plant
-from workbench.records import QUANTILES, MonteCarloRecord, UncertaintyRecord
+from workbench.records import QUANTILES, MonteCarloRecord, Totalled, UncertaintyRecord
 from workbench.simulation.many import run_many
 from workbench.simulation.outcome import COLLAPSE
 from workbench.simulation.planning import solves_of
@@ -27,13 +27,10 @@ SHOWN = 2000  # fans are drawn from about this many of the first runs
 _WORTH_THREADS = 2000  # runs; fewer spend their time in Python, between the draws
 DEFINITIONS = {
     "risk": "the share of the runs in which the limit is broken at some time, with Wilson's 95% interval",
-    "worst_year": "the largest share of the runs that are beyond the limit at one recorded time",
-    "mean_catch": "a run's total catch divided by its duration, averaged over the runs; 0 for a failed run",
-    "catch_variation": "the sum of |C(k) - C(k-1)| over the sum of C(k) in a run, where C(k) is the catch "
-    "at the start of interval k, averaged over the runs that catch anything",
+    "peak": "the largest share of the runs that are beyond the limit at one recorded time",
     "unstable": "the share of the drawn plants on which the loop has an unstable pole at its own rest point, "
     "or has no rest point, whether or not the runs show it",
-    "collapsed": "the whole stock ends below a thousandth of its operating size",
+    "collapsed": "every state that can vanish ends below a thousandth of its operating value",
 }
 
 
@@ -44,7 +41,7 @@ class _Part:
     failed: Array
     collapsed: Array
     broken: Array  # (runs, signals)
-    catch: Array
+    mean: Array  # of the totalled output, like the next
     variation: Array
     last: Array  # the signals at the start of the last interval
     trajectory: Array  # (runs, times, signals), or no runs
@@ -56,7 +53,7 @@ class _Part:
 def monte_carlo(
     study: Uncertainty, scenarios: Mapping[str, Scenario], loop: Loop, workers: Workers, quick: bool = False
 ) -> MonteCarloRecord:
-    """Run one loop under every draw, and sum up its risks, its catch and the spread of its signals.
+    """Run one loop under every draw, and sum up its risks, its totalled output and the spread of its signals.
 
     With `quick`, the spread is left out, and the chunks are run together.
     """
@@ -68,26 +65,27 @@ def monte_carlo(
     firsts = range(0, len(chunks), step)
     parts = workers.map("futures", _run, [(wiring, start, chunks[i : i + step], i < shown) for i in firsts])
     whole = _Part(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-    runs = len(whole.failed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # every run may have ended early
         quantile = np.nanquantile if whole.failed.any() else np.quantile
         fans = [] if quick else list(quantile(whole.trajectory, QUANTILES, axis=0).transpose(2, 0, 1))
-        variation = float(np.nanmean(whole.variation))
-    mean = float(whole.catch.mean())
-    half = Z * float(whole.catch.std(ddof=1)) / math.sqrt(runs)
     return MonteCarloRecord(
         failed=int(whole.failed.sum()),
         collapsed=int(whole.collapsed.sum()),
         risk=risks(plant, whole.broken, whole.breaks, chunks[0].times, on_grid(study.risk_from, plant.dt)),
-        mean_catch=mean if plant.fishery.catch else None,
-        mean_catch_interval=(mean - half, mean + half) if plant.fishery.catch else None,
-        catch_variation=variation if plant.fishery.catch and math.isfinite(variation) else None,
+        totalled=_totalled(whole) if plant.roles.totalled else None,
         last=whole.last,
         trajectories=whole.trajectory,
         fans=dict(zip(plant.signals, fans, strict=False)),
         solves=solves_of(whole.solves, whole.solve_seconds),
     )
+
+
+def _totalled(runs: _Part) -> Totalled:
+    mean = float(runs.mean.mean())
+    half = Z * float(runs.mean.std(ddof=1)) / math.sqrt(len(runs.mean))
+    variations = runs.variation[np.isfinite(runs.variation)]
+    return Totalled(mean, (mean - half, mean + half), float(variations.mean()) if len(variations) else None)
 
 
 def _run(wiring: Wiring, start: Array, chunks: list[Draws], shown: bool) -> _Part:
@@ -98,16 +96,16 @@ def _run(wiring: Wiring, start: Array, chunks: list[Draws], shown: bool) -> _Par
     threads = None if len(starts) >= _WORTH_THREADS else 1
     batch = run_many(wiring, starts, side_by_side(chunks, dynamics), times=times, threads=threads)
     failed = batch.code != 0
-    stock = (batch.final_state[:, : dynamics.size] / dynamics.scale[: dynamics.size])[:, dynamics.vanishing]
-    catches = np.nan_to_num(batch.trajectory[:, : -1 : draws.stride, dynamics.totalled or 0])
+    ends = (batch.final_state[:, : dynamics.size] / dynamics.scale[: dynamics.size])[:, dynamics.vanishing]
+    totalled = np.nan_to_num(batch.trajectory[:, : -1 : draws.stride, dynamics.totalled or 0])
     with np.errstate(all="ignore"):
-        variation = np.abs(np.diff(catches)).sum(axis=1) / catches[:, 1:].sum(axis=1)
+        variation = np.abs(np.diff(totalled)).sum(axis=1) / totalled[:, 1:].sum(axis=1)
     return _Part(
         failed,
-        dynamics.vanishing.any() & (stock < COLLAPSE).all(axis=1) & ~failed,
+        dynamics.vanishing.any() & (ends < COLLAPSE).all(axis=1) & ~failed,
         batch.broken | failed[:, None],
-        # What a diverging run caught on its way out would swamp the mean.
-        np.where(failed, 0.0, batch.total_catch / times[-1]),
+        # What a diverging run gave on its way out would swamp the mean.
+        np.where(failed, 0.0, batch.total / times[-1]),
         np.where(np.isfinite(variation) & ~failed, variation, np.nan),
         batch.trajectory[:, -2],
         batch.trajectory if shown else batch.trajectory[:0],
@@ -118,14 +116,13 @@ def _run(wiring: Wiring, start: Array, chunks: list[Draws], shown: bool) -> _Par
 
 
 def uncertainty_record(
-    study: Uncertainty, course: Scenario, plant: Plant, inputs: Array, records: dict[str, MonteCarloRecord]
+    study: Uncertainty, course: Scenario, plant: Plant, records: dict[str, MonteCarloRecord]
 ) -> UncertaintyRecord:
     """The study as a whole, around the `records` of its controllers."""
-    chunks = Draws.chunks(study, course, plant)
     times = study.times(course.duration, plant.dt)
-    applies = {"risk": plant.watched, "worst_year": plant.watched, "collapsed": plant.vanishing}
+    applies = {"risk": plant.watched, "peak": plant.watched, "collapsed": plant.vanishing}
     applies["unstable"] = list(study.parameters)
-    definitions = {key: text for key, text in DEFINITIONS.items() if applies.get(key, plant.fishery.catch)}
+    definitions = {key: text for key, text in DEFINITIONS.items() if applies[key]}
     if study.risk_from and plant.watched:
         definitions["risk"] += f"; limits count from t = {study.risk_from:g} on"
     return UncertaintyRecord(
@@ -135,7 +132,6 @@ def uncertainty_record(
         scenario=study.scenario,
         sources=_sources(plant, study, study.spacing(course.duration, plant.dt)),
         definitions=definitions,
-        extinct_draws=sum(draws.extinct(inputs) for draws in chunks),
         controllers=records,
         time=times,
         risk_from=on_grid(study.risk_from, plant.dt),

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.records import Findings, Kobe, MonteCarloRecord
+from workbench.fisheries.records import CatchFutures, Kobe, catch_name
+from workbench.records import Findings
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import as_line, as_marks
 from workbench.report.drawing.ranges import covering, finite
@@ -20,7 +21,7 @@ QUADRANTS = {  # name -> words, colour, and the sides of (1, 1) on which it lies
 _MOST_DOTS = 300
 
 
-def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> Chart:
+def risk_chart(findings: Findings, controllers: dict[str, CatchFutures]) -> Chart:
     """Every one of `controllers` has a mean catch, and a risk of breaking any limit."""
     chart = Chart("risk-against-catch", 1)
     styles = controller_styles(findings)
@@ -31,7 +32,7 @@ def risk_chart(findings: Findings, controllers: dict[str, MonteCarloRecord]) -> 
         catch = record.mean_catch
         spread = record.mean_catch_interval or (catch, catch)
         points[name] = np.array([catch, *spread], float), 100 * np.array([risk.probability, *risk.interval])
-    catch_label = with_unit("mean catch", findings.plant.units.get(findings.plant.catch or ""))
+    catch_label = with_unit("mean catch", findings.plant.units.get(catch_name(findings)))
     panel.frame(
         (catch_label, covering([x for x, _ in points.values()], margin=0.1)),
         ("risk of breaking a limit (%)", covering([0, *(y for _, y in points.values())])),

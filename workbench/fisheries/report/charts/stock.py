@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from workbench.records import (
-    Findings,
+from workbench.fisheries.records import (
     PerRecruitCurves,
     ProductionFit,
     RecruitmentFit,
     ReferencePoints,
     StockHistory,
 )
+from workbench.records import Findings
 from workbench.report.charts.signals import limits_of
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import Panel, as_line

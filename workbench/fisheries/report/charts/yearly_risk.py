@@ -1,6 +1,7 @@
 """A harvest rule against the 5% criterion of ICES, year by year."""
 
-from workbench.records import ACCEPTED_RISK, Findings, UncertaintyRecord
+from workbench.fisheries.records import ACCEPTED_RISK
+from workbench.records import Findings, UncertaintyRecord
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import as_line
 from workbench.report.line_styles import LIMIT, LineStyle, area, controller_styles
@@ -15,7 +16,7 @@ def yearly_risk_chart(findings: Findings, study: UncertaintyRecord, since: float
     chart = Chart("yearly-risk", len(limits))
     styles = controller_styles(findings)
     for limit in limits:
-        shares = {name: 100 * record.risk[limit].yearly for name, record in study.controllers.items()}
+        shares = {name: 100 * record.risk[limit].by_time for name, record in study.controllers.items()}
         highest = max(float(share[study.time >= since].max()) for share in shares.values())
         top = min(max(1.15 * highest, 200 * ACCEPTED_RISK), 102)
         panel = chart.panel(f"Limit on {limit}")

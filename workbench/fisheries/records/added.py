@@ -1,0 +1,82 @@
+"""The fields that the fisheries add to the general records. For other plants they are null."""
+
+from workbench.fisheries.records.stock import (
+    PerRecruitCurves,
+    ProductionFit,
+    RecruitmentFit,
+    ReferencePoints,
+    StockHistory,
+)
+from workbench.fisheries.records.studies import Gap, Kobe, YieldCurve
+from workbench.records import (
+    Findings,
+    MonteCarloRecord,
+    PlantRecord,
+    Response,
+    Risk,
+    SweepPoint,
+    UncertaintyRecord,
+)
+from workbench.records.saving import AddedFields
+from workbench.support.arrays import Interval
+
+ACCEPTED_RISK = 0.05  # in the worst year, by the criterion of ICES
+
+
+class StockFindings(AddedFields, Findings):
+    yield_curve: YieldCurve | None = None
+    history: StockHistory | None = None
+    reference_points: ReferencePoints | None = None
+    per_recruit: PerRecruitCurves | None = None
+
+
+class FisheryPlant(AddedFields, PlantRecord):
+    catch: str | None = None  # the output that is the catch
+    biomass: str | None = None  # the size of the stock, as an expression
+    fit: RecruitmentFit | ProductionFit | None = None  # of a stock that stands on data
+
+
+class CatchResponse(AddedFields, Response):
+    gap: Gap | None = None
+
+    @property
+    def total_catch(self) -> float | None:
+        return self.total
+
+
+class StockStudy(AddedFields, UncertaintyRecord):
+    extinct_draws: int = 0  # parameter draws whose stock dies out at the operating effort; they are run too
+
+
+class CatchFutures(AddedFields, MonteCarloRecord):
+    kobe: Kobe | None = None
+
+    @property
+    def mean_catch(self) -> float | None:
+        return self.totalled.mean if self.totalled else None
+
+    @property
+    def mean_catch_interval(self) -> Interval | None:
+        return self.totalled.interval if self.totalled else None
+
+    @property
+    def catch_variation(self) -> float | None:
+        return self.totalled.variation if self.totalled else None
+
+
+class YearlyRisk(AddedFields, Risk):
+    @property
+    def worst_year(self) -> float | None:
+        return self.peak
+
+
+class RulePoint(AddedFields, SweepPoint):
+    @property
+    def worst_year(self) -> float | None:
+        """The risk of breaking any limit, in a sweep of the mean catch."""
+        return self.peak_risk if "mean_catch" in self.figures else None
+
+
+def catch_name(findings: Findings) -> str:
+    """The output that is the catch; empty unless the plant is a fishery."""
+    return FisheryPlant.of(findings.plant).catch or ""
