@@ -1,9 +1,11 @@
 """The shipped designs, which `workbench new` copies."""
 
+import os
 import tomllib
 from pathlib import Path
 
 from workbench.support.errors import DesignError, unknown
+from workbench.support.toml_text import texts_in
 
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package in a wheel, and beside it in a checkout.
@@ -43,9 +45,10 @@ def copy(example: str, path: Path | None = None) -> list[Path]:
 
 
 def _data_of(design: Path) -> list[Path]:
-    """The files that a shipped design reads, from its folder."""
-    plant = tomllib.loads(design.read_text("utf-8"))["plant"]
-    files = [Path(plant["table"])] if "table" in plant else []
-    if folder := plant.get("assessment", {}).get("folder"):
-        files += sorted(path.relative_to(FOLDER) for path in (FOLDER / folder).iterdir())
-    return files
+    """The files beside a shipped design that its [plant] names, by themselves or by their folder."""
+    files = []
+    for text in texts_in(tomllib.loads(design.read_text("utf-8"))["plant"]):
+        if text in os.listdir(FOLDER):
+            named = FOLDER / text
+            files += sorted(named.iterdir()) if named.is_dir() else [named]
+    return [path.relative_to(FOLDER) for path in files]

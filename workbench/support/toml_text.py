@@ -1,6 +1,6 @@
 """Write TOML as a person would."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import tomlkit
@@ -24,3 +24,12 @@ def _styled(value: Any, depth: int) -> Any:
     inline = tomlkit.inline_table()
     inline.update(entries)
     return inline
+
+
+def texts_in(value: Any) -> Iterator[str]:
+    """Every string among the values of a table or a list, at any depth."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from texts_in(item)

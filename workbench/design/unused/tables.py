@@ -10,6 +10,7 @@ from workbench.design.design import Design
 from workbench.plants import Plant
 from workbench.regions.methods import methods_for
 from workbench.studies.scenario import Scenario
+from workbench.support.toml_text import texts_in
 
 Unused = Iterator[tuple[str, str]]  # (key, reason)
 
@@ -40,7 +41,7 @@ def unused_keys(design: Design) -> Unused:
 
 def _of_the_plant(design: Design) -> Unused:
     plant = design.plant
-    used = set(re.findall(r"\w+", " ".join(_texts([plant.arguments, design.tables]))))
+    used = set(re.findall(r"\w+", " ".join(texts_in([plant.arguments, design.tables]))))
     for table in ("parameters", "definitions") if "equations" in plant.arguments else ():
         for name in plant.arguments.get(table, ()):
             if name not in used:
@@ -55,14 +56,6 @@ def _of_the_plant(design: Design) -> Unused:
     if not (design.scenarios or design.uncertainty or design.bounds or _methods(design)):
         for name in plant.watched:
             yield f"limits.{name}", "it holds at the operating point, and there is no run or region to watch"
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts(item)
 
 
 def _of_the_loop(design: Design) -> Unused:
