@@ -5,7 +5,7 @@ import pytest
 import workbench as wb
 from tests.cases import closed, typed
 from tests.controllers.test_pid import MOTOR, linearized, plant_of, s
-from workbench.linear.compensator import unwinding_gain
+from workbench.linear.anti_windup import unwinding_gain
 
 CONTROLLERS = [
     50 * (s + 2) / s,

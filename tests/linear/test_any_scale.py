@@ -13,6 +13,7 @@ from workbench.linear.margins import margins
 from workbench.linear.placement import places, placing_gain
 from workbench.linear.riccati import riccati
 from workbench.linear.stability import clearly_unstable, is_stable
+from workbench.linear.system import LinearSystem
 from workbench.support.errors import Refused
 
 SEEDS = st.integers(0, 10**6)
@@ -135,7 +136,9 @@ def test_margins_of_three_lags_behind_a_fast_actuator(dt, rate, fast):
     units, step = np.array([1e8, 1e-8, 1, 1e4]), dt or rate
     a = np.eye(4, k=1) - np.diag([1, 1, 1, fast])
     A = np.eye(4) * bool(dt) + step * a * units[:, None] / units
-    found = margins(A, step * fast * np.diag(units)[:, 3:], 4 * np.eye(4)[:1] / units, dt, ["u"])
+    found = margins(
+        LinearSystem(A, step * fast * np.diag(units)[:, 3:], 4 * np.eye(4)[:1] / units, np.zeros((1, 1)), dt)
+    )
     phase = 180 - 3 * np.degrees(np.arctan(np.sqrt(4 ** (2 / 3) - 1)))
     assert (found.gain_lower, found.gain_upper, found.phase) == pytest.approx((0, 2, phase), rel=1e-4)
     L = 4 / (1 + 1j * np.geomspace(0.1, 10, 5000)) ** 3

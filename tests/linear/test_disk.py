@@ -7,10 +7,14 @@ import slycot
 from scipy import optimize
 
 import workbench as wb
-from workbench.linear.delay import delay_margins
 from workbench.linear.margins import margins
+from workbench.linear.system import LinearSystem
 
 SPIN, GAIN = np.array([[0, 10.0], [-10, 0]]), np.array([[1, 10.0], [-10, 1]])
+
+
+def margins_of(A, B, C, dt=0, delay=0):
+    return margins(LinearSystem(A, B, C, 0 * C @ B, dt).delayed(delay))
 
 
 def test_the_spinning_satellite_is_robust_to_each_input_but_not_to_both():
@@ -30,8 +34,8 @@ def test_the_spinning_satellite_is_robust_to_each_input_but_not_to_both():
 
 
 def test_one_input_or_separate_loops_give_the_disk_margin():
-    one = margins(np.eye(1), np.eye(1), 2 * np.eye(1), 0, ["u"])
-    apart = margins(np.diag([1.0, 0, -1]), np.eye(3), np.diag([2.0, 1, 5]), 0, "abc")
+    one = margins_of(np.eye(1), np.eye(1), 2 * np.eye(1))
+    apart = margins_of(np.diag([1.0, 0, -1]), np.eye(3), np.diag([2.0, 1, 5]))
     assert (one.disk_all, apart.disk_all) == pytest.approx((2 / 3, 2 / 3))
 
 
@@ -45,7 +49,7 @@ def test_it_agrees_with_python_control_in_any_units(inputs, dt):
     grid = np.geomspace(1e-3, np.pi / dt if dt else 1e3, 300)
     expected = control.disk_margins(control.ss(A, B, K, 0, dt), grid)[0]
     for units in (np.ones(inputs), 1e5 ** np.arange(inputs)):
-        found = margins(A, B * units, K / units[:, None], dt, "abc"[:inputs])
+        found = margins_of(A, B * units, K / units[:, None], dt)
         assert found.disk_all == pytest.approx(expected, rel=1e-3)
         assert found.disk_all < found.disk
 
@@ -58,14 +62,14 @@ def test_a_delay_is_exact():
     worst = optimize.minimize_scalar(
         lambda angle: -np.abs(np.linalg.eigvals(M * [1, np.exp(1j * angle)])).max(), bounds=(-2, 2)
     )
-    found = delay_margins(A, 0 * A, np.eye(2), K, delay, "ab")
+    found = margins_of(A, np.eye(2), K, delay=delay)
     assert found.disk_all == pytest.approx(-1 / worst.fun, rel=1e-4)
 
 
 def test_many_inputs_reach_slicots_bound():
     random = np.random.default_rng(0)
     B, K = random.normal(size=(5, 5)), 0.02 * random.normal(size=(5, 5))
-    found = margins(B @ K, B, K, 1, "abcde")  # T = K B / z
+    found = margins_of(B @ K, B, K, dt=1)  # T = K B / z
     ones, points = np.ones(5, int), np.exp(1j * np.linspace(0, np.pi, 25))
     peak = max(slycot.ab13md(np.eye(5) / 2 - K @ B / z, ones, 2 * ones)[0] for z in points)
     assert found.disk_all == pytest.approx(1 / peak, rel=2e-3)

@@ -10,10 +10,12 @@ from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State
 from workbench.controllers.sampled import require_followable
 from workbench.controllers.signals import Signals, signal_rows
-from workbench.linear.compensator import bilinear, unwinding_gain
-from workbench.linear.driven import DrivenPlant, Realization
+from workbench.linear.anti_windup import unwinding_gain
+from workbench.linear.conversion import bilinear
+from workbench.linear.sampled_data import sampled
 from workbench.linear.stability import mean_rate, modes
 from workbench.linear.structure import increments
+from workbench.linear.system import LinearSystem
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
@@ -36,18 +38,20 @@ def measured_rows(plant: Plant, measure: str | list[str] | None) -> list[int]:
     return signal_rows(plant, measure, "measure")
 
 
-def measured_model(plant: Plant, point: OperatingPoint, rows: Sequence[int]) -> Realization:
+def measured_model(plant: Plant, point: OperatingPoint, rows: Sequence[int]) -> LinearSystem:
     """The linearization from the inputs to the measured signals, in the plant's own time."""
     A, B, C, D = matrices(plant, point)
-    return A, B, np.vstack([np.eye(len(A)), C])[list(rows)], np.vstack([0 * B, D])[list(rows)]
+    C = np.vstack([np.eye(len(A)), C])[list(rows)]
+    D = np.vstack([0 * B, D])[list(rows)]
+    return LinearSystem(A, B, C, D, plant.dt)
 
 
-def driven_plant(plant: Plant, point: OperatingPoint, rows: Sequence[int]) -> DrivenPlant:
+def driven_plant(plant: Plant, point: OperatingPoint, rows: Sequence[int]) -> LinearSystem:
     """The same, with the loop's hold and delay."""
     model = measured_model(plant, point, rows)
     if not plant.law_dt:
-        return DrivenPlant(*model, 0, plant.timing.delay)
-    driven = DrivenPlant.sampled(model, plant.dt, plant.law_dt, *plant.delay_parts)
+        return model.delayed(plant.timing.delay)
+    driven = sampled(model, plant.law_dt, plant.timing.delay)
     require_followable(driven.A)
     return driven
 
@@ -74,17 +78,17 @@ def forbid_algebraic_loop(plant: Plant, point: OperatingPoint, row: int, remedy:
         )
 
 
-def loop_rate(plant: Plant, point: OperatingPoint, rows: Sequence[int], controller: Realization) -> float:
+def loop_rate(plant: Plant, point: OperatingPoint, rows: Sequence[int], controller: LinearSystem) -> float:
     """The mean speed of the poles of the loop with this controller, leaving out the delay."""
-    A, B, C = driven_plant(plant, point, rows).opened(controller)
-    return mean_rate(A - B @ C, plant.law_dt) or 1 / (plant.law_dt or 1)
+    loop = driven_plant(plant, point, rows).without_delays().then(controller)
+    return mean_rate(loop.A - loop.B @ loop.C, plant.law_dt) or 1 / (plant.law_dt or 1)
 
 
 def error_feedback(
     plant: Plant,
     point: OperatingPoint,
     rows: Sequence[int],
-    controller: Realization,
+    controller: LinearSystem,
     *,
     unwind: float | None = None,
     notes: Sequence[str] = (),
@@ -101,9 +105,8 @@ def error_feedback(
     point : OperatingPoint
     rows : sequence of int
         The measured signals, from `measured_rows`.
-    controller : tuple of arrays
-        A, B, C and D. On a continuous plant they are continuous, and a period turns them into steps by
-        Tustin's rule. On a discrete plant they give the next z, one step of the law later.
+    controller : LinearSystem
+        A period turns a continuous one into steps by Tustin's rule. Otherwise its step is the law's.
     unwind : float, optional
         The rate at which an integrator unwinds while an input is limited. By default `loop_rate`.
     notes : sequence of str, optional
@@ -124,15 +127,16 @@ def error_feedback(
     --------
     >>> import workbench as wb
     >>> plant = wb.plants.equations({"x": "-x + u"}, inputs=["u"])
-    >>> point, one = wb.operating_point(plant, inputs={"u": 0}), np.eye(1)
-    >>> error_feedback(plant, point, [0], (0 * one, one, one, one)).states
+    >>> point = wb.operating_point(plant, inputs={"u": 0})
+    >>> error_feedback(plant, point, [0], LinearSystem.from_fraction([1, 1], [1, 0])).states
     ('z_1',)
     """
     dt = plant.law_dt
-    if dt and not plant.dt and len(controller[0]):
+    if dt and not controller.dt:
         controller = bilinear(controller, dt)
-        notes = [*notes, f"The controller is turned into steps of {dt:g} by Tustin's rule."]
-    A, B, C, D = controller
+        if len(controller.A):
+            notes = [*notes, f"The controller is turned into steps of {dt:g} by Tustin's rule."]
+    A, B, C, D = controller.A, controller.B, controller.C, controller.D
     for row, gains in zip(rows, D.T, strict=True):
         if gains.any():
             forbid_algebraic_loop(plant, point, row, "make the controller strictly proper")

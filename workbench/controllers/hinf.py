@@ -18,13 +18,11 @@ from workbench.controllers.error_feedback import (
 )
 from workbench.controllers.sampled import between_ticks
 from workbench.controllers.weights import Weighting
-from workbench.linear.compensator import bilinear
-from workbench.linear.driven import Realization
+from workbench.linear.conversion import bilinear, in_w_plane
 from workbench.linear.hinf.assumptions import checked_weight, require_suitable_plant
 from workbench.linear.hinf.problem import MixedSensitivity
 from workbench.linear.hinf.synthesis import Synthesis, synthesize
-from workbench.linear.hinf.systems import in_w_plane, side_by_side
-from workbench.linear.stability import poles
+from workbench.linear.system import LinearSystem, side_by_side
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.transfer import Coefficients
@@ -129,32 +127,32 @@ def hinf(
     rows = measured_rows(plant, measure)
     dt = plant.law_dt
     weighting = _weighting(plant, len(rows), {"Ws": Ws, "Wu": Wu, "Wt": Wt})
-    A, B, C, _ = measured_model(plant, point, rows)
+    model = measured_model(plant, point, rows)
+    A, B, C = model.A, model.B, model.C
     require_suitable_plant(A, B, C, plant.dt)
     if not plant.dt or dt > plant.dt:
         require_suitable_plant(*between_ticks(plant, A, B), C, dt)  # sampling can hide a mode
 
-    errors = np.ones((len(rows), 1))
+    errors = np.ones(len(rows))
     inputs = np.ones(len(plant.inputs))
     if weights == "relative":
-        errors = np.append(point.scale, point.output_scale)[rows, None]
+        errors = np.append(point.scale, point.output_scale)[rows]
         inputs = point.input_scale
-    driven = driven_plant(plant, point, rows)
-    driven = replace(driven, B=driven.B * inputs, C=driven.C / errors, D=driven.D * inputs / errors)
+    driven = driven_plant(plant, point, rows).scaled(inputs, 1 / errors)
     direct = any(answers_at_once(plant, point, row) for row in rows)
     problem = MixedSensitivity(driven, weighting, strictly_proper=direct)
     found = synthesize(problem, slack)
 
-    A, B, C, D = found.controller
-    law = A, B / errors.T, inputs[:, None] * C, inputs[:, None] * D / errors.T
-    if plant.dt and len(A):
-        A, B, C, D = bilinear(law, dt)
-        law = A, B, C, 0 * D if direct else D  # after the lag of one step, D is only rounding
+    law = found.controller.scaled(1 / errors, inputs)
+    if plant.dt:
+        law = bilinear(law, dt)
+        if direct:  # after the lag of one step, D is only rounding
+            law = replace(law, D=0 * law.D)
     notes = _notes(plant, problem, found, [Ws, Wu, Wt])
     return error_feedback(plant, point, rows, law, unwind=unwind, notes=notes).with_design(gamma=found.gamma)
 
 
-def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> Realization:
+def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> LinearSystem:
     """The weights on the errors, the inputs and the measured signals, side by side."""
     entries = []
     problems = Problems()
@@ -174,9 +172,9 @@ def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> Realization:
         num, den = (entry.num, entry.den) if isinstance(entry, TransferWeight) else (entry, 1.0)
         systems.append(checked_weight(name, num, den, plant.dt))
     whole = side_by_side(systems)
-    if len(whole[0]) + len(plant.states) > size_limits.STATES:
+    if len(whole.A) + len(plant.states) > size_limits.STATES:
         raise Refused(f"the plant and the weights have over {size_limits.STATES} states; simplify them")
-    return in_w_plane(whole, plant.law_dt) if plant.dt else whole
+    return in_w_plane(replace(whole, dt=plant.law_dt)) if plant.dt else whole
 
 
 def _notes(plant: Plant, problem: MixedSensitivity, found: Synthesis, weights: list[Any]) -> list[str]:
@@ -185,9 +183,9 @@ def _notes(plant: Plant, problem: MixedSensitivity, found: Synthesis, weights: l
         notes.append(f"The weights are read in z, for a step of {plant.law_dt:g}.")
     elif plant.timing.period and not plant.dt:
         notes.append("The design is for the sampled plant, and gamma is that of the loop at its ticks.")
-    if not (found.controller[2].any() or found.controller[3].any()):
+    if not (found.controller.C.any() or found.controller.D.any()):
         notes.append("With these weights no feedback is best; give Ws a high gain at low frequency.")
-    if not plant.law_dt and np.abs(poles(found.controller[0])).max(initial=0) > _STIFF * problem.fastest:
+    if not plant.law_dt and np.abs(found.controller.poles).max(initial=0) > _STIFF * problem.fastest:
         notes.append(
             "So near the least gamma, the controller has a pole far faster than the plant's; a slack of 0.05 "
             "or a larger Wu makes it slower."
@@ -197,7 +195,7 @@ def _notes(plant: Plant, problem: MixedSensitivity, found: Synthesis, weights: l
             f"The design takes the delay as Padé's of order {found.pade_order}; gamma has the exact delay."
         )
     if problem.strictly_proper:
-        lag = "one step" if plant.dt else f"a lag of {-1 / problem.lag[0][0, 0]:.3g}"
+        lag = "one step" if plant.dt else f"a lag of {-1 / problem.lag.A[0, 0]:.3g}"
         notes.append(
             f"A measured signal depends directly on the input, so the controller includes {lag}, which "
             "avoids an algebraic loop."

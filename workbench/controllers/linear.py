@@ -1,5 +1,6 @@
 """The user's own linear controller, from the error to the input."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.error_feedback import Measure, error_feedback, measured_rows
 from workbench.controllers.weights import Entries, shaped
-from workbench.linear.driven import Realization
+from workbench.linear.system import LinearSystem
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.transfer import Coefficients, transfer_function
@@ -92,11 +93,13 @@ def linear(
         )
     else:
         controller = state_space_of(num, den, plant.dt)
+    if plant.dt:
+        controller = replace(controller, dt=plant.law_dt)
     return error_feedback(plant, point, rows, controller, unwind=unwind)
 
 
-def state_space_of(num: float | list[float], den: float | list[float], dt: float) -> Realization:
-    """A, B, C and D of a controller's transfer function, in s, or with a `dt` in z."""
+def state_space_of(num: float | list[float], den: float | list[float], dt: float) -> LinearSystem:
+    """A controller's transfer function, in s, or with a `dt` in z."""
     top, bottom = (np.trim_zeros(np.atleast_1d(coefficients), "f") for coefficients in (num, den))
     if not len(bottom):
         raise DesignError("the denominator is 0; give a coefficient other than 0", "den")
@@ -109,13 +112,15 @@ def state_space_of(num: float | list[float], den: float | list[float], dt: float
         degrees = f"num has degree {len(top) - 1} and den only {len(bottom) - 1}"
         raise DesignError(f"the controller is improper: {degrees}, so it would need {needs}", "num")
     if len(bottom) == 1 or not len(top):
-        return np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.array([[top.sum() / bottom[0]]])
+        return LinearSystem.static(top.sum() / bottom[0], dt)
     order = len(bottom) - 1
     whole = transfer_function(top, bottom, dt=dt).jacobian(np.zeros(order), np.zeros(1))
-    return whole[:order, :order], whole[:order, order:], whole[order:, :order], whole[order:, order:]
+    return LinearSystem(
+        whole[:order, :order], whole[:order, order:], whole[order:, :order], whole[order:, order:], dt
+    )
 
 
-def _from_matrices(given: dict[str, Any], errors: int, inputs: int) -> Realization:
+def _from_matrices(given: dict[str, Any], errors: int, inputs: int) -> LinearSystem:
     given = {key: value for key, value in given.items() if value != []}  # as for a system with no state
     if not given:
         raise DesignError("give the controller, as num and den or as A, B, C and D", "num")
@@ -136,4 +141,4 @@ def _from_matrices(given: dict[str, Any], errors: int, inputs: int) -> Realizati
         with problems.at():
             found[key] = shaped(key, value, *shapes[key])
     problems.check()
-    return found["A"], found["B"], found["C"], found["D"]
+    return LinearSystem(found["A"], found["B"], found["C"], found["D"])

@@ -21,10 +21,10 @@ from workbench.controllers.error_feedback import (
 )
 from workbench.controllers.sampled import between_ticks, stepped_rate
 from workbench.linear.controllability import require_steerable, stuck_pole
-from workbench.linear.driven import DrivenPlant
 from workbench.linear.pid_tuning import PidGains, natural_crossover, tune_pid
 from workbench.linear.stability import show_pole
 from workbench.linear.structure import dependence
+from workbench.linear.system import LinearSystem
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.errors import DesignError, Refused
@@ -208,9 +208,8 @@ def _unwinding_rate(plant: Plant, point: OperatingPoint, index: int, row: int, g
         return math.sqrt(abs(gains.ki / gains.kd))
     if gains.kp:
         return abs(gains.ki / gains.kp)
-    A, B, C, D = gains.realization(plant.law_dt)
-    only_this_input = np.eye(len(plant.inputs))[:, [index]]
-    return loop_rate(plant, point, [row], (A, B, only_this_input @ C, only_this_input @ D))
+    only_this_input = LinearSystem.static(np.eye(len(plant.inputs))[:, [index]], plant.law_dt)
+    return loop_rate(plant, point, [row], gains.realization(plant.law_dt).then(only_this_input))
 
 
 def _given(plant: Plant, *settings: float | list[float] | None) -> list[PidGains]:
@@ -247,7 +246,8 @@ def _tuned(
     if (bandwidth or 0) * plant.law_dt >= math.pi:
         raise DesignError(f"give less than pi / {plant.law_dt:g}, half the sampling rate", "bandwidth")
     name = (plant.states + plant.outputs)[rows[0]]
-    A, B, C, D = measured_model(plant, point, rows)
+    model = measured_model(plant, point, rows)
+    A, B, C, D = model.A, model.B, model.C, model.D
     if not (D.any() or (np.abs(C) @ dependence(A) @ np.abs(B)).any()):
         raise Refused(f"near the operating point the input has no effect on {name}; measure another signal")
     if B.any():
@@ -261,7 +261,7 @@ def _tuned(
     crossover = bandwidth
     if crossover is None:
         typical_gain = np.append(point.scale, point.output_scale)[rows[0]] / point.input_scale[0]
-        crossover = natural_crossover(DrivenPlant(A, B, C, D, plant.dt, plant.timing.delay), typical_gain)
+        crossover = natural_crossover(model.delayed(plant.timing.delay), typical_gain)
         if plant.law_dt:
             crossover = min(crossover, _FASTEST_SAMPLED / plant.law_dt)
     gains, crossover, reached = tune_pid(

@@ -1,251 +1,254 @@
-"""Poles and margins of a continuous loop with an exact delay.
+"""The poles and the stability of a continuous system with exact delays.
 
-The loop is dz/dt = A z + A_delayed z(t - delay) + B u(t - delay), with u = -C z. It has infinitely many
-poles, but only a few to the right of any vertical line. Chebyshev collocation of the history (Breda, Maset
-and Vermiglio, 2005) finds those in a band of frequencies, and Newton's method refines each on the exact
-equation. Every pole s is an eigenvalue of A + w A_delayed with w = exp(-s delay), and |w| <= 1 if s is
-unstable. So the eigenvalues for w on a circle show which bands have to be searched.
+    dx/dt = A x + B w,    z = C x + D w,    w_i(t) = z_i(t - delay_i)
+
+It has infinitely many poles. Chebyshev collocation of each history (Breda, Maset and Vermiglio, 2005) finds
+those in a band of frequencies, and Newton's method refines each on the exact equation. Every pole s is an
+eigenvalue of A + B E (I - D E)^-1 C with E = diag(exp(-s delay)), and |E| <= 1 if s is unstable. So the
+eigenvalues for E on circles show which bands have to be searched. That is only a sample of the phases of
+several delays, so there the argument principle must confirm that no unstable pole was missed.
+
+If a loop passes through delays and no state, the equation is neutral: chains of poles run upwards without
+dying away. It then counts as stable only if it stays so under small changes of each delay, which needs
+mu(D) < 1 (Hale and Verduyn Lunel, 2002). For one delay, the loop's gain at high frequency must be below 1.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from workbench.linear.channel import NO_FEEDBACK, NOT_STABLE, Channel, around_resonances, worst_margins
-from workbench.linear.disk import disk_of_all
-from workbench.linear.margins import margins
-from workbench.linear.stability import are_stable, modes, poles
+from workbench.linear.peaks import around_resonances, spaced
+from workbench.linear.stability import UNDAMPED, are_stable, modes, poles
 from workbench.linear.structure import balancing, blocks
-from workbench.records import Margins
+from workbench.linear.structured_gain import best_units, ceiling, gain_in_units, structured_gain
 from workbench.support.arrays import Array
 
-_NODES, _BAND = 32, 40.0  # so many nodes resolve a band this wide, in radians for each delay
+_BAND = 40.0  # its width, in radians for the longest delay
+_FEWEST_NODES, _MOST_NODES = 12, 32  # of a very short delay, and of the longest
 _MOST_BANDS = 24
-_TURNS = 8  # of the delay's phase, that the frequency grid follows from 0
+_MOST_POINTS = 500_000  # at which the argument principle follows the phase
 
 
-def delay_poles(A: Array, A_delayed: Array, delay: float) -> Array:
-    """The rightmost roots of det(sI - A - A_delayed exp(-s delay)).
-
-    Parameters
-    ----------
-    A, A_delayed : (n, n) arrays
-        Of dz/dt = A z + A_delayed z(t - delay).
-    delay : float
-        Not negative.
-
-    Returns
-    -------
-    complex array
-        About n + 4 roots in whole conjugate pairs, slowest first, and more if more are unstable. Of hundreds
-        of unstable roots, only those near the worst are listed. Roots that decay by more than about e^20
-        within one delay may be left out.
-
-    Examples
-    --------
-    >>> delay_poles(np.zeros((1, 1)), -np.eye(1), 1)[:2].round(4)
-    array([-0.3181+1.3372j, -0.3181-1.3372j])
-    """
-    if not delay:
-        return poles(A + A_delayed)
-    count = len(A) + 4
-    found = []
-    for states in blocks(np.abs(A) + np.abs(A_delayed)):
-        now = A[np.ix_(states, states)]
-        late = A_delayed[np.ix_(states, states)]
-        if late.any():
-            units = balancing(np.abs(now) + np.abs(late))
-            change = delay * units / units[:, None]  # the delay becomes the unit of time
-            found.append(_rightmost(now * change, late * change, count) / delay)
-        else:
-            found.append(poles(now))
-    upper = np.concatenate(found)
-    listed: list[complex] = []
-    for root in sorted(upper[upper.imag >= 0], key=lambda root: -root.real):
-        if len(listed) < count or root.real >= 0:
-            listed += [root, root.conjugate()] if root.imag else [root]
-    return np.array(listed, complex)
-
-
-def _rightmost(A: Array, late: Array, count: int) -> Array:
-    """The rightmost roots with Im s >= 0, for a delay of 1."""
-    roots = _roots_in_band(A, late, 0, count, -math.inf)
-    edge = min(np.sort(roots.real)[-count:].min(initial=0), 0) if len(roots) else -1.0
-    circle = np.exp(2j * math.pi * np.arange(32) / 32)
-    factors = np.concatenate([[0], circle, math.exp(min(-edge, 3)) * circle])
-    bounds = np.linalg.eigvals(A + factors[:, None, None] * late)
-    # First the bands that may hold an unstable root, then those of a stable root that belongs in the list.
-    near, far = (values[np.argsort(-values.real)] for values in (bounds[:33].ravel(), bounds[33:].ravel()))
-    likely = np.append(near[near.real > edge], far[far.real > edge])
-    bands = [round(abs(value.imag) / _BAND) for value in likely]
-    highest_unstable = np.abs(near[near.real >= 0].imag).max(initial=0)
-    bands += range(min(round(highest_unstable / _BAND), _MOST_BANDS) + 1)
-    for band in [band for band in dict.fromkeys(bands) if band][:_MOST_BANDS]:
-        roots = np.append(roots, _roots_in_band(A, late, band, count, edge))
-    # At s = 0 the delay has no effect, so a root that rounding has moved from there can be recognized.
-    at_zero = sum(mode.side == 0 and abs(mode.centre) <= mode.error for mode in modes(A + late, 0))
-    roots[np.argsort(np.abs(roots))[:at_zero]] = 0
-    return roots
-
-
-def _roots_in_band(A: Array, late: Array, band: int, count: int, edge: float) -> Array:
-    """The rightmost roots that lie within half a band of the frequency `band * _BAND`."""
-    if band:
-        centre = 1j * band * _BAND
-        starts = centre + _collocated(A - centre * np.eye(len(A)), late * np.exp(-centre))
-    else:
-        starts = _collocated(A, late)
-        # Rounding blurs the roots that are far slower than the delay. For them, exp(-s) is 1 - s.
-        slow = linalg.eigvals(A + late, np.eye(len(A)) + late)
-        slow = slow[np.abs(slow) < 1e-4]
-        starts = np.append(slow, starts[np.argsort(np.abs(starts))[len(slow) :]])
-    inside = (np.abs(starts.imag - band * _BAND) <= _BAND / 2) & (starts.imag >= 0) & (starts.real > edge)
-    roots: list[complex] = []
-    for start in sorted(starts[inside], key=lambda start: -start.real):
-        if (len(roots) < count or start.real > -1e-3) and (root := _refined(A, late, start)) is not None:
-            roots.append(root)
-    return np.array(roots, complex)
-
-
-def _collocated(A: Array, late: Array) -> Array:
-    """The eigenvalues when the history is a polynomial. Only the signals that are delayed have a history."""
-    left, sizes, right = np.linalg.svd(late)
-    rank = int((sizes > 1e-14 * sizes[0]).sum())
-    nodes = (np.cos(math.pi * np.arange(_NODES + 1) / _NODES) - 1) / 2  # from 0 back to -1
-    weights = (-1.0) ** np.arange(_NODES + 1) * np.array([2, *[1] * (_NODES - 1), 2])
-    derivative = np.outer(weights, 1 / weights) / (nodes[:, None] - nodes + np.eye(_NODES + 1))
-    derivative -= np.diag(derivative.sum(axis=1))
-    oldest = np.kron(np.eye(_NODES)[-1:], left[:, :rank] * sizes[:rank])
-    history = [np.kron(derivative[1:, :1], right[:rank]), np.kron(derivative[1:, 1:], np.eye(rank))]
-    return np.linalg.eigvals(np.block([[A, oldest], history])).astype(complex)
-
-
-def _refined(A: Array, late: Array, start: complex) -> complex | None:
-    """The root next to `start`, by Newton's method on the matrix; None if collocation made it up."""
-    root = start if start.imag else start.real
-    identity = np.eye(len(A))
-    previous = math.inf
-    for _ in range(30):
-        if root.real < -100 or abs(root - start) > 0.05 + 1e-6 * abs(start):
-            return None
-        delayed = late * np.exp(-root)
-        steps = linalg.eigvals(root * identity - A - delayed, identity + delayed)
-        step = min(steps[np.isfinite(steps)], key=abs, default=math.inf)
-        if abs(step) >= previous:  # rounding has the upper hand
-            break
-        root = root - (step if start.imag else step.real)
-        previous = abs(step)
-        if previous <= 1e-13 * abs(root):
-            break
-    if previous > 1e-3:
-        return None
-    return complex(root.real, abs(root.imag) or start.imag)
-
-
-def delay_margins(
-    A: Array, A_delayed: Array, B: Array, C: Array, delay: float, inputs: Sequence[str]
-) -> Margins:
-    """The margins of L = C (sI - A - A_delayed e^(-s delay))^-1 B e^(-s delay), one input at a time.
-
-    Parameters
-    ----------
-    A, A_delayed : (n, n) arrays
-    B : (n, m) array
-    C : (m, n) array
-        Of dz/dt = A z + A_delayed z(t - delay) + B u(t - delay), with u = -C z.
-    delay : float
-        Not negative.
-    inputs : sequence of str
-        Names for the frequency responses.
-
-    Returns
-    -------
-    Margins
-        As from `margins`. Its `delay` is the further delay that the loop tolerates.
-
-    Examples
-    --------
-    >>> zero, one = np.zeros((1, 1)), np.eye(1)
-    >>> round(delay_margins(zero, zero, one, one, 0.5, ["u"]).gain_upper, 4)  # L = exp(-s / 2) / s
-    3.1416
-    """
-    if not delay:
-        return margins(A + A_delayed, B, C, 0, inputs)
-    late = A_delayed - B @ C
-    closed = delay_poles(A, late, delay)
-    if not are_stable(closed, 0):
-        return Margins(reason=NOT_STABLE)
-    if not (B.any() and C.any()):
-        return Margins(reason=NO_FEEDBACK)
-    units = balancing(np.abs(A) + np.abs(late))
-    change = units / units[:, None]
-    channels = [
-        _DelayedChannel(A * change, late * change, b / units, c * units, delay, closed)
-        for b, c in zip(B.T, C, strict=True)
-    ]
-    frequency = np.unique(np.concatenate([channel.grid for channel in channels]))
-    # Far above the last crossover, a plot would show only the turning of the delay.
-    crossover = max(channel.crossings(1, 1).max() for channel in channels)
-    together = partial(disk_of_all, A, B, C, 0, frequency, late, delay)
-    return worst_margins(channels, inputs, frequency, together, max(4 * math.pi / delay, 3 * crossover))
-
-
-@dataclass(frozen=True)
-class _DelayedChannel(Channel):
-    """T = c (sI - A - late e^(-s delay))^-1 b e^(-s delay)."""
+@dataclass(frozen=True, eq=False)
+class DelayEquation:
+    """The equation above. Use it through `LinearSystem.poles` and `LinearSystem.stable`."""
 
     A: Array
-    late: Array
-    b: Array
-    c: Array
-    delay: float
-    closed_poles: Array
-    dt: float = 0
+    B: Array
+    C: Array
+    D: Array
+    delays: Array
 
-    def response(self, frequency: Array) -> Array:
-        s = 1j * frequency[:, None, None]
-        lag = np.exp(-s * self.delay)
-        return (
-            np.linalg.solve(s * np.eye(len(self.b)) - self.A - lag * self.late, self.b) @ self.c * lag.ravel()
+    @cached_property
+    def roots(self) -> Array:
+        """About n + 4 roots in whole conjugate pairs, slowest first, and more if more are unstable.
+
+        Of hundreds of unstable roots, only those near the worst are listed. Roots that decay by more than
+        about e^20 within one delay may be left out.
+        """
+        upper = np.concatenate([roots for _, roots in self._loops])
+        listed: list[complex] = []
+        for root in sorted(upper[upper.imag >= 0], key=lambda root: -root.real):
+            if len(listed) < len(self.A) + 4 or root.real >= 0:
+                listed += [root, root.conjugate()] if root.imag else [root]
+        return np.array(listed, complex)
+
+    def is_stable(self) -> bool:
+        """Whether every root is strictly stable, and stays so if the delays change a little."""
+        if not are_stable(self.roots, 0):
+            return False
+        return all(
+            loop._unstable_roots(roots) == 0
+            for loop, roots in self._loops
+            if len(set(loop.delays)) > 1 or loop._neutral_gain
         )
 
     @cached_property
-    def grid(self) -> Array:
-        """Frequencies that resolve each resonance and notch, and the delay wherever it can set a margin."""
-        opened = self.A + self.late + np.outer(self.b, self.c)
-        values = np.concatenate([self.closed_poles, poles(self.A), poles(opened)])
-        rates = np.append(np.abs(values), 1 / self.delay)
-        rates = rates[rates > 1e-3 * np.abs(self.closed_poles).min(initial=1 / self.delay)]
-        low = rates.min() / 100
-        high = rates.max() * 100
-        turn = 2 * math.pi / self.delay
-        spaced = np.geomspace(low, high, math.ceil(40 * math.log10(high / low)))
-        even = turn * np.arange(1, 24 * _TURNS + 1) / 24
-        grid = np.unique(np.concatenate([spaced, even, around_resonances(values)]))
-        for _ in range(12):  # a notch shows as a jump of the phase that is not the delay's
-            undelayed = self.open_loop(grid) * np.exp(1j * grid * self.delay)
-            with np.errstate(all="ignore"):
-                jumps = np.abs(np.angle(undelayed[1:] / undelayed[:-1])) > 0.5
-            jumps &= np.maximum(np.abs(undelayed[1:]), np.abs(undelayed[:-1])) > 1e-3
-            if not jumps.any() or len(grid) > 5000:
-                break
-            grid = np.union1d(grid, (grid[1:] + grid[:-1])[jumps] / 2)
-        # Beyond the first turns, a margin can be set only within a turn of a peak of |L|.
-        sizes = np.abs(self.open_loop(grid))
-        peaks = 1 + np.flatnonzero((sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:]))
-        peaks = peaks[grid[peaks] > (_TURNS - 1) * turn]
-        highest = grid[peaks[np.argsort(-sizes[peaks])[:5]]]
-        return np.unique([0, *grid, *(highest[:, None] + turn * np.linspace(-1, 1, 49)).ravel()])
+    def _neutral_gain(self) -> float:
+        return structured_gain(self.D)
 
-    def crossings(self, sign: int, offset: float) -> Array:
-        grid = self.grid[1:]
-        if sign > 0:
-            return np.array([0, *self.crossings_between(grid, sign, offset)])
-        # The phase crosses in every turn, so only the stretches where the grid follows it are searched.
-        stretches = np.split(grid, 1 + np.flatnonzero(np.diff(grid) * self.delay > 0.3))
-        found = [self.crossings_between(stretch, sign, offset) for stretch in stretches if len(stretch) > 1]
-        return np.concatenate([[0], *found])
+    @cached_property
+    def _loops(self) -> list[tuple["DelayEquation", Array]]:
+        """Each group of states and delays that all act on each other, balanced, with its rightmost roots."""
+        whole = np.block([[self.A, self.B], [self.C, self.D]])
+        loops = []
+        for group in blocks(whole):
+            n = int((group < len(self.A)).sum())
+            delays = self.delays[group[n:] - len(self.A)]
+            time = delays.max() if len(delays) else 1.0
+            part = whole[np.ix_(group, group)]
+            part[:n] *= time  # the longest delay becomes the unit of time
+            units = balancing(part)
+            part = part * units / units[:, None]
+            loop = DelayEquation(part[:n, :n], part[:n, n:], part[n:, :n], part[n:, n:], delays / time)
+            if not len(delays):
+                loops.append((loop, poles(loop.A)))
+            elif part.any():
+                roots = loop._rightmost(len(self.A) + 4) / time
+                loops.append((replace(loop, A=loop.A / time, B=loop.B / time, delays=delays), roots))
+        return loops or [(replace(self, delays=self.delays[:0]), np.empty(0, complex))]
+
+    # The roots of one such group, whose longest delay is 1.
+
+    def _frozen(self, factors: Array) -> Array:
+        """The state matrix with constant factors in place of the delays; one for each row of them."""
+        E = factors[..., None, :]
+        return self.A + (self.B * E) @ np.linalg.solve(np.eye(len(self.D)) - self.D * E, self.C)
+
+    def _rightmost(self, count: int) -> Array:
+        """The rightmost roots with Im s >= 0."""
+        roots, beyond = self._roots_in_band(0, count, -math.inf)
+        edge = min(np.sort(roots.real)[-count:].min(initial=0), 0) if len(roots) else -1.0
+        for band in self._bands(edge, beyond):
+            roots = np.append(roots, self._roots_in_band(band, count, edge)[0])
+        if self._neutral_gain:  # a chain may creep to the right of all these; one root far up stands for it
+            far = _MOST_BANDS + round(30 * np.abs(np.append(poles(self.A), roots)).max(initial=0) / _BAND)
+            slowest = roots.real.max(initial=-math.inf)
+            chain = self._roots_in_band(far, 1, slowest)[0][:1]
+            roots = np.append(roots, chain[chain.real - slowest > 1e-3 * np.abs(chain.real)])
+            if self._neutral_gain >= 1 - UNDAMPED and roots.real.max(initial=-1) < 0:
+                # Only these very delays keep the chains stable; the least change of them gives such a root.
+                roots = np.append(roots, complex(max(math.log(self._neutral_gain), 0), far * _BAND))
+        # At s = 0 the delays have no effect, so a root that rounding has moved from there can be recognized.
+        if len(self.A) and (slow := self._pencil(0.0))[0].shape == self.A.shape:
+            at_zero = sum(mode.side == 0 and abs(mode.centre) <= mode.error for mode in modes(-slow[0], 0))
+            roots[np.argsort(np.abs(roots))[:at_zero]] = 0
+        return roots
+
+    def _bands(self, edge: float, beyond: Array) -> list[int]:
+        """First those that may hold an unstable root, then those of a stable root to the right of `edge`."""
+        distinct, which = np.unique(self.delays, return_inverse=True)
+        count = 32 if len(distinct) == 1 else 128
+        steps = np.append(np.sqrt(np.arange(len(distinct) - 1) + 0.618), 1 / count)  # they fill the torus
+        circle = np.exp(2j * math.pi * np.outer(np.arange(count), steps[which]))
+        shrink = 1 / max(1.001 * self._neutral_gain, 1)  # keeps I - D E regular
+        widest = 3 if not self._neutral_gain else min(3, -math.log(1.001 * self._neutral_gain))
+        near = np.linalg.eigvals(self._frozen(np.vstack([0 * circle[0], shrink * circle]))).ravel()
+        far = np.linalg.eigvals(self._frozen(circle * np.exp(min(-edge, widest) * self.delays) * shrink))
+        # The first band's collocation also follows a short delay far beyond that band.
+        groups = (beyond[beyond.real > 0] if len(distinct) > 1 else beyond[:0], near, far.ravel())
+        likely = np.concatenate([values[np.argsort(-values.real)] for values in groups])
+        bands = [round(abs(value.imag) / _BAND) for value in likely[likely.real > edge]]
+        highest_unstable = np.abs(near[near.real >= 0].imag).max(initial=0)
+        bands += range(min(round(highest_unstable / _BAND), _MOST_BANDS) + 1)
+        return [band for band in dict.fromkeys(bands) if band][:_MOST_BANDS]
+
+    def _roots_in_band(self, band: int, count: int, edge: float) -> tuple[Array, Array]:
+        """The rightmost roots within half a band of the frequency `band * _BAND`; and guesses outside it."""
+        starts = self._collocated(1j * band * _BAND if band else 0.0)
+        if not band:  # rounding blurs the roots that are far slower than the delays; for them, a line will do
+            slow = -linalg.eigvals(*self._pencil(0.0))
+            slow = slow[np.abs(slow) < 1e-4]
+            starts = np.append(slow, starts[np.argsort(np.abs(starts))[len(slow) :]])
+        inside = np.abs(starts.imag - band * _BAND) <= _BAND / 2
+        likely = starts[inside & (starts.imag >= 0) & (starts.real > edge)]
+        roots: list[complex] = []
+        for start in sorted(likely, key=lambda start: -start.real):
+            if (len(roots) < count or start.real > -1e-3) and (root := self._refined(start)) is not None:
+                roots.append(root)
+        return np.array(roots, complex), starts[~inside]
+
+    def _collocated(self, centre: complex) -> Array:
+        """The eigenvalues when each history is a polynomial times exp(centre t)."""
+        nodes = np.round(_FEWEST_NODES + (_MOST_NODES - _FEWEST_NODES) * self.delays).astype(int)
+        slopes = [_chebyshev_derivative(k) / delay for k, delay in zip(nodes, self.delays, strict=True)]
+        newest = linalg.block_diag(*(slope[1:, :1] for slope in slopes))
+        oldest = linalg.block_diag(*(np.eye(k)[-1:] for k in nodes)) * np.exp(-centre * self.delays)[:, None]
+        history = linalg.block_diag(*(slope[1:, 1:] for slope in slopes)) + newest @ self.D @ oldest
+        whole = np.block(
+            [[self.A - centre * np.eye(len(self.A)), self.B @ oldest], [newest @ self.C, history]]
+        )
+        return centre + np.linalg.eigvals(whole).astype(complex)
+
+    def _pencil(self, s: complex) -> tuple[Array, Array]:
+        """A matrix that is singular at a root, and its derivative by s."""
+        E = np.exp(-s * self.delays)
+        n = len(self.A)
+        difference = np.eye(len(E)) - self.D * E
+        if n and (not self._neutral_gain or abs(np.linalg.det(difference)) > 0.01):
+            # With z eliminated, a root far slower than the delays keeps its digits.
+            inverse = np.linalg.inv(difference)
+            z = inverse @ self.C
+            late = self.B * E
+            slope = late @ inverse @ self.D * E + late
+            return s * np.eye(n) - self.A - late @ z, np.eye(n) + slope * self.delays @ z
+        late = np.vstack([self.B, self.D]) * E
+        matrix = np.diag(np.append(np.full(n, s), np.ones(len(E)))) - np.hstack(
+            [np.vstack([self.A, self.C]), late]
+        )
+        return matrix, np.hstack([np.eye(len(late), n), late * self.delays])
+
+    def _refined(self, start: complex) -> complex | None:
+        """The root next to `start`, by Newton's method on the matrix; None if collocation made it up."""
+        root = start if start.imag else start.real
+        previous = math.inf
+        for _ in range(30):
+            if root.real < -100 or abs(root - start) > 0.05 + 1e-6 * abs(start):
+                return None
+            steps = linalg.eigvals(*self._pencil(root))
+            step = min(steps[np.isfinite(steps)], key=abs, default=math.inf)
+            if abs(step) >= previous:  # rounding has the upper hand
+                break
+            root = root - (step if start.imag else step.real)
+            previous = abs(step)
+            if previous <= 1e-13 * abs(root):
+                break
+        if previous > 1e-3:
+            return None
+        return complex(root.real, abs(root.imag) or start.imag)
+
+    # The argument principle.
+
+    def _unstable_roots(self, known: Array) -> int | None:
+        """How many roots have Re s > 0, given some stable ones and mu(D) < 1; None if that takes too long.
+
+        With G = C (sI - A)^-1 B + D, the roots are those of det(sI - A) det(I - G E). Where mu(G) < 1, no
+        eigenvalue of I - G E can circle 0, so the delays' phases need be followed only elsewhere.
+        """
+        own = poles(self.A)
+        rates = np.abs(np.concatenate([own, known, 1 / self.delays]))
+        grid = spaced(1e-3 * np.abs(known).min(initial=1 / self.delays.max()), 100 * rates.max())
+        resonances = around_resonances(np.append(own, known))
+        grid = np.union1d(grid, resonances[resonances > grid[0]]) * (1 + 3e-10)  # beside an undamped pole
+        phases, small = self._phases(grid, own)
+        while len(grid) < _MOST_POINTS:
+            turns = np.angle(np.exp(1j * np.diff(phases, axis=0)))
+            total = np.angle(np.exp(1j * turns.sum(axis=1)))
+            calm = small[:-1] & small[1:]
+            coarse = ~calm & ((np.abs(total) > 1) | (np.diff(grid) * self.delays.sum() > 1))
+            added = (grid[:-1] + grid[1:])[coarse] / 2 if small[-1] else grid[-1] * np.geomspace(1.1, 10, 25)
+            if not len(added):
+                turned = np.where(calm, turns[:, :-1].sum(axis=1) + np.diff(phases[:, -1]), total).sum()
+                return round((phases[-1].sum() - turned) / math.pi)
+            if np.isin(added, grid).any() or grid[-1] > 1e30 * rates.max():  # a root on the axis, or mu = 1
+                return None
+            more_phases, more_small = self._phases(added, own)
+            grid, order = np.unique(np.append(grid, added), return_index=True)
+            phases = np.vstack([phases, more_phases])[order]
+            small = np.append(small, more_small)[order]
+        return None
+
+    def _phases(self, frequency: Array, own: Array) -> tuple[Array, Array]:
+        """The phase of each factor of det(sI - A), and then of det(I - G E); and whether mu(G) < 1."""
+        s = 1j * frequency[:, None]
+        parts = np.array_split(s, 1 + s.size * self.A.size // 2_000_000)
+        states = [np.linalg.solve(part[:, None] * np.eye(len(own)) - self.A, self.B[None]) for part in parts]
+        G = self.C @ np.concatenate(states) + self.D
+        size = np.minimum(ceiling(G), gain_in_units(G, self._units))
+        values = np.linalg.eigvals(G * np.exp(-s * self.delays)[:, None])
+        return np.column_stack([np.angle(s - own), np.angle(1 - values).sum(axis=1)]), size < 1
+
+    @cached_property
+    def _units(self) -> Array:
+        return best_units(self.D)
+
+
+def _chebyshev_derivative(count: int) -> Array:
+    """The derivative of a polynomial from its values at count + 1 nodes, from 0 back to -1."""
+    nodes = (np.cos(math.pi * np.arange(count + 1) / count) - 1) / 2
+    weights = (-1.0) ** np.arange(count + 1) * np.array([2, *[1] * (count - 1), 2])
+    derivative = np.outer(weights, 1 / weights) / (nodes[:, None] - nodes + np.eye(count + 1))
+    return derivative - np.diag(derivative.sum(axis=1))

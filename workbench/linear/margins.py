@@ -1,162 +1,160 @@
-"""Stability margins of a loop broken at the plant input, in continuous and discrete time.
+"""The gain, phase, delay and disk margins of a loop.
 
-Crossings come from the zeros of a state-space system, so that none is missed between the points of a grid:
-L(s) - L(-s) is zero where L is real, and 1 - L(-s) L(s) where |L| = 1. A discrete loop goes through the
-bilinear map, which keeps its values and puts z = -1 at infinity; that point is added by hand. Rounding blurs
-the slow zeros of a loop whose poles are far apart, so changes of sign along a grid are followed up too.
-With a delay of many steps the zeros take too long, and a grid that resolves each pole is used alone.
+Each follows from T = L / (1 + L), which is stable and so finite everywhere: L is real where T is, and
+|L| = 1 where Re T = 1/2. With several signals, T's diagonal is that of one loop while the others are closed.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
-from workbench.linear.channel import NO_FEEDBACK, NOT_STABLE, Channel, around_resonances, worst_margins
+from workbench.linear import high_frequency
+from workbench.linear.crossings import imaginary_zeros, sign_changes
 from workbench.linear.disk import disk_of_all
-from workbench.linear.stability import is_stable, poles
-from workbench.linear.structure import balancing, dependence, increments
+from workbench.linear.frequency_grids import delayed_grid, is_resolved, rational_grid
+from workbench.linear.peaks import refined_peak
+from workbench.linear.system import LinearSystem
 from workbench.records import Margins
 from workbench.support.arrays import Array
 
-_LONG_DELAY = 20  # steps
+NOT_STABLE = "the linearized loop is not stable, so it has no margins"
+NO_FEEDBACK = "the law feeds nothing back near the operating point, so there is no loop to break"
 
 
-def margins(A: Array, B: Array, C: Array, dt: float, inputs: Sequence[str]) -> Margins:
-    """The margins of L = C (sI - A)^-1 B under negative feedback, with one input broken at a time.
+def margins(loop_gain: LinearSystem) -> Margins:
+    """The margins of L under negative feedback, with one signal opened at a time.
 
     Parameters
     ----------
-    A : (n, n) array
-    B : (n, m) array
-    C : (m, n) array
-        The closed loop is A - BC.
-    dt : float
-        The sampling period, or 0.
-    inputs : sequence of str
-        Names for the frequency responses.
+    loop_gain : LinearSystem
+        L, with an output for each input. Its inputs name the frequency responses.
 
     Returns
     -------
     Margins
-        The worst over the inputs: gain limits as factors, phase in degrees and delay in units of time.
-        A loop that is not stable, or has no feedback, gets only a `reason`.
+        The worst over the signals: gain limits as factors, phase in degrees, and the further delay that the
+        loop tolerates. A loop that is not stable, or has no feedback, gets only a `reason`.
 
     Examples
     --------
-    >>> round(margins(np.eye(1), np.eye(1), 2 * np.eye(1), 0, ["u"]).phase)  # L = 2 / (s - 1)
+    >>> round(margins(LinearSystem.from_fraction([2], [1, -1])).phase)
     60
+    >>> round(margins(LinearSystem.from_fraction([1], [1, 0]).delayed(0.5)).gain_upper, 4)
+    3.1416
     """
-    if not is_stable(A - B @ C, dt):
+    whole = loop_gain.closed
+    if not whole.stable:
         return Margins(reason=NOT_STABLE)
-    if not (B.any() and C.any()):
+    if whole.dt:
+        whole = whole.with_delay_states()
+    parts = {
+        name: whole.select([name], [back]) for name, back in zip(whole.inputs, whole.outputs, strict=True)
+    }
+    loops = {name: _Loop(T.trimmed().balanced(), whole) for name, T in parts.items()}
+    closed = [loop for loop in loops.values() if loop.T.D.any() or len(loop.T.A)]
+    if not closed:
         return Margins(reason=NO_FEEDBACK)
-    closed = increments(A, dt) - B @ C
-    loops = list(zip(B.T, C, strict=True))
-    channels = [_RationalChannel.balanced(closed, b, c, dt) for b, c in loops]
-    frequency = np.unique(np.concatenate([_RationalChannel(closed, b, c, dt).grid for b, c in loops]))
-    together = partial(disk_of_all, closed, B, C, dt, frequency)
-    return worst_margins(channels, inputs, frequency, together)
+    lower, upper = zip(*(loop.gain_limits() for loop in closed), strict=True)
+    phase, delay = zip(*(loop.phase_and_delay() for loop in closed), strict=True)
+    disk = min(loop.disk() for loop in closed)
+    if len(closed) < len(loops):
+        disk = min(disk, 2.0)  # that of T = 0
+    grid = np.unique(np.concatenate([loop.grid for loop in closed]))
+    shown = grid[(grid > 0) & (grid <= max(loop.highest_shown for loop in closed))]
+    return Margins(
+        max(lower),
+        min(upper),
+        min(phase),
+        min(delay),
+        disk,
+        disk_all=disk if len(loops) == 1 else min(disk, disk_of_all(whole.trimmed(), grid)),
+        frequency=shown,
+        responses={name: loop.gain(shown) for name, loop in loops.items()},
+    )
 
 
 @dataclass(frozen=True)
-class _RationalChannel(Channel):
-    """T = c (sI - closed)^-1 b."""
+class _Loop:
+    """One signal of a stable loop."""
 
-    closed: Array  # in increments, so s stands for z - 1 in discrete time
-    b: Array
-    c: Array
-    dt: float
-
-    @classmethod
-    def balanced(cls, closed: Array, b: Array, c: Array, dt: float) -> "_RationalChannel":
-        whole = np.block([[closed, b[:, None]], [c[None], np.zeros((1, 1))]])
-        linked = dependence(whole)
-        if (in_loop := linked[-1] & linked[:, -1])[:-1].any():  # no other state shows in T
-            whole = whole[np.ix_(in_loop, in_loop)]
-        units = balancing(whole)
-        whole = whole * units / units[:, None]
-        return cls(whole[:-1, :-1], whole[:-1, -1], whole[-1, :-1], dt)
-
-    @cached_property
-    def has_long_delay(self) -> bool:
-        """Whether many states only pass a value on to the next step."""
-        return bool(self.dt and (np.diag(self.closed) == -1).sum() > _LONG_DELAY)
-
-    @cached_property
-    def triangular(self) -> tuple[Array, Array, Array]:
-        """The same system in Schur form, where a frequency costs n^2 operations and not n^3."""
-        upper, basis = linalg.rsf2csf(*linalg.schur(self.closed))
-        return upper, basis.conj().T @ self.b, self.c @ basis
-
-    def response(self, frequency: Array) -> Array:
-        points = np.expm1(1j * frequency * self.dt) if self.dt else 1j * frequency
-        if not self.has_long_delay:
-            return np.linalg.solve(points[:, None, None] * np.eye(len(self.b)) - self.closed, self.b) @ self.c
-        upper, b, c = self.triangular
-        shifted = np.asfortranarray(-upper)
-        diagonal = np.diag(upper)
-        T = np.empty(len(points), complex)
-        for i, point in enumerate(points):
-            np.fill_diagonal(shifted, point - diagonal)
-            T[i] = c @ linalg.blas.ztrsv(shifted, b)
-        return T
-
-    def rates(self, matrix: Array) -> Array:
-        """The poles as values of s. One at z = 0 has none."""
-        values = poles(matrix)
-        return np.log(1 + values[np.abs(1 + values) > 1e-12]) / self.dt if self.dt else values
+    T: LinearSystem
+    whole: LinearSystem  # of which T is a part
 
     @cached_property
     def grid(self) -> Array:
-        closed = self.rates(self.closed)
-        opened = self.rates(self.closed + np.outer(self.b, self.c))
-        values = np.append(closed, opened)
-        # An integrator of the open loop, rounded, is far below every pole of the closed loop.
-        least = min(1e-9 * np.abs(values).max(initial=0), 1e-3 * np.abs(closed).min(initial=math.inf))
-        rates = np.abs(values)[np.abs(values) > least]
-        top = math.pi / self.dt if self.dt else 100 * rates.max()
-        grid = np.geomspace(min(rates.min(initial=top), top) / 100, top, 300)
-        resonances = np.abs(values.imag)
-        if self.has_long_delay:  # each step of delay turns the phase by half a turn along the axis
-            even = np.linspace(0, top, 4 * len(self.b))
-            resonances = np.concatenate(
-                [even, resonances, around_resonances(values[np.abs(values.real) < even[1]])]
-            )
-        return np.unique([0, *grid, *resonances[(resonances > grid[0]) & (resonances < top)]])
+        """Frequencies from 0, between which T does nothing that could set a margin unseen."""
+        return delayed_grid(self.T, self.whole.poles) if self.T.delays else rational_grid(self.T)
 
-    def crossings(self, sign: int, offset: float) -> Array:
-        roots = self.crossings_between(self.grid[1:], sign, offset)
-        candidates = np.empty(0) if self.has_long_delay else self.zeros(sign, offset)
-        zeros = [w for w in candidates if not np.isclose(roots, w, rtol=1e-4, atol=0).any()]
-        return np.array([0, *roots, *zeros, *([math.pi / self.dt] if self.dt else [])])
+    @cached_property
+    def values(self) -> Array:
+        return self.response(self.grid)
 
-    def zeros(self, sign: int, offset: float) -> Array:
-        """The frequencies of the imaginary zeros of T(s) + sign T(-s) - offset."""
-        a = self.closed
-        b = self.b
-        c = self.c
-        d = 0.0
-        identity = np.eye(len(self.b))
-        if self.dt:
-            inverse = np.linalg.inv(2 * identity + a)
-            a, b, c, d = inverse @ a, 2 * inverse @ b, c @ inverse, -c @ inverse @ b
-        rate = np.abs(poles(a)).max()  # the unit of time in which the pencil's parts are of one size
-        gain = math.sqrt((np.abs(b).max() or 1) / (np.abs(c).max() or 1))
-        a = a / rate
-        b = b / gain / math.sqrt(rate)
-        c = c * gain / math.sqrt(rate)
-        corner = np.array([[d + sign * d - offset]])
-        pencil = np.block(
-            [[linalg.block_diag(a, -a), np.append(b, -b)[:, None]], [np.append(c, sign * c)[None], corner]]
-        )
+    def response(self, frequency: Array) -> Array:
+        return self.T.response(frequency)[:, 0, 0]
+
+    def gain(self, frequency: Array) -> Array:
+        """L at these frequencies."""
+        T = self.response(frequency)
         with np.errstate(all="ignore"):
-            zeros = linalg.eigvals(pencil, linalg.block_diag(identity, identity, 0))
-        zeros = zeros[np.isfinite(zeros)]
-        found = np.abs(zeros[np.abs(zeros.real) <= 1e-6 * np.abs(zeros)].imag)
-        if self.dt:
-            return 2 * np.arctan(rate * found) / self.dt
-        return rate * found[found < 1e7]  # beyond: zeros at infinity, rounded
+            return T / (1 - T)
+
+    @property
+    def highest_shown(self) -> float:
+        """Far above the last crossover, a plot would show only the turning of the delays."""
+        if not self.T.delays:
+            return math.inf
+        return max(4 * math.pi / min(self.T.delays), 3 * self.crossovers.max())
+
+    @cached_property
+    def crossovers(self) -> Array:
+        """Frequencies at which |L| may be 1."""
+        return self._crossings(1, 1, np.ones(len(self.grid) - 1, bool))
+
+    def _crossings(self, sign: int, offset: float, searched: Array) -> Array:
+        """Frequencies at which T(s) + sign T(-s) may equal `offset`, and the ends of the axis."""
+
+        def excess(T: Array) -> Array:
+            return 2 * (T.real if sign > 0 else T.imag) - offset
+
+        found = sign_changes(lambda w: excess(self.response(w)), self.grid, excess(self.values), searched)
+        if len(self.T.A) and not (self.T.delays or self.T.has_long_delay):
+            zeros = imaginary_zeros(self.T, sign, offset)
+            found += [w for w in zeros if not np.isclose(found, w, rtol=1e-4, atol=0).any()]
+        return np.array([0, *found, *([math.pi / self.T.dt] if self.T.dt else [])])
+
+    def gain_limits(self) -> tuple[float, float]:
+        """The factors on the gain between which the loop stays stable."""
+        searched = np.ones(len(self.grid) - 1, bool)
+        if self.T.delays:  # the phase crosses in every turn, and only the largest crossings can count
+            T = self.values
+            sizes = np.abs([T[:-1], T[1:]])
+            searched = is_resolved(self.T, self.grid)
+            negative = searched & (T.imag[:-1] * T.imag[1:] < 0) & (T.real[:-1] < 0) & (T.real[1:] < 0)
+            searched &= sizes.max(axis=0) >= min(0.8 * sizes.min(axis=0)[negative].max(initial=0), 0.3)
+        T = self.response(self._crossings(-1, 0, searched))
+        T = T[(np.abs(T.imag) <= 1e-6 * np.abs(T)) & (np.abs(T) > 1e-12)].real
+        gains = np.append(1 - 1 / T, high_frequency.gain_limits(self.T))  # 1 + k L = 0
+        gains = gains[gains > 1e-9]
+        return float(gains[gains < 1].max(initial=0)), float(gains[gains > 1].min(initial=math.inf))
+
+    def phase_and_delay(self) -> tuple[float, float]:
+        """The phase margin in degrees, and the least further delay that makes the loop unstable."""
+        frequency = self.crossovers
+        L = self.gain(frequency)
+        crossing = (np.abs(np.abs(L) - 1) < 1e-5) & (frequency > 0)
+        lag = np.mod(np.angle(-L[crossing]), 2 * math.pi)  # the lag that takes L to -1
+        phase = np.minimum(lag, 2 * math.pi - lag).min(initial=math.inf)
+        delay = float((lag / frequency[crossing]).min(initial=math.inf))
+        return math.degrees(phase), delay if high_frequency.bears_a_delay(self.T) else 0.0
+
+    def disk(self) -> float:
+        """The balanced disk margin, 1 / max |S - 1/2| (Seiler, Packard and Gahinet, 2020)."""
+
+        def size(frequency: float) -> float:
+            return float(abs(0.5 - self.response(np.array([frequency]))[0]))
+
+        return 1 / max(
+            refined_peak(size, self.grid, np.abs(0.5 - self.values)), high_frequency.disk_peak(self.T)
+        )

@@ -1,5 +1,6 @@
-"""The highest value of a gain over frequency."""
+"""Grids of frequencies that resolve the peaks of a gain, and the highest of those peaks."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,23 @@ from workbench.support.arrays import Array
 
 _CONTENDS = 0.9  # a peak on the grid that reaches this share of the highest may be the higher in between
 _MOST_REFINED = 12
+
+
+def spaced(low: float, high: float, per_decade: int = 40) -> Array:
+    """Frequencies from `low` to `high`, evenly on a logarithmic axis."""
+    return np.geomspace(low, high, math.ceil(per_decade * math.log10(high / low)))
+
+
+def around_resonances(values: Array) -> Array:
+    """Frequencies that resolve the peak of each lightly damped pole among these values of s."""
+    light = values[values.imag > 5 * np.abs(values.real)]
+    widths = np.maximum(np.abs(light.real), 1e-9 * light.imag)
+    return (light.imag[:, None] + widths[:, None] * np.array([-4, -2, -1, -0.4, 0, 0.4, 1, 2, 4])).ravel()
+
+
+def as_rates(changes: Array, dt: float) -> Array:
+    """Poles as values of s, from s or with a `dt` from z - 1. One at z = 0 has none."""
+    return np.log(1 + changes[np.abs(1 + changes) > 1e-12]) / dt if dt else changes
 
 
 def local_maxima(values: Array) -> Array:

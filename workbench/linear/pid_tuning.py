@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.linear.channel import around_resonances
-from workbench.linear.driven import DrivenPlant, Realization
+from workbench.linear.margins import margins
+from workbench.linear.peaks import around_resonances, as_rates, spaced
 from workbench.linear.stability import modes
 from workbench.linear.structure import increments
+from workbench.linear.system import LinearSystem
 from workbench.records import Margins
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
@@ -36,23 +37,25 @@ class PidGains:
     kd: float
     filter: float
 
-    def realization(self, dt: float) -> Realization:
+    def realization(self, dt: float) -> LinearSystem:
         """From the error to the input. With a step `dt`, the forward integral and the backward difference."""
         lag = (self.filter + dt) if self.kd else 1.0
         kept = np.array([self.ki, self.kd]) != 0
-        A, B = np.diag(np.array([0, -1 / lag])[kept]), np.array([[1], [1 / lag]])[kept]
-        C, D = np.array([[self.ki, -self.kd / lag]])[:, kept], np.array([[self.kp + self.kd / lag]])
-        return (np.eye(len(A)) + dt * A, dt * B, C, D) if dt else (A, B, C, D)
+        A = np.diag(np.array([0, -1 / lag])[kept])
+        B = np.array([[1], [1 / lag]])[kept]
+        C = np.array([[self.ki, -self.kd / lag]])[:, kept]
+        D = np.array([[self.kp + self.kd / lag]])
+        return LinearSystem(np.eye(len(A)) + dt * A, dt * B, C, D, dt) if dt else LinearSystem(A, B, C, D)
 
 
 def tune_pid(
-    plant: DrivenPlant, phase_margin: float, crossover: float, *, exactly: bool, integral_only: bool = False
+    plant: LinearSystem, phase_margin: float, crossover: float, *, exactly: bool, integral_only: bool = False
 ) -> tuple[PidGains, float, Margins]:
     """Gains whose loop is stable and has at least this phase margin.
 
     Parameters
     ----------
-    plant : DrivenPlant
+    plant : LinearSystem
         With one input and one output.
     phase_margin : float
         In degrees.
@@ -77,8 +80,7 @@ def tune_pid(
 
     Examples
     --------
-    >>> one = np.eye(1)
-    >>> gains, _, _ = tune_pid(DrivenPlant(0 * one, one, one, 0 * one, 0, 0), 60, 1, exactly=True)
+    >>> gains, _, _ = tune_pid(LinearSystem.from_fraction([1], [1, 0]), 60, 1, exactly=True)
     >>> round(gains.kp, 3), round(gains.ki, 3)
     (0.866, 0.5)
     """
@@ -97,7 +99,7 @@ def tune_pid(
     raise Refused(f"{reason}, nor any for a stable loop with a smaller margin; use lqr, lqi or linear")
 
 
-def _obstacles(plant: DrivenPlant) -> str:
+def _obstacles(plant: LinearSystem) -> str:
     """What makes this plant hard to control, in brackets."""
     values = _poles(plant)
     found = []
@@ -105,12 +107,12 @@ def _obstacles(plant: DrivenPlant) -> str:
         found.append(f"a mode that grows at the rate {growth:.4g}")
     if (integrators := (values == 0).sum()) > 1:
         found.append(f"{integrators} integrators")
-    if plant.delay:
+    if plant.delays:
         found.append("a delay")
     return f" (the plant has {' and '.join(found)})" if found else ""
 
 
-def natural_crossover(plant: DrivenPlant, typical_gain: float) -> float:
+def natural_crossover(plant: LinearSystem, typical_gain: float) -> float:
     """Three times the frequency at which the plant's phase has moved by 45 degrees.
 
     A plant that only integrates has no such frequency. It gets the one where its gain is `typical_gain`.
@@ -125,40 +127,40 @@ def natural_crossover(plant: DrivenPlant, typical_gain: float) -> float:
             return float((abs(numerator[order]) / typical_gain) ** (1 / max(order, 1)))
         rates = zeros[zeros > 0]
     grid = _grid(plant, rates)
-    phase = np.unwrap(np.angle(plant.response(grid)))
+    phase = np.unwrap(np.angle(plant.response(grid).ravel()))
     moved = np.flatnonzero(np.abs(phase - phase[0]) > math.pi / 4)
     return 3 * float(grid[moved[0]] if len(moved) else rates.min())
 
 
-def _poles(plant: DrivenPlant) -> Array:
+def _poles(plant: LinearSystem) -> Array:
     """The poles as values of s, with each integrator exactly at 0."""
     values = np.array([0 if abs(m.centre) <= m.error else m.value for m in modes(plant.A, plant.dt)], complex)
-    return np.log(1 + values[np.abs(1 + values) > 1e-12]) / plant.dt if plant.dt else values
+    return as_rates(values, plant.dt)
 
 
-def _rates(plant: DrivenPlant) -> Array:
+def _rates(plant: LinearSystem) -> Array:
     """The frequencies at which the plant's poles, its delay and its step act."""
-    rates = np.append(np.abs(_poles(plant)), [1 / time for time in (plant.delay, plant.dt) if time])
+    rates = np.append(np.abs(_poles(plant)), [1 / time for time in (*plant.delays, plant.dt) if time])
     return rates[rates > 0]
 
 
-def _grid(plant: DrivenPlant, rates: Array) -> Array:
+def _grid(plant: LinearSystem, rates: Array) -> Array:
     high = math.pi / plant.dt if plant.dt else 1013 * rates.max()
     low = min(rates.min(), high) / 9973  # odd factors keep the points off the undamped poles
-    grid = np.geomspace(low, high, math.ceil(30 * math.log10(high / low)))
+    grid = spaced(low, high, per_decade=30)
     resonances = around_resonances(_poles(plant)) * (1 + 1e-7)
     return np.union1d(grid, resonances[(resonances > low) & (resonances < high)])
 
 
 class _PidSearch:
-    def __init__(self, plant: DrivenPlant, crossover: float, exactly: bool, integral_only: bool) -> None:
+    def __init__(self, plant: LinearSystem, crossover: float, exactly: bool, integral_only: bool) -> None:
         self.plant = plant
         self.preferred = crossover
         self.integral_only = integral_only
         tried = crossover * (np.ones(1) if exactly else 10 ** (np.arange(-36, 25) / 12))
         self.crossovers = tried[tried * plant.dt < math.pi]
         self.grid = _grid(plant, np.append(_rates(plant), [tried[0] * 10, crossover]))
-        self.response = plant.response(self.grid)
+        self.response = plant.response(self.grid).ravel()
 
     def best(self, margin: float) -> tuple[PidGains, float, Margins] | None:
         with np.errstate(all="ignore"):
@@ -166,20 +168,25 @@ class _PidSearch:
             ranked = self._ranked(table, margin)
         for kp, ki, kd, lag, crossover, _ in table[ranked[:_CHECKS]].tolist():
             gains = PidGains(kp, ki, kd, lag if kd else 0.0)
-            found = self.plant.margins(gains.realization(self.plant.dt), ["u"])
+            found = margins(self.plant.then(gains.realization(self.plant.dt)))
             if found.phase is not None and found.phase >= margin:
                 return gains, crossover, found
         return None
 
+    def _operator(self, frequency: Array) -> Array:
+        """s at these frequencies, or with steps (z - 1) / dt, which tends to s."""
+        dt = self.plant.dt
+        return np.expm1(1j * frequency * dt) / dt if dt else 1j * frequency
+
     def _terms(self, frequency: Array, lag: Array | float) -> tuple[Array, Array]:
         """The responses of the integral and of the filtered derivative."""
-        s = self.plant.operator(frequency)
+        s = self._operator(frequency)
         return 1 / s, s / (1 + (lag + self.plant.dt) * s)
 
     def _candidates(self, margin: float) -> Array:
         """Rows of kp, ki, kd, filter, crossover, and whether the margin may be above the one asked for."""
         w = self.crossovers
-        G = self.plant.response(w * (1 + 1e-12))
+        G = self.plant.response(w * (1 + 1e-12)).ravel()
         zero = np.zeros(len(w))
         one = np.ones(len(w))
         integral, _ = self._terms(w, 0)
@@ -235,7 +242,7 @@ class _PidSearch:
         size = np.abs(L)
         distance = np.abs(1 + L)
         # Where the delay turns L faster than the grid follows, it may point anywhere.
-        blurred = np.append(np.diff(self.grid), 0) * self.plant.delay > 0.7
+        blurred = np.append(np.diff(self.grid), 0) * sum(self.plant.delays) > 0.7
         distance[:, blurred] = np.maximum(1 - size[:, blurred], 0)
         fit = self._is_stable(1 + L, ki != 0)
 
@@ -250,7 +257,7 @@ class _PidSearch:
     def _is_stable(self, difference: Array, integrates: Array) -> Array:
         """Nyquist: with the open loop's poles traded for stable ones, 1 + L must not turn about 0."""
         dt = self.plant.dt
-        s = self.plant.operator(self.grid)
+        s = self._operator(self.grid)
         stable = -min(self.preferred, 1 / dt) if dt else -self.preferred
         values = np.linalg.eigvals(increments(self.plant.A, dt)) / (dt or 1)
         traded = np.prod((s[:, None] - values) / (s[:, None] - stable), axis=1)

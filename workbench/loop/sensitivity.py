@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from workbench.linear.channel import around_resonances
+from workbench.linear.peaks import around_resonances
 from workbench.linear.sampling import held
 from workbench.loop.linearized import OpenLoop, driven_plant
 from workbench.loop.loop import Loop

@@ -10,15 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from workbench.linear.controllability import require_steerable, stuck_pole
-from workbench.linear.driven import Realization
 from workbench.linear.hinf.problem import MixedSensitivity
-from workbench.linear.hinf.systems import balanced, from_fraction, response_at
 from workbench.linear.stability import modes, show_pole
+from workbench.linear.system import LinearSystem
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 
 
-def checked_weight(name: str, num: ArrayLike, den: ArrayLike, dt: float) -> Realization:
+def checked_weight(name: str, num: ArrayLike, den: ArrayLike, dt: float) -> LinearSystem:
     """The weight num / den, in s, or with a `dt` in z. Raises Refused unless it is proper and stable."""
     top, bottom = (np.trim_zeros(np.array(part, float, ndmin=1), "f") for part in (num, den))
     if len(top) > len(bottom):
@@ -27,8 +26,8 @@ def checked_weight(name: str, num: ArrayLike, den: ArrayLike, dt: float) -> Real
             f"the weight {name} is improper: num has degree {len(top) - 1} and den only {len(bottom) - 1}; "
             f"{remedy}"
         )
-    weight = from_fraction(top, bottom) if len(top) else from_fraction([0.0], [1.0])
-    for mode in modes(weight[0], dt) if len(weight[0]) else []:
+    weight = LinearSystem.from_fraction(top, bottom, dt) if len(top) else LinearSystem.static(0, dt)
+    for mode in modes(weight.A, dt):
         pole = f"{'z' if dt else 's'} = {show_pole(mode.value + bool(dt))}"
         if mode.side > 0:
             hint = "on a discrete plant a weight is in z, so give" if dt else "give"
@@ -58,12 +57,12 @@ def require_suitable_plant(A: Array, B: Array, C: Array, dt: float) -> None:
             )
 
 
-def require_priced_inputs(problem: MixedSensitivity, standard: Realization) -> None:
+def require_priced_inputs(problem: MixedSensitivity, standard: LinearSystem) -> None:
     """Raise Refused unless the problem, in this standard form, meets assumption 4."""
-    errors = len(problem.plant.C)
+    errors = len(problem.plant.outputs)
     dt = problem.plant.dt
-    A, B, C, D = standard
-    A, B, C, D = balanced((A, B[:, errors:], C[:-errors], D[:-errors, errors:]))
+    prices = standard.select(standard.inputs[errors:], standard.outputs[:-errors]).balanced()
+    A, B, C, D = prices.A, prices.B, prices.C, prices.D
     if _loses_rank(D, np.abs(D)):
         raise Refused(
             "an input costs nothing at high frequency (D12 lacks full column rank), so the best gain is "
@@ -75,7 +74,7 @@ def require_priced_inputs(problem: MixedSensitivity, standard: Realization) -> N
     slowest = np.abs(problem.open_poles).min()
     near = zeros[np.abs(zeros.real) < 1e-4 * np.maximum(np.abs(zeros), slowest)]
     for frequency in np.unique(np.abs(near.imag) * (np.abs(near) > 1e-4 * slowest)):
-        at, beside = response_at((A, B, C, D), np.array([frequency, 1.3 * frequency + slowest]))
+        at, beside = prices.response(np.array([frequency, 1.3 * frequency + slowest]))
         if _loses_rank(at, np.abs(at) + np.abs(beside)):
             real = 2 / dt * np.arctan(frequency * dt / 2) if dt else frequency
             raise Refused(

@@ -10,17 +10,17 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
-from workbench.linear.driven import Realization
-from workbench.linear.hinf.systems import balanced, response_at
+from workbench.linear.system import LinearSystem
 from workbench.support.arrays import Array
 
 _COINCIDE = 1e-3  # the relative distance within which poles share a block
 _NEGLIGIBLE = 1e-8
 
 
-def modal_parts(system: Realization) -> list[Realization]:
+def modal_parts(system: LinearSystem) -> list[LinearSystem]:
     """Systems whose sum is this one without its D, slowest first. May raise a LinAlgError."""
-    A, B, C, D = system = balanced(system)
+    system = system.balanced()
+    A, B, C, D = system.A, system.B, system.C, system.D
     values = np.linalg.eigvals(A)
     values = values.real + 1j * np.abs(values.imag)
     values = values[np.argsort(np.abs(values))]
@@ -38,25 +38,24 @@ def modal_parts(system: Realization) -> list[Realization]:
     for label, (basis, dual) in enumerate(zip(bases, duals, strict=True)):
         pole = values[labels == label].mean()
         a, b, c = _from_inputs(dual @ A @ basis, dual @ B, C @ basis, pole)
-        whole = np.abs(response_at(system, np.array([abs(pole)]))[0]).max(axis=1, keepdims=True)
+        whole = np.abs(system.response(np.array([abs(pole)]))[0]).max(axis=1, keepdims=True)
         c = _without_noise(c, abs(pole.real) * whole)
         if c.any():
-            parts.append((_without_noise(a, abs(pole.real)), _without_noise(b, 1.0), c, 0 * D))
+            parts.append(LinearSystem(_without_noise(a, abs(pole.real)), _without_noise(b, 1.0), c, 0 * D))
     return parts
 
 
-def joined(parts: Sequence[Realization], D: Array) -> Realization:
+def joined(parts: Sequence[LinearSystem], D: Array) -> LinearSystem:
     """The sum of the parts and D."""
-    A = linalg.block_diag(np.zeros((0, 0)), *(part[0] for part in parts))
-    B = np.vstack([D[:0], *(part[1] for part in parts)])
-    C = np.hstack([D[:, :0], *(part[2] for part in parts)])
-    return A, B, C, _without_noise(D, np.abs(D).max(axis=1, keepdims=True))
+    A = linalg.block_diag(np.zeros((0, 0)), *(part.A for part in parts))
+    B = np.vstack([D[:0], *(part.B for part in parts)])
+    C = np.hstack([D[:, :0], *(part.C for part in parts)])
+    return LinearSystem(A, B, C, _without_noise(D, np.abs(D).max(axis=1, keepdims=True)))
 
 
-def steady_gain(part: Realization) -> Array:
+def steady_gain(part: LinearSystem) -> Array:
     """What a part comes to when it is taken as instant."""
-    A, B, C, _ = part
-    return -C @ np.linalg.solve(A, B)
+    return -part.C @ np.linalg.solve(part.A, part.B)
 
 
 def _from_inputs(A: Array, B: Array, C: Array, pole: complex) -> tuple[Array, Array, Array]:

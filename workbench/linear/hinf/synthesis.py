@@ -8,16 +8,16 @@ gamma counts as reached only if the closed loop is stable and its norm is that s
 import math
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import slycot
 
-from workbench.linear.driven import Realization
 from workbench.linear.hinf.assumptions import require_priced_inputs
 from workbench.linear.hinf.modal_form import joined, modal_parts, steady_gain
 from workbench.linear.hinf.problem import MixedSensitivity
-from workbench.linear.hinf.systems import balanced, in_series, response_at
+from workbench.linear.system import LinearSystem, connect
 from workbench.support.errors import Refused
 
 _RUNG = 2e-5  # gamma is sought among exp(k _RUNG) for whole k, so that machines agree on it
@@ -36,7 +36,7 @@ _ILL_CONDITIONED = (
 class Synthesis(NamedTuple):
     """A controller in s or w, and the gamma of its closed loop."""
 
-    controller: Realization
+    controller: LinearSystem
     gamma: float
     pade_order: int  # of the delay in the design; 0 if nothing was approximated
 
@@ -74,32 +74,34 @@ def synthesize(problem: MixedSensitivity, slack: float) -> Synthesis:
     return best
 
 
-def _centrals(problem: MixedSensitivity, order: int, slack: float) -> list[tuple[float, Realization]]:
+def _centrals(problem: MixedSensitivity, order: int, slack: float) -> list[tuple[float, LinearSystem]]:
     """One or more central controllers, each after its gamma, with the delay in so many states."""
-    A, B, C, D = standard = problem.standard_form(order)
+    standard = problem.standard_form(order)
+    A, B, C, D = standard.A, standard.B, standard.C, standard.D
     require_priced_inputs(problem, standard)
-    p, m = problem.plant.D.shape
+    p = len(problem.plant.outputs)
+    m = len(problem.plant.inputs)
     rate = float(np.exp(np.log(np.abs(problem.open_poles)).mean()))
-    effect = np.linalg.norm(response_at(standard, np.array([rate]))[0, :-p, p:], axis=0)
+    effect = np.linalg.norm(standard.response(np.array([rate]))[0, :-p, p:], axis=0)
     # A nearly free input defeats the solver. A further price on it only raises gamma, so it is safe to try.
-    systems = [(A / rate, B / rate, C, D)]
+    systems = [LinearSystem(A / rate, B / rate, C, D)]
     for price in _LEAST_PRICES:
         if (np.linalg.norm(D[:-p, p:], axis=0) < 0.1 * price * effect).any():
             priced = np.vstack([np.hstack([np.zeros((m, p)), np.diag(price * effect)]), D])
-            systems.append((A / rate, B / rate, np.vstack([np.zeros((m, len(A))), C]), priced))
+            systems.append(LinearSystem(A / rate, B / rate, np.vstack([np.zeros((m, len(A))), C]), priced))
     if not (found := [law for system in systems if (law := _StandardProblem(system, p, m).solve(slack))]):
         raise Refused(_ILL_CONDITIONED)
-    return [(gamma, (a * rate, b * rate, c, d)) for gamma, (a, b, c, d) in found]
+    return [(gamma, replace(law, A=law.A * rate, B=law.B * rate)) for gamma, law in found]
 
 
 class _StandardProblem(NamedTuple):
     """The system from (r, u) to (z, e), and the sizes of e and u."""
 
-    system: Realization
+    system: LinearSystem
     errors: int
     inputs: int
 
-    def solve(self, slack: float) -> tuple[float, Realization] | None:
+    def solve(self, slack: float) -> tuple[float, LinearSystem] | None:
         """A gamma that is `slack` above the least, and its controller; None if no gamma is reached."""
         reached = self.central(0) is not None  # weights are meant to put gamma near 1
         stride = -_STRIDE if reached else _STRIDE
@@ -116,61 +118,54 @@ class _StandardProblem(NamedTuple):
         rungs = [*(high + max(round(math.log1p(slack) / _RUNG), 1) + 3**k - 1 for k in range(8)), high]
         return next((math.exp(k * _RUNG), law) for k in rungs if (law := self.central(k)) is not None)
 
-    def central(self, rung: int) -> Realization | None:
+    def central(self, rung: int) -> LinearSystem | None:
         """The central controller for the gamma at this rung, or None unless it does reach that gamma."""
-        A, B, C, D = self.system
         p = self.errors
         m = self.inputs
-        rows = np.append(np.full(len(C) - p, math.exp(-rung * _RUNG)), np.ones(p))[:, None]  # gamma becomes 1
-        columns = np.append(np.ones(p), 1 / np.linalg.norm((rows * D)[:-p, p:], axis=0))
-        with suppress(slycot.exceptions.SlycotError, np.linalg.LinAlgError):
-            A, B, C, D = scaled = balanced((A, B * columns, rows * C, rows * D * columns))
-            a, b, c, d, _ = slycot.sb10fd(len(A), p + m, len(C), m, p, 1.0, A, B, C, D, tol=1e-18)
-            if _norm(_closed(scaled, (a, b, c, d))) <= 1 + _TOLERATED:
-                return a, b, columns[p:, None] * c, columns[p:, None] * d
+        weighted = len(self.system.C) - p
+        rows = np.append(np.full(weighted, math.exp(-rung * _RUNG)), np.ones(p))  # gamma becomes 1
+        columns = np.append(np.ones(p), 1 / np.linalg.norm((rows[:, None] * self.system.D)[:-p, p:], axis=0))
+        with suppress(slycot.exceptions.SlycotError, np.linalg.LinAlgError, Refused):
+            scaled = self.system.scaled(columns, rows).balanced()
+            A, B, C, D = scaled.A, scaled.B, scaled.C, scaled.D
+            law = LinearSystem(*slycot.sb10fd(len(A), p + m, len(C), m, p, 1.0, A, B, C, D, tol=1e-18)[:4])
+            if _norm(_closed(scaled, law)) <= 1 + _TOLERATED:
+                return law.scaled(outputs=columns[p:])
         return None
 
 
-def _closed(standard: Realization, controller: Realization) -> Realization:
+def _closed(standard: LinearSystem, controller: LinearSystem) -> LinearSystem:
     """From r to z, with u = K e."""
-    A, B, C, D = standard
-    a, b, c, d = controller
-    m, p = d.shape
-    n = len(A)
-    k = len(a)
-    # Each of these is a signal as a row over (x, the controller's state, r).
-    free_error = np.hstack([C[-p:], np.zeros((p, k)), D[-p:, :p]])
-    own = np.eye(k, n + k + p, n)
-    u = np.linalg.solve(np.eye(m) - d @ D[-p:, p:], c @ own + d @ free_error)
-    error = free_error + D[-p:, p:] @ u
-    rates = np.vstack([np.hstack([A, np.zeros((n, k)), B[:, :p]]) + B[:, p:] @ u, a @ own + b @ error])
-    z = np.hstack([C[:-p], np.zeros((len(C) - p, k)), D[:-p, :p]]) + D[:-p, p:] @ u
-    return rates[:, :-p], rates[:, -p:], z[:, :-p], z[:, -p:]
+    law = controller.named(standard.outputs[-len(controller.inputs) :], standard.inputs[-len(controller.C) :])
+    return connect(
+        [standard, law], standard.inputs[: -len(law.outputs)], standard.outputs[: -len(law.inputs)]
+    )
 
 
-def _norm(system: Realization) -> float:
+def _norm(system: LinearSystem) -> float:
     """The H-infinity norm; inf if the system is not stable."""
-    A, B, C, D = balanced(system)
+    system = system.balanced()
+    A, B, C, D = system.A, system.B, system.C, system.D
     if np.linalg.eigvals(A).real.max() >= 0:
         return math.inf
     sizes = len(A), B.shape[1], len(C)
     return float(slycot.ab13dd("C", "I", "S", "D", *sizes, A, np.eye(len(A)), B, C, D, tol=1e-6)[0])
 
 
-def _simplest(problem: MixedSensitivity, central: Realization, aim: float) -> tuple[Realization, float]:
+def _simplest(problem: MixedSensitivity, central: LinearSystem, aim: float) -> tuple[LinearSystem, float]:
     """The controller, with the problem's lag, in the simplest form that keeps its gamma; and that gamma.
 
     Near the least gamma a pole of the central controller runs off to infinity. It would make the loop stiff,
     or in steps would ring at z = -1, so it is taken as instant.
     """
-    whole = in_series(balanced(central), problem.lag)
+    whole = central.balanced().then(problem.lag)
     gamma = problem.gamma(whole)
     with suppress(np.linalg.LinAlgError):
         parts = modal_parts(central)
-        slow = sum(np.abs(np.linalg.eigvals(part[0])).max() < _FAST * problem.fastest for part in parts)
+        slow = sum(np.abs(part.poles).max() < _FAST * problem.fastest for part in parts)
         for count in range(slow, len(parts) + 1):
-            direct = sum((steady_gain(part) for part in parts[count:]), central[3])
-            simpler = in_series(joined(parts[:count], direct), problem.lag)
+            direct = sum((steady_gain(part) for part in parts[count:]), central.D)
+            simpler = joined(parts[:count], direct).then(problem.lag)
             reached = problem.gamma(simpler)
             if math.isfinite(reached) and reached <= max(gamma, aim) * (1 + _TOLERATED):
                 return simpler, reached

@@ -1,49 +1,12 @@
-"""What a linear controller needs to run: steps in place of rates, and a gain against wind-up."""
+"""The gain that keeps a linear controller from winding up."""
 
 import math
 
 import numpy as np
 from scipy import linalg
 
-from workbench.linear.driven import Realization
-from workbench.linear.stability import poles
 from workbench.linear.structure import balancing
 from workbench.support.arrays import Array
-from workbench.support.errors import Refused
-
-
-def bilinear(system: Realization, period: float) -> Realization:
-    """Tustin's rule: the system with 2 (z - 1) / (period (z + 1)) in place of s.
-
-    Parameters
-    ----------
-    system : tuple of arrays
-        A, B, C and D, in continuous time.
-    period : float
-
-    Returns
-    -------
-    tuple of arrays
-        A stable system stays stable, and an integrator stays exactly at z = 1.
-
-    Raises
-    ------
-    Refused
-        If the system has a pole at 2 / period.
-
-    Examples
-    --------
-    >>> one = np.eye(1)
-    >>> [part.item() for part in bilinear((0 * one, one, one, 0 * one), 0.5)]
-    [1.0, 0.5, 1.0, 0.25]
-    """
-    A, B, C, D = system
-    if (np.abs(poles(A) * period / 2 - 1) < 1e-9).any():
-        raise Refused("the controller has a pole at 2 / period, where Tustin's rule fails; change the period")
-    identity = np.eye(len(A))
-    units = balancing(A)
-    half = np.linalg.inv(identity - period / 2 * A * units / units[:, None]) / units * units[:, None]
-    return identity + period * half @ A, period * half @ B, C @ half, D + period / 2 * C @ half @ B
 
 
 def unwinding_gain(A: Array, C: Array, dt: float, rate: float) -> Array:

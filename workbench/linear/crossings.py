@@ -1,0 +1,57 @@
+"""The frequencies at which a response is real, or has a given real part.
+
+Without a delay they are zeros of a state-space system, so none is missed between the points of a grid.
+Rounding blurs the slow zeros of a loop whose poles are far apart, so changes of sign along a grid are
+followed up too. With a delay, those are all there is.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg, optimize
+
+from workbench.linear.conversion import in_w_plane
+from workbench.linear.system import LinearSystem
+from workbench.support.arrays import Array
+
+
+def sign_changes(
+    function: Callable[[Array], Array], grid: Array, values: Array, searched: Array
+) -> list[float]:
+    """A zero in each `searched` interval across which the `values` change sign, but for the first, from 0."""
+
+    def at(frequency: float) -> float:
+        return float(function(np.array([frequency]))[0])
+
+    changes = searched & (np.sign(values[:-1]) != np.sign(values[1:]))
+    return [
+        optimize.brentq(at, grid[i], grid[i + 1], xtol=1e-14 * grid[i], disp=False)
+        for i in np.flatnonzero(changes)
+        if i and at(grid[i]) * at(grid[i + 1]) <= 0
+    ]
+
+
+def imaginary_zeros(T: LinearSystem, sign: int, offset: float) -> Array:
+    """The frequencies at which T(s) + sign T(-s) = offset, for a stable T of one input and no delay.
+
+    A system in steps goes to the w-plane, which keeps its values; the frequency pi / dt is then left out.
+    """
+    continuous = in_w_plane(T) if T.dt else T
+    A, b, c = continuous.A, continuous.B[:, 0], continuous.C[0]
+    rate = np.abs(np.linalg.eigvals(A)).max()  # the unit of time in which the pencil's parts are of one size
+    gain = math.sqrt((np.abs(b).max() or 1) / (np.abs(c).max() or 1))
+    A = A / rate
+    b = b / gain / math.sqrt(rate)
+    c = c * gain / math.sqrt(rate)
+    corner = (1 + sign) * continuous.D - offset
+    pencil = np.block(
+        [[linalg.block_diag(A, -A), np.append(b, -b)[:, None]], [np.append(c, sign * c)[None], corner]]
+    )
+    with np.errstate(all="ignore"):
+        zeros = linalg.eigvals(pencil, np.diag(np.append(np.ones(2 * len(A)), 0)))
+    zeros = zeros[np.isfinite(zeros)]
+    found = np.abs(zeros[np.abs(zeros.real) <= 1e-6 * np.abs(zeros)].imag)
+    if T.dt:
+        return 2 * np.arctan(rate * found * T.dt / 2) / T.dt
+    return rate * found[found < 1e7]  # beyond: zeros at infinity, rounded
