@@ -68,9 +68,9 @@ def answers_at_once(plant: Plant, point: OperatingPoint, row: int) -> bool:
 
 def forbid_algebraic_loop(plant: Plant, point: OperatingPoint, row: int, remedy: str) -> None:
     """Raise a DesignError if a command that reads this signal directly would depend on itself."""
-    if answers_at_once(plant, point, row):
+    if answers_at_once(plant, point, row) and not plant.timing.delay:
         name = (plant.states + plant.outputs)[row]
-        pause = "a delay" if plant.dt else "a period"
+        pause = "a delay" if plant.dt else "a period or a delay"
         raise DesignError(
             f"{name} depends directly on the input, and the command directly on {name}, which is an "
             f"algebraic loop; give the loop {pause}, or {remedy}",

@@ -204,10 +204,17 @@ class Block:
             discrete_states=[replace(s, update=rewrite(s.update)) for s in self.discrete_states],
         )
 
+    @property
+    def idle_states(self) -> set[sp.Symbol]:
+        """The states that `near_rest` leaves out."""
+        return {*self.idle, *(self.planner.idle if self.planner else ())}
+
     def near_rest(self) -> "Block":
         """The plain block that acts as this one does near rest: no tangent, planner or idle state is left."""
+        if not (self.tangent or self.planner or self.idle or self.delay):
+            return self
         planned = dict(self.planner.near_rest(self.readings)) if self.planner else {}
-        idle = {*self.idle, *(self.planner.idle if self.planner else ())}
+        idle = self.idle_states
         resting = {s.symbol: s.rest for s in self.states if s.symbol in idle and s.symbol not in planned}
         return replace(
             self,

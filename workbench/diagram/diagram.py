@@ -9,7 +9,7 @@ reads it through a hold (`blocks/hold.py`).
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -18,9 +18,13 @@ from workbench.diagram.block import Block, State
 from workbench.diagram.builder import Names
 from workbench.diagram.clock import clock_for, common_period
 from workbench.diagram.exact import ExactForm, exact_form
+from workbench.diagram.linearization import linearized
+from workbench.linear.system import LinearSystem
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError
+from workbench.support.errors import DesignError, Refused, unknown
 from workbench.symbolic import Choose, Definitions, Program, StagedProgram, Step
+
+SignalNames: TypeAlias = str | sp.Symbol | Sequence[str | sp.Symbol]
 
 
 class AlgebraicLoop(DesignError):
@@ -277,7 +281,65 @@ class Diagram:
 
     def near_rest(self) -> "Diagram":
         """The diagram that a linearization reads: see `Block.near_rest`."""
-        return Diagram([block.near_rest() for block in self.blocks], self.dt, self.inputs)
+        blocks = [block.near_rest() for block in self.blocks]
+        return self if blocks == self.blocks else Diagram(blocks, self.dt, self.inputs)
+
+    def linearize(
+        self,
+        at: SignalNames = (),
+        inputs: SignalNames = (),
+        outputs: SignalNames = (),
+        before_tick: bool = False,
+    ) -> LinearSystem:
+        """The diagram near its rest point, with its exact delays.
+
+        Parameters
+        ----------
+        at : signal or sequence of signals, optional
+            Where it is opened. These come first among the inputs and, with their sign reversed, among the
+            outputs. So `linearize(at="u")` is the loop gain L, for negative feedback.
+        inputs : signal or sequence of signals, optional
+            Incoming signals. A signal that a block gives may be one too: the input is then added to it.
+        outputs : signal or sequence of signals, optional
+        before_tick : bool, optional
+            Whether the outputs are as a tick reads them, or as they are just after it.
+
+        Returns
+        -------
+        LinearSystem
+            Its states are those of the blocks, in order, but for a discrete one that nothing reads. With
+            periods it steps over their common period, in which `inputs` are held. An opened signal that takes
+            several values in that time is "name@0", "name@1", ...
+
+        Raises
+        ------
+        Refused
+            On a kink, or if no model in steps is exact.
+        DesignError
+            If there is no signal of a name.
+        """
+        try:
+            near = self.near_rest()
+        except AlgebraicLoop:
+            raise Refused("near rest the loop is algebraic, so it is not linearized") from None
+        opened = self._signals(at, self.sources)
+        cut = [*opened, *(signal for block in near.blocks if block.delay for signal in block.outputs)]
+        rest = dict(zip(cut, self.at_rest(cut).tolist(), strict=True))
+        added = self._signals(inputs, [*self.sources, *self.incoming.values()])
+        return linearized(
+            near.blocks, self.dt, rest, opened, added, self._signals(outputs, self.sources), before_tick
+        )
+
+    @staticmethod
+    def _signals(given: SignalNames, known: Iterable[sp.Symbol]) -> list[sp.Symbol]:
+        by_name = {signal.name: signal for signal in known}
+        names = [str(given)] if isinstance(given, str | sp.Symbol) else list(map(str, given))
+        for name in names:
+            if name not in by_name:
+                raise DesignError(unknown("signal", name, list(by_name)))
+            if names.count(name) > 1:
+                raise DesignError(f"{name} is named twice; name it once")
+        return [by_name[name] for name in names]
 
     def upstream(self, signals: Iterable[sp.Symbol], inputs: Iterable[sp.Symbol]) -> list[Block]:
         """The blocks that these signals depend on, now or through a state, without passing `inputs`."""

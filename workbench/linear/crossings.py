@@ -19,16 +19,16 @@ from workbench.support.arrays import Array
 def sign_changes(
     function: Callable[[Array], Array], grid: Array, values: Array, searched: Array
 ) -> list[float]:
-    """A zero in each `searched` interval across which the `values` change sign, but for the first, from 0."""
+    """A zero in each `searched` interval across which a column of `values` changes sign; not the first."""
 
-    def at(frequency: float) -> float:
-        return float(function(np.array([frequency]))[0])
+    def at(frequency: float, column: int) -> float:
+        return float(function(np.array([frequency]))[0, column])
 
-    changes = searched & (np.sign(values[:-1]) != np.sign(values[1:]))
+    changes = searched[:, None] & (np.sign(values[:-1]) != np.sign(values[1:]))
     return [
-        optimize.brentq(at, grid[i], grid[i + 1], xtol=1e-14 * grid[i], disp=False)
-        for i in np.flatnonzero(changes)
-        if i and at(grid[i]) * at(grid[i + 1]) <= 0
+        optimize.brentq(at, grid[i], grid[i + 1], args=(column,), xtol=1e-14 * grid[i], disp=False)
+        for i, column in np.argwhere(changes)
+        if i and at(grid[i], column) * at(grid[i + 1], column) <= 0
     ]
 
 

@@ -101,4 +101,4 @@ def _under_any_phase(T: LinearSystem, low: Array, high: Array) -> Array:
 
 
 def _takes_both_signs(rows: Array) -> Array:
-    return (rows > 0).any(axis=1) & (rows < 0).any(axis=1)
+    return (rows.max(axis=1) > 0) & (rows.min(axis=1) < 0)

@@ -2,6 +2,9 @@
 
 Each follows from T = L / (1 + L), which is stable and so finite everywhere: L is real where T is, and
 |L| = 1 where Re T = 1/2. With several signals, T's diagonal is that of one loop while the others are closed.
+
+A signal that takes several values in a step has a matrix T. A gain or a phase acts on all those values alike,
+so each eigenvalue of T then counts as a T of its own.
 """
 
 import math
@@ -14,7 +17,8 @@ from workbench.linear import high_frequency
 from workbench.linear.crossings import imaginary_zeros, sign_changes
 from workbench.linear.disk import disk_of_all
 from workbench.linear.frequency_grids import delayed_grid, is_resolved, rational_grid
-from workbench.linear.peaks import refined_peak
+from workbench.linear.peaks import refined_peak, spaced
+from workbench.linear.sampled_data import signal_samples, sinusoids
 from workbench.linear.system import LinearSystem
 from workbench.records import Margins
 from workbench.support.arrays import Array
@@ -49,10 +53,11 @@ def margins(loop_gain: LinearSystem) -> Margins:
         return Margins(reason=NOT_STABLE)
     if whole.dt:
         whole = whole.with_delay_states()
-    parts = {
-        name: whole.select([name], [back]) for name, back in zip(whole.inputs, whole.outputs, strict=True)
+    whole = whole.named(outputs=whole.inputs)
+    loops = {
+        name: _Loop(whole.select(samples, samples).trimmed().balanced(), loop_gain.closed.poles)
+        for name, samples in signal_samples(whole.inputs).items()
     }
-    loops = {name: _Loop(T.trimmed().balanced(), whole) for name, T in parts.items()}
     closed = [loop for loop in loops.values() if loop.T.D.any() or len(loop.T.A)]
     if not closed:
         return Margins(reason=NO_FEEDBACK)
@@ -62,7 +67,7 @@ def margins(loop_gain: LinearSystem) -> Margins:
     if len(closed) < len(loops):
         disk = min(disk, 2.0)  # that of T = 0
     grid = np.unique(np.concatenate([loop.grid for loop in closed]))
-    shown = grid[(grid > 0) & (grid <= max(loop.highest_shown for loop in closed))]
+    shown = np.unique(np.concatenate([loop.shown for loop in closed]))
     return Margins(
         max(lower),
         min(upper),
@@ -71,7 +76,7 @@ def margins(loop_gain: LinearSystem) -> Margins:
         disk,
         disk_all=disk if len(loops) == 1 else min(disk, disk_of_all(whole.trimmed(), grid)),
         frequency=shown,
-        responses={name: loop.gain(shown) for name, loop in loops.items()},
+        responses={name: loop.plotted(shown) for name, loop in loops.items()},
     )
 
 
@@ -80,32 +85,34 @@ class _Loop:
     """One signal of a stable loop."""
 
     T: LinearSystem
-    whole: LinearSystem  # of which T is a part
+    poles: Array  # of the whole loop
 
     @cached_property
     def grid(self) -> Array:
         """Frequencies from 0, between which T does nothing that could set a margin unseen."""
-        return delayed_grid(self.T, self.whole.poles) if self.T.delays else rational_grid(self.T)
+        return delayed_grid(self.T, self.poles) if self.T.delays else rational_grid(self.T)
 
     @cached_property
     def values(self) -> Array:
         return self.response(self.grid)
 
     def response(self, frequency: Array) -> Array:
-        return self.T.response(frequency)[:, 0, 0]
+        """T, or its eigenvalues, in a row for each frequency."""
+        T = self.T.response(frequency)
+        return T[:, 0] if len(self.T.inputs) == 1 else np.linalg.eigvals(T)
 
-    def gain(self, frequency: Array) -> Array:
-        """L at these frequencies."""
-        T = self.response(frequency)
-        with np.errstate(all="ignore"):
-            return T / (1 - T)
+    def plotted(self, frequency: Array) -> Array:
+        """L at these frequencies. Of several values in a step: what comes back at the same frequency."""
+        waves = sinusoids(self.T.inputs, self.T.dt, frequency)
+        return _opened((waves.conj().mT @ self.T.response(frequency) @ waves).ravel())
 
     @property
-    def highest_shown(self) -> float:
-        """Far above the last crossover, a plot would show only the turning of the delays."""
-        if not self.T.delays:
-            return math.inf
-        return max(4 * math.pi / min(self.T.delays), 3 * self.crossovers.max())
+    def shown(self) -> Array:
+        """The frequencies to plot. Far above the last crossover, one would see only the delays' turning."""
+        grid = self.grid[1:]
+        if self.T.delays:
+            return grid[grid <= max(4 * math.pi / min(self.T.delays), 3 * self.crossovers.max())]
+        return np.append(grid, spaced(grid[-1], grid[-1] * len(self.T.inputs)))
 
     @cached_property
     def crossovers(self) -> Array:
@@ -116,10 +123,13 @@ class _Loop:
         """Frequencies at which T(s) + sign T(-s) may equal `offset`, and the ends of the axis."""
 
         def excess(T: Array) -> Array:
-            return 2 * (T.real if sign > 0 else T.imag) - offset
+            values = 2 * (T.real if sign > 0 else T.imag) - offset
+            if len(self.T.inputs) == 1:
+                return values
+            return np.sort(np.where(np.abs(T) > 1e-9, values, -1e-9))  # the sign of a rounded 0 means nothing
 
         found = sign_changes(lambda w: excess(self.response(w)), self.grid, excess(self.values), searched)
-        if len(self.T.A) and not (self.T.delays or self.T.has_long_delay):
+        if len(self.T.A) and len(self.T.inputs) == 1 and not (self.T.delays or self.T.has_long_delay):
             zeros = imaginary_zeros(self.T, sign, offset)
             found += [w for w in zeros if not np.isclose(found, w, rtol=1e-4, atol=0).any()]
         return np.array([0, *found, *([math.pi / self.T.dt] if self.T.dt else [])])
@@ -128,7 +138,7 @@ class _Loop:
         """The factors on the gain between which the loop stays stable."""
         searched = np.ones(len(self.grid) - 1, bool)
         if self.T.delays:  # the phase crosses in every turn, and only the largest crossings can count
-            T = self.values
+            T = self.values[:, 0]
             sizes = np.abs([T[:-1], T[1:]])
             searched = is_resolved(self.T, self.grid)
             negative = searched & (T.imag[:-1] * T.imag[1:] < 0) & (T.real[:-1] < 0) & (T.real[1:] < 0)
@@ -141,20 +151,36 @@ class _Loop:
 
     def phase_and_delay(self) -> tuple[float, float]:
         """The phase margin in degrees, and the least further delay that makes the loop unstable."""
-        frequency = self.crossovers
-        L = self.gain(frequency)
-        crossing = (np.abs(np.abs(L) - 1) < 1e-5) & (frequency > 0)
-        lag = np.mod(np.angle(-L[crossing]), 2 * math.pi)  # the lag that takes L to -1
-        phase = np.minimum(lag, 2 * math.pi - lag).min(initial=math.inf)
-        delay = float((lag / frequency[crossing]).min(initial=math.inf))
-        return math.degrees(phase), delay if high_frequency.bears_a_delay(self.T) else 0.0
+        phase = delay = math.inf
+        for frequency in self.crossovers[self.crossovers > 0]:
+            values, shapes = np.linalg.eig(self.T.response(np.array([frequency]))[0])
+            for L, shape in zip(_opened(values), shapes.T, strict=True):
+                if abs(abs(L) - 1) < 1e-5:
+                    actual = self._unfolded(frequency, shape)
+                    lag = np.angle(-L) * np.sign(actual) % (2 * math.pi)  # the lag that takes L to -1
+                    phase = min(phase, lag, 2 * math.pi - lag)
+                    delay = min(delay, lag / abs(actual))
+        return math.degrees(phase), float(delay) if high_frequency.bears_a_delay(self.T) else 0.0
+
+    def _unfolded(self, frequency: float, shape: Array) -> float:
+        """The frequency that looks like this one from step to step, and has this shape within a step."""
+        if (count := len(shape)) == 1:
+            return frequency
+        aliases = frequency + 2 * math.pi / self.T.dt * (np.arange(count) - count // 2)
+        return aliases[np.abs(sinusoids(self.T.inputs, self.T.dt, aliases)[:, :, 0].conj() @ shape).argmax()]
 
     def disk(self) -> float:
         """The balanced disk margin, 1 / max |S - 1/2| (Seiler, Packard and Gahinet, 2020)."""
 
         def size(frequency: float) -> float:
-            return float(abs(0.5 - self.response(np.array([frequency]))[0]))
+            return float(np.abs(0.5 - self.response(np.array([frequency]))).max())
 
         return 1 / max(
-            refined_peak(size, self.grid, np.abs(0.5 - self.values)), high_frequency.disk_peak(self.T)
+            refined_peak(size, self.grid, np.abs(0.5 - self.values).max(axis=1)),
+            high_frequency.disk_peak(self.T),
         )
+
+
+def _opened(T: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return T / (1 - T)

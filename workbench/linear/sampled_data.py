@@ -27,7 +27,9 @@ _SAME_TIME = 1e-9  # as a share of the period
 
 
 def split_delay(delay: float, period: float) -> tuple[int, float]:
-    """The delay as whole periods, and the time that remains."""
+    """The delay as whole periods, if there is a period, and the time that remains."""
+    if not period:
+        return 0, delay
     whole = math.floor(delay / period + _SAME_TIME)
     remaining = delay - whole * period
     return whole, remaining if remaining > _SAME_TIME * period else 0.0
@@ -70,7 +72,7 @@ def sampled(plant: LinearSystem, period: float, delay: float = 0.0) -> LinearSys
         tick = replace(keeps, A=jumped, B=np.eye(len(jumped), len(one)) @ np.eye(len(one), keeps.B.shape[1]))
         instants = [(0.0, tick)]
     holds = np.arange(len(keeps.A)) < len(one)
-    stepped = lifted(instants, None if plant.dt else keeps, period, before_jump=True)
+    stepped = lifted(instants, None if plant.dt else keeps, period, before_jump=[True] * len(plant.outputs))
     order = np.argsort(holds, kind="stable")
     stepped = replace(stepped, A=stepped.A[np.ix_(order, order)], B=stepped.B[order], C=stepped.C[:, order])
     stepped = without_unread(stepped, holds[order]).with_delay_states()
@@ -85,12 +87,31 @@ def without_unread(system: LinearSystem, spare: Array) -> LinearSystem:
     return system.keeping(np.append(kept, np.ones(len(system.delays), bool)))
 
 
+def signal_samples(names: Sequence[str]) -> dict[str, list[str]]:
+    """Each signal, and the names of its values in one period, as `lifted` gives them."""
+    samples: dict[str, list[str]] = {}
+    for name in names:
+        samples.setdefault(name.partition("@")[0], []).append(name)
+    return samples
+
+
+def sinusoids(names: Sequence[str], period: float, frequency: Array) -> Array:
+    """The samples of a sinusoid in each signal, of length 1 together, as (frequencies, names, signals)."""
+    samples = signal_samples(names)
+    waves = np.zeros((len(frequency), len(names), len(samples)), complex)
+    for column, own in enumerate(samples.values()):
+        times = np.arange(len(own)) * period / len(own)
+        rows = [names.index(name) for name in own]
+        waves[:, rows, column] = np.exp(1j * np.outer(frequency, times)) / math.sqrt(len(own))
+    return waves
+
+
 def lifted(
     instants: Sequence[tuple[float, LinearSystem]],
     flow: LinearSystem | None,
     period: float,
     opened: int = 0,
-    before_jump: bool = False,
+    before_jump: Sequence[bool] = (),
 ) -> LinearSystem:
     """The system from the start of one period to the start of the next.
 
@@ -103,8 +124,8 @@ def lifted(
     period : float
     opened : int, optional
         So many of the first inputs and outputs are the two ends of opened signals.
-    before_jump : bool, optional
-        Whether the other outputs are read just before the start of the period, or just after it.
+    before_jump : sequence of bool
+        For each other output, whether it is read just before the start of the period, or just after it.
 
     Returns
     -------
@@ -195,7 +216,7 @@ class _Stages:
 class _Samples:
     """The next state, the outputs and each sample's value, as rows over the state, inputs and samples."""
 
-    def __init__(self, stages: _Stages, before_jump: bool) -> None:
+    def __init__(self, stages: _Stages, before_jump: Sequence[bool]) -> None:
         self.stages = stages
         model = stages.model
         n = len(model.A)
@@ -215,9 +236,9 @@ class _Samples:
             signals.append(system.C @ state + system.D @ u)
             A, B = flowed(system, span) if span else (system.A, system.B)
             state = A @ state + B @ u
-        after = int(not before_jump and len(signals) > 1 and stages.stages[1][1] > 0)
-        outputs = signals[after][stages.opened : len(model.outputs)]
-        self.table = np.vstack([state, outputs, *(values[stages.rows] for values in signals)])
+        after = int(len(signals) > 1 and stages.stages[1][1] > 0)  # a step's outputs are all there is
+        outputs = [signals[0 if early else after][stages.opened + i] for i, early in enumerate(before_jump)]
+        self.table = np.vstack([state, *outputs, *(values[stages.rows] for values in signals)])
         self.top = n + len(outputs)  # the row of the first sample
         self.earlier: list[tuple[int, int]] = []  # a sample that has become a state, and the one it remembers
 
@@ -230,14 +251,14 @@ class _Samples:
         stages = self.stages
         count = len(stages.delays)
         entered = np.arange(len(self.channel))
-        for sample in np.flatnonzero(self.channel >= stages.opened):
+        for sample in np.flatnonzero(self.channel >= stages.opened).tolist():
             channel = self.channel[sample]
             self.periods[sample], stage = stages.earlier(sample // count, stages.delays[channel])
             entered[sample] = stage * count + channel
         self.values[:] = self.values[entered]
-        for sample in np.flatnonzero((self.channel >= stages.opened) & (self.periods == 0)):
+        for sample in np.flatnonzero((self.channel >= stages.opened) & (self.periods == 0)).tolist():
             self._replace(sample, self.values[sample].copy())
-        read = self.table[: self.top, self.first :].any(axis=0)
+        read = np.count_nonzero(self.table[: self.top, self.first :], axis=0) > 0
         while (more := self.values[read, self.first :].any(axis=0) & ~read).any():
             read |= more
         for channel in range(stages.opened):  # one that nothing reads is still an input and an output

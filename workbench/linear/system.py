@@ -129,7 +129,7 @@ class LinearSystem:
         part = self.wired(None, _matches(self.inputs, inputs), _matches(outputs, self.outputs))
         return part.named(inputs, outputs)
 
-    def scaled(self, inputs: ArrayLike = 1.0, outputs: ArrayLike = 1.0) -> "LinearSystem":
+    def scaled(self, inputs: Array | float = 1.0, outputs: Array | float = 1.0) -> "LinearSystem":
         """With a gain before each input, and one after each output."""
         into = np.eye(len(self.inputs)) * inputs
         out = np.eye(len(self.outputs)) * outputs

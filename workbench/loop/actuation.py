@@ -19,8 +19,9 @@ from workbench.blocks.noise import with_error
 from workbench.blocks.rate_limit import continuous_rate_limit, stepped_rate_limit
 from workbench.blocks.saturation import Saturation
 from workbench.diagram import BlockBuilder, DiagramBuilder, Signal
+from workbench.linear.sampled_data import split_delay
 from workbench.loop.orders import Order
-from workbench.plants.timing import Timing, split_delay
+from workbench.plants.timing import Timing
 from workbench.support.arrays import Interval
 
 LAG = 1e-4  # of a rate-limited actuator within its limit, as a share of the loop's fastest time constant

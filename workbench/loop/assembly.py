@@ -27,6 +27,7 @@ class Assembly:
     diagram: Diagram
     measured: list[sp.Symbol]  # the plant's signals that are fed back
     with_errors: list[sp.Symbol]  # those on which a measurement error acts
+    limits: list[list[sp.Symbol]]  # the constants that are its lower and its upper limit
     limited: list[sp.Symbol]  # the command after the limits
     sent: list[sp.Expr]  # after the rate limit too
     arriving: list[sp.Symbol]  # what only the plant reads, where the loop is opened for its margins
@@ -93,6 +94,7 @@ def assemble(
         _joined(blocks, plant),
         sensors.measured,
         sensors.with_errors,
+        [list(actuator.limits.constants) for actuator in actuators],
         [actuator.limited for actuator in actuators],
         [actuator.sent for actuator in actuators],
         [actuator.arriving for actuator in actuators],

@@ -1,195 +1,188 @@
-"""The loop near its operating point, broken at the plant input, as it runs: sampled and delayed."""
+"""A loop near its operating point: its gain at the plant's input, and the poles and margins that follow.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+If an input rests on a limit, the loop is linear only piece by piece: inside its limits, and with each set of
+such inputs held there. The margins are those of the first piece, and the loop is stable only if all are.
+"""
+
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
 
+from workbench.controllers.controller import Controller
 from workbench.diagram import Diagram
-from workbench.linear import stability
-from workbench.linear.delay import delay_margins, delay_poles
+from workbench.diagram.linearization import Kink
 from workbench.linear.margins import margins
-from workbench.linear.sampling import held
+from workbench.linear.stability import are_stable, show_pole
+from workbench.linear.system import LinearSystem
+from workbench.loop.assembly import Assembly
 from workbench.plants.operating_point import rests_at
-from workbench.plants.timing import split_delay
+from workbench.plants.plant import Plant
 from workbench.records import Margins
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
-from workbench.symbolic import Program
+from workbench.symbolic import Maximum, Minimum
 
-if TYPE_CHECKING:
-    from workbench.loop.wiring import Wiring
+_ON_A_LIMIT = 1e-7  # as a share of the input's scale
+_MOST_ON_LIMITS = 6  # each doubles the number of pieces
 
 
-@dataclass(frozen=True)
-class OpenLoop:
-    """dz = A z + B u, and the limited command is -C z. Closing the loop gives A - BC.
+class LinearizedLoop:
+    """The linearization of an assembled loop. Raises Refused where there is none.
 
-    With a step `dt`, dz is the next z, and the delay is among the states. A continuous loop has its `delay`
-    in u, and `known` is what an observer makes of the delayed command: dz gains known z(t - delay).
+    Attributes
+    ----------
+    diagram : Diagram
+        The loop's, without the limits on which it rests.
+    gain : LinearSystem
+        L, at the plant's inputs and under their names.
     """
 
-    A: Array
-    B: Array
-    C: Array
-    dt: float = 0.0
-    delay: float = 0.0
-    known: Array | None = None
+    def __init__(self, plant: Plant, controller: Controller, assembly: Assembly) -> None:
+        point = controller.point
+        if controller.planner and controller.planner.why_not_linear:
+            raise Refused(controller.planner.why_not_linear)
+        if assembly.diagram.discontinuous:
+            raise Refused("the loop is discontinuous, so it has no linearization")
+        if plant is not controller.plant and not rests_at(plant, point):
+            raise Refused(
+                "this plant does not rest at the law's operating point, so it is not linearized there"
+            )
+        if not holds_the_point(controller, assembly):
+            raise Refused("the law does not hold the operating point, so the loop is not linearized there")
+        self.plant = plant
+        self.assembly = assembly
+        self.diagram = assembly.diagram
+        own = [
+            self.diagram.blocks[0],
+            *controller.blocks,
+            *([controller.observer.block] if controller.observer else []),
+        ]
+        self.own_states = [
+            state.symbol
+            for block in own
+            for state in block.discrete_states
+            if state.symbol not in block.idle_states
+        ]
+        self.touched: dict[str, sp.Symbol] = {}  # input -> the constant that is the limit on which it rests
+        try:
+            self.gain = self._gain(self.diagram)
+        except Kink:
+            self._go_inside_the_limits(controller)
+            self.gain = self._gain(self.diagram)
 
-    @property
-    def closed(self) -> Array:
-        """The closed loop's matrix; with a continuous delay, what it would be without."""
-        return self.A - self.B @ self.C + (0 if self.known is None else self.known)
+    def _go_inside_the_limits(self, controller: Controller) -> None:
+        point = controller.point
+        for i, name in enumerate(self.plant.inputs):
+            for limit in self.assembly.limits[i]:
+                if abs(self.diagram.constants[limit] - point.input[i]) <= _ON_A_LIMIT * point.input_scale[i]:
+                    self.touched[name] = limit
+        if len(self.touched) > _MOST_ON_LIMITS:
+            raise Refused(f"over {_MOST_ON_LIMITS} inputs rest on limits, so the loop is not linearized")
+        self.diagram = self._piece(held=())
+        if not holds_the_point(controller, replace(self.assembly, diagram=self.diagram)):
+            raise Refused("at rest the law pushes an input beyond its limit, so the loop is not linearized")
+
+    def _piece(self, held: tuple[str, ...]) -> Diagram:
+        """With these inputs always at the limits on which they rest, and the others never."""
+        whole = self.assembly.diagram
+        at_limit = {limit: name in held for name, limit in self.touched.items()}
+
+        def is_touched(node: sp.Expr) -> bool:
+            return node.func in (Minimum, Maximum) and node.args[1] in at_limit
+
+        def one_side(value: sp.Expr) -> sp.Expr:
+            return value.replace(is_touched, lambda node: node.args[at_limit[node.args[1]]])
+
+        blocks = [b.rewritten(one_side) if at_limit.keys() & b.constants.keys() else b for b in whole.blocks]
+        return Diagram(blocks, whole.dt)
+
+    def _gain(self, diagram: Diagram) -> LinearSystem:
+        arriving = self.assembly.arriving
+        # As an output, each of these states keeps its pole even if nothing reads it.
+        whole = diagram.linearize(at=arriving, outputs=self.own_states, before_tick=True)
+        gain = whole.select(whole.inputs, whole.inputs)
+        own = {signal.name: name for signal, name in zip(arriving, self.plant.inputs, strict=True)}
+        names = [
+            own[signal] + at + sample for signal, at, sample in (name.partition("@") for name in gain.inputs)
+        ]
+        return gain.named(names, names)
+
+    @cached_property
+    def _lasting(self) -> dict[tuple[str, ...], LinearSystem]:
+        """Each set of inputs with which, held at their limits, the loop is not stable; and that loop."""
+        if not self.touched or not self.gain.closed.stable:
+            return {}
+        sets = (held for count in range(len(self.touched)) for held in combinations(self.touched, count + 1))
+        loops = {held: self._gain(self._piece(held)).closed for held in sets}
+        return {held: loop for held, loop in loops.items() if not loop.stable}
 
     @cached_property
     def poles(self) -> Array:
-        """Slowest first. A continuous delay has infinitely many, and these are the slowest."""
-        if self.delay:
-            return delay_poles(self.A, self.closed - self.A, self.delay)
-        return stability.poles(self.closed, self.dt)
+        """Slowest first. On a limit, any that do not decay while inputs are held there come before all."""
+        dt = self.gain.dt
+        if not self._lasting:
+            return self.gain.closed.poles
+        worst = max(self._lasting.values(), key=lambda loop: abs(loop.poles[0]) if dt else loop.poles[0].real)
+        lasting = [pole for pole in worst.poles if not are_stable(np.array([pole]), dt)]
+        # A pole that rounding has moved just inside the edge is put back on it.
+        edge = worst.poles[0] / abs(worst.poles[0]) if dt else 1j * worst.poles[0].imag
+        poles = np.append(lasting or [edge], self.gain.closed.poles)
+        return poles[np.argsort(-(np.abs(poles) if dt else poles.real), kind="stable")]
 
-    @property
+    @cached_property
     def stable(self) -> bool:
-        """Whether every pole is strictly stable."""
-        return (
-            stability.are_stable(self.poles, 0) if self.delay else stability.is_stable(self.closed, self.dt)
-        )
+        """Whether every piece is. A limit lowers the gain, so on one the loop must bear that too."""
+        if not self.gain.closed.stable or self._lasting:
+            return False
+        return not (self.touched and self.margins.gain_lower)
 
     @property
     def clearly_unstable(self) -> bool:
-        """Whether some pole is unstable by more than rounding."""
-        if self.delay:
-            return bool(self.poles[0].real > 1e-7 * np.abs(self.poles).max())
-        return stability.clearly_unstable(self.closed, self.dt)
+        """Whether some pole is unstable by more than rounding, so that no run settles but by chance."""
+        return self.gain.closed.clearly_unstable and not self.touched
 
-    def margins(self, inputs: Sequence[str]) -> Margins:
-        """The margins, one input at a time."""
-        if self.delay and self.known is not None:
-            return delay_margins(self.A, self.known, self.B, self.C, self.delay, inputs)
-        return margins(self.A, self.B, self.C, self.dt, inputs)
+    @cached_property
+    def margins(self) -> Margins:
+        """One input at a time."""
+        for held, loop in self._lasting.items():
+            if loop.clearly_unstable:
+                return Margins(reason=f"the loop is unstable while {_held(held)}, so it has no margins")
+        return margins(self.gain)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the poles and margins has to know."""
+        if not self.touched:
+            return []
+        notes = [
+            f"The operating point lies on a limit of {', '.join(self.touched)}. The poles and margins are "
+            "those of the loop inside its limits, and do not cover a motion that pushes against one."
+        ]
+        if self._lasting:
+            notes.append(
+                f"While {_held(next(iter(self._lasting)))}, a mode does not decay, so the loop does not "
+                f"return from that side. Its pole, {show_pole(self.poles[0])}, is listed with the others."
+            )
+        elif self.margins.gain_lower:
+            notes.append(
+                "The loop is unstable at a lower gain, such as the limit gives, so it may not settle."
+            )
+        return notes
 
 
-def holds_the_point(loop: "Wiring") -> bool:
+def holds_the_point(controller: Controller, assembly: Assembly) -> bool:
     """Whether the law commands the operating input at the operating point."""
-    point = loop.controller.point
-    commanded = loop.diagram.at_rest(loop.assembly.limited)
+    point = controller.point
+    commanded = assembly.diagram.at_rest(assembly.limited)
     return bool((np.abs(commanded - point.input) < 1e-7 * point.input_scale).all())
 
 
-def break_loop(loop: "Wiring") -> OpenLoop:
-    """Linearize the loop, open at the plant input. Raises Refused where it has no linearization."""
-    controller = loop.controller
-    plant = loop.plant
-    if controller.planner and controller.planner.why_not_linear:
-        raise Refused(controller.planner.why_not_linear)
-    if loop.diagram.discontinuous:
-        raise Refused("the loop is discontinuous, so it has no linearization")
-    if plant is not controller.plant and not rests_at(plant, controller.point):
-        raise Refused("this plant does not rest at the law's operating point, so it is not linearized there")
-    if not holds_the_point(loop):
-        raise Refused("the law does not hold the operating point, so the loop is not linearized there")
-    near = loop.diagram.near_rest()
-    states = [symbol for block in near.blocks for symbol in block.update]
-    opened = loop.assembly.arriving
-    sent = [dict(near.definitions)[signal] for signal in opened]
-    updates = {symbol: value for block in near.blocks for symbol, value in block.update.items()}
-    n, m = len(states), len(opened)
-    if loop.timing.period:
-        return _without_idle_states(loop, _sampled(loop, near, states))
-    delayed = {
-        signal: value for block in near.blocks if block.delay for signal, value in block.outputs.items()
-    }
-    if not delayed:
-        whole = _slopes(loop, near, [*updates.values(), *sent], [*states, *opened])
-        return _without_idle_states(loop, OpenLoop(whole[:n, :n], whole[:n, n:], -whole[n:, :n], plant.dt))
-    whole = _slopes(loop, near, [*updates.values(), *delayed.values()], [*states, *opened, *delayed])
-    if whole[n:, n:].any() or len(delayed) > m:
-        raise Refused("the delayed command acts on itself at once, and such a loop is not linearized")
-    known = whole[:n, n + m :] @ whole[n:, :n]
-    return OpenLoop(whole[:n, :n], whole[:n, n : n + m], -whole[n:, :n], 0.0, loop.timing.delay, known)
-
-
-def driven_plant(loop: "Wiring") -> tuple[Array, Array, Array, Array]:
-    """A, B, C and D from what the loop sends."""
-    plant = loop.plant
-    near = loop.diagram.near_rest()
-    results = [*near.blocks[0].update.values(), *plant.y]
-    whole = np.nan_to_num(_slopes(loop, near, results, [*plant.x, *loop.assembly.arriving], checked=False))
-    n = len(plant.x)
-    return whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:]
-
-
-def _sampled(loop: "Wiring", near: Diagram, states: Sequence[sp.Symbol]) -> OpenLoop:
-    """From tick to tick. The states are the plant's, the law's with its line, and the earlier input."""
-    plant = loop.plant
-    period = loop.timing.period or 0.0
-    whole_steps, fraction = split_delay(loop.timing.delay, period)
-    blocks = [block for block in near.blocks[1:] if not block.offset]
-    ticking = {symbol: value for block in blocks for symbol, value in block.update.items()}
-    coming = []
-    for signal in loop.assembly.arriving:
-        value = dict(near.definitions)[signal]
-        (source,) = (symbol for symbol in value.free_symbols if symbol in near.sources)
-        block = near.sources[source]
-        line = near.sources[block.discrete_states[0].update] if block.offset else block
-        coming.append(value.xreplace({source: line.discrete_states[whole_steps].update}))
-    law = _slopes(loop, near, [*ticking.values(), *coming], [*plant.x, *ticking, *plant.y])
-    A, B, C, D = driven_plant(loop)
-    first, early = held(A, B, plant.dt, fraction)
-    second, late = held(A, B, plant.dt, period - fraction)
-    n = len(A)
-    k = len(ticking)
-    m = B.shape[1]
-    # At a tick the outputs belong to the earlier input, unless a discrete plant takes the new one at once.
-    before, now = (0 * D, D) if plant.dt and not fraction else (D, 0 * D)
-    on_outputs = law[:, n + k :]
-    law = np.hstack([law[:, :n] + on_outputs @ C, law[:, n : n + k], on_outputs @ before])
-    whole = np.vstack(
-        [np.hstack([second @ first, np.zeros((n, k)), second @ early]), law[:k], np.zeros((m, n + k + m))]
+def _held(inputs: tuple[str, ...]) -> str:
+    return (
+        f"{inputs[0]} is held at its limit"
+        if len(inputs) == 1
+        else f"{', '.join(inputs)} are held at their limits"
     )
-    return OpenLoop(whole, np.vstack([late, on_outputs[:k] @ now, np.eye(m)]), -law[k:], period)
-
-
-def _without_idle_states(loop: "Wiring", opened: OpenLoop) -> OpenLoop:
-    """Drop the held inputs that nothing reads near the point, each of which would add a pole at 0."""
-    blocks = [block for block in loop.diagram.blocks if block.name in ("plant", "controller", "observer")]
-    own = sum(len(block.near_rest().states) for block in blocks)
-    kept = (np.arange(len(opened.A)) < own) | opened.C.any(axis=0)
-    while (more := opened.A[kept].any(axis=0) & ~kept).any():
-        kept |= more
-    return OpenLoop(opened.A[np.ix_(kept, kept)], opened.B[kept], opened.C[:, kept], opened.dt)
-
-
-def _slopes(
-    loop: "Wiring", near: Diagram, results: Sequence[sp.Expr], free: Sequence[sp.Symbol], checked: bool = True
-) -> Array:
-    """The Jacobian of `results` by the `free` states and signals, at rest. It is refused on a kink."""
-    plant = loop.plant
-    point = loop.controller.point
-    sizes = dict(zip([*near.states, *plant.y], [*near.scale, *point.output_scale], strict=True))
-    sizes |= dict(zip(loop.assembly.arriving, point.input_scale, strict=True))
-    fixed = {
-        s: value for s, value in zip(near.states, near.rest, strict=True) if s not in set(free)
-    } | near.constants
-    program = Program([*free, *fixed], results, near.definitions)
-    rest = near.at_rest(free)
-    scale = np.array([sizes.get(symbol, point.input_scale.min(initial=1)) for symbol in free])
-
-    def jacobian(offset: float) -> Array:
-        direction = np.sin(np.arange(1.0, len(free) + 1))  # along no kink that a model is likely to have
-        return program.jacobian([*(rest + offset * direction * scale), *fixed.values()], len(free))
-
-    # Across a kink the two sides differ however near they are; elsewhere they draw together.
-    whole = jacobian(0)
-    if not checked:
-        return whole
-    close, far = (np.abs((jacobian(step) - jacobian(-step)) * scale) for step in (1e-10, 1e-7))
-    smooth = (close <= far / 2) | (close <= 1e-7 * np.abs(whole * scale).max(axis=1, keepdims=True))
-    if not (np.isfinite(whole).all() and smooth.all()):
-        raise Refused(
-            "the loop has a kink at the operating point (is an input at a limit?), so no linearization"
-        )
-    return whole

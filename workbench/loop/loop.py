@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from workbench.loop.actuation import ONE_CELL, Approximation
 from workbench.loop.arguments import Events, check_accuracy, read_course, read_starts, read_times, read_values
 from workbench.loop.cells import CUBIC_SPAN, MOST_CELLS, cells_for, shape_of_command
 from workbench.loop.course import Course
-from workbench.loop.linearized import OpenLoop, break_loop
+from workbench.loop.linearized import LinearizedLoop
 from workbench.loop.system import as_interconnection, as_one_system
 from workbench.loop.wiring import Wiring
 from workbench.plants.linearization import matrices
@@ -138,10 +139,10 @@ class Loop:
         """The fastest rate of the loop without its delay, or else of the plant."""
         if self.law_dt or self.timing.is_ideal:
             return 1.0
-        try:
-            A = break_loop(self.wiring).closed
-        except Refused:
-            A = matrices(self.plant, self.point)[0]
+        A = matrices(self.plant, self.point)[0]
+        if self.linearized:
+            with suppress(Refused):  # without its delay the loop may be algebraic
+                A = self.linearized.gain.closed.without_delays().A
         return float(np.abs(np.linalg.eigvals(A)).max()) or 1 / (self.timing.delay or 1)
 
     @property
@@ -233,24 +234,27 @@ class Loop:
         return self.diagram.discontinuous
 
     @cached_property
-    def _open_loop(self) -> OpenLoop | str:
+    def _linearized(self) -> LinearizedLoop | str:
         try:
-            return break_loop(self.wiring)
+            return LinearizedLoop(self.plant, self.controller, self.wiring.assembly)
         except Refused as refusal:
             return str(refusal)
 
     @property
-    def open_loop(self) -> OpenLoop | None:
-        """The linearization, broken at the plant input; None where the loop is not smooth."""
-        return None if isinstance(self._open_loop, str) else self._open_loop
+    def linearized(self) -> LinearizedLoop | None:
+        """The linearization, with its `gain` at the plant's input; None where the loop is not smooth."""
+        return None if isinstance(self._linearized, str) else self._linearized
 
     @property
     def jacobian(self) -> Array | None:
         """The closed loop's A at the operating point, from tick to tick if it is sampled.
 
-        It is None where the loop is not smooth, and for a delay without a period.
+        It is None where the loop is not smooth, as on a limit, and for a delay without a period.
         """
-        return self.open_loop.closed if self.open_loop and not self.open_loop.delay else None
+        near = self.linearized
+        if near is None or near.touched or near.gain.has_continuous_delay:
+            return None
+        return near.gain.closed.with_delay_states().A
 
     @property
     def poles(self) -> Array | None:
@@ -259,12 +263,12 @@ class Loop:
         They are in z if the law runs in steps (`law_dt`). A delay without a period has infinitely many, and
         these are the slowest.
         """
-        return self.open_loop.poles if self.open_loop else None
+        return self.linearized.poles if self.linearized else None
 
     @property
     def stable(self) -> bool:
         """Whether the loop has a linearization, with every Re(pole) < 0, or |pole| < 1 in z."""
-        return self.open_loop is not None and self.open_loop.stable
+        return self.linearized is not None and self.linearized.stable
 
     @cached_property
     def margins(self) -> Margins:
@@ -274,10 +278,8 @@ class Loop:
         ``u = -K x``. With several inputs each margin is the worst, one input at a time. Where there are
         none, `reason` says why.
         """
-        opened = self._open_loop
-        if isinstance(opened, str):
-            return Margins(reason=opened)
-        return opened.margins(self.plant.inputs)
+        near = self._linearized
+        return Margins(reason=near) if isinstance(near, str) else near.margins
 
     def expressions(self) -> Expressions:
         """The undisturbed loop in its states alone, with each constant as the exact value of its double.

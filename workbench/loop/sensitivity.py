@@ -12,13 +12,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from workbench.linear.peaks import around_resonances
-from workbench.linear.sampling import held
-from workbench.loop.linearized import OpenLoop, driven_plant
+from workbench.linear.peaks import around_resonances, as_rates
+from workbench.linear.sampled_data import sinusoids
+from workbench.linear.system import LinearSystem
 from workbench.loop.loop import Loop
-from workbench.plants.timing import split_delay
 from workbench.records import Sensitivities
 from workbench.support.arrays import Array
+from workbench.support.errors import Refused
 
 _POINTS = 300
 _BEYOND = 30  # how far the frequencies reach past the slowest and the fastest pole
@@ -48,49 +48,32 @@ def sensitivities(loop: Loop, signals: Sequence[str]) -> Sensitivities | None:
     >>> np.allclose(found.gains["T"], 1 / np.hypot(1, found.frequency))  # T = 1 / (s + 1)
     True
     """
-    opened = loop.open_loop
-    if opened is None or not loop.stable:
+    near = loop.linearized
+    if near is None or not loop.stable or not len(near.gain.closed.poles):
         return None
-    plant = loop.plant
-    fraction = split_delay(loop.timing.delay, loop.law_dt)[1]
-    A, B, C, D = driven_plant(loop.wiring)
-    rows = [(plant.states + plant.outputs).index(name) for name in signals]
-    C, D = np.vstack([np.eye(len(A)), C])[rows], np.vstack([0 * B, D])[rows]
-    B_before, D_before = 0 * B, 0 * D  # on the input of the tick before
-    if loop.timing.period:
-        first, early = held(A, B, plant.dt, fraction)
-        second, B = held(A, B, plant.dt, opened.dt - fraction)
-        A = second @ first
-        B_before = second @ early
-        if fraction or not plant.dt:  # the outputs are read before the new input arrives
-            D, D_before = D_before, D
-
-    frequency = _frequencies(opened)
-    fed_back = opened.closed - opened.A
-    gains = np.empty((4, len(frequency)))
-    for i, omega in enumerate(frequency):
-        s = np.exp(1j * omega * opened.dt) if opened.dt else 1j * omega  # z, in steps
-        lag = np.exp(-1j * omega * opened.delay)
-        through = D + D_before / s
-        states = np.linalg.solve(s * np.eye(len(opened.A)) - opened.A - lag * fed_back, opened.B)
-        T = lag * opened.C @ states
-        S = np.eye(len(T)) - T
-        G = C @ np.linalg.solve(s * np.eye(len(A)) - A, B + B_before / s) + through
-        GS = C @ states[: len(A)] + through @ S
-        gains[:, i] = [np.linalg.norm(part, 2) for part in (S, T, T @ np.linalg.pinv(G), GS)]
-    if not gains[1].any():  # T = 0
+    try:
+        opened = near.diagram.linearize(at=near.assembly.arriving, outputs=signals, before_tick=True)
+    except Refused:  # one of the signals has a kink
         return None
-    return Sensitivities(list(signals), frequency, dict(zip(("S", "T", "KS", "GS"), gains, strict=True)))
+    frequency = _frequencies(near.gain.closed)
+    L, G = np.split(opened.response(frequency), [len(opened.inputs)], axis=1)
+    if not L.any():
+        return None
+    waves = sinusoids(opened.inputs, opened.dt, frequency)  # the identity, unless blocks have several periods
+    reached = np.linalg.solve(np.eye(len(opened.inputs)) + L, waves)
+    T = waves.conj().mT @ L @ reached
+    parts = {"S": waves.conj().mT @ reached, "T": T, "KS": T @ np.linalg.pinv(G @ waves), "GS": G @ reached}
+    gains = {name: np.linalg.norm(part, 2, axis=(1, 2)) for name, part in parts.items()}
+    return Sensitivities(list(signals), frequency, gains)
 
 
-def _frequencies(opened: OpenLoop) -> Array:
+def _frequencies(closed: LinearSystem) -> Array:
     """A grid around the closed loop's poles, which resolves each resonance."""
-    poles = np.asarray(opened.poles, complex)
-    if opened.dt:
-        poles = np.log(poles[np.abs(poles) > 1e-12]) / opened.dt
-        top = math.pi / opened.dt
+    poles = as_rates(closed.poles - bool(closed.dt), closed.dt)
+    if closed.dt:
+        top = math.pi / closed.dt
     else:  # the poles that a delay adds go on without end
-        top = _BEYOND * max(np.abs(np.linalg.eigvals(opened.closed)).max(), np.abs(poles).min())
+        top = _BEYOND * max(np.abs(closed.without_delays().poles).max(initial=0), np.abs(poles).min())
     grid = np.geomspace(np.abs(poles).min(initial=top) / _BEYOND, top, _POINTS)
     peaks = around_resonances(poles)
     # Just beside the round numbers, where G may have a pole or, at the Nyquist frequency, a zero.

@@ -14,7 +14,7 @@ from workbench.loop.actuation import Approximation
 from workbench.loop.assembly import assemble
 from workbench.loop.course import Drive
 from workbench.loop.edges import slack_of_edges, under_a_root
-from workbench.loop.linearized import break_loop
+from workbench.loop.linearized import LinearizedLoop
 from workbench.plants.exhaustion import stopping_at_zero
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
@@ -156,7 +156,8 @@ class Wiring:
 
     def _is_unstable(self) -> bool:
         try:
-            return break_loop(Wiring(self.plant, self.controller, self.timing)).clearly_unstable
+            plain = Wiring(self.plant, self.controller, self.timing)
+            return LinearizedLoop(self.plant, self.controller, plain.assembly).clearly_unstable
         except Refused:
             return False
 

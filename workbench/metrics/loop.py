@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from workbench.linear.channel import NO_FEEDBACK
+from workbench.linear.margins import NO_FEEDBACK
 from workbench.loop import Loop
 from workbench.metrics.metric import Direction, Metric, MetricValue, Scope, metrics
 

@@ -11,8 +11,9 @@ import control
 import numpy as np
 import sympy as sp
 
+from workbench.linear.sampled_data import split_delay
 from workbench.plants.roles import Roles
-from workbench.plants.timing import Timing, split_delay
+from workbench.plants.timing import Timing
 from workbench.records import Formula, Hypothesis
 from workbench.support.arrays import Array, Interval
 from workbench.support.errors import DesignError, Problems, Refused, unknown

@@ -1,6 +1,5 @@
 """How a command reaches the plant: the [loop] table, with its period, delay and rate limits."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -99,12 +98,3 @@ class Timing(Extensible):
         parts = {"sampled": self.period, "delayed": self.delay, "rate-limited": self.rate}
         words = [word for word, present in parts.items() if present]
         return " and ".join([*words, self.part_in_use.words] if self.part_in_use else words)
-
-
-def split_delay(delay: float, step: float) -> tuple[int, float]:
-    """The delay as whole steps of this length, and the time that remains."""
-    if not step:
-        return 0, delay
-    whole = math.floor(delay / step + 1e-9)
-    remaining = delay - whole * step
-    return whole, remaining if remaining > 1e-9 * step else 0.0

@@ -35,7 +35,7 @@ def why_not_exact(loop: Loop, *, sampled: bool) -> str | None:
 
 def rests_at_its_point(loop: Loop) -> bool:
     """Whether the law gives the operating input at the operating point."""
-    return holds_the_point(loop.wiring)
+    return holds_the_point(loop.controller, loop.wiring.assembly)
 
 
 def feeds_back(loop: Loop) -> bool:

@@ -214,12 +214,14 @@ def _notes(loop: Loop) -> list[str]:
         )
     if part := loop.timing.part_in_use:
         notes += part.notes(loop)
+    if loop.linearized:
+        notes += loop.linearized.notes
     if loop.discontinuous:
         notes.append(
             f"Each switch is simulated as a ramp over a boundary layer {LAYER:g} wide, which follows any "
             "sliding motion without chatter."
         )
-    elif not holds_the_point(loop.wiring):
+    elif not holds_the_point(loop.controller, loop.wiring.assembly):
         notes.append(
             "At the operating point this law does not give the operating input, so it cannot rest there."
         )
