@@ -35,7 +35,7 @@ def unused(controller=LAW, plant=None, point=None, **tables):
         ),
         (
             {"controller": {"family": "constant", "observer": {"R": 2}}, "bounds": {"measurement": 0.1}},
-            "observer.R bounds.measurement",
+            "observer bounds.measurement",
         ),
         ({"controller": {"family": "lqr", "observer": {"R": 2}, "loop": {"period": 0.1}, "Q": [1, 2]}}, ""),
         ({"controller": LAW | {"parameters": {"k": 1, "g": 1, "c": 2}}}, "parameters.c"),

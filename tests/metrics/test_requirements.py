@@ -4,6 +4,8 @@ import pytest
 
 import workbench as wb
 from tests.cases import integrator_plant, results_of, shipped, stage, typed
+from workbench.report.scorecard import Scorecard
+from workbench.report.sections.cost import cost_cell
 
 LAWS = {
     "fast": {"family": "lqr", "R": 0.25},
@@ -134,3 +136,13 @@ def test_a_pass_that_rests_on_few_runs_says_so():
     }
     verdict = results_of(plant, point, LAWS, **tables).findings.requirements["safe"].verdicts["fast"]
     assert (verdict.value, verdict.note) == (0, "its 95% interval reaches 0.278")  # z^2 / (10 + z^2)
+
+
+def test_the_comparison_shows_the_worst_scenario_as_a_requirement_does():
+    """With dx/dt = r - x, the IAE is the step; and u = -2 x costs 5/4 of the least, from any start."""
+    steps = {f"to-{r}": {"duration": 30, "reference": {"x": r}} for r in (1, 3)}
+    results = results_of(*integrator_plant(), {"law": {"family": "lqr"}}, scenarios=steps)
+    assert Scorecard(results.findings, "law").iae("x") == pytest.approx(3, rel=1e-3)
+    findings = results_of(*integrator_plant(), {"fast": LAWS["fast"]}, scenarios=SCENARIOS, cost={}).findings
+    findings.scenarios["near"].best_cost /= 2
+    assert cost_cell(findings, "fast", SCENARIOS).text == "+150%"

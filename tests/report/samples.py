@@ -30,8 +30,8 @@ def findings(names=("fast", "slow"), states=("x1", "x2"), inputs=("u",), scenari
         limits={states[-1]: (0.5, math.inf)} | dict.fromkeys(inputs, (0, 3)),
         units={"t": "year", states[0]: "kt"},
         positive=True,
+        totalled="Y",
     )
-    plant.catch = "Y"
     rest = np.full(size, 2.0)
     return r.Findings(
         name="sample",

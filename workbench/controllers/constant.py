@@ -43,5 +43,5 @@ def constant(plant: Plant, point: OperatingPoint) -> Controller:
         return Controller.of(builder, builder.input_star)
     if failed := failed_hypotheses(plant, point):
         return Controller.of(builder, builder.input_star, no_theorem=failed)
-    theorem = "the model's own V does not increase at constant effort"
+    theorem = "the model's own V does not increase at constant input"
     return Controller.of(builder, builder.input_star, theorem=theorem, lyapunov=builder.quadratic(weights))

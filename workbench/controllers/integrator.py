@@ -100,7 +100,7 @@ def integrator(
     notes = [*function.notes, *delay_notes(plant)]
     if plant.law_dt:
         return Controller.of(builder, command, states, stepped=True, notes=notes)
-    reason = "W = V + (E - E*)^2 / (2 gain) never increases, from any effort within the limits"
+    reason = "W = V + (E - E*)^2 / (2 gain) never increases, from any input within the limits"
     theorem = reason if function.proved else None
     return Controller.of(builder, command, states, theorem=theorem, lyapunov=W, notes=notes)
 

@@ -66,7 +66,7 @@ def load(path: str | PathLike[str]) -> Design:
     return load_near(path)
 
 
-def load_near(path: str | PathLike[str], locate: Locate = find_point, summed: bool = False) -> Design:
+def load_near(path: str | PathLike[str], locate: Locate = find_point) -> Design:
     """Read a design, as the release that wrote a report read it.
 
     Parameters
@@ -75,8 +75,6 @@ def load_near(path: str | PathLike[str], locate: Locate = find_point, summed: bo
         The design file.
     locate : callable, optional
         Finds the operating point, from the plant and the settings in the file.
-    summed : bool, optional
-        Take the sum of the states for the biomass of a typed stock that names none.
 
     Returns
     -------
@@ -89,14 +87,14 @@ def load_near(path: str | PathLike[str], locate: Locate = find_point, summed: bo
         With every fault of the file.
     """
     file = Path(path)
-    return load_text(read_text(file, size_limits.FILE_BYTES), file, locate, summed)
+    return load_text(read_text(file, size_limits.FILE_BYTES), file, locate)
 
 
-def load_text(text: str, file: Path, locate: Locate = find_point, summed: bool = False) -> Design:
+def load_text(text: str, file: Path, locate: Locate = find_point) -> Design:
     """As `load_near`, if `file` held this text."""
     data = _parse(text, str(file))
     try:
-        return _build(data, text, file, locate, summed)
+        return _build(data, text, file, locate)
     except DesignError as error:
         lines = Lines(text)
         located = [replace(problem, line=lines.find(problem.key)) for problem in error.problems]
@@ -129,7 +127,7 @@ def _depth(value: Any) -> int:
     return 0 if items is None else 1 + max(map(_depth, items), default=0)
 
 
-def _build(data: dict[str, Any], text: str, file: Path, locate: Locate, summed: bool) -> Design:
+def _build(data: dict[str, Any], text: str, file: Path, locate: Locate) -> Design:
     """Each step goes on with what the ones before could make, so that one fault hides as few as possible."""
     problems = Problems()
     plant = None
@@ -141,8 +139,6 @@ def _build(data: dict[str, Any], text: str, file: Path, locate: Locate, summed: 
         title = Labels(title=data.get("title")).title
     with problems.at("plant"):
         plant, columns = read_plant(_required(data, "plant"), file.parent)
-        if summed and plant.fishery.effort and not plant.fishery.biomass:
-            plant.fishery = replace(plant.fishery, biomass=" + ".join(plant.states))
     for key, with_entries in (("limits", Plant.with_limits), ("units", Plant.with_units)):
         with problems.at():
             entries = Labels(**{key: data.get(key, {})}).given()[key]

@@ -19,10 +19,9 @@ FAR = (
 
 
 def add_stock(setup: Setup, findings: Findings) -> None:
-    """Add the roles, the fit, the reference points and the history, if the plant has them."""
+    """Add the biomass, the fit, the reference points and the history, if the plant has them."""
     plant = setup.plant
     described = FisheryPlant.of(findings.plant)
-    described.catch = plant.fishery.catch
     described.biomass = plant.fishery.biomass
     if not isinstance(plant, AgeStructured | SurplusProduction):
         return

@@ -72,6 +72,5 @@ class ControllerRecord:
     period: float | None = None  # with one, the law's updates are next values, and the poles are in z
     delay: float = 0.0
     rate: dict[str, float] = field(default_factory=dict)
-    quota: dict[str, Any] | None = None  # its `change` and `previous`; None if it is managed by effort
     sensitivities: Sensitivities | None = unsaved()  # of a stable loop, in a design with a reference
     gamma: float | None = None  # of an H-infinity design, recomputed from the closed loop

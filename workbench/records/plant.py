@@ -47,6 +47,7 @@ class PlantRecord:
     limits: dict[str, Interval]
     units: dict[str, str]  # by signal name, and "t" for time
     positive: bool  # the domain is the positive orthant
+    totalled: str | None = unsaved()  # the output whose integral each run keeps
 
 
 @dataclass

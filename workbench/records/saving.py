@@ -10,7 +10,7 @@ import sympy as sp
 
 from workbench.symbolic import to_text
 
-_ADDED: dict[type, list[str]] = {}  # record -> the fields that plug-ins have added
+_ADDED: dict[type, dict[str, Any]] = {}
 
 
 def unsaved(factory: Callable[[], Any] = lambda: None) -> Any:
@@ -35,7 +35,7 @@ class AddedFields:
         for name, default in vars(cls).items():
             if not name.startswith("_"):
                 setattr(record, name, default)
-                _ADDED.setdefault(record, []).append(name)
+                _ADDED.setdefault(record, {})[name] = default
 
     @classmethod
     def of(cls, record: object) -> Self:
@@ -43,11 +43,16 @@ class AddedFields:
         return cast(Self, record)
 
 
+def added_fields(record: type) -> dict[str, Any]:
+    """The fields that plug-ins have added to this kind of record, with their defaults."""
+    return _ADDED.get(record, {})
+
+
 def to_json(value: Any) -> Any:
     """Strict JSON data: null for what is infinite or undefined, and [re, im] for a complex number."""
     if is_dataclass(value):
         own = [f.name for f in fields(value) if "unsaved" not in f.metadata]
-        return {name: to_json(getattr(value, name)) for name in (*own, *_ADDED.get(type(value), ()))}
+        return {name: to_json(getattr(value, name)) for name in (*own, *added_fields(type(value)))}
     if isinstance(value, np.ndarray | np.generic):
         return to_json(value.tolist())
     if isinstance(value, dict):

@@ -121,9 +121,9 @@ class Scorecard:
         )
 
     def iae(self, signal: str) -> float | None:
-        """The integral of the absolute error, summed over the scenarios that give this signal a reference."""
+        """The largest integral of the absolute error, of the scenarios with a reference for this signal."""
         figures = self._tracking(signal)
-        return sum(item.iae for item in figures) if figures else None
+        return max(item.iae for item in figures) if figures else None
 
     @property
     def monte_carlo(self) -> MonteCarloRecord | None:

@@ -156,6 +156,7 @@ def _plant(design: Design) -> PlantRecord:
         limits=dict(plant.limits),
         units=dict(plant.units),
         positive=plant.positive,
+        totalled=plant.roles.totalled,
     )
 
 
@@ -176,7 +177,7 @@ def describe_loop(spec: ControllerSpec, loop: Loop) -> ControllerRecord:
     """A controller's law, poles and margins."""
     controller = loop.controller
     observer = loop.controller.observer
-    return replace(
+    record = replace(
         _undesigned(spec),
         observer=observer.description if observer else None,
         measured=[signal.name for signal in loop.wiring.measured],
@@ -194,8 +195,10 @@ def describe_loop(spec: ControllerSpec, loop: Loop) -> ControllerRecord:
         period=loop.timing.period,
         delay=loop.timing.delay,
         rate=dict(loop.timing.rate),
-        **(loop.timing.part_in_use.record() if loop.timing.part_in_use else {}),
     )
+    if part := loop.timing.part_in_use:
+        vars(record).update(part.record())  # the fields that its package has added
+    return record
 
 
 def _notes(loop: Loop) -> list[str]:

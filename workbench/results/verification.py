@@ -13,7 +13,10 @@ from workbench.checker.saved_loop import SavedLoop
 from workbench.checker.terms import Unproved
 from workbench.design.design import Design
 from workbench.design.loading import load_near
-from workbench.records import Region, to_json
+from workbench.plants import Plant
+from workbench.plants.operating_point import OperatingPoint, PointSettings
+from workbench.records import ControllerRecord, Region, to_json
+from workbench.records.saving import added_fields
 from workbench.regions.exact import exact_loop
 from workbench.regions.methods import METHODS
 from workbench.regions.request import Request
@@ -24,13 +27,14 @@ from workbench.results.description import describe
 from workbench.studies.bounds.claim import uncertain_loop
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
+from workbench.support.old_paths import restore_released_defaults
 
 _QUADRATURE = 1e-3  # the share by which a measured volume may differ
 _PROOFS = ("theorem", "certified")
 _THEOREMS = ("theorem", "ball")
 _PLANT = ("model", "states", "inputs", "outputs", "dt", "parameters", "limits", "positive")
 _LAW = ("family", "status", "states", "measured")
-_IDEAL: Mapping[str, Any] = {"period": None, "delay": 0, "rate": {}, "quota": None}  # by default
+_IDEAL: Mapping[str, Any] = {"period": None, "delay": 0, "rate": {}}  # by default
 
 
 def verify(folder: str | PathLike[str], *, proofs_only: bool = False) -> list[Check]:
@@ -76,9 +80,7 @@ def _checks(report: Report) -> Iterator[Check]:
         claiming = {name: saved for name, saved in results.controllers.items() if saved.claims(*_PROOFS)}
         if not claiming:
             return
-        as_saved = partial(agreement.point_as_saved, results.operating_point)
-        # A report that states no biomass is from a release whose hockey stick summed the states.
-        design = load_near(report.path("design.toml"), as_saved, summed="biomass" not in results.plant)
+        design = load_near(report.path("design.toml"), partial(_point_as_saved, results))
         derived = to_json(describe(design))
     except (Unproved, DesignError, OSError) as error:
         yield Check("", "design", False, str(error))
@@ -90,6 +92,11 @@ def _checks(report: Report) -> Iterator[Check]:
         yield checked(name, "law", partial(claims.same_law, derived["controllers"].get(name), plant.passed))
         for method, claim in saved.claims(*_PROOFS):
             yield checked(name, method, partial(claims.holds, method, claim))
+
+
+def _point_as_saved(results: SavedResults, plant: Plant, settings: PointSettings) -> OperatingPoint:
+    restore_released_defaults(plant, results.plant)
+    return agreement.point_as_saved(results.operating_point, plant, settings)
 
 
 def _box_of(design: Design, results: SavedResults) -> Array:
@@ -164,10 +171,11 @@ class _Claims:
         # A report may spell out the guards against 0 / 0.
         forms = [derived["law"], to_json(loop.controller.block.formulas(loop.dt, guards=True))]
         states = loop.scale
+        timing = {**_IDEAL, **added_fields(ControllerRecord)}
         _require(
             {key: given.get(key) == derived[key] for key in _LAW}
             | {"settings": self._same_settings(given.get("settings"), derived["settings"])}
-            | {key: given.get(key, ideal) == derived[key] for key, ideal in _IDEAL.items()}
+            | {key: given.get(key, ideal) == derived[key] for key, ideal in timing.items()}
             | {
                 "observer": bool(given.get("observer")) == bool(derived["observer"]),
                 "K": same_matrix(given.get("K"), derived["K"], 1 / loop.point.input_scale, states),

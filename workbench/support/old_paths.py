@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
@@ -60,6 +60,7 @@ class ReleasedPlantNames:
     """`plant.fishery`, which is `plant.roles` where those are a fishery's, and else the empty `Fishery()`."""
 
     roles: Any
+    states: tuple[str, ...]
 
     def __init_subclass__(cls) -> None:
         """A released model states its `fishery`, or that one's fields, as attributes of its class."""
@@ -86,6 +87,15 @@ class ReleasedBatchNames:
     @property
     def total_catch(self) -> Any:
         return self.total
+
+
+def restore_released_defaults(plant: ReleasedPlantNames, saved: Container[str]) -> None:
+    """Give a plant the defaults of the release that wrote a report, whose `plant` has the `saved` keys.
+
+    A report that states no biomass is from a release whose hockey stick summed the states.
+    """
+    if "biomass" not in saved and plant.fishery.effort and not plant.fishery.biomass:
+        plant.fishery = replace(plant.fishery, biomass=" + ".join(plant.states))
 
 
 def _fishery(roles: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Tables with named columns and a numbered row for each year or the like, in which a value may be missing."""
+"""Tables with named columns and numbered rows, in which a value may be missing."""
 
 import math
 import re
@@ -17,7 +17,6 @@ from workbench.tables.sheets import read_sheets
 
 HEADER_ROWS = 50  # a header is looked for this far down
 _MISSING = re.compile(r"|na|n/a|n\.a\.|#n/a|nan|null|[-–—.]", re.IGNORECASE)
-_YEAR = re.compile(r"x?([12])[ ,.']?(\d{3})([.,]0+)? ?\**", re.IGNORECASE)  # R puts an X before a number
 _EXPONENT = re.compile(r"\d(\.\d+)?e\+?\d{1,2}", re.IGNORECASE)
 _ASIDE = re.compile(r"#|//|\*|(grand )?(totals?|sum|mean|average|sources?|notes?)\b", re.IGNORECASE)
 
@@ -26,7 +25,7 @@ _ASIDE = re.compile(r"#|//|\*|(grand )?(totals?|sum|mean|average|sources?|notes?
 class RowLabel:
     """What numbers the rows of a table, one by one."""
 
-    kind: str  # in a message, such as "year"
+    kind: str  # in a message, such as "day"
     headers: tuple[str, ...]
     read: Callable[[str, int | None], int | None]  # (a cell, the largest label so far) -> its label, if any
     summary: re.Pattern[str] | None = None  # the label of a row to pass over, besides totals and notes
@@ -35,19 +34,6 @@ class RowLabel:
 def without_exponent(text: str) -> str:
     """2.001E+03 as 2001. A sheet in scientific format writes even its labels so."""
     return f"{float(text):.12g}" if _EXPONENT.fullmatch(text) else text
-
-
-def year_in(text: str) -> int | None:
-    """The year that a cell names, if it names one."""
-    found = _YEAR.fullmatch(without_exponent(text))
-    return int(found[1] + found[2]) if found else None
-
-
-YEARS = RowLabel(
-    "year",
-    ("year", "years", "yr", "année", "año", "ano", "anno", "jahr", "jaar", "år"),
-    lambda text, _: year_in(text),
-)
 
 
 def is_missing(text: str) -> bool:
@@ -157,7 +143,7 @@ def read_series(
     ----------
     path : Path
     by : RowLabel
-        What labels the rows, such as `YEARS`.
+        What labels the rows.
     headers : mapping
         Each column's name -> the headers that it may have. Letter case and a unit in brackets do not count.
     optional : collection of str, optional

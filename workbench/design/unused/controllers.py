@@ -1,7 +1,7 @@
 """Settings of a controller that change nothing: each is given another value, and the loops are compared.
 
 Two loops count as the same if they start alike, and give the same rates, jumps and signals at states from
-a thousandth to a million times their scale, apart from states that do not act on the plant.
+a millionth to a million times their scale, apart from states that do not act on the plant.
 """
 
 from collections.abc import Iterator, Mapping
@@ -17,9 +17,9 @@ from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
 from workbench.support.validation import merged
 
-_PROBES = 256
-_SAME = "the loop is the same with another value"
-_ALWAYS_ACT = ("family", "check", "limits", "period", "delay", "rate")  # on the margins, if on nothing else
+_PROBES = 512
+# An observer is judged as a whole, and the others act on the margins or the runs of any loop.
+_NOT_PROBED = ("family", "check", "observer", "limits", "period", "delay", "rate")
 
 
 def unused_by_controllers(design: Design) -> Iterator[tuple[str, str, str]]:
@@ -28,20 +28,27 @@ def unused_by_controllers(design: Design) -> Iterator[tuple[str, str, str]]:
         if loop.controller.planner or not loop.wiring.compilable:
             continue
         spec = design.specs[name]
-        table = spec.table()
-        dynamics = loop.wiring.dynamics
-        acting = sorted(node for node in Influence(dynamics).on_the_plant() if isinstance(node, int))
-        own = None
-        for path, change in _changes(table, _other_choices(spec)):
-            if any(f"{path[-1]} " in note and "no effect" in note for note in loop.controller.notes):
-                continue
-            try:
-                other = ControllerSpec.read(**merged(table, change)).loop(design.plant, design.point)
-            except (DesignError, Refused):
-                continue
-            own = _behaviour(loop, acting) if own is None else own
-            if other.state_names == loop.state_names and _same(own, _behaviour(other, acting)):
-                yield ".".join(path), _SAME, name
+        influence = Influence(loop.wiring.dynamics)
+        if spec.common.observer and len(influence.feedback_states()) == len(loop.plant.states):
+            yield "observer", "the command does not depend on its estimate", name
+        acting = sorted(node for node in influence.on_the_plant() if isinstance(node, int))
+        for path, change in _changes(spec.table(), _other_choices(spec)):
+            told = any(f"{path[-1]} " in note and "no effect" in note for note in loop.controller.notes)
+            if not told and _makes_no_difference(design, loop, merged(spec.table(), change), acting):
+                yield ".".join(path), "the loop is the same with another value", name
+
+
+def _makes_no_difference(design: Design, loop: Loop, table: dict[str, Any], acting: list[int]) -> bool:
+    try:
+        if (gain := loop.controller.K) is not None:  # which is much quicker to find than a whole loop
+            law = ControllerSpec.read(**table | {"observer": None}).design(design.plant, design.point)
+            if not _same([gain], [np.asarray(law.K, float)]):
+                return False
+        other = ControllerSpec.read(**table).loop(design.plant, design.point)
+    except (DesignError, Refused):
+        return False
+    same_states = other.state_names == loop.state_names
+    return same_states and _same(_behaviour(loop, acting), _behaviour(other, acting))
 
 
 def _other_choices(spec: ControllerSpec) -> dict[str, Any]:
@@ -60,7 +67,7 @@ def _changes(
 ) -> Iterator[tuple[tuple[str, ...], dict[str, Any]]]:
     """The path of each setting, and a table that gives it another value."""
     for key, value in table.items():
-        if key in _ALWAYS_ACT:
+        if key in _NOT_PROBED:
             continue
         if key in choices:
             yield (key,), {key: choices[key]}
@@ -81,20 +88,17 @@ def _behaviour(loop: Loop, acting: list[int]) -> list[Array]:
     wiring = loop.wiring
     dynamics = wiring.dynamics
     generator = np.random.default_rng(0)
-    sizes = np.logspace(-3, 6, _PROBES)
+    sizes = np.logspace(-6, 6, _PROBES)
     sizes[::2] = np.linspace(0.01, 2, _PROBES // 2)
     moves = sizes * generator.uniform(-1, 1, (len(dynamics.rest), _PROBES))
     moves[:, ::4] = moves[0, ::4]  # all states alike, which a random move of many seldom is
     states = dynamics.rest[:, None] + dynamics.scale[:, None] * moves
     if dynamics.positive:
         states[: dynamics.size] = np.abs(states[: dynamics.size])
-    if dynamics.held:  # half of the probes are at a tick
-        timers = [state for state in range(dynamics.flowing, len(states)) if dynamics.rest[state] == 0]
-        states[timers, ::3] = 0
     constants = np.tile(dynamics.constants[:, None], _PROBES)
     for slot, places in dynamics.slots.items():
         if slot.startswith("signal."):
-            constants[places, 1::3] = sizes[1::3]
+            constants[places, 1::3] = (sizes * generator.uniform(-1, 1, (len(places), _PROBES)))[:, 1::3]
     results = dynamics.program.on_arrays([*states, *constants])
     acting = [state for state in acting if state < len(states)]
     found = [results[[state for state in acting if state < dynamics.flowing]], results[dynamics.flowing :]]

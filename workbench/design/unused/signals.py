@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from workbench.design.design import Design
 from workbench.simulation.influence import Influence
+from workbench.studies.bounds.settings import parameter_of
 from workbench.studies.scenario import Scenario
 from workbench.support.errors import listed
 
@@ -42,8 +43,7 @@ def _parameters(design: Design) -> Iterator[tuple[str, str]]:
     for table in ("parameters", "parameter_noise") if design.uncertainty else ():
         yield from ((f"uncertainty.{table}.{key}", key) for key in getattr(design.uncertainty, table))
     for key in design.bounds.factors if design.bounds else ():
-        if key in design.plant.parameters:
-            yield f"bounds.factors.{key}", key
+        yield f"bounds.factors.{key}", parameter_of(design.plant, key)
 
 
 def _errors(design: Design) -> Iterator[tuple[str, Sequence[str]]]:

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from workbench.fisheries.tables.years import YEARS
 from workbench.plants.registry import Reading
 from workbench.support.errors import DesignError, listed, under, unknown
 from workbench.support.validation import Settings, Text, about, one_of, plain
-from workbench.tables.series import YEARS, Series, read_series
+from workbench.tables.series import Series, read_series
 from workbench.tables.sheets import beside
 
 _HEADERS = {

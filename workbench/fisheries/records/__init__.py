@@ -5,6 +5,7 @@ from workbench.fisheries.records.added import (
     CatchFutures,
     CatchResponse,
     FisheryPlant,
+    ManagedController,
     RulePoint,
     StockFindings,
     StockStudy,

@@ -1,5 +1,7 @@
 """The fields that the fisheries add to the general records. For other plants they are null."""
 
+from typing import Any
+
 from workbench.fisheries.records.stock import (
     PerRecruitCurves,
     ProductionFit,
@@ -9,6 +11,7 @@ from workbench.fisheries.records.stock import (
 )
 from workbench.fisheries.records.studies import Gap, Kobe, YieldCurve
 from workbench.records import (
+    ControllerRecord,
     Findings,
     MonteCarloRecord,
     PlantRecord,
@@ -31,9 +34,17 @@ class StockFindings(AddedFields, Findings):
 
 
 class FisheryPlant(AddedFields, PlantRecord):
-    catch: str | None = None  # the output that is the catch
     biomass: str | None = None  # the size of the stock, as an expression
     fit: RecruitmentFit | ProductionFit | None = None  # of a stock that stands on data
+
+    @property
+    def catch(self) -> str | None:
+        """The output that is the catch."""
+        return self.totalled
+
+
+class ManagedController(AddedFields, ControllerRecord):
+    quota: dict[str, Any] | None = None  # the keys of its quota; None if it is managed by effort
 
 
 class CatchResponse(AddedFields, Response):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from workbench.fisheries.records import ManagedController
 from workbench.records import ControllerRecord
 from workbench.report.registry import LOOP_ELEMENTS, LoopElement
 from workbench.report.wording import number
@@ -11,9 +12,9 @@ _FLEET = "fleet", "takes it"
 
 @LOOP_ELEMENTS.add
 def quota(record: ControllerRecord) -> Iterator[LoopElement]:
-    if record.quota is None:
+    if (keys := ManagedController.of(record).quota) is None:
         return
-    change = record.quota.get("change")
+    change = keys.get("change")
     if change is None:
         yield LoopElement("a quota", ("quota", "a catch"), _FLEET)
         return

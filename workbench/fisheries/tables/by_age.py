@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from workbench.fisheries.tables.years import YEARS, year_in
 from workbench.support.arrays import Array
 from workbench.tables.cells import Sheet
 from workbench.tables.headers import spellings
 from workbench.tables.series import (
     HEADER_ROWS,
-    YEARS,
     RowLabel,
     both_ways,
     check_width,
@@ -19,7 +19,6 @@ from workbench.tables.series import (
     numbers_in,
     one_table,
     without_exponent,
-    year_in,
 )
 
 _NO_AGE = re.compile(r"f[ ._]?bar|f ?\(? ?\d+ ?[-–.] ?\d|mean|average|total|sum|[st]sb|note", re.IGNORECASE)

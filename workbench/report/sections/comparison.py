@@ -64,7 +64,7 @@ def _run_columns(findings: Findings, cards: Cards) -> Iterator[Column]:
 def _tracking_columns(findings: Findings, cards: Cards, signal: str, first: bool) -> Iterator[Column]:
     caption = "IAE is the integral of the absolute error from the reference."
     if sum(bool(scenario.reference) for scenario in findings.scenarios.values()) > 1:
-        caption += " It is summed over the scenarios with one, and overshoot is their largest."
+        caption += " It and the overshoot are the largest of the scenarios with one."
     yield Column(
         f"Overshoot of\xa0{signal} (%)",
         lambda name: overshoot_cell(cards[name].overshoot(signal)),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from workbench.records import Findings
 from workbench.report.registry import RANKINGS, Ranking
 from workbench.report.scorecard import Scorecard, referenced, scorecards
-from workbench.report.sections.cost import total_cost
+from workbench.report.sections.cost import largest_cost
 from workbench.report.wording import duration, number, percent, quoted
 
 _MOST_SIGNALS = 3
@@ -31,8 +31,8 @@ def _rankings(findings: Findings, everyone: list[Scorecard]) -> Iterator[Ranking
     times = {s.name: s.settling_time for s in everyone}
     always = " in every scenario" if len(findings.scenarios) > 1 else ""
     yield Ranking("Settles fastest", min, lambda v: f"within {duration(v, plant)}{always}", times)
-    scope = " over all scenarios" if len(findings.scenarios) > 1 else ""
-    costs = {s.name: total_cost(findings, s.name, findings.scenarios) for s in everyone}
+    scope = " in its dearest scenario" if len(findings.scenarios) > 1 else ""
+    costs = {s.name: largest_cost(findings, s.name) for s in everyone}
     yield Ranking("Lowest cost", min, lambda v: number(v) + scope, costs)
     for signal in referenced(findings)[:_MOST_SIGNALS]:
         errors = {s.name: s.iae(signal) for s in everyone}

@@ -22,7 +22,7 @@ _Sizes = Annotated[
 class BoundsSettings(Settings):
     """Each unknown may take any value in its range, and change at any time."""
 
-    factors: Annotated[dict[str, _Size], about("on parameters, or on recruitment; 0.1 is [0.9, 1.1]")] = {}
+    factors: Annotated[dict[str, _Size], about("on parameters, or their aliases; 0.1 is [0.9, 1.1]")] = {}
     measurement: Annotated[_Sizes, about("a factor on each measured signal; 0.1 is [0.9, 1.1]")] = None
     measurement_absolute: Annotated[_Sizes, about("an error added to it; 2 is [-2, 2]")] = None
     implementation: Annotated[_Sizes, about("a factor on each applied input; 0.1 is [0.9, 1.1]")] = None
@@ -72,10 +72,8 @@ def range_around(centre: float, size: float | list[float]) -> Interval:
 
 
 def parameter_of(plant: Plant, name: str) -> str:
-    """`recruitment` stands for the parameter that a stock model's recruits are proportional to."""
-    if name == "recruitment" and name not in plant.parameters:
-        return plant.fishery.recruitment or name
-    return name
+    """The parameter that a name stands for: itself, or that of which it is an alias."""
+    return name if name in plant.parameters else plant.roles.aliases.get(name, name)
 
 
 def _check_signal(name: str, signals: Sequence[str], fed_back: Collection[str] | None) -> None:
