@@ -108,12 +108,14 @@ def test_the_loop_rests_at_an_operating_point_that_lies_on_a_limit(prediction, l
     ("limits", "settings", "note"),
     [
         ({}, {"horizon": 5}, "the horizon has no effect"),
+        ({"u": (-1, 1)}, {"prediction": "nonlinear"}, "nonlinear prediction has no effect"),
         ({"u": (-1, 1)}, {"weights": "relative"}, "no effect on x, v, u"),
         ({"u": (-1, 1)}, {"weights": "relative", "maximize": "x"}, "With no Q and no R"),
     ],
 )
 def test_a_setting_without_effect_has_a_note(limits, settings, note):
-    assert note in " ".join(wb.controllers.mpc(*cart(**limits), loop=HALF, **settings).notes)
+    plant = wb.plants.state_space([[0, 1], [0, 0]], [[0], [1]], states=["x", "v"]).with_limits(**limits)
+    assert note in " ".join(wb.controllers.mpc(plant, wb.operating_point(plant), loop=HALF, **settings).notes)
     assert "no effect" not in " ".join(wb.controllers.mpc(*cart(u=(-1, 1)), loop=HALF).notes)
 
 

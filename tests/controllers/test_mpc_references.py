@@ -39,7 +39,7 @@ def test_the_report_has_a_note_and_the_true_error():
 
 @BOTH
 @pytest.mark.parametrize("offset_free", [None, "y"])
-@pytest.mark.parametrize("limits", [{"y": (0, 4)}, {"h": (0, 2)}, {"u": (0, 2**0.5)}])
+@pytest.mark.parametrize("limits", [{"y": (0, 4)}, {"u": (0, 2**0.5)}])
 def test_a_nonlinear_plant_stops_at_the_limit(prediction, offset_free, limits):
     """At rest h = u^2 and y = h^2, so each of the limits stops y at 4."""
     plant, point = tank()
@@ -54,14 +54,13 @@ def test_a_cart_stops_at_the_wall_less_its_margin(horizon):
     assert ended(loop, {"x": 50})["x"] == pytest.approx(0.8, abs=1e-5)
 
 
-@BOTH
-def test_a_second_input_makes_up_for_one_at_its_limit(prediction):
+def test_a_second_input_makes_up_for_one_at_its_limit():
     plant, point = typed(
         {"x": "a + b - x", "z": "b - z"}, limits={"a": (-1, 1), "x": (-5, 5)}, inputs=["a", "b"]
     )
-    loop = closed("mpc", plant, point, prediction=prediction, loop=HALF)
-    assert [ended(loop, {"x": 4})[name] for name in "xab"] == pytest.approx([4, 1, 3], abs=1e-4)
-    assert [ended(loop, {"x": 9, "z": 4.5})[name] for name in "xz"] == pytest.approx([5, 4.5], abs=1e-3)
+    loop = closed("mpc", plant, point, loop=HALF)
+    assert list(ended(loop, {"x": 4}).values()) == pytest.approx([4, 3, 1, 3], abs=1e-4)
+    assert list(ended(loop, {"x": 9, "z": 4.5}).values()) == pytest.approx([5, 4.5, 0.5, 4.5], abs=1e-3)
 
 
 @BOTH

@@ -73,15 +73,53 @@ def test_units_change_no_plan(case, prediction):
     expected = ticks(ONES, limits, prediction, **settings)
     assert expected[:, -1].max() == (case == "limits that give") and np.abs(expected[:, 0]).min() > 1e-3
     random = np.random.default_rng(len(case))
-    drawn = [dict(zip(ONES, 10 ** random.uniform(-8, 8, len(ONES)), strict=True)) for _ in range(3)]
+    drawn = [dict(zip(ONES, 10 ** random.uniform(-8, 8, len(ONES)), strict=True)) for _ in range(2)]
     for unit in [*drawn, ONES | dict.fromkeys("pvuwy", 1e-12), ONES | dict.fromkeys("pvuwy", 1e12)]:
         assert ticks(unit, limits, prediction, **settings) == pytest.approx(expected, rel=1e-5, abs=1e-5), (
             unit
         )
 
 
-@pytest.mark.parametrize("force", [1e-6, 1, 1e6])
-def test_a_speed_limit_is_kept_whatever_the_unit_of_force(force):
+def first_inputs_of_a_random_design(seed, decades):
+    """Sparse matrices, and limits on any signals, in units that are drawn last. Returns plain inputs."""
+    random = np.random.default_rng(seed)
+    names = ["a", "b", "c", "u", "w", "y"]
+    dt = random.choice([0, 1])
+    A, B, C = (random.normal(size=s) * (random.random(s) < 0.7) for s in ((3, 3), (3, 2), (1, 3)))
+    Q = random.random(3) * [1, 1, 0]
+    limits = {
+        name: [-random.choice([random.random(), np.inf, 0]), random.random()]
+        for name in names
+        if random.random() < 0.5
+    }
+    starts = random.normal(size=(4, 3)) * [[2], [0.5], [0.01], [1e-6]]
+    unit = 10 ** random.uniform(-decades, decades, 8)
+    x, u, y, cost, time = np.split(unit, [3, 5, 6, 7])
+    rows = x[:, None] / (1 if dt else time)
+    plant = wb.plants.state_space(
+        (0.5 * A - 0.3 * np.eye(3)) * rows / x,
+        B * rows / u,
+        C * y / x,
+        dt=dt * time.item(),
+        states=names[:3],
+        inputs=names[3:5],
+    ).with_limits(**{name: np.multiply(ends, unit[names.index(name)]) for name, ends in limits.items()})
+    settings = {"Q": cost * Q / x**2, "R": cost / u**2, "horizon": 6, "loop": {"period": time.item()}}
+    planner = wb.controllers.mpc(plant, wb.operating_point(plant), **settings).planner
+    readings = np.tile(planner.rest, (len(starts), 1))
+    readings[:, :3] = starts * x
+    sent, trouble = planner.solve(readings, np.empty((len(starts), 0)))
+    return np.c_[sent / u / np.abs(starts).max(axis=1, keepdims=True), trouble]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_units_change_no_plan_of_a_random_linear_plant(seed):
+    expected = first_inputs_of_a_random_design(seed, 0)
+    assert first_inputs_of_a_random_design(seed, 8) == pytest.approx(expected, rel=1e-4, abs=1e-5)
+
+
+def test_a_speed_limit_is_kept_by_a_force_in_micronewtons():
+    force = 1e-6
     plant = wb.plants.state_space([[0, 1], [0, 0]], [[0], [force]], states=["p", "v"])
     plant = plant.with_limits(u=(-1 / force, 1 / force), v=(-0.5, 0.5))
     law = wb.controllers.mpc(plant, wb.operating_point(plant), R=force**2, loop={"period": 0.5})

@@ -65,6 +65,8 @@ def mpc(
     Limits on inputs and their rates are always kept. Limits on states and outputs are kept where a plan can,
     and else broken least. If a solve fails, the command is that of `lqr`, within the limits.
 
+    Under a reference that it cannot hold within the limits, it goes to the nearest rest point that it can.
+
     A continuous plant needs a period: pass ``loop={"period": ...}``. A delay is predicted through.
 
     Parameters
@@ -83,7 +85,7 @@ def mpc(
         Predict with the linearization (the default), or with the plant's own equations.
     maximize : str, optional
         A state or an output, whose integral is taken off the cost. Prediction is then nonlinear, and the
-        state at the horizon's end is worth what it would yield later under u*.
+        state at the horizon's end is worth what it would earn later under u*.
     margin : dict of float, optional
         For a limited state or output, how far inside its limits a plan stays, to allow for noise.
     offset_free : str or list of str, optional
@@ -149,11 +151,9 @@ def mpc(
         cost = tracking_cost(plant, point, sizes, timing.period, on_states, on_inputs)
     linearization = LinearModel(plant, point)
     held = [] if offset_free is None else signal_rows(plant, offset_free, "offset_free")
-    offset = (
-        OffsetRemoval(plant, linearization, sizes, timing, held, offset_gain or _OFFSET_GAIN)
-        if held
-        else None
-    )
+    offset = None
+    if held:
+        offset = OffsetRemoval(plant, linearization, sizes, timing, held, offset_gain or _OFFSET_GAIN)
 
     wires = _Wires(plant, point, sizes, timing, held, follows_references=not maximize)
     if prediction == "linear":

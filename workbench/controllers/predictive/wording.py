@@ -26,7 +26,7 @@ def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list
         goal = names[cost.maximized] + (f", less {weights}" if weights else "")
         notes.append(
             f"The plan maximizes the total of {goal}. "
-            f"What is left at its end is worth what it would yield under {fallback}. The plan is a local "
+            f"What is left at its end is worth what it would earn under {fallback}. The plan is a local "
             "optimum, and the law follows no reference."
         )
         if planner.pulses:
@@ -46,7 +46,9 @@ def describe_plan(planner: RecedingHorizon, margin: Mapping[str, float]) -> list
     if delay := planner.timing.delay:
         notes.append(f"It predicts through the delay of {delay:g}, from the commands under way.")
     if linear and not len(limits.bounded):
-        notes.append("Nothing is limited, so the law is that of lqr, and the horizon has no effect.")
+        notes.append("Nothing is limited, so each plan is that of lqr, and the horizon has no effect.")
+    if not linear and plant.rests_at_origin and cost.maximized is None:
+        notes.append("The plant is linear, so nonlinear prediction has no effect but to take longer.")
     if planner.offset:
         held = " and ".join(names[row] for row in planner.offset.held)
         notes.append(

@@ -1,4 +1,7 @@
-"""The search for the best input: optimize from each start, refine the mesh, and simulate the plan."""
+"""The search for the best input: optimize from each start, refine the mesh, and simulate the plan.
+
+It starts from the best run of the controllers and of the LQR for this cost, and again from the targets.
+"""
 
 import math
 from collections.abc import Sequence

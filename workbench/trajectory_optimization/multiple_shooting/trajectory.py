@@ -178,9 +178,9 @@ class Trajectory:
         bends[~np.isfinite(bends)] = 0  # at a jump
         bends = np.abs(np.pad(bends, ((1, 1), (0, 0))))
         missed = np.maximum(bends[1:], bends[:-1]) ** 2 * self.width[:, None] ** 5 / 180
-        effort = np.einsum("ks,ksi->i", self.quadrature, self.deviation[..., n:] ** 2)
-        effort += 1e-3 * self.cost / np.diag(self.problem.weight)[n:]
-        errors = np.nan_to_num([integration, summation, (missed / effort).sum(axis=1) / 3e-6])
+        energy = np.einsum("ks,ksi->i", self.quadrature, self.deviation[..., n:] ** 2)
+        energy += 1e-3 * self.cost / np.diag(self.problem.weight)[n:]
+        errors = np.nan_to_num([integration, summation, (missed / energy).sum(axis=1) / 3e-6])
         return np.where(self.width > 0, errors.max(axis=0), 0)
 
 

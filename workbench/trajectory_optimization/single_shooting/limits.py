@@ -59,23 +59,27 @@ class PlanLimits:
         rest = np.append(point.state, point.output)[self.watched]
         self.signal_size = sizes.signals[self.watched]
         # How far a limit is broken is measured by that limit, where the signal has no size of its own.
-        by_limit = (
-            (rest == 0) & self.signals.all(axis=0) & ~np.isin(plant.watched, list(point.settings.scale))
-        )
+        has_scale = (rest != 0) | np.isin(plant.watched, list(point.settings.scale))
+        by_limit = ~has_scale & self.signals.all(axis=0)
         self.signal_size[by_limit] = nearest_limit(self.signals)[by_limit]
         inside = (rest - self.signals) * _INWARD / self.signal_size
         on_limit = np.abs(inside) <= clearance
         self.clearances = clearance * self.signal_size * _INWARD * ~on_limit
+
         self._operating = np.concatenate([point.state, point.state, point.output, point.input])
         self._sizes = np.concatenate([sizes.state, sizes.signals, sizes.input])
         self._present = slice(0, Situation.of(plant).target.stop)
         self._rests_at_zero = not (economic or self._operating.any() or (inside < -clearance).any())
         self.largest_extent = 1.0 if sizes.absolute else np.inf
+
         self.checks = round(period / plant.dt) if plant.dt else _DEGREE if self.watched else 1
         self.points = np.eye(self.checks + 1) if plant.dt else _to_bernstein(self.checks)
+        self._bound_the_rows(plant, point, on_limit)
 
+    def _bound_the_rows(self, plant: Plant, point: OperatingPoint, on_limit: Array) -> None:
+        horizon = self.horizon
         shape = (horizon, len(self.watched), self.checks + 1)
-        self.input_rows, self.change_rows, self.signal_rows = consecutive(
+        _, self.change_rows, self.signal_rows = consecutive(
             horizon * len(plant.inputs), horizon * len(self.rated), math.prod(shape)
         )
         self.rows = self.signal_rows.stop
@@ -85,19 +89,14 @@ class PlanLimits:
         def on_points(values: Array, otherwise: Array | float) -> Array:
             return np.where(applying, values[:, None, :, None], otherwise).reshape(2, -1)
 
-        whole = np.hstack(
-            [
-                np.tile(self.inputs / sizes.input, horizon),
-                np.tile(-_INWARD * (most_change / sizes.input)[self.rated], horizon),
-                on_points(
-                    (self.signals + self.clearances) / self.signal_size, -np.inf * _INWARD[:, None, None]
-                ),
-            ]
-        )
+        on_inputs = self.inputs / self.sizes.input
+        on_changes = -_INWARD * (self.most_change / self.sizes.input)[self.rated]
+        cleared = (self.signals + self.clearances) / self.signal_size
+        on_signals = on_points(cleared, -np.inf * _INWARD[:, None, None])
+        whole = np.hstack([np.tile(on_inputs, horizon), np.tile(on_changes, horizon), on_signals])
         self.bounded = np.flatnonzero(np.isfinite(whole).any(axis=0))  # the rows that have a bound
-        shrinking = np.pad(
-            on_points(clearance * _INWARD * on_limit, 0.0), ((0, 0), (self.signal_rows.start, 0))
-        )
+        shrinking = np.zeros(whole.shape)
+        shrinking[:, self.signal_rows] = on_points(self.clearance * _INWARD * on_limit, 0.0)
         self._shrinking = shrinking[:, None, self.bounded] if on_limit.any() else None
         self.lower, self.upper = np.ascontiguousarray(whole[:, self.bounded])
         self.hard = int((self.bounded < self.signal_rows.start).sum())  # so many come first, and never give
