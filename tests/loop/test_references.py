@@ -31,13 +31,13 @@ def test_a_later_step_is_timed_from_when_it_comes():
     law = {"family": "place", "poles": [[-1, 2], [-1, -2]]}
     run = response(*typed({"x": "v", "v": "u"}, inputs=["u"]), law, {}, 12, reference={"x": "3*step(t - 2)"})
     assert run.tracking["x"].overshoot == pytest.approx(100 * np.exp(-np.pi / 2), rel=1e-5)
-    assert run.tracking["x"].settling_time == pytest.approx(run.settling_time - 2)
+    assert run.tracking["x"].settling_time == pytest.approx(run.settling_time)
     assert_allclose(run.references["x"], 3 * (run.time >= 2), atol=1e-12)
 
 
 @pytest.mark.parametrize(
     ("reference", "outcome"),
-    [("sin(t)", "oscillating"), ("t", "converged"), ("step(t - 1) - step(t - 4)", "converged")],
+    [("sin(t)", "forced"), ("t", "following"), ("step(t - 1) - step(t - 4)", "converged")],
 )
 def test_other_references_have_no_figures_of_a_step(reference, outcome):
     run = response(*integrator_plant(), PLACED, [0], 60, reference={"x": reference})

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import workbench as wb
 from tests.cases import closed, response, results_of, shipped, typed
 
 CASES = {
@@ -43,7 +44,8 @@ def test_settling_is_measured_from_the_operating_point_and_not_from_zero():
         np.log(100), rel=1e-5
     )
     settled = closed("constant", plant, point).simulate_many([[150], [50.5]], 20).settling_time
-    assert settled == pytest.approx([np.log(100), 0], rel=3e-3)
+    assert settled[0] == pytest.approx(np.log(100), rel=3e-3)
+    assert settled[1] == pytest.approx(np.log(50), rel=1e-2)  # a small transient has its own band
 
 
 def test_a_stock_below_its_threshold_collapses():
@@ -69,9 +71,9 @@ def test_a_stock_recovers_from_next_to_nothing():
 
 def test_a_start_inside_the_band_is_pointed_out():
     scenarios = {"tiny": {"initial": [1e-6], "duration": 1}, "far": {"initial": [1], "duration": 1}}
-    (note,) = results_of(
-        *typed({"x": "-x"}), {"law": {"family": "constant"}}, scenarios=scenarios
-    ).findings.notes
+    plant, _ = typed({"x": "-x"})
+    point = wb.operating_point(plant, guess=[0], scale={"x": 1})
+    (note,) = results_of(plant, point, {"law": {"family": "constant"}}, scenarios=scenarios).findings.notes
     assert "“tiny”" in note
     assert "operating_point.scale" in note
 

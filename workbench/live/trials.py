@@ -96,7 +96,7 @@ class Trial:
         """One run from these states; the others start at rest."""
         scenario = Scenario(duration=duration, initial=start)
         scenario.check(self.loop.plant, None)
-        return respond(self.loop, scenario)
+        return respond(self.loop, scenario, fixed_band=True)
 
 
 @lru_cache(maxsize=4)

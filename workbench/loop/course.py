@@ -11,6 +11,7 @@ import numpy as np
 from workbench.loop.setpoints import Setpoints, fit_setpoints
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.simulation.band import Band
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.schedule import (
     Change,
@@ -177,6 +178,11 @@ class Course:
         cuts = [on_grid(time, dynamics.dt) for time in self.switches]
         segments = schedule(dynamics, self.duration, self.disturbances, self.changes, base, cuts)
         return [replace(part, values=self._with_signals(part, dynamics)) for part in segments]
+
+    def band(self, plant: Plant, point: OperatingPoint, start: Array, segments: Sequence[Segment]) -> Band:
+        """What runs from this state of the plant are judged against."""
+        before = self.before(plant, point, start) if self.reference else {}
+        return Band.of(plant, point, segments, self.disturbances, self.references, before)
 
     def _with_signals(self, segment: Segment, dynamics: Dynamics) -> dict[str, Array]:
         values = dict(segment.values)

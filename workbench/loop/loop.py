@@ -26,6 +26,7 @@ from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
 from workbench.records import Margins
 from workbench.simulation import single
+from workbench.simulation.band import SCALES
 from workbench.simulation.batch import Batch
 from workbench.simulation.many import run_many, run_to_the_end
 from workbench.simulation.outcome import MESSAGES, Ending
@@ -411,6 +412,7 @@ class Loop:
         max_steps: int = 100_000,
         threads: int | None = None,
         coarse: bool = False,
+        fixed_band: bool = False,
     ) -> Batch:
         """Run the loop from many starts, compiled and on all cores.
 
@@ -446,6 +448,9 @@ class Loop:
         coarse : bool, optional
             Keep a delay without a period in fewer cells, which is quicker. They suffice for the states and
             the outcomes, but not for the inputs.
+        fixed_band : bool, optional
+            Judge every run against 2% of the scales, as a region of attraction does. By default the band of a
+            run that starts near the operating point shrinks with its transient.
 
         Returns
         -------
@@ -476,8 +481,9 @@ class Loop:
         wiring = self.wired(course, coarse=coarse)
         whole, places = self._placed(wiring, rows)
         segments = course.segments(wiring.dynamics, base)
+        band = SCALES if fixed_band else course.band(self.plant, self.point, self.point.state, segments)
         batch = run_many(
-            wiring, whole, segments, rtol=rtol, times=asked, max_steps=max_steps, threads=threads
+            wiring, whole, segments, band=band, rtol=rtol, times=asked, max_steps=max_steps, threads=threads
         )
         return replace(batch, final_state=batch.final_state[:, places])
 

@@ -18,6 +18,14 @@ from workbench.records.monte_carlo import (
 from workbench.records.plant import Formula, Hypothesis, LinearRecord, PlantRecord, PointRecord
 from workbench.records.region import Guarantee, Region, Slice
 from workbench.records.requirement import RequirementRecord, SweepPoint, SweepRecord, TuningRecord, Verdict
-from workbench.records.response import OUTCOMES, Portrait, Response, ScenarioRecord, Tracking
+from workbench.records.response import (
+    GOOD_OUTCOMES,
+    OUTCOMES,
+    UNFORCED_OUTCOMES,
+    Portrait,
+    Response,
+    ScenarioRecord,
+    Tracking,
+)
 from workbench.records.saving import to_json, unsaved
 from workbench.records.solves import Solves

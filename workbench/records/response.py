@@ -6,7 +6,9 @@ from workbench.records.saving import unsaved
 from workbench.records.solves import Solves
 from workbench.support.arrays import Array
 
-OUTCOMES = ("converged", "stalled", "oscillating", "collapsed", "diverged", "undecided", "failed")
+UNFORCED_OUTCOMES = ("converged", "stalled", "oscillating", "collapsed", "diverged", "undecided", "failed")
+OUTCOMES = (*UNFORCED_OUTCOMES, "following", "forced")  # these need a reference or disturbance that moves
+GOOD_OUTCOMES = ("converged", "following")
 
 
 @dataclass
@@ -16,7 +18,7 @@ class Tracking:
     overshoot: float | None  # percent of the step
     rise_time: float | None  # from 10 to 90% of it
     settling_time: float | None  # from the step, to stay within 2% of it
-    steady_error: float  # |reference - signal| at the end
+    steady_error: float  # |reference - signal| at the end, or its amplitude if it keeps moving
     iae: float  # the integral of |reference - signal|
 
 
@@ -44,6 +46,7 @@ class Response:
 
     tracking: dict[str, Tracking] = field(default_factory=dict)  # by signal; empty if the run ended early
     references: dict[str, Array] = unsaved(dict)  # signal -> its reference at each time
+    sizes: Array = unsaved()  # of each state, of which its band is 2%; empty under a reference
     cost: float | None = None  # by the design's [cost]; None without one, or if the run ended early
     solves: Solves | None = None  # of a law that solves a problem at each tick
 

@@ -39,7 +39,9 @@ def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
     starts = _probe_starts(box, _PROBE_RUNS)
     long = {}
     for rtol in _TOLERANCES:
-        probe = loop.simulate_many(starts, duration, rtol=rtol, max_steps=FEW_STEPS, coarse=True)
+        probe = loop.simulate_many(
+            starts, duration, rtol=rtol, max_steps=FEW_STEPS, coarse=True, fixed_band=True
+        )
         if not (share := np.mean(probe.code == Ending.TOO_MANY_STEPS)):
             return Affordable(rtol, math.inf)
         long[rtol] = share
@@ -53,7 +55,7 @@ def _probe_starts(box: Array, count: int) -> Array:
 
 def _planned_runs(loop: Loop, box: Array, duration: float, usual: int) -> int:
     """Fewer than `usual` where runs have many solves, or troubled ones, or will need a second look."""
-    probe = loop.simulate_many(_probe_starts(box, _PLANNED_PROBES), duration)
+    probe = loop.simulate_many(_probe_starts(box, _PLANNED_PROBES), duration, fixed_band=True)
     work = probe.solves[:, 0] + _TROUBLED_SOLVE * probe.solves[:, 1:].max(axis=1)
     work *= np.where(probe.had("converged", "diverged", "failed") | mostly_in_trouble(probe), 1, 5)
     share = 2.0 ** math.floor(math.log2(min(1, _USUAL_SOLVES / max(work.mean(), 1))))
@@ -69,7 +71,7 @@ def mostly_in_trouble(batch: Batch) -> Array:
 
 def run_within_reason(loop: Loop, starts: Array, duration: float, rtol: float) -> Batch:
     """Long runs get all the steps that a run may take, unless a trial of them shows that none ends."""
-    run = partial(loop.simulate_many, duration=duration, rtol=rtol, coarse=True)
+    run = partial(loop.simulate_many, duration=duration, rtol=rtol, coarse=True, fixed_band=True)
     if loop.dt or loop.plant.equations is None:
         return run(starts)
     batch = run(starts, max_steps=FEW_STEPS)

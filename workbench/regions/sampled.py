@@ -8,7 +8,7 @@ from scipy.stats import qmc
 from workbench.linear import stability
 from workbench.loop import Loop
 from workbench.plants.linearization import matrices
-from workbench.records import OUTCOMES, Region
+from workbench.records import OUTCOMES, UNFORCED_OUTCOMES, Region
 from workbench.regions.affordable import affordable, mostly_in_trouble, run_within_reason
 from workbench.regions.request import Request
 from workbench.simulation.batch import Batch
@@ -36,7 +36,7 @@ def sampled(request: Request) -> Region:
     ]
     tallies, solves, seconds = zip(*request.workers.map("sampled region", _count, chunks), strict=True)
     *counts, safe = np.sum(tallies, axis=0).tolist()
-    outcomes = dict(zip(OUTCOMES, counts, strict=True))
+    outcomes = dict(zip(UNFORCED_OUTCOMES, counts, strict=True))
     share = outcomes["converged"] / samples
     low, high = share_interval(outcomes["converged"], samples)
     with np.errstate(over="ignore"):
@@ -114,5 +114,5 @@ def _count(
     cube = sequence.random(1 << (count - 1).bit_length())[:count] + 2.0**-31  # off the faces
     batch = settle(loop, box[:, 0] + cube * (box[:, 1] - box[:, 0]), duration, box, rtol)
     safe = batch.had("converged") & ~batch.broken.any(axis=1)
-    counts = np.bincount(batch.outcome_index, minlength=len(OUTCOMES)).tolist()
+    counts = np.bincount(batch.outcome_index, minlength=len(UNFORCED_OUTCOMES)).tolist()
     return [*counts, int(safe.sum())], batch.solves, batch.solve_seconds

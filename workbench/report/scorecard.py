@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from workbench.records import (
+    GOOD_OUTCOMES,
     ControllerRecord,
     Findings,
     MonteCarloRecord,
@@ -82,17 +83,18 @@ class Scorecard:
 
     @property
     def troubles(self) -> dict[str, list[str]]:
-        """The scenarios of each outcome other than convergence."""
+        """The scenarios of each outcome other than converging, or following a moving reference."""
         found: dict[str, list[str]] = {}
         for scenario, run in self.record.scenarios.items():
-            if run.outcome != "converged":
+            if run.outcome not in GOOD_OUTCOMES:
                 found.setdefault(run.outcome, []).append(scenario)
         return found
 
     @property
     def settling_time(self) -> float | None:
-        """The longest; there is none unless every run converged."""
-        return None if self.troubles else max((run.settling_time or 0 for run in self.runs), default=None)
+        """The longest of the runs that converged; there is none if a run had trouble."""
+        times = [run.settling_time for run in self.runs if run.settling_time is not None]
+        return None if self.troubles else max(times, default=None)
 
     @property
     def breaches(self) -> dict[str, list[str]]:

@@ -9,7 +9,12 @@ from workbench.support.arrays import Array
 
 _WHOLE_MATRIX = 12
 _ABRIDGED_MATRIX = 9
-_OUTCOME_TONES: dict[str, Tone] = {"converged": "good", "undecided": "warning"}
+_OUTCOME_TONES: dict[str, Tone] = {
+    "converged": "good",
+    "following": "good",
+    "forced": "warning",
+    "undecided": "warning",
+}
 
 
 def table(

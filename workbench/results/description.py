@@ -22,7 +22,7 @@ from workbench.records import (
     PointRecord,
     ScenarioRecord,
 )
-from workbench.simulation.dynamics import BAND
+from workbench.simulation.band import BAND, has_given_scale
 from workbench.simulation.many import SLOW
 from workbench.studies.scenario import Scenario
 from workbench.support.errors import DesignError
@@ -113,10 +113,7 @@ def _references_beyond_limits(design: Design) -> list[str]:
 
 
 def _idle_scenarios(design: Design) -> list[str]:
-    """A note for each scenario that starts settled and is never disturbed.
-
-    Most often the scale is to blame: it is 1 for a state that rests at 0, whatever its units.
-    """
+    """A note for each scenario that is never disturbed, and starts at rest or within a given scale's band."""
     point = design.point
     notes = []
     for name, scenario in design.scenarios.items():
@@ -124,10 +121,11 @@ def _idle_scenarios(design: Design) -> list[str]:
         driven = (
             scenario.reference or scenario.disturbances or scenario.all_changes or scenario.controller_initial
         )
-        if not driven and (np.abs(start - point.state) <= BAND * point.scale).all():
+        band = np.where(has_given_scale(design.plant, point), BAND * point.scale, 0)
+        if not driven and (np.abs(start - point.state) <= band).all():
             notes.append(
                 f"“{name}” starts within the {BAND:.0%} band that counts as settled, so its outcome says "
-                "little; start farther out, or give the size of each state as operating_point.scale"
+                "little; start farther out, or give a smaller operating_point.scale"
             )
     return notes
 

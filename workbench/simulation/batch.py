@@ -1,13 +1,16 @@
 """The results of many runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from workbench.records import OUTCOMES
+from workbench.simulation.band import settling_time
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.outcome import Tally
 from workbench.simulation.planning import Plans
+from workbench.simulation.schedule import Segment
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, unknown
 
@@ -27,10 +30,10 @@ class Batch:
     code : ndarray
         Why each run ended, as an `Ending`: 0 if it reached the end.
     settling_time : ndarray
-        The last time at which the deviation, ``max_i |x_i - x*_i| / scale_i``, is above 2%. NaN unless the
-        run converged.
+        How long the run takes to come within its band for good, from its start or from an event that finds it
+        settled. NaN unless the run converged.
     peak_deviation : ndarray
-        The largest deviation.
+        The largest deviation, ``max_i |x_i - x*_i| / scale_i``.
     minimum, maximum : ndarray
         The extremes of each signal.
     final_others : ndarray
@@ -103,7 +106,8 @@ class Batch:
         Parameters
         ----------
         *outcomes : str
-            Any of "converged", "stalled", "oscillating", "collapsed", "diverged", "undecided" and "failed".
+            Any of "converged", "stalled", "oscillating", "collapsed", "diverged", "undecided", "failed",
+            "following" and "forced".
 
         Returns
         -------
@@ -130,7 +134,13 @@ class Batch:
 
     @classmethod
     def of(
-        cls, tally: Tally, outcome: Array, dynamics: Dynamics, trajectory: Array, plans: Plans | None = None
+        cls,
+        tally: Tally,
+        outcome: Array,
+        dynamics: Dynamics,
+        segments: Sequence[Segment],
+        trajectory: Array,
+        plans: Plans | None = None,
     ) -> "Batch":
         """The batch of a simulator's tally, whose runs lie along the last axis."""
         for values in (tally.final, tally.low, tally.high, trajectory):
@@ -140,13 +150,14 @@ class Batch:
         high = tally.high[:count]
         peak = dynamics.reach(tally.low, tally.high)
         if dynamics.errors:
-            peak = dynamics.on_errors.reach(tally.low[count:], tally.high[count:])
+            peak = np.maximum(tally.high[count:], -tally.low[count:]).max(axis=0, initial=0)
+        settled = settling_time(segments, tally.last_outside, dynamics.dt)
         return cls(
             dynamics.signals,
             tally.final.T,
             outcome,
             tally.code.astype(np.int8),
-            np.where(outcome == OUTCOMES.index("converged"), tally.last_outside, np.nan),
+            np.where(outcome == OUTCOMES.index("converged"), settled, np.nan),
             peak,
             low.T,
             high.T,
@@ -173,6 +184,12 @@ class Batch:
         with np.errstate(over="ignore"):
             for name, array in self._arrays().items():
                 array[runs] = getattr(part, name)[chosen]
+
+    def settle_as(self, runs: Array, longer: "Batch") -> None:
+        """These `runs` have converged if they do so in their `longer` ones, at the time that those give."""
+        converged = longer.had("converged")
+        self.outcome_index[runs[converged]] = OUTCOMES.index("converged")
+        self.settling_time[runs] = longer.settling_time
 
     def _arrays(self) -> dict[str, Array]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)[1:]}

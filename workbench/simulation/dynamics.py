@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -13,7 +13,6 @@ from workbench.simulation.planning import Planning
 from workbench.support.arrays import Array
 from workbench.symbolic import LAYER, StagedProgram
 
-BAND = 0.02  # a run has settled once every state stays this near the point, relative to its scale
 SAME_TIME = 1e-12  # times that differ by less than this share are one
 ESCAPE = 1e6  # a run has diverged once its deviation is this many times its first, or the scale
 
@@ -54,18 +53,6 @@ class Dynamics:
     def flowing(self) -> int:
         """The number of states that have an update."""
         return len(self.rest) - self.held
-
-    @cached_property
-    def on_errors(self) -> "Dynamics":
-        """The tracking errors as the states of a loop that rests at 0, for the rules that judge a run."""
-        zeros = np.zeros(self.errors)
-        return replace(
-            self, rest=zeros, scale=zeros + 1, size=self.errors, vanishing=zeros > 0, positive=False, errors=0
-        )
-
-    def band_deviation(self, signals: Array) -> Array:
-        """What is compared with the band: the largest tracking error, or else the deviation of the states."""
-        return np.abs(signals[-self.errors :]).max(axis=0) if self.errors else self.deviation(signals)
 
     def within_rate_limits(self, rates: Array) -> Array:
         """The fastest changes, as (inputs, runs), less what sampling adds to a ramp at its limit."""

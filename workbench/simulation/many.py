@@ -11,13 +11,13 @@ from functools import partial
 import joblib
 import numpy as np
 
+from workbench.simulation.band import SCALES, Band
 from workbench.simulation.batch import Batch
 from workbench.simulation.compiled.runs import end_compiled, run_compiled
 from workbench.simulation.dynamics import Dynamics, Simulable
 from workbench.simulation.outcome import Ending
 from workbench.simulation.schedule import Segment
-from workbench.simulation.trace import trace
-from workbench.simulation.trace_figures import measure
+from workbench.simulation.trace_figures import measured_trace
 from workbench.support.arrays import Array
 
 SMALLEST, CHUNK = 500, 4000  # runs: enough to be worth a thread, and few enough to stay in the cache
@@ -35,6 +35,7 @@ def run_many(
     starts: Array,
     segments: Sequence[Segment],
     *,
+    band: Band = SCALES,
     rtol: float = 1e-6,
     times: Sequence[float] | Array = (),
     max_steps: int = 100_000,
@@ -49,11 +50,10 @@ def run_many(
         return replace(batch, final_state=batch.final_state[:, : starts.shape[1]])
 
     def run(runs: slice) -> Batch:
-        return narrowed(run_compiled(dynamics, *part(runs), rtol, np.asarray(times, float), max_steps))
+        return narrowed(run_compiled(dynamics, *part(runs), band, rtol, np.asarray(times, float), max_steps))
 
     def run_slowly(start: Array, own_segments: list[Segment]) -> Batch:
-        traced = trace(wiring, start[:, 0], own_segments, rtol, times, max_steps)
-        return measure(traced, wiring.dynamics, own_segments, rtol, times)
+        return measured_trace(wiring, start[:, 0], own_segments, band, rtol, times, max_steps)[1]
 
     threads = threads or thread_count()
     chunks = _chunks(count, threads)

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Strict
@@ -86,13 +86,14 @@ class Segment:
     end: float
     values: Mapping[str, Array]  # slot -> (entries, 1 or runs), where it differs from the nominal
     watched: bool = True  # extremes count from the first segment that is
+    event: Literal["begins", "ends"] | None = None  # a disturbance, change or reference, at its start
 
-    def for_runs(self, runs: slice) -> "Segment":
+    def for_runs(self, runs: slice | Array) -> "Segment":
         """This segment, with the values of these runs alone."""
         chosen = {
             slot: value if value.shape[1] == 1 else value[:, runs] for slot, value in self.values.items()
         }
-        return Segment(self.start, self.end, chosen, self.watched)
+        return replace(self, values=chosen)
 
     def fill(self, dynamics: Dynamics, constants: Array) -> Array:
         """Write this segment's constants into a (constants, runs) array."""
@@ -105,6 +106,12 @@ class Segment:
 def watched_from(segments: Sequence[Segment]) -> float:
     """The time from which extremes, and so broken limits, count."""
     return next(segment.start for segment in segments if segment.watched)
+
+
+def prolonged(segments: Sequence[Segment]) -> list[Segment]:
+    """With a last segment that is four times as long."""
+    last = segments[-1]
+    return [*segments[:-1], replace(last, end=last.start + 4 * (last.end - last.start))]
 
 
 def on_grid(time: float, dt: float) -> float:
@@ -171,7 +178,8 @@ def schedule(
     """The run in pieces between its events and `cuts`; `base` holds the values that the events act on."""
     end = on_grid(duration, dynamics.dt)
     events = (*disturbances, *changes)
-    jumps = {on_grid(time, dynamics.dt) for event in events for time in (event.start, event.end)} | {*cuts}
+    jumps: dict[float, Literal["begins", "ends"]] = {on_grid(one.end, dynamics.dt): "ends" for one in events}
+    jumps |= dict.fromkeys([*(on_grid(one.start, dynamics.dt) for one in events), *cuts], "begins")
     segments = []
     for start, stop in pairwise(sorted({0.0, end} | {time for time in jumps if time < end})):
         values = dict(base or {})
@@ -185,5 +193,5 @@ def schedule(
             slot = f"signal.disturbance.{disturbance.input}"
             if disturbance.covers(now) and not isinstance(disturbance.add, str):
                 values[slot] = values.get(slot, np.zeros((1, 1))) + disturbance.add
-        segments.append(Segment(start, stop, values))
+        segments.append(Segment(start, stop, values, event=jumps[start] if start else None))
     return segments

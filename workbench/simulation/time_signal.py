@@ -54,6 +54,34 @@ class TimeSignal:
         value, bend = values[:, np.isfinite(values).all(axis=0)]
         return float(np.sqrt(2 * np.abs(bend).max() / np.ptp(value))) if len(set(value)) > 1 else 0.0
 
+    def _last_half(self, start: float, end: float) -> Array:
+        return self.at(np.linspace((start + end) / 2, end, _SEARCHED + 1)[:-1])
+
+    def amplitude(self, start: float, end: float) -> float:
+        """Half its range in the last half of this span; 0 if it is coming to rest."""
+        if not self.varies:
+            return 0.0
+        values = self._last_half(start, end)
+        earlier = self._last_half(start, (start + end) / 2)
+        moving = np.ptp(values) > max(0.9 * np.ptp(earlier), 1e-9 * np.abs(values).max())
+        return float(np.ptp(values)) / 2 if moving else 0.0
+
+    def is_ramp(self, start: float, end: float) -> bool:
+        """Whether it keeps moving one way through the last half of this span."""
+        if not self.amplitude(start, end):
+            return False
+        steps = np.diff(self._last_half(start, end))
+        return bool((steps > 0).all() or (steps < 0).all())
+
+    def last_cycle(self, start: float, end: float) -> float:
+        """At least the length of its last cycle, up to half this span; 0 for a ramp, or if it stops."""
+        if not self.amplitude(start, end) or self.is_ramp(start, end):
+            return 0.0
+        backwards = self._last_half(start, end)[::-1]
+        covered = np.maximum.accumulate(backwards) - np.minimum.accumulate(backwards)
+        sweep = np.argmax(covered >= 0.99 * covered[-1]) / _SEARCHED  # of a sine, 0.43 periods at least
+        return min(2.5 * float(sweep), 1) * (end - start) / 2
+
     def switches_at(self, time: float) -> Array:
         """The value of each switch."""
         return np.array(self._program([time])[1:])

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from workbench.simulation.band import BAND, SCALES, Band, Sizes, judged_rows
 from workbench.simulation.compiled.logged import LoggedRun
-from workbench.simulation.dynamics import BAND, SAME_TIME, Dynamics, Simulable
+from workbench.simulation.dynamics import SAME_TIME, Dynamics, Simulable
 from workbench.simulation.outcome import Ending
 from workbench.simulation.planning import Plans
 from workbench.simulation.schedule import Segment
@@ -29,6 +30,7 @@ class Trace:
     constants: Array  # (constants, segments)
     segment: Array  # of each time
     code: Ending
+    sizes: Sizes  # of its band, at the end
     plans: Plans | None = None
 
     def at(self, times: Array, rows: Array) -> Array:
@@ -45,6 +47,7 @@ def trace(
     times: Sequence[float] | Array = (),
     max_steps: int = MAX_STEPS,
     compiled: bool = False,
+    band: Band = SCALES,
 ) -> Trace:
     """The run, on a grid that holds `times`. It ends early, with a code, if it escapes or fails.
 
@@ -61,6 +64,7 @@ def trace(
     else:
         run = SolverRun(dynamics, start, rtol, max_steps + 50 * dynamics.ticks(duration))
     run.longest = dynamics.longest_step(duration)
+    sizes = band.sizes(dynamics, start[:, None], rtol)
     pieces = []
     constants = []
     for index, segment in enumerate(segments):
@@ -76,7 +80,7 @@ def trace(
                 values = functions.signals(states)
             else:
                 time, states, values = _sample(
-                    dynamics, run.solve(functions, segment), functions.signals, run, grid
+                    dynamics, run.solve(functions, segment), functions.signals, run, grid, sizes
                 )
             if (
                 segment is segments[-1]
@@ -96,13 +100,14 @@ def trace(
             if dynamics.dt:  # the next segment starts with this step
                 keep -= 1
             time[-1] = np.nextafter(time[-1], 0)
+        _, sizes = sizes.along(values[judged_rows(dynamics), : max(keep, 1)])
         pieces.append((time[:keep], states[:, :keep], values[:, :keep], np.full(keep, index)))
         if run.code != Ending.FINISHED:
             break
     time, states, values, owner = (np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True))
     dynamics.lift(states)
     dynamics.lift(values)
-    return Trace(time, states, values, np.transpose(constants), owner, run.code, run.plans)
+    return Trace(time, states, values, np.transpose(constants), owner, run.code, sizes, run.plans)
 
 
 def _sample(
@@ -111,6 +116,7 @@ def _sample(
     signals: Callable[[Array], Array],
     run: SolverRun,
     grid: Array,
+    sizes: Sizes,
 ) -> tuple[Array, Array, Array]:
     """The grid and the solver's steps, with more points at each extreme and the last entry to the band."""
     knots = np.array(run.knots)
@@ -121,7 +127,8 @@ def _sample(
     time = np.union1d(knots, inner[(inner > knots[0]) & (inner < knots[-1] * _JUST_BEFORE)])
     states = solution(time)
     values = signals(states)
-    outside = np.flatnonzero(dynamics.band_deviation(values) > BAND)
+    deviation, _ = sizes.along(values[judged_rows(dynamics)])
+    outside = np.flatnonzero(deviation > BAND)
     notable = np.array([*values.argmin(axis=1), *values.argmax(axis=1), *outside[-1:]])
     notable = np.unique(notable[(notable > 0) & (notable < len(time) - 1)])
     extra = np.setdiff1d(np.linspace(time[notable - 1], time[notable + 1], 12), time)

@@ -4,49 +4,61 @@ import numpy as np
 
 from workbench.loop import Loop
 from workbench.records import Response
+from workbench.simulation.band import SCALES, lasting
 from workbench.simulation.batch import Batch
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.many import run_many
 from workbench.simulation.outcome import MESSAGES, Ending
 from workbench.simulation.planning import solves_of
-from workbench.simulation.single import RTOL
-from workbench.simulation.trace import GRID, Trace, trace
-from workbench.simulation.trace_figures import measure
+from workbench.simulation.trace import GRID, Trace
+from workbench.simulation.trace_figures import measured_trace
 from workbench.studies.cost import Cost, cost_of_run
 from workbench.studies.scenario import Scenario
-from workbench.studies.tracking import tracking
+from workbench.studies.tracking import steady_error, tracking
 from workbench.support.arrays import Array
 
 QUICK_RTOL = 1e-8
 _MOST_TIMES = 8000
 
 
-def respond(loop: Loop, scenario: Scenario, compiled: bool = True, cost: Cost | None = None) -> Response:
-    """The run at full accuracy, with its signals and `cost`. Unless `compiled`, SciPy's solvers make it."""
+def respond(
+    loop: Loop, scenario: Scenario, compiled: bool = True, cost: Cost | None = None, fixed_band: bool = False
+) -> Response:
+    """The run at full accuracy, with its signals and `cost`.
+
+    Unless `compiled`, SciPy's solvers make it. `fixed_band` is as in `Loop.simulate_many`.
+    """
     wiring, start = scenario.wired(loop)
     plant = loop.plant
     course = scenario.course
     dynamics = wiring.dynamics
     count = len(plant.signals)
     segments = course.segments(dynamics)
-    run = trace(wiring, start, segments, compiled=compiled)
-    response = _figures(loop, measure(run, dynamics, segments, RTOL))
+    first_state = start[: dynamics.size]
+    band = SCALES if fixed_band else course.band(plant, loop.point, first_state, segments)
+    run, batch = measured_trace(wiring, start, segments, band, compiled=compiled)
+    response = _figures(loop, batch)
+    last = segments[-1]
+    driving = [*course.references.values(), *lasting(course.disturbances, last)]
+    cycle = max((signal.last_cycle(last.start, last.end) for signal in driving), default=0)
     signals = dict(zip(plant.signals, run.signals, strict=False))
     signals |= {
         state.symbol.name: run.states[wiring.states.index(state.symbol)] for state in wiring.own_states
     }
     references = {}
     for error, (name, first) in zip(
-        run.signals[count:], course.before(plant, loop.point, start[: dynamics.size]).items(), strict=True
+        run.signals[count:], course.before(plant, loop.point, first_state).items(), strict=True
     ):
         error = error * wiring.drive.sizes[name]
         references[name] = signals[name] + error
         if run.code == Ending.FINISHED:
-            response.tracking[name] = tracking(
-                run.time, error, course.single_step(name, first, plant.dt), plant.dt
-            )
+            steady = steady_error(run.time, error, last.start, cycle, response.outcome == "converged")
+            step = course.single_step(name, first, plant.dt)
+            response.tracking[name] = tracking(run.time, error, step, steady, plant.dt)
     if cost and run.code == Ending.FINISHED:
         response.cost = cost_of_run(cost, wiring, run, references)
+    if not references:
+        response.sizes = (run.sizes.scale * run.sizes.share)[:, 0]
     kept = _worth_keeping(run, dynamics)
     response.time = run.time[kept]
     response.signals = {name: row[kept] for name, row in signals.items()}
@@ -59,7 +71,9 @@ def respond_quickly(loop: Loop, scenario: Scenario) -> Response:
     if loop.plant.equations is None or scenario.reference:
         return respond(loop, scenario)
     wiring, start = scenario.wired(loop)
-    return _figures(loop, run_many(wiring, start[None], scenario.segments(wiring.dynamics), rtol=QUICK_RTOL))
+    segments = scenario.segments(wiring.dynamics)
+    band = scenario.course.band(loop.plant, loop.point, start[: wiring.dynamics.size], segments)
+    return _figures(loop, run_many(wiring, start[None], segments, band=band, rtol=QUICK_RTOL))
 
 
 def _worth_keeping(run: Trace, dynamics: Dynamics) -> Array:

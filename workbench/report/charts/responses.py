@@ -59,7 +59,7 @@ def response_chart(
         caption += " An error is the reference minus the signal."
     elif not signals:
         _draw_deviations(chart, findings, end, runs)
-        caption += " The last panel shows the largest relative deviation of any state."
+        caption += " The last panel shows the largest deviation of any state, as a share of its size."
     if end < whole and all(run.outcome == "converged" for run in runs.values()):
         caption += f" The runs go on to t = {number(whole)}, with no visible change."
     if own := dict.fromkeys(key for name in names for key in exempt(findings, name)):
@@ -121,7 +121,7 @@ def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[st
     for controller, run in runs.items():
         states = np.column_stack([run.signals[name] for name in findings.plant.states])
         with np.errstate(over="ignore"):
-            percent = 100 * np.abs(states - point.state) / point.scale
+            percent = 100 * np.abs(states - point.state) / (run.sizes if len(run.sizes) else point.scale)
         deviations[controller] = np.clip(percent, 1e-9, 1e99).max(1)
     tame = [values[: 1 if runs[name].outcome in RUNAWAY else None] for name, values in deviations.items()]
     top = finite([*tame, 10]).max() * (30 if any(run.outcome in RUNAWAY for run in runs.values()) else 1.5)

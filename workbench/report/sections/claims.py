@@ -7,12 +7,13 @@ from workbench.report.wording import every, listing, quoted, sentence
 _VERBS = {
     "stalled": "stalls away from the operating point",
     "oscillating": "keeps oscillating",
+    "forced": "is kept moving by the disturbance",
     "collapsed": "collapses",
     "diverged": "diverges",
     "undecided": "has not settled by the end",
     "failed": "could not be simulated to the end",
 }
-_WITH_A_REFERENCE = {"stalled": "stalls away from the reference"}
+_WITH_A_REFERENCE = {"stalled": "stalls away from the reference", "forced": "keeps a large error"}
 _PAST = {
     "oscillating": "kept oscillating",
     "undecided": "had not settled",

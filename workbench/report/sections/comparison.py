@@ -10,7 +10,7 @@ from workbench.report.registry import COMPARISON_COLUMNS
 from workbench.report.scorecard import Scorecard, name_cell, referenced, role, scorecards
 from workbench.report.sections.cost import COST_HEADER, cost_caption, cost_cell
 from workbench.report.sections.tracking import overshoot_cell
-from workbench.report.tables import controller_table, number_cell, outcome_cell, percent_cell, range_cell
+from workbench.report.tables import controller_table, number_cell, percent_cell, range_cell
 from workbench.report.wording import ABSENT, box_in_words, count, proved_percent, timed
 
 _MOST_INPUTS = 2
@@ -101,11 +101,12 @@ def _outcome(scorecard: Scorecard) -> Cell:
     troubles = scorecard.troubles
     total = len(scorecard.runs)
     if not troubles:
-        return outcome_cell("converged") if total else Cell(ABSENT)
+        outcomes = sorted({run.outcome for run in scorecard.runs})
+        return Cell(", ".join(outcomes), tone="good") if total else Cell(ABSENT)
     counts = (
         f"{outcome}\xa0{len(names)}/{total}" if total > 1 else outcome for outcome, names in troubles.items()
     )
-    return Cell(", ".join(counts), tone="warning" if set(troubles) == {"undecided"} else "bad")
+    return Cell(", ".join(counts), tone="warning" if set(troubles) <= {"undecided", "forced"} else "bad")
 
 
 def _input_range(cards: Cards, i: int, name: str) -> Cell:

@@ -20,14 +20,19 @@ from workbench.report.wording import abridged, duration, number, timed
 _MOST_PLOTTED = 12
 _MOST_INPUTS = 3
 _DEFINITIONS = (
-    "A run has converged when every state is within 2% of the operating point and stays there; its settling "
-    "time is the last time that one was outside. Deviations are relative to each state's operating value, "
-    "or to its scale where that is zero."
+    "A run has converged when every state is within 2% of its size from the operating point, and stays "
+    "there. The size is the state's scale: its operating value, or 1 where that is zero. In a run that "
+    "starts within 10% of that, it is the size of the transient instead, unless the design gives a scale. "
+    "Settling time counts from the start, or from an event that finds the loop settled."
 )
 _WITH_A_REFERENCE = (
     "A run with a reference has converged when the error stays within 2% of the reference's largest distance "
-    "from where its signal starts, or of the signal's scale if that distance is zero."
+    "from where its signal starts; or of the error's own peak, if the reference is a ramp or makes no step."
 )
+_MOVING = {
+    "following": "A loop is following when its error stays within 25% of a moving reference's amplitude.",
+    "forced": "A run is forced when a reference or a disturbance keeps it moving, though the loop is stable.",
+}
 
 
 @section(70)
@@ -44,7 +49,9 @@ def responses_section(findings: Findings) -> Section:
         rules = {
             _WITH_A_REFERENCE if item.reference else _DEFINITIONS for item in findings.scenarios.values()
         }
-        blocks.insert(0, Paragraph(" ".join(sorted(rules))))
+        outcomes = {run.outcome for item in controllers.values() for run in item.scenarios.values()}
+        moving = [text for outcome, text in _MOVING.items() if outcome in outcomes]
+        blocks.insert(0, Paragraph(" ".join([*sorted(rules), *moving])))
     if portraits := {name: item.portrait for name, item in controllers.items() if item.portrait}:
         blocks.append(Section("Phase portraits", [portrait_chart(findings, portraits)]))
     return Section("Responses", blocks)

@@ -44,8 +44,8 @@ def tracking_table(findings: Findings, scenario: str, runs: dict[str, Response])
                     number_cell(figures.iae),
                 ]
             )
-    caption = f"Tracking in “{scenario}”. The steady error is that at the end, and IAE the integral of the"
-    caption += " absolute error."
+    caption = f"Tracking in “{scenario}”. The steady error is that at the end, or its amplitude if it keeps"
+    caption += " moving. IAE is the integral of the absolute error."
     if any(figures.overshoot is not None for run in runs.values() for figures in run.tracking.values()):
         caption += " The rise is from 10 to 90% of the step, and settling is to within 2% of it."
     if not all(run.tracking for run in runs.values()):

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from workbench.simulation.band import BAND
 from workbench.simulation.compiled.frame import Frame
 from workbench.simulation.compiled.stepper import Stepper
-from workbench.simulation.dynamics import BAND, SAME_TIME
+from workbench.simulation.dynamics import SAME_TIME
 from workbench.simulation.outcome import Ending
 from workbench.symbolic.native.functions import rough_exp2, rough_log2
 from workbench.symbolic.native.lanes import Lanes, Memory
@@ -26,7 +27,7 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
         _begin(frame, stepper)
         deviation = frame.reserve(1)
         weights = frame.reserve(frame.layout.states)
-        deviation[0] = _band_deviation(frame, stepper.x, stepper.f)
+        (deviation[0],) = frame.band_deviations(frame.running(), (stepper.x, stepper.f))
         for attempt in frame.loop(0, frame.attempts, frame.running):
             goal = frame["end"]
             reach = frame.least(frame["step"], frame["longest"])
@@ -50,26 +51,25 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
             _choose_step(frame, stepper, h, error, strain, accepted, last)
 
             time = frame.where(last, goal, frame["time"] + h)
-            before, after = deviation[0], _band_deviation(frame, stepper.state, stepper.result)
+            before = deviation[0]
+            reached = (stepper.state, stepper.result)
             if layout.figures:
-                halfway = _band_deviation(frame, *_gather(frame, stepper, h, accepted))
+                halfway, after = frame.band_deviations(
+                    accepted, _gather(frame, stepper, h, accepted), reached
+                )
                 _note_outside(frame, time, h, (before, halfway, after), accepted)
+            else:
+                (after,) = frame.band_deviations(accepted, reached)
 
-            frame["time"], deviation[0] = (
-                frame.where(accepted, time, frame["time"]),
-                frame.where(accepted, after, before),
-            )
+            frame["time"] = frame.where(accepted, time, frame["time"])
+            deviation[0] = frame.where(accepted, after, before)
             frame.copy(accepted, stepper.state, stepper.x, frame.layout.states)
             frame.copy(accepted, stepper.result, stepper.f, frame.layout.results)
             frame.write_log(attempt * 2 + 1)
-            away = frame.deviation(stepper.x) if layout.errors else deviation[0]
+            away = deviation[0] if layout.band_is_on_scales else frame.deviation(stepper.x)
             frame.stop(away > frame["escape"], Ending.ESCAPED)
             frame.stop(accepted & last & (goal >= frame["end"]), Ending.FINISHED)
             frame.stop(frame["step"] <= 1e-15 * frame["time"] + 1e-100, Ending.STEP_TOO_SMALL)
-
-
-def _band_deviation(frame: Frame, state: Memory, result: Memory) -> Lanes:
-    return frame.largest_error(result) if frame.layout.errors else frame.deviation(state)
 
 
 def _jump_if_due(frame: Frame, stepper: Stepper) -> None:

@@ -1,8 +1,9 @@
 """The discrete-time kernel. The row `step` holds dt."""
 
+from workbench.simulation.band import BAND
 from workbench.simulation.compiled.frame import Frame
-from workbench.simulation.dynamics import BAND
 from workbench.simulation.outcome import Ending
+from workbench.symbolic.native.lanes import Lanes, Memory
 
 
 def write_discrete(frame: Frame) -> None:
@@ -29,8 +30,7 @@ def write_discrete(frame: Frame) -> None:
             frame.copy(running, *signals)
             frame.stop(~frame.finite(signals[0], signals[2]), Ending.UNDEFINED)
             if layout.errors:  # they are signals of the present step, and not of the next
-                outside = running & (frame.largest_error(result) > BAND)
-                frame["last_outside"] = frame.where(outside, frame["time"], frame["last_outside"])
+                _note_outside(frame, running, result)
             frame.stop(frame["time"] > end, Ending.FINISHED)
 
             deviation = frame.deviation(result)
@@ -39,11 +39,15 @@ def write_discrete(frame: Frame) -> None:
                 frame[name] += frame.where(moving, dt * value, 0)
             frame["time"] += frame.where(moving, dt, 0)
             if not layout.errors:
-                frame["last_outside"] = frame.where(
-                    moving & (deviation > BAND), frame["time"], frame["last_outside"]
-                )
+                _note_outside(frame, moving, result)
             frame.copy(moving, result, state, layout.states)
             frame.note_states(moving, state)
             frame.stop(deviation > frame["escape"], Ending.ESCAPED)
             frame.stop(~moving, Ending.UNDEFINED)
             frame.stop(frame["time"] > end, Ending.FINISHED)
+
+
+def _note_outside(frame: Frame, condition: Lanes, result: Memory) -> None:
+    """A result holds the next states, and the present errors."""
+    (deviation,) = frame.band_deviations(condition, (result, result))
+    frame["last_outside"] = frame.where(condition & (deviation > BAND), frame["time"], frame["last_outside"])

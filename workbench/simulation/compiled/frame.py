@@ -180,12 +180,33 @@ class Frame(FunctionWriter):
     def deviation(self, state: Memory) -> Lanes:
         largest = self.accumulator()
         for i in self.each(self.layout.size):
-            largest[0] = self.most(largest[0], abs(state[i] - self.row("rest")[i]) * self.row("per_scale")[i])
+            largest[0] = self.most(largest[0], self._distance(state, i))
         return largest[0]
 
-    def largest_error(self, result: Memory) -> Lanes:
-        """The largest of the tracking errors, with which a result ends."""
-        return self.most(*(abs(result[self.layout.results - 1 - i]) for i in range(self.layout.errors)))
+    def _distance(self, state: Memory, i: Index | int) -> Lanes:
+        return abs(state[i] - self.row("rest")[i]) * self.row("per_scale")[i]
+
+    def band_deviations(self, condition: Lanes, *points: tuple[Memory, Memory]) -> list[Lanes]:
+        """What is compared with the band at each point, which is given by its states and its results.
+
+        Where `condition` holds, a size that grows first takes these points into its peak. See `Sizes`.
+        """
+        layout = self.layout
+        largest = [self.accumulator() for _ in points]
+        for i in self.each(layout.judged):
+            if layout.errors:
+                distances = [abs(result.at(layout.results - layout.errors)[i]) for _, result in points]
+            else:
+                distances = [self._distance(state, i) for state, _ in points]
+            if layout.own_sizes:
+                share = self.row("share")
+                peak = self.most(share[i], self.row("grows")[i] * self.most(*distances))
+                share[i] = self.where(condition, peak, share[i])
+                per_share = 1.0 / share[i]
+                distances = [distance * per_share for distance in distances]
+            for total, distance in zip(largest, distances, strict=True):
+                total[0] = self.most(total[0], distance)
+        return [total[0] for total in largest]
 
     def write_log(self, row: Index) -> None:
         """Note the first run's time, states and rates, if this call is logged."""

@@ -21,6 +21,7 @@ class Layout:
     held: int = 0  # further states, which only jump
     errors: int = 0  # the last of the signals
     figures: bool = True  # whether a run's extremes, integrals and settling are gathered
+    own_sizes: bool = False  # whether each run has its own band, in place of 2% of the scales
 
     @classmethod
     def of(cls, dynamics: Dynamics, alike: bool) -> "Layout":
@@ -41,8 +42,19 @@ class Layout:
         """Of the program: the update, then the inputs and outputs."""
         return self.states + self.signals - self.size
 
+    @property
+    def judged(self) -> int:
+        """The number of signals that have a band."""
+        return self.errors or self.size
+
+    @property
+    def band_is_on_scales(self) -> bool:
+        """Whether the band's deviation is that of the states from rest, which also tells an escape."""
+        return not (self.errors or self.own_sizes)
+
     @cached_property
     def rows(self) -> dict[str, slice]:
+        sized = self.judged if self.own_sizes else 0
         written = {
             "state": self.states + self.held,
             "result": self.results,
@@ -50,9 +62,10 @@ class Layout:
             "rate": self.inputs,
             **dict.fromkeys(("code", "time", "step", "steps", "hard_steps", "last_error"), 1),
             **dict.fromkeys(("last_outside", "total", "saturated"), 1),
+            "share": sized,
         }
         constants = {} if self.alike else {"constant": self.constants}
-        return _places(written | {"escape": 1, "atol": self.states} | constants)
+        return _places(written | {"escape": 1, "atol": self.states, "grows": sized} | constants)
 
     @cached_property
     def common(self) -> dict[str, slice]:

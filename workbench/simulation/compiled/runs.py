@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from workbench.simulation.band import SCALES, Band, Sizes
 from workbench.simulation.batch import Batch
 from workbench.simulation.compiled.kernel import Kind, kernel
 from workbench.simulation.compiled.layout import Layout, length
 from workbench.simulation.dynamics import SAME_TIME, Dynamics
-from workbench.simulation.outcome import Ending, Tally, judge, marks
+from workbench.simulation.outcome import FINER, Ending, Tally, judge, marks, nearly_settled, too_coarse
 from workbench.simulation.planning import Plans
-from workbench.simulation.schedule import Segment, watched_from
+from workbench.simulation.schedule import Segment, prolonged, watched_from
 from workbench.support.arrays import Array
 from workbench.symbolic.native.lanes import WIDTH
 
@@ -22,13 +23,46 @@ STEPS_IN_A_TICK = 6  # and, if it has ticks, more than these in each
 
 
 def run_compiled(
-    dynamics: Dynamics, starts: Array, segments: Sequence[Segment], rtol: float, times: Array, max_steps: int
+    dynamics: Dynamics,
+    starts: Array,
+    segments: Sequence[Segment],
+    band: Band,
+    rtol: float,
+    times: Array,
+    max_steps: int,
 ) -> Batch:
     """`starts` is (states, runs). Memory grows with the `times` asked for, and not with the steps taken."""
-    runs = _prepared(dynamics, starts, segments, rtol, max_steps)
+
+    def rerun(chosen: Array, others: Array) -> Tally:
+        own = [segment.for_runs(chosen) for segment in segments]
+        scales = SCALES.sizes(dynamics, others, rtol)
+        return _tally(_prepared(dynamics, others, own, rtol, max_steps, scales), own, scales, times[:0])[0]
+
+    sizes = band.sizes(dynamics, starts, rtol)
+    runs = _prepared(dynamics, starts, segments, rtol, max_steps, sizes)
+    tally, trajectory = _tally(runs, segments, sizes, times)
+    outcome = judge(tally, dynamics, segments, band, runs.rtol, rerun)
+    again = np.flatnonzero(too_coarse(tally, dynamics, rtol))
+    late = np.flatnonzero(nearly_settled(tally, outcome, dynamics, band))
+    batch = Batch.of(tally, outcome, dynamics, segments, trajectory, runs.plans)
+    if len(late):
+        own = prolonged([segment.for_runs(late) for segment in segments])
+        once = replace(band, patient=False)
+        batch.settle_as(late, run_compiled(dynamics, starts[:, late], own, once, rtol, times[:0], max_steps))
+    if len(again):
+        own = [segment.for_runs(again) for segment in segments]
+        finer = run_compiled(dynamics, starts[:, again], own, band, FINER * rtol, times, max_steps)
+        finished = finer.code == Ending.FINISHED
+        batch.put(again[finished], finer, finished)
+    return batch
+
+
+def _tally(runs: "Runs", segments: Sequence[Segment], sizes: Sizes, times: Array) -> tuple[Tally, Array]:
+    """Take the runs through their segments. Also gives their signals at `times`."""
+    dynamics = runs.dynamics
     edges, times = (_snapped(some, segments) for some in (marks(segments, dynamics.dt), times))
     judged = [*range(dynamics.size), *range(len(dynamics.signals), runs.layout.signals)]
-    count = starts.shape[1]
+    count = runs.count
     end = segments[-1].end
     trajectory = np.empty((runs.layout.signals, len(times), count))
     windows = np.empty((2, 3, len(judged), count))
@@ -36,11 +70,14 @@ def run_compiled(
     low, high = runs["low"].copy(), runs["high"].copy()
     beginning = {segment.start: segment for segment in segments}
     since = watched_from(segments)
+    outside = []
     for time in sorted({*beginning, *edges, *times}):
         if time > 0:
             runs.advance(time)
         if time in beginning:
             beginning[time].fill(dynamics, runs["constant"])
+            if beginning[time].event:
+                outside.append(runs["last_outside"][0].copy())
         if time == since:
             runs.forget_extremes()
             low, high = runs["low"].copy(), runs["high"].copy()
@@ -60,7 +97,7 @@ def run_compiled(
             ]
     tally = Tally(
         code=runs["code"][0],
-        start=starts,
+        start=runs.starts,
         final=runs["state"].copy(),
         final_signals=runs.signals(),
         low=np.fmin(low, runs["low"]),
@@ -68,19 +105,20 @@ def run_compiled(
         window_low=windows[0],
         window_high=windows[1],
         at_marks=at_marks,
-        last_outside=runs["last_outside"][0],
+        sizes=sizes if sizes.are_scales else replace(sizes, share=runs["share"]),
+        last_outside=np.array([*outside, runs["last_outside"][0]]),
         total=runs["total"][0].copy(),
         saturated=runs["saturated"][0].copy(),
         rate=runs["rate"].copy(),
     )
-    return Batch.of(tally, judge(tally, dynamics, segments, runs.rtol), dynamics, trajectory, runs.plans)
+    return tally, trajectory
 
 
 def end_compiled(
     dynamics: Dynamics, starts: Array, segments: Sequence[Segment], rtol: float, max_steps: int
 ) -> Array:
     """The final states alone, as (states, runs), and NaN for a run that ends early."""
-    runs = _prepared(dynamics, starts, segments, rtol, max_steps, figures=False)
+    runs = _prepared(dynamics, starts, segments, rtol, max_steps, None)
     for segment in segments:
         segment.fill(dynamics, runs["constant"])
         runs.advance(segment.end)
@@ -95,13 +133,18 @@ def _prepared(
     segments: Sequence[Segment],
     rtol: float,
     max_steps: int,
-    figures: bool = True,
+    sizes: Sizes | None,
 ) -> "Runs":
+    """Without the `sizes` of their band, the runs gather no figures."""
     alike = all(value.shape[1] == 1 for segment in segments for value in segment.values.values())
-    layout = replace(Layout.of(dynamics, alike), figures=figures)
+    own_sizes = sizes is not None and not sizes.are_scales
+    layout = replace(Layout.of(dynamics, alike), figures=sizes is not None, own_sizes=own_sizes)
     end = segments[-1].end
     runs = Runs(dynamics, layout, starts, rtol, max_steps + dynamics.ticks(end))
     runs["longest"][:] = dynamics.longest_step(end)
+    if sizes and own_sizes:
+        runs["share"][:] = sizes.share
+        runs["grows"][:] = sizes.grows
     return runs
 
 
@@ -122,6 +165,7 @@ class Runs:
         self.dynamics = dynamics
         self.layout = layout
         self.max_steps = max_steps
+        self.starts = starts
         self.count = starts.shape[1]
         size = dynamics.size
         self.table = self.padded(self.count)
