@@ -88,6 +88,47 @@ def test_a_common_factor_is_kept_and_noted():
     assert not transfer_function([1, -1.001], [1, 1, -2]).notes
 
 
+@pytest.mark.parametrize(
+    ("num", "den", "dt", "root"),
+    [
+        ([2, 0], [1, 3, 0], 0, "s = 0"),
+        ([2, 4e-16], [1, 3, -2e-16], 0, "s = 0"),
+        ([2, 0, 0], [1, 3, 0, 0], 0, "s = 0"),
+        ([2, 0, 8], [1, 3, 4, 12], 0, "s = 0 ± 2j"),
+        ([0.2, -0.2], [1, -1.7, 0.7], 1, "z = 1"),
+        ([0.2, 0.2], [1, 0.3, -0.7], 1, "z = -1"),
+    ],
+)
+def test_a_shared_root_on_the_edge_of_stability_is_cancelled(num, den, dt, root):
+    for plant in (transfer_function(num, den, dt=dt), wb.plants.from_system(control.tf(num, den, dt))):
+        point = wb.operating_point(plant, outputs={"y": 1})
+        assert point.input == pytest.approx([1.5])
+        assert wb.Loop(plant, wb.controllers.pid(plant, point, kp=1, ki=1)).stable
+        assert f"root at {root}. It is cancelled" in plant.notes[0]
+
+
+def test_a_root_that_is_nearly_shared_stays_and_is_noted():
+    plant = transfer_function([2, 2e-7], [1, 3, 0])
+    assert wb.operating_point(plant, outputs={"y": 1}).input == pytest.approx([0], abs=1e-9)
+    assert "nearly share a root at s = 0" in plant.notes[0]
+
+
+def test_an_unstable_shared_root_stays_in_a_matrix_of_transfer_functions():
+    plant = wb.plants.from_system(control.tf([[[1, -1], [1]]], [[[1, 1, -2], [1, 2]]]))
+    assert max(linear(plant).poles().real) == pytest.approx(1)
+    assert "No input reaches" in plant.notes[0]
+
+
+@pytest.mark.parametrize("mix", [np.eye(2), np.array([[1, 2], [-3, 50]])])
+def test_no_target_is_held_through_a_state_that_no_input_reaches(mix):
+    back = np.linalg.inv(mix)
+    plant = state_space(mix @ [[-3, 1], [0, 0]] @ back, mix @ [2, 0], back[0])
+    assert wb.operating_point(plant, outputs={"y": 1}).input == pytest.approx([1.5])
+    loaded = wb.operating_point(plant, outputs={"y": 1}, guess=(mix @ [0, 1]).tolist())
+    assert loaded.input == pytest.approx([1])
+    assert "No input reaches" in plant.notes[0]
+
+
 def test_coefficients_vary_in_the_same_equations():
     plant = transfer_function([2], [1, 3, 2])
     changed = plant.with_parameters(num=[5], den=[1, 300, 20])

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from workbench.plants.plant import Plant
+from workbench.plants.user_function import FunctionError
 from workbench.support.arrays import Array
 from workbench.symbolic import Program
 from workbench.symbolic.domain import edges
@@ -55,8 +56,14 @@ def _tests(plant: Plant, state: Array, inputs: Array) -> list[tuple[list[int], C
     """For each edge: the states that it depends on, and whether points (states, n) are on its good side."""
     if plant.equations is None:
 
+        def is_defined(point: Array) -> bool:
+            try:
+                return bool(np.isfinite(plant.update(point, inputs)).all())
+            except FunctionError:  # as a table does beyond its last row
+                return False
+
         def finite(points: Array) -> Array:
-            return np.array([np.isfinite(plant.update(point, inputs)).all() for point in points.T])
+            return np.array([is_defined(point) for point in points.T])
 
         return [([column], finite) for column in range(len(state))]
     equations = plant.written_out("the domain")

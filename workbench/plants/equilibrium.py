@@ -12,6 +12,8 @@ from scipy.stats import qmc
 
 from workbench.linear.stability import is_stable
 from workbench.plants.plant import Plant
+from workbench.plants.user_function import FunctionError
+from workbench.plants.wrapped import Wrapped
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.symbolic import Program
@@ -138,6 +140,7 @@ class Equilibria:
     def nearest(self) -> Array:
         """Of the roots in the plant's domain that several searches find, the one nearest the guess."""
         roots: list[Array] = []
+        raised = None
         with np.errstate(all="ignore"):
             if self.is_root(self.guess):
                 roots = [self._polish(self.guess)]
@@ -152,11 +155,17 @@ class Equilibria:
                     ("lm", False, 10),
                 ]
                 for search in searches:
-                    with contextlib.suppress(ValueError, ArithmeticError):  # a search may leave the domain
+                    try:
                         roots.append(self._polish(self._search(*search)))
+                    except FunctionError as error:
+                        raised = raised or error
+                    except (ValueError, ArithmeticError):  # a search may leave the domain
+                        continue
             roots = [z for z in roots if np.isfinite(z).all() and self.is_root(z)]
         if not roots:
-            raise DesignError(
+            if isinstance(self.plant, Wrapped):
+                self.plant.require_defined(self.guess[: self.size], self.guess[self.size :])
+            raise raised or DesignError(
                 "no equilibrium was found from here; give a nearer guess, or check the inputs", "guess"
             )
         inside = [z for z in roots if self._in_domain(z)]
@@ -168,6 +177,29 @@ class Equilibria:
                 "guess",
             )
         return min(inside, key=lambda z: math.hypot(*(z - self.guess) / self.typical))
+
+    def reachable(self, z: Array) -> Array:
+        """This root, with what no input can change put back to its value at the guess.
+
+        Where w [A, B] = 0, the quantity w x stays as it starts. A search that moves it holds a target with an
+        input that would never bring the plant there. In a nonlinear plant w varies, and z is kept.
+        """
+        if not self.free[self.size :].any():
+            return z
+        slopes = self.slopes(z) * self.typical * self._weights(z)[:, None]
+        conserved = linalg.null_space(slopes[: self.size].T, rcond=1e-12).T * self._weights(z)[: self.size]
+        family = linalg.null_space(slopes[:, self.free], rcond=1e-12) * self.typical[self.free, None]
+        if not (conserved.size and family.size):
+            return z
+        moves = np.zeros((len(z), family.shape[1]))
+        moves[self.free] = family
+        wanted = conserved @ (self.guess - z)[: self.size]
+        moved = z + moves @ np.linalg.lstsq(conserved @ moves[: self.size], wanted, rcond=1e-10)[0]
+        with np.errstate(all="ignore"), contextlib.suppress(FunctionError):
+            linear = np.allclose(self.slopes(moved), self.slopes(z), rtol=1e-6, atol=0)
+            if linear and self._in_domain(moved := self._polish(moved)) and self.is_root(moved):
+                return moved
+        return z
 
     def maximize(self, output: str) -> Array:
         """The highest of the local maxima from the guess, and from inputs spread between their limits."""

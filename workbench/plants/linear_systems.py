@@ -21,8 +21,9 @@ def from_matrices(system: control.StateSpace, named: Plant, rows: list[int], mor
     keys = {"A": system.A, "B": system.B, "states": named.states, "inputs": named.inputs}
     if rows:
         keys |= {"C": system.C[rows], "D": system.D[rows], "outputs": named.outputs}
-    options = {"dt": named.dt or None, **more}
-    return StateSpacePlant.build(**keys, **without_none(options))
+    plant = StateSpacePlant.build(**keys, **without_none({"dt": named.dt or None, **more}))
+    plant.notes = [*named.notes, *plant.notes]
+    return plant
 
 
 def from_transfer_function(system: control.TransferFunction, keys: dict[str, Any]) -> Plant:
@@ -53,7 +54,7 @@ def _minimal(whole: _Matrices, discrete: bool) -> _Matrices:
     """Without the copies of a pole that several entries share: no input could stabilize those.
 
     Orthogonal projections keep the size of the states. The result is used only if each entry's frequency
-    response is still the same.
+    response is still the same, and no unstable pole is lost.
     """
     A, B, C = whole
     centre = float(discrete) * np.eye(len(A))
@@ -64,6 +65,11 @@ def _minimal(whole: _Matrices, discrete: bool) -> _Matrices:
     basis = reached @ seen
     reduced = (basis.T @ A @ basis, basis.T @ B, C @ basis)
     speeds = np.abs(np.linalg.eigvals(A - centre))
+    kept = np.linalg.eigvals(reduced[0])
+    for pole in np.linalg.eigvals(A):
+        grows = abs(pole) > 1 + 1e-6 if discrete else pole.real > 1e-6 * speeds.max()
+        if grows and np.abs(kept - pole).min() > 1e-3 * abs(pole - discrete):
+            return whole  # no copy is left, so every entry that has it cancels it
     for speed in speeds[speeds > 1e-9 * speeds.max()] if speeds.any() else [1.0]:
         point = discrete + speed * (0.6 + 0.9j)  # no likely pole or zero
         old, new = (c @ np.linalg.solve(point * np.eye(len(a)) - a, b) for a, b, c in (whole, reduced))

@@ -1,11 +1,13 @@
 """The linearization of a plant at its operating point."""
 
 import copy
+import warnings
 
 import control
 import numpy as np
 import sympy as sp
 
+from workbench.plants.kinks import kink_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Equations, Plant
 from workbench.support.arrays import Array
@@ -49,6 +51,8 @@ def _jacobian_nearby(plant: Plant, point: OperatingPoint, step: float) -> Array:
 
 def linearize(plant: Plant, point: OperatingPoint) -> control.StateSpace:
     """The plant's exact linearization, in deviations from the point. Outputs are as `plant.system`'s."""
+    for note in kink_notes(plant, point):
+        warnings.warn(note, stacklevel=2)
     A, B, C, D = matrices(plant, point)
     C, D = np.vstack([np.eye(len(A)), C]), np.vstack([np.zeros_like(B), D])
     names = {"states": list(plant.states), "outputs": [*plant.states, *plant.outputs]}

@@ -1,12 +1,15 @@
 """A linear plant from its matrices A, B, C and D."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
+from workbench.linear.controllability import stuck_pole
+from workbench.linear.stability import show_pole
 from workbench.plants.linear_plant import LinearPlant, LinearPlantSettings
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import keys_under_plant
@@ -45,6 +48,19 @@ class StateSpacePlant(LinearPlant):
         dense = len(A) <= _MOST_DENSE_STATES
         self.has_term = {name: (value != 0) | (dense and name != "D") for name, value in matrices.items()}
         self.equations = self._written(self.has_term)
+
+    @cached_property
+    def notes(self) -> Sequence[str]:  # type: ignore[override]
+        """Of a mode that keeps every loop from being stable."""
+        if (
+            not self.inputs
+            or (pole := stuck_pole(self.parameters["A"], self.parameters["B"], self.dt)) is None
+        ):
+            return []
+        return [
+            f"No input reaches the plant's mode at {show_pole(pole)}, so it stays a pole of every loop, and "
+            "none is stable; if the real plant has no such mode, remove its state"
+        ]
 
     def _written(self, has_term: Mapping[str, Any]) -> Equations:
         def product(name: str, signals: Sequence[sp.Symbol]) -> list[sp.Expr]:

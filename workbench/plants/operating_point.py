@@ -308,7 +308,7 @@ def _search(plant: Plant, settings: PointSettings) -> _Found:
     elif not len(guess) and default is None and (plant.positive or not equilibria.is_root(equilibria.guess)):
         # Equations that rest at the origin are written around it, so it needs no guess.
         return _preferring_stable(plant, equilibria, method)
-    z = equilibria.nearest()
+    z = equilibria.reachable(equilibria.nearest())
     method += open_in_words(equilibria.undetermined(z))
     return _Found(z[: len(x)], z[len(x) :], method)
 
@@ -330,5 +330,6 @@ def _preferring_stable(plant: Plant, equilibria: Equilibria, method: str) -> _Fo
         method = (
             f"the first {kind} of several, with its residual checked; the plant also rests at {others[0]}"
         )
-    method += open_in_words(equilibria.undetermined(roots[chosen]))
-    return _Found(roots[chosen][:size], roots[chosen][size:], method, others[:3])
+    z = equilibria.reachable(roots[chosen])
+    method += open_in_words(equilibria.undetermined(z))
+    return _Found(z[:size], z[size:], method, others[:3])

@@ -12,7 +12,6 @@ z = 1, where those states would be all but equal; then z - 1 takes the place of 
 the change of x_k.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
@@ -24,6 +23,7 @@ from pydantic import Field
 from workbench.plants.linear_plant import LinearPlant, LinearPlantSettings
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import keys_under_plant
+from workbench.plants.shared_roots import cancelled, remaining, shifted
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
@@ -61,6 +61,13 @@ class TransferFunctionPlant(LinearPlant):
         given = {"num": np.atleast_1d(settings.num), "den": np.atleast_1d(settings.den)}
         num, den = (np.trim_zeros(coefficients, "f") for coefficients in given.values())
         _check_degrees(num, den)
+        notes: list[str] = []
+        # States that the user has laid out for the whole order are meant as they are.
+        if settings.realization is None and len(settings.states or ()) != len(den) - 1:
+            num, den, notes = cancelled(num, den, bool(settings.dt))
+        if notes:
+            given = {"num": num, "den": den}
+            _check_degrees(num, den)
         order = len(den) - 1
         super().__init__(settings, (order, 1, 1), dict(given))
         self.is_biproper = len(num) == len(den)
@@ -70,7 +77,7 @@ class TransferFunctionPlant(LinearPlant):
                 f"give {order} weights, and a shift only with dt; or remove this", "realization"
             )
         self.equations = self._observer_form()
-        self.notes = _common_factors(num, den, "z" if self.dt else "s")
+        self.notes = notes + remaining(num, den, bool(self.dt))
 
     def _observer_form(self) -> Equations:
         x = self.x
@@ -80,7 +87,7 @@ class TransferFunctionPlant(LinearPlant):
         den, num = self.symbol("den")[-order - 1 :], self.symbol("num")[-order - self.is_biproper :]
         num = [sp.S.Zero] * (order + 1 - len(num)) + num
         if shift:
-            num, den = _shifted(num), _shifted(den)
+            num, den = shifted(num), shifted(den)
         direct = num[0] / den[0]
         weights = self.realization.weights
         update = []
@@ -133,14 +140,6 @@ def _check_degrees(num: Array, den: Array) -> None:
         raise DesignError("the coefficients are too far apart for floating point; change the units", "den")
 
 
-def _shifted(coefficients: Sequence[Any]) -> list[Any]:
-    """The coefficients of p(q + 1) in q, from those of p(z); the highest power is first in both."""
-    degree = len(coefficients) - 1
-    return [
-        sum(math.comb(degree - j, k - j) * coefficients[j] for j in range(k + 1)) for k in range(degree + 1)
-    ]
-
-
 def _exact(ratio: float) -> sp.Expr:
     """A ratio of two weights: a fraction where that is short, so that the equations read well."""
     return sp.Rational(ratio) if 2.0**-20 <= ratio <= 2.0**20 else sp.Float(ratio)
@@ -171,27 +170,8 @@ def _well_scaled(num: Array, den: Array, discrete: bool) -> Realization:
 
 def _without_rounding(coefficients: Array) -> Array:
     """The coefficients in z - 1, with 0 for each that is only the rounding of its terms."""
-    shifted, terms = (np.array(_shifted(p.tolist())) for p in (coefficients, np.abs(coefficients)))
-    return np.where(np.abs(shifted) < 1e-15 * terms, 0.0, shifted)
-
-
-def _common_factors(num: Array, den: Array, variable: str) -> list[str]:
-    """A note if a zero is also a pole. Cancelling it could hide a mode that grows."""
-    with np.errstate(all="ignore"):
-        shared = [
-            root
-            for one, other in ((num, den), (den, num))
-            for root in (np.roots(one) if len(num) else ())
-            if abs(np.polyval(other, root)) <= 1e-14 * np.polyval(np.abs(other), abs(root)) < np.inf
-        ]
-    if not shared:
-        return []
-    root = complex(max(shared, key=abs if variable == "z" else np.real))
-    pair = f" ± {abs(root.imag):.4g}j" if abs(root.imag) > 1e-4 * abs(root) else ""
-    return [
-        f"The plant's num and den share a root at {variable} = {root.real + 0:.4g}{pair}. It stays a pole of "
-        "every loop, since the input cannot move it; if the real plant has no such mode, cancel it"
-    ]
+    values, terms = (np.array(shifted(p.tolist())) for p in (coefficients, np.abs(coefficients)))
+    return np.where(np.abs(values) < 1e-15 * terms, 0.0, values)
 
 
 def transfer_function(
@@ -206,7 +186,8 @@ def transfer_function(
     """A plant from its transfer function, y = num(s) / den(s) u. `num` and `den` are also its parameters.
 
     The first state is the output, less any part that comes directly from the input. The others are scaled to
-    be about as large. A factor that num and den share is not cancelled.
+    be about as large. A root that num and den share is cancelled only if it lies on the edge of
+    stability, as s = 0 does; `plant.notes` names it.
 
     Parameters
     ----------

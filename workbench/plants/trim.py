@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from workbench.plants.equilibrium import Equilibria
+from workbench.plants.user_function import FunctionError
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 
@@ -26,6 +27,8 @@ def trim(equilibria: Equilibria, guessed: Sequence[str]) -> tuple[Array, str, li
     guess = dict(zip(plant.states + plant.inputs, equilibria.guess.tolist(), strict=True))
     try:
         z = equilibria.nearest()
+    except FunctionError:
+        raise
     except DesignError as error:
         raise _conflict(equilibria) or error from None
     kept = []

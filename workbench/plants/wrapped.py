@@ -1,22 +1,24 @@
 """A plant from the user's own `control.NonlinearIOSystem`, whose equations we cannot see."""
 
 import contextlib
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import control
 import numpy as np
 
+from workbench.plants.differences import RELATIVE_STEP, differ, slopes_on_both_sides
 from workbench.plants.linear_systems import from_matrices, from_transfer_function
 from workbench.plants.plant import Plant
 from workbench.plants.roles import OwnPlantSettings
+from workbench.plants.system_names import SystemNames, as_names, numeric_parameters, unused
+from workbench.plants.user_function import FunctionError, Role, call
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.support.old_paths import with_released_keywords
 from workbench.support.validation import without_none
 
-RELATIVE_STEP = 6e-6  # the cube root of the rounding error, which is best for central differences
 _OPEN_TIME_BASE = "the system's time base is open (dt=None); give it dt=0, or its time step"
 
 
@@ -28,20 +30,18 @@ class Wrapped(Plant):
     def __init__(
         self,
         source: control.NonlinearIOSystem,
+        names: SystemNames,
         parameters: Mapping[str, Any],
         settings: OwnPlantSettings,
     ) -> None:
         self.source = source
-        states, inputs, outputs = map(
-            _names, (source.state_labels, source.input_labels, source.output_labels)
-        )
-        # An output that is named as a state is that state; with no output function, all are.
-        echoes = source.outfcn is None
-        self.rows = [row for row, name in enumerate(outputs) if name not in states and not echoes]
-        super().__init__(states, inputs, [outputs[row] for row in self.rows], parameters, float(source.dt))
-        if len({"t", *self.signals}) <= len(self.signals):
-            raise DesignError(
-                "give the states, inputs and outputs of the system distinct names, none of them 't'"
+        self.names = names
+        self.notes = names.notes
+        super().__init__(names.states, names.inputs, names.outputs, parameters, float(source.dt))
+        self.letters = {}
+        for name in parameters:  # a parameter's symbol must not be a signal's, nor another's
+            self.letters[name] = unused(
+                name, [*self.signals, *(other for other in parameters if other != name)]
             )
         self.settings = settings
         self.positive = settings.positive
@@ -49,17 +49,9 @@ class Wrapped(Plant):
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same system with these parameter values."""
-        return Wrapped(self.source, parameters, self.settings)
+        return Wrapped(self.source, self.names, parameters, self.settings)
 
-    def _call(
-        self,
-        function: Callable[..., Any],
-        x: Array,
-        u: Array,
-        parameters: Mapping[str, Any] | None,
-        size: int,
-        time: float = 0,
-    ) -> Array:
+    def _call(self, role: Role, x: Array, u: Array, parameters: Mapping[str, Any] | None) -> Array:
         values = parameters or self.parameters
         # An unchanged parameter goes back as the user's own object: it may be an integer or a list.
         changed = {
@@ -67,72 +59,68 @@ class Wrapped(Plant):
             for name in self.parameters
             if not np.array_equal(values[name], self.source.params[name])
         }
-        try:
-            with np.errstate(all="ignore"):
-                return np.asarray(function(time, x, u, changed or None), float).ravel()
-        except (ArithmeticError, ValueError) as error:
-            outside_domain = re.search("math domain|expected a .* (input|number)", str(error))
-            if isinstance(error, ValueError) and not outside_domain:
-                raise
-            return np.full(size, np.nan)  # as NumPy has it outside a function's domain
+        return call(self.source, role, x, u, changed)
 
     def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
         """The system's `dynamics`; NaN outside its domain."""
-        return self._call(self.source.dynamics, x, u, parameters, len(x))
+        return self._call("update", x, u, parameters)
 
     def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
         """Those of the system's outputs that are not states."""
-        if not self.rows:
-            return np.empty(0)
-        return self._call(self.source.output, x, u, parameters, self.source.noutputs)[self.rows]
+        return self._call("output", x, u, parameters)[self.names.rows] if self.names.rows else np.empty(0)
+
+    def require_defined(self, x: Array, u: Array) -> None:
+        """Raise a FunctionError if a function raises here, even for being outside its domain."""
+        call(self.source, "update", x, u, strict=True)
+        call(self.source, "output", x, u, strict=True)
 
     def _require_time_invariance(self, x: Array, u: Array) -> None:
         """A probe beside this point: it catches the usual forcing, and proves nothing."""
         x = np.where(x == 0, 1e-3, 1.01 * x)
         u = np.where(u == 0, 1e-3, 1.01 * u)
-        for function in (self.source.dynamics, self.source.output):
-            first, *later = (self._call(function, x, u, None, 1, t) for t in (0, 0.37, 3, 41.3, 1e6 + 0.1))
-            if not all(np.array_equal(first, value, equal_nan=True) for value in later):
-                raise DesignError("the system depends on time; make what varies an input or a parameter")
+        roles: tuple[Role, ...] = ("update", "output")
+        for role in roles:
+            try:
+                first = call(self.source, role, x, u)
+            except FunctionError:  # the plant may never come here
+                continue
+            for time in (0, 0.37, 3, 41.3, 1e6 + 0.1):
+                if not np.array_equal(first, call(self.source, role, x, u, time=time), equal_nan=True):
+                    cause = "depends on time" if time else "is random, or keeps a state of its own"
+                    raise DesignError(
+                        f"the system {cause}; make what varies an input, a state or a parameter"
+                    )
 
-    def jacobian(self, x: Array, u: Array) -> Array:
-        """Second-order differences with relative steps; one-sided for an input at its limit."""
-        self._require_time_invariance(x, u)
-        point = np.append(x, u)
+    def slopes_on_both_sides(self, x: Array, u: Array) -> Array:
+        """[[A, B], [C, D]] to the left and to the right; NaN on a side that is undefined or out of limits."""
         size = len(x)
+        point = np.append(x, u)
         lower, upper = np.hstack([np.tile([[-np.inf], [np.inf]], size), self.input_limits()])
+        here = np.append(self.update(x, u), self.measure(x, u))
 
-        def at(index: int, step: float) -> Array:
+        def rise(index: int, step: float) -> Array:
             moved = point.copy()
             moved[index] += step
-            state = moved[:size]
-            inputs = moved[size:]
-            return np.append(self.update(state, inputs), self.measure(state, inputs))
+            if min(lower[index], point[index]) <= moved[index] <= max(upper[index], point[index]):
+                with contextlib.suppress(FunctionError):  # a probe may go where the plant never does
+                    at = (moved[:size], moved[size:])
+                    return np.append(self.update(*at), self.measure(*at)) - here
+            return here * np.nan
 
-        def column(index: int, step: float) -> Array:
-            if lower[index] <= point[index] - step and point[index] + step <= upper[index]:
-                return (at(index, step) - at(index, -step)) / (2 * step)
-            step = step if point[index] + 2 * step <= upper[index] else -step
-            return (4 * at(index, step) - at(index, 2 * step) - 3 * at(index, 0)) / (2 * step)
-
-        def settled(index: int) -> Array:
-            # A value at or near 0 says nothing of its scale: take the step at which the slope changes least.
-            own = abs(point[index]) or 1.0
-            factors = (1, 1e3, 1e6, 1e9, 1e-3, 1e-6, 1e-9)
-            best = np.full(size + len(self.rows), np.nan)
-            least = np.inf
-            for step in (RELATIVE_STEP * own * factor for factor in factors):
-                slope = column(index, step)
-                change = np.abs(slope - column(index, step / 3)).max() / (np.abs(slope).max() or np.nan)
-                if change < least or np.isnan(best).all():
-                    best = slope
-                    least = change if np.isfinite(change) else np.inf
-                if least < 1e-8:
-                    break
-            return best
-
+        steps = RELATIVE_STEP * np.where(point != 0, np.abs(point), 1.0)
         with np.errstate(all="ignore"):
-            return np.column_stack([settled(index) for index in range(len(point))])
+            columns = [slopes_on_both_sides(partial(rise, index), step) for index, step in enumerate(steps)]
+        return np.stack(columns, axis=-1)
+
+    def jacobian(self, x: Array, u: Array) -> Array:
+        """By differences. On a kink it is the gentler slope, which is that of the free side of a stop."""
+        self._require_time_invariance(x, u)
+        left, right = self.slopes_on_both_sides(x, u)
+        with np.errstate(invalid="ignore"):
+            gentler = np.where(np.isnan(right) | (np.abs(left) < np.abs(right)), left, right)
+            jumps = np.isinf(gentler) & ~np.isnan(left + right)  # as dry friction does; it counts as flat
+            smooth = ~differ(left, right) & ~np.isnan(left + right)
+            return np.where(smooth, (left + right) / 2, np.where(jumps, 0.0, gentler))
 
 
 @with_released_keywords
@@ -153,6 +141,7 @@ def from_system(
     system : control.TransferFunction, control.StateSpace or control.NonlinearIOSystem
         Its states, inputs and time base must be declared. A label such as x[0] becomes x_0; but a transfer
         function whose signals were given no names gets u and y, or u1, u2, ... and y1, y2, ...
+        If an output has the name y of a state, and is not that state, the state becomes y_state.
     positive : bool, optional
         Declare that no state can be negative: the operating point must be positive, and in a run a state
         stops at 0. By default states have any sign.
@@ -195,27 +184,14 @@ def from_system(
         )
     if system.dt is None:
         raise DesignError(_OPEN_TIME_BASE)
-    parameters = {name: value for name, value in system.params.items() if _numeric(value)}
-    wrapped = Wrapped(system, parameters, OwnPlantSettings(**own))
+    wrapped = Wrapped(system, SystemNames.of(system), numeric_parameters(system), OwnPlantSettings(**own))
     if isinstance(system, control.StateSpace):
         # One with too many states, or with a name such as "sin", has no equations but still runs.
         with contextlib.suppress(DesignError):
-            return from_matrices(system, wrapped, wrapped.rows, own)
+            return from_matrices(system, wrapped, wrapped.names.rows, own)
     return wrapped
-
-
-def _names(labels: list[str]) -> list[str]:
-    """python-control's labels as names: x[0] becomes x_0."""
-    return [re.sub(r"\W+", "_", label).strip("_") for label in labels]
 
 
 def _chosen_names(labels: list[str], letter: str) -> list[str] | None:
     """None if the labels are python-control's defaults."""
-    return None if labels == [f"{letter}[{i}]" for i in range(len(labels))] else _names(labels)
-
-
-def _numeric(value: Any) -> bool:
-    try:
-        return np.asarray(value).dtype.kind in "if"
-    except ValueError:  # a ragged list
-        return False
+    return None if labels == [f"{letter}[{i}]" for i in range(len(labels))] else as_names(labels)

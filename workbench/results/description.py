@@ -13,6 +13,7 @@ from workbench.linear.stability import poles
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.loop.specification import ControllerSpec
+from workbench.plants.kinks import kink_notes
 from workbench.plants.linearization import matrices
 from workbench.records import (
     ControllerRecord,
@@ -79,7 +80,7 @@ def _choices_made(design: Design) -> list[str]:
     """What the design left open, where the choice matters."""
     plant = design.plant
     study = design.uncertainty
-    notes = list(design.plant.notes)
+    notes = [*plant.notes, *kink_notes(plant, design.point)]
     if others := design.point.others:
         notes.append(
             f"The plant also rests at {'; and at '.join(others)}. To design for another rest point, give "

@@ -9,7 +9,7 @@ from workbench.metrics.requirement import Requirement
 from workbench.records import BoundsRecord, MonteCarloRecord, Region, Response, Stability, Verdict
 from workbench.regions.methods import survey
 from workbench.regions.request import Request
-from workbench.simulation.dynamics import BAND
+from workbench.simulation.band import BAND
 from workbench.studies.bounds.proof import find_bounds
 from workbench.studies.monte_carlo.runs import monte_carlo
 from workbench.studies.monte_carlo.stability import drawn_stability

@@ -1,0 +1,77 @@
+"""Kinks of a plant at its operating point, such as an end stop. There it has no linearization."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from workbench.plants.differences import differ
+from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.plant import Plant
+from workbench.plants.wrapped import Wrapped
+from workbench.support.arrays import Array
+from workbench.symbolic import Choose, Magnitude, Maximum, Minimum
+
+
+class Kink(NamedTuple):
+    """The equation of a state or an output, whose slope by a state or an input has two values."""
+
+    of: str
+    by: str
+    slopes: tuple[float, float]
+
+    def __str__(self) -> str:
+        one, other = (f"{slope + 0:.4g}" for slope in self.slopes)
+        return (
+            f"the plant has a kink at the operating point: in the equation of {self.of}, the slope by "
+            f"{self.by} is {one} on one side and {other} on the other"
+        )
+
+
+def kinks(plant: Plant, point: OperatingPoint) -> list[Kink]:
+    """Every kink at the point, but for those that only an input beyond its limits would meet."""
+    with np.errstate(all="ignore"):
+        if isinstance(plant, Wrapped):
+            one, other = plant.slopes_on_both_sides(point.state, point.input)
+            kinked = differ(one, other)
+        elif _has_corners(plant):
+            one, other, kinked = _around(plant, point)
+        else:
+            return []
+    rows = plant.states + plant.outputs
+    columns = plant.states + plant.inputs
+    return [Kink(rows[i], columns[j], (one[i, j], other[i, j])) for i, j in np.argwhere(kinked)]
+
+
+def kink_notes(plant: Plant, point: OperatingPoint) -> list[str]:
+    """What the report says of the first kink in the equation of a state."""
+    consequence = "Its linearization, and each law designed from that, holds on one side only; move the point"
+    return [f"T{str(kink)[1:]}. {consequence}" for kink in kinks(plant, point) if kink.of in plant.states][:1]
+
+
+def _has_corners(plant: Plant) -> bool:
+    if (equations := plant.equations) is None:
+        return False
+    parts = [*equations.update, *equations.outputs, *dict(equations.definitions).values()]
+    return any(part.has(Choose, Magnitude, Maximum, Minimum) for part in parts)
+
+
+def _around(plant: Plant, point: OperatingPoint) -> tuple[Array, Array, Array]:
+    """The least and the greatest of each slope just around the point, and where those make a kink."""
+    size = len(plant.states)
+    centre = np.append(point.state, point.input)
+    scale = np.append(point.scale, point.input_scale)
+    lower, upper = np.hstack([np.tile([[-np.inf], [np.inf]], size), plant.input_limits()])
+    directions = np.sin(np.outer([1, 2, 4, 5], np.arange(1.0, len(centre) + 1)))  # along no likely kink
+
+    def slopes(distance: float) -> Array:
+        steps = distance * scale * np.vstack([directions, -directions])
+        places = np.where((centre + steps < lower) | (centre + steps > upper), centre - steps, centre + steps)
+        return np.array([plant.jacobian(place[:size], place[size:]) for place in places])
+
+    # Across a kink the slopes differ however near they are taken; elsewhere they draw together.
+    near = slopes(1e-10)
+    least, greatest = np.fmin.reduce(near), np.fmax.reduce(near)
+    spread = greatest - least
+    stays = spread > np.ptp(slopes(1e-7), axis=0) / 2
+    matters = spread * scale > 1e-7 * np.abs(greatest * scale).max(axis=1, keepdims=True)
+    return least, greatest, stays & matters
