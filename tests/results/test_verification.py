@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 from contextlib import contextmanager
 
 import pytest
@@ -10,9 +11,13 @@ from typer.testing import CliRunner
 import workbench as wb
 from tests.cases import ROOT, shipped, stage
 from workbench.cli.commands import app
+from workbench.records import to_json
+from workbench.results.description import describe
 from workbench.results.files import data_files
+from workbench.support.toml_text import to_toml
 
 LEVEL_SET, SAFE = "certificates/law/level-set.json", "certificates/law/safe.json"
+LOOP = "loops/law/nominal.json"
 
 
 def saved(design, root):
@@ -62,16 +67,18 @@ def rewrite(path, old, new):
     path.write_text(path.read_text().replace(old, new, 1))
 
 
-def failures(folder):
-    return {check.method: check.detail for check in wb.verify(folder) if not check.passed}
+def failures(folder, **options):
+    return {check.method: check.detail for check in wb.verify(folder, **options) if not check.passed}
 
 
-def test_it_passes_with_no_solver_at_hand(original):
-    script = "import sys; sys.modules['clarabel'] = None; from workbench.cli import main; main()"
-    command = [sys.executable, "-c", script, "verify", str(original)]
+@pytest.mark.parametrize(("flags", "count"), [([], 5), (["--proofs-only"], 2)])
+def test_it_passes_with_no_solver_at_hand(original, flags, count):
+    absent = ["clarabel", *(["control", "daqp", "llvmlite", "slycot"] if flags else [])]
+    script = f"import sys; sys.modules |= dict.fromkeys({absent}); from workbench.cli import main; main()"
+    command = [sys.executable, "-c", script, "verify", str(original), *flags]
     ended = subprocess.run(command, capture_output=True, text=True, check=False)
     assert ended.returncode == 0, ended.stdout + ended.stderr
-    assert "5 of 5 checks pass" in ended.stdout
+    assert f"{count} of {count} checks pass" in ended.stdout
 
 
 def test_exit_status(folder):
@@ -215,7 +222,7 @@ def test_results_that_show_another_law(folder):
     assert failures(folder) == {"law": "results.json and design.toml disagree on law"}
 
 
-@pytest.mark.parametrize("name", ["results.json", LEVEL_SET])
+@pytest.mark.parametrize("name", ["results.json", LEVEL_SET, LOOP])
 @pytest.mark.parametrize("content", [b"", b"[]", b"{}", b"\xff\xfe", b'{"format": 2}', b"[" * 10_000])
 def test_a_damaged_file_is_a_failed_check(folder, name, content):
     keep_only(folder, "level-set")
@@ -250,7 +257,7 @@ def test_coordinates_that_are_none(folder, ball, axes):
     assert failures(folder).keys() == {"level-set"}
 
 
-@pytest.mark.parametrize("name", ["design.toml", SAFE])
+@pytest.mark.parametrize("name", ["design.toml", SAFE, LOOP])
 def test_a_missing_file_is_a_failed_check(folder, name):
     (folder / name).unlink()
     assert name in "".join(failures(folder).values())
@@ -331,3 +338,89 @@ def test_a_law_with_another_guard(tmp_path):
     root = released("discrete", tmp_path)
     rewrite(root / "results.json", "1e-300", "1e-30")
     assert failures(root) == {"law": "results.json and design.toml disagree on law"}
+
+
+@pytest.mark.parametrize(
+    ("edit", "named"),
+    [
+        (lambda loop: loop["constants"].update(K_2=loop["constants"]["K_2"] * 1.00001), "constants"),
+        (lambda loop: loop["constants"].update(E_upper=20.1), "constants"),
+        (lambda loop: loop["flow"].update(X0=loop["flow"]["X0"] + " - max(X0 - 1e3, 0)"), "formulas"),
+        (lambda loop: loop["states"][0].update(rest=loop["states"][0]["rest"] * 1.000003), "rest point"),
+        (lambda loop: loop["limits"].update(X4=[0.4, None]), "limits"),
+    ],
+)
+def test_a_saved_loop_that_is_not_the_designs(folder, edit, named):
+    keep_only(folder, "level-set")
+    with editing(folder / LOOP) as loop:
+        edit(loop)
+    assert failures(folder)["law"] == f"{LOOP} and design.toml disagree on {named}"
+
+
+def test_the_checker_alone_decides_on_the_saved_loop(folder):
+    rewrite(folder / "design.toml", "R = 1", "R = 0.01")
+    assert not failures(folder, proofs_only=True)
+    with editing(folder / LOOP) as loop:
+        loop["constants"]["K_2"] *= 3
+    assert failures(folder, proofs_only=True).keys() == {"level-set", "safe"}
+
+
+def test_a_loop_that_another_release_wrote_otherwise(folder):
+    keep_only(folder, "level-set")
+    with editing(folder / LOOP) as loop:
+        loop["definitions"]["twice"] = f"2*({loop['flow']['X0']})"
+        loop["flow"]["X0"] = "twice/2"
+    assert not failures(folder)
+
+
+def test_a_difference_that_no_sample_meets_does_not_get_past_the_proof(tmp_path):
+    """The design has a narrow spike that no run crosses, and the saved loop leaves it out."""
+    plant = wb.plants.equations({"x": "-x + u"}, inputs=["u"])
+    point = wb.operating_point(plant, inputs={"u": 0}, guess=[0])
+    saved(wb.Design(plant, point, {"law": {"family": "lqr"}}, regions={"methods": ["quadratic"]}), tmp_path)
+    rewrite(tmp_path / "design.toml", "-x + u", "-x + u + max(0, 9 - 1e9*abs(x - 1))")
+    with editing(tmp_path / "results.json") as results:
+        results["plant"] = to_json(describe(wb.load(tmp_path / "design.toml")))["plant"]
+    assert failures(tmp_path).keys() == {"quadratic"}
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("path", [("constants", "K_1"), ("constants", "K_2"), ("K", 0, 0), ("P", 0, 0)])
+def test_an_edited_gain_shows_in_any_units(tmp_path, unit, path):
+    """The two gains lie up to nine decades apart."""
+    plant = wb.plants.equations({"x": f"{unit}*y", "y": f"u - x/{unit}"}, inputs=["u"])
+    point = wb.operating_point(plant, inputs={"u": 1}, guess=[unit, 0])
+    law = {"family": "lqr", "Q": [unit**-2, 1]}
+    saved(wb.Design(plant, point, {"law": law}, regions={"methods": ["quadratic"]}), tmp_path)
+    assert not failures(tmp_path)
+    with editing(tmp_path / "results.json") as results:
+        data = results["controllers"]["law"]
+        for key in path[:-1]:
+            data = data[key]
+        data[path[-1]] *= 1.0001
+    assert failures(tmp_path) == {"law": f"results.json and design.toml disagree on {path[0]}"}
+
+
+def test_a_gain_that_is_only_rounding_may_have_any_digits(tmp_path):
+    plant = wb.plants.equations({"x": "u - x", "y": "-y"}, inputs=["u"])
+    point = wb.operating_point(plant, inputs={"u": 0}, guess=[0, 0])
+    law = {"family": "expression", "law": "-a*x - b*y", "parameters": {"a": 1, "b": 1e-17}}
+    saved(wb.Design(plant, point, {"law": law}, regions={"methods": ["quadratic"]}), tmp_path)
+    for value, broken in [(-3e-17, set()), (1e-4, {"law"})]:
+        with editing(tmp_path / "results.json") as results, editing(tmp_path / LOOP) as loop:
+            results["controllers"]["law"]["constants"]["b"] = loop["constants"]["b"] = value
+        assert failures(tmp_path).keys() == broken
+
+
+@pytest.mark.parametrize(("place", "broken"), [(1 + 5e-6, False), (1 + 5e-4, True), (1.01, True)])
+def test_a_maximum_is_held_to_its_height(tmp_path, place, broken):
+    """The output u (2 - u) is greatest at u = 1. Another processor may stop a little beside that."""
+    plant = wb.plants.equations({"x": "u - x"}, inputs=["u"], outputs={"y": "x*(2 - x)"}).with_limits(
+        u=(0, 3)
+    )
+    point = wb.operating_point(plant, inputs={"u": place}, guess=[1])
+    saved(wb.Design(plant, point, {"law": {"family": "lqr"}}, regions={"methods": ["level-set"]}), tmp_path)
+    design = tomllib.loads((tmp_path / "design.toml").read_text())
+    design["operating_point"] = {"maximize": "y", "guess": [1]}
+    (tmp_path / "design.toml").write_text(to_toml(design))
+    assert ("design" in failures(tmp_path)) if broken else not failures(tmp_path)

@@ -4,8 +4,7 @@ import io
 import sys
 from argparse import ArgumentParser
 
-from workbench.checker.report import check_proofs, summary
-from workbench.support.errors import DesignError
+from workbench.checker.report import Report, check_proofs, summary
 
 
 def main() -> int:
@@ -18,8 +17,8 @@ def main() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold letters that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        checks = list(check_proofs(parser.parse_args().folder))
-    except DesignError as error:
+        checks = list(check_proofs(Report(parser.parse_args().folder)))
+    except FileNotFoundError as error:
         parser.error(str(error))
     print(*checks, summary(checks, proofs_only=True), sep="\n")
     return 0 if all(check.passed for check in checks) else 1

@@ -26,11 +26,11 @@ from workbench.checker.ellipsoids.argument import EllipsoidCertificate, check_el
 from workbench.checker.ellipsoids.floors import floors_of
 from workbench.checker.ellipsoids.scalars import Structure, combined
 from workbench.checker.ellipsoids.sectors import FormIntervals
+from workbench.checker.graphs import leading_to, strong_groups
 from workbench.checker.loop import ExactLoop
 from workbench.checker.saved_loop import Data, Real
 from workbench.checker.terms import Number, Unproved
 from workbench.support.arrays import Array
-from workbench.support.graphs import leading_to, strong_groups
 
 _GATES = 4  # on each side of a cell
 _MOST_DIRECTIONS = 5

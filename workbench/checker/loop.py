@@ -187,7 +187,7 @@ class Coordinates:
             arithmetic.known[state] = arithmetic.sum(at, row.tolist(), z)
 
     def models(self, centres: Array, radii: Array | float, *, balls: bool) -> TaylorModels:
-        """Taylor models of the loop's terms on the cells z = centres + radii u."""
+        """Taylor models of the loop's terms on the boxes or balls z = centres + radii u."""
         models = TaylorModels(centres, radii, balls=balls)
         self.place(models, models.coordinates)
         return models

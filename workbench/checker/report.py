@@ -13,7 +13,6 @@ from workbench.checker.claims import Claim, Proved, Record
 from workbench.checker.kinds import kind_of
 from workbench.checker.saved_loop import SavedLoop
 from workbench.checker.terms import Unproved
-from workbench.support.errors import DesignError, Refused
 
 _MOST_BYTES = 100_000_000
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -69,12 +68,12 @@ class SavedResults(Record):
 
 
 class Report:
-    """A report folder. Raises a DesignError if it is none."""
+    """A report folder. Raises FileNotFoundError if it is none."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.root = Path(folder).resolve()
         if not (self.root / "results.json").is_file():
-            raise DesignError("this is not a report folder: it has no results.json", file=str(folder))
+            raise FileNotFoundError("this is not a report folder: it has no results.json")
 
     def path(self, relative: str) -> Path:
         """That of a file in the folder, which is not too large to read."""
@@ -111,20 +110,21 @@ class Report:
         return proved
 
 
-def checked(controller: str, method: str, judge: Callable[[], str]) -> Check:
-    """The verdict of `judge`, which returns what holds, or raises."""
+def checked(
+    controller: str, method: str, judge: Callable[[], str], faults: tuple[type[Exception], ...] = ()
+) -> Check:
+    """The verdict of `judge`, which returns what holds, or raises `Unproved` or one of the `faults`."""
     try:
         with np.errstate(all="ignore"):
             return Check(controller, method, True, judge())
-    except (Unproved, Refused, DesignError, OSError) as error:
+    except (Unproved, OSError, *faults) as error:
         return Check(controller, method, False, str(error))
     except (ArithmeticError, ValueError, RecursionError):
         return Check(controller, method, False, "its numbers or formulas are too extreme to check")
 
 
-def check_proofs(folder: str | PathLike[str]) -> Iterator[Check]:
+def check_proofs(report: Report) -> Iterator[Check]:
     """The verdict on each `certified` claim of a report, for the loop that is saved with it."""
-    report = Report(folder)
     try:
         results = report.read("results.json", SavedResults)
     except (Unproved, OSError) as error:

@@ -118,9 +118,9 @@ def verify(
 ) -> None:
     """Re-check a report's certificates, and hold its loops against its design."""
     with terminal.progress(f"checking {folder}"):
-        from workbench.checker.report import check_proofs, summary
+        from workbench.checker.report import summary
 
-        checks = list(check_proofs(folder)) if proofs_only else workbench.verify(folder)
+        checks = workbench.verify(folder, proofs_only=proofs_only)
     for check in checks:
         terminal.say(str(check))
     terminal.say(summary(checks, proofs_only))

@@ -1,4 +1,8 @@
-"""A box of starts, carried by interval arithmetic into the certified set of `level-set`."""
+"""A box of starts, carried by interval arithmetic into the certified set of `level-set`.
+
+Where plain boxes leave much out, a positive map is also followed in the logarithms of its states. That gives
+one box, and is not used for `safe`.
+"""
 
 from contextlib import suppress
 

@@ -1,4 +1,8 @@
-"""Search for a V whose certified set is larger, one even degree after another, within a time budget."""
+"""Search for a V whose certified set is larger, one even degree after another, within a time budget.
+
+It raises the product of the set's volume and its volume in the box. A loop that is not rational is searched
+at sample points. The last V of each degree is proved as in `level-set`.
+"""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -11,7 +11,8 @@ from workbench.regions.request import Request
 from workbench.regions.sampled import horizon, settle
 from workbench.support.arrays import Array
 
-CELLS, SLOW_CELLS = 48, 8  # along each axis, with equations and without
+CELLS = 48  # along each axis
+SLOW_CELLS = 8  # for a plant without equations
 RAYS = 180
 
 
@@ -53,7 +54,8 @@ def _slice(
         cells = int(min(cells, budget.runs ** (1 / len(axes))))
     cells = max(cells // 3, 4) if rough else cells
     grids = [low + (np.arange(cells) + 0.5) / cells * (high - low) for low, high in request.box[columns]]
-    x, y = grids[0], grids[1] if len(axes) == 2 else np.zeros(1)
+    x = grids[0]
+    y = grids[1] if len(axes) == 2 else np.zeros(1)
 
     def states_at(points: Array) -> Array:
         states = np.tile(loop.point.state, (len(points), 1))

@@ -27,7 +27,8 @@ def integral_of_exponential(A: Sequence[Sequence[Fraction]], T: Fraction) -> tup
     for bits in (320, 1280) if halvings <= _MOST_HALVINGS else ():
         X, error = _series(np.vectorize(int, [object])(M * Fraction(2**bits, 2**halvings)), bits)
         for _ in range(halvings):  # (X + E)^2 - X^2 = X E + E X + E^2
-            X, error = X @ X >> bits, (error * (2 * _norm(X) + error) >> bits) + 1 + len(X)
+            error = (error * (2 * _norm(X) + error) >> bits) + 1 + len(X)
+            X = X @ X >> bits
             if error >> bits:
                 break
         if Fraction(error, 2**bits) <= _ACCURACY:

@@ -43,7 +43,8 @@ def _pair(low: Array, minus_high: Array) -> Array:
 
 
 def _product(a: Array, b: Array) -> Array:
-    same, crossed = a * b, a * b[:, ::-1]  # the four corners are `same` and minus `crossed`
+    same = a * b
+    crossed = a * b[:, ::-1]  # the four corners are `same` and minus `crossed`
     least = _pair(np.minimum(same[:, 0], same[:, 1]), np.minimum(crossed[:, 0], crossed[:, 1]))
     most = _pair(np.maximum(crossed[:, 0], crossed[:, 1]), np.maximum(same[:, 0], same[:, 1]))
     return down(np.minimum(least, -most))

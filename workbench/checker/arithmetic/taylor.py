@@ -1,6 +1,6 @@
-"""Interval arithmetic that keeps dependence to second order (Taylor models), over many cells at once.
+"""Taylor models: intervals that keep dependence to second order, on many domains at once.
 
-A cell is a box or a ball, with coordinates u of norm at most 1. A model encloses a function on it:
+A domain is a box or a ball, with coordinates u of norm at most 1. A model encloses a function on it:
 
     |f(u) - c - sum a_i u_i - sum_{i<=j} q_ij u_i u_j| <= error
 
@@ -24,7 +24,7 @@ from workbench.checker.arithmetic.rounding import (
 from workbench.checker.terms import Arithmetic, Number
 from workbench.support.arrays import Array
 
-# At c: f' and f''/2. Then a bound on the third derivative / 6 over [lo, hi], NaN outside the domain.
+# At c: f' and f''/2. Then a bound on the third derivative / 6 over [lo, hi], NaN where f is undefined.
 _EXPANSIONS: Mapping[str, Callable[[Array, Array, Array], tuple[Array, Array, Array | float]]] = {
     "exp": lambda c, lo, hi: (np.exp(c), np.exp(c) / 2, np.exp(hi) / 6),
     "log": lambda c, lo, hi: (1 / c, -0.5 / c / c, np.where(lo > 0, lo**-3.0 / 3, np.nan)),
@@ -42,9 +42,9 @@ _EXPANSIONS: Mapping[str, Callable[[Array, Array, Array], tuple[Array, Array, Ar
 
 @dataclass
 class TaylorModel:
-    """c + sum a_i u_i + sum q_ij u_i u_j, to within `error`, on each cell."""
+    """c + sum a_i u_i + sum q_ij u_i u_j, to within `error`, on each domain."""
 
-    coefficients: Array  # (terms, cells): c, then the a_i, then the q_ij
+    coefficients: Array  # (terms, domains): c, then the a_i, then the q_ij
     error: Array
     linear: Array  # bounds on the linear and on the quadratic part
     quadratic: Array
@@ -52,18 +52,18 @@ class TaylorModel:
 
 
 class TaylorModels(Arithmetic):
-    """Evaluates terms on the cells z = centres + radii u. `centres` is (states, cells)."""
+    """Evaluates terms on the domains z = centres + radii u. `centres` is (states, domains)."""
 
     def __init__(self, centres: Array, radii: Array | float, *, balls: bool) -> None:
         super().__init__({})
         self.balls = balls
-        self.n, cells = centres.shape
+        self.n, domains = centres.shape
         self.rows, self.columns = np.triu_indices(self.n)
-        self.shape = (1 + self.n + len(self.rows), cells)
+        self.shape = (1 + self.n + len(self.rows), domains)
         z = np.zeros((self.n, *self.shape))
         z[:, 0] = centres
         z[range(self.n), range(1, self.n + 1)] = radii
-        self.coordinates = [self.model(coefficients, np.zeros(cells)) for coefficients in z]
+        self.coordinates = [self.model(coefficients, np.zeros(domains)) for coefficients in z]
 
     def model(self, coefficients: Array, error: Array) -> TaylorModel:
         """The Taylor model with these coefficients, with its bounds worked out."""
@@ -77,7 +77,7 @@ class TaylorModels(Arithmetic):
         )
 
     def bounds(self, a: TaylorModel) -> tuple[Array, Array]:
-        """A lower and an upper bound on each cell."""
+        """A lower and an upper bound on each domain."""
         spread = padded(a.linear + a.quadratic + a.error) + rounding_error(a.size, 2)
         return a.coefficients[0] - spread, a.coefficients[0] + spread
 
@@ -116,7 +116,7 @@ class TaylorModels(Arithmetic):
         r = step.size
         error = (remainder + SMALLEST) * r**3 + SMALLEST * (r + r * r)
         error += library_error(abs(f(centre)) + abs(slope) * r + abs(bend) * r * r)
-        # On a wide cell the plain range is tighter. All but sin and cos are monotone.
+        # On a wide domain the plain range is tighter. All but sin and cos are monotone.
         start, end = (0 * r - 1, 0 * r + 1) if name in ("sin", "cos") else (f(low), f(high))
         flat = np.zeros(self.shape)
         flat[0] = (start + end) / 2

@@ -145,7 +145,8 @@ class Ratios(Arithmetic):
             Fraction(weight) / value.unit for weight, value in zip([offset, *weights], values, strict=True)
         ]
         unit = math.lcm(*(share.denominator for share in shares))
-        above, below = self.ring.zero, reduce(or_, (value.below for value in values))
+        above = self.ring.zero
+        below = reduce(or_, (value.below for value in values))
         for share, value in zip(shares, values, strict=True):
             above += reduce(self.times, (below - value.below).elements(), value.above * int(share * unit))
         return Ratio(above, unit, below)

@@ -50,7 +50,8 @@ class Extremes:
             slopes[..., (switches.max(1) <= 0).any(0)] = np.nan
         slopes = slopes.reshape(k, m, 2, rows, boxes)
         row = self._goals % rows
-        least, most = slopes[self._terms, :, self._signs, row], -slopes[self._terms, :, 1 - self._signs, row]
+        least = slopes[self._terms, :, self._signs, row]
+        most = -slopes[self._terms, :, 1 - self._signs, row]
         return least.swapaxes(0, 1), most.swapaxes(0, 1)
 
     def least(self, low: Array, high: Array, slopes: tuple[Array, Array] | None = None) -> Array:

@@ -1,4 +1,4 @@
-"""Which V to certify."""
+"""Which V to certify: a typed one, the controller's own, or one from the loop's Lyapunov equation."""
 
 from collections.abc import Iterator
 from contextlib import suppress

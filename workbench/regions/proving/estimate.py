@@ -16,7 +16,9 @@ from workbench.regions.proving.floats import values
 from workbench.regions.proving.shape import Shape, directions
 from workbench.support.arrays import Array
 
-_ISLANDS, _MEMBERS, _SAMPLES = 24, 32, 400  # each island starts from the best of its own samples
+_ISLANDS = 24
+_MEMBERS = 32
+_SAMPLES = 400  # each island starts from the best of its own samples
 _GENERATIONS = 60
 _POLISHED = 6
 

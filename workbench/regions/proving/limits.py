@@ -145,8 +145,8 @@ def _breach(shape: Shape, slack: Term, walls: list[Term], ceiling: float) -> flo
             left = linear([(1, move)], 1)
         else:
             [slopes] = jacobian([move], dynamics.states)
-            pace = np.linalg.norm(values(dynamics, slopes, dynamics.rest) @ shape.axes)
+            speed = np.linalg.norm(values(dynamics, slopes, dynamics.rest) @ shape.axes)
             reach = np.linalg.norm(values(dynamics, _slopes(left, shape), dynamics.rest) @ shape.axes)
-            excuses.append(linear([(float(reach / pace), move)]))
+            excuses.append(linear([(float(reach / speed), move)]))
         left = linear([(1, left)], -_LAYER[1])
     return lowest_failure(shape, reduce(partial(call, "maximum"), excuses, left), ceiling).level

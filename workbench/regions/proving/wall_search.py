@@ -19,7 +19,10 @@ from workbench.regions.proving.shape import Shape, directions
 from workbench.support.arrays import Array
 
 _LAYER = 0.2  # the thickness of a wall, as a share of the margin
-_SAMPLES, _PARENTS, _CHILDREN, _GENERATIONS = 1024, 32, 12, 8  # of one search for the worst points
+_SAMPLES = 1024  # in one search for the worst points
+_PARENTS = 32
+_CHILDREN = 12
+_GENERATIONS = 8
 _VOLUME_SAMPLES = 2**14
 _MOVE_COST = 0.005
 

@@ -1,4 +1,7 @@
-"""Find tubes that end in a certified set: one from as large a box as can be, then others around it."""
+"""Find tubes that end in a certified set: one from as large a box as can be, then others around it.
+
+The first box is all of `regions.box`, or else the largest of some 20 smaller ones about the operating point.
+"""
 
 import numpy as np
 
@@ -12,7 +15,8 @@ from workbench.support.arrays import Array
 MOST_STEPS = 1500
 _PIECE_STATES = 6  # in more, halving gains too little
 _PIECE_STEPS = 60
-_ROUNDS, _PIECES = 5, 56  # the pieces are those of each round
+_ROUNDS = 5
+_PIECES = 56  # in each round
 _ENOUGH = 0.95  # of the whole box
 
 
@@ -80,7 +84,8 @@ class TubeSearch:
 
     def _halved(self, boxes: Array, whole: Array) -> Array:
         """The largest pieces, after the largest has been halved again and again across its longest side."""
-        n, m = self.dynamics.size, len(self.dynamics.plant_states)
+        n = self.dynamics.size
+        m = len(self.dynamics.plant_states)
         pieces = list(boxes.T)
         volumes = log_volumes(self.dynamics, boxes).tolist()
         for _ in range(max(_PIECES - len(pieces), _PIECES // 2)):

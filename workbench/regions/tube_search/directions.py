@@ -14,7 +14,8 @@ from workbench.support.arrays import Array
 _MOST_STATES = 12
 _MOST_SIDES = 16  # directions for a pair of complex modes
 _KEPT = 0.7  # of a mode's decay, by a polygon with enough sides
-_WELL_CONDITIONED, _ILL_CONDITIONED = 10, 1e4  # eigenvectors
+_WELL_CONDITIONED = 10  # eigenvectors
+_ILL_CONDITIONED = 1e4
 
 
 class _Mode(NamedTuple):
