@@ -59,6 +59,12 @@ def test_an_integrator_of_uncertain_gain_under_each_timing(dt, loop, limit):
     assert (record.probability, record.without_rest) == (np.mean(a > limit), 0)
 
 
+def test_a_continuous_rate_limit_counts_as_the_short_lag_that_simulates_it():
+    plant = typed({"x": "a*u"}, inputs=["u"], parameters={"a": 1})
+    record, a = judged(*plant, law("-x"), [0.5, 6], loop={"delay": 0.5, "rate": {"u": 0.01}})
+    assert np.mean(a > math.pi) <= record.probability <= np.mean(a > 0.98 * math.pi)
+
+
 def test_each_draw_is_judged_at_its_own_rest_point():
     """The logistic map rests at 1 - 1 / a, stably for 1 < a < 3. Below that it dies out."""
     options = {"inputs": ["u"], "parameters": {"a": 2}, "dt": 1, "positive": True}
@@ -93,6 +99,19 @@ def test_a_python_function_and_a_planner():
         (pole,) = wb.Design(plant, point, {"law": controller}).loop("law").poles[:1].real
         record, a = judged(plant, point, controller, [0.5, 2.5], 40)
         assert 0 < record.probability == np.mean(a - 1 + pole > 1)
+
+
+def test_a_stock_under_a_delayed_quota_whose_change_is_limited():
+    options = {"inputs": ["u"], "outputs": {"Y": "u*x"}, "parameters": {"a": 1.5}, "dt": 1, "catch": "Y"}
+    plant = wb.plants.equations({"x": "x + a*x*(1 - x) - Y"}, **options)
+    point = wb.operating_point(plant, inputs={"u": 0.3}, guess=[0.8])
+    loop = {"delay": 1, "quota": {"change": 0.1}}
+    record, a = judged(plant, point, {"family": "constant"}, [1, 3.5], 30, loop=loop)
+    x = 1 - 0.3 / a  # and x+ = x + a x (1 - x) - 0.3 x(k - 1)
+    largest = [
+        np.abs(np.roots([1, -(1 + r * (1 - 2 * rest)), 0.3])).max() for r, rest in zip(a, x, strict=True)
+    ]
+    assert 0 < record.probability == np.mean(np.array(largest) > 1)
 
 
 def test_a_law_with_a_switch_has_no_share_and_so_fails_the_requirement():

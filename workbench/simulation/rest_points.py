@@ -45,11 +45,12 @@ class Rest(IntEnum):
 class RestPoints:
     """The rest points of a loop that has no switch, and no delay but that of its ticks."""
 
-    def __init__(self, loop: Simulable, steps: int = 1) -> None:
-        """On a discrete plant, `steps` is the number of its steps from one tick to the next."""
+    def __init__(self, loop: Simulable, period: float) -> None:
+        """`period` is the time after which its ticks repeat, or 0 if it has none."""
         self.loop = loop
         self.dynamics = dynamics = loop.dynamics
-        self.steps = steps
+        self.period = period or dynamics.dt
+        self.steps = round(self.period / dynamics.dt) if dynamics.dt else 1
         self.states = Influence(dynamics).feedback_states()
         self.scale = dynamics.scale[self.states]
         self.exact = loop.compilable and not dynamics.planning  # otherwise slopes are differences
@@ -121,7 +122,7 @@ class RestPoints:
         dynamics = self.dynamics
         timeline = []
         state = dynamics.rest
-        while dynamics.jump and state[-1] < dynamics.spacing * (1 - 1e-9):
+        while dynamics.jump and state[-1] < self.period * (1 - 1e-9):
             after = np.array(dynamics.jump([*state, *dynamics.constants]))
             timeline.append((state, after[-1] - state[-1]))
             state = after
@@ -228,14 +229,13 @@ class RestPoints:
                 A = expm(flow * span) @ matrix(partial(self._jumps, first=index, count=1)) @ A
         else:
             A = matrix(self._flow)
-        step = dynamics.dt or dynamics.spacing
         unstable = ~np.isfinite(A.sum(axis=(1, 2)))
         poles = np.linalg.eigvals(np.where(unstable[:, None, None], 0.0, A))
-        growth = (np.abs(poles) - 1 if step else poles.real).max(axis=1)
+        growth = (np.abs(poles) - 1 if self.period else poles.real).max(axis=1)
         doubt = 1e-6 * np.abs(poles).max(axis=1)
         unstable |= growth > doubt
         for run in np.flatnonzero(~unstable & (growth > 0)) if self.exact else ():
-            unstable[run] = clearly_unstable(A[run], step)
+            unstable[run] = clearly_unstable(A[run], self.period)
         return unstable
 
 

@@ -1,5 +1,6 @@
 """On how many of the drawn plants a loop is unstable. A short run need not show it."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,7 +15,8 @@ from workbench.support.arrays import Array, Interval
 from workbench.support.confidence import share_interval
 
 _WORK = 3e6  # operations for one Jacobian of all the draws that are judged at once
-_FEWEST = 100
+_FEWEST = 100  # draws
+_MOST_TICKS = 200
 
 
 def drawn_stability(
@@ -26,30 +28,38 @@ def drawn_stability(
     """
     wiring = loop.with_pade
     dynamics = wiring.dynamics
-    if dynamics.discontinuous or not dynamics.regular:
-        return Stability(reason="the loop has no linearization")
-    points = RestPoints(wiring, round(loop.law_dt / loop.dt) if loop.dt else 1)
-    nominal = dynamics.constants[:, None]
-    if loop.timing.delay and not loop.law_dt and loop.poles is not None:
-        approximated = points.judge(nominal)[0] == Rest.UNSTABLE
-        if approximated != dynamics.unstable:
-            return Stability(reason="the delay is too long for Padé's approximation; give the loop a period")
+    if reason := _why_not(loop):
+        return Stability(reason=reason)
+    points = RestPoints(wiring, wiring.diagram.common_period)
+    nominal = points.judge(dynamics.constants[:, None])
+    delayed = any(block.delay for block in wiring.diagram.blocks)
+    if delayed and loop.poles is not None and (nominal[0] == Rest.UNSTABLE) != dynamics.unstable:
+        return Stability(reason="the delay is too long for Padé's approximation; give the loop a period")
     if not study.parameters:
-        return _record(points.judge(nominal), None)
+        return _record(nominal, None)
     at_once = max(_FEWEST, int(_WORK / points.work))
-    found: list[Array] = []
-    for draws in Draws.chunks(study, study.course(scenarios), loop.plant):
-        room = draws.runs if every_draw else min(draws.runs, at_once - sum(map(len, found)))
-        if room <= 0:
-            break
-        constants = np.tile(nominal, room)
-        for name, values in draws.parameters().items():
-            constants[dynamics.slots[f"plant.{name}"]] = values[:, :room]
-        found.append(constants)
-    constants = np.hstack(found)
-    batches = np.array_split(constants, -(-constants.shape[1] // at_once), axis=1)
-    verdicts = np.concatenate([points.judge(batch) for batch in batches])
-    return _record(verdicts, share_interval(int(np.count_nonzero(verdicts)), len(verdicts)))
+    chunks = Draws.chunks(study, study.course(scenarios), loop.plant)
+    drawn = [draws.parameters() for draws in chunks]
+    count = study.runs if every_draw else min(study.runs, at_once)
+    values = {name: np.hstack([chunk[name] for chunk in drawn]) for name in study.parameters}
+    batches = []
+    for runs in np.array_split(np.arange(count), math.ceil(count / at_once)):
+        constants = np.tile(dynamics.constants[:, None], len(runs))
+        for name, rows in values.items():
+            constants[dynamics.slots[f"plant.{name}"]] = rows[:, runs]
+        batches.append(points.judge(constants))
+    verdicts = np.concatenate(batches)
+    return _record(verdicts, share_interval(int(np.count_nonzero(verdicts)), count))
+
+
+def _why_not(loop: Loop) -> str | None:
+    if loop.discontinuous:
+        return "the loop has a switch, and so no linearization"
+    if any(block.tangent and not block.delay for block in loop.controller.blocks):
+        return "the law's formula has no derivative at the operating point"
+    if loop.diagram.common_period > _MOST_TICKS * loop.diagram.spacing:
+        return f"the loop's periods have no common multiple within {_MOST_TICKS} ticks"
+    return None
 
 
 def _record(verdicts: Array, interval: Interval | None) -> Stability:
