@@ -84,6 +84,12 @@ def test_a_law_that_pushes_beyond_the_limit_and_a_kink_of_the_plant_give_no_marg
     assert "kink" in closed("expression", *cornered, law="-x").margins.reason
 
 
+@pytest.mark.parametrize(("loop", "slowest"), [({"delay": 1}, math.log(0.5)), ({"period": 1}, -0.5)])
+def test_a_typed_law_may_read_an_output_that_follows_the_input_at_once(loop, slowest):
+    plant = typed({"x": "-9*x"}, inputs=["u"], outputs={"y": "u + x"})
+    assert closed("expression", *plant, law="-y/2", loop=loop).poles[0].real == pytest.approx(slowest)
+
+
 @pytest.mark.parametrize(("kp", "stable"), [(0.5, True), (2.5, False), (2.6, False)])
 def test_a_delay_in_a_loop_with_feedthrough(kp, stable):
     plant = wb.plants.transfer_function([2, 1], [5, 1])

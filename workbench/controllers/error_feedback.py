@@ -8,7 +8,7 @@ import sympy as sp
 
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State
-from workbench.controllers.sampled import require_followable
+from workbench.controllers.sampled import breaks_algebraic_loops, require_followable
 from workbench.controllers.signals import Signals, signal_rows
 from workbench.linear.anti_windup import unwinding_gain
 from workbench.linear.conversion import bilinear
@@ -68,7 +68,7 @@ def answers_at_once(plant: Plant, point: OperatingPoint, row: int) -> bool:
 
 def forbid_algebraic_loop(plant: Plant, point: OperatingPoint, row: int, remedy: str) -> None:
     """Raise a DesignError if a command that reads this signal directly would depend on itself."""
-    if answers_at_once(plant, point, row) and not plant.timing.delay:
+    if answers_at_once(plant, point, row) and not breaks_algebraic_loops(plant):
         name = (plant.states + plant.outputs)[row]
         pause = "a delay" if plant.dt else "a period or a delay"
         raise DesignError(

@@ -7,6 +7,7 @@ import sympy as sp
 
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
+from workbench.controllers.sampled import breaks_algebraic_loops
 from workbench.plants.linearization import matrices
 from workbench.plants.named_parts import parse_with_parts
 from workbench.plants.operating_point import OperatingPoint
@@ -25,8 +26,10 @@ def read_feedback(
     An output that the plant lets a law foresee is worked out from the states, at `inputs` or else at u*.
     """
     plant = builder.plant
-    stars = [*builder.state_star, *builder.input_star, *builder.output_star]
-    names = {symbol.name: symbol for symbol in (*stars, *plant.parameter_symbols, *plant.x, *plant.y)}
+    operating_values = [*builder.state_star, *builder.input_star, *builder.output_star]
+    names = {
+        symbol.name: symbol for symbol in (*operating_values, *plant.parameter_symbols, *plant.x, *plant.y)
+    }
     names |= {
         name: plant.symbol(name) for name, value in plant.parameters.items() if isinstance(value, float)
     }
@@ -42,10 +45,10 @@ def read_feedback(
             if output.name in plant.roles.predicted:
                 law = law.xreplace({output: value.xreplace(assumed)})
     for output, depends in zip(plant.y, direct, strict=True):
-        if depends and law.has(output):
+        if depends and law.has(output) and not breaks_algebraic_loops(plant):
             raise DesignError(
                 f"{output} depends directly on the input, so feeding it back is an algebraic loop; use the "
-                "states, lqi, or an observer"
+                "states, lqi or an observer, or give the loop a delay"
             )
     return builder.modelled(law)
 
@@ -87,7 +90,7 @@ def expression(
     Raises
     ------
     DesignError
-        An expression cannot be read, or feeds back an output that depends directly on the input.
+        An expression cannot be read, or feeds back an output that makes an algebraic loop.
 
     Examples
     --------

@@ -119,7 +119,8 @@ def lqi(
     if cross is not None:
         on_integrals = on_integrals * dt / (plant.dt or 1)
         cross = np.vstack([cross, np.zeros((len(rows), len(plant.inputs)))])
-    C, D = np.vstack([np.eye(size), C])[rows] * (dt or 1), np.vstack([0 * B, D])[rows] * (dt or 1)
+    C = np.vstack([np.eye(size), C])[rows] * (dt or 1)
+    D = np.vstack([0 * B, D])[rows] * (dt or 1)
     memory = np.eye(len(rows)) if dt else np.zeros((len(rows), len(rows)))
     A = np.block([[Phi, np.zeros((size, len(rows)))], [C, memory]])
     B = np.vstack([Gamma, D])
@@ -136,18 +137,19 @@ def lqi(
 
     builder = LawBuilder(plant, point)
     signals = [*plant.x, *plant.y]
-    stars = [*builder.state_star, *builder.output_star]
+    operating_values = [*builder.state_star, *builder.output_star]
     integrals = [builder.names.fresh(f"{signals[row].name}_integral") for row in rows]
     excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs]
     unwinding = builder.matrix("W", unwind * _left_inverse(K[:, size:]))
     states = []
     for z, row, gains, scale in zip(integrals, rows, unwinding, typical, strict=True):
-        rate = signals[row] - stars[row] + dot(gains, excess)
+        rate = signals[row] - operating_values[row] + dot(gains, excess)
         states.append(State(z, z + dt * rate if dt else rate, 0.0, scale / speed))
-    held = [signals[row] for row in rows]
+    integrated = [signals[row] for row in rows]
     note = (
-        f"Under a lasting mismatch it holds {', '.join(signal.name for signal in held)}, while other states "
-        "move. Without a reference an outcome is about every state, so such a run may count as stalled."
+        f"Under a lasting mismatch it holds {', '.join(signal.name for signal in integrated)}, while other "
+        "states move. Without a reference an outcome is about every state, so such a run may count as "
+        "stalled."
     )
     previous = []
     if dt and not plant.dt and D.any():
@@ -161,5 +163,5 @@ def lqi(
         states.append(State(u, command[i] - builder.input_star[i] - excess[i], 0.0, point.input_scale[i]))
     notes = [note, *delay_notes(plant)]
     return Controller.of(
-        builder, command, states, stepped=True, K=K, P=P, excess=excess, integrated=held, notes=notes
+        builder, command, states, stepped=True, K=K, P=P, excess=excess, integrated=integrated, notes=notes
     )

@@ -1,4 +1,4 @@
-"""What the state-feedback families share when the loop has a period or a delay."""
+"""What the families share when the loop has a period or a delay."""
 
 import math
 
@@ -24,6 +24,11 @@ def between_ticks(plant: Plant, A: Array, B: Array) -> tuple[Array, Array]:
             "is a multiple of half an oscillation; give a shorter period"
         )
     return Phi, Gamma
+
+
+def breaks_algebraic_loops(plant: Plant) -> bool:
+    """Whether time passes between a command and any reading that depends on it."""
+    return bool(plant.timing.delay or (plant.timing.period and not plant.dt))
 
 
 def require_followable(Phi: Array) -> None:

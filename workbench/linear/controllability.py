@@ -15,19 +15,7 @@ def stuck_pole(A: Array, B: Array, dt: float) -> complex | None:
     """A pole p that is not stable and that the input cannot move: rank [A - p I, B] < n (the PBH test).
 
     Each entry is trusted relative to its own size, so the units of states, inputs and time do not matter.
-
-    Parameters
-    ----------
-    A : (n, n) array
-    B : (n, m) array
-        Of dx/dt = A x + B u, or of x+ = A x + B u.
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    complex or None
-        None if (A, B) is stabilizable.
+    It is None if (A, B) is stabilizable.
 
     Examples
     --------
@@ -38,7 +26,8 @@ def stuck_pole(A: Array, B: Array, dt: float) -> complex | None:
     for mode in modes(A[np.ix_(~reached, ~reached)], dt):
         if mode.side >= 0:
             return mode.value + bool(dt)
-    A, B = A[np.ix_(reached, reached)], B[reached]
+    A = A[np.ix_(reached, reached)]
+    B = B[reached]
     M = increments(A, dt)
     identity = np.eye(len(A))
     suspects = {
@@ -85,19 +74,6 @@ def _equilibration(sizes: Array) -> tuple[Array, Array]:
 
 def require_steerable(A: Array, B: Array, dt: float) -> None:
     """Refuse a pair that no linear feedback can make stable, or can change at all.
-
-    Parameters
-    ----------
-    A : (n, n) array
-    B : (n, m) array
-        Of dx/dt = A x + B u, or of x+ = A x + B u.
-    dt : float
-        The sampling period, or 0.
-
-    Raises
-    ------
-    Refused
-        If there is no input, B = 0, or (A, B) is not stabilizable.
 
     Examples
     --------

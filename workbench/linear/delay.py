@@ -27,7 +27,8 @@ from workbench.linear.structured_gain import best_units, ceiling, gain_in_units,
 from workbench.support.arrays import Array
 
 _BAND = 40.0  # its width, in radians for the longest delay
-_FEWEST_NODES, _MOST_NODES = 12, 32  # of a very short delay, and of the longest
+_FEWEST_NODES = 12  # of a very short delay
+_MOST_NODES = 32  # of the longest
 _MOST_BANDS = 24
 _MOST_POINTS = 500_000  # at which the argument principle follows the phase
 

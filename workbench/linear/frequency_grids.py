@@ -12,7 +12,8 @@ from workbench.support.arrays import Array
 
 _STEP = 2 * math.pi / 24  # by which the delays may turn the phase between two points
 _TURNS = 8  # of the longest delay, that the grid follows from 0
-_ROUNDS, _AT_ONCE = 12, 8  # of filling in higher stretches, and how many in each round
+_ROUNDS = 12  # of filling in higher intervals
+_AT_ONCE = 8  # intervals in each round
 _PHASES = np.sqrt(np.arange(1, 33) + 0.618) % 1  # shares of an interval at which the delays are sampled
 
 
@@ -36,7 +37,7 @@ def rational_grid(T: LinearSystem) -> Array:
 
 
 def is_resolved(T: LinearSystem, grid: Array) -> Array:
-    """For each interval, whether the delays that matter there turn the phase only a little across it."""
+    """For each interval, whether the delays turn the phase only a little across it."""
     return np.diff(grid) * sum(T.delays) <= 1.15 * _STEP
 
 

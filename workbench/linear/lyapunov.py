@@ -59,19 +59,7 @@ def lyapunov_matrix(A: Array, Q: Array, dt: float) -> Array:
 def change_of_form(M: Array, P: Array, dt: float) -> Array:
     """The matrix of the change of x'Px: M'P + PM, plus M'PM in discrete time.
 
-    Parameters
-    ----------
-    M : (n, n) array
-        `increments(A, dt)`.
-    P : (n, n) array
-        Symmetric.
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    (n, n) array
-        A'P + PA, or A'PA - P without its cancellation.
+    With M = `increments(A, dt)` that is A'P + PA, or A'PA - P without its cancellation.
 
     Examples
     --------
@@ -83,23 +71,10 @@ def change_of_form(M: Array, P: Array, dt: float) -> Array:
 
 
 def solve_in_increments(M: Array, Q: Array, dt: float) -> Array:
-    """The P with `change_of_form(M, P, dt)` = -Q, unchecked.
+    """The P with `change_of_form(M, P, dt)` = -Q, for the increments M of a stable A; unchecked.
 
     This is the method of Bartels and Stewart (1972). SciPy's and SLICOT's take A and not A - I, and they
     perturb a pole that is small beside the largest entry, which depends on units.
-
-    Parameters
-    ----------
-    M : (n, n) array
-        `increments(A, dt)` of a stable A.
-    Q : (n, n) array
-        Symmetric.
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    (n, n) array
 
     Examples
     --------

@@ -247,7 +247,8 @@ class _PidSearch:
         fit = self._is_stable(1 + L, ki != 0)
 
         rows, points = np.nonzero((size[:, :-1] > 1) != (size[:, 1:] > 1))
-        before, after = L[rows, points], L[rows, points + 1]
+        before = L[rows, points]
+        after = L[rows, points + 1]
         share = np.log(np.abs(before)) / np.log(np.abs(before / after))
         phase = np.degrees(np.abs(np.angle(-before * (after / before) ** share)))
         aimed_at = (self.grid[points] <= crossover[rows, 0]) & (crossover[rows, 0] <= self.grid[points + 1])

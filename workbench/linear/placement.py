@@ -77,20 +77,6 @@ def places(A: Array, B: Array, K: Array, wanted: Array, dt: float) -> bool:
     or in z - 1, and each coefficient must be right to 1e-6 of the terms that make it up. So a slow pole
     counts as much as a fast one.
 
-    Parameters
-    ----------
-    A : (n, n) array
-    B : (n, m) array
-    K : (m, n) array
-        The gain of u = -K x.
-    wanted : (n,) complex array
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    bool
-
     Examples
     --------
     >>> one, pole = np.eye(1), np.array([1 - 1e-7])
@@ -126,16 +112,16 @@ def _attempts(
     roots = wanted - bool(dt)
     rates = [_mean_rate(roots), np.abs(roots).max(), np.abs(roots).min()]
     for rate in rates:
-        for effort in (input_scale, _even_effort(M / rate, B)):
-            reach = _reach(M / rate, B * effort / rate).max(axis=1)
+        for input_units in (input_scale, _even_input_units(M / rate, B)):
+            reach = _reach(M / rate, B * input_units / rate).max(axis=1)
             reach = np.where(reach > 0, reach, scale)
             for method in (control.place, _varga):
                 reduced = partial(_with_independent_inputs, method)
-                yield partial(_in_units, reduced, M / rate, B / rate, roots / rate, reach, effort)
+                yield partial(_in_units, reduced, M / rate, B / rate, roots / rate, reach, input_units)
     if len(A) <= EXACT_STATES:
         for column in np.eye(B.shape[1]):
             yield partial(_exact_ackermann, M, B, roots, column)
-        yield partial(_exact_ackermann, M, B, roots, _even_effort(M / rates[0], B))
+        yield partial(_exact_ackermann, M, B, roots, _even_input_units(M / rates[0], B))
 
 
 def _reach(A: Array, B: Array) -> Array:
@@ -146,16 +132,16 @@ def _reach(A: Array, B: Array) -> Array:
     return reach
 
 
-def _even_effort(A: Array, B: Array) -> Array:
+def _even_input_units(A: Array, B: Array) -> Array:
     """Units of the inputs in which none is negligible beside another in every state."""
     reach = _reach(A, B)
     shares = (reach / np.maximum(reach.max(axis=1, keepdims=True), np.finfo(float).tiny)).max(axis=0)
     return 1 / np.where(shares > 0, shares, 1)
 
 
-def _in_units(method: Method, A: Array, B: Array, wanted: Array, scale: Array, effort: Array) -> Array:
-    gain = method(A * scale / scale[:, None], B * effort / scale[:, None], wanted)
-    return effort[:, None] * np.real(gain) / scale
+def _in_units(method: Method, A: Array, B: Array, wanted: Array, scale: Array, input_units: Array) -> Array:
+    gain = method(A * scale / scale[:, None], B * input_units / scale[:, None], wanted)
+    return input_units[:, None] * np.real(gain) / scale
 
 
 def _with_independent_inputs(method: Method, A: Array, B: Array, wanted: Array) -> Array:

@@ -7,7 +7,7 @@ and removes it if need be. A small residual would not do: it says nothing of a s
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import control
@@ -29,7 +29,8 @@ from workbench.linear.structure import (
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 
-_SOUGHT, _ACCEPTED = 1e-9, 1e-6  # relative errors of K and P
+_SOUGHT = 1e-9  # the relative error of K and P
+_ACCEPTED = 1e-6
 Solution = tuple[Array, Array]  # K and P
 
 
@@ -101,10 +102,12 @@ class _Problem:
     N: Array
     dt: float
 
-    def in_units(self, scale: Array, effort: Array) -> "_Problem":
-        Q, R = self.Q * np.outer(scale, scale), self.R * np.outer(effort, effort)
-        A, B = self.A * scale / scale[:, None], self.B * effort / scale[:, None]
-        return _Problem(A, B, (Q + Q.T) / 2, (R + R.T) / 2, self.N * np.outer(scale, effort), self.dt)
+    def in_units(self, scale: Array, input_units: Array) -> "_Problem":
+        Q = self.Q * np.outer(scale, scale)
+        R = self.R * np.outer(input_units, input_units)
+        A = self.A * scale / scale[:, None]
+        B = self.B * input_units / scale[:, None]
+        return _Problem(A, B, (Q + Q.T) / 2, (R + R.T) / 2, self.N * np.outer(scale, input_units), self.dt)
 
     def gain(self, P: Array) -> Array:
         BP = self.B.T @ P
@@ -144,12 +147,7 @@ def _starts(problem: _Problem, scale: Array) -> Iterator[Callable[[], Solution]]
     # Newton's method needs only a gain that stabilizes. Where the input is so cheap or so dear that the
     # poles are too far apart for the solvers, the gain for another price is one.
     for price in (1, 1e4, 1e-4, 1e8, 1e-8, 1e16, 1e-16, 1e24, 1e-24, 1e32, 1e-32):
-        A = problem.A
-        B = problem.B
-        Q = problem.Q
-        R = problem.R
-        N = problem.N
-        priced = _Problem(A, B, Q, R * price, N * (price == 1), problem.dt)
+        priced = replace(problem, R=problem.R * price, N=problem.N * (price == 1))
         yield partial(_balanced, priced, _slicot, midpoint=True)
         yield partial(_balanced, priced, _scipy, midpoint=True)
         if problem.dt:  # a pole at -1 has no midpoint form
@@ -157,21 +155,21 @@ def _starts(problem: _Problem, scale: Array) -> Iterator[Callable[[], Solution]]
 
 
 def _directly(problem: _Problem, scale: Array) -> Solution:
-    effort = 1 / np.sqrt(np.diag(problem.R))
-    p = problem.in_units(scale, effort)
+    input_units = 1 / np.sqrt(np.diag(problem.R))
+    p = problem.in_units(scale, input_units)
     cross = [p.N] if p.N.any() else []
     K, P, _ = (control.dlqr if p.dt else control.lqr)(p.A, p.B, p.Q, p.R, *cross, method="scipy")
-    return effort[:, None] * K / scale, (P + P.T) / 2 / np.outer(scale, scale)
+    return input_units[:, None] * K / scale, (P + P.T) / 2 / np.outer(scale, scale)
 
 
 def _balanced(problem: _Problem, solver: Callable[[_Problem], Array], midpoint: bool) -> Solution:
     """Solved in the units of state and time that balance the Hamiltonian matrix."""
     M = increments(problem.A, problem.dt)
-    effort = 1 / np.sqrt(np.diag(problem.R))
-    reach = np.abs(problem.B * effort)
+    input_units = 1 / np.sqrt(np.diag(problem.R))
+    reach = np.abs(problem.B * input_units)
     units = balancing(np.block([[M, reach @ reach.T], [problem.Q, M.T]]))
     scale = np.sqrt(units[: len(M)] / units[len(M) :])
-    p = problem.in_units(scale, effort)
+    p = problem.in_units(scale, input_units)
     if midpoint:
         p = p.continuous()
         p = p.in_units(np.ones(len(M)), 1 / np.sqrt(np.diag(p.R)))

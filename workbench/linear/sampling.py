@@ -89,19 +89,6 @@ def is_lost_by_sampling(A: Array, B: Array, dt: float, period: float) -> bool:
     Poles that differ by a multiple of the sampling frequency become one, and each of them then needs an
     input of its own. On (A', C') this tests what sampled measurements show.
 
-    Parameters
-    ----------
-    A : (n, n) array
-    B : (n, m) array
-        Of dx/dt = A x + B u, or of x+ = A x + B u.
-    dt : float
-        The plant's own step, or 0.
-    period : float
-
-    Returns
-    -------
-    bool
-
     Examples
     --------
     >>> swing, push = np.array([[0, 1.0], [-1, 0]]), np.array([[0], [1.0]])

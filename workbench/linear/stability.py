@@ -31,17 +31,7 @@ class Mode:
 def poles(A: Array, dt: float = 0) -> Array:
     """The eigenvalues of A, least stable first.
 
-    Parameters
-    ----------
-    A : (n, n) array
-        Of dx/dt = A x, or of x+ = A x.
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    (n,) complex array
-        By falling real part, or by falling modulus in discrete time.
+    That is by falling real part, or by falling modulus in discrete time.
 
     Examples
     --------
@@ -57,17 +47,7 @@ def poles(A: Array, dt: float = 0) -> Array:
 def mean_rate(A: Array, dt: float) -> float:
     """The geometric mean of the magnitudes of the poles, as values of s.
 
-    Parameters
-    ----------
-    A : (n, n) array
-        Of dx/dt = A x, or of x+ = A x.
-    dt : float
-        The sampling period, or 0. A pole faster than pi / dt counts as that.
-
-    Returns
-    -------
-    float
-        Poles at s = 0 are left out; it is 0 if there is no other.
+    A pole faster than pi / dt counts as that. Poles at s = 0 are left out; it is 0 if there is no other.
 
     Examples
     --------
@@ -84,17 +64,7 @@ def mean_rate(A: Array, dt: float) -> float:
 def modes(A: Array, dt: float) -> list[Mode]:
     """Each pole with its accuracy and its side of the boundary.
 
-    Parameters
-    ----------
-    A : (n, n) array
-        Of dx/dt = A x, or of x+ = A x.
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    list of Mode
-        Least stable first. In discrete time a value is z - 1.
+    The least stable comes first. In discrete time a value is z - 1.
 
     Examples
     --------
@@ -138,18 +108,6 @@ def _block_modes(M: Array, dt: float) -> Iterator[Mode]:
 def is_stable(A: Array, dt: float) -> bool:
     """Whether every pole has Re s < 0, or |z| < 1, by more than rounding.
 
-    Parameters
-    ----------
-    A : (n, n) array
-        Of dx/dt = A x, or of x+ = A x.
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    bool
-        False for a marginal A.
-
     Examples
     --------
     >>> is_stable(np.diag([-1e5, -1e-4]), 0), is_stable(np.diag([-1.0, 0.0]), 0)
@@ -161,18 +119,6 @@ def is_stable(A: Array, dt: float) -> bool:
 def clearly_unstable(A: Array, dt: float) -> bool:
     """Whether some pole has Re s > 0, or |z| > 1, by more than rounding.
 
-    Parameters
-    ----------
-    A : (n, n) array
-        Of dx/dt = A x, or of x+ = A x. Its entries must be finite.
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    bool
-        False for a marginal A.
-
     Examples
     --------
     >>> clearly_unstable(np.diag([-1e5, 1e-4]), 0), clearly_unstable(np.eye(2), 0.1)
@@ -182,18 +128,7 @@ def clearly_unstable(A: Array, dt: float) -> bool:
 
 
 def are_stable(values: Array, dt: float) -> bool:
-    """Whether these poles are all strictly stable, by the test of `is_stable`.
-
-    Parameters
-    ----------
-    values : complex array
-        Poles s, or z in discrete time.
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    bool
+    """Whether these poles, s or z, are all strictly stable, by the test of `is_stable`.
 
     Examples
     --------
@@ -206,14 +141,7 @@ def are_stable(values: Array, dt: float) -> bool:
 def show_pole(pole: complex) -> str:
     """A pole, or a pair, for a message.
 
-    Parameters
-    ----------
-    pole : complex
-
-    Returns
-    -------
-    str
-        Five digits, and more next to 1, where the poles of a fast-sampled model lie.
+    It has five digits, and more next to 1, where the poles of a fast-sampled model lie.
 
     Examples
     --------

@@ -11,19 +11,7 @@ EXACT_STATES = 20  # rational arithmetic is too slow beyond this many states
 
 
 def increments(A: Array, dt: float) -> Array:
-    """The matrix of a state's change.
-
-    Parameters
-    ----------
-    A : (n, n) array
-        Of dx/dt = A x, or of x+ = A x.
-    dt : float
-        The sampling period, or 0.
-
-    Returns
-    -------
-    (n, n) array
-        A in continuous time, and A - I in discrete time.
+    """The matrix of a state's change: A in continuous time, and A - I in discrete time.
 
     Examples
     --------
@@ -36,15 +24,7 @@ def increments(A: Array, dt: float) -> Array:
 def dependence(A: Array) -> Array:
     """Which states act on which, directly or through others.
 
-    Parameters
-    ----------
-    A : (n, n) array
-        Only its pattern of zeros is read.
-
-    Returns
-    -------
-    (n, n) array of bool
-        Entry (i, j) is true if i = j, or state j acts on state i.
+    Entry (i, j) is true if i = j, or state j acts on state i. Only the pattern of zeros is read.
 
     Examples
     --------
@@ -60,15 +40,7 @@ def dependence(A: Array) -> Array:
 def blocks(A: Array) -> list[Array]:
     """The groups of states that all act on each other. The poles of A are those of its blocks.
 
-    Parameters
-    ----------
-    A : (n, n) array
-        Only its pattern of zeros is read.
-
-    Returns
-    -------
-    list of arrays of int
-        The states of each block, in an order that makes A block upper triangular.
+    They come in an order that makes A block upper triangular. Only the pattern of zeros is read.
 
     Examples
     --------
@@ -84,15 +56,8 @@ def blocks(A: Array) -> list[Array]:
 def balancing(A: Array) -> Array:
     """Units of the states in which each row of A is about as large as its column.
 
-    Parameters
-    ----------
-    A : (n, n) array
-        Its diagonal is ignored, since units do not change it.
-
-    Returns
-    -------
-    (n,) array
-        Powers of two, so that `A * units / units[:, None]` is formed without rounding.
+    They are powers of two, so `A * units / units[:, None]` is formed without rounding. The diagonal is
+    ignored, since units do not change it.
 
     Examples
     --------
@@ -106,15 +71,7 @@ def balancing(A: Array) -> Array:
 def block_units(block: Array) -> Array:
     """Units that suit both the fast and the slow poles of a block: they balance it and its inverse.
 
-    Parameters
-    ----------
-    block : (n, n) array
-        One of the `blocks` of a matrix.
-
-    Returns
-    -------
-    (n,) array
-        Powers of two, used as those of `balancing` are.
+    The block is one of the `blocks` of a matrix. The units are used as those of `balancing` are.
 
     Examples
     --------
@@ -138,16 +95,7 @@ def block_units(block: Array) -> Array:
 
 
 def exact(matrix: Array) -> Array:
-    """The same numbers as fractions, whose sums and products are not rounded.
-
-    Parameters
-    ----------
-    matrix : array
-        Of finite numbers.
-
-    Returns
-    -------
-    array of Fraction
+    """The same finite numbers as fractions, whose sums and products are not rounded.
 
     Examples
     --------
@@ -158,18 +106,9 @@ def exact(matrix: Array) -> Array:
 
 
 def positive_definite(matrix: Array, tolerance: float = 1e-14) -> bool:
-    """Whether x' matrix x > 0, judged with a unit diagonal so that units do not matter.
+    """Whether x' matrix x > 0 for a symmetric matrix, judged with a unit diagonal, free of units.
 
-    Parameters
-    ----------
-    matrix : (n, n) array
-        Symmetric.
-    tolerance : float
-        What the least eigenvalue must exceed. A negative one admits a semidefinite matrix.
-
-    Returns
-    -------
-    bool
+    The least eigenvalue must exceed `tolerance`. A negative one admits a semidefinite matrix.
 
     Examples
     --------

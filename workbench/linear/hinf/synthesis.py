@@ -21,7 +21,8 @@ from workbench.linear.system import LinearSystem, connect
 from workbench.support.errors import Refused
 
 _RUNG = 2e-5  # gamma is sought among exp(k _RUNG) for whole k, so that machines agree on it
-_STRIDE, _MOST_STRIDES = 2**17, 16  # in rungs; together they reach from 1e-17 to 1e17
+_STRIDE = 2**17  # in rungs
+_MOST_STRIDES = 16  # they reach from 1e-17 to 1e17
 _TOLERATED = 5e-4  # the share by which rounding, or a simpler form of the controller, may raise gamma
 _DELAY_ORDERS = (2, 4, 8)
 _MORE_SLACK = (0.01, 0.05, 0.2, 1.0)  # for a controller that leans on the error of the highest order
