@@ -31,6 +31,8 @@ FORECAST = """Age,N,M,Mat,PF,PM,SWt,Sel,CWt
 4+,80,0.2,1,0,0,2,0.5,2.1
 """
 
+LONG = [(2000, 1, 0.5), (2000, 2, 0.25), (2000, 3, 0.2), (2001, 1, 0.6), (2001, 2, 0.25), (2001, 3, 0.2)]
+
 
 def design(plant="", assessment="", rest=""):
     return DESIGN.format(plant=plant, assessment=assessment, rest=rest)
@@ -76,6 +78,13 @@ def test_the_parameters_and_the_history_are_those_of_the_tables(plain):
         "Year,1.0E+00,2.0E+00,3+\n2.000E+03,5E-1,0.25,0.2\n2.001E+03,0.6,0.25,0.2\n",
         "1963-2015\t\t\r\n1\t9\t\r\n2000\t2001\t\r\n1\t3\t\r\n1\t\t\r\n0.5\t0.25\t0.2\r\n0.6\t0.25\t0.2\r\n",
         "2016 a\n1,5\n2000,2001\n1,3\n1,,\n0.5,0.25,0.2,2000\n.6, .25, 2D-1  2014 key run\n2 notes follow\n",
+        "Year,Age,Value\n2000,1,0.5\n2000,2,0.25\n2000,+gp,0.2\n2001,+gp,0.2\n2001,2,0.25\n2001,1,0.6\n",
+        '"","Var1","Var2","Freq"\n' + "".join(f'"{a}{y}","{y}","{a}",{v}\n' for y, a, v in LONG),
+        "age;year;unit;season;area;iter;data\n"
+        + "".join(f"{a};{y};unique;all;unique;1;{v}0\n" for y, a, v in LONG),
+        "year age mat M\n" + "".join(f"{y} {a} 1 {v}\n" for y, a, v in LONG),
+        "slot,age,year,data\ncatch,all,2000,9\n"
+        + "".join(f"m,{a},{y},{v}\nmat,{a},{y},1\n" for y, a, v in LONG),
         "# M\n1 5 # 2 3\n# 1990 1991\n2000 2001\n1 3\n1#\n# 1 2 3\n0.5 0.25 0.2#a\n0.6 0.25 0.2\n# 7\n",
         "t\n1 5\n2000 2001\n1 3\n1\n5.0e-001 2.5E-001 2.0e-001\n6.0e-001 2.5e-001 2.0e-001\x1a",
         "t\n1 5\n2000 2001\n1 3\n1\n0.5 0.25 0.2 0.1 0\n0.6 0.25 0.2 0.1 -1\n",
@@ -128,6 +137,11 @@ def test_a_table_for_all_years(text, row, tmp_path):
         ("t\n1 5\n2000 2001\n1 2\n1\n1,5,2,5\n1,5,2,5\n", "m, line 6: the row has 4 numbers"),
         ("t\n1 5\n2000 2001\n1 2\n2\n1 -0.2\n", "m, line 6: -0.2 is negative"),
         ("t\n1 5\n2000 2001\n1 2\n2\n1 1e999\n", "m, line 6: a number is too large"),
+        ("year,age,iter,data\n2000,1,1,5\n2000,1,2,6\n", "m, cell D3: age 1 in 2000 is also in cell D2"),
+        ("year,age,data\n2000,1,5\n2000,3,6\n", "no row has age 2"),
+        ("year,age,data\n2000,1,5\n2000,l,6\n", "m, cell B3: 'l' is no age"),
+        ("year,age,low,high\n2000,1,5,6\n", "unclear where the values are"),
+        ("slot,year,age,data\nmat,2000,1,5\nharvest,2000,1,6\n", "has mat, harvest, and none of natmort"),
         ("", "m is empty"),
         ("some words\n", "m is no table of natural mortality"),
     ],

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from workbench.fisheries.assessment.quantities import QUANTITIES
+from workbench.fisheries.assessment.quantities import QUANTITIES, names_of
 from workbench.fisheries.tables.by_age import AGES, AgeTable, taf_table
+from workbench.fisheries.tables.long_form import long_table
 from workbench.fisheries.tables.lowestoft import lowestoft_table
 from workbench.support.errors import DesignError
 from workbench.support.size_limits import TABLE_BYTES
@@ -16,8 +17,11 @@ from workbench.tables.series import Series, check_filled, read_series
 from workbench.tables.sheets import read_sheets
 
 
-def read_age_table(path: Path, key: str) -> AgeTable:
-    """A quantity from a TAF table, from a Lowestoft file, or from its column of a forecast table."""
+def read_age_table(path: Path, key: str, fleet: str | None = None) -> AgeTable:
+    """A quantity from a wide or a long table, a Lowestoft file, or its column of a forecast table.
+
+    With a `fleet`, it is that fleet's part.
+    """
     data = read_bytes(path, TABLE_BYTES)
     is_workbook = data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     if not is_workbook and (table := lowestoft_table(decode(data, path.name), path.name)):
@@ -29,11 +33,13 @@ def read_age_table(path: Path, key: str) -> AgeTable:
         forecast = read_forecast(path, optional=set(QUANTITIES) - {key})
         ages = range(forecast.labels[0], forecast.labels[-1] + 1)
         return AgeTable(path.name, None, ages, forecast.columns[key][None])
-    if table := taf_table(sheets, path.name):
+    names = ([fleet] if fleet else []) + names_of(key)
+    if table := long_table(sheets, path.name, names) or taf_table(sheets, path.name):
         return _without_empty_years(table)
     raise DesignError(
         f"{path.name} is no table of {QUANTITIES[key].words} by year and age; head it Year,1,2,... with each "
-        "age once and a row for each year, or give it the five first lines of a Lowestoft file"
+        "age once and a row for each year, or year,age,value with a row for each of both; or give it the "
+        "five first lines of a Lowestoft file"
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from workbench.fisheries.assessment.quantities import QUANTITIES
+from workbench.fisheries.assessment.quantities import QUANTITIES, names_of
 from workbench.support.errors import DesignError, Problems, listed
 from workbench.support.size_limits import TABLE_BYTES
 from workbench.support.text_files import read_bytes
@@ -28,11 +28,7 @@ def _letters(name: str) -> str:
 
 
 # Each name that a file may have -> its quantity. Of two files for one quantity, the earlier name is read.
-_NAMES = {
-    _letters(name): key
-    for key, quantity in QUANTITIES.items()
-    for name in (key, *quantity.file_names, quantity.parameter or key)
-}
+_NAMES = {_letters(name): key for key in QUANTITIES for name in names_of(key)}
 
 
 class Folder:

@@ -44,3 +44,9 @@ QUANTITIES = {
 }
 PARAMETERS = {key: quantity.parameter for key, quantity in QUANTITIES.items() if quantity.parameter}
 WEIGHTS = ("wstock", "wcatch")
+
+
+def names_of(key: str) -> list[str]:
+    """All that a table may be called, in the order in which the names are tried."""
+    quantity = QUANTITIES[key]
+    return list(dict.fromkeys([key, *quantity.file_names, quantity.parameter or key]))
