@@ -43,7 +43,7 @@ def add_stock(setup: Setup, findings: Findings) -> None:
 def _per_recruit(plant: AgeStructured, point: OperatingPoint) -> PerRecruitCurves:
     points = plant.reference_points
     stock = plant.per_recruit
-    usual = max(points.F01 or 0, points.F40 or 0, point.input[0]) or 1.0
+    usual = max(points.F01 or 0, points.F40 or 0, point.input.sum()) or 1.0
     marked = [F for F in (points.Fmsy, points.Fmax, points.Fcrash) if F and 8 * usual > F]
     F = np.linspace(0, 1.15 * max([2 * usual, *marked]), 200)
     return PerRecruitCurves(F, stock.catch(F), stock.spawners(F) / stock.spawners(0.0))
@@ -63,6 +63,9 @@ def _age_history(plant: AgeStructured) -> StockHistory | None:
         basis["Biology and selectivity"] = f"means over {last - history.average + 1} to {last}"
     if history.fbar:
         basis["F"] = f"the mean fishing mortality over the ages {history.fbar[0]} to {history.fbar[1]}"
+    if plant.fleets:
+        shares = ", ".join(f"{fleet} {100 * share:.3g}%" for fleet, share in plant.fleets.items())
+        basis["Fleets"] = f"{shares} of F. The reference points keep these shares"
     series = {
         "S": history.spawners,
         "F": history.fishing,

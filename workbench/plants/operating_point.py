@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -40,6 +40,14 @@ class PointSettings(Settings):
     scale: Annotated[
         dict[str, Positive], about("typical size of a signal, in place of |x*| (or 1 at 0)")
     ] = {}
+
+
+@runtime_checkable
+class CompletesPoint(Protocol):
+    """A model that knows how to choose what the settings of an operating point leave open."""
+
+    def complete_point(self, settings: PointSettings) -> tuple[PointSettings, str | None]:
+        """The settings to solve for, and if they differ, in words how the point is then found."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,10 +167,10 @@ def operating_point(
 
 def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
     """`operating_point`, from settings that are already a table."""
-    _check(plant, settings)
-    x, u, method, others, kept = (
-        _origin(plant, settings) or _closed_form(plant, settings) or _search(plant, settings)
-    )
+    _check_names(plant, settings)
+    asked, how = plant.complete_point(settings) if isinstance(plant, CompletesPoint) else (settings, None)
+    _check_counts(plant, asked)
+    x, u, method, others, kept = _origin(plant, asked) or _closed_form(plant, asked) or _search(plant, asked)
     y = _outputs_at_rest(plant, x, u, accuracy=1e-12 if settings.maximize is None else 1e-7)
     values = dict(zip(plant.signals, np.concatenate([x, u, y]), strict=True))
     if not np.isfinite(list(values.values())).all() or (plant.positive and not (x > 1e-150).all()):
@@ -173,7 +181,7 @@ def find_point(plant: Plant, settings: PointSettings) -> OperatingPoint:
         for names in (plant.states, plant.inputs, plant.outputs)
     )
     scale = _scale(of_states, magnitude(plant.state_sizes(x, _scale(of_outputs, magnitude(y)))))
-    return OperatingPoint(x, u, y, scale, method, settings, others, of_inputs, of_outputs, kept)
+    return OperatingPoint(x, u, y, scale, how or method, settings, others, of_inputs, of_outputs, kept)
 
 
 def _outputs_at_rest(plant: Plant, x: Array, u: Array, accuracy: float) -> Array:
@@ -207,7 +215,7 @@ def check_rest(plant: Plant, point: OperatingPoint) -> None:
         raise DesignError("this point is no equilibrium of this plant; find it again with operating_point")
 
 
-def _check(plant: Plant, settings: PointSettings) -> None:
+def _check_names(plant: Plant, settings: PointSettings) -> None:
     problems = Problems()
     for key, kind, given, known in (
         ("inputs", "input", settings.inputs, plant.inputs),
@@ -221,6 +229,9 @@ def _check(plant: Plant, settings: PointSettings) -> None:
     if settings.maximize is not None and settings.maximize not in plant.outputs:
         problems.add(unknown("output", settings.maximize, plant.outputs), "maximize")
     problems.check()
+
+
+def _check_counts(plant: Plant, settings: PointSettings) -> None:
     free = [name for name in plant.inputs if name not in settings.inputs]
     targets = len(settings.states) + len(settings.outputs)
     if free and not plant.input_sets_rest:

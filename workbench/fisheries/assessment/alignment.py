@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.fisheries.assessment.quantities import QUANTITIES, WEIGHTS
+from workbench.fisheries.assessment.quantities import SHARES, WEIGHTS
 from workbench.fisheries.tables.by_age import AgeTable
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, listed
@@ -62,7 +62,7 @@ def align(tables: Mapping[str, AgeTable], catch_numbers: Callable[[range], AgeTa
         aligned.notes += table.notes
         rows = table.during(numbers.years)
         aligned.values[key] = rows[:, ages.start - table.ages.start : ages.stop - table.ages.start].copy()
-        if QUANTITIES[key].is_share and (rows > 1 + 1e-6).any():
+        if key in SHARES and (rows > 1 + 1e-6).any():
             fault = f"{table.name} has values up to {np.nanmax(rows):g}"
             raise DesignError(f"{fault}; {key} is a share, so give it from 0 to 1")
     if numbers.ages.start < ages.start:
@@ -117,7 +117,7 @@ def _fold(
 def at_ages(name: str, value: float | list[float], ages: range) -> Array:
     if isinstance(value, list) and len(value) != len(ages):
         raise DesignError(f"give {len(ages)} numbers, for the ages {span(ages)}; not {len(value)}", name)
-    if name in QUANTITIES and QUANTITIES[name].is_share and np.max(value) > 1:
+    if name in SHARES and np.max(value) > 1:
         raise DesignError("this is a share; give it from 0 to 1", name)
     return np.full(len(ages), value, float)
 

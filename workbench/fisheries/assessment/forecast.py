@@ -9,7 +9,7 @@ import numpy as np
 from workbench.fisheries.assessment.alignment import Aligned, span
 from workbench.fisheries.assessment.files import read_forecast
 from workbench.fisheries.assessment.gaps import fill_gaps
-from workbench.fisheries.assessment.quantities import PARAMETERS, QUANTITIES, WEIGHTS
+from workbench.fisheries.assessment.quantities import PARAMETERS, QUANTITIES, SHARES, WEIGHTS
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, listed
 
@@ -36,7 +36,7 @@ class Forecast:
 
     def __init__(self, path: Path, sheet: str | None, given: Mapping[str, Any]) -> None:
         replaced = [key for key, name in COLUMNS.items() if name in given]
-        series = read_forecast(path, {"natage", "propf", "propm", *replaced}, sheet)
+        series = read_forecast(path, {"natage", "propf", "propm", "landfrac", *replaced}, sheet)
         self.name = path.name
         self.columns = series.columns
         self.ages = range(series.labels[0], series.labels[-1] + 1)
@@ -53,6 +53,8 @@ class Forecast:
         """The model's lists by age. The assessment's `means`, if there are any, fill what the table lacks."""
         zeros = np.zeros(len(self.ages))
         rows = {key: self.columns.get(key, means.get(name, zeros)) for key, name in COLUMNS.items()}
+        if "landfrac" not in {*self.columns, *means}:
+            del rows["landfrac"]
         values = {key: np.array([row]) for key, row in rows.items()}
         fill_gaps(Aligned(range(1), self.ages, values, {}, []))
         for key, (row,) in values.items():
@@ -65,10 +67,10 @@ class Forecast:
             if np.isnan(row).any():
                 age = self.ages[np.isnan(row).argmax()]
                 raise DesignError(f"{self.name} has no {_header(key)} for age {age}; give one")
-            if QUANTITIES[key].is_share and row.max() > 1:
+            if key in SHARES and row.max() > 1:
                 fault = f"{_header(key)} in {self.name} is a share"
                 raise DesignError(f"{fault}; give it from 0 to 1, not {row.max():g}")
-        return {name: values[key][0] for key, name in COLUMNS.items()}
+        return {COLUMNS[key]: row for key, (row,) in values.items()}
 
     def _fill_weights(self, key: str, row: Array, mean: Array, counted: Array) -> None:
         unsampled = (row == 0) & (mean > 0) & (counted > 0)

@@ -7,6 +7,10 @@ from workbench.fisheries.assessment.quantities import WEIGHTS
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 
+# Maturity comes first, since it makes others idle.
+_BIOLOGY = ("maturity", "natmort", *WEIGHTS, "propf", "propm", "landfrac")
+_OF_SAMPLES = (*WEIGHTS, "landfrac")  # these have no value where no fish was measured
+
 
 def fill_gaps(aligned: Aligned) -> dict[str, Array]:
     """Fill in the cells that cannot matter or were not sampled. The other gaps stay NaN.
@@ -25,11 +29,11 @@ def fill_gaps(aligned: Aligned) -> dict[str, Array]:
     F[np.isnan(F) & in_table["fatage"] & ((np.cumsum(F > 0, axis=1) == 0) | never_fished)] = 0
 
     unsampled = {key: np.zeros(F.shape, bool) for key in values}
-    for key in ("maturity", "natmort", *WEIGHTS, "propf", "propm"):  # maturity first: it makes others idle
+    for key in [key for key in _BIOLOGY if key in values]:
         rows = values[key]
         idle = _idle(key, values)
         empty = np.isnan(rows) & in_table[key]
-        gaps = _false_zeros(key, rows) | (empty if key in WEIGHTS else empty & idle)
+        gaps = _false_zeros(key, rows) | (empty if key in _OF_SAMPLES else empty & idle)
         sampled = ~gaps & (rows > 0 if key in WEIGHTS else rows >= 0)
         unsampled[key] = gaps & sampled.any(axis=0)
         for year, age in np.argwhere(unsampled[key]):
@@ -45,7 +49,13 @@ def _idle(key: str, values: dict[str, Array]) -> Array:
     """The cells of a quantity that cannot matter, since the age is not fished or does not spawn."""
     unfished = values["fatage"] == 0
     immature = values["maturity"] == 0
-    idle = {"wcatch": unfished, "wstock": immature, "propf": unfished | immature, "propm": immature}
+    idle = {
+        "wcatch": unfished,
+        "landfrac": unfished,
+        "wstock": immature,
+        "propf": unfished | immature,
+        "propm": immature,
+    }
     return idle.get(key, np.zeros_like(unfished))
 
 
@@ -60,9 +70,10 @@ def _false_zeros(key: str, rows: Array) -> Array:
 def _note(aligned: Aligned, key: str, cells: Array) -> str:
     year, age = np.argwhere(cells)[-1]
     place = f"age {aligned.ages[age]} in {aligned.years[year]}"
+    mark = "no value" if key == "landfrac" else "0 or no value"
     others = f", and in {cells.sum() - 1} more of its cells" if cells.sum() > 1 else ""
     return (
-        f"{aligned.names[key]} has 0 or no value for {place}{others}. That counts as not sampled: the "
+        f"{aligned.names[key]} has {mark} for {place}{others}. That counts as not sampled: the "
         "means leave it out, and the history takes the nearest year's value"
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from workbench.fisheries.assessment.alignment import Aligned, align, at_ages, common_ages, mean_over, span
 from workbench.fisheries.assessment.files import read_age_table
+from workbench.fisheries.assessment.fleets import at_all_ages, shares_at_age, table_key
 from workbench.fisheries.assessment.folder import Folder
 from workbench.fisheries.assessment.gaps import complete_years, fill_gaps, sampled_mean
 from workbench.fisheries.assessment.quantities import PARAMETERS
@@ -27,6 +28,8 @@ def read_past(
 ) -> dict[str, Any]:
     """The arguments of `age_structured` that come from the tables by year: all but the recruitment.
 
+    `fleets` holds each fleet's share of the selectivity at each age, which is still to be split.
+
     Parameters
     ----------
     settings : AssessmentSettings
@@ -38,6 +41,7 @@ def read_past(
         The design's forecast table, which may lie in that folder.
     """
     aligned = _aligned(settings, given, path, forecast)
+    parts = {fleet: aligned.values.pop(table_key(fleet)) for fleet in settings.fleets}
     unsampled = fill_gaps(aligned)
     with under("assessment"):
         years = complete_years(aligned, settings.last_year, settings.recruits_from)
@@ -55,9 +59,12 @@ def read_past(
     means = {key: sampled_mean(table[last], unsampled[key][last]) for key, table in aligned.values.items()}
     _check_weights(aligned, means)
     numbers = dict(zip(map(str, aligned.years), aligned.values["natage"], strict=True))
+    with under("assessment"):
+        shares = shares_at_age(aligned, parts, years, years[-settings.average :]) if parts else {}
     return {
+        "fleets": shares,
         "first_age": aligned.ages.start,
-        **{name: means[key] for key, name in PARAMETERS.items()},
+        **{name: means[key] for key, name in PARAMETERS.items() if key in means},
         "selectivity": means["fatage"],
         "history": _history(settings, aligned, years, values, path.resolve().name),
         "numbers": {year: row for year, row in numbers.items() if not np.isnan(row).any()},
@@ -81,8 +88,13 @@ def _aligned(
         problems.check()
         tables.pop("catage", None)
         ages = common_ages(tables)
+        for fleet, name in settings.fleets.items():
+            key = table_key(fleet)
+            files[key] = folder.locate(name)
+            with under("fleets", fleet):
+                tables[key] = at_all_ages(read_age_table(files[key], "fatage", fleet), tables["fatage"].ages)
     for key, name in PARAMETERS.items():
-        if key not in tables:
+        if key not in tables and (key in replaced or key != "landfrac"):
             source = f"parameters.{name}" if key in replaced else NO_FILE
             with under("parameters"):
                 tables[key] = AgeTable(source, None, ages, at_ages(name, given.get(name, 0), ages)[None])

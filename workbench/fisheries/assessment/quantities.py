@@ -12,15 +12,12 @@ class Quantity:
     headers: tuple[str, ...] = ()  # in a forecast table
     parameter: str | None = None  # of the model, which may stand in for the table
     required: bool = True
-    is_share: bool = False
 
 
 QUANTITIES = {
     "natage": Quantity("numbers at age", ("stock.n", "n"), ("N", "stock.n")),
     "fatage": Quantity("fishing mortality", ("harvest", "f"), ("Sel", "selectivity", "harvest")),
-    "maturity": Quantity(
-        "maturity", ("mo", "mat", "matprop", "mo_raw", "propmat"), ("Mat",), "maturity", is_share=True
-    ),
+    "maturity": Quantity("maturity", ("mo", "mat", "matprop", "mo_raw", "propmat"), ("Mat",), "maturity"),
     "natmort": Quantity("natural mortality", ("nm", "natmor", "m"), ("M",), "natural_mortality"),
     "wstock": Quantity("stock weights", ("sw", "west", "stock.wt"), ("SWt", "stock.wt"), "stock_weight"),
     "wcatch": Quantity("catch weights", ("cw", "weca", "catch.wt"), ("CWt", "catch.wt"), "catch_weight"),
@@ -30,19 +27,17 @@ QUANTITIES = {
         ("PF", "harvest.spwn", "fprop"),
         "propf",
         required=False,
-        is_share=True,
     ),
     "propm": Quantity(
-        "M before spawning",
-        ("pm", "mprop", "m.spwn"),
-        ("PM", "m.spwn", "mprop"),
-        "propm",
-        required=False,
-        is_share=True,
+        "M before spawning", ("pm", "mprop", "m.spwn"), ("PM", "m.spwn", "mprop"), "propm", required=False
+    ),
+    "landfrac": Quantity(
+        "landed shares", ("lf", "landings.fraction"), ("landfrac", "LF"), "landfrac", required=False
     ),
     "catage": Quantity("catch numbers", ("cn", "canum", "catch.n", "catage_full"), required=False),
 }
 PARAMETERS = {key: quantity.parameter for key, quantity in QUANTITIES.items() if quantity.parameter}
+SHARES = ("maturity", "propf", "propm", "landfrac")
 WEIGHTS = ("wstock", "wcatch")
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import create_model
 
 from workbench.fisheries.assessment.alignment import at_ages, mean_over
+from workbench.fisheries.assessment.fleets import split
 from workbench.fisheries.assessment.forecast import COLUMNS, Forecast
 from workbench.fisheries.assessment.past import NO_FILE, NO_PARENTS, read_past
 from workbench.fisheries.assessment.settings import AssessmentSettings, StockFiles
@@ -48,18 +49,23 @@ def read_stock(files: StockFiles, parameters: Mapping[str, Any], folder: Path) -
     forecast_path = None if files.table is None else beside(folder, files.table)
     found: dict[str, Any] = {}
     notes: list[str] = []
-    averaged = set(COLUMNS.values()) - given.keys()
+    averaged: set[str] = set()
     if settings.has_history:
         found = read_past(settings, given, beside(folder, settings.folder or "."), forecast_path)
         notes = found["history"]["notes"]
-        averaged -= {COLUMNS[key] for key, name in found["history"]["files"].items() if name == NO_FILE}
+        tables = [key for key, name in found["history"]["files"].items() if name != NO_FILE]
+        averaged = {key for key in tables if key != "natage" and COLUMNS.get(key) not in given}
     if forecast_path is not None:
         with under("table"):
             forecast = Forecast(forecast_path, files.sheet, given)
             found |= _from_forecast(forecast, found, settings.forecast_year)
         notes += forecast.notes
-        averaged -= {COLUMNS.get(key) for key in forecast.columns}
+        averaged -= forecast.columns.keys()
     notes += _apply_design(found, given, settings.fbar)
+    if shares := found.pop("fleets", None):
+        assert settings.fbar is not None
+        with under("assessment"):
+            found["fleets"] = split(found.pop("selectivity"), shares, settings.fbar, _ages(found))
     if "average" in settings.model_fields_set and not averaged:
         notes.append(
             "assessment.average has no effect, since the forecast table or [plant.parameters] gives all that "

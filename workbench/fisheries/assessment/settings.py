@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from workbench.fisheries.assessment.quantities import QUANTITIES
+from workbench.fisheries.fleet_names import check_fleet_names
 from workbench.fisheries.history import Age, Year
 from workbench.fisheries.recruitment import Form
 from workbench.support.errors import DesignError, unknown
@@ -19,12 +20,15 @@ class AssessmentSettings(Settings):
     recruitment: Annotated[Form | None, about("segmented (the default), beverton-holt or ricker")] = None
     recruits_from: Annotated[Year | None, about("the first spawning year in the fit; default: all")] = None
     tables: Annotated[dict[str, Text], about("natage, fatage, natmort, ... = its file, from the folder")] = {}
+    fleets: Annotated[dict[str, Text], about("fleet = the file of its part of the F at age")] = {}
     forecast_year: Annotated[Year | None, about("of the forecast table's N; default: after last_year")] = None
 
     def check_together(self) -> None:
         for key in self.tables:
             if key not in QUANTITIES:
                 raise DesignError(unknown("table", key, QUANTITIES), "tables", key)
+        if self.fleets:
+            check_fleet_names(self.fleets)
         if self.fbar is not None and (len(self.fbar) != 2 or self.fbar[0] > self.fbar[1]):
             raise DesignError(f"give [youngest age, oldest age], such as [2, 6], not {self.fbar}", "fbar")
 
@@ -39,7 +43,7 @@ class StockFiles(Settings):
 
     assessment: Annotated[
         AssessmentSettings | None,
-        about("folder, fbar, last_year, average, recruitment, recruits_from, tables"),
+        about("folder, fbar, last_year, average, recruitment, recruits_from, tables, fleets"),
     ] = None
     table: Annotated[Text | None, about("a forecast table: Age, N, M, Mat, PF, PM, SWt, Sel, CWt")] = None
     sheet: Annotated[Text | None, about("the worksheet that holds it, if several could")] = None
@@ -53,7 +57,7 @@ class StockFiles(Settings):
                 "this needs a forecast table; name one, or remove this key", "assessment", "forecast_year"
             )
         if self.assessment and not settings.has_history:
-            for key in ("last_year", "average", "recruits_from"):
+            for key in ("last_year", "average", "recruits_from", "fleets"):
                 if self.table is not None and key in settings.model_fields_set:
                     raise DesignError("this needs a folder; name one, or remove this key", "assessment", key)
             if self.table is None:

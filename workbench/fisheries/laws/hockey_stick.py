@@ -7,6 +7,7 @@ import sympy as sp
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.expression import read_feedback
+from workbench.fisheries.models.age_structured import AgeStructured
 from workbench.fisheries.yield_curve import input_is_effort
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
@@ -52,6 +53,7 @@ def hockey_stick(
         B, as an expression in states and outputs. By default the plant's own.
     target : float, optional
         The input from the trigger on; by default u*. Runs are still judged against the operating point.
+        With fleets it is the total F, of which each keeps its share at the operating point.
 
     Returns
     -------
@@ -76,7 +78,8 @@ def hockey_stick(
     """
     if not limit < trigger:
         raise DesignError(f"give a trigger above the limit of {limit:g}, not {trigger:g}", "trigger")
-    if plant.fishery.effort is not None and plant.fishery.effort not in plant.inputs:
+    by_fleet = isinstance(plant, AgeStructured) and bool(plant.fleets)
+    if plant.fishery.effort not in (None, *plant.inputs) and not by_fleet:
         raise Refused(f"the rule sets the effort, but this plant's input is {plant.inputs[0]}")
     if (text := biomass or plant.fishery.biomass) is None and plant.fishery.catch:
         others = [name for name in plant.outputs if name != plant.fishery.catch]
@@ -88,15 +91,19 @@ def hockey_stick(
         )
     builder = LawBuilder(plant, point)
     trial = sp.Dummy()  # the input at which a biomass that depends on it is foreseen
+    shares = _fleet_shares(builder) if by_fleet else [sp.S.One] * len(plant.inputs)
     with under("biomass"):
-        stock = read_feedback(builder, text, {}, [trial] * len(plant.inputs))
+        stock = read_feedback(builder, text, {}, [share * trial for share in shares])
     low, high = builder.constant("B_limit", limit), builder.constant("B_trigger", trigger)
-    targets = (
-        builder.input_star if target is None else [builder.constant("target", target)] * len(plant.inputs)
-    )
+    if target is None:
+        targets = builder.input_star
+    else:
+        chosen = builder.constant("target", target)
+        targets = [share * chosen for share in shares]
     notes = []
     if stock.has(trial):
-        stock = stock.xreplace({trial: _consistent_input(builder, stock, trial, targets[0], low, high)})
+        most = sp.Add(*targets) if by_fleet else targets[0]
+        stock = stock.xreplace({trial: _consistent_input(builder, stock, trial, most, low, high)})
         notes.append(
             "Fishing precedes spawning, so the rule finds the F that it gives for the S that results."
         )
@@ -105,6 +112,17 @@ def hockey_stick(
     if plant.fishery.catch and not input_is_effort(plant, point):
         notes.append("The input is not an effort, so the rule ramps the input itself and not a harvest rate.")
     return Controller.of(builder, command, notes=notes)
+
+
+def _fleet_shares(builder: LawBuilder) -> list[sp.Expr]:
+    """Each fleet's share of F at the operating point, or in the assessment if the point has no fishing."""
+    plant = builder.plant
+    assert isinstance(plant, AgeStructured)
+    total = builder.point.input.sum()
+    shares = builder.point.input / total if total else plant.fleets.values()
+    return [
+        builder.constant(f"share_{fleet}", share) for fleet, share in zip(plant.fleets, shares, strict=True)
+    ]
 
 
 def _consistent_input(

@@ -1,7 +1,7 @@
 """The stock of an assessment by age: Baranov's catch, a plus group, and recruits from earlier spawners."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any
@@ -10,20 +10,24 @@ import numpy as np
 import sympy as sp
 from pydantic import Field
 
+from workbench.fisheries.assessment.quantities import SHARES
 from workbench.fisheries.assessment.reading import read_stock
 from workbench.fisheries.assessment.settings import StockFiles
 from workbench.fisheries.fishery import Fishery
+from workbench.fisheries.fleet_names import check_fleet_names
 from workbench.fisheries.history import Age, AgeHistory
+from workbench.fisheries.models.fleet_split import at_fleet_shares
 from workbench.fisheries.models.stages import PerStage, stage_table
 from workbench.fisheries.per_recruit import PerRecruit, reference_points
 from workbench.fisheries.records import RecruitmentFit, ReferencePoints
 from workbench.fisheries.recruitment import CURVES, FEWEST_PAIRS, Form, fit_recruitment, scatter
+from workbench.plants.operating_point import PointSettings
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import FileReader, model
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, NoEquilibrium, Problems, listed, under
-from workbench.support.validation import NonNegative, Positive, about
+from workbench.support.validation import NonNegative, Positive, Settings, about, without_none
 from workbench.symbolic import Choose
 
 Numbers = dict[Annotated[str, Field(pattern=r"^\d{4}$")], list[NonNegative]]
@@ -41,12 +45,21 @@ class AgeStructured(Plant):
         "catch_weight": "c",
         "propf": "pf",
         "propm": "pm",
+        "landfrac": "lf",
     }
     positive = stays_positive = True
 
     def __init__(
-        self, parameters: Mapping[str, Any], first_age: int, form: str, history: AgeHistory | None
+        self,
+        parameters: Mapping[str, Any],
+        first_age: int,
+        form: str,
+        history: AgeHistory | None,
+        fleets: Mapping[str, float] = {},
     ) -> None:
+        self.fleets = dict(fleets)  # each one's share of F; none if the stock is fished as one
+        self._selectivities = [f"selectivity_{fleet}" for fleet in fleets] or ["selectivity"]
+        self.letters = {**self.letters, **{f"selectivity_{fleet}": f"s_{fleet}" for fleet in fleets}}
         self.form = form
         self.history = history
         self.first_index = first_age
@@ -59,17 +72,25 @@ class AgeStructured(Plant):
         numbers = [f"N{age}" for age in self.ages]
         late = numbers[:1] if self._late_recruits else []
         states = [*numbers[len(late) :], *(f"S_lag{lag}" for lag in range(1, first_age))]
-        super().__init__(states, ["F"], ["S", "Y", *late], parameters, dt=1)
-        self.limits = {"F": (0, math.inf)}
+        outputs = ["S", "Y", *late]
+        if fleets:
+            outputs += ["F", *(f"Y_{fleet}" for fleet in fleets)]
+        if "landfrac" in parameters:
+            outputs += ["landings", "discards"]
+        super().__init__(states, [f"F_{fleet}" for fleet in fleets] or ["F"], outputs, parameters, dt=1)
+        self.limits = dict.fromkeys(self.inputs, (0, math.inf))
         self.units = {"t": "years"}
         self.fishery = Fishery("Y", "F", "S", recruitment="a", foreseen=("S",) if fished_first else ())
         self.equations = self._equations()
 
     def _equations(self) -> Equations:
-        M, s, m, w, c, pm = (self.symbol(name) for name in self.letters if name != "propf")
+        M, m, w, pm = map(self.symbol, ("natural_mortality", "maturity", "stock_weight", "propm"))
         pf = self.symbol("propf") if "propf" in self.parameters else [0] * len(self.ages)
-        (F,) = self.u
         ages = range(len(self.ages))
+        parts = [
+            [F * s for s in self.symbol(name)] for F, name in zip(self.u, self._selectivities, strict=True)
+        ]
+        fishing = [sp.Add(*at_age) for at_age in zip(*parts, strict=True)]
         lag = self.ages.start
         N, Z = ([sp.Symbol(f"{letter}{age}") for age in self.ages] for letter in ("N", "Z_"))
         S = sp.Symbol("spawners")
@@ -78,13 +99,13 @@ class AgeStructured(Plant):
         def spawning(numbers: list[sp.Expr]) -> sp.Expr:
             parents = ages[1:] if lag == 0 else ages
             return sp.Add(
-                *(numbers[i] * m[i] * w[i] * sp.exp(-pm[i] * M[i] - pf[i] * F * s[i]) for i in parents)
+                *(numbers[i] * m[i] * w[i] * sp.exp(-pm[i] * M[i] - pf[i] * fishing[i]) for i in parents)
             )
 
         def recruits(spawners: sp.Expr) -> sp.Expr:
             return self.symbol("a") * CURVES[self.form].symbolic(spawners, self.symbol("b"))
 
-        definitions = [*((Z[i], M[i] + F * s[i]) for i in ages), (S, spawning(N))]
+        definitions = [*((Z[i], M[i] + fishing[i]) for i in ages), (S, spawning(N))]
         if self._late_recruits:
             definitions.append((R, recruits(S)))
             N[0] = R
@@ -99,22 +120,58 @@ class AgeStructured(Plant):
         else:
             past = [S, *self.x[len(ages) :]]  # S now, a year ago, ...
             update = [recruits(past[-1]), *older, *past[:-1]]
-        fished = [F * s[i] / Z[i] for i in ages]
-        for i in np.flatnonzero(self.parameters["natural_mortality"] == 0):
-            fished[i] = Choose(M[i], fished[i], 1)  # not 0 / 0 when the fishery is closed
-        Y = sp.Add(*(c[i] * N[i] * fished[i] * (1 - sp.exp(-Z[i])) for i in ages))
-        return Equations(update, [S, Y, R] if self._late_recruits else [S, Y], definitions)
+        outputs = {"S": S, "N0": R, "F": sp.Add(*self.u), **self._catches(N, Z, fishing, parts)}
+        return Equations(update, [outputs[name] for name in self.outputs], definitions)
+
+    def _catches(
+        self, N: list[sp.Expr], Z: list[sp.Expr], fishing: list[sp.Expr], parts: list[list[sp.Expr]]
+    ) -> dict[str, sp.Expr]:
+        """Baranov's catch: in all, by fleet, and landed or discarded. `parts` is each fleet's `fishing`."""
+        M = self.symbol("natural_mortality")
+        c = self.symbol("catch_weight")
+
+        def at_age(mortality: list[sp.Expr]) -> list[sp.Expr]:
+            fished = [part / total for part, total in zip(mortality, Z, strict=True)]
+            for i in np.flatnonzero(self.parameters["natural_mortality"] == 0):  # not 0 / 0 without fishing
+                fished[i] = Choose(M[i], fished[i], 1) if mortality is fishing else Choose(Z[i], fished[i], 0)
+            return [c[i] * N[i] * share * (1 - sp.exp(-Z[i])) for i, share in enumerate(fished)]
+
+        caught = at_age(fishing)
+        catches = {"Y": sp.Add(*caught)}
+        for fleet, part in zip(self.fleets, parts, strict=False):
+            catches[f"Y_{fleet}"] = sp.Add(*at_age(part))
+        if "landfrac" in self.parameters:
+            pairs = list(zip(self.symbol("landfrac"), caught, strict=True))
+            catches["landings"] = sp.Add(*(landed * weight for landed, weight in pairs))
+            catches["discards"] = sp.Add(*((1 - landed) * weight for landed, weight in pairs))
+        return catches
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """A variation keeps the scatter of the recruits, so that a sweep of a or b meets the same noise."""
-        plant = super().rebuild(parameters)
+        arguments = dict(parameters)
+        if self.fleets:
+            arguments["fleets"] = {
+                fleet: {"selectivity": arguments.pop(f"selectivity_{fleet}"), "share": share}
+                for fleet, share in self.fleets.items()
+            }
+        plant = super().rebuild(arguments)
         plant.fishery = replace(plant.fishery, recruitment_scatter=self.fishery.recruitment_scatter)
         return plant
 
     @property
     def per_recruit(self) -> PerRecruit:
-        """Survivors, spawners and catch per recruit, at any constant F."""
-        return PerRecruit(self.parameters, self.form)
+        """Survivors, spawners and catch per recruit, at any constant F. Fleets keep their shares of it."""
+        return self._per_recruit(list(self.fleets.values()) or [1.0])
+
+    def _per_recruit(self, shares: Sequence[float]) -> PerRecruit:
+        selectivity = np.dot(shares, [self.parameters[name] for name in self._selectivities])
+        return PerRecruit(self.parameters | {"selectivity": selectivity}, self.form)
+
+    def complete_point(self, settings: PointSettings) -> tuple[PointSettings, str | None]:
+        """Fleets whose F is left free keep their shares of it."""
+        if len(self.inputs) == 1:
+            return settings, None
+        return at_fleet_shares(self, dict(zip(self.inputs, self.fleets.values(), strict=True)), settings)
 
     @cached_property
     def reference_points(self) -> ReferencePoints:
@@ -126,10 +183,10 @@ class AgeStructured(Plant):
 
     def equilibrium(self, inputs: Array) -> Array:
         """Recruits times survivors per recruit. A recruit must more than replace itself."""
-        F = float(inputs[0])
-        stock = self.per_recruit
-        if F < 0:
-            raise DesignError(f"a fishing mortality cannot be negative; give 0 or more, not {F:g}")
+        if min(inputs) < 0:
+            raise DesignError(f"a fishing mortality cannot be negative; give 0 or more, not {min(inputs):g}")
+        F = float(sum(inputs))
+        stock = self._per_recruit([part / F for part in inputs]) if F else self.per_recruit
         if not (recruits := stock.recruits(F)):
             raise NoEquilibrium(
                 f"the stock dies out at F = {F:g}: even in a small stock, a recruit leaves only "
@@ -190,17 +247,28 @@ class AgeStructured(Plant):
         )
 
 
+class AgeFleet(Settings):
+    """One of the `fleets` of `age-structured`."""
+
+    selectivity: Annotated[PerStage, about("its fishing mortality at each age when its F is 1")]
+    share: Annotated[Positive, about("of the total F, relative to the other fleets'")] = 1.0
+
+
 @model(AgeStructured, reader=FileReader(StockFiles, read_stock))
 def age_structured(
     *,
     first_age: Annotated[Age, about("of the recruits, which come from the S of so many years before")] = 1,
     natural_mortality: Annotated[PerStage, about("M, for each age")],
-    selectivity: Annotated[PerStage, about("s: the fishing mortality at each age when F = 1")],
+    selectivity: Annotated[PerStage | None, about("s: the fishing mortality at each age when F = 1")] = None,
     maturity: Annotated[PerStage, about("m: the share that spawns")],
     stock_weight: Annotated[PerStage, about("w: the weight of a fish in S")],
     catch_weight: Annotated[PerStage, about("c: the weight of a fish in Y")],
     propf: Annotated[PerStage, about("the share of the fishing mortality before spawning")] = 0.0,
     propm: Annotated[PerStage, about("the share of the natural mortality before spawning")] = 0.0,
+    landfrac: Annotated[PerStage | None, about("the share of the catch that is landed")] = None,
+    fleets: Annotated[
+        dict[str, AgeFleet] | None, about("name = its selectivity and share, in place of one selectivity")
+    ] = None,
     recruitment: Annotated[Form, about("or beverton-holt, or ricker")] = "segmented",
     a: Annotated[Positive, about("recruits for each unit of a small S")],
     b: Annotated[Positive, about("the density dependence; in segmented, the S at the break")],
@@ -234,6 +302,12 @@ def age_structured(
         w and c. No unit is converted.
     propf, propm : list of float or float, optional
         The shares of the fishing and natural mortality that come before spawning; by default 0.
+    landfrac : list of float or float, optional
+        The share of the catch that is landed. It adds the outputs `landings` and `discards`.
+    fleets : dict of dict, optional
+        In place of `selectivity`: each fleet's own `selectivity`, and its `share` of F, by default equal. A
+        fleet has the input F_<fleet> and the catch Y_<fleet>, and the outputs F and Y are their sums. The
+        reference points keep the shares, and so do the fleets that an operating point leaves free.
     recruitment : {"segmented", "beverton-holt", "ricker"}, optional
         The recruits are ``a min(S, b)`` (the default), ``a S / (1 + b S)`` or ``a S exp(-b S)``.
     a, b : float
@@ -272,17 +346,21 @@ def age_structured(
     """
     columns = {
         "natural_mortality": natural_mortality,
-        "selectivity": selectivity,
+        **_selectivities(selectivity, fleets),
         "maturity": maturity,
         "stock_weight": stock_weight,
         "catch_weight": catch_weight,
         "propf": propf,
         "propm": propm,
+        "landfrac": landfrac,
     }
-    table = stage_table(columns, fewest=2)
-    _check(table, first_age, numbers or {})
-    plant = AgeStructured(table | {"a": a, "b": b}, first_age, recruitment, history)
-    plant.notes = _idle_entries(table, plant.ages)
+    table = stage_table(without_none(columns), fewest=2)
+    fished = np.sum([row for name, row in table.items() if name.startswith("selectivity")], axis=0)
+    _check(table | {"selectivity": fished}, first_age, numbers or {})
+    total = sum(fleet.share for fleet in (fleets or {}).values())
+    shares = {name: fleet.share / total for name, fleet in (fleets or {}).items()}
+    plant = AgeStructured(table | {"a": a, "b": b}, first_age, recruitment, history, shares)
+    plant.notes = _idle_entries(table | {"selectivity": fished}, plant.ages)
     with under("history"):
         residuals = plant.residuals()
     plant.fishery = replace(
@@ -291,6 +369,18 @@ def age_structured(
         recruitment_scatter=scatter(residuals) if len(residuals) else None,
     )
     return plant
+
+
+def _selectivities(selectivity: Any, fleets: Mapping[str, AgeFleet] | None) -> dict[str, Any]:
+    """The one selectivity, or each fleet's, by the name of its parameter."""
+    if fleets is None and selectivity is None:
+        raise DesignError("this key is required; add it, or give fleets", "selectivity")
+    if fleets is None:
+        return {"selectivity": selectivity}
+    if selectivity is not None:
+        raise DesignError("each of the fleets has its own; remove this key", "selectivity")
+    check_fleet_names(fleets)
+    return {f"selectivity_{name}": fleet.selectivity for name, fleet in fleets.items()}
 
 
 def _idle_entries(table: Mapping[str, Array], ages: range) -> list[str]:
@@ -314,8 +404,8 @@ def _idle_entries(table: Mapping[str, Array], ages: range) -> list[str]:
 def _check(table: Mapping[str, Array], first_age: int, numbers: Numbers) -> None:
     problems = Problems()
     count = len(table["maturity"])
-    for name in ("maturity", "propf", "propm"):
-        if table[name].max() > 1 + 1e-6:
+    for name in SHARES:
+        if name in table and table[name].max() > 1 + 1e-6:
             problems.add("this is a share; give it from 0 to 1", name)
     if not table["natural_mortality"][-1]:
         problems.add("an unfished plus group would grow for ever; give it an M above 0", "natural_mortality")

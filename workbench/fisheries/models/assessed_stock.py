@@ -19,12 +19,12 @@ def assessed_stock(
     Parameters
     ----------
     folder : str or path-like
-        It holds the tables, in the TAF or the Lowestoft layout.
+        It holds the tables, in the TAF, the long or the Lowestoft layout.
     parameters : mapping, optional
         Parameters of `age_structured` that stand in place of a table, or of the fit.
     **settings
         The other keys of [plant.assessment]: `fbar`, which is required, `last_year`, `average`,
-        `recruitment`, `recruits_from` and `tables`.
+        `recruitment`, `recruits_from`, `tables` and `fleets`.
 
     Returns
     -------
