@@ -27,6 +27,7 @@ from workbench.fisheries.models import (
     stock_effort,
     surplus_production,
     two_zone,
+    zones,
 )
 from workbench.plants.registry import SHARED_READERS
 from workbench.regions.methods import METHODS, RegionMethod
@@ -56,6 +57,7 @@ offer(
     stock_effort.stock_effort,
     surplus_production.surplus_production,
     two_zone.two_zone,
+    zones.zones,
 )
 offer(
     "workbench.controllers",

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from workbench.fisheries.models.age_structured import AgeStructured
+from workbench.fisheries.models.forms import FullForm
 from workbench.fisheries.models.stock_effort import StockEffort
-from workbench.fisheries.models.two_zone import TwoZoneFull
 from workbench.fisheries.records import CatchFutures, Kobe
 from workbench.fisheries.yield_curve import input_is_effort
 from workbench.plants import Plant
@@ -43,10 +44,11 @@ class StockStatus:
         if plant.fishery.effort in plant.inputs and not input_is_effort(plant, point):
             pressure = signals[plant.fishery.catch] / biomass  # the harvest rate
         status = Program(list(signals.values()), [biomass, pressure])
-        fleet = plant.twin.aggregated if isinstance(plant, TwoZoneFull) else plant
+        fleet = plant.twin.aggregated if isinstance(plant, FullForm) else plant
         if isinstance(fleet, StockEffort):
             return cls(status, np.array(fleet.best_yield()))
-        free = plant.unwatched().with_limits(**{plant.fishery.effort: (0, math.inf)})
+        efforts = plant.inputs if isinstance(plant, AgeStructured) else [plant.fishery.effort]
+        free = plant.unwatched().with_limits(**dict.fromkeys(efforts, (0, math.inf)))
         guess = dict(zip(plant.states + plant.inputs, [*point.state, *point.input], strict=True))
         try:
             best = operating_point(free, maximize=plant.fishery.catch, guess=guess)

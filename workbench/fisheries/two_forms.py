@@ -1,8 +1,8 @@
-"""What aggregating two zones costs: each law and scenario, run again on the other form of the model."""
+"""What aggregating the zones costs: each law and scenario, run again on the other form of the model."""
 
 import numpy as np
 
-from workbench.fisheries.models.two_zone import Twin, TwoZone, TwoZoneFull, point_on
+from workbench.fisheries.models.forms import Twin
 from workbench.fisheries.records import CatchResponse, Gap
 from workbench.loop import Loop
 from workbench.records import Findings, Response
@@ -16,11 +16,11 @@ from workbench.symbolic import Program
 def add_gaps(setup: Setup, findings: Findings) -> None:
     """Run each law on the plant's other form too, if it has one that the law can run on."""
     for name, loop in setup.loops.items():
-        if not isinstance(loop.plant, TwoZone | TwoZoneFull) or (twin := loop.plant.twin) is None:
+        if (twin := getattr(loop.plant, "twin", None)) is None:
             continue
         form = twin.full if twin.aggregated is loop.plant else twin.aggregated
         try:
-            controller = setup.specs[name].design(form, point_on(form, loop.point))
+            controller = setup.specs[name].design(form, twin.point_on(form, loop.point))
         except (Refused, DesignError):
             continue
         other = Loop(controller.plant, controller)
@@ -33,7 +33,7 @@ def _gap(twin: Twin, loop: Loop, other: Loop, scenario: Scenario, response: Resp
     totals = Program(twin.full.x, twin.totals)
     to_full = twin.aggregated is loop.plant
     start = scenario.start(loop)[: len(loop.plant.states)]
-    initial = twin.spread(start).tolist() if to_full else totals(start.tolist())
+    initial = twin.moved_to(twin.full if to_full else twin.aggregated, start).tolist()
     moved = respond(other, scenario.model_copy(update={"initial": initial}))
     aggregated, full = (response, moved) if to_full else (moved, response)
     time, here, there = np.intersect1d(aggregated.time, full.time, return_indices=True)  # their even grid

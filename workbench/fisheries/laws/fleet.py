@@ -28,7 +28,11 @@ class FleetLawBuilder(LawBuilder):
 
     def __init__(self, plant: Plant, point: OperatingPoint) -> None:
         if not isinstance(plant, StockEffort):
-            raise Refused("this law is for the stock-effort and two-zone models")
+            raise Refused(
+                "this law is for the stock-effort and two-zone models, and for zones with one fleet"
+            )
+        if len(plant.inputs) > 1:
+            raise Refused(f"this law steers one fleet, and the plant has {len(plant.inputs)}; try lqr")
         super().__init__(plant, point)
         self.fishery = plant
         self.x, self.E = plant.x
@@ -45,7 +49,7 @@ class FleetLawBuilder(LawBuilder):
 
     def require_limits(self) -> tuple[float, float]:
         """The limits of alpha. Refuses the law if one is infinite."""
-        lower, upper = self.plant.limits["alpha"]
+        lower, upper = self.plant.limits[self.plant.inputs[0]]
         if upper - lower == float("inf"):
             raise Refused("this law drives alpha to its limits; give finite ones, such as alpha = [-1, 1]")
         return lower, upper

@@ -114,7 +114,7 @@ def switching(
             four = builder.define("R_IV", Step(high) - one)
             law += two * per_effort(E - builder.E_star) + four * per_effort(builder.E_star - E)
             source = "theorem 4.4, law 4.7"
-            if plant.limits["alpha"][0] >= 0:
+            if plant.limits[plant.inputs[0]][0] >= 0:
                 notes.append("The limits forbid alpha below 0, so the law's disinvestment is clipped away.")
     claim = f"Mchich, Auger and Raïssi (2005, {source}) claim that the operating point attracts every start."
     return Controller.of(builder, [law], claim=claim, notes=notes, no_theorem=UNPROVED)

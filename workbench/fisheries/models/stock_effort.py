@@ -1,6 +1,6 @@
 """The stock-effort model of Mchich, Auger and Raïssi (2005): a fleet that grows by investing its revenue."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -37,18 +37,27 @@ class StockEffort(Plant):
     fishery = Fishery(catch="Y", effort="E", biomass="x", recruitment="growth", stock=("x",))
     fleet_follows_stock = False  # q, p and c depend on x
 
-    def __init__(self, parameters: Mapping[str, Any]) -> None:
-        super().__init__(["x", "E"], ["alpha"], ["Y"], parameters)
-        self.limits = {"alpha": (0, 1)}
-        x, E = self.x
-        (alpha,) = self.u
-        definitions = self.coefficients()
-        r, K, q, p, c = sp.symbols("r K q p c")
-        self.equations = Equations(
-            [r * x * (1 - x / K) - q * E * x, alpha * E * (p * x - c)], [q * E * x], definitions
+    def __init__(self, parameters: Mapping[str, Any], fleets: Sequence[str] = ()) -> None:
+        """With `fleets`, each has its own E, alpha, q, p and c, and its name after theirs."""
+        endings = [f"_{fleet}" for fleet in fleets] or [""]
+        E, alpha, q, p, c = (
+            sp.symbols([name + end for end in endings]) for name in ("E", "alpha", "q", "p", "c")
         )
-        # What the laws for this model are written in. N(x) is the effort at which the stock is at rest.
-        terms = inline([r, K, q, p * x - c, r * (1 - x / K) / q], definitions)
+        outputs = ["Y", "F", *(f"Y{end}" for end in endings)] if fleets else ["Y"]
+        super().__init__(["x", *map(str, E)], list(map(str, alpha)), outputs, parameters)
+        self.limits = dict.fromkeys(self.inputs, (0, 1))
+        x, r, K = sp.symbols("x r K")
+        each = range(len(endings))
+        catches = [q[f] * E[f] * x for f in each]
+        Y = sp.Add(*catches)
+        definitions = self.coefficients()
+        self.equations = Equations(
+            [r * x * (1 - x / K) - Y, *(alpha[f] * E[f] * (p[f] * x - c[f]) for f in each)],
+            [Y, sp.Add(*(q[f] * E[f] for f in each)), *catches] if fleets else [Y],
+            definitions,
+        )
+        # What the laws for one fleet are written in. N(x) is the effort at which the stock is at rest.
+        terms = inline([r, K, q[0], p[0] * x - c[0], r * (1 - x / K) / q[0]], definitions)
         self.growth, self.capacity, self.catchability, self.revenue, self.nullcline = terms
 
     def coefficients(self) -> Definitions:

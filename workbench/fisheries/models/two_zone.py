@@ -1,7 +1,6 @@
 """The two-zone fishery of Mchich, Auger and Raïssi (2005), in full and aggregated over fast migration."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -11,25 +10,14 @@ from pydantic import Field
 from scipy.optimize import brentq
 
 from workbench.fisheries.fishery import Fishery
+from workbench.fisheries.models.forms import FullForm, Twin
 from workbench.fisheries.models.stock_effort import StockEffort
-from workbench.plants.operating_point import OperatingPoint, PointSettings, find_point
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import model
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Refused
+from workbench.support.errors import DesignError
 from workbench.support.validation import NonNegative, Positive, about
 from workbench.symbolic import Definitions, inline
-
-
-@dataclass(frozen=True)
-class Twin:
-    """The aggregated and the full form of one two-zone fishery, and the maps between their states."""
-
-    aggregated: "TwoZone"
-    full: "TwoZoneFull"
-    totals: Sequence[sp.Expr]  # the aggregated states, from the full ones
-    spread: Callable[[Array], Array]  # aggregated state -> full state, with the fast dynamics at rest
-
 
 Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 ZONES = (0, 1)
@@ -55,11 +43,8 @@ def _fleet_arrival(plant: Plant, stocks: list[sp.Expr]) -> list[sp.Expr]:
 def _twin(plant: Plant) -> Twin:
     aggregated = plant if isinstance(plant, TwoZone) else TwoZone(plant.parameters)
     full = plant if isinstance(plant, TwoZoneFull) else TwoZoneFull(plant.parameters)
-    for form in (aggregated, full):
-        form.timing = plant.timing
-        form.limits = {name: limit for name, limit in plant.limits.items() if name in form.signals}
     x1, x2, E1, E2 = full.x
-    return Twin(aggregated, full, [x1 + x2, E1 + E2], aggregated.spread)
+    return Twin.of(plant, aggregated, full, [x1 + x2, E1 + E2], aggregated.spread)
 
 
 class TwoZone(StockEffort):
@@ -111,7 +96,7 @@ class TwoZone(StockEffort):
         return _twin(self) if "time_scale" in self.parameters else None
 
 
-class TwoZoneFull(Plant):
+class TwoZoneFull(FullForm):
     """A stock and a fleet in two zones, with their fast migration written out."""
 
     model = "two-zone"
@@ -146,21 +131,6 @@ class TwoZoneFull(Plant):
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The full form with these parameter values."""
         return two_zone(**parameters, form="full")
-
-    def designed(self, design: Callable[[Plant, Any], Any], point: OperatingPoint) -> Any:
-        """The law for the aggregated form, reading the totals of this one."""
-        aggregated = self.twin.aggregated
-        try:
-            law = design(aggregated, point_on(aggregated, point))
-        except Refused as refusal:
-            raise Refused(f"in the aggregated form, on which laws are designed, {refusal}") from None
-        totals = dict(zip(aggregated.x, self.twin.totals, strict=True))
-        blocks = [block.rewired(totals) for block in law.blocks]
-        notes = [
-            *law.notes,
-            "The law is designed on the aggregated form, and reads the totals of the full one.",
-        ]
-        return replace(law.with_design(lyapunov=None, notes=notes), plant=self, point=point, blocks=blocks)
 
     def first_guess(self, inputs: Array) -> Array:
         """The aggregated form's equilibrium, spread over the zones."""
@@ -261,8 +231,3 @@ def two_zone(
     if form == "full" and time_scale is None:
         raise DesignError("the full form needs this key; add it", "time_scale")
     return TwoZoneFull(parameters) if form == "full" else TwoZone(parameters)
-
-
-def point_on(form: Plant, point: OperatingPoint) -> OperatingPoint:
-    """The operating point of the other form of a plant, at the same input."""
-    return find_point(form, PointSettings(inputs=dict(zip(form.inputs, point.input, strict=True))))
