@@ -146,5 +146,6 @@ def test_investing_drives_out_the_dearer_fleet_and_a_regulator_holds_the_split(s
     for scenario in ("large-fleets", "few-nets"):
         free = controllers["open-access"].scenarios[scenario].signals
         assert free["E_nets"][-1] < 0.01 and free["x"][-1] == pytest.approx(break_even, 1e-2)
+        assert controllers["open-access"].scenarios[scenario].outcome == "stalled"
         held = controllers["shared"].scenarios[scenario]
         assert held.outcome == held.gap.outcome == "converged"

@@ -88,7 +88,7 @@ class _Zoned(Plant):
             fleet: {name: values.pop(f"{name}_{fleet}") for name in _FLEET_LETTERS}
             for fleet in self.layout.fleets
         }
-        return zones(**values, fleets=fleets, form=self.form)
+        return Zones.build(**values, fleets=fleets, form=self.form)
 
     @cached_property
     def forms(self) -> Twin:
@@ -150,7 +150,8 @@ class Zones(_Zoned, StockEffort):
 
     form = "aggregated"
     fishery = Fishery(catch="Y", effort="F", biomass="x", recruitment="growth", stock=("x",))
-    equilibrium = Plant.equilibrium  # alpha alone does not set it: see `complete_point`
+    # Alpha alone does not set the rest point; see `complete_point`.
+    equilibrium = Plant.equilibrium  # type: ignore[assignment]
 
     def __init__(self, parameters: Mapping[str, Any], layout: Layout) -> None:
         self._take(layout)

@@ -35,10 +35,10 @@ def long_table(sheets: list[Sheet], name: str, names: Collection[str]) -> AgeTab
         What the quantity is called. Of a file that holds several, they pick its column or its rows.
     """
     found = [
-        (sheet, row, labels)
+        (sheet, row, columns)
         for sheet in sorted(sheets, key=lambda sheet: sheet.delimiter == " ")
         for row in list(sheet.rows)[:HEADER_ROWS]
-        if (labels := _label_columns(sheet, row))
+        if (columns := _label_columns(sheet, row))
     ]
     if not found:
         return None
