@@ -12,11 +12,12 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from workbench.fisheries.tables.by_age import AGES, AgeTable, age_in
+from workbench.fisheries.tables.years import YEARS, year_in
 from workbench.support.errors import listed
 from workbench.support.size_limits import STATES
 from workbench.tables.cells import Sheet
 from workbench.tables.headers import spellings
-from workbench.tables.series import HEADER_ROWS, YEARS, check_width, numbers_in, one_table, row_label, year_in
+from workbench.tables.series import HEADER_ROWS, check_width, numbers_in, one_table, row_label
 
 _VALUES = ("data", "value", "values", "freq", "estimate")
 _SELECTORS = ("slot", "qname", "quantity", "variable", "fleet")  # say which table of several a row is of
