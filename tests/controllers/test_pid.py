@@ -190,3 +190,35 @@ def test_an_output_that_depends_on_the_input():
 def test_bad_settings(settings, message):
     with pytest.raises(wb.DesignError, match=message):
         wb.controllers.pid(*plant_of(MOTOR), **settings)
+
+
+def test_a_default_filter_that_costs_phase_margin_is_noted():
+    plant = wb.plants.transfer_function([1], [1, 0, 0])
+    point = wb.operating_point(plant)
+
+    def notes(**gains):
+        return " ".join(wb.controllers.pid(plant, point, **gains).notes)
+
+    assert "0.2, takes the phase margin from 76.04 to 54.78" in notes(kp=1, ki=0.1, kd=2)
+    assert "makes the loop unstable" in notes(kp=1, ki=9.5, kd=10)
+    assert not notes(kp=1, ki=0.1, kd=2, filter=0.2)
+    assert not notes(kp=1, kd=0.1)
+
+
+@pytest.mark.parametrize(
+    ("given", "key"),
+    [
+        ({"kp": 1, "filter": 0.1}, "filter"),
+        ({"kp": 1, "unwind": 3}, "unwind"),
+        ({"kp": 1, "ki": 1, "unwind": 3}, "unwind"),  # nothing limits the input
+        ({"kp": 1, "derivative": "error"}, "derivative"),
+        ({"derivative": "error"}, "derivative"),  # tuning chooses no derivative
+    ],
+)
+def test_a_key_that_does_not_act_is_noted(given, key):
+    plant = wb.plants.transfer_function([1], [1, 1])
+    design = wb.Design(
+        plant, wb.operating_point(plant), {"law": {"family": "pid", **given}}, regions={"methods": []}
+    )
+    findings = wb.run(design).findings
+    assert any(key in note for note in [*findings.notes, *findings.controllers["law"].notes])

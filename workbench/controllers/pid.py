@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -21,19 +23,22 @@ from workbench.controllers.error_feedback import (
 )
 from workbench.controllers.sampled import between_ticks, stepped_rate
 from workbench.linear.controllability import require_steerable, stuck_pole
+from workbench.linear.margins import margins
 from workbench.linear.pid_tuning import PidGains, natural_crossover, tune_pid
 from workbench.linear.stability import show_pole
 from workbench.linear.structure import dependence
-from workbench.linear.system import LinearSystem
+from workbench.linear.system import LinearSystem, side_by_side
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.errors import DesignError, Refused
+from workbench.support.lazy import LazyNotes
 from workbench.support.validation import NonNegative, Number, Positive, about, one_of
 
 Gain = Annotated[Number | list[Number], one_of("a number, or a list with one for each input")]
 Lag = Annotated[NonNegative | list[NonNegative], one_of("a time, or a list with one for each input")]
 PhaseMargin = Annotated[Number, Field(gt=0, le=90)]
 _FASTEST_SAMPLED = 0.3  # radians in a period: the preferred crossover is at most 1/20 of the sampling rate
+_NOTICEABLE = 2  # degrees of phase margin
 _FRAGILE = 0.3  # a disk margin that allows only about 30% more or less gain
 
 
@@ -137,6 +142,9 @@ def pid(
             f"In steps of {plant.law_dt:g}, an integral is the forward sum, and a derivative the backward "
             "difference."
         )
+    remarks: Sequence[str] = notes
+    if filter is None and kd is not None:
+        remarks = LazyNotes(notes, partial(_cost_of_the_default_filter, plant, point, rows, loops))
 
     builder = LawBuilder(plant, point)
     integrated = [[*plant.x, *plant.y][row] for row, gains in zip(rows, loops, strict=True) if gains.ki]
@@ -156,7 +164,14 @@ def pid(
         command.append(total)
         states += terms.states
     return Controller.of(
-        builder, command, states, stepped=True, excess=excess, integrated=integrated, notes=notes, shown=shown
+        builder,
+        command,
+        states,
+        stepped=True,
+        excess=excess,
+        integrated=integrated,
+        notes=remarks,
+        shown=shown,
     )
 
 
@@ -233,6 +248,37 @@ def _given(plant: Plant, *settings: float | list[float] | None) -> list[PidGains
             )
         loops.append(PidGains(kp or 0, ki or 0, kd or 0, lag or 0))
     return loops
+
+
+def _cost_of_the_default_filter(
+    plant: Plant, point: OperatingPoint, rows: Sequence[int], loops: Sequence[PidGains]
+) -> list[str]:
+    """A note if the loop would have clearly more phase margin, or be stable, with next to no filter."""
+    if not (lags := [gains.filter for gains in loops if gains.filter]):
+        return []
+    sharp = [replace(gains, filter=0 if plant.law_dt else 1e-5 * gains.filter) for gains in loops]
+    try:
+        driven = driven_plant(plant, point, rows)
+        filtered, unfiltered = (
+            margins(driven.then(side_by_side([gains.realization(plant.law_dt) for gains in laws])))
+            for laws in (loops, sharp)
+        )
+    except (DesignError, Refused):  # there is no linearization
+        return []
+    if unfiltered.reason:
+        return []
+    before = unfiltered.phase or 180  # a loop whose gain never reaches 1 bears any lag
+    if filtered.reason:
+        effect = f"makes the loop unstable; without it the phase margin would be {before:.4g} degrees"
+    elif (filtered.phase or 180) < before - _NOTICEABLE:
+        effect = f"takes the phase margin from {before:.4g} to {filtered.phase:.4g} degrees"
+    else:
+        return []
+    values = ", ".join(f"{lag:.4g}" for lag in lags)
+    return [
+        f"The derivative's default filter, kd / (10 kp) = {values}, {effect}. "
+        "Give the key filter to set it; a shorter one passes more noise."
+    ]
 
 
 def _tuned(

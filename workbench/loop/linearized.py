@@ -18,6 +18,7 @@ from workbench.linear.margins import margins
 from workbench.linear.stability import are_stable, show_pole
 from workbench.linear.system import LinearSystem
 from workbench.loop.assembly import Assembly
+from workbench.plants.kinks import kinks
 from workbench.plants.operating_point import rests_at
 from workbench.plants.plant import Plant
 from workbench.records import Margins
@@ -52,6 +53,7 @@ class LinearizedLoop:
             )
         if not holds_the_point(controller, assembly):
             raise Refused("the law does not hold the operating point, so the loop is not linearized there")
+        _refuse_kinks_of_the_plant(plant, controller, assembly.diagram)
         self.plant = plant
         self.assembly = assembly
         self.diagram = assembly.diagram
@@ -171,6 +173,14 @@ class LinearizedLoop:
                 "The loop is unstable at a lower gain, such as the limit gives, so it may not settle."
             )
         return notes
+
+
+def _refuse_kinks_of_the_plant(plant: Plant, controller: Controller, diagram: Diagram) -> None:
+    """But for a kink in an output that no block reads."""
+    for kink in kinks(plant, controller.point):
+        signal = sp.Symbol(kink.of)
+        if kink.of in plant.states or any(signal in block.reads for block in diagram.blocks[1:]):
+            raise Refused(f"{kink}, so the loop has no linearization")
 
 
 def holds_the_point(controller: Controller, assembly: Assembly) -> bool:

@@ -1,6 +1,7 @@
 """Kinks of a plant at its operating point, such as an end stop. There it has no linearization."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -27,8 +28,19 @@ class Kink(NamedTuple):
         )
 
 
+_FOUND: WeakKeyDictionary[OperatingPoint, tuple[object, list[Kink]]] = WeakKeyDictionary()  # the last answer
+
+
 def kinks(plant: Plant, point: OperatingPoint) -> list[Kink]:
     """Every kink at the point, but for those that only an input beyond its limits would meet."""
+    source = plant.source if isinstance(plant, Wrapped) else plant.equations
+    asked = (source, plant.pack(), plant.input_limits().tolist())  # alike for each loop of a sweep
+    if point not in _FOUND or _FOUND[point][0] != asked:
+        _FOUND[point] = (asked, _search(plant, point))
+    return _FOUND[point][1]
+
+
+def _search(plant: Plant, point: OperatingPoint) -> list[Kink]:
     with np.errstate(all="ignore"):
         if isinstance(plant, Wrapped):
             one, other = plant.slopes_on_both_sides(point.state, point.input)
