@@ -5,6 +5,7 @@ import doctest
 import importlib
 import inspect
 import pkgutil
+import re
 from collections import Counter
 
 import numpy as np
@@ -27,6 +28,30 @@ PUBLIC = {
 
 def test_each_module_says_what_its_job_is():
     assert [path.name for path, tree in TREES.items() if not ast.get_docstring(tree)] == []
+
+
+FISH = re.compile(
+    r"fish.*|quotas?|catch(es)?|stocks?|recruit.*|spawn(er|ing).*|biomass|harvest.*|[fs]?msy|kobe|years?|yearly"
+    r"|extinct.*|fleets?|deplet.*|ices|lowestoft"
+)
+# The product's own name, keywords of Python, JavaScript and C++, and a unit of time.
+NO_FISH = ("fishery-workbench", "catch_warnings", "} catch", ".catch(", "case catch", '"season", "year"')
+
+
+def test_no_file_outside_the_fisheries_has_a_word_of_fish():
+    """But for the line that registers them, and the aliases for released names."""
+    found = {}
+    for path in (ROOT / "workbench").rglob("*.*"):
+        name = path.relative_to(ROOT / "workbench").as_posix()
+        if name.startswith("fisheries/") or name == "support/old_paths.py" or "__pycache__" in name:
+            continue
+        text = path.read_text("utf-8")
+        for allowed in (*NO_FISH, 'PLUGINS = ("workbench.fisheries",)'):
+            text = text.replace(allowed, "")
+        words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", text)}
+        if fish := sorted(filter(FISH.fullmatch, words)):
+            found[name] = fish
+    assert found == {}
 
 
 def test_no_two_classes_share_a_name():

@@ -1,9 +1,11 @@
 import math
+import re
 
 import pytest
 
 import workbench as wb
 from tests.cases import integrator_plant, results_of, shipped, stage, typed
+from workbench.metrics.metric import DECLARATIONS, Metric
 from workbench.report.scorecard import Scorecard
 from workbench.report.sections.cost import cost_cell
 
@@ -146,3 +148,30 @@ def test_the_comparison_shows_the_worst_scenario_as_a_requirement_does():
     findings = results_of(*integrator_plant(), {"fast": LAWS["fast"]}, scenarios=SCENARIOS, cost={}).findings
     findings.scenarios["near"].best_cost /= 2
     assert cost_cell(findings, "fast", SCENARIOS).text == "+150%"
+
+
+def test_a_plant_that_is_no_fishery_has_no_worst_year_but_takes_the_released_name(tmp_path):
+    plant, point = typed({"x": "u"}, limits={"x": [-1, 1]}, inputs=["u"])
+    wanted = {name: {"metric": f"risk.x.{name}", "max": 1} for name in ("peak", "worst_year")}
+    tables = {"uncertainty": {"runs": 50, "duration": 2, "process": 5}, "regions": {"methods": []}}
+    design = wb.Design(plant, point, {"fast": LAWS["fast"]}, requirements=wanted, **tables)
+    assert [name for name in design.metrics.listed if "year" in name or "catch" in name] == []
+    saved = wb.run(design).to_dict()
+    values = {requirement["verdicts"]["fast"]["value"] for requirement in saved["requirements"].values()}
+    assert values == {saved["uncertainty"]["controllers"]["fast"]["risk"]["x"]["worst_year"]} != {0}
+    page = (
+        wb.run(wb.Design(plant, point, {"fast": LAWS["fast"]}, **tables))
+        .write(tmp_path, static=True)
+        .read_text("utf-8")
+    )
+    assert not re.search(r"worst.year|\bcatch\b|stock", page, re.IGNORECASE)
+
+
+def test_a_registered_metric_serves_a_requirement(monkeypatch):
+    def spans(scope):
+        yield Metric("span.x", "span of x", "response", lambda run: run.maximum["x"] - run.minimum["x"])
+
+    monkeypatch.setattr("workbench.metrics.catalogue.DECLARATIONS", [*DECLARATIONS, spans])
+    wanted = {"narrow": {"metric": "span.x", "max": 2}}
+    results = results_of(*integrator_plant(), LAWS, scenarios=SCENARIOS, requirements=wanted)
+    assert results.findings.requirements["narrow"].verdicts["fast"].value == pytest.approx(3)

@@ -16,7 +16,7 @@ def judged(plant, point, controller, spread, runs=400, **tables):
     """The record, and the draws of the parameter `a`."""
     study = {"runs": runs, "duration": 4, "parameters": {"a": spread}}
     design = wb.Design(plant, point, {"law": controller}, uncertainty=study, **tables)
-    chunks = Draws.chunks(design.uncertainty, design.uncertainty.course({}), plant)
+    chunks = Draws.chunks(design.uncertainty, design.uncertainty.scenario_of({}), plant)
     record = Assessment(design, design.loop("law")).stability
     return record, np.concatenate([chunk.parameters()["a"][0] for chunk in chunks])[: record.draws]
 

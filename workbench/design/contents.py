@@ -122,7 +122,7 @@ class Contents(Setup):
         if self.uncertainty and not plant.dt:
             loops = [loop.poles for loop in self.loops.values() if loop.poles is not None and not loop.law_dt]
             open_loop = np.linalg.eigvals(matrices(plant, point)[0])
-            self.uncertainty = self.uncertainty.paced(plant, [open_loop, *loops])
+            self.uncertainty = self.uncertainty.with_default_interval(plant, [open_loop, *loops])
         self.box = self.regions.box_for(plant, point)
 
     def _check_runs(self, plant: Plant, point: OperatingPoint | None) -> None:
@@ -180,7 +180,9 @@ class Contents(Setup):
                     self._check_futures(plant, requirement.scenario)
         with self._problems.at("bounds"):
             if self.bounds:
-                read = {signal.name for loop in self.loops.values() for signal in loop.wiring.erring}
+                read = {
+                    signal.name for loop in self.loops.values() for signal in loop.wiring.assembly.with_errors
+                }
                 self.bounds.check(plant, read if len(self.loops) == len(controllers) else None)
         for name, sweep in self.sweeps.items():
             with self._problems.at("sweeps", name):

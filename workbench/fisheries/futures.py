@@ -23,7 +23,7 @@ def add_futures(setup: Setup, findings: Findings) -> None:
     if not (setup.uncertainty and findings.uncertainty):
         return
     record = StockStudy.of(findings.uncertainty)
-    chunks = Draws.chunks(setup.uncertainty, setup.uncertainty.course(setup.scenarios), setup.plant)
+    chunks = Draws.chunks(setup.uncertainty, setup.uncertainty.scenario_of(setup.scenarios), setup.plant)
     record.extinct_draws = sum(_extinct(draws, setup.point.input) for draws in chunks)
     if setup.plant.fishery.catch:
         named = {"worst_year" if key == "peak" else key: text for key, text in record.definitions.items()}

@@ -173,7 +173,7 @@ class Equilibria:
             found = ", ".join(f"{value:.6g}" for value in roots[0][: self.size][:8])
             raise DesignError(
                 f"the equilibrium found, ({found}), is not in the positive orthant; give a nearer guess, or "
-                "check that the stock survives these inputs",
+                "check that the states do not vanish under these inputs",
                 "guess",
             )
         return min(inside, key=lambda z: math.hypot(*(z - self.guess) / self.typical))
@@ -274,7 +274,7 @@ class Equilibria:
         return 1 / np.where(sizes > 0, sizes, 1.0)
 
     def _search(self, method: str, per_capita: bool, stretch: float, stride: float = 100) -> Array:
-        """Per capita, the search is in log x for a zero of f / x: extinction is then no root to fall into."""
+        """Per capita, the search is in log x for a zero of f / x: the origin is then no root to fall into."""
         scale = self.typical[self.free]
         weights = self._weights(self.guess)
         logarithmic = ((self.guess != 0) & per_capita & (np.arange(len(self.free)) < self.size))[self.free]

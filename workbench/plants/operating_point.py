@@ -35,7 +35,7 @@ class PointSettings(Settings):
     inputs: Annotated[dict[str, Number], about("inputs to hold, by name")] = {}
     states: Annotated[dict[str, Number], about("states to hold, by name")] = {}
     outputs: Annotated[dict[str, Number], about("outputs to hold, by name")] = {}
-    maximize: Annotated[Text | None, about("the output to make largest at rest, such as the catch")] = None
+    maximize: Annotated[Text | None, about("the output to make largest at rest")] = None
     guess: Annotated[StateValues | None, about("where to search, if the model has no closed form")] = None
     scale: Annotated[
         dict[str, Positive], about("typical size of a signal, in place of |x*| (or 1 at 0)")

@@ -75,7 +75,7 @@ class Wrapped(Plant):
         call(self.source, "output", x, u, strict=True)
 
     def _require_time_invariance(self, x: Array, u: Array) -> None:
-        """A probe beside this point: it catches the usual forcing, and proves nothing."""
+        """A probe beside this point: it finds the usual forcing, and proves nothing."""
         x = np.where(x == 0, 1e-3, 1.01 * x)
         u = np.where(u == 0, 1e-3, 1.01 * u)
         roles: tuple[Role, ...] = ("update", "output")

@@ -86,9 +86,9 @@ def _choices_made(design: Design) -> list[str]:
             f"The plant also rests at {'; and at '.join(others)}. To design for another rest point, give "
             "operating_point.guess"
         )
-    if study and study.is_stretched(study.course(design.scenarios).duration, plant.dt):
+    if study and study.is_stretched(study.scenario_of(design.scenarios).duration, plant.dt):
         notes.append(
-            "The runs are so long that noise is drawn less often than the plant's own pace would ask for, so "
+            "The runs are so long that noise is drawn less often than the plant's time constants ask for, so "
             "its effect depends on the duration; give uncertainty.interval"
         )
     return notes

@@ -97,8 +97,8 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
                 monte_carlo[name] = assessment.monte_carlo()
                 announce("stability of the drawn plants")
                 monte_carlo[name].unstable = assessment.stability
-        course = design.uncertainty.course(design.scenarios)
-        findings.uncertainty = uncertainty_record(design.uncertainty, course, plant, monte_carlo)
+        followed = design.uncertainty.scenario_of(design.scenarios)
+        findings.uncertainty = uncertainty_record(design.uncertainty, followed, plant, monte_carlo)
     for key, wanted in design.requirements.items():
         verdicts = dict.fromkeys(design.specs, Verdict(None, None, False, "refused"))
         verdicts |= {name: assessment.verdict(wanted) for name, assessment in assessments.items()}

@@ -13,10 +13,11 @@ from workbench.simulation.planning import Plans
 from workbench.simulation.schedule import Segment
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, unknown
+from workbench.support.old_paths import ReleasedBatchNames
 
 
 @dataclass(eq=False)
-class Batch:
+class Batch(ReleasedBatchNames):
     """The results of `Loop.simulate_many`. Runs lie along the first axis of every array.
 
     Attributes
@@ -94,11 +95,6 @@ class Batch:
         """The last value of each signal."""
         size = len(self.signals) - self.final_others.shape[1]
         return np.hstack([self.final_state[:, :size], self.final_others])
-
-    @property
-    def total_catch(self) -> Array:
-        """The total of a fishery, whose totalled signal is its catch."""
-        return self.total
 
     def had(self, *outcomes: str) -> Array:
         """Which runs had one of these outcomes.

@@ -126,12 +126,16 @@ class Dynamics:
         # Where a state rests at 0 its scale is only a convention, so the start tells its size.
         small = np.where((self.rest == 0)[:, None] & (first > 0), np.minimum(first, 1), 1.0)
         floor = np.full(len(self.rest), 1e-2)
-        if self.positive:  # a stock recovers from very little, so its small values must be right too
+        if self.positive:  # a state may recover from very little, so its small values must be right too
             floor[: self.size] = 1e-6
         sizes = (floor * self.scale)[:, None] * small
         if self.positive:
-            stock = starts[: self.size]
-            np.minimum(sizes[: self.size], np.where(stock > 1e-200, stock, np.inf), out=sizes[: self.size])
+            first_x = starts[: self.size]
+            np.minimum(
+                sizes[: self.size],
+                np.where(first_x > 1e-200, first_x, np.inf),
+                out=sizes[: self.size],
+            )
         return rtol, rtol * sizes
 
 

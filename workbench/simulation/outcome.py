@@ -14,7 +14,7 @@ from workbench.simulation.schedule import Segment
 from workbench.support.arrays import Array
 from workbench.symbolic import LAYER
 
-COLLAPSE = 1e-3  # of the operating stock
+COLLAPSE = 1e-3  # of the operating value
 FINER = 1e-3  # what rtol is multiplied by, for another run of a transient that was too small for it
 FOLLOWS = 0.25  # the largest error, as a share of a moving reference's amplitude, that counts as following it
 

@@ -6,7 +6,15 @@ from functools import cached_property, partial
 from workbench.loop import Loop
 from workbench.metrics.metric import Metric, MetricValue
 from workbench.metrics.requirement import Requirement
-from workbench.records import BoundsRecord, MonteCarloRecord, Region, Response, Stability, Verdict
+from workbench.records import (
+    GOOD_OUTCOMES,
+    BoundsRecord,
+    MonteCarloRecord,
+    Region,
+    Response,
+    Stability,
+    Verdict,
+)
 from workbench.regions.methods import survey
 from workbench.regions.request import Request
 from workbench.simulation.band import BAND
@@ -121,9 +129,11 @@ class Assessment:
         return MetricValue(value, " ".join(filter(None, [note, where if several else None])) or None)
 
     def _ends_too_soon(self, run: Response) -> bool:
-        """Whether an unstable loop is still on its way, or has not yet left the operating point."""
-        unfinished = run.outcome == "undecided" or (run.peak_deviation <= BAND and not run.tracking)
-        return unfinished and self.unstable
+        """Whether the loop is unstable, and the run has not yet come to a cycle or to another rest point."""
+        cycles_or_collapses = run.outcome in ("oscillating", "collapsed")
+        rests_elsewhere = run.outcome == "stalled" and run.peak_deviation > BAND
+        at_its_reference = run.outcome in GOOD_OUTCOMES and bool(run.tracking)
+        return not (cycles_or_collapses or rests_elsewhere or at_its_reference) and self.unstable
 
     def _in_futures(self, metric: Metric, scenario: str | None) -> MetricValue:
         study = self.setup.uncertainty

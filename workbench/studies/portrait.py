@@ -9,7 +9,8 @@ from workbench.records import Portrait, Response
 from workbench.simulation.single import evaluate
 from workbench.support.arrays import Array
 
-CELLS, SLOW_CELLS = 120, 20  # along each axis, with equations and without
+_GRID = 120  # points along each axis
+_COARSE_GRID = 20  # for a plant without equations
 
 
 def window(loop: Loop, box: Array, responses: Iterable[Response]) -> Array:
@@ -29,8 +30,8 @@ def window(loop: Loop, box: Array, responses: Iterable[Response]) -> Array:
 def portrait(loop: Loop, window: Array) -> Portrait:
     """The controller's states, if it has any, are held at rest."""
     dynamics = loop.wiring.dynamics
-    cells = CELLS if loop.plant.equations else SLOW_CELLS
-    x, y = (low + (np.arange(cells) + 0.5) / cells * (high - low) for low, high in window)
+    points = _GRID if loop.plant.equations else _COARSE_GRID
+    x, y = (low + (np.arange(points) + 0.5) / points * (high - low) for low, high in window)
     grid = np.array(np.meshgrid(x, y))
     if loop.plant.equations:
         field = dynamics.program.on_arrays([*grid, *dynamics.rest[2:], *dynamics.constants])[:2]

@@ -20,7 +20,7 @@ def unused_signals(design: Design) -> Iterator[tuple[str, str, str]]:
         return
     for name, loop in design.loops.items():
         study = design.uncertainty
-        scenario = study.course(design.scenarios) if study else Scenario(duration=plant.dt or 1.0)
+        scenario = study.scenario_of(design.scenarios) if study else Scenario(duration=plant.dt or 1.0)
         wiring = scenario.wired(loop, noisy=True)[0] if errors else loop.wiring
         slots = set(wiring.dynamics.slots)
         reaching = slots & Influence(wiring.dynamics).on_the_plant() if wiring.compilable else slots

@@ -108,7 +108,7 @@ def _of_monte_carlo(design: Design) -> Unused:
     if (study := design.uncertainty) is None:
         return
     given = study.given()
-    scenario = study.course(design.scenarios)
+    scenario = study.scenario_of(design.scenarios)
     if not (study.has_noise or study.parameters):
         for key in [key for key in ("runs", "seed") if key in given]:
             yield key, "nothing is drawn at random, so every run is the same"

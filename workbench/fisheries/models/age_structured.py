@@ -80,7 +80,7 @@ class AgeStructured(Plant):
         super().__init__(states, [f"F_{fleet}" for fleet in fleets] or ["F"], outputs, parameters, dt=1)
         self.limits = dict.fromkeys(self.inputs, (0, math.inf))
         self.units = {"t": "years"}
-        self.fishery = Fishery("Y", "F", "S", recruitment="a", foreseen=("S",) if fished_first else ())
+        self.roles = Fishery("Y", "F", "S", recruitment="a", foreseen=("S",) if fished_first else ())
         self.equations = self._equations()
 
     def _equations(self) -> Equations:
@@ -155,7 +155,7 @@ class AgeStructured(Plant):
                 for fleet, share in self.fleets.items()
             }
         plant = super().rebuild(arguments)
-        plant.fishery = replace(plant.fishery, recruitment_scatter=self.fishery.recruitment_scatter)
+        plant.roles = replace(plant.fishery, recruitment_scatter=self.fishery.recruitment_scatter)
         return plant
 
     @property
@@ -363,7 +363,7 @@ def age_structured(
     plant.notes = _idle_entries(table | {"selectivity": fished}, plant.ages)
     with under("history"):
         residuals = plant.residuals()
-    plant.fishery = replace(
+    plant.roles = replace(
         plant.fishery,
         starts=plant.starts(numbers or {}),
         recruitment_scatter=scatter(residuals) if len(residuals) else None,

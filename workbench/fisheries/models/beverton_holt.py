@@ -35,7 +35,7 @@ class BevertonHolt(Plant):
     }
     first_index = 1
     positive = stays_positive = True
-    fishery = Fishery(catch="Y", effort="E", biomass="S", recruitment="egg_survival")
+    roles = Fishery(catch="Y", effort="E", biomass="S", recruitment="egg_survival")
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         stages = range(len(parameters["fecundity"]))

@@ -35,7 +35,7 @@ class StageStructured(Plant):
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         super().__init__([f"X{i}" for i in range(len(parameters["predation"]))], ["E"], ["Y"], parameters)
         self.limits = {"E": (0, math.inf)}
-        self.fishery = Fishery("Y", effort="E", biomass=" + ".join(self.states[1:]), recruitment="fecundity")
+        self.roles = Fishery("Y", effort="E", biomass=" + ".join(self.states[1:]), recruitment="fecundity")
         a, M, q, p, f, ell = map(self.symbol, self.letters)
         X = self.x
         (E,) = self.u

@@ -34,7 +34,7 @@ class StockEffort(Plant):
     }
     positive = stays_positive = True
     input_sets_rest = False
-    fishery = Fishery(catch="Y", effort="E", biomass="x", recruitment="growth", stock=("x",))
+    roles = Fishery(catch="Y", effort="E", biomass="x", recruitment="growth", stock=("x",))
     fleet_follows_stock = False  # q, p and c depend on x
 
     def __init__(self, parameters: Mapping[str, Any], fleets: Sequence[str] = ()) -> None:

@@ -48,7 +48,7 @@ class SurplusProduction(Plant):
         )
         years = enumerate(self.past_biomass(), history.first_year) if history else ()
         starts = {year: np.array([stock]) for year, stock in years if stock > 0}
-        self.fishery = Fishery("Y", effort=name, biomass="B", recruitment="r", starts=starts)
+        self.roles = Fishery("Y", effort=name, biomass="B", recruitment="r", starts=starts)
 
     def past_biomass(self) -> Array:
         """B in each year of the history, and in the year after it."""

@@ -104,7 +104,7 @@ class TwoZoneFull(FullForm):
     first_index = 1
     positive = stays_positive = True
     input_sets_rest = False
-    fishery = Fishery(catch="Y", effort="E", biomass="x", recruitment="growth", stock=("x1", "x2"))
+    roles = Fishery(catch="Y", effort="E", biomass="x", recruitment="growth", stock=("x1", "x2"))
     _remade = ("system", "twin")
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:

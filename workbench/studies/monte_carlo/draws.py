@@ -26,18 +26,20 @@ class Draws:
     """The random draws of one chunk of runs."""
 
     study: Uncertainty
-    course: Scenario
+    scenario: Scenario
     plant: Plant
     chunk: int
     runs: int
 
     @classmethod
-    def chunks(cls, study: Uncertainty, course: Scenario, plant: Plant) -> list["Draws"]:
+    def chunks(cls, study: Uncertainty, scenario: Scenario, plant: Plant) -> list["Draws"]:
         """The study's runs in chunks, whose size does not depend on the machine."""
-        each = len(study.times(course.duration, plant.dt)) * len(plant.signals)
+        each = len(study.times(scenario.duration, plant.dt)) * len(plant.signals)
         size = max(16, min(max(study.runs // 16, 250), 8000, _VALUES_IN_A_CHUNK // each))
         firsts = range(0, study.runs, size)
-        return [cls(study, course, plant, i, min(size, study.runs - first)) for i, first in enumerate(firsts)]
+        return [
+            cls(study, scenario, plant, i, min(size, study.runs - first)) for i, first in enumerate(firsts)
+        ]
 
     @property
     def together(self) -> int:
@@ -46,12 +48,12 @@ class Draws:
 
     @property
     def times(self) -> Array:
-        return self.study.times(self.course.duration, self.plant.dt)
+        return self.study.times(self.scenario.duration, self.plant.dt)
 
     @property
     def stride(self) -> int:
         """The noise is drawn anew at every so many of the `times`."""
-        return self.study.records_per_interval(self.course.duration, self.plant.dt)
+        return self.study.records_per_interval(self.scenario.duration, self.plant.dt)
 
     @property
     def draw_times(self) -> Array:
@@ -105,7 +107,9 @@ class Draws:
         """The scenario's own segments, cut wherever the noise is drawn anew."""
         times = self.draw_times
         varying = self._parameter_noise()
-        events = self.course.segments(dynamics, {f"plant.{name}": v for name, v in self.parameters().items()})
+        events = self.scenario.segments(
+            dynamics, {f"plant.{name}": v for name, v in self.parameters().items()}
+        )
         noise = self.noise(dynamics.slots)
         since = on_grid(self.study.risk_from, dynamics.dt)
         segments = []

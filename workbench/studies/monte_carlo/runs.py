@@ -58,8 +58,8 @@ def monte_carlo(
     With `quick`, the spread is left out, and the chunks are run together.
     """
     plant = loop.plant
-    chunks = Draws.chunks(study, study.course(scenarios), plant)
-    wiring, start = chunks[0].course.wired(loop, noisy=True)
+    chunks = Draws.chunks(study, study.scenario_of(scenarios), plant)
+    wiring, start = chunks[0].scenario.wired(loop, noisy=True)
     step = chunks[0].together if quick else 1
     shown = 0 if quick else SHOWN / chunks[0].runs
     firsts = range(0, len(chunks), step)
@@ -116,10 +116,10 @@ def _run(wiring: Wiring, start: Array, chunks: list[Draws], shown: bool) -> _Par
 
 
 def uncertainty_record(
-    study: Uncertainty, course: Scenario, plant: Plant, records: dict[str, MonteCarloRecord]
+    study: Uncertainty, scenario: Scenario, plant: Plant, records: dict[str, MonteCarloRecord]
 ) -> UncertaintyRecord:
     """The study as a whole, around the `records` of its controllers."""
-    times = study.times(course.duration, plant.dt)
+    times = study.times(scenario.duration, plant.dt)
     applies = {"risk": plant.watched, "peak": plant.watched, "collapsed": plant.vanishing}
     applies["unstable"] = list(study.parameters)
     definitions = {key: text for key, text in DEFINITIONS.items() if applies[key]}
@@ -130,7 +130,7 @@ def uncertainty_record(
         duration=float(times[-1]),
         seed=study.seed,
         scenario=study.scenario,
-        sources=_sources(plant, study, study.spacing(course.duration, plant.dt)),
+        sources=_sources(plant, study, study.spacing(scenario.duration, plant.dt)),
         definitions=definitions,
         controllers=records,
         time=times,

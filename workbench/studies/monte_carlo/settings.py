@@ -93,7 +93,7 @@ class Uncertainty(Extensible):
     implementation: Annotated[Relative, about("sigma of a log-normal factor on each applied input")] = 0.0
     implementation_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
 
-    _pace: float = 1.0  # the default interval in continuous time
+    _default_interval: float = 1.0  # in continuous time
     _signals: int = 1
 
     def parameter_noises(self, plant: Plant) -> list[ParameterNoise]:
@@ -104,7 +104,7 @@ class Uncertainty(Extensible):
             for name, spread in self.parameter_noise.items()
         ]
 
-    def paced(self, plant: Plant, poles: Sequence[Array]) -> "Uncertainty":
+    def with_default_interval(self, plant: Plant, poles: Sequence[Array]) -> "Uncertainty":
         """This study, with a default interval of a quarter of the mean time constant, to one digit.
 
         `poles` are the plant's, and then those of each loop, which count only if the plant's are all 0.
@@ -113,7 +113,7 @@ class Uncertainty(Extensible):
         study._signals = len(plant.signals)
         for group in map(np.abs, poles):
             if len(rates := group[group > 1e-9 * group.max(initial=0)]):
-                study._pace = float(f"{0.25 / np.exp(np.log(rates).mean()):.0e}")
+                study._default_interval = float(f"{0.25 / np.exp(np.log(rates).mean()):.0e}")
                 break
         return study
 
@@ -132,7 +132,7 @@ class Uncertainty(Extensible):
         """This study in another scenario, or with None in its own."""
         return self if scenario in (None, self.scenario) else self.model_copy(update={"scenario": scenario})
 
-    def course(self, scenarios: Mapping[str, Scenario]) -> Scenario:
+    def scenario_of(self, scenarios: Mapping[str, Scenario]) -> Scenario:
         """The scenario that every run follows."""
         if self.scenario is None:
             assert self.duration is not None
@@ -155,11 +155,15 @@ class Uncertainty(Extensible):
             return duration / _FEWEST_TIMES
         affordable = size_limits.UNCERTAINTY_VALUES // (self.runs * self._signals) - 1
         most = min(size_limits.UNCERTAINTY_INTERVALS, max(affordable, _FEWEST_TIMES))
-        return max(self._pace, duration / most)
+        return max(self._default_interval, duration / most)
 
     def is_stretched(self, duration: float, dt: float) -> bool:
         """Whether the default interval had to be lengthened, to stay within the size limits."""
-        return self.has_noise and not (self.interval or dt) and self.spacing(duration, dt) > self._pace
+        return (
+            self.has_noise
+            and not (self.interval or dt)
+            and self.spacing(duration, dt) > self._default_interval
+        )
 
     def records_per_interval(self, duration: float, dt: float) -> int:
         """More than 1 where a short run would otherwise give a coarse fan chart."""
@@ -202,7 +206,7 @@ class Uncertainty(Extensible):
             problems.add("give a duration, or a scenario that has one", "duration")
         elif self.scenario is None or self.scenario in scenarios:
             with problems.at():
-                self._check_size(plant, self.course(scenarios).duration)
+                self._check_size(plant, self.scenario_of(scenarios).duration)
         problems.check()
 
     def _check_size(self, plant: Plant, duration: float) -> None:

@@ -38,7 +38,7 @@ def drawn_stability(
     if not study.parameters:
         return _record(nominal, None)
     at_once = max(_FEWEST, int(_WORK / points.work))
-    chunks = Draws.chunks(study, study.course(scenarios), loop.plant)
+    chunks = Draws.chunks(study, study.scenario_of(scenarios), loop.plant)
     drawn = [draws.parameters() for draws in chunks]
     count = study.runs if every_draw else min(study.runs, at_once)
     values = {name: np.hstack([chunk[name] for chunk in drawn]) for name in study.parameters}
