@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import workbench as wb
-from workbench.results.folder import MANIFEST, Folder
+from workbench.results.folder import MANIFEST, ReportFolder
 from workbench.support.progress import listening
 
 FIRST = {"report.html": b"first", "responses/a/run.csv": b"a", "responses/b/run.csv": b"b"}
@@ -20,13 +20,13 @@ def contents(root):
 
 @pytest.fixture
 def root(tmp_path):
-    Folder(tmp_path / "report").write(FIRST)
+    ReportFolder(tmp_path / "report").write(FIRST)
     return tmp_path / "report"
 
 
 def test_a_new_report_replaces_the_old_and_leaves_the_users_files(root):
     (root / "responses/a/notes.txt").write_bytes(b"mine")
-    Folder(root).write(SECOND)
+    ReportFolder(root).write(SECOND)
     assert contents(root) == SECOND | {"responses/a/notes.txt": b"mine"}
     assert not (root / "responses/b").exists()
 
@@ -34,14 +34,14 @@ def test_a_new_report_replaces_the_old_and_leaves_the_users_files(root):
 def test_files_that_the_user_edited_are_kept(root):
     for name in ("report.html", "responses/b/run.csv"):
         (root / name).write_bytes(b"edited")
-    Folder(root).write(SECOND)
+    ReportFolder(root).write(SECOND)
     assert contents(root) == SECOND | {"report.edited-1.html": b"edited", "responses/b/run.csv": b"edited"}
 
 
 def test_a_foreign_file_of_the_same_name_stops_the_writing(tmp_path):
     (tmp_path / "report.html").write_bytes(b"mine")
     with pytest.raises(wb.DesignError, match="not written by the workbench"):
-        Folder(tmp_path).write(FIRST)
+        ReportFolder(tmp_path).write(FIRST)
     assert contents(tmp_path) == {"report.html": b"mine"}
 
 
@@ -61,9 +61,9 @@ def test_a_write_that_is_cut_short_at_any_move_leaves_the_earlier_report_whole(
 
     monkeypatch.setattr(os, "replace", failing)
     with pytest.raises(raised):
-        Folder(root).write(SECOND)
+        ReportFolder(root).write(SECOND)
     assert contents(root) == FIRST
-    Folder(root).write(SECOND)
+    ReportFolder(root).write(SECOND)
     assert contents(root) == SECOND
 
 
@@ -75,17 +75,17 @@ def test_a_manifest_cannot_reach_outside_the_folder(root):
     (root / MANIFEST).write_text(
         json.dumps(dict.fromkeys(["../outside", str(outside), "link/outside"], mark))
     )
-    Folder(root).write({"other": b""})
+    ReportFolder(root).write({"other": b""})
     assert outside.read_bytes() == b"first"
 
 
 def test_a_users_file_with_the_reports_content_stays_the_users(tmp_path):
     (tmp_path / "report.html").write_bytes(FIRST["report.html"])
     for _ in range(2):
-        Folder(tmp_path).write(FIRST)
+        ReportFolder(tmp_path).write(FIRST)
     with pytest.raises(wb.DesignError, match="not written by the workbench"):
-        Folder(tmp_path).write(SECOND)
-    Folder(tmp_path).write({"other": b""})
+        ReportFolder(tmp_path).write(SECOND)
+    ReportFolder(tmp_path).write({"other": b""})
     assert contents(tmp_path) == {"report.html": b"first", "other": b""}
 
 
@@ -93,18 +93,18 @@ def test_an_edited_file_stays_edited_through_reports_that_lack_it_or_match_it(ro
     name = "responses/b/run.csv"
     (root / name).write_bytes(b"edited")
     for files in (SECOND, FIRST | {name: b"edited"}, FIRST):
-        Folder(root).write(files)
+        ReportFolder(root).write(files)
     assert contents(root) == FIRST | {"responses/b/run.edited-1.csv": b"edited"}
 
 
 def test_an_edited_design_stays_edited_after_it_is_run_in_place(tmp_path):
     design = tmp_path / "design.toml"
-    Folder(tmp_path).write({"design.toml": b"first"})
+    ReportFolder(tmp_path).write({"design.toml": b"first"})
     design.write_bytes(b"edited")
-    Folder(tmp_path, design).write({"design.toml": b"edited, with its table"})
+    ReportFolder(tmp_path, design).write({"design.toml": b"edited, with its table"})
     assert contents(tmp_path) == {"design.toml": b"edited"}
     for content in (b"edited", b"other"):
-        Folder(tmp_path).write({"design.toml": content})
+        ReportFolder(tmp_path).write({"design.toml": content})
     assert contents(tmp_path) == {"design.toml": b"other", "design.edited-1.toml": b"edited"}
 
 
@@ -113,7 +113,7 @@ def test_a_second_run_waits_for_the_first(root, monkeypatch):
 
     def write_third():
         with listening(lambda message: waiting.set()):
-            Folder(root).write(third)
+            ReportFolder(root).write(third)
 
     def start_the_other_midway(source, target):
         replace(source, target)
@@ -123,7 +123,7 @@ def test_a_second_run_waits_for_the_first(root, monkeypatch):
 
     other = threading.Thread(target=write_third)
     monkeypatch.setattr(os, "replace", start_the_other_midway)
-    Folder(root).write(SECOND)
+    ReportFolder(root).write(SECOND)
     other.join()
     assert contents(root) == third
 
@@ -131,14 +131,14 @@ def test_a_second_run_waits_for_the_first(root, monkeypatch):
 def test_many_runs_at_once_leave_one_whole_report(tmp_path):
     reports = [{"report.html": b"%d" % i, f"responses/{i}/run.csv": b""} for i in range(4)] * 10
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(Folder(tmp_path / "new").write, reports))
+        list(pool.map(ReportFolder(tmp_path / "new").write, reports))
     assert contents(tmp_path / "new") in reports
 
 
 def test_a_run_that_never_lets_go_is_named(root, monkeypatch):
     monkeypatch.setattr("workbench.results.folder.LOCK_SECONDS", 0.1)
-    with Folder(root)._locked(), pytest.raises(wb.DesignError, match="another run is writing"):
-        Folder(root).write(SECOND)
+    with ReportFolder(root)._locked(), pytest.raises(wb.DesignError, match="another run is writing"):
+        ReportFolder(root).write(SECOND)
     assert contents(root) == FIRST
 
 
@@ -150,12 +150,12 @@ def test_a_run_that_is_killed_at_any_move_neither_mixes_nor_blocks_the_folder(ro
         try:
             calls, replace = iter(range(100)), os.replace
             os.replace = lambda *paths: os._exit(9) if next(calls) == move else replace(*paths)
-            Folder(root).write(SECOND)
+            ReportFolder(root).write(SECOND)
         finally:
             os._exit(0)
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 9
     left = {name: content for name, content in contents(root).items() if not name.startswith(".")}
     assert left.items() <= FIRST.items() or left.items() <= SECOND.items()
     assert "report.html" not in left or left in (FIRST, SECOND)
-    Folder(root).write(SECOND)
+    ReportFolder(root).write(SECOND)
     assert contents(root) == SECOND

@@ -44,14 +44,14 @@ def run(
 ) -> None:
     """Run a design, and write its report."""
     with terminal.progress(f"reading {design}"):
-        from workbench.results.folder import Folder
+        from workbench.results.folder import ReportFolder
 
         loaded = workbench.load(design)
         folder = out or _report_folder(design)
         planned = {"report.html": None, "results.json": None}  # their content is not known yet
         if pdf:
             planned["report.pdf"] = None
-        Folder(folder, design).check({**planned, "design.toml": str(loaded.text).encode()})
+        ReportFolder(folder, design).check({**planned, "design.toml": str(loaded.text).encode()})
         results = workbench.run(loaded, scheduler=scheduler, reuse=True)
         page = results.write(folder, pdf=pdf, static=static)
     terminal.show_results(results, check)

@@ -23,7 +23,7 @@ from workbench.report.sections.stability import frequency_charts, margin_table, 
 from workbench.report.sections.tracking import tracking_table
 from workbench.report.tables import transposed
 from workbench.report.wording import number
-from workbench.results.folder import Folder
+from workbench.results.folder import ReportFolder
 from workbench.results.runner import run
 from workbench.studies.assessment import Assessment
 from workbench.support.errors import DesignError, Refused, under
@@ -89,7 +89,7 @@ def slow_view(proposal: Proposal) -> View:
 
 def write_report(path: Path, text: str, folder: Path) -> View:
     """Run the design that `text` holds, and write its report."""
-    Folder(folder, path).check({"report.html": None, "results.json": None})
+    ReportFolder(folder, path).check({"report.html": None, "results.json": None})
     return {"report": str(run(load_text(text, path)).write(folder).resolve())}
 
 

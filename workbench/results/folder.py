@@ -31,7 +31,7 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-class Folder:
+class ReportFolder:
     """Writes a report into the folder `root`, and leaves the user's files there alone."""
 
     def __init__(self, root: Path, source: Path | None = None) -> None:

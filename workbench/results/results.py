@@ -10,7 +10,7 @@ from workbench import report
 from workbench.records import Findings, to_json
 from workbench.results.chunks import Chunks
 from workbench.results.files import data_files, name_files
-from workbench.results.folder import Folder
+from workbench.results.folder import ReportFolder
 from workbench.support.progress import announce
 
 
@@ -128,7 +128,7 @@ class Results:
             self._chunks.keep()
         announce("writing the report")
         files = data_files(self.findings) | report.render(self.findings, pdf, static)
-        Folder(Path(folder), self._source).write(files)
+        ReportFolder(Path(folder), self._source).write(files)
         if self._chunks:
             self._chunks.remove()
         return Path(folder) / "report.html"
