@@ -118,6 +118,18 @@ def test_units_change_no_plan_of_a_random_linear_plant(seed):
     assert first_inputs_of_a_random_design(seed, 8) == pytest.approx(expected, rel=1e-4, abs=1e-5)
 
 
+@pytest.mark.parametrize(("length", "force"), [(1, 1e12), (1, 1e-12), (1e-12, 1), (1e9, 1e-6)])
+def test_a_reference_has_its_rest_point_in_any_units(length, force):
+    """At rest u = p, so the input's limit stops p at half its reference."""
+    plant = wb.plants.state_space([[0, 1], [-1, -1]], [[0], [length / force]], states=["p", "v"])
+    plant = plant.with_limits(u=(-force, force))
+    settings = {"Q": length**-2, "R": force**-2, "loop": {"period": 0.5}}
+    loop = wb.Loop(plant, wb.controllers.mpc(plant, wb.operating_point(plant), **settings))
+    for asked, reached in ((0.5, 0.5), (2, 1)):
+        final = loop.simulate_many([[0, 0]], 40, reference={"p": asked * length}).final[0]
+        assert final / [length, length, force] == pytest.approx([reached, 0, reached], abs=1e-3)
+
+
 def test_a_speed_limit_is_kept_by_a_force_in_micronewtons():
     force = 1e-6
     plant = wb.plants.state_space([[0, 1], [0, 0]], [[0], [force]], states=["p", "v"])

@@ -13,14 +13,17 @@ import sympy as sp
 from scipy.stats import qmc
 
 from workbench.diagram import BlockBuilder
+from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.symbolic import clip
+from workbench.trajectory_optimization.sizes import typical_sizes
 
 _HIGHEST_DEGREE = 14
 _MOST_TERMS = 120
+_ROUNDING = 1e-11  # a move below this share of the largest, each in its size, is none
 _EXACT, _CLOSE_AT_A_LEVEL, _CLOSE = 1e-10, 1e-6, 5e-3  # errors of the fit, relative to how far a signal moves
 
 
@@ -84,6 +87,8 @@ def fit_setpoints(
     search = _RestPoints(plant, point, followed)
     moves = np.vstack([levels, passed]) - search.rest[search.rows]
     span = np.array([moves.min(axis=0, initial=0), moves.max(axis=0, initial=0)])
+    if len(followed) >= len(plant.inputs):  # otherwise the scales also choose among the rest points
+        search.balance(np.abs(span).max(axis=0), point)
     found: list[Array | None] = [search.required(move) for move in moves]
     # Points in between make the formula hold for any reference in the range, as generated code needs.
     shares = (1 - np.cos(np.pi * qmc.Halton(len(followed), scramble=False).random(24 * len(followed)))) / 2
@@ -93,13 +98,23 @@ def fit_setpoints(
     kept = [index for index, signals in enumerate(found) if signals is not None]
     shifts = np.array([found[index] for index in kept]) - search.rest
     reach = np.abs(shifts).max(axis=0)
-    shifts[:, reach < 1e-11 * search.typical * (reach / search.typical).max()] = 0
+    shifts[:, reach < _ROUNDING * search.typical * (reach / search.typical).max()] = 0
     weights = np.where(np.array(kept) < len(levels), 1e4, 1.0)
     powers, coefficients, errors = _best_polynomial(moves[kept] / _sizes(span), shifts, weights)
     required = errors[: len(levels) + len(passed)]
     if (required[: len(levels)] > _CLOSE_AT_A_LEVEL).any() or (required > _CLOSE).any():
         raise DesignError("the rest point changes too abruptly over the range of this reference; narrow it")
     return Setpoints(tuple(followed), span, powers, coefficients, reach * span.any())
+
+
+def _typical(plant: Plant, point: OperatingPoint, moves: dict[str, float]) -> Array:
+    """The size of each signal, whatever its unit: for one that rests at 0, in proportion to these moves."""
+    reaches = dict.fromkeys(plant.limits, np.inf) | {name: move or np.inf for name, move in moves.items()}
+    bounded = plant.with_limits(**{name: (-reach, reach) for name, reach in reaches.items()})
+    rate = np.abs(np.linalg.eigvals(np.abs(np.nan_to_num(matrices(plant, point)[0])))).max()
+    unweighted = np.zeros((len(plant.states) + len(plant.inputs),) * 2)
+    sizes = typical_sizes(bounded, point, unweighted, plant.dt or 1 / (rate or 1))
+    return np.append(sizes.variables, sizes.output)
 
 
 def _best_polynomial(
@@ -128,6 +143,30 @@ class _RestPoints:
         self.typical = np.concatenate([point.scale, point.input_scale, point.output_scale])
         self.rows = [plant.signals.index(name) for name in followed]
         self.free = self.size + len(plant.inputs)
+
+    def balance(self, moves: Array, point: OperatingPoint) -> None:
+        """Where the units would drown a signal's move in rounding, take sizes that suit these moves."""
+        slopes = np.nan_to_num(self._slopes(point.state, point.input))
+        wanted = np.append(np.zeros(self.size), moves)
+
+        def error(typical: Array) -> float:
+            """Of the linearized rest point, beside the terms of each equation."""
+            rows = np.abs(slopes) @ typical[: self.free] + 1e-300
+            z = np.linalg.lstsq(slopes * typical[: self.free] / rows[:, None], wanted / rows, rcond=1e-13)[0]
+            z = np.where(np.abs(z) < _ROUNDING * np.abs(z).max(), 0, z) * typical[: self.free]
+            return (np.abs(slopes @ z - wanted) / (np.abs(slopes) @ np.abs(z) + wanted + 1e-300)).max()
+
+        if (plain := error(self.typical)) > 1e-12:
+            sizes = _typical(self.plant, point, dict(zip(self.followed, moves, strict=True)))
+            if error(sizes) < plain / 100:
+                self.typical = sizes
+
+    def _slopes(self, x: Array, u: Array) -> Array:
+        """Of the motion, and then of the followed signals."""
+        jacobian = self.plant.jacobian(x, u)
+        identity = np.eye(self.free)
+        rates = jacobian[: self.size] - (identity[: self.size] if self.plant.dt else 0)
+        return np.vstack([rates, np.vstack([identity, jacobian[self.size :]])[self.rows]])
 
     def required(self, move: Array) -> Array:
         """The signals at the rest point, or a DesignError that says why there is none."""
@@ -171,14 +210,11 @@ class _RestPoints:
         z = signals[: self.free]
         previous = np.inf
         scale = self.typical[: self.free]
-        identity = np.eye(self.free)
         for _ in range(12):
             x = z[:n]
             u = z[n:]
             signals = np.append(z, plant.measure(x, u))
-            jacobian = plant.jacobian(x, u)
-            rates = jacobian[:n] - identity[:n] if plant.dt else jacobian[:n]
-            slopes = np.vstack([rates, np.vstack([identity, jacobian[n:]])[self.rows]]) * scale
+            slopes = self._slopes(x, u) * scale
             residual = np.append(plant.update(x, u) - (x if plant.dt else 0), signals[self.rows] - wanted)
             if not (np.isfinite(slopes).all() and np.isfinite(residual).all()):
                 return None
