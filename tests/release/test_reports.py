@@ -1,21 +1,17 @@
-"""Reports that a release wrote still open, verify and give the same answers.
+"""Reports that a release wrote still open and give the same answers. `test_processors` verifies them.
 
 Each folder holds the design file, results.json and certificates of one run of that commit.
 They are evidence of what users have: never edit them, or write them again with later code.
 """
 
-import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import workbench as wb
+from tests.release.stored import REPORTS, results_of
 
-REPORTS = {
-    f"{path.parts[-3]}/{path.name}": path for path in sorted(Path(__file__).parent.glob("*/reports/*"))
-}
 each_report = pytest.mark.parametrize("name", REPORTS)
 
 # Where the release's default was a fault, the answers are compared with that default written out.
@@ -26,10 +22,6 @@ DEFAULTS = {
 }
 COSTLY = [f"5620749/{name}" for name in ("ages", "reactor", "sampled", "strong")]  # not searched again
 RESPONSE = ("outcome", "limits_broken", "settling_time", "total_catch", "final", "minimum", "maximum")
-
-
-def released(name):
-    return json.loads((REPORTS[name] / "results.json").read_text("utf-8"))
 
 
 def assert_same(found, saved, rtol, atol=1e-9, at=""):
@@ -72,27 +64,14 @@ def assert_same_regions(found, saved):
 @each_report
 def test_it_opens(name):
     design = wb.load(REPORTS[name] / "design.toml")
-    assert {*design.controllers, *design.refusals} == set(released(name)["controllers"])
+    assert {*design.controllers, *design.refusals} == set(results_of(REPORTS[name])["controllers"])
     # The release took the sum of the states for the biomass without being told to.
     assert list(design.refusals) == (["rule"] if name == "dbfcca2/two-ages" else [])
 
 
 @each_report
-def test_it_verifies(name):
-    claims = {
-        (controller, method)
-        for controller, record in released(name)["controllers"].items()
-        for method, region in [*record["regions"].items(), ("bounds", record.get("bounds"))]
-        if region and region["guarantee"] in ("theorem", "certified")
-    }
-    checks = wb.verify(REPORTS[name])
-    assert [check for check in checks if not check.passed] == []
-    assert claims and claims <= {(check.controller, check.method) for check in checks}
-
-
-@each_report
 def test_it_gives_the_same_answers(name, load_text):
-    text, saved = (REPORTS[name] / "design.toml").read_text("utf-8"), released(name)
+    text, saved = (REPORTS[name] / "design.toml").read_text("utf-8"), results_of(REPORTS[name])
     if name in DEFAULTS:
         table, default = DEFAULTS[name]
         text = text.replace(table, table + default)

@@ -424,3 +424,36 @@ def test_a_maximum_is_held_to_its_height(tmp_path, place, broken):
     design["operating_point"] = {"maximize": "y", "guess": [1]}
     (tmp_path / "design.toml").write_text(to_toml(design))
     assert ("design" in failures(tmp_path)) if broken else not failures(tmp_path)
+
+
+@pytest.mark.parametrize("timing", [{}, {"loop": {"period": 0.05}}])
+def test_a_saved_hinf_law_is_held_to_the_gamma_that_it_reaches(tmp_path, timing):
+    """A law with some slack plays that of another processor: it has other numbers, and is nearly as good."""
+    plant = wb.plants.transfer_function([1], [1, -1])
+    point = wb.operating_point(plant)
+
+    def report(slack, weight=0.5):
+        law = {
+            "family": "hinf",
+            "Ws": {"num": [0.5, 1], "den": [1, 0.1]},
+            "Wu": 0.5,
+            "slack": slack,
+            **timing,
+        }
+        root = tmp_path / f"{slack}-{weight}"
+        saved(wb.Design(plant, point, {"law": law}, regions={"methods": ["quadratic"]}), root)
+        design = tomllib.loads((root / "design.toml").read_text())
+        with editing(root / "results.json") as results:
+            for settings in (design["controllers"]["law"], results["controllers"]["law"]["settings"]):
+                settings.update(slack=0, Wu=weight)
+        (root / "design.toml").write_text(to_toml(design))
+        return root
+
+    root = report(0.02)
+    assert not failures(root)
+    assert "gamma" in failures(report(2))["law"]
+    assert "gamma" in failures(report(0.02, weight=0.55))["law"]
+    with editing(root / "results.json") as results, editing(root / LOOP) as loop:
+        for constants in (results["controllers"]["law"]["constants"], loop["constants"]):
+            constants["C_1_1"] *= 1.2
+    assert "gamma" in failures(root)["law"]

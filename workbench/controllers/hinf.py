@@ -27,6 +27,7 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.transfer import Coefficients
 from workbench.support import size_limits
+from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, Refused
 from workbench.support.validation import NonNegative, Number, Positive, Settings, about, as_table, one_of
 
@@ -125,8 +126,24 @@ def hinf(
     1.37
     """
     rows = measured_rows(plant, measure)
+    problem, errors, inputs = weighted_problem(plant, point, rows, {"Ws": Ws, "Wu": Wu, "Wt": Wt}, weights)
+    found = synthesize(problem, slack)
+
+    law = found.controller.scaled(1 / errors, inputs)
+    if plant.dt:
+        law = bilinear(law, plant.law_dt)
+        if problem.strictly_proper:  # after the lag of one step, D is only rounding
+            law = replace(law, D=0 * law.D)
+    notes = _notes(plant, problem, found, [Ws, Wu, Wt])
+    return error_feedback(plant, point, rows, law, unwind=unwind, notes=notes).with_design(gamma=found.gamma)
+
+
+def weighted_problem(
+    plant: Plant, point: OperatingPoint, rows: list[int], given: dict[str, Any], weights: Weighting
+) -> tuple[MixedSensitivity, Array, Array]:
+    """The problem for these weights, and the sizes by which it divides the errors and the inputs."""
     dt = plant.law_dt
-    weighting = _weighting(plant, len(rows), {"Ws": Ws, "Wu": Wu, "Wt": Wt})
+    weighting = _weighting(plant, len(rows), given)
     model = measured_model(plant, point, rows)
     A, B, C = model.A, model.B, model.C
     require_suitable_plant(A, B, C, plant.dt)
@@ -140,16 +157,7 @@ def hinf(
         inputs = point.input_scale
     driven = driven_plant(plant, point, rows).scaled(inputs, 1 / errors)
     direct = any(answers_at_once(plant, point, row) for row in rows)
-    problem = MixedSensitivity(driven, weighting, strictly_proper=direct)
-    found = synthesize(problem, slack)
-
-    law = found.controller.scaled(1 / errors, inputs)
-    if plant.dt:
-        law = bilinear(law, dt)
-        if direct:  # after the lag of one step, D is only rounding
-            law = replace(law, D=0 * law.D)
-    notes = _notes(plant, problem, found, [Ws, Wu, Wt])
-    return error_feedback(plant, point, rows, law, unwind=unwind, notes=notes).with_design(gamma=found.gamma)
+    return MixedSensitivity(driven, weighting, strictly_proper=direct), errors, inputs
 
 
 def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> LinearSystem:

@@ -12,6 +12,7 @@ from workbench.checker.saved_loop import SavedLoop
 from workbench.checker.terms import Unproved
 from workbench.design.design import Design
 from workbench.design.loading import load_near
+from workbench.loop import Loop
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, PointSettings
 from workbench.records import ControllerRecord, Region, to_json
@@ -23,6 +24,7 @@ from workbench.regions.sizes import region_of
 from workbench.results import agreement
 from workbench.results.agreement import ROUNDING, near, same_matrix, same_text
 from workbench.results.description import describe
+from workbench.results.saved_synthesis import saved_synthesis
 from workbench.studies.bounds.claim import uncertain_loop
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
@@ -45,6 +47,10 @@ def check_against_design(report: Report) -> Iterator[Check]:
         if not claiming:
             return
         design = load_near(report.path("design.toml"), partial(_point_as_saved, results))
+        for name, saved in claiming.items():
+            own = design.controllers.get(name)
+            if own and (law := saved_synthesis(own, saved.constants, saved.model_dump().get("gamma"))):
+                design.loops[name] = Loop(law.plant, law)
         derived = to_json(describe(design))
     except (Unproved, DesignError, OSError) as error:
         yield Check("", "design", False, str(error))
@@ -210,10 +216,11 @@ class _Claims:
         if method not in _THEOREMS:
             raise Unproved("this method cannot give the guarantee 'theorem'")
         region = METHODS[method].find(Request(self.design.loop(self.name), self.design.regions, self.box))
+        conclusion = "".join(str(region.statement).partition(":")[:2])  # each release words the reasons anew
         same = {
             "V": same_text(claim.V, region.V),
             "starts": claim.starts is None,
-            "statement": not claim.statement or claim.statement.startswith(str(region.statement)),
+            "statement": not claim.statement or claim.statement.startswith(conclusion),
         }
         for key, holds in same.items():
             if not holds:
