@@ -99,3 +99,16 @@ def test_an_algebraic_loop_is_named():
     with pytest.raises(wb.DesignError, match="algebraic loop"):
         wb.controllers.linear(*plant, D=1)
     assert np.poly(closed("linear", *plant, num=1, den=[1, 0]).poles) == pytest.approx([1, 2, 2])
+
+
+def test_prewarping_keeps_a_notch_where_it_is():
+    notch = 5 * (s**2 + 0.2 * s + 400) / (s**2 + 20 * s + 400)
+    settings = {**coefficients(notch), "prewarp": 20}
+    law = wb.controllers.linear(*plant_of(MOTOR), **settings, loop={"period": 0.1})
+    z = np.exp(0.1j * np.array([1, 20, 30]))
+    found = -linearized(law, "y")(z)
+    assert found == pytest.approx(notch.sample(0.1, "tustin", prewarp_frequency=20)(z))
+    assert found[1] == pytest.approx(notch(20j))
+    assert "prewarp has no effect" in wb.controllers.linear(*plant_of(MOTOR), **settings).notes[0]
+    with pytest.raises(wb.DesignError, match="prewarp: give less than pi / 0.2"):
+        wb.controllers.linear(*plant_of(MOTOR), **settings, loop={"period": 0.2})

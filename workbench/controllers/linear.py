@@ -1,5 +1,6 @@
 """The user's own linear controller, from the error to the input."""
 
+import math
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.error_feedback import Measure, error_feedback, measured_rows
 from workbench.controllers.weights import Entries, shaped
+from workbench.linear.conversion import bilinear
 from workbench.linear.system import LinearSystem
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
@@ -29,6 +31,7 @@ def linear(
     B: Annotated[Entries | None, about("a column for each measured signal")] = None,
     C: Annotated[Entries | None, about("u = u* + C z + D e")] = None,
     D: Annotated[Entries | None, about("default: 0")] = None,
+    prewarp: Annotated[Positive | None, about("a frequency that Tustin's rule is to keep exact")] = None,
     unwind: Annotated[Positive | None, about("anti-windup rate; default: the loop's mean pole")] = None,
 ) -> Controller:
     """Your own transfer function or state-space controller, from the error to the input, with anti-windup.
@@ -53,6 +56,9 @@ def linear(
     A, B, C, D : 2D array_like, optional
         In place of `num` and `den`. D is 0 by default, and D alone is a static gain. A single row or column
         may be a list.
+    prewarp : float, optional
+        With a period, the frequency at which the controller in steps responds exactly as the continuous one,
+        such as that of a notch. It is in radians per unit of time, and below pi / period.
     unwind : float, optional
         The rate at which an integrator unwinds while the input is limited. By default the geometric mean of
         the magnitudes of the loop's poles.
@@ -95,7 +101,16 @@ def linear(
         controller = state_space_of(num, den, plant.dt)
     if plant.dt:
         controller = replace(controller, dt=plant.law_dt)
-    return error_feedback(plant, point, rows, controller, unwind=unwind)
+    notes = []
+    period = plant.timing.period
+    if prewarp and period and not plant.dt and len(controller.A):
+        if prewarp * period >= math.pi:
+            raise DesignError(f"give less than pi / {period:g}, half the sampling rate", "prewarp")
+        controller = bilinear(controller, period, prewarp)
+        notes = [f"The controller is turned into steps of {period:g} by Tustin's rule, exact at {prewarp:g}."]
+    elif prewarp:
+        notes = ["prewarp has no effect: only a continuous controller with states, under a period, takes it."]
+    return error_feedback(plant, point, rows, controller, unwind=unwind, notes=notes)
 
 
 def state_space_of(num: float | list[float], den: float | list[float], dt: float) -> LinearSystem:

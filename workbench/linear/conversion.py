@@ -44,7 +44,8 @@ def bilinear(system: LinearSystem, period: float, prewarp: float = 0.0) -> Linea
         return replace(system, dt=period)
     step = 2 * math.tan(prewarp * period / 2) / prewarp if prewarp else period
     if (np.abs(poles(A) * step / 2 - 1) < 1e-9).any():
-        raise Refused("the controller has a pole at 2 / period, where Tustin's rule fails; change the period")
+        place = f"{2 / step:g}" if prewarp else "2 / period"
+        raise Refused(f"the controller has a pole at {place}, where Tustin's rule fails; change the period")
     identity = np.eye(len(A))
     units = balancing(A)
     half = np.linalg.inv(identity - step / 2 * A * units / units[:, None]) / units * units[:, None]
