@@ -110,5 +110,5 @@ def test_prewarping_keeps_a_notch_where_it_is():
     assert found == pytest.approx(notch.sample(0.1, "tustin", prewarp_frequency=20)(z))
     assert found[1] == pytest.approx(notch(20j))
     assert "prewarp has no effect" in wb.controllers.linear(*plant_of(MOTOR), **settings).notes[0]
-    with pytest.raises(wb.DesignError, match="prewarp: give less than pi / 0.2"):
+    with pytest.raises(wb.DesignError, match=r"prewarp: give less than pi / 0.2"):
         wb.controllers.linear(*plant_of(MOTOR), **settings, loop={"period": 0.2})

@@ -114,8 +114,6 @@ def test_with_several_signals_gamma_is_slicots_optimum(seed):
         (G, {"Wt": {"num": [1, 0], "den": 1}}, "Wt is improper"),
         (G, {"Ws": None}, "as small as you like"),
         (G, {"Ws": 1e200, "Wu": 1e-200}, "ill-conditioned"),
-        (1 / s, {}, "plant has a pole on the imaginary axis"),
-        (1 / (s**2 + 4), {"loop": {"period": 0.1}}, "imaginary axis, at 0 ± 2j"),
         (control.tf(1, [1, 1], 1), IN_Z, "plant has a pole on the unit circle"),
         (control.tf(1, [1, 0.5], 1), {"Ws": {"num": 1, "den": [1, -1]}}, "z = 1 is on the unit circle"),
         (s / (s + 1) ** 2, {"Wu": {"num": [1, 0], "den": [1, 1]}}, "frequency 0: .* share a zero"),
@@ -184,3 +182,35 @@ def test_verify_holds_gamma_to_the_design(tmp_path):
     saved["controllers"]["law"]["gamma"] *= 0.99
     (tmp_path / "results.json").write_text(json.dumps(saved), "utf-8")
     assert [check.detail[-5:] for check in wb.verify(tmp_path) if not check.passed] == ["gamma"]
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1, 1e6])
+def test_an_integrator_comes_near_the_least_gamma(rate):
+    """[S; KS] is at least 1 at high frequency, and a small gain on rate / s comes as near as one likes."""
+    law = wb.controllers.hinf(*plant_of(rate / s), Ws=1, Wu=1)
+    assert 1 <= law.gamma < 1.02
+    assert wb.Loop(law.plant, law).stable
+
+
+@pytest.mark.parametrize(
+    ("plant", "loop"),
+    [
+        (10 / s / (s + 1), {}),
+        (10 / s**2, {}),
+        (10 / (s**2 + 4), {}),
+        (10 / s / (s + 1), {"period": 0.02}),
+        (10 / s / (s + 1), {"period": 0.02, "delay": 0.03}),
+    ],
+)
+def test_poles_on_the_axis_cost_no_more_than_a_little_damping_would(plant, loop):
+    found = closed("hinf", *plant_of(plant), **WEIGHTS, loop=loop)
+    damped = control.ss(plant) + 0
+    damped.A = damped.A - 1e-3 * np.eye(2)
+    assert found.stable
+    assert found.controller.gamma == pytest.approx(
+        wb.controllers.hinf(*plant_of(control.tf(damped)), **WEIGHTS, loop=loop).gamma, rel=0.01
+    )
+    if not loop:
+        points = 1j * np.geomspace(1e-5, 1e5, 3000)
+        expected = peak(plant(points), -linearized(found.controller, "y")(points), WS(points))
+        assert found.controller.gamma == pytest.approx(expected, rel=1e-4)

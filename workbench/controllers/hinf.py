@@ -198,6 +198,11 @@ def _notes(plant: Plant, problem: MixedSensitivity, found: Synthesis, weights: l
             "So near the least gamma, the controller has a pole far faster than the plant's; a slack of 0.05 "
             "or a larger Wu makes it slower."
         )
+    if problem.undamped:
+        notes.append(
+            "The plant has an integrator or an undamped mode, which the best controller would cancel. This "
+            "one gives up about 0.5% of gamma to move it, so the loop keeps a slow pole there."
+        )
     if found.pade_order:
         notes.append(
             f"The design takes the delay as Padé's of order {found.pade_order}; gamma has the exact delay."

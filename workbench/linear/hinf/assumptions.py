@@ -2,7 +2,7 @@
 
 1. Each weight is proper and stable.
 2. The plant is stabilizable and detectable.
-3. The plant has no pole on the edge of stability.
+3. The plant has no pole on the edge of stability. A load in the design lifts this, but not at z = -1.
 4. No input is free at any frequency, infinity included: [Ws G; Wu; Wt G] has full column rank there.
 """
 
@@ -50,10 +50,10 @@ def require_suitable_plant(A: Array, B: Array, C: Array, dt: float) -> None:
             "measure another signal"
         )
     for mode in modes(A, dt):
-        if mode.side == 0:
+        if dt and mode.side == 0 and abs(mode.value + 2) < 1e-6:
             raise Refused(
-                f"the plant has a pole on the {_edge(dt)}, at {show_pole(mode.value + bool(dt))}, which the "
-                "synthesis does not allow; give the model a little damping there, or use lqi or pid"
+                "the plant has a pole on the unit circle at z = -1, which the synthesis does not allow; give "
+                "the model a little damping there, or use lqi or pid"
             )
 
 
@@ -61,7 +61,9 @@ def require_priced_inputs(problem: MixedSensitivity, standard: LinearSystem) -> 
     """Raise Refused unless the problem, in this standard form, meets assumption 4."""
     errors = len(problem.plant.outputs)
     dt = problem.plant.dt
-    prices = standard.select(standard.inputs[errors:], standard.outputs[:-errors]).balanced()
+    prices = standard.select(
+        standard.inputs[-len(problem.plant.inputs) :], standard.outputs[:-errors]
+    ).balanced()
     A, B, C, D = prices.A, prices.B, prices.C, prices.D
     if _loses_rank(D, np.abs(D)):
         raise Refused(
@@ -74,6 +76,8 @@ def require_priced_inputs(problem: MixedSensitivity, standard: LinearSystem) -> 
     slowest = np.abs(problem.open_poles).min()
     near = zeros[np.abs(zeros.real) < 1e-4 * np.maximum(np.abs(zeros), slowest)]
     for frequency in np.unique(np.abs(near.imag) * (np.abs(near) > 1e-4 * slowest)):
+        if np.isclose(frequency, problem.undamped, rtol=1e-6, atol=0).any():
+            continue  # there the plant's gain is infinite
         at, beside = prices.response(np.array([frequency, 1.3 * frequency + slowest]))
         if _loses_rank(at, np.abs(at) + np.abs(beside)):
             real = 2 / dt * np.arctan(frequency * dt / 2) if dt else frequency

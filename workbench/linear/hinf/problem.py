@@ -1,6 +1,9 @@
 """The weighted loop. With the error e = r - G u and the law u = K e, gamma is the peak gain from r to z:
 
 z = [Ws e; Wu u; Wt G u] = [Ws S; Wu KS; Wt T] r,    S = (I + G K)^-1,    T = I - S
+
+The synthesis needs something to excite each pole on the imaginary axis, which r does not. So for such a plant
+the design has a small `load` at each input as well. That only adds to the gain from r, which stays gamma.
 """
 
 import math
@@ -11,7 +14,7 @@ import numpy as np
 
 from workbench.linear.conversion import bilinear, in_w_plane
 from workbench.linear.peaks import around_resonances, local_maxima, refined_peak, spaced
-from workbench.linear.stability import poles
+from workbench.linear.stability import modes, poles
 from workbench.linear.system import LinearSystem, pade, side_by_side
 from workbench.support.arrays import Array
 
@@ -25,6 +28,7 @@ class MixedSensitivity:
     plant: LinearSystem
     weights: LinearSystem  # from (e, u, G u) to z; in s, or in w if the plant is in steps
     strictly_proper: bool = False  # whether the command must not depend directly on the error
+    load: float = 0.0  # as a share of the input that moves the error by 1 at the `bandwidth`
 
     @cached_property
     def model(self) -> LinearSystem:
@@ -33,8 +37,33 @@ class MixedSensitivity:
 
     @cached_property
     def open_poles(self) -> Array:
-        """Of G and the weights."""
-        return np.append(poles(self.model.A), self.weights.poles)
+        """Of G and the weights, as a guide to the problem's rates: an undamped one stands off the axis."""
+        values = poles(self.model.A)
+        if self.undamped:
+            values = values[np.argsort(np.abs(values.real))[len(self.undamped) :]]
+        undamped = [1j * w - w / 100 if w else -self.bandwidth for w in self.undamped]
+        return np.concatenate([values, undamped, self.weights.poles])
+
+    @cached_property
+    def undamped(self) -> list[float]:
+        """The frequency, in s or w, of each pole of G on the imaginary axis; 0 for an integrator."""
+        dt = self.plant.dt
+        found = [mode for mode in modes(self.plant.A, dt) if mode.side == 0]
+        changes = [mode.centre * (abs(mode.centre) > mode.error) for mode in found]
+        return [abs(2 / dt * change / (2 + change) if dt else change) for change in changes]
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """Roughly the highest frequency at which an input does more to the weighted error than it costs."""
+        p = len(self.plant.outputs)
+        m = len(self.plant.inputs)
+        frequency = spaced(1.1e-12, 1e12, per_decade=4)
+        W = self.weights.response(frequency)
+        G = self.model.response(frequency)
+        effect = np.abs(W[:, :, :p] @ G).max(axis=1)
+        price = np.abs(W[:, :, p : p + m] + W[:, :, p + m :] @ G).max(axis=1)
+        highest = frequency[(effect > price).any(axis=1)].max(initial=0)
+        return float(highest or 1.1 * np.abs(poles(self.model.A)).max() or 1 / (self.plant.dt or 1))
 
     @cached_property
     def fastest(self) -> float:
@@ -60,7 +89,7 @@ class MixedSensitivity:
         return all(dt and round(delay / dt) <= order for delay in self.plant.delays)
 
     def standard_form(self, order: int) -> LinearSystem:
-        """The system from (r, u) to (z, e), with the lag, and with each delay in at most `order` states."""
+        """From (r, any loads, u) to (z, e), with the lag, and with each delay in at most `order` states."""
         dt = self.plant.dt
 
         def stand_in(delay: float) -> LinearSystem:
@@ -77,6 +106,13 @@ class MixedSensitivity:
             np.vstack([-G.C, np.zeros((m, n)), G.C, -G.C]),
             np.block([[np.eye(p), -G.D], [np.eye(m, p + m, p)], [np.zeros((p, p)), G.D], [np.eye(p), -G.D]]),
         )
+        if self.load:
+            effect = np.abs(G.response(np.array([self.bandwidth]))[0]).max(axis=0)
+            sizes = self.load / np.where(effect > 0, effect, np.inf)
+            loads = signals.D[:, p:] * sizes
+            loads[p : p + m] = 0  # Wu weighs the command alone
+            B = np.hstack([signals.B[:, :p], G.B * sizes, G.B])
+            signals = LinearSystem(G.A, B, signals.C, np.hstack([signals.D[:, :p], loads, signals.D[:, p:]]))
         whole = signals.then(side_by_side([self.weights, LinearSystem.static(np.eye(p))]))
         return LinearSystem(whole.A, whole.B, whole.C, whole.D)
 
@@ -89,15 +125,21 @@ class MixedSensitivity:
         closed = 2 / dt * (loop.poles - 1) / (loop.poles + 1) if dt else loop.poles
         values = np.concatenate([closed, self.open_poles])
         high = np.abs(values).max() * 100
-        grid = spaced(np.abs(values).min() / 100, high, per_decade=24)
-        grid = np.unique(np.abs([0, *grid, 1e4 * high, *around_resonances(values)]))
+        low = np.abs(values).min() / 100
+        grid = np.unique(
+            np.abs([0, *spaced(low, high, per_decade=24), 1e4 * high, *around_resonances(values)])
+        )
+
+        def gains(frequency: Array) -> Array:
+            if self.undamped:  # G is infinite at those poles, so the gains are read just beside them
+                frequency = np.maximum(frequency * (1 + 1e-9), low)
+            return self._gains(controller, frequency)
+
         for delay in set(self.plant.delays):  # it turns the phase faster than the grid follows
-            peaks = np.append(0, grid[local_maxima(self._gains(controller, grid))[:5]])
+            peaks = np.append(0, grid[local_maxima(gains(grid))[:5]])
             turns = np.abs(self._real(peaks)[:, None] + 2 * math.pi / delay * np.linspace(-2, 2, 65)).ravel()
             grid = np.union1d(grid, 2 / dt * np.abs(np.tan(turns * dt / 2)) if dt else turns)
-        return refined_peak(
-            lambda w: float(self._gains(controller, np.array([w]))[0]), grid, self._gains(controller, grid)
-        )
+        return refined_peak(lambda w: float(gains(np.array([w]))[0]), grid, gains(grid))
 
     def _real(self, frequency: Array) -> Array:
         """The frequency in radians per unit of time that one in w stands for."""

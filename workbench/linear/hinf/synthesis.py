@@ -27,6 +27,8 @@ _TOLERATED = 5e-4  # the share by which rounding, or a simpler form of the contr
 _DELAY_ORDERS = (2, 4, 8)
 _MORE_SLACK = (0.01, 0.05, 0.2, 1.0)  # for a controller that leans on the error of the highest order
 _LEAST_PRICES = (1e-7, 1e-5, 1e-3)  # of an input that is nearly free, as a share of its effect
+_LOADS = 0.1 ** np.arange(1, 13)  # on a plant with undamped poles
+_LOAD_COSTS = 0.005  # the share of gamma that a load ten times as large may cost
 _FAST = 10  # a pole so many times faster than any in the problem may be taken as instant
 _ILL_CONDITIONED = (
     "no gamma gives a loop that passes the checks: the problem is too ill-conditioned; bring the poles "
@@ -50,6 +52,28 @@ def synthesize(problem: MixedSensitivity, slack: float) -> Synthesis:
     Refused
         If an input is free at some frequency, or no controller is found that passes the checks.
     """
+    if not problem.undamped:
+        return _solved(problem, slack)
+    # A smaller load costs less gamma, but leaves the loop a slower pole.
+    kept = None
+    refusals = []
+    for load in _LOADS:
+        try:
+            found = _solved(replace(problem, load=load), slack)
+        except Refused as refusal:
+            refusals.append(refusal)
+            if kept or len(refusals) == 3:
+                break
+            continue
+        if kept and kept.gamma <= found.gamma * (1 + _LOAD_COSTS):
+            break
+        kept = found
+    if kept is None:
+        raise refusals[0]
+    return kept
+
+
+def _solved(problem: MixedSensitivity, slack: float) -> Synthesis:
     found = []
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the result is checked instead
@@ -83,12 +107,12 @@ def _centrals(problem: MixedSensitivity, order: int, slack: float) -> list[tuple
     p = len(problem.plant.outputs)
     m = len(problem.plant.inputs)
     rate = float(np.exp(np.log(np.abs(problem.open_poles)).mean()))
-    effect = np.linalg.norm(standard.response(np.array([rate]))[0, :-p, p:], axis=0)
+    effect = np.linalg.norm(standard.response(np.array([rate]))[0, :-p, -m:], axis=0)
     # A nearly free input defeats the solver. A further price on it only raises gamma, so it is safe to try.
     systems = [LinearSystem(A / rate, B / rate, C, D)]
     for price in _LEAST_PRICES:
-        if (np.linalg.norm(D[:-p, p:], axis=0) < 0.1 * price * effect).any():
-            priced = np.vstack([np.hstack([np.zeros((m, p)), np.diag(price * effect)]), D])
+        if (np.linalg.norm(D[:-p, -m:], axis=0) < 0.1 * price * effect).any():
+            priced = np.vstack([np.hstack([np.zeros((m, D.shape[1] - m)), np.diag(price * effect)]), D])
             systems.append(LinearSystem(A / rate, B / rate, np.vstack([np.zeros((m, len(A))), C]), priced))
     if not (found := [law for system in systems if (law := _StandardProblem(system, p, m).solve(slack))]):
         raise Refused(_ILL_CONDITIONED)
@@ -96,7 +120,7 @@ def _centrals(problem: MixedSensitivity, order: int, slack: float) -> list[tuple
 
 
 class _StandardProblem(NamedTuple):
-    """The system from (r, u) to (z, e), and the sizes of e and u."""
+    """The system from (r, any loads, u) to (z, e), and the sizes of e and u."""
 
     system: LinearSystem
     errors: int
@@ -125,13 +149,16 @@ class _StandardProblem(NamedTuple):
         m = self.inputs
         weighted = len(self.system.C) - p
         rows = np.append(np.full(weighted, math.exp(-rung * _RUNG)), np.ones(p))  # gamma becomes 1
-        columns = np.append(np.ones(p), 1 / np.linalg.norm((rows[:, None] * self.system.D)[:-p, p:], axis=0))
+        columns = np.ones(len(self.system.inputs))
+        columns[-m:] /= np.linalg.norm((rows[:, None] * self.system.D)[:-p, -m:], axis=0)
         with suppress(slycot.exceptions.SlycotError, np.linalg.LinAlgError, Refused):
             scaled = self.system.scaled(columns, rows).balanced()
             A, B, C, D = scaled.A, scaled.B, scaled.C, scaled.D
-            law = LinearSystem(*slycot.sb10fd(len(A), p + m, len(C), m, p, 1.0, A, B, C, D, tol=1e-18)[:4])
+            law = LinearSystem(
+                *slycot.sb10fd(len(A), len(columns), len(C), m, p, 1.0, A, B, C, D, tol=1e-18)[:4]
+            )
             if _norm(_closed(scaled, law)) <= 1 + _TOLERATED:
-                return law.scaled(outputs=columns[p:])
+                return law.scaled(outputs=columns[-m:])
         return None
 
 
