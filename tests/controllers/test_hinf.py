@@ -1,6 +1,7 @@
 """H-infinity design, against published values and python-control."""
 
 import json
+from functools import partial
 
 import control
 import numpy as np
@@ -214,3 +215,35 @@ def test_poles_on_the_axis_cost_no_more_than_a_little_damping_would(plant, loop)
         points = 1j * np.geomspace(1e-5, 1e5, 3000)
         expected = peak(plant(points), -linearized(found.controller, "y")(points), WS(points))
         assert found.controller.gamma == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("weight", [WS, control.ss(WS), [WS]])
+def test_a_weight_may_be_a_python_control_system_and_is_saved_as_a_table(weight):
+    plant, point = plant_of(G)
+    law = wb.controllers.hinf(plant, point, Ws=weight, Wu=control.tf(1, 1))
+    assert law.gamma == pytest.approx(1.36593, rel=3e-4)
+    saved = json.loads(json.dumps(wb.Design(plant, point, {"law": law}).specs["law"].table()))
+    assert wb.Design(plant, point, {"law": saved}).loop("law").controller.gamma == law.gamma
+
+
+def test_a_system_keeps_its_own_time_step_as_a_weight():
+    stepped = plant_of(G.sample(0.02))
+    in_z = WS.sample(0.02, "tustin")
+    gammas = [wb.controllers.hinf(*stepped, Ws=weight, Wu=1).gamma for weight in (WS, in_z)]
+    gammas += [wb.controllers.hinf(*plant_of(G), Ws=in_z, Wu=1, loop={"period": 0.02}).gamma]
+    assert gammas == pytest.approx([gammas[0]] * 3, rel=1e-3)
+    for weight, reason in [
+        (WS.sample(0.1), "has the step 0.1"),
+        (control.tf(1, [1, 0.5], True), "does not say its time step"),
+        (control.ss([], [], [], [[1, 1], [0, 1]]), "couples its signals"),
+    ]:
+        with pytest.raises(wb.DesignError, match=f"Ws: .*{reason}"):
+            wb.controllers.hinf(*stepped, Ws=weight, Wu=1)
+
+
+def test_a_diagonal_system_stands_for_a_list_of_weights():
+    plant = wb.plants.state_space(np.diag([-1.0, -2]), [[1, 0.5], [0, 1]])
+    design = partial(wb.controllers.hinf, plant, wb.operating_point(plant, inputs={"u1": 0, "u2": 0}), Wu=1)
+    weights = [control.ss(WS), control.ss(2 * WS)]
+    gammas = [design(measure=["x1", "x2"], Ws=Ws).gamma for Ws in (weights, control.append(*weights))]
+    assert gammas[0] == pytest.approx(gammas[1], rel=1e-3)

@@ -1,9 +1,11 @@
 """Mixed-sensitivity H-infinity control."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any
 
+import control
 import numpy as np
 from pydantic import Field, WrapValidator
 
@@ -39,14 +41,34 @@ class TransferWeight(Settings):
 
     num: Annotated[Coefficients, about("the numerator, the highest power of s or z first")]
     den: Annotated[Coefficients, about("the denominator, likewise")]
+    dt: Annotated[NonNegative | None, about("0 for s, or the law's step for z; default: as the plant")] = None
 
     def check_together(self) -> None:
         if not np.any(self.den):
             raise DesignError("the denominator is 0; give a coefficient other than 0", "den")
 
 
+def _from_systems(value: Any) -> Any:
+    """With a table for each python-control system, so that the weight can be saved in a design file."""
+    if isinstance(value, list):
+        return [_from_systems(entry) for entry in value]
+    if not isinstance(value, control.TransferFunction | control.StateSpace):
+        return value
+    if value.dt is True or (value.dt is None and value.poles().size):
+        raise DesignError("this system does not say its time step; give it dt = 0, or its sampling period")
+    pairs = [(i, j) for i in range(value.noutputs) for j in range(value.ninputs)]
+    entries = {pair: control.tf(value[pair]) for pair in pairs}
+    if value.noutputs != value.ninputs or any(entries[i, j].num[0][0].any() for i, j in pairs if i != j):
+        raise DesignError("this system couples its signals; give a diagonal one, or a list of weights")
+    step = {} if value.dt is None else {"dt": float(value.dt)}
+    diagonal = [entries[i, i] for i in range(value.ninputs)]
+    tables = [{"num": each.num[0][0].tolist(), "den": each.den[0][0].tolist(), **step} for each in diagonal]
+    return tables if len(tables) > 1 else tables[0]
+
+
 def _tables_first(value: Any, check: Callable[[Any], Any]) -> Any:
     """A fault inside a table is reported at its own key, and not as a mismatch of the whole weight."""
+    value = _from_systems(value)
     problems = Problems()
     for index, entry in enumerate(value if isinstance(value, list) else [value]):
         with problems.at(*([index] if isinstance(value, list) else [])):
@@ -83,7 +105,7 @@ def hinf(
         gamma = the peak over frequency of the gain of [Ws S; Wu K S; Wt T],    S = (I + G K)^-1,  T = I - S
 
     G is the linearized plant, with the loop's hold and delay. A weight that is left out is 0. On a discrete
-    plant the weights are in z, for one step of the law.
+    plant the weights are in z, for one step of the law, unless they have a `dt` of 0.
 
     Parameters
     ----------
@@ -93,9 +115,9 @@ def hinf(
         The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
     measure : str or list of str, optional
         The states or outputs to control. By default the only output or, if there is none, the only state.
-    Ws, Wu, Wt : float, dict or list, optional
-        A number or ``{"num": [...], "den": [...]}``, proper and stable. A list has one for each measured
-        signal, or for `Wu` one for each input.
+    Ws, Wu, Wt : float, dict, python-control system or list, optional
+        A number, ``{"num": [...], "den": [...]}`` or a linear system, proper and stable. A list, or a
+        diagonal system, has one for each measured signal, or for `Wu` one for each input.
     weights : {"absolute", "relative"}, optional
         "relative" divides each measured signal and each input by its size at the operating point.
     slack : float, optional
@@ -178,16 +200,31 @@ def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> LinearSystem
     systems = []
     for name, entry in entries:
         num, den = (entry.num, entry.den) if isinstance(entry, TransferWeight) else (entry, 1.0)
-        systems.append(checked_weight(name, num, den, plant.dt))
+        dt = _step_of(entry, plant)
+        if dt and not math.isclose(dt, plant.law_dt, rel_tol=1e-9):
+            step = f", or in z for the law's step of {plant.law_dt:g}" if plant.law_dt else ""
+            raise DesignError(f"this weight has the step {dt:g}; give it in s{step}", name.partition("[")[0])
+        weight = checked_weight(name, num, den, dt)
+        systems.append(in_w_plane(weight) if dt else weight)
     whole = side_by_side(systems)
     if len(whole.A) + len(plant.states) > size_limits.STATES:
         raise Refused(f"the plant and the weights have over {size_limits.STATES} states; simplify them")
-    return in_w_plane(replace(whole, dt=plant.law_dt)) if plant.dt else whole
+    return whole
+
+
+def _step_of(weight: Any, plant: Plant) -> float:
+    """The step of a weight in z; 0 for one in s."""
+    if not isinstance(weight, TransferWeight):
+        return 0.0
+    if weight.dt is None:
+        return plant.law_dt if plant.dt else 0.0
+    return weight.dt
 
 
 def _notes(plant: Plant, problem: MixedSensitivity, found: Synthesis, weights: list[Any]) -> list[str]:
     notes = []
-    if plant.dt and any(isinstance(weight, TransferWeight | list) for weight in weights):
+    entries = [entry for weight in weights for entry in (weight if isinstance(weight, list) else [weight])]
+    if plant.dt and any(isinstance(entry, TransferWeight) and entry.dt is None for entry in entries):
         notes.append(f"The weights are read in z, for a step of {plant.law_dt:g}.")
     elif plant.timing.period and not plant.dt:
         notes.append("The design is for the sampled plant, and gamma is that of the loop at its ticks.")

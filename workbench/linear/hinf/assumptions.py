@@ -30,7 +30,7 @@ def checked_weight(name: str, num: ArrayLike, den: ArrayLike, dt: float) -> Line
     for mode in modes(weight.A, dt):
         pole = f"{'z' if dt else 's'} = {show_pole(mode.value + bool(dt))}"
         if mode.side > 0:
-            hint = "on a discrete plant a weight is in z, so give" if dt else "give"
+            hint = "this weight is in z, so give" if dt else "give"
             raise Refused(f"the weight {name} is not stable: it has a pole at {pole}; {hint} a stable one")
         if mode.side == 0:
             example = "z - 0.999 in place of z - 1" if dt else "s + 0.001 in place of s"
