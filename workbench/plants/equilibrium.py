@@ -23,31 +23,31 @@ _FARTHEST_ANGLE = 100  # radians, from the first root to a further one
 
 
 class Equilibria:
-    """The equations of rest over z = (x, u), with some entries of z, and some outputs, held fixed.
+    """The equations of rest over z = (x, u), with some entries of z, and some outputs, fixed.
 
     Parameters
     ----------
     plant : Plant
     guess : ndarray
         The z at which the searches start. It also sets the typical size of each entry.
-    held : mapping of float
+    fixed : mapping of float
         The states, inputs and outputs that are fixed, by name.
     """
 
-    def __init__(self, plant: Plant, guess: Array, held: Mapping[str, float]) -> None:
+    def __init__(self, plant: Plant, guess: Array, fixed: Mapping[str, float]) -> None:
         self.plant = plant
         self.size = len(plant.states)
-        self.held = held
+        self.fixed = fixed
         names = plant.states + plant.inputs
-        self.guess = np.array([held.get(name, value) for name, value in zip(names, guess, strict=True)])
-        self.free = np.array([name not in held for name in names])
-        held_outputs = [self.size + i for i, name in enumerate(plant.outputs) if name in held]
-        self.rows = [*range(self.size), *held_outputs]
-        self.wanted = np.append(np.zeros(self.size), [held[name] for name in plant.outputs if name in held])
+        self.guess = np.array([fixed.get(name, value) for name, value in zip(names, guess, strict=True)])
+        self.free = np.array([name not in fixed for name in names])
+        fixed_outputs = [self.size + i for i, name in enumerate(plant.outputs) if name in fixed]
+        self.rows = [*range(self.size), *fixed_outputs]
+        self.wanted = np.append(np.zeros(self.size), [fixed[name] for name in plant.outputs if name in fixed])
         self.typical = np.where(self.guess != 0, np.abs(self.guess), 1.0)
 
     def residual(self, z: Array) -> Array:
-        """The change of each state, then the error of each held output. All are 0 at a root."""
+        """The change of each state, then the error of each fixed output. All are 0 at a root."""
         x = z[: self.size]
         u = z[self.size :]
         change = self.plant.update(x, u) - (x if self.plant.dt else 0)
@@ -90,7 +90,7 @@ class Equilibria:
         factors = (2, 0.5, 4, 0.1, 10, 1e2, 1e4, 1e6, 1e9) + (() if self.plant.positive else (-1, -4))
         for factor in factors if self.size <= _MOST_SEARCHED else ():
             start = np.where(free_states, factor * np.where(centre != 0, centre, 1.0), centre)
-            other = Equilibria(self.plant, start, self.held)
+            other = Equilibria(self.plant, start, self.fixed)
             with np.errstate(all="ignore"), contextlib.suppress(ValueError, ArithmeticError):
                 z = other._polish(other._search("hybr", self.plant.positive, 1))
                 new = not any(np.allclose(z, root, rtol=1e-5, atol=0) for root in roots)
@@ -212,9 +212,9 @@ class Equilibria:
             inputs = self.guess[self.size :].copy()
             inputs[spread] = lower[spread] + shares[spread] * (upper - lower)[spread]
             with contextlib.suppress(DesignError):
-                held = dict(zip(self.plant.inputs, inputs, strict=True))
-                at_rest = Equilibria(self.plant, self.guess, held).nearest()
-                peaks.append(Equilibria(self.plant, at_rest, self.held)._climb(output))
+                fixed = dict(zip(self.plant.inputs, inputs, strict=True))
+                at_rest = Equilibria(self.plant, self.guess, fixed).nearest()
+                peaks.append(Equilibria(self.plant, at_rest, self.fixed)._climb(output))
         try:
             peaks.insert(0, self._climb(output))
         except DesignError:

@@ -30,7 +30,9 @@ def from_transfer_function(system: control.TransferFunction, keys: dict[str, Any
     """A transfer-function plant, or for several inputs or outputs a state-space one; `keys` go to either."""
     if system.issiso():
         return TransferFunctionPlant.build(num=system.num[0][0], den=system.den[0][0], **keys)
-    A, B, C = np.zeros((0, 0)), np.zeros((0, system.ninputs)), np.zeros((system.noutputs, 0))
+    A = np.zeros((0, 0))
+    B = np.zeros((0, system.ninputs))
+    C = np.zeros((system.noutputs, 0))
     D = np.zeros((system.noutputs, system.ninputs))
     for i, j in np.ndindex(D.shape):
         num, den = system.num[i][j], system.den[i][j]

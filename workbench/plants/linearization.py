@@ -54,7 +54,8 @@ def linearize(plant: Plant, point: OperatingPoint) -> control.StateSpace:
     for note in kink_notes(plant, point):
         warnings.warn(note, stacklevel=2)
     A, B, C, D = matrices(plant, point)
-    C, D = np.vstack([np.eye(len(A)), C]), np.vstack([np.zeros_like(B), D])
+    C = np.vstack([np.eye(len(A)), C])
+    D = np.vstack([np.zeros_like(B), D])
     names = {"states": list(plant.states), "outputs": [*plant.states, *plant.outputs]}
     if plant.inputs:
         return control.ss(A, B, C, D, plant.dt, inputs=list(plant.inputs), name="linearization", **names)

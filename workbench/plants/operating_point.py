@@ -313,7 +313,7 @@ def _search(plant: Plant, settings: PointSettings) -> _Found:
         best = equilibria.maximize(settings.maximize)
         equilibria = Equilibria(plant, best, dict(zip(plant.inputs, best[len(x) :], strict=True)))
         method = f"the highest peak of {settings.maximize} at rest that was found, with its residual checked"
-    elif len(equilibria.held) != len(plant.inputs):
+    elif len(equilibria.fixed) != len(plant.inputs):
         z, method, kept = trim(equilibria, guessed=list(named))
         return _Found(z[: len(x)], z[len(x) :], method, kept=kept)
     elif not len(guess) and default is None and (plant.positive or not equilibria.is_root(equilibria.guess)):

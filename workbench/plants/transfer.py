@@ -84,7 +84,8 @@ class TransferFunctionPlant(LinearPlant):
         (u,) = self.u
         order = len(self.x)
         shift = self.realization.shift
-        den, num = self.symbol("den")[-order - 1 :], self.symbol("num")[-order - self.is_biproper :]
+        den = self.symbol("den")[-order - 1 :]
+        num = self.symbol("num")[-order - self.is_biproper :]
         num = [sp.S.Zero] * (order + 1 - len(num)) + num
         if shift:
             num, den = shifted(num), shifted(den)

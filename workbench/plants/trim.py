@@ -36,7 +36,7 @@ def trim(equilibria: Equilibria, guessed: Sequence[str]) -> tuple[Array, str, li
     for name in sorted(plant.inputs + plant.states, key=lambda name: name not in guessed):
         if name not in undetermined:
             continue
-        narrower = Equilibria(plant, equilibria.guess, {**equilibria.held, name: guess[name]})
+        narrower = Equilibria(plant, equilibria.guess, {**equilibria.fixed, name: guess[name]})
         with contextlib.suppress(DesignError):  # the family may not reach this guess
             z = narrower.nearest()
             equilibria = narrower
@@ -57,23 +57,23 @@ def open_in_words(undetermined: Sequence[str]) -> str:
 def _conflict(equilibria: Equilibria) -> DesignError | None:
     """An error that says which fixed values stand in the way. None if there are not too many of them."""
     plant = equilibria.plant
-    held = equilibria.held
-    if len(held) < 2 and len(held) <= len(plant.inputs):
+    fixed = equilibria.fixed
+    if len(fixed) < 2 and len(fixed) <= len(plant.inputs):
         return None
     remedies = []
-    for name in list(held)[:_MOST_RELEASED]:
-        others = {other: value for other, value in held.items() if other != name}
+    for name in list(fixed)[:_MOST_RELEASED]:
+        others = {other: value for other, value in fixed.items() if other != name}
         with contextlib.suppress(DesignError):
             z = Equilibria(plant, equilibria.guess, others).nearest()
             signals = np.append(z, plant.measure(z[: len(plant.x)], z[len(plant.x) :]))
             value = signals[plant.signals.index(name)]
-            close = abs(value - held[name]) < 1e-4 * abs(value)  # then every digit is needed to show the gap
+            close = abs(value - fixed[name]) < 1e-4 * abs(value)  # then every digit is needed to show the gap
             remedies.append(f"{name} (it is then {value:.{17 if close else 6}g})")
     if remedies:
         remedy = f"they conflict, so leave out {' or '.join(remedies[:_MOST_LISTED])}"
     else:
         remedy = "fix fewer values, or give a nearer guess"
-    return DesignError(f"no equilibrium was found with {_listed(held)}; {remedy}")
+    return DesignError(f"no equilibrium was found with {_listed(fixed)}; {remedy}")
 
 
 def _listed(values: Mapping[str, float]) -> str:

@@ -20,7 +20,8 @@ from workbench.simulation.schedule import Segment
 from workbench.simulation.trace_figures import measured_trace
 from workbench.support.arrays import Array
 
-SMALLEST, CHUNK = 500, 4000  # runs: enough to be worth a thread, and few enough to stay in the cache
+SMALLEST = 500  # runs: enough to be worth a thread
+CHUNK = 4000  # and few enough to stay in the cache
 SLOW = "this plant has no equations, so each run goes through python-control, thousands of times more slowly"
 
 

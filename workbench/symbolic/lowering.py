@@ -103,7 +103,8 @@ class Lowering:
         return total
 
     def quotient(self, factors: Sequence[sp.Expr]) -> str:
-        above, below = [], []
+        above = []
+        below = []
         for factor in factors:
             if factor.is_Pow and factor.exp.is_Integer and factor.exp < 0:
                 below.append(self.power(factor.base, -factor.exp))

@@ -9,7 +9,7 @@ from workbench.simulation.compiled.stepper import Stepper
 from workbench.simulation.dynamics import SAME_TIME
 from workbench.simulation.outcome import Ending
 from workbench.symbolic.native.functions import rough_exp2, rough_log2
-from workbench.symbolic.native.lanes import Lanes, Memory
+from workbench.symbolic.native.vectors import Memory, Vector
 
 SAFETY = 0.9
 SHRINK = 0.2
@@ -25,8 +25,8 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
     for _ in frame.blocks():
         stepper = method(frame)
         _begin(frame, stepper)
-        deviation = frame.reserve(1)
-        weights = frame.reserve(frame.layout.states)
+        deviation = frame.allocate(1)
+        weights = frame.allocate(frame.layout.states)
         (deviation[0],) = frame.band_deviations(frame.running(), (stepper.x, stepper.f))
         for attempt in frame.loop(0, frame.attempts, frame.running):
             goal = frame["end"]
@@ -78,9 +78,9 @@ def _jump_if_due(frame: Frame, stepper: Stepper) -> None:
     x = stepper.x
     f = stepper.f
     count = layout.states + layout.held
-    following = frame.reserve(layout.states + layout.held)
+    following = frame.allocate(layout.states + layout.held)
 
-    def is_due() -> Lanes:
+    def is_due() -> Vector:
         return frame.running() & (x[count - 1] <= (1 + SAME_TIME) * frame["time"])
 
     for _ in frame.loop(0, 2, is_due):
@@ -115,7 +115,7 @@ def _begin(frame: Frame, stepper: Stepper) -> None:
     frame.stop(frame["time"] >= frame["end"], Ending.FINISHED)
 
 
-def _squared_error(frame: Frame, stepper: Stepper, h: Lanes, weights: Memory) -> Lanes:
+def _squared_error(frame: Frame, stepper: Stepper, h: Vector, weights: Memory) -> Vector:
     """The mean square, in units of the tolerance; NaN where a state or a signal is undefined."""
     layout = frame.layout
     total = frame.accumulator()
@@ -129,7 +129,7 @@ def _squared_error(frame: Frame, stepper: Stepper, h: Lanes, weights: Memory) ->
 
 
 def _choose_step(
-    frame: Frame, stepper: Stepper, h: Lanes, error: Lanes, strain: Lanes, accepted: Lanes, last: Lanes
+    frame: Frame, stepper: Stepper, h: Vector, error: Vector, strain: Vector, accepted: Vector, last: Vector
 ) -> None:
     """A proportional-integral controller on the logarithm of the error."""
     size = 0.5 * rough_log2(frame.most(frame.least(1e20, error), 1e-20))
@@ -143,11 +143,11 @@ def _choose_step(
     frame["last_error"] = frame.where(accepted, frame.most(size, -13.0), frame["last_error"])
 
 
-def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> tuple[Memory, Memory]:
+def _gather(frame: Frame, stepper: Stepper, h: Vector, accepted: Vector) -> tuple[Memory, Memory]:
     """Extremes at the middle and the end of the step, and Simpson's integrals. Returns the middle."""
     layout = frame.layout
-    state = frame.reserve(layout.states)
-    middle = frame.reserve(layout.results)
+    state = frame.allocate(layout.states)
+    middle = frame.allocate(layout.results)
     for i in frame.each(layout.states):
         state[i] = 0.5 * (stepper.x[i] + stepper.state[i]) + stepper.bulge(h, i)
     frame.evaluate_signals(state, middle)
@@ -168,7 +168,9 @@ def _gather(frame: Frame, stepper: Stepper, h: Lanes, accepted: Lanes) -> tuple[
     return state, middle
 
 
-def _note_outside(frame: Frame, end: Lanes, h: Lanes, deviations: Sequence[Lanes], accepted: Lanes) -> None:
+def _note_outside(
+    frame: Frame, end: Vector, h: Vector, deviations: Sequence[Vector], accepted: Vector
+) -> None:
     """The last time outside the band, between the deviations at the step's start, middle and end."""
     before, halfway, after = deviations
     late = halfway > BAND

@@ -3,7 +3,7 @@
 from workbench.simulation.band import BAND
 from workbench.simulation.compiled.frame import Frame
 from workbench.simulation.outcome import Ending
-from workbench.symbolic.native.lanes import Lanes, Memory
+from workbench.symbolic.native.vectors import Memory, Vector
 
 
 def write_discrete(frame: Frame) -> None:
@@ -15,7 +15,7 @@ def write_discrete(frame: Frame) -> None:
     for _ in frame.blocks():
         state = frame.row("state")
         previous = frame.row("result")
-        result = frame.reserve(layout.results)
+        result = frame.allocate(layout.results)
         dt = frame["step"]
         end = frame["end"] - 0.5 * frame["step"]
         rate = frame.row("rate")
@@ -47,7 +47,7 @@ def write_discrete(frame: Frame) -> None:
             frame.stop(frame["time"] > end, Ending.FINISHED)
 
 
-def _note_outside(frame: Frame, condition: Lanes, result: Memory) -> None:
+def _note_outside(frame: Frame, condition: Vector, result: Memory) -> None:
     """A result holds the next states, and the present errors."""
     (deviation,) = frame.band_deviations(condition, (result, result))
     frame["last_outside"] = frame.where(condition & (deviation > BAND), frame["time"], frame["last_outside"])

@@ -9,17 +9,17 @@ from workbench.simulation.compiled.layout import Layout, length
 from workbench.simulation.outcome import Ending
 from workbench.symbolic import StagedProgram, dual
 from workbench.symbolic.native import functions
-from workbench.symbolic.native.lanes import (
+from workbench.symbolic.native.vectors import (
     DOUBLE,
     INDEX,
     POINTER,
     WIDTH,
     FunctionWriter,
     Index,
-    Lanes,
     Memory,
     Operand,
     Scalars,
+    Vector,
 )
 
 INLINED = 20  # lines of program; a longer one is quicker to compile, and to run, when it is called
@@ -52,13 +52,13 @@ class Frame(FunctionWriter):
             return self.common.at(self.layout.common[name].start)
         return self.scratch.at(self.layout.rows[name].start)
 
-    def __getitem__(self, name: str) -> Lanes:
+    def __getitem__(self, name: str) -> Vector:
         return self.row(name)[0]
 
     def __setitem__(self, name: str, value: Operand) -> None:
         self.row(name)[0] = value
 
-    def reserve(self, count: int) -> Memory:
+    def allocate(self, count: int) -> Memory:
         self.used += count
         return self.scratch.at(self.used - count)
 
@@ -81,17 +81,17 @@ class Frame(FunctionWriter):
         self.coefficients: list[tuple[Memory, int]] = []  # for each program: where they are, and how many
         for program in self.programs:
             values = program.prelude.bind(functions.operations(self))(constants)
-            self.coefficients.append((self._constants(self.reserve(len(values)).pointer, self), len(values)))
+            self.coefficients.append((self._constants(self.allocate(len(values)).pointer, self), len(values)))
             for i, value in enumerate(values):
                 self.coefficients[-1][0][i] = value
 
     def _constants(self, pointer: ir.Value, code: FunctionWriter) -> Memory:
         return (Scalars if self.layout.alike else Memory)(code, pointer)
 
-    def running(self) -> Lanes:
+    def running(self) -> Vector:
         return self["code"].equals(int(Ending.RUNNING))
 
-    def stop(self, condition: Lanes, code: Ending) -> None:
+    def stop(self, condition: Vector, code: Ending) -> None:
         self["code"] = self.where(self.running() & condition, int(code), self["code"])
 
     def evaluate(self, state: Memory, result: Memory) -> None:
@@ -114,7 +114,8 @@ class Frame(FunctionWriter):
     def _call(self, function: ir.Function, argument: Memory, result: Memory, program: int = 0) -> None:
         held = self.row("state").at(self.layout.states)
         self.builder.call(
-            function, [argument.pointer, self.coefficients[program][0].pointer, result.pointer, held.pointer]
+            function,
+            [argument.pointer, self.coefficients[program][0].pointer, result.pointer, held.pointer],
         )
 
     @cached_property
@@ -156,7 +157,7 @@ class Frame(FunctionWriter):
         if differentiated:
             states = [dual.Dual(value, argument[count + i]) for i, value in enumerate(states)]
             operations = dual.operations(
-                operations, lambda slope, move: code.where(code.lanes(move).equals(0), 0, slope * move)
+                operations, lambda slope, move: code.where(code.as_vector(move).equals(0), 0, slope * move)
             )
         states += [Memory(code, fourth)[i] for i in range(self.layout.held)]
         values = body.bind(operations)(states + [constants[i] for i in range(coefficient_count)])
@@ -167,26 +168,26 @@ class Frame(FunctionWriter):
 
     def accumulator(self) -> Memory:
         """One vector, set to 0, for a total over a loop."""
-        total = self.reserve(1)
+        total = self.allocate(1)
         total[0] = 0
         return total
 
-    def finite(self, values: Memory, count: int) -> Lanes:
+    def finite(self, values: Memory, count: int) -> Vector:
         total = self.accumulator()
         for i in self.each(count):
             total[0] += values[i] * 0.0  # NaN for an infinite value too
         return total[0].equals(0)
 
-    def deviation(self, state: Memory) -> Lanes:
+    def deviation(self, state: Memory) -> Vector:
         largest = self.accumulator()
         for i in self.each(self.layout.size):
             largest[0] = self.most(largest[0], self._distance(state, i))
         return largest[0]
 
-    def _distance(self, state: Memory, i: Index | int) -> Lanes:
+    def _distance(self, state: Memory, i: Index | int) -> Vector:
         return abs(state[i] - self.row("rest")[i]) * self.row("per_scale")[i]
 
-    def band_deviations(self, condition: Lanes, *points: tuple[Memory, Memory]) -> list[Lanes]:
+    def band_deviations(self, condition: Vector, *points: tuple[Memory, Memory]) -> list[Vector]:
         """What is compared with the band at each point, which is given by its states and its results.
 
         Where `condition` holds, a size that grows first takes these points into its peak. See `Sizes`.
@@ -219,11 +220,11 @@ class Frame(FunctionWriter):
             for i in self.loop(0, layout.states):
                 entry[i + (1 + layout.states + layout.held)] = self.row("result")[i]
 
-    def copy(self, condition: Lanes, source: Memory, target: Memory, count: int) -> None:
+    def copy(self, condition: Vector, source: Memory, target: Memory, count: int) -> None:
         for i in self.each(count):
             target[i] = self.where(condition, source[i], target[i])
 
-    def widen(self, condition: Lanes, first: int, count: int, *sources: Memory) -> None:
+    def widen(self, condition: Vector, first: int, count: int, *sources: Memory) -> None:
         """Take values into the extremes of `count` signals, from signal `first` on."""
         if not self.layout.figures:
             return
@@ -233,10 +234,10 @@ class Frame(FunctionWriter):
             low[i] = self.where(condition, self.least(low[i], *values), low[i])
             high[i] = self.where(condition, self.most(high[i], *values), high[i])
 
-    def note_states(self, condition: Lanes, *states: Memory) -> None:
+    def note_states(self, condition: Vector, *states: Memory) -> None:
         self.widen(condition, 0, self.layout.size, *states)
 
-    def note_signals(self, condition: Lanes, *results: Memory) -> None:
+    def note_signals(self, condition: Vector, *results: Memory) -> None:
         layout = self.layout
         self.widen(
             condition,
@@ -245,10 +246,10 @@ class Frame(FunctionWriter):
             *(result.at(layout.states) for result in results),
         )
 
-    def integrands(self, result: Memory) -> dict[str, Lanes]:
+    def integrands(self, result: Memory) -> dict[str, Vector]:
         """What the rows `saturated` and `total` are integrals of."""
         layout = self.layout
-        at_limit = self.lanes(0)
+        at_limit = self.as_vector(0)
         for i in range(layout.inputs):
             value = result[layout.states + i]
             at_limit = self.where(

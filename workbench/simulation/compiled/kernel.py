@@ -16,8 +16,8 @@ from workbench.simulation.compiled.runge_kutta import RungeKutta
 from workbench.support import cache
 from workbench.support.arrays import Array
 from workbench.symbolic import StagedProgram
-from workbench.symbolic.native.lanes import WIDTH
 from workbench.symbolic.native.machine_code import MachineCode, assemble, compiling
+from workbench.symbolic.native.vectors import WIDTH
 
 Kind = Literal["explicit", "stiff", "discrete"]
 _Signature = ctypes.CFUNCTYPE(None, c_void_p, c_int64, c_void_p, c_void_p, c_int64, c_void_p, c_int64)

@@ -7,7 +7,7 @@ J is exact. The next state is the last stage's point plus k_6, and k_6 is the er
 
 from workbench.simulation.compiled.frame import Frame
 from workbench.simulation.compiled.stepper import Stepper, combine
-from workbench.symbolic.native.lanes import Index, Lanes
+from workbench.symbolic.native.vectors import Index, Vector
 
 GAMMA = 0.25
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
@@ -35,13 +35,13 @@ class Rosenbrock(Stepper):
 
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
-        self.stages = [frame.reserve(self.count) for _ in A]
-        self.right = frame.reserve(self.count)
-        self.seed = frame.reserve(2 * self.count)
+        self.stages = [frame.allocate(self.count) for _ in A]
+        self.right = frame.allocate(self.count)
+        self.seed = frame.allocate(2 * self.count)
         self.width = 2 * self.count
-        self.matrix = frame.reserve(self.count * self.width)  # [I / (gamma h) - J, I], then [I, its inverse]
+        self.matrix = frame.allocate(self.count * self.width)  # [I / (gamma h) - J, I], then [I, its inverse]
 
-    def attempt(self, h: Lanes) -> None:
+    def attempt(self, h: Vector) -> None:
         frame = self.frame
         per_h = 1.0 / h
         self.assemble(per_h / GAMMA)
@@ -59,10 +59,10 @@ class Rosenbrock(Stepper):
                 self.state[i] = self.x[i] + combine(A[number], self.stages, i)
             frame.evaluate(self.state, self.result)
 
-    def error(self, h: Lanes, i: Index | int) -> Lanes:
+    def error(self, h: Vector, i: Index | int) -> Vector:
         return self.stages[-1][i]
 
-    def assemble(self, diagonal: Lanes) -> None:
+    def assemble(self, diagonal: Vector) -> None:
         frame = self.frame
         count = self.count
         direction = self.seed.at(self.count)

@@ -9,7 +9,7 @@ Of the solutions found, this one erred least across saturations.
 
 from workbench.simulation.compiled.frame import Frame
 from workbench.simulation.compiled.stepper import Stepper, combine
-from workbench.symbolic.native.lanes import Index, Lanes, Memory, Operand
+from workbench.symbolic.native.vectors import Index, Memory, Operand, Vector
 
 # fmt: off
 TABLEAU = (
@@ -40,23 +40,23 @@ class RungeKutta(Stepper):
 
     def __init__(self, frame: Frame) -> None:
         super().__init__(frame)
-        self.trial = frame.reserve(self.count)
-        self.stages = [self.f, *(frame.reserve(self.count) for _ in TABLEAU[1:]), self.result]
+        self.trial = frame.allocate(self.count)
+        self.stages = [self.f, *(frame.allocate(self.count) for _ in TABLEAU[1:]), self.result]
 
-    def attempt(self, h: Lanes) -> None:
+    def attempt(self, h: Vector) -> None:
         for weights, stage in zip(TABLEAU, self.stages[1:], strict=True):
             point = self.state if stage is self.result else self.trial
             for i in self.frame.each(self.count):
                 point[i] = self.x[i] + h * combine(weights, self.stages, i)
             (self.frame.evaluate if stage is self.result else self.frame.evaluate_rates)(point, stage)
 
-    def error(self, h: Lanes, i: Index | int) -> Lanes:
+    def error(self, h: Vector, i: Index | int) -> Vector:
         return h * combine(ERROR, self.stages, i)
 
-    def bulge(self, h: Lanes, i: Index | int) -> Operand:
+    def bulge(self, h: Vector, i: Index | int) -> Operand:
         return h * 0.125 * (self.f[i] - self.result[i])  # of the cubic through both ends and both slopes
 
-    def strain(self, h: Lanes, weights: Memory) -> Operand:
+    def strain(self, h: Vector, weights: Memory) -> Operand:
         """The last two stages are at the same time, so their difference quotient estimates lambda."""
         frame = self.frame
         rates = frame.accumulator()

@@ -15,7 +15,7 @@ from workbench.simulation.outcome import FINER, Ending, Tally, judge, marks, nea
 from workbench.simulation.planning import Plans
 from workbench.simulation.schedule import Segment, prolonged, watched_from
 from workbench.support.arrays import Array
-from workbench.symbolic.native.lanes import WIDTH
+from workbench.symbolic.native.vectors import WIDTH
 
 ROUND = 500  # attempts; then the unfinished runs are packed together, so that they hold up no others
 STIFF_STEPS = 1500  # a run that stability holds back moves to the stiff method if it has more steps to go
@@ -186,7 +186,9 @@ class Runs:
         self["rest"][:] = dynamics.rest[:size, None]
         self["per_scale"][:] = 1 / dynamics.scale[:size, None]
         self["lower"][:], self["upper"][:] = dynamics.saturation[:, :, None]
-        self["step"][:], self["rtol"][:], self["escape"][:] = dynamics.dt, self.rtol, dynamics.escape(starts)
+        self["step"][:] = dynamics.dt
+        self["rtol"][:] = self.rtol
+        self["escape"][:] = dynamics.escape(starts)
         self["code"][0, ~np.isfinite(starts).all(axis=0)] = Ending.UNDEFINED
 
     def __getitem__(self, name: str) -> Array:

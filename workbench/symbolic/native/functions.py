@@ -7,37 +7,37 @@ from functools import partial
 from llvmlite import ir
 
 from workbench.symbolic.lowering import ELEMENTARY
-from workbench.symbolic.native.lanes import DOUBLE, INDEX, VECTOR, WIDTH, FunctionWriter, Lanes, Operand
+from workbench.symbolic.native.vectors import DOUBLE, INDEX, VECTOR, WIDTH, FunctionWriter, Operand, Vector
 
 INTEGERS = ir.VectorType(INDEX, WIDTH)
 
 
-def operations(code: FunctionWriter, alike: bool = False) -> dict[str, Callable[..., Lanes]]:
+def operations(code: FunctionWriter, alike: bool = False) -> dict[str, Callable[..., Vector]]:
     """By name. If the arguments are `alike` in all lanes, a function of the C library is called only once."""
     library = _library_once if alike else _library
     return {name: partial(library, code, name) for name in ELEMENTARY} | {
         "power": partial(library, code, "pow"),
-        "exp": lambda x: _exp(code.lanes(x)),
+        "exp": lambda x: _exp(code.as_vector(x)),
         "sqrt": partial(code.intrinsic, "sqrt"),
         "absolute": partial(code.intrinsic, "fabs"),
-        "minimum": lambda a, b: _with_nan(code.least(a, b), code.lanes(b)),
-        "maximum": lambda a, b: _with_nan(code.most(a, b), code.lanes(b)),
-        "choose": lambda test, above, below: code.where(code.lanes(test) > 0, above, below),
+        "minimum": lambda a, b: _with_nan(code.least(a, b), code.as_vector(b)),
+        "maximum": lambda a, b: _with_nan(code.most(a, b), code.as_vector(b)),
+        "choose": lambda test, above, below: code.where(code.as_vector(test) > 0, above, below),
     }
 
 
-def _with_nan(result: Lanes, operand: Lanes) -> Lanes:
+def _with_nan(result: Vector, operand: Vector) -> Vector:
     """An undefined value must fail the run, not vanish in a minimum."""
     return result.code.where(operand.equals(operand), result, operand)
 
 
-def _library(code: FunctionWriter, name: str, *operands: Operand) -> Lanes:
+def _library(code: FunctionWriter, name: str, *operands: Operand) -> Vector:
     """The C library's function, lane by lane."""
     if (function := code.module.globals.get(f"lanes_{name}")) is None:
         own = FunctionWriter(code.module, f"lanes_{name}", VECTOR, [VECTOR] * len(operands))
         function = own.function
         builder = own.builder
-        result = own.vector(0)
+        result = own.ir_value(0)
         function.linkage = "internal"
         function.attributes.add("noinline")
         scalar = own.declared(name, DOUBLE, len(operands))
@@ -45,15 +45,15 @@ def _library(code: FunctionWriter, name: str, *operands: Operand) -> Lanes:
             value = builder.call(scalar, [builder.extract_element(vector, lane) for vector in function.args])
             result = builder.insert_element(result, value, lane)
         builder.ret(result)
-    return Lanes(code, code.builder.call(function, [code.vector(operand) for operand in operands]))
+    return Vector(code, code.builder.call(function, [code.ir_value(operand) for operand in operands]))
 
 
-def _library_once(code: FunctionWriter, name: str, *operands: Operand) -> Lanes:
-    firsts = [code.builder.extract_element(code.vector(operand), INDEX(0)) for operand in operands]
+def _library_once(code: FunctionWriter, name: str, *operands: Operand) -> Vector:
+    firsts = [code.builder.extract_element(code.ir_value(operand), INDEX(0)) for operand in operands]
     return code.in_every_lane(code.builder.call(code.declared(name, DOUBLE, len(operands)), firsts))
 
 
-def _exp(x: Lanes) -> Lanes:
+def _exp(x: Vector) -> Vector:
     """exp(x) = 2^n exp(r) with |r| <= log(2) / 2, where 13 terms of the series reach the last digit."""
     code = x.code
     builder = x.code.builder
@@ -61,24 +61,24 @@ def _exp(x: Lanes) -> Lanes:
     n = shifted - (1.5 * 2**52 + 1023)
     leading = math.floor(math.log(2) * 2**32) / 2**32  # n times this is exact
     r = x - n * leading - n * 1.9082149292705877e-10  # the rest of log(2)
-    series = code.lanes(1 / math.factorial(12))
+    series = code.as_vector(1 / math.factorial(12))
     for power in reversed(range(12)):
         series = series * r + 1 / math.factorial(power)
     exponent = builder.shl(builder.bitcast(shifted.value, INTEGERS), ir.Constant(INTEGERS, [52] * WIDTH))
-    result = series * Lanes(code, builder.bitcast(exponent, VECTOR))
+    result = series * Vector(code, builder.bitcast(exponent, VECTOR))
     return code.where(x < -708.0, 0.0, code.where(x > 709.0, math.inf, result))
 
 
-def rough_log2(x: Lanes) -> Lanes:
+def rough_log2(x: Vector) -> Vector:
     """log2 within 0.09, read from the bits of a float: enough to choose a step size. For 1e-30 < x < 1e30."""
     builder = x.code.builder
     bits = builder.bitcast(
         builder.fptrunc(x.value, ir.VectorType(ir.FloatType(), WIDTH)), ir.VectorType(ir.IntType(32), WIDTH)
     )
-    return Lanes(x.code, builder.sitofp(bits, VECTOR)) * 2.0**-23 - 127.0
+    return Vector(x.code, builder.sitofp(bits, VECTOR)) * 2.0**-23 - 127.0
 
 
-def rough_exp2(x: Lanes) -> Lanes:
+def rough_exp2(x: Vector) -> Vector:
     builder = x.code.builder
     bits = builder.fptosi(((x + 127.0) * 2.0**23).value, ir.VectorType(ir.IntType(32), WIDTH))
-    return Lanes(x.code, builder.fpext(builder.bitcast(bits, ir.VectorType(ir.FloatType(), WIDTH)), VECTOR))
+    return Vector(x.code, builder.fpext(builder.bitcast(bits, ir.VectorType(ir.FloatType(), WIDTH)), VECTOR))

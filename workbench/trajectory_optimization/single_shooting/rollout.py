@@ -14,7 +14,7 @@ from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.symbolic import StagedProgram
-from workbench.symbolic.native.lanes import WIDTH
+from workbench.symbolic.native.vectors import WIDTH
 from workbench.trajectory_optimization.equations import PlantFunction
 from workbench.trajectory_optimization.single_shooting.cost import PlanCost, square_root
 from workbench.trajectory_optimization.single_shooting.limits import PlanLimits

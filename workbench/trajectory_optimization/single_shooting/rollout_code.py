@@ -16,8 +16,8 @@ from workbench.support import cache
 from workbench.symbolic import StagedProgram, dual
 from workbench.symbolic.dual import Dual
 from workbench.symbolic.native import functions
-from workbench.symbolic.native.lanes import INDEX, POINTER, WIDTH, FunctionWriter, Index, Memory, Scalars
 from workbench.symbolic.native.machine_code import MachineCode, assemble, compiling
+from workbench.symbolic.native.vectors import INDEX, POINTER, WIDTH, FunctionWriter, Index, Memory, Scalars
 from workbench.trajectory_optimization.single_shooting.situation import Situation, consecutive
 
 # The integers that a call is given: counts, the first row of each kind, and where a run's parts begin.
@@ -121,7 +121,7 @@ class _RolloutWriter(FunctionWriter):
         # A direction in which an argument does not move contributes 0, even where the slope is infinite.
         body = program.body.bind(
             dual.operations(
-                plain, lambda slope, move: self.where(self.lanes(move).equals(0), 0, slope * move)
+                plain, lambda slope, move: self.where(self.as_vector(move).equals(0), 0, slope * move)
             )
         )
         return lambda x: body([*x, *(self.u[i] for i in range(self.shape.inputs)), *coefficients])
@@ -257,7 +257,7 @@ class _RolloutWriter(FunctionWriter):
                 ahead = h * self.where(k < 2, 0.5, 1)
                 third = self.where(k.equals(2), h, 0)
                 for i, result in enumerate(self.update([self.trial[i] for i in range(n)])):
-                    rate = Dual(*map(self.lanes, dual.parts(result)))
+                    rate = Dual(*map(self.as_vector, dual.parts(result)))
                     self.total[i] += rate * weight
                     if i < n:
                         bend = third * abs(rate.value - self.rate[i].value)

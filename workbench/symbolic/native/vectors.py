@@ -1,6 +1,6 @@
 """A thin layer over LLVM's IR builder, in which vector code reads as Python arithmetic.
 
-A `Lanes` value holds one double for each of WIDTH runs. There are no branches on data: each lane takes what
+A `Vector` value has WIDTH lanes, one for each run. There are no branches on data: each lane takes what
 it needs with `where`, so no run can change another's result.
 """
 
@@ -16,23 +16,23 @@ DOUBLE = ir.DoubleType()
 INDEX = ir.IntType(64)
 POINTER = ir.PointerType()
 VECTOR = ir.VectorType(DOUBLE, WIDTH)
-Operand = Any  # Lanes, or a Python number
+Operand = Any  # Vector, or a Python number
 
 
-def _binary(instruction: str, swapped: bool = False) -> Callable[["Lanes", Operand], "Lanes"]:
-    def method(self: "Lanes", other: Operand) -> "Lanes":
-        if not isinstance(other, Lanes | float | int):
+def _binary(instruction: str, swapped: bool = False) -> Callable[["Vector", Operand], "Vector"]:
+    def method(self: "Vector", other: Operand) -> "Vector":
+        if not isinstance(other, Vector | float | int):
             return NotImplemented
-        operands = (self.value, self.code.vector(other))[:: -1 if swapped else 1]
+        operands = (self.value, self.code.ir_value(other))[:: -1 if swapped else 1]
         if instruction in ("<", "<=", ">", ">=", "=="):  # false where either is NaN
-            return Lanes(self.code, self.code.builder.fcmp_ordered(instruction, *operands))
+            return Vector(self.code, self.code.builder.fcmp_ordered(instruction, *operands))
         flags = {"flags": ["contract"]} if instruction.startswith("f") else {}
-        return Lanes(self.code, getattr(self.code.builder, instruction)(*operands, **flags))
+        return Vector(self.code, getattr(self.code.builder, instruction)(*operands, **flags))
 
     return method
 
 
-class Lanes:
+class Vector:
     """A vector of doubles, or of truth values."""
 
     def __init__(self, code: "FunctionWriter", value: ir.Value) -> None:
@@ -47,10 +47,10 @@ class Lanes:
     __lt__, __le__, __gt__, __ge__, equals = map(_binary, ("<", "<=", ">", ">=", "=="))
     __and__, __or__ = map(_binary, ("and_", "or_"))
 
-    def __invert__(self) -> "Lanes":
-        return Lanes(self.code, self.code.builder.xor(self.value, ir.Constant(self.value.type, [1] * WIDTH)))
+    def __invert__(self) -> "Vector":
+        return Vector(self.code, self.code.builder.xor(self.value, ir.Constant(self.value.type, [1] * WIDTH)))
 
-    def __abs__(self) -> "Lanes":
+    def __abs__(self) -> "Vector":
         return self.code.intrinsic("fabs", self)
 
 
@@ -84,11 +84,11 @@ class Memory:
             self.code, self.code.builder.gep(self.pointer, [index(offset)], inbounds=True, source_etype=unit)
         )
 
-    def __getitem__(self, offset: Index | int) -> Lanes:
-        return Lanes(self.code, self.code.builder.load(self.at(offset).pointer, typ=VECTOR, align=8))
+    def __getitem__(self, offset: Index | int) -> Vector:
+        return Vector(self.code, self.code.builder.load(self.at(offset).pointer, typ=VECTOR, align=8))
 
     def __setitem__(self, offset: Index | int, value: Operand) -> None:
-        self.code.builder.store(self.code.vector(value), self.at(offset).pointer, align=8)
+        self.code.builder.store(self.code.ir_value(value), self.at(offset).pointer, align=8)
 
 
 class Scalars(Memory):
@@ -97,12 +97,12 @@ class Scalars(Memory):
     def at(self, offset: Index | int, unit: ir.Type = DOUBLE) -> Memory:
         return super().at(offset, unit)
 
-    def __getitem__(self, offset: Index | int) -> Lanes:
+    def __getitem__(self, offset: Index | int) -> Vector:
         return self.code.in_every_lane(self.code.builder.load(self.at(offset).pointer, typ=DOUBLE))
 
     def __setitem__(self, offset: Index | int, value: Operand) -> None:
         builder = self.code.builder
-        builder.store(builder.extract_element(self.code.vector(value), INDEX(0)), self.at(offset).pointer)
+        builder.store(builder.extract_element(self.code.ir_value(value), INDEX(0)), self.at(offset).pointer)
 
 
 class FunctionWriter:
@@ -114,38 +114,38 @@ class FunctionWriter:
         self.function.attributes.add("nounwind")
         self.builder = ir.IRBuilder(self.function.append_basic_block())
 
-    def vector(self, value: Operand) -> ir.Value:
-        return value.value if isinstance(value, Lanes) else ir.Constant(VECTOR, [float(value)] * WIDTH)
+    def ir_value(self, value: Operand) -> ir.Value:
+        return value.value if isinstance(value, Vector) else ir.Constant(VECTOR, [float(value)] * WIDTH)
 
-    def lanes(self, value: Operand) -> Lanes:
-        return Lanes(self, self.vector(value))
+    def as_vector(self, value: Operand) -> Vector:
+        return Vector(self, self.ir_value(value))
 
-    def in_every_lane(self, scalar: ir.Value) -> Lanes:
-        first = self.builder.insert_element(self.vector(0), scalar, INDEX(0))
+    def in_every_lane(self, scalar: ir.Value) -> Vector:
+        first = self.builder.insert_element(self.ir_value(0), scalar, INDEX(0))
         everywhere = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
-        return Lanes(self, self.builder.shuffle_vector(first, self.vector(0), everywhere))
+        return Vector(self, self.builder.shuffle_vector(first, self.ir_value(0), everywhere))
 
     def declared(self, name: str, kind: ir.Type, arguments: int) -> ir.Function:
         return self.module.globals.get(name) or ir.Function(
             self.module, ir.FunctionType(kind, [kind] * arguments), name
         )
 
-    def intrinsic(self, name: str, *operands: Operand) -> Lanes:
+    def intrinsic(self, name: str, *operands: Operand) -> Vector:
         function = self.declared(f"llvm.{name}.v{WIDTH}f64", VECTOR, len(operands))
-        return Lanes(self, self.builder.call(function, [self.vector(operand) for operand in operands]))
+        return Vector(self, self.builder.call(function, [self.ir_value(operand) for operand in operands]))
 
-    def where(self, condition: Lanes, chosen: Operand, other: Operand) -> Lanes:
-        return Lanes(self, self.builder.select(condition.value, self.vector(chosen), self.vector(other)))
+    def where(self, condition: Vector, chosen: Operand, other: Operand) -> Vector:
+        return Vector(self, self.builder.select(condition.value, self.ir_value(chosen), self.ir_value(other)))
 
-    def least(self, *values: Operand) -> Lanes:
+    def least(self, *values: Operand) -> Vector:
         """The minimum; a NaN after the first value is passed over."""
-        return reduce(lambda a, b: self.where(a > b, b, a), values[1:], self.lanes(values[0]))
+        return reduce(lambda a, b: self.where(a > b, b, a), values[1:], self.as_vector(values[0]))
 
-    def most(self, *values: Operand) -> Lanes:
-        return reduce(lambda a, b: self.where(a < b, b, a), values[1:], self.lanes(values[0]))
+    def most(self, *values: Operand) -> Vector:
+        return reduce(lambda a, b: self.where(a < b, b, a), values[1:], self.as_vector(values[0]))
 
     def loop(
-        self, start: Index | int, stop: Index | int, condition: Callable[[], Lanes] | None = None
+        self, start: Index | int, stop: Index | int, condition: Callable[[], Vector] | None = None
     ) -> Iterator[Index]:
         """A loop in the generated code. With a `condition`, it also ends once that holds in no lane."""
         builder = self.builder
