@@ -3,42 +3,15 @@
 import json
 import os
 import socket
-import subprocess
-import sys
 import tomllib
 from http.client import HTTPConnection
-from types import SimpleNamespace
-from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.cases import ROOT
 from tests.live.cases import UNSTABLE, Q, curves
-from tests.report.conftest import browser  # noqa: F401
 
 PATIENCE = 120_000  # milliseconds; the tests share the machine
-COMMAND = "from workbench.cli import main; main()"
-
-
-@pytest.fixture(scope="module")
-def served(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("served")
-    (folder / "plant.toml").write_text(UNSTABLE)
-    (folder / "control.py").write_text("raise SystemExit('a script of the user was imported')")
-    command = [sys.executable, "-P", "-c", COMMAND, "serve", "plant.toml", "--no-browser"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(
-        command, cwd=folder, env=os.environ | {"PYTHONPATH": str(ROOT)}, **pipes
-    ) as process:
-        try:
-            address = process.stdout.readline().split()[-1]
-            yield SimpleNamespace(address=address, url=urlsplit(address), file=folder / "plant.toml")
-        finally:
-            process.terminate()
-        errors = process.communicate(timeout=60)[1]  # this also waits for the workers, which share the pipe
-    assert errors == ""
-    assert process.returncode == 0 or os.name == "nt"
 
 
 def send(served, path, body=None, headers=None):
@@ -81,7 +54,7 @@ def test_it_listens_on_loopback_and_serves_no_other_file(served):
         assert send(served, f"{path}?token={token}")[0] == 404
 
 
-def test_tune_save_and_report_in_a_browser(served, browser):  # noqa: F811
+def test_tune_save_and_report_in_a_browser(served, browser):
     served.file.write_text(UNSTABLE)
     page, faults, origin = browser.new_page(), [], f"http://{served.url.netloc}/"
     page.set_default_timeout(PATIENCE)
@@ -138,7 +111,7 @@ def test_tune_save_and_report_in_a_browser(served, browser):  # noqa: F811
     shows("#message", "with the changes that were not saved")
     tuned, report = UNSTABLE.replace("= 3 ", "= 30 "), served.file.parent / "reports/plant"
     assert ((report / "design.toml").read_text(), served.file.read_text()) == (tuned, UNSTABLE)
-    assert send(served, page.locator("#message a").get_attribute("href"))[0] == 200
+    assert send(served, page.locator("#report-link").get_attribute("href"))[0] == 200
 
     served.file.write_text(UNSTABLE + "# from an editor\n")
     page.click("#save")
@@ -148,13 +121,15 @@ def test_tune_save_and_report_in_a_browser(served, browser):  # noqa: F811
     page.get_by_label("R", exact=True).fill("2")  # and no Enter
     page.click("#save")
     shows("#message", "Saved plant.toml")
+    shows("#report-link", "Open the report of earlier settings")
+    expect(page.locator("#report-link")).to_be_visible()
     assert served.file.read_text() == tuned.replace("R = 1", "R = 2") + "# from an editor\n"
     assert sorted(os.listdir(served.file.parent)) == ["control.py", "plant.toml", "reports"]
     page.close()
     assert faults == []
 
 
-def test_a_pid_goes_from_its_own_tuning_to_gains_and_back(served, browser):  # noqa: F811
+def test_a_pid_goes_from_its_own_tuning_to_gains_and_back(served, browser):
     plant = 'plant = { model = "transfer-function", num = [1], den = [1, 3, 3, 1] }\n'
     served.file.write_text(plant + '[controllers.law]\nfamily = "pid"\n')
     page = browser.new_page()

@@ -158,6 +158,26 @@ def test_only_valid_settings_are_saved(session, tmp_path, changes, reason):
     assert (tmp_path / "design.toml").read_text() == UNSTABLE
 
 
+def test_a_change_does_not_pass_to_another_family_or_a_missing_setting(session, tmp_path):
+    ask = session(with_law('family = "lqr", Q = 2'))
+    (tmp_path / "design.toml").write_text(with_law('family = "lqi", integrate = "x", Q = 2'))
+    observer = ["controllers", "law", "observer", "R"]
+    answer = ask("design", [[Q, 8], [observer, 2], [["loop", "delay"], 1]])
+    sorted_changes = [answer[kind] for kind in ("conflicts", "dropped", "kept")]
+    assert sorted_changes == [[[Q, 8]], [[observer, 2]], [[["loop", "delay"], 1]]]
+
+
+def test_a_stall_is_explained(session):
+    ask = session(
+        UNSTABLE.replace('"x + u"', '"u - x * (x - 0.5) * (x - 1)"').replace("[-1, 1]", "[-0.01, 0.01]")
+    )
+    for part in (
+        ask("slice", axes=["x"])["parts"]["outcomes"],
+        ask("quick", start={"x": 1.5})["parts"]["figures"],
+    ):
+        assert "Stalled: the run came to rest away from" in part
+
+
 def test_a_file_that_changed_meanwhile_is_not_saved_over(session, tmp_path):
     ask, file = session(), tmp_path / "design.toml"
     file.write_text(UNSTABLE + "# theirs\n")

@@ -6,15 +6,30 @@ from playwright.sync_api import sync_playwright
 
 
 @pytest.fixture(scope="module")
-def browser():
+def playwright():
+    with sync_playwright() as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def browser(playwright):
     names = ("chromium", "chromium-browser", "google-chrome")
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
         if os.environ.get("CI"):
             pytest.fail("CI needs Chromium on PATH")
         pytest.skip("there is no Chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+    return playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture(scope="module", params=["chromium", "firefox"])
+def each_browser(request, playwright):
+    """Chromium, and Firefox where `playwright install firefox` has been run."""
+    if request.param == "chromium":
+        return request.getfixturevalue("browser")
+    if not os.path.exists(playwright.firefox.executable_path):
+        pytest.skip("Playwright's Firefox is not installed")
+    return playwright.firefox.launch()
 
 
 @pytest.fixture

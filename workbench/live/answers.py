@@ -8,18 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from workbench.support.errors import DesignError
+from workbench.support.errors import DesignError, Key
 
 
 def answer_of(function: Callable[..., Any], *arguments: Any) -> str:
-    """The JSON of what the function returns, or `{"error": reason}`."""
+    """The JSON of what the function returns, or `{"error": reason}` with the `faults` of the input."""
     try:
         return to_json(function(*arguments))
     except DesignError as error:
-        return to_json({"error": str(error)})
+        return to_json({"error": str(error), "faults": faults_of(error)})
     except Exception as error:  # a fault of the workbench; the page goes on
         traceback.print_exc()
         return to_json({"error": f"the workbench failed with {type(error).__name__}: {error}"})
+
+
+def faults_of(error: DesignError) -> list[tuple[Key, str]]:
+    """The key and the message of each problem, by which the page marks its fields."""
+    return [(problem.key, problem.message) for problem in error.problems]
 
 
 def to_json(data: Any) -> str:

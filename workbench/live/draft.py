@@ -1,7 +1,6 @@
 """One version of the design file, and what the page's changes make of it."""
 
 import hashlib
-import sys
 import tomllib
 from dataclasses import asdict
 from pathlib import Path
@@ -13,9 +12,11 @@ from workbench.design.loading import load_text
 from workbench.live.sliders import Slider, controller_sliders, loop_sliders, with_defaults
 from workbench.live.trials import Proposal, changed_loop
 from workbench.live.views import is_quick
-from workbench.support.errors import DesignError, Key, Refused
+from workbench.support.errors import DesignError, Key, Problems, Refused
 from workbench.support.text_files import decode
 
+_LARGEST = 1e100  # of a setting; its products would overflow
+_NO_SLIDER = "a change names no slider of this design; reload the page"
 _SHOWN = 6  # signals that are plotted at first
 
 
@@ -70,6 +71,7 @@ class Draft:
                 for name, spec in design.specs.items()
             ],
             "loop": [asdict(slider) for slider in self.loop_sliders],
+            "has_futures": design.uncertainty is not None,
             "scenarios": list(design.scenarios),
             "signals": [{"name": name, "rest": rests[name]} for name in signals],
             "shown": shown,
@@ -89,15 +91,13 @@ class Draft:
 
     def edits(self, changes: Any) -> dict[Key, Any]:
         """The keys to write, with their values. Raises a DesignError unless each change is of a slider."""
-        try:
-            asked = [(self._by_path[tuple(path)], value) for path, value in changes]
-        except (KeyError, TypeError, ValueError):
-            raise DesignError("a change names no slider of this design; reload the page") from None
         edits: dict[Key, Any] = {}
-        for slider, value in asked:
-            is_number = type(value) in (int, float) and abs(value) <= sys.float_info.max
+        for path, value in _by_key(changes).items():
+            if not (slider := self._by_path.get(path)):
+                raise DesignError(_NO_SLIDER)
+            is_number = type(value) in (int, float) and abs(value) <= _LARGEST
             if not (is_number or (value is None and slider.optional)):
-                raise DesignError("give a finite number", *slider.path)
+                raise DesignError(f"give a finite number, between -{_LARGEST:g} and {_LARGEST:g}", *path)
             if is_number and abs(value) >= 2**53:  # too large for a whole number of TOML
                 value = float(value)
             if value != slider.value:
@@ -108,6 +108,38 @@ class Draft:
     def edited(self, changes: Any) -> bytes:
         """The content of the file with these changes."""
         return with_values(self.content, self.edits(changes), self.path.name)
+
+    def to_save(self, changes: Any) -> "Draft":
+        """The next version. Raises a DesignError unless it loads, and no further controller is refused."""
+        saved = Draft(self.path, self.edited(changes))
+        problems = Problems()
+        for name, reason in saved.design.refusals.items():
+            if name not in self.design.refusals:
+                problems.add(f"with these settings it is refused: {reason}", "controllers", name)
+        problems.check()
+        return saved
+
+    def carry_over(self, earlier: "Draft | None", changes: Any) -> dict[str, list[tuple[Key, Any]]]:
+        """Sort the changes of an earlier version: `kept`, `conflicts`, and `dropped` for want of a slider.
+
+        A change conflicts if the file has changed its setting too, or its controller's family. Without
+        `earlier` that cannot be told, and every change does.
+        """
+        sorted_changes: dict[str, list[tuple[Key, Any]]] = {"kept": [], "conflicts": [], "dropped": []}
+        for path, value in _by_key(changes).items():
+            if path not in self._by_path:
+                sorted_changes["dropped"].append((path, value))
+            elif value != self._by_path[path].value:
+                is_same = earlier is not None and earlier._setting(path) == self._setting(path)
+                sorted_changes["kept" if is_same else "conflicts"].append((path, value))
+        return sorted_changes
+
+    def _setting(self, path: Key) -> tuple[Any, ...] | None:
+        """A slider's value, whether that is a default, what it is a setting of, and its twins."""
+        if not (slider := self._by_path.get(path)):
+            return None
+        family = self.design.specs[str(path[1])].family if path[0] == "controllers" else None
+        return slider.value, held(self.tables, path) is None, family, slider.twins
 
     def _applies(self, controller: str, slider: Slider) -> bool:
         """False for a setting that the controller's other settings rule out, whatever its value."""
@@ -138,3 +170,10 @@ class Draft:
                 if missing := next((part for part in parts if held(self.tables, part) is None), None):
                     whole[missing] = held(defaults, missing[2:])
         return whole
+
+
+def _by_key(changes: Any) -> dict[Key, Any]:
+    try:
+        return {tuple(path): value for path, value in changes}
+    except (TypeError, ValueError):
+        raise DesignError(_NO_SLIDER) from None

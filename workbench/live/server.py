@@ -24,7 +24,13 @@ from workbench.support.errors import DesignError
 LOOPBACK = "127.0.0.1"
 _PAGE = Path(__file__).with_name("page")
 _REPORT = Path(report.__file__).with_name("templates")
-_ASSETS = {"page.js": _PAGE, "page.css": _PAGE, "plots.js": _REPORT, "figures.css": _REPORT}
+_ASSETS = {
+    "page.js": _PAGE,
+    "sliders.js": _PAGE,
+    "page.css": _PAGE,
+    "plots.js": _REPORT,
+    "figures.css": _REPORT,
+}
 _TYPES = {".js": "text/javascript", ".css": "text/css"}  # some systems know others for these
 # Plotly writes its own styles, and draws a heat map as an image.
 _PAGE_POLICY = (

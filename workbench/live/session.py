@@ -45,9 +45,12 @@ class Session:
             worker.close()
 
     def design(self, asked: Asked) -> str:
-        """The outline of the design as it is on disk, with the tables that it names."""
+        """The outline of the design as it is on disk, and what becomes of the page's changes in it."""
         with self._file_lock:
-            return self._outline(Draft(self.path, read_bytes(self.path, size_limits.FILE_BYTES)))
+            draft = Draft(self.path, read_bytes(self.path, size_limits.FILE_BYTES))
+            earlier = self._drafts.get(str(asked.get("version")))
+            self._keep(draft)
+            return to_json(draft.outline() | draft.carry_over(earlier, asked.get("changes", [])))
 
     def quick(self, asked: Asked) -> str:
         """See `views.quick_view`."""
@@ -79,9 +82,11 @@ class Session:
         """Write the changes into the file, if it is still that version and they leave it a valid design."""
         with self._file_lock:
             draft = self._draft(asked)
-            saved = Draft(self.path, draft.edited(asked.get("changes", [])))
+            saved = draft.to_save(asked.get("changes", []))
+            outline = to_json(saved.outline())
             _replace(self.path, draft.content, saved.content)
-            return self._outline(saved)
+            self._keep(saved)
+            return outline
 
     def report(self, asked: Asked) -> str:
         """Write the full report of the design with the changes, saved or not."""
@@ -102,10 +107,9 @@ class Session:
         self.has_report |= answer.startswith('{"report"')
         return answer
 
-    def _outline(self, draft: Draft) -> str:
+    def _keep(self, draft: Draft) -> None:
         others = [item for item in self._drafts.items() if item[0] != draft.version]
         self._drafts = dict([*others, (draft.version, draft)][-_VERSIONS:])
-        return to_json(draft.outline())
 
     def _draft(self, asked: Asked) -> Draft:
         if (draft := self._drafts.get(str(asked.get("version")))) is None:

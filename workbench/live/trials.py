@@ -11,12 +11,13 @@ from workbench.design.loading import load_text
 from workbench.loop import Loop
 from workbench.loop.specification import ControllerSpec
 from workbench.plants.timing import Timing
-from workbench.records import ControllerRecord, Findings, Region, Response, Slice
+from workbench.records import ControllerRecord, Findings, Region, Response, Slice, UncertaintyRecord
 from workbench.regions.request import Request
 from workbench.regions.sampled import SECOND_LOOKS, horizon
 from workbench.regions.slices import slices
 from workbench.results.description import describe, describe_loop
 from workbench.studies.assessment import Assessment
+from workbench.studies.monte_carlo.runs import uncertainty_record
 from workbench.studies.responses import respond
 from workbench.studies.scenario import Scenario
 from workbench.support.errors import Key, under
@@ -74,6 +75,14 @@ class Trial:
         design = Design(self.design.plant, self.design.point, **self.tables)
         return Assessment(design, design.loop(self.controller))
 
+    def study(self, name: str) -> UncertaintyRecord:
+        """Its Monte Carlo study, in which it has this name. The design must have one."""
+        design = self.whole.setup
+        settings = design.uncertainty
+        assert settings is not None
+        course = settings.course(design.scenarios)
+        return uncertainty_record(settings, course, design.plant, {name: self.whole.monte_carlo()})
+
     def slice(self, axes: tuple[str, ...], rough: bool) -> Slice:
         """The outcome of a run from each cell of a plane through the operating point."""
         if (axes, rough) not in self.slices:
@@ -82,21 +91,27 @@ class Trial:
             (self.slices[axes, rough],) = slices(request, {"sampled": Region("sampled")}, rough)
         return self.slices[axes, rough]
 
-    def run_from(self, start: dict[str, float]) -> Response:
-        """As a cell of the slice is run: again for longer, while the outcome is in doubt."""
-        duration = horizon(self.assessment.request)
-        response = self.run_for(start, duration)
+    def duration_from(self, start: dict[str, float]) -> float:
+        """How long a cell of the slice is run: again for longer, while the outcome is in doubt."""
+        first = horizon(self.assessment.request)
+        duration = first
         for factor, doubtful in SECOND_LOOKS.items():
-            if response.outcome in doubtful:
-                longer = self.run_for(start, min(factor * duration, self.loop.longest_duration))
-                response = response if longer.outcome == "failed" else longer
-        return response
+            longer = min(factor * first, self.loop.longest_duration)
+            in_doubt = self.run_for(start, duration).outcome in doubtful
+            if in_doubt and self.run_for(start, longer).outcome != "failed":
+                duration = longer
+        return duration
 
     def run_for(self, start: dict[str, float], duration: float) -> Response:
         """One run from these states; the others start at rest."""
-        scenario = Scenario(duration=duration, initial=start)
-        scenario.check(self.loop.plant, None)
-        return respond(self.loop, scenario, fixed_band=True)
+        return _run(self, tuple(start.items()), duration)
+
+
+@lru_cache(maxsize=8)
+def _run(trial: Trial, start: tuple[tuple[str, float], ...], duration: float) -> Response:
+    scenario = Scenario(duration=duration, initial=dict(start))
+    scenario.check(trial.loop.plant, None)
+    return respond(trial.loop, scenario, fixed_band=True)
 
 
 @lru_cache(maxsize=4)

@@ -9,20 +9,27 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from workbench import report
 from workbench.design.design import Design
 from workbench.design.loading import load_text
+from workbench.live.answers import faults_of
 from workbench.live.slice_chart import slice_chart
 from workbench.live.trials import Proposal, Trial, trial_of
-from workbench.records import Findings, Response, ScenarioRecord
+from workbench.records import OUTCOMES, Findings, Response, ScenarioRecord
+from workbench.report.charts.monte_carlo import fan_chart
 from workbench.report.charts.responses import response_chart
+from workbench.report.charts.signals import limits_of
 from workbench.report.charts.stability import pole_chart
 from workbench.report.document import Block, Facts, Paragraph
+from workbench.report.outcomes import outcome_notes
 from workbench.report.sections.responses import figures_of_merit
 from workbench.report.sections.stability import frequency_charts, margin_table, margins_of
 from workbench.report.sections.tracking import tracking_table
+from workbench.report.sections.uncertainty import risk_table
 from workbench.report.tables import transposed
-from workbench.report.wording import number
+from workbench.report.wording import duration, number
 from workbench.results.folder import ReportFolder
 from workbench.results.runner import run
 from workbench.studies.assessment import Assessment
@@ -33,6 +40,7 @@ Found = TypeVar("Found")
 Start = dict[str, float]  # of some of the plant's states; the others start at rest
 
 _QUICK_SOURCES = ("response", "loop")
+_MOST_FANS = 2
 _SMALL_PANEL = 140, 100  # in points, as are the next two
 _FREQUENCY_PANEL = 170, 120
 _SIDE_PANEL = 200, 120
@@ -46,22 +54,30 @@ def is_quick(design: Design, requirement: str) -> bool:
 def quick_view(proposal: Proposal, shown: str | Start | None, signals: list[str]) -> View:
     """Poles, margins, the quick verdicts, and the run that is `shown`: a scenario, or one from a start."""
 
-    def work(trial: Trial) -> tuple[Trial, View, Response | None]:
-        figures = {"verdicts": _verdicts(trial.assessment, trial.design, quick=True)}
-        return trial, figures | {"constants": trial.record.constants}, _response(trial, shown)
+    def work(trial: Trial) -> tuple[Trial, View]:
+        if isinstance(shown, str):  # here, since a fault of the run is a refusal
+            with under("scenarios", shown):
+                trial.assessment.response(shown)
+        return trial, {
+            "verdicts": _verdicts(trial.assessment, trial.design, quick=True),
+            "constants": trial.record.constants,
+            "stable": None if trial.loop.poles is None else trial.loop.stable,
+        }
 
     found, view = _both(proposal, work)
-    view |= {name: figures for name, (_, figures, _) in found.items()}
-    findings = proposal.findings({name: trial.record for name, (trial, _, _) in found.items()})
-    runs = {name: response for name, (_, _, response) in found.items() if response}
-    parts = _linear_parts(findings) if found else {}
-    if runs and shown is not None:
+    if not found:
+        return view
+    trials = {name: trial for name, (trial, _) in found.items()}
+    findings = proposal.findings({name: trial.record for name, trial in trials.items()})
+    parts = _linear_parts(findings)
+    if isinstance(shown, str):
+        runs = {name: trial.assessment.response(shown) for name, trial in trials.items()}
         parts |= _run_parts(findings, shown, runs, signals)
-    if "now" in found:
-        loop = found["now"][0].loop
-        parts["notes"] = [Paragraph(note, "muted") for note in loop.controller.notes]
-        view["now"]["stable"] = None if loop.poles is None else loop.stable
-    return view | {"parts": _excerpts(parts)}
+    elif shown:
+        parts |= _start_parts(findings, trials, shown, signals)
+    if "now" in trials:
+        parts["notes"] = [Paragraph(note, "muted") for note in trials["now"].loop.controller.notes]
+    return view | {name: figures for name, (_, figures) in found.items()} | {"parts": _excerpts(parts)}
 
 
 def slice_view(proposal: Proposal, axes: tuple[str, ...], rough: bool, start: Start | None) -> View:
@@ -76,15 +92,26 @@ def slice_view(proposal: Proposal, axes: tuple[str, ...], rough: bool, start: St
     if not (now := trials.get("now")):
         return view
     saved = trials["saved"].slices.get((axes, False)) if "saved" in trials else None
-    path = now.run_from(start) if start else None
-    chart = slice_chart(proposal.findings(), now.slice(axes, rough), saved, path)
-    return view | {"parts": _excerpts({"slice": [chart], "outcomes": [Paragraph(chart.caption, "muted")]})}
+    path = now.run_for(start, now.duration_from(start)) if start else None
+    plane = now.slice(axes, rough)
+    chart = slice_chart(proposal.findings(), plane, saved, path)
+    seen = (OUTCOMES[index] for index in np.unique(np.asarray(plane.outcome)))
+    outcomes = [Paragraph(chart.caption, "muted"), *outcome_notes(seen)]
+    return view | {"parts": _excerpts({"slice": [chart], "outcomes": list(outcomes)})}
 
 
 def slow_view(proposal: Proposal) -> View:
-    """The verdicts that need a proof, a sampled region or a Monte Carlo study."""
-    verdicts, view = _both(proposal, lambda trial: _verdicts(trial.whole, trial.design, quick=False))
-    return view | {name: {"verdicts": found} for name, found in verdicts.items()}
+    """The Monte Carlo study, and the verdicts that need it, a proof or a sampled region."""
+
+    def work(trial: Trial) -> tuple[Trial, View]:
+        if trial.design.uncertainty:
+            trial.whole.monte_carlo()  # here, since a fault of it is a refusal
+        return trial, {"verdicts": _verdicts(trial.whole, trial.design, quick=False)}
+
+    found, view = _both(proposal, work)
+    trials = {name: trial for name, (trial, _) in found.items()}
+    parts = {"futures": _futures(proposal, trials)} if trials and proposal.design.uncertainty else {}
+    return view | {name: figures for name, (_, figures) in found.items()} | {"parts": _excerpts(parts)}
 
 
 def write_report(path: Path, text: str, folder: Path) -> View:
@@ -100,8 +127,13 @@ def _both(proposal: Proposal, work: Callable[[Trial], Found]) -> tuple[dict[str,
     for name, one in (("now", proposal), ("saved", proposal.saved)):
         try:
             found[name] = work(trial_of(one))
-        except (DesignError, Refused) as refusal:
-            view[name] = {"refused": str(refusal)}
+        except DesignError as error:
+            view[name] = {"refused": str(error), "faults": faults_of(error)}
+        except Refused as refusal:
+            view[name] = {
+                "refused": str(refusal),
+                "faults": [(("controllers", one.controller), str(refusal))],
+            }
     return found, view
 
 
@@ -113,24 +145,26 @@ def _verdicts(assessment: Assessment, design: Design, quick: bool) -> list[View 
     ]
 
 
-def _response(trial: Trial, shown: str | Start | None) -> Response | None:
-    if not isinstance(shown, str):
-        return trial.run_from(shown) if shown else None
-    with under("scenarios", shown):
-        return trial.assessment.response(shown)
+def _start_parts(
+    findings: Findings, trials: dict[str, Trial], start: Start, signals: list[str]
+) -> dict[str, list[Block]]:
+    """Both runs last as long as the slower needs, or their totals could not be compared."""
+    length = max(trial.duration_from(start) for trial in trials.values())
+    length = min(length, *(trial.loop.longest_duration for trial in trials.values()))
+    runs = {name: trial.run_for(start, length) for name, trial in trials.items()}
+    scenario = ScenarioRecord(findings.operating_point.state, length, [])
+    parts = _run_parts(replace(findings, scenarios={"start": scenario}), "start", runs, signals)
+    parts["figures"].append(Paragraph(f"Each is run for {duration(length, findings.plant)}.", "muted"))
+    return parts
 
 
 def _run_parts(
-    findings: Findings, shown: str | Start, runs: dict[str, Response], signals: list[str]
+    findings: Findings, name: str, runs: dict[str, Response], signals: list[str]
 ) -> dict[str, list[Block]]:
-    name = shown if isinstance(shown, str) else "start"
-    if not isinstance(shown, str):
-        duration = max(float(run.time[-1]) for run in runs.values()) or 1
-        scenario = ScenarioRecord(findings.operating_point.state, duration, [])
-        findings = replace(findings, scenarios={name: scenario})
     tables: list[Block] = [figures_of_merit(findings, name, runs)]
     if any(run.tracking for run in runs.values()):
         tables.append(tracking_table(findings, name, runs))
+    tables += outcome_notes(run.outcome for run in runs.values())
     if not signals or all(len(run.time) < 2 for run in runs.values()):
         return {"figures": tables}
     behind_first = dict(reversed(runs.items()))
@@ -140,7 +174,12 @@ def _run_parts(
 
 def _linear_parts(findings: Findings) -> dict[str, list[Block]]:
     behind_first = replace(findings, controllers=dict(reversed(findings.controllers.items())))
-    margins: list[Block] = [transposed(margin_table(findings, margins_of(findings)))]
+    every = margins_of(findings)
+    known = {name: item for name, item in every.items() if not item.reason}
+    margins: list[Block] = [transposed(margin_table(findings, known))] if known else []
+    reasons = dict.fromkeys(item.reason for item in every.values() if item.reason)
+    who = "" if not known else " now" if "saved" in known else " as saved"
+    margins += [Paragraph(f"None{who}: {reason}.", "muted") for reason in reasons]
     gammas = [
         f"{name} {number(record.gamma)}" for name, record in findings.controllers.items() if record.gamma
     ]
@@ -151,6 +190,25 @@ def _linear_parts(findings: Findings) -> dict[str, list[Block]]:
         "margins": margins,
         "loop-gain": list(frequency_charts(behind_first, _FREQUENCY_PANEL)),
     }
+
+
+def _futures(proposal: Proposal, trials: dict[str, Trial]) -> list[Block]:
+    findings = proposal.findings({name: trial.record for name, trial in trials.items()})
+    name, trial = next(iter(trials.items()))
+    study = trial.study(name)
+    both = replace(study, controllers={name: trial.whole.monte_carlo() for name, trial in trials.items()})
+    plant = findings.plant
+    watched = [signal for signal in plant.states if limits_of(findings, signal)]
+    fanned = [
+        signal
+        for signal in [*plant.outputs, *watched, *plant.states]
+        if signal in study.controllers[name].fans
+    ]
+    # The two studies may be recorded at different times, so only the first is drawn.
+    fans = [
+        fan_chart(findings, study, signal, _SIDE_PANEL) for signal in list(dict.fromkeys(fanned))[:_MOST_FANS]
+    ]
+    return [risk_table(findings, both), *fans]
 
 
 def _excerpts(parts: dict[str, list[Block]]) -> dict[str, str]:

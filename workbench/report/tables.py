@@ -50,9 +50,7 @@ def controller_table(starts: Mapping[str, list[Cell]], columns: Iterable[Column]
 
 def transposed(source: Table) -> Table:
     """For a narrow place: a column for each of the table's rows."""
-    width = len(source.header)
-    rows = [source.header, *([*row, *[Cell(ABSENT)] * (width - len(row))] for row in source.rows)]
-    (_, *names), *body = zip(*rows, strict=True)
+    (_, *names), *body = zip(source.header, *source.rows, strict=True)
     return table(["", *names], body, source.caption, sortable=False)
 
 

@@ -1,17 +1,15 @@
-// The page's state, its sliders and tables, and its requests. Charts and tables come as HTML from the report's own
+// The page's state, its requests and its buttons. Charts and tables come as HTML from the report's own
 // templates, which escape users' text; here it is only ever set as text.
 "use strict";
 
 const TOKEN = new URLSearchParams(location.search).get("token");
-const SLIDER_STEPS = 400;
 const $ = (id) => document.getElementById(id);
 const keyOf = (path) => JSON.stringify(path);
 
 let design, controller;
 let start = null; // the states of a clicked start, by name
+let reported; // the version and the changes that the last report was written for
 let shownSignals = new Set();
-let rows = []; // for each slider on the page, a function that brings it up to date
-const changes = new Map(); // the key of a slider -> its value, or null for a setting that is left out
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -28,9 +26,9 @@ function shown(value) {
   return size && (size < 1e-3 || size >= 1e7) ? short.toExponential() : String(short);
 }
 
-function say(text, bad = false, ...more) {
+function say(text, bad = false) {
   const close = element("button", { ariaLabel: "Close", onclick: () => say("") }, "×");
-  Object.assign($("message"), { hidden: !text, className: bad ? "bad" : "" }).replaceChildren(close, text, ...more);
+  Object.assign($("message"), { hidden: !text, className: bad ? "bad" : "" }).replaceChildren(close, text);
 }
 
 // Requests
@@ -45,7 +43,8 @@ async function ask(action, body = {}) {
   }
 }
 
-const edited = () => ({ version: design.version, changes: [...changes].map(([key, value]) => [JSON.parse(key), value]) });
+const pairs = (entries) => [...entries].map(([key, value]) => [JSON.parse(key), value]);
+const edited = () => ({ version: design.version, changes: pairs(changes) });
 
 // One kind of view. Its requests are numbered, and an answer is dropped once a later one is on the page.
 // While its answers take longer than `roughAfter` milliseconds, it asks for a rough one first.
@@ -84,6 +83,7 @@ class View {
     if (subject !== this.subject || number <= this.drawn || (answer.superseded && number < this.wanted)) return;
     if (answer.saved) Object.assign(this, { hasSaved: true, saved: answer.saved.refused ? null : answer.saved });
     this.refusal = answer.superseded ? "another page took over the server; move a slider to go on" : answer.error ?? answer.now.refused;
+    this.faults = answer.faults ?? (this.saved ? answer.now?.faults : undefined);
     this.heading = answer.now ? "Refused" : "No answer";
     this.now = this.refusal ? null : answer.now;
     this.drawn = number;
@@ -107,111 +107,26 @@ const slow = new View("slow", 500, () => ({}), () => {});
 function refresh() {
   quick.refresh();
   slice.refresh();
-  if (design.requirements.some((requirement) => !requirement.quick)) slow.refresh();
-  rows.forEach((update) => update());
+  if (design.has_futures || design.requirements.some((requirement) => !requirement.quick)) slow.refresh();
+  showSliders();
   showProgress();
 }
 
 function showProgress() {
-  for (const view of [quick, slice]) {
+  for (const view of [quick, slice, slow]) {
     const outdated = !view.current && !view.refining;
     document.querySelectorAll(`[data-view=${view.action}]`).forEach((part) => part.classList.toggle("outdated", outdated));
     $(`${view.action}-state`).textContent = view.current ? "" : outdated ? "computing…" : "refining…";
   }
   $("unsaved").textContent = `${design.file}, ${changes.size || "no"} unsaved change${changes.size === 1 ? "" : "s"}`;
-  $("revert").disabled = !changes.size; // not Save: a click on it must first take up what is being typed
+  if (reported) $("report-link").textContent = reported === keyOf(edited()) ? "Open the report" : "Open the report of earlier settings";
   drawVerdicts();
 }
 
-// Sliders
-
-const allSliders = () => [...design.loop, ...design.controllers.flatMap((one) => one.sliders)];
-const sliderAt = (path) => allSliders().find((slider) => keyOf(slider.path) === keyOf(path));
-const valueOf = (slider) => (changes.has(keyOf(slider.path)) ? changes.get(keyOf(slider.path)) : slider.value);
-const automatic = (slider) => (quick.now ?? quick.saved)?.constants[slider.constant] ?? null;
-
-function put(slider, value) {
-  if (value === slider.value) changes.delete(keyOf(slider.path));
-  else changes.set(keyOf(slider.path), value);
-}
-
-function change(slider, value) {
-  if (value !== null) {
-    const others = slider.fixes.map(sliderAt);
-    if ([slider, ...others].every((one) => one && valueOf(one) === null)) {
-      for (const other of others) if (automatic(other)) put(other, rounded(automatic(other), 6));
-    }
-    for (const other of slider.clears.map(sliderAt)) if (other) put(other, null);
-  }
-  put(slider, value);
-  say("");
-  refresh();
-}
-
-// Gains and the goals of their tuning stand in for each other, so they go back together.
-function reset(slider) {
-  const selfTuned = slider.fixes.length && [slider, ...slider.fixes.map(sliderAt)].every((one) => one?.value === null);
-  const exchanged = slider.clears.some((path) => changes.has(keyOf(path)));
-  const together = selfTuned || exchanged ? [...slider.fixes, ...slider.clears] : [];
-  for (const path of [slider.path, ...together]) changes.delete(keyOf(path));
-  say("");
-  refresh();
-}
-
-function sliderRow(slider, index, about) {
-  let { low, high } = slider;
-  const scale = slider.log ? Math.log : (value) => value, id = `field-${slider.path[0]}-${index}`;
-  const steps = () => (slider.step ? Math.round((high - low) / slider.step) : SLIDER_STEPS);
-  const range = element("input", { type: "range", min: 0, ariaLabel: `${slider.label} slider` });
-  const field = element("input", { type: "number", step: "any", id, ariaLabel: slider.label });
-  const back = element("button", { title: "Back to the saved value", ariaLabel: `Reset ${slider.label}` }, "↺");
-  const label = element("label", { htmlFor: id }, slider.label, slider.signal && ` (${slider.signal})`, " ",
-    element("span", { className: "aside" }, about));
-  const row = element("div", { className: "slider" }, label, range, field, back);
-  range.oninput = () => {
-    const value = scale(low) + (scale(high) - scale(low)) * range.value / steps();
-    change(slider, slider.step ? rounded(value, 12) : rounded(slider.log ? Math.exp(value) : value, 3));
-  };
-  field.onchange = () => {
-    const invalid = field.validity.badInput || (field.value === "" && !slider.optional);
-    field.ariaInvalid = String(invalid);
-    if (invalid) say(`${slider.label}: give a number, such as 0.5 or 1e-3.`, true);
-    else change(slider, field.value === "" ? null : Number(field.value));
-  };
-  let listed; // what the field was last given: an answer that arrives must not wipe out what is being typed
-  back.onclick = () => reset(slider);
-  rows.push(() => {
-    const value = valueOf(slider), acting = value ?? automatic(slider);
-    if (acting !== null && (slider.log ? acting > 0 : acting >= Number(slider.least))) [low, high] = [Math.min(low, acting), Math.max(high, acting)];
-    range.max = steps();
-    if (value !== listed || value === null) {
-      const share = (scale(Math.max(acting ?? slider.usual, low)) - scale(low)) / (scale(high) - scale(low));
-      if (!range.matches(":active")) range.value = Math.round(share * steps());
-    }
-    if (value !== listed) Object.assign(field, { value: listed = value, ariaInvalid: "false" });
-    field.placeholder = acting === null ? "not set" : `auto ${rounded(acting, 3)}`;
-    row.classList.toggle("changed", changes.has(keyOf(slider.path)));
-    row.classList.toggle("unset", value === null);
-  });
-  return row;
-}
-
-function buildSliders() {
-  rows = [];
-  const own = controller.sliders.map((slider, i, all) => sliderRow(slider, i, slider.about === all[i - 1]?.about ? "" : slider.about));
-  const none = controller.family === "expression"
-    ? "To tune a number of this law, give it a name under `parameters` in the design file, and press Reload."
-    : "This law has no number to tune.";
-  $("sliders").replaceChildren(...(own.length ? own : [element("p", { className: "aside" }, none)]));
-  $("loop").replaceChildren(...design.loop.map((slider, i) => sliderRow(
-    slider, i, controller.overrides.includes(slider.path[1]) ? "not for this controller, which has its own" : slider.about)));
-  $("unchecked").hidden = controller.checked;
-}
-
-// Tables and plots
+// What the answers show
 
 function drawVerdicts() {
-  const inWords = ({ passed, value, note }) => [passed ? "✓ passes" : "✗ fails", [value === null ? "" : shown(value), note].join(" ")];
+  const verdictWords = ({ passed, value, note }) => [passed ? "✓ passes" : "✗ fails", [value === null ? "" : shown(value), note].join(" ")];
   $("verdicts-section").hidden = !design.requirements.length;
   const header = element("tr", {}, ...["", "now", "saved"].map((text) => element("th", {}, text)));
   $("verdicts").replaceChildren(header, ...design.requirements.map((wanted, index) => {
@@ -221,12 +136,12 @@ function drawVerdicts() {
     if (!view.current && !(wanted.quick && now)) cell.append("checking…");
     else if (!now) cell.append(element("span", { className: "fails", title: view.refusal }, "✗ refused"));
     else {
-      const [word, figure] = inWords(now);
+      const [word, figure] = verdictWords(now);
       cell.append(element("span", { className: now.passed ? "passes" : "fails" }, word), " ", figure);
       cell.classList.toggle("outdated", !view.current);
     }
     const asks = `${wanted.label} ${bounds.join(" and ")}${wanted.scenario === null ? "" : ` in “${wanted.scenario}”`}`;
-    const before = saved ? inWords(saved).join(" ") : view.hasSaved ? "✗ refused" : "";
+    const before = saved ? verdictWords(saved).join(" ") : view.hasSaved ? "✗ refused" : "";
     const name = element("td", {}, `${wanted.name} `, element("span", { className: "aside" }, asks));
     return element("tr", {}, name, cell, element("td", { className: "saved" }, before));
   }));
@@ -235,8 +150,9 @@ function drawVerdicts() {
 function drawQuick() {
   const { now, refusal } = quick;
   Object.assign($("refusal"), { hidden: !refusal, textContent: refusal ? `${quick.heading}: ${refusal}` : "" });
+  if (quick.current && quick.faults) blame(quick.faults);
   $("stability").textContent = !now ? "" : now.stable === null ? "the loop has no linearization" : now.stable ? "stable" : "not stable";
-  rows.forEach((update) => update());
+  showSliders();
 }
 
 function drawSlice() {
@@ -260,13 +176,14 @@ function refreshViews(...views) {
   showProgress();
 }
 
-// Take up a version of the file. Changes that it has no slider for are dropped, and their number is returned.
-function adopt(outline) {
-  const kept = [...changes], samePlant = keyOf(design?.signals) === keyOf(outline.signals);
+// Take up a version of the file, with the changes that are to be kept in it.
+function adopt(outline, kept) {
+  const samePlant = keyOf(design?.signals) === keyOf(outline.signals);
   design = outline;
   changes.clear();
-  const known = kept.filter(([key]) => sliderAt(JSON.parse(key)));
-  for (const [key, value] of known) put(sliderAt(JSON.parse(key)), value);
+  faults.clear();
+  for (const [path, value] of kept) if (value !== sliderAt(path).value) changes.set(keyOf(path), value);
+  for (const key of mistyped.keys()) if (!sliderAt(JSON.parse(key))) mistyped.delete(key);
   document.title = $("title").textContent = design.title;
   controller = design.controllers.find(({ name }) => name === controller?.name)
     ?? design.controllers.find(({ sliders, checked }) => checked && sliders.some(({ path }) => path[2] !== "loop"))
@@ -287,22 +204,69 @@ function adopt(outline) {
     type: "checkbox", checked: shownSignals.has(name),
     onchange: () => { shownSignals.delete(name) || shownSignals.add(name); refreshViews(quick); },
   }), ` ${name}`)));
+  $("futures-section").hidden = !design.has_futures;
   $("no-scenario").hidden = design.scenarios.length > 0;
   offerScenarios($("scenario").value);
   buildSliders();
   refresh();
-  return kept.length - known.length;
+}
+
+// Reload and Save each replace the version. The sliders wait for them, and a second click is not taken.
+async function exclusively(work) {
+  const sliders = document.querySelector("aside");
+  if (sliders.inert) return;
+  sliders.inert = true;
+  try {
+    await work();
+  } finally {
+    sliders.inert = false;
+  }
 }
 
 async function reload() {
-  const answer = await ask("design"), first = !design;
+  const first = !design, waiting = new Set(conflicts.keys());
+  const answer = await ask("design", first ? {} : { version: design.version, changes: pairs([...changes, ...conflicts]) });
   if (answer.error) return say(answer.error, true);
-  const dropped = adopt(answer), note = dropped ? ` It has no place for ${dropped} of your changes.` : "";
-  if (!first) say(`Read ${design.file} again.${note}`, dropped > 0);
+  const dropped = answer.dropped.map(([path, value]) => `${nameOf(keyOf(path))} = ${inWords(value)}`);
+  const waits = ([path]) => waiting.has(keyOf(path));
+  conflicts.clear();
+  for (const [path, value] of [...answer.conflicts, ...answer.kept.filter(waits)]) conflicts.set(keyOf(path), value);
+  adopt(answer, answer.kept.filter((change) => !waits(change)));
+  const notes = [
+    dropped.length && `It has no place for ${dropped.join(", ")}.`,
+    conflicts.size && `It has changed ${[...conflicts.keys()].map(nameOf).join(", ")} too; choose which value to keep.`,
+  ].filter(Boolean);
+  if (!first) say([`Read ${design.file} again.`, ...notes].join(" "), notes.length > 0);
+  if (conflicts.size) $("conflicts").scrollIntoView();
 }
 
-$("reload").onclick = reload;
-$("revert").onclick = () => { changes.clear(); say(""); buildSliders(); refresh(); };
+async function save() {
+  if (unresolved()) return say(`Not saved: ${unresolved()}`, true);
+  if (!changes.size) return say("There is no change to save.");
+  const answer = await ask("save", edited());
+  if (answer.error) {
+    blame(answer.faults?.filter(([key]) => key.length));
+    showSliders();
+    return say(`Not saved: ${answer.error}`, true);
+  }
+  if (reported === keyOf(edited())) reported = keyOf({ version: answer.version, changes: [] });
+  adopt(answer, []);
+  say(`Saved ${design.file}.`);
+}
+
+// A click does not take the focus from a field in every browser, so what is being typed is taken up here.
+const onClick = (id, work) => $(id).addEventListener("click", (event) => {
+  document.activeElement.onblur?.();
+  if (event.detail < 2) work(); // not for the second click of a double click
+});
+
+onClick("reload", () => exclusively(reload));
+onClick("save", () => design && exclusively(save));
+onClick("revert", () => design && exclusively(() => {
+  [changes, conflicts, mistyped, faults].forEach((marks) => marks.clear());
+  say("");
+  refresh();
+}));
 $("scenario").onchange = () => refreshViews(quick);
 $("slice").addEventListener("cell", (event) => {
   event.preventDefault();
@@ -317,24 +281,18 @@ for (const [id, other] of [["across", "up"], ["up", "across"]]) {
     refreshViews(slice);
   };
 }
-$("save").onclick = async () => {
-  const invalid = document.querySelector("input[aria-invalid=true]");
-  if (invalid) return say(`Not saved: give a number for ${invalid.ariaLabel}.`, true);
-  if (!changes.size) return say("There is no change to save.");
-  const answer = await ask("save", edited());
-  if (answer.error) return say(`Not saved: ${answer.error}`, true);
-  adopt(answer);
-  say(`Saved ${design.file}.`);
-};
-$("report").onclick = async () => {
+onClick("report", async () => {
   if (!design) return;
-  const unsaved = changes.size ? ", with the changes that were not saved" : "";
+  if (unresolved()) return say(`No report: ${unresolved()}`, true);
+  const asked = edited(), unsaved = changes.size ? ", with the changes that were not saved" : "";
   Object.assign($("report"), { disabled: true, textContent: "Writing…" });
-  const answer = await ask("report", edited());
+  const answer = await ask("report", asked);
   Object.assign($("report"), { disabled: false, textContent: "Report" });
   if (!answer.report) return say(`No report: ${answer.error ?? "the server was stopped"}`, true);
-  say(`Wrote ${answer.report}${unsaved}. `, false,
-    element("a", { href: `/report/${TOKEN}/report.html`, target: "_blank", rel: "noopener" }, "Open the report"));
-};
-addEventListener("beforeunload", (event) => changes.size && event.preventDefault());
-reload();
+  reported = keyOf(asked);
+  $("report-link").hidden = false;
+  showProgress();
+  say(`Wrote ${answer.report}${unsaved}.`);
+});
+addEventListener("beforeunload", (event) => (changes.size || conflicts.size) && event.preventDefault());
+exclusively(reload);

@@ -2,7 +2,7 @@
 
 from workbench.records import QUANTILES, Findings, UncertaintyRecord
 from workbench.report.charts.signals import frame_signal, signal_range
-from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.chart import Chart, Size
 from workbench.report.drawing.panel import Panel, as_line
 from workbench.report.drawing.ranges import finite
 from workbench.report.line_styles import INK, LineStyle, area, controller_styles
@@ -12,10 +12,14 @@ from workbench.support.file_names import slug
 _BANDS = "#dfe2e6", "#b9bfc7"  # the key's greys, for bands that are drawn in each controller's colour
 
 
-def fan_chart(findings: Findings, study: UncertaintyRecord, signal: str) -> Chart:
+def fan_chart(
+    findings: Findings, study: UncertaintyRecord, signal: str, panel_size: Size | None = None
+) -> Chart:
     """The quantiles of one signal over time, with a panel for each controller."""
     fans = {name: record.fans[signal] for name, record in study.controllers.items() if signal in record.fans}
-    chart = Chart(f"fan-{slug(signal)}", len(fans), (255, 140) if len(fans) in (2, 4) else None)
+    chart = Chart(
+        f"fan-{slug(signal)}", len(fans), panel_size or ((255, 140) if len(fans) in (2, 4) else None)
+    )
     styles = controller_styles(findings)
     # Where runs failed, the outer quantiles may be astronomical.
     tame = [fan[:, :1] if study.controllers[name].failed else fan for name, fan in fans.items()]
