@@ -111,6 +111,22 @@ def test_a_run_too_short_to_show_an_instability_meets_no_requirement(start):
     assert "unstable" in results.findings.requirements["low"].verdicts["idle"].note
 
 
+@pytest.mark.parametrize(("end", "failures"), [(math.inf, ["low", "robust"]), (5, [])])
+def test_nor_does_one_on_a_plant_that_the_scenario_has_made_unstable(end, failures):
+    plant, point = typed({"x": "a*x + u"}, inputs=["u"], parameters={"a": 0, "b": 1}, outputs={"y": "b*x"})
+    changes = [{"parameter": "a", "value": 2.01, "to": end}]
+    tables = {
+        "scenarios": {"worn": {"initial": [1], "duration": 10, "changes": changes}},
+        "uncertainty": {"runs": 4, "parameters": {"b": 0.1}},
+        "requirements": {
+            "low": {"metric": "maximum.x", "max": 2},
+            "robust": {"metric": "risk.unstable", "max": 0},
+        },
+    }
+    results = results_of(plant, point, {"fast": LAWS["fast"]}, **tables)
+    assert [key for _, key in results.failures] == failures
+
+
 def test_an_unstable_real_part_does_not_pass_for_a_stable_modulus():
     laws = {"idle": LAWS["idle"], "sampled": {"family": "lqr", "loop": {"period": 1}}}
     wanted = {"decay": {"metric": "slowest_pole", "max": 0.9}}

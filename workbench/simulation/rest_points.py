@@ -65,15 +65,23 @@ class RestPoints:
 
     def judge(self, constants: Array) -> Array:
         """The `Rest` for each column of `constants`."""
+        few, many = (4, 32) if self.exact else (1, 8)
         with np.errstate(all="ignore"):
-            rest, found = self._follow(constants, stages=4 if self.exact else 1)
-            if len(lost := np.flatnonzero(~found)):
-                rest[:, lost], found[lost] = self._follow(constants[:, lost], stages=32 if self.exact else 8)
-            found &= self._in_the_domain(rest)
-            verdicts = np.full(len(found), Rest.NONE)
-            if found.any():
-                verdicts[found] = self._unstable(rest[:, found], constants[:, found])
+            verdicts, moved = self._judge(constants, few)
+            # A long stage may lose the root, or land on an unstable one beside it.
+            doubtful = (verdicts == Rest.NONE) | ((verdicts == Rest.UNSTABLE) & moved)
+            if len(runs := np.flatnonzero(doubtful)):
+                verdicts[runs] = np.minimum(verdicts[runs], self._judge(constants[:, runs], many)[0])
         return verdicts
+
+    def _judge(self, constants: Array, stages: int) -> tuple[Array, Array]:
+        """The `Rest` of each run, and whether its rest point is another than the operating point."""
+        rest, found = self._follow(constants, stages)
+        found &= self._in_the_domain(rest)
+        verdicts = np.full(len(found), Rest.NONE)
+        if found.any():
+            verdicts[found] = self._unstable(rest[:, found], constants[:, found])
+        return verdicts, np.asarray((rest != self.dynamics.rest[self.states, None]).any(axis=0))
 
     # The loop's equations, on the states that take part in feedback.
 

@@ -20,7 +20,7 @@ from workbench.regions.request import Request
 from workbench.simulation.band import BAND
 from workbench.studies.bounds.proof import find_bounds
 from workbench.studies.monte_carlo.runs import monte_carlo
-from workbench.studies.monte_carlo.stability import drawn_stability
+from workbench.studies.monte_carlo.stability import drawn_stability, is_unstable_in
 from workbench.studies.responses import respond, respond_quickly
 from workbench.studies.setup import Setup
 from workbench.support.errors import listed
@@ -39,6 +39,7 @@ class Assessment:
         self.quick = quick
         self.request = Request(loop, setup.regions, setup.box, workers=workers)
         self._responses: dict[tuple[str, bool], Response] = {}
+        self._unstable_in: dict[str, bool] = {}  # by scenario, of those that change the plant
         self._futures: dict[str | None, MonteCarloRecord] = {}
 
     # The studies.
@@ -124,16 +125,23 @@ class Assessment:
         value, note, _ = metric.of(run)
         if value is None:
             return MetricValue(None, f"{note or run.outcome} {where}")
-        if self._ends_too_soon(run):
+        if self._ends_too_soon(run, scenario):
             return MetricValue(None, f"the loop is unstable, and the run {where} ends before that shows")
         return MetricValue(value, " ".join(filter(None, [note, where if several else None])) or None)
 
-    def _ends_too_soon(self, run: Response) -> bool:
+    def _ends_too_soon(self, run: Response, name: str) -> bool:
         """Whether the loop is unstable, and the run has not yet come to a cycle or to another rest point."""
         cycles_or_collapses = run.outcome in ("oscillating", "collapsed")
         rests_elsewhere = run.outcome == "stalled" and run.peak_deviation > BAND
         at_its_reference = run.outcome in GOOD_OUTCOMES and bool(run.tracking)
-        return not (cycles_or_collapses or rests_elsewhere or at_its_reference) and self.unstable
+        if cycles_or_collapses or rests_elsewhere or at_its_reference:
+            return False
+        scenario = self.setup.scenarios[name]
+        if not scenario.lasting_changes:
+            return self.unstable
+        if name not in self._unstable_in:
+            self._unstable_in[name] = is_unstable_in(scenario, self.loop)
+        return self._unstable_in[name]
 
     def _in_futures(self, metric: Metric, scenario: str | None) -> MetricValue:
         study = self.setup.uncertainty

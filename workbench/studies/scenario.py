@@ -72,6 +72,11 @@ class Scenario(References, Extensible):
             *self.changes,
         ]
 
+    @property
+    def lasting_changes(self) -> list[Change]:
+        """Those of `all_changes` that still hold when the run ends."""
+        return [change for change in self.all_changes if change.start < self.duration <= change.end]
+
     def check(self, plant: Plant, controller_states: Collection[str] | None) -> None:
         """`controller_states` is None when some controller could not be designed."""
         problems = Problems()

@@ -7,6 +7,7 @@ import numpy as np
 
 from workbench.loop import Loop
 from workbench.records import Stability
+from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.rest_points import Rest, RestPoints
 from workbench.studies.monte_carlo.draws import Draws
 from workbench.studies.monte_carlo.settings import Uncertainty
@@ -31,14 +32,15 @@ def drawn_stability(
     if reason := _why_not(loop):
         return Stability(reason=reason)
     points = RestPoints(wiring, wiring.diagram.common_period)
-    nominal = points.judge(dynamics.constants[:, None])
-    delayed = any(block.delay for block in wiring.diagram.blocks)
-    if delayed and loop.poles is not None and (nominal[0] == Rest.UNSTABLE) != dynamics.unstable:
-        return Stability(reason="the delay is too long for Padé's approximation; give the loop a period")
+    if any(block.delay for block in wiring.diagram.blocks) and loop.poles is not None:
+        approximated = points.judge(dynamics.constants[:, None])[0] == Rest.UNSTABLE
+        if approximated != dynamics.unstable:
+            return Stability(reason="the delay is too long for Padé's approximation; give the loop a period")
+    scenario = study.scenario_of(scenarios)
     if not study.parameters:
-        return _record(nominal, None)
+        return _record(points.judge(_at_the_end(scenario, dynamics, dynamics.constants[:, None])), None)
     at_once = max(_FEWEST, int(_WORK / points.work))
-    chunks = Draws.chunks(study, study.scenario_of(scenarios), loop.plant)
+    chunks = Draws.chunks(study, scenario, loop.plant)
     drawn = [draws.parameters() for draws in chunks]
     count = study.runs if every_draw else min(study.runs, at_once)
     values = {name: np.hstack([chunk[name] for chunk in drawn]) for name in study.parameters}
@@ -47,9 +49,27 @@ def drawn_stability(
         constants = np.tile(dynamics.constants[:, None], len(runs))
         for name, rows in values.items():
             constants[dynamics.slots[f"plant.{name}"]] = rows[:, runs]
-        batches.append(points.judge(constants))
+        batches.append(points.judge(_at_the_end(scenario, dynamics, constants)))
     verdicts = np.concatenate(batches)
     return _record(verdicts, share_interval(int(np.count_nonzero(verdicts)), count))
+
+
+def is_unstable_in(scenario: Scenario, loop: Loop) -> bool:
+    """Whether the loop is unstable on the plant as the scenario's lasting changes leave it."""
+    if _why_not(loop):
+        return False
+    wiring = loop.with_pade
+    constants = _at_the_end(scenario, wiring.dynamics, wiring.dynamics.constants[:, None])
+    return RestPoints(wiring, wiring.diagram.common_period).judge(constants)[0] == Rest.UNSTABLE
+
+
+def _at_the_end(scenario: Scenario, dynamics: Dynamics, constants: Array) -> Array:
+    """The constants, as (constants, runs), after the scenario's lasting changes of parameters."""
+    changed = constants.copy()
+    for change in scenario.lasting_changes:
+        places = dynamics.slots[f"plant.{change.parameter}"]
+        changed[places] = change.applied_to(changed[places])
+    return changed
 
 
 def _why_not(loop: Loop) -> str | None:
