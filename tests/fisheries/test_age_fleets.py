@@ -105,3 +105,53 @@ def test_the_saved_design_keeps_the_fleets(tmp_path, load_text):
     """
     saved = load_text(load_text(text).text).plant
     assert (saved.pack(), saved.fleets) == (plant.pack(), pytest.approx({"trawl": 0.3, "nets": 0.7}))
+
+
+def test_two_halves_under_a_quota_repeat_one_fleet(tmp_path):
+    runs = []
+    for fleets in {}, FLEETS:
+        plant = read(tmp_path, 0.5, fleets=fleets)
+        point = wb.operating_point(plant, maximize="Y")
+        loop = {"quota": {"change": 0.15, "previous": 60}, "delay": 1}
+        run = response(
+            plant,
+            point,
+            {"family": "hockey-stick", "trigger": 400, "loop": loop},
+            (point.state / 2).tolist(),
+            12,
+        )
+        runs.append([run.signals[name] for name in ("S", "Y", "F")])
+    assert_allclose(runs[1], runs[0], 1e-7)
+    assert runs[1][1][0] == pytest.approx(60)
+
+
+def test_each_fleet_takes_its_own_quota_or_fishes_at_its_limit():
+    """One year from a random stock and random quotas, many of which cannot be taken."""
+    rng = np.random.default_rng(0)
+    s = np.array([[1, 1, 0.3, 0.1], [0, 0.2, 1, 1], [0.5, 1, 1, 0.5]])
+    M, _, _, _, c = map(np.array, BIOLOGY.values())
+    fleets = {name: {"selectivity": row} for name, row in zip("abc", s, strict=True)}
+    plant = wb.plants.age_structured(**BIOLOGY | {"selectivity": None}, fleets=fleets, a=8, b=100)
+    upper = np.array([2, 0.6, 1])
+    plant = plant.with_limits(**{name: [0, most] for name, most in zip(plant.inputs, upper, strict=True)})
+    point = wb.operating_point(plant, inputs={"F_a": 0.2, "F_b": 0.15, "F_c": 0.05})
+    loop = wb.Loop(plant, wb.controllers.constant(plant, point, loop={"quota": True, "delay": 1}))
+    system = loop.system
+
+    def catches(N, u):
+        Z = M + u @ s
+        return (u[:, None] * s) @ (c * N * -np.expm1(-Z) / Z)
+
+    capped = 0
+    for _ in range(300):
+        N = point.state * np.exp(rng.normal(0, 1, 4))
+        quotas = catches(point.state, point.input) * np.exp(rng.normal(0, 1.2, 3)) * (rng.random(3) > 0.1)
+        u = np.full(3, 1e-9)
+        for _ in range(2000):
+            u, last = np.clip(u * quotas / catches(N, u), 1e-15, upper), u
+            if np.abs(u - last).max() < 1e-13:
+                break
+        capped += (u == upper).any()
+        after = system.dynamics(0, [*N, *quotas], np.zeros(system.ninputs))
+        assert_allclose(after[1:3], (N * np.exp(-M - u @ s))[:2], 1e-7, err_msg=str((N, quotas, u)))
+    assert 50 < capped < 250

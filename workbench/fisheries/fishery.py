@@ -30,6 +30,8 @@ class Fishery(Roles):
         The state in each past year from which a scenario may start.
     recruitment_scatter : pair of float, optional
         The sigma of the recruitment's residuals in a fit, and their correlation from year to year.
+    fleet_catches : sequence of str, optional
+        Where each input is the effort of a fleet: the outputs that are their catches, in the same order.
 
     Examples
     --------
@@ -47,6 +49,7 @@ class Fishery(Roles):
     foreseen: Sequence[str] = ()
     starts: Mapping[int, Array] = field(default_factory=dict, compare=False, repr=False)
     recruitment_scatter: tuple[float, float] | None = None
+    fleet_catches: Sequence[str] = ()
 
     no_rest_status = "extinct"
 

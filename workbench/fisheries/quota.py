@@ -4,11 +4,11 @@
     quota  = clip(advice, (1 - down) last, (1 + up) last)
     Y(true state, u) = quota                  solved for the effort u, within its limits
 
-The quota, and not the effort, is what is held and delayed.
+The quota, and not the effort, is what is held and delayed. Of several fleets, each has its own.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -18,6 +18,7 @@ from pydantic import Field, WrapValidator
 
 from workbench.controllers.controller import Controller
 from workbench.diagram import BlockBuilder, DiagramBuilder, Signal
+from workbench.fisheries.fleet_efforts import MOST_FLEETS, efforts_for
 from workbench.loop import Loop
 from workbench.plants.linearization import matrices
 from workbench.plants.plant import Plant
@@ -76,8 +77,10 @@ class QuotaKeys(LoopPart):
             problem = 'the plant has no catch; name the output that is, as catch = "Y" under [plant]'
         elif plant.equations is None:
             problem = "a quota needs the equation of the catch; type the plant's equations"
-        elif len(plant.inputs) != 1:
+        elif len(plant.inputs) != 1 and not plant.fishery.fleet_catches:
             problem = f"one quota cannot set {len(plant.inputs)} inputs; manage this plant by effort"
+        elif len(plant.inputs) > MOST_FLEETS:
+            problem = f"at most {MOST_FLEETS} fleets can have quotas; merge some, or manage them by effort"
         elif not _catch(plant).has(*plant.u):
             problem = (
                 f"the input {plant.inputs[0]} does not act on the catch {name} at once, so no fleet could "
@@ -89,27 +92,34 @@ class QuotaKeys(LoopPart):
             return
         raise DesignError(problem, "quota")
 
-    def order(self, plant: Plant, controller: Controller, diagram: DiagramBuilder) -> "CatchOrder":
+    def orders(self, plant: Plant, controller: Controller, diagram: DiagramBuilder) -> list["CatchOrder"]:
         assert isinstance(self.quota, Quota)
-        return CatchOrder(self.quota, plant, controller, diagram)
+        if len(plant.inputs) == 1:
+            return [CatchOrder(self.quota, plant, controller, diagram)]
+        shared: dict[str, list[sp.Symbol]] = {}
+        fleets = range(len(plant.inputs))
+        return [FleetOrder(self.quota, plant, controller, diagram, fleet, shared) for fleet in fleets]
 
     def record(self) -> dict[str, Any]:
         assert isinstance(self.quota, Quota)
         return {"quota": self.quota.model_dump()}
 
     def notes(self, loop: Loop) -> list[str]:
-        (effort,) = loop.plant.inputs
+        inputs = loop.plant.inputs
+        effort = inputs[0] if len(inputs) == 1 else loop.plant.fishery.effort
         notes = [
             f"The law's {effort} is turned into a catch on the stock as the controller sees it, and the "
             f"fleet takes that catch from the true stock. The law is designed as if it set {effort}; the "
             "runs, poles and margins are those under the quota, with the loop broken there."
         ]
-        if math.isinf(loop.plant.limits[effort][1]):
-            most = MOST_EFFORT * loop.point.input_scale[0]
-            notes.append(
-                f"{effort} has no upper limit, so a quota too large for the stock takes "
-                f"{effort} = {most:.3g}."
-            )
+        if len(inputs) > 1:
+            notes.append("Each fleet has a quota of its own, to which any limit on change applies.")
+        for name, scale in zip(inputs, loop.point.input_scale, strict=True):
+            if math.isinf(loop.plant.limits[name][1]):
+                notes.append(
+                    f"{name} has no upper limit, so a quota too large for the stock takes "
+                    f"{name} = {MOST_EFFORT * scale:.3g}."
+                )
         limited = isinstance(self.quota, Quota) and self.quota.change is not None
         planner = loop.controller.planner
         if limited and planner and planner.pulses and not loop.timing.rate:
@@ -122,9 +132,10 @@ class QuotaKeys(LoopPart):
         return notes
 
 
-def _catch(plant: Plant) -> sp.Expr:
+def _catch(plant: Plant, name: str | None = None) -> sp.Expr:
+    """The catch of this name; by default the total."""
     equations = plant.written_out("a quota")
-    return equations.outputs[plant.outputs.index(str(plant.fishery.catch))]
+    return equations.outputs[plant.outputs.index(name or str(plant.fishery.catch))]
 
 
 @lru_cache(maxsize=64)
@@ -137,19 +148,23 @@ class CatchOrder:
     """The equations of a quota: an `Order` for the true `plant`, set on the controller's model of it."""
 
     def __init__(
-        self, settings: Quota, plant: Plant, controller: Controller, diagram: DiagramBuilder
+        self, settings: Quota, plant: Plant, controller: Controller, diagram: DiagramBuilder, fleet: int = 0
     ) -> None:
         self.settings = settings
+        self.fleet = fleet
         self.plant = plant
         self.model = model = controller.plant
         self.point = point = controller.point
         self.remembers = settings.change is not None
-        row = model.outputs.index(str(model.fishery.catch))
-        self.signal = Signal(diagram.names.fresh("quota"), point.output[row], point.output_scale[row])
-        self.per_command = float(matrices(model, point)[3][row, 0])
+        alone = len(model.inputs) == 1
+        self.catch = str(model.fishery.catch) if alone else model.fishery.fleet_catches[fleet]
+        row = model.outputs.index(self.catch)
+        quota = diagram.names.fresh("quota" if alone else f"quota_{self.catch}")
+        self.signal = Signal(quota, point.output[row], point.output_scale[row])
+        self.per_command = float(matrices(model, point)[3][row, fleet])
         if not self.per_command > 0:
             raise Refused(
-                f"at the operating point more {model.inputs[0]} catches no more, so no quota can set it"
+                f"at the operating point more {model.inputs[fleet]} catches no more, so no quota can set it"
             )
         # Where the law reads no state, it is the measured size of the stock that tells how large it is.
         size = model.fishery.biomass
@@ -162,16 +177,27 @@ class CatchOrder:
             self.surveyed = sp.Symbol(size)
         self.measured = {self.surveyed} if self.surveyed else set(model.x)
 
-    def _modelled_catch(self, block: BlockBuilder, state: list[sp.Expr], effort: sp.Expr) -> sp.Expr:
-        """The catch with the nominal parameters, and at least 0."""
+    def _modelled_catch(
+        self, block: BlockBuilder, state: list[sp.Expr], efforts: Sequence[sp.Expr], name: str | None = None
+    ) -> sp.Expr:
+        """Its catch, or the one of this name, with the nominal parameters, and at least 0."""
         model = self.model
-        catch = _catch(model)
+        catch = _catch(model, name or self.catch)
         values = zip(model.parameter_symbols, model.pack(), strict=True)
         nominal = {
             symbol: block.constant(symbol.name, value) for symbol, value in values if catch.has(symbol)
         }
-        return Maximum(
-            catch.xreplace({**nominal, **dict(zip(model.x, state, strict=True)), model.u[0]: effort}), 0
+        signals = dict(zip([*model.x, *model.u], [*state, *efforts], strict=True))
+        return Maximum(catch.xreplace(nominal | signals), 0)
+
+    def _of_all_fleets(self, block: BlockBuilder, what: str, own: sp.Expr) -> Sequence[sp.Expr]:
+        """Each fleet's value of `what`, given its own."""
+        return [own]
+
+    def _most_effort(self, block: BlockBuilder, fleet: int) -> sp.Expr:
+        upper = self.plant.limits[self.plant.inputs[fleet]][1]
+        return block.constant(
+            "most", upper if math.isfinite(upper) else MOST_EFFORT * self.point.input_scale[fleet]
         )
 
     def _state_as_seen(self, block: BlockBuilder, seen: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
@@ -187,8 +213,9 @@ class CatchOrder:
         self, block: BlockBuilder, command: sp.Expr, line: list[sp.Expr], seen: Mapping[sp.Symbol, sp.Expr]
     ) -> sp.Expr:
         """A closed fishery reopens with no limit on the change."""
+        commands = self._of_all_fleets(block, "advised", command)
         advice = block.output(
-            "advice", self._modelled_catch(block, self._state_as_seen(block, seen), command)
+            "advice", self._modelled_catch(block, self._state_as_seen(block, seen), commands)
         )
         if self.settings.change is None:
             block.output(self.signal.value, advice)
@@ -204,15 +231,12 @@ class CatchOrder:
         held_back = (advice - quota) / block.constant("catch_per_effort", self.per_command)
         return block.output("effort_allowed", command - held_back)
 
-    def fill(self, block: BlockBuilder, order: sp.Expr) -> sp.Expr:
+    def fill(self, block: BlockBuilder, order: sp.Expr, stage: str) -> sp.Expr:
         """The effort with which the fleet takes this quota from the true stock, or the most that it has."""
         (u,) = self.plant.u
         catch = _catch(self.plant)
         block.constants |= dict(zip(self.plant.parameter_symbols, self.plant.pack(), strict=True))
-        upper = self.plant.limits[self.plant.inputs[0]][1]
-        most = block.constant(
-            "most", upper if math.isfinite(upper) else MOST_EFFORT * self.point.input_scale[0]
-        )
+        most = self._most_effort(block, 0)
         unfished = _catch_at(catch, u, sp.S.Zero)[0]
         unfished = sp.S.Zero if unfished.has(sp.nan, sp.zoo) else unfished
         slope = _catch_at(catch, u, u)[1]
@@ -234,4 +258,61 @@ class CatchOrder:
         """The `previous` quota, or else the operating effort's catch on the first state."""
         if self.settings.previous is not None:
             return block.constant("previous", self.settings.previous)
-        return self._modelled_catch(block, self.model.x, block.constant("effort", self.point.input[0]))
+        return self._modelled_catch(block, self.model.x, [block.constant("effort", self.point.input[0])])
+
+
+class FleetOrder(CatchOrder):
+    """The quota of one of several fleets. `shared` holds the signals by which they tell each other."""
+
+    def __init__(
+        self,
+        settings: Quota,
+        plant: Plant,
+        controller: Controller,
+        diagram: DiagramBuilder,
+        fleet: int,
+        shared: dict[str, list[sp.Symbol]],
+    ) -> None:
+        super().__init__(settings, plant, controller, diagram, fleet)
+        self.shared = shared
+
+    def _signals(self, block: BlockBuilder, what: str) -> list[sp.Symbol]:
+        if what not in self.shared:
+            self.shared[what] = [block.names.fresh(f"{name}_{what}") for name in self.plant.inputs]
+        return self.shared[what]
+
+    def _of_all_fleets(self, block: BlockBuilder, what: str, own: sp.Expr) -> Sequence[sp.Expr]:
+        signals = self._signals(block, what)
+        block.output(signals[self.fleet], own)
+        return signals
+
+    def fill(self, block: BlockBuilder, order: sp.Expr, stage: str) -> sp.Expr:
+        """The efforts are found together, in the first fleet's block."""
+        quotas = self._of_all_fleets(block, f"{stage}_quota", order)
+        efforts = self._signals(block, f"{stage}_effort")
+        if self.fleet == 0:
+            plant = self.plant
+            block.constants |= dict(zip(plant.parameter_symbols, plant.pack(), strict=True))
+            catches = [_catch(plant, name) for name in plant.fishery.fleet_catches]
+            limits = [
+                (block.constant("least", max(lower, 0)), self._most_effort(block, fleet))
+                for fleet, lower in enumerate(plant.input_limits()[0])
+            ]
+            for signal, effort in zip(
+                efforts, efforts_for(block, catches, plant.u, quotas, limits), strict=True
+            ):
+                block.output(signal, effort)
+        return efforts[self.fleet]
+
+    def before_the_start(self, block: BlockBuilder) -> sp.Expr:
+        """Its catch at the operating efforts on the first state. A `previous` total is split as those are."""
+        efforts = [block.constant("effort", effort) for effort in self.point.input]
+        if self.settings.previous is None:
+            return self._modelled_catch(block, self.model.x, efforts)
+        if not self.point.input.any():
+            raise Refused(
+                "no fleet fishes at the operating point, so nothing tells how to split quota.previous"
+            )
+        own = self._modelled_catch(block, self.model.x, efforts)
+        total = self._modelled_catch(block, self.model.x, efforts, self.model.fishery.catch)
+        return block.constant("previous", self.settings.previous) * Choose(total, own / total, 0)

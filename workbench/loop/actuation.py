@@ -177,13 +177,13 @@ class Actuator:
         if self.timing.is_ideal and not delay:
             return self.limited, None
         block = self._block(period=self.period)
-        coming = block.output("coming", self._as_input(block, transported.coming))
+        coming = block.output("coming", self._as_input(block, transported.coming, "coming"))
         if transported.earlier is None:
             return coming, None
-        return coming, block.output("before", self._as_input(block, transported.earlier))
+        return coming, block.output("before", self._as_input(block, transported.earlier, "before"))
 
-    def _as_input(self, block: BlockBuilder, carried: sp.Expr) -> sp.Expr:
-        return self.limits.of(block, self.order.fill(block, carried) if self.order else carried)
+    def _as_input(self, block: BlockBuilder, carried: sp.Expr, stage: str) -> sp.Expr:
+        return self.limits.of(block, self.order.fill(block, carried, stage) if self.order else carried)
 
     def apply(self, signal: sp.Symbol, noisy: bool) -> None:
         """Give the plant this input. An implementation error comes last, so no observer is told of it."""
@@ -194,7 +194,7 @@ class Actuator:
         if noisy and self.order:  # it is the order that is missed
             value *= 1 + block.from_outside("implementation_relative", self.name)
         if not self.timing.is_ideal:
-            value = self.limits.of(block, self._as_input(block, value) + self.disturbance)
+            value = self.limits.of(block, self._as_input(block, value, "applied") + self.disturbance)
         if noisy and self.order:
             value = self.limits.of(block, value + block.from_outside("implementation_absolute", self.name))
         elif noisy:

@@ -3,7 +3,7 @@
 x, y -> sensors -> [observer] -> controller -> actuator -> u -> plant
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -13,6 +13,7 @@ from workbench.controllers.controller import Controller
 from workbench.diagram import AlgebraicLoop, Block, Diagram, DiagramBuilder, Signal
 from workbench.loop.actuation import Actuator, Approximation
 from workbench.loop.course import Drive
+from workbench.loop.orders import Order
 from workbench.loop.sensors import Sensors
 from workbench.loop.sources import Sources
 from workbench.plants.plant import Plant
@@ -63,11 +64,11 @@ def assemble(
     point = controller.point
     builder = DiagramBuilder([*plant.signals, *controller.names], plant.dt)
     sources = Sources(builder, controller, drive, 1 / approximation.fastest_rate)
-    order = None
+    orders: Sequence[Order] = ()
     if part := timing.part_in_use:
         part.check(controller.plant, timing)
-        order = part.order(plant, controller, builder)
-    sensors = Sensors(controller, order.measured if order else set())
+        orders = part.orders(plant, controller, builder)
+    sensors = Sensors(controller, {signal for order in orders for signal in order.measured})
     readings = sensors.noisy(builder) if noisy else {}
     estimates = controller.observer.estimates if controller.observer else {}
 
@@ -75,6 +76,7 @@ def assemble(
     for index, name in enumerate(plant.inputs):
         command = Signal(controller.commands[index], point.input[index], point.input_scale[index])
         disturbance = sources.disturbance(name)
+        order = orders[index] if orders else None
         seen = {**readings, **estimates}
         actuator = Actuator(
             builder, name, command, plant.limits[name], timing, approximation, disturbance, order, seen

@@ -2,7 +2,7 @@
 
     command -> place -> order -> hold, delay -> fill -> the plant's input
 
-Another package brings the keys of [loop] for that, as a `LoopPart`, whose `order` gives these equations.
+Another package brings the keys of [loop] for that, as a `LoopPart`, whose `orders` give these equations.
 """
 
 from collections.abc import Mapping
@@ -40,8 +40,11 @@ class Order(Protocol):
         `line` has the past orders from its entry 1 on, and `seen` what the controller reads for a signal.
         """
 
-    def fill(self, block: BlockBuilder, order: sp.Expr) -> sp.Expr:
-        """The input with which the true plant fills this order."""
+    def fill(self, block: BlockBuilder, order: sp.Expr, stage: str) -> sp.Expr:
+        """The input with which the true plant fills this order.
+
+        Every input's order is filled once for each `stage`, so those of one stage may depend on each other.
+        """
 
     def before_the_start(self, block: BlockBuilder) -> sp.Expr:
         """The orders from before t = 0, from the plant's first state."""

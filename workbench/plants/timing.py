@@ -32,8 +32,10 @@ class LoopPart(Settings):
         """Raise a DesignError unless it fits this plant and the rest of the timing."""
         raise NotImplementedError
 
-    def order(self, plant: "Plant", controller: "Controller", diagram: "DiagramBuilder") -> "Order":
-        """Its equations, for this true plant."""
+    def orders(
+        self, plant: "Plant", controller: "Controller", diagram: "DiagramBuilder"
+    ) -> Sequence["Order"]:
+        """Its equations for each input of this true plant."""
         raise NotImplementedError
 
     def notes(self, loop: "Loop") -> list[str]:

@@ -73,14 +73,16 @@ class AgeStructured(Plant):
         late = numbers[:1] if self._late_recruits else []
         states = [*numbers[len(late) :], *(f"S_lag{lag}" for lag in range(1, first_age))]
         outputs = ["S", "Y", *late]
-        if fleets:
-            outputs += ["F", *(f"Y_{fleet}" for fleet in fleets)]
+        if catches := tuple(f"Y_{fleet}" for fleet in fleets):
+            outputs += ["F", *catches]
         if "landfrac" in parameters:
             outputs += ["landings", "discards"]
         super().__init__(states, [f"F_{fleet}" for fleet in fleets] or ["F"], outputs, parameters, dt=1)
         self.limits = dict.fromkeys(self.inputs, (0, math.inf))
         self.units = {"t": "years"}
-        self.roles = Fishery("Y", "F", "S", recruitment="a", foreseen=("S",) if fished_first else ())
+        self.roles = Fishery(
+            "Y", "F", "S", recruitment="a", foreseen=("S",) if fished_first else (), fleet_catches=catches
+        )
         self.equations = self._equations()
 
     def _equations(self) -> Equations:
