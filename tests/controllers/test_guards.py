@@ -38,7 +38,7 @@ def test_the_printed_law_has_no_guard_and_the_same_value(example, name):
     assert "e-300" not in json.dumps(to_json(printed))
     assert "300" not in repr(typeset(printed, design.plant.states))  # what the page and the PDF are set from
 
-    simulated = block.formulas(design.plant.dt, guards=True)
+    simulated = block.formulas(guards=True)
     assert "1e-300" in json.dumps(to_json(simulated))
     constants = {symbol.name: value for symbol, value in block.constants.items()}
     for offset in np.random.default_rng(0).uniform(-0.5, 0.5, (8, len(design.plant.states))):
@@ -56,5 +56,5 @@ def test_the_simulated_law_is_defined_where_the_printed_one_is_zero_over_zero():
 def test_another_floor_is_printed(law):
     plant = wb.plants.equations({"x": "u - x"}, inputs=["u"])
     point = wb.operating_point(plant, inputs={"u": 0}, guess=[0])
-    [formula] = wb.controllers.expression(plant, point, law=law).block.formulas(0)
+    [formula] = wb.controllers.expression(plant, point, law=law).block.formulas()
     assert formula.value.atoms(sp.Float)

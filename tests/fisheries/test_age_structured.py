@@ -137,7 +137,7 @@ def test_the_hockey_stick_names_the_biomass_once():
     point = wb.operating_point(plant, maximize="Y")
     for biomass, lines in (("B", ["F_command"]), ("2 * B", ["B_", "F_command"])):
         law = wb.controllers.hockey_stick(plant, point, trigger=300, biomass=biomass)
-        shown = without_aliases(law.block.formulas(1))
+        shown = without_aliases(law.block.formulas())
         assert [line.name for line in shown] == lines
         assert lines[0] == "B_" or "B" in map(str, shown[0].value.free_symbols)
 

@@ -3,6 +3,7 @@
 Either tells a linearization the exact delay, through the block's `tangent` and `delay`.
 """
 
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 import sympy as sp
 from scipy.linalg import matrix_balance
 
-from workbench.diagram import BlockBuilder, Signal, State
+from workbench.diagram import Block, BlockBuilder, Names, Signal, State
 
 LOOSE = 1e4  # times the solver's absolute tolerance, for the shape of a cell, which is only a fit
 PADE_ORDER = 8
@@ -30,17 +31,44 @@ class Pade(NamedTuple):
     strictly_proper: bool = False
 
 
-def continuous_delay(block: BlockBuilder, signal: Signal, delay: float, method: Cells | Pade) -> Signal:
+@dataclass(frozen=True, eq=False)
+class ExactDelay(Block):
+    """A delay with no states yet, since it is each run that knows how fine they must be."""
+
+    rest: float = 0.0  # of the signal
+    scale: float = 1.0
+
+    @classmethod
+    def of(cls, name: str, output: sp.Symbol, signal: Signal, delay: float) -> "ExactDelay":
+        """The block that gives the signal as it was `delay` ago."""
+        return cls(name, {output: signal.value}, delay=delay, rest=signal.rest, scale=signal.scale)
+
+    def approximated(self, names: Names, method: Cells | Pade) -> Block:
+        """The block that is simulated in its place."""
+        ((output, value),) = self.outputs.items()
+        block = BlockBuilder(names, output.name, name=self.name)
+        block.constants |= self.constants
+        continuous_delay(block, Signal(value, self.rest, self.scale), self.delay, method, output)
+        return block.build()
+
+
+def continuous_delay(
+    block: BlockBuilder,
+    signal: Signal,
+    delay: float,
+    method: Cells | Pade,
+    output: str | sp.Symbol = "delayed",
+) -> Signal:
     """The signal as it was `delay` ago. Before t = 0 it was at rest."""
     rest = block.constant("rest", signal.rest)
     if isinstance(method, Cells):
         delayed = _history(block, signal.like(signal.value - rest), delay, method)
     else:
         delayed = _pade(block, signal.like(signal.value - rest), delay, method)
-    output = block.output("delayed", rest + delayed)
+    given = block.output(output, rest + delayed)
     idle = [state.symbol for state in (*block.continuous_states, *block.discrete_states)]
-    block.fields |= {"tangent": {output: signal.value}, "delay": delay, "idle": idle}
-    return signal.like(output)
+    block.fields |= {"tangent": {given: signal.value}, "delay": delay, "idle": idle}
+    return signal.like(given)
 
 
 def _history(block: BlockBuilder, deviation: Signal, delay: float, cells: Cells) -> sp.Expr:

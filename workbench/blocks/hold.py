@@ -30,3 +30,10 @@ def hold(block: BlockBuilder, signal: Signal, start: sp.Expr | None = None) -> s
 def latest(block: BlockBuilder, value: sp.Expr, held: sp.Expr) -> sp.Symbol:
     """What a block with another period reads: the new value at a tick of both, and else the held one."""
     return block.output("latest", Choose(block.between_ticks(), held, value))
+
+
+def late_hold(block: BlockBuilder, signal: Signal, dt: float) -> sp.Expr:
+    """The held signal, which takes over only at the block's `offset` after each tick: a part of a delay."""
+    block.fields["hidden"] = not dt  # at each tick it is just a copy
+    held = hold(block, signal, start=signal.value)
+    return latest(block, signal.value, held) if dt else held

@@ -3,6 +3,7 @@
 The laws of the plug-ins and `with_observer` are offered here too, and are defined in packages of their own.
 """
 
+from workbench.controllers.block_diagram import diagram
 from workbench.controllers.constant import constant
 from workbench.controllers.controller import Controller
 from workbench.controllers.expression import expression
@@ -23,6 +24,7 @@ from workbench.support.plugins import offered_names
 _OWN = [
     "Controller",
     "constant",
+    "diagram",
     "expression",
     "hinf",
     "integrator",

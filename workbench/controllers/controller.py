@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial, wraps
-from typing import Any, Concatenate, ParamSpec, cast
+from typing import Any, Concatenate, NamedTuple, ParamSpec, cast
 
 import control
 import sympy as sp
@@ -12,6 +12,7 @@ from workbench.controllers.builder import LawBuilder
 from workbench.controllers.planner import Planner, planned_system
 from workbench.controllers.record import DesignRecord
 from workbench.diagram import Block, State
+from workbench.diagram.clock import common_period
 from workbench.diagram.systems import block_system
 from workbench.plants.operating_point import OperatingPoint, check_rest
 from workbench.plants.plant import Plant
@@ -36,6 +37,15 @@ class Observer:
     earlier_inputs: Sequence[sp.Symbol] = ()  # with a period: what it reads for the input held up to a tick
 
 
+class NamedSignal(NamedTuple):
+    """The signal of a block that the user named."""
+
+    symbol: sp.Symbol  # as the block gives it, and where the loop is opened for its margins
+    recorded: (
+        sp.Symbol | None
+    )  # the same, held between ticks; None for a command, since the input is recorded
+
+
 @dataclass(frozen=True, eq=False)
 class LawSignals:
     """The symbols by which a loop joins a law's blocks to the rest.
@@ -50,6 +60,8 @@ class LawSignals:
     references: Mapping[str, sp.Symbol] = field(default_factory=dict)  # signal -> the law's constant for that
     operating_values: Mapping[str, sp.Symbol] = field(default_factory=dict)  # likewise
     reads_states_to_predict: bool = False  # an output, and for nothing else; so they share its sensor's error
+    periods: Sequence[float] = ()  # of each command, if it is not the loop's; 0 for a continuous one
+    named: Mapping[str, NamedSignal] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,6 +182,11 @@ class Controller:
         return self.plant.timing
 
     @property
+    def period(self) -> float:
+        """The time after which the ticks of all its blocks repeat; 0 if none has a period."""
+        return common_period([block.period for block in self.blocks if block.period])
+
+    @property
     def commands(self) -> Sequence[sp.Symbol]:
         """The signal that it gives for each input."""
         return self.signals.commands
@@ -177,7 +194,9 @@ class Controller:
     @cached_property
     def block(self) -> Block:
         """All the law's blocks as one, whatever their periods: for a reader, and not for a run."""
-        return Block.joined("controller", self.blocks)
+        return Block.joined(
+            "controller", [block for block in self.blocks if block.offset or not block.hidden]
+        )
 
     @property
     def planner(self) -> Planner | None:
@@ -192,12 +211,19 @@ class Controller:
     @property
     def names(self) -> set[str]:
         """Every name that the law and its observer take up."""
-        return self.block.names | (self.observer.block.names if self.observer else set())
+        blocks = [*self.blocks, *([self.observer.block] if self.observer else [])]
+        return set().union(*(block.names for block in blocks))
 
     @property
     def states(self) -> tuple[str, ...]:
         """The names of the controller's own states; none for static feedback."""
         return tuple(state.symbol.name for block in self.blocks if not block.hidden for state in block.states)
+
+    @property
+    def all_states(self) -> tuple[str, ...]:
+        """Those, and then the observer's."""
+        estimating = self.observer.block.update if self.observer else {}
+        return (*self.states, *(symbol.name for symbol in estimating))
 
     @property
     def constants(self) -> dict[str, float]:

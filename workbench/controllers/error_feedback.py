@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 import sympy as sp
 
+from workbench.blocks.linear import sums
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State
 from workbench.controllers.sampled import breaks_algebraic_loops, require_followable
@@ -19,7 +20,6 @@ from workbench.linear.system import LinearSystem
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
-from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.support.validation import about
 
@@ -145,13 +145,13 @@ def error_feedback(
     measured = [[*plant.x, *plant.y][row] for row in rows]
     errors = [builder.reference(y.name) - y for y in measured]
     z = [builder.names.fresh(f"z_{i + 1}") for i in range(len(A))]
-    command = _sums(builder, builder.input_star, C=(C, z), D=(D, errors))
+    command = sums(builder, builder.input_star, C=(C, z), D=(D, errors))
     if not z:
         return Controller.of(builder, command, notes=notes)
     rate = loop_rate(plant, point, rows, controller)
     W = unwinding_gain(A, C / point.input_scale[:, None], dt, unwind or rate) / point.input_scale
     excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs] if W.any() else []
-    update = _sums(builder, [sp.S.Zero] * len(z), A=(A, z), B=(B, errors), W=(W, [-cut for cut in excess]))
+    update = sums(builder, [sp.S.Zero] * len(z), A=(A, z), B=(B, errors), W=(W, [-cut for cut in excess]))
     # A state's typical size is its answer to typical errors that change as fast as the loop.
     answer = np.linalg.solve((0.3 + 1j) * rate * (dt or 1) * np.eye(len(A)) - increments(A, dt), B)
     sizes = np.abs(answer) @ np.append(point.scale, point.output_scale)[list(rows)]
@@ -161,14 +161,3 @@ def error_feedback(
     return Controller.of(
         builder, command, states, stepped=True, excess=excess, integrated=integrated, notes=notes
     )
-
-
-def _sums(
-    builder: LawBuilder, start: Sequence[sp.Expr], **products: tuple[Array, Sequence[sp.Expr]]
-) -> list[sp.Expr]:
-    """`start` plus each matrix times its vector. Only the entries that are not 0 become constants."""
-    sums = list(start)
-    for name, (matrix, vector) in products.items():
-        for i, j in np.argwhere(matrix).tolist():
-            sums[i] += builder.constant(f"{name}_{i + 1}_{j + 1}", matrix[i, j]) * vector[j]
-    return sums

@@ -3,54 +3,22 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated
 
+import numpy as np
 import sympy as sp
 
+from workbench.blocks.expression import TypedStates
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, family
-from workbench.controllers.sampled import breaks_algebraic_loops
+from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.signals import known_at_the_point, read_feedback
+from workbench.diagram.rest import solve_for_rest, typical_sizes
+from workbench.linear.stability import mean_rate
 from workbench.plants.linearization import matrices
-from workbench.plants.named_parts import parse_with_parts
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.typed import Expression
 from workbench.support.errors import DesignError, Problems, unknown
 from workbench.support.validation import Number, about, one_of
-from workbench.symbolic import check_name
-
-
-def read_feedback(
-    builder: LawBuilder, text: str, own: Mapping[str, sp.Expr], inputs: Sequence[sp.Expr] | None = None
-) -> sp.Expr:
-    """An expression in what a law may read: states, outputs, operating values, parameters, definitions.
-
-    An output that the plant lets a law foresee is worked out from the states, at `inputs` or else at u*.
-    """
-    plant = builder.plant
-    operating_values = [*builder.state_star, *builder.input_star, *builder.output_star]
-    names = {
-        symbol.name: symbol for symbol in (*operating_values, *plant.parameter_symbols, *plant.x, *plant.y)
-    }
-    names |= {
-        name: plant.symbol(name) for name, value in plant.parameters.items() if isinstance(value, float)
-    }
-    law = parse_with_parts(text, names | dict(own), plant.parts, plant.u)
-    builder.typed |= law.free_symbols
-    if plant.equations is None:
-        direct = [bool(row.any()) for row in matrices(plant, builder.point)[3]]
-    else:
-        outputs = plant.written_out("this law").outputs
-        direct = [bool(output.free_symbols & set(plant.u)) for output in outputs]
-        assumed = dict(zip(plant.u, inputs or builder.input_star, strict=True))
-        for output, value in zip(plant.y, outputs, strict=True):
-            if output.name in plant.roles.predicted:
-                law = law.xreplace({output: value.xreplace(assumed)})
-    for output, depends in zip(plant.y, direct, strict=True):
-        if depends and law.has(output) and not breaks_algebraic_loops(plant):
-            raise DesignError(
-                f"{output} depends directly on the input, so feeding it back is an algebraic loop; use the "
-                "states, lqi or an observer, or give the loop a delay"
-            )
-    return builder.modelled(law)
+from workbench.symbolic import Program, check_name
 
 
 @family("expression", any_plant=True)
@@ -64,6 +32,7 @@ def expression(
         about("the whole input, in states, outputs, parameters and name_star; a table for several inputs"),
     ],
     parameters: Annotated[dict[str, Number] | None, about("the law's own constants")] = None,
+    states: TypedStates = None,
 ) -> Controller:
     """A feedback law typed in the design.
 
@@ -82,6 +51,9 @@ def expression(
         out stays at u*. The plant's parameters are read at their nominal values.
     parameters : dict of float, optional
         The law's own constants, by name; by default none.
+    states : dict of str, optional
+        Each state of the law -> its rate or, on a discrete plant, its next value. It starts where it rests at
+        the operating point. Under a period, a rate is stepped by Euler's method.
 
     Returns
     -------
@@ -114,6 +86,16 @@ def expression(
             own[name] = builder.constant(name, value)
         if name in plant.signals:
             problems.add(f"{name!r} is a signal of the plant; choose another name", "parameters", name)
+    for name in states or {}:
+        with problems.at("states", name):
+            check_name(name)
+            if name in {*plant.signals, *own}:
+                raise DesignError(f"{name!r} is a signal or a parameter already; choose another name")
+            own[name] = builder.names.fresh(name)
+    updates = {}
+    for name, text in (states or {}).items():
+        with problems.at("states", name):
+            updates[own.get(name)] = read_feedback(builder, str(text), own, at_once=False)
     command = dict(zip(plant.inputs, builder.input_star, strict=True))
     for name, text in (law if isinstance(law, dict) else {plant.inputs[0]: law}).items():
         with problems.at("law", *([name] if isinstance(law, dict) else [])):
@@ -121,4 +103,30 @@ def expression(
                 raise DesignError(unknown("input", name, plant.inputs))
             command[name] = read_feedback(builder, str(text), own)
     problems.check()
-    return Controller.of(builder, list(command.values()))
+    commands = list(command.values())
+    if not updates:
+        return Controller.of(builder, commands)
+    is_stepped = plant.timing.period and not plant.dt
+    notes = [f"Its rates are stepped by Euler's method, every {plant.timing.period:g}."] if is_stepped else []
+    return Controller.of(builder, commands, _resting(builder, updates, commands), notes=notes)
+
+
+def _resting(
+    builder: LawBuilder, updates: Mapping[sp.Symbol, sp.Expr], commands: Sequence[sp.Expr]
+) -> list[State]:
+    """The states at rest at the operating point, with the operating input if that leaves a choice."""
+    plant = builder.plant
+    point = builder.point
+    rates = [(update - z) / plant.law_dt if plant.dt else update for z, update in updates.items()]
+    errors = [command - star for command, star in zip(commands, builder.input_star, strict=True)]
+    known = known_at_the_point(builder)
+    rest, _ = solve_for_rest(list(updates), [*rates, *errors], known, builder.definitions)
+    values = rest | known
+    sizes = np.append(point.scale, point.output_scale)
+    slopes = Program(list(values), rates).jacobian(list(values.values()), len(rest) + len(sizes))
+    rate = mean_rate(matrices(plant, point)[0], plant.dt) or 1 / (plant.law_dt or 1)
+    moves = typical_sizes(slopes, np.ones(len(rest), bool), sizes, rate)
+    return [
+        State(z, updates[z], rest[z], max(move, abs(rest[z])) or 1.0)
+        for z, move in zip(rest, moves, strict=True)
+    ]

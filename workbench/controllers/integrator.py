@@ -4,10 +4,11 @@ from typing import Annotated
 
 import sympy as sp
 
+from workbench.blocks.pid import stepped_rate
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State, family
 from workbench.controllers.damping import LyapunovChoice, choose_lyapunov_function, descent
-from workbench.controllers.sampled import delay_notes, stepped_rate
+from workbench.controllers.sampled import delay_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.support.errors import DesignError

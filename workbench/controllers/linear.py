@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from workbench.blocks.linear import state_space_of
 from workbench.controllers.controller import Controller, family
 from workbench.controllers.error_feedback import Measure, error_feedback, measured_rows
 from workbench.controllers.weights import Entries, shaped
@@ -13,7 +14,7 @@ from workbench.linear.conversion import bilinear
 from workbench.linear.system import LinearSystem
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
-from workbench.plants.transfer import Coefficients, transfer_function
+from workbench.plants.transfer import Coefficients
 from workbench.support import size_limits
 from workbench.support.errors import DesignError, Problems
 from workbench.support.validation import Positive, about, without_none
@@ -111,28 +112,6 @@ def linear(
     elif prewarp:
         notes = ["prewarp has no effect: only a continuous controller with states, under a period, takes it."]
     return error_feedback(plant, point, rows, controller, unwind=unwind, notes=notes)
-
-
-def state_space_of(num: float | list[float], den: float | list[float], dt: float) -> LinearSystem:
-    """A controller's transfer function, in s, or with a `dt` in z."""
-    top, bottom = (np.trim_zeros(np.atleast_1d(coefficients), "f") for coefficients in (num, den))
-    if not len(bottom):
-        raise DesignError("the denominator is 0; give a coefficient other than 0", "den")
-    if len(top) > len(bottom):
-        needs = (
-            "future errors; multiply den by a power of z"
-            if dt
-            else "derivatives of the error; add fast poles to den"
-        )
-        degrees = f"num has degree {len(top) - 1} and den only {len(bottom) - 1}"
-        raise DesignError(f"the controller is improper: {degrees}, so it would need {needs}", "num")
-    if len(bottom) == 1 or not len(top):
-        return LinearSystem.static(top.sum() / bottom[0], dt)
-    order = len(bottom) - 1
-    whole = transfer_function(top, bottom, dt=dt).jacobian(np.zeros(order), np.zeros(1))
-    return LinearSystem(
-        whole[:order, :order], whole[:order, order:], whole[order:, :order], whole[order:, order:], dt
-    )
 
 
 def _from_matrices(given: dict[str, Any], errors: int, inputs: int) -> LinearSystem:

@@ -5,9 +5,10 @@ from typing import Annotated
 import numpy as np
 from scipy.linalg import block_diag
 
+from workbench.blocks.pid import stepped_rate
 from workbench.controllers.builder import LawBuilder, dot
 from workbench.controllers.controller import Controller, State, family
-from workbench.controllers.sampled import between_ticks, cost_between_ticks, delay_notes, stepped_rate
+from workbench.controllers.sampled import between_ticks, cost_between_ticks, delay_notes
 from workbench.controllers.signals import Signals, signal_rows
 from workbench.controllers.weights import (
     InputWeight,

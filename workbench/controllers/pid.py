@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 import sympy as sp
 from pydantic import Field
 
+from workbench.blocks.kinds import Formula
+from workbench.blocks.pid import Derivative, PidTerms, Unwind, given_gains, usual_unwinding_rate
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, State, family
 from workbench.controllers.error_feedback import (
@@ -21,7 +23,8 @@ from workbench.controllers.error_feedback import (
     measured_model,
     measured_rows,
 )
-from workbench.controllers.sampled import between_ticks, stepped_rate
+from workbench.controllers.sampled import between_ticks
+from workbench.controllers.signals import at_the_point, read_feedback
 from workbench.linear.controllability import require_steerable, stuck_pole
 from workbench.linear.margins import margins
 from workbench.linear.pid_tuning import PidGains, natural_crossover, tune_pid
@@ -30,7 +33,7 @@ from workbench.linear.structure import dependence
 from workbench.linear.system import LinearSystem, side_by_side
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
-from workbench.support.errors import DesignError, Refused
+from workbench.support.errors import DesignError, Refused, under
 from workbench.support.lazy import LazyNotes
 from workbench.support.validation import NonNegative, Number, Positive, about, one_of
 
@@ -52,14 +55,17 @@ def pid(
     ki: Annotated[Gain | None, about("on its integral")] = None,
     kd: Annotated[Gain | None, about("on its derivative")] = None,
     filter: Annotated[Lag | None, about("the derivative's time constant; default: kd / (10 kp)")] = None,
-    derivative: Annotated[
-        Literal["measurement", "error"], about("that of the measurement gives no kick at a reference step")
-    ] = "measurement",
+    derivative: Derivative = "measurement",
     phase_margin: Annotated[PhaseMargin | None, about("degrees to tune for; default: 60")] = None,
     bandwidth: Annotated[
         Positive | None, about("the crossover to tune for, in radians per unit of time")
     ] = None,
-    unwind: Annotated[Positive | None, about("anti-windup rate; default: sqrt(ki / kd), or ki / kp")] = None,
+    unwind: Unwind = None,
+    feedforward: Annotated[
+        Formula | list[Formula] | None,
+        one_of("an expression in quotes, or a list with one for each input"),
+        about("added to the command; of states, outputs, disturbances and <signal>_reference"),
+    ] = None,
 ) -> Controller:
     """PID control with anti-windup.
 
@@ -93,6 +99,9 @@ def pid(
     unwind : float, optional
         The anti-windup rate. By default sqrt(ki / kd), or ki / kp without a derivative, or the loop's mean
         pole for an integral alone.
+    feedforward : str or list of str, optional
+        An expression for each input, whose change from its value at the operating point is added to the
+        command. It may read what an `expression` law may, and anti-windup sees it.
 
     Returns
     -------
@@ -147,22 +156,33 @@ def pid(
         remarks = LazyNotes(notes, partial(_cost_of_the_default_filter, plant, point, rows, loops))
 
     builder = LawBuilder(plant, point)
+    with under("feedforward"):
+        added = _feedforward(builder, feedforward)
     integrated = [[*plant.x, *plant.y][row] for row, gains in zip(rows, loops, strict=True) if gains.ki]
     excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs] if integrated else []
     command = []
     states = []
     shown = []
     for i, (row, gains) in enumerate(zip(rows, loops, strict=True)):
-        terms = _PidTerms(builder, i, row)
-        total = builder.input_star[i] + terms.proportional(gains)
+        y = [*plant.x, *plant.y][row]
+        size = np.append(point.scale, point.output_scale)[row]
+        of_error = derivative == "error"
+        named = partial(_symbol_name, plant, i, f"{y.name}_error" if of_error else y.name)
+        terms = PidTerms(builder, named, plant.law_dt, y, builder.reference(y.name) - y)
+        total = builder.input_star[i] + terms.proportional(gains) + added[i]
+        places = []  # the rest value and the size of each state
         if gains.ki:
             total += terms.integral(gains, excess[i], unwind or _unwinding_rate(plant, point, i, row, gains))
+            places.append((0.0, max(point.input_scale[i], abs(gains.kp) * size)))
         if gains.kd:
-            total += terms.derivative(gains, of_error=derivative == "error")
+            total += terms.derivative(gains, of_error)
+            places.append((0.0 if of_error else np.append(point.state, point.output)[row], size))
         absent = {"kp": not gains.kp, "ki": not gains.ki, "kd": not gains.kd, "filter": not gains.kd}
         shown += [terms.constant(name, 0) for name in absent if absent[name]]
         command.append(total)
-        states += terms.states
+        states += [
+            State(*update, *place) for update, place in zip(terms.updates.items(), places, strict=True)
+        ]
     return Controller.of(
         builder,
         command,
@@ -175,54 +195,36 @@ def pid(
     )
 
 
-class _PidTerms:
-    """Writes the terms of one input's law, and collects their states."""
+def _symbol_name(plant: Plant, index: int, differentiated: str, word: str) -> str:
+    """A state is named for its signal. A gain's name ends in that of its input, if there are several."""
+    name = plant.inputs[index]
+    if word == "integral":
+        return f"{name}_integral"
+    if word in ("filtered", "slope"):
+        return f"{differentiated}_{word}"
+    return f"{word}_{name}" if len(plant.inputs) > 1 else word
 
-    def __init__(self, builder: LawBuilder, index: int, row: int) -> None:
-        plant = builder.plant
-        point = builder.point
-        self.builder = builder
-        self.index = index
-        self.dt = plant.law_dt
-        self.suffix = f"_{plant.inputs[index]}" if len(plant.inputs) > 1 else ""
-        self.y = [*plant.x, *plant.y][row]
-        self.rest = np.append(point.state, point.output)[row]
-        self.scale = np.append(point.scale, point.output_scale)[row]
-        self.error = builder.reference(self.y.name) - self.y
-        self.states: list[State] = []
 
-    def constant(self, name: str, value: float) -> sp.Symbol:
-        return self.builder.constant(name + self.suffix, value)
-
-    def add_state(self, symbol: sp.Symbol, rate: sp.Expr, rest: float, scale: float) -> None:
-        self.states.append(State(symbol, symbol + self.dt * rate if self.dt else rate, rest, scale))
-
-    def proportional(self, gains: PidGains) -> sp.Expr:
-        return self.constant("kp", gains.kp) * self.error if gains.kp else sp.S.Zero
-
-    def integral(self, gains: PidGains, excess: sp.Symbol, unwind: float) -> sp.Expr:
-        total = self.builder.names.fresh(f"{self.builder.plant.inputs[self.index]}_integral")
-        unwinding = self.constant("unwind", stepped_rate(unwind, self.dt)) * excess
-        scale = max(self.builder.point.input_scale[self.index], abs(gains.kp) * self.scale)
-        self.add_state(total, self.constant("ki", gains.ki) * self.error - unwinding, 0.0, scale)
-        return total
-
-    def derivative(self, gains: PidGains, of_error: bool) -> sp.Expr:
-        name, signal = (f"{self.y.name}_error", self.error) if of_error else (self.y.name, self.y)
-        filtered = self.builder.names.fresh(f"{name}_filtered")
-        lag = self.constant("filter", gains.filter)
-        slope = self.builder.define(
-            f"{name}_slope", (signal - filtered) / (lag + self.dt if self.dt else lag)
-        )
-        self.add_state(filtered, slope, 0.0 if of_error else self.rest, self.scale)
-        return self.constant("kd", gains.kd) * (slope if of_error else -slope)
+def _feedforward(builder: LawBuilder, given: str | float | list[str | float] | None) -> list[sp.Expr]:
+    """What is added to each input: the change of its expression from the value at the operating point."""
+    count = len(builder.plant.inputs)
+    if given is None:
+        return [sp.S.Zero] * count
+    if len(texts := given if isinstance(given, list) else [given]) != count:
+        raise DesignError(f"give one expression for each input: {count}, not {len(texts)}")
+    terms = [read_feedback(builder, str(text), {}) for text in texts]
+    values = at_the_point(builder, terms)
+    if not np.isfinite(values).all():
+        raise DesignError("this has no finite value at the operating point; correct it")
+    return [
+        term - builder.constant("feedforward_at_rest", value) if value else term
+        for term, value in zip(terms, values, strict=True)
+    ]
 
 
 def _unwinding_rate(plant: Plant, point: OperatingPoint, index: int, row: int, gains: PidGains) -> float:
-    if gains.kd:
-        return math.sqrt(abs(gains.ki / gains.kd))
-    if gains.kp:
-        return abs(gains.ki / gains.kp)
+    if rate := usual_unwinding_rate(gains):
+        return rate
     only_this_input = LinearSystem.static(np.eye(len(plant.inputs))[:, [index]], plant.law_dt)
     return loop_rate(plant, point, [row], gains.realization(plant.law_dt).then(only_this_input))
 
@@ -235,19 +237,7 @@ def _given(plant: Plant, *settings: float | list[float] | None) -> list[PidGains
         if isinstance(value, list) and len(value) != count:
             raise DesignError(f"give one number, or one for each input: {count}, not {len(value)}", key)
         columns.append(value if isinstance(value, list) else [value] * count)
-    loops = []
-    for kp, ki, kd, lag in zip(*columns, strict=True):
-        if kd and lag is None:
-            if not (kp or plant.law_dt):
-                raise DesignError("without kp the derivative's filter has no default; add this key", "filter")
-            lag = abs(kd / kp) / 10 if kp else 0
-        if kd and not (lag or plant.law_dt):
-            raise DesignError(
-                "a derivative with no filter is improper; give a time above 0, or give the loop a period",
-                "filter",
-            )
-        loops.append(PidGains(kp or 0, ki or 0, kd or 0, lag or 0))
-    return loops
+    return [given_gains(kp, ki, kd, lag, plant.law_dt) for kp, ki, kd, lag in zip(*columns, strict=True)]
 
 
 def _cost_of_the_default_filter(
@@ -263,7 +253,7 @@ def _cost_of_the_default_filter(
             margins(driven.then(side_by_side([gains.realization(plant.law_dt) for gains in laws])))
             for laws in (loops, sharp)
         )
-    except (DesignError, Refused):  # there is no linearization
+    except (DesignError, Refused, under):  # there is no linearization
         return []
     if unfiltered.reason:
         return []

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from workbench.records import BlockRecord
 from workbench.support.arrays import Array
 
 
@@ -25,6 +26,8 @@ class DesignRecord:
         Remarks for the report.
     shown : sequence of Symbol
         Constants to list although the law does not use them, such as a gain of 0.
+    diagram : mapping
+        For a law that the user drew: each block, by the name of its signal.
     K : ndarray, optional
         The gain in u = u* - K (x - x*), over the plant's states and then the controller's.
     P : ndarray, optional
@@ -48,6 +51,7 @@ class DesignRecord:
     own_limits: Mapping[str, list[float]] = field(default_factory=dict)
     notes: Sequence[str] = ()
     shown: Sequence[sp.Symbol] = ()
+    diagram: Mapping[str, BlockRecord] = field(default_factory=dict)
 
     K: Array | None = None
     P: Array | None = None

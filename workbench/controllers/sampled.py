@@ -1,7 +1,5 @@
 """What the families share when the loop has a period or a delay."""
 
-import math
-
 import numpy as np
 
 from workbench.linear.controllability import require_steerable
@@ -43,11 +41,6 @@ def cost_between_ticks(
     """Q, R and N of the exact cost of one period; without a period, as they are."""
     period = plant.timing.period
     return held_cost(A, B, Q, R, N, plant.dt, period) if period else (Q, R, N)
-
-
-def stepped_rate(rate: float, step: float) -> float:
-    """The rate with which one Euler step decays as exp(-rate step), and so never overshoots."""
-    return -math.expm1(-rate * step) / step if step else rate
 
 
 def delay_notes(plant: Plant) -> list[str]:

@@ -170,7 +170,8 @@ class Contents(Setup):
         tables = [key for key, table in self.tables.items() if table is not None]
         if not scenarios and "scenarios" in tables:
             tables.remove("scenarios")
-        self.metrics = Metrics(Scope(plant, followed, self.regions, tables, sampled))
+        blocks = [name for spec in self.specs.values() for name in getattr(spec.settings, "blocks", ())]
+        self.metrics = Metrics(Scope(plant, followed, self.regions, tables, sampled, blocks))
         with self._problems.at("uncertainty"):
             self._check_futures(plant, None)
         for name, requirement in self.requirements.items():

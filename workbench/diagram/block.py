@@ -149,6 +149,11 @@ class Block:
         return [*self.continuous_states, *self.discrete_states]
 
     @property
+    def is_approximate(self) -> bool:
+        """Whether its states only stand in for what it does, as those of a continuous delay or rate limit."""
+        return bool(self.delay or (self.tangent and self.idle))
+
+    @property
     def update(self) -> dict[sp.Symbol, sp.Expr]:
         """Each state -> its rate, or its next value."""
         return {state.symbol: state.update for state in self.states}
@@ -231,13 +236,11 @@ class Block:
             readings=(),
         )
 
-    def formulas(self, dt: float, *, guards: bool = False) -> list[Formula]:
+    def formulas(self, *, guards: bool = False) -> list[Formula]:
         """The block's equations, for a reader.
 
         Parameters
         ----------
-        dt : float
-            The time step, or 0 in continuous time.
         guards : bool, optional
             Keep the floor under each denominator that makes 0 / 0 come out as 0, as it is simulated.
 
@@ -249,7 +252,8 @@ class Block:
         formulas = [
             *(Formula(symbol.name, value) for symbol, value in self.definitions if symbol in self.used),
             *(Formula(symbol.name, value) for symbol, value in self.outputs.items()),
-            *(Formula(symbol.name, value, "next" if dt else "rate") for symbol, value in self.update.items()),
+            *(Formula(state.symbol.name, state.update, "rate") for state in self.continuous_states),
+            *(Formula(state.symbol.name, state.update, "next") for state in self.discrete_states),
         ]
         return formulas if guards else [replace(line, value=_unguarded(line.value)) for line in formulas]
 

@@ -46,6 +46,14 @@ def common_period(periods: Sequence[float]) -> float:
     return shortest * math.lcm(*(ratio.numerator for ratio in ratios))
 
 
+def base_period(periods: Sequence[float]) -> float:
+    """The longest time of which each of these periods is a multiple. They must have a `common_period`."""
+    shortest = min(periods)
+    return shortest / math.lcm(
+        *(Fraction(period / shortest).limit_denominator(1000).denominator for period in periods)
+    )
+
+
 def clock_for(blocks: Sequence[Block], dt: float, names: Names) -> Clock:
     """The clock of these blocks, beside a plant with this step."""
     ticks = sorted({(block.period, block.offset) for block in blocks if block.period})

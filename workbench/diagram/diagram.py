@@ -213,8 +213,8 @@ class Diagram:
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is one set of differential or difference equations, with no ticks and no planner."""
-        return not any(block.period or block.planner or block.delay for block in self.blocks)
+        """Whether it is just differential or difference equations, with no ticks, planner or stand-in."""
+        return not any(block.period or block.planner or block.is_approximate for block in self.blocks)
 
     def between_ticks(self, block: Block) -> sp.Expr:
         """What is above 0 at a jump, or a step, at which this block is not due."""

@@ -31,8 +31,10 @@ def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
     """Each incoming signal is 0, but for the `unknown` ones. Raises Refused if there is no such form."""
     if any(block.python for block in diagram.blocks):
         raise Refused('it needs the plant\'s equations; type them with model = "equations"')
-    if any(block.planner or block.delay for block in diagram.blocks):
-        raise Refused("a law with no formula, or a delay without a period, has no exact form")
+    if any(block.planner or block.is_approximate for block in diagram.blocks):
+        raise Refused(
+            "a law with no formula has no exact form, and nor has a delay or a rate limit without a period"
+        )
     resting = {symbol: sp.S.Zero for symbol in diagram.incoming.values() if symbol not in unknown}
 
     def undisturbed(formulas: Formulas) -> Formulas:
@@ -44,7 +46,8 @@ def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
         {state.symbol: value for state, value in zip(diagram.moving, diagram.flow, strict=True)}
     )
     if diagram.dt:
-        return ExactForm({}, flow, diagram.dt, {}, definitions, constants)
+        shown = {state: flow[state] for state in diagram.shown_states}
+        return ExactForm({}, shown, diagram.dt, {}, definitions, constants)
     if len(set(diagram.clock.periods)) > 1:
         raise Refused("its blocks run at different periods, and a proof takes only one")
     jump: Formulas = {}
@@ -54,7 +57,7 @@ def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
         if block.offset:  # a late copy of a state, for a delay that ends between ticks
             definitions |= updates
             lags |= dict.fromkeys(updates.values(), block.offset)
-        else:
+        elif not block.hidden:
             jump |= undisturbed(updates)
     return ExactForm(flow, jump, diagram.common_period, lags, definitions, constants)
 

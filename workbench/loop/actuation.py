@@ -8,33 +8,23 @@ what arrives, before the disturbance is added. A delay needs far fewer cells for
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import sympy as sp
 
-from workbench.blocks.delay import Cells, Pade, continuous_delay
-from workbench.blocks.hold import delay_line, hold, latest
+from workbench.blocks.delay import continuous_delay
+from workbench.blocks.hold import delay_line, late_hold, latest
 from workbench.blocks.noise import with_error
-from workbench.blocks.rate_limit import continuous_rate_limit, stepped_rate_limit
+from workbench.blocks.rate_limit import LAG, continuous_rate_limit, stepped_rate_limit
 from workbench.blocks.saturation import Saturation
 from workbench.diagram import BlockBuilder, DiagramBuilder, Signal
 from workbench.linear.sampled_data import split_delay
+from workbench.loop.approximation import Approximation
 from workbench.loop.orders import Order
 from workbench.plants.timing import Timing
 from workbench.support.arrays import Interval
 
-LAG = 1e-4  # of a rate-limited actuator within its limit, as a share of the loop's fastest time constant
 LAG_WITH_DELAY = 4e-3  # within a delay's own accuracy, and long enough not to make each of its cells stiff
-ONE_CELL = Cells(1, 1)
-
-
-@dataclass(frozen=True)
-class Approximation:
-    """How a continuous rate limit and a continuous delay are simulated."""
-
-    fastest_rate: float = 1.0  # of the loop without them
-    delay: Cells | Pade = ONE_CELL
 
 
 class Transported(NamedTuple):
@@ -125,7 +115,7 @@ class Actuator:
     def _delayed(self, delay: float) -> Transported:
         signal = self.carried
         if delay:
-            signal = continuous_delay(self._block(), signal, delay, self.approximation.delay)
+            signal = continuous_delay(self._block(), signal, delay, self.approximation.of_delay(delay))
         return Transported(signal.value, signal.value)
 
     def _in_steps(self, seen: Mapping[sp.Symbol, sp.Expr]) -> Transported:
@@ -162,9 +152,8 @@ class Actuator:
             return line, Transported(coming, coming)
         arriving = earlier = line[whole + 1]
         if fraction:  # the oldest entry takes over this long after each tick
-            block = self.diagram.block("delay", prefix, period=self.period, offset=fraction, hidden=not dt)
-            held = hold(block, self.carried.like(earlier), start=earlier)
-            arriving = latest(block, earlier, held) if dt else held
+            block = self.diagram.block("delay", prefix, period=self.period, offset=fraction)
+            arriving = late_hold(block, self.carried.like(earlier), dt)
         elif dt:
             arriving = latest(block, coming, earlier)
         return line, Transported(arriving, coming, earlier)

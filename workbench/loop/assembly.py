@@ -8,17 +8,19 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from workbench.blocks.delay import ExactDelay
 from workbench.blocks.plant import plant_block
 from workbench.controllers.controller import Controller
 from workbench.diagram import AlgebraicLoop, Block, Diagram, DiagramBuilder, Signal
-from workbench.loop.actuation import Actuator, Approximation
+from workbench.loop.actuation import Actuator
+from workbench.loop.approximation import Approximation
 from workbench.loop.course import Drive
 from workbench.loop.orders import Order
 from workbench.loop.sensors import Sensors
 from workbench.loop.sources import Sources
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
-from workbench.support.errors import DesignError
+from workbench.support.errors import DesignError, under
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def assemble(
     sources = Sources(builder, controller, drive, 1 / approximation.fastest_rate)
     orders: Sequence[Order] = ()
     if part := timing.part_in_use:
-        part.check(controller.plant, timing)
+        part.check(controller.plant, _of_one_input(timing, controller, 0))
         orders = part.orders(plant, controller, builder)
     sensors = Sensors(controller, {signal for order in orders for signal in order.measured})
     readings = sensors.noisy(builder) if noisy else {}
@@ -78,20 +80,26 @@ def assemble(
         disturbance = sources.disturbance(name)
         order = orders[index] if orders else None
         seen = {**readings, **estimates}
+        own_timing = _of_one_input(timing, controller, index)
         actuator = Actuator(
-            builder, name, command, plant.limits[name], timing, approximation, disturbance, order, seen
+            builder, name, command, plant.limits[name], own_timing, approximation, disturbance, order, seen
         )
         actuator.apply(plant.u[index], noisy)
         actuators.append(actuator)
-    windup = builder.block("limits", period=timing.period or 0.0)
     for signal, actuator in zip(controller.signals.excess, actuators, strict=False):
-        windup.output(signal, actuator.excess)
+        builder.block("limits", period=actuator.period).output(signal, actuator.excess)
 
     law = sources.following([_on_estimates(block, controller, readings) for block in controller.blocks])
     observer = [_observer(controller, actuators, readings)] if controller.observer else []
     process_noise = builder.block("noise")
     pushes = [process_noise.from_outside("push", name) for name in plant.states] if noisy else []
     blocks = [plant_block(plant, point, pushes), *map(_without_unused, (*law, *observer)), *builder.blocks()]
+    blocks = [
+        block.approximated(builder.names, approximation.of_delay(block.delay))
+        if isinstance(block, ExactDelay)
+        else block
+        for block in blocks
+    ]
     return Assembly(
         _joined(blocks, plant),
         sensors.measured,
@@ -104,6 +112,21 @@ def assemble(
         sources.errors,
         sources.operating_values,
     )
+
+
+def _of_one_input(timing: Timing, controller: Controller, index: int) -> Timing:
+    """The timing with the period of this input's command, which a diagram's blocks may set."""
+    if not controller.signals.periods:
+        return timing
+    own = timing.model_copy(update={"period": controller.signals.periods[index] or None})
+    if controller.observer and own.period != controller.timing.period:
+        raise DesignError(
+            "an observer runs at the period of [loop], and must know the commands at each of its ticks; give "
+            "[loop] the period of the blocks that drive the inputs",
+            "observer",
+        )
+    with under("loop"):
+        return own.fitted(controller.plant.inputs, controller.plant.dt)
 
 
 def _on_estimates(block: Block, controller: Controller, readings: Mapping[sp.Symbol, sp.Expr]) -> Block:

@@ -154,6 +154,15 @@ class LinearizedLoop:
                 return Margins(reason=f"the loop is unstable while {_held(held)}, so it has no margins")
         return margins(self.gain)
 
+    def margins_at(self, signal: sp.Symbol) -> Margins:
+        """With the loop opened at this signal alone, and closed everywhere else."""
+        if not self.gain.closed.stable:  # a mode that this signal does not show counts too
+            return Margins(reason=self.margins.reason)
+        try:
+            return margins(self.diagram.linearize(at=[signal]))
+        except Refused as refusal:
+            return Margins(reason=str(refusal))
+
     @property
     def notes(self) -> list[str]:
         """What a reader of the poles and margins has to know."""

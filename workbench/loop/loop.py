@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -14,14 +13,12 @@ from numpy.typing import ArrayLike
 
 from workbench.blocks.delay import Pade
 from workbench.controllers.controller import Controller
-from workbench.loop.actuation import ONE_CELL, Approximation
+from workbench.loop.approximation import Approximation, Approximations
 from workbench.loop.arguments import Events, check_accuracy, read_course, read_starts, read_times, read_values
-from workbench.loop.cells import CUBIC_SPAN, MOST_CELLS, cells_for, shape_of_command
 from workbench.loop.course import Course
 from workbench.loop.linearized import LinearizedLoop
 from workbench.loop.system import as_interconnection, as_one_system
 from workbench.loop.wiring import Wiring
-from workbench.plants.linearization import matrices
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
 from workbench.records import Margins
@@ -66,6 +63,8 @@ class Loop:
         The controller's operating point.
     state_names : tuple of str
         The names of the loop's states, in order.
+    signals : tuple of str
+        What a run records: the plant's states, inputs and outputs, and then the blocks of a `diagram`.
     dt : float
         The time step; 0 in continuous time.
 
@@ -97,6 +96,8 @@ class Loop:
         self.law_dt = self.timing.period or plant.dt
         self.wiring = Wiring(plant, controller, self.timing)
         self.diagram = self.wiring.diagram
+        self.approximations = Approximations(self)
+        self.signals = self.wiring.signals
         self.symbols = self.diagram.shown_states
         self.state_names = tuple(symbol.name for symbol in self.symbols)
 
@@ -116,60 +117,50 @@ class Loop:
         """
         if self.timing.is_ideal and self.diagram.is_plain:
             return as_interconnection(self.wiring)
-        if self.law_dt:
-            return as_one_system(self.wiring, self.state_names)
-        names = [*self.state_names, *(symbol.name for symbol in self.with_pade.diagram.states)]
-        return as_one_system(self.with_pade, list(dict.fromkeys(names)))
+        shown = (symbol.name for symbol in self.with_pade.diagram.shown_states)
+        return as_one_system(self.with_pade, list(dict.fromkeys([*self.state_names, *shown])))
 
     @cached_property
     def with_pade(self) -> Wiring:
-        """The undriven loop, with Padé's approximation in place of a delay without a period."""
-        if self.law_dt or self.timing.is_ideal:
+        """The undriven loop, with Padé's approximation in place of each delay without a period."""
+        if not self.approximations.are_needed:
             return self.wiring
         wiring = partial(Wiring, self.plant, self.controller, self.timing)
+        rate = self.approximations.fastest_rate
         try:
-            return wiring(approximation=Approximation(self._pace, Pade()))
+            return wiring(approximation=Approximation(rate, Pade()))
         except DesignError:  # the delay is all that breaks an algebraic loop
-            return wiring(approximation=Approximation(self._pace, Pade(strictly_proper=True)))
+            return wiring(approximation=Approximation(rate, Pade(strictly_proper=True)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "system"}
 
-    @cached_property
-    def _pace(self) -> float:
-        """The fastest rate of the loop without its delay, or else of the plant."""
-        if self.law_dt or self.timing.is_ideal:
-            return 1.0
-        A = matrices(self.plant, self.point)[0]
-        if self.linearized:
-            with suppress(Refused):  # without its delay the loop may be algebraic
-                A = self.linearized.gain.closed.without_delays().A
-        return float(np.abs(np.linalg.eigvals(A)).max()) or 1 / (self.timing.delay or 1)
+    @property
+    def is_ideal(self) -> bool:
+        """Whether nothing in it is sampled, delayed or limited in rate."""
+        return self.timing.is_ideal and not self.approximations.are_needed
 
     @property
-    def outruns_its_cells(self) -> bool:
-        """Whether a delay without a period is too long for its cells to follow the fastest motion."""
-        return not self.law_dt and self.timing.delay * self._pace > MOST_CELLS * CUBIC_SPAN
-
-    def _pace_at(self, start: Array | None) -> float:
-        """The fastest rate of the plant alone at a start, where it may be quicker than at rest."""
-        if start is None or np.array_equal(start, self.point.state):
-            return 0.0
-        dynamics = self.wiring.dynamics
-        size = len(start)
-        A = dynamics.program.jacobian([*start, *dynamics.rest[size:], *dynamics.constants], size)[:size]
-        return float(np.abs(np.linalg.eigvals(A)).max()) if np.isfinite(A).all() else 0.0
+    def _shortest_interval(self) -> tuple[str, float]:
+        """Which of the period and the delay sets how often a continuous loop jumps, and that time."""
+        periods = [block.period for block in self.diagram.blocks if block.period and not block.delay]
+        intervals = {
+            "period": min(periods, default=math.inf),
+            "delay": min(self.approximations.delays, default=math.inf),
+        }
+        return min(intervals.items(), key=lambda interval: interval[1])
 
     @property
     def longest_duration(self) -> float:
         """The longest run that the limits on steps and ticks allow."""
-        spacing = 0 if self.dt else self.timing.period or self.timing.delay
-        return min(longest_duration(self.dt), size_limits.TICKS * spacing or math.inf)
+        return min(
+            longest_duration(self.dt), math.inf if self.dt else size_limits.TICKS * self._shortest_interval[1]
+        )
 
     def check_duration(self, duration: float) -> None:
         """Raise a DesignError if a run this long would have too many ticks."""
         if duration > self.longest_duration * (1 + 1e-9):
-            key = "period" if self.timing.period else "delay"
+            key = self._shortest_interval[0]
             raise DesignError(
                 f"a run may last {size_limits.TICKS:,} times the loop's {key}, which is "
                 f"{self.longest_duration:g}; shorten it, or lengthen the {key}",
@@ -182,19 +173,10 @@ class Loop:
         """The loop with what this course writes into its equations, for runs from this plant state."""
         self.check_duration(course.duration)
         drive = course.drive(self.plant, self.point, self.point.state if start is None else start)
-        cells = ONE_CELL
-        if self.timing.delay and not self.law_dt:
-            paces = [signal.pace(course.duration) for signal in drive.signals]
-            pace = max(self._pace, self._pace_at(start), *paces)
-            shape = "unknown" if noisy else shape_of_command(self.plant, self.controller, self.timing, drive)
-            cells = cells_for(
-                self.timing.delay, pace, course.duration, drive.jumps, "coarse" if coarse else shape
-            )
-        elif not (noisy or drive.references or drive.varies) and (self.law_dt or self.timing.is_ideal):
+        if not (noisy or drive.references or drive.varies or self.approximations.are_needed):
             return self.wiring
-        # Coarse cells may have a rate limit's lag as long as a share of the delay, which is less stiff.
-        pace = min(self._pace, 1 / self.timing.delay) if coarse and self.timing.delay else self._pace
-        return Wiring(self.plant, self.controller, self.timing, noisy, drive, Approximation(pace, cells))
+        approximation = self.approximations.for_a_run(course.duration, drive, start, noisy, coarse)
+        return Wiring(self.plant, self.controller, self.timing, noisy, drive, approximation)
 
     @property
     def why_no_formulas(self) -> str | None:
@@ -208,9 +190,10 @@ class Loop:
     @property
     def why_no_equations(self) -> str | None:
         """Why the `diagram.flow` is not the whole loop, which a proof needs; None if they are."""
-        if self.why_no_formulas or self.timing.is_ideal or (self.dt and not self.timing.period):
+        if self.why_no_formulas or self.is_ideal or (self.dt and not self.timing.period):
             return self.why_no_formulas
-        return f"the loop is {self.timing.in_words()}, and a proof for the ideal loop would not hold for it"
+        words = self.timing.in_words() or ("delayed" if self.approximations.delays else "rate-limited")
+        return f"the loop is {words}, and a proof for the ideal loop would not hold for it"
 
     @property
     def rest(self) -> Array:
@@ -277,10 +260,15 @@ class Loop:
 
         The loop is broken at the plant input, with negative feedback: ``L = K (sI - A)^-1 B`` for the law
         ``u = -K x``. With several inputs each margin is the worst, one input at a time. Where there are
-        none, `reason` says why.
+        none, `reason` says why. For a `diagram`, `at` has them with the loop opened at each block's signal.
         """
         near = self._linearized
-        return Margins(reason=near) if isinstance(near, str) else near.margins
+        named = self.controller.signals.named
+        if isinstance(near, str):
+            return Margins(reason=near, at={name: Margins(reason=near) for name in named})
+        return replace(
+            near.margins, at={name: near.margins_at(signal.symbol) for name, signal in named.items()}
+        )
 
     def expressions(self) -> Expressions:
         """The undisturbed loop in its states alone, with each constant as the exact value of its double.
@@ -385,10 +373,10 @@ class Loop:
         places = [dynamics.slots[f"signal.{name}"][0] for name in wiring.diagram.incoming]
         return control.TimeResponseData(
             run.time[kept],
-            run.signals[: len(self.plant.signals), kept],
+            run.signals[: len(self.signals), kept],
             run.states[wiring.diagram.places(self.state_names)][:, kept],
             run.constants[places][:, run.segment[kept]] if places else None,
-            output_labels=list(self.plant.signals),
+            output_labels=list(self.signals),
             state_labels=list(self.state_names),
             input_labels=[symbol.name for symbol in wiring.diagram.incoming.values()] or None,
             sysname="loop",
@@ -555,15 +543,16 @@ class Loop:
 
 def _true_timing(plant: Plant, controller: Controller) -> Timing:
     """The timing that the law was designed for, with whatever the plant states otherwise."""
-    designed = controller.timing
-    if not (given := plant.timing.given()) or plant.timing == designed:
-        return designed
-    timing = Timing(**merged(designed.given(), given)).fitted(plant.inputs, plant.dt)
+    timing = designed = controller.timing
+    if (given := plant.timing.given()) and plant.timing != designed:
+        timing = Timing(**merged(designed.given(), given)).fitted(plant.inputs, plant.dt)
     if timing.period != designed.period:
         raise DesignError(
             "a law is designed for its period, and this plant has another; design it for this plant, or with "
             f"loop={{'period': {timing.period or 0:g}}}"
         )
+    if controller.period != (timing.period or 0):  # its blocks have periods of their own
+        return timing.model_copy(update={"period": controller.period or None})
     return timing
 
 

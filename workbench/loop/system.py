@@ -17,8 +17,7 @@ from workbench.support.arrays import Array
 
 def as_interconnection(wiring: Wiring) -> control.InterconnectedSystem:
     """A loop with no ticks and no planner, as the interconnection of its parts."""
-    plant = wiring.plant
-    return interconnected(wiring.simulated, [*plant.x, *plant.u, *plant.y], "loop")
+    return interconnected(wiring.simulated, [*wiring.plant.x, *wiring.outputs], "loop")
 
 
 def as_one_system(wiring: Wiring, names: Sequence[str]) -> control.NonlinearIOSystem:
@@ -62,7 +61,7 @@ def as_one_system(wiring: Wiring, names: Sequence[str]) -> control.NonlinearIOSy
         output,
         states=list(names),
         inputs=[symbol.name for symbol in diagram.incoming.values()],
-        outputs=list(plant.signals),
+        outputs=list(wiring.signals),
         params=dict(plant.parameters),
         dt=plant.dt or diagram.common_period,
         name="loop",

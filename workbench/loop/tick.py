@@ -13,8 +13,10 @@ from typing import cast
 
 import sympy as sp
 
+from workbench.blocks.hold import hold, latest
 from workbench.controllers.controller import Controller
-from workbench.diagram import BlockBuilder, Names, State
+from workbench.diagram import BlockBuilder, Diagram, Names, Signal, State
+from workbench.diagram.clock import base_period
 from workbench.loop.course import Drive
 from workbench.loop.loop import Loop
 from workbench.loop.setpoints import Setpoints
@@ -31,6 +33,7 @@ _UNMOVED = 1e-9  # a reference within this share of its signal's scale is at the
 class Tick:
     """The equations of one tick. `states` and `constants` are grouped by the part that they belong to."""
 
+    period: float  # the time from one to the next; a block with a longer period counts them
     measured: list[sp.Symbol]
     references: dict[str, sp.Symbol]  # signal -> the symbol for its reference, an absolute value
     commands: list[sp.Expr]  # before the limits
@@ -76,34 +79,38 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
     plant = loop.plant
     controller = loop.controller
     wiring = _with_references(loop, setpoints)
-    diagram = wiring.simulated
     assembly = wiring.assembly
-    names = Names(
-        symbol.name for symbol in (*diagram.sources, *diagram.constants, *dict(diagram.definitions))
-    )
+    diagram, given_at_each_step = _in_steps(wiring)
+    whole = wiring.simulated
+    names = Names(s.name for s in (*whole.sources, *whole.constants, *dict(whole.definitions)))
 
-    given: dict[sp.Expr, sp.Expr] = dict.fromkeys(diagram.incoming.values(), sp.S.Zero)
+    given: dict[sp.Expr, sp.Expr] = dict.fromkeys(whole.incoming.values(), sp.S.Zero)
     references = {name: names.fresh(f"{name}_wanted") for name in wiring.drive.references}
-    operating = {
-        **assembly.operating_values,
-        **controller.signals.operating_values,
-        **controller.signals.references,
-    }
+    signals = controller.signals
+    operating = {**assembly.operating_values, **signals.operating_values, **signals.references}
     for name, symbol in references.items():
-        given[diagram.incoming[f"reference.{name}"]] = symbol - operating[name]
-    definitions = {symbol: value for symbol, value in diagram.definitions if symbol not in plant.y}
+        given[whole.incoming[f"reference.{name}"]] = symbol - operating[name]
+    definitions = dict(diagram.definitions)
     pruning = _Pruning(definitions, given, diagram.constants)
 
     parts: dict[str, list[State]] = {}
     constants: dict[str, dict[sp.Symbol, float]] = {}
-    for block in diagram.blocks:
+    for block in (*diagram.blocks, diagram.clock.block):
+        parts.setdefault(block.name, []).extend(block.discrete_states)
         constants.setdefault(block.name, {}).update(block.constants)
-        if block.name != "plant":
-            parts.setdefault(block.name, []).extend(block.discrete_states)
-    updates = {state.symbol: state.update for states in parts.values() for state in states}
-    sent = [pruning.of(value) for value in assembly.sent]
+    constants["references"] = {s: whole.constants[s] for s in assembly.operating_values.values()}
+    updates = dict(zip(diagram.states, diagram.jump, strict=True))
+    sent = [pruning.of(value) for value in given_at_each_step]
     needed = pruning.needed(sent, updates)
-    known = {*diagram.constants, *updates, *definitions, *references.values(), *plant.x, *plant.y}
+    known = {
+        *whole.constants,
+        *diagram.constants,
+        *updates,
+        *definitions,
+        *references.values(),
+        *plant.x,
+        *plant.y,
+    }
     if unknown := sorted(symbol.name for symbol in needed - known):
         raise Refused(f"the law reads {', '.join(unknown)}, which a controller cannot measure")
 
@@ -111,6 +118,7 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
     commands = [pruning.of(command) for command in controller.commands]
     is_following = own_references(controller) or needed & set(references.values())
     return Tick(
+        period=diagram.dt,
         measured=[*fed_back, *(s for s in (*plant.x, *plant.y) if s in needed and s not in fed_back)],
         references=references if is_following else {},
         commands=[command for command in commands if command in needed],
@@ -130,6 +138,39 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
         },
         definitions={symbol: value for symbol, value in pruning.kept.items() if symbol in needed},
     )
+
+
+def _in_steps(wiring: Wiring) -> tuple[Diagram, list[sp.Expr]]:
+    """The controller's side of the loop, in steps of the base period; and each input at each step."""
+    plant = wiring.plant
+    whole = wiring.simulated
+    sent = wiring.assembly.sent
+    blocks = whole.upstream(sent, inputs=[*plant.x, *plant.y])
+    for block in blocks:
+        drives = set(block.outputs) & set(sent)
+        if block.continuous_states or (drives and not (block.period or plant.dt)):
+            name = next(iter((*block.outputs, *block.update)))
+            raise Refused(
+                f"the block that gives {name} runs continuously; give each block a period, or give [loop] one"
+            )
+        if block.offset and not plant.dt:
+            raise Refused(
+                "a block's delay is no whole number of its periods, so no step of the code could end it"
+            )
+    periods = [block.period or plant.dt for block in blocks if block.period or plant.dt]
+    step = base_period([*periods, *(block.offset for block in blocks if block.offset)])
+    names = Names(symbol.name for symbol in (*whole.sources, *whole.constants, *dict(whole.definitions)))
+    at_each_step = []
+    for index, value in enumerate(sent):
+        if (period := whole.sources[value].period) > 1.5 * step:
+            keeper = BlockBuilder(names, plant.inputs[index], name="limits", period=period)
+            point = wiring.controller.point
+            value = latest(
+                keeper, value, hold(keeper, Signal(value, point.input[index], point.input_scale[index]))
+            )
+            blocks.append(keeper.build())
+        at_each_step.append(value)
+    return Diagram(blocks, step, inputs=[*plant.x, *plant.y, *whole.incoming.values()]), at_each_step
 
 
 def _with_references(loop: Loop, setpoints: Sequence[Setpoints]) -> Wiring:

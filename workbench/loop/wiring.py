@@ -10,7 +10,7 @@ from workbench.blocks.plant import plant_block
 from workbench.controllers.controller import Controller
 from workbench.diagram import Diagram
 from workbench.diagram.in_python import PythonProgram
-from workbench.loop.actuation import Approximation
+from workbench.loop.approximation import Approximation
 from workbench.loop.assembly import assemble
 from workbench.loop.course import Drive
 from workbench.loop.edges import slack_of_edges, under_a_root
@@ -49,6 +49,11 @@ class Wiring:
             plant, controller, timing, noisy, self.drive, approximation or Approximation()
         )
         self.diagram = self.assembly.diagram
+        recorded = {
+            name: signal.recorded for name, signal in controller.signals.named.items() if signal.recorded
+        }
+        self.signals = (*plant.signals, *recorded)
+        self.outputs = [*plant.u, *plant.y, *recorded.values()]  # the symbols of those after the states
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_in_python"}
@@ -98,7 +103,7 @@ class Wiring:
 
     @property
     def _signals(self) -> list[sp.Symbol]:
-        return [*self.plant.u, *self.plant.y, *self.assembly.errors]
+        return [*self.outputs, *self.assembly.errors]
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -120,8 +125,8 @@ class Wiring:
             scale=diagram.scale,
             size=size,
             inputs=len(plant.inputs),
-            signals=plant.signals,
-            limits=np.transpose([plant.limits.get(name, (-np.inf, np.inf)) for name in plant.signals]),
+            signals=self.signals,
+            limits=np.transpose([plant.limits.get(name, (-np.inf, np.inf)) for name in self.signals]),
             input_scale=point.input_scale,
             vanishing=np.isin(plant.states, plant.vanishing),
             positive=plant.positive,
@@ -133,7 +138,9 @@ class Wiring:
             held=len(diagram.held),
             jump=jump,
             spacing=0.0 if plant.dt else diagram.spacing,
-            period=self.timing.period or 0.0,
+            period=min(
+                filter(None, self.controller.signals.periods or [self.timing.period or 0.0]), default=0.0
+            ),
             rate_limits=np.array([rate.get(name, np.inf) for name in plant.inputs]) if rate else None,
             errors=len(self.assembly.errors),
             excursion=float((setpoints.reach[:size] / point.scale).max()) if setpoints else 0.0,

@@ -35,7 +35,12 @@ def of_the_loop(scope: Scope) -> Iterator[Metric]:
         yield Metric(f"operating.{name}", label, "loop", partial(_at_rest, name), unit=plant.units.get(name))
     units = {"phase": "degrees", "delay": plant.units.get("t")}
     for field, (label, goal, _) in _MARGINS.items():
-        yield Metric(f"margins.{field}", label, "loop", partial(_margin, field), goal, units.get(field))
+        yield Metric(f"margins.{field}", label, "loop", partial(_margin, field, None), goal, units.get(field))
+        for block in scope.blocks:
+            read = partial(_margin, field, block)
+            yield Metric(
+                f"margins.at.{block}.{field}", f"{label} at {block}", "loop", read, goal, units.get(field)
+            )
 
 
 def _slowest_pole(mixed: bool, loop: Loop) -> MetricValue:
@@ -53,9 +58,11 @@ def _at_rest(signal: str, loop: Loop) -> float:
     return np.concatenate([point.state, point.input, point.output])[loop.plant.signals.index(signal)]
 
 
-def _margin(field: str, loop: Loop) -> MetricValue:
-    if loop.margins.reason is None:
-        return MetricValue(getattr(loop.margins, field))
-    if loop.stable and loop.margins.reason == NO_FEEDBACK:
+def _margin(field: str, block: str | None, loop: Loop) -> MetricValue:
+    if (found := loop.margins if block is None else loop.margins.at.get(block)) is None:
+        return MetricValue(None, f"this controller has no block {block}")
+    if found.reason is None:
+        return MetricValue(getattr(found, field))
+    if loop.stable and found.reason == NO_FEEDBACK:
         return MetricValue(_MARGINS[field][2], "no feedback")
     return MetricValue(None, "no margins")

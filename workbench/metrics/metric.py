@@ -83,6 +83,7 @@ class Scope:
     regions: RegionSettings
     tables: Collection[str]  # the names of the design's tables
     sampled: Collection[bool]  # for each loop, whether it has a period
+    blocks: Collection[str] = ()  # the names of the blocks of its diagrams
 
 
 Declaration = Callable[[Scope], Iterable[Metric]]

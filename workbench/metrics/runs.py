@@ -32,7 +32,7 @@ def of_each_signal(scope: Scope) -> Iterator[Metric]:
     for index, name in enumerate(plant.inputs):
         read = partial(_entry, "input_rate", index)
         yield Metric(f"input_rate.{name}", f"fastest change of {name}", "response", read, "min")
-    for name in plant.signals:
+    for name in dict.fromkeys([*plant.signals, *scope.blocks]):
         for field, word in (("minimum", "lowest"), ("maximum", "highest"), ("final", "final")):
             read = partial(_entry, field, name)
             yield Metric(f"{field}.{name}", f"{word} {name}", "response", read, unit=plant.units.get(name))
@@ -56,7 +56,9 @@ def of_tracking(scope: Scope) -> Iterator[Metric]:
             yield Metric(f"tracking.{name}.{field}", words, "response", read, "min", unit, lacks, scenarios)
 
 
-def _entry(field: str, key: str | int, run: Response) -> float:
+def _entry(field: str, key: str | int, run: Response) -> float | MetricValue:
+    if isinstance(key, str) and key not in getattr(run, field):
+        return MetricValue(None, f"this controller has no block {key}")
     return getattr(run, field)[key]
 
 

@@ -28,6 +28,7 @@ class Margins:
     frequency: Array | None = unsaved()  # radians per unit of time
     responses: dict[str, Array] = unsaved(dict)  # input -> complex L at each frequency, negative feedback
     disk_all: float | None = None  # the disk margin when all inputs vary at once
+    at: dict[str, "Margins"] = field(default_factory=dict)  # opened at the signal of one block of a diagram
 
 
 @dataclass
@@ -37,6 +38,19 @@ class Sensitivities:
     signals: list[str]  # G leads from the plant's input to these
     frequency: Array  # radians per unit of time
     gains: dict[str, Array]  # "S", "T", "KS" and "GS" -> the gain at each frequency
+
+
+@dataclass
+class BlockRecord:
+    """One block of a diagram."""
+
+    family: str
+    reads: list[str]  # the plant's signals, references and other blocks
+    rest: float  # of its signal
+    period: float | None = None
+    delay: float = 0.0
+    limits: list[float] | None = None
+    rate: float | None = None
 
 
 @dataclass
@@ -74,3 +88,6 @@ class ControllerRecord:
     rate: dict[str, float] = field(default_factory=dict)
     sensitivities: Sensitivities | None = unsaved()  # of a stable loop, in a design with a reference
     gamma: float | None = None  # of an H-infinity design, recomputed from the closed loop
+    blocks: dict[str, BlockRecord] = field(
+        default_factory=dict
+    )  # of a diagram, by the signal that each gives

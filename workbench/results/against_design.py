@@ -139,7 +139,7 @@ class _Claims:
         given = self.saved.model_dump()
         loop = self.design.loop(self.name)
         # A report may spell out the guards against 0 / 0.
-        forms = [derived["law"], to_json(loop.controller.block.formulas(loop.dt, guards=True))]
+        forms = [derived["law"], to_json(loop.controller.block.formulas(guards=True))]
         states = loop.scale
         timing = {**_IDEAL, **added_fields(ControllerRecord)}
         _require(

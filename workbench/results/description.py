@@ -181,13 +181,14 @@ def describe_loop(spec: ControllerSpec, loop: Loop) -> ControllerRecord:
         observer=observer.description if observer else None,
         measured=[signal.name for signal in loop.wiring.measured],
         states=list(controller.states),
-        law=[] if controller.planner else controller.block.formulas(loop.law_dt),
+        law=[] if controller.planner else controller.block.formulas(),
         constants=controller.constants,
         notes=_notes(loop),
         claim=controller.claim,
         K=controller.K,
         P=controller.P,
         gamma=controller.gamma,
+        blocks=dict(controller.design.diagram),
         L=observer.L if observer else None,
         poles=loop.poles,
         margins=loop.margins,
@@ -202,15 +203,15 @@ def describe_loop(spec: ControllerSpec, loop: Loop) -> ControllerRecord:
 
 def _notes(loop: Loop) -> list[str]:
     notes = list(loop.controller.notes)
-    if loop.timing.delay and not loop.law_dt:
+    if loop.approximations.delays:
         accuracy = "which is right to 1%, except that a jump of the input inside a cell is smeared over it"
-        if loop.outruns_its_cells:
+        if loop.approximations.outruns_its_cells:
             accuracy = "which here smooths the loop's fastest motion; with a period, the delay is exact"
         notes.append(
             "The delay is simulated from the command's own history, kept as the best-fitting line or cubic "
             f"in each of several cells, {accuracy}. Poles and margins use the exact delay."
         )
-    if loop.timing.rate:
+    if loop.timing.rate or any(block.rate for block in loop.controller.design.diagram.values()):
         notes.append(
             "The rate limit does not act near the operating point, so the poles and margins leave it out."
         )

@@ -88,7 +88,7 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
     if len(plant.states) == 2 and assessments:
         runs = [run for record in findings.controllers.values() for run in record.scenarios.values()]
         for name, loop in design.loops.items():
-            if loop.timing.is_ideal:  # otherwise the plant's two states do not tell its motion
+            if loop.is_ideal:  # otherwise the plant's two states do not tell its motion
                 findings.controllers[name].portrait = portrait(loop, window(loop, design.box, runs))
     if design.uncertainty:
         monte_carlo = {}

@@ -32,7 +32,7 @@ def respond(
     plant = loop.plant
     course = scenario.course
     dynamics = wiring.dynamics
-    count = len(plant.signals)
+    count = len(loop.signals)
     segments = course.segments(dynamics)
     first_state = start[: dynamics.size]
     band = SCALES if fixed_band else course.band(plant, loop.point, first_state, segments)
@@ -41,10 +41,9 @@ def respond(
     last = segments[-1]
     driving = [*course.references.values(), *lasting(course.disturbances, last)]
     cycle = max((signal.last_cycle(last.start, last.end) for signal in driving), default=0)
-    signals = dict(zip(plant.signals, run.signals, strict=False))
-    signals |= {
-        state.symbol.name: run.states[wiring.states.index(state.symbol)] for state in wiring.own_states
-    }
+    signals = dict(zip(loop.signals, run.signals, strict=False))
+    own_states = loop.controller.all_states
+    signals |= dict(zip(own_states, run.states[wiring.diagram.places(own_states)], strict=True))
     references = {}
     for error, (name, first) in zip(
         run.signals[count:], course.before(plant, loop.point, first_state).items(), strict=True
@@ -96,7 +95,7 @@ def _figures(loop: Loop, batch: Batch) -> Response:
     plant = loop.plant
     inputs = loop.wiring.dynamics.input_rows
     low, high, final = (
-        dict(zip(plant.signals, values[0].tolist(), strict=True))
+        dict(zip(loop.signals, values[0].tolist(), strict=True))
         for values in (batch.minimum, batch.maximum, batch.final)
     )
     return Response(
@@ -108,7 +107,7 @@ def _figures(loop: Loop, batch: Batch) -> Response:
         input_max=batch.maximum[0, inputs],
         input_rate=batch.input_rate[0],
         time_saturated=float(batch.time_saturated[0]),
-        limits_broken=[name for name, broken in zip(plant.signals, batch.broken[0], strict=True) if broken],
+        limits_broken=[name for name, broken in zip(loop.signals, batch.broken[0], strict=True) if broken],
         total=float(batch.total[0]) if plant.roles.totalled else None,
         minimum=low,
         maximum=high,

@@ -6,7 +6,7 @@ import sympy as sp
 
 from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, family
-from workbench.controllers.expression import read_feedback
+from workbench.controllers.signals import read_feedback
 from workbench.fisheries.models.age_structured import AgeStructured
 from workbench.fisheries.yield_curve import input_is_effort
 from workbench.plants.operating_point import OperatingPoint

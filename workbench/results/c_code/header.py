@@ -17,6 +17,7 @@ _ARRAYS = {
 _PARTS = {
     "controller": "The law's states",
     "observer": "The observer's states",
+    "clock": "The steps since the last tick of each slower block",
     "limits": "Past commands: number j is from j periods ago",
 }
 
@@ -31,7 +32,7 @@ def header_text(interface: CInterface, title: str, notes: Sequence[str]) -> str:
         f"#ifndef {guard}\n#define {guard}",
         '#ifdef __cplusplus\nextern "C" {\n#endif',
         remark(f"The time from one step to the next, in {unit}. The constants hold for no other.")
-        + f"\n#define {interface.period} {literal(loop.law_dt)}",
+        + f"\n#define {interface.period} {literal(interface.tick.period)}",
         *(_array(interface, array) for array in _ARRAYS),
         _state(interface),
         block_comment(
@@ -61,6 +62,7 @@ def _introduction(interface: CInterface, title: str) -> list[str]:
 def _array(interface: CInterface, array: str) -> str:
     places = interface.places[array]
     loop = interface.loop
+    periods = loop.controller.signals.periods or [loop.law_dt] * len(places)
     lines = [remark(f"{_ARRAYS[array]}." if places else f"{array}[] is not read, and may be NULL.")]
     for index, (signal, macro) in enumerate(places.items()):
         facts = [interface.with_unit(signal), f"operating value {interface.operating[signal]:.15g}"]
@@ -69,7 +71,7 @@ def _array(interface: CInterface, array: str) -> str:
                 if math.isfinite(limit):
                     facts.append(f"{word} {limit:.15g}")
             if rate := loop.timing.rate.get(signal):
-                facts.append(f"changes by up to {rate * loop.law_dt:.15g} a step")
+                facts.append(f"changes by up to {rate * (periods[index] or loop.dt):.15g} a step")
         lines.append(f"#define {macro} {index} {remark(', '.join(facts))}")
     return "\n".join([*lines, f"#define {interface.lengths[array]} {len(places)}"])
 

@@ -12,11 +12,13 @@ _CONSTANTS = {
     "limits": "Limits",
     "observer": "The observer's constants",
     "setpoints": "The rest point, as a polynomial in the references",
-    "plant": "The plant's nominal parameters",
+    "references": "The operating values of the references",
+    "clock": "The slower blocks' periods, in steps",
 }
 _UPDATES = {
     "controller": "The law's next states",
     "observer": "The observer's next states",
+    "clock": "The next counts of steps",
     "limits": "The next past commands",
 }
 _NO_FAST_MATH = """\

@@ -76,7 +76,7 @@ def monte_carlo(
         totalled=_totalled(whole) if plant.roles.totalled else None,
         last=whole.last,
         trajectories=whole.trajectory,
-        fans=dict(zip(plant.signals, fans, strict=False)),
+        fans=dict(zip(loop.signals, fans, strict=False)),
         solves=solves_of(whole.solves, whole.solve_seconds),
     )
 
