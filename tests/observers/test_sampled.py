@@ -18,7 +18,7 @@ def observer_of(plant, kind, measure="x", **loop):
 def step(observer, estimate, **signals):
     """The observer's next states, from the steady covariance."""
     system = block_system(observer.block, 1)
-    state = [*estimate, *(state.rest for state in observer.own_states[len(estimate) :])]
+    state = [*estimate, *(state.rest for state in observer.block.states[len(estimate) :])]
     return system.dynamics(0, state, [signals[name] for name in system.input_labels])
 
 
@@ -42,7 +42,7 @@ def test_a_linear_plant_is_predicted_exactly_under_both_inputs(kind, fraction):
     assert [symbol.name for symbol in observer.earlier_inputs] == ["u_earlier"]
     following = step(observer, [1, 2], y=1 + 3 * 4 + 0.1, u_earlier=4, u=-7)
     assert following[:2] == pytest.approx(expected + 0.1 * observer.L.ravel())
-    assert following[2:] == pytest.approx([state.rest for state in observer.own_states[2:]])
+    assert following[2:] == pytest.approx([state.rest for state in observer.block.states[2:]])
 
 
 @KINDS
@@ -56,7 +56,7 @@ def test_a_nonlinear_plant_is_followed_and_its_equilibria_are_kept(kind):
 def test_the_covariance_follows_the_slope_of_the_prediction():
     observer = observer_of(typed({"x": "u - x - x^3"}, inputs=["u"]), "ekf", period=0.2)
     above, below = (step(observer, [x], x=x, u=0)[0] for x in (1 + 1e-6, 1 - 1e-6))
-    corrected = 1 / (1 / observer.own_states[1].rest + 0.2 / 0.5)
+    corrected = 1 / (1 / observer.block.states[1].rest + 0.2 / 0.5)
     expected = ((above - below) / 2e-6) ** 2 * corrected + (1 - np.exp(-0.4)) / 2
     assert step(observer, [1], x=1, u=0)[1] == pytest.approx(expected)
 

@@ -10,6 +10,7 @@ import sympy as sp
 from workbench.diagram import Block, BlockBuilder, Names, State
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
 from workbench.symbolic import Constant
 
@@ -28,6 +29,8 @@ class LawBuilder(BlockBuilder):
         The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
     taken : iterable of str, optional
         Names to avoid, beside the plant's signals and ``t``.
+    timing : Timing, optional
+        Of the loop that the law is for, as a family is given it. By default the loop is ideal.
 
     Examples
     --------
@@ -41,10 +44,13 @@ class LawBuilder(BlockBuilder):
     {'u_star': 0.0, 'k': 3.0, 'x_star': 0.0}
     """
 
-    def __init__(self, plant: Plant, point: OperatingPoint, taken: Iterable[str] = ()) -> None:
+    def __init__(
+        self, plant: Plant, point: OperatingPoint, taken: Iterable[str] = (), timing: Timing | None = None
+    ) -> None:
         super().__init__(Names([*plant.signals, *taken]), name="controller")
         self.plant = plant
         self.point = point
+        self.timing = timing or plant.timing.fitted(plant.inputs, plant.dt)
         self.groups: dict[str, list[Constant]] = {}  # the entries of each matrix, row by row
         self.stars: dict[str, Constant] = {}  # signal -> its operating value
         self.references: dict[str, Constant] = {}
@@ -62,8 +68,8 @@ class LawBuilder(BlockBuilder):
 
     def with_states(self, states: Sequence[State], **fields: Any) -> Block:
         """The block that has been written, with these states. It runs at the loop's period, if it has one."""
-        kind = "discrete_states" if self.plant.law_dt else "continuous_states"
-        return self.build(period=self.plant.timing.period or 0.0, **{kind: states}, **fields)
+        kind = "discrete_states" if self.timing.step else "continuous_states"
+        return self.build(period=self.timing.period or 0.0, **{kind: states}, **fields)
 
     def modelled(self, expression: sp.Expr) -> sp.Expr:
         """The expression with the nominal value of each plant parameter: the law never sees a change."""

@@ -5,10 +5,11 @@ from workbench.controllers.controller import Controller, family
 from workbench.controllers.damping import failed_hypotheses, own_lyapunov_matrix
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 
 
 @family("constant", any_plant=True)
-def constant(plant: Plant, point: OperatingPoint) -> Controller:
+def constant(plant: Plant, point: OperatingPoint, timing: Timing) -> Controller:
     """The input is held at its operating value.
 
     The law is u = u*, with no feedback.
@@ -38,7 +39,7 @@ def constant(plant: Plant, point: OperatingPoint) -> Controller:
     >>> wb.controllers.constant(plant, point).constants
     {'u_star': 4.0}
     """
-    builder = LawBuilder(plant, point)
+    builder = LawBuilder(plant, point, timing=timing)
     if (weights := own_lyapunov_matrix(plant, point)) is None:
         return Controller.of(builder, builder.input_star)
     if failed := failed_hypotheses(plant, point):

@@ -1,8 +1,9 @@
 """What a controller is, and how a family of them is registered."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, partial, wraps
+from functools import cached_property, wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, cast
 
 import control
@@ -77,6 +78,8 @@ class Controller:
         The plant that it was designed for.
     point : OperatingPoint
         The equilibrium (x*, u*) to hold, from `workbench.operating_point`.
+    timing : Timing
+        The period, delay and rate limits that it was designed for.
     blocks : sequence of Block
         The law's equations. They give the commands, before the limits.
     signals : LawSignals
@@ -100,6 +103,7 @@ class Controller:
 
     plant: Plant
     point: OperatingPoint
+    timing: Timing
     blocks: Sequence[Block]
     signals: LawSignals
     design: DesignRecord
@@ -147,8 +151,8 @@ class Controller:
         Controller
         """
         plant = builder.plant
-        if states and plant.timing.period and not (stepped or plant.dt):
-            period = builder.constant("period", plant.timing.period)
+        if states and builder.timing.period and not (stepped or plant.dt):
+            period = builder.constant("period", builder.timing.period)
             states = [replace(state, update=state.symbol + period * state.update) for state in states]
         commands = [builder.names.fresh(f"{name}_command") for name in plant.inputs]
         gains = {symbol.name: [symbol] for symbol in builder.constants} | builder.groups
@@ -162,7 +166,7 @@ class Controller:
         )
         to_predict = bool(builder.typed) and builder.typed.isdisjoint(plant.x)
         signals = LawSignals(commands, excess, integrated, builder.references, builder.stars, to_predict)
-        return cls(plant, builder.point, [block], signals, DesignRecord(**facts))
+        return cls(plant, builder.point, builder.timing, [block], signals, DesignRecord(**facts))
 
     def __getattr__(self, name: str) -> Any:
         if name in _RECORDED:
@@ -175,11 +179,6 @@ class Controller:
     def with_design(self, **facts: Any) -> "Controller":
         """A copy with these fields of its `design` replaced."""
         return replace(self, design=replace(self.design, **facts))
-
-    @property
-    def timing(self) -> Timing:
-        """The period, delay and rate limits that it was designed for."""
-        return self.plant.timing
 
     @property
     def period(self) -> float:
@@ -236,8 +235,8 @@ class Controller:
         """The law for python-control: from the plant's states, and whatever else it reads, to the command."""
         inputs = [*self.plant.x, *(symbol for symbol in self.block.reads if symbol not in self.plant.x)]
         if self.planner:
-            return planned_system(self.block, self.planner, self.plant.law_dt, inputs)
-        return block_system(self.block, self.plant.law_dt, inputs)
+            return planned_system(self.block, self.planner, self.timing.step, inputs)
+        return block_system(self.block, self.timing.step, inputs)
 
 
 _RECORDED = {entry.name for entry in fields(DesignRecord)}
@@ -254,15 +253,16 @@ class Family:
 
 FAMILIES: dict[str, Family] = {}
 Designer = Callable[Concatenate[Plant, OperatingPoint, Arguments], Controller]
+Writer = Callable[Concatenate[Plant, OperatingPoint, Timing, Arguments], Controller]
 
 
-def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Arguments]], Designer[Arguments]]:
+def family(name: str, *, any_plant: bool = False) -> Callable[[Writer[Arguments]], Designer[Arguments]]:
     """A decorator that registers a family of controllers, for design files and for Python.
 
-    It takes a function ``(plant, point, *, settings...)`` that returns a `Controller`. The keyword-only
-    arguments are the keys in a design file, and are checked against their annotations. The first line of its
-    docstring describes the family in `workbench list` and in the results. Every family also takes
-    ``loop={...}``, the keys of `[loop]`, which the function finds as `plant.timing`.
+    It takes a function ``(plant, point, timing, *, settings...)`` that returns a `Controller`. The
+    keyword-only arguments are the keys in a design file, and are checked against their annotations. The first
+    line of its docstring describes the family in `workbench list` and in the results. Every family also takes
+    ``loop={...}``, the keys of `[loop]`, which the function gets as `timing`. It may leave that argument out.
 
     Parameters
     ----------
@@ -283,9 +283,9 @@ def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Argument
     >>> from workbench.controllers.builder import LawBuilder
     >>> from workbench.controllers.controller import FAMILIES, Controller, family
     >>> @family("proportional")
-    ... def proportional(plant, point, *, gain: float = 1.0):
+    ... def proportional(plant, point, timing, *, gain: float = 1.0):
     ...     '''Feedback of the first state.'''
-    ...     builder = LawBuilder(plant, point)
+    ...     builder = LawBuilder(plant, point, timing=timing)
     ...     return Controller.of(builder, builder.feedback([[gain]]))
     >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
     >>> point = wb.operating_point(plant, inputs={"u": 0})
@@ -296,23 +296,34 @@ def family(name: str, *, any_plant: bool = False) -> Callable[[Designer[Argument
 
     def register(function: Callable[..., Controller]) -> Designer[Arguments]:
         settings = settings_of(function)
+        signature = inspect.signature(function)
+        takes_timing = "timing" in signature.parameters
 
         @wraps(function)
         def design(plant: Plant, point: OperatingPoint, /, **arguments: Any) -> Controller:
-            if (timing := arguments.pop("loop", None)) is not None:
-                with under("loop"):
-                    plant = plant.with_timing(Timing(**as_table(timing)))
+            with under("loop"):
+                table = arguments.pop("loop", None)
+                timing = plant.timing if table is None else Timing(**as_table(table))
+                timing = timing.fitted(plant.inputs, plant.dt)
             checked = settings(**arguments)
             check_rest(plant, point)
             if not any_plant and not plant.inputs:
                 raise Refused("the plant has no input")
-            with_settings = partial(function, **dict(checked))
-            controller = with_settings(plant, point) if any_plant else plant.designed(with_settings, point)
-            if not plant.timing.is_ideal:
-                reason = f"a guarantee for the ideal loop does not hold for a {plant.timing.in_words()} one"
-                controller = controller.with_design(theorem=None, no_theorem=reason, decay=None, claim=None)
-            return controller.with_design(family=name, settings=checked.given())
 
+            def write(model: Plant, there: OperatingPoint) -> Controller:
+                if takes_timing:
+                    return function(model, there, timing, **dict(checked))
+                return function(model.with_timing(timing), there, **dict(checked))
+
+            controller = write(plant, point) if any_plant else plant.designed(write, point)
+            if not timing.is_ideal:
+                reason = f"a guarantee for the ideal loop does not hold for a {timing.in_words()} one"
+                controller = controller.with_design(theorem=None, no_theorem=reason, decay=None, claim=None)
+            untimed = plant if plant.timing.is_ideal else plant.with_timing(Timing())
+            return replace(controller.with_design(family=name, settings=checked.given()), plant=untimed)
+
+        public = [argument for argument in signature.parameters.values() if argument.name != "timing"]
+        vars(design)["__signature__"] = signature.replace(parameters=public)
         FAMILIES[name] = Family(summary(function), settings, design)
         return cast(Designer[Arguments], design)
 

@@ -20,6 +20,7 @@ from workbench.linear.system import LinearSystem
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError
 from workbench.support.validation import about
 
@@ -46,29 +47,29 @@ def measured_model(plant: Plant, point: OperatingPoint, rows: Sequence[int]) -> 
     return LinearSystem(A, B, C, D, plant.dt)
 
 
-def driven_plant(plant: Plant, point: OperatingPoint, rows: Sequence[int]) -> LinearSystem:
+def driven_plant(plant: Plant, point: OperatingPoint, timing: Timing, rows: Sequence[int]) -> LinearSystem:
     """The same, with the loop's hold and delay."""
     model = measured_model(plant, point, rows)
-    if not plant.law_dt:
-        return model.delayed(plant.timing.delay)
-    driven = sampled(model, plant.law_dt, plant.timing.delay)
+    if not timing.step:
+        return model.delayed(timing.delay)
+    driven = sampled(model, timing.step, timing.delay)
     require_followable(driven.A)
     return driven
 
 
-def answers_at_once(plant: Plant, point: OperatingPoint, row: int) -> bool:
+def answers_at_once(plant: Plant, point: OperatingPoint, timing: Timing, row: int) -> bool:
     """Whether this signal depends directly on the input, with no tick between a command and its reading."""
     output = row - len(plant.states)
-    if output < 0 or (plant.timing.delay if plant.dt else plant.timing.period):
+    if output < 0 or (timing.delay if plant.dt else timing.period):
         return False
     if plant.equations is None:
         return bool(matrices(plant, point)[3][output].any())
     return bool(plant.written_out("this law").outputs[output].has(*plant.u))
 
 
-def forbid_algebraic_loop(plant: Plant, point: OperatingPoint, row: int, remedy: str) -> None:
+def forbid_algebraic_loop(plant: Plant, point: OperatingPoint, timing: Timing, row: int, remedy: str) -> None:
     """Raise a DesignError if a command that reads this signal directly would depend on itself."""
-    if answers_at_once(plant, point, row) and not breaks_algebraic_loops(plant):
+    if answers_at_once(plant, point, timing, row) and not breaks_algebraic_loops(plant, timing):
         name = (plant.states + plant.outputs)[row]
         pause = "a delay" if plant.dt else "a period or a delay"
         raise DesignError(
@@ -78,15 +79,18 @@ def forbid_algebraic_loop(plant: Plant, point: OperatingPoint, row: int, remedy:
         )
 
 
-def loop_rate(plant: Plant, point: OperatingPoint, rows: Sequence[int], controller: LinearSystem) -> float:
+def loop_rate(
+    plant: Plant, point: OperatingPoint, timing: Timing, rows: Sequence[int], controller: LinearSystem
+) -> float:
     """The mean speed of the poles of the loop with this controller, leaving out the delay."""
-    loop = driven_plant(plant, point, rows).without_delays().then(controller)
-    return mean_rate(loop.A - loop.B @ loop.C, plant.law_dt) or 1 / (plant.law_dt or 1)
+    loop = driven_plant(plant, point, timing, rows).without_delays().then(controller)
+    return mean_rate(loop.A - loop.B @ loop.C, timing.step) or 1 / (timing.step or 1)
 
 
 def error_feedback(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     rows: Sequence[int],
     controller: LinearSystem,
     *,
@@ -128,10 +132,10 @@ def error_feedback(
     >>> import workbench as wb
     >>> plant = wb.plants.equations({"x": "-x + u"}, inputs=["u"])
     >>> point = wb.operating_point(plant, inputs={"u": 0})
-    >>> error_feedback(plant, point, [0], LinearSystem.from_fraction([1, 1], [1, 0])).states
+    >>> error_feedback(plant, point, Timing(), [0], LinearSystem.from_fraction([1, 1], [1, 0])).states
     ('z_1',)
     """
-    dt = plant.law_dt
+    dt = timing.step
     if dt and not controller.dt:
         controller = bilinear(controller, dt)
         if len(controller.A):
@@ -139,16 +143,16 @@ def error_feedback(
     A, B, C, D = controller.A, controller.B, controller.C, controller.D
     for row, gains in zip(rows, D.T, strict=True):
         if gains.any():
-            forbid_algebraic_loop(plant, point, row, "make the controller strictly proper")
+            forbid_algebraic_loop(plant, point, timing, row, "make the controller strictly proper")
 
-    builder = LawBuilder(plant, point)
+    builder = LawBuilder(plant, point, timing=timing)
     measured = [[*plant.x, *plant.y][row] for row in rows]
     errors = [builder.reference(y.name) - y for y in measured]
     z = [builder.names.fresh(f"z_{i + 1}") for i in range(len(A))]
     command = sums(builder, builder.input_star, C=(C, z), D=(D, errors))
     if not z:
         return Controller.of(builder, command, notes=notes)
-    rate = loop_rate(plant, point, rows, controller)
+    rate = loop_rate(plant, point, timing, rows, controller)
     W = unwinding_gain(A, C / point.input_scale[:, None], dt, unwind or rate) / point.input_scale
     excess = [builder.names.fresh(f"{name}_excess") for name in plant.inputs] if W.any() else []
     update = sums(builder, [sp.S.Zero] * len(z), A=(A, z), B=(B, errors), W=(W, [-cut for cut in excess]))

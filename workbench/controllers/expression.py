@@ -15,6 +15,7 @@ from workbench.linear.stability import mean_rate
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.plants.typed import Expression
 from workbench.support.errors import DesignError, Problems, unknown
 from workbench.support.validation import Number, about, one_of
@@ -25,6 +26,7 @@ from workbench.symbolic import Program, check_name
 def expression(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     law: Annotated[
         Expression | dict[str, Expression],
@@ -77,7 +79,7 @@ def expression(
         raise DesignError(
             f"the plant has {len(plant.inputs)} inputs; give a table of input = expression", "law"
         )
-    builder = LawBuilder(plant, point)
+    builder = LawBuilder(plant, point, timing=timing)
     problems = Problems()
     own = {}
     for name, value in (parameters or {}).items():
@@ -106,8 +108,8 @@ def expression(
     commands = list(command.values())
     if not updates:
         return Controller.of(builder, commands)
-    is_stepped = plant.timing.period and not plant.dt
-    notes = [f"Its rates are stepped by Euler's method, every {plant.timing.period:g}."] if is_stepped else []
+    is_stepped = timing.period and not plant.dt
+    notes = [f"Its rates are stepped by Euler's method, every {timing.period:g}."] if is_stepped else []
     return Controller.of(builder, commands, _resting(builder, updates, commands), notes=notes)
 
 
@@ -117,14 +119,14 @@ def _resting(
     """The states at rest at the operating point, with the operating input if that leaves a choice."""
     plant = builder.plant
     point = builder.point
-    rates = [(update - z) / plant.law_dt if plant.dt else update for z, update in updates.items()]
+    rates = [(update - z) / builder.timing.step if plant.dt else update for z, update in updates.items()]
     errors = [command - star for command, star in zip(commands, builder.input_star, strict=True)]
     known = known_at_the_point(builder)
     rest, _ = solve_for_rest(list(updates), [*rates, *errors], known, builder.definitions)
     values = rest | known
     sizes = np.append(point.scale, point.output_scale)
     slopes = Program(list(values), rates).jacobian(list(values.values()), len(rest) + len(sizes))
-    rate = mean_rate(matrices(plant, point)[0], plant.dt) or 1 / (plant.law_dt or 1)
+    rate = mean_rate(matrices(plant, point)[0], plant.dt) or 1 / (builder.timing.step or 1)
     moves = typical_sizes(slopes, np.ones(len(rest), bool), sizes, rate)
     return [
         State(z, updates[z], rest[z], max(move, abs(rest[z])) or 1.0)

@@ -27,6 +27,7 @@ from workbench.linear.hinf.synthesis import Synthesis, synthesize
 from workbench.linear.system import LinearSystem, side_by_side
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.plants.transfer import Coefficients
 from workbench.support import size_limits
 from workbench.support.arrays import Array
@@ -89,6 +90,7 @@ FrequencyWeight = Annotated[
 def hinf(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     measure: Measure = None,
     Ws: Annotated[FrequencyWeight | None, about("weight on S: a number, or { num, den }")] = None,
@@ -148,41 +150,50 @@ def hinf(
     1.37
     """
     rows = measured_rows(plant, measure)
-    problem, errors, inputs = weighted_problem(plant, point, rows, {"Ws": Ws, "Wu": Wu, "Wt": Wt}, weights)
+    problem, errors, inputs = weighted_problem(
+        plant, point, timing, rows, {"Ws": Ws, "Wu": Wu, "Wt": Wt}, weights
+    )
     found = synthesize(problem, slack)
 
     law = found.controller.scaled(1 / errors, inputs)
     if plant.dt:
-        law = bilinear(law, plant.law_dt)
+        law = bilinear(law, timing.step)
         if problem.strictly_proper:  # after the lag of one step, D is only rounding
             law = replace(law, D=0 * law.D)
-    notes = _notes(plant, problem, found, [Ws, Wu, Wt])
-    return error_feedback(plant, point, rows, law, unwind=unwind, notes=notes).with_design(gamma=found.gamma)
+    notes = _notes(plant, timing, problem, found, [Ws, Wu, Wt])
+    return error_feedback(plant, point, timing, rows, law, unwind=unwind, notes=notes).with_design(
+        gamma=found.gamma
+    )
 
 
 def weighted_problem(
-    plant: Plant, point: OperatingPoint, rows: list[int], given: dict[str, Any], weights: Weighting
+    plant: Plant,
+    point: OperatingPoint,
+    timing: Timing,
+    rows: list[int],
+    given: dict[str, Any],
+    weights: Weighting,
 ) -> tuple[MixedSensitivity, Array, Array]:
     """The problem for these weights, and the sizes by which it divides the errors and the inputs."""
-    dt = plant.law_dt
-    weighting = _weighting(plant, len(rows), given)
+    dt = timing.step
+    weighting = _weighting(plant, timing, len(rows), given)
     model = measured_model(plant, point, rows)
     A, B, C = model.A, model.B, model.C
     require_suitable_plant(A, B, C, plant.dt)
     if not plant.dt or dt > plant.dt:
-        require_suitable_plant(*between_ticks(plant, A, B), C, dt)  # sampling can hide a mode
+        require_suitable_plant(*between_ticks(plant, timing, A, B), C, dt)  # sampling can hide a mode
 
     errors = np.ones(len(rows))
     inputs = np.ones(len(plant.inputs))
     if weights == "relative":
         errors = np.append(point.scale, point.output_scale)[rows]
         inputs = point.input_scale
-    driven = driven_plant(plant, point, rows).scaled(inputs, 1 / errors)
-    direct = any(answers_at_once(plant, point, row) for row in rows)
+    driven = driven_plant(plant, point, timing, rows).scaled(inputs, 1 / errors)
+    direct = any(answers_at_once(plant, point, timing, row) for row in rows)
     return MixedSensitivity(driven, weighting, strictly_proper=direct), errors, inputs
 
 
-def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> LinearSystem:
+def _weighting(plant: Plant, timing: Timing, errors: int, given: dict[str, Any]) -> LinearSystem:
     """The weights on the errors, the inputs and the measured signals, side by side."""
     entries = []
     problems = Problems()
@@ -200,9 +211,9 @@ def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> LinearSystem
     systems = []
     for name, entry in entries:
         num, den = (entry.num, entry.den) if isinstance(entry, TransferWeight) else (entry, 1.0)
-        dt = _step_of(entry, plant)
-        if dt and not math.isclose(dt, plant.law_dt, rel_tol=1e-9):
-            step = f", or in z for the law's step of {plant.law_dt:g}" if plant.law_dt else ""
+        dt = _step_of(entry, plant, timing)
+        if dt and not math.isclose(dt, timing.step, rel_tol=1e-9):
+            step = f", or in z for the law's step of {timing.step:g}" if timing.step else ""
             raise DesignError(f"this weight has the step {dt:g}; give it in s{step}", name.partition("[")[0])
         weight = checked_weight(name, num, den, dt)
         systems.append(in_w_plane(weight) if dt else weight)
@@ -212,25 +223,27 @@ def _weighting(plant: Plant, errors: int, given: dict[str, Any]) -> LinearSystem
     return whole
 
 
-def _step_of(weight: Any, plant: Plant) -> float:
+def _step_of(weight: Any, plant: Plant, timing: Timing) -> float:
     """The step of a weight in z; 0 for one in s."""
     if not isinstance(weight, TransferWeight):
         return 0.0
     if weight.dt is None:
-        return plant.law_dt if plant.dt else 0.0
+        return timing.step if plant.dt else 0.0
     return weight.dt
 
 
-def _notes(plant: Plant, problem: MixedSensitivity, found: Synthesis, weights: list[Any]) -> list[str]:
+def _notes(
+    plant: Plant, timing: Timing, problem: MixedSensitivity, found: Synthesis, weights: list[Any]
+) -> list[str]:
     notes = []
     entries = [entry for weight in weights for entry in (weight if isinstance(weight, list) else [weight])]
     if plant.dt and any(isinstance(entry, TransferWeight) and entry.dt is None for entry in entries):
-        notes.append(f"The weights are read in z, for a step of {plant.law_dt:g}.")
-    elif plant.timing.period and not plant.dt:
+        notes.append(f"The weights are read in z, for a step of {timing.step:g}.")
+    elif timing.period and not plant.dt:
         notes.append("The design is for the sampled plant, and gamma is that of the loop at its ticks.")
     if not (found.controller.C.any() or found.controller.D.any()):
         notes.append("With these weights no feedback is best; give Ws a high gain at low frequency.")
-    if not plant.law_dt and np.abs(found.controller.poles).max(initial=0) > _STIFF * problem.fastest:
+    if not timing.step and np.abs(found.controller.poles).max(initial=0) > _STIFF * problem.fastest:
         notes.append(
             "So near the least gamma, the controller has a pole far faster than the plant's; a slack of 0.05 "
             "or a larger Wu makes it slower."

@@ -11,6 +11,7 @@ from workbench.controllers.damping import LyapunovChoice, choose_lyapunov_functi
 from workbench.controllers.sampled import delay_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError
 from workbench.support.validation import Positive, about
 from workbench.symbolic import Choose, clip
@@ -20,6 +21,7 @@ from workbench.symbolic import Choose, clip
 def integrator(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     gain: Annotated[Positive, about("on Phi, the input's effect on the decrease of V")] = 1.0,
     damping: Annotated[Positive, about("the rate of return to the operating input")] = 1.0,
@@ -76,7 +78,7 @@ def integrator(
         raise DesignError(
             "in discrete time this is the share that returns in one step; give at most 1", "damping"
         )
-    builder = LawBuilder(plant, point)
+    builder = LawBuilder(plant, point, timing=timing)
     function = choose_lyapunov_function(builder, V)
     pushes = descent(builder, function.symbolic, builder.constant("gain", gain))
     pull = builder.constant("damping", damping)
@@ -85,29 +87,29 @@ def integrator(
     for i, (push, (lower, upper)) in enumerate(zip(pushes, builder.bounds, strict=True)):
         u = builder.names.fresh(f"{plant.inputs[i]}_state")
         v: sp.Expr = builder.define("v", push - pull * (u - builder.input_star[i]))
-        if plant.timing.period:
-            v = builder.constant("step", _step(plant, damping)) * v
-        if rate := plant.timing.rate.get(plant.inputs[i]):
-            most = builder.constant(f"{plant.inputs[i]}_most_change", rate * (plant.law_dt or 1))
+        if timing.period:
+            v = builder.constant("step", _step(plant, timing, damping)) * v
+        if rate := timing.rate.get(plant.inputs[i]):
+            most = builder.constant(f"{plant.inputs[i]}_most_change", rate * (timing.step or 1))
             v = builder.define("v_limited", clip(v, -most, most))
         # Stopping at a limit pushes nothing back, so this switch cannot chatter and needs no boundary layer.
-        if plant.law_dt:
+        if timing.step:
             update = clip(u + v, lower, upper)
         else:
             update = Choose(v, Choose(upper - u, v, 0), Choose(u - lower, v, 0))
         states.append(State(u, update, point.input[i], point.input_scale[i]))
         W += (u - sp.Float(point.input[i])) ** 2 / (2 * gain)
     command = [state.symbol for state in states]
-    notes = [*function.notes, *delay_notes(plant)]
-    if plant.law_dt:
+    notes = [*function.notes, *delay_notes(plant, timing)]
+    if timing.step:
         return Controller.of(builder, command, states, stepped=True, notes=notes)
     reason = "W = V + (E - E*)^2 / (2 gain) never increases, from any input within the limits"
     theorem = reason if function.proved else None
     return Controller.of(builder, command, states, theorem=theorem, lyapunov=W, notes=notes)
 
 
-def _step(plant: Plant, damping: float) -> float:
+def _step(plant: Plant, timing: Timing, damping: float) -> float:
     """The change of u over one period with Phi held, as a multiple of its rate at the start."""
     if plant.dt:
-        return (1 - (1 - damping) ** round(plant.law_dt / plant.dt)) / damping
-    return stepped_rate(damping, plant.law_dt) * plant.law_dt / damping
+        return (1 - (1 - damping) ** round(timing.step / plant.dt)) / damping
+    return stepped_rate(damping, timing.step) * timing.step / damping

@@ -11,6 +11,7 @@ from workbench.controllers.damping import LyapunovChoice, choose_lyapunov_functi
 from workbench.controllers.sampled import held_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError
 from workbench.support.validation import Positive, about
 
@@ -22,6 +23,7 @@ OWN_STEPS: dict[str, Callable[[LawBuilder, float, float, str], sp.Expr]] = {}
 def jurdjevic_quinn(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     gain: Annotated[Positive, about("s = gain * Phi; in the bounded discrete law, a share up to 1")] = 1.0,
     shape: Annotated[
@@ -82,7 +84,7 @@ def jurdjevic_quinn(
     >>> law.system.output(0, [], [2]).round(3).tolist()
     [-6.0]
     """
-    builder = LawBuilder(plant, point)
+    builder = LawBuilder(plant, point, timing=timing)
     function = choose_lyapunov_function(builder, V)
     if function.proved and plant.model in OWN_STEPS:
         changes = [OWN_STEPS[plant.model](builder, point.input[0] if bound is None else bound, gain, shape)]
@@ -96,7 +98,7 @@ def jurdjevic_quinn(
             )
     command = [star + change for star, change in zip(builder.input_star, changes, strict=True)]
     theorem = "the feedback, clipped or not, never adds to the model's own V" if function.proved else None
-    notes = [*function.notes, *held_notes(plant)]
+    notes = [*function.notes, *held_notes(plant, timing)]
     return Controller.of(builder, command, theorem=theorem, lyapunov=function.numeric, notes=notes)
 
 

@@ -14,6 +14,7 @@ from workbench.linear.conversion import bilinear
 from workbench.linear.system import LinearSystem
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.plants.transfer import Coefficients
 from workbench.support import size_limits
 from workbench.support.errors import DesignError, Problems
@@ -24,6 +25,7 @@ from workbench.support.validation import Positive, about, without_none
 def linear(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     measure: Measure = None,
     num: Annotated[Coefficients | None, about("the numerator, the highest power of s or z first")] = None,
@@ -101,9 +103,9 @@ def linear(
     else:
         controller = state_space_of(num, den, plant.dt)
     if plant.dt:
-        controller = replace(controller, dt=plant.law_dt)
+        controller = replace(controller, dt=timing.step)
     notes = []
-    period = plant.timing.period
+    period = timing.period
     if prewarp and period and not plant.dt and len(controller.A):
         if prewarp * period >= math.pi:
             raise DesignError(f"give less than pi / {period:g}, half the sampling rate", "prewarp")
@@ -111,7 +113,7 @@ def linear(
         notes = [f"The controller is turned into steps of {period:g} by Tustin's rule, exact at {prewarp:g}."]
     elif prewarp:
         notes = ["prewarp has no effect: only a continuous controller with states, under a period, takes it."]
-    return error_feedback(plant, point, rows, controller, unwind=unwind, notes=notes)
+    return error_feedback(plant, point, timing, rows, controller, unwind=unwind, notes=notes)
 
 
 def _from_matrices(given: dict[str, Any], errors: int, inputs: int) -> LinearSystem:

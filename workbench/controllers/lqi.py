@@ -24,6 +24,7 @@ from workbench.linear.stability import mean_rate
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.support.validation import Positive, about
@@ -41,6 +42,7 @@ def _left_inverse(gains: Array) -> Array:
 def lqi(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     integrate: Annotated[Signals, about("the states or outputs to hold with no steady error")],
     Q: StateWeight = 1.0,
@@ -108,15 +110,15 @@ def lqi(
     (('x_integral',), [[0.646, 1.0]])
     """
     rows = signal_rows(plant, integrate, "integrate")
-    dt = plant.law_dt
+    dt = timing.step
     size = len(plant.states)
     typical = np.append(point.scale, point.output_scale)[rows]
     on_states, on_inputs = cost_matrices(point, Q, R, weights)
     on_integrals = weight_matrix("Qi", Qi, typical, weights)
     A, B, C, D = matrices(plant, point)
     require_steerable(A, B, plant.dt)
-    Phi, Gamma = between_ticks(plant, A, B)
-    on_states, on_inputs, cross = cost_between_ticks(plant, A, B, on_states, on_inputs)
+    Phi, Gamma = between_ticks(plant, timing, A, B)
+    on_states, on_inputs, cross = cost_between_ticks(plant, timing, A, B, on_states, on_inputs)
     if cross is not None:
         on_integrals = on_integrals * dt / (plant.dt or 1)
         cross = np.vstack([cross, np.zeros((len(rows), len(plant.inputs)))])
@@ -133,10 +135,10 @@ def lqi(
     K, P = riccati(A, B, on_states, on_inputs, dt, np.append(point.scale, typical), cross)
     speed = 1 / dt if plant.dt else mean_rate(A - B @ K, dt)
     unwind = unwind or speed
-    if plant.timing.period:
+    if timing.period:
         unwind = stepped_rate(unwind, dt)
 
-    builder = LawBuilder(plant, point)
+    builder = LawBuilder(plant, point, timing=timing)
     signals = [*plant.x, *plant.y]
     operating_values = [*builder.state_star, *builder.output_star]
     integrals = [builder.names.fresh(f"{signals[row].name}_integral") for row in rows]
@@ -162,7 +164,7 @@ def lqi(
     command = builder.feedback(K, [*integrals, *previous])
     for i, u in enumerate(previous):
         states.append(State(u, command[i] - builder.input_star[i] - excess[i], 0.0, point.input_scale[i]))
-    notes = [note, *delay_notes(plant)]
+    notes = [note, *delay_notes(plant, timing)]
     return Controller.of(
         builder, command, states, stepped=True, K=K, P=P, excess=excess, integrated=integrated, notes=notes
     )

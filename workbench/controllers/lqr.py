@@ -17,12 +17,14 @@ from workbench.linear.riccati import riccati
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 
 
 @family("lqr")
 def lqr(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     Q: StateWeight = 1.0,
     R: InputWeight = 1.0,
@@ -90,9 +92,11 @@ def lqr(
     on_states, on_inputs = cost_matrices(point, Q, R, weights)
     cross = None if N is None else cross_matrix(point, N, on_states, on_inputs, weights)
     A, B, _, _ = matrices(plant, point)
-    Phi, Gamma = between_ticks(plant, A, B)
-    step_Q, step_R, step_N = cost_between_ticks(plant, A, B, on_states, on_inputs, cross)
-    K, P = riccati(Phi, Gamma, step_Q, step_R, plant.law_dt, point.scale, step_N)
+    Phi, Gamma = between_ticks(plant, timing, A, B)
+    step_Q, step_R, step_N = cost_between_ticks(plant, timing, A, B, on_states, on_inputs, cross)
+    K, P = riccati(Phi, Gamma, step_Q, step_R, timing.step, point.scale, step_N)
     decay = on_states if cross is None else on_states - cross @ np.linalg.solve(on_inputs, cross.T)
-    builder = LawBuilder(plant, point)
-    return Controller.of(builder, builder.feedback(K), K=K, P=P, decay=decay, notes=delay_notes(plant))
+    builder = LawBuilder(plant, point, timing=timing)
+    return Controller.of(
+        builder, builder.feedback(K), K=K, P=P, decay=decay, notes=delay_notes(plant, timing)
+    )

@@ -14,6 +14,7 @@ from workbench.linear.stability import is_stable
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.support.validation import Positive, about
@@ -23,6 +24,7 @@ from workbench.support.validation import Positive, about
 def lyapunov(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     Q: StateWeight = 1.0,
     gamma: Annotated[Positive, about("the gain")] = 1.0,
@@ -80,5 +82,5 @@ def lyapunov(
         K = np.linalg.solve(np.eye(len(K)) + K @ B, K @ A)
     if not is_stable(A - B @ K, plant.dt):
         raise Refused("the gain is so high that rounding hides whether the loop is stable; lower gamma")
-    builder = LawBuilder(plant, point)
-    return Controller.of(builder, builder.feedback(K), K=K, P=P, decay=decay, notes=held_notes(plant))
+    builder = LawBuilder(plant, point, timing=timing)
+    return Controller.of(builder, builder.feedback(K), K=K, P=P, decay=decay, notes=held_notes(plant, timing))

@@ -20,6 +20,7 @@ from workbench.controllers.signals import Signals, signal_rows
 from workbench.controllers.weights import Weight, Weighting, cost_matrices, relative_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
@@ -36,6 +37,7 @@ _OFFSET_GAIN = 0.3
 def mpc(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     horizon: Annotated[Count, Field(le=size_limits.PLAN_INPUTS), about("periods to look ahead")] = 20,
     Q: Annotated[Weight | None, about("weight on the states; default 1, or none with maximize")] = None,
@@ -118,7 +120,7 @@ def mpc(
     (['converged'], -0.5)
     """
     prediction = prediction or ("nonlinear" if maximize is not None else "linear")
-    timing = PlanTiming.of(plant)
+    ticks = PlanTiming.of(plant, timing)
     _check(plant, horizon, prediction, maximize, offset_free, offset_gain)
     on_states, on_inputs = cost_matrices(point, 1.0 if Q is None else Q, 1.0 if R is None else R, weights)
     rewards = np.zeros(len(plant.signals))
@@ -129,13 +131,13 @@ def mpc(
         on_states = on_states * (Q is not None)
         on_inputs = on_inputs * (R is not None)
     weight = block_diag(on_states, on_inputs)
-    sizes = typical_sizes(plant, point, weight, horizon * timing.period, rewards)
+    sizes = typical_sizes(plant, point, weight, horizon * ticks.period, rewards)
     limits = PlanLimits(
         plant,
         point,
         sizes,
-        timing.period,
-        timing.most_change,
+        ticks.period,
+        ticks.most_change,
         horizon,
         margin or {},
         _CLEARANCE[prediction],
@@ -145,17 +147,19 @@ def mpc(
         raise DesignError("with so many limits, this plan is too large; give a shorter horizon", "horizon")
     period_reward = 0.0
     if maximize is not None:
-        cost = economic_cost(plant, point, sizes, timing.period, on_states, on_inputs, row, reward, horizon)
-        period_reward = reward * sizes.signals[row] * timing.period / (plant.dt or 1)
+        cost = economic_cost(plant, point, timing, sizes, on_states, on_inputs, row, reward, horizon)
+        period_reward = reward * sizes.signals[row] * ticks.period / (plant.dt or 1)
     else:
-        cost = tracking_cost(plant, point, sizes, timing.period, on_states, on_inputs)
+        cost = tracking_cost(plant, point, timing, sizes, on_states, on_inputs)
     linearization = LinearModel(plant, point)
     held = [] if offset_free is None else signal_rows(plant, offset_free, "offset_free")
     offset = None
     if held:
-        offset = OffsetRemoval(plant, linearization, sizes, timing, held, offset_gain or _OFFSET_GAIN)
+        offset = OffsetRemoval(plant, linearization, sizes, ticks, held, offset_gain or _OFFSET_GAIN)
 
-    wires = _Wires(plant, point, sizes, timing, held, follows_references=not maximize)
+    wires = _Wires(
+        LawBuilder(plant, point, timing=timing), sizes, ticks, held, follows_references=not maximize
+    )
     if prediction == "linear":
         model: PredictionModel = linearization
         search: PlanSearch = LinearPlan(linearization, cost, limits)
@@ -166,7 +170,7 @@ def mpc(
     planner = RecedingHorizon(
         plant,
         point,
-        timing,
+        ticks,
         linearization,
         model,
         search,
@@ -236,14 +240,15 @@ class _Wires:
 
     def __init__(
         self,
-        plant: Plant,
-        point: OperatingPoint,
+        builder: LawBuilder,
         sizes: Sizes,
         timing: PlanTiming,
         held: list[int],
         follows_references: bool,
     ) -> None:
-        self.builder = builder = LawBuilder(plant, point)
+        self.builder = builder
+        plant = builder.plant
+        point = builder.point
         self.states: list[State] = []
         n = len(plant.x)
         names = plant.states + plant.outputs

@@ -33,6 +33,7 @@ from workbench.linear.structure import dependence
 from workbench.linear.system import LinearSystem, side_by_side
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError, Refused, under
 from workbench.support.lazy import LazyNotes
 from workbench.support.validation import NonNegative, Number, Positive, about, one_of
@@ -49,6 +50,7 @@ _FRAGILE = 0.3  # a disk margin that allows only about 30% more or less gain
 def pid(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     measure: Measure = None,
     kp: Annotated[Gain | None, about("on the error; with no gain given, all are tuned")] = None,
@@ -134,28 +136,28 @@ def pid(
             raise DesignError(
                 "tuning chooses the filter with the gains; remove this key, or give kd", "filter"
             )
-        tuned, note = _tuned(plant, point, rows, phase_margin or 60, bandwidth)
+        tuned, note = _tuned(plant, point, timing, rows, phase_margin or 60, bandwidth)
         loops = [tuned]
         notes = [note]
     else:
         for key, value in (("phase_margin", phase_margin), ("bandwidth", bandwidth)):
             if value is not None:
                 raise DesignError("this is a goal for tuning; remove it, or remove kp, ki and kd", key)
-        loops = _given(plant, kp, ki, kd, filter)
+        loops = _given(plant, timing, kp, ki, kd, filter)
         notes = []
     for row, gains in zip(rows, loops, strict=True):
         if gains.kp or gains.kd:
-            forbid_algebraic_loop(plant, point, row, "use ki alone")
-    if plant.law_dt and any(gains.ki or gains.kd for gains in loops):
+            forbid_algebraic_loop(plant, point, timing, row, "use ki alone")
+    if timing.step and any(gains.ki or gains.kd for gains in loops):
         notes.append(
-            f"In steps of {plant.law_dt:g}, an integral is the forward sum, and a derivative the backward "
+            f"In steps of {timing.step:g}, an integral is the forward sum, and a derivative the backward "
             "difference."
         )
     remarks: Sequence[str] = notes
     if filter is None and kd is not None:
-        remarks = LazyNotes(notes, partial(_cost_of_the_default_filter, plant, point, rows, loops))
+        remarks = LazyNotes(notes, partial(_cost_of_the_default_filter, plant, point, timing, rows, loops))
 
-    builder = LawBuilder(plant, point)
+    builder = LawBuilder(plant, point, timing=timing)
     with under("feedforward"):
         added = _feedforward(builder, feedforward)
     integrated = [[*plant.x, *plant.y][row] for row, gains in zip(rows, loops, strict=True) if gains.ki]
@@ -168,11 +170,13 @@ def pid(
         size = np.append(point.scale, point.output_scale)[row]
         of_error = derivative == "error"
         named = partial(_symbol_name, plant, i, f"{y.name}_error" if of_error else y.name)
-        terms = PidTerms(builder, named, plant.law_dt, y, builder.reference(y.name) - y)
+        terms = PidTerms(builder, named, timing.step, y, builder.reference(y.name) - y)
         total = builder.input_star[i] + terms.proportional(gains) + added[i]
         places = []  # the rest value and the size of each state
         if gains.ki:
-            total += terms.integral(gains, excess[i], unwind or _unwinding_rate(plant, point, i, row, gains))
+            total += terms.integral(
+                gains, excess[i], unwind or _unwinding_rate(plant, point, timing, i, row, gains)
+            )
             places.append((0.0, max(point.input_scale[i], abs(gains.kp) * size)))
         if gains.kd:
             total += terms.derivative(gains, of_error)
@@ -222,14 +226,16 @@ def _feedforward(builder: LawBuilder, given: str | float | list[str | float] | N
     ]
 
 
-def _unwinding_rate(plant: Plant, point: OperatingPoint, index: int, row: int, gains: PidGains) -> float:
+def _unwinding_rate(
+    plant: Plant, point: OperatingPoint, timing: Timing, index: int, row: int, gains: PidGains
+) -> float:
     if rate := usual_unwinding_rate(gains):
         return rate
-    only_this_input = LinearSystem.static(np.eye(len(plant.inputs))[:, [index]], plant.law_dt)
-    return loop_rate(plant, point, [row], gains.realization(plant.law_dt).then(only_this_input))
+    only_this_input = LinearSystem.static(np.eye(len(plant.inputs))[:, [index]], timing.step)
+    return loop_rate(plant, point, timing, [row], gains.realization(timing.step).then(only_this_input))
 
 
-def _given(plant: Plant, *settings: float | list[float] | None) -> list[PidGains]:
+def _given(plant: Plant, timing: Timing, *settings: float | list[float] | None) -> list[PidGains]:
     """The gains of each input's loop, from kp, ki, kd and filter."""
     count = len(plant.inputs)
     columns = []
@@ -237,20 +243,20 @@ def _given(plant: Plant, *settings: float | list[float] | None) -> list[PidGains
         if isinstance(value, list) and len(value) != count:
             raise DesignError(f"give one number, or one for each input: {count}, not {len(value)}", key)
         columns.append(value if isinstance(value, list) else [value] * count)
-    return [given_gains(kp, ki, kd, lag, plant.law_dt) for kp, ki, kd, lag in zip(*columns, strict=True)]
+    return [given_gains(kp, ki, kd, lag, timing.step) for kp, ki, kd, lag in zip(*columns, strict=True)]
 
 
 def _cost_of_the_default_filter(
-    plant: Plant, point: OperatingPoint, rows: Sequence[int], loops: Sequence[PidGains]
+    plant: Plant, point: OperatingPoint, timing: Timing, rows: Sequence[int], loops: Sequence[PidGains]
 ) -> list[str]:
     """A note if the loop would have clearly more phase margin, or be stable, with next to no filter."""
     if not (lags := [gains.filter for gains in loops if gains.filter]):
         return []
-    sharp = [replace(gains, filter=0 if plant.law_dt else 1e-5 * gains.filter) for gains in loops]
+    sharp = [replace(gains, filter=0 if timing.step else 1e-5 * gains.filter) for gains in loops]
     try:
-        driven = driven_plant(plant, point, rows)
+        driven = driven_plant(plant, point, timing, rows)
         filtered, unfiltered = (
-            margins(driven.then(side_by_side([gains.realization(plant.law_dt) for gains in laws])))
+            margins(driven.then(side_by_side([gains.realization(timing.step) for gains in laws])))
             for laws in (loops, sharp)
         )
     except (DesignError, Refused, under):  # there is no linearization
@@ -272,15 +278,20 @@ def _cost_of_the_default_filter(
 
 
 def _tuned(
-    plant: Plant, point: OperatingPoint, rows: Sequence[int], phase_margin: float, bandwidth: float | None
+    plant: Plant,
+    point: OperatingPoint,
+    timing: Timing,
+    rows: Sequence[int],
+    phase_margin: float,
+    bandwidth: float | None,
 ) -> tuple[PidGains, str]:
     """The tuned gains, and a note of what they reach."""
     if len(rows) > 1:
         raise Refused(
             "gains are tuned for one loop only; with several inputs, give kp, ki and kd, or use lqi"
         )
-    if (bandwidth or 0) * plant.law_dt >= math.pi:
-        raise DesignError(f"give less than pi / {plant.law_dt:g}, half the sampling rate", "bandwidth")
+    if (bandwidth or 0) * timing.step >= math.pi:
+        raise DesignError(f"give less than pi / {timing.step:g}, half the sampling rate", "bandwidth")
     name = (plant.states + plant.outputs)[rows[0]]
     model = measured_model(plant, point, rows)
     A, B, C, D = model.A, model.B, model.C, model.D
@@ -288,7 +299,7 @@ def _tuned(
         raise Refused(f"near the operating point the input has no effect on {name}; measure another signal")
     if B.any():
         require_steerable(A, B, plant.dt)
-        between_ticks(plant, A, B)
+        between_ticks(plant, timing, A, B)
     if (pole := stuck_pole(A.T, C.T, plant.dt)) is not None:
         raise Refused(
             f"{name} does not show the mode at {show_pole(pole)}, so no gains make the loop stable; measure "
@@ -297,15 +308,15 @@ def _tuned(
     crossover = bandwidth
     if crossover is None:
         typical_gain = np.append(point.scale, point.output_scale)[rows[0]] / point.input_scale[0]
-        crossover = natural_crossover(model.delayed(plant.timing.delay), typical_gain)
-        if plant.law_dt:
-            crossover = min(crossover, _FASTEST_SAMPLED / plant.law_dt)
+        crossover = natural_crossover(model.delayed(timing.delay), typical_gain)
+        if timing.step:
+            crossover = min(crossover, _FASTEST_SAMPLED / timing.step)
     gains, crossover, reached = tune_pid(
-        driven_plant(plant, point, rows),
+        driven_plant(plant, point, timing, rows),
         phase_margin,
         crossover,
         exactly=bandwidth is not None,
-        integral_only=answers_at_once(plant, point, rows[0]),
+        integral_only=answers_at_once(plant, point, timing, rows[0]),
     )
     note = (
         f"The gains are tuned on the linearization: the loop crosses over at {crossover:.4g} radians per "

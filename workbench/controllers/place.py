@@ -12,6 +12,7 @@ from workbench.linear.stability import are_stable
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError
 from workbench.support.validation import Number, about, one_of
 
@@ -22,6 +23,7 @@ Pole = Annotated[Number | tuple[Number, Number], one_of("a number, or [real, ima
 def place(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     poles: Annotated[list[Pole], about("one for each state: a number, or [re, im] and its conjugate")],
 ) -> Controller:
@@ -69,14 +71,14 @@ def place(
     if not are_stable(wanted, plant.dt):
         where = "inside the unit circle" if plant.dt else "with negative real parts"
         raise DesignError(f"these poles are not clearly stable; give damped poles {where}", "poles")
-    notes = delay_notes(plant)
-    if period := plant.timing.period:
+    notes = delay_notes(plant, timing)
+    if period := timing.period:
         turns = np.abs(np.angle(wanted) / plant.dt if plant.dt else wanted.imag) * period
         if (turns[wanted.imag != 0] > np.pi).any():
             notes.append("A pole oscillates faster than half the sampling rate, so the loop has its alias.")
         mapped = wanted ** round(period / plant.dt) if plant.dt else np.exp(wanted * period)
         wanted = np.where(wanted.imag == 0, mapped.real, mapped)
-    A, B = between_ticks(plant, *matrices(plant, point)[:2])
-    K = placing_gain(A, B, wanted, plant.law_dt, point.scale, point.input_scale)
-    builder = LawBuilder(plant, point)
+    A, B = between_ticks(plant, timing, *matrices(plant, point)[:2])
+    K = placing_gain(A, B, wanted, timing.step, point.scale, point.input_scale)
+    builder = LawBuilder(plant, point, timing=timing)
     return Controller.of(builder, builder.feedback(K), K=K, notes=notes)

@@ -5,13 +5,14 @@ import numpy as np
 from workbench.linear.controllability import require_steerable
 from workbench.linear.sampling import held, held_cost, is_lost_by_sampling
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 
 
-def between_ticks(plant: Plant, A: Array, B: Array) -> tuple[Array, Array]:
+def between_ticks(plant: Plant, timing: Timing, A: Array, B: Array) -> tuple[Array, Array]:
     """The linearization from one tick to the next; without a period, as it is."""
-    if not (period := plant.timing.period):
+    if not (period := timing.period):
         return A, B
     require_steerable(A, B, plant.dt)
     Phi, Gamma = held(A, B, plant.dt, period)
@@ -24,9 +25,9 @@ def between_ticks(plant: Plant, A: Array, B: Array) -> tuple[Array, Array]:
     return Phi, Gamma
 
 
-def breaks_algebraic_loops(plant: Plant) -> bool:
+def breaks_algebraic_loops(plant: Plant, timing: Timing) -> bool:
     """Whether time passes between a command and any reading that depends on it."""
-    return bool(plant.timing.delay or (plant.timing.period and not plant.dt))
+    return bool(timing.delay or (timing.period and not plant.dt))
 
 
 def require_followable(Phi: Array) -> None:
@@ -36,26 +37,24 @@ def require_followable(Phi: Array) -> None:
 
 
 def cost_between_ticks(
-    plant: Plant, A: Array, B: Array, Q: Array, R: Array, N: Array | None = None
+    plant: Plant, timing: Timing, A: Array, B: Array, Q: Array, R: Array, N: Array | None = None
 ) -> tuple[Array, Array, Array | None]:
     """Q, R and N of the exact cost of one period; without a period, as they are."""
-    period = plant.timing.period
+    period = timing.period
     return held_cost(A, B, Q, R, N, plant.dt, period) if period else (Q, R, N)
 
 
-def delay_notes(plant: Plant) -> list[str]:
+def delay_notes(plant: Plant, timing: Timing) -> list[str]:
     """The note of a law whose design leaves the delay out, if there is one."""
-    if not plant.timing.delay:
+    if not timing.delay:
         return []
-    return [
-        f"The design ignores the delay of {plant.timing.delay:g}; the runs, poles and margins include it."
-    ]
+    return [f"The design ignores the delay of {timing.delay:g}; the runs, poles and margins include it."]
 
 
-def held_notes(plant: Plant) -> list[str]:
+def held_notes(plant: Plant, timing: Timing) -> list[str]:
     """The notes of a law whose design leaves out both the period and the delay."""
-    if not plant.timing.period:
-        return delay_notes(plant)
+    if not timing.period:
+        return delay_notes(plant, timing)
     law = "the law for every step of the plant" if plant.dt else "the continuous law"
-    note = f"This is {law}, run every {plant.timing.period:g} and held; its design ignores the period."
-    return [note, *delay_notes(plant)]
+    note = f"This is {law}, run every {timing.period:g} and held; its design ignores the period."
+    return [note, *delay_notes(plant, timing)]

@@ -72,7 +72,7 @@ def read_feedback(
     else:
         direct = [output.has(*plant.u) for output in plant.written_out("this law").outputs]
     for output, depends in zip(plant.y, direct, strict=True):
-        if at_once and depends and law.has(output) and not breaks_algebraic_loops(plant):
+        if at_once and depends and law.has(output) and not breaks_algebraic_loops(plant, builder.timing):
             raise DesignError(
                 f"{output} depends directly on the input, so feeding it back is an algebraic loop; use the "
                 "states, lqi or an observer, or give the loop a delay"

@@ -12,6 +12,7 @@ from workbench.linear.riccati import riccati
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.errors import Refused
 from workbench.symbolic import Choose, Maximum
 from workbench.symbolic.domain import TINY
@@ -21,6 +22,7 @@ from workbench.symbolic.domain import TINY
 def sontag(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     Q: StateWeight = 1.0,
     R: InputWeight = 1.0,
@@ -75,7 +77,7 @@ def sontag(
     on_states, on_inputs = cost_matrices(point, Q, R, weights)
     if plant.dt:
         raise Refused("the universal formula exists in continuous time only; use jurdjevic-quinn or lqr")
-    builder = LawBuilder(plant, point)
+    builder = LawBuilder(plant, point, timing=timing)
     drift, columns = affine_parts(builder, "the universal formula")
     A, B, _, _ = matrices(plant, point)
     K, P = riccati(A, B, on_states, on_inputs, plant.dt, point.scale)
@@ -96,5 +98,5 @@ def sontag(
     command = [star - size * towards for star, towards in zip(builder.input_star, direction, strict=True)]
     note = "x'Px is a local control Lyapunov function, so the law claims only what a region method shows."
     return Controller.of(
-        builder, command, K=K, P=P, tangent=builder.feedback(K), notes=[note, *held_notes(plant)]
+        builder, command, K=K, P=P, tangent=builder.feedback(K), notes=[note, *held_notes(plant, timing)]
     )

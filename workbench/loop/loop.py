@@ -93,7 +93,7 @@ class Loop:
         self.point = controller.point
         self.dt = plant.dt
         self.timing = _true_timing(plant, controller)
-        self.law_dt = self.timing.period or plant.dt
+        self.law_dt = self.timing.step
         self.wiring = Wiring(plant, controller, self.timing)
         self.diagram = self.wiring.diagram
         self.approximations = Approximations(self)

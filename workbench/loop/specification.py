@@ -76,7 +76,7 @@ class ControllerSpec:
                 "this controller is for other input limits; design it for this plant, or give it as a table "
                 "with limits of its own"
             )
-        if given := own.timing.given():
+        if given := controller.timing.given():
             table["loop"] = given
         if controller.observer:
             table["observer"] = controller.observer.settings.given()
@@ -109,12 +109,14 @@ class ControllerSpec:
             plant = plant.with_limits(**limits) if limits else plant
             check_limits(plant, dict(zip(plant.inputs, point.input, strict=True)))
         with under("loop"):
-            plant = plant.with_timing(self.common.loop) if self.common.loop else plant
-            if part := plant.timing.part_in_use:
-                part.check(plant, plant.timing)
+            timing = (self.common.loop or plant.timing).fitted(plant.inputs, plant.dt)
+            if part := timing.part_in_use:
+                part.check(plant, timing)
         try:
             with np.errstate(all="ignore"):
-                controller = FAMILIES[self.family].design(plant, point, **self.settings.given())
+                controller = FAMILIES[self.family].design(
+                    plant, point, loop=timing.given(), **self.settings.given()
+                )
                 controller = controller.with_design(own_limits=limits)
                 if self.common.observer is None:
                     return controller

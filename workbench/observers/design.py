@@ -24,6 +24,7 @@ from workbench.observers.kalman import Kalman
 from workbench.observers.prediction import PeriodModel
 from workbench.plants.linearization import linear_equations, matrices
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
@@ -101,7 +102,7 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
         *controller.notes,
         "The law runs on an estimate, so no guarantee of state feedback holds for this loop.",
         "The observer reads the limited input, so it sees a disturbance, but no implementation error."
-        if controller.plant.timing.is_ideal
+        if controller.timing.is_ideal
         else "The observer reads the limited command, so it sees no disturbance or implementation error.",
     ]
     if unseen := [signal.name for signal in controller.signals.integrated if signal not in observer.measured]:
@@ -135,18 +136,18 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
         raise Refused(
             f"(A, C) is not detectable: {names} does not show the mode at {show_pole(pole)}; measure more"
         )
-    Phi, Q, R = _between_ticks(plant, A, C, Q, R)
-    gain, covariance = riccati(Phi.T, C.T, Q, R, plant.law_dt, 1 / point.scale)  # the dual of LQR
+    Phi, Q, R = _between_ticks(plant, controller.timing, A, C, Q, R)
+    gain, covariance = riccati(Phi.T, C.T, Q, R, controller.timing.step, 1 / point.scale)  # the dual of LQR
 
-    builder = LawBuilder(plant, point, controller.block.names)
+    builder = LawBuilder(plant, point, controller.block.names, timing=controller.timing)
     hats = [builder.names.fresh(f"{name}_hat") for name in plant.states]
     update, outputs = _model(builder, hats, settings.kind)
     earlier = []
     ahead = None
-    if plant.timing.period:
+    if controller.timing.period:
         earlier = [builder.names.fresh(f"{name}_earlier") for name in plant.inputs]
         ahead = PeriodModel(builder, hats, update, A, earlier)
-        if not dt or plant.delay_parts[1]:  # a tick reads the outputs before the input changes
+        if not dt or controller.timing.delay_parts[1]:  # a tick reads the outputs before the input changes
             outputs = [y.xreplace(dict(zip(plant.u, earlier, strict=True))) for y in outputs]
     predicted = [[*hats, *outputs][row] for row in rows]
     errors = [builder.define(f"e_{y.name}", y - guess) for y, guess in zip(measured, predicted, strict=True)]
@@ -172,9 +173,11 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
     return Observer(f"{kind} on {names}", settings, block, estimates, measured, gain.T, earlier)
 
 
-def _between_ticks(plant: Plant, A: Array, C: Array, Q: Array, R: Array) -> tuple[Array, Array, Array]:
+def _between_ticks(
+    plant: Plant, timing: Timing, A: Array, C: Array, Q: Array, R: Array
+) -> tuple[Array, Array, Array]:
     """A over one period, the process noise that it gathers, and the noise of one measurement."""
-    if not (period := plant.timing.period):
+    if not (period := timing.period):
         return A, Q, R
     no_input = np.zeros((len(A), 0))
     Phi, _ = held(A, no_input, plant.dt, period)

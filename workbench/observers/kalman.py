@@ -79,7 +79,7 @@ class Kalman:
         noise = self.symmetric(
             lambda i, j: self.builder.constant(f"Qw_{i + 1}_{j + 1}", Q[i, j]) if Q[i, j] else sp.S.Zero
         )
-        step = self.discrete if self.builder.plant.law_dt else self.continuous
+        step = self.discrete if self.builder.timing.step else self.continuous
         update, change = step(model, C, innovations)
         sizes = np.maximum(np.sqrt(np.abs(np.diag(self.covariance))), 1e-6 * self.builder.point.scale)
         return update, [

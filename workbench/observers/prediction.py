@@ -51,10 +51,10 @@ class PeriodModel:
         self.jacobian = self.update.jacobian(estimate)
         self.linear = not self.jacobian.has(*estimate, *plant.u)
         self.steps: list[tuple[dict[sp.Symbol, sp.Symbol], sp.Matrix | None]] = []  # inputs, and Psi
-        fraction = plant.delay_parts[1]
+        fraction = builder.timing.delay_parts[1]
         for name, span, inputs in (
             ("Psi_early", fraction, earlier),
-            ("Psi", plant.law_dt - fraction, plant.u),
+            ("Psi", builder.timing.step - fraction, plant.u),
         ):
             if span:
                 count = self._count(A, span)
@@ -72,8 +72,8 @@ class PeriodModel:
             return 1
         if plant.dt:
             return round(span / plant.dt)
-        wanted = 4 * plant.law_dt * np.abs(np.linalg.eigvals(A)).max()
-        return math.ceil(np.clip(wanted, _FEWEST_STEPS, _MOST_STEPS) * (span / plant.law_dt))
+        wanted = 4 * self.builder.timing.step * np.abs(np.linalg.eigvals(A)).max()
+        return math.ceil(np.clip(wanted, _FEWEST_STEPS, _MOST_STEPS) * (span / self.builder.timing.step))
 
     def _constants(self, name: str, values: Array) -> sp.Matrix:
         matrix = sp.zeros(*values.shape)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
+from workbench.linear.sampled_data import split_delay
 from workbench.support import size_limits
 from workbench.support.errors import Problems, unknown
 from workbench.support.extensible import Extensible
@@ -56,6 +57,18 @@ class Timing(Extensible):
     delay: Annotated[NonNegative, about("from the command to the plant's input")] = 0.0
     rate: Annotated[dict[str, Positive], about("the fastest change of an input, in each unit of time")] = {}
 
+    _dt: float = 0.0  # of the plant that it was `fitted` to
+
+    @property
+    def step(self) -> float:
+        """The step of a law: the period, or else a discrete plant's own step; 0 for a continuous law."""
+        return self.period or self._dt
+
+    @property
+    def delay_parts(self) -> tuple[int, float]:
+        """The delay as whole steps, and the time that remains."""
+        return split_delay(self.delay, self.step)
+
     @property
     def part_in_use(self) -> LoopPart | None:
         """The part of another package that is turned on, if any."""
@@ -93,7 +106,9 @@ class Timing(Extensible):
             )
         problems.check()
         idle = not self.period or (dt and round(self.period / dt) == 1)
-        return self.model_copy(update={"period": None}) if idle else self
+        timing = self.model_copy(update={"period": None} if idle and self.period is not None else {})
+        timing._dt = dt
+        return timing
 
     def in_words(self) -> str:
         """What the loop has, such as "sampled and delayed"."""

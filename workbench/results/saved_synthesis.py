@@ -40,7 +40,7 @@ def saved_synthesis(own: Controller, constants: Mapping[str, Any], gamma: Any) -
             law = _with_constants(own, constants)
         except (Refused, DesignError, ArithmeticError, ValueError):
             return None
-    tolerance = _GAMMA_IN_STEPS if own.plant.law_dt else _GAMMA
+    tolerance = _GAMMA_IN_STEPS if own.timing.step else _GAMMA
     if near(gamma, law.gamma, tolerance=tolerance) and gamma <= _AS_GOOD * own.gamma:
         return law.with_design(gamma=gamma)
     return None
@@ -53,10 +53,10 @@ def _with_constants(own: Controller, constants: Mapping[str, Any]) -> Controller
     def restored(plant: Plant, point: OperatingPoint) -> Controller:
         rows = measured_rows(plant, settings["measure"])
         given = {key: settings[key] for key in ("Ws", "Wu", "Wt")}
-        problem, errors, inputs = weighted_problem(plant, point, rows, given, settings["weights"])
-        law = _from_constants(constants, len(errors), len(inputs), plant.law_dt)
+        problem, errors, inputs = weighted_problem(plant, point, own.timing, rows, given, settings["weights"])
+        law = _from_constants(constants, len(errors), len(inputs), own.timing.step)
         weighted = (in_w_plane(law) if law.dt else law).scaled(errors, 1 / inputs)
-        controller = error_feedback(plant, point, rows, law, unwind=settings["unwind"])
+        controller = error_feedback(plant, point, own.timing, rows, law, unwind=settings["unwind"])
         return controller.with_design(gamma=problem.gamma(weighted))
 
     law = own.plant.designed(restored, own.point)

@@ -55,7 +55,7 @@ class DraftBlock:
         return self.builder.build(outputs={symbol: self.output})
 
 
-class Draft:
+class DiagramDraft:
     """The blocks of a diagram, at rest.
 
     Attributes
@@ -71,9 +71,10 @@ class Draft:
         self.shared = shared
         self.plant = plant = shared.plant
         self.point = shared.point
+        self.timing = shared.timing
         self.vocabulary = DiagramVocabulary(shared, tables)
         self.symbols = self.vocabulary.signals
-        self.typical_rate = mean_rate(matrices(plant, self.point)[0], plant.dt) or 1 / (plant.law_dt or 1)
+        self.typical_rate = mean_rate(matrices(plant, self.point)[0], plant.dt) or 1 / (self.timing.step or 1)
         self.blocks: dict[str, DraftBlock] = {}
         problems = Problems()
         for name, table in tables.items():
@@ -91,7 +92,7 @@ class Draft:
 
     def _written(self, name: str, table: BlockTable) -> DraftBlock:
         plant = self.plant
-        period = plant.timing.period if table.common.period is None else table.common.period
+        period = self.timing.period if table.common.period is None else table.common.period
         period = Timing(period=period, delay=table.common.delay).fitted([name], plant.dt).period or 0.0
         builder = NamedBlock(self.shared.names, name, self.vocabulary, plant.dt, period, self.typical_rate)
         try:

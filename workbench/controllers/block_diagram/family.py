@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from workbench.controllers.block_diagram.draft import Draft
+from workbench.controllers.block_diagram.draft import DiagramDraft
 from workbench.controllers.block_diagram.joining import Joining
 from workbench.controllers.block_diagram.tables import Blocks, BlockTable
 from workbench.controllers.builder import LawBuilder
@@ -11,12 +11,13 @@ from workbench.controllers.record import DesignRecord
 from workbench.diagram import AlgebraicLoop, Block, Diagram
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.records import BlockRecord
 from workbench.support.errors import DesignError, under
 
 
 @family("diagram")
-def diagram(plant: Plant, point: OperatingPoint, *, blocks: Blocks) -> Controller:
+def diagram(plant: Plant, point: OperatingPoint, timing: Timing, *, blocks: Blocks) -> Controller:
     """Your own block diagram: cascades, feedforward, predictors, and blocks at different periods.
 
     Each block is named for the signal that it gives, and one that is named for an input drives that input.
@@ -56,13 +57,17 @@ def diagram(plant: Plant, point: OperatingPoint, *, blocks: Blocks) -> Controlle
     79.949
     """
     with under("blocks"):
-        return controller_of(plant, point, {name: BlockTable.read(table) for name, table in blocks.items()})
+        return controller_of(
+            plant, point, timing, {name: BlockTable.read(table) for name, table in blocks.items()}
+        )
 
 
-def controller_of(plant: Plant, point: OperatingPoint, tables: Mapping[str, BlockTable]) -> Controller:
+def controller_of(
+    plant: Plant, point: OperatingPoint, timing: Timing, tables: Mapping[str, BlockTable]
+) -> Controller:
     """The controller that these blocks make. An error's key starts with the name of its block."""
-    shared = LawBuilder(plant, point)
-    draft = Draft(shared, tables)
+    shared = LawBuilder(plant, point, timing=timing)
+    draft = DiagramDraft(shared, tables)
     joined = Joining(draft)
     _refuse_algebraic_loops(joined)
     signals = LawSignals(
@@ -77,7 +82,9 @@ def controller_of(plant: Plant, point: OperatingPoint, tables: Mapping[str, Bloc
     notes = [f"Block {name}: {note}." for name, block in draft.blocks.items() for note in block.builder.notes]
     notes += [f"Block {name} acts on no input; it is only recorded." for name in draft.without_effect]
     records = {name: _record(draft, name) for name in draft.blocks}
-    return Controller(plant, point, joined.blocks, signals, DesignRecord(notes=notes, diagram=records))
+    return Controller(
+        plant, point, timing, joined.blocks, signals, DesignRecord(notes=notes, diagram=records)
+    )
 
 
 def _refuse_algebraic_loops(joined: Joining) -> None:
@@ -95,7 +102,7 @@ def _refuse_algebraic_loops(joined: Joining) -> None:
         ) from None
 
 
-def _record(draft: Draft, name: str) -> BlockRecord:
+def _record(draft: DiagramDraft, name: str) -> BlockRecord:
     block = draft.blocks[name]
     common = block.table.common
     readable = [*draft.plant.x, *draft.plant.y, *draft.shared.references.values(), *draft.symbols.values()]

@@ -16,7 +16,7 @@ from workbench.blocks.delay import ExactDelay
 from workbench.blocks.hold import delay_line, hold, late_hold, latest
 from workbench.blocks.rate_limit import LAG, continuous_rate_limit, stepped_rate_limit
 from workbench.blocks.saturation import Saturation
-from workbench.controllers.block_diagram.draft import Draft
+from workbench.controllers.block_diagram.draft import DiagramDraft
 from workbench.controllers.controller import NamedSignal
 from workbench.diagram import Block, BlockBuilder, DiagramBuilder, Signal
 from workbench.linear.sampled_data import split_delay
@@ -44,7 +44,7 @@ class Joining:
     named : dict of NamedSignal
     """
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: DiagramDraft) -> None:
         self.draft = draft
         plant = draft.plant
         self.diagram = DiagramBuilder((), plant.dt)

@@ -12,6 +12,7 @@ from workbench.linear.structure import increments
 from workbench.plants.linearization import matrices
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.trajectory_optimization.single_shooting.cost import PlanCost, square_root
@@ -19,21 +20,23 @@ from workbench.trajectory_optimization.sizes import Sizes
 
 
 def tracking_cost(
-    plant: Plant, point: OperatingPoint, sizes: Sizes, period: float, Q: Array, R: Array
+    plant: Plant, point: OperatingPoint, timing: Timing, sizes: Sizes, Q: Array, R: Array
 ) -> PlanCost:
     """The cost of `lqr`, whose Riccati solution is exactly what all later time costs."""
     A, B, _, _ = matrices(plant, point)
-    Phi, Gamma = between_ticks(plant, A, B)
-    step_Q, step_R, N = (Q, R, 0 * B) if period == plant.dt else held_cost(A, B, Q, R, None, plant.dt, period)
-    K, P = riccati(Phi, Gamma, step_Q, step_R, period, sizes.state, N if N.any() else None)
+    Phi, Gamma = between_ticks(plant, timing, A, B)
+    step_Q, step_R, N = (
+        (Q, R, 0 * B) if not timing.period else held_cost(A, B, Q, R, None, plant.dt, timing.step)
+    )
+    K, P = riccati(Phi, Gamma, step_Q, step_R, timing.step, sizes.state, N if N.any() else None)
     return PlanCost(Q, R, P, K, np.zeros(len(A)), np.block([[step_Q, N], [N.T, step_R]]), K)
 
 
 def economic_cost(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     sizes: Sizes,
-    period: float,
     Q: Array,
     R: Array,
     maximized: int,
@@ -51,7 +54,7 @@ def economic_cost(
     K = unsampled_K = 0 * B.T
     if not is_stable(A, dt):
         unit = np.diag(sizes.state**-2.0), np.diag(sizes.input**-2.0)
-        K = tracking_cost(plant, point, sizes, period, *unit).K
+        K = tracking_cost(plant, point, timing, sizes, *unit).K
         unsampled_K = riccati(A, B, *unit, dt, sizes.state)[0]
 
     def slopes(place: Array) -> tuple[Array, Array]:
@@ -73,11 +76,11 @@ def economic_cost(
     if not np.isfinite(hessian).all():
         raise Refused("the equations have no second derivative at the operating point; move the point")
     W = (hessian + hessian.T) / 4 + block_diag(Q, R)
-    step_Q, step_R, N = held_cost(A, B, W[:n, :n], W[n:, n:], W[:n, n:], dt, period)
+    step_Q, step_R, N = held_cost(A, B, W[:n, :n], W[n:, n:], W[:n, n:], dt, timing.step)
     W = np.block([[step_Q, N], [N.T, step_R]])
-    Phi, Gamma = held(A, B, dt, period)
+    Phi, Gamma = held(A, B, dt, timing.step)
     closing = np.vstack([np.eye(n), -K])
-    later = solve_in_increments(Phi - Gamma @ K - np.eye(n), closing.T @ W @ closing, period)
+    later = solve_in_increments(Phi - Gamma @ K - np.eye(n), closing.T @ W @ closing, timing.step)
     root = square_root(later, sizes.state)
     P = root.T @ root
     return PlanCost(Q, R, P, K, price, W, _first_gain(Phi, Gamma, W, P, horizon), maximized, reward)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 
@@ -19,15 +20,15 @@ class PlanTiming:
     most_change: Array
 
     @classmethod
-    def of(cls, plant: Plant) -> "PlanTiming":
+    def of(cls, plant: Plant, timing: Timing) -> "PlanTiming":
         """The timing of the loop that the law is designed for."""
-        if not plant.law_dt:
+        if not timing.step:
             raise DesignError(
                 "mpc plans in steps, and this plant is continuous; give it a period, as period = ... under "
                 "[loop], or loop = { period = ... } in the controller"
             )
-        rates = np.array([plant.timing.rate.get(name, np.inf) for name in plant.inputs])
-        return cls(plant.law_dt, *plant.delay_parts, rates * plant.law_dt)
+        rates = np.array([timing.rate.get(name, np.inf) for name in plant.inputs])
+        return cls(timing.step, *timing.delay_parts, rates * timing.step)
 
     @property
     def delay(self) -> float:

@@ -4,11 +4,12 @@ from workbench.controllers.controller import Controller, family
 from workbench.fisheries.laws.fleet import FleetLawBuilder
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.symbolic import Step
 
 
 @family("finite-time")
-def finite_time(plant: Plant, point: OperatingPoint) -> Controller:
+def finite_time(plant: Plant, point: OperatingPoint, timing: Timing) -> Controller:
     """Investment at a limit until the effort reaches E*, and none from then on, as published.
 
     alpha is at its upper limit while x - x* and E - E* have opposite signs, and at its lower limit while they

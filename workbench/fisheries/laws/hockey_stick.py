@@ -11,6 +11,7 @@ from workbench.fisheries.models.age_structured import AgeStructured
 from workbench.fisheries.yield_curve import input_is_effort
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError, Refused, under
 from workbench.support.validation import NonNegative, Positive, Text, about
 from workbench.symbolic import clip
@@ -22,6 +23,7 @@ _NEWTON_STEPS = 3
 def hockey_stick(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     limit: Annotated[NonNegative, about("the biomass below which the fishery is closed")] = 0.0,
     trigger: Annotated[Positive, about("the biomass from which the target is applied")],
@@ -89,7 +91,7 @@ def hockey_stick(
         raise DesignError(
             "this plant has no biomass of its own; give it as an expression in the states", "biomass"
         )
-    builder = LawBuilder(plant, point)
+    builder = LawBuilder(plant, point, timing=timing)
     trial = sp.Dummy()  # the input at which a biomass that depends on it is foreseen
     shares = _fleet_shares(builder) if by_fleet else [sp.S.One] * len(plant.inputs)
     with under("biomass"):

@@ -7,6 +7,7 @@ from workbench.controllers.controller import Controller, family
 from workbench.fisheries.laws.fleet import FleetLawBuilder
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.errors import Refused
 from workbench.support.validation import Number, Positive, about
 
@@ -15,6 +16,7 @@ from workbench.support.validation import Number, Positive, about
 def sliding(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     slope: Annotated[
         Number | None, about("of the line, above N'(x*); default: steep enough to use half the limit")

@@ -8,6 +8,7 @@ from workbench.controllers.controller import Controller, family
 from workbench.fisheries.laws.fleet import FleetLawBuilder
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
+from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError, Refused
 from workbench.support.validation import Flag, Positive, about
 from workbench.symbolic import Choose, Magnitude, Maximum, Step, clip
@@ -18,6 +19,7 @@ from workbench.symbolic.domain import TINY
 def switching(
     plant: Plant,
     point: OperatingPoint,
+    timing: Timing,
     *,
     min_effort: Annotated[Positive | None, about("Emin, at most E*; default: E* / 5")] = None,
     disinvest: Annotated[Flag, about("law 4.7, which needs alpha in [-1, 1], in place of law 4.3")] = False,

@@ -35,7 +35,6 @@ class Twin:
     ) -> "Twin":
         """`plant` is one of the two forms, and the other takes its limits."""
         for form in (aggregated, full):
-            form.timing = plant.timing
             form.limits = {name: limit for name, limit in plant.limits.items() if name in form.signals}
         return cls(aggregated, full, totals, spread)
 

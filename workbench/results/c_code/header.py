@@ -112,7 +112,11 @@ def _usage(interface: CInterface) -> list[str]:
             "were read. This code adds no delay of its own."
         )
     rows = {name: row for row, name in enumerate(plant.states + plant.outputs)}
-    late = [name for name in interface.places["measured"] if answers_at_once(plant, loop.point, rows[name])]
+    late = [
+        name
+        for name in interface.places["measured"]
+        if answers_at_once(plant, loop.point, loop.timing, rows[name])
+    ]
     if late:
         paragraphs.append(
             f"The input of a step changes {', '.join(late)} in that same step, and does not depend on it. So "
