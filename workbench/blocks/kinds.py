@@ -14,7 +14,7 @@ Formula = Annotated[Text | Number, one_of("a signal's name or an expression, in 
 Writer = TypeVar("Writer", bound=Callable[..., sp.Expr])
 
 
-class Vocabulary(Protocol):
+class BlockVocabulary(Protocol):
     """The signals that a block may read."""
 
     def parse(self, text: str, own: Mapping[str, sp.Expr]) -> sp.Expr:
@@ -52,7 +52,13 @@ class NamedBlock(BlockBuilder):
     """
 
     def __init__(
-        self, names: Names, signal: str, vocabulary: Vocabulary, dt: float, period: float, typical_rate: float
+        self,
+        names: Names,
+        signal: str,
+        vocabulary: BlockVocabulary,
+        dt: float,
+        period: float,
+        typical_rate: float,
     ) -> None:
         super().__init__(names, signal, name="controller", period=period)
         self.vocabulary = vocabulary

@@ -259,7 +259,7 @@ def _cost_of_the_default_filter(
             margins(driven.then(side_by_side([gains.realization(timing.step) for gains in laws])))
             for laws in (loops, sharp)
         )
-    except (DesignError, Refused, under):  # there is no linearization
+    except (DesignError, Refused):  # there is no linearization
         return []
     if unfiltered.reason:
         return []
