@@ -112,17 +112,16 @@ class LinearSystem:
         m = len(self.inputs)
         p = len(self.outputs)
         if feed is not None:
-            y = _solved(D[:p, :m] @ feed, np.hstack([C[:p], D[:p]]))
-            whole = np.vstack([np.hstack([A, B]), np.hstack([C, D])])
             n = len(A)
+            whole = self._as_one_matrix()
+            y = _solved(D[:p, :m] @ feed, whole[n : n + p])
             whole = whole + whole[:, n : n + m] @ feed @ y
             whole[n : n + p] = y
             A, B, C, D = whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:]
-        B = np.hstack([B[:, :m] @ into, B[:, m:]])
-        C = np.vstack([out @ C[:p], C[p:]])
-        D = np.hstack([D[:, :m] @ into, D[:, m:]])
-        D = np.vstack([out @ D[:p], D[p:]])
-        return LinearSystem(A, B, C, D, self.dt, delays=self.delays)
+        if self.delays:
+            into = _block_diagonal([into, np.eye(len(self.delays))])
+            out = _block_diagonal([out, np.eye(len(self.delays))])
+        return LinearSystem(A, B @ into, out @ C, out @ D @ into, self.dt, delays=self.delays)
 
     def select(self, inputs: Sequence[str], outputs: Sequence[str]) -> "LinearSystem":
         """The part from these inputs to these outputs."""
@@ -204,9 +203,10 @@ class LinearSystem:
         if not (pattern < 1e150).all():  # LAPACK may loop, or print, on an overflow
             raise np.linalg.LinAlgError("the system's numbers are too large")
         units = balancing(pattern)
-        states, delayed = np.split(units[:-1] / units[-1], [len(self.A)])
-        columns = np.append(np.ones(len(self.inputs)), delayed)
-        rows = np.append(np.ones(len(self.outputs)), delayed)[:, None]
+        states = units[: len(self.A)] / units[-1]
+        delayed = units[len(self.A) : -1] / units[-1]
+        columns = np.concatenate([np.ones(len(self.inputs)), delayed])
+        rows = np.concatenate([np.ones(len(self.outputs)), delayed])[:, None]
         A = self.A * states / states[:, None]
         B = self.B * columns / states[:, None]
         return replace(self, A=A, B=B, C=self.C * states / rows, D=self.D * columns / rows)
@@ -226,10 +226,13 @@ class LinearSystem:
         C, D = self.C[np.ix_(rows, states)], self.D[np.ix_(rows, columns)]
         return replace(self, A=A, B=B, C=C, D=D, delays=delays)
 
+    def _as_one_matrix(self) -> Array:
+        return np.concatenate([np.concatenate([self.A, self.B], 1), np.concatenate([self.C, self.D], 1)])
+
     def _links(self) -> Array:
         """How strongly the states, the delays and lastly all inputs and outputs as one act on each other."""
         n = len(self.A)
-        whole = np.abs(np.vstack([np.hstack([self.A, self.B]), np.hstack([self.C, self.D])]))
+        whole = np.abs(self._as_one_matrix())
         for count in (len(self.outputs), len(self.inputs)):  # the rows, and then the columns
             whole = np.vstack([whole[:n], whole[n + count :], whole[n : n + count].max(axis=0, initial=0)]).T
         return whole
@@ -246,10 +249,13 @@ class LinearSystem:
         diagonal = np.empty((len(frequency), size), complex)
         diagonal[:, :n] = (np.expm1(1j * frequency * self.dt) if self.dt else 1j * frequency)[:, None]
         if self.delays:
-            diagonal[:, n:] = np.exp(1j * np.outer(frequency, self.delays))
+            diagonal[:, n:] = np.exp(1j * frequency[:, None] * self.delays)
         if self.has_long_delay:
             return out @ _solved_triangular(diagonal, constant, into) + through
-        return out @ np.linalg.solve(diagonal[:, :, None] * np.eye(size) - constant, into[None]) + through
+        matrices = np.empty((len(frequency), size, size), complex)
+        matrices[:] = -constant
+        matrices.reshape(len(frequency), size * size)[:, :: size + 1] += diagonal
+        return out @ np.linalg.solve(matrices, into[None]) + through
 
     @cached_property
     def has_long_delay(self) -> bool:
@@ -276,6 +282,10 @@ class LinearSystem:
         alone = self.select((), ())
         return DelayEquation(alone.A, alone.B, alone.C, alone.D, np.array(self.delays))
 
+    @cached_property
+    def _state_matrix(self) -> Array:
+        return self.with_delay_states().A
+
     @property
     def has_continuous_delay(self) -> bool:
         """Whether it has a delay that no finite number of states can hold."""
@@ -286,21 +296,21 @@ class LinearSystem:
         """Slowest first, in s or z. A loop through a continuous delay has no end of them: its slowest."""
         if self.has_continuous_delay:
             return self._delay_equation.roots
-        return stability.poles(self.with_delay_states().A, self.dt)
+        return stability.poles(self._state_matrix, self.dt)
 
     @cached_property
     def stable(self) -> bool:
         """Whether every pole is strictly stable, and stays so if the delays change a little."""
         if self.has_continuous_delay:
             return self._delay_equation.is_stable()
-        return stability.is_stable(self.with_delay_states().A, self.dt)
+        return stability.is_stable(self._state_matrix, self.dt)
 
     @property
     def clearly_unstable(self) -> bool:
         """Whether some pole is unstable by more than rounding."""
         if self.has_continuous_delay:
             return bool((self.poles.real > 1e-7 * np.abs(self.poles).max(initial=0)).any())
-        return stability.clearly_unstable(self.with_delay_states().A, self.dt)
+        return stability.clearly_unstable(self._state_matrix, self.dt)
 
 
 def side_by_side(systems: Sequence[LinearSystem]) -> LinearSystem:
@@ -388,8 +398,8 @@ def _block_diagonal(parts: Sequence[Array]) -> Array:
 
 def _solved(through: Array, given: Array) -> Array:
     """The y with y = through y + given. Solved in the order of cause and effect, a zero stays exact."""
-    if not through.any():
-        return given
+    if not (np.abs(through) @ np.abs(through)).any():  # no signal passes straight through twice
+        return given + through @ given
     y = np.zeros_like(given)
     for group in reversed(blocks(through)):
         y[group] = given[group] + through[group] @ y

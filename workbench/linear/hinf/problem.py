@@ -151,4 +151,4 @@ class MixedSensitivity:
         K = controller.response(frequency)
         S = np.linalg.inv(np.eye(G.shape[1]) + G @ K)
         weighted = self.weights.response(frequency) @ np.concatenate([S, K @ S, G @ K @ S], axis=1)
-        return np.linalg.norm(weighted, 2, axis=(1, 2))
+        return np.linalg.svd(weighted, compute_uv=False)[:, 0]
