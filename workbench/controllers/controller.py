@@ -20,6 +20,7 @@ from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused, under
+from workbench.support.released_labels import LawSystem
 from workbench.support.validation import Settings, as_table, settings_of, summary
 
 Arguments = ParamSpec("Arguments")
@@ -98,7 +99,7 @@ class Controller:
     >>> law
     <lqr controller {'R': 4.0}>
     >>> law.system.input_labels, law.system.output_labels
-    (['x', 'v'], ['u_command'])
+    (['x', 'v'], ['u'])
     """
 
     plant: Plant
@@ -232,11 +233,32 @@ class Controller:
 
     @cached_property
     def system(self) -> control.NonlinearIOSystem:
-        """The law for python-control: from the plant's states, and whatever else it reads, to the command."""
-        inputs = [*self.plant.x, *(symbol for symbol in self.block.reads if symbol not in self.plant.x)]
+        """The law for python-control, which `control.interconnect` joins to `plant.system` by name.
+
+        It reads the plant's states, and whatever else it needs. Its outputs are the commands, before the
+        limits and under the names of the plant's inputs. Its `params` are its references, such as
+        ``y_reference``.
+        """
+        if len({block.period for block in self.blocks}) > 1 or any(
+            b.is_approximate or b.offset for b in self.blocks
+        ):
+            raise Refused(
+                "no one python-control system has several periods, a delay or a rate limit; use the loop's "
+                "`system`"
+            )
+        references = {symbol: self.block.constants[symbol] for symbol in self.signals.references.values()}
+        block = replace(
+            self.block,
+            constants=references | dict(self.block.constants),
+            parameters={symbol.name: value for symbol, value in references.items()},
+        )
+        inputs = [*self.plant.x, *(symbol for symbol in block.reads if symbol not in self.plant.x)]
+        step = self.period or self.plant.dt
         if self.planner:
-            return planned_system(self.block, self.planner, self.timing.step, inputs)
-        return block_system(self.block, self.timing.step, inputs)
+            system = planned_system(block, self.planner, step, inputs)
+        else:
+            system = block_system(block, step, inputs, self.commands)
+        return LawSystem.of(system, list(self.plant.inputs))
 
 
 _RECORDED = {entry.name for entry in fields(DesignRecord)}

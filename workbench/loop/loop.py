@@ -1,7 +1,7 @@
 """A closed loop: the object that users simulate and hand to python-control."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from workbench.controllers.controller import Controller
 from workbench.loop.approximation import Approximation, Approximations
 from workbench.loop.arguments import Events, check_accuracy, read_course, read_starts, read_times, read_values
 from workbench.loop.course import Course
+from workbench.loop.linear_models import closed_between, opened_at
 from workbench.loop.linearized import LinearizedLoop
 from workbench.loop.system import as_interconnection, as_one_system
 from workbench.loop.wiring import Wiring
@@ -269,6 +270,71 @@ class Loop:
         return replace(
             near.margins, at={name: near.margins_at(signal.symbol) for name, signal in named.items()}
         )
+
+    def linearize(self, inputs: str | Sequence[str], outputs: str | Sequence[str]) -> control.StateSpace:
+        """The closed loop near its operating point, between any signals, in deviations from that point.
+
+        Parameters
+        ----------
+        inputs : str or list of str
+            Disturbances of the plant, and ``<signal>_reference``. For one of the plant's inputs, or the
+            signal of a block, the system's input is added to that signal.
+        outputs : str or list of str
+            Any of `signals`.
+
+        Returns
+        -------
+        control.StateSpace
+            A sampled loop steps over its period, in which the inputs are held. A delay without a period is
+            Padé's of order 8.
+
+        Raises
+        ------
+        DesignError
+            If there is no signal of a name.
+        Refused
+            If the loop has no linearization.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.transfer_function([1], [1, 1])
+        >>> loop = wb.Loop(plant, wb.controllers.pid(plant, wb.operating_point(plant), kp=3))
+        >>> loop.linearize(inputs=["y_reference", "u"], outputs="y").dcgain().round(6).tolist()
+        [[0.75, 0.25]]
+        """
+        return closed_between(self, inputs, outputs)
+
+    def opened(self, at: str | Sequence[str] | None = None) -> control.StateSpace:
+        """The loop gain L near the operating point, for negative feedback, as `control.margin` takes it.
+
+        Parameters
+        ----------
+        at : str or list of str, optional
+            Where the loop is opened: inputs, states or outputs of the plant, or signals of blocks. It stays
+            closed everywhere else. By default, all of the plant's inputs.
+
+        Returns
+        -------
+        control.StateSpace
+            As from `linearize`. A signal that takes several values in the common period of the blocks has an
+            input and an output for each.
+
+        Raises
+        ------
+        DesignError
+            If there is no signal of a name.
+        Refused
+            If the loop has no linearization.
+
+        Examples
+        --------
+        >>> import workbench as wb
+        >>> plant = wb.plants.transfer_function([1], [1, 1])
+        >>> loop = wb.Loop(plant, wb.controllers.pid(plant, wb.operating_point(plant), kp=2, ki=2))  # L = 2 /
+        s >>> round(float(control.margin(loop.opened(at="u"))[1]), 3) 90.0
+        """
+        return opened_at(self, at)
 
     def expressions(self) -> Expressions:
         """The undisturbed loop in its states alone, with each constant as the exact value of its double.
