@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import workbench as wb
+from workbench.results.description import describe
 from workbench.results.verification import verify
 from workbench.support.errors import DesignError
 
@@ -176,7 +177,8 @@ def test_a_law_that_names_an_age_has_an_error_at_each_age():
 def test_a_plan_to_fish_in_pulses_is_warned_of_under_a_limit_on_change():
     def warns(**settings):
         law = wb.controllers.mpc(plant, point, horizon=3, maximize="Y", weights="relative", **settings)
-        return "cannot follow its pulses" in " ".join(law.notes)
+        notes = describe(wb.Design(plant, point, {"law": law})).controllers["law"].notes
+        return "cannot follow the law's pulses" in " ".join(notes)
 
     plant = stock()[0]
     point, limited = wb.operating_point(plant, maximize="Y"), {"quota": {"change": 0.2}}

@@ -3,10 +3,9 @@
     minimize  d'Hd / 2 + g'd    subject to    down <= A d <= up
 
 The rows after the first `hard` are limits on states and outputs, which may not be keepable. They then get
-slacks, which outweigh the cost so far that the limits are broken least.
+slacks, which outweigh the cost so far that the limits are broken least. Each solver returns d, which is NaN
+if there is none, and the multipliers where they are known.
 """
-
-from typing import NamedTuple
 
 import daqp
 import numpy as np
@@ -20,24 +19,17 @@ _SOFT = 8  # DAQP's mark of a row with a slack
 _GIVES = (1e-4, 1e-2)  # a slack's effect, beside the strongest row's; the second is for when the first fails
 
 
-class QuadraticStep(NamedTuple):
-    """The solution d, which is NaN if there is none; and the multipliers, where they are known."""
-
-    step: Array
-    multipliers: Array | float
-
-
 def solve_dense(
     H: Array, g: Array, A: Array, down: Array, up: Array, hard: int, scale: float = 1.0
-) -> QuadraticStep:
+) -> tuple[Array, Array | float]:
     """By DAQP, with squared slacks if need be. H is positive definite and near 1, and d about `scale`."""
     if scale != 1:
         step, multipliers = solve_dense(H, g / scale, A, down / scale, up / scale, hard)
-        return QuadraticStep(step * scale, multipliers * scale)
+        return step * scale, multipliers * scale
     H, g, A, down, up = map(np.ascontiguousarray, (H, g, A, down, up))  # DAQP does not look at strides
     step, _, flag, details = daqp.solve(H, g, A, up, down, primal_tol=_TOLERANCE)
     if flag > 0:
-        return QuadraticStep(step, details["lam"])
+        return step, details["lam"]
     for give in _GIVES if len(A) > hard else ():
         solver = daqp.Model()
         kinds = np.where(np.arange(len(A)) < hard, 0, _SOFT).astype(np.intc)
@@ -48,8 +40,8 @@ def solve_dense(
         solver.soft_weights(rho_l=softness, rho_u=softness)
         step, _, flag, _ = solver.solve()
         if flag > 0:
-            return QuadraticStep(step.copy(), 0.0)
-    return QuadraticStep(np.full(len(g), np.nan), 0.0)
+            return step.copy(), 0.0
+    return np.full(len(g), np.nan), 0.0
 
 
 def solve_sparse(

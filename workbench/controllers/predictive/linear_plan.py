@@ -82,7 +82,7 @@ class LinearPlan:
         magnitude = limits.magnitude(situation)
         for run in (beyond > 0).nonzero()[0].tolist():
             scale = magnitude if isinstance(magnitude, float) else magnitude[run]
-            plans[run] = solve_dense(self.H, self.g, self.forced, down[run], up[run], limits.hard, scale).step
+            plans[run], _ = solve_dense(self.H, self.g, self.forced, down[run], up[run], limits.hard, scale)
         if limits.watched:
             gave = excess(plans @ self.forced.T, down, up).max(axis=1) > limits.clearance * magnitude
             trouble[gave] = Trouble.LIMIT_GAVE

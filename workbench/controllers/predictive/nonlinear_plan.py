@@ -8,7 +8,7 @@ from workbench.trajectory_optimization.single_shooting.transcription import Sing
 from workbench.trajectory_optimization.sqp import minimize
 
 MOST_ITERATIONS = 60
-_TABLE_SIZE = 250_000  # doubles: two such tables stay in the cache
+_TABLE_SIZE = 300_000  # doubles: two such tables stay in the cache
 
 
 class NonlinearPlan:

@@ -132,5 +132,5 @@ class NearestRest:
         hard = len(self.plant.inputs)
         reach = np.abs(wanted / self.sizes).max() or 1.0
         reach = min(reach, self.largest_extent)
-        move = solve_dense(H / H.max(), g / H.max(), resting[self.limited], down, up, hard, reach).step
+        move, _ = solve_dense(H / H.max(), g / H.max(), resting[self.limited], down, up, hard, reach)
         return (reached + resting @ move) * self.sizes - target

@@ -120,7 +120,7 @@ class PlanLimits:
 
         A signal that is beyond its limit now has until the first tick to return, or the law would chatter.
         """
-        values = rows[:, self.bounded]
+        values = rows.take(self.bounded, axis=1)  # unlike an index, this leaves each run's rows together
         down, up = self.lower - values, self.upper - values
         if self._shrinking is not None:
             down, up = [down, up] + self._shrinking * self._extent(situation)[:, None]

@@ -60,16 +60,18 @@ class SingleShooting:
         down, up = limits.room(values[:, 1:], plans)
         hessian = rollout.hessian_of(plans)
         size = hessian.diagonal(axis1=1, axis2=2).max(axis=1)[:, None]
-        H = hessian / size[:, :, None] + self.ridge
+        H = hessian / size[:, :, None]
+        H += self.ridge
         g = slopes[:, 0] / size
         direction = np.linalg.solve(H, -g[:, :, None])
         multipliers = np.zeros(down.shape)
         change = (slopes @ direction)[:, :, 0]
-        moved = change[:, self.bounded]
+        moved = change.take(self.bounded, axis=1)
         if (breaking := (moved < down) | (moved > up)).any():
             for run in np.flatnonzero(breaking.any(axis=1)).tolist():
+                A = slopes[run].take(self.bounded, axis=0)
                 direction[run, :, 0], multipliers[run] = solve_dense(
-                    H[run], g[run], slopes[run, self.bounded], down[run], up[run], limits.hard, magnitude[run]
+                    H[run], g[run], A, down[run], up[run], limits.hard, magnitude.item(run)
                 )
             change = (slopes @ direction)[:, :, 0]
             multipliers *= size
@@ -84,7 +86,7 @@ class SingleShooting:
         if limits.watched:
             curvature = (direction * (hessian @ direction)).sum(axis=(1, 2))
             violation = self._violation(0.0, down, up)
-            remaining = self._violation(change[:, self.bounded], down, up)
+            remaining = self._violation(change.take(self.bounded, axis=1), down, up)
             flat &= violation - remaining <= limits.clearance * magnitude
         # A reward may be nearly flat, so that its Hessian says little of how far to go.
         longest = np.minimum(1, (1 + reach) / length) if self.reward else np.ones(len(plans))
@@ -120,16 +122,20 @@ class SingleShooting:
         if not self.reward and iteration < _GAUSS_NEWTON_ITERATIONS:
             hessian[:] = self._gauss_newton(after)
             return
-        slopes = rollout.slopes_of(after)[:, : rollout.rows] - rollout.slopes_of(before)[:, : rollout.rows]
-        change = slopes[:, 0] + (step.multipliers[:, None] @ slopes[:, self.bounded])[:, 0]
-        hessian[:] = _bfgs_update(hessian, after[:, rollout.plan] - before[:, rollout.plan], change)
+        weights = np.zeros((len(after), 1, rollout.rows))  # of the Lagrangian
+        weights[:, 0, 0] = 1
+        weights[:, 0, self.bounded] = step.multipliers
+        old, new = (weights @ rollout.slopes_of(table)[:, : rollout.rows] for table in (before, after))
+        change = (new - old)[:, 0]
+        hessian += _bfgs_update(hessian, after[:, rollout.plan] - before[:, rollout.plan], change)
 
     def _is_defined(self, table: Array) -> Array:
         return np.isfinite(table[:, self.rollout.values.start : self.rollout.slopes.stop].sum(axis=1))
 
     def _violation(self, change: Array | float, down: Array, up: Array) -> Array:
         """The length of the vector of how far the states and outputs lie beyond their limits."""
-        return np.sqrt(np.square(excess(change, down, up)[:, self.limits.hard :]).sum(axis=1))
+        beyond = excess(change, down, up)[:, self.limits.hard :]
+        return np.sqrt(np.einsum("ri,ri->r", beyond, beyond))
 
     def _gauss_newton(self, table: Array) -> Array:
         weighted = self.rollout.slopes_of(table)[:, self.rollout.rows :]
@@ -147,7 +153,7 @@ class SingleShooting:
 
 
 def _bfgs_update(H: Array, moved: Array, change: Array) -> Array:
-    """For this change of the gradient, with Powell's damping to keep H positive definite."""
+    """What H gains by this change of the gradient, with Powell's damping to keep it positive definite."""
     expected = (H @ moved[:, :, None])[:, :, 0]
     assumed = (moved * expected).sum(axis=1)[:, None]
     found = (moved * change).sum(axis=1)[:, None]
@@ -155,5 +161,6 @@ def _bfgs_update(H: Array, moved: Array, change: Array) -> Array:
     change = trust * change + (1 - trust) * expected
     gained = change / np.sqrt((moved * change).sum(axis=1))[:, None]
     lost = expected / np.sqrt(assumed)
-    new = H + gained[:, :, None] * gained[:, None] - lost[:, :, None] * lost[:, None]
-    return np.where(np.isfinite(new.sum(axis=(1, 2)))[:, None, None], new, H)
+    undefined = ~np.isfinite((gained + lost).sum(axis=1))
+    gained[undefined] = lost[undefined] = 0
+    return np.stack([gained, lost], axis=2) @ np.stack([gained, -lost], axis=1)
