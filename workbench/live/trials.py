@@ -80,8 +80,8 @@ class Trial:
         design = self.whole.setup
         settings = design.uncertainty
         assert settings is not None
-        course = settings.course(design.scenarios)
-        return uncertainty_record(settings, course, design.plant, {name: self.whole.monte_carlo()})
+        scenario = settings.scenario_of(design.scenarios)
+        return uncertainty_record(settings, scenario, design.plant, {name: self.whole.monte_carlo()})
 
     def slice(self, axes: tuple[str, ...], rough: bool) -> Slice:
         """The outcome of a run from each cell of a plane through the operating point."""
