@@ -22,6 +22,7 @@ UNCERTIFIED = {
     "plaice-assessment": "by quota|no formula",
     **dict.fromkeys(("cart-pole", "dead-time", "four-tanks", "motor", "yearly-survey"), "sampled|no formula"),
     "two-zone-cycle full-investment": "unstable",
+    "five-zones open-access": "does not hold the operating point",
 }
 LEVEL_SETS = {"methods": ["level-set", "safe"]}  # with `boxes`, `safe` may have no V
 SHIPPED = [(design, name) for design in DESIGNS for name in shipped(design).controllers]
