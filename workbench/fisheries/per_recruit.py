@@ -79,9 +79,8 @@ def reference_points(stock: PerRecruit) -> ReferencePoints:
         "MSY": None if best is None else stock.sustained(best),
         "Smsy": None if best is None else float(stock.recruits(best) * stock.spawners(best)),
         "F01": _first_root(lambda F: stock.slope(F) - 0.1 * steepest, grid),
-        "Fmax": _first_root(
-            lambda F: stock.slope(F) + 1e-12 * steepest, grid
-        ),  # not a slope lost in rounding
+        # The margin passes over a slope that is only lost in rounding.
+        "Fmax": _first_root(lambda F: stock.slope(F) + 1e-12 * steepest, grid),
         "F40": _first_root(lambda F: stock.spawners(F) - 0.4 * unfished, grid),
         "Fcrash": crash,
     }

@@ -13,9 +13,8 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.records import Findings
 from workbench.studies.setup import Setup
 
-FAR = (
-    2  # a rest point is far from the data beyond this many times the largest stock, or as far below the least
-)
+# A rest point is far from the data beyond this many times the largest stock, or as far below the least.
+FAR = 2
 
 
 def add_stock(setup: Setup, findings: Findings) -> None:

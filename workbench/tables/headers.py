@@ -4,7 +4,7 @@ import re
 import unicodedata
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from typing import NamedTuple
@@ -42,6 +42,17 @@ class Header:
 def spellings(text: str) -> set[str]:
     """A header without letter case, accents, spaces and punctuation, with and without a unit in brackets."""
     return {_fold(text), _fold(_UNIT.sub("", text))} - {""}
+
+
+def all_spellings(names: Iterable[str]) -> set[str]:
+    """The `spellings` of any of these names."""
+    return {spelling for name in names for spelling in spellings(name)}
+
+
+def columns_headed(sheet: Sheet, row: int, names: Iterable[str]) -> list[int]:
+    """The columns in which this row has one of these names."""
+    wanted = all_spellings(names)
+    return [column for column, cell in sheet.rows[row].items() if spellings(cell.text) & wanted]
 
 
 def _fold(text: str) -> str:

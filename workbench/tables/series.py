@@ -12,7 +12,7 @@ import numpy as np
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, listed
 from workbench.tables.cells import Sheet
-from workbench.tables.headers import spellings
+from workbench.tables.headers import all_spellings, spellings
 from workbench.tables.sheets import read_sheets
 
 HEADER_ROWS = 50  # a header is looked for this far down
@@ -209,7 +209,7 @@ def _named_columns(sheet: Sheet, row: int, headers: Mapping[str, Sequence[str]])
     texts = {column: spellings(cell.text) for column, cell in sheet.rows[row].items() if not cell.is_number}
     found = {}
     for name, choices in headers.items():
-        loose = {spelling for choice in choices for spelling in spellings(choice)}
+        loose = all_spellings(choices)
         # A header that was chosen by name may differ from another only in its brackets: "cpue (trawl)".
         exact = [column for column, text in texts.items() if len(choices) == 1 and text == loose]
         if columns := exact or [column for column, text in texts.items() if text & loose]:

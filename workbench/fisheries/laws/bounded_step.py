@@ -38,7 +38,8 @@ def bounded_step(builder: LawBuilder, bound: float, share: float, shape: str) ->
         F = builder.modelled(following)
         w = builder.constant(f"W_{plant.first_index + i}", weights[i])
         first = F.diff(E)
-        least, most = {E: star - eta}, {E: star + eta}
+        least = {E: star - eta}
+        most = {E: star + eta}
         farthest = Maximum(F.xreplace(least) - target, target - F.xreplace(most))
         slope.append(2 * w * builder.at_nominal_input((F - target) * first))
         bend.append(w * (first.xreplace(least) ** 2 + farthest * first.diff(E).xreplace(least)))

@@ -96,7 +96,8 @@ def hockey_stick(
     shares = _fleet_shares(builder) if by_fleet else [sp.S.One] * len(plant.inputs)
     with under("biomass"):
         stock = read_feedback(builder, text, {}, [share * trial for share in shares])
-    low, high = builder.constant("B_limit", limit), builder.constant("B_trigger", trigger)
+    low = builder.constant("B_limit", limit)
+    high = builder.constant("B_trigger", trigger)
     if target is None:
         targets = builder.input_star
     else:

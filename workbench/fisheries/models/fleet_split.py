@@ -13,14 +13,14 @@ from workbench.support.errors import DesignError, listed, under
 
 
 class _FreeFleets(Plant):
-    """The stock at rest with one input: the sum of the F of the fleets that are not held."""
+    """The stock at rest with one input: the sum of the F of the fleets that are not fixed."""
 
-    def __init__(self, stock: Plant, shares: Mapping[str, float], held: Mapping[str, float]) -> None:
-        free = [name for name in stock.inputs if name not in held]
+    def __init__(self, stock: Plant, shares: Mapping[str, float], fixed: Mapping[str, float]) -> None:
+        free = [name for name in stock.inputs if name not in fixed]
         super().__init__(stock.states, [" + ".join(free)], stock.outputs, {})
         self.stock = stock
-        self.held = np.array([held.get(name, 0.0) for name in stock.inputs])
-        weights = np.array([0.0 if name in held else shares[name] for name in stock.inputs])
+        self.fixed = np.array([fixed.get(name, 0.0) for name in stock.inputs])
+        weights = np.array([0.0 if name in fixed else shares[name] for name in stock.inputs])
         self.shares = weights / weights.sum()
         lower, upper = stock.input_limits()[:, weights > 0] / self.shares[weights > 0]
         if lower.max() > upper.min():
@@ -31,7 +31,7 @@ class _FreeFleets(Plant):
 
     def spread(self, total: float) -> Array:
         """Each fleet's F."""
-        return self.held + self.shares * total
+        return self.fixed + self.shares * total
 
     def equilibrium(self, inputs: Array) -> Array | None:
         return self.stock.equilibrium(self.spread(inputs[0]))

@@ -50,18 +50,18 @@ class SharedStock:
             )
         return self.capacity * (1 - mortality / self.growth)
 
-    def efforts_at(self, stock: float, held: Mapping[str, float]) -> dict[str, float]:
-        """All the efforts that rest with this stock. The fleets that are not `held` take equal catches."""
+    def efforts_at(self, stock: float, fixed: Mapping[str, float]) -> dict[str, float]:
+        """All the efforts that rest with this stock. The fleets that are not `fixed` take equal catches."""
         allowed = self.growth * (1 - stock / self.capacity)
-        left = allowed - self._mortality(held)
-        free = [fleet for fleet in self.catchability if fleet not in held]
+        left = allowed - self._mortality(fixed)
+        free = [fleet for fleet in self.catchability if fleet not in fixed]
         if left <= 0 if free else not np.isclose(left, 0, atol=1e-6 * self.growth):
             raise DesignError(
                 f"a stock of {stock:.6g} rests at a fishing mortality of {allowed:.6g}, and the efforts "
                 f"that are given make {allowed - left:.6g}; change them or the stock, or leave one open"
             )
         return {
-            fleet: held[fleet] if fleet in held else left / len(free) / q
+            fleet: fixed[fleet] if fleet in fixed else left / len(free) / q
             for fleet, q in self.catchability.items()
         }
 
@@ -69,7 +69,7 @@ class SharedStock:
         return sum(self.catchability[fleet] * effort for fleet, effort in efforts.items())
 
     def rest(
-        self, investing: list[str], held: Mapping[str, float], guess: Mapping[str, float]
+        self, investing: list[str], fixed: Mapping[str, float], guess: Mapping[str, float]
     ) -> tuple[dict[str, float], str]:
         """The totals x and E_<fleet> at rest, and in words how what was left open is chosen.
 
@@ -77,12 +77,12 @@ class SharedStock:
         ----------
         investing : list of str
             The fleets whose alpha is not 0.
-        held, guess : mapping of str to float
+        fixed, guess : mapping of str to float
             Values of the totals that must hold, and that are to hold as far as they can.
         """
         fleets = list(self.catchability)
-        stock = self.invested_stock(investing) if investing else held.get("x")
-        efforts = {fleet: held[f"E_{fleet}"] for fleet in fleets if f"E_{fleet}" in held}
+        stock = self.invested_stock(investing) if investing else fixed.get("x")
+        efforts = {fleet: fixed[f"E_{fleet}"] for fleet in fleets if f"E_{fleet}" in fixed}
         guessed = [fleet for fleet in fleets if f"E_{fleet}" in guess and fleet not in efforts]
         if stock is not None and len(efforts) + len(guessed) == len(fleets):
             # One effort must give way to the stock: if possible, that of a fleet that invests.

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.fisheries.tables.years import YEARS, year_in
 from workbench.support.arrays import Array
 from workbench.tables.cells import Sheet
-from workbench.tables.headers import spellings
+from workbench.tables.headers import columns_headed
 from workbench.tables.series import (
     HEADER_ROWS,
     RowLabel,
@@ -22,7 +22,6 @@ from workbench.tables.series import (
 )
 
 _NO_AGE = re.compile(r"f[ ._]?bar|f ?\(? ?\d+ ?[-–.] ?\d|mean|average|total|sum|[st]sb|note", re.IGNORECASE)
-_YEAR_SPELLINGS = {spelling for header in YEARS.headers for spelling in spellings(header)}
 _AGE = re.compile(r"(?:age|a|x)?[ ._]?\+?(\d{1,3})(?:[.,]0+)? ?(?:\+|\.|plus|\+ ?gp)?", re.IGNORECASE)
 _PLUS_GROUP = re.compile(r"(x\.|\+ ?)gp|plus[ _.]?(group|gp)?|\+", re.IGNORECASE)
 _MEAN_F = re.compile(r"f[ ._]?bar\b", re.IGNORECASE)
@@ -102,9 +101,8 @@ def _ages(sheet: Sheet, row: int) -> dict[int, int]:
 
 
 def _year_column(sheet: Sheet, header: int, first_age: int) -> int | None:
-    for column, cell in sheet.rows[header].items():
-        if spellings(cell.text) & _YEAR_SPELLINGS:
-            return column
+    if headed := columns_headed(sheet, header, YEARS.headers):
+        return headed[0]
     below = sheet.rows_below(header)[:3]
     for column in range(first_age):
         if any(year_in(sheet.cell(row, column).text) for row in below):

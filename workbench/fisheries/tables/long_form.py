@@ -7,7 +7,7 @@
     2,1957,unique,all,unique,1,292436
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from workbench.fisheries.tables.years import YEARS, year_in
 from workbench.support.errors import listed
 from workbench.support.size_limits import STATES
 from workbench.tables.cells import Sheet
-from workbench.tables.headers import spellings
+from workbench.tables.headers import all_spellings, columns_headed, spellings
 from workbench.tables.series import HEADER_ROWS, check_width, numbers_in, one_table, row_label
 
 _VALUES = ("data", "value", "values", "freq", "estimate")
@@ -72,16 +72,11 @@ def long_table(sheets: list[Sheet], name: str, names: Collection[str]) -> AgeTab
     return AgeTable(name, range(first[0], last[0] + 1), range(first[1], last[1] + 1), values)
 
 
-def _headed(sheet: Sheet, header: int, names: Iterable[str]) -> list[int]:
-    folded = {spelling for name in names for spelling in spellings(name)}
-    return [column for column, cell in sheet.rows[header].items() if spellings(cell.text) & folded]
-
-
 def _label_columns(sheet: Sheet, row: int) -> tuple[int, int] | None:
     """The columns of the years and of the ages, if this row is the header."""
-    years = _headed(sheet, row, YEARS.headers)
-    ages = _headed(sheet, row, AGES.headers)
-    unnamed = _headed(sheet, row, ("Var1", "Var2"))  # as R heads the two dimensions of a matrix
+    years = columns_headed(sheet, row, YEARS.headers)
+    ages = columns_headed(sheet, row, AGES.headers)
+    unnamed = columns_headed(sheet, row, ("Var1", "Var2"))  # as R heads the two dimensions of a matrix
     if len(unnamed) == 2:
         years = [column for column in unnamed if year_in(sheet.cell(row + 1, column).text)]
         ages = [column for column in unnamed if column not in years]
@@ -91,9 +86,9 @@ def _label_columns(sheet: Sheet, row: int) -> tuple[int, int] | None:
 
 def _value_column(sheet: Sheet, header: int, names: Collection[str], taken: Collection[int]) -> int:
     """The one that bears the quantity's name, or that of any value, or else the only one that is left."""
-    known = {*taken, *_headed(sheet, header, _DIMENSIONS + _SELECTORS)}
+    known = {*taken, *columns_headed(sheet, header, _DIMENSIONS + _SELECTORS)}
     others = [column for column in sheet.rows[header] if column not in known]
-    columns = _headed(sheet, header, names) or _headed(sheet, header, _VALUES) or others
+    columns = columns_headed(sheet, header, names) or columns_headed(sheet, header, _VALUES) or others
     if len(columns) != 1:
         remedy = f"head one column {next(iter(names))!r}, or 'value'"
         raise sheet.error(header, max(sheet.rows[header]), f"it is unclear where the values are; {remedy}")
@@ -103,8 +98,8 @@ def _value_column(sheet: Sheet, header: int, names: Collection[str], taken: Coll
 def _rows_of(sheet: Sheet, header: int, names: Collection[str]) -> list[int]:
     """The rows of the quantity, where a column such as FLR's `slot` tells several apart."""
     rows = sheet.rows_below(header)
-    folded = {spelling for name in names for spelling in spellings(name)}
-    for column in _headed(sheet, header, _SELECTORS):
+    folded = all_spellings(names)
+    for column in columns_headed(sheet, header, _SELECTORS):
         present = dict.fromkeys(sheet.cell(row, column).text[:40] for row in rows)
         if len(present.keys() - {""}) > 1:
             rows = [row for row in rows if spellings(sheet.cell(row, column).text) & folded]

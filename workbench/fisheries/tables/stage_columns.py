@@ -10,6 +10,7 @@ from workbench.tables.headers import (
     check_multiplier,
     check_near_misses,
     check_strays,
+    columns_headed,
     parameter_columns,
     spellings,
 )
@@ -135,8 +136,7 @@ class Columns:
         return listed(repr(self._texts[c][:60]) if c in self._texts else "an empty header" for c in columns)
 
     def _headed(self, names: Iterable[str]) -> list[int]:
-        folded = {spelling for name in names for spelling in spellings(name)}
-        return [column for column, text in self._texts.items() if spellings(text) & folded]
+        return columns_headed(self._header.sheet, self._header.row, names)
 
     def _to_ignore(self, name: str) -> list[int]:
         exact = [column for column, text in self._texts.items() if text == name]

@@ -5,7 +5,7 @@ import re
 from itertools import pairwise
 
 from workbench.tables.cells import SheetCell
-from workbench.tables.headers import Header, spellings
+from workbench.tables.headers import Header, all_spellings, spellings
 
 _AGE = (
     "age|âge|alter|edad|edat|età|leeftijd|alder|ålder|aldur|idade|ikä|wiek|věk|vanus|vecums|amžius|yaş"
@@ -30,13 +30,11 @@ _ROMAN = [tens + units for tens in ("", "X") for units in _ROMAN_UNITS]
 _YEARS = range(1800, 2200)
 
 
-def _folded(names: str) -> set[str]:
-    return {spelling for name in names.split("|") for spelling in spellings(name)}
-
-
-_STAGE_HEADERS = _folded(f"{_AGE}|{_STAGE}|{_GROUP}")
-_YEAR_HEADERS = _folded("year|years|yr|année|an|jahr|año|anno|jaar|år|vuosi|rok|год|年")
-_COUNTER_HEADERS = _folded("x|id|no|nr|row|index|unnamed: 0")
+_STAGE_HEADERS = all_spellings(f"{_AGE}|{_STAGE}|{_GROUP}".split("|"))
+_YEAR_HEADERS = all_spellings(
+    ["year", "years", "yr", "année", "an", "jahr", "año", "anno", "jaar", "år", "vuosi", "rok", "год", "年"]
+)
+_COUNTER_HEADERS = all_spellings(["x", "id", "no", "nr", "row", "index", "unnamed: 0"])
 
 
 def names_stages(text: str) -> bool:
@@ -61,7 +59,7 @@ def stage_number(cell: SheetCell) -> float | None:
 
     Parameters
     ----------
-    cell : Cell
+    cell : SheetCell
         The label.
 
     Returns
