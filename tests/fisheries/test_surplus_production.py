@@ -51,10 +51,10 @@ def test_an_index_that_says_nothing_is_refused():
         wb.plants.surplus_production(history=history(0.4, 500, 2) | {"index": np.ones(22)})
 
 
-def test_a_poor_fit_gets_a_warning(shipped_results):
+def test_a_poor_fit_gets_a_warning():
     plant = wb.plants.surplus_production(history=history(0.4, 500, 2) | {"index": np.linspace(1, 2, 22)})
     assert "explains less than half" in notes_of(plant)[0]
-    assert shipped_results("albacore").findings.notes == []
+    assert notes_of(shipped("albacore").plant.unwatched()) == []
 
 
 RECOVERY = (0.3,) * 12 + (0.8,) * 10
