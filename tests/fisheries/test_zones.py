@@ -149,3 +149,13 @@ def test_investing_drives_out_the_dearer_fleet_and_a_regulator_holds_the_split(s
         assert controllers["open-access"].scenarios[scenario].outcome == "stalled"
         held = controllers["shared"].scenarios[scenario]
         assert held.outcome == held.gap.outcome == "converged"
+
+
+def test_a_regulator_of_the_totals_holds_the_full_forms_own_point():
+    plant = wb.plants.zones(**coast(time_scale=0.1, form="full")).with_limits(
+        **dict.fromkeys(ALPHAS, (-1, 1))
+    )
+    point = wb.operating_point(plant, outputs={"E_a": 0.5, "E_b": 0.3})
+    loop = wb.Design(plant, point, {"law": {"family": "lqr"}}).loop("law")
+    assert loop.stable
+    assert_allclose(loop.system.dynamics(0, point.state, np.zeros(loop.system.ninputs)), 0, atol=1e-9)

@@ -1,12 +1,13 @@
 """A fishery with fast migration has two forms: the full one by zone, and the aggregated one of the totals."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from workbench.diagram import Block
 from workbench.fisheries.models.stock_effort import StockEffort
 from workbench.plants.operating_point import OperatingPoint, PointSettings, find_point
 from workbench.plants.plant import Plant
@@ -66,8 +67,18 @@ class FullForm(Plant):
             raise Refused(f"in the aggregated form, on which laws are designed, {refusal}") from None
         totals = dict(zip(aggregated.x, self.twin.totals, strict=True))
         blocks = [block.rewired(totals) for block in law.blocks]
+        if len(self.inputs) > 1:
+            # The two forms rest about epsilon apart, and a law that holds a split must aim at this form's.
+            at_rest = zip(aggregated.states, self.twin.totals_of(point.state), strict=True)
+            targets = {f"{name}_star": float(value) for name, value in at_rest}
+            blocks = [_with_constants(block, targets) for block in blocks]
         notes = [
             *law.notes,
             "The law is designed on the aggregated form, and reads the totals of the full one.",
         ]
         return replace(law.with_design(lyapunov=None, notes=notes), plant=self, point=point, blocks=blocks)
+
+
+def _with_constants(block: Block, values: Mapping[str, float]) -> Block:
+    constants = {symbol: values.get(symbol.name, value) for symbol, value in block.constants.items()}
+    return replace(block, constants=constants)
