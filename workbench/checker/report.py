@@ -114,10 +114,11 @@ def checked(
     controller: str, method: str, judge: Callable[[], str], faults: tuple[type[Exception], ...] = ()
 ) -> Check:
     """The verdict of `judge`, which returns what holds, or raises `Unproved` or one of the `faults`."""
+    explained = (Unproved, OSError, *faults)
     try:
         with np.errstate(all="ignore"):
             return Check(controller, method, True, judge())
-    except (Unproved, OSError, *faults) as error:
+    except explained as error:
         return Check(controller, method, False, str(error))
     except (ArithmeticError, ValueError, RecursionError):
         return Check(controller, method, False, "its numbers or formulas are too extreme to check")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from typing import Literal
 
 import sympy as sp
 
@@ -143,10 +144,12 @@ def _names(symbols: Iterable[sp.Symbol]) -> dict[sp.Expr, str]:
     return names
 
 
-def _saved_number(value: float) -> float | str:
+def _saved_number(value: float) -> float | Literal["inf", "-inf"]:
     if math.isnan(value):
         raise Unproved(NOT_CONTINUOUS)
-    return float(value) if math.isfinite(value) else str(float(value))
+    if math.isinf(value):
+        return "inf" if value > 0 else "-inf"
+    return float(value)
 
 
 def formula(expression: sp.Expr, names: Mapping[sp.Expr, str]) -> str:

@@ -131,12 +131,12 @@ def differences(saved: SavedLoop, derived: SavedLoop) -> list[str]:
         return differing
     rest, scale = _rest_and_scale(derived)
     shared = saved.constants.keys() & derived.constants.keys()
-    constants = [{name: loop.constants[name] for name in shared} for loop in (saved, derived)]
-    lags = [[loop.lags.get(name, 0) for name in derived.state_names] for loop in (saved, derived)]
+    constants, own_constants = [{name: loop.constants[name] for name in shared} for loop in (saved, derived)]
+    lags, own_lags = [[loop.lags.get(name, 0) for name in derived.state_names] for loop in (saved, derived)]
     same = {
         "rest point": near(_rest_and_scale(saved)[0], rest, scale),
-        "lags": near(*lags, scale=derived.period),
-        "constants": same_constants(*constants, loop=derived),
+        "lags": near(lags, own_lags, derived.period),
+        "constants": same_constants(constants, own_constants, derived),
     }
     adopted = with_constants(derived, saved.constants)
     same["formulas"] = is_the_same_loop(saved, adopted) or same_values(saved, adopted)
@@ -167,7 +167,9 @@ def same_values(loop: SavedLoop, derived: SavedLoop) -> bool:
     states = rest + scale * reach * rng.standard_normal((len(rest), _SAMPLES))
     if derived.positive:
         states[: derived.plant_states] = abs(states[: derived.plant_states])
-    unknowns = {name: point(rng.uniform(*ends, _SAMPLES)) for name, ends in derived.unknowns.items()}
+    unknowns = {
+        name: point(rng.uniform(low, high, _SAMPLES)) for name, (low, high) in derived.unknowns.items()
+    }
 
     def values(of: SavedLoop, margin: Array | float) -> list[Intervals]:
         given = dict(zip(of.state_names, map(Intervals, states - margin, states + margin), strict=True))

@@ -86,7 +86,7 @@ def _from_constants(constants: Mapping[str, Any], errors: int, inputs: int, dt: 
     n = max((row + 1 for matrix, row, _ in entries if matrix in "AB"), default=0)
     shapes = {"A": (n, n), "B": (n, errors), "C": (inputs, n), "D": (inputs, errors)}
     A, B, C, D = (
-        np.reshape([float(entries.get((matrix, *place)) or 0) for place in np.ndindex(shape)], shape)
+        np.reshape([float(entries.get((matrix, i, j)) or 0) for i, j in np.ndindex(shape)], shape)
         for matrix, shape in shapes.items()
     )
     return LinearSystem(A, B, C, D, dt=dt)

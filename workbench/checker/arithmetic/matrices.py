@@ -81,7 +81,9 @@ class Matrix:
         if (R := _whitening(-(centre + centre.T) / 2)) is None:
             return Fraction(0)
         tops = list(map(Fraction, self.between(R.T, R).largest()))
-        return max(Fraction(0), -sum(tops) / len(tops) / Fraction(product_norm(R, np.eye(len(R)))) ** 2)
+        if (mean := Fraction(sum(tops), len(tops))) >= 0:
+            return Fraction(0)
+        return -mean / Fraction(product_norm(R, np.eye(len(R)))) ** 2
 
 
 def product_norm(left: Array, right: Array) -> float:

@@ -23,6 +23,7 @@ from workbench.checker.terms import Term, Unproved, linear, walk
 _RINGS = 16
 _INNER = 2.0**-14
 _NEAR = 1e-5  # of each state's scale
+_NO_FALL = "V is not shown to fall next to the operating point"
 
 
 def check_core(V: Lyapunov, level: float, coordinates: Coordinates, radius: float) -> None:
@@ -35,6 +36,8 @@ def check_core(V: Lyapunov, level: float, coordinates: Coordinates, radius: floa
 
     J = Matrix.of(dynamics.jacobian, rings).between(U, T)
     decay = (J.dilated().less_identity() if dynamics.discrete else J).decay()
+    if not decay:
+        raise Unproved(_NO_FALL)
     scaled = 1 / (2 * Fraction(level))
     H = Matrix.of([[linear([(scaled, entry)]) for entry in row] for row in V.hessian], rings).between(T.T, T)
     warp = Fraction(H.less_identity().norm())
@@ -52,8 +55,8 @@ def check_core(V: Lyapunov, level: float, coordinates: Coordinates, radius: floa
         falls = (1 + warp) * (1 - decay + drift) ** 2 + 4 * tilt < 1 - warp
     else:  # z.g(z) <= (drift - decay) |z|^2, and the gradient is within (warp + tilt) |z| of z
         falls = drift - decay + (warp + tilt) * (speed + drift) < 0
-    if not (decay and falls):
-        raise Unproved("V is not shown to fall next to the operating point")
+    if not falls:
+        raise Unproved(_NO_FALL)
     # At the equilibrium 0 = g(0) + J z, or z = g(0) + J z, so decay |z| <= |g(0)|.
     if not drift * inner / decay * Fraction(product_norm(np.diag(1 / dynamics.scale), T)) < _NEAR:
         raise Unproved("the loop does not come to rest at the operating point")
