@@ -383,7 +383,7 @@ def _wider(rows):
         ("quadratic", lambda c: c.update(rows=(2 * np.array(c["rows"])).tolist()), "its V"),
         ("cells", lambda c: c["target"].update(rows=_wider(c["target"]["rows"])), "not shown to fall"),
         ("cells", lambda c: c["lines"][0].reverse(), "not in order"),
-        ("cells", lambda c: c.update(lines=[cuts[::8] for cuts in c["lines"]]), "not that of the proof"),
+        ("cells", lambda c: c.update(lines=[cuts[::8] for cuts in c["lines"]]), "disagree on its statement"),
     ],
 )
 def test_a_tampered_certificate_fails(report, method, tamper, message):

@@ -9,8 +9,8 @@ from workbench.linear import stability
 from workbench.loop import Loop
 from workbench.plants.linearization import matrices
 from workbench.records import OUTCOMES, UNFORCED_OUTCOMES, Region
-from workbench.regions.affordable import affordable, mostly_in_trouble, run_within_reason
 from workbench.regions.request import Request
+from workbench.regions.run_budget import mostly_troubled_solves, run_budget, run_within_budget
 from workbench.simulation.batch import Batch
 from workbench.simulation.planning import solves_of
 from workbench.support.arrays import Array
@@ -28,7 +28,7 @@ def sampled(request: Request) -> Region:
     settings = request.settings
     box = request.box
     duration = horizon(request)
-    rtol, most = affordable(loop, box, duration)
+    rtol, most = run_budget(loop, box, duration)
     samples = settings.samples if "samples" in settings.model_fields_set else int(min(settings.samples, most))
     chunks = [
         (loop, box, duration, rtol, settings.seed, first, min(CHUNK, samples - first))
@@ -88,7 +88,7 @@ def settle(loop: Loop, starts: Array, duration: float, box: Array, rtol: float =
 
     def run(starts: Array, duration: float) -> Batch:
         """In a box that is small beside the band, a run can be in the band and yet have gone elsewhere."""
-        batch = run_within_reason(loop, starts, duration, rtol)
+        batch = run_within_budget(loop, starts, duration, rtol)
         far = (np.abs(batch.final_state - loop.point.state) > near).any(axis=1) & batch.had("converged")
         batch.outcome_index[far] = OUTCOMES.index("undecided")
         batch.settling_time[far] = np.nan
@@ -96,7 +96,7 @@ def settle(loop: Loop, starts: Array, duration: float, box: Array, rtol: float =
 
     batch = run(starts, duration)
     for factor, doubtful in _second_looks(loop).items():
-        if len(again := np.flatnonzero(batch.had(*doubtful) & ~mostly_in_trouble(batch))):
+        if len(again := np.flatnonzero(batch.had(*doubtful) & ~mostly_troubled_solves(batch))):
             longer = run(starts[again], min(factor * duration, loop.longest_duration))
             # A long run of a limit cycle may use up its steps; what the shorter one showed then stands.
             finished = np.flatnonzero(~longer.had("failed"))

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from workbench.records import Region, Slice
-from workbench.regions.affordable import Affordable, affordable
 from workbench.regions.request import Request
+from workbench.regions.run_budget import RunBudget, run_budget
 from workbench.regions.sampled import horizon, settle
 from workbench.support.arrays import Array
 
@@ -23,7 +23,7 @@ def slices(request: Request, regions: Mapping[str, Region], rough: bool = False)
     """
     if not regions or not (planes := _planes(request)):
         return []
-    budget = affordable(request.loop, request.box, horizon(request)) if "sampled" in regions else None
+    budget = run_budget(request.loop, request.box, horizon(request)) if "sampled" in regions else None
     return [_slice(request, regions, axes, budget, rough) for axes in planes]
 
 
@@ -42,7 +42,7 @@ def _slice(
     request: Request,
     regions: Mapping[str, Region],
     axes: tuple[str, ...],
-    budget: Affordable | None,
+    budget: RunBudget | None,
     rough: bool,
 ) -> Slice:
     """Without a `budget`, nothing is run."""

@@ -16,26 +16,27 @@ LONG_RUNS = 128  # how many of those a region or a slice takes by default
 _PROBE_RUNS = 32
 _TRIAL_RUNS = 64
 _TOLERANCES = 1e-6, 1e-8  # a very high gain chatters at the first, whose error is wider than its linear range
-_PLANNED_PROBES, _FEWEST_PLANNED = 8, 32  # runs of a law that solves a problem at each tick
+_PLANNED_PROBES = 8  # runs of a law that solves a problem at each tick
+_FEWEST_PLANNED = 32
 _USUAL_SOLVES = 200  # in such a run; with more, there are fewer runs
 _TROUBLED_SOLVE = 50  # takes as long as so many others
 
 
-class Affordable(NamedTuple):
+class RunBudget(NamedTuple):
     """The tolerance for a loop's runs, and how many of them to make by default."""
 
     rtol: float
     runs: float
 
 
-def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
+def run_budget(loop: Loop, box: Array, duration: float) -> RunBudget:
     """From a few runs out of the box."""
     if loop.plant.equations is None:
-        return Affordable(_TOLERANCES[0], LONG_RUNS)
+        return RunBudget(_TOLERANCES[0], LONG_RUNS)
     if planner := loop.controller.planner:
-        return Affordable(_TOLERANCES[0], _planned_runs(loop, box, duration, planner.samples))
+        return RunBudget(_TOLERANCES[0], _planned_runs(loop, box, duration, planner.samples))
     if loop.dt:
-        return Affordable(_TOLERANCES[0], math.inf)
+        return RunBudget(_TOLERANCES[0], math.inf)
     starts = _probe_starts(box, _PROBE_RUNS)
     long = {}
     for rtol in _TOLERANCES:
@@ -43,10 +44,10 @@ def affordable(loop: Loop, box: Array, duration: float) -> Affordable:
             starts, duration, rtol=rtol, max_steps=FEW_STEPS, coarse=True, fixed_band=True
         )
         if not (share := np.mean(probe.code == Ending.TOO_MANY_STEPS)):
-            return Affordable(rtol, math.inf)
+            return RunBudget(rtol, math.inf)
         long[rtol] = share
     rtol = min(long, key=long.__getitem__)
-    return Affordable(rtol, 2 ** int(math.log2(LONG_RUNS / long[rtol])))
+    return RunBudget(rtol, 2 ** int(math.log2(LONG_RUNS / long[rtol])))
 
 
 def _probe_starts(box: Array, count: int) -> Array:
@@ -57,19 +58,19 @@ def _planned_runs(loop: Loop, box: Array, duration: float, usual: int) -> int:
     """Fewer than `usual` where runs have many solves, or troubled ones, or will need a second look."""
     probe = loop.simulate_many(_probe_starts(box, _PLANNED_PROBES), duration, fixed_band=True)
     work = probe.solves[:, 0] + _TROUBLED_SOLVE * probe.solves[:, 1:].max(axis=1)
-    work *= np.where(probe.had("converged", "diverged", "failed") | mostly_in_trouble(probe), 1, 5)
+    work *= np.where(probe.had("converged", "diverged", "failed") | mostly_troubled_solves(probe), 1, 5)
     share = 2.0 ** math.floor(math.log2(min(1, _USUAL_SOLVES / max(work.mean(), 1))))
     return max(_FEWEST_PLANNED, int(usual * share))
 
 
-def mostly_in_trouble(batch: Batch) -> Array:
+def mostly_troubled_solves(batch: Batch) -> Array:
     """The runs in which most solves had trouble. A longer look would be slow, and hardly see them recover."""
     if not batch.solves.size:
         return np.zeros(len(batch), bool)
     return 2 * batch.solves[:, 1:].max(axis=1) > batch.solves[:, 0]
 
 
-def run_within_reason(loop: Loop, starts: Array, duration: float, rtol: float) -> Batch:
+def run_within_budget(loop: Loop, starts: Array, duration: float, rtol: float) -> Batch:
     """Long runs get all the steps that a run may take, unless a trial of them shows that none ends."""
     run = partial(loop.simulate_many, duration=duration, rtol=rtol, coarse=True, fixed_band=True)
     if loop.dt or loop.plant.equations is None:
