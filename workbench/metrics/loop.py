@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from workbench.linear.margins import NO_FEEDBACK
+from workbench.linear.stability import are_stable
 from workbench.loop import Loop
 from workbench.metrics.metric import Direction, Metric, MetricValue, Scope, metrics
 
@@ -46,6 +47,8 @@ def of_the_loop(scope: Scope) -> Iterator[Metric]:
 def _slowest_pole(mixed: bool, loop: Loop) -> MetricValue:
     if loop.poles is None:
         return MetricValue(None, "the loop has no linearization")
+    if not loop.stable and are_stable(loop.poles, loop.law_dt):  # on a limit, which lowers the gain
+        return MetricValue(None, "the loop is not stable")
     if loop.law_dt:
         return MetricValue(abs(loop.poles[0]))
     if mixed and not loop.stable:  # a real part of 0.5 would meet a bound that is meant for a modulus
