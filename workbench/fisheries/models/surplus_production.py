@@ -25,13 +25,14 @@ class SurplusProduction(Plant):
 
     model = "surplus-production"
     positive = True
-    first_index = 1
 
     def __init__(
         self, parameters: Mapping[str, Any], by_catch: bool, history: CatchHistory | None, depletion: float
     ) -> None:
         name = "C" if by_catch else "F"
         count = np.size(parameters["q"])
+        if count > 1:
+            self.first_index = 1  # so that q_2 belongs to index2
         indices = ["index", *(f"index{number}" for number in range(2, count + 1))]
         super().__init__(["B"], [name], ["Y", *indices], parameters, dt=1)
         self.growth = Growth(self.parameters["r"], self.parameters["K"], depletion)
