@@ -39,7 +39,7 @@ _FISH = "fish_migration"
 
 
 @dataclass(frozen=True)
-class Layout:
+class ZoneLayout:
     """What no parameter can change: the fleets, and each migration that is a matrix, by its name."""
 
     fleets: tuple[str, ...]
@@ -56,7 +56,7 @@ class _Zoned(Plant):
     form: str
     _remade = ("system", "forms")
 
-    def _take(self, layout: Layout) -> None:
+    def _take(self, layout: ZoneLayout) -> None:
         self.layout = layout
         self.letters = {"growth": "r", "capacity": "K", "price": "p", _FISH: "k", "time_scale": "epsilon"} | {
             f"{name}_{fleet}": f"{letter}_{fleet}"
@@ -153,7 +153,7 @@ class Zones(_Zoned, StockEffort):
     # Alpha alone does not set the rest point; see `complete_point`.
     equilibrium = Plant.equilibrium  # type: ignore[assignment]
 
-    def __init__(self, parameters: Mapping[str, Any], layout: Layout) -> None:
+    def __init__(self, parameters: Mapping[str, Any], layout: ZoneLayout) -> None:
         self._take(layout)
         super().__init__(parameters, layout.fleets)
 
@@ -216,7 +216,7 @@ class ZonesFull(_Zoned, FullForm):
 
     form = "full"
 
-    def __init__(self, parameters: Mapping[str, Any], layout: Layout) -> None:
+    def __init__(self, parameters: Mapping[str, Any], layout: ZoneLayout) -> None:
         self._take(layout)
         fleets = layout.fleets
         aggregated = Zones(parameters, layout)
@@ -364,4 +364,4 @@ def zones(
                 "it is 0 in every zone where this fleet stays; raise it", "fleets", name, "catchability"
             )
     kind = ZonesFull if form == "full" else Zones
-    return kind(parameters | without_none({"time_scale": time_scale}), Layout(tuple(fleets), routes))
+    return kind(parameters | without_none({"time_scale": time_scale}), ZoneLayout(tuple(fleets), routes))
