@@ -27,7 +27,7 @@ from workbench.support.errors import DesignError
 from workbench.support.validation import Count, NonNegative, Positive, Text, about
 from workbench.trajectory_optimization.single_shooting.cost import PlanCost
 from workbench.trajectory_optimization.single_shooting.limits import PlanLimits
-from workbench.trajectory_optimization.sizes import Sizes, typical_sizes
+from workbench.trajectory_optimization.sizes import TypicalSizes, typical_sizes
 
 _CLEARANCE = {"linear": 1e-7, "nonlinear": 1e-5}  # kept from a limit, as a share of the signal's size
 _OFFSET_GAIN = 0.3
@@ -241,7 +241,7 @@ class _Wires:
     def __init__(
         self,
         builder: LawBuilder,
-        sizes: Sizes,
+        sizes: TypicalSizes,
         timing: PlanTiming,
         held: list[int],
         follows_references: bool,

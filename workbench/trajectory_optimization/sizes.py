@@ -21,7 +21,7 @@ from workbench.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Sizes:
+class TypicalSizes:
     """The sizes of the states, inputs and outputs. Unless `absolute`, only their ratios mean anything."""
 
     state: Array
@@ -42,13 +42,13 @@ class Sizes:
 
 def typical_sizes(
     plant: Plant, point: OperatingPoint, weight: Array, span: float, rewards: Array | float = 0.0
-) -> Sizes:
+) -> TypicalSizes:
     """For plans that last `span`, and cost v'Wv less the `rewards` on each of `plant.signals`."""
     rest = np.concatenate([point.state, point.input, point.output])
     scale = np.concatenate([point.scale, point.input_scale, point.output_scale])
     parts = np.cumsum([len(plant.states), len(plant.inputs)])
     if rest.all():
-        return Sizes(point.scale, point.input_scale, point.output_scale, True)
+        return TypicalSizes(point.scale, point.input_scale, point.output_scale, True)
     limits = np.array([plant.limits.get(name, (-np.inf, np.inf)) for name in plant.signals], float).T
     limit = np.where(rest == 0, nearest_limit(limits), np.inf)
     has_scale = (rest != 0) | [name in point.settings.scale for name in plant.signals]
@@ -63,7 +63,7 @@ def typical_sizes(
     absolute = bool(factor or np.isfinite(known).any())
     sizes = _spread(np.where(has_scale, known, np.minimum((factor or 1) * proportions, limit)), gains)
     state, inputs, output = np.split(np.where(np.isfinite(sizes), sizes, scale), parts)
-    return Sizes(state, inputs, output, absolute)
+    return TypicalSizes(state, inputs, output, absolute)
 
 
 def nearest_limit(limits: Array) -> Array:

@@ -15,7 +15,7 @@ _SHORTENINGS = 12
 _ENOUGH = 0.05  # of the fall that the slope promises
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     """The solution of each run's quadratic program, and what it promises. Runs lie along the first axis."""
 
     direction: Array  # NaN if there is none
@@ -29,9 +29,9 @@ class Step(NamedTuple):
     negligible: Array  # it is so short that it can be taken without a check
     flat: Array  # it gains too little to be taken
 
-    def only(self, runs: Array) -> "Step":
+    def only(self, runs: Array) -> "NewtonStep":
         """Of the runs that are marked."""
-        return self if runs.all() else Step(*(field[runs] for field in self))
+        return self if runs.all() else NewtonStep(*(field[runs] for field in self))
 
 
 class Transcription(Protocol):
@@ -40,26 +40,26 @@ class Transcription(Protocol):
     least_penalty: float
     shortening: float  # what a step that does not pay is multiplied by
 
-    def step(self, plans: Array) -> Step:
+    def step(self, plans: Array) -> NewtonStep:
         """Solve the quadratic program at each plan."""
 
-    def moved(self, plans: Array, step: Step, share: Array) -> tuple[Array, Array, Array]:
+    def moved(self, plans: Array, step: NewtonStep, share: Array) -> tuple[Array, Array, Array]:
         """New plans after this share of the step, their cost (NaN if undefined) and their violation."""
 
-    def learn(self, before: Array, after: Array, step: Step, iteration: int) -> None:
+    def learn(self, before: Array, after: Array, step: NewtonStep, iteration: int) -> None:
         """Give the plans `after` a step the Hessian for their next one."""
 
 
-class Solved(NamedTuple):
+class FinishedRuns(NamedTuple):
     """Some runs whose search has ended, with their best plans and the step from there."""
 
     runs: Array
     plans: Array
-    step: Step
+    step: NewtonStep
     iterations: int
 
 
-def minimize(problem: Transcription, plans: Array, most_iterations: int) -> Iterator[Solved]:
+def minimize(problem: Transcription, plans: Array, most_iterations: int) -> Iterator[FinishedRuns]:
     """Yields each run once: when its step is negligible or flat, or else when it can be improved no more."""
     runs = np.arange(len(plans))
     penalty = np.full(len(plans), problem.least_penalty)
@@ -67,23 +67,25 @@ def minimize(problem: Transcription, plans: Array, most_iterations: int) -> Iter
         step = problem.step(plans)
         ended = step.negligible | step.flat | np.isnan(step.slope)
         if ended.all() or iteration == most_iterations:
-            yield Solved(runs, plans, step, iteration)
+            yield FinishedRuns(runs, plans, step, iteration)
             return
         if ended.any():
-            yield Solved(runs[ended], plans[ended], step.only(ended), iteration)
+            yield FinishedRuns(runs[ended], plans[ended], step.only(ended), iteration)
             runs, plans, penalty = (values[~ended] for values in (runs, plans, penalty))
             step = step.only(~ended)
         better, improved = _line_search(problem, plans, step, penalty)
         problem.learn(plans, better, step, iteration)
         if not improved.all():
-            yield Solved(runs[~improved], plans[~improved], step.only(~improved), iteration)
+            yield FinishedRuns(runs[~improved], plans[~improved], step.only(~improved), iteration)
             if not improved.any():
                 return
             runs, better, penalty = (values[improved] for values in (runs, better, penalty))
         plans = better
 
 
-def _line_search(problem: Transcription, plans: Array, step: Step, penalty: Array) -> tuple[Array, Array]:
+def _line_search(
+    problem: Transcription, plans: Array, step: NewtonStep, penalty: Array
+) -> tuple[Array, Array]:
     """The moved plans, and whether each pays. Raises the `penalty` in place, so that a short step does."""
     merit = step.cost
     fall = step.slope

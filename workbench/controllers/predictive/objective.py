@@ -16,11 +16,11 @@ from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.trajectory_optimization.single_shooting.cost import PlanCost, square_root
-from workbench.trajectory_optimization.sizes import Sizes
+from workbench.trajectory_optimization.sizes import TypicalSizes
 
 
 def tracking_cost(
-    plant: Plant, point: OperatingPoint, timing: Timing, sizes: Sizes, Q: Array, R: Array
+    plant: Plant, point: OperatingPoint, timing: Timing, sizes: TypicalSizes, Q: Array, R: Array
 ) -> PlanCost:
     """The cost of `lqr`, whose Riccati solution is exactly what all later time costs."""
     A, B, _, _ = matrices(plant, point)
@@ -36,7 +36,7 @@ def economic_cost(
     plant: Plant,
     point: OperatingPoint,
     timing: Timing,
-    sizes: Sizes,
+    sizes: TypicalSizes,
     Q: Array,
     R: Array,
     maximized: int,

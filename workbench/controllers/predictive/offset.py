@@ -18,7 +18,7 @@ from workbench.plants.plant import Plant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
 from workbench.trajectory_optimization.single_shooting.situation import Situation, consecutive
-from workbench.trajectory_optimization.sizes import Sizes
+from workbench.trajectory_optimization.sizes import TypicalSizes
 
 _MOST_ITERATIONS = 20
 _TOLERANCE = 1e-9
@@ -38,7 +38,13 @@ class OffsetRemoval:
     """Holds the signals with these indices, among the states and outputs."""
 
     def __init__(
-        self, plant: Plant, model: LinearModel, sizes: Sizes, timing: PlanTiming, held: list[int], gain: float
+        self,
+        plant: Plant,
+        model: LinearModel,
+        sizes: TypicalSizes,
+        timing: PlanTiming,
+        held: list[int],
+        gain: float,
     ) -> None:
         n = len(plant.states)
         m = len(plant.inputs)

@@ -11,7 +11,7 @@ from scipy import sparse
 from workbench.support.arrays import Array
 from workbench.trajectory_optimization.multiple_shooting.trajectory import Trajectory
 from workbench.trajectory_optimization.quadratic_program import PENALTY, excess, solve_sparse
-from workbench.trajectory_optimization.sqp import Step, minimize
+from workbench.trajectory_optimization.sqp import NewtonStep, minimize
 
 _MOST_ITERATIONS = 40
 
@@ -43,7 +43,7 @@ class _MultipleShooting:
         self.upper = upper
         self.tolerance = tolerance
 
-    def step(self, plans: Array) -> Step:
+    def step(self, plans: Array) -> NewtonStep:
         (plan,) = plans
         n = plan.problem.states
         unit = _unit(plan)
@@ -61,9 +61,9 @@ class _MultipleShooting:
         remaining = prices @ excess(A @ direction, down, up)
         flat = violation - remaining - slope - curvature / 2 < self.tolerance * unit
         fields = (direction, prices, plan.cost, slope, curvature, violation, remaining, 1.0, False, flat)
-        return Step(*(np.array([field]) for field in fields))
+        return NewtonStep(*(np.array([field]) for field in fields))
 
-    def moved(self, plans: Array, step: Step, share: Array) -> tuple[Array, Array, Array]:
+    def moved(self, plans: Array, step: NewtonStep, share: Array) -> tuple[Array, Array, Array]:
         (plan,) = plans
         problem = plan.problem
         nodes = plan.nodes + share * step.direction.reshape(plan.nodes.shape) * plan.sizes
@@ -76,7 +76,7 @@ class _MultipleShooting:
             step.multipliers @ excess(0.0, *self._room(trial, plan)),
         )
 
-    def learn(self, before: Array, after: Array, step: Step, iteration: int) -> None:
+    def learn(self, before: Array, after: Array, step: NewtonStep, iteration: int) -> None:
         """Gauss-Newton's Hessian needs nothing from the last step."""
 
     def _room(self, plan: Trajectory, measure: Trajectory) -> Array:

@@ -21,7 +21,7 @@ from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, unknown
 from workbench.symbolic import inline
 from workbench.trajectory_optimization.single_shooting.situation import Situation, consecutive
-from workbench.trajectory_optimization.sizes import Sizes, nearest_limit
+from workbench.trajectory_optimization.sizes import TypicalSizes, nearest_limit
 
 _DEGREE = 4
 _INWARD = np.array([[1.0], [-1.0]])  # from a lower and from an upper limit
@@ -39,7 +39,7 @@ class PlanLimits:
         self,
         plant: Plant,
         point: OperatingPoint,
-        sizes: Sizes,
+        sizes: TypicalSizes,
         period: float,
         most_change: Array,
         horizon: int,

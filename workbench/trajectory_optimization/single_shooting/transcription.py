@@ -10,7 +10,7 @@ import numpy as np
 from workbench.support.arrays import Array
 from workbench.trajectory_optimization.quadratic_program import excess, solve_dense
 from workbench.trajectory_optimization.single_shooting.rollout import GUESSES, NonlinearModel
-from workbench.trajectory_optimization.sqp import Step
+from workbench.trajectory_optimization.sqp import NewtonStep
 
 _GAUSS_NEWTON_ITERATIONS = 3
 _SMALL_STEP = 1e-3  # of the inputs, beside how far the plan is from the target
@@ -50,7 +50,7 @@ class SingleShooting:
         self.rollout.hessian_of(table)[:] = self.rest_hessian if self.reward else self._gauss_newton(table)
         return defined.nonzero()[0], table
 
-    def step(self, plans: Array) -> Step:
+    def step(self, plans: Array) -> NewtonStep:
         """DAQP is called only for the runs whose Newton step would break a limit."""
         rollout = self.rollout
         limits = self.limits
@@ -91,7 +91,7 @@ class SingleShooting:
         # A reward may be nearly flat, so that its Hessian says little of how far to go.
         longest = np.minimum(1, (1 + reach) / length) if self.reward else np.ones(len(plans))
         negligible = length <= _SMALL_STEP * reach + 1e-9 * magnitude
-        return Step(
+        return NewtonStep(
             direction[:, :, 0],
             multipliers,
             cost,
@@ -104,7 +104,7 @@ class SingleShooting:
             flat,
         )
 
-    def moved(self, plans: Array, step: Step, share: Array) -> tuple[Array, Array, Array]:
+    def moved(self, plans: Array, step: NewtonStep, share: Array) -> tuple[Array, Array, Array]:
         """The new plans, their cost and their violation."""
         table = plans.copy()
         table[:, self.rollout.plan] += share[:, None] * step.direction
@@ -115,7 +115,7 @@ class SingleShooting:
             violation = self._violation(0.0, *self.limits.room(values[:, 1:], table))
         return table, np.where(self._is_defined(table), values[:, 0], np.nan), violation
 
-    def learn(self, before: Array, after: Array, step: Step, iteration: int) -> None:
+    def learn(self, before: Array, after: Array, step: NewtonStep, iteration: int) -> None:
         """Renew the Hessian in the table `after`."""
         rollout = self.rollout
         hessian = rollout.hessian_of(after)
