@@ -114,7 +114,7 @@ def checked(
     controller: str, method: str, judge: Callable[[], str], faults: tuple[type[Exception], ...] = ()
 ) -> Check:
     """The verdict of `judge`, which returns what holds, or raises `Unproved` or one of the `faults`."""
-    explained = (Unproved, OSError, *faults)
+    explained: tuple[type[Exception], ...] = (Unproved, OSError, *faults)
     try:
         with np.errstate(all="ignore"):
             return Check(controller, method, True, judge())

@@ -31,7 +31,7 @@ _TOKEN = re.compile(rf"{_NUMBER.pattern}|{_NAME.pattern}|\*\*|\S")
 def parse(text: str) -> Tree:
     """Read a formula, or raise `Unproved`."""
     plain = re.sub(f"[⁺⁻]?[{_RAISED}]+", r"^(\g<0>)", text).translate(_PLAIN)
-    parser = _Parser(_TOKEN.findall(plain))
+    parser = _TreeReader(_TOKEN.findall(plain))
     tree = parser.sum()
     parser.expect("")
     return tree
@@ -46,7 +46,7 @@ def _negative(tree: Tree) -> Tree:
     return ("*", -1, tree)
 
 
-class _Parser:
+class _TreeReader:
     def __init__(self, tokens: list[str]) -> None:
         self.waiting = ["", *reversed(tokens)]
 

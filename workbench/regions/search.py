@@ -16,7 +16,7 @@ from workbench.records import Region
 from workbench.regions.certified import certifying, dynamics_of
 from workbench.regions.level_set import read, starting_point
 from workbench.regions.lyapunov_search.alternation import alternate
-from workbench.regions.lyapunov_search.trial import Trial
+from workbench.regions.lyapunov_search.trial import TrialFunction
 from workbench.regions.proving.estimate import lowest_failure
 from workbench.regions.proving.identities import solving_cost
 from workbench.regions.proving.prover import prove_attraction
@@ -39,7 +39,7 @@ def search(request: Request) -> Region:
     shape, certificate = read(dynamics, start)
     origin = "The search found no better V than that of level-set."
     best = region_of(claim_of(dynamics, certificate), request.box, origin)
-    trial = Trial.starting(dynamics, request.box, shape.axes * np.sqrt(certificate.level))
+    trial = TrialFunction.starting(dynamics, request.box, shape.axes * np.sqrt(certificate.level))
     affordable = max(1.0, settings.time_budget / _TURNS)
     degrees = [d for d in range(2, settings.degree + 1, 2) if solving_cost(shape.n, d + 2, 1) <= affordable]
     ending = "" if settings.degree - 1 <= max(degrees, default=0) else _TOO_COSTLY
@@ -65,7 +65,7 @@ def search(request: Request) -> Region:
     return replace(best, statement=f"{best.statement} {ending}".strip())
 
 
-def _certified(trial: Trial, request: Request) -> Region:
+def _certified(trial: TrialFunction, request: Request) -> Region:
     shape = trial.shape()
     certificate = prove_attraction(shape, lowest_failure(shape, shape.V.fall, ceiling=1.002).level)
     origin = f"V is the search's polynomial of degree {trial.V.degree}."

@@ -11,7 +11,7 @@ import numpy as np
 from workbench.checker.terms import Unproved
 from workbench.regions.lyapunov_search.multipliers import Multipliers
 from workbench.regions.lyapunov_search.pointwise import Pointwise
-from workbench.regions.lyapunov_search.trial import Trial
+from workbench.regions.lyapunov_search.trial import TrialFunction
 from workbench.regions.proving.conic import ConicEquation, ConicProgram
 from workbench.regions.proving.identities import Ansatz
 from workbench.regions.proving.polynomials import Polynomial, table
@@ -21,7 +21,7 @@ Condition = Multipliers | Pointwise
 _GROWTH = 1e-3  # V is at least this share of the squares and top powers of z, so its sets stay bounded
 
 
-def alternate(trial: Trial, affordable: float) -> Iterator[Trial]:
+def alternate(trial: TrialFunction, affordable: float) -> Iterator[TrialFunction]:
     """The best trial after each turn, until no more is gained. `affordable` is the budget of one solve."""
     condition: Condition | None = None
     trust = 0.2
@@ -49,7 +49,7 @@ def alternate(trial: Trial, affordable: float) -> Iterator[Trial]:
         yield trial
 
 
-def _condition(trial: Trial, affordable: float) -> Condition:
+def _condition(trial: TrialFunction, affordable: float) -> Condition:
     try:
         return Multipliers(trial, affordable)
     except Unproved:
@@ -58,7 +58,7 @@ def _condition(trial: Trial, affordable: float) -> Condition:
         return Pointwise(trial.n)
 
 
-def _step(trial: Trial, condition: Condition, trust: float) -> Array:
+def _step(trial: TrialFunction, condition: Condition, trust: float) -> Array:
     program = ConicProgram()
     growth = ConicEquation()
     V = program.free(len(trial.V.powers))

@@ -12,7 +12,7 @@ import numpy as np
 from workbench.checker.level_sets.pieces import TOO_LARGE, Ratios
 from workbench.checker.loop import Coordinates
 from workbench.checker.terms import Unproved
-from workbench.regions.lyapunov_search.trial import Trial
+from workbench.regions.lyapunov_search.trial import TrialFunction
 from workbench.regions.proving.conic import ConicEquation, ConicProgram
 from workbench.regions.proving.identities import Ansatz, even, generous, solve, solving_cost
 from workbench.regions.proving.polynomials import Polynomial, combination, products
@@ -25,7 +25,7 @@ class _Piece:
     falls: list[Polynomial]  # of each monomial of V, times the piece's denominator
     degree: int
 
-    def ansatz(self, trial: Trial) -> Ansatz:
+    def ansatz(self, trial: TrialFunction) -> Ansatz:
         below = combination([1, -1], [Polynomial.one(trial.n), trial.V])
         return Ansatz.of([below, *self.constraints], self.degree, 2.0, vanishes=True)
 
@@ -33,7 +33,7 @@ class _Piece:
 class Multipliers:
     """For trials with the axes and the monomials of the one given."""
 
-    def __init__(self, trial: Trial, affordable: float) -> None:
+    def __init__(self, trial: TrialFunction, affordable: float) -> None:
         dynamics = trial.dynamics
         n = trial.n
         degree = trial.V.degree
@@ -63,7 +63,7 @@ class Multipliers:
             piece.falls = [fall.scaled(1 / largest) for fall in piece.falls]
         self.multipliers: list[Polynomial] = []
 
-    def admit(self, trial: Trial) -> Trial | None:
+    def admit(self, trial: TrialFunction) -> TrialFunction | None:
         """The step in the multipliers: the trial if they exist for it."""
         found = []
         for piece in self.pieces:
@@ -74,7 +74,7 @@ class Multipliers:
         self.multipliers = found
         return trial
 
-    def constrain(self, program: ConicProgram, V: Array, trial: Trial, margin: float) -> None:
+    def constrain(self, program: ConicProgram, V: Array, trial: TrialFunction, margin: float) -> None:
         """The step in V. So that it does not stall, s may move as well, to first order."""
         for piece, s in zip(self.pieces, self.multipliers, strict=True):
             equation = ConicEquation()

@@ -4,7 +4,7 @@ import numpy as np
 
 from workbench.checker.level_sets.bisection import Refuted
 from workbench.checker.terms import Unproved
-from workbench.regions.lyapunov_search.trial import Trial
+from workbench.regions.lyapunov_search.trial import TrialFunction
 from workbench.regions.proving.budget import ProofBudget
 from workbench.regions.proving.conic import ConicProgram
 from workbench.regions.proving.estimate import lowest_failure
@@ -25,7 +25,7 @@ class Pointwise:
     def __init__(self, n: int) -> None:
         self.troubles = np.zeros((n, 0))  # states at which earlier trials failed
 
-    def _falls(self, trial: Trial, z: Array) -> Array:
+    def _falls(self, trial: TrialFunction, z: Array) -> Array:
         """(points, monomials): the fall of each monomial."""
         powers = trial.V.powers
         move = np.linalg.solve(trial.axes, values(trial.dynamics, trial.dynamics.moves, trial.states(z)))
@@ -33,7 +33,7 @@ class Pointwise:
             return table(powers, z) - table(powers, move)
         return -table(powers, z + 1e-30j * move).imag * 1e30  # the complex-step derivative
 
-    def admit(self, trial: Trial) -> Trial | None:
+    def admit(self, trial: TrialFunction) -> TrialFunction | None:
         """The trial, shrunk a little if need be, if intervals prove it. Later steps heed where it failed."""
         try:
             shape = trial.shape()
@@ -53,7 +53,7 @@ class Pointwise:
     def _remember(self, states: Array) -> None:
         self.troubles = np.hstack([self.troubles, states])[:, -_REMEMBERED:]
 
-    def constrain(self, program: ConicProgram, V: Array, trial: Trial, margin: float) -> None:
+    def constrain(self, program: ConicProgram, V: Array, trial: TrialFunction, margin: float) -> None:
         """On the edge, s is the rate at which the fall is lost as V rises, so the edge is free to move."""
         c = trial.V.coefficients
         powers = trial.V.powers

@@ -14,7 +14,7 @@ from workbench.support.arrays import Array
 
 
 @dataclass(frozen=True)
-class Trial:
+class TrialFunction:
     """V(z), where x = rest + axes z. It has a term, if only 0, for each monomial of degree 2 and up."""
 
     dynamics: ExactLoop
@@ -24,7 +24,7 @@ class Trial:
     V: Polynomial
 
     @classmethod
-    def starting(cls, dynamics: ExactLoop, box: Array, axes: Array) -> "Trial":
+    def starting(cls, dynamics: ExactLoop, box: Array, axes: Array) -> "TrialFunction":
         """V = |z|^2, where x = rest + axes z."""
         rest = dynamics.rest[: len(box), None]
         far = 10 * np.maximum(abs(box - rest).max(1), np.linalg.norm(axes, axis=1)[: len(box)])
@@ -35,16 +35,16 @@ class Trial:
     def n(self) -> int:
         return len(self.axes)
 
-    def with_coefficients(self, coefficients: Array) -> "Trial":
+    def with_coefficients(self, coefficients: Array) -> "TrialFunction":
         return replace(self, V=Polynomial(self.V.powers, coefficients))
 
-    def raised(self, degree: int, share: float) -> "Trial":
+    def raised(self, degree: int, share: float) -> "TrialFunction":
         """With room for this degree, and `share` of |z|^degree added so that V grows at that degree."""
         basis = Polynomial.ones(monomials(self.n, 2, degree))
         [top] = products([Polynomial.ones(2 * np.eye(self.n, dtype=int))], np.array([[degree // 2]]))
         return replace(self, V=combination([1, share, 0], [self.V, top, basis]))
 
-    def refitted(self) -> "Trial":
+    def refitted(self) -> "TrialFunction":
         """In coordinates that make the set round again."""
         change = around(self.edge)
         return replace(self, axes=self.axes @ change, V=self.V.substituted(change))

@@ -92,7 +92,7 @@ def _unit_form(g: Polynomial) -> tuple[Array, float]:
     return slopes / length, g.at_zero / length
 
 
-class Solved(NamedTuple):
+class SolvedIdentity(NamedTuple):
     margin: float
     grams: dict[tuple[int, ...], Gram]
     solution: Array
@@ -111,7 +111,7 @@ class Solved(NamedTuple):
         return Identity(weight=0 if empty else 1, squares=squares)
 
 
-def solve(goal: Polynomial, ansatz: Ansatz, least: float = 1e-10) -> Solved | None:
+def solve(goal: Polynomial, ansatz: Ansatz, least: float = 1e-10) -> SolvedIdentity | None:
     """The identity with the largest margin up to 1, if that is above `least`."""
     program = ConicProgram()
     equation = ConicEquation()
@@ -122,7 +122,11 @@ def solve(goal: Polynomial, ansatz: Ansatz, least: float = 1e-10) -> Solved | No
     grams = ansatz.multipliers(program, equation)
     program.vanishes(equation)
     solution = program.minimize([margin], [-1])
-    return None if solution is None or solution[margin] < least else Solved(solution[margin], grams, solution)
+    return (
+        None
+        if solution is None or solution[margin] < least
+        else SolvedIdentity(solution[margin], grams, solution)
+    )
 
 
 def even(degree: int) -> int:

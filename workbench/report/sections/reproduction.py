@@ -24,7 +24,7 @@ def reproduction_section(findings: Findings) -> Section:
         claim for item in findings.controllers.values() for claim in (*item.regions.values(), item.bounds)
     ]
     if any(claim and claim.certificate for claim in claims):
-        commands.append("workbench verify .    # re-check the certificates, without a solver")
+        commands.append("workbench verify .    # re-check the certificates, without searching again")
     blocks += [Paragraph("In the folder of this report:"), CodeListing("\n".join(commands))]
     listed = _without_long_data(findings.design_text)
     cut = "" if listed == findings.design_text else " (design.toml has the numbers that dots stand for)"
