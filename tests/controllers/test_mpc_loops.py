@@ -135,7 +135,7 @@ def test_a_run_is_the_same_alone_in_a_batch_in_scipy_and_after_pickling(predicti
 
 def test_a_plant_that_is_a_python_function_has_linear_prediction_only():
     system = control.nlsys(lambda t, x, u, params: u - x**3, states=["x"], inputs=["u"], outputs=["x"])
-    plant = wb.plants.from_system(system).with_limits(u=(0.9, 1.1))
+    plant = wb.plants.from_system(system, trace=False).with_limits(u=(0.9, 1.1))
     point = wb.operating_point(plant, inputs={"u": 1}, guess=[1])
     run = closed("mpc", plant, point, Q=100, loop=HALF).simulate([2], 6)
     assert (run.outputs[1].min(), run.states[0, -1]) == pytest.approx((0.9, 1), abs=1e-5)

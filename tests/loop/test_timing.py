@@ -185,7 +185,7 @@ def test_a_disturbance_acts_at_the_plant_between_ticks():
 @pytest.mark.parametrize("timing", [{"period": 0.2, "delay": 0.3}, {"delay": 0.3}])
 def test_a_python_function_runs_like_its_equations(timing):
     wrapped = wb.plants.from_system(
-        control.nlsys(lambda t, x, u, _: np.sin(x) + u, states=["x"], inputs=["u"], dt=0)
+        control.nlsys(lambda t, x, u, _: np.sin(x) + u, states=["x"], inputs=["u"], dt=0), trace=False
     )
     loops = [
         proportional(plant, wb.operating_point(plant, inputs={"u": 0}), 2, **timing)

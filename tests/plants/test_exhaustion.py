@@ -74,7 +74,7 @@ def test_a_python_function_stops_like_its_equations(dt):
         outputs=["Y"],
         dt=dt,
     )
-    wrapped = wb.plants.from_system(system, positive=True, catch="Y")
+    wrapped = wb.plants.from_system(system, trace=False, positive=True, catch="Y")
     runs = [
         response(*at_quota(plant, 18), {"family": "constant"}, [50], 30)
         for plant in (wrapped, stock(f"{dt}*B + {GROWTH} - C", dt))

@@ -9,32 +9,29 @@ import workbench as wb
 from tests.cases import closed, results_of, typed
 from workbench.plants.kinks import kinks
 from workbench.plants.linearization import linearize
-from workbench.plants.roles import OwnPlantSettings
-from workbench.plants.system_names import SystemNames
-from workbench.plants.wrapped import Wrapped
 
 
-def wrapped(rate, x=0):
+def wrapped(rate, x=0, trace=False):
     system = control.nlsys(lambda t, x, u, p: rate(x, u), None, inputs=["u"], states=["x"])
-    plant = Wrapped(system, SystemNames.of(system), {}, OwnPlantSettings())
+    plant = wb.plants.from_system(system, trace=trace)
     return plant, wb.operating_point(plant, inputs={"u": 0}, guess=[x])
 
 
 def on_a_stop(kind):
     if kind == "typed":
         return typed({"x": "0.1*x + u + 2e4*max(-x, 0)"}, inputs=["u"])
-    return wrapped(lambda x, u: 0.1 * x + u + 2e4 * np.maximum(-x, 0))
+    return wrapped(lambda x, u: 0.1 * x + u + 2e4 * np.maximum(-x, 0), trace=kind == "traced")
 
 
 @pytest.mark.parametrize("timing", [{}, {"period": 0.1}, {"delay": 0.1}])
-@pytest.mark.parametrize("kind", ["typed", "function"])
+@pytest.mark.parametrize("kind", ["typed", "function", "traced"])
 def test_a_loop_that_rests_on_a_stop_is_not_called_stable(kind, timing):
     loop = wb.Design(*on_a_stop(kind), {"law": {"family": "constant"}}, loop=timing).loop("law")
     assert not loop.stable
     assert "kink" in loop.margins.reason
 
 
-@pytest.mark.parametrize("kind", ["typed", "function"])
+@pytest.mark.parametrize("kind", ["typed", "function", "traced"])
 def test_the_report_gives_both_slopes(kind):
     notes = results_of(*on_a_stop(kind), {"law": {"family": "lqr"}}).findings.notes
     assert any("slope by x is -2e+04 on one side and 0.1 on the other" in note for note in notes)
@@ -60,8 +57,11 @@ def test_a_function_has_the_slopes_of_the_piece_that_it_rests_on(rate, x, slopes
     assert not kinks(plant, point)
 
 
-def test_dry_friction_is_a_kink():
-    assert not closed("constant", *wrapped(lambda x, u: u - x - np.sign(x))).stable
+@pytest.mark.parametrize("trace", [False, True])
+def test_dry_friction_leaves_no_linearization_at_standstill_but_does_elsewhere(trace):
+    assert not closed("constant", *wrapped(lambda x, u: u - x - np.sign(x), trace=trace)).stable
+    moving = closed("constant", *wrapped(lambda x, u: 3 + u - x - np.sign(x), 2, trace))
+    assert moving.poles == pytest.approx([-1])
 
 
 def test_a_kink_in_one_quadrant_is_found():

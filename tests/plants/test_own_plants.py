@@ -27,11 +27,17 @@ def as_equations(size):
     return wb.plants.equations(STAGES, inputs=["E"], parameters={"a": 0.8, "size": size})
 
 
-def as_system(size):
+def as_system(size, trace=False):
     def update(t, x, u, params):
         return size * stage_rates(x / size, u[0])
 
-    return wb.plants.from_system(control.nlsys(update, None, states=list(STAGES), inputs=["E"], dt=0))
+    return wb.plants.from_system(
+        control.nlsys(update, None, states=list(STAGES), inputs=["E"], dt=0), trace=trace
+    )
+
+
+def as_traced(size):
+    return as_system(size, trace=True)
 
 
 def regulated(build, size):
@@ -42,7 +48,7 @@ def regulated(build, size):
 
 
 @pytest.mark.parametrize("size", [1, 1e-6, 1e9])
-@pytest.mark.parametrize("build", [built_in, as_equations, as_system])
+@pytest.mark.parametrize("build", [built_in, as_equations, as_system, as_traced])
 def test_gains_poles_and_responses_are_the_same(build, size):
     record, reference = regulated(build, size), closed("lqr", *stage(), Q=2)
     assert_allclose(record.K * size, reference.controller.K, rtol=1e-7)
@@ -92,7 +98,7 @@ def test_a_system_gets_all_that_needs_no_equations_and_reasons_for_the_rest(tmp_
     system = control.nlsys(
         lambda t, x, u, p: p["a"] * x + x**3 + u, None, states=1, inputs=1, params={"a": -1}, dt=0
     )
-    plant = wb.plants.from_system(system)
+    plant = wb.plants.from_system(system, trace=False)
     point = wb.operating_point(plant, inputs={plant.inputs[0]: 0}, guess=[0.1])
     controllers = {"open": {"family": "constant"}, "sontag": {"family": "sontag"}}
     design = wb.Design(plant, point, controllers, regions={"samples": 8, "box": {"x_0": [-2, 2]}})

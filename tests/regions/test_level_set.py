@@ -224,7 +224,9 @@ def test_a_loop_that_is_too_large_gets_a_reason():
 
 
 def test_a_plant_without_equations_gets_a_reason():
-    plant = wb.plants.from_system(control.nlsys(lambda t, x, u, params: -x, states=["x"], inputs=0))
+    plant = wb.plants.from_system(
+        control.nlsys(lambda t, x, u, params: -x, states=["x"], inputs=0), trace=False
+    )
     assert (
         "equations"
         in found(closed("constant", plant, wb.operating_point(plant, inputs={}, guess=[0]))).reason

@@ -92,7 +92,7 @@ def test_a_python_function_and_a_planner():
         lambda t, x, u, p: p["a"] * x + u, states=["x"], inputs=["u"], params={"a": 1.0}, dt=1
     )
     for plant, controller in (
-        (wb.plants.from_system(system), {"family": "lqr"}),
+        (wb.plants.from_system(system, trace=False), {"family": "lqr"}),
         (wb.plants.equations({"x": "a*x + u"}, inputs=["u"], parameters={"a": 1}, dt=1), {"family": "mpc"}),
     ):
         point = wb.operating_point(plant, inputs={"u": 0}, guess=[0])

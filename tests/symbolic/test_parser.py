@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import workbench as wb
-from workbench.symbolic import Program, parse
+from workbench.symbolic import Program, Step, parse
 
 NAMES = {name: sp.Symbol(name, real=True) for name in ("x", "y")}
 
@@ -144,3 +144,19 @@ def test_any_text_is_an_expression_that_evaluates_or_a_design_error(text):
 def test_arithmetic_agrees_with_pythons(text):
     expected = eval(text, {"x": 0.7, "y": -1.3, "sin": math.sin})
     assert value(text, x=0.7, y=-1.3) == pytest.approx(expected, rel=1e-7, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "continuous"),
+    [
+        ("if_positive(x, sqrt(x), 0)", True),
+        ("if_positive(2*x - 2, x^2, 2 - x)", True),
+        ("if_positive(1 - abs(x), x, x^3)", True),
+        ("if_positive(1 - abs(x), x, x^2)", False),
+        ("if_positive(x - 1, x, 1.000001)", False),
+        ("if_positive(x^2 - 1, x, 1)", False),
+        ("if_positive(x, (x + 1)^40*(x + 2)^20, 1)", False),
+    ],
+)
+def test_a_choice_is_a_switch_unless_its_branches_meet(text, continuous):
+    assert parse(text, {"x": sp.Symbol("x")}).has(Step) != continuous

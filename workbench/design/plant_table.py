@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from workbench.plants import Plant
 from workbench.plants.registry import MODELS, Model, Reading
+from workbench.plants.traced import Traced
 from workbench.support.errors import DesignError, Problem, Problems, unknown
 from workbench.support.validation import Limit, Settings, Text, about, as_table, plain
 
@@ -75,8 +76,9 @@ def _placed(problem: Problem, keys: Mapping[str, Any], from_files: Collection[st
 
 def plant_tables(plant: Plant) -> dict[str, Any]:
     """The tables that describe this plant in a design file."""
-    arguments = plant.arguments or plant.parameters
+    arguments = plant.as_typed() if isinstance(plant, Traced) else plant.arguments or plant.parameters
     under_plant = plant.model in MODELS and MODELS[plant.model].under_plant
     own = arguments if under_plant else {"parameters": arguments}
     labels = {"limits": dict(plant.limits) or None, "units": plant.units or None}
+
     return plain({"plant": {"model": plant.model, **own}, **labels})

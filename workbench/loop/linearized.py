@@ -24,7 +24,7 @@ from workbench.plants.plant import Plant
 from workbench.records import Margins
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
-from workbench.symbolic import Maximum, Minimum
+from workbench.symbolic import Maximum, Minimum, Step
 
 _ON_A_LIMIT = 1e-7  # as a share of the input's scale
 _MOST_ON_LIMITS = 6  # each doubles the number of pieces
@@ -45,7 +45,8 @@ class LinearizedLoop:
         point = controller.point
         if controller.planner and controller.planner.why_not_linear:
             raise Refused(controller.planner.why_not_linear)
-        if assembly.diagram.discontinuous:
+        # A jump of a traced plant counts only if it lies at the point, where it is a kink.
+        if any(node.func is Step for value in assembly.diagram.expressions for node in value.atoms(Step)):
             raise Refused("the loop is discontinuous, so it has no linearization")
         if plant is not controller.plant and not rests_at(plant, point):
             raise Refused(

@@ -17,6 +17,7 @@ from workbench.loop.edges import slack_of_edges, under_a_root
 from workbench.loop.linearized import LinearizedLoop
 from workbench.plants.exhaustion import stopping_at_zero
 from workbench.plants.plant import Plant
+from workbench.plants.switching import with_ramps
 from workbench.plants.timing import Timing
 from workbench.simulation.dynamics import Dynamics, Functions
 from workbench.simulation.planning import Planning
@@ -85,7 +86,7 @@ class Wiring:
     @cached_property
     def stopping_plant(self) -> Plant:
         """The plant, made to stop at the edges of its domain."""
-        plant = self.plant
+        plant = with_ramps(self.plant, self.controller.point)
         if self._slack and plant.equations:
             plant = plant.with_equations(plant.equations.rewritten(partial(forgiving, slack=self._slack)))
         return stopping_at_zero(plant, self.controller.point.scale)

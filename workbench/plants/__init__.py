@@ -5,9 +5,9 @@ The models of the plug-ins are offered here too.
 
 from workbench.plants.matrix_form import state_space
 from workbench.plants.plant import Plant
+from workbench.plants.systems import from_system
 from workbench.plants.transfer import transfer_function
 from workbench.plants.typed import equations
-from workbench.plants.wrapped import from_system
 from workbench.support.plugins import offered_names
 
 __getattr__ = offered_names(

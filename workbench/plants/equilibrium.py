@@ -13,7 +13,7 @@ from scipy.stats import qmc
 from workbench.linear.stability import is_stable
 from workbench.plants.plant import Plant
 from workbench.plants.user_function import FunctionError
-from workbench.plants.wrapped import Wrapped
+from workbench.plants.wrapped import SystemPlant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.symbolic import Program
@@ -163,7 +163,7 @@ class Equilibria:
                         continue
             roots = [z for z in roots if np.isfinite(z).all() and self.is_root(z)]
         if not roots:
-            if isinstance(self.plant, Wrapped):
+            if isinstance(self.plant, SystemPlant):
                 self.plant.require_defined(self.guess[: self.size], self.guess[self.size :])
             raise raised or DesignError(
                 "no equilibrium was found from here; give a nearer guess, or check the inputs", "guess"

@@ -10,10 +10,10 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.wrapped import Wrapped
 from workbench.support.arrays import Array
-from workbench.symbolic import Choose, Magnitude, Maximum, Minimum
+from workbench.symbolic import Choose, Jump, Magnitude, Maximum, Minimum
 
 
-class Kink(NamedTuple):
+class PlantKink(NamedTuple):
     """The equation of a state or an output, whose slope by a state or an input has two values."""
 
     of: str
@@ -28,10 +28,12 @@ class Kink(NamedTuple):
         )
 
 
-_FOUND: WeakKeyDictionary[OperatingPoint, tuple[object, list[Kink]]] = WeakKeyDictionary()  # the last answer
+_FOUND: WeakKeyDictionary[OperatingPoint, tuple[object, list[PlantKink]]] = (
+    WeakKeyDictionary()
+)  # the last answer
 
 
-def kinks(plant: Plant, point: OperatingPoint) -> list[Kink]:
+def kinks(plant: Plant, point: OperatingPoint) -> list[PlantKink]:
     """Every kink at the point, but for those that only an input beyond its limits would meet."""
     source = plant.source if isinstance(plant, Wrapped) else plant.equations
     asked = (source, plant.pack(), plant.input_limits().tolist())  # alike for each loop of a sweep
@@ -40,18 +42,22 @@ def kinks(plant: Plant, point: OperatingPoint) -> list[Kink]:
     return _FOUND[point][1]
 
 
-def _search(plant: Plant, point: OperatingPoint) -> list[Kink]:
+def _search(plant: Plant, point: OperatingPoint) -> list[PlantKink]:
     with np.errstate(all="ignore"):
         if isinstance(plant, Wrapped):
             one, other = plant.slopes_on_both_sides(point.state, point.input)
             kinked = differ(one, other)
-        elif _has_corners(plant):
+        elif plant.equations and plant.equations.has(Choose, Magnitude, Maximum, Minimum):
             one, other, kinked = _around(plant, point)
+            if plant.equations.has(Jump):
+                jumps = _jumps(plant, point)
+                other = np.where(jumps, np.inf, other)
+                kinked |= jumps
         else:
             return []
     rows = plant.states + plant.outputs
     columns = plant.states + plant.inputs
-    return [Kink(rows[i], columns[j], (one[i, j], other[i, j])) for i, j in np.argwhere(kinked)]
+    return [PlantKink(rows[i], columns[j], (one[i, j], other[i, j])) for i, j in np.argwhere(kinked)]
 
 
 def kink_notes(plant: Plant, point: OperatingPoint) -> list[str]:
@@ -60,11 +66,25 @@ def kink_notes(plant: Plant, point: OperatingPoint) -> list[str]:
     return [f"T{str(kink)[1:]}. {consequence}" for kink in kinks(plant, point) if kink.of in plant.states][:1]
 
 
-def _has_corners(plant: Plant) -> bool:
-    if (equations := plant.equations) is None:
-        return False
-    parts = [*equations.update, *equations.outputs, *dict(equations.definitions).values()]
-    return any(part.has(Choose, Magnitude, Maximum, Minimum) for part in parts)
+def _jumps(plant: Plant, point: OperatingPoint) -> Array:
+    """Where a value changes by as much in a tiny step of a state or an input as in a longer one."""
+    size = len(plant.states)
+    centre = np.append(point.state, point.input)
+    lower, upper = np.hstack([np.tile([[-np.inf], [np.inf]], size), plant.input_limits()])
+    axes = np.diag(np.append(point.scale, point.input_scale))
+
+    def values(place: Array) -> Array:
+        x, u = np.split(np.clip(place, lower, upper), [size])
+        return np.append(plant.update(x, u), plant.measure(x, u))
+
+    near, far = (
+        np.transpose(
+            [np.ptp([values(centre + side * axis) for side in (-step, 0, step)], axis=0) for axis in axes]
+        )
+        for step in (1e-10, 1e-7)
+    )
+    rounding = 1e-13 * plant.sensitivity(point.state, point.input)[:, None]
+    return np.asarray((near > far / 2) & (near > rounding))
 
 
 def _around(plant: Plant, point: OperatingPoint) -> tuple[Array, Array, Array]:

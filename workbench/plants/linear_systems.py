@@ -9,6 +9,7 @@ from scipy import linalg
 from workbench.plants.matrix_form import StateSpacePlant
 from workbench.plants.plant import Plant
 from workbench.plants.transfer import TransferFunctionPlant, transfer_function
+from workbench.plants.user_system import UserSystem
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, under
 from workbench.support.validation import without_none
@@ -16,13 +17,14 @@ from workbench.support.validation import without_none
 _Matrices = tuple[Array, Array, Array]  # A, B and C
 
 
-def from_matrices(system: control.StateSpace, named: Plant, rows: list[int], more: dict[str, Any]) -> Plant:
-    """The system with the names of `named`, whose outputs are these `rows` of it, and with `more` keys."""
-    keys = {"A": system.A, "B": system.B, "states": named.states, "inputs": named.inputs}
-    if rows:
-        keys |= {"C": system.C[rows], "D": system.D[rows], "outputs": named.outputs}
-    plant = StateSpacePlant.build(**keys, **without_none({"dt": named.dt or None, **more}))
-    plant.notes = [*named.notes, *plant.notes]
+def from_matrices(described: UserSystem, more: dict[str, Any]) -> Plant:
+    """A `StateSpace` as a state-space plant, with `more` keys."""
+    system = described.source
+    keys = {"A": system.A, "B": system.B, "states": described.states, "inputs": described.inputs}
+    if rows := described.rows:
+        keys |= {"C": system.C[rows], "D": system.D[rows], "outputs": described.outputs}
+    plant = StateSpacePlant.build(**keys, **without_none({"dt": float(system.dt) or None, **more}))
+    plant.notes = [*described.notes, *plant.notes]
     return plant
 
 

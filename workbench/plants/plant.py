@@ -31,6 +31,11 @@ class Equations:
     outputs: Sequence[sp.Expr]
     definitions: Definitions = ()
 
+    def has(self, *kinds: type[sp.Function]) -> bool:
+        """Whether some expression has a node of one of these kinds."""
+        parts = [*self.update, *self.outputs, *dict(self.definitions).values()]
+        return any(part.has(*kinds) for part in parts)
+
     def rewritten(self, rewrite: Callable[[sp.Expr], sp.Expr]) -> "Equations":
         """These equations, with `rewrite` applied to each expression."""
         definitions = [(symbol, rewrite(value)) for symbol, value in self.definitions]

@@ -49,18 +49,20 @@ def call(
             return np.full(size or 1, np.nan)
         fault = f"raised {type(error).__name__}: {error}"
         where = _point_in_words(system, x, u, changed or {})
-        raise FunctionError(f"{_named(system, role, error)} {fault}, {where}; {_REMEDY}") from error
+        raise FunctionError(
+            f"{function_in_words(system, role, error)} {fault}, {where}; {_REMEDY}"
+        ) from error
     if size is not None and len(values) != size:
         each = "state" if role == "update" else "output"
         fault = f"returned {len(values)} values, {_point_in_words(system, x, u, changed or {})}"
-        raise FunctionError(f"{_named(system, role)} {fault}; return {size}, one for each {each}")
+        raise FunctionError(f"{function_in_words(system, role)} {fault}; return {size}, one for each {each}")
     return values
 
 
 _REMEDY = "correct the function, or keep the plant away from that point"
 
 
-def _named(system: control.NonlinearIOSystem, role: Role, error: Exception | None = None) -> str:
+def function_in_words(system: control.NonlinearIOSystem, role: Role, error: Exception | None = None) -> str:
     """The function's name, and the line in its file at which it failed."""
     function = system.updfcn if role == "update" else system.outfcn
     words = f"the system's {role} function {getattr(function, '__name__', type(function).__name__)}"

@@ -5,74 +5,67 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import control
 import numpy as np
 
 from workbench.plants.differences import RELATIVE_STEP, differ, slopes_on_both_sides
-from workbench.plants.linear_systems import from_matrices, from_transfer_function
-from workbench.plants.plant import Plant
+from workbench.plants.plant import Equations, Plant
 from workbench.plants.roles import OwnPlantSettings
-from workbench.plants.system_names import SystemNames, as_names, numeric_parameters, unused
-from workbench.plants.user_function import FunctionError, Role, call
+from workbench.plants.user_function import FunctionError, Role
+from workbench.plants.user_system import UserSystem
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError
-from workbench.support.old_paths import with_released_keywords
-from workbench.support.validation import without_none
-
-_OPEN_TIME_BASE = "the system's time base is open (dt=None); give it dt=0, or its time step"
+from workbench.support.errors import DesignError, Refused
 
 
-class Wrapped(Plant):
-    """A python-control system, without equations."""
+class SystemPlant(Plant):
+    """A plant with the signals and parameters of a python-control system."""
 
     model = "system"
 
-    def __init__(
-        self,
-        source: control.NonlinearIOSystem,
-        names: SystemNames,
-        parameters: Mapping[str, Any],
-        settings: OwnPlantSettings,
-    ) -> None:
+    def __init__(self, source: UserSystem, parameters: Mapping[str, Any], settings: OwnPlantSettings) -> None:
+        super().__init__(source.states, source.inputs, source.outputs, parameters, float(source.source.dt))
         self.source = source
-        self.names = names
-        self.notes = names.notes
-        super().__init__(names.states, names.inputs, names.outputs, parameters, float(source.dt))
-        self.letters = {}
-        for name in parameters:  # a parameter's symbol must not be a signal's, nor another's
-            self.letters[name] = unused(
-                name, [*self.signals, *(other for other in parameters if other != name)]
-            )
         self.settings = settings
+        self.notes = source.notes
+        self.letters = source.letters(parameters)
         self.positive = settings.positive
         self.roles = settings.roles(self)
 
+    def require_defined(self, x: Array, u: Array) -> None:
+        """Raise a FunctionError if a function raises here, even for being outside its domain."""
+        self.source.call("update", x, u, self.parameters, strict=True)
+        self.source.call("output", x, u, self.parameters, strict=True)
+
+
+class Wrapped(SystemPlant):
+    """A python-control system, without equations."""
+
+    def __init__(
+        self, source: UserSystem, parameters: Mapping[str, Any], settings: OwnPlantSettings, why: str = ""
+    ) -> None:
+        super().__init__(source, parameters, settings)
+        self.why_not_traced = why
+        if why:
+            self.notes = [*self.notes, f"The system is not traced into equations, since {why}"]
+
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same system with these parameter values."""
-        return Wrapped(self.source, self.names, parameters, self.settings)
+        return Wrapped(self.source, parameters, self.settings, self.why_not_traced)
 
-    def _call(self, role: Role, x: Array, u: Array, parameters: Mapping[str, Any] | None) -> Array:
-        values = parameters or self.parameters
-        # An unchanged parameter goes back as the user's own object: it may be an integer or a list.
-        changed = {
-            name: values[name]
-            for name in self.parameters
-            if not np.array_equal(values[name], self.source.params[name])
-        }
-        return call(self.source, role, x, u, changed)
+    def written_out(self, purpose: str) -> Equations:
+        """Refuses `purpose`, with the reason why there are no equations."""
+        if self.why_not_traced:
+            raise Refused(
+                f"{purpose} needs the plant's equations, and it has none since {self.why_not_traced}"
+            )
+        return super().written_out(purpose)
 
     def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
         """The system's `dynamics`; NaN outside its domain."""
-        return self._call("update", x, u, parameters)
+        return self.source.call("update", x, u, parameters or self.parameters)
 
     def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
         """Those of the system's outputs that are not states."""
-        return self._call("output", x, u, parameters)[self.names.rows] if self.names.rows else np.empty(0)
-
-    def require_defined(self, x: Array, u: Array) -> None:
-        """Raise a FunctionError if a function raises here, even for being outside its domain."""
-        call(self.source, "update", x, u, strict=True)
-        call(self.source, "output", x, u, strict=True)
+        return self.source.call("output", x, u, parameters or self.parameters)
 
     def _require_time_invariance(self, x: Array, u: Array) -> None:
         """A probe beside this point: it finds the usual forcing, and proves nothing."""
@@ -81,11 +74,13 @@ class Wrapped(Plant):
         roles: tuple[Role, ...] = ("update", "output")
         for role in roles:
             try:
-                first = call(self.source, role, x, u)
+                first = self.source.call(role, x, u, self.parameters)
             except FunctionError:  # the plant may never come here
                 continue
             for time in (0, 0.37, 3, 41.3, 1e6 + 0.1):
-                if not np.array_equal(first, call(self.source, role, x, u, time=time), equal_nan=True):
+                if not np.array_equal(
+                    first, self.source.call(role, x, u, self.parameters, time), equal_nan=True
+                ):
                     cause = "depends on time" if time else "is random, or keeps a state of its own"
                     raise DesignError(
                         f"the system {cause}; make what varies an input, a state or a parameter"
@@ -121,77 +116,3 @@ class Wrapped(Plant):
             jumps = np.isinf(gentler) & ~np.isnan(left + right)  # as dry friction does; it counts as flat
             smooth = ~differ(left, right) & ~np.isnan(left + right)
             return np.where(smooth, (left + right) / 2, np.where(jumps, 0.0, gentler))
-
-
-@with_released_keywords
-def from_system(
-    system: control.NonlinearIOSystem | control.TransferFunction,
-    *,
-    positive: bool = False,
-    **roles: Any,
-) -> Plant:
-    """A plant from a time-invariant system of python-control.
-
-    A `TransferFunction` or `StateSpace` becomes a plant with equations, as from `transfer_function` or
-    `state_space`. Any other system is simulated through python-control, which is slow, and gets no certified
-    region; its numeric `params` are the parameters.
-
-    Parameters
-    ----------
-    system : control.TransferFunction, control.StateSpace or control.NonlinearIOSystem
-        Its states, inputs and time base must be declared. A label such as x[0] becomes x_0; but a transfer
-        function whose signals were given no names gets u and y, or u1, u2, ... and y1, y2, ...
-        If an output has the name y of a state, and is not that state, the state becomes y_state.
-    positive : bool, optional
-        Declare that no state can be negative: the operating point must be positive, and in a run a state
-        stops at 0. By default states have any sign.
-    **roles
-        The keys by which a plug-in says what the signals mean.
-
-    Returns
-    -------
-    Plant
-
-    Raises
-    ------
-    DesignError
-        The system is not fully declared, its names clash, or a role names no signal of it.
-
-    Examples
-    --------
-    >>> import control
-    >>> import workbench as wb
-    >>> system = control.nlsys(lambda t, x, u, params: u - x**3, states=["x"], inputs=["u"], dt=0)
-    >>> wb.plants.from_system(system)
-    <system plant: states ['x'], inputs ['u']>
-    >>> wb.plants.from_system(control.tf([1], [1, 2, 1]))
-    <transfer-function plant: states ['x1', 'x2'], inputs ['u']>
-    """
-    own = without_none({"positive": positive or None, **roles})
-    if isinstance(system, control.TransferFunction):
-        if system.dt is None and system.poles().size:
-            raise DesignError(_OPEN_TIME_BASE)
-        keys = {
-            "dt": float(system.dt) if system.dt else None,
-            "inputs": _chosen_names(system.input_labels, "u"),
-            "outputs": _chosen_names(system.output_labels, "y"),
-        }
-        return from_transfer_function(system, without_none(keys) | own)
-    if not isinstance(system, control.NonlinearIOSystem) or not system.nstates or system.ninputs is None:
-        raise DesignError(
-            "give a control.TransferFunction, or a StateSpace or NonlinearIOSystem whose states and "
-            "inputs are declared"
-        )
-    if system.dt is None:
-        raise DesignError(_OPEN_TIME_BASE)
-    wrapped = Wrapped(system, SystemNames.of(system), numeric_parameters(system), OwnPlantSettings(**own))
-    if isinstance(system, control.StateSpace):
-        # One with too many states, or with a name such as "sin", has no equations but still runs.
-        with contextlib.suppress(DesignError):
-            return from_matrices(system, wrapped, wrapped.names.rows, own)
-    return wrapped
-
-
-def _chosen_names(labels: list[str], letter: str) -> list[str] | None:
-    """None if the labels are python-control's defaults."""
-    return None if labels == [f"{letter}[{i}]" for i in range(len(labels))] else as_names(labels)

@@ -197,6 +197,8 @@ class _Setter:
     def _call(self, value: sp.Expr) -> Row:
         name = value.func.__name__
         arguments = [self.row(argument) for argument in value.args]
+        if name == "Jump":  # it stands only as the test of a choice
+            return arguments[0]
         if name == "Magnitude":
             return _bracket(arguments[0], "||")
         if name == "Choose":

@@ -15,6 +15,7 @@ from workbench.loop.linearized import holds_the_point
 from workbench.loop.specification import ControllerSpec
 from workbench.plants.kinks import kink_notes
 from workbench.plants.linearization import matrices
+from workbench.plants.traced import Traced
 from workbench.records import (
     ControllerRecord,
     Findings,
@@ -140,6 +141,7 @@ def _version(distribution: str) -> str:
 
 def _plant(design: Design) -> PlantRecord:
     plant = design.plant
+    parameters = plant.as_typed().get("parameters", {}) if isinstance(plant, Traced) else plant.parameters
     return PlantRecord(
         model=plant.model,
         description=summary(type(plant)),
@@ -148,8 +150,8 @@ def _plant(design: Design) -> PlantRecord:
         outputs=list(plant.outputs),
         dt=plant.dt,
         equations=plant.formulas(),
-        parameters=plain(plant.parameters),
-        symbols={name: plant.letters.get(name, name) for name in plant.parameters},
+        parameters=plain(parameters),
+        symbols={name: plant.letters.get(name, name) for name in parameters},
         first_index=plant.first_index,
         hypotheses=plant.hypotheses(design.point.input),
         limits=dict(plant.limits),

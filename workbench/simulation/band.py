@@ -30,7 +30,7 @@ _ROUNDING = 1e-13  # of the scale: motion below this is no transient
 
 
 @dataclass(frozen=True, eq=False)
-class Sizes:
+class BandSizes:
     """The band of some runs. Each array is (judged signals, runs), or has one column for all."""
 
     centre: Array
@@ -48,7 +48,7 @@ class Sizes:
         """How far each of these values of the judged signals is from the centre, as a share of the scale."""
         return np.abs(values - self.centre) / self.scale
 
-    def along(self, values: Array) -> tuple[Array, "Sizes"]:
+    def along(self, values: Array) -> tuple[Array, "BandSizes"]:
         """One run's deviation at each time, from `values` of shape (signals, times); and its sizes after."""
         distance = self.distance(values)
         shares = np.maximum(self.share, np.fmax.accumulate(np.where(self.grows, distance, 0), axis=1))
@@ -99,13 +99,13 @@ class Band:
         amplitudes /= np.where(stays, np.inf, steps)
         return cls(unscaled, True, bool(first.any()), forced or bool(amplitudes.any()), amplitudes)
 
-    def sizes(self, dynamics: Dynamics, starts: Array, rtol: float) -> Sizes:
+    def sizes(self, dynamics: Dynamics, starts: Array, rtol: float) -> BandSizes:
         """The sizes with which runs from these `starts`, of shape (states, runs), begin."""
         count = dynamics.errors or dynamics.size
         ones = np.ones((count, 1))
         centre = 0 * ones if dynamics.errors else dynamics.rest[:count, None]
         scale = ones if dynamics.errors else dynamics.scale[:count, None]
-        scales = Sizes(centre, scale, ones, ones < 0, 0 * ones)
+        scales = BandSizes(centre, scale, ones, ones < 0, 0 * ones)
         if not self.unscaled.any():
             return scales
         first = np.zeros(starts.shape[1]) if dynamics.errors else dynamics.deviation(starts)
@@ -115,7 +115,7 @@ class Band:
         error = rtol if dynamics.errors else (atol[:count] + rtol * np.abs(centre)) / scale
         least = np.where(own, np.minimum(10 * error / BAND, 1), 0)
         share = np.where(own, np.maximum(first, least), 1.0)
-        return Sizes(centre, scale, share, own & (self.disturbed | (first <= _ROUNDING)), least)
+        return BandSizes(centre, scale, share, own & (self.disturbed | (first <= _ROUNDING)), least)
 
 
 SCALES = Band()

@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from workbench.records import OUTCOMES
-from workbench.simulation.band import BAND, Band, Sizes, judged_rows
+from workbench.simulation.band import BAND, Band, BandSizes, judged_rows
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.schedule import Segment
 from workbench.support.arrays import Array
@@ -51,7 +51,7 @@ class Tally:
     window_low: Array  # (3, plant states and then tracking errors, runs), between the marks
     window_high: Array
     at_marks: Array  # (4, likewise, runs)
-    sizes: Sizes  # of the band, at the end
+    sizes: BandSizes  # of the band, at the end
     last_outside: Array  # the last time outside the band, as of each event and of the end: (events + 1, runs)
     total: Array
     saturated: Array

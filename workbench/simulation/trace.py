@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from workbench.simulation.band import BAND, SCALES, Band, Sizes, judged_rows
+from workbench.simulation.band import BAND, SCALES, Band, BandSizes, judged_rows
 from workbench.simulation.compiled.logged import LoggedRun
 from workbench.simulation.dynamics import SAME_TIME, Dynamics, Simulable
 from workbench.simulation.outcome import Ending
@@ -30,7 +30,7 @@ class Trace:
     constants: Array  # (constants, segments)
     segment: Array  # of each time
     code: Ending
-    sizes: Sizes  # of its band, at the end
+    sizes: BandSizes  # of its band, at the end
     plans: Plans | None = None
 
     def at(self, times: Array, rows: Array) -> Array:
@@ -116,7 +116,7 @@ def _sample(
     signals: Callable[[Array], Array],
     run: SolverRun,
     grid: Array,
-    sizes: Sizes,
+    sizes: BandSizes,
 ) -> tuple[Array, Array, Array]:
     """The grid and the solver's steps, with more points at each extreme and the last entry to the band."""
     knots = np.array(run.knots)

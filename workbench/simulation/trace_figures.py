@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.simulation.band import Band, Sizes, judged_rows, last_outside
+from workbench.simulation.band import Band, BandSizes, judged_rows, last_outside
 from workbench.simulation.batch import Batch
 from workbench.simulation.dynamics import Dynamics, Simulable
 from workbench.simulation.outcome import FINER, Ending, Tally, judge, marks, nearly_settled, too_coarse
@@ -48,7 +48,7 @@ def measured_trace(
     return traced, batch
 
 
-def _tally(trace: Trace, dynamics: Dynamics, segments: Sequence[Segment], sizes: Sizes) -> Tally:
+def _tally(trace: Trace, dynamics: Dynamics, segments: Sequence[Segment], sizes: BandSizes) -> Tally:
     time = trace.time
     signals = trace.signals
     edges = marks(segments, dynamics.dt)

@@ -1,7 +1,7 @@
 """Expressions: reading them safely, writing them back, and turning them into functions."""
 
 from workbench.symbolic.lowering import Definitions
-from workbench.symbolic.nodes import LAYER, Choose, Constant, Magnitude, Maximum, Minimum, Step, clip
+from workbench.symbolic.nodes import LAYER, Choose, Constant, Jump, Magnitude, Maximum, Minimum, Step, clip
 from workbench.symbolic.parser import check_name, parse
 from workbench.symbolic.program import Program, StagedProgram, inline
 from workbench.symbolic.text import to_text
@@ -11,6 +11,7 @@ __all__ = [
     "Choose",
     "Constant",
     "Definitions",
+    "Jump",
     "Magnitude",
     "Maximum",
     "Minimum",

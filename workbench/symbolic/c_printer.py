@@ -12,7 +12,7 @@ import sympy as sp
 
 from workbench.symbolic.c_syntax import Identifiers, literal, statement
 from workbench.symbolic.lowering import ELEMENTARY, RECIPROCALS
-from workbench.symbolic.nodes import LAYER, Choose, Magnitude, Maximum, Minimum, Step, atan2
+from workbench.symbolic.nodes import LAYER, Choose, Jump, Magnitude, Maximum, Minimum, Step, atan2
 
 HELPERS = {
     "lesser": """\
@@ -126,6 +126,8 @@ class CPrinter:
         if isinstance(node, atan2):  # adding 0 turns -0 into 0, which keeps the angle in (-pi, pi]
             y, x = (self._code(part) for part in node.args)
             return f"atan2({y} + 0.0, {x} + 0.0)", _ATOM
+        if node.func is Jump:
+            return self._translate(Choose(node.args[0], 1, 0))
         if node.func is Choose:
             test, above, below = (self._code(part) for part in node.args)
             return f"({test} > 0.0 ? {above} : {below})", _ATOM

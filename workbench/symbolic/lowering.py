@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from workbench.symbolic.nodes import LAYER, Choose, Magnitude, Maximum, Minimum, Step, atan2
+from workbench.symbolic.nodes import LAYER, Choose, Jump, Magnitude, Maximum, Minimum, Step, atan2
 
 Definitions = Sequence[tuple[sp.Symbol, sp.Expr]]
 """Named intermediate values; each may use the others."""
@@ -82,6 +82,8 @@ class Lowering:
         if isinstance(node, atan2):
             return self.lower(node.in_pieces())
         operands = ", ".join(self.lower(argument) for argument in node.args)
+        if node.func is Jump:
+            return self.assign(f"choose({operands}, 1.0, 0.0)")
         if node.func is Step:
             return self.assign(f"minimum(maximum({operands} * {1 / LAYER!r}, 0.0), 1.0)")
         if node.func in RECIPROCALS:

@@ -67,6 +67,10 @@ class Step(sp.Function):
         return sp.S.Zero
 
 
+class Jump(Step):
+    """1 where s > 0, else 0, with no ramp. Choose(Jump(s), a, b) is a choice whose branches may not meet."""
+
+
 class atan2(sp.Function):
     """atan2(y, x): the angle of the point (x, y), in (-pi, pi], and 0 at the origin.
 

@@ -18,9 +18,16 @@ import sympy as sp
 
 from workbench.support import size_limits
 from workbench.support.errors import DesignError
+from workbench.symbolic.choices import as_kink, as_ramp
 from workbench.symbolic.hints import unknown_function, unknown_name
 from workbench.symbolic.nodes import Magnitude, Maximum, Minimum, Step, atan2
 from workbench.symbolic.program import Program
+
+
+def _if_positive(test: sp.Expr, above: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+    kink = as_kink(test, above, otherwise)
+    return as_ramp(test, above, otherwise) if kink is None else kink
+
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     **{
@@ -36,8 +43,14 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "ln": sp.log,
     "log10": lambda x: sp.log(x) / sp.log(10),
     "atan2": atan2,
+    "if_positive": _if_positive,
 }
-_ALSO_NAMES = ("ln", "log10", "atan2")  # design files may use these as names; a "(" tells the function
+_ALSO_NAMES = (
+    "ln",
+    "log10",
+    "atan2",
+    "if_positive",
+)  # design files may use these as names; a "(" tells the function
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWERED = str.maketrans(_RAISED + "⁺⁻", "0123456789+-")
 _NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
@@ -62,7 +75,7 @@ def parse(text: str, names: Mapping[str, sp.Expr]) -> sp.Expr:
         raise DesignError(
             f"longer than {size_limits.EXPRESSION_CHARACTERS} characters; simplify the expression"
         )
-    return _Parser(text.translate(_TYPOGRAPHY), names).read()
+    return _ExpressionParser(text.translate(_TYPOGRAPHY), names).read()
 
 
 class _Token(NamedTuple):
@@ -71,7 +84,7 @@ class _Token(NamedTuple):
     column: int
 
 
-class _Parser:
+class _ExpressionParser:
     def __init__(self, text: str, names: Mapping[str, sp.Expr]) -> None:
         self.text = text
         self.names = {"pi": sp.pi, **names}
@@ -198,6 +211,8 @@ class _Parser:
             values = [self.number(argument, token) for argument in arguments]
             result = Program(stand_ins, [FUNCTIONS[token.text](*stand_ins)])(values)[0]
             return self.closed(_literal(self.real(result, token)))
+        if token.text == "if_positive" and sp.count_ops(arguments[0]) > size_limits.EXPRESSION_CHARACTERS:
+            self.fail("this test is too long; give its parts names", token)
         if token.text == "exp":  # SymPy rewrites exp(n log x) as x^n, past the limit on powers
             for term in sp.Add.make_args(arguments[0]):
                 if term.has(sp.log) and abs(term.as_coeff_Mul()[0]) > size_limits.EXPRESSION_DEGREE:
@@ -211,6 +226,9 @@ class _Parser:
         elif token.text == "atan2":
             if count != 2:
                 self.fail("atan2 takes two arguments; write atan2(y, x)", token)
+        elif token.text == "if_positive":
+            if count != 3:
+                self.fail("write if_positive(test, value where the test is above 0, value elsewhere)", token)
         elif count != 1:
             others = {"log": "; for base b write log(x)/log(b)", "atan": "; for two write atan2(y, x)"}
             self.fail(f"{token.text} takes one argument{others.get(token.text, '')}", token)

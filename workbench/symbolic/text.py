@@ -15,9 +15,11 @@ class _Printer(StrPrinter):
 
     def _print_Function(self, call: sp.Function) -> str:
         name = call.func.__name__
+        if name == "Jump":  # it stands only as the test of a choice
+            return str(self._print(call.args[0]))
         return f"{_NAMES.get(name, name)}({self.stringify(call.args, ', ')})"
 
 
 def to_text(expression: sp.Expr) -> str:
-    """The text that `parse` reads back. Only `Choose`, which users cannot type, is for display alone."""
+    """The text that `parse` reads back."""
     return str(_Printer().doprint(expression)).replace("**", "^")

@@ -190,7 +190,7 @@ class Frame(FunctionWriter):
     def band_deviations(self, condition: Vector, *points: tuple[Memory, Memory]) -> list[Vector]:
         """What is compared with the band at each point, which is given by its states and its results.
 
-        Where `condition` holds, a size that grows first takes these points into its peak. See `Sizes`.
+        Where `condition` holds, a size that grows first takes these points into its peak. See `BandSizes`.
         """
         layout = self.layout
         largest = [self.accumulator() for _ in points]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from workbench.simulation.band import SCALES, Band, Sizes
+from workbench.simulation.band import SCALES, Band, BandSizes
 from workbench.simulation.batch import Batch
 from workbench.simulation.compiled.kernel import Kind, kernel
 from workbench.simulation.compiled.layout import Layout, length
@@ -57,7 +57,7 @@ def run_compiled(
     return batch
 
 
-def _tally(runs: "Runs", segments: Sequence[Segment], sizes: Sizes, times: Array) -> tuple[Tally, Array]:
+def _tally(runs: "Runs", segments: Sequence[Segment], sizes: BandSizes, times: Array) -> tuple[Tally, Array]:
     """Take the runs through their segments. Also gives their signals at `times`."""
     dynamics = runs.dynamics
     edges, times = (_snapped(some, segments) for some in (marks(segments, dynamics.dt), times))
@@ -133,7 +133,7 @@ def _prepared(
     segments: Sequence[Segment],
     rtol: float,
     max_steps: int,
-    sizes: Sizes | None,
+    sizes: BandSizes | None,
 ) -> "Runs":
     """Without the `sizes` of their band, the runs gather no figures."""
     alike = all(value.shape[1] == 1 for segment in segments for value in segment.values.values())
