@@ -103,3 +103,9 @@ def test_the_integral_does_not_wind_up():
     )
     assert with_it.settling_time < without.settling_time / 5
     assert with_it.minimum["x"] > -0.3 > -0.99 > without.minimum["x"]
+
+
+def test_a_root_that_the_controller_shares_stays_in_it():
+    plant = wb.plants.transfer_function([1], [1, 1])
+    law = wb.controllers.linear(plant, wb.operating_point(plant), num=[2, 0], den=[1, 0])
+    assert wb.Loop(plant, law).poles == pytest.approx([0, -3])

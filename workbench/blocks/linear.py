@@ -118,7 +118,8 @@ def state_space_of(num: float | list[float], den: float | list[float], dt: float
     if len(bottom) == 1 or not len(top):
         return LinearSystem.static(top.sum() / bottom[0], dt)
     order = len(bottom) - 1
-    whole = transfer_function(top, bottom, dt=dt).jacobian(np.zeros(order), np.zeros(1))
+    states = [f"x{i}" for i in range(order)]  # named, so that none is cancelled: it runs as it is given
+    whole = transfer_function(top, bottom, dt=dt, states=states).jacobian(np.zeros(order), np.zeros(1))
     return LinearSystem(
         whole[:order, :order], whole[:order, order:], whole[order:, :order], whole[order:, order:], dt
     )

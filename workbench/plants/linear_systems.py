@@ -8,6 +8,7 @@ from scipy import linalg
 
 from workbench.plants.matrix_form import StateSpacePlant
 from workbench.plants.plant import Plant
+from workbench.plants.shared_roots import cancelled
 from workbench.plants.transfer import TransferFunctionPlant, transfer_function
 from workbench.plants.user_system import UserSystem
 from workbench.support.arrays import Array
@@ -38,6 +39,7 @@ def from_transfer_function(system: control.TransferFunction, keys: dict[str, Any
     D = np.zeros((system.noutputs, system.ninputs))
     for i, j in np.ndindex(D.shape):
         num, den = system.num[i][j], system.den[i][j]
+        num, den, _ = cancelled(num, den, bool(system.dt)) if num.any() else (num, den, [])
         if not num.any() or len(num) == len(den) == 1:
             D[i, j] = num[0] / den[0]
             continue
