@@ -18,6 +18,7 @@ from workbench.controllers.mpc import mpc
 from workbench.controllers.pid import pid
 from workbench.controllers.place import place
 from workbench.controllers.sontag import sontag
+from workbench.controllers.systems import from_system
 from workbench.support.lazy import lazy_names
 from workbench.support.plugins import offered_names
 
@@ -26,6 +27,7 @@ _OWN = [
     "constant",
     "diagram",
     "expression",
+    "from_system",
     "hinf",
     "integrator",
     "jurdjevic_quinn",

@@ -18,7 +18,7 @@ from workbench.plants.timing import Timing
 from workbench.plants.transfer import Coefficients
 from workbench.support import size_limits
 from workbench.support.errors import DesignError, Problems
-from workbench.support.validation import Positive, about, without_none
+from workbench.support.validation import Flag, Positive, about, without_none
 
 
 @family("linear")
@@ -34,6 +34,9 @@ def linear(
     B: Annotated[Entries | None, about("a column for each measured signal")] = None,
     C: Annotated[Entries | None, about("u = u* + C z + D e")] = None,
     D: Annotated[Entries | None, about("default: 0")] = None,
+    discrete: Annotated[
+        Flag, about("it is in z, for the loop's period, though the plant is continuous")
+    ] = False,
     prewarp: Annotated[Positive | None, about("a frequency that Tustin's rule is to keep exact")] = None,
     unwind: Annotated[Positive | None, about("anti-windup rate; default: the loop's mean pole")] = None,
 ) -> Controller:
@@ -59,6 +62,8 @@ def linear(
     A, B, C, D : 2D array_like, optional
         In place of `num` and `den`. D is 0 by default, and D alone is a static gain. A single row or column
         may be a list.
+    discrete : bool, optional
+        Take it in z, for one period of the loop, on a continuous plant too.
     prewarp : float, optional
         With a period, the frequency at which the controller in steps responds exactly as the continuous one,
         such as that of a notch. It is in radians per unit of time, and below pi / period.
@@ -86,6 +91,9 @@ def linear(
     >>> wb.Loop(plant, law).poles.real.round(6).tolist()
     [-1.0, -2.0]
     """
+    if discrete and not timing.step:
+        raise DesignError("a controller in z needs a period; give the loop one", "discrete")
+    step = timing.step if discrete or plant.dt else 0
     rows = measured_rows(plant, measure)
     matrices = without_none({"A": A, "B": B, "C": C, "D": D})
     if num is None and den is None:
@@ -101,12 +109,11 @@ def linear(
             "num and den lead from one signal to one input; for more, give A, B, C and D", "num"
         )
     else:
-        controller = state_space_of(num, den, plant.dt)
-    if plant.dt:
-        controller = replace(controller, dt=timing.step)
+        controller = state_space_of(num, den, step)
+    controller = replace(controller, dt=step)
     notes = []
     period = timing.period
-    if prewarp and period and not plant.dt and len(controller.A):
+    if prewarp and period and not step and len(controller.A):
         if prewarp * period >= math.pi:
             raise DesignError(f"give less than pi / {period:g}, half the sampling rate", "prewarp")
         controller = bilinear(controller, period, prewarp)
