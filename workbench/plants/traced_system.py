@@ -23,7 +23,7 @@ from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.symbolic import Program
 from workbench.symbolic.tracing.arrays import as_recorded
-from workbench.symbolic.tracing.expressions import Expressions
+from workbench.symbolic.tracing.expressions import TracedExpressions
 from workbench.symbolic.tracing.paths import on_every_path
 from workbench.symbolic.tracing.reach import Reach
 from workbench.symbolic.tracing.scalar import Recorded, Tape, Untraceable, Value, record, refuse
@@ -185,7 +185,7 @@ class _Tracer:
             refuse("it depends on time")
         constants = _by_symbol(symbols, free)
         taken = {*source.states, *source.inputs, *source.outputs, *(symbol.name for symbol in constants)}
-        found = Expressions([*update, *outputs], constants, taken)
+        found = TracedExpressions([*update, *outputs], constants, taken)
         parts = [*found.results, *dict(found.definitions).values()]
         if any(part.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I) for part in parts):
             refuse("one of its branches has no finite value")

@@ -28,7 +28,7 @@ _OPERATIONS: dict[str, Callable[..., sp.Expr]] = {
 }
 
 
-class Expressions:
+class TracedExpressions:
     """The `results` in SymPy, for parameters with these `values`. No definition has a name that is `taken`.
 
     Attributes
