@@ -14,7 +14,7 @@ from workbench.support.arrays import Array
 def plant_block(plant: Plant, point: OperatingPoint, pushes: Sequence[sp.Symbol] = ()) -> Block:
     """The block from the plant's inputs to its outputs. Each of `pushes` is added to one state's update."""
     equations = plant.equations or linear_equations(plant, point)
-    definitions = list(equations.definitions)
+    definitions = [pair for pair in equations.definitions if pair[0] not in plant.dead_times]
     updates = list(equations.update)
     python = None
     if plant.equations is None:

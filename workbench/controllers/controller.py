@@ -24,6 +24,9 @@ from workbench.support.released_labels import LawSystem
 from workbench.support.validation import Settings, as_table, settings_of, summary
 
 Arguments = ParamSpec("Arguments")
+_UNEQUAL = (
+    "The design leaves out the differences between the dead times; the runs, poles and margins include them."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +185,11 @@ class Controller:
         return replace(self, design=replace(self.design, **facts))
 
     @property
+    def design_timing(self) -> Timing:
+        """Its `timing`, with the dead time that all the plant's paths have as a part of the delay."""
+        return self.timing.before(self.plant.common_dead_time)
+
+    @property
     def period(self) -> float:
         """The time after which the ticks of all its blocks repeat; 0 if none has a period."""
         return common_period([block.period for block in self.blocks if block.period])
@@ -332,17 +340,27 @@ def family(name: str, *, any_plant: bool = False) -> Callable[[Writer[Arguments]
             if not any_plant and not plant.inputs:
                 raise Refused("the plant has no input")
 
+            whole = timing.before(plant.common_dead_time)
+
             def write(model: Plant, there: OperatingPoint) -> Controller:
                 if takes_timing:
-                    return function(model, there, timing, **dict(checked))
-                return function(model.with_timing(timing), there, **dict(checked))
+                    return function(model, there, whole, **dict(checked))
+                return function(model.with_timing(whole), there, **dict(checked))
 
             controller = write(plant, point) if any_plant else plant.designed(write, point)
-            if not timing.is_ideal:
-                reason = f"a guarantee for the ideal loop does not hold for a {timing.in_words()} one"
+            if not whole.is_ideal or plant.dead_times:
+                reason = (
+                    f"a guarantee for the ideal loop does not hold for a {whole.in_words() or 'delayed'} one"
+                )
                 controller = controller.with_design(theorem=None, no_theorem=reason, decay=None, claim=None)
+            if plant.has_unequal_dead_times and (
+                controller.design.K is not None or controller.design.gamma or controller.planner
+            ):
+                controller = controller.with_design(notes=[*controller.design.notes, _UNEQUAL])
             untimed = plant if plant.timing.is_ideal else plant.with_timing(Timing())
-            return replace(controller.with_design(family=name, settings=checked.given()), plant=untimed)
+            return replace(
+                controller.with_design(family=name, settings=checked.given()), plant=untimed, timing=timing
+            )
 
         public = [argument for argument in signature.parameters.values() if argument.name != "timing"]
         vars(design)["__signature__"] = signature.replace(parameters=public)

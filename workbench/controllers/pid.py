@@ -252,6 +252,8 @@ def _cost_of_the_default_filter(
     """A note if the loop would have clearly more phase margin, or be stable, with next to no filter."""
     if not (lags := [gains.filter for gains in loops if gains.filter]):
         return []
+    if plant.has_unequal_dead_times:  # which the model here leaves out
+        return ["The derivative has the default filter, kd / (10 kp). Give the key filter to set it."]
     sharp = [replace(gains, filter=0 if timing.step else 1e-5 * gains.filter) for gains in loops]
     try:
         driven = driven_plant(plant, point, timing, rows)

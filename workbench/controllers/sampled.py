@@ -27,7 +27,7 @@ def between_ticks(plant: Plant, timing: Timing, A: Array, B: Array) -> tuple[Arr
 
 def breaks_algebraic_loops(plant: Plant, timing: Timing) -> bool:
     """Whether time passes between a command and any reading that depends on it."""
-    return bool(timing.delay or (timing.period and not plant.dt))
+    return bool(timing.delay or plant.dead_times or (timing.period and not plant.dt))
 
 
 def require_followable(Phi: Array) -> None:

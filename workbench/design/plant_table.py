@@ -30,8 +30,31 @@ def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str,
         missing = f"this key is required; choose from {', '.join(known)}"
         raise DesignError(missing if model is None else unknown("model", model, known), "model")
     if MODELS[model].under_plant:
-        return MODELS[model].build(**rest), {}
+        return _with_own_keys(MODELS[model], rest, folder)
     return _with_parameters(MODELS[model], rest, folder)
+
+
+def _with_own_keys(model: Model, keys: dict[str, Any], folder: Path) -> tuple[Plant, dict[str, Any]]:
+    """A plant whose keys stand under [plant] itself, or in the files that some of them name."""
+    files = (
+        {key: keys.pop(key) for key in model.reader.keys.model_fields if key in keys} if model.reader else {}
+    )
+    if not (model.reader and files):
+        return model.build(**keys), {}
+    reading = model.reader.read(model.reader.keys(**files), keys, folder)
+    found = {name: value for name, value in reading.arguments.items() if name not in keys}
+    try:
+        plant = model.build(**reading.arguments)
+    except DesignError as error:
+        in_file = (next(iter(files)),)
+        raise DesignError(
+            Problem(in_file, problem.describe(None))
+            if problem.key[:1] and problem.key[0] in found
+            else problem
+            for problem in error.problems
+        ) from None
+    plant.notes = [*reading.notes, *plant.notes]
+    return plant, found
 
 
 def _with_parameters(model: Model, keys: dict[str, Any], folder: Path) -> tuple[Plant, dict[str, Any]]:

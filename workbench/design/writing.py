@@ -10,6 +10,7 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from workbench.plants.registry import MODELS
 from workbench.support.toml_text import to_toml
 
 
@@ -17,6 +18,12 @@ def with_parameters_written_out(text: str, columns: Mapping[str, Any]) -> str:
     """The design with the values from its files in place of their names, and its comments kept."""
 
     def edited(document: Any) -> Any:
+        model = MODELS[document["plant"]["model"]]
+        if model.under_plant and model.reader:
+            for key in set(document["plant"]) & set(model.reader.keys.model_fields):
+                del document["plant"][key]
+            document["plant"].update(copy.deepcopy(dict(columns)))
+            return document
         for key in set(document["plant"]) - {"model", "parameters"}:
             del document["plant"][key]
         document["plant"].setdefault("parameters", {})

@@ -54,7 +54,11 @@ def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
     lags: dict[sp.Symbol, float] = {}
     for block in diagram.blocks:
         updates = {state.symbol: state.update for state in block.discrete_states}
-        if block.offset:  # a late copy of a state, for a delay that ends between ticks
+        if block.offset and updates:  # a late copy of a state, for a delay that ends between ticks
+            if not block.hidden or lags.keys() & set(updates.values()):
+                raise Refused(
+                    "a dead time of the plant ends between ticks, in a way that a proof cannot follow"
+                )
             definitions |= updates
             lags |= dict.fromkeys(updates.values(), block.offset)
         elif not block.hidden:

@@ -45,6 +45,10 @@ class Approximation:
     fastest_rate: float = 1.0  # of the loop, which sets the lag of a rate limit
     delays: Mapping[float, Cells] | Pade = field(default_factory=dict)
 
+    def has_cells_for(self, delay: float) -> bool:
+        """Whether this run has chosen cells for a delay of this length."""
+        return not isinstance(self.delays, Pade) and delay in self.delays
+
     def of_delay(self, delay: float) -> Cells | Pade:
         """That of a delay of this length."""
         return self.delays if isinstance(self.delays, Pade) else self.delays.get(delay, Cells(1, 1))
@@ -104,6 +108,7 @@ def _shape_of_delayed_signals(plant: Plant, controller: Controller, timing: Timi
     has_corner |= bool(np.isfinite(plant.input_limits()).any()) and any(
         value.has(*controller.signals.excess) for value in values
     )
+    has_corner |= bool(plant.dead_times) and bool(np.isfinite(plant.input_limits()).any())
     return "cornered" if has_corner or timing.rate else "smooth"
 
 
@@ -127,7 +132,7 @@ class Approximations:
     def fastest_rate(self) -> float:
         """Of the loop without its delays, or else of the plant."""
         loop = self.loop
-        if not self.are_needed:
+        if not (self.are_needed or loop.plant.dead_times):
             return 1.0
         A = matrices(loop.plant, loop.point)[0]
         if loop.linearized and not loop.law_dt:
@@ -150,12 +155,15 @@ class Approximations:
         return float(np.abs(np.linalg.eigvals(A)).max()) if np.isfinite(A).all() else 0.0
 
     def for_a_run(
-        self, duration: float, drive: Drive, start: Array | None, noisy: bool, coarse: bool
+        self, duration: float, drive: Drive, start: Array | None, noisy: bool, coarse: bool, disturbed: bool
     ) -> Approximation:
         """The cells that these signals need, for runs from this plant state."""
-        if not self.delays:
-            return Approximation(self.fastest_rate)
         loop = self.loop
+        delays = self.delays
+        if (disturbed or noisy) and not loop.dt:  # a held input then has a part that is not held
+            delays = sorted({*delays, *(delay for _, delay in loop.plant.dead_times.values())})
+        if not delays:
+            return Approximation(self.fastest_rate)
         frequencies = [signal.pace(duration) for signal in drive.signals]
         fastest = max(self.fastest_rate, self._fastest_rate_at(start), *frequencies)
         shape: Shape = "coarse"
@@ -166,9 +174,7 @@ class Approximations:
                 else _shape_of_delayed_signals(loop.plant, loop.controller, loop.timing, drive)
             )
         # A jump that one delay hands on may go into another.
-        jumps = [*drive.jumps, *(self.delays if len(self.delays) > 1 and shape != "coarse" else ())]
-        cells = {delay: cells_for(delay, fastest, duration, jumps, shape) for delay in self.delays}
+        jumps = [*drive.jumps, *(delays if len(delays) > 1 and shape != "coarse" else ())]
+        cells = {delay: cells_for(delay, fastest, duration, jumps, shape) for delay in delays}
         # Coarse cells may have a rate limit's lag as long as a share of the delay, which is less stiff.
-        return Approximation(
-            min(self.fastest_rate, 1 / self.delays[-1]) if coarse else self.fastest_rate, cells
-        )
+        return Approximation(min(self.fastest_rate, 1 / delays[-1]) if coarse else self.fastest_rate, cells)

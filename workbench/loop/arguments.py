@@ -29,6 +29,8 @@ def read_values(wiring: Wiring, parameters: Values, gains: Values, runs: int) ->
     """The parameters and gains by their slots, each as (entries, 1 or runs)."""
     slots = wiring.dynamics.slots
     values = _values(slots, "plant", parameters or {}, runs) | _values(slots, "gain", gains or {}, runs)
+    for name in parameters or {}:
+        wiring.plant.check_can_vary(name)
     _check_parameters(wiring.plant, {name: values[f"plant.{name}"] for name in parameters or {}})
     return values
 

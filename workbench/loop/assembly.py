@@ -15,6 +15,7 @@ from workbench.diagram import AlgebraicLoop, Block, Diagram, DiagramBuilder, Sig
 from workbench.loop.actuation import Actuator
 from workbench.loop.approximation import Approximation
 from workbench.loop.course import Drive
+from workbench.loop.dead_times import dead_time_blocks
 from workbench.loop.orders import Order
 from workbench.loop.sensors import Sensors
 from workbench.loop.sources import Sources
@@ -64,7 +65,7 @@ def assemble(
     approximation : Approximation
     """
     point = controller.point
-    builder = DiagramBuilder([*plant.signals, *controller.names], plant.dt)
+    builder = DiagramBuilder([*plant.signals, *map(str, plant.dead_times), *controller.names], plant.dt)
     sources = Sources(builder, controller, drive, 1 / approximation.fastest_rate)
     orders: Sequence[Order] = ()
     if part := timing.part_in_use:
@@ -91,9 +92,15 @@ def assemble(
 
     law = sources.following([_on_estimates(block, controller, readings) for block in controller.blocks])
     observer = [_observer(controller, actuators, readings)] if controller.observer else []
+    delays = dead_time_blocks(builder, plant, actuators)
     process_noise = builder.block("noise")
     pushes = [process_noise.from_outside("push", name) for name in plant.states] if noisy else []
-    blocks = [plant_block(plant, point, pushes), *map(_without_unused, (*law, *observer)), *builder.blocks()]
+    blocks = [
+        plant_block(plant, point, pushes),
+        *map(_without_unused, (*law, *observer)),
+        *builder.blocks(),
+        *delays,
+    ]
     blocks = [
         block.approximated(builder.names, approximation.of_delay(block.delay))
         if isinstance(block, ExactDelay)
@@ -151,7 +158,7 @@ def _observer(
     assert observer is not None
     sources = dict(readings)
     for index, actuator in enumerate(actuators):
-        sources[controller.plant.u[index]], earlier = actuator.expected(controller.timing.delay)
+        sources[controller.plant.u[index]], earlier = actuator.expected(controller.design_timing.delay)
         if observer.earlier_inputs:
             sources[observer.earlier_inputs[index]] = earlier
     return observer.block.rewired(sources)

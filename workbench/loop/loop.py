@@ -139,7 +139,7 @@ class Loop:
     @property
     def is_ideal(self) -> bool:
         """Whether nothing in it is sampled, delayed or limited in rate."""
-        return self.timing.is_ideal and not self.approximations.are_needed
+        return self.timing.is_ideal and not (self.approximations.are_needed or self.plant.dead_times)
 
     @property
     def _shortest_interval(self) -> tuple[str, float]:
@@ -174,9 +174,10 @@ class Loop:
         """The loop with what this course writes into its equations, for runs from this plant state."""
         self.check_duration(course.duration)
         drive = course.drive(self.plant, self.point, self.point.state if start is None else start)
-        if not (noisy or drive.references or drive.varies or self.approximations.are_needed):
+        disturbed = bool(course.disturbances and self.plant.dead_times)
+        if not (noisy or disturbed or drive.references or drive.varies or self.approximations.are_needed):
             return self.wiring
-        approximation = self.approximations.for_a_run(course.duration, drive, start, noisy, coarse)
+        approximation = self.approximations.for_a_run(course.duration, drive, start, noisy, coarse, disturbed)
         return Wiring(self.plant, self.controller, self.timing, noisy, drive, approximation)
 
     @property
@@ -331,8 +332,9 @@ class Loop:
         --------
         >>> import workbench as wb
         >>> plant = wb.plants.transfer_function([1], [1, 1])
-        >>> loop = wb.Loop(plant, wb.controllers.pid(plant, wb.operating_point(plant), kp=2, ki=2))  # L = 2 /
-        s >>> round(float(control.margin(loop.opened(at="u"))[1]), 3) 90.0
+        >>> loop = wb.Loop(plant, wb.controllers.pid(plant, wb.operating_point(plant), kp=2, ki=2))
+        >>> round(float(control.margin(loop.opened(at="u"))[1]), 3)  # L = 2 / s
+        90.0
         """
         return opened_at(self, at)
 

@@ -107,6 +107,8 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
     ]
     if unseen := [signal.name for signal in controller.signals.integrated if signal not in observer.measured]:
         notes.append(f"It is the estimate of {', '.join(unseen)} that is held, so a steady error can remain.")
+    if controller.plant.has_unequal_dead_times:
+        notes.append("The observer's model has only the shortest of the plant's dead times.")
     if controller.signals.references:
         notes.append("The law's gains take no account of the observer; the loop's margins include it.")
     notes += controller.plant.roles.observer_notes([symbol.name for symbol in observer.measured])
@@ -136,18 +138,22 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
         raise Refused(
             f"(A, C) is not detectable: {names} does not show the mode at {show_pole(pole)}; measure more"
         )
-    Phi, Q, R = _between_ticks(plant, controller.timing, A, C, Q, R)
-    gain, covariance = riccati(Phi.T, C.T, Q, R, controller.timing.step, 1 / point.scale)  # the dual of LQR
+    Phi, Q, R = _between_ticks(plant, controller.design_timing, A, C, Q, R)
+    gain, covariance = riccati(
+        Phi.T, C.T, Q, R, controller.design_timing.step, 1 / point.scale
+    )  # the dual of LQR
 
-    builder = LawBuilder(plant, point, controller.block.names, timing=controller.timing)
+    builder = LawBuilder(plant, point, controller.block.names, timing=controller.design_timing)
     hats = [builder.names.fresh(f"{name}_hat") for name in plant.states]
     update, outputs = _model(builder, hats, settings.kind)
     earlier = []
     ahead = None
-    if controller.timing.period:
+    if controller.design_timing.period:
         earlier = [builder.names.fresh(f"{name}_earlier") for name in plant.inputs]
         ahead = PeriodModel(builder, hats, update, A, earlier)
-        if not dt or controller.timing.delay_parts[1]:  # a tick reads the outputs before the input changes
+        if (
+            not dt or controller.design_timing.delay_parts[1]
+        ):  # a tick reads the outputs before the input changes
             outputs = [y.xreplace(dict(zip(plant.u, earlier, strict=True))) for y in outputs]
     predicted = [[*hats, *outputs][row] for row in rows]
     errors = [builder.define(f"e_{y.name}", y - guess) for y, guess in zip(measured, predicted, strict=True)]

@@ -7,9 +7,10 @@ from workbench.plants.matrix_form import state_space
 from workbench.plants.plant import Plant
 from workbench.plants.systems import from_system
 from workbench.plants.transfer import transfer_function
+from workbench.plants.transfer_matrix import transfer_matrix
 from workbench.plants.typed import equations
 from workbench.support.plugins import offered_names
 
 __getattr__ = offered_names(
-    __name__, ["Plant", "equations", "from_system", "state_space", "transfer_function"]
+    __name__, ["Plant", "equations", "from_system", "state_space", "transfer_function", "transfer_matrix"]
 )

@@ -1,17 +1,26 @@
 """What transfer functions and state-space plants share: their names, and their rest at the origin."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Annotated
 
+import control
+import numpy as np
+import sympy as sp
 from pydantic import Field
 
+from workbench.linear.system import LinearSystem
 from workbench.plants.plant import Plant
 from workbench.plants.roles import OwnPlantSettings
+from workbench.plants.timing import Timing
+from workbench.records import Formula
 from workbench.support import size_limits
-from workbench.support.errors import Problems
+from workbench.support.errors import DesignError, Problems
 from workbench.support.validation import NonNegative, Text, about
-from workbench.symbolic import check_name
+from workbench.symbolic import Definitions, Program, check_name
 
+DeadTime = Annotated[NonNegative | None, about("the dead time from the input")]
 SignalNames = Annotated[list[Text], Field(max_length=size_limits.STATES)]
 
 
@@ -57,6 +66,59 @@ class LinearPlant(Plant):
                 taken[name] = f"one of the {key}"
         problems.check()
         self.roles = settings.roles(self)
+
+    def delayed(self, source: sp.Symbol, parameter: str) -> sp.Symbol:
+        """The input as it was before the dead time that is this parameter, if the plant has that one."""
+        if parameter not in self.parameters:
+            return source
+        self.structural = (*self.structural, parameter)
+        if not (delay := self.parameters[parameter]):
+            return source
+        Timing(delay=delay).fitted([source.name], self.dt)
+        if self.positive:
+            raise DesignError(
+                "a plant whose states stop at 0 takes no dead time; give it under [loop]", "delay"
+            )
+        late = next((late for late, path in self.dead_times.items() if path == (source, delay)), None)
+        if late is None:
+            name = parameter.replace("delay", "delayed") if "_" in parameter else f"{source}_delayed"
+            late = sp.Symbol(name + "_" * (name in self.signals))
+            self.dead_times = {**self.dead_times, late: (source, delay)}
+        return late
+
+    @property
+    def undelayed(self) -> Definitions:
+        """The definition of each delayed input, as it is at rest."""
+        return [(late, source) for late, (source, _) in self.dead_times.items()]
+
+    def formulas(self) -> list[Formula]:
+        """The equations, with each dead time written out."""
+        delayed = {
+            late.name: sp.Function(source.name)(sp.Symbol("t") - sp.Float(delay))
+            for late, (source, delay) in self.dead_times.items()
+        }
+        return [replace(line, value=delayed.get(line.name, line.value)) for line in super().formulas()]
+
+    def with_its_dead_times(self) -> LinearSystem:
+        """The plant from its inputs to its states and outputs, with its exact dead times."""
+        assert self.equations is not None
+        signals = [*self.x, *self.u, *self.dead_times]
+        results = [*self.equations.update, *self.x, *self.equations.outputs, *dict(self.undelayed).values()]
+        program = Program([*signals, *self.parameter_symbols], results)
+        whole = program.jacobian([*np.zeros(len(signals)), *self.pack()], len(signals))
+        n = len(self.x)
+        delays = tuple(delay for _, delay in self.dead_times.values())
+        names = (self.inputs, self.states + self.outputs)
+        return LinearSystem(
+            whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:], self.dt, *names, delays
+        )
+
+    @cached_property
+    def system(self) -> control.NonlinearIOSystem:
+        """With dead times it is a `control.StateSpace`, with Padé's states after its own."""
+        if not self.dead_times:
+            return super().system
+        return control.ss(self.with_its_dead_times().to_control(), name="plant")
 
 
 def _numbered(letter: str, size: int) -> Sequence[str]:

@@ -51,6 +51,8 @@ def _jacobian_nearby(plant: Plant, point: OperatingPoint, step: float) -> Array:
 
 def linearize(plant: Plant, point: OperatingPoint) -> control.StateSpace:
     """The plant's exact linearization, in deviations from the point. Outputs are as `plant.system`'s."""
+    if plant.dead_times:  # only a linear plant has any
+        return control.ss(plant.system, name="linearization")
     for note in kink_notes(plant, point):
         warnings.warn(note, stacklevel=2)
     A, B, C, D = matrices(plant, point)

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from workbench.linear.controllability import stuck_pole
 from workbench.linear.stability import show_pole
 from workbench.plants.linear_plant import LinearPlant, LinearPlantSettings
+from workbench.plants.matlab_file import MatlabFile, read_matrices
 from workbench.plants.plant import Equations, Plant
-from workbench.plants.registry import keys_under_plant
+from workbench.plants.registry import FileReader, keys_under_plant
 from workbench.records import Formula
 from workbench.support import size_limits
 from workbench.support.arrays import Array
@@ -32,7 +33,7 @@ class StateSpaceSettings(LinearPlantSettings):
     D: Annotated[Rows | None, about("a row for each output, a column for each input; default: 0")] = None
 
 
-@keys_under_plant(StateSpaceSettings)
+@keys_under_plant(StateSpaceSettings, FileReader(MatlabFile, read_matrices))
 class StateSpacePlant(LinearPlant):
     """A linear plant, given by its matrices A, B, C and D."""
 

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
@@ -94,6 +94,11 @@ class Plant(ReleasedPlantNames):
     roles: Roles = Roles()
     timing = Timing()  # of the loop that a law is designed for
     equations: Equations | None = None
+    # A definition of `equations` that stands for a delayed input -> that input, and its dead time. The
+    # definition
+    # itself leaves the delay out, which is right at rest; a loop puts a block in its place.
+    dead_times: Mapping[sp.Symbol, tuple[sp.Symbol, float]] = {}
+    structural: Collection[str] = ()  # parameters that shape a loop's blocks, and so are fixed within a run
     _remade: tuple[str, ...] = ("system",)  # cached properties that a copy works out again
 
     def __init__(
@@ -148,6 +153,31 @@ class Plant(ReleasedPlantNames):
     def vanishing(self) -> Sequence[str]:
         """The states that all go to 0 in a collapse."""
         return self.roles.vanishing or (self.states if self.positive else ())
+
+    @property
+    def common_dead_time(self) -> float:
+        """The dead time that every path from an input has at least."""
+        if not self.dead_times:
+            return 0.0
+        assert self.equations is not None
+        if any(value.has(*self.u) for value in (*self.equations.update, *self.equations.outputs)):
+            return 0.0
+        return min(delay for source, delay in self.dead_times.values() if source in self.u)
+
+    @property
+    def has_unequal_dead_times(self) -> bool:
+        """Whether some path from an input has more dead time than the common one."""
+        return any(
+            delay > self.common_dead_time for source, delay in self.dead_times.values() if source in self.u
+        )
+
+    def check_can_vary(self, parameter: str) -> None:
+        """Raise a DesignError if this parameter cannot differ within a run, or within a batch of runs."""
+        if parameter in self.structural:
+            raise DesignError(
+                f"{parameter} is a dead time, which is fixed within a run and a batch; vary it by a "
+                "scenario's parameters, by [variants] or by a sweep"
+            )
 
     # What a model may know.
 

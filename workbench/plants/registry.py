@@ -51,10 +51,13 @@ MODELS: dict[str, Model] = {}
 SHARED_READERS: list[Callable[[Model], FileReader | None]] = []  # for the models that have none of their own
 
 
-def keys_under_plant(settings: type[Settings]) -> Callable[[type[Built]], type[Built]]:
+def keys_under_plant(
+    settings: type[Settings], reader: FileReader | None = None
+) -> Callable[[type[Built]], type[Built]]:
     """A class decorator that registers a model whose keys stand under `[plant]` itself.
 
     The class is called with one argument, the checked `settings`, and keeps those given in `arguments`.
+    A `reader` takes some of them from files.
     """
 
     def register(kind: type[Built]) -> type[Built]:
@@ -63,7 +66,12 @@ def keys_under_plant(settings: type[Settings]) -> Callable[[type[Built]], type[B
 
         kind.build = build
         MODELS[kind.model] = Model(
-            summary(kind), settings, build, under_plant=True, rests_at_origin=kind.rests_at_origin
+            summary(kind),
+            settings,
+            build,
+            under_plant=True,
+            rests_at_origin=kind.rests_at_origin,
+            reader=reader,
         )
         return kind
 

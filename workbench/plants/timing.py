@@ -110,6 +110,10 @@ class Timing(Extensible):
         timing._dt = dt
         return timing
 
+    def before(self, dead_time: float) -> "Timing":
+        """With a plant's dead time added to the delay, as a design allows for it."""
+        return self.model_copy(update={"delay": self.delay + dead_time}) if dead_time else self
+
     def in_words(self) -> str:
         """What the loop has, such as "sampled and delayed"."""
         parts = {"sampled": self.period, "delayed": self.delay, "rate-limited": self.rate}

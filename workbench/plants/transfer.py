@@ -20,7 +20,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from workbench.plants.linear_plant import LinearPlant, LinearPlantSettings
+from workbench.plants.linear_plant import DeadTime, LinearPlant, LinearPlantSettings
 from workbench.plants.plant import Equations, Plant
 from workbench.plants.registry import keys_under_plant
 from workbench.plants.shared_roots import cancelled, remaining, shifted
@@ -47,6 +47,7 @@ class TransferFunctionSettings(LinearPlantSettings):
 
     num: Annotated[Coefficients, about("the numerator's coefficients, the highest power of s or z first")]
     den: Annotated[Coefficients, about("the denominator's, likewise")]
+    delay: DeadTime = None
     realization: Annotated[Realization | None, about("default: states about as large as the output")] = None
 
 
@@ -69,36 +70,16 @@ class TransferFunctionPlant(LinearPlant):
             given = {"num": num, "den": den}
             _check_degrees(num, den)
         order = len(den) - 1
-        super().__init__(settings, (order, 1, 1), dict(given))
+        super().__init__(settings, (order, 1, 1), without_none({**given, "delay": settings.delay}))
         self.is_biproper = len(num) == len(den)
-        self.realization = settings.realization or _well_scaled(num, den, bool(self.dt))
-        if len(self.realization.weights) != order or (self.realization.shift and not self.dt):
-            raise DesignError(
-                f"give {order} weights, and a shift only with dt; or remove this", "realization"
-            )
-        self.equations = self._observer_form()
+        self.realization = settings.realization or well_scaled(num, den, bool(self.dt))
+        top = self.symbol("num")[-order - self.is_biproper :]
+        bottom = self.symbol("den")[-order - 1 :]
+        update, output = observer_form(
+            self.x, self.delayed(self.u[0], "delay"), top, bottom, self.realization, self.dt
+        )
+        self.equations = Equations(update, [output], self.undelayed)
         self.notes = notes + remaining(num, den, bool(self.dt))
-
-    def _observer_form(self) -> Equations:
-        x = self.x
-        (u,) = self.u
-        order = len(self.x)
-        shift = self.realization.shift
-        den = self.symbol("den")[-order - 1 :]
-        num = self.symbol("num")[-order - self.is_biproper :]
-        num = [sp.S.Zero] * (order + 1 - len(num)) + num
-        if shift:
-            num, den = shifted(num), shifted(den)
-        direct = num[0] / den[0]
-        weights = self.realization.weights
-        update = []
-        for k in range(order):
-            change = ((num[k + 1] - direct * den[k + 1]) * u - den[k + 1] * x[0]) / den[0]
-            change *= _exact(weights[0] / weights[k])
-            if k + 1 < order:
-                change += _exact(weights[k + 1] / weights[k]) * x[k + 1]
-            update.append(shift * x[k] + change)
-        return Equations(update, [x[0] + direct * u])
 
     def state_sizes(self, state: Array, output_sizes: Array) -> Array:
         """Each state is about as large as the output."""
@@ -119,7 +100,35 @@ class TransferFunctionPlant(LinearPlant):
         return super().rebuild({**parameters, "realization": self.realization.given()})
 
 
-def _check_degrees(num: Array, den: Array) -> None:
+def observer_form(
+    x: Sequence[sp.Symbol],
+    u: sp.Expr,
+    num: Sequence[sp.Expr],
+    den: Sequence[sp.Expr],
+    realization: Realization,
+    dt: float,
+) -> tuple[list[sp.Expr], sp.Expr]:
+    """The update of each state, and the output, as at the top of this file."""
+    order = len(x)
+    weights = realization.weights
+    if len(weights) != order or (realization.shift and not dt):
+        raise DesignError(f"give {order} weights, and a shift only with dt; or remove this", "realization")
+    num = [*[sp.S.Zero] * (order + 1 - len(num)), *num]
+    if realization.shift:
+        num, den = shifted(num), shifted(list(den))
+    direct = num[0] / den[0]
+    update = []
+    for k in range(order):
+        change = ((num[k + 1] - direct * den[k + 1]) * u - den[k + 1] * x[0]) / den[0]
+        change *= _exact(weights[0] / weights[k])
+        if k + 1 < order:
+            change += _exact(weights[k + 1] / weights[k]) * x[k + 1]
+        update.append(realization.shift * x[k] + change)
+    return update, (x[0] if x else 0) + direct * u
+
+
+def check_proper(num: Array, den: Array) -> None:
+    """Raise a DesignError unless these coefficients, without leading zeros, can be realized."""
     if not len(den):
         raise DesignError("the denominator is 0; give a coefficient other than 0", "den")
     if len(num) > len(den):
@@ -129,16 +138,20 @@ def _check_degrees(num: Array, den: Array) -> None:
             "are not swapped",
             "num",
         )
+    with np.errstate(all="ignore"):
+        ratios = np.concatenate([num / den[0], den / den[0], den / num[0] if len(num) else []])
+    if np.abs(ratios).max() > 1e150:
+        raise DesignError("the coefficients are too far apart for floating point; change the units", "den")
+
+
+def _check_degrees(num: Array, den: Array) -> None:
+    check_proper(num, den)
     if len(den) == 1:
         raise DesignError(
             "this is a static gain, and a plant needs a state; add the lag of the actuator or the sensor, as "
             f"in den = [{0.01 * den[0]:g}, {den[0]:g}], or with dt a step of delay, den = [{den[0]:g}, 0]",
             "den",
         )
-    with np.errstate(all="ignore"):
-        ratios = np.concatenate([num / den[0], den / den[0], den / num[0] if len(num) else []])
-    if np.abs(ratios).max() > 1e150:
-        raise DesignError("the coefficients are too far apart for floating point; change the units", "den")
 
 
 def _exact(ratio: float) -> sp.Expr:
@@ -146,8 +159,10 @@ def _exact(ratio: float) -> sp.Expr:
     return sp.Rational(ratio) if 2.0**-20 <= ratio <= 2.0**20 else sp.Float(ratio)
 
 
-def _well_scaled(num: Array, den: Array, discrete: bool) -> Realization:
-    order = len(den) - 1
+def well_scaled(num: Array, den: Array, discrete: bool) -> Realization:
+    """The states that are about as large as the output."""
+    if not (order := len(den) - 1):
+        return Realization(weights=[])
     if discrete:
         mean_pole = -den[1] / den[0] / order
         if mean_pole <= 0.5:
@@ -179,6 +194,7 @@ def transfer_function(
     num: ArrayLike,
     den: ArrayLike,
     *,
+    delay: float | None = None,
     dt: float = 0,
     states: Sequence[str] | None = None,
     inputs: Sequence[str] | None = None,
@@ -194,6 +210,8 @@ def transfer_function(
     ----------
     num, den : array_like
         The coefficients, the highest power of s first; or of z, when `dt` is above 0.
+    delay : float, optional
+        A dead time from the input, which is a parameter too.
     dt : float, optional
         The time step; by default 0, for continuous time.
     states, inputs, outputs : sequence of str, optional
@@ -217,4 +235,6 @@ def transfer_function(
     [0.5]
     """
     names = {"states": states, "inputs": inputs, "outputs": outputs}
-    return TransferFunctionPlant.build(**without_none({"num": num, "den": den, "dt": dt, **names}))
+    return TransferFunctionPlant.build(
+        **without_none({"num": num, "den": den, "delay": delay, "dt": dt, **names})
+    )

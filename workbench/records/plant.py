@@ -69,3 +69,6 @@ class LinearRecord:
     B: Array
     poles: Array  # complex; saved as [re, im]
     stabilizable: bool
+    rga: Array | None = (
+        None  # the relative gain array at rest, with a row for each output; for several inputs
+    )

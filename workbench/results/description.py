@@ -9,7 +9,9 @@ import numpy as np
 from workbench.controllers.controller import FAMILIES
 from workbench.design.design import Design
 from workbench.linear.controllability import stuck_pole
+from workbench.linear.relative_gains import relative_gains
 from workbench.linear.stability import poles
+from workbench.linear.system import LinearSystem
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.loop.specification import ControllerSpec
@@ -27,6 +29,7 @@ from workbench.records import (
 from workbench.simulation.band import BAND, has_given_scale
 from workbench.simulation.many import SLOW
 from workbench.studies.scenario import Scenario
+from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
 from workbench.support.validation import plain, summary
 from workbench.symbolic import LAYER
@@ -54,7 +57,9 @@ def describe(design: Design) -> Findings:
         title=design.title,
         plant=_plant(design),
         operating_point=PointRecord(point.state, point.input, point.output, point.scale, point.method),
-        linearization=LinearRecord(A, B, poles(A, plant.dt), stuck_pole(A, B, plant.dt) is None),
+        linearization=LinearRecord(
+            A, B, poles(A, plant.dt), stuck_pole(A, B, plant.dt) is None, _rga(design)
+        ),
         scenarios={name: _scenario(design, scenario) for name, scenario in design.scenarios.items()},
         controllers={name: _controller(design, name) for name in design.specs},
         box={name: (low, high) for name, (low, high) in zip(plant.states, design.box.tolist(), strict=True)},
@@ -67,6 +72,15 @@ def describe(design: Design) -> Findings:
         design_text=design.text,
         cost=design.cost.model_dump() if design.cost else None,
     )
+
+
+def _rga(design: Design) -> Array | None:
+    """Of the outputs or, if the plant has none, of its states."""
+    plant = design.plant
+    A, B, C, D = matrices(plant, design.point)
+    if not plant.outputs:
+        C, D = np.eye(len(A)), 0 * B
+    return relative_gains(LinearSystem(A, B, C, D, plant.dt)) if len(plant.inputs) > 1 else None
 
 
 def _scenario(design: Design, scenario: Scenario) -> ScenarioRecord:

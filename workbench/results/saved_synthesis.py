@@ -53,10 +53,12 @@ def _with_constants(own: Controller, constants: Mapping[str, Any]) -> Controller
     def restored(plant: Plant, point: OperatingPoint) -> Controller:
         rows = measured_rows(plant, settings["measure"])
         given = {key: settings[key] for key in ("Ws", "Wu", "Wt")}
-        problem, errors, inputs = weighted_problem(plant, point, own.timing, rows, given, settings["weights"])
+        problem, errors, inputs = weighted_problem(
+            plant, point, own.design_timing, rows, given, settings["weights"]
+        )
         law = _from_constants(constants, len(errors), len(inputs), own.timing.step)
         weighted = (in_w_plane(law) if law.dt else law).scaled(errors, 1 / inputs)
-        controller = error_feedback(plant, point, own.timing, rows, law, unwind=settings["unwind"])
+        controller = error_feedback(plant, point, own.design_timing, rows, law, unwind=settings["unwind"])
         return controller.with_design(gamma=problem.gamma(weighted))
 
     law = own.plant.designed(restored, own.point)

@@ -158,6 +158,7 @@ def check_events(
 
 def check_change(plant: Plant, change: Change) -> None:
     """The changed value must be one that the model accepts."""
+    plant.check_can_vary(change.parameter)
     given: Any = change.factor if change.value is None else change.value
     nominal = plant.parameters.get(change.parameter)
     if nominal is not None and np.ndim(given) and np.size(given) == np.size(nominal):

@@ -122,6 +122,10 @@ class Scenario(References, Extensible):
 
     def wired(self, loop: Loop, noisy: bool = False) -> tuple[Wiring, Array]:
         """The loop as it is simulated in this scenario, and the start of each of its states."""
+        if dead_times := {
+            name: value for name, value in self.parameters.items() if name in loop.plant.structural
+        }:
+            loop = Loop(loop.plant.with_parameters(**dead_times), loop.controller)
         wiring = loop.wired(self.course, self.plant_start(loop.plant, loop.point), noisy)
         return wiring, wiring.diagram.starts(loop.state_names, self.start(loop)[None])[0]
 

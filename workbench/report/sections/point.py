@@ -35,6 +35,12 @@ def point_section(findings: Findings) -> Section:
     both = np.column_stack([A, np.reshape(linear.B, (len(plant.states), len(plant.inputs)))])
     symbol = "A\xa0|\xa0B" if plant.inputs else "A"
     blocks.append(matrix(symbol, both, plant.states, plant.states + plant.inputs, caption))
+    if linear.rga is not None:
+        caption = (
+            "The relative gain array at rest. Pair each output with an input whose entry is near 1, and "
+            "not below 0."
+        )
+        blocks.append(matrix("RGA", linear.rga, plant.outputs or plant.states, plant.inputs, caption))
     return Section("Operating point", blocks)
 
 

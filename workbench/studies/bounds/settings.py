@@ -106,6 +106,7 @@ def _signals(plant: Plant) -> dict[str, Sequence[str]]:
 def _check_factor(plant: Plant, name: str, bounds: Interval) -> None:
     if name not in plant.parameters:
         raise DesignError(unknown("parameter", name, plant.parameters))
+    plant.check_can_vary(name)
     if not np.any(plant.parameters[name]):
         raise DesignError("a factor cannot move a parameter that is 0; give it a typical value")
     for factor in bounds:

@@ -229,6 +229,7 @@ class Uncertainty(Extensible):
 def _check_spread(plant: Plant, name: str, spread: float | list[float]) -> None:
     if name not in plant.parameters:
         raise DesignError(unknown("parameter", name, plant.parameters))
+    plant.check_can_vary(name)
     nominal = plant.parameters[name]
     if isinstance(spread, float) and not np.any(nominal):
         raise DesignError("a factor cannot move a parameter that is 0; give [low, high]")
