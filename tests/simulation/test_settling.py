@@ -147,6 +147,14 @@ def test_the_outcome_under_what_keeps_moving(law, scenario, outcome, error):
         assert found.tracking["y"].steady_error == pytest.approx(error, rel=1e-3)
 
 
+def test_friction_that_is_never_met_does_not_hide_following_but_a_relay_does_not_follow():
+    plant = wb.plants.equations({"y": "u - y - 0.1*sign(y)"}, inputs=["u"])
+    sine = {"duration": 40, "reference": {"y": "5 + sin(0.5*t)"}}
+    assert run(loop_of(TIGHT | {"kp": 4, "ki": 4}, plant, states={"y": 5}), **sine).outcome == "following"
+    relay = {"family": "expression", "law": "u_star + 2*sign(y_reference - y)"}
+    assert run(loop_of(relay, plant, {"period": 0.05}, states={"y": 5}), **sine).outcome != "following"
+
+
 def test_a_sampled_loop_follows_a_sine():
     loop = loop_of(TIGHT, timing={"period": 0.05})
     assert run(loop, duration=40, reference={"y": "sin(0.5*t)"}).outcome == "following"

@@ -8,7 +8,7 @@ import sympy as sp
 
 from workbench.blocks.plant import plant_block
 from workbench.controllers.controller import Controller
-from workbench.diagram import Diagram
+from workbench.diagram import Block, Diagram
 from workbench.diagram.in_python import PythonProgram
 from workbench.loop.approximation import Approximation
 from workbench.loop.assembly import assemble
@@ -23,7 +23,7 @@ from workbench.simulation.dynamics import Dynamics, Functions
 from workbench.simulation.planning import Planning
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
-from workbench.symbolic import Program
+from workbench.symbolic import Program, Step
 from workbench.symbolic.domain import forgiving
 
 
@@ -135,7 +135,8 @@ class Wiring:
             totalled=plant.signals.index(plant.roles.totalled) if plant.roles.totalled else None,
             discontinuous=self.diagram.discontinuous,
             regular=not any(block.tangent for block in diagram.blocks),
-            known_unstable=None if is_plain else self._is_unstable(),
+            known_unstable=None if is_plain and not self.diagram.discontinuous else self._is_unstable(),
+            has_relay=self.diagram.discontinuous and any(map(_switches, self.controller.blocks)),
             held=len(diagram.held),
             jump=jump,
             spacing=0.0 if plant.dt else diagram.spacing,
@@ -198,3 +199,8 @@ class Wiring:
             return np.vstack([states[: dynamics.size], results])
 
         return Functions(partial(call, flow, dynamics.flowing), signals, partial(call, jump, None))
+
+
+def _switches(block: Block) -> bool:
+    values = [*block.outputs.values(), *block.update.values(), *dict(block.definitions).values()]
+    return any(value.has(Step) for value in values)

@@ -13,9 +13,9 @@ from workbench.symbolic import Program, to_text
 
 
 class Traced(SystemPlant):
-    """A python-control system, with equations. A design file holds it as the typed plant that has them."""
+    """Equations traced from a python-control system."""
 
-    model = "equations"
+    model = "equations"  # a design file holds it as the typed plant that has them
 
     def __init__(self, traced: TracedSystem, settings: OwnPlantSettings) -> None:
         super().__init__(traced.source, traced.parameters, settings)

@@ -39,6 +39,7 @@ class Dynamics:
     discontinuous: bool
     regular: bool  # its formulas can be differentiated at rest
     known_unstable: bool | None = None  # where the Jacobian of the updates does not tell
+    has_relay: bool = False  # the law itself switches
     held: int = 0  # the last states, which have no update and only jump; the very last is when they next do
     jump: StagedProgram | None = None  # (states, constants) -> every state after that jump
     spacing: float = 0.0  # of the ticks

@@ -100,13 +100,14 @@ def judge(
             "failed": stopped,
             "converged": rules.converged(by=(edges[2] + edges[3]) / 2),
         }
-        if unchanged and not dynamics.discontinuous and dynamics.unstable:
+        if unchanged and dynamics.unstable:
             verdicts["converged"] &= rules.arrived()
         if (undecided := ~(stopped | verdicts["converged"])).any():
             stalled = rules.stalled()
             collapsed = rules.collapsed()
-            # Without a stable linearization, motion that lasts may be the loop's own.
-            if band.forced and not (dynamics.discontinuous or dynamics.unstable):
+            # A sampled relay's own cycle locks to the ticks, so it would forget its start too.
+            locks = dynamics.has_relay and bool(dynamics.dt or dynamics.spacing)
+            if band.forced and not (locks or dynamics.unstable):
                 steady = rules.forgets_its_start(undecided & ~collapsed & ~rules.growing(), rerun)
                 verdicts["following"] = steady & rules.follows()
                 verdicts["forced"] = steady & ~stalled

@@ -87,7 +87,7 @@ class Assessment:
     def unstable(self) -> bool:
         """Whether the loop has a pole that is clearly unstable at the operating point."""
         dynamics = self.loop.wiring.dynamics
-        return not dynamics.discontinuous and dynamics.unstable
+        return dynamics.unstable
 
     # The metrics.
 

@@ -73,7 +73,7 @@ def _at_the_end(scenario: Scenario, dynamics: Dynamics, constants: Array) -> Arr
 
 
 def _why_not(loop: Loop) -> str | None:
-    if loop.discontinuous:
+    if loop.discontinuous and loop.linearized is None:
         return "the loop has a switch, and so no linearization"
     if any(block.tangent and not block.delay for block in loop.controller.blocks):
         return "the law's formula has no derivative at the operating point"
