@@ -29,9 +29,9 @@ def test_the_stored_showcase_still_verifies():
 
 def test_the_showcase_has_no_dead_link_and_no_library():
     page = (ROOT / "reports/showcase/report.html").read_text("utf-8")
-    links = set(re.findall(r'href="([^"#:]+)"', page))
-    assert any(link.endswith(".csv") for link in links) and 'id="plotly"' not in page
-    assert [link for link in links if not (ROOT / "reports/showcase" / link).is_file()] == []
+    links = set(re.findall(r'href="(?!data:)#?([^"]+)"', page))
+    assert len(links) > 10 and 'id="plotly"' not in page
+    assert [link for link in links if f'id="{link}"' not in page] == []
 
 
 def test_fifty_stages_run_and_what_does_not_scale_is_explained(load_text):

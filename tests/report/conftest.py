@@ -45,7 +45,12 @@ def visit(browser):
         )
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+        page.on(
+            "request",
+            lambda request: (
+                request.url == path.as_uri() or request.url.startswith("blob:") or faults.append(request.url)
+            ),
+        )
         page.goto(path.as_uri())
         return page
 

@@ -27,10 +27,10 @@ def test_a_bare_design_has_no_empty_sections():
     found.controllers["free"].regions = {}
     assert titles(found) == [
         "Summary",
+        "Poles",
+        "Controllers",
         "Plant",
         "Operating point",
-        "Controllers",
-        "Poles",
         "How to reproduce",
     ]
     files = report.render(found, pdf=True)

@@ -82,7 +82,7 @@ def test_twelve_controllers_differ_in_colour_and_also_without_it(crowded):
 def test_the_page_keeps_everything_within_its_place(crowded_files, visit, tmp_path, width):
     (tmp_path / "report.html").write_bytes(crowded_files["report.html"])
     page = visit(tmp_path / "report.html", width)
-    page.eval_on_selector_all(".fold", "folds => folds.forEach(fold => (fold.open = true))")
+    page.eval_on_selector_all("main details", "folds => folds.forEach(fold => (fold.open = true))")
     assert page.evaluate("document.documentElement.scrollWidth") == width
     cut_off = """texts => texts.filter(text => {
         const [inner, outer] = [text, text.ownerSVGElement].map(element => element.getBoundingClientRect());
@@ -105,8 +105,13 @@ def test_a_summary_of_twelve_controllers_needs_no_scrolling_sideways(visit, tmp_
     (tmp_path / "report.html").write_bytes(report.render(found)["report.html"])
     page = visit(tmp_path / "report.html")
     assert page.eval_on_selector_all("#s1 .scroll", "all => all.every(e => e.scrollWidth <= e.clientWidth)")
-    matrix = page.locator("#s1 figure").first
+    matrix = page.locator("#s1 figure.table").first
     assert [text.split()[0] for text in matrix.locator("th:not(:first-child)").all_inner_texts()] == names
+    for _ in range(2):  # its pieces sort as one, and the row without values stays last
+        matrix.locator("th").nth(1).click()
+        orders = [piece.locator("td .name").all_inner_texts() for piece in matrix.locator("table").all()]
+        assert orders[0] == orders[-1] and orders[0][-1].startswith("aggressive-regulator-3")
+    assert orders[0][0].startswith("aggressive-regulator-0")
     assert matrix.locator("td").get_by_text("refused").count() == matrix.locator("table").count() > 1
 
 

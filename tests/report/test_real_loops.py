@@ -1,5 +1,6 @@
 """What the report says and draws for loops that sample, lag and follow a reference."""
 
+import html
 import re
 import tomllib
 
@@ -105,6 +106,32 @@ def test_the_files(folder):
     assert not {"period", "delay"} & set(ideal)
 
 
+def test_the_page_carries_the_c_code(folder):
+    page = html.unescape((folder / "report.html").read_text("utf-8"))
+    assert (folder / "c/sampled.c").read_text().strip() in page
+    assert re.findall(r'href="(?!#|data:)', page) == []
+
+
+def test_figures_have_their_units(run, tmp_path):
+    found = run(
+        units={"t": "s", "x": "m", "u": "m/s"},
+        requirements={"near": {"metric": "tracking.x.iae", "max": 2}},
+        sweeps={
+            "lag": {"axes": [{"setting": "loop.delay", "values": [0, 0.1]}], "minimize": "settling_time"}
+        },
+    )
+    page = found.write(tmp_path, static=True).read_text("utf-8").replace("\xa0", " ")
+    for words in (
+        "Range of u (m/s)",
+        "IAE of x (m·s)",
+        "≤ 2 m·s",
+        "x = 1 m",
+        "loop.delay (s)",
+        "settling time (s)",
+    ):
+        assert words in page
+
+
 def test_the_comparison_has_the_tracking_figures(results):
     header, rows = comparison(results.findings)
     assert rows[0][header.index("IAE of x")] == "1.5"
@@ -119,7 +146,8 @@ def test_a_miss_and_a_runaway_are_told_of_the_reference(run):
     )
     verdict, *blocks = summary(results.findings).blocks
     faults = dict(next(b for b in blocks if getattr(b, "title", "") == "What went wrong").entries)
-    assert verdict.text == "No controller follows the reference in the scenario."
+    assert verdict.text.startswith("None is recommended.")
+    assert dict(blocks[0].entries)["Who passes"] == "No controller follows the reference in the scenario."
     assert faults["weak"] == "Stalls away from the reference in “step”."
     assert "unstable" in faults["wild"]
     assert Scorecard(results.findings, "wild").iae("y") is None

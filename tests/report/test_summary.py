@@ -6,7 +6,7 @@ import pytest
 from tests.cases import BASE, results_of, stage
 from tests.report import samples
 from workbench import records, report
-from workbench.report.document import Facts
+from workbench.report.document import Facts, Table
 from workbench.report.sections.summary import summary
 
 
@@ -33,7 +33,7 @@ def test_it_names_who_meets_the_requirements_and_who_fails_which():
     assert headline == "“a” meets both requirements; “b” and “c” do not."
     assert facts["b"] == "Fails “brisk”."
     assert facts["c"] == "Fails “prompt” and “brisk”."
-    matrix = summary(found).blocks[1]
+    matrix = next(block for block in summary(found).blocks if isinstance(block, Table))
     assert [(cell.text, cell.detail) for cell in matrix.rows[1][1:]] == [
         ("pass:\xa02", "slack\xa0+0.5"),
         ("fail:\xa02", "slack\xa0−0.5"),
@@ -50,12 +50,12 @@ def test_a_controller_for_comparison_does_not_count():
 def test_the_best_on_each_figure():
     headline, facts = opening(samples.findings())
     assert headline == "“fast” and “slow” converge to the operating point in the scenario."
-    assert facts["Settles fastest"] == "“fast”: within 1 year."
-    assert facts["Largest proved region"] == "“fast”: 10% of the box."
+    assert facts["Settles fastest"] == "“fast”: 1 year."
+    assert facts["Largest proved region"] == "“fast”: 10% of the surveyed box."
     assert "Largest sampled region" not in facts  # all tie
 
 
-@pytest.mark.parametrize("outcome", records.OUTCOMES[1:])
+@pytest.mark.parametrize("outcome", [name for name in records.OUTCOMES if name not in records.GOOD_OUTCOMES])
 def test_one_run_that_does_not_converge_costs_the_settling_time(outcome):
     found = samples.findings(scenarios=["start", "shock"])
     end_as(found, "fast", outcome, "shock")
@@ -147,7 +147,16 @@ def test_a_lead_within_the_sampling_error_says_so():
     headline, facts = opening(found)
     assert "100 futures put the risk of breaking a limit at 5% to 20%" in headline
     assert facts["Lowest risk"] == "“a”: 5% of the futures."
-    assert facts["Largest mean catch"].endswith("The 95% interval overlaps with “b” and “c”.")
+    assert facts["Largest mean catch"] == "“b”, “c” and “d” are too close to call; the best is 13."
+
+
+def test_a_lead_within_one_percent_is_no_win():
+    found = samples.findings(["a", "b", "c"])
+    for name, time in (("a", 10), ("b", 10.003), ("c", 10.2)):
+        found.controllers[name].scenarios["start"].settling_time = time
+    assert opening(found)[1]["Settles fastest"].startswith("“a” and “b” are too close to call")
+    found.controllers["c"].scenarios["start"].settling_time = 10.05
+    assert "Settles fastest" not in opening(found)[1]
 
 
 def test_tuning_that_changes_nothing_claims_nothing():

@@ -29,7 +29,8 @@ def path(tmp_path_factory):
 
 
 def panel_of(page, figure, index=0):
-    return page.locator(f"figure:has(a[href*='figures/{figure}']) .panels > div").nth(index)
+    page.eval_on_selector_all("main details", "folds => folds.forEach(fold => (fold.open = true))")
+    return page.locator(f"figure[data-name^='{figure}'] .panels > div").nth(index)
 
 
 def woken(panel):
@@ -85,6 +86,12 @@ def test_hovering_reads_the_true_values_and_names_stay_text(visit, path):
 
     assert reading(woken(panel_of(page, "sweep-gain")), 10, 10)[1:] == ["gain: 10", "settling time: 10"]
     assert reading(woken(panel_of(page, "sweep-grid")), 2, 0) == ["gain: 10", "E: 1000", "settling time: 11"]
+
+
+def test_hovering_over_a_region_says_what_is_proved_and_what_is_sampled(visit, path):
+    plot = woken(panel_of(visit(path), "first-region"))
+    assert reading(plot, 2.25, 0.5)[0] == "in the proved area; sampled: converged"
+    assert reading(plot, 4.25, 0.5)[0] == "sampled: converged"
 
 
 def test_a_drag_zooms_every_panel_of_the_figure_and_can_be_undone(visit, path):
@@ -145,7 +152,7 @@ def test_without_scripts_the_figures_are_there(browser, path):
     with browser.new_context(java_script_enabled=False) as context:
         page = context.new_page()
         page.goto(path.as_uri())
-        assert panel_of(page, "response-start").locator("> svg path.c1").is_visible()
+        assert page.locator("figure[data-name=response-start] .panels > div > svg path.c1").first.is_visible()
         assert not page.get_by_text("Point at a plot").is_visible()
 
 

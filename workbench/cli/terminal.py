@@ -59,7 +59,7 @@ def show_results(results: "Results", check: bool) -> None:
     say(findings.title)
     show_table(*report.comparison(findings))
     if any(record.regions for record in findings.controllers.values()):
-        say(f"Regions are shares of the box {box_in_words(findings.box, 5)}.")
+        say(f"Regions are shares of the box {box_in_words(findings, 5)}.")
     for line in bounds_in_lines(findings):
         say(line)
     for note in findings.notes:
@@ -79,6 +79,8 @@ def show_results(results: "Results", check: bool) -> None:
         say("Every controller that is checked meets the requirements.")
     elif check and not findings.requirements:
         say("The design has no [requirements], so --check has nothing to check.")
+    if pick := findings.recommendation:
+        say(f"Take {pick.controller}. {pick.reason}" if pick.controller else pick.reason)
     if findings.tuning:
         say(f"\n{_tuning_headline(findings.tuning)}\n\n{findings.tuning.toml}")
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from workbench.controllers import Controller
+from workbench.design.report_settings import ReportSettings
 from workbench.loop.specification import ControllerSpec
 from workbench.metrics.catalogue import Metrics
 from workbench.metrics.metric import Scope
@@ -41,6 +42,7 @@ TABLES = (
     "tuning",
     "uncertainty",
     "bounds",
+    "report",
 )
 
 
@@ -72,6 +74,7 @@ class Contents(Setup):
         if study and study.scenario is None and study.duration is None and len(self._names("scenarios")) == 1:
             self.uncertainty = study.model_copy(update={"scenario": self._names("scenarios")[0]})
         self.bounds = self._one("bounds", BoundsSettings)
+        self.report = self._one("report", ReportSettings) or ReportSettings()
         self.cost = self._one("cost", partial(_cost, point))
         self.loops = {}
         self.refusals = {}
@@ -179,6 +182,8 @@ class Contents(Setup):
                 self.metrics.check([("metric", requirement.metric)], requirement.scenario, drawn=True)
                 if requirement.scenario and self.metrics[requirement.metric].source == "monte_carlo":
                     self._check_futures(plant, requirement.scenario)
+        with self._problems.at("report"):
+            self.report.check(self.metrics)
         with self._problems.at("bounds"):
             if self.bounds:
                 read = {

@@ -50,6 +50,8 @@ class Design(Contents):
         What is random in a Monte Carlo study.
     bounds : dict, optional
         Ranges of what is unknown, for bounds that hold in every future.
+    report : dict, optional
+        `prefer`, the metric by which the report picks a controller.
     title : str, optional
         The report's title. Default: `name`.
     name : str, optional
@@ -90,11 +92,12 @@ class Design(Contents):
         tuning: Table | None = None,
         uncertainty: Table | None = None,
         bounds: Table | None = None,
+        report: Table | None = None,
         title: str | None = None,
         name: str = "design",
     ) -> None:
         studies = (requirements, sweeps, tuning, uncertainty, bounds)
-        given = (loop, cost, controllers, scenarios, regions, *studies)
+        given = (loop, cost, controllers, scenarios, regions, *studies, report)
         tables = without_none(dict(zip(TABLES, given, strict=True)))
         self.plant = plant
         self.point = point

@@ -4,6 +4,7 @@ from typing import Any
 
 from workbench.controllers.controller import FAMILIES
 from workbench.design.plant_table import Labels
+from workbench.design.report_settings import ReportSettings
 from workbench.loop.specification import CommonSettings
 from workbench.metrics.requirement import Requirement
 from workbench.plants.operating_point import PointSettings
@@ -67,6 +68,7 @@ def schema() -> Schema:
         tuning=of(Tuning),
         uncertainty=of(Uncertainty),
         bounds=of(BoundsSettings),
+        report=of(ReportSettings),
     )
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "Workbench design file"}
     linear = [name for name, model in MODELS.items() if model.rests_at_origin]

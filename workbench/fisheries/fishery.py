@@ -78,6 +78,10 @@ class Fishery(Roles):
         return {"settling_time": "min", "total_catch": "max"} if self.catch else super().sweep_goals
 
     @property
+    def preferred(self) -> Sequence[str]:
+        return ("mean_catch", "total_catch") if self.catch else ()
+
+    @property
     def needs_controllers(self) -> bool:
         """A stock's data, fit and reference points are worth a report before any rule is chosen."""
         return not self.starts

@@ -5,6 +5,7 @@ from dataclasses import replace
 from operator import attrgetter
 
 from workbench.fisheries.records import CatchFutures
+from workbench.fisheries.units import total_catch_unit
 from workbench.metrics.metric import Metric, MetricValue, Scope, metrics
 from workbench.metrics.monte_carlo import of_risk
 
@@ -13,8 +14,9 @@ from workbench.metrics.monte_carlo import of_risk
 def of_the_catch(scope: Scope) -> Iterator[Metric]:
     catch = scope.plant.fishery.catch
     unit = scope.plant.units.get(catch or "")
+    total = total_catch_unit(scope.plant.units, catch or "", scope.plant.dt)
     for metric in (
-        Metric("total_catch", "total catch", "response", attrgetter("total_catch"), "max"),
+        Metric("total_catch", "total catch", "response", attrgetter("total_catch"), "max", total),
         Metric("mean_catch", "mean catch", "monte_carlo", _mean_catch, "max", unit),
         Metric("catch_variation", "catch variation", "monte_carlo", _catch_variation, "min"),
     ):

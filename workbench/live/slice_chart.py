@@ -19,7 +19,7 @@ def slice_chart(findings: Findings, plane: Slice, saved: Slice | None, run: Resp
     """The outcomes of the controller "now", the edge of those that converged as saved, and one run."""
     chart = Chart("slice", 1, _SIZE[len(plane.axes)])
     panel = frame_slice(chart, findings, "now", plane, title="")
-    chart.key("converged", SEEN)
+    chart.key("sampled: converged", SEEN)
     draw_outcomes(chart, panel, findings, plane, np.empty(0), [SEEN.colour])
     if saved:
         _draw_edge(chart, panel, saved)

@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from workbench.metrics.metric import Metric, MetricValue, Scope, metrics
 from workbench.records import Response
+from workbench.support.units import integral_unit, rate_unit
 
 _SOLVES = {
     "limit_gave": "solves in which a limit gave",
@@ -31,7 +32,8 @@ def of_each_signal(scope: Scope) -> Iterator[Metric]:
     plant = scope.plant
     for index, name in enumerate(plant.inputs):
         read = partial(_entry, "input_rate", index)
-        yield Metric(f"input_rate.{name}", f"fastest change of {name}", "response", read, "min")
+        unit = rate_unit(plant.units, name)
+        yield Metric(f"input_rate.{name}", f"fastest change of {name}", "response", read, "min", unit)
     for name in dict.fromkeys([*plant.signals, *scope.blocks]):
         for field, word in (("minimum", "lowest"), ("maximum", "highest"), ("final", "final")):
             read = partial(_entry, field, name)
@@ -49,7 +51,7 @@ def of_tracking(scope: Scope) -> Iterator[Metric]:
             ("rise_time", "rise time", units.get("t")),
             ("settling_time", "settling time", units.get("t")),
             ("steady_error", "steady error", units.get(name)),
-            ("iae", "integral of the absolute error", None),
+            ("iae", "integral of the absolute error", integral_unit(units, name)),
         ):
             read = partial(_tracking, name, field)
             words = f"{label} of {name}"

@@ -46,6 +46,11 @@ class Roles:
         return {"settling_time": "min", "peak_deviation": "min"}
 
     @property
+    def preferred(self) -> Sequence[str]:
+        """Metrics that count before a run's speed, where the report picks a controller by itself."""
+        return ()
+
+    @property
     def needs_controllers(self) -> bool:
         """False if the plant alone is worth a report."""
         return True

@@ -16,6 +16,7 @@ from workbench.records.monte_carlo import (
     UncertaintyRecord,
 )
 from workbench.records.plant import Formula, Hypothesis, LinearRecord, PlantRecord, PointRecord
+from workbench.records.recommendation import Recommendation
 from workbench.records.region import Guarantee, Region, Slice
 from workbench.records.requirement import RequirementRecord, SweepPoint, SweepRecord, TuningRecord, Verdict
 from workbench.records.response import (

@@ -6,6 +6,7 @@ from typing import Any
 from workbench.records.controller import ControllerRecord
 from workbench.records.monte_carlo import UncertaintyRecord
 from workbench.records.plant import LinearRecord, PlantRecord, PointRecord
+from workbench.records.recommendation import Recommendation
 from workbench.records.requirement import RequirementRecord, SweepRecord, TuningRecord
 from workbench.records.response import ScenarioRecord
 from workbench.records.saving import unsaved
@@ -37,6 +38,7 @@ class Findings:
     design_text: str | None = unsaved()  # None for a plant without equations, which no file can describe
     format: int = FORMAT
     cost: dict[str, Any] | None = None  # the keys of [cost], with their defaults
+    recommendation: Recommendation | None = None
     faded: str | None = unsaved()  # a controller to draw in grey, such as the saved one of the live page
 
     def solves(self, controller: str) -> dict[str, Solves]:

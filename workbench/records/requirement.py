@@ -1,6 +1,6 @@
 """Requirements, and the searches that are held to them: sweeps and tuning."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 
@@ -24,6 +24,7 @@ class RequirementRecord:
     min: float | None
     max: float | None
     verdicts: dict[str, Verdict]  # by controller
+    unit: str | None = None
 
 
 @dataclass
@@ -49,6 +50,7 @@ class SweepRecord:
     goals: dict[str, Literal["min", "max"]]
     scenario: str | None
     points: list[SweepPoint]
+    units: dict[str, str] = field(default_factory=dict)  # of the metrics that have one
 
 
 @dataclass

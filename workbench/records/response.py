@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from workbench.records.saving import unsaved
 from workbench.records.solves import Solves
 from workbench.support.arrays import Array
@@ -46,7 +48,9 @@ class Response:
 
     tracking: dict[str, Tracking] = field(default_factory=dict)  # by signal; empty if the run ended early
     references: dict[str, Array] = unsaved(dict)  # signal -> its reference at each time
-    sizes: Array = unsaved()  # of each state, of which its band is 2%; empty under a reference
+    sizes: Array = unsaved(
+        lambda: np.empty(0)
+    )  # of each state, of which its band is 2%; empty under a reference
     cost: float | None = None  # by the design's [cost]; None without one, or if the run ended early
     solves: Solves | None = None  # of a law that solves a problem at each tick
 

@@ -4,9 +4,12 @@
 `layout` turns that into plain data, which `formats` hands to the HTML and the Typst template.
 """
 
+from collections.abc import Mapping
+
 from matplotlib.figure import Figure
 
 from workbench.records import Findings
+from workbench.report.attachments import attachments
 from workbench.report.document import Block, Cell, charts_in
 from workbench.report.drawing.chart import house_style
 from workbench.report.drawing.figure import to_figure
@@ -19,14 +22,19 @@ from workbench.report.sections.comparison import comparison_table
 __all__ = ["comparison", "comparison_html", "excerpt", "figures", "render"]
 
 
-def render(findings: Findings, pdf: bool = False, static: bool = False) -> dict[str, bytes]:
-    """report.html, the figures and, if asked, report.pdf, by their paths in the report folder."""
+def render(
+    findings: Findings, pdf: bool = False, static: bool = False, data: Mapping[str, bytes] | None = None
+) -> dict[str, bytes]:
+    """report.html, the figures and, if asked, report.pdf, by their paths in the report folder.
+
+    `data` holds the folder's other files. The page carries those that it links to.
+    """
     with house_style():
         layout = PageLayout(describe(findings), static)
-    plotly = packed_plotly() if layout.can_zoom else ""
-    files = {
-        "report.html": to_html(layout.data | {"plotly": plotly}, "report.html").encode()
-    } | layout.files()
+        files = layout.files()
+    carried = attachments([*layout.links, *files], {**files, **(data or {})}, static)
+    page = layout.data | {"plotly": packed_plotly() if layout.can_zoom else "", "files": carried}
+    files = {"report.html": to_html(page, "report.html").encode()} | files
     return files | {"report.pdf": to_pdf(layout.data)} if pdf else files
 
 
@@ -53,7 +61,9 @@ def excerpt(blocks: list[Block], name: str, captions: bool = False) -> str:
 
     That page needs `templates/figures.css` and, to zoom, `templates/plots.js`.
     """
-    return to_html({"blocks": PageLayout(blocks, prefix=name).data, "captions": captions}, "excerpt.html")
+    return to_html(
+        {"blocks": PageLayout(blocks, prefix=name).data, "captions": captions, "files": {}}, "excerpt.html"
+    )
 
 
 def _plain(cell: Cell) -> str:

@@ -46,7 +46,7 @@ class Cell:
     tone: Tone = "plain"
     detail: str = ""  # a smaller, second line
     line_style: LineStyle | None = None  # shown before a controller's name
-    link: str | None = None  # a file in the report folder
+    link: str | None = None  # a file of the report folder, which the page carries if there is room
     math: Math | None = None  # set in place of the text
     formula: Sequence[Math] = ()  # set below the text; a line may break between these
 
@@ -97,6 +97,14 @@ class Section:
     title: str
     blocks: "list[Block]"
     line_style: LineStyle | None = None
+    folded: bool = False  # like a Fold
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    """Small charts that share one line of the page."""
+
+    blocks: list[Chart]
 
 
 @dataclass(frozen=True)
@@ -107,7 +115,7 @@ class Fold:
     blocks: "list[Block]"
 
 
-Block = Paragraph | Facts | Table | EquationList | CodeListing | Chart | Section | Fold
+Block = Paragraph | Facts | Table | EquationList | CodeListing | Chart | Section | Fold | SideBySide
 
 
 @dataclass(frozen=True)
@@ -123,7 +131,7 @@ class Document:
 def charts_in(blocks: Sequence[Block]) -> Iterator[Chart]:
     """Every chart in the blocks and their sections, in order."""
     for block in blocks:
-        if isinstance(block, Section | Fold):
+        if isinstance(block, Section | Fold | SideBySide):
             yield from charts_in(block.blocks)
         elif isinstance(block, Chart):
             yield block

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from workbench.report.document import Block, Document, Section, Table, charts_in
+from workbench.report.document import Block, Cell, Document, Section, Table, charts_in
 from workbench.report.drawing import svg, zoomable
 from workbench.report.drawing.chart import Chart
 from workbench.report.line_styles import LineStyle
@@ -18,6 +18,7 @@ class PageLayout:
     """
 
     def __init__(self, parts: Document | list[Block], static: bool = False, prefix: str = "f") -> None:
+        self.links: list[str] = []  # the files that its tables link to
         self._prefix = prefix
         self._drawn: dict[str, tuple[Chart, list[str]]] = {}
         self._counts: Counter[str] = Counter()
@@ -46,7 +47,9 @@ class PageLayout:
         if not is_dataclass(part):
             return part
         data: dict[str, Any] = {"kind": type(part).__name__.lower()}
-        if isinstance(part, Section):
+        if isinstance(part, Cell) and part.link:
+            self.links.append(part.link)
+        elif isinstance(part, Section):
             section = data["number"] = f"{section}.{self._next(f'section {section}')}".lstrip(".")
         elif isinstance(part, Table):
             # For the page; Typst measures and cuts for itself.
@@ -66,6 +69,7 @@ class PageLayout:
         return {
             "kind": "chart",
             "number": number,
+            "name": chart.name,
             "file": file,
             "caption": self._plain(chart.caption, ""),
             "keys": self._plain(chart.keys, ""),

@@ -5,9 +5,9 @@ A section is a function of the findings under `@section(place)`. Anything smalle
 they do not suit.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
 from workbench.records import ControllerRecord, Findings, Response, SweepRecord, UncertaintyRecord
 from workbench.report.document import Block, Column, Section
@@ -57,10 +57,12 @@ class Slot(Generic[Arguments, Item]):
 class Ranking:
     """A figure by which the summary says which controller is best."""
 
-    title: str
-    best: Callable[..., float]  # min or max
-    words: Callable[[float], str]
-    figures: dict[str, float | None]  # by controller
+    title: str  # such as "Settles fastest"
+    figure: str  # such as "settling time"
+    best: Callable[..., Any]  # min or max
+    amount: Callable[[float], str]  # a value with its unit
+    figures: Mapping[str, float | None]  # by controller
+    scope: str = ""  # to follow the best value
     intervals: dict[str, Interval | None] = field(default_factory=dict)  # of figures that rest on samples
 
 
@@ -84,6 +86,7 @@ class SweepStatus:
 
 Runs = dict[str, Response]  # by controller, in one scenario
 
+WARNINGS: Slot[[Findings], str] = Slot()  # to stand right under the decision
 RANKINGS: Slot[[Findings], Ranking] = Slot()
 COMPARISON_COLUMNS: Slot[[Findings], Column] = Slot()
 POINT_BLOCKS: Slot[[Findings], Block] = Slot()

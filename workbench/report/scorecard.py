@@ -97,6 +97,14 @@ class Scorecard:
         return None if self.troubles else max(times, default=None)
 
     @property
+    def peak_deviation(self) -> float | None:
+        """The largest of the runs without a reference; there is none if one of those was cut short."""
+        scenarios = self.findings.scenarios
+        runs = [run for name, run in self.record.scenarios.items() if not scenarios[name].reference]
+        whole = not any(run.outcome in ("diverged", "failed") for run in runs)
+        return max((run.peak_deviation for run in runs), default=None) if whole else None
+
+    @property
     def breaches(self) -> dict[str, list[str]]:
         """The limits that it breaks in each scenario, other than by starting beyond them."""
         plant = self.findings.plant

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Context
 from typing import Any, TypeVar
 
-from workbench.records import PlantRecord
+from workbench.records import Findings, PlantRecord
 from workbench.support.arrays import Interval
 
 T = TypeVar("T")
@@ -58,8 +58,12 @@ def span(interval: Interval, digits: int = 4) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def box_in_words(box: Mapping[str, Interval], most: int) -> str:
-    ranges = [f"{state} from {span(interval)}" for state, interval in box.items()]
+def box_in_words(findings: Findings, most: int = 10) -> str:
+    """The ranges of the surveyed box, of which every region is a share."""
+    units = findings.plant.units
+    ranges = [
+        f"{state} from {span(ends)} {units.get(state, '')}".rstrip() for state, ends in findings.box.items()
+    ]
     return ", ".join(text or "…" for text in abridged(ranges, most))
 
 
@@ -76,9 +80,12 @@ def proved_span(interval: Interval, inward: bool = False) -> str:
     return span((low, high), digits)
 
 
-def starts_in_words(starts: Mapping[str, Interval]) -> str:
+def starts_in_words(starts: Mapping[str, Interval], units: Mapping[str, str]) -> str:
     """A box of starts that something is proved for."""
-    ranges = [f"{state} from {proved_span(interval, inward=True)}" for state, interval in starts.items()]
+    ranges = [
+        f"{state} from {proved_span(interval, inward=True)} {units.get(state, '')}".rstrip()
+        for state, interval in starts.items()
+    ]
     return ", ".join(text or "…" for text in abridged(ranges, 20))
 
 
@@ -163,6 +170,16 @@ def abridged(items: Sequence[T], most: int, last: int = 2) -> list[T | None]:
 
 def with_unit(label: str, unit: str | None) -> str:
     return f"{label} ({unit})" if unit else label
+
+
+def quantity(value: float | None, unit: str | None, digits: int = 4) -> str:
+    """A number with its unit, if it has one."""
+    return f"{number(value, digits)}\xa0{unit}" if unit and value is not None else number(value, digits)
+
+
+def assignment(plant: PlantRecord, signal: str, value: float, digits: int = 4) -> str:
+    """Such as "T = 350 K"."""
+    return f"{signal}\xa0=\xa0{quantity(value, plant.units.get(signal), digits)}"
 
 
 def signal_label(plant: PlantRecord, name: str) -> str:

@@ -102,7 +102,7 @@ class Results:
         pdf : bool, optional
             Also write `report.pdf`.
         static : bool, optional
-            Leave out the zooming and hovering, which makes the page about 2 MB smaller.
+            Leave the zooming, the hovering and the data files out of the page, which saves 2 to 4 MB.
 
         Returns
         -------
@@ -127,7 +127,8 @@ class Results:
         if self._chunks:
             self._chunks.keep()
         announce("writing the report")
-        files = data_files(self.findings) | report.render(self.findings, pdf, static)
+        files = data_files(self.findings)
+        files |= report.render(self.findings, pdf, static, files)
         ReportFolder(Path(folder), self._source).write(files)
         if self._chunks:
             self._chunks.remove()

@@ -11,6 +11,7 @@ from workbench.regions.slices import slices
 from workbench.results.c_code.export import add_c_code
 from workbench.results.chunks import Chunks, start_afresh
 from workbench.results.description import describe
+from workbench.results.recommendation import recommend
 from workbench.results.results import Results
 from workbench.results.reuse import KeptRegions
 from workbench.results.warnings import warnings
@@ -107,7 +108,7 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
         if design.uncertainty and metric.source == "monte_carlo":
             scenario = design.uncertainty.in_scenario(scenario).scenario
         findings.requirements[key] = RequirementRecord(
-            metric.name, metric.label, scenario, wanted.min, wanted.max, verdicts
+            metric.name, metric.label, scenario, wanted.min, wanted.max, verdicts, metric.unit
         )
     for name, sweep in design.sweeps.items():
         with heading(name):
@@ -115,6 +116,7 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
     if design.tuning:
         findings.tuning = tune(design, design.tuning)
     findings.notes += unused_settings(design) + warnings(findings, assessments)
+    findings.recommendation = recommend(design, findings, assessments)
     add_c_code(design, findings)
     for add in ADDITIONS:
         add(design, findings)
@@ -144,7 +146,8 @@ def _assess(record: ControllerRecord, assessment: Assessment) -> None:
 
 
 def _survey(record: ControllerRecord, assessment: Assessment, design: Design, name: str, reuse: bool) -> None:
-    paths = [design.metrics[requirement.metric].path for requirement in design.requirements.values()]
+    named = [requirement.metric for requirement in design.requirements.values()] + [design.report.prefer]
+    paths = [design.metrics[metric].path for metric in named if metric]
     required = [path[1] for path in paths if path[0] == "regions"]
     methods = [*methods_for(assessment.loop, design.regions), *required]
     request = assessment.request

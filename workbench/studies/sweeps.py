@@ -103,6 +103,7 @@ def run_sweep(setup: Setup, sweep: Sweep, workers: Workers) -> SweepRecord:
         goals=goals,
         scenario=sweep.scenario,
         points=points,
+        units={name: unit for name in goals if (unit := setup.metrics[name].unit)},
     )
 
 

@@ -1,19 +1,25 @@
 """The catch, in the summary and in the table of each scenario."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from workbench.fisheries.records import CatchFutures, StockFindings, catch_name
+from workbench.fisheries.units import total_catch_unit
 from workbench.records import Findings
 from workbench.report.document import Column
 from workbench.report.registry import COMPARISON_COLUMNS, RANKINGS, SCENARIO_COLUMNS, Ranking, Runs
 from workbench.report.scorecard import scorecards
 from workbench.report.tables import number_cell, percent_cell
-from workbench.report.wording import number
+from workbench.report.wording import quantity, with_unit
 
 
 def catch_unit(findings: Findings) -> str:
     """The unit of the plant's catch; empty if the design gives none."""
     return findings.plant.units.get(catch_name(findings), "")
+
+
+def _total_unit(findings: Findings) -> str | None:
+    return total_catch_unit(findings.plant.units, catch_name(findings), findings.plant.dt)
 
 
 def _total_catches(findings: Findings) -> dict[str, float | None]:
@@ -29,7 +35,9 @@ def _total_catches(findings: Findings) -> dict[str, float | None]:
 @SCENARIO_COLUMNS.add
 def scenario_columns(findings: Findings, runs: Runs) -> Iterator[Column]:
     if catch_name(findings):
-        yield Column("Total catch", lambda name: number_cell(runs[name].total))
+        yield Column(
+            with_unit("Total catch", _total_unit(findings)), lambda name: number_cell(runs[name].total)
+        )
 
 
 @COMPARISON_COLUMNS.add
@@ -38,11 +46,17 @@ def comparison_columns(findings: Findings) -> Iterator[Column]:
         return
     totals = _total_catches(findings)
     caption = "Total catch is the least of the scenarios." if len(findings.scenarios) > 1 else ""
-    yield Column("Total catch", lambda name: number_cell(totals[name]), caption)
+    yield Column(
+        with_unit("Total catch", _total_unit(findings)), lambda name: number_cell(totals[name]), caption
+    )
     if not (study := findings.uncertainty):
         return
     means = {name: CatchFutures.of(item).mean_catch for name, item in study.controllers.items()}
-    yield Column("Mean catch", lambda name: number_cell(means.get(name)), in_terminal=False)
+    yield Column(
+        with_unit("Mean catch", catch_unit(findings)),
+        lambda name: number_cell(means.get(name)),
+        in_terminal=False,
+    )
     risks = {name: item.risk["any"].peak for name, item in study.controllers.items() if item.risk}
     if risks and StockFindings.of(findings).reference_points:
         caption = "ICES judges a rule by its risk in the worst year."
@@ -56,12 +70,14 @@ def rankings(findings: Findings) -> Iterator[Ranking]:
     if not catch_name(findings):
         return
     scope = " in its worst scenario" if len(findings.scenarios) > 1 else ""
-    yield Ranking("Largest catch", max, lambda catch: number(catch) + scope, _total_catches(findings))
+    total = partial(quantity, unit=_total_unit(findings))
+    yield Ranking("Largest catch", "total catch", max, total, _total_catches(findings), scope)
     futures = findings.uncertainty.controllers if findings.uncertainty else {}
     yield Ranking(
         "Largest mean catch",
+        "mean catch",
         max,
-        lambda catch: f"{number(catch)} {catch_unit(findings)}".rstrip(),
+        partial(quantity, unit=catch_unit(findings)),
         {name: CatchFutures.of(item).mean_catch for name, item in futures.items()},
-        {name: CatchFutures.of(item).mean_catch_interval for name, item in futures.items()},
+        intervals={name: CatchFutures.of(item).mean_catch_interval for name, item in futures.items()},
     )

@@ -21,7 +21,7 @@ from workbench.fisheries.report.charts.stock import (
 from workbench.records import Findings
 from workbench.report.document import Block, Cell, Facts, Paragraph, Section, Table
 from workbench.report.drawing.chart import Chart
-from workbench.report.registry import section
+from workbench.report.registry import WARNINGS, section
 from workbench.report.scorecard import running
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import listing, number, sentence
@@ -44,7 +44,13 @@ _MEANINGS = {
 _MOST_PROJECTIONS = 3
 
 
-@section(20)
+@WARNINGS.add
+def no_advice(findings: Findings) -> Iterator[str]:
+    if StockFindings.of(findings).reference_points:
+        yield "This is not a stock assessment, and not ICES advice."
+
+
+@section(80)
 def stock_section(findings: Findings) -> Section:
     stock = StockFindings.of(findings)
     points = stock.reference_points

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from workbench.fisheries.records import StockFindings, YieldCurve, catch_name
+from workbench.fisheries.report.catch import catch_unit
 from workbench.records import Findings
 from workbench.report.charts.signals import at_rest, limits_of
 from workbench.report.document import Block, Facts
@@ -11,7 +12,7 @@ from workbench.report.drawing.panel import as_line
 from workbench.report.drawing.ranges import covering
 from workbench.report.line_styles import INK, LIMIT, OPERATING_POINT, LineStyle
 from workbench.report.registry import POINT_BLOCKS
-from workbench.report.wording import number, signal_label
+from workbench.report.wording import assignment, quantity, signal_label
 
 
 @POINT_BLOCKS.add
@@ -19,8 +20,15 @@ def equilibrium_yield(findings: Findings) -> Iterator[Block]:
     if not (curve := StockFindings.of(findings).yield_curve):
         return
     if curve.best_effort is not None:
-        effort = f"{findings.plant.inputs[0]} = {number(curve.best_effort, 6)}"
-        yield Facts([("Maximum sustainable yield", f"{number(curve.best_catch, 6)}, at {effort}.")])
+        effort = assignment(findings.plant, findings.plant.inputs[0], curve.best_effort, 6)
+        yield Facts(
+            [
+                (
+                    "Maximum sustainable yield",
+                    f"{quantity(curve.best_catch, catch_unit(findings), 6)}, at {effort}.",
+                )
+            ]
+        )
     yield yield_chart(findings, curve)
 
 

@@ -1,11 +1,12 @@
 """The picture that leads the regions: where each controller is proved to converge, is seen to, and fails."""
 
 import numpy as np
+from matplotlib.path import Path
 
 from workbench.records import ControllerRecord, Findings, Slice
 from workbench.report.charts.regions import draw_inset, draw_outcomes, frame_slice, slice_words
 from workbench.report.charts.signals import mark_plane
-from workbench.report.drawing.chart import Chart
+from workbench.report.drawing.chart import Chart, Size
 from workbench.report.drawing.panel import Panel
 from workbench.report.line_styles import LineStyle, area
 from workbench.report.wording import quoted
@@ -19,10 +20,10 @@ SEEN = area("#dbeaf7")
 _LABELS = {PROVED: "proved to converge", PROVED_SAFE: "proved to keep the limits too"}
 
 
-def proved_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
+def proved_chart(findings: Findings, slices: dict[str, Slice], panel_size: Size | None = None) -> Chart:
     """`slices` holds the same slice for each controller. The proved sets of all methods are one area."""
     axes = next(iter(slices.values())).axes
-    chart = Chart("proved-" + "-".join(map(slug, axes)), len(slices), tall=len(axes) > 1)
+    chart = Chart("proved-" + "-".join(map(slug, axes)), len(slices), panel_size, tall=len(axes) > 1)
     enlarged = False
     unproved = []
     for name, plane in slices.items():
@@ -31,11 +32,14 @@ def proved_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
         panel.grid = False
         shapes = _proved_shapes(record, plane, panel)
         for style, outline in shapes:
-            panel.fill(outline, chart.key(_LABELS[style], style).colour)
+            panel.fill(outline, chart.key(_LABELS[style], style).colour, name=_LABELS[style])
         if plane.outcome is not None:
-            draw_outcomes(chart, panel, findings, plane, np.empty(0), [SEEN.colour], unsafe=True)
+            proved = _cells_within(plane, [outline for _, outline in shapes])
+            draw_outcomes(
+                chart, panel, findings, plane, np.empty(0), [SEEN.colour], unsafe=True, proved=proved
+            )
             if np.isfinite(np.asarray(plane.settling_time)).any():
-                chart.key("converged when sampled", SEEN)
+                chart.key("sampled: converged", SEEN)
         if shapes:
             enlarged |= draw_inset(panel, shapes, stretch=len(axes))
         else:
@@ -71,6 +75,15 @@ def _proved_shapes(record: ControllerRecord, plane: Slice, panel: Panel) -> list
     for method, cells in plane.covered.items():
         shapes += [(PROVED_SAFE if method == "safe" else PROVED, box) for box in _boxes_of(cells, panel)]
     return sorted(shapes, key=lambda shape: shape[0] is PROVED_SAFE)
+
+
+def _cells_within(plane: Slice, outlines: list[Array]) -> Array:
+    """Whether the middle of each cell lies in any of the polygons."""
+    middles = np.stack(np.meshgrid(plane.x, plane.y), axis=-1)
+    within = np.zeros(middles.shape[:2], bool)
+    for outline in outlines:
+        within |= Path(outline).contains_points(middles.reshape(-1, 2)).reshape(within.shape)
+    return within
 
 
 def _box(left: float, right: float, bottom: float, top: float) -> Array:

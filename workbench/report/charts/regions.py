@@ -59,7 +59,7 @@ def slice_chart(findings: Findings, slices: dict[str, Slice]) -> Chart:
                 unseen.setdefault(f"The {method} region {why}", []).append(name)
                 continue
             guarantee = findings.controllers[name].regions[method].guarantee
-            style = chart.key(f"{method} ({guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
+            style = chart.key(f"{method} (proved: {guarantee})", _OUTLINES.get(method, _OTHER_OUTLINE))
             points = outline if axes[1:] else _band(outline, list(plane.outlines).index(method))
             panel.trace(points, style, layer=3)
             if method == "ball":
@@ -129,7 +129,11 @@ def _settling_shades(chart: Chart, slices: list[Slice]) -> tuple[Array, list[str
     quantiles = np.quantile(times, np.linspace(0, 1, len(_BLUES) + 1)[1:-1])
     steps = np.unique([float(f"{value:.2g}") for value in quantiles])
     colours = [_BLUES[round(i)] for i in np.linspace(0, len(_BLUES) - 1, len(steps) + 1)]
-    labels = [f"settles by t = {number(steps[0])}", *(f"by {number(step)}" for step in steps[1:]), "later"]
+    labels = [
+        f"sampled: settles by t = {number(steps[0])}",
+        *(f"by {number(step)}" for step in steps[1:]),
+        "later",
+    ]
     for label, colour in zip(labels, colours, strict=True):
         chart.key(label, area(colour))
     return steps, colours
@@ -143,10 +147,12 @@ def draw_outcomes(
     steps: Array,
     shades: list[str],
     unsafe: bool = False,
+    proved: Array | None = None,
 ) -> None:
     """Runs that converge take the shade of the first of the `steps` that they settle by.
 
-    With `unsafe`, those that break a limit on the way have a colour of their own.
+    With `unsafe`, those that break a limit on the way have a colour of their own. Hovering over a cell says
+    that it was sampled and, where `proved` is true, that it lies in the proved area.
     """
     assert plane.outcome is not None and plane.settling_time is not None
     index = np.searchsorted(steps, plane.settling_time)
@@ -154,12 +160,16 @@ def draw_outcomes(
     if unsafe and plane.unsafe is not None and plane.unsafe.any():
         index[plane.unsafe] = len(palette)
         palette.append((_UNSAFE, "converged, but broke a limit"))
-        chart.key("converged, but broke a limit", area(_UNSAFE))
+        chart.key("sampled: converged, but broke a limit", area(_UNSAFE))
     for outcome, colour in _FATES.items():
         if (cells := plane.outcome == OUTCOMES.index(outcome)).any():
             index[cells] = len(palette)
             palette.append((colour, outcome))
-            chart.key(outcome if outcome in ("undecided", "failed") else f"fails: {outcome}", area(colour))
+            chart.key(f"sampled: {outcome}", area(colour))
+    palette = [(colour, f"sampled: {words}") for colour, words in palette]
+    if proved is not None:
+        index[proved] += len(palette)
+        palette += [(colour, f"in the proved area; {words}") for colour, words in palette]
     panel.tile(index, palette, {timed("settling time", findings.plant): plane.settling_time})
 
 

@@ -29,6 +29,11 @@ def limits_of(findings: Findings, name: str) -> list[float]:
     return [limit for limit in findings.plant.limits.get(name, ()) if math.isfinite(limit)]
 
 
+def is_watched(findings: Findings) -> bool:
+    """Whether a state or an output has a limit, which a run may break."""
+    return any(limits_of(findings, name) for name in findings.plant.states + findings.plant.outputs)
+
+
 def chosen_signals(findings: Findings, available: Collection[str], most: int) -> list[str]:
     """In the plant's order. Other states, evenly spaced, fill the room that the main signals leave."""
     plant = findings.plant

@@ -56,6 +56,7 @@ class Area:
     opacity: float = 1
     edge: LineStyle | None = None
     controller: int | None = None
+    name: str = ""  # shown on hovering
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from workbench.support.arrays import Array
 _MOST_POINTS = 400_000  # of all the lines of a report: about 4 MB
 _FEWEST_POINTS = 100  # of one line
 _SINGLE = 1e-30, 1e30  # the sizes that single precision holds well
+_NARROW = 1e-3  # a range this small beside its values would show single precision's steps when zoomed
 
 
 def points_for_each_line(charts: list[Chart]) -> int:
@@ -99,6 +100,7 @@ def _packed(values: Array) -> tuple[str, bytes]:
     known = np.abs(values) < HUGE
     size = np.abs(values[known]).max(initial=0)
     values = np.where(known, values, np.nan)
-    if size == 0 or _SINGLE[0] < size < _SINGLE[1]:
+    is_narrow = size > 0 and 0 < np.ptp(values[known]) < _NARROW * size
+    if size == 0 or (_SINGLE[0] < size < _SINGLE[1] and not is_narrow):
         return "Float32Array", values.astype("<f4").tobytes()
     return "Float64Array", values.astype("<f8").tobytes()

@@ -4,16 +4,16 @@ The other files hold parts that several sections share.
 """
 
 from workbench.report.sections import (
-    bounds,  # 110
-    controllers,  # 50
-    plant,  # 30
-    point,  # 40
-    regions,  # 80
+    bounds,  # 60
+    controllers,  # 100
+    plant,  # 110
+    point,  # 120
+    regions,  # 30
     reproduction,  # 130
-    responses,  # 70
-    stability,  # 60
+    responses,  # 20
+    stability,  # 90
     summary,  # 10
-    sweeps,  # 90
-    tuning,  # 100
-    uncertainty,  # 120
+    sweeps,  # 40
+    tuning,  # 50
+    uncertainty,  # 70
 )

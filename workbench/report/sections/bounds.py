@@ -31,7 +31,7 @@ _UNKNOWNS = {
 }
 
 
-@section(110)
+@section(60)
 def bounds_section(findings: Findings) -> Section:
     """What is unknown, the range of each signal under each controller, and the starts that it holds from."""
     if not (records := _records(findings)):
@@ -107,7 +107,7 @@ def _starts(findings: Findings, name: str, record: BoundsRecord) -> str:
     controller = findings.controllers[name]
     own = " The controller's states start at rest." if controller.states or controller.observer else ""
     earlier = " Before t = 0 the command was the operating input." if not is_ideal(controller) else ""
-    return f"{starts_in_words(record.starts or {})}.{own}{earlier}"
+    return f"{starts_in_words(record.starts or {}, findings.plant.units)}.{own}{earlier}"
 
 
 def _ranges(findings: Findings, records: dict[str, BoundsRecord]) -> Table:

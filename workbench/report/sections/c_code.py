@@ -1,9 +1,21 @@
-"""The links to a controller's C code."""
+"""A controller's C code."""
 
 from workbench.records import CCode
-from workbench.report.document import Cell, Table
+from workbench.report.document import Block, Cell, CodeListing, Fold, Paragraph, Table
 from workbench.report.tables import table
 from workbench.report.wording import listing
+
+_MOST_LINES = 300
+
+
+def c_listing(code: CCode) -> Fold:
+    """Both files. A long one is cut short, and its link has it whole."""
+    blocks: list[Block] = []
+    for path, text in ((code.header, code.header_text), (code.path, code.source_text)):
+        lines = text.splitlines()
+        cut = f", to line {_MOST_LINES} of {len(lines):,}" if len(lines) > _MOST_LINES else ""
+        blocks += [Paragraph(f"{path}{cut}:"), CodeListing("\n".join(lines[:_MOST_LINES]))]
+    return Fold("The C code", blocks)
 
 
 def c_code_table(code: CCode) -> Table:

@@ -6,6 +6,24 @@ from workbench.records import Findings
 from workbench.report.scorecard import own_limits, running, scorecards, timing
 from workbench.report.wording import bounds, listing, quoted, sentence
 
+GUARANTEES = {
+    "theorem": "Follows from a theorem whose hypotheses were checked for this plant and controller.",
+    "certified": "Proved, and re-checked apart from the solver that found the proof.",
+    "sampled": "An estimate from simulations. It proves nothing about any start that was not run.",
+}
+
+
+def guarantees_in_words(findings: Findings) -> Iterator[str]:
+    """What the words mean by which this report's regions and bounds are marked."""
+    claims = [claim for item in running(findings).values() for claim in (*item.regions.values(), item.bounds)]
+    kinds = {claim.guarantee for claim in claims if claim}
+    if meanings := [
+        f"“{kind.capitalize()}”: {words[0].lower()}{words[1:]}"
+        for kind, words in GUARANTEES.items()
+        if kind in kinds
+    ]:
+        yield " ".join(meanings)
+
 
 def caveats(findings: Findings) -> list[str]:
     """What is re-checked, starts beyond a limit, unequal input limits or timing, and the notes of the run."""

@@ -5,13 +5,23 @@ from functools import partial
 
 from workbench.records import Findings
 from workbench.report.breaches import breach_cell
+from workbench.report.charts.signals import is_watched
 from workbench.report.document import Cell, Column, Table
 from workbench.report.registry import COMPARISON_COLUMNS
 from workbench.report.scorecard import Scorecard, name_cell, referenced, role, scorecards
 from workbench.report.sections.cost import COST_HEADER, cost_caption, cost_cell
 from workbench.report.sections.tracking import overshoot_cell
 from workbench.report.tables import controller_table, number_cell, percent_cell, range_cell
-from workbench.report.wording import ABSENT, box_in_words, count, proved_percent, timed
+from workbench.report.wording import (
+    ABSENT,
+    box_in_words,
+    count,
+    proved_percent,
+    signal_label,
+    timed,
+    with_unit,
+)
+from workbench.support.units import integral_unit
 
 _MOST_INPUTS = 2
 _MOST_REFERENCES = 2
@@ -56,8 +66,10 @@ def _run_columns(findings: Findings, cards: Cards) -> Iterator[Column]:
     )
     for index, signal in enumerate(referenced(findings)[:_MOST_REFERENCES]):
         yield from _tracking_columns(findings, cards, signal, first=index == 0)
+    yield Column("Peak deviation", lambda name: percent_cell(cards[name].peak_deviation), in_terminal=False)
     for index, signal in enumerate(plant.inputs[:_MOST_INPUTS]):
-        yield Column(f"Range of\xa0{signal}", partial(_input_range, cards, index), in_terminal=False)
+        header = f"Range of\xa0{signal_label(plant, signal)}"
+        yield Column(header, partial(_input_range, cards, index), in_terminal=False)
     yield Column("Limits broken", lambda name: breach_cell(plant, cards[name].runs))
 
 
@@ -71,7 +83,7 @@ def _tracking_columns(findings: Findings, cards: Cards, signal: str, first: bool
         in_terminal=first,
     )
     yield Column(
-        f"IAE of\xa0{signal}",
+        with_unit(f"IAE of\xa0{signal}", integral_unit(findings.plant.units, signal)),
         lambda name: number_cell(cards[name].iae(signal)),
         caption if first else "",
         in_terminal=first,
@@ -82,9 +94,14 @@ def _region_columns(findings: Findings, cards: Cards) -> Iterator[Column]:
     if not any(card.record.regions for card in cards.values()):
         return
     shares = {name: card.sampled.box_share for name, card in cards.items() if card.sampled}
-    box = f"Regions of attraction are shares of one box of starts: {box_in_words(findings.box, 5)}."
+    box = f"Regions of attraction are shares of the surveyed box: {box_in_words(findings)}."
     yield Column("Proved region", lambda name: _proved(cards[name]), box)
     yield Column("Sampled region", lambda name: percent_cell(shares.get(name)))
+    if is_watched(findings):
+        safe = "A safe start converges and also keeps every limit."
+        sampled = {name: card.sampled.safe_share for name, card in cards.items() if card.sampled}
+        yield Column("Proved safe", lambda name: _proved_safe(cards[name]), safe, in_terminal=False)
+        yield Column("Sampled safe", lambda name: percent_cell(sampled.get(name)), in_terminal=False)
 
 
 def _risk_columns(findings: Findings) -> Iterator[Column]:
@@ -123,6 +140,14 @@ def _proved(scorecard: Scorecard) -> Cell:
         return Cell(proved_percent(region.box_share), region.box_share, detail=region.guarantee)
     tried = any(region is not scorecard.sampled for region in scorecard.record.regions.values())
     return Cell("none", tone="muted") if tried else Cell(ABSENT)
+
+
+def _proved_safe(scorecard: Scorecard) -> Cell:
+    if not (region := scorecard.record.regions.get("safe")):
+        return Cell(ABSENT)
+    if region.guarantee == "none":
+        return Cell("none", tone="muted")
+    return Cell(proved_percent(region.box_share), region.box_share)
 
 
 def _requirements(scorecard: Scorecard) -> Cell:

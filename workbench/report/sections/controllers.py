@@ -11,7 +11,7 @@ from workbench.report.formulas import typeset, typeset_constants
 from workbench.report.line_styles import controller_styles
 from workbench.report.registry import section
 from workbench.report.scorecard import Scorecard, is_ideal, law_step, referenced, running, timing
-from workbench.report.sections.c_code import c_code_table
+from workbench.report.sections.c_code import c_code_table, c_listing
 from workbench.report.sections.claims import claim_verdict
 from workbench.report.sections.solves import solves_tables
 from workbench.report.sections.stability import margin_words
@@ -22,10 +22,12 @@ _WEIGHTED = {"Ws": "S", "Wu": "KS", "Wt": "T"}
 _LARGEST_P = 8  # nobody reads a larger one on a page, and results.json has it
 
 
-@section(50)
+@section(100)
 def controllers_section(findings: Findings) -> Section:
     styles = controller_styles(findings)
-    blocks: list[Block] = [Section(name, _blocks(findings, name), style) for name, style in styles.items()]
+    blocks: list[Block] = [
+        Section(name, _blocks(findings, name), style, folded=True) for name, style in styles.items()
+    ]
     if any(record.law for record in findings.controllers.values()):
         blocks.insert(0, Paragraph(_conventions(findings)))
     return Section("Controllers", blocks)
@@ -104,7 +106,7 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
         facts.append(("C code", f"None: {record.no_c}." if plant.inputs else ""))
     blocks += [_facts(facts), *solves_tables(findings, name), *_matrices(findings, record)]
     if record.c:
-        blocks.append(c_code_table(record.c))
+        blocks += [c_code_table(record.c), c_listing(record.c)]
     return [*blocks, loop_diagram(findings, name)] if plant.inputs else blocks
 
 

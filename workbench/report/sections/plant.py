@@ -15,7 +15,7 @@ _MOST_ENTRIES = 10
 _NO_EQUATIONS = "The plant is a Python function, so there are no equations to show or to prove from."
 
 
-@section(30)
+@section(110)
 def plant_section(findings: Findings) -> Section:
     plant = findings.plant
     blocks: list[Block] = [Paragraph(sentence(plant.description)), _signals(plant)]
@@ -30,7 +30,7 @@ def plant_section(findings: Findings) -> Section:
             rows.append([item.name, verdict, statement, Cell("", formula=typeset_text(item.numbers))])
         header = ["Name", "Verdict", "Statement", "Numbers"]
         blocks.append(table(header, rows, "The model's hypotheses at the operating point.", sortable=False))
-    return Section("Plant", blocks)
+    return Section("Plant", blocks, folded=True)
 
 
 def _signals(plant: PlantRecord) -> Facts:

@@ -12,7 +12,7 @@ from workbench.report.wording import ABSENT, bounds, poles, sentence
 _MOST_SIGNALS = 16
 
 
-@section(40)
+@section(120)
 def point_section(findings: Findings) -> Section:
     plant = findings.plant
     linear = findings.linearization
@@ -41,7 +41,7 @@ def point_section(findings: Findings) -> Section:
             "not below 0."
         )
         blocks.append(matrix("RGA", linear.rga, plant.outputs or plant.states, plant.inputs, caption))
-    return Section("Operating point", blocks)
+    return Section("Operating point", blocks, folded=True)
 
 
 def _signal_table(findings: Findings) -> Block:

@@ -5,11 +5,11 @@ import re
 from workbench.records import OUTCOMES, Findings, Region, Slice
 from workbench.report.charts.proved import proved_chart
 from workbench.report.charts.regions import slice_chart
-from workbench.report.charts.signals import limits_of
+from workbench.report.charts.signals import is_watched
 from workbench.report.document import Block, Cell, Facts, Fold, Paragraph, Section, Table
 from workbench.report.registry import section
 from workbench.report.scorecard import Scorecard, name_cell, running, scorecards
-from workbench.report.sections.caveats import what_verify_checks
+from workbench.report.sections.caveats import GUARANTEES, what_verify_checks
 from workbench.report.tables import number_cell, percent_cell, table
 from workbench.report.wording import (
     ABSENT,
@@ -23,6 +23,7 @@ from workbench.report.wording import (
     span,
     starts_in_words,
     timed,
+    with_unit,
 )
 
 _SIGNS = {
@@ -34,14 +35,9 @@ _SIGNS = {
     "'P": "′P",
     ")^2 ": ")² ",
 }
-_MEANINGS = {
-    "theorem": "Follows from a theorem whose hypotheses were checked for this plant and controller.",
-    "certified": "Proved, and re-checked apart from the solver that found the proof.",
-    "sampled": "An estimate from simulations. It proves nothing about any start that was not run.",
-}
 
 
-@section(80)
+@section(30)
 def regions_section(findings: Findings) -> Section:
     regions = [(name, *item) for name, record in running(findings).items() for item in record.regions.items()]
     if not regions:
@@ -58,7 +54,7 @@ def regions_section(findings: Findings) -> Section:
         *pictures[:1],
     ]
     if kinds == {"none"}:
-        return Section("Regions of attraction", [*blocks, _statements(regions)])
+        return Section("Regions of attraction", [*blocks, _statements(findings, regions)])
     blocks += [_overview(findings), *(Paragraph(words, "muted") for words in what_verify_checks(findings))]
     detailed = [s for s in planes.values() if any(p.outcome is not None or p.outlines for p in s.values())]
     folds: dict[str, list[Block]] = {
@@ -69,8 +65,8 @@ def regions_section(findings: Findings) -> Section:
             *([_samples(findings)] if "sampled" in kinds else []),
         ],
         "What each method claims, or why it claims nothing": [
-            Facts([item for item in _MEANINGS.items() if item[0] in kinds]),
-            _statements(regions),
+            Facts([item for item in GUARANTEES.items() if item[0] in kinds]),
+            _statements(findings, regions),
         ],
     }
     return Section("Regions of attraction", blocks + [Fold(*fold) for fold in folds.items() if fold[1]])
@@ -90,7 +86,7 @@ def _overview(findings: Findings) -> Table:
             row.append(
                 percent_cell(sampled.box_share, percent_span(sampled.interval) if sampled.interval else "")
             )
-            row += [percent_cell(sampled.safe_share if _is_watched(findings) else None), _failures(sampled)]
+            row += [percent_cell(sampled.safe_share if is_watched(findings) else None), _failures(sampled)]
         rows.append(row + [Cell(ABSENT)] * (6 - len(row)))
     header = [
         Cell("Controller"),
@@ -100,7 +96,7 @@ def _overview(findings: Findings) -> Table:
         Cell("Sampled safe", detail="within the limits too"),
         Cell("Other samples"),
     ]
-    caption = f"Shares of one box of starts: {box_in_words(findings.box, 10)}."
+    caption = f"Shares of the surveyed box: {box_in_words(findings)}."
     if any(scorecard.proved for scorecard in scorecards(findings)):
         caption += " A proved share is that of the best method."
     return table(header, rows, caption)
@@ -122,11 +118,6 @@ def _failures(sampled: Region) -> Cell:
     return Cell(", ".join(words) or ABSENT, tone="bad" if set(others) - {"undecided"} else "plain")
 
 
-def _is_watched(findings: Findings) -> bool:
-    """Whether a state or an output has a limit, which a run may break."""
-    return any(limits_of(findings, name) for name in findings.plant.states + findings.plant.outputs)
-
-
 def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
     rows = [
         [
@@ -143,8 +134,19 @@ def _sizes(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
         for name, method, region in regions
         if region.guarantee != "none"
     ]
-    header = ["Controller", "Method", "Guarantee", "Share of the box", "Volume", "Level of V", "Radius"]
+    units = [findings.plant.units.get(state, "") for state in findings.plant.states]
+    volume = " × ".join(units) if all(units) and len(units) <= 3 else None
+    header = [
+        "Controller",
+        "Method",
+        "Guarantee",
+        "Share of the box",
+        with_unit("Volume", volume),
+        "Level of V",
+        "Radius",
+    ]
     caption = "The size of each region, and what it rests on."
+    caption += f" The box is the surveyed one: {box_in_words(findings)}."
     kinds = {r.guarantee for _, _, r in regions}
     if kinds & {"theorem", "certified"}:
         caption += " Sizes of proved sets are numerical estimates, and their volumes are not cut to the box."
@@ -157,7 +159,7 @@ def _samples(findings: Findings) -> Table:
     sampled = {scorecard.name: scorecard.sampled for scorecard in scorecards(findings) if scorecard.sampled}
     counts = {name: region.outcomes or {} for name, region in sampled.items()}
     plant = findings.plant
-    watched = _is_watched(findings)
+    watched = is_watched(findings)
     outcomes = [key for key in OUTCOMES if any(found.get(key) for found in counts.values())]
     rows = [
         [
@@ -173,13 +175,13 @@ def _samples(findings: Findings) -> Table:
     return table([*header, "Converged within all limits"], rows, "What became of the sampled starts.")
 
 
-def _statements(regions: list[tuple[str, str, Region]]) -> Table:
+def _statements(findings: Findings, regions: list[tuple[str, str, Region]]) -> Table:
     """Each sentence once, with all the controllers of which it is said."""
     said: dict[tuple[str, str, str], list[str]] = {}
     numbered = [
         (place, name, (method, region.guarantee, words))
         for name, method, region in regions
-        for place, words in enumerate(_sentences(region))
+        for place, words in enumerate(_sentences(findings, region))
     ]
     for _, name, key in sorted(numbered, key=lambda item: item[0] > 0):  # each claim before the remarks
         said.setdefault(key, []).append(name)
@@ -201,7 +203,7 @@ def _statements(regions: list[tuple[str, str, Region]]) -> Table:
     return table(header, rows, "The claim behind each region.", sortable=False)
 
 
-def _sentences(region: Region) -> list[str]:
+def _sentences(findings: Findings, region: Region) -> list[str]:
     """Without the level and the radius, which the table of sizes has."""
     if not (words := region.reason if region.guarantee == "none" else region.statement):
         return [ABSENT]
@@ -209,8 +211,10 @@ def _sentences(region: Region) -> list[str]:
         words = words.replace(f"V <= {region.level:g} ", "V <= its level ")
     if region.radius is not None:
         words = words.replace(f"within {region.radius:.4g} of", "within the radius of")
+    words = words.replace("over the box,", f"over the surveyed box ({box_in_words(findings)}),")
     if region.starts:
-        words += f" The box of starts has {starts_in_words(region.starts)}."
+        words = words.replace("the box of starts", "the proved box")
+        words += f" The proved box has {starts_in_words(region.starts, findings.plant.units)}."
     words = sentence(words)
     for typed, printed in _SIGNS.items():
         words = words.replace(typed, printed)

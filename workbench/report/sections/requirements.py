@@ -1,18 +1,17 @@
 """The pass/fail matrix of controllers against requirements."""
 
-import math
-
 from workbench.records import Findings, RequirementRecord, Verdict
 from workbench.report.document import Cell, Table
 from workbench.report.scorecard import name_cell, role
 from workbench.report.tables import number_cell, table
-from workbench.report.wording import ABSENT, bounds, number
+from workbench.report.wording import ABSENT, bounds, box_in_words, number
 
 
 def demand(requirement: RequirementRecord) -> str:
     """What a requirement asks, in words."""
     where = f" in “{requirement.scenario}”" if requirement.scenario else ""
-    return f"{requirement.label} {bounds(requirement.min, requirement.max)}{where}"
+    unit = f"\xa0{requirement.unit}" if requirement.unit else ""
+    return f"{requirement.label} {bounds(requirement.min, requirement.max)}{unit}{where}"
 
 
 def verdict_cell(verdict: Verdict | None) -> Cell:
@@ -25,8 +24,7 @@ def verdict_cell(verdict: Verdict | None) -> Cell:
     slack = "" if verdict.slack is None else f"slack\xa0{sign}{number(verdict.slack, 3)}"
     separator = " " if (verdict.note or "").startswith("in ") else "; "
     detail = separator.join(filter(None, [slack, verdict.note]))
-    order = (math.inf if verdict.passed else -math.inf) if verdict.slack is None else verdict.slack
-    return Cell(text, number_cell(order).order, "good" if verdict.passed else "bad", detail)
+    return Cell(text, number_cell(verdict.slack).order, "good" if verdict.passed else "bad", detail)
 
 
 def requirement_matrix(findings: Findings) -> Table:
@@ -43,4 +41,6 @@ def requirement_matrix(findings: Findings) -> Table:
         detail = ", ".join(filter(None, [score, role(findings, name)]))
         rows.append([name_cell(findings, name, detail=detail), *cells])
     caption = "Requirements, with each controller's worst value. Slack is its distance to the nearest bound."
+    if any(item.metric.endswith("_share") for item in requirements.values()):
+        caption += f" The box is the surveyed one: {box_in_words(findings)}."
     return table(header, rows, caption)

@@ -15,7 +15,7 @@ from workbench.report.scorecard import name_cell, running
 from workbench.report.sections.cost import COST_HEADER, best_cost_facts, cost_cell
 from workbench.report.sections.tracking import reference_words, tracking_table
 from workbench.report.tables import controller_table, number_cell, outcome_cell, percent_cell, range_cell
-from workbench.report.wording import abridged, duration, number, timed
+from workbench.report.wording import abridged, assignment, duration, signal_label, timed
 
 _MOST_PLOTTED = 12
 _MOST_INPUTS = 3
@@ -35,7 +35,7 @@ _MOVING = {
 }
 
 
-@section(70)
+@section(20)
 def responses_section(findings: Findings) -> Section:
     controllers = running(findings)
     blocks: list[Block] = []
@@ -44,7 +44,8 @@ def responses_section(findings: Findings) -> Section:
             name: item.scenarios[scenario] for name, item in controllers.items() if scenario in item.scenarios
         }
         if runs:
-            blocks.append(Section(scenario, _scenario(findings, scenario, runs, index < _MOST_PLOTTED)))
+            parts = _scenario(findings, scenario, runs, index < _MOST_PLOTTED)
+            blocks.append(Section(scenario, parts, folded=index > 0))
     if blocks:
         rules = {
             _WITH_A_REFERENCE if item.reference else _DEFINITIONS for item in findings.scenarios.values()
@@ -53,7 +54,7 @@ def responses_section(findings: Findings) -> Section:
         moving = [text for outcome, text in _MOVING.items() if outcome in outcomes]
         blocks.insert(0, Paragraph(" ".join([*sorted(rules), *moving])))
     if portraits := {name: item.portrait for name, item in controllers.items() if item.portrait}:
-        blocks.append(Section("Phase portraits", [portrait_chart(findings, portraits)]))
+        blocks.append(Section("Phase portraits", [portrait_chart(findings, portraits)], folded=bool(blocks)))
     return Section("Responses", blocks)
 
 
@@ -61,7 +62,7 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     plant = findings.plant
     scenario = findings.scenarios[name]
     starts = zip(plant.states, scenario.initial, strict=False)
-    values = [f"{state}\xa0=\xa0{number(value)}" for state, value in starts]
+    values = [assignment(plant, state, value) for state, value in starts]
     at_rest = list(scenario.initial) == list(findings.operating_point.state)
     start = "The operating point." if at_rest else ", ".join(text or "…" for text in abridged(values, 10))
     facts = [("Start", start), ("Duration", duration(scenario.duration, plant))]
@@ -112,7 +113,10 @@ def figures_of_merit(findings: Findings, scenario: str, runs: dict[str, Response
         Column("Outcome", lambda name: outcome_cell(runs[name].outcome, runs[name].message or "")),
         Column(timed("Settling time", plant), lambda name: number_cell(runs[name].settling_time)),
         Column("Peak deviation", peak),
-        *(Column(f"Range of\xa0{signal}", partial(input_range, index)) for index, signal in inputs),
+        *(
+            Column(f"Range of\xa0{signal_label(plant, signal)}", partial(input_range, index))
+            for index, signal in inputs
+        ),
         Column(timed("Time saturated", plant), saturated),
         Column("Limits broken", lambda name: breach_cell(plant, [runs[name]])),
         *SCENARIO_COLUMNS(findings, runs),

@@ -20,16 +20,16 @@ _MOST_INPUTS = 4
 _HIGHEST_GAIN = 1e6
 
 
-@section(60)
+@section(90)
 def stability_section(findings: Findings) -> Section:
     margins = margins_of(findings)
     blocks: list[Block] = [pole_chart(findings)]
     if not any(item.reason is None for item in margins.values()):
-        return Section("Poles", blocks)
+        return Section("Poles", blocks, folded=True)
     blocks += [margin_table(findings, margins), *frequency_charts(findings)]
     if found := {name: item.sensitivities for name, item in running(findings).items() if item.sensitivities}:
         blocks.append(sensitivity_chart(findings, found))
-    return Section("Poles and margins", blocks)
+    return Section("Poles and margins", blocks, folded=True)
 
 
 def margins_of(findings: Findings) -> dict[str, Margins]:

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 from workbench.records import Findings
 from workbench.report.document import Block, Facts, Paragraph, Section
-from workbench.report.registry import section
+from workbench.report.outcomes import outcome_notes
+from workbench.report.registry import WARNINGS, section
 from workbench.report.scorecard import Scorecard, scorecards
 from workbench.report.sections.bounds import bounds_verdict
-from workbench.report.sections.caveats import caveats
+from workbench.report.sections.caveats import caveats, guarantees_in_words
 from workbench.report.sections.claims import claim_verdict, misbehaviour
 from workbench.report.sections.comparison import comparison_table
+from workbench.report.sections.decision import decision, pictures
 from workbench.report.sections.rankings import best_entries
 from workbench.report.sections.requirements import requirement_matrix
 from workbench.report.sections.tuning import changes_nothing
@@ -22,16 +24,19 @@ _MARGINAL = 1e-9
 
 @section(10)
 def summary(findings: Findings) -> Section:
-    """The first section: the verdict, then the tables that back it."""
+    """The first section: the decision, then the tables that back it."""
     verdict = _verdict(findings)
     text = " ".join([verdict.text, *_risk(findings), *bounds_verdict(findings), *_tuning(findings)])
-    blocks: list[Block] = [Paragraph(text, verdict.tone), *_refutation(findings)]
+    blocks: list[Block] = [*decision(findings, Paragraph(text, verdict.tone)), *_refutation(findings)]
+    notes = [*WARNINGS(findings), *guarantees_in_words(findings)]
+    blocks += [*pictures(findings), *(Paragraph(words, "muted") for words in notes)]
     if findings.requirements:
         blocks.append(requirement_matrix(findings))
-    lists = {"Best on each figure": best_entries(findings), "What went wrong": _wrong(findings)}
-    blocks += [Facts(entries, title) for title, entries in lists.items() if entries]
     if len((comparison := comparison_table(findings)).header) > 1:
         blocks.append(comparison)
+        blocks += outcome_notes(run.outcome for card in scorecards(findings) for run in card.runs)
+    lists = {"Best on each figure": best_entries(findings), "What went wrong": _wrong(findings)}
+    blocks += [Facts(entries, title) for title, entries in lists.items() if entries]
     return Section("Summary", blocks + [Paragraph(note, "muted") for note in caveats(findings)])
 
 

@@ -1,6 +1,7 @@
 """Sweeps, with their Pareto fronts."""
 
 from collections import Counter
+from dataclasses import replace
 
 from workbench.records import Findings, SweepRecord
 from workbench.report.charts.sweeps import line_chart, map_chart, trade_off_chart
@@ -8,16 +9,30 @@ from workbench.report.document import Block, Facts, Section, Table
 from workbench.report.registry import SWEEP_BLOCKS, SWEEP_STATUSES, section
 from workbench.report.scorecard import name_cell
 from workbench.report.tables import number_cell, table
-from workbench.report.wording import count, listing, quoted, sentence, span
+from workbench.report.wording import count, listing, quoted, sentence, span, with_unit
 
 _MOST_ROWS = 15
 _MOST_REASONS = 3
 
 
-@section(90)
+@section(40)
 def sweeps_section(findings: Findings) -> Section:
-    blocks: list[Block] = [Section(key, _sweep(findings, key, item)) for key, item in findings.sweeps.items()]
+    blocks: list[Block] = [
+        Section(key, _sweep(findings, key, _with_units(findings, item)))
+        for key, item in findings.sweeps.items()
+    ]
     return Section("Sweeps", blocks)
+
+
+def _with_units(findings: Findings, sweep: SweepRecord) -> SweepRecord:
+    """The same sweep, with a unit in the label of each metric and axis that has one."""
+    units = findings.plant.units
+    axis_units = units | dict.fromkeys(("loop.period", "loop.delay"), units.get("t", ""))
+    return replace(
+        sweep,
+        axes={with_unit(axis, axis_units.get(axis)): values for axis, values in sweep.axes.items()},
+        labels={name: with_unit(label, sweep.units.get(name)) for name, label in sweep.labels.items()},
+    )
 
 
 def _sweep(findings: Findings, name: str, sweep: SweepRecord) -> list[Block]:

@@ -4,7 +4,8 @@ from workbench.records import Findings, Response, ScenarioRecord
 from workbench.report.document import Cell, Table
 from workbench.report.scorecard import name_cell
 from workbench.report.tables import number_cell, table
-from workbench.report.wording import listing, number, timed
+from workbench.report.wording import listing, number, signal_label, timed
+from workbench.support.units import integral_unit
 
 _NOISE = 1e-6  # of the largest error: a steady error below it is the solver's
 
@@ -36,12 +37,12 @@ def tracking_table(findings: Findings, scenario: str, runs: dict[str, Response])
             rows.append(
                 [
                     name_cell(findings, name),
-                    Cell(signal),
+                    Cell(signal_label(plant, signal)),
                     overshoot_cell(figures.overshoot),
                     number_cell(figures.rise_time),
                     number_cell(figures.settling_time),
                     number_cell(figures.steady_error if figures.steady_error > _NOISE * largest else 0, 3),
-                    number_cell(figures.iae),
+                    number_cell(figures.iae, detail=integral_unit(plant.units, signal) or ""),
                 ]
             )
     caption = f"Tracking in “{scenario}”. The steady error is that at the end, or its amplitude if it keeps"

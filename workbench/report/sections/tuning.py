@@ -17,7 +17,7 @@ def changes_nothing(tuning: TuningRecord) -> bool:
     return passed and number(tuning.start_value) == number(tuning.value)
 
 
-@section(100)
+@section(50)
 def tuning_section(findings: Findings) -> Section:
     tuning = findings.tuning
     if tuning is None:

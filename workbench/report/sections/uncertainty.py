@@ -15,7 +15,7 @@ PEAK_RISK = "Risk at the worst time"
 _MOST_FANS = 4
 
 
-@section(120)
+@section(70)
 def uncertainty_section(findings: Findings) -> Section:
     study = findings.uncertainty
     if study is None or not study.controllers:

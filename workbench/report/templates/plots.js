@@ -73,11 +73,13 @@ function lineTrace(mark, panel, scale) {
   };
 }
 
-function areaTrace(mark, _, scale) {
+function areaTrace(mark, panel, scale) {
+  const readable = mark.name && !panel.marks.some(({ kind }) => kind === "tiles");
   const closed = (values) => [...values, values[0]];
   return {
     x: closed(mark.x), y: closed(mark.y), mode: "lines", fill: "toself", fillcolor: mark.colour ?? CLEAR,
-    line: mark.edge ? stroke(mark.edge, scale) : { width: 0 }, opacity: mark.opacity, hoverinfo: "skip", meta: mark.controller,
+    line: mark.edge ? stroke(mark.edge, scale) : { width: 0 }, opacity: mark.opacity, meta: mark.controller,
+    hoverinfo: readable ? "text" : "skip", hoveron: "fills", text: literal(mark.name),
   };
 }
 
@@ -130,16 +132,20 @@ function shape(mark, scale) {
 
 const firstRange = (axis) => (axis.log ? axis.limits.map(Math.log10) : [...axis.limits]);
 
+// Of a close view's ticks. Plotly's own would be long for large values, and give 40 on a logarithmic axis as 4.
+const tickFormat = ({ limits, log }) => (Math.max(...limits.map(Math.abs)) >= 1e4 && !log ? ".10~s" : ".10~g");
+const CLOSE_MARGIN = 10;  // in points, for the longer ticks of a close view
+
 function layoutOf(panel, box, scale, [width, height], large) {
   const axis = (item, room) => ({
     type: item.log ? "log" : "linear", range: firstRange(item), ...fixedTicks(item), nticks: Math.ceil(room / scale / 26),
     ...(large && !item.counts_cells && item.ticks.length && { tickmode: "auto" }),
     showgrid: panel.grid, gridcolor: "#e6e9ed", zeroline: false, showline: true, mirror: true, linecolor: "#9aa3ad",
-    tickfont: { color: "#4b5563" }, ticks: "", tickangle: 0, ticklabelstandoff: 2, exponentformat: "e", minexponent: 5, automargin: false,
+    tickfont: { color: "#4b5563" }, ticks: "", tickangle: 0, ticklabelstandoff: 2, tickformat: tickFormat(item), automargin: false,
   });
   const note = (text, place) => ({ text, xref: "paper", yref: "paper", xanchor: "center", yanchor: "middle", showarrow: false, ...place });
   const margin = { l: panel.left, t: panel.top, r: box[0] - panel.left - panel.width, b: box[1] - panel.top - panel.height };
-  const extra = large ? 10 : 0;  // for the longer ticks of a close view
+  const extra = large ? CLOSE_MARGIN : 0;
   margin.l += extra;
   for (const side in margin) margin[side] *= scale;
   return {
@@ -150,8 +156,8 @@ function layoutOf(panel, box, scale, [width, height], large) {
     yaxis: { ...axis(panel.y, 1.4 * (height - margin.t - margin.b)), ...(panel.round && large && { scaleanchor: "x" }) },
     shapes: panel.marks.filter((mark) => mark.pinned).map((mark) => shape(mark, scale)),
     annotations: [
-      note(literal(panel.labels[0]), { x: 0.5, y: 0, yshift: -17 * scale }),
       note(literal(panel.labels[1]), { x: 0, y: 0.5, xshift: -(panel.label_offset + 4 + extra) * scale, textangle: -90 }),
+      note(literal(panel.labels[0]), { x: 0.5, y: 0, yshift: -17 * scale }),
       note(`<b>${literal(panel.title)}</b>`, { x: 0.5, y: 1, yshift: 6.5 * scale }),
     ].filter(({ text }) => text),
   };
@@ -207,10 +213,10 @@ class PanelView {
   announceCell({ clientX, clientY }) {
     const { panel } = this, tiles = panel.marks.find(({ kind }) => kind === "tiles");
     const box = this.element.getBoundingClientRect(), scale = box.width / this.chart().size[0];
-    const shares = {
-      x: ((clientX - box.left) / scale - panel.left) / panel.width,
-      y: 1 - ((clientY - box.top) / scale - panel.top) / panel.height,
+    const axes = this.element.querySelector(".nsewdrag")?.getBoundingClientRect() ?? {
+      left: box.left + panel.left * scale, top: box.top + panel.top * scale, width: panel.width * scale, height: panel.height * scale,
     };
+    const shares = { x: (clientX - axes.left) / axes.width, y: 1 - (clientY - axes.top) / axes.height };
     if (!tiles || Object.values(shares).some((share) => share < 0 || share > 1)) return true;
     const counts = { x: tiles.index.columns, y: tiles.index.length / tiles.index.columns };
     const detail = ["x", "y"].map((name) => {
@@ -269,6 +275,11 @@ class PanelView {
       change[`${name}axis.tickmode`] = isFirst(name, range) || axis.counts_cells || !axis.ticks.length ? "array" : "auto";
       Object.assign(change, { [`${name}axis.tickvals`]: fixedTicks(axis).tickvals, [`${name}axis.ticktext`]: fixedTicks(axis).ticktext });
     }
+    if (change["yaxis.tickmode"] && this.panel.labels[1]) {
+      const extra = change["yaxis.tickmode"] === "auto" ? CLOSE_MARGIN : 0, scale = this.plot.layout.width / this.chart().size[0];
+      change["margin.l"] = (this.panel.left + extra) * scale;
+      change["annotations[0].xshift"] = -(this.panel.label_offset + 4 + extra) * scale;
+    }
     await Plotly.relayout(this.plot, change);
     this.element.classList.toggle("zoomed", !["x", "y"].every((name) => isFirst(name, this.plot.layout[`${name}axis`].range)));
   }
@@ -311,12 +322,9 @@ function showFigures(container, html, keepZoom) {
 }
 
 if (window.DecompressionStream) {  // an older browser keeps the static figures
-  // With a mouse, Plotly is unpacked when the first plot comes near, so that it is ready.
-  const approach = new IntersectionObserver((entries) => entries.some((entry) => entry.isIntersecting) && loadPlotly());
-  for (const figure of document.querySelectorAll("figure.zoomable")) {
-    activate(figure);
-    if (matchMedia("(hover: hover)").matches) approach.observe(figure);
-  }
+  document.querySelectorAll("figure.zoomable").forEach(activate);
+  // Plotly is unpacked when a mouse first moves, so that it is ready. A finger needs it only after a tap.
+  addEventListener("pointermove", ({ pointerType }) => pointerType === "mouse" && loadPlotly());
   document.body.classList.add("interactive");
 
   let pointed, timer;

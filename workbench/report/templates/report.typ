@@ -167,6 +167,8 @@
     // The first shares its page with the section's opening, which would otherwise have a page to itself.
     let most = if part.line_style != none { 300pt } else if part.number.ends-with(".1") { 640pt } else { 730pt }
     if level == 2 { v(18pt, weak: true) + kept-together(body, most) } else { body }
+  } else if part.kind == "sidebyside" {
+    part.blocks.map(set-part).join()
   } else if part.kind == "fold" {
     block(sticky: true, above: 16pt, below: 8pt, strong(words(part.title))) + part.blocks.map(set-part).join()
   } else if part.kind == "paragraph" {
