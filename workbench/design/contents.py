@@ -138,7 +138,7 @@ class Contents(Setup):
             with self._problems.at("scenarios", name):
                 scenario.check(plant, states if everyone else None)
                 if point and scenario.reference and not any(loop.approaches_limits for loop in loops):
-                    scenario.course.setpoints(plant, point)
+                    scenario.events.setpoints(plant, point)
                 for loop in loops:
                     loop.check_duration(scenario.duration)
                 sound[name] = scenario
@@ -146,7 +146,7 @@ class Contents(Setup):
         for name in sound:
             with self._problems.at("scenarios", name):
                 if point:
-                    self.scenarios[name].course.drive(plant, point, point.state)
+                    self.scenarios[name].events.input_signals(plant, point, point.state)
         with self._problems.at("regions"):
             self.regions.check(plant)
             for loop in loops:

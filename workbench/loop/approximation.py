@@ -16,7 +16,7 @@ import numpy as np
 
 from workbench.blocks.delay import Cells, Pade
 from workbench.controllers.controller import Controller
-from workbench.loop.course import Drive
+from workbench.loop.events import InputSignals
 from workbench.plants.linearization import matrices
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
@@ -83,7 +83,9 @@ def _rounded_up(number: float) -> int:
     return int(power * 3 // 4 if number <= power * 3 // 4 else power)
 
 
-def _shape_of_delayed_signals(plant: Plant, controller: Controller, timing: Timing, drive: Drive) -> Shape:
+def _shape_of_delayed_signals(
+    plant: Plant, controller: Controller, timing: Timing, input_signals: InputSignals
+) -> Shape:
     """Whether what is delayed can have a corner or a jump, apart from the scenario's `jumps`.
 
     The input's limits make none in the command, since its history holds it before them. Nor does a corner in
@@ -98,7 +100,7 @@ def _shape_of_delayed_signals(plant: Plant, controller: Controller, timing: Timi
     for block in blocks:
         values += inline(list(block.outputs.values()), block.definitions)
         rates += [*block.update.values(), *dict(block.definitions).values()]
-    values += [signal.smooth for signal in drive.signals]
+    values += [signal.smooth for signal in input_signals.signals]
     has_corner = any(value.has(Choose, Step, Magnitude, Maximum, Minimum) for value in values)
     has_corner |= any(rate.has(Choose, Step) for rate in rates)
     has_corner |= any(block.period or (block.is_approximate and not block.delay) for block in blocks)
@@ -155,7 +157,13 @@ class Approximations:
         return float(np.abs(np.linalg.eigvals(A)).max()) if np.isfinite(A).all() else 0.0
 
     def for_a_run(
-        self, duration: float, drive: Drive, start: Array | None, noisy: bool, coarse: bool, disturbed: bool
+        self,
+        duration: float,
+        input_signals: InputSignals,
+        start: Array | None,
+        noisy: bool,
+        coarse: bool,
+        disturbed: bool,
     ) -> Approximation:
         """The cells that these signals need, for runs from this plant state."""
         loop = self.loop
@@ -164,17 +172,17 @@ class Approximations:
             delays = sorted({*delays, *(delay for _, delay in loop.plant.dead_times.values())})
         if not delays:
             return Approximation(self.fastest_rate)
-        frequencies = [signal.pace(duration) for signal in drive.signals]
+        frequencies = [signal.frequency(duration) for signal in input_signals.signals]
         fastest = max(self.fastest_rate, self._fastest_rate_at(start), *frequencies)
         shape: Shape = "coarse"
         if not coarse:
             shape = (
                 "unknown"
                 if noisy
-                else _shape_of_delayed_signals(loop.plant, loop.controller, loop.timing, drive)
+                else _shape_of_delayed_signals(loop.plant, loop.controller, loop.timing, input_signals)
             )
         # A jump that one delay hands on may go into another.
-        jumps = [*drive.jumps, *(delays if len(delays) > 1 and shape != "coarse" else ())]
+        jumps = [*input_signals.jumps, *(delays if len(delays) > 1 and shape != "coarse" else ())]
         cells = {delay: cells_for(delay, fastest, duration, jumps, shape) for delay in delays}
         # Coarse cells may have a rate limit's lag as long as a share of the delay, which is less stiff.
         return Approximation(min(self.fastest_rate, 1 / delays[-1]) if coarse else self.fastest_rate, cells)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from workbench.loop.course import Course, References
+from workbench.loop.events import References, RunEvents
 from workbench.loop.wiring import Wiring
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
@@ -92,7 +92,7 @@ def _values(
     return values
 
 
-def read_course(
+def read_events(
     plant: Plant,
     point: OperatingPoint,
     duration: float,
@@ -100,14 +100,14 @@ def read_course(
     changes: Events,
     reference: Mapping[str, float | str] | None,
     approaches_limits: bool = False,
-) -> Course:
+) -> RunEvents:
     """The events and references of a run, checked for this plant. See `Loop.approaches_limits`."""
     if not isinstance(duration, Real):
         raise DesignError("give one number, and the time points as times=...", "duration")
     added = [Disturbance(**dict(e)) for e in disturbances]
     changed = [Change(**dict(e)) for e in changes]
-    course = Course(duration, added, changed, References(reference=reference or {}).reference)
-    course.check(plant)
-    if course.reference and not approaches_limits:
-        course.setpoints(plant, point)
-    return course
+    events = RunEvents(duration, added, changed, References(reference=reference or {}).reference)
+    events.check(plant)
+    if events.reference and not approaches_limits:
+        events.setpoints(plant, point)
+    return events

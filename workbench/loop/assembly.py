@@ -14,8 +14,8 @@ from workbench.controllers.controller import Controller
 from workbench.diagram import AlgebraicLoop, Block, Diagram, DiagramBuilder, Signal
 from workbench.loop.actuation import Actuator
 from workbench.loop.approximation import Approximation
-from workbench.loop.course import Drive
 from workbench.loop.dead_times import dead_time_blocks
+from workbench.loop.events import InputSignals
 from workbench.loop.orders import Order
 from workbench.loop.sensors import Sensors
 from workbench.loop.sources import Sources
@@ -45,7 +45,7 @@ def assemble(
     controller: Controller,
     timing: Timing,
     noisy: bool,
-    drive: Drive,
+    input_signals: InputSignals,
     approximation: Approximation,
 ) -> Assembly:
     """List the blocks of a loop.
@@ -60,13 +60,13 @@ def assemble(
     noisy : bool
         With the incoming signals of a Monte Carlo study: an error on each measurement and each applied input,
         and a push on each state.
-    drive : Drive
+    input_signals : InputSignals
         The references, and the disturbances that vary.
     approximation : Approximation
     """
     point = controller.point
     builder = DiagramBuilder([*plant.signals, *map(str, plant.dead_times), *controller.names], plant.dt)
-    sources = Sources(builder, controller, drive, 1 / approximation.fastest_rate)
+    sources = Sources(builder, controller, input_signals, 1 / approximation.fastest_rate)
     orders: Sequence[Order] = ()
     if part := timing.part_in_use:
         part.check(controller.plant, _of_one_input(timing, controller, 0))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import control
 import sympy as sp
 
-from workbench.loop.course import Course
+from workbench.loop.events import RunEvents
 from workbench.loop.linearized import LinearizedLoop
 from workbench.loop.wiring import Wiring
 from workbench.support.errors import DesignError, unknown
@@ -26,7 +26,7 @@ def closed_between(loop: "Loop", inputs: SignalNames, outputs: SignalNames) -> c
     rest = dict(zip(plant.states + plant.outputs, [*point.state, *point.output], strict=True))
     held = {name: float(value) for name, value in rest.items() if f"{name}_reference" in inputs}
     wiring = (
-        loop.wired(Course(loop.law_dt or min(1.0, loop.longest_duration), reference=held))
+        loop.wired(RunEvents(loop.law_dt or min(1.0, loop.longest_duration), reference=held))
         if held
         else loop.wiring
     )

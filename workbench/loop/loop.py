@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from workbench.blocks.delay import Pade
 from workbench.controllers.controller import Controller
 from workbench.loop.approximation import Approximation, Approximations
-from workbench.loop.arguments import Events, check_accuracy, read_course, read_starts, read_times, read_values
-from workbench.loop.course import Course
+from workbench.loop.arguments import Events, check_accuracy, read_events, read_starts, read_times, read_values
+from workbench.loop.events import RunEvents
 from workbench.loop.linear_models import closed_between, opened_at
 from workbench.loop.linearized import LinearizedLoop
 from workbench.loop.system import as_interconnection, as_one_system
@@ -169,16 +169,26 @@ class Loop:
             )
 
     def wired(
-        self, course: Course, start: Array | None = None, noisy: bool = False, coarse: bool = False
+        self, events: RunEvents, start: Array | None = None, noisy: bool = False, coarse: bool = False
     ) -> Wiring:
-        """The loop with what this course writes into its equations, for runs from this plant state."""
-        self.check_duration(course.duration)
-        drive = course.drive(self.plant, self.point, self.point.state if start is None else start)
-        disturbed = bool(course.disturbances and self.plant.dead_times)
-        if not (noisy or disturbed or drive.references or drive.varies or self.approximations.are_needed):
+        """The loop with what these events write into its equations, for runs from this plant state."""
+        self.check_duration(events.duration)
+        input_signals = events.input_signals(
+            self.plant, self.point, self.point.state if start is None else start
+        )
+        disturbed = bool(events.disturbances and self.plant.dead_times)
+        if not (
+            noisy
+            or disturbed
+            or input_signals.references
+            or input_signals.varies
+            or self.approximations.are_needed
+        ):
             return self.wiring
-        approximation = self.approximations.for_a_run(course.duration, drive, start, noisy, coarse, disturbed)
-        return Wiring(self.plant, self.controller, self.timing, noisy, drive, approximation)
+        approximation = self.approximations.for_a_run(
+            events.duration, input_signals, start, noisy, coarse, disturbed
+        )
+        return Wiring(self.plant, self.controller, self.timing, noisy, input_signals, approximation)
 
     @property
     def why_no_formulas(self) -> str | None:
@@ -429,14 +439,14 @@ class Loop:
         start = read_starts(self.plant, len(self.symbols), [initial], "initial")[0]
         if not np.isfinite(start).all():
             raise DesignError("give finite numbers", "initial")
-        course = read_course(
+        events = read_events(
             self.plant, self.point, duration, disturbances, changes, reference, self.approaches_limits
         )
         asked = read_times(times, duration, self.dt)
-        wiring = self.wired(course, start[: len(self.plant.states)])
+        wiring = self.wired(events, start[: len(self.plant.states)])
         whole = wiring.diagram.starts(self.state_names[: len(start)], start[None])[0]
         dynamics = wiring.dynamics
-        run = trace(wiring, whole, course.segments(dynamics), rtol, asked)
+        run = trace(wiring, whole, events.segments(dynamics), rtol, asked)
         kept = slice(None) if times is None else np.searchsorted(run.time, asked[asked <= run.time[-1]])
         places = [dynamics.slots[f"signal.{name}"][0] for name in wiring.diagram.incoming]
         return control.TimeResponseData(
@@ -530,14 +540,14 @@ class Loop:
         rows = read_starts(self.plant, len(self.symbols), starts, "starts")
         check_accuracy(rtol, max_steps)
         base = read_values(self.wiring, parameters, gains, len(rows))
-        course = read_course(
+        events = read_events(
             self.plant, self.point, duration, disturbances, changes, reference, self.approaches_limits
         )
         asked = read_times(times, duration, self.dt)
-        wiring = self.wired(course, coarse=coarse)
+        wiring = self.wired(events, coarse=coarse)
         whole, places = self._placed(wiring, rows)
-        segments = course.segments(wiring.dynamics, base)
-        band = SCALES if fixed_band else course.band(self.plant, self.point, self.point.state, segments)
+        segments = events.segments(wiring.dynamics, base)
+        band = SCALES if fixed_band else events.band(self.plant, self.point, self.point.state, segments)
         batch = run_many(
             wiring, whole, segments, band=band, rtol=rtol, times=asked, max_steps=max_steps, threads=threads
         )
@@ -593,10 +603,10 @@ class Loop:
         rows = read_starts(self.plant, len(self.symbols), starts, "starts")
         check_accuracy(rtol, max_steps)
         base = read_values(self.wiring, parameters, gains, len(rows))
-        course = read_course(self.plant, self.point, duration, (), (), None)
-        wiring = self.wired(course)
+        events = read_events(self.plant, self.point, duration, (), (), None)
+        wiring = self.wired(events)
         whole, places = self._placed(wiring, rows)
-        segments = course.segments(wiring.dynamics, base)
+        segments = events.segments(wiring.dynamics, base)
         return run_to_the_end(wiring, whole, segments, rtol, max_steps, threads)[:, places]
 
     def _placed(self, wiring: Wiring, rows: Array) -> tuple[Array, list[int] | slice]:

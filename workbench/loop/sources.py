@@ -7,7 +7,7 @@ import sympy as sp
 
 from workbench.controllers.controller import Controller
 from workbench.diagram import Block, BlockBuilder, DiagramBuilder, State
-from workbench.loop.course import Drive
+from workbench.loop.events import InputSignals
 from workbench.simulation.time_signal import TIME, TimeSignal
 from workbench.symbolic import Choose
 
@@ -16,11 +16,11 @@ class Sources:
     """Writes these input signals into a diagram. `time_scale` is the typical size of the time."""
 
     def __init__(
-        self, diagram: DiagramBuilder, controller: Controller, drive: Drive, time_scale: float
+        self, diagram: DiagramBuilder, controller: Controller, input_signals: InputSignals, time_scale: float
     ) -> None:
         self.diagram = diagram
         self.controller = controller
-        self.drive = drive
+        self.input_signals = input_signals
         self.time_scale = time_scale
         self.errors: list[sp.Symbol] = []  # of each reference, as a share of its size
         self.operating_values: dict[str, sp.Symbol] = {}  # of each signal with a reference
@@ -48,7 +48,7 @@ class Sources:
         """All that is added to this input: what is constant between a run's events, and what varies."""
         block = self.diagram.block("disturbances")
         total = block.from_outside("disturbance", name)
-        for index, (target, signal) in enumerate(self.drive.disturbances):
+        for index, (target, signal) in enumerate(self.input_signals.disturbances):
             if target == name:
                 total += block.output(f"{name}_varying", self._in_time(block, signal, str(index), gated=True))
         return total
@@ -59,15 +59,15 @@ class Sources:
         plant = self.controller.plant
         point = self.controller.point
         rest = dict(zip(plant.signals, [*point.state, *point.input, *point.output], strict=True))
-        names = self.drive.references or self.controller.signals.references
+        names = self.input_signals.references or self.controller.signals.references
         moves: dict[str, sp.Expr] = {name: block.from_outside("reference", name) for name in names}
-        for name, signal in self.drive.references.items():
+        for name, signal in self.input_signals.references.items():
             self.operating_values[name] = operating = block.constant(f"{name}_operating", rest[name])
             block.slots[f"operating.{name}"] = [operating]
             if signal.varies:
                 moved = moves[name] + self._in_time(block, signal, name) - operating
                 moves[name] = block.output(f"{name}_reference_move", moved)
-            per_size = block.constant(f"{name}_per_size", 1 / self.drive.sizes[name])
+            per_size = block.constant(f"{name}_per_size", 1 / self.input_signals.sizes[name])
             error = (operating + moves[name] - sp.Symbol(name)) * per_size
             self.errors.append(block.output(f"{name}_tracking_error", error))
         return moves
@@ -80,7 +80,7 @@ class Sources:
         if not (signals.references or self.controller.planner):
             integrated = {y.name: signals.operating_values[y.name] for y in signals.integrated}
         followed = signals.references or integrated or signals.operating_values
-        setpoints = self.drive.setpoints
+        setpoints = self.input_signals.setpoints
         if setpoints and (followed is signals.operating_values or not set(moves) <= set(followed)):
             moves = setpoints.write(
                 self.diagram.block("setpoints"), self.controller.plant, list(moves.values())

@@ -17,7 +17,7 @@ from workbench.blocks.hold import hold, latest
 from workbench.controllers.controller import Controller
 from workbench.diagram import BlockBuilder, Diagram, Names, Signal, State
 from workbench.diagram.clock import base_period
-from workbench.loop.course import Drive
+from workbench.loop.events import InputSignals
 from workbench.loop.loop import Loop
 from workbench.loop.setpoints import Setpoints
 from workbench.loop.wiring import Wiring
@@ -85,7 +85,7 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
     names = Names(s.name for s in (*whole.sources, *whole.constants, *dict(whole.definitions)))
 
     given: dict[sp.Expr, sp.Expr] = dict.fromkeys(whole.incoming.values(), sp.S.Zero)
-    references = {name: names.fresh(f"{name}_wanted") for name in wiring.drive.references}
+    references = {name: names.fresh(f"{name}_wanted") for name in wiring.input_signals.references}
     signals = controller.signals
     operating = {**assembly.operating_values, **signals.operating_values, **signals.references}
     for name, symbol in references.items():
@@ -185,8 +185,8 @@ def _with_references(loop: Loop, setpoints: Sequence[Setpoints]) -> Wiring:
         formula = cast(Setpoints, _Alternatives(setpoints, {name: scales[name] for name in names}))
     if not names:
         return loop.wiring
-    drive = Drive(dict.fromkeys(names, TimeSignal(0.0)), dict.fromkeys(names, 1.0), formula)
-    return Wiring(plant, loop.controller, loop.timing, drive=drive)
+    input_signals = InputSignals(dict.fromkeys(names, TimeSignal(0.0)), dict.fromkeys(names, 1.0), formula)
+    return Wiring(plant, loop.controller, loop.timing, input_signals=input_signals)
 
 
 @dataclass(frozen=True)

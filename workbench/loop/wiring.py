@@ -12,8 +12,8 @@ from workbench.diagram import Block, Diagram
 from workbench.diagram.in_python import PythonProgram
 from workbench.loop.approximation import Approximation
 from workbench.loop.assembly import assemble
-from workbench.loop.course import Drive
 from workbench.loop.edges import slack_of_edges, under_a_root
+from workbench.loop.events import InputSignals
 from workbench.loop.linearized import LinearizedLoop
 from workbench.plants.exhaustion import stopping_at_zero
 from workbench.plants.plant import Plant
@@ -39,15 +39,15 @@ class Wiring:
         controller: Controller,
         timing: Timing | None = None,
         noisy: bool = False,
-        drive: Drive | None = None,
+        input_signals: InputSignals | None = None,
         approximation: Approximation | None = None,
     ) -> None:
         self.plant = plant
         self.controller = controller
         self.timing = timing = timing or controller.timing
-        self.drive = drive or Drive()
+        self.input_signals = input_signals or InputSignals()
         self.assembly = assemble(
-            plant, controller, timing, noisy, self.drive, approximation or Approximation()
+            plant, controller, timing, noisy, self.input_signals, approximation or Approximation()
         )
         self.diagram = self.assembly.diagram
         recorded = {
@@ -113,10 +113,10 @@ class Wiring:
         point = self.controller.point
         diagram = self.simulated
         size = len(plant.states)
-        setpoints = self.drive.setpoints
+        setpoints = self.input_signals.setpoints
         rate = self.timing.rate
         flow, jump = diagram.program(self._signals)
-        is_plain = self.timing.is_ideal and diagram.is_plain and not self.drive.signals
+        is_plain = self.timing.is_ideal and diagram.is_plain and not self.input_signals.signals
         return Dynamics(
             program=flow,
             constants=np.array(list(diagram.constants.values()), float),
@@ -146,7 +146,7 @@ class Wiring:
             rate_limits=np.array([rate.get(name, np.inf) for name in plant.inputs]) if rate else None,
             errors=len(self.assembly.errors),
             excursion=float((setpoints.reach[:size] / point.scale).max()) if setpoints else 0.0,
-            varies=self.drive.varies,
+            varies=self.input_signals.varies,
             planning=self._planning(),
         )
 
@@ -156,7 +156,7 @@ class Wiring:
             if block.planner:
                 places = [diagram.states.index(symbol) for symbol in block.planner.written]
                 return Planning(
-                    block.planner.following(list(self.drive.references)),
+                    block.planner.following(list(self.input_signals.references)),
                     diagram.evaluator(block.readings),
                     places,
                     block.period or diagram.dt,

@@ -119,7 +119,7 @@ def _references_beyond_limits(design: Design) -> list[str]:
         for scenario, table in design.scenarios.items():
             try:
                 if table.reference:
-                    replace(table.course, others=()).setpoints(plant, design.point)
+                    replace(table.events, others=()).setpoints(plant, design.point)
             except DesignError as error:
                 notes.append(
                     f"In “{scenario}”, “{name}” goes as near to the reference as its limits and margins "

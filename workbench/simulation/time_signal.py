@@ -45,7 +45,7 @@ class TimeSignal:
         """Its values."""
         return self._program.on_arrays([times])[0]
 
-    def pace(self, duration: float) -> float:
+    def frequency(self, duration: float) -> float:
         """How fast it bends between its switches: for a sine wave, its angular frequency."""
         if not self.varies:
             return 0.0

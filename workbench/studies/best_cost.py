@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.controllers.weights import relative_notes
 from workbench.loop import Loop
-from workbench.loop.course import Course
+from workbench.loop.events import RunEvents
 from workbench.loop.specification import ControllerSpec
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint
@@ -60,7 +60,7 @@ def best_cost(
     """
     point = loops[0].point
     problem, notes = _problem(cost, plant, scenario, loops)
-    if np.array_equal(problem.start, point.state) and not (scenario.reference or scenario.course.changes):
+    if np.array_equal(problem.start, point.state) and not (scenario.reference or scenario.events.changes):
         return BestCost(0.0, " ".join(notes) or None)
     finished = [
         run
@@ -107,7 +107,7 @@ def _problem(
     cost: Cost, plant: Plant, scenario: Scenario, loops: Sequence[Loop]
 ) -> tuple[ControlProblem, list[str]]:
     point = loops[0].point
-    course = scenario.course
+    events = scenario.events
     weight = cost.matrix(point)
     notes = relative_notes(plant, point, weight, cost.weights)
     start = scenario.plant_start(plant, point)
@@ -124,24 +124,24 @@ def _problem(
     ]
     watched = [plant.signals.index(name) for name in plant.watched]
     limits = np.reshape([plant.limits[name] for name in plant.watched], (-1, 2)).T
-    setpoints = course.drive(plant, point, start).setpoints
+    setpoints = events.input_signals(plant, point, start).setpoints
 
     def targets(times: Array) -> Array:
         flat = times.ravel() + 1e-9 * plant.dt  # a step that falls on a switch is after it
-        references = np.reshape([signal.at(flat) for signal in course.references.values()], (-1, len(flat)))
+        references = np.reshape([signal.at(flat) for signal in events.references.values()], (-1, len(flat)))
         return rest_points(plant, point, setpoints, references.T).reshape(*times.shape, -1)
 
     simulated = loops[0].wiring.stopping_plant
-    edges, parameter_table = _pieces(simulated, course)
+    edges, parameter_table = _pieces(simulated, events)
     problem = ControlProblem(
-        function=PlantFunction(simulated, typical_sizes(plant, point, weight, course.duration).variables),
+        function=PlantFunction(simulated, typical_sizes(plant, point, weight, events.duration).variables),
         dt=plant.dt,
         rest=np.append(point.state, point.input),
         start=start,
         edges=edges,
         parameter_table=parameter_table,
         targets=targets,
-        targets_vary=any(signal.varies for signal in course.references.values()),
+        targets_vary=any(signal.varies for signal in events.references.values()),
         weight=weight,
         bounds=bounds,
         rates=np.array(rates),
@@ -163,16 +163,16 @@ def _problem(
     return replace(problem, limits=np.where(beyond, widened, limits)), notes
 
 
-def _pieces(plant: Plant, course: Course) -> tuple[Array, Array]:
+def _pieces(plant: Plant, events: RunEvents) -> tuple[Array, Array]:
     """The times at which a parameter or a reference jumps, with both ends; and the parameters between."""
-    times = [time for change in course.changes for time in (change.start, change.end)]
-    times += [time for signal in course.references.values() for time in signal.jumps(course.duration)]
+    times = [time for change in events.changes for time in (change.start, change.end)]
+    times += [time for signal in events.references.values() for time in signal.jumps(events.duration)]
     edges = np.unique(
-        [on_grid(min(time, course.duration), plant.dt) for time in (0, *times, course.duration)]
+        [on_grid(min(time, events.duration), plant.dt) for time in (0, *times, events.duration)]
     )
     table = np.tile(np.array(plant.pack(), float), (len(edges) - 1, 1))
     for row, start in zip(table, edges[:-1] + 2e-9 * plant.dt, strict=True):
-        for change in course.changes:
+        for change in events.changes:
             if change.covers(start):
                 slot = plant.slots[change.parameter]
                 row[slot] = change.applied_to(row[slot, None])[:, 0]

@@ -47,7 +47,7 @@ def cost_of_run(cost: Cost, wiring: Wiring, run: Trace, references: dict[str, Ar
     """The cost of a run that has reached its end. `references` holds each one's value at its times."""
     plant = wiring.plant
     point = wiring.controller.point
-    setpoints = wiring.drive.setpoints
+    setpoints = wiring.input_signals.setpoints
     followed = np.reshape([references[name] for name in references], (-1, len(run.time))).T
     weight = cost.matrix(point)
     deviation = run.signals[: len(weight)].T - rest_points(plant, point, setpoints, followed)

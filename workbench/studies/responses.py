@@ -30,29 +30,29 @@ def respond(
     """
     wiring, start = scenario.wired(loop)
     plant = loop.plant
-    course = scenario.course
+    events = scenario.events
     dynamics = wiring.dynamics
     count = len(loop.signals)
-    segments = course.segments(dynamics)
+    segments = events.segments(dynamics)
     first_state = start[: dynamics.size]
-    band = SCALES if fixed_band else course.band(plant, loop.point, first_state, segments)
+    band = SCALES if fixed_band else events.band(plant, loop.point, first_state, segments)
     run, batch = measured_trace(wiring, start, segments, band, compiled=compiled)
     response = _figures(loop, batch)
     last = segments[-1]
-    driving = [*course.references.values(), *lasting(course.disturbances, last)]
+    driving = [*events.references.values(), *lasting(events.disturbances, last)]
     cycle = max((signal.last_cycle(last.start, last.end) for signal in driving), default=0)
     signals = dict(zip(loop.signals, run.signals, strict=False))
     own_states = loop.controller.all_states
     signals |= dict(zip(own_states, run.states[wiring.diagram.places(own_states)], strict=True))
     references = {}
     for error, (name, first) in zip(
-        run.signals[count:], course.before(plant, loop.point, first_state).items(), strict=True
+        run.signals[count:], events.before(plant, loop.point, first_state).items(), strict=True
     ):
-        error = error * wiring.drive.sizes[name]
+        error = error * wiring.input_signals.sizes[name]
         references[name] = signals[name] + error
         if run.code == Ending.FINISHED:
             steady = steady_error(run.time, error, last.start, cycle, response.outcome == "converged")
-            step = course.single_step(name, first, plant.dt)
+            step = events.single_step(name, first, plant.dt)
             response.tracking[name] = tracking(run.time, error, step, steady, plant.dt)
     if cost and run.code == Ending.FINISHED:
         response.cost = cost_of_run(cost, wiring, run, references)
@@ -71,7 +71,7 @@ def respond_quickly(loop: Loop, scenario: Scenario) -> Response:
         return respond(loop, scenario)
     wiring, start = scenario.wired(loop)
     segments = scenario.segments(wiring.dynamics)
-    band = scenario.course.band(loop.plant, loop.point, start[: wiring.dynamics.size], segments)
+    band = scenario.events.band(loop.plant, loop.point, start[: wiring.dynamics.size], segments)
     return _figures(loop, run_many(wiring, start[None], segments, band=band, rtol=QUICK_RTOL))
 
 

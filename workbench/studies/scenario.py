@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from workbench.loop import Loop
-from workbench.loop.course import Course, References
+from workbench.loop.events import References, RunEvents
 from workbench.loop.wiring import Wiring
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, StateValues
@@ -41,7 +41,7 @@ class Scenario(References, Extensible):
     parameters: Annotated[dict[str, ParameterValue], about("of the plant, unknown to the controllers")] = {}
     changes: Annotated[list[Change], about("of parameters, for a time", max_length=size_limits.EVENTS)] = []
 
-    _alike: list[Course] = []  # of the design's scenarios with references on the same signals
+    _alike: list[RunEvents] = []  # of the design's scenarios with references on the same signals
 
     def __eq__(self, other: object) -> bool:
         """Equal tables are equal scenarios, in whatever design they stand."""
@@ -51,14 +51,14 @@ class Scenario(References, Extensible):
         """This scenario, sharing its rest points with those that have references on the same signals."""
         scenario = self.model_copy()
         scenario._alike = [
-            other.course for other in scenarios if other.reference.keys() == self.reference.keys()
+            other.events for other in scenarios if other.reference.keys() == self.reference.keys()
         ]
         return scenario
 
     @property
-    def course(self) -> Course:
+    def events(self) -> RunEvents:
         """What happens during the run."""
-        own = Course(self.duration, self.disturbances, self.all_changes, self.reference)
+        own = RunEvents(self.duration, self.disturbances, self.all_changes, self.reference)
         known = any(
             (other.duration, other.reference) == (own.duration, own.reference) for other in self._alike
         )
@@ -99,7 +99,7 @@ class Scenario(References, Extensible):
             if self.parameters:
                 plant.with_parameters(**self.parameters)
         with problems.at():
-            Course(self.duration, self.disturbances, self.changes, self.reference).check(plant)
+            RunEvents(self.duration, self.disturbances, self.changes, self.reference).check(plant)
         problems.check()
 
     @property
@@ -126,9 +126,9 @@ class Scenario(References, Extensible):
             name: value for name, value in self.parameters.items() if name in loop.plant.structural
         }:
             loop = Loop(loop.plant.with_parameters(**dead_times), loop.controller)
-        wiring = loop.wired(self.course, self.plant_start(loop.plant, loop.point), noisy)
+        wiring = loop.wired(self.events, self.plant_start(loop.plant, loop.point), noisy)
         return wiring, wiring.diagram.starts(loop.state_names, self.start(loop)[None])[0]
 
     def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:
         """The run in pieces between jumps; `base` holds the values that the events act on."""
-        return self.course.segments(dynamics, base)
+        return self.events.segments(dynamics, base)

@@ -49,11 +49,11 @@ def _c_code(design: Design, name: str, prefix: str, macros: Identifiers) -> CCod
 
 def _setpoints(design: Design, loop: Loop) -> list[Setpoints]:
     """One for each set of signals that a scenario gives references, unless a larger set holds them all."""
-    courses = {frozenset(s.reference): s.course for s in design.scenarios.values() if s.reference}
+    scenarios = {frozenset(s.reference): s.events for s in design.scenarios.values() if s.reference}
     found = [
-        course.drive(loop.plant, loop.point, loop.point.state).setpoints
-        for signals, course in courses.items()
-        if not any(signals < larger for larger in courses)
+        events.input_signals(loop.plant, loop.point, loop.point.state).setpoints
+        for signals, events in scenarios.items()
+        if not any(signals < larger for larger in scenarios)
     ]
     return [setpoints for setpoints in found if setpoints]
 

@@ -42,8 +42,8 @@ class References(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class Drive:
-    """The part of a course that is written into the loop's equations."""
+class InputSignals:
+    """The part of a run's events that is written into the loop's equations."""
 
     references: Mapping[str, TimeSignal] = field(default_factory=dict)
     sizes: Mapping[str, float] = field(default_factory=dict)  # what each tracking error is divided by
@@ -63,14 +63,14 @@ class Drive:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class RunEvents:
     """The events of one run."""
 
     duration: float
     disturbances: Sequence[Disturbance] = ()
     changes: Sequence[Change] = ()
     reference: Mapping[str, float | str] = field(default_factory=dict)
-    others: Sequence["Course"] = ()  # with references on the same signals, which share one `Setpoints`
+    others: Sequence["RunEvents"] = ()  # with references on the same signals, which share one `Setpoints`
 
     @cached_property
     def references(self) -> dict[str, TimeSignal]:
@@ -139,7 +139,7 @@ class Course:
 
     def setpoints(self, plant: Plant, point: OperatingPoint) -> Setpoints:
         """The rest points of its references. Raises a DesignError if one has none within the limits."""
-        parts = [course._values() for course in self.others or [self]]
+        parts = [events._values() for events in self.others or [self]]
         levels, passed = (np.unique(np.vstack(values), axis=0) for values in zip(*parts, strict=True))
         key = (tuple(self.references), levels.tobytes(), passed.tobytes(), repr(plant.limits), *plant.pack())
         if key not in (fitted := _FITTED.setdefault(point, {})):
@@ -152,15 +152,15 @@ class Course:
         signals = np.concatenate([start, point.input, plant.measure(start, point.input)])
         return {name: float(signals[plant.signals.index(name)]) for name in self.references}
 
-    def drive(self, plant: Plant, point: OperatingPoint, start: Array) -> Drive:
+    def input_signals(self, plant: Plant, point: OperatingPoint, start: Array) -> InputSignals:
         """What the loop's equations need, for runs from this state of the plant."""
-        events = [time for event in (*self.disturbances, *self.changes) for time in (event.start, event.end)]
-        drive = Drive(
+        times = [time for event in (*self.disturbances, *self.changes) for time in (event.start, event.end)]
+        input_signals = InputSignals(
             disturbances=[(event.input, signal) for event, signal in self._added if signal.varies],
-            jumps=[time for time in (*self.switches, *events) if 0 < time < self.duration],
+            jumps=[time for time in (*self.switches, *times) if 0 < time < self.duration],
         )
         if not self.reference:
-            return drive
+            return input_signals
         typical = dict(zip(plant.states + plant.outputs, [*point.scale, *point.output_scale], strict=True))
         sizes = {}
         for name, first in self.before(plant, point, start).items():
@@ -170,7 +170,7 @@ class Course:
         # A controller's own limits may be narrower than those that the references were checked against.
         unlimited = plant.with_limits(**dict.fromkeys(plant.limits, (-np.inf, np.inf)))
         return replace(
-            drive, references=self.references, sizes=sizes, setpoints=self.setpoints(unlimited, point)
+            input_signals, references=self.references, sizes=sizes, setpoints=self.setpoints(unlimited, point)
         )
 
     def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:
