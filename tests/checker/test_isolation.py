@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.cases import ROOT
+from tests.cases import ROOT, typed
+from tests.cases import results_of as results_of_run
 from tests.release.stored import REPORTS, claims_of, results_of, with_saved_loops
 from workbench.checker import __main__ as command
 from workbench.checker.kinds import KINDS
@@ -26,8 +27,8 @@ print(json.dumps({name: sys.modules[name].__file__ for name in sys.modules if na
 EVERY_KIND = ("compressor", "many", "oscillator", "reactor", "sampled", "stages", "strong")
 
 
-def test_every_kind_of_certificate_is_checked_by_a_few_thousand_lines(tmp_path):
-    folders = [with_saved_loops(f"5620749/{name}", tmp_path) for name in EVERY_KIND]
+def checked_alone(folders):
+    """The methods of their certificates."""
     for folder in folders:
         (folder / "design.toml").unlink()
     done = subprocess.run([sys.executable, "-c", CHECK, *folders], cwd=ROOT, capture_output=True, text=True)
@@ -35,11 +36,20 @@ def test_every_kind_of_certificate_is_checked_by_a_few_thousand_lines(tmp_path):
     *printed, modules = done.stdout.splitlines()
 
     claims = [claim for folder in folders for claim in claims_of(results_of(folder), "certified")]
-    assert {method for _, method in claims} == set(KINDS)
     assert sum(line.startswith("ok ") for line in printed) == len(claims)
     loaded = json.loads(modules)
     assert {name.split(".")[1] for name in loaded if "." in name} == {"checker", "support"}
     assert sum(Path(file).read_text("utf-8").count("\n") for file in loaded.values()) < 5000
+    return {method for _, method in claims}
+
+
+def test_every_kind_of_certificate_is_checked_by_a_few_thousand_lines(tmp_path):
+    stored = [with_saved_loops(f"5620749/{name}", tmp_path) for name in EVERY_KIND]
+    plant, point = typed({"x": "x^3 + u"}, inputs=["u"], limits={"u": (-1, 1)})
+    laws = {"ideal": {"family": "lqr"}, "sampled": {"family": "lqr", "loop": {"period": 0.2}}}
+    regions = {"methods": ["level-set", "quadratic", "as-run"], "time_budget": 2}
+    sampled = results_of_run(plant, point, laws, regions=regions).write(tmp_path / "as-run").parent
+    assert checked_alone(stored) | checked_alone([sampled]) == set(KINDS)
 
 
 def test_a_report_with_no_saved_loop_is_sent_to_verify(monkeypatch, capsys):

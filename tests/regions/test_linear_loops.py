@@ -164,9 +164,14 @@ def test_a_law_that_plans_is_not_proved_by_its_unconstrained_gain():
 def test_a_sampled_loop_is_certified_by_default_and_a_wider_set_fails_verify(tmp_path):
     law, regions = {"family": "expression", "law": "-2*x"}, {"samples": 64}
     run = wb.run(design({"x": "x + u"}, law, 1, loop={"period": 0.25}, regions=regions))
-    assert "method quadratic" in run.findings.controllers["a"].regions["level-set"].reason
+    assert "method as-run" in run.findings.controllers["a"].regions["level-set"].reason
     folder = run.write(tmp_path / "report").parent
-    assert [check.method for check in wb.verify(folder) if check.passed] == ["design", "law", "quadratic"]
+    assert [check.method for check in wb.verify(folder) if check.passed] == [
+        "design",
+        "law",
+        "quadratic",
+        "as-run",
+    ]
     path = folder / "certificates" / "a" / "quadratic.json"
     certificate = json.loads(path.read_text())
     path.write_text(json.dumps(certificate | {"rows": (np.array(certificate["rows"]) / 1.2).tolist()}))

@@ -29,11 +29,14 @@ class Proved:
     after: float | None = None  # from when on the signals keep to their ranges
     signals: dict[str, Interval] = field(default_factory=dict)
     any_V: bool = False  # a report may go on to say where V is from, which no certificate records
+    section: bool = True  # the statement leaves it to `in_words` to say where the controller starts
 
     def in_words(self, origin: str = "") -> str:
         """The statement of a report, with `origin` for where V is from."""
         own_states = len(self.dynamics.states) > len(self.dynamics.plant_states)
-        return " ".join(filter(None, [self.statement, origin, _SECTION if self.V and own_states else ""]))
+        return " ".join(
+            filter(None, [self.statement, origin, _SECTION if self.V and own_states and self.section else ""])
+        )
 
 
 class Record(BaseModel):

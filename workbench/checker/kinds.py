@@ -1,21 +1,17 @@
-"""The kinds of certificate. A new kind is a module with a format and a check, and its row here."""
+"""The kinds of certificate. A new kind is a module with a format and a check, and its row here.
+
+A kind's code is loaded when a report has such a certificate, so a reviewer reads only the kinds that it has.
+"""
 
 from collections.abc import Callable, Mapping
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from workbench.checker.cells import GridCertificate, check_cells
 from workbench.checker.claims import Claim, Proved
-from workbench.checker.ellipsoids.argument import EllipsoidCertificate, check_ellipsoid, loop_for_ellipsoids
-from workbench.checker.level_sets.argument import check_level_set
-from workbench.checker.level_sets.certificate import LevelSetCertificate
 from workbench.checker.loop import ExactLoop
 from workbench.checker.saved_loop import SavedLoop
-from workbench.checker.tubes.argument import check_boxes
-from workbench.checker.tubes.bounds import check_bounds, loop_for_bounds
-from workbench.checker.tubes.certificate import BoundsCertificate, BoxesCertificate
-from workbench.checker.tubes.steps import BoxDynamics
 
 
 class Kind(NamedTuple):
@@ -26,17 +22,24 @@ class Kind(NamedTuple):
     check: Callable[[Any, Any], Proved]
 
 
-KINDS: Mapping[str, Kind] = {  # by the name of the method
-    "level-set": Kind(LevelSetCertificate, ExactLoop, check_level_set),
-    "search": Kind(LevelSetCertificate, ExactLoop, check_level_set),
-    "safe": Kind(LevelSetCertificate, ExactLoop, check_level_set),
-    "boxes": Kind(BoxesCertificate, BoxDynamics, check_boxes),
-    "quadratic": Kind(EllipsoidCertificate, loop_for_ellipsoids, check_ellipsoid),
-    "cells": Kind(GridCertificate, ExactLoop, check_cells),
-    "bounds": Kind(BoundsCertificate, loop_for_bounds, check_bounds),
+_LEVEL_SET = ("level_sets.argument", "LevelSetCertificate", "ExactLoop", "check_level_set")
+KINDS: Mapping[str, tuple[str, ...]] = {  # method -> its argument's module, and the `Kind` in that
+    "level-set": _LEVEL_SET,
+    "search": _LEVEL_SET,
+    "safe": _LEVEL_SET,
+    "boxes": ("tubes.argument", "BoxesCertificate", "BoxDynamics", "check_boxes"),
+    "quadratic": ("ellipsoids.argument", "EllipsoidCertificate", "loop_for_ellipsoids", "check_ellipsoid"),
+    "cells": ("cells", "GridCertificate", "ExactLoop", "check_cells"),
+    "as-run": ("as_run.argument", "AsRunCertificate", "RunningLoop", "check_as_run"),
+    "bounds": ("tubes.bounds", "BoundsCertificate", "loop_for_bounds", "check_bounds"),
 }
 
 
-def kind_of(method: str, claim: Claim) -> Kind | None:
-    """A safe set is either a level set, or made of boxes."""
-    return KINDS.get("boxes" if method == "safe" and claim.starts is not None else method)
+def kind_of(method: str, claim: Claim, loop: SavedLoop) -> Kind | None:
+    """A safe set is a level set, or made of boxes, or that of a sampled loop as it runs."""
+    if method == "safe" and (loop.sampled or claim.starts is not None):
+        method = "as-run" if loop.sampled else "boxes"
+    if method not in KINDS:
+        return None
+    module, *names = KINDS[method]
+    return Kind(*(resolve_name(f"workbench.checker.{module}:{name}") for name in names))

@@ -99,7 +99,7 @@ class Report:
 
     def proved(self, method: str, claim: Claim, loop: SavedLoop) -> Proved:
         """What the claim's certificate proves of this loop; `Unproved` if the claim says more."""
-        if (kind := kind_of(method, claim)) is None:
+        if (kind := kind_of(method, claim, loop)) is None:
             raise Unproved("this method cannot give the guarantee 'certified'")
         if claim.certificate is None:
             raise Unproved("it names no certificate")

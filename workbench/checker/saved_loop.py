@@ -50,6 +50,7 @@ class SavedLoop(Data):
     jump: dict[str, str]
     period: Annotated[float, Field(ge=0)]  # from tick to tick
     lags: dict[str, float]  # for this long after a tick, the flow still reads the state's value before it
+    delay: float = 0.0  # of the commands, for a statement; it is the formulas and lags that carry it out
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -18,17 +18,22 @@ from workbench.support.arrays import Interval
 from workbench.support.errors import Refused
 from workbench.symbolic import Choose, Magnitude, Maximum, Minimum
 
-_ONLY_QUADRATIC = "; only the region method quadratic takes such a loop, if its plant is linear"
+_SEE_AS_RUN = "; the region method as-run takes such a loop"
 _ELEMENTARY = "exp log sin cos tan cot asin acos atan sinh cosh tanh coth"
 _FUNCTIONS = {getattr(sp, name): name for name in _ELEMENTARY.split()}
 _FUNCTIONS |= {Maximum: "max", Minimum: "min", Magnitude: "abs", Choose: "choose"}
 
 
+def is_sampled(loop: Loop) -> bool:
+    """Whether it has both a flow and ticks."""
+    return bool(loop.timing.period) and not (loop.dt or loop.why_no_formulas)
+
+
 def why_not_exact(loop: Loop, *, sampled: bool) -> str | None:
     """Why a proof cannot read this loop; else None. `sampled` says whether the proof takes sampled loops."""
-    ticks = bool(loop.timing.period) and not (loop.dt or loop.why_no_formulas)
+    ticks = is_sampled(loop)
     if loop.why_no_equations and not (ticks and sampled):
-        return loop.why_no_equations + (_ONLY_QUADRATIC if ticks and not loop.plant.positive else "")
+        return loop.why_no_equations + (_SEE_AS_RUN if ticks else "")
     if loop.discontinuous:
         return "the loop is discontinuous, and certificates need a continuous one"
     return None
@@ -117,6 +122,7 @@ def exact_loop(
         jump={names[state]: formula(value, names) for state, value in form.jump.items()},
         period=float(form.period),
         lags={names[state]: float(lag) for state, lag in form.lags.items()},
+        delay=float(loop.timing.delay),
     )
 
 

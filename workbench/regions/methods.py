@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 from workbench.loop import Loop
 from workbench.records import Region
+from workbench.regions.exact import is_sampled
 from workbench.regions.request import Request
 from workbench.regions.settings import METHOD_NAMES, RegionSettings
 from workbench.regions.tube_search.suitability import suits_boxes
 from workbench.support.errors import Refused
 from workbench.support.progress import announce
 
-_RESERVES = ("quadratic", "cells")  # tried after the default methods, where those leave much unproved
-_ENOUGH = 0.5  # of the sampled share, or else of the box
+# Each is tried after the default methods, if less than this much of the sampled share, or the box, is proved.
+_RESERVES = {"quadratic": 0.5, "cells": 0.5, "as-run": 0.1}
+_MOST_STATES_TO_CUT = 4  # in more, the boxes of as-run seldom repay their cost
 _GAIN = 1.1  # in the proved share, for which a reserve is reported
 
 
@@ -39,6 +41,7 @@ METHODS = {
     "boxes": RegionMethod(_on_first_use("boxes"), suits_boxes),
     "quadratic": RegionMethod(_on_first_use("quadratic"), lambda loop: False),
     "cells": RegionMethod(_on_first_use("cells"), lambda loop: False),
+    "as-run": RegionMethod(_on_first_use("as_run"), lambda loop: not loop.is_ideal),
     "safe": RegionMethod(_on_first_use("safe"), lambda loop: loop.plant.watched),
     "sampled": RegionMethod(_on_first_use("sampled")),
 }
@@ -56,16 +59,22 @@ def survey(request: Request, methods: Collection[str]) -> dict[str, Region]:
 
     A survey by all the default methods also holds each reserve that proves clearly more than they do.
     """
-    regions = {name: _found(request, name) for name in METHOD_NAMES if name in methods}
-    if request.settings.methods is None and set(methods_for(request.loop, request.settings)) <= set(methods):
+    loop = request.loop
+    # These work less where the others have left them little to prove, so they come last.
+    last = [name for name in ("as-run", "safe") if name in methods and (name == "as-run" or is_sampled(loop))]
+    regions = {name: _found(request, name) for name in METHOD_NAMES if name in methods and name not in last}
+    if request.settings.methods is None and set(methods_for(loop, request.settings)) <= set(methods):
         sampled = regions["sampled"].box_share
-        for name in _RESERVES:
+        for name, enough in _RESERVES.items():
             proofs = [region for region in regions.values() if region.guarantee in ("theorem", "certified")]
             proved = max((region.box_share or 0 for region in proofs), default=0)
-            if proofs and proved >= _ENOUGH * (1 if sampled is None else sampled):
+            if proofs and proved >= enough * (1 if sampled is None else sampled):
+                break
+            if name == "as-run" and (name in last or len(loop.plant.states) > _MOST_STATES_TO_CUT):
                 break
             if ((region := _found(request, name)).box_share or 0) > _GAIN * proved:
                 regions[name] = region
+    regions |= {name: _found(request, name) for name in last}
     return {name: regions[name] for name in METHOD_NAMES if name in regions}
 
 

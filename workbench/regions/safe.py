@@ -2,12 +2,15 @@
 
 from contextlib import suppress
 
+from workbench.checker.as_run.period import RunningLoop
 from workbench.checker.level_sets.argument import claim_of
 from workbench.checker.loop import ExactLoop
 from workbench.checker.terms import Unproved
 from workbench.records import Region
+from workbench.regions.as_run import followed_region
 from workbench.regions.boxes import carried_region
-from workbench.regions.certified import certifying, dynamics_of
+from workbench.regions.certified import certifying, dynamics_of, provable
+from workbench.regions.exact import is_sampled
 from workbench.regions.level_set import read, starting_point
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.limits import Limits
@@ -21,13 +24,16 @@ _CLEARLY_MORE = 1.02  # than the error of a measured share; an invariant set is 
 
 @certifying
 def safe(request: Request) -> Region:
-    """A level set within walls, or boxes of starts if those fill more of the box."""
-    dynamics = dynamics_of(request.loop)
+    """A level set within walls, or boxes of starts if those fill more of the box or the loop is sampled."""
+    sampled = is_sampled(request.loop)
+    dynamics = RunningLoop(provable(request.loop, sampled=True)) if sampled else dynamics_of(request.loop)
     if not dynamics.slacks:
         raise Refused("no state or output has a limit that could be broken; give one under [limits]")
     for limit, slack in dynamics.slacks.items():
         if not values(dynamics, [slack], dynamics.rest)[0] > 0:
             raise Refused(f"the operating point itself does not keep {limit} with any room")
+    if sampled:
+        return followed_region(request, keeps_limits=True)
     if (carried := _by_boxes(request)) is None:
         return _invariant(dynamics, request)
     share = carried.box_share or 0

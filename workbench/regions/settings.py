@@ -14,7 +14,9 @@ from workbench.support.arrays import Array
 from workbench.support.errors import Problems, unknown
 from workbench.support.validation import Count, Positive, Range, Seed, Settings, Text, about
 
-Method = Literal["theorem", "ball", "level-set", "search", "boxes", "quadratic", "cells", "safe", "sampled"]
+Method = Literal[
+    "theorem", "ball", "level-set", "search", "boxes", "quadratic", "cells", "as-run", "safe", "sampled"
+]
 METHOD_NAMES = get_args(Method)  # in the order in which they run
 
 
@@ -37,7 +39,9 @@ class RegionSettings(Settings):
         about("pairs of states to draw the regions on", max_length=12),
     ] = None
     degree: Annotated[Count, Field(ge=2, le=20, multiple_of=2), about("of V, for search")] = 2
-    time_budget: Annotated[Positive, Field(le=86_400), about("seconds of search, for each controller")] = 60.0
+    time_budget: Annotated[
+        Positive, Field(le=86_400), about("seconds of search; as-run scales its work by it")
+    ] = 60.0
     candidate: Annotated[
         Text | None, about("V for level-set; default: the controller's P, else the loop's")
     ] = None

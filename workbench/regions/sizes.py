@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from workbench.checker.as_run.argument import AsRunCertificate, boxes_of, halves
 from workbench.checker.cells import GridCertificate
 from workbench.checker.claims import Proved
 from workbench.checker.ellipsoids.argument import EllipsoidCertificate
@@ -138,8 +139,41 @@ def _cells(proved: Proved, certificate: GridCertificate, box: Array) -> _Size:
 
 
 def _boxes(proved: Proved, certificate: TubeCertificate | LogarithmicCertificate, box: Array) -> _Size:
+    return _union(starting_boxes(proved.dynamics, certificate), box)
+
+
+def _as_run(proved: Proved, certificate: AsRunCertificate, box: Array) -> _Size:
+    """Its boxes; or its core, if that has more starts."""
+    boxes = _union(np.reshape(list(boxes_of(certificate)), (-1, *box.shape)), box)
+    core = _ellipsoid(proved, certificate.core, box)
+
+    def gauge(points: Array) -> Array:
+        listed = np.reshape(points, (-1, len(box)))
+        inside = _in_tree(certificate, listed).reshape(np.shape(points)[:-1])
+        return np.where(inside, 0.0, core.gauge(points))
+
+    return _Size(max(boxes.volume, core.volume), max(boxes.box_share, core.box_share), gauge)
+
+
+def _in_tree(certificate: AsRunCertificate, points: Array) -> Array:
+    """Whether each point is in one of its boxes. A point goes down the cuts, and meets few of the boxes."""
+    whole = np.array(certificate.box)
+    inside = np.zeros(len(points), bool)
+    waiting = [(whole, np.flatnonzero(((points >= whole[:, 0]) & (points <= whole[:, 1])).all(1)))]
+    for node in certificate.tree:
+        box, among = waiting.pop()
+        if isinstance(node, str):
+            inside[among] |= node == "in"
+        else:
+            lower, upper = halves(box, node)
+            cut = points[among, node]
+            waiting += [(upper, among[cut >= upper[node, 0]]), (lower, among[cut <= upper[node, 0]])]
+    return inside
+
+
+def _union(boxes: Array, box: Array) -> _Size:
     """They do not overlap, so the volume is exact, but for rounding."""
-    low, high = np.moveaxis(starting_boxes(proved.dynamics, certificate), -1, 0)
+    low, high = np.moveaxis(boxes, -1, 0)
     inside = (np.minimum(high, box[:, 1]) - np.maximum(low, box[:, 0])).clip(min=0)
 
     def gauge(points: Array) -> Array:
@@ -156,6 +190,7 @@ _MEASURES: Mapping[type, Callable[[Proved, Any, Array], _Size]] = {
     LevelSetCertificate: _level_set,
     EllipsoidCertificate: _ellipsoid,
     GridCertificate: _cells,
+    AsRunCertificate: _as_run,
     TubeCertificate: _boxes,
     LogarithmicCertificate: _boxes,
 }

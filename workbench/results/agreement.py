@@ -135,6 +135,7 @@ def differences(saved: SavedLoop, derived: SavedLoop) -> list[str]:
     lags, own_lags = [[loop.lags.get(name, 0) for name in derived.state_names] for loop in (saved, derived)]
     same = {
         "rest point": near(_rest_and_scale(saved)[0], rest, scale),
+        "delay": saved.delay == derived.delay,
         "lags": near(lags, own_lags, derived.period),
         "constants": same_constants(constants, own_constants, derived),
     }

@@ -65,15 +65,10 @@ def cornered(structure: Structure) -> list[Scalar]:
 @np.errstate(all="ignore")
 def check_ellipsoid(dynamics: ExactLoop, certificate: EllipsoidCertificate) -> Proved:
     """What the certificate proves of this loop; or raise `Unproved`."""
-    centre = np.array(certificate.centre)
+    centre = centre_of(dynamics, certificate)
     floors = floors_of(dynamics)
     structure = Structure(dynamics)
     inverse = Coordinates(dynamics, certificate.rows).inverse
-    if (
-        centre.shape != dynamics.rest.shape
-        or not (abs(centre - dynamics.rest) < _NEAR * dynamics.scale).all()
-    ):
-        raise Unproved("its centre is not the operating point")
     rows = np.array(certificate.rows)
     near = np.array(inverse, float)
     axes = Intervals(down(near, underflow=SMALLEST), up(near, underflow=SMALLEST))
@@ -105,8 +100,16 @@ def check_ellipsoid(dynamics: ExactLoop, certificate: EllipsoidCertificate) -> P
         near_rest = box_with_equilibrium(structure, centre, move, _NEAR * dynamics.scale)
         if not Fraction(drift) < decay_towards(near_rest):
             raise Unproved(NOT_AT_REST)
-    V = _sum_of_squares(certificate, dynamics.names)
+    V = sum_of_squares(certificate, dynamics.names)
     return Proved(dynamics, certificate, _statement(dynamics, floors), V=V, level=1.0)
+
+
+def centre_of(dynamics: ExactLoop, certificate: EllipsoidCertificate) -> Array:
+    """It has to be the operating point, but for rounding."""
+    centre = np.array(certificate.centre)
+    if len(centre) != len(dynamics.rest) or not (abs(centre - dynamics.rest) < _NEAR * dynamics.scale).all():
+        raise Unproved("its centre is not the operating point")
+    return centre
 
 
 def _statement(dynamics: ExactLoop, floors: list[int]) -> str:
@@ -120,7 +123,8 @@ def _statement(dynamics: ExactLoop, floors: list[int]) -> str:
     )
 
 
-def _sum_of_squares(certificate: EllipsoidCertificate, names: Sequence[str]) -> str:
+def sum_of_squares(certificate: EllipsoidCertificate, names: Sequence[str]) -> str:
+    """V, as text."""
     shifted = [
         f"({name} {'-' if at > 0 else '+'} {abs(at)!r})" if at else name
         for name, at in zip(names, certificate.centre, strict=True)

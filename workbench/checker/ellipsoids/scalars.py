@@ -176,10 +176,7 @@ class Structure:
     def __init__(self, dynamics: ExactLoop) -> None:
         self.dynamics = dynamics
         self.n = len(dynamics.states)
-        splitter = _Splitter(dynamics.states)
-        self.update = [splitter.gathered(splitter(term), i) for i, term in enumerate(dynamics.update)]
-        splitter.require_none_lost(self.update)
-        self.parts = _used(self.update, splitter.parts)
+        self.update, self.parts = split(dynamics.update, dynamics.states)
         self._still = set(dynamics.detached)
         for item, part in self.parts.items():
             self._still |= {item} if all(map(self.is_still, inputs_of(part))) else set()
@@ -221,10 +218,13 @@ def inputs_of(part: Curve | Pair) -> list[Form]:
     return [] if part.argument is None else [part.argument]
 
 
-def _used(update: Sequence[Form], parts: dict[int, Curve | Pair]) -> dict[int, Curve | Pair]:
-    """Without the parts that were absorbed into longer curves. Each comes after those that it uses."""
-    needed = {item for form in update for item, _ in form.weights}
-    for item in reversed(parts):
+def split(terms: Sequence[Term], states: Sequence[Term]) -> tuple[list[Form], dict[int, Curve | Pair]]:
+    """The terms as forms, and the parts that no longer curve has absorbed, each after those that it uses."""
+    splitter = _Splitter(states)
+    forms = [splitter.gathered(splitter(term), i) for i, term in enumerate(terms)]
+    splitter.require_none_lost(forms)
+    needed = {item for form in forms for item, _ in form.weights}
+    for item, part in reversed(splitter.parts.items()):
         if item in needed:
-            needed |= {inner for form in inputs_of(parts[item]) for inner, _ in form.weights}
-    return {item: part for item, part in parts.items() if item in needed}
+            needed |= {inner for form in inputs_of(part) for inner, _ in form.weights}
+    return forms, {item: part for item, part in splitter.parts.items() if item in needed}

@@ -33,6 +33,7 @@ _OUTLINES = {
     "boxes": LineStyle("#b3005c", (7, 1.5, 1.5, 1.5), width=1.1),
     "quadratic": LineStyle("#b34700", (6, 1.5), width=1.2),
     "cells": LineStyle("#7a0177", (2.5, 1.2), width=1.2),
+    "as-run": LineStyle("#08306b", (5, 1.2), width=1.2),
     "safe": LineStyle("#00613a", (1.2, 1.0), width=1.5),
 }
 _OTHER_OUTLINE = LineStyle(INK, (5, 1, 1, 1), width=1.0)

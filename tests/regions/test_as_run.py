@@ -1,0 +1,178 @@
+"""The region of the loop as it runs."""
+
+import json
+import shutil
+from functools import cache
+
+import numpy as np
+import pytest
+
+import workbench as wb
+from tests.regions.shipped_loops import try_to_refute
+from tests.regions.test_quadratic import region
+from tests.results.replay import needs_gcc
+from workbench.regions.methods import survey
+from workbench.regions.request import Request
+
+
+def one_state(equation, law, limits=None, box=(-2, 2), **loop):
+    plant = wb.plants.equations({"x": equation}, inputs=["u"]).with_limits(**limits or {})
+    point = wb.operating_point(plant, inputs={"u": 0}, guess=[0])
+    regions = {"box": {"x": list(box)}, "samples": 256, "time_budget": 5}
+    return wb.Design(plant, point, {"a": {"family": "expression", "law": law}}, loop=loop, regions=regions)
+
+
+def found(design, method="as-run"):
+    return survey(Request(design.loop("a"), design.regions, design.box), [method])[method]
+
+
+def holds(region, *starts):
+    return (region.gauge(np.array(starts, float).reshape(len(starts), -1)) <= 1).tolist()
+
+
+def test_the_region_ends_where_the_input_cannot_hold_the_plant():
+    """x^3 beats an input of 1 beyond |x| = 1."""
+    proved = found(one_state("x^3 + u", "-2*x", {"u": (-1, 1)}, period=0.1))
+    assert holds(proved, -1, -0.85, 0.85, 1) == [False, True, True, False]
+    assert 0.42 < proved.box_share < 0.5
+    for words in ("a period of 0.1 and a delay of 0.0", "start at rest", "real numbers", "doubles"):
+        assert words in proved.statement
+
+
+def test_a_delay_gives_the_plant_a_head_start():
+    """dx/dt = x + u runs free for the delay d, so the region is |x| < exp(-d)."""
+    proved = found(one_state("x + u", "-1.5*x", {"u": (-1, 1)}, period=0.1, delay=0.25))
+    edge = np.exp(-0.25)
+    assert holds(proved, -edge, -0.86 * edge, 0.86 * edge, edge) == [False, True, True, False]
+
+
+@pytest.mark.parametrize(("period", "guarantee"), [(0.9, "certified"), (1.0, "none"), (1.01, "none")])
+def test_a_period_beyond_the_stability_limit_gets_no_certificate(period, guarantee):
+    """The pole is 1 - 2 period."""
+    assert found(one_state("x^3 + u", "-2*x", period=period)).guarantee == guarantee
+
+
+def test_a_limit_that_is_broken_only_between_ticks_is_not_called_safe():
+    """The ticks come once in each turn of the spring, and never see its speed, which peaks near |x(0)|."""
+    equations = {"x": "v", "v": "-x - 0.02*x^3 - 0.1*v + u"}
+    plant = wb.plants.equations(equations, inputs=["u"]).with_limits(v=(-0.5, 0.5))
+    point = wb.operating_point(plant, inputs={"u": 0}, guess=[0, 0])
+    law = {"family": "expression", "law": "-0.01*x", "loop": {"period": 6.29}}
+    regions = {"box": {"x": [-1, 1], "v": [-0.1, 0.1]}, "time_budget": 20}
+    safe = found(wb.Design(plant, point, {"a": law}, regions=regions), "safe")
+    assert holds(safe, (0.35, 0), (0.56, 0), (-0.56, 0)) == [True, False, False]
+    assert "between ticks" in safe.statement
+
+
+def test_a_tank_may_run_dry_on_the_way():
+    plant = wb.plants.equations({"a": "u - sqrt(a)", "b": "sqrt(a) - sqrt(b)"}, inputs=["u"])
+    point = wb.operating_point(plant := plant.with_limits(u=(0, 2)), inputs={"u": 1}, guess=[1, 1])
+    law = {"family": "expression", "law": "1 - (b - 1)", "loop": {"period": 0.2}}
+    design = wb.Design(
+        plant, point, {"a": law}, regions={"box": {"a": [0, 2], "b": [0, 9]}, "time_budget": 10}
+    )
+    assert design.loop("a").simulate([1, 8], 10).outputs[0].min() < 1e-6
+    assert holds(found(design), (1, 8)) == [True]
+
+
+@cache
+def pendulum_share(angle=1.0, speed=1.0, time=1.0):
+    """In units that make each of these so many times larger."""
+    equations = {
+        "x": f"{angle / speed / time}*v",
+        "v": f"{speed / time}*(19.62*sin(x/{angle}) + 4*u - 0.4*v/{speed})",
+    }
+    plant = wb.plants.equations(equations, inputs=["u"]).with_limits(u=(-2.45, 2.45))
+    point = wb.operating_point(plant, inputs={"u": 0}, guess=[0, 0])
+    law = {"family": "lqr", "Q": [10 / angle**2, 1 / speed**2], "loop": {"period": 0.1 * time}}
+    regions = {"box": {"x": [-1.5 * angle, 1.5 * angle], "v": [-6 * speed, 6 * speed]}, "time_budget": 8}
+    return found(wb.Design(plant, point, {"a": law}, regions=regions)).box_share
+
+
+@pytest.mark.parametrize("units", [{"angle": 1e3, "time": 1e-3}, {"speed": 1e-3, "time": 1e3}])
+def test_the_share_does_not_depend_on_units(units):
+    assert pendulum_share() > 0.25  # 0.392 of the box converges
+    assert pendulum_share(**units) == pytest.approx(pendulum_share(), rel=0.1)
+
+
+@needs_gcc
+@pytest.mark.parametrize("seed", range(5))
+def test_no_run_of_the_compiled_c_refutes_a_region(seed):
+    assert try_to_refute(seed) == "proved"
+
+
+@pytest.mark.parametrize(
+    ("equation", "loop", "reason"),
+    [
+        ("-x + x^3 + u", {"delay": 0.1}, "delayed"),
+        ("-1e6*x + x^3 + u", {"period": 1}, "too stiff"),
+    ],
+)
+def test_a_loop_that_gets_none_says_why(equation, loop, reason):
+    assert reason in region(one_state(equation, "-x", **loop).loop("a"), "as-run").reason
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    design = one_state("x^3 + u", "-2*x", {"u": (-1, 1), "x": (-0.7, 3)}, period=0.1, delay=0.05)
+    return wb.run(design).write(tmp_path_factory.mktemp("as-run")).parent
+
+
+def failures(folder, **options):
+    return {check.method for check in wb.verify(folder, **options) if not check.passed}
+
+
+def test_a_sampled_loop_gets_it_by_default(report):
+    assert [check.method for check in wb.verify(report) if check.passed] == [
+        "design",
+        "law",
+        "as-run",
+        "safe",
+    ]
+
+
+CERTIFICATE = "certificates/a/as-run.json"
+LOOP = "loops/a/nominal.json"
+
+
+def claim(results):
+    return results["controllers"]["a"]["regions"]["as-run"]
+
+
+@pytest.mark.parametrize(
+    ("file", "edit"),
+    [
+        (CERTIFICATE, lambda proof: proof.update(period=0.2)),
+        (CERTIFICATE, lambda proof: proof.update(delay=0.06)),
+        (
+            CERTIFICATE,
+            lambda proof: proof["core"].update(rows=(np.array(proof["core"]["rows"]) / 9).tolist()),
+        ),
+        (CERTIFICATE, lambda proof: proof.update(funnels=proof["funnels"] + 4)),
+        (CERTIFICATE, lambda proof: proof.update(box=[[-2.6, 2.6]])),
+        (CERTIFICATE, lambda proof: proof.update(periods=1)),
+        (CERTIFICATE, lambda proof: proof.update(keeps_limits=True)),
+        (CERTIFICATE, lambda proof: proof["tree"].append("in")),
+        (LOOP, lambda loop: loop.update(period=0.11)),
+        (LOOP, lambda loop: loop.update(delay=0.06)),
+        (LOOP, lambda loop: loop.update(jump={k: f"-({text})" for k, text in loop["jump"].items()})),
+        ("results.json", lambda results: claim(results).update(level=1.01)),
+    ],
+)
+def test_an_edited_proof_is_rejected(report, tmp_path, file, edit):
+    folder = shutil.copytree(report, tmp_path / "report")
+    content = json.loads((folder / file).read_text())
+    edit(content)
+    (folder / file).write_text(json.dumps(content))
+    assert "as-run" in failures(folder, proofs_only=True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("period = 0.1", "period = 0.09"), ("0.05", "0.04"), ("-2*x", "-2.1*x")]
+)
+def test_a_proof_is_not_passed_off_for_another_design(report, tmp_path, old, new):
+    folder = shutil.copytree(report, tmp_path / "report")
+    text = (folder / "design.toml").read_text()
+    assert old in text
+    (folder / "design.toml").write_text(text.replace(old, new))
+    assert "law" in failures(folder)

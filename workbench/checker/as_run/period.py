@@ -1,0 +1,175 @@
+"""Carry sets of states over one period: the jump at the tick, and then the flow, in steps.
+
+The values that the flow reads of the jumping states, such as a limited command, are worked out in the jump
+and held as further variables. A delay that ends between ticks gives the period two phases, each with its own.
+
+One step of length h from a set X has two parts.
+
+1. Let Y be X + [0, h] v, widened by h s. If |f - v| < s all over Y, no run can be the first to leave Y.
+2. On Y, f(x) = f0 + A (x - c) + E w. With r = f0 + A (x(0) - c), integration by parts K times gives
+
+       x(h) = x(0) + sum over k < K of h^(k+1) / (k+1)! A^k (r + E w_k)  +  h^(K+1) / (K+1)! A^K f_K
+
+   where each w_k is a weighted mean of w over the step, and f_K one of f.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from workbench.checker.arithmetic.rounding import LONG_SUM, padded
+from workbench.checker.as_run.linearization import Equations, Linear
+from workbench.checker.as_run.zonotopes import Zonotopes
+from workbench.checker.ellipsoids.argument import without_a_floor
+from workbench.checker.ellipsoids.floors import floors_of
+from workbench.checker.loop import ExactLoop
+from workbench.checker.saved_loop import SavedLoop
+from workbench.checker.terms import Term, Unproved, walk
+from workbench.support.arrays import Array
+
+_ORDER = 5  # K
+_GUESSES = 3  # of v and s
+
+
+class RunningLoop(ExactLoop):
+    """A loop of any timing. Its `update` is the flow, or the jump if it has no flow."""
+
+    def __init__(self, saved: SavedLoop) -> None:
+        super().__init__(saved, 40)
+
+    def _equations(self, variables: dict[str, Term]) -> list[Term]:
+        saved = self.saved
+        self.discrete = not saved.flow
+        if saved.flow and saved.jump.keys() & {*saved.flow, *self.names[: saved.plant_states]}:
+            raise Unproved("a state of the loop both flows and jumps")
+        self.jump = saved.terms(saved.next_values, variables)
+        return saved.terms([*(saved.rates if saved.flow else saved.next_values), *saved.signals], variables)
+
+
+class Period:
+    """The map from just before one tick to just before the next. A set that cannot be followed becomes NaN.
+
+    A loop without ticks is followed for `duration`. The flow takes about so many `steps`.
+    """
+
+    def __init__(self, dynamics: RunningLoop, duration: float, steps: int, keeps_limits: bool) -> None:
+        saved = dynamics.saved
+        states = dynamics.states
+        self.floors = floors_of(dynamics)
+        # Each of these has to stay above 0.
+        guards = [states[index] for index in without_a_floor(dynamics, self.floors)]
+        guards += dynamics.slacks.values() if keeps_limits else []
+        self.moving = [index for index, name in enumerate(dynamics.names) if name in saved.flow]
+        duration = saved.period or duration
+        held: dict[Term, Term] = {}
+        phases = []
+        for start, end in pairwise(sorted({0.0, duration, *saved.lags.values()}) if saved.flow else []):
+            arrived = [saved.lags.get(name, 0) <= start for name in dynamics.names]
+            read = {x: new if due else x for x, new, due in zip(states, dynamics.jump, arrived, strict=True)}
+            flow = [dynamics.update[index] for index in self.moving]
+            count = int(np.ceil(steps * (end - start) / duration - 1e-6)) or 1
+            terms = _holding([*flow, *guards], {states[index] for index in self.moving}, read, held)
+            phases.append((terms, (end - start) / count, count))
+        self.jump = Equations(
+            [*dynamics.jump, *held.values(), *([] if phases else guards)], states, self.floors
+        )
+        self.size = len(states) + len(held)
+        self.phases = [(Equations(terms, [*states, *held], self.floors), h, k) for terms, h, k in phases]
+
+    def __call__(self, sets: Zonotopes, differences: bool = False) -> Zonotopes:
+        """With `differences`, the sets are of x - y, for runs from the sets that were carried before."""
+        n = sets.n
+        sets = _guarded(self.jump.on(sets, differences), self.size, differences).values
+        for equations, h, count in self.phases:
+            for _ in range(count):
+                sets = self._step(equations, sets, h, differences)
+        return sets[:, :n]
+
+    def _step(self, equations: Equations, sets: Zonotopes, h: float, differences: bool) -> Zonotopes:
+        moving = self.moving
+        first, A, _ = _guarded(equations.on(sets, differences), len(moving), True)
+        bend = h / 2 * _times(A[..., moving], first.centre)
+        spread = first.radius + abs(bend)
+        for _ in range(2):
+            spread = first.radius + abs(bend) + h * _times(abs(A[..., moving]), spread)
+        return self._within(equations, sets, h, differences, first.centre + bend, 1.4 * spread, _GUESSES)
+
+    def _within(
+        self,
+        equations: Equations,
+        sets: Zonotopes,
+        h: float,
+        differences: bool,
+        v: Array,
+        s: Array,
+        guesses: int,
+    ) -> Zonotopes:
+        moving = self.moving
+        tube = sets.plus(np.zeros((*sets.error.shape, 1)))
+        tube.columns[:, moving, 0] += h / 2 * v
+        tube.columns[:, moving, -1] = h / 2 * v
+        tube.error[:, moving] += padded(h * s + LONG_SUM * (abs(sets.centre[:, moving]) + h * abs(v)))
+        rates, A, rounding = _guarded(equations.on(tube, differences), len(moving), differences)
+        needed = padded(abs(rates.centre - v) + rates.radius)
+
+        width = sets.columns.shape[2]
+        term = rates.columns.copy()  # r, on X and not on Y, and then E
+        term[..., 0] -= term[..., width]
+        term = h * np.delete(term, width, axis=2)
+        error = h * (_times(abs(A), sets.error) + rounding + LONG_SUM * abs(rates.columns).sum(2))
+        A = h * A[..., moving]
+        tail = h * (abs(v) + s)
+        gaps = np.zeros((*sets.error.shape, 2, term.shape[2] - width))
+        moved = sets.plus(gaps[..., 0, :0])
+        for k in range(_ORDER):
+            moved.columns[:, moving] += term[..., :width]
+            if k < 2:
+                gaps[:, moving, k] = term[..., width:]
+            moved.error[:, moving] += error + (k >= 2) * abs(term[..., width:]).sum(2)
+            term = A @ term / (k + 2)
+            error = _times(abs(A), error) / (k + 2)
+            tail = _times(abs(A), tail) / (k + 2)
+        moved.error[:, moving] += tail + LONG_SUM * abs(sets.columns[:, moving]).sum(2)
+        moved = moved.plus(gaps.reshape(*sets.error.shape, -1))
+
+        failed = ~(needed < s).all(1)
+        moved.columns[failed] = np.nan
+        if guesses > 1 and (again := failed & np.isfinite(needed).all(1)).any():
+            wider = 1.3 * rates.radius[again] + abs(rates.centre - v)[again]
+            retried = self._within(
+                equations, sets[again], h, differences, rates.centre[again], wider, guesses - 1
+            )
+            moved.columns[again], moved.error[again] = retried.columns, retried.error
+        return moved
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return np.einsum("sij,sj->si", matrices, vectors)
+
+
+def _guarded(linear: Linear, count: int, ignored: bool) -> Linear:
+    """The first `count` values. The others are guards, and a set on which one may fail becomes NaN."""
+    if not ignored and linear.A.shape[1] > count:
+        linear.values.columns[~(linear.values[:, count:].ranges.low > 0).all(1)] = np.nan
+    return Linear(linear.values[:, :count], linear.A[:, :count], linear.rounding[:, :count])
+
+
+def _holding(
+    terms: list[Term], moving: set[Term], read: dict[Term, Term], held: dict[Term, Term]
+) -> list[Term]:
+    """With a new variable for each largest part that only jumps. `held` gains its value, from `read`."""
+    known = {state: state for state in moving}
+
+    def with_values(term: Term, values: dict[Term, Term]) -> Term:
+        if term not in values:
+            reads = {part for part in walk(term) if part in read} if values is known else moving
+            if reads and not reads & moving:
+                held[variable := Term("state")] = with_values(term, jumped)
+                values[term] = variable
+            else:
+                values[term] = replace(term, arguments=tuple(with_values(a, values) for a in term.arguments))
+        return values[term]
+
+    jumped = dict(read)
+    return [with_values(term, known) for term in terms]
