@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from tests.cases import DESIGNS, ROOT
-from workbench.controllers.controller import FAMILIES
+from workbench.controllers.family import FAMILIES
 
 SMALL = """
 [plant]

@@ -6,6 +6,7 @@ from typing import Annotated, Protocol, TypeVar
 
 import sympy as sp
 
+from workbench.blocks.schedule import Schedule
 from workbench.diagram import BlockBuilder, Names, State
 from workbench.support.errors import under
 from workbench.support.validation import Number, Settings, Text, one_of, settings_of, summary
@@ -71,6 +72,7 @@ class NamedBlock(BlockBuilder):
         self.zero_at_rest: list[sp.Expr] = []
         self.response: sp.Expr | None = None
         self.notes: list[str] = []
+        self.schedules: list[Schedule] = []  # that its gains follow
 
     def read(self, text: str | float, *key: str, own: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
         """The signal, or the expression of signals, that the setting `key` holds."""

@@ -5,7 +5,7 @@ import json
 import workbench.design  # noqa: F401  (registers every model and family that a file can name)
 from workbench.cli import examples
 from workbench.cli.terminal import say
-from workbench.controllers.controller import FAMILIES
+from workbench.controllers.family import FAMILIES
 from workbench.loop.specification import CommonSettings
 from workbench.plants.registry import MODELS
 from workbench.support.validation import Settings

@@ -107,6 +107,13 @@ class LawBuilder(BlockBuilder):
         """y*, as constants named <output>_star."""
         return self._starred(self.plant.outputs, self.point.output)
 
+    @property
+    def operating_values(self) -> dict[str, Constant]:
+        """Each state, input and output -> the constant for its operating value."""
+        return dict(
+            zip(self.plant.signals, [*self.state_star, *self.input_star, *self.output_star], strict=True)
+        )
+
     @cached_property
     def deviation(self) -> list[sp.Expr]:
         """x - x*, for each state."""

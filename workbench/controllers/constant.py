@@ -1,8 +1,9 @@
 """No feedback: the baseline that the other laws are compared with."""
 
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
 from workbench.controllers.damping import failed_hypotheses, own_lyapunov_matrix
+from workbench.controllers.family import family
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing

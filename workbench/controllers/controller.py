@@ -1,10 +1,9 @@
-"""What a controller is, and how a family of them is registered."""
+"""What a controller is."""
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, wraps
-from typing import Any, Concatenate, NamedTuple, ParamSpec, cast
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import control
 import sympy as sp
@@ -15,18 +14,14 @@ from workbench.controllers.record import DesignRecord
 from workbench.diagram import Block, State
 from workbench.diagram.clock import common_period
 from workbench.diagram.systems import block_system
-from workbench.plants.operating_point import OperatingPoint, check_rest
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
-from workbench.support.errors import Refused, under
+from workbench.support.errors import Refused
+from workbench.support.old_paths import moved_from
 from workbench.support.released_labels import LawSystem
-from workbench.support.validation import Settings, as_table, settings_of, summary
-
-Arguments = ParamSpec("Arguments")
-_UNEQUAL = (
-    "The design leaves out the differences between the dead times; the runs, poles and margins include them."
-)
+from workbench.support.validation import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,99 +267,5 @@ class Controller:
 _RECORDED = {entry.name for entry in fields(DesignRecord)}
 
 
-@dataclass(frozen=True)
-class Family:
-    """A registered family: its one-line description, its settings, and the function that designs it."""
-
-    description: str
-    settings: type[Settings]
-    design: Callable[..., Controller]
-
-
-FAMILIES: dict[str, Family] = {}
-Designer = Callable[Concatenate[Plant, OperatingPoint, Arguments], Controller]
-Writer = Callable[Concatenate[Plant, OperatingPoint, Timing, Arguments], Controller]
-
-
-def family(name: str, *, any_plant: bool = False) -> Callable[[Writer[Arguments]], Designer[Arguments]]:
-    """A decorator that registers a family of controllers, for design files and for Python.
-
-    It takes a function ``(plant, point, timing, *, settings...)`` that returns a `Controller`. The
-    keyword-only arguments are the keys in a design file, and are checked against their annotations. The first
-    line of its docstring describes the family in `workbench list` and in the results. Every family also takes
-    ``loop={...}``, the keys of `[loop]`, which the function gets as `timing`. It may leave that argument out.
-
-    Parameters
-    ----------
-    name : str
-        What a design file calls the family.
-    any_plant : bool, optional
-        By default a plant with no input is refused, and a model may have the law designed on a reduced form
-        of it (`Plant.designed`). True skips both.
-
-    Returns
-    -------
-    callable
-        The decorator. The function that it returns checks the settings and the point, and then designs.
-
-    Examples
-    --------
-    >>> import workbench as wb
-    >>> from workbench.controllers.builder import LawBuilder
-    >>> from workbench.controllers.controller import FAMILIES, Controller, family
-    >>> @family("proportional")
-    ... def proportional(plant, point, timing, *, gain: float = 1.0):
-    ...     '''Feedback of the first state.'''
-    ...     builder = LawBuilder(plant, point, timing=timing)
-    ...     return Controller.of(builder, builder.feedback([[gain]]))
-    >>> plant = wb.plants.equations({"x": "-a*x + u"}, inputs=["u"], parameters={"a": 2})
-    >>> point = wb.operating_point(plant, inputs={"u": 0})
-    >>> proportional(plant, point, gain=3).constants["K_1"]
-    3.0
-    >>> del FAMILIES["proportional"]
-    """
-
-    def register(function: Callable[..., Controller]) -> Designer[Arguments]:
-        settings = settings_of(function)
-        signature = inspect.signature(function)
-        takes_timing = "timing" in signature.parameters
-
-        @wraps(function)
-        def design(plant: Plant, point: OperatingPoint, /, **arguments: Any) -> Controller:
-            with under("loop"):
-                table = arguments.pop("loop", None)
-                timing = plant.timing if table is None else Timing(**as_table(table))
-                timing = timing.fitted(plant.inputs, plant.dt)
-            checked = settings(**arguments)
-            check_rest(plant, point)
-            if not any_plant and not plant.inputs:
-                raise Refused("the plant has no input")
-
-            whole = timing.before(plant.common_dead_time)
-
-            def write(model: Plant, there: OperatingPoint) -> Controller:
-                if takes_timing:
-                    return function(model, there, whole, **dict(checked))
-                return function(model.with_timing(whole), there, **dict(checked))
-
-            controller = write(plant, point) if any_plant else plant.designed(write, point)
-            if not whole.is_ideal or plant.dead_times:
-                reason = (
-                    f"a guarantee for the ideal loop does not hold for a {whole.in_words() or 'delayed'} one"
-                )
-                controller = controller.with_design(theorem=None, no_theorem=reason, decay=None, claim=None)
-            if plant.has_unequal_dead_times and (
-                controller.design.K is not None or controller.design.gamma or controller.planner
-            ):
-                controller = controller.with_design(notes=[*controller.design.notes, _UNEQUAL])
-            untimed = plant if plant.timing.is_ideal else plant.with_timing(Timing())
-            return replace(
-                controller.with_design(family=name, settings=checked.given()), plant=untimed, timing=timing
-            )
-
-        public = [argument for argument in signature.parameters.values() if argument.name != "timing"]
-        vars(design)["__signature__"] = signature.replace(parameters=public)
-        FAMILIES[name] = Family(summary(function), settings, design)
-        return cast(Designer[Arguments], design)
-
-    return register
+if not TYPE_CHECKING:
+    __getattr__ = moved_from(__name__, "workbench.controllers.family", ["FAMILIES", "Family", "family"])

@@ -8,7 +8,8 @@ import sympy as sp
 
 from workbench.blocks.expression import TypedStates
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.controller import Controller, State
+from workbench.controllers.family import family
 from workbench.controllers.signals import known_at_the_point, read_feedback
 from workbench.diagram.rest import solve_for_rest, typical_sizes
 from workbench.linear.stability import mean_rate

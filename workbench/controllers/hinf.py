@@ -9,7 +9,7 @@ import control
 import numpy as np
 from pydantic import Field, WrapValidator
 
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
 from workbench.controllers.error_feedback import (
     Measure,
     answers_at_once,
@@ -18,6 +18,7 @@ from workbench.controllers.error_feedback import (
     measured_model,
     measured_rows,
 )
+from workbench.controllers.family import family
 from workbench.controllers.sampled import between_ticks
 from workbench.controllers.weights import Weighting
 from workbench.linear.conversion import bilinear, in_w_plane
@@ -86,7 +87,7 @@ FrequencyWeight = Annotated[
 ]
 
 
-@family("hinf")
+@family("hinf", from_linearization=True)
 def hinf(
     plant: Plant,
     point: OperatingPoint,

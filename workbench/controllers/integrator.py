@@ -6,8 +6,9 @@ import sympy as sp
 
 from workbench.blocks.pid import stepped_rate
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.controller import Controller, State
 from workbench.controllers.damping import LyapunovChoice, choose_lyapunov_function, descent
+from workbench.controllers.family import family
 from workbench.controllers.sampled import delay_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant

@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 import sympy as sp
 
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
 from workbench.controllers.damping import LyapunovChoice, choose_lyapunov_function, descent
+from workbench.controllers.family import family
 from workbench.controllers.sampled import held_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from workbench.blocks.linear import state_space_of
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
 from workbench.controllers.error_feedback import Measure, error_feedback, measured_rows
+from workbench.controllers.family import family
 from workbench.controllers.weights import Entries, shaped
 from workbench.linear.conversion import bilinear
 from workbench.linear.system import LinearSystem

@@ -7,7 +7,8 @@ from scipy.linalg import block_diag
 
 from workbench.blocks.pid import stepped_rate
 from workbench.controllers.builder import LawBuilder, dot
-from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.controller import Controller, State
+from workbench.controllers.family import family
 from workbench.controllers.sampled import between_ticks, cost_between_ticks, delay_notes
 from workbench.controllers.signals import Signals, signal_rows
 from workbench.controllers.weights import (
@@ -38,7 +39,7 @@ def _left_inverse(gains: Array) -> Array:
     return np.linalg.pinv(gains / sizes, rcond=0) / sizes[:, None]
 
 
-@family("lqi")
+@family("lqi", from_linearization=True)
 def lqi(
     plant: Plant,
     point: OperatingPoint,

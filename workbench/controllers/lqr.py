@@ -3,7 +3,8 @@
 import numpy as np
 
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
+from workbench.controllers.family import family
 from workbench.controllers.sampled import between_ticks, cost_between_ticks, delay_notes
 from workbench.controllers.weights import (
     CrossWeight,
@@ -20,7 +21,7 @@ from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
 
 
-@family("lqr")
+@family("lqr", from_linearization=True)
 def lqr(
     plant: Plant,
     point: OperatingPoint,

@@ -5,7 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
+from workbench.controllers.family import family
 from workbench.controllers.sampled import held_notes
 from workbench.controllers.weights import StateWeight, Weighting, weight_matrix
 from workbench.linear.controllability import require_steerable
@@ -20,7 +21,7 @@ from workbench.support.errors import Refused
 from workbench.support.validation import Positive, about
 
 
-@family("lyapunov")
+@family("lyapunov", from_linearization=True)
 def lyapunov(
     plant: Plant,
     point: OperatingPoint,

@@ -9,7 +9,8 @@ from pydantic import Field
 from scipy.linalg import block_diag
 
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.controller import Controller, State
+from workbench.controllers.family import family
 from workbench.controllers.predictive.linear_plan import LinearModel, LinearPlan
 from workbench.controllers.predictive.objective import economic_cost, tracking_cost
 from workbench.controllers.predictive.offset import OffsetRemoval, PredictionModel

@@ -4,16 +4,26 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import sympy as sp
 from pydantic import Field
 
 from workbench.blocks.kinds import Formula
-from workbench.blocks.pid import Derivative, PidTerms, Unwind, given_gains, usual_unwinding_rate
+from workbench.blocks.pid import (
+    Derivative,
+    OneGain,
+    PidTerms,
+    Unwind,
+    given_gains,
+    schedules_among,
+    typical,
+    usual_unwinding_rate,
+)
+from workbench.blocks.schedule import OR_A_SCHEDULE, ScheduledGain, by_signal
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, State, family
+from workbench.controllers.controller import Controller, State
 from workbench.controllers.error_feedback import (
     Measure,
     answers_at_once,
@@ -23,6 +33,7 @@ from workbench.controllers.error_feedback import (
     measured_model,
     measured_rows,
 )
+from workbench.controllers.family import family
 from workbench.controllers.sampled import between_ticks
 from workbench.controllers.signals import at_the_point, read_feedback
 from workbench.linear.controllability import require_steerable, stuck_pole
@@ -38,7 +49,11 @@ from workbench.support.errors import DesignError, Refused, under
 from workbench.support.lazy import LazyNotes
 from workbench.support.validation import NonNegative, Number, Positive, about, one_of
 
-Gain = Annotated[Number | list[Number], one_of("a number, or a list with one for each input")]
+Gain = Annotated[
+    Number | ScheduledGain | list[OneGain],
+    one_of("a number, a table with on, at and values, or a list with one for each input"),
+    OR_A_SCHEDULE,
+]
 Lag = Annotated[NonNegative | list[NonNegative], one_of("a time, or a list with one for each input")]
 PhaseMargin = Annotated[Number, Field(gt=0, le=90)]
 _FASTEST_SAMPLED = 0.3  # radians in a period: the preferred crossover is at most 1/20 of the sampling rate
@@ -46,7 +61,7 @@ _NOTICEABLE = 2  # degrees of phase margin
 _FRAGILE = 0.3  # a disk margin that allows only about 30% more or less gain
 
 
-@family("pid")
+@family("pid", from_linearization=True)
 def pid(
     plant: Plant,
     point: OperatingPoint,
@@ -87,9 +102,10 @@ def pid(
     measure : str or list of str, optional
         The state or output to control; one for each input, paired in order. By default the only output or,
         if there is none, the only state.
-    kp, ki, kd : float or list of float, optional
+    kp, ki, kd : float, dict or list of these, optional
         The gains, for all inputs or for each. They are negative if the input lowers the signal. One that is
-        left out is 0, and if all are left out they are tuned.
+        left out is 0, and if all are left out they are tuned. ``{"on": "h", "at": [1, 4], "values": [0.5,
+        3]}`` is a gain that follows a signal.
     filter : float or list of float, optional
         The time constant of the derivative's filter; by default kd / (10 kp). In steps it may be 0.
     derivative : {"measurement", "error"}, optional
@@ -154,7 +170,14 @@ def pid(
             "difference."
         )
     remarks: Sequence[str] = notes
-    if filter is None and kd is not None:
+    columns = zip(
+        *(_for_each_input(plant, key, gain) for key, gain in (("kp", kp), ("ki", ki), ("kd", kd))),
+        strict=True,
+    )
+    tables = [schedules_among(kp=p, ki=i, kd=d) for p, i, d in columns]
+    if filter is None and kd is not None and (any(tables) or plant.has_unequal_dead_times):
+        notes.append("The derivative has the default filter, kd / (10 kp). Give the key filter to set it.")
+    elif filter is None and kd is not None:
         remarks = LazyNotes(notes, partial(_cost_of_the_default_filter, plant, point, timing, rows, loops))
 
     builder = LawBuilder(plant, point, timing=timing)
@@ -170,7 +193,11 @@ def pid(
         size = np.append(point.scale, point.output_scale)[row]
         of_error = derivative == "error"
         named = partial(_symbol_name, plant, i, f"{y.name}_error" if of_error else y.name)
-        terms = PidTerms(builder, named, timing.step, y, builder.reference(y.name) - y)
+        followed = {}
+        for word, table in tables[i].items():
+            with under(word, "on"):
+                followed[word] = read_feedback(builder, table.on, {}), table
+        terms = PidTerms(builder, named, timing.step, y, builder.reference(y.name) - y, followed)
         total = builder.input_star[i] + terms.proportional(gains) + added[i]
         places = []  # the rest value and the size of each state
         if gains.ki:
@@ -196,6 +223,7 @@ def pid(
         integrated=integrated,
         notes=remarks,
         shown=shown,
+        scheduled_on=by_signal(table for own in tables for table in own.values()),
     )
 
 
@@ -235,15 +263,22 @@ def _unwinding_rate(
     return loop_rate(plant, point, timing, [row], gains.realization(timing.step).then(only_this_input))
 
 
-def _given(plant: Plant, timing: Timing, *settings: float | list[float] | None) -> list[PidGains]:
-    """The gains of each input's loop, from kp, ki, kd and filter."""
+def _for_each_input(plant: Plant, key: str, value: Any) -> list[Any]:
     count = len(plant.inputs)
-    columns = []
-    for key, value in zip(("kp", "ki", "kd", "filter"), settings, strict=True):
-        if isinstance(value, list) and len(value) != count:
-            raise DesignError(f"give one number, or one for each input: {count}, not {len(value)}", key)
-        columns.append(value if isinstance(value, list) else [value] * count)
-    return [given_gains(kp, ki, kd, lag, timing.step) for kp, ki, kd, lag in zip(*columns, strict=True)]
+    if isinstance(value, list) and len(value) != count:
+        raise DesignError(f"give one number, or one for each input: {count}, not {len(value)}", key)
+    return value if isinstance(value, list) else [value] * count
+
+
+def _given(plant: Plant, timing: Timing, *settings: Any) -> list[PidGains]:
+    """The gains of each input's loop, from kp, ki, kd and filter."""
+    columns = [
+        _for_each_input(plant, *pair) for pair in zip(("kp", "ki", "kd", "filter"), settings, strict=True)
+    ]
+    return [
+        given_gains(typical(kp), typical(ki), typical(kd), lag, timing.step)
+        for kp, ki, kd, lag in zip(*columns, strict=True)
+    ]
 
 
 def _cost_of_the_default_filter(
@@ -252,8 +287,6 @@ def _cost_of_the_default_filter(
     """A note if the loop would have clearly more phase margin, or be stable, with next to no filter."""
     if not (lags := [gains.filter for gains in loops if gains.filter]):
         return []
-    if plant.has_unequal_dead_times:  # which the model here leaves out
-        return ["The derivative has the default filter, kd / (10 kp). Give the key filter to set it."]
     sharp = [replace(gains, filter=0 if timing.step else 1e-5 * gains.filter) for gains in loops]
     try:
         driven = driven_plant(plant, point, timing, rows)

@@ -5,7 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
+from workbench.controllers.family import family
 from workbench.controllers.sampled import between_ticks, delay_notes
 from workbench.linear.placement import placing_gain
 from workbench.linear.stability import are_stable
@@ -19,7 +20,7 @@ from workbench.support.validation import Number, about, one_of
 Pole = Annotated[Number | tuple[Number, Number], one_of("a number, or [real, imaginary]")]
 
 
-@family("place")
+@family("place", from_linearization=True)
 def place(
     plant: Plant,
     point: OperatingPoint,

@@ -28,6 +28,10 @@ class DesignRecord:
         Constants to list although the law does not use them, such as a gain of 0.
     diagram : mapping
         For a law that the user drew: each block, by the name of its signal.
+    schedule : mapping
+        The `schedule` that was given, for a law that is designed afresh along it.
+    scheduled_on : mapping
+        Each signal that some gain follows -> the values at which that gain is given.
     K : ndarray, optional
         The gain in u = u* - K (x - x*), over the plant's states and then the controller's.
     P : ndarray, optional
@@ -52,6 +56,8 @@ class DesignRecord:
     notes: Sequence[str] = ()
     shown: Sequence[sp.Symbol] = ()
     diagram: Mapping[str, BlockRecord] = field(default_factory=dict)
+    schedule: Mapping[str, Any] = field(default_factory=dict)
+    scheduled_on: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     K: Array | None = None
     P: Array | None = None

@@ -4,8 +4,9 @@ import numpy as np
 import sympy as sp
 
 from workbench.controllers.builder import LawBuilder, dot
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
 from workbench.controllers.damping import affine_parts
+from workbench.controllers.family import family
 from workbench.controllers.sampled import held_notes
 from workbench.controllers.weights import InputWeight, StateWeight, Weighting, cost_matrices
 from workbench.linear.riccati import riccati

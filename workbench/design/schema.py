@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from workbench.controllers.controller import FAMILIES
+from workbench.controllers.family import FAMILIES
 from workbench.design.plant_table import Labels
 from workbench.design.report_settings import ReportSettings
 from workbench.loop.specification import CommonSettings

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from workbench.blocks.delay import Pade
 from workbench.controllers.controller import Controller
+from workbench.loop.along_schedule import along_the_schedule
 from workbench.loop.approximation import Approximation, Approximations
 from workbench.loop.arguments import Events, check_accuracy, read_events, read_starts, read_times, read_values
 from workbench.loop.events import RunEvents
@@ -22,7 +23,7 @@ from workbench.loop.system import as_interconnection, as_one_system
 from workbench.loop.wiring import Wiring
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
-from workbench.records import Margins
+from workbench.records import Margins, SchedulePoint
 from workbench.simulation import single
 from workbench.simulation.band import SCALES
 from workbench.simulation.batch import Batch
@@ -281,6 +282,11 @@ class Loop:
         return replace(
             near.margins, at={name: near.margins_at(signal.symbol) for name, signal in named.items()}
         )
+
+    @cached_property
+    def schedule(self) -> list[SchedulePoint]:
+        """The poles and margins along the law's gain schedule; empty if it has none."""
+        return along_the_schedule(self)
 
     def linearize(self, inputs: str | Sequence[str], outputs: str | Sequence[str]) -> control.StateSpace:
         """The closed loop near its operating point, between any signals, in deviations from that point.

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from workbench.blocks.schedule import Schedule
 from workbench.controllers import Controller
-from workbench.controllers.controller import FAMILIES
+from workbench.controllers.family import FAMILIES
 from workbench.loop.loop import Loop
 from workbench.observers.design import ObserverSettings, with_observer
 from workbench.plants import Plant
@@ -23,6 +24,7 @@ class CommonSettings(Settings):
     limits: Annotated[dict[str, Limit], about("input limits for this controller alone")] = {}
     observer: Annotated[ObserverSettings | None, about("run the law on an estimate of the state")] = None
     loop: Annotated[Timing | None, about("keys of [loop], for this controller alone")] = None
+    schedule: Annotated[Schedule | None, about("design the law afresh at each of these rest points")] = None
     check: Annotated[Flag, about("false: shown for comparison, and not held to the requirements")] = True
 
 
@@ -78,6 +80,8 @@ class ControllerSpec:
             )
         if given := controller.timing.given():
             table["loop"] = given
+        if controller.design.schedule:
+            table["schedule"] = controller.design.schedule
         if controller.observer:
             table["observer"] = controller.observer.settings.given()
         return cls.read(**table)
@@ -112,10 +116,11 @@ class ControllerSpec:
             timing = (self.common.loop or plant.timing).fitted(plant.inputs, plant.dt)
             if part := timing.part_in_use:
                 part.check(plant, timing)
+        schedule = self.common.schedule.given() if self.common.schedule else None
         try:
             with np.errstate(all="ignore"):
                 controller = FAMILIES[self.family].design(
-                    plant, point, loop=timing.given(), **self.settings.given()
+                    plant, point, loop=timing.given(), schedule=schedule, **self.settings.given()
                 )
                 controller = controller.with_design(own_limits=limits)
                 if self.common.observer is None:

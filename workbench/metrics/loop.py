@@ -37,6 +37,10 @@ def of_the_loop(scope: Scope) -> Iterator[Metric]:
     units = {"phase": "degrees", "delay": plant.units.get("t")}
     for field, (label, goal, _) in _MARGINS.items():
         yield Metric(f"margins.{field}", label, "loop", partial(_margin, field, None), goal, units.get(field))
+        read = partial(_along_the_schedule, field)
+        yield Metric(
+            f"schedule.{field}", f"worst {label} along the schedule", "loop", read, goal, units.get(field)
+        )
         for block in scope.blocks:
             read = partial(_margin, field, block)
             yield Metric(
@@ -69,3 +73,15 @@ def _margin(field: str, block: str | None, loop: Loop) -> MetricValue:
     if loop.stable and found.reason == NO_FEEDBACK:
         return MetricValue(_MARGINS[field][2], "no feedback")
     return MetricValue(None, "no margins")
+
+
+def _along_the_schedule(field: str, loop: Loop) -> MetricValue:
+    """A law without a schedule has its margin at the operating point."""
+    if not loop.schedule:
+        return _margin(field, None, loop)
+    for point in loop.schedule:
+        if point.margins.reason:
+            return MetricValue(None, f"no margins at {point.on} = {point.value:g}")
+    pick = min if _MARGINS[field][1] == "max" else max
+    worst = pick(loop.schedule, key=lambda point: getattr(point.margins, field))
+    return MetricValue(getattr(worst.margins, field), f"at {worst.on} = {worst.value:g}")

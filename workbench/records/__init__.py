@@ -5,7 +5,7 @@ Fields made with `unsaved` are for figures and side files, and stay out of `resu
 
 from workbench.records.bounds import BoundsRecord
 from workbench.records.c_code import CCode
-from workbench.records.controller import BlockRecord, ControllerRecord, Margins, Sensitivities
+from workbench.records.controller import BlockRecord, ControllerRecord, Margins, SchedulePoint, Sensitivities
 from workbench.records.findings import FORMAT, Findings
 from workbench.records.monte_carlo import (
     QUANTILES,

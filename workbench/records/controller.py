@@ -41,6 +41,17 @@ class Sensitivities:
 
 
 @dataclass
+class SchedulePoint:
+    """A scheduled loop, linearized at the rest point at which the signal `on` has this value."""
+
+    on: str
+    value: float
+    poles: Array | None
+    stable: bool
+    margins: Margins
+
+
+@dataclass
 class BlockRecord:
     """One block of a diagram."""
 
@@ -88,6 +99,7 @@ class ControllerRecord:
     rate: dict[str, float] = field(default_factory=dict)
     sensitivities: Sensitivities | None = unsaved()  # of a stable loop, in a design with a reference
     gamma: float | None = None  # of an H-infinity design, recomputed from the closed loop
+    schedule: list[SchedulePoint] = field(default_factory=list)
     blocks: dict[str, BlockRecord] = field(
         default_factory=dict
     )  # of a diagram, by the signal that each gives

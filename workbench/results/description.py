@@ -6,7 +6,7 @@ from importlib import metadata
 
 import numpy as np
 
-from workbench.controllers.controller import FAMILIES
+from workbench.controllers.family import FAMILIES
 from workbench.design.design import Design
 from workbench.linear.controllability import stuck_pole
 from workbench.linear.relative_gains import relative_gains
@@ -204,6 +204,7 @@ def describe_loop(spec: ControllerSpec, loop: Loop) -> ControllerRecord:
         K=controller.K,
         P=controller.P,
         gamma=controller.gamma,
+        schedule=loop.schedule,
         blocks=dict(controller.design.diagram),
         L=observer.L if observer else None,
         poles=loop.poles,
@@ -235,6 +236,10 @@ def _notes(loop: Loop) -> list[str]:
         notes += part.notes(loop)
     if loop.linearized:
         notes += loop.linearized.notes
+    if unstable := [
+        f"{one.on} = {one.value:g}" for one in loop.schedule if one.poles is not None and not one.stable
+    ]:
+        notes.append(f"Along its schedule the loop is not stable at rest at {', '.join(unstable)}.")
     if loop.discontinuous:
         notes.append(
             f"Each switch is simulated as a ramp over a boundary layer {LAYER:g} wide, which follows any "

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from workbench.controllers.controller import FAMILIES, Controller
+from workbench.controllers.controller import Controller
 from workbench.controllers.error_feedback import error_feedback, measured_rows
+from workbench.controllers.family import FAMILIES
 from workbench.controllers.hinf import weighted_problem
 from workbench.linear.conversion import in_w_plane
 from workbench.linear.system import LinearSystem

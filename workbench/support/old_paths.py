@@ -51,6 +51,17 @@ def renamed_in(module: str) -> Callable[[str], Any]:
     return find
 
 
+def moved_from(module: str, home: str, names: Container[str]) -> Callable[[str], Any]:
+    """A `__getattr__` for a module from which these names have moved to another."""
+
+    def find(name: str) -> Any:
+        if name not in names:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return getattr(import_module(home), name)
+
+    return find
+
+
 def install() -> None:
     """Make the old paths importable."""
     sys.meta_path.append(_Aliases())

@@ -19,6 +19,7 @@ DISCRETE_STEPS = 100_000
 TICKS = 200_000  # of a sampled or delayed loop, in one run
 BLOCKS = 100  # of a diagram
 TICKS_IN_A_CYCLE = 1000  # of its fastest block, until all the ticks repeat
+SCHEDULE_POINTS = 20
 SWITCHES = 2000  # times at which a reference or a disturbance jumps, in one run
 DELAY_STEPS = 200  # periods that a command may be under way
 STEPS_IN_A_PERIOD = 100  # of a discrete plant

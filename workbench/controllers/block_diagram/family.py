@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 
+from workbench.blocks.schedule import by_signal
 from workbench.controllers.block_diagram.draft import DiagramDraft
 from workbench.controllers.block_diagram.joining import Joining
 from workbench.controllers.block_diagram.tables import Blocks, BlockTable
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, LawSignals, family
+from workbench.controllers.controller import Controller, LawSignals
+from workbench.controllers.family import family
 from workbench.controllers.record import DesignRecord
 from workbench.diagram import AlgebraicLoop, Block, Diagram
 from workbench.plants.operating_point import OperatingPoint
@@ -81,9 +83,15 @@ def controller_of(
     )
     notes = [f"Block {name}: {note}." for name, block in draft.blocks.items() for note in block.builder.notes]
     notes += [f"Block {name} acts on no input; it is only recorded." for name in draft.without_effect]
+    followed = by_signal(schedule for block in draft.blocks.values() for schedule in block.builder.schedules)
     records = {name: _record(draft, name) for name in draft.blocks}
     return Controller(
-        plant, point, timing, joined.blocks, signals, DesignRecord(notes=notes, diagram=records)
+        plant,
+        point,
+        timing,
+        joined.blocks,
+        signals,
+        DesignRecord(notes=notes, diagram=records, scheduled_on=followed),
     )
 
 

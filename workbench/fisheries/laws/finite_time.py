@@ -1,6 +1,7 @@
 """The finite-time strategy of Mchich, Auger and Raïssi (2005, section 4.2)."""
 
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
+from workbench.controllers.family import family
 from workbench.fisheries.laws.fleet import FleetLawBuilder
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant

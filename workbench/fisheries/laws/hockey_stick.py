@@ -5,7 +5,8 @@ from typing import Annotated
 import sympy as sp
 
 from workbench.controllers.builder import LawBuilder
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
+from workbench.controllers.family import family
 from workbench.controllers.signals import read_feedback
 from workbench.fisheries.models.age_structured import AgeStructured
 from workbench.fisheries.yield_curve import input_is_effort

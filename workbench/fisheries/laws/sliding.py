@@ -3,7 +3,8 @@
 import math
 from typing import Annotated
 
-from workbench.controllers.controller import Controller, family
+from workbench.controllers.controller import Controller
+from workbench.controllers.family import family
 from workbench.fisheries.laws.fleet import FleetLawBuilder
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant

@@ -11,6 +11,7 @@ from workbench.report.sections import (
     regions,  # 30
     reproduction,  # 130
     responses,  # 20
+    schedules,  # 62
     stability,  # 90
     summary,  # 10
     sweeps,  # 40
