@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.controllers import Controller
 from workbench.design.report_settings import ReportSettings
+from workbench.design.variants import as_tables, read_variants
 from workbench.loop.specification import ControllerSpec
 from workbench.metrics.catalogue import Metrics
 from workbench.metrics.metric import Scope
@@ -25,6 +26,7 @@ from workbench.studies.scenario import Scenario
 from workbench.studies.setup import Setup
 from workbench.studies.sweeps import Sweep
 from workbench.studies.tuning import Tuning
+from workbench.studies.variants.settings import VariantSettings
 from workbench.support import size_limits
 from workbench.support.errors import DesignError, Problems, Refused, under
 from workbench.support.validation import as_table
@@ -42,6 +44,7 @@ TABLES = (
     "tuning",
     "uncertainty",
     "bounds",
+    "variants",
     "report",
 )
 
@@ -76,6 +79,7 @@ class Contents(Setup):
         self.bounds = self._one("bounds", BoundsSettings)
         self.report = self._one("report", ReportSettings) or ReportSettings()
         self.cost = self._one("cost", partial(_cost, point))
+        self._read_variants(plant)
         self.loops = {}
         self.refusals = {}
         if plant and point:
@@ -106,6 +110,21 @@ class Contents(Setup):
                     raise DesignError(f"give a name of 1 to {size_limits.NAME_CHARACTERS} characters")
                 entries[name] = read(**as_table(table))
         return entries
+
+    def _read_variants(self, plant: Plant | None) -> None:
+        self.variants = {}
+        if "variants" in self.tables:
+            with under("variants"):
+                self.tables["variants"] = as_tables(self.tables["variants"])
+        tables = self._entries("variants", VariantSettings, size_limits.VARIANTS)
+        with self._problems.at("variants"):
+            self.variants = read_variants(tables, plant) if plant else {}
+
+    def _variant_names(self) -> list[str] | None:
+        """Those that a requirement may give; None if a table is faulty, so that only its fault is told."""
+        tables = self._names("variants")
+        are_sound = {variant.table for variant in self.variants.values()} == set(tables)
+        return list(dict.fromkeys([*tables, *self.variants])) if are_sound else None
 
     def _take_controllers(self, plant: Plant, point: OperatingPoint) -> None:
         """Those that were made in Python become tables, so that they can be saved, swept and tuned."""
@@ -174,12 +193,15 @@ class Contents(Setup):
         if not scenarios and "scenarios" in tables:
             tables.remove("scenarios")
         blocks = [name for spec in self.specs.values() for name in getattr(spec.settings, "blocks", ())]
-        self.metrics = Metrics(Scope(plant, followed, self.regions, tables, sampled, blocks))
+        self.metrics = Metrics(
+            Scope(plant, followed, self.regions, tables, sampled, blocks, self._variant_names())
+        )
         with self._problems.at("uncertainty"):
             self._check_futures(plant, None)
         for name, requirement in self.requirements.items():
             with self._problems.at("requirements", name):
                 self.metrics.check([("metric", requirement.metric)], requirement.scenario, drawn=True)
+                self.metrics.check_variant([requirement.metric], requirement.variant)
                 if requirement.scenario and self.metrics[requirement.metric].source == "monte_carlo":
                     self._check_futures(plant, requirement.scenario)
         with self._problems.at("report"):
@@ -210,7 +232,7 @@ class Contents(Setup):
         metrics = [self.metrics[name] for name in (*goal.goals(plant), *others) if name in self.metrics.known]
         each = self.regions.samples if any("sampled" in metric.path for metric in metrics) else 0
         if self.uncertainty and any(metric.source in ("monte_carlo", "stability") for metric in metrics):
-            each += self.uncertainty.runs
+            each += self.uncertainty.runs * (1 + len(self.variants))
         if (runs := designs * each) > size_limits.STUDY_RUNS:
             raise DesignError(
                 f"{runs:,} runs are over the limit of {size_limits.STUDY_RUNS:,}; try fewer designs"

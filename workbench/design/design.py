@@ -10,6 +10,8 @@ import control
 from workbench.controllers import Controller
 from workbench.design.contents import TABLES, Contents
 from workbench.design.plant_table import plant_tables
+from workbench.design.variants import without_files
+from workbench.design.writing import with_variants_written_out
 from workbench.plants import Plant
 from workbench.plants.linearization import linearize, matrices
 from workbench.plants.operating_point import OperatingPoint, check_rest
@@ -52,6 +54,8 @@ class Design(Contents):
         Ranges of what is unknown, for bounds that hold in every future.
     report : dict, optional
         `prefer`, the metric by which the report picks a controller.
+    variants : dict of dict, optional
+        By name: other plants, on which every controller is judged too. A `plant` may be a Plant.
     title : str, optional
         The report's title. Default: `name`.
     name : str, optional
@@ -93,10 +97,11 @@ class Design(Contents):
         uncertainty: Table | None = None,
         bounds: Table | None = None,
         report: Table | None = None,
+        variants: Mapping[str, Table] | None = None,
         title: str | None = None,
         name: str = "design",
     ) -> None:
-        studies = (requirements, sweeps, tuning, uncertainty, bounds)
+        studies = (requirements, sweeps, tuning, uncertainty, bounds, variants)
         given = (loop, cost, controllers, scenarios, regions, *studies, report)
         tables = without_none(dict(zip(TABLES, given, strict=True)))
         self.plant = plant
@@ -127,4 +132,5 @@ class Design(Contents):
         if self.plant.equations is None:
             return None
         point = {"operating_point": self.point.settings.given()}
-        return to_toml({"title": self.title, **plant_tables(self.plant), **point, **plain(self.tables)})
+        text = to_toml({"title": self.title, **plant_tables(self.plant), **point, **plain(self.tables)})
+        return with_variants_written_out(text, without_files(self.variants))

@@ -12,7 +12,8 @@ from workbench.design.contents import TABLES, Contents
 from workbench.design.design import Design
 from workbench.design.lines import Lines
 from workbench.design.plant_table import Labels, read_plant
-from workbench.design.writing import with_parameters_written_out
+from workbench.design.variants import without_files
+from workbench.design.writing import with_parameters_written_out, with_variants_written_out
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, PointSettings, find_point
 from workbench.plants.registry import MODELS
@@ -158,7 +159,8 @@ def _build(data: dict[str, Any], text: str, file: Path, locate: Locate) -> Desig
             Contents(plant, None, tables)
     problems.check()
     design.source = file
-    design.text = with_parameters_written_out(text, columns) if columns else text
+    text = with_parameters_written_out(text, columns) if columns else text
+    design.text = with_variants_written_out(text, without_files(design.variants))
     return design
 
 

@@ -29,9 +29,11 @@ def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str,
         known = list(MODELS)
         missing = f"this key is required; choose from {', '.join(known)}"
         raise DesignError(missing if model is None else unknown("model", model, known), "model")
-    if MODELS[model].under_plant:
-        return _with_own_keys(MODELS[model], rest, folder)
-    return _with_parameters(MODELS[model], rest, folder)
+    read = _with_own_keys if MODELS[model].under_plant else _with_parameters
+    plant, from_files = read(MODELS[model], rest, folder)
+    plant.origin = table, folder
+    plant.from_files = bool(from_files)
+    return plant, from_files
 
 
 def _with_own_keys(model: Model, keys: dict[str, Any], folder: Path) -> tuple[Plant, dict[str, Any]]:

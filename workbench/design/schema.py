@@ -17,6 +17,7 @@ from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
 from workbench.studies.sweeps import Sweep
 from workbench.studies.tuning import Tuning
+from workbench.studies.variants.settings import VariantSettings
 from workbench.support.validation import Settings
 
 Schema = dict[str, Any]
@@ -68,6 +69,7 @@ def schema() -> Schema:
         tuning=of(Tuning),
         uncertainty=of(Uncertainty),
         bounds=of(BoundsSettings),
+        variants=named(of(VariantSettings)),
         report=of(ReportSettings),
     )
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "Workbench design file"}

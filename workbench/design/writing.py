@@ -3,7 +3,7 @@
 import copy
 import json
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -30,6 +30,21 @@ def with_parameters_written_out(text: str, columns: Mapping[str, Any]) -> str:
         document["plant"]["parameters"].update(copy.deepcopy(dict(columns)))
         return document
 
+    return _edited(text, edited)
+
+
+def with_variants_written_out(text: str, tables: Mapping[str, Mapping[str, Any]]) -> str:
+    """The design with these keys in these tables of [variants], and its comments kept."""
+
+    def edited(document: Any) -> Any:
+        for name, keys in tables.items():
+            document["variants"][name] = {**document["variants"][name], **copy.deepcopy(dict(keys))}
+        return document
+
+    return _edited(text, edited) if tables else text
+
+
+def _edited(text: str, edited: Callable[[Any], Any]) -> str:
     wanted = edited(tomllib.loads(text))
     with suppress(TOMLKitError, ValueError, KeyError):  # tomlkit cannot edit every layout of a table
         if _same(tomllib.loads(result := tomlkit.dumps(edited(tomlkit.parse(text)))), wanted):

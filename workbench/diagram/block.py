@@ -209,6 +209,16 @@ class Block:
             discrete_states=[replace(s, update=rewrite(s.update)) for s in self.discrete_states],
         )
 
+    def resting_at(self, values: Mapping[sp.Symbol, float]) -> "Block":
+        """The block, with these rest values for its states."""
+        if not self.states:
+            return self
+        return replace(
+            self,
+            continuous_states=[replace(s, rest=values[s.symbol]) for s in self.continuous_states],
+            discrete_states=[replace(s, rest=values[s.symbol]) for s in self.discrete_states],
+        )
+
     @property
     def idle_states(self) -> set[sp.Symbol]:
         """The states that `near_rest` leaves out."""

@@ -16,9 +16,9 @@ from workbench.regions.request import Request
 from workbench.regions.sampled import SECOND_LOOKS, horizon
 from workbench.regions.slices import slices
 from workbench.results.description import describe, describe_loop
-from workbench.studies.assessment import Assessment
 from workbench.studies.monte_carlo.runs import uncertainty_record
 from workbench.studies.responses import respond
+from workbench.studies.robust_assessment import RobustAssessment
 from workbench.studies.scenario import Scenario
 from workbench.support.errors import Key, under
 
@@ -61,7 +61,7 @@ class Trial:
         self.tables = changed_tables(proposal.tables, proposal.edits)
         self.controller = proposal.controller
         self.spec, self.loop = changed_loop(self.design, self.tables, self.controller)
-        self.assessment = Assessment(self.design, self.loop)
+        self.assessment = RobustAssessment(self.design, self.loop)
         self.slices: dict[tuple[tuple[str, ...], bool], Slice] = {}  # by their axes, and whether rough
 
     @cached_property
@@ -70,10 +70,10 @@ class Trial:
         return describe_loop(self.spec, self.loop)
 
     @cached_property
-    def whole(self) -> Assessment:
+    def whole(self) -> RobustAssessment:
         """In the whole design made again: the step of a Monte Carlo study depends on every controller."""
         design = Design(self.design.plant, self.design.point, **self.tables)
-        return Assessment(design, design.loop(self.controller))
+        return RobustAssessment(design, design.loop(self.controller))
 
     def study(self, name: str) -> UncertaintyRecord:
         """Its Monte Carlo study, in which it has this name. The design must have one."""

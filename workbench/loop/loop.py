@@ -125,10 +125,12 @@ class Loop:
     @cached_property
     def with_pade(self) -> Wiring:
         """The undriven loop, with Padé's approximation in place of each delay without a period."""
+        return self._with_pade(self.approximations.fastest_rate)
+
+    def _with_pade(self, rate: float) -> Wiring:
         if not self.approximations.are_needed:
             return self.wiring
         wiring = partial(Wiring, self.plant, self.controller, self.timing)
-        rate = self.approximations.fastest_rate
         try:
             return wiring(approximation=Approximation(rate, Pade()))
         except DesignError:  # the delay is all that breaks an algebraic loop
@@ -174,8 +176,9 @@ class Loop:
     ) -> Wiring:
         """The loop with what these events write into its equations, for runs from this plant state."""
         self.check_duration(events.duration)
+        # A law knows the rest points of its references only from the plant that it was designed for.
         input_signals = events.input_signals(
-            self.plant, self.point, self.point.state if start is None else start
+            self.controller.plant, self.point, self.point.state if start is None else start
         )
         disturbed = bool(events.disturbances and self.plant.dead_times)
         if not (
@@ -214,6 +217,11 @@ class Loop:
         started = self.controller.planner.started if self.controller.planner else ()
         rest = self.diagram.rest[self.diagram.places(self.state_names)]
         return np.where([symbol in started for symbol in self.symbols], 1.0, rest)
+
+    @property
+    def signals_at_rest(self) -> Array | None:
+        """The plant's states, inputs and outputs at the point where the loop is linearized."""
+        return np.concatenate([self.point.state, self.point.input, self.point.output])
 
     @property
     def approaches_limits(self) -> bool:

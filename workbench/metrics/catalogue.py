@@ -1,10 +1,12 @@
 """The metrics that one design can name."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from workbench.metrics.metric import DECLARATIONS, Metric, Scope
+from workbench.metrics.metric import DECLARATIONS, PROOF_SOURCES, Metric, Scope
+from workbench.records import NOMINAL
 from workbench.support.errors import DesignError, Problems, unknown
 from workbench.support.plugins import load_plugins
 
@@ -44,6 +46,16 @@ class Metrics:
     def listed(self) -> list[str]:
         """The names to offer."""
         return [name for name, metric in self.known.items() if metric.listed]
+
+    def check_variant(self, names: Iterable[str], variant: str | None) -> None:
+        """Raise a DesignError unless these metrics can be asked for on this variant."""
+        if variant in (None, NOMINAL) or self.scope.variants is None:
+            return
+        if variant not in self.scope.variants:
+            raise DesignError(unknown("variant", variant, [NOMINAL, *self.scope.variants]), "variant")
+        for name in names:
+            if name in self.known and self[name].source in PROOF_SOURCES:
+                raise DesignError(f"{name} is found for the nominal plant only; remove this key", "variant")
 
     def check(self, named: list[tuple[str, str]], scenario: str | None, drawn: bool = False) -> None:
         """Raise a DesignError for a metric that the design lacks.

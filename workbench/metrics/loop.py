@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
 from workbench.linear.margins import NO_FEEDBACK
 from workbench.linear.stability import are_stable
 from workbench.loop import Loop
@@ -60,9 +58,10 @@ def _slowest_pole(mixed: bool, loop: Loop) -> MetricValue:
     return MetricValue(loop.poles[0].real)
 
 
-def _at_rest(signal: str, loop: Loop) -> float:
-    point = loop.point
-    return np.concatenate([point.state, point.input, point.output])[loop.plant.signals.index(signal)]
+def _at_rest(signal: str, loop: Loop) -> MetricValue:
+    if loop.signals_at_rest is None or signal not in loop.plant.signals:
+        return MetricValue(None, f"it is not known where {signal} rests")
+    return MetricValue(loop.signals_at_rest[loop.plant.signals.index(signal)])
 
 
 def _margin(field: str, block: str | None, loop: Loop) -> MetricValue:

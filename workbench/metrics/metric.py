@@ -9,6 +9,7 @@ from workbench.regions.settings import RegionSettings
 from workbench.support.arrays import Interval
 
 Source = Literal["response", "loop", "regions", "monte_carlo", "stability", "bounds"]
+PROOF_SOURCES = ("regions", "bounds")  # which are of the nominal plant alone
 Direction = Literal["min", "max"]
 
 
@@ -18,6 +19,7 @@ class MetricValue(NamedTuple):
     value: float | None
     note: str | None = None  # what a reader should know of the value, or why there is none
     interval: Interval | None = None  # of 95%, around an estimate from random draws
+    variant: str | None = None  # on which it was found, in a design that has variants
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class Scope:
     tables: Collection[str]  # the names of the design's tables
     sampled: Collection[bool]  # for each loop, whether it has a period
     blocks: Collection[str] = ()  # the names of the blocks of its diagrams
+    variants: Collection[str] | None = ()  # the names of variants and of their tables; None if one is faulty
 
 
 Declaration = Callable[[Scope], Iterable[Metric]]

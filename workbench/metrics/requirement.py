@@ -19,6 +19,7 @@ class Requirement(Settings):
     scenario: Annotated[Text | None, about("default: every scenario; for a risk, that of [uncertainty]")] = (
         None
     )
+    variant: Annotated[Text | None, about("its name, or nominal; default: the worst of all")] = None
 
     def check_together(self) -> None:
         if self.min is None and self.max is None:
@@ -35,11 +36,11 @@ class Requirement(Settings):
     def verdict(self, figures: Sequence[MetricValue]) -> Verdict:
         """The verdict on the figure with the least slack. One that does not exist fails."""
         verdicts = []
-        for value, note, interval in figures:
+        for value, note, interval, variant in figures:
             if value is None:
-                return Verdict(None, None, False, note)
+                return Verdict(None, None, False, note, variant)
             slack = self.slack(value)
             if interval and slack >= 0 and self.slack(end := min(interval, key=self.slack)) < 0:
                 note = "; ".join(filter(None, [note, f"its 95% interval reaches {end:.3g}"]))
-            verdicts.append(Verdict(value, slack, slack >= 0, note))
+            verdicts.append(Verdict(value, slack, slack >= 0, note, variant))
         return min(verdicts, key=lambda verdict: verdict.slack or 0)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
 import control
@@ -99,6 +100,8 @@ class Plant(ReleasedPlantNames):
     # itself leaves the delay out, which is right at rest; a loop puts a block in its place.
     dead_times: Mapping[sp.Symbol, tuple[sp.Symbol, float]] = {}
     structural: Collection[str] = ()  # parameters that shape a loop's blocks, and so are fixed within a run
+    origin: tuple[Mapping[str, Any], Path] | None = None  # the [plant] table that it was read from, and where
+    from_files = False  # that table names files, whose values a saved design holds in their place
     _remade: tuple[str, ...] = ("system",)  # cached properties that a copy works out again
 
     def __init__(

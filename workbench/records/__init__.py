@@ -30,3 +30,4 @@ from workbench.records.response import (
 )
 from workbench.records.saving import to_json, unsaved
 from workbench.records.solves import Solves
+from workbench.records.variants import NOMINAL, VariantChanges, VariantRecord, VariantStatus, WorstPlace

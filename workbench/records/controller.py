@@ -9,6 +9,7 @@ from workbench.records.plant import Formula
 from workbench.records.region import Region, Slice
 from workbench.records.response import Portrait, Response
 from workbench.records.saving import unsaved
+from workbench.records.variants import VariantRecord, WorstPlace
 from workbench.support.arrays import Array
 
 
@@ -103,3 +104,7 @@ class ControllerRecord:
     blocks: dict[str, BlockRecord] = field(
         default_factory=dict
     )  # of a diagram, by the signal that each gives
+    variants: dict[str, VariantRecord] = field(default_factory=dict)
+    worst_in_ranges: dict[str, dict[str, WorstPlace]] = field(
+        default_factory=dict
+    )  # by table, then by margin

@@ -11,6 +11,7 @@ from workbench.records.requirement import RequirementRecord, SweepRecord, Tuning
 from workbench.records.response import ScenarioRecord
 from workbench.records.saving import unsaved
 from workbench.records.solves import Solves
+from workbench.records.variants import VariantChanges
 from workbench.support.arrays import Interval
 
 FORMAT = 1
@@ -40,6 +41,7 @@ class Findings:
     cost: dict[str, Any] | None = None  # the keys of [cost], with their defaults
     recommendation: Recommendation | None = None
     faded: str | None = unsaved()  # a controller to draw in grey, such as the saved one of the live page
+    variants: dict[str, VariantChanges] = field(default_factory=dict)
 
     def solves(self, controller: str) -> dict[str, Solves]:
         """The solves of a law such as `mpc`, by where they were, in words."""

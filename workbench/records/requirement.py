@@ -12,6 +12,7 @@ class Verdict:
     slack: float | None  # distance to the nearest bound, negative when it is broken
     passed: bool
     note: str | None = None
+    variant: str | None = None  # the one that sets it, or "nominal"; None in a design without variants
 
 
 @dataclass
@@ -25,6 +26,7 @@ class RequirementRecord:
     max: float | None
     verdicts: dict[str, Verdict]  # by controller
     unit: str | None = None
+    variant: str | None = None  # the only one that it is about; None: all, and the nominal plant
 
 
 @dataclass
@@ -38,6 +40,7 @@ class SweepPoint:
     figures: dict[str, float | None]  # None where the run did not converge or the figure does not exist
     pareto: bool = False
     peak_risk: float | None = None  # of breaking any limit, in a sweep that runs the Monte Carlo study
+    variants: dict[str, str] = field(default_factory=dict)  # metric -> the variant that sets its figure
 
 
 @dataclass
@@ -50,6 +53,7 @@ class SweepRecord:
     goals: dict[str, Literal["min", "max"]]
     scenario: str | None
     points: list[SweepPoint]
+    variant: str | None = None  # as for a requirement
     units: dict[str, str] = field(default_factory=dict)  # of the metrics that have one
 
 
@@ -69,3 +73,4 @@ class TuningRecord:
     conflicts: list[str]  # when not met: requirements that the search could not meet together
     evaluations: int
     seed: int
+    variant: str | None = None  # the one that sets `value`

@@ -71,6 +71,7 @@ def describe(design: Design) -> Findings:
         + _references_beyond_limits(design),
         design_text=design.text,
         cost=design.cost.model_dump() if design.cost else None,
+        variants={name: variant.record for name, variant in design.variants.items()},
     )
 
 

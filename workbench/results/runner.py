@@ -21,6 +21,7 @@ from workbench.studies.cluster import connect
 from workbench.studies.cost import Cost
 from workbench.studies.monte_carlo.runs import uncertainty_record
 from workbench.studies.portrait import portrait, window
+from workbench.studies.robust_assessment import RobustAssessment
 from workbench.studies.setup import ADDITIONS
 from workbench.studies.sweeps import run_sweep
 from workbench.studies.tuning import tune
@@ -79,11 +80,14 @@ def run(design: Design, *, scheduler: str | None = None, reuse: bool = False) ->
 def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
     findings = describe(design)
     plant = design.plant
-    assessments = {name: Assessment(design, loop, workers.about(name)) for name, loop in design.loops.items()}
+    assessments = {
+        name: RobustAssessment(design, loop, workers.about(name)) for name, loop in design.loops.items()
+    }
     for name, assessment in assessments.items():
         with heading(name):
             _assess(findings.controllers[name], assessment)
             _survey(findings.controllers[name], assessment, design, name, reuse)
+            findings.controllers[name].variants = assessment.records()
     if design.cost and assessments:
         _find_best_costs(design, design.cost, findings)
     if len(plant.states) == 2 and assessments:
@@ -108,7 +112,7 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
         if design.uncertainty and metric.source == "monte_carlo":
             scenario = design.uncertainty.in_scenario(scenario).scenario
         findings.requirements[key] = RequirementRecord(
-            metric.name, metric.label, scenario, wanted.min, wanted.max, verdicts, metric.unit
+            metric.name, metric.label, scenario, wanted.min, wanted.max, verdicts, metric.unit, wanted.variant
         )
     for name, sweep in design.sweeps.items():
         with heading(name):

@@ -45,10 +45,14 @@ class Rest(IntEnum):
 class RestPoints:
     """The rest points of a loop that has no switch, and no delay but that of its ticks."""
 
-    def __init__(self, loop: Simulable, period: float) -> None:
-        """`period` is the time after which its ticks repeat, or 0 if it has none."""
+    def __init__(self, loop: Simulable, period: float, nominal: Array | None = None) -> None:
+        """`period` is the time after which its ticks repeat, or 0 if it has none.
+
+        `nominal` has the constants with which it rests at the operating point; by default its own.
+        """
         self.loop = loop
         self.dynamics = dynamics = loop.dynamics
+        self.nominal = dynamics.constants if nominal is None else nominal
         self.period = period or dynamics.dt
         self.steps = round(self.period / dynamics.dt) if dynamics.dt else 1
         self.states = Influence(dynamics).feedback_states()
@@ -65,23 +69,31 @@ class RestPoints:
 
     def judge(self, constants: Array) -> Array:
         """The `Rest` for each column of `constants`."""
+        return self.find(constants)[0]
+
+    def find(self, constants: Array) -> tuple[Array, Array]:
+        """The `Rest` for each column of `constants`, and every state there, as (states, runs)."""
         few, many = (4, 32) if self.exact else (1, 8)
         with np.errstate(all="ignore"):
-            verdicts, moved = self._judge(constants, few)
+            verdicts, rest = self._judge(constants, few)
+            moved = (rest != self.dynamics.rest[self.states, None]).any(axis=0)
             # A long stage may lose the root, or land on an unstable one beside it.
             doubtful = (verdicts == Rest.NONE) | ((verdicts == Rest.UNSTABLE) & moved)
             if len(runs := np.flatnonzero(doubtful)):
-                verdicts[runs] = np.minimum(verdicts[runs], self._judge(constants[:, runs], many)[0])
-        return verdicts
+                second, there = self._judge(constants[:, runs], many)
+                better = second < verdicts[runs]
+                verdicts[runs[better]] = second[better]
+                rest[:, runs[better]] = there[:, better]
+        return verdicts, _stacked(self._whole(list(rest)), constants)
 
     def _judge(self, constants: Array, stages: int) -> tuple[Array, Array]:
-        """The `Rest` of each run, and whether its rest point is another than the operating point."""
+        """The `Rest` of each run, and its rest point."""
         rest, found = self._follow(constants, stages)
         found &= self._in_the_domain(rest)
         verdicts = np.full(len(found), Rest.NONE)
         if found.any():
             verdicts[found] = self._unstable(rest[:, found], constants[:, found])
-        return verdicts, np.asarray((rest != self.dynamics.rest[self.states, None]).any(axis=0))
+        return verdicts, rest
 
     # The loop's equations, on the states that take part in feedback.
 
@@ -168,7 +180,7 @@ class RestPoints:
 
     def _follow(self, constants: Array, stages: int) -> tuple[Array, Array]:
         """The rest points, as (states, runs), and whether each was found."""
-        nominal = self.dynamics.constants[:, None]
+        nominal = self.nominal[:, None]
         rest = np.tile(self.dynamics.rest[self.states, None], constants.shape[1])
         for share in np.arange(1, stages + 1) / stages:
             between = np.where(constants == nominal, nominal, (1 - share) * nominal + share * constants)

@@ -102,13 +102,6 @@ class Assessment:
             return [metric.of(self._region(*metric.path[1:]))]
         return [metric.of(getattr(self, metric.source))]
 
-    def worst(self, name: str, scenario: str | None, goal: str) -> float | None:
-        """A goal's worst value over the scenarios, for "min" or "max"; None if any is missing."""
-        metric = self.setup.metrics[name]
-        figures = self.figures(metric, scenario if metric.source == "response" else None)
-        known = [figure.value for figure in figures if figure.value is not None]
-        return (max if goal == "min" else min)(known) if len(known) == len(figures) else None
-
     def verdict(self, requirement: Requirement) -> Verdict:
         """The verdict in the scenario with the least slack."""
         return requirement.verdict(self.figures(self.setup.metrics[requirement.metric], requirement.scenario))
@@ -122,7 +115,7 @@ class Assessment:
         where = f"in “{scenario}”"
         if run.outcome in ("diverged", "failed"):
             return MetricValue(None, f"{run.outcome} {where}")
-        value, note, _ = metric.of(run)
+        value, note, *_ = metric.of(run)
         if value is None:
             return MetricValue(None, f"{note or run.outcome} {where}")
         if self._ends_too_soon(run, scenario):

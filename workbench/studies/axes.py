@@ -15,9 +15,23 @@ from workbench.support.errors import DesignError, unknown
 from workbench.support.validation import Count, Flag, Number, Settings, Text, about, plain
 
 
-def _path(name: str) -> list[Any]:
+def key_path(name: str) -> list[Any]:
     """Q[2] or observer.R as keys and positions."""
     return [int(index) if index else key for index, key in re.findall(r"\[(\d{1,6})\]|([^.\[]+|\[)", name)]
+
+
+def with_entry(table: dict[str, Any], name: str, value: Any, relative: bool = False) -> dict[str, Any]:
+    """The top-level entry of `table` that `name` lies in, with `value` there, or multiplied by it."""
+    *parents, last = path = key_path(name) or [""]
+    entry = holder = copy.deepcopy({key: table[key] for key in path[:1] if key in table})
+    try:
+        for key in parents:
+            holder = holder[key]
+        own = holder[last] if relative or parents or isinstance(last, int) else 0.0
+        holder[last] = plain(np.array(own, float) * value) if relative else value
+    except (LookupError, TypeError, ValueError):
+        raise DesignError(f"the design has no number at {name}; write it out there first") from None
+    return entry
 
 
 class Span(Settings):
@@ -65,22 +79,13 @@ class Span(Settings):
         own: Any = 1.0
         if not self.relative:
             own = spec.table(defaults=True)
-            for key in _path(self.name):
+            for key in key_path(self.name):
                 own = own.get(key) if isinstance(own, dict) else own[key]
         return isinstance(own, int | float) and self.at(0) <= own <= self.at(1)
 
     def put(self, table: dict[str, Any], value: float) -> dict[str, Any]:
         """The top-level entry of `table` that this names, with `value` in its place."""
-        *parents, last = path = _path(self.name) or [""]
-        entry = holder = copy.deepcopy({key: table[key] for key in path[:1] if key in table})
-        try:
-            for key in parents:
-                holder = holder[key]
-            own = holder[last] if self.relative or parents or isinstance(last, int) else 0.0
-            holder[last] = plain(np.array(own, float) * value) if self.relative else value
-        except (LookupError, TypeError, ValueError):
-            raise DesignError(f"the design has no number at {self.name}; write it out there first") from None
-        return entry
+        return with_entry(table, self.name, value, self.relative)
 
     def applied(self, spec: ControllerSpec, value: float) -> ControllerSpec:
         """The controller with this setting at `value`."""
@@ -97,7 +102,7 @@ class Span(Settings):
     def check_setting(self, spec: ControllerSpec, ends: list[float]) -> None:
         """Raise a DesignError unless the controller has this setting, and accepts these values."""
         known = [*type(spec.settings).model_fields, *spec.common.given()]
-        if (key := (_path(self.name) or [""])[0]) not in known:
+        if (key := (key_path(self.name) or [""])[0]) not in known:
             raise DesignError(unknown(f"setting of {spec.family}", key, known), "setting")
         for value in ends:
             try:

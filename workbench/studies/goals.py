@@ -22,6 +22,7 @@ class Goal(Settings):
     minimize: Annotated[Names | None, about("metrics that should be small")] = None
     maximize: Annotated[Names | None, about("metrics that should be large")] = None
     scenario: Annotated[Text | None, about("default: the worst over every scenario")] = None
+    variant: Annotated[Text | None, about("its name, or nominal; default: the worst of all")] = None
 
     def goals(self, plant: Plant) -> Goals:
         """For each metric, "min" or "max"."""
@@ -35,4 +36,6 @@ class Goal(Settings):
             problems.add(f"{name} is also under minimize; keep one of the two", "maximize")
         with problems.at():
             metrics.check([(f"{goal}imize", name) for name, goal in self.goals(plant).items()], self.scenario)
+        with problems.at():
+            metrics.check_variant(self.goals(plant), self.variant)
         return problems

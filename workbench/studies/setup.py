@@ -15,6 +15,7 @@ from workbench.studies.bounds.settings import BoundsSettings
 from workbench.studies.cost import Cost
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
+from workbench.studies.variants.variant import Variant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused, unknown
 
@@ -35,6 +36,7 @@ class Setup:
     uncertainty: Uncertainty | None
     bounds: BoundsSettings | None
     cost: Cost | None
+    variants: dict[str, Variant]  # with one for each corner
 
     @property
     def controllers(self) -> dict[str, Controller]:

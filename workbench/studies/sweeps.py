@@ -13,9 +13,9 @@ from workbench.metrics.catalogue import Metrics
 from workbench.plants import Plant
 from workbench.plants.operating_point import PointSettings, find_point
 from workbench.records import SweepPoint, SweepRecord
-from workbench.studies.assessment import Assessment
 from workbench.studies.axes import Axis
 from workbench.studies.goals import Goal, Goals, Names, listed
+from workbench.studies.robust_assessment import RobustAssessment
 from workbench.studies.setup import Setup
 from workbench.support import size_limits
 from workbench.support.arrays import Array
@@ -103,6 +103,7 @@ def run_sweep(setup: Setup, sweep: Sweep, workers: Workers) -> SweepRecord:
         goals=goals,
         scenario=sweep.scenario,
         points=points,
+        variant=sweep.variant,
         units={name: unit for name in goals if (unit := setup.metrics[name].unit)},
     )
 
@@ -120,7 +121,7 @@ def _points(setup: Setup, sweep: Sweep, grid: list[tuple[str, tuple[float, ...]]
 def _point(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> SweepPoint:
     goals = sweep.goals(setup.plant)
     try:
-        assessment = Assessment(setup, _loop(setup, sweep, name, values), quick=True)
+        assessment = RobustAssessment(setup, _loop(setup, sweep, name, values), quick=True)
     except (DesignError, Refused) as error:
         restless = isinstance(error, DesignError) and any(
             problem.no_equilibrium for problem in error.problems
@@ -128,10 +129,13 @@ def _point(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> SweepP
         status = setup.plant.roles.no_rest_status if restless else "refused"
         reason = error.problems[0].message if isinstance(error, DesignError) else str(error)
         return SweepPoint(name, values, status, reason, dict.fromkeys(goals))
-    figures = {metric: assessment.worst(metric, sweep.scenario, goal) for metric, goal in goals.items()}
+    worst = {key: assessment.worst(key, sweep.scenario, sweep.variant, goal) for key, goal in goals.items()}
+    figures = {metric: figure.value for metric, figure in worst.items()}
+    variants = {metric: figure.variant for metric, figure in worst.items() if figure.variant}
     drawn = any(setup.metrics[metric].source == "monte_carlo" for metric in goals)
-    risk = assessment.monte_carlo().risk.get("any") if drawn else None
-    return SweepPoint(name, values, "ok", None, figures, peak_risk=risk.peak if risk else None)
+    risks = [one.monte_carlo().risk.get("any") for one in assessment.each(sweep.variant)] if drawn else []
+    peak = max((risk.peak for risk in risks if risk and risk.peak is not None), default=None)
+    return SweepPoint(name, values, "ok", None, figures, peak_risk=peak, variants=variants)
 
 
 def _loop(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> Loop:

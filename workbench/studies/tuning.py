@@ -14,10 +14,10 @@ from workbench.loop.specification import ControllerSpec
 from workbench.metrics.catalogue import Metrics
 from workbench.metrics.requirement import Requirement
 from workbench.plants import Plant
-from workbench.records import TuningRecord, Verdict
-from workbench.studies.assessment import Assessment
+from workbench.records import NOMINAL, TuningRecord, Verdict
 from workbench.studies.axes import Span
 from workbench.studies.goals import Goal, listed
+from workbench.studies.robust_assessment import RobustAssessment
 from workbench.studies.setup import Setup
 from workbench.support import size_limits
 from workbench.support.arrays import Array
@@ -67,6 +67,7 @@ class _Trial:
     value: float | None
     verdicts: dict[str, Verdict]
     cost: float  # any design that meets the requirements costs less than any that does not
+    variant: str | None = None  # the one that sets the value
 
     @property
     def met(self) -> bool:
@@ -112,7 +113,8 @@ def tune(setup: Setup, tuning: Tuning) -> TuningRecord:
     return TuningRecord(
         controller=tuning.controller,
         objective=f"{goal.capitalize()}imize the {setup.metrics[metric].label}"
-        + (f" in “{tuning.scenario}”" if tuning.scenario else ""),
+        + (f" in “{tuning.scenario}”" if tuning.scenario else "")
+        + _on_which_plants(setup, tuning),
         met=best.met,
         settings={key: value for key, value in table.items() if key not in ("family", "check")},
         toml=to_toml({"controllers": {tuning.controller: {k: v for k, v in table.items() if k != "check"}}}),
@@ -123,24 +125,35 @@ def tune(setup: Setup, tuning: Tuning) -> TuningRecord:
         conflicts=[] if best.met else _conflicts(ranked, best),
         evaluations=len(trials),
         seed=tuning.seed,
+        variant=best.variant,
     )
+
+
+def _on_which_plants(setup: Setup, tuning: Tuning) -> str:
+    if not setup.variants:
+        return ""
+    if tuning.variant is None:
+        return " on the worst variant"
+    return " on the nominal plant" if tuning.variant == NOMINAL else f" on “{tuning.variant}”"
 
 
 def _judge(setup: Setup, tuning: Tuning, spec: ControllerSpec, quick: bool) -> _Trial:
     ((metric, goal),) = tuning.goals(setup.plant).items()
     try:
-        assessment = Assessment(setup, spec.loop(setup.plant, setup.point), quick=quick)
+        assessment = RobustAssessment(setup, spec.loop(setup.plant, setup.point), quick=quick)
     except (Refused, DesignError):
         refused = dict.fromkeys(setup.requirements, Verdict(None, None, False, "refused"))
         return _Trial(spec, None, refused, 1e9)
     with listening(lambda message: None):
-        value = assessment.worst(metric, tuning.scenario, goal)
+        worst = assessment.worst(metric, tuning.scenario, tuning.variant, goal)
         verdicts = assessment.verdicts()
+    value = worst.value
     shortfalls = [_shortfall(setup.requirements[name], v) for name, v in verdicts.items() if not v.passed]
     if shortfalls or value is None:
-        return _Trial(spec, value, verdicts, _UNMET + sum(shortfalls) + (_MISSING if value is None else 0))
+        cost = _UNMET + sum(shortfalls) + (_MISSING if value is None else 0)
+        return _Trial(spec, value, verdicts, cost, worst.variant)
     cost = math.asinh(np.clip(value, -1e300, 1e300))
-    return _Trial(spec, value, verdicts, cost if goal == "min" else -cost)
+    return _Trial(spec, value, verdicts, cost if goal == "min" else -cost, worst.variant)
 
 
 def _shortfall(requirement: Requirement, verdict: Verdict) -> float:

@@ -7,6 +7,7 @@ CONTROLLERS = 50
 SCENARIOS = 100
 REQUIREMENTS = 100
 SWEEPS = 20
+VARIANTS = 1024  # with every corner
 NAME_CHARACTERS = 200
 NESTING = 12  # of lists and tables in a design file
 EVENTS = 200  # disturbances and parameter changes in one scenario

@@ -29,7 +29,7 @@ def drawn_stability(
     """
     wiring = loop.with_pade
     dynamics = wiring.dynamics
-    if reason := _why_not(loop):
+    if reason := why_no_rest_points(loop):
         return Stability(reason=reason)
     points = RestPoints(wiring, wiring.diagram.common_period)
     if any(block.delay for block in wiring.diagram.blocks) and loop.poles is not None:
@@ -56,7 +56,7 @@ def drawn_stability(
 
 def is_unstable_in(scenario: Scenario, loop: Loop) -> bool:
     """Whether the loop is unstable on the plant as the scenario's lasting changes leave it."""
-    if _why_not(loop):
+    if why_no_rest_points(loop):
         return False
     wiring = loop.with_pade
     constants = _at_the_end(scenario, wiring.dynamics, wiring.dynamics.constants[:, None])
@@ -72,7 +72,8 @@ def _at_the_end(scenario: Scenario, dynamics: Dynamics, constants: Array) -> Arr
     return changed
 
 
-def _why_not(loop: Loop) -> str | None:
+def why_no_rest_points(loop: Loop) -> str | None:
+    """Why `RestPoints` cannot judge this loop; None if it can."""
     if loop.discontinuous and loop.linearized is None:
         return "the loop has a switch, and so no linearization"
     if any(block.tangent and not block.delay for block in loop.controller.blocks):

@@ -1,0 +1,1 @@
+"""One design on many plants: each controller is designed once, and then judged on every variant."""
