@@ -181,9 +181,10 @@ def test_a_plan_to_fish_in_pulses_is_warned_of_under_a_limit_on_change():
         return "cannot follow the law's pulses" in " ".join(notes)
 
     plant = stock()[0]
-    point, limited = wb.operating_point(plant, maximize="Y"), {"quota": {"change": 0.2}}
+    point, limited = wb.operating_point(plant, maximize="Y"), {"quota": {"change": 0.2}, "delay": 1}
     assert warns(loop=limited)
     assert not warns(loop=limited, R=10)
+    assert not warns(loop=limited | {"delay": 0})  # its plans then keep the limit
 
 
 @pytest.mark.parametrize(

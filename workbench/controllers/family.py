@@ -103,6 +103,10 @@ def family(
             if not any_plant and not plant.inputs:
                 raise Refused("the plant has no input")
             whole = timing.before(plant.common_dead_time)
+            if part := timing.part_in_use:
+                with under("loop"):
+                    part.check(plant, timing)
+                whole = whole.model_copy(update={"delay": part.delay_for_the_law(whole)})
 
             def write(model: Plant, there: OperatingPoint) -> Controller:
                 if takes_timing:

@@ -1,6 +1,7 @@
 """Model predictive control: the family, and how its planner is wired into the loop."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -21,7 +22,7 @@ from workbench.controllers.signals import Signals, signal_rows
 from workbench.controllers.weights import Weight, Weighting, cost_matrices, relative_notes
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
-from workbench.plants.timing import Timing
+from workbench.plants.timing import PlanningModel, Timing
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
@@ -124,13 +125,19 @@ def mpc(
     ticks = PlanTiming.of(plant, timing)
     _check(plant, horizon, prediction, maximize, offset_free, offset_gain)
     on_states, on_inputs = cost_matrices(point, 1.0 if Q is None else Q, 1.0 if R is None else R, weights)
+    if maximize is not None:
+        on_states = on_states * (Q is not None)
+        on_inputs = on_inputs * (R is not None)
+    weight_notes = relative_notes(plant, point, block_diag(on_states, on_inputs), weights)
+    given = PlanningModel(plant, point)
+    part = timing.part_in_use
+    plant, point, at_rest, added_notes = (part and part.planning_model(plant, point, timing)) or given
+    on_states = np.pad(on_states, (0, len(plant.states) - len(on_states)))
     rewards = np.zeros(len(plant.signals))
     if maximize is not None:
         (row,) = signal_rows(plant, maximize, "maximize")
         reward = 1 / np.append(point.scale, point.output_scale)[row] if weights == "relative" else 1.0
         rewards[plant.signals.index(maximize)] = reward
-        on_states = on_states * (Q is not None)
-        on_inputs = on_inputs * (R is not None)
     weight = block_diag(on_states, on_inputs)
     sizes = typical_sizes(plant, point, weight, horizon * ticks.period, rewards)
     limits = PlanLimits(
@@ -184,19 +191,21 @@ def mpc(
     )
     if maximize:
         planner.refuse_an_endless_gain()
-    return Controller.of(
+    own = len(given.plant.states)  # the further states have no weight, and so no gain
+    controller = Controller.of(
         wires.builder,
         wires.command,
         wires.states,
         stepped=True,
-        readings=wires.readings,
+        readings=wires.readings_with(at_rest),
         planner=planner,
         integrated=[[*plant.x, *plant.y][row] for row in held],
-        K=None if maximize and planner.why_not_linear else cost.gain,
-        P=cost.P,
-        notes=describe_plan(planner, margin or {}) + relative_notes(plant, point, weight, weights),
+        K=None if cost.gain is None or (maximize and planner.why_not_linear) else cost.gain[:, :own],
+        P=cost.P[:own, :own],
+        notes=[*describe_plan(planner, margin or {}), *added_notes, *weight_notes],
         no_theorem="no theorem here covers a law that solves a problem at each tick",
     )
+    return replace(controller, plant=given.plant, point=given.point)
 
 
 def _check(
@@ -298,6 +307,12 @@ class _Wires:
         values = dict(zip(plant.x, point.state, strict=True)) | builder.constants
         values |= {state.symbol: state.rest for state in self.states}
         self.rest = np.array([values.get(reading, 0.0) for reading in self.readings], float)
+
+    def readings_with(self, at_rest: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+        """The readings, in which the targets of these signals move with those of the plant's own."""
+        stars = {sp.Symbol(name): star for name, star in self.builder.stars.items()}
+        tied = {stars[signal]: value.xreplace(stars) for signal, value in at_rest.items() if signal in stars}
+        return [reading.xreplace(tied) for reading in self.readings]
 
     def _add(
         self, names: Sequence[str], kind: str, updates: Sequence[sp.Expr] | None, rest: Array, sizes: Array

@@ -10,13 +10,13 @@ from workbench.fisheries import (
     keys,
     kobe,
     metrics,
-    quota,
     report,
     setting_sizes,
     stock_findings,
     two_forms,
     yield_curve,
 )
+from workbench.fisheries.advice import quota
 from workbench.fisheries.laws import bounded_step, finite_time, hockey_stick, sliding, switching
 from workbench.fisheries.models import (
     age_structured,

@@ -4,18 +4,17 @@ from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import sympy as sp
-from pydantic import Field
 
 from workbench.fisheries.fishery import Fishery
 from workbench.plants import Plant
 from workbench.plants.roles import OwnPlantSettings, RoleKeys
 from workbench.plants.typed import Typed
 from workbench.simulation.schedule import on_grid
-from workbench.studies.monte_carlo.settings import NoiseKeys, ParameterNoise, Sigma, Uncertainty
+from workbench.studies.monte_carlo.settings import Correlation, NoiseKeys, ParameterNoise, Sigma, Uncertainty
 from workbench.studies.scenario import Scenario, StartKeys
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, unknown
-from workbench.support.validation import Count, Number, Text, about, one_of
+from workbench.support.validation import Count, Text, about, one_of
 from workbench.symbolic import parse
 
 _OR_FIT = one_of('a number, or "fit"')
@@ -79,7 +78,7 @@ class RecruitmentNoise(NoiseKeys):
         Sigma | Literal["fit"], _OR_FIT, about('sigma of a log-normal factor on recruitment, or "fit"')
     ] = 0.0
     recruitment_autocorrelation: Annotated[
-        Annotated[Number, Field(gt=-1, lt=1)] | Literal["fit"],
+        Correlation | Literal["fit"],
         _OR_FIT,
         about('of its logarithm, from one interval to the next, or "fit"'),
     ] = 0.0

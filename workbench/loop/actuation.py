@@ -149,6 +149,7 @@ class Actuator:
         line = delay_line(block, self.carried, length, start)
         coming = line[whole]
         if not self.period:
+            coming = self.order.in_force(coming) if self.order else coming
             return line, Transported(coming, coming)
         arriving = earlier = line[whole + 1]
         if fraction:  # the oldest entry takes over this long after each tick

@@ -69,9 +69,11 @@ def assemble(
     sources = Sources(builder, controller, input_signals, 1 / approximation.fastest_rate)
     orders: Sequence[Order] = ()
     if part := timing.part_in_use:
-        part.check(controller.plant, _of_one_input(timing, controller, 0))
-        orders = part.orders(plant, controller, builder)
-    sensors = Sensors(controller, {signal for order in orders for signal in order.measured})
+        of_orders = _of_one_input(timing, controller, 0)
+        part.check(controller.plant, of_orders)
+        orders = part.orders(plant, controller, of_orders, builder)
+    foreseen = {signal: ahead for order in orders for signal, ahead in order.foreseen.items()}
+    sensors = Sensors(controller, {signal for order in orders for signal in order.measured}, foreseen)
     readings = sensors.noisy(builder) if noisy else {}
     estimates = controller.observer.estimates if controller.observer else {}
 
@@ -90,7 +92,8 @@ def assemble(
     for signal, actuator in zip(controller.signals.excess, actuators, strict=False):
         builder.block("limits", period=actuator.period).output(signal, actuator.excess)
 
-    law = sources.following([_on_estimates(block, controller, readings) for block in controller.blocks])
+    law = [_on_estimates(block.rewired(foreseen), controller, readings) for block in controller.blocks]
+    law = sources.following(law)
     observer = [_observer(controller, actuators, readings)] if controller.observer else []
     delays = dead_time_blocks(builder, plant, actuators)
     process_noise = builder.block("noise")

@@ -25,6 +25,10 @@ class Order(Protocol):
         """The plant's signals from which it is set, where no observer estimates the state."""
 
     @property
+    def foreseen(self) -> Mapping[sp.Symbol, sp.Symbol]:
+        """What the law reads in place of some of the plant's signals, which `place` gives as outputs."""
+
+    @property
     def per_command(self) -> float:
         """The change of the order for each unit of the command, at the operating point."""
 
@@ -39,6 +43,9 @@ class Order(Protocol):
 
         `line` has the past orders from its entry 1 on, and `seen` what the controller reads for a signal.
         """
+
+    def in_force(self, order: sp.Expr) -> sp.Expr:
+        """What is to be filled at this step of a discrete plant, when this order has arrived."""
 
     def fill(self, block: BlockBuilder, order: sp.Expr, stage: str) -> sp.Expr:
         """The input with which the true plant fills this order.

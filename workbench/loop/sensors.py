@@ -1,5 +1,7 @@
 """Which of the plant's signals a controller measures, and what it reads for each when they have errors."""
 
+from collections.abc import Collection
+
 import sympy as sp
 
 from workbench.blocks.noise import with_error
@@ -10,6 +12,8 @@ from workbench.diagram import DiagramBuilder
 class Sensors:
     """The measurements of a controller, with the signals that something else in the loop `also` reads.
 
+    Of the signals that are `foreseen`, the controller reads no measurement itself.
+
     Attributes
     ----------
     measured : list of Symbol
@@ -18,10 +22,13 @@ class Sensors:
         Those on which a measurement error acts.
     """
 
-    def __init__(self, controller: Controller, also: set[sp.Symbol]) -> None:
+    def __init__(
+        self, controller: Controller, also: set[sp.Symbol], foreseen: Collection[sp.Symbol] = ()
+    ) -> None:
         self.controller = controller
         plant = controller.plant
-        reads = controller.reads | also
+        self.read_by_the_law = controller.reads.difference(foreseen)
+        reads = self.read_by_the_law | also
         self.measured = [signal for signal in (*plant.x, *plant.y) if signal in reads]
         if controller.observer:
             self.measured = list(controller.observer.measured)
@@ -36,7 +43,7 @@ class Sensors:
         plant = controller.plant
         if not plant.roles.predicted or controller.observer or not {*self.measured} & {*plant.x}:
             return None
-        if controller.signals.reads_states_to_predict or not controller.reads & set(plant.x):
+        if controller.signals.reads_states_to_predict or not self.read_by_the_law & set(plant.x):
             return sp.Symbol(plant.roles.predicted[0])
         return None
 

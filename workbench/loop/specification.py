@@ -114,8 +114,6 @@ class ControllerSpec:
             check_limits(plant, dict(zip(plant.inputs, point.input, strict=True)))
         with under("loop"):
             timing = (self.common.loop or plant.timing).fitted(plant.inputs, plant.dt)
-            if part := timing.part_in_use:
-                part.check(plant, timing)
         schedule = self.common.schedule.given() if self.common.schedule else None
         try:
             with np.errstate(all="ignore"):

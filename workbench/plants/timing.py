@@ -1,7 +1,9 @@
 """How a command reaches the plant: the [loop] table, with its period, delay and rate limits."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+
+import sympy as sp
 
 from workbench.linear.sampled_data import split_delay
 from workbench.support import size_limits
@@ -14,7 +16,17 @@ if TYPE_CHECKING:
     from workbench.diagram import DiagramBuilder
     from workbench.loop import Loop
     from workbench.loop.orders import Order
+    from workbench.plants.operating_point import OperatingPoint
     from workbench.plants.plant import Plant
+
+
+class PlanningModel(NamedTuple):
+    """A plant with further states and limited outputs, after its own. The loop gives those states."""
+
+    plant: "Plant"
+    point: "OperatingPoint"
+    at_rest: Mapping[sp.Symbol, sp.Expr] = {}  # each further signal at any rest point, from the plant's own
+    notes: Sequence[str] = ()
 
 
 class LoopPart(Settings):
@@ -33,8 +45,18 @@ class LoopPart(Settings):
         """Raise a DesignError unless it fits this plant and the rest of the timing."""
         raise NotImplementedError
 
+    def delay_for_the_law(self, timing: "Timing") -> float:
+        """The delay that is left for a law to allow for, if this part predicts through it."""
+        return timing.delay
+
+    def planning_model(
+        self, plant: "Plant", point: "OperatingPoint", timing: "Timing"
+    ) -> PlanningModel | None:
+        """What a law with this `timing` should plan with, to keep this part's own limits."""
+        return None
+
     def orders(
-        self, plant: "Plant", controller: "Controller", diagram: "DiagramBuilder"
+        self, plant: "Plant", controller: "Controller", timing: "Timing", diagram: "DiagramBuilder"
     ) -> Sequence["Order"]:
         """Its equations for each input of this true plant."""
         raise NotImplementedError

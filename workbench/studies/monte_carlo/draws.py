@@ -85,7 +85,7 @@ class Draws:
             given = getattr(self.study, key)
             for name, size in (given if isinstance(given, dict) else dict.fromkeys(signals, given)).items():
                 if size and (slot := f"signal.{kind}.{name}") in slots:
-                    z = self._normal(slot, intervals)
+                    z = _correlated(self._normal(slot, intervals), self.study.correlation(key))
                     noise[slot] = _factor(size, z) - 1 if kind.endswith("relative") else size * z
         return noise
 

@@ -156,6 +156,8 @@ def _sources(plant: Plant, study: Uncertainty, interval: float) -> list[str]:
                 each = ", ".join(f"{size:g} on {name}" for name, size in sizes.items())
             else:
                 each = f"{sizes:g}"
+            if correlation := study.correlation(key):
+                each += f", with an autocorrelation of {correlation:.3g}"
             noisy.append(f"{what} is {how} {each}")
     groups = {"Once for each run": fixed, f"Anew at intervals of {interval:g}": noisy}
     return [f"{when}: {'; '.join(items)}" for when, items in groups.items() if items]

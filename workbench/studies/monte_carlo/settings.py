@@ -19,6 +19,7 @@ from workbench.support.validation import (
     Count,
     Flag,
     NonNegative,
+    Number,
     Positive,
     Range,
     Seed,
@@ -30,6 +31,7 @@ from workbench.support.validation import (
 
 _FEWEST_TIMES = 50
 Sigma = Annotated[NonNegative, Field(le=5)]
+Correlation = Annotated[Number, Field(gt=-1, lt=1)]
 Spread = Annotated[Sigma | Range, one_of("the sigma of a log-normal factor, or [low, high]")]
 _FORMS = one_of("a number, or a table of name = number")
 Relative = Annotated[Sigma | dict[str, Sigma], _FORMS]
@@ -90,6 +92,9 @@ class Uncertainty(Extensible):
     process: Annotated[Absolute, about("standard deviation added to each state's equation")] = 0.0
     measurement: Annotated[Relative, about("sigma of a log-normal factor on each measured signal")] = 0.0
     measurement_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
+    measurement_autocorrelation: Annotated[
+        Correlation, about("of both these errors (of a factor's logarithm), from one interval to the next")
+    ] = 0.0
     implementation: Annotated[Relative, about("sigma of a log-normal factor on each applied input")] = 0.0
     implementation_absolute: Annotated[Absolute, about("standard deviation added to it")] = 0.0
 
@@ -127,6 +132,10 @@ class Uncertainty(Extensible):
             "implementation": ("implementation_relative", plant.inputs),
             "implementation_absolute": ("implementation_absolute", plant.inputs),
         }
+
+    def correlation(self, key: str) -> float:
+        """That of one of the `noises`, from one interval to the next."""
+        return self.measurement_autocorrelation if key.startswith("measurement") else 0.0
 
     def in_scenario(self, scenario: str | None) -> "Uncertainty":
         """This study in another scenario, or with None in its own."""
@@ -196,6 +205,8 @@ class Uncertainty(Extensible):
             sizes = getattr(self, key)
             for name in [name for name in sizes if name not in signals] if isinstance(sizes, dict) else []:
                 problems.add(unknown("signal", name, signals), key, name)
+        if self.measurement_autocorrelation and not (self.measurement or self.measurement_absolute):
+            problems.add("this needs a sigma under measurement; give one", "measurement_autocorrelation")
         if self.process and plant.positive:
             example = f"parameter_noise = {{ {next(iter(plant.parameters), 'r')} = 0.3 }}"
             message = f"added noise could make a state negative; put it on a parameter, as {example}"
