@@ -1,4 +1,4 @@
-"""What sampling and delay cost on the compiled path: the flagship's LQR, at 100 ticks a run."""
+"""What sampling, delay and a diagram cost on the compiled path. The flagship's runs have 100 ticks."""
 
 from time import process_time
 
@@ -24,9 +24,9 @@ def compare(loops: dict[str, wb.Loop], starts: Array, duration: float) -> None:
             began = process_time()
             loop.simulate_many(starts, duration, threads=1)
             times[name] = min(times[name], process_time() - began)
-    print(f"\nA run to t = {duration:g}, in times that of the ideal loop")
+    print(f"\nA run to t = {duration:g}, in times that of the first")
     for name, seconds in times.items():
-        print(f"{name:<24}{seconds / times['ideal']:6.1f}  ({seconds / len(starts) * 1e6:.1f} µs)")
+        print(f"{name:<24}{seconds / times[next(iter(times))]:6.1f}  ({seconds / len(starts) * 1e6:.1f} µs)")
 
 
 if __name__ == "__main__":
@@ -40,3 +40,12 @@ if __name__ == "__main__":
         loops[name] = wb.Loop(plant, law)
     compare(loops, starts, case.duration)
     compare({name: loops[name] for name in ("ideal", "delay 0.4, no period")}, starts, 8)  # 100 cells
+    gains = {"measure": "X4", "kp": -1, "ki": -0.2, "kd": -0.1, "filter": 0.2}
+    for timing in ({}, {"period": 0.4}):
+        laws = {
+            "pid" + ", sampled" * bool(timing): wb.controllers.pid(plant, point, loop=timing, **gains),
+            "the same as a diagram": wb.controllers.diagram(
+                plant, point, loop=timing, blocks={"E": {"family": "pid", **gains}}
+            ),
+        }
+        compare({name: wb.Loop(plant, law) for name, law in laws.items()}, starts, case.duration)

@@ -22,7 +22,7 @@ from workbench.support.errors import DesignError, Problems, under, unknown
 from workbench.support.validation import Settings, about, plain, without_none
 
 
-class Entry(Settings):
+class MatrixEntry(Settings):
     """The path from one input to one output."""
 
     num: Annotated[Coefficients, about("the numerator's coefficients, the highest power of s or z first")]
@@ -35,14 +35,14 @@ class TransferMatrixSettings(LinearPlantSettings):
     """The `[plant]` table of a matrix of transfer functions."""
 
     entries: Annotated[
-        dict[str, dict[str, Entry]], about("<output>.<input> = its path; one that is left out is 0")
+        dict[str, dict[str, MatrixEntry]], about("<output>.<input> = its path; one that is left out is 0")
     ]
 
 
 class _Path:
     """One entry. If it `shares_an_integrator`, its own states realize s times it."""
 
-    def __init__(self, output: str, source: str, entry: Entry) -> None:
+    def __init__(self, output: str, source: str, entry: MatrixEntry) -> None:
         self.output = output
         self.source = source
         self.entry = entry
