@@ -78,6 +78,13 @@ def test_the_outer_integral_stops_when_the_inner_loop_saturates(inner):
     assert run.maximum[0, 0] < 81
 
 
+def test_a_block_that_rests_on_its_limit_has_the_margins_inside_it():
+    plant = wb.plants.transfer_function([2], [10, 11, 1]).with_limits(u=(0, 1))
+    block = {"family": "pid", "measure": "y", "kp": 2, "ki": 0.2, "limits": [0, 0.8]}
+    loop = closed("diagram", plant, wb.operating_point(plant), blocks={"u": block})
+    assert [loop.margins.phase, loop.margins.at["u"].phase] == pytest.approx([69.465] * 2, abs=1e-3)
+
+
 def stepped_servo(duration):
     """The shipped servo, typed apart from the product: the exact plant, and three PI loops."""
     R, L, k, J, b, step = 1.2, 0.0024, 0.05, 0.00012, 0.00002, 0.0002

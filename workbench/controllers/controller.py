@@ -44,6 +44,7 @@ class NamedSignal(NamedTuple):
     recorded: (
         sp.Symbol | None
     )  # the same, held between ticks; None for a command, since the input is recorded
+    rests_on: Sequence[sp.Symbol] = ()  # the constant for a limit of its own, if it is at that limit at rest
 
 
 @dataclass(frozen=True, eq=False)

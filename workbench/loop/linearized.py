@@ -69,7 +69,7 @@ class LinearizedLoop:
             for state in block.discrete_states
             if state.symbol not in block.idle_states
         ]
-        self.touched: dict[str, sp.Symbol] = {}  # input -> the constant that is the limit on which it rests
+        self.touched: dict[str, list[sp.Symbol]] = {}  # input or block -> the limits on which it rests
         try:
             self.gain = self._gain(self.diagram)
         except Kink:
@@ -81,7 +81,10 @@ class LinearizedLoop:
         for i, name in enumerate(self.plant.inputs):
             for limit in self.assembly.limits[i]:
                 if abs(self.diagram.constants[limit] - point.input[i]) <= _ON_A_LIMIT * point.input_scale[i]:
-                    self.touched[name] = limit
+                    self.touched[name] = [limit]
+        for name, signal in controller.signals.named.items():
+            if signal.rests_on:
+                self.touched[name] = [*self.touched.get(name, ()), *signal.rests_on]
         if len(self.touched) > _MOST_ON_LIMITS:
             raise Refused(f"over {_MOST_ON_LIMITS} inputs rest on limits, so the loop is not linearized")
         self.diagram = self._piece(held=())
@@ -91,7 +94,7 @@ class LinearizedLoop:
     def _piece(self, held: tuple[str, ...]) -> Diagram:
         """With these inputs always at the limits on which they rest, and the others never."""
         whole = self.assembly.diagram
-        at_limit = {limit: name in held for name, limit in self.touched.items()}
+        at_limit = {limit: name in held for name, limits in self.touched.items() for limit in limits}
 
         def is_touched(node: sp.Expr) -> bool:
             return node.func in (Minimum, Maximum) and node.args[1] in at_limit

@@ -56,6 +56,7 @@ class Joining:
         self._holds: dict[sp.Expr, tuple[BlockBuilder, sp.Symbol]] = {}
         self._raw: dict[str, sp.Symbol] = {}  # each block's output, before its limits
         self._cut_off: dict[str, sp.Expr] = {}  # by its own limits
+        self._touched: dict[str, list[sp.Symbol]] = {}  # those of its limits on which it rests
         self._excesses: dict[str, Sampled | None] = {}
 
         outputs = {name: self._after_the_equations(name) for name in draft.blocks}
@@ -63,7 +64,11 @@ class Joining:
         self._sources = {name: self._as_read(name, output) for name, output in outputs.items()}
         own = [self._with_sources(name) for name in draft.blocks]
         self.named = {
-            name: NamedSignal(self.given[name], None if name in plant.inputs else self._recorded(output))
+            name: NamedSignal(
+                self.given[name],
+                None if name in plant.inputs else self._recorded(output),
+                self._touched.get(name, ()),
+            )
             for name, output in outputs.items()
         }
         self.blocks = [self._with_shared_constants(b) for b in (*own, *self.diagram.blocks(), *self._delays)]
@@ -93,9 +98,12 @@ class Joining:
                     name,
                     "limits",
                 )
-            signal = signal.like(
-                block.output("within_limits", Saturation(block, lower, upper).of(block, signal.value))
-            )
+            saturation = Saturation(block, lower, upper)
+            limits = saturation.constants.items()
+            self._touched[name] = [
+                limit for limit, value in limits if abs(value - signal.rest) <= 1e-9 * signal.scale
+            ]
+            signal = signal.like(block.output("within_limits", saturation.of(block, signal.value)))
         if common.rate:
             signal = self._rate_limited(name, signal, common.rate, period)
         self._cut_off[name] = self._raw[name] - signal.value
