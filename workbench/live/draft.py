@@ -139,6 +139,8 @@ class Draft:
         if not (slider := self._by_path.get(path)):
             return None
         family = self.design.specs[str(path[1])].family if path[0] == "controllers" else None
+        if path[2:3] == ("blocks",) and family:
+            family = held(self.tables, (*path[:4], "family"))
         return slider.value, held(self.tables, path) is None, family, slider.twins
 
     def _applies(self, controller: str, slider: Slider) -> bool:

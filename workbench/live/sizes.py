@@ -18,12 +18,16 @@ def likely_sizes(design: Design, controller: str, settings: dict[str, Any]) -> d
     sizes["bound"] = float(point.input_scale[0]) if design.plant.inputs else 1.0
     sizes |= registered_sizes(design, settings)
     if design.specs[controller].family == "pid":
-        known = settings | (dict(loop.controller.constants) if loop else {})
-        kp, ki = (float(np.ravel(known.get(gain, 0))[0]) for gain in ("kp", "ki"))
-        time = abs(kp / ki) if kp and ki else time  # the integral time
-        kp = kp or ki * time or 1
-        sizes |= {"kp": kp, "ki": kp / time, "kd": kp * time / 8, "filter": time / 40, "bandwidth": 1 / time}
+        sizes |= pid_sizes(settings | (dict(loop.controller.constants) if loop else {}), time)
     return sizes
+
+
+def pid_sizes(gains: dict[str, Any], time: float) -> dict[str, float]:
+    """Of each setting of a PID, from the gains that it has and the loop's time scale."""
+    kp, ki = (float(np.ravel(gains.get(gain, 0))[0]) for gain in ("kp", "ki"))
+    time = abs(kp / ki) if kp and ki else time  # the integral time
+    kp = kp or ki * time or 1
+    return {"kp": kp, "ki": kp / time, "kd": kp * time / 8, "filter": time / 40, "bandwidth": 1 / time}
 
 
 def registered_sizes(design: Design, settings: dict[str, Any]) -> dict[str, float]:

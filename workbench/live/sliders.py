@@ -1,13 +1,14 @@
 """The sliders of a design: one for each number of each controller, and of the loop."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from workbench.controllers.block_diagram.tables import BlockSettings, BlockTable
 from workbench.design.design import Design
 from workbench.design.editing import held
 from workbench.live.declarations import DeclaredNumber, numbers_in
-from workbench.live.sizes import likely_sizes, registered_sizes, time_scale
+from workbench.live.sizes import likely_sizes, pid_sizes, registered_sizes, time_scale
 from workbench.loop.specification import CommonSettings, ControllerSpec
 from workbench.plants.timing import Timing
 from workbench.support.errors import Key
@@ -78,9 +79,27 @@ def controller_sliders(design: Design, name: str, written: Mapping[str, Any]) ->
                 continue  # only a single loop tunes itself
             slider.clears = [(*root, gain) for gain in gains]
         sliders.append(slider)
+    for block, given in written.get("blocks", {}).items():
+        sliders += _block_sliders(design, given, (*root, "blocks", block))
     own = written.get("loop", {})
     timing = loop_sliders(design, own, (*root, "loop"))
     return sliders + [replace(one, label=f"loop.{one.label}") for one in timing if one.path[3] in own]
+
+
+def _block_sliders(design: Design, written: Any, root: Key) -> Iterator[Slider]:
+    """For each number of one block of a diagram, given or by default, and for a PID's gains."""
+    block = BlockTable.read(written)
+    if block.is_formula:
+        return
+    table = block.settings.model_dump(mode="json", by_alias=True, exclude_none=True)
+    numbers = list(numbers_in(type(block.settings), table, root))
+    numbers += numbers_in(BlockSettings, written, root)
+    gains = {key: table[key] for key in ("kp", "ki") if isinstance(table.get(key), int | float)}
+    sizes = pid_sizes(gains, time_scale(design))
+    for number in numbers:
+        if number.value is not None or number.path[-1] in sizes:
+            usual = number.value or sizes.get(str(number.path[-1])) or _usual(number, numbers)
+            yield _slider(number, _label(number.path[3:]), usual)
 
 
 def loop_sliders(design: Design, written: Mapping[str, Any], root: Key = ("loop",)) -> list[Slider]:

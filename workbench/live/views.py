@@ -18,12 +18,14 @@ from workbench.live.answers import faults_of
 from workbench.live.slice_chart import slice_chart
 from workbench.live.trials import Proposal, Trial, trial_of
 from workbench.records import OUTCOMES, Findings, Response, ScenarioRecord
+from workbench.report.charts.blocks import block_signal_charts
 from workbench.report.charts.monte_carlo import fan_chart
 from workbench.report.charts.responses import response_chart
 from workbench.report.charts.signals import limits_of
 from workbench.report.charts.stability import pole_chart
 from workbench.report.document import Block, Facts, Paragraph
 from workbench.report.outcomes import outcome_notes
+from workbench.report.sections.blocks import inner_margin_tables
 from workbench.report.sections.responses import figures_of_merit
 from workbench.report.sections.stability import frequency_charts, margin_table, margins_of
 from workbench.report.sections.tracking import tracking_table
@@ -169,7 +171,9 @@ def _run_parts(
         return {"figures": tables}
     behind_first = dict(reversed(runs.items()))
     size = _SMALL_PANEL if len(signals) > 2 else _SIDE_PANEL
-    return {"figures": tables, "responses": [response_chart(findings, name, behind_first, signals, size)]}
+    charts: list[Block] = [response_chart(findings, name, behind_first, signals, size)]
+    charts += block_signal_charts(findings, name, behind_first, size)
+    return {"figures": tables, "responses": charts}
 
 
 def _linear_parts(findings: Findings) -> dict[str, list[Block]]:
@@ -188,7 +192,7 @@ def _linear_parts(findings: Findings) -> dict[str, list[Block]]:
     return {
         "poles": [pole_chart(behind_first, _SIDE_PANEL)],
         "margins": margins,
-        "loop-gain": list(frequency_charts(behind_first, _FREQUENCY_PANEL)),
+        "loop-gain": [*inner_margin_tables(findings), *frequency_charts(behind_first, _FREQUENCY_PANEL)],
     }
 
 

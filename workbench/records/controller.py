@@ -98,7 +98,7 @@ class ControllerRecord:
     period: float | None = None  # with one, the law's updates are next values, and the poles are in z
     delay: float = 0.0
     rate: dict[str, float] = field(default_factory=dict)
-    sensitivities: Sensitivities | None = unsaved()  # of a stable loop, in a design with a reference
+    sensitivities: Sensitivities | None = unsaved()  # of a stable loop
     gamma: float | None = None  # of an H-infinity design, recomputed from the closed loop
     schedule: list[SchedulePoint] = field(default_factory=list)
     blocks: dict[str, BlockRecord] = field(

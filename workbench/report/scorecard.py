@@ -45,9 +45,16 @@ def is_ideal(record: ControllerRecord) -> bool:
     return not (record.period or record.delay or record.rate or LOOP_ELEMENTS(record))
 
 
+def block_periods(record: ControllerRecord) -> list[float]:
+    """The different periods of a diagram's blocks, shortest first; 0 stands for a continuous one."""
+    return sorted({block.period or 0 for block in record.blocks.values()})
+
+
 def timing(record: ControllerRecord, plant: PlantRecord) -> str:
     """What lies between the law and the plant, in words; empty for an ideal loop."""
     parts = [f"a period of {duration(record.period, plant)}"] if record.period else []
+    if len(periods := block_periods(record)) > 1:
+        parts = [f"periods from {number(periods[0])} to {duration(periods[-1], plant)}"]
     parts += [f"a delay of {duration(record.delay, plant)}"] if record.delay else []
     parts += [
         f"a rate limit on {name} of {number(most)} per {time_unit(plant)}"

@@ -142,8 +142,9 @@ def _assess(record: ControllerRecord, assessment: Assessment) -> None:
     for name in design.scenarios:
         announce(f"scenario {name}")
         record.scenarios[name] = assessment.response(name)
-    if followed := sorted({signal for item in design.scenarios.values() for signal in item.reference}):
-        record.sensitivities = sensitivities(loop, followed)
+    followed = sorted({signal for item in design.scenarios.values() for signal in item.reference})
+    if design.plant.inputs:
+        record.sensitivities = sensitivities(loop, followed or design.plant.outputs or design.plant.states)
     if design.bounds:
         announce("bounds")
         record.bounds = assessment.bounds

@@ -2,17 +2,15 @@
 
 import math
 
-import numpy as np
-
 from workbench.records import ControllerRecord, Findings, PlantRecord
 from workbench.report.drawing.chart import Chart
-from workbench.report.drawing.lettering import fitted, text_width
+from workbench.report.drawing.lettering import text_width
 from workbench.report.drawing.panel import Panel
+from workbench.report.drawing.shapes import WIRE, draw_arrow, draw_box, put_label, rounded
 from workbench.report.line_styles import INK, LineStyle, controller_styles
 from workbench.report.registry import LOOP_ELEMENTS
 from workbench.report.scorecard import is_ideal, own_limits, referenced
 from workbench.report.wording import bounds, count, duration, number, time_unit
-from workbench.support.arrays import Array
 from workbench.support.file_names import slug
 
 _HEIGHT = 92
@@ -24,7 +22,6 @@ _SUM = 10
 _PLANT = 76
 _BEFORE_PLANT = 35
 _AFTER_PLANT = 42
-_WIRE = LineStyle(INK, width=0.7)
 
 _Stage = tuple[str, str] | None  # a box's title and detail, or the sum where the disturbance enters
 
@@ -42,19 +39,19 @@ def loop_diagram(findings: Findings, name: str) -> Chart:
     panel = chart.panel(margins=(0, 0, 0, 0))
     panel.x.limits = (0, width)
     panel.y.limits = (floor, _HEIGHT)
-    _box(
+    draw_box(
         panel, *_CONTROLLER, _MAIN, "controller", controller.family, controller_styles(findings)[name].colour
     )
     if signals := referenced(findings):
-        _arrow(panel, [(40, 79), (40, _MAIN + 13)])
-        _label(panel, 40, 84, f"reference: {_names(signals, 'signal', 38)}", 78)
+        draw_arrow(panel, [(40, 79), (40, _MAIN + 13)])
+        put_label(panel, 40, 84, f"reference: {_names(signals, 'signal', 38)}", 78)
     _draw_stages(panel, stages)
-    _arrow(panel, [(end, _MAIN), (left, _MAIN)])
-    _label(panel, left - 18, _MAIN + 7, _names(plant.inputs, "input", 32), 32)
-    _box(panel, left, right, _MAIN, "plant", plant.model)
-    _arrow(panel, [(right, _MAIN), (right + 38, _MAIN)])
+    draw_arrow(panel, [(end, _MAIN), (left, _MAIN)])
+    put_label(panel, left - 18, _MAIN + 7, _names(plant.inputs, "input", 32), 32)
+    draw_box(panel, left, right, _MAIN, "plant", plant.model)
+    draw_arrow(panel, [(right, _MAIN), (right + 38, _MAIN)])
     leaving = _names(plant.outputs, "output", 37) if plant.outputs else _names(plant.states, "state", 37)
-    _label(panel, right + 20, _MAIN + 7, leaving, 37)
+    put_label(panel, right + 20, _MAIN + 7, leaving, 37)
     if controller.measured:
         # An observer reads the command before a disturbance that comes last, and else the plant's input.
         tap = left - 18 if is_ideal(controller) else end - _SUM - _GAP + 4
@@ -98,16 +95,16 @@ def _time(value: float, plant: PlantRecord) -> str:
 def _draw_stages(panel: Panel, stages: list[_Stage]) -> None:
     x = _CONTROLLER[1]
     for stage in stages:
-        _arrow(panel, [(x, _MAIN), (x + _GAP, _MAIN)])
+        draw_arrow(panel, [(x, _MAIN), (x + _GAP, _MAIN)])
         x += _GAP
         if stage:
-            _box(panel, x, x + _BOX, _MAIN, *stage)
+            draw_box(panel, x, x + _BOX, _MAIN, *stage)
         else:
             centre = x + _SUM // 2
-            panel.fill(_rounded(centre, centre, _MAIN, _MAIN, _SUM / 2), None, edge=_WIRE)
-            _label(panel, centre, _MAIN, "+", 10)
-            _arrow(panel, [(centre, 78), (centre, _MAIN + 5)])
-            _label(panel, centre, 84, "disturbance", 70)
+            panel.fill(rounded(centre, centre, _MAIN, _MAIN, _SUM / 2), None, edge=WIRE)
+            put_label(panel, centre, _MAIN, "+", 10)
+            draw_arrow(panel, [(centre, 78), (centre, _MAIN + 5)])
+            put_label(panel, centre, 84, "disturbance", 70)
         x += _BOX if stage else _SUM
 
 
@@ -116,54 +113,27 @@ def _draw_feedback(panel: Panel, plant: PlantRecord, controller: ControllerRecor
     path = [(x, _MAIN - 13), (x, _BACK)]
     end = tap - 24 if controller.observer else 5
     if controller.period:
-        panel.trace([*path, (x - 22, _BACK), (x - 35, _BACK + 8)], _WIRE)  # an open switch
+        panel.trace([*path, (x - 22, _BACK), (x - 35, _BACK + 8)], WIRE)  # an open switch
         panel.draw([x - 22, x - 37], [_BACK] * 2, LineStyle(INK, None, "o", 0.1, fill=True))
-        _label(panel, x - 22, _BACK - 8, f"sampler: {_time(controller.period, plant)}", 110)
+        put_label(panel, x - 22, _BACK - 8, f"sampler: {_time(controller.period, plant)}", 110)
         path = [(x - 37, _BACK)]
     start = path[-1][0]
     stop = tap if controller.observer else end
     room = min(start - stop - 8, 240)
-    _label(panel, (start + stop) / 2, _BACK + 6, _names(controller.measured, "signal", room), room)
+    put_label(panel, (start + stop) / 2, _BACK + 6, _names(controller.measured, "signal", room), room)
     returning = [(5, _BACK), (5, _MAIN), (_CONTROLLER[0], _MAIN)]
     if not controller.observer:
-        _arrow(panel, [*path, *returning])
+        draw_arrow(panel, [*path, *returning])
         return
-    _arrow(panel, [*path, (end, _BACK)])
-    _arrow(panel, [(tap, _MAIN), (tap, _BACK + 8), (end, _BACK + 8)])
-    _box(panel, end - 66, end, _BACK, "observer", count(len(plant.states), "state"))
-    _arrow(panel, [(end - 66, _BACK), *returning])
+    draw_arrow(panel, [*path, (end, _BACK)])
+    draw_arrow(panel, [(tap, _MAIN), (tap, _BACK + 8), (end, _BACK + 8)])
+    draw_box(panel, end - 66, end, _BACK, "observer", count(len(plant.states), "state"))
+    draw_arrow(panel, [(end - 66, _BACK), *returning])
     room = end - 74
-    _label(panel, (end - 61) / 2, _BACK + 6, "estimated state" if room > 70 else "estimate", room)
+    put_label(panel, (end - 61) / 2, _BACK + 6, "estimated state" if room > 70 else "estimate", room)
 
 
 def _names(names: list[str], noun: str, width: float) -> str:
     """The names if they fit, or else how many they are."""
     text = ", ".join(names)
     return text if text_width(text) <= width else noun if len(names) == 1 else count(len(names), noun)
-
-
-def _label(panel: Panel, x: float, y: float, text: str, width: float, bold: bool = False) -> None:
-    panel.write(x, y, fitted(text, width), bold=bold)
-
-
-def _box(panel: Panel, left: int, right: int, y: int, title: str, detail: str, colour: str = INK) -> None:
-    panel.fill(_rounded(left + 3, right - 3, y - 10, y + 10, 3), "#f5f7f9", edge=LineStyle(colour, width=0.9))
-    _label(panel, (left + right) / 2, y + 5, title, right - left, bold=True)
-    _label(panel, (left + right) / 2, y - 5, detail, right - left - 6)
-
-
-def _rounded(left: float, right: float, bottom: float, top: float, radius: float) -> Array:
-    """The outline of all that is within `radius` of a rectangle."""
-    corners = np.array([right + 1j * top, left + 1j * top, left + 1j * bottom, right + 1j * bottom])
-    turns = np.arange(4)[:, None] + np.linspace(0, 1, 6)
-    points = (corners[:, None] + radius * 1j**turns).ravel()
-    return np.column_stack([points.real, points.imag])
-
-
-def _arrow(panel: Panel, points: list[tuple[int, int]]) -> None:
-    before, tip = (complex(*point) for point in points[-2:])
-    heading = (tip - before) / abs(tip - before)
-    head = [tip, tip - heading * (4.5 + 2j), tip - heading * (4.5 - 2j)]
-    shaft = [complex(*point) for point in points[:-1]] + [tip - 4 * heading]
-    panel.draw([point.real for point in shaft], [point.imag for point in shaft], _WIRE)
-    panel.fill([(point.real, point.imag) for point in head], INK)

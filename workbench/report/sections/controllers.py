@@ -10,7 +10,16 @@ from workbench.report.document import Block, Facts, Paragraph, Section, Table
 from workbench.report.formulas import typeset, typeset_constants
 from workbench.report.line_styles import controller_styles
 from workbench.report.registry import section
-from workbench.report.scorecard import Scorecard, is_ideal, law_step, referenced, running, timing
+from workbench.report.scorecard import (
+    Scorecard,
+    block_periods,
+    is_ideal,
+    law_step,
+    referenced,
+    running,
+    timing,
+)
+from workbench.report.sections.blocks import diagram_blocks
 from workbench.report.sections.c_code import c_code_table, c_listing
 from workbench.report.sections.claims import claim_verdict
 from workbench.report.sections.solves import solves_tables
@@ -58,7 +67,11 @@ def _loop_words(findings: Findings, record: ControllerRecord) -> str:
     if is_ideal(record):
         return ""
     words = sentence(timing(record, findings.plant))
-    if record.period and any(formula.kind == "next" for formula in record.law):
+    if (
+        record.period
+        and len(block_periods(record)) < 2
+        and any(formula.kind == "next" for formula in record.law)
+    ):
         words += " In the law, Δt is the period."
     return words
 
@@ -72,6 +85,7 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
     blocks: list[Block] = [Paragraph(sentence(description))] if description else []
     if record.status == "refused":
         return [*blocks, Paragraph(sentence(f"Refused: {record.reason}"), "bad"), _facts(facts)]
+    blocks += diagram_blocks(findings, name)
     known = [item for item in plant.equations if item.kind == "value" and item.name not in plant.outputs]
     law, borrowed = abbreviated(without_aliases(record.law), known)
     blocks += typeset(law, plant.states + record.states + plant.inputs)
@@ -107,7 +121,8 @@ def _blocks(findings: Findings, name: str) -> list[Block]:
     blocks += [_facts(facts), *solves_tables(findings, name), *_matrices(findings, record)]
     if record.c:
         blocks += [c_code_table(record.c), c_listing(record.c)]
-    return [*blocks, loop_diagram(findings, name)] if plant.inputs else blocks
+    has_one_hold = len(block_periods(record)) < 2  # as the picture of the loop has
+    return [*blocks, loop_diagram(findings, name)] if plant.inputs and has_one_hold else blocks
 
 
 def _facts(entries: list[tuple[str, str]]) -> Facts:

@@ -5,6 +5,7 @@ from functools import partial
 
 from workbench.records import Findings, Response
 from workbench.report.breaches import breach_cell
+from workbench.report.charts.blocks import block_signal_charts
 from workbench.report.charts.portraits import portrait_chart
 from workbench.report.charts.responses import response_chart
 from workbench.report.charts.signals import exempt, limits_of
@@ -76,7 +77,7 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     if any(run.tracking for run in runs.values()):
         blocks.append(tracking_table(findings, name, runs))
     if plotted and any(len(run.time) > 1 for run in runs.values()):
-        blocks.append(response_chart(findings, name, runs))
+        blocks += [response_chart(findings, name, runs), *block_signal_charts(findings, name, runs)]
     elif not plotted:
         note = f"Only the first {_MOST_PLOTTED} scenarios are plotted; see the CSV files."
         blocks.append(Paragraph(note, "muted"))

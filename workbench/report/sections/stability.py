@@ -12,6 +12,7 @@ from workbench.report.document import Block, Cell, Section, Table
 from workbench.report.drawing.chart import Chart, Size
 from workbench.report.registry import section
 from workbench.report.scorecard import name_cell, running
+from workbench.report.sections.blocks import inner_margin_tables
 from workbench.report.tables import number_cell, table
 from workbench.report.wording import duration, number, sentence, timed
 from workbench.support.arrays import Array
@@ -26,7 +27,7 @@ def stability_section(findings: Findings) -> Section:
     blocks: list[Block] = [pole_chart(findings)]
     if not any(item.reason is None for item in margins.values()):
         return Section("Poles", blocks, folded=True)
-    blocks += [margin_table(findings, margins), *frequency_charts(findings)]
+    blocks += [margin_table(findings, margins), *inner_margin_tables(findings), *frequency_charts(findings)]
     if found := {name: item.sensitivities for name, item in running(findings).items() if item.sensitivities}:
         blocks.append(sensitivity_chart(findings, found))
     return Section("Poles and margins", blocks, folded=True)
