@@ -21,7 +21,7 @@ from workbench.regions.sizes import region_of
 from workbench.support.arrays import Array
 
 _STEP = 0.4  # in the flow's shortest time constant
-_WORK = 6e4  # for each second of the time budget
+_WORK = 2.5e4  # for each second of the time budget, and each of the first four states of the plant
 _NEARLY_ALL = 0.9  # of the box; where another method has proved it, little work is spent
 _MOST_ARE_CARRIED = 0.6  # of single starts; with fewer, shorter steps are tried
 
@@ -46,17 +46,17 @@ def followed_region(request: Request, *, keeps_limits: bool) -> Region:
     shape = shape_of(dynamics, period(steps), (whole.box[:, 1] - whole.box[:, 0]) / 2)
     rows = largest_core(dynamics, period(steps), shape.rows)
 
-    work = _WORK * request.settings.time_budget
+    work = _WORK * request.settings.time_budget * min(max(len(box), 2), 4)
     if not keeps_limits and any((r.box_share or 0) > _NEARLY_ALL for r in request.found.values() if r.proof):
         work /= 10
-    search = StartSearch(Core(dynamics, period(steps), rows), shape.time_constant, work)
-    trial = search.trial(whole, duration)
+    search = StartSearch(Core(dynamics, period(steps), rows), whole, shape.time_constant, work)
+    trial = search.trial(duration)
     if trial.success < _MOST_ARE_CARRIED and dynamics.saved.flow and 3 * steps <= MOST_STEPS:
-        finer = StartSearch(Core(dynamics, period(3 * steps), rows), shape.time_constant, search.work)
-        if (better := finer.trial(whole, duration)).success > 1.2 * trial.success:
+        finer = StartSearch(Core(dynamics, period(3 * steps), rows), whole, shape.time_constant, search.work)
+        if (better := finer.trial(duration)).success > 1.2 * trial.success:
             search, trial = finer, better
             steps *= 3
-    search.prove(whole, trial)
+    search.prove(trial)
     certificate = AsRunCertificate(
         format=1,
         period=duration,

@@ -34,7 +34,6 @@ from workbench.support.arrays import Array
 
 _NEAR = 1e-5  # of each state's scale: how far the fixed point may be from the centre
 _SEGMENTS = 16  # that a set keeps from one period to the next
-_BATCH = 1024
 FUNNEL_RATIO = 1.5
 MOST_STEPS = 256
 
@@ -65,8 +64,9 @@ class Core:
         self.centre = self.rest if centre is None else centre
         self.rows = rows
         self.axes = np.array(Coordinates(dynamics, rows).inverse, float)
-        for equations in (period.jump, *(phase[0] for phase in period.phases)):
-            equations.seen.clear()
+        for equations in period.equations:
+            for layer in equations.layers:
+                layer.seen = None
         above_floors = (self.ball(1.0).ranges.low[0, period.floors] > 0).all()
         if not (above_floors and np.isfinite(period(self.ball(1.0)).columns).all()):
             raise Unproved("the runs from its core cannot be followed for a period")
@@ -98,14 +98,19 @@ class Core:
         """A bound on |x - centre|."""
         return sets.seen_from(self.centre, self.rows).farthest()
 
-    def carried(self, sets: Zonotopes, radius: Array | float, periods: int) -> Array:
-        """After how many periods each set is within this multiple of the core; -1 if that is not shown."""
+    def carried(
+        self, sets: Zonotopes, radius: Array | float, periods: int, widest: Array | float = np.inf
+    ) -> Array:
+        """After how many periods each set is within this multiple of the core; -1 if that is not shown.
+
+        A set is given up once it reaches farther than `widest` from its own centre, in any state.
+        """
         taken = np.full(len(sets.error), -1)
         left = np.arange(len(taken))
         for count in range(periods + 1):
             distance = self.distance(sets) / np.broadcast_to(radius, taken.shape)[left]
             taken[left[distance < 1]] = count
-            going = np.isfinite(distance) & (distance >= 1)
+            going = np.isfinite(distance) & (distance >= 1) & (sets.radius < widest).all(1)
             if not len(left := left[going]):
                 break
             sets = self.period(sets[going]).merged(_SEGMENTS, self.rows)
@@ -147,8 +152,8 @@ def check_as_run(dynamics: RunningLoop, certificate: AsRunCertificate) -> Proved
     if (core.carried(core.ball(radii[1:]), radii[:-1], certificate.periods) < 0).any():
         raise Unproved("its funnels are not shown to lead into its core")
     boxes = np.reshape(list(boxes_of(certificate)), (-1, *box.shape))
-    for first in range(0, len(boxes), _BATCH):
-        starts = core.starts(boxes[first : first + _BATCH])
+    for first in range(0, len(boxes), period.batch):
+        starts = core.starts(boxes[first : first + period.batch])
         if (core.carried(starts, radii[-1], certificate.periods) < 0).any():
             raise Unproved("a box of starts is not shown to reach the core")
     V = sum_of_squares(certificate.core, dynamics.names)

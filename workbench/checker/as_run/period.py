@@ -5,7 +5,8 @@ and held as further variables. A delay that ends between ticks gives the period 
 
 One step of length h from a set X has two parts.
 
-1. Let Y be X + [0, h] v, widened by h s. If |f - v| < s all over Y, no run can be the first to leave Y.
+1. Guess each run's mean rate v, as a linear function of its start. Let Y hold x(0) + t v + e, for t up to h
+   and |e| <= h s. If |f - v| < s at all those points, no run can be the first to leave them.
 2. On Y, f(x) = f0 + A (x - c) + E w. With r = f0 + A (x(0) - c), integration by parts K times gives
 
        x(h) = x(0) + sum over k < K of h^(k+1) / (k+1)! A^k (r + E w_k)  +  h^(K+1) / (K+1)! A^K f_K
@@ -29,7 +30,6 @@ from workbench.checker.terms import Term, Unproved, walk
 from workbench.support.arrays import Array
 
 _ORDER = 5  # K
-_GUESSES = 3  # of v and s
 
 
 class RunningLoop(ExactLoop):
@@ -76,6 +76,10 @@ class Period:
         )
         self.size = len(states) + len(held)
         self.phases = [(Equations(terms, [*states, *held], self.floors), h, k) for terms, h, k in phases]
+        self.equations = [self.jump, *(phase[0] for phase in self.phases)]
+        self.batch = min(
+            512, 2**23 // max(1 + len(each.place) for each in self.equations) ** 2
+        )  # of sets at once
 
     def __call__(self, sets: Zonotopes, differences: bool = False) -> Zonotopes:
         """With `differences`, the sets are of x - y, for runs from the sets that were carried before."""
@@ -87,15 +91,15 @@ class Period:
         return sets[:, :n]
 
     def _step(self, equations: Equations, sets: Zonotopes, h: float, differences: bool) -> Zonotopes:
-        moving = self.moving
-        first, A, _ = _guarded(equations.on(sets, differences), len(moving), True)
-        bend = h / 2 * _times(A[..., moving], first.centre)
-        spread = first.radius + abs(bend)
-        for _ in range(2):
-            spread = first.radius + abs(bend) + h * _times(abs(A[..., moving]), spread)
-        return self._within(equations, sets, h, differences, first.centre + bend, 1.4 * spread, _GUESSES)
+        """With a guess of v and s, from the rates on X."""
+        rates, A, _ = _guarded(equations.on(sets, differences), len(self.moving), True)
+        A = h * A[..., self.moving]
+        v = rates.columns[..., : sets.columns.shape[2]]
+        bend = A @ v / 2
+        s = 2 * (_size(bend) + _size(rates.columns) - _size(v) + rates.error) + _size(v) / 16
+        return self._tried(equations, sets, h, differences, v + bend, s + 2 * _times(abs(A), s))
 
-    def _within(
+    def _tried(
         self,
         equations: Equations,
         sets: Zonotopes,
@@ -103,45 +107,45 @@ class Period:
         differences: bool,
         v: Array,
         s: Array,
-        guesses: int,
+        tries: int = 3,
     ) -> Zonotopes:
         moving = self.moving
-        tube = sets.plus(np.zeros((*sets.error.shape, 1)))
-        tube.columns[:, moving, 0] += h / 2 * v
-        tube.columns[:, moving, -1] = h / 2 * v
-        tube.error[:, moving] += padded(h * s + LONG_SUM * (abs(sets.centre[:, moving]) + h * abs(v)))
-        rates, A, rounding = _guarded(equations.on(tube, differences), len(moving), differences)
-        needed = padded(abs(rates.centre - v) + rates.radius)
-
         width = sets.columns.shape[2]
-        term = rates.columns.copy()  # r, on X and not on Y, and then E
-        term[..., 0] -= term[..., width]
-        term = h * np.delete(term, width, axis=2)
-        error = h * (_times(abs(A), sets.error) + rounding + LONG_SUM * abs(rates.columns).sum(2))
+        rounding = LONG_SUM * _size(sets.columns[:, moving])
+        tube = sets.plus(np.zeros(sets.columns.shape))  # t v = h/2 v + (t - h/2) v, which takes new segments
+        tube.columns[:, moving] += np.tile(h / 2 * v, 2)
+        tube.error[:, moving] += padded(h * s + rounding + LONG_SUM * h * _size(v))
+        rates, A, lost = _guarded(equations.on(tube, differences), len(moving), differences)
+        mean, sweep, E = np.split(rates.columns, [width, 2 * width], axis=2)
+        spread = _size(sweep) + _size(E) + rates.error
+        needed = padded(_size(mean - v) + spread)
+
+        term = h * np.concatenate([mean - sweep, E], axis=2)  # r, and then E
+        error = h * (_times(abs(A), sets.error) + lost + LONG_SUM * _size(rates.columns))
+        tail = h * (_size(v) + s)
         A = h * A[..., moving]
-        tail = h * (abs(v) + s)
-        gaps = np.zeros((*sets.error.shape, 2, term.shape[2] - width))
-        moved = sets.plus(gaps[..., 0, :0])
+        terms = []
         for k in range(_ORDER):
-            moved.columns[:, moving] += term[..., :width]
-            if k < 2:
-                gaps[:, moving, k] = term[..., width:]
-            moved.error[:, moving] += error + (k >= 2) * abs(term[..., width:]).sum(2)
+            terms.append(term)
+            rounding += error
             term = A @ term / (k + 2)
-            error = _times(abs(A), error) / (k + 2)
-            tail = _times(abs(A), tail) / (k + 2)
-        moved.error[:, moving] += tail + LONG_SUM * abs(sets.columns[:, moving]).sum(2)
-        moved = moved.plus(gaps.reshape(*sets.error.shape, -1))
+            error, tail = np.einsum("sij,bsj->bsi", abs(A), [error, tail]) / (k + 2)
+        gaps = [term[..., width:] for term in terms]  # two are segments, and the smaller ones join the box
+        moved = sets.plus(np.zeros((*sets.error.shape, 2 * E.shape[2])))
+        moved.columns[:, moving] += np.concatenate([np.sum(terms, axis=0)[..., :width], *gaps[:2]], axis=2)
+        moved.error[:, moving] += padded(rounding + tail + sum(map(_size, gaps[2:])))
 
         failed = ~(needed < s).all(1)
         moved.columns[failed] = np.nan
-        if guesses > 1 and (again := failed & np.isfinite(needed).all(1)).any():
-            wider = 1.3 * rates.radius[again] + abs(rates.centre - v)[again]
-            retried = self._within(
-                equations, sets[again], h, differences, rates.centre[again], wider, guesses - 1
-            )
+        if tries > 1 and (again := failed & np.isfinite(needed).all(1)).any():
+            wider = np.maximum(s, needed + spread)[again]
+            retried = self._tried(equations, sets[again], h, differences, mean[again], wider, tries - 1)
             moved.columns[again], moved.error[again] = retried.columns, retried.error
         return moved
+
+
+def _size(columns: Array) -> Array:
+    return np.einsum("sij->si", abs(columns))
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -83,8 +83,9 @@ class Scalar(NamedTuple):
 class _Splitter(Arithmetic):
     """Evaluates terms as forms, and lists the parts that it meets."""
 
-    def __init__(self, states: Sequence[Term]) -> None:
+    def __init__(self, states: Sequence[Term], switches: bool) -> None:
         super().__init__({state: _item(index) for index, state in enumerate(states)})
+        self.switches = switches
         self.n = len(states)
         self.parts: dict[int, Curve | Pair] = {}
         self.items: dict[tuple[str, tuple[Form, ...]], int] = {}
@@ -140,7 +141,14 @@ class _Splitter(Arithmetic):
         return combined(parts, -a.offset * b.offset)
 
     def choose(self, test: Form, above: Form, below: Form) -> Form:
-        raise Unproved("the equations hold a switch")
+        """below + step(test) (above - below). The step's `slope` is 0, and says nothing of its jump."""
+        if not self.switches:
+            raise Unproved("the equations hold a switch")
+        inner = self.as_curve(test)
+        step = self.listed(
+            Curve(inner.argument, call("choose", inner.term, number(1), number(0))), "step", test
+        )
+        return combined([(1, below), (1, self.product(step, combined([(1, above), (-1, below)])))])
 
     def require_none_lost(self, update: Sequence[Form]) -> None:
         """A part that cancels is never bounded, yet a simulation gives NaN where it is undefined."""
@@ -218,9 +226,11 @@ def inputs_of(part: Curve | Pair) -> list[Form]:
     return [] if part.argument is None else [part.argument]
 
 
-def split(terms: Sequence[Term], states: Sequence[Term]) -> tuple[list[Form], dict[int, Curve | Pair]]:
+def split(
+    terms: Sequence[Term], states: Sequence[Term], *, switches: bool = False
+) -> tuple[list[Form], dict[int, Curve | Pair]]:
     """The terms as forms, and the parts that no longer curve has absorbed, each after those that it uses."""
-    splitter = _Splitter(states)
+    splitter = _Splitter(states, switches)
     forms = [splitter.gathered(splitter(term), i) for i, term in enumerate(terms)]
     splitter.require_none_lost(forms)
     needed = {item for form in forms for item, _ in form.weights}

@@ -15,7 +15,6 @@ from workbench.support.arrays import Array
 _SAMPLES = 4096
 _FEW = 100  # of them that converge; with fewer, a smaller box is sampled
 _ZOOMS = 5
-_DEEPEST = 40
 
 
 @dataclass
@@ -34,22 +33,14 @@ class Piece:
     def converged(self) -> Array:
         return ~np.isnan(self.settled)
 
-    def worth_trying(self, weights: Array, depth: int) -> list["Piece"]:
-        """Its pieces, of this depth or more, in which no sampled run fails.
-
-        Each cut is across the state in which the piece is widest, by these weights.
-        """
-        converged = self.converged
-        if self.depth >= depth and converged.all():
-            return [self]
-        if self.depth >= _DEEPEST or (len(converged) and not converged.any()):
-            return []
+    def halved(self, weights: Array) -> list["Piece"]:
+        """Across the state in which it is widest, by these weights; without a half whose runs all fail."""
         self.cut = int(np.argmax((self.box[:, 1] - self.box[:, 0]) * weights))
         lower, upper = halves(self.box, self.cut)
         below = self.samples[:, self.cut] < lower[self.cut, 1]
         for box, inside in ((lower, below), (upper, ~below)):
             self.halves.append(Piece(box, self.samples[inside], self.settled[inside], self.depth + 1))
-        return [piece for half in self.halves for piece in half.worth_trying(weights, depth)]
+        return [half for half in self.halves if half.converged.any() or not len(half.samples)]
 
     def tree(self) -> list[int | Literal["in", "out"]]:
         """As a certificate lists it."""

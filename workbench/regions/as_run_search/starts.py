@@ -3,21 +3,28 @@
 Work is counted, and not timed, so the result is the same on a slow machine.
 """
 
+import itertools
 import math
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 
 from workbench.checker.as_run.argument import FUNNEL_RATIO, Core
+from workbench.checker.as_run.zonotopes import Zonotopes
 from workbench.regions.as_run_search.pieces import Piece
 from workbench.support.arrays import Array
 
-_OVERHEAD = 120  # a pass costs as much as so many further boxes
-_BATCH = 512
-_FUNNELS = 48
+_OVERHEAD = 120  # a layer of parts costs as much as a part on so many boxes
+_FIRST_ROUND = 192  # boxes
+_FUNNELS = 32
 _PILOTS = 8
 _PILOT_DEPTHS = np.arange(6)
-_ENOUGH = 0.86  # of the starts that converge
+_NESTED = 14
+_DEEPEST_START = 12
+_DEEPEST = 16  # halvings in each state
+_HARDLY_ANY = 0.04
+_ENOUGH = 0.84  # of the starts that converge
 _LITTLE = 0.01  # of what is proved; two rounds in a row that add no more end the search
 
 
@@ -25,71 +32,129 @@ class Trial(NamedTuple):
     """What a few boxes about converging starts have shown."""
 
     success: float  # the share of single starts that are carried in
-    depths: Array  # how often the box has to be halved in each state, if it is thin in the others
+    weights: Array  # of each state's width: a piece does best if the products are alike
+    least_depth: int  # how often the box has to be halved, at least
     periods: int  # that nearly all of them need at most
 
 
 class StartSearch:
     """The search for one core. `work` is in evaluations of one nonlinear part on one box."""
 
-    def __init__(self, core: Core, time_constant: float, work: float) -> None:
+    def __init__(self, core: Core, whole: Piece, time_constant: float, work: float) -> None:
         self.core = core
+        self.whole = whole
+        self.time_constant = time_constant
         self.work = work
         period = core.period
-        self.cost = 2 + len(period.jump.parts)  # of a period
-        self.cost += sum(count * (5 + 2 * len(equations.parts)) for equations, _, count in period.phases)
-        self.time_constant = time_constant
-        self.longest = 0  # the most periods that a proved set takes
+        evaluations = [(period.jump, 1), *((equations, 2 * count) for equations, _, count in period.phases)]
+        self.cost = sum(
+            times * (2 + len(each.parts) * (1 + len(each.parts) / 30)) for each, times in evaluations
+        )
+        self.overhead = _OVERHEAD * sum(times * (2 + len(each.layers)) for each, times in evaluations)
+        self.widest = np.full(len(core.rest), np.inf)
+        self.widest[: len(whole.box)] = 2 * (whole.box[:, 1] - whole.box[:, 0])
         radii = FUNNEL_RATIO ** np.arange(_FUNNELS + 1)
-        taken = core.carried(core.ball(radii[1:]), radii[:-1], self._affordable(2 * time_constant + 4))
+        taken = self._carried(core.ball(radii[1:]), radii[:-1], self._affordable(2 * time_constant + 4))
         self.funnels = int(np.append(taken, -1).argmin())
-        self.longest = int(taken[: self.funnels].max(initial=0))
+        self.longest = int(taken[: self.funnels].max(initial=0))  # the most periods that a proved set takes
 
     def _affordable(self, periods: float) -> int:
-        return math.ceil(min(periods, self.work / (4 * _OVERHEAD * self.cost)))
+        return math.ceil(min(periods, max(self.work, 0) / (4 * self.overhead + 200 * self.cost)))
 
-    def _carried(self, boxes: Array, periods: int) -> Array:
-        taken = self.core.carried(self.core.starts(boxes), FUNNEL_RATIO**self.funnels, periods)
+    def _carried(self, sets: Zonotopes, radius: Array | float, periods: int) -> Array:
+        taken = self.core.carried(sets, radius, periods, self.widest)
         spent = np.where(taken < 0, periods / 2, taken)
-        self.work -= self.cost * (spent.sum() + _OVERHEAD * spent.max())
+        self.work -= self.cost * spent.sum() + self.overhead * spent.max()
         return taken
 
-    def trial(self, whole: Piece, duration: float) -> Trial:
-        """Carry single starts, and boxes that are wide in one state. A period lasts for `duration`."""
-        starts = whole.samples[whole.converged][: 3 * _PILOTS]
-        m = len(whole.box)
-        if not len(starts):
-            return Trial(0.0, np.zeros(m), 0)
-        settled = np.nanquantile(whole.settled, 0.9) / duration
-        few = starts[: max(2, min(_PILOTS, 48 // m))]
-        widths = 0.5 ** _PILOT_DEPTHS[:, None, None] * np.diag(whole.box[:, 1] - whole.box[:, 0])
-        lows = (few[:, None, None] - widths / 2).clip(whole.box[:, 0], whole.box[:, 1] - widths)
-        wide = np.stack([lows, lows + widths], axis=-1).reshape(-1, m, 2)
-        boxes = np.vstack([np.stack([starts, starts], axis=-1), wide])
-        taken = self._carried(boxes, self._affordable(1.5 * settled + 5 * self.time_constant + 8))
-        single, reached = np.split(taken >= 0, [len(starts)])
-        counted = reached.reshape(len(few), -1, m)[single[: len(few)]]
-        depths = (1 - counted.mean(0)).sum(0) if len(counted) else np.full(m, len(_PILOT_DEPTHS) / m)
-        periods = 1.25 * np.quantile(taken[taken >= 0], 0.97) + 8 if (taken >= 0).any() else 0
-        return Trial(single.mean(), depths, int(periods))
+    def _carried_boxes(self, boxes: Array, periods: int) -> Array:
+        return self._carried(self.core.starts(boxes), FUNNEL_RATIO**self.funnels, periods)
 
-    def prove(self, whole: Piece, trial: Trial) -> None:
-        """Mark the pieces that are proved. The largest are tried first, and one that fails is quartered."""
-        if not trial.success:
-            return
-        weights = 2**trial.depths / (whole.box[:, 1] - whole.box[:, 0])
-        waiting = whole.worth_trying(weights, min(math.ceil(1.3 * trial.depths.sum()), 11))
-        proved = [0.0]
+    def trial(self, duration: float) -> Trial:
+        """Carry single starts, boxes that are wide in one state, and ever smaller boxes about rest.
+
+        A period lasts for `duration`.
+        """
+        whole = self.whole
+        m = len(whole.box)
+        low, high = whole.box.T
+        rest = self.core.rest[:m].clip(low, high)
+        starts = np.vstack([whole.samples[whole.converged][: 3 * _PILOTS], rest])
+        few = starts[: max(2, min(_PILOTS, 32 // m))]
+
+        def boxes(centres: Array, widths: Array) -> Array:
+            lows = (centres - widths / 2).clip(low, high - widths)
+            return np.stack([lows, lows + widths], axis=-1).reshape(-1, m, 2)
+
+        groups = [
+            boxes(starts, np.zeros(m)),
+            boxes(few[:, None, None], 0.5 ** _PILOT_DEPTHS[:, None, None] * np.diag(high - low)),
+            boxes(rest, 0.5 ** np.arange(_NESTED)[:, None] * (high - low)),
+        ]
+        settled = np.quantile(whole.settled[whole.converged], 0.9) / duration if len(starts) > 1 else 0
+        taken = self._carried_boxes(
+            np.vstack(groups), self._affordable(1.5 * settled + 5 * self.time_constant + 8)
+        )
+        single, wide, nested = np.split(taken >= 0, np.cumsum([len(group) for group in groups[:2]]))
+        counted = wide.reshape(len(few), -1, m)[single[: len(few)]]
+        depths = (1 - counted.mean(0)).sum(0) if len(counted) else np.zeros(m)
+        least = max(
+            min(math.ceil(depths.sum() + min(m, depths.sum())), _DEEPEST_START),
+            m * (np.count_nonzero(~nested) - 2),
+        )
+        periods = 1.4 * taken.max() + 8 if taken.max() >= 0 else 0
+        return Trial(single.mean(), 2**depths / (high - low), least, int(periods))
+
+    def prove(self, trial: Trial) -> None:
+        """Mark the pieces that are proved.
+
+        The largest are tried first, and of those the nearest to rest. One that fails is quartered. If nearly
+        a whole round fails, so are those of its size that lie farther out.
+        """
+        whole = self.whole
+        rest = self.core.rest[: len(whole.box)]
+        waiting: list[tuple[int, float, int, Piece]] = []  # a heap, by the depth that each is to be cut to
+        order = itertools.count()
+
+        def put(piece: Piece, depth: int) -> None:
+            gap = (rest - rest.clip(piece.box[:, 0], piece.box[:, 1])) * trial.weights
+            if depth <= _DEEPEST * len(rest):
+                heappush(waiting, (max(depth, piece.depth), gap @ gap, next(order), piece))
+
+        def next_round(least: int, count: int) -> list[Piece]:
+            pieces: list[Piece] = []
+            while waiting and len(pieces) < count:
+                depth, _, _, piece = heappop(waiting)
+                if depth < least:
+                    put(piece, least)
+                elif piece.depth >= depth and piece.converged.all():
+                    pieces.append(piece)
+                else:
+                    for half in piece.halved(trial.weights):
+                        put(half, depth)
+            return pieces
+
+        put(whole, 0)
+        least = trial.least_depth
         patience = trial.periods
-        while waiting and self.work > 0 and proved[-1] < _ENOUGH * whole.converged.mean():
+        proved = [0.0]
+        while patience and self.work > 0 and proved[-1] < _ENOUGH * (whole.converged.mean() or 1):
             if len(proved) > 3 and proved[-1] - proved[-3] < _LITTLE * proved[-1]:
                 break
-            waiting.sort(key=lambda piece: piece.depth)
-            tried, waiting = waiting[:_BATCH], waiting[_BATCH:]
-            taken = self._carried(np.array([piece.box for piece in tried]), patience)
-            patience = max(patience, int(1.25 * taken.max()))
+            affordable = int(self.work / (self.cost * patience))
+            if not (
+                tried := next_round(
+                    least, min(self.core.period.batch if proved[-1] else _FIRST_ROUND, max(affordable, 32))
+                )
+            ):
+                break
+            taken = self._carried_boxes(np.array([piece.box for piece in tried]), patience)
             self.longest = max(self.longest, int(taken.max()))
+            patience = max(patience, int(1.25 * taken.max()))
             for piece, periods in zip(tried, taken, strict=True):
                 piece.proved = periods >= 0
-                waiting += [] if piece.proved else piece.worth_trying(weights, piece.depth + 2)
+                if not piece.proved:
+                    put(piece, piece.depth + 2)
+            if (taken >= 0).mean() < _HARDLY_ANY:
+                least = tried[0].depth + 2
             proved.append(proved[-1] + sum(0.5**piece.depth for piece in tried if piece.proved))
