@@ -193,17 +193,19 @@ class Contents(Setup):
         if not scenarios and "scenarios" in tables:
             tables.remove("scenarios")
         blocks = [name for spec in self.specs.values() for name in getattr(spec.settings, "blocks", ())]
+        windows = list(self.uncertainty.windows) if self.uncertainty else []
         self.metrics = Metrics(
-            Scope(plant, followed, self.regions, tables, sampled, blocks, self._variant_names())
+            Scope(plant, followed, self.regions, tables, sampled, blocks, self._variant_names(), windows)
         )
         with self._problems.at("uncertainty"):
-            self._check_futures(plant, None)
+            self._check_futures(plant, None, windows)
         for name, requirement in self.requirements.items():
             with self._problems.at("requirements", name):
                 self.metrics.check([("metric", requirement.metric)], requirement.scenario, drawn=True)
                 self.metrics.check_variant([requirement.metric], requirement.variant)
                 if requirement.scenario and self.metrics[requirement.metric].source == "monte_carlo":
-                    self._check_futures(plant, requirement.scenario)
+                    window = self.metrics[requirement.metric].window
+                    self._check_futures(plant, requirement.scenario, [window] if window else [])
         with self._problems.at("report"):
             self.report.check(self.metrics)
         with self._problems.at("bounds"):
@@ -222,9 +224,12 @@ class Contents(Setup):
                 bounded = [requirement.metric for requirement in self.requirements.values()]
                 self._check_work(plant, self.tuning, self.tuning.evaluations, bounded)
 
-    def _check_futures(self, plant: Plant, scenario: str | None) -> None:
+    def _check_futures(self, plant: Plant, scenario: str | None, windows: list[str]) -> None:
         if self.uncertainty:
-            self.uncertainty.in_scenario(scenario).check(plant, self.scenarios, self._names("scenarios"))
+            study = self.uncertainty.in_scenario(scenario)
+            study.check(plant, self.scenarios, self._names("scenarios"))
+            if study.scenario is None or study.scenario in self.scenarios:
+                study.check_windows(study.scenario_of(self.scenarios), plant.dt, windows)
             for loop in self.loops.values():
                 loop.check_duration(self.uncertainty.duration or 0)
 

@@ -9,7 +9,7 @@ A block's states are signals too, which any block may read.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -164,7 +164,7 @@ class Block:
         found: set[sp.Symbol] = set()
         waiting = list(expressions)
         while waiting:
-            new = waiting.pop().free_symbols - found
+            new = _symbols_of(waiting.pop()) - found
             found |= new
             waiting += [defined[symbol] for symbol in new if symbol in defined]
         return found
@@ -266,6 +266,12 @@ class Block:
             *(Formula(state.symbol.name, state.update, "next") for state in self.discrete_states),
         ]
         return formulas if guards else [replace(line, value=_unguarded(line.value)) for line in formulas]
+
+
+@lru_cache(maxsize=8192)
+def _symbols_of(value: sp.Expr) -> frozenset[sp.Symbol]:
+    """SymPy walks the whole tree each time, and a sweep meets the same expressions at each of its points."""
+    return frozenset(value.free_symbols)
 
 
 def _unguarded(value: sp.Expr) -> sp.Expr:

@@ -9,6 +9,7 @@ from workbench.fisheries.fishery import Fishery
 from workbench.plants import Plant
 from workbench.plants.roles import OwnPlantSettings, RoleKeys
 from workbench.plants.typed import Typed
+from workbench.records import Calendar
 from workbench.simulation.schedule import on_grid
 from workbench.studies.monte_carlo.settings import Correlation, NoiseKeys, ParameterNoise, Sigma, Uncertainty
 from workbench.studies.scenario import Scenario, StartKeys
@@ -55,6 +56,10 @@ class StartYear(StartKeys):
     year: Annotated[
         Count | None, about("of an assessed stock: its state in that year stands for x* here")
     ] = None
+
+    @property
+    def calendar(self) -> Calendar | None:
+        return None if self.year is None else Calendar("year", self.year)
 
     def state(self, plant: Plant) -> Array | None:
         if self.year is None:

@@ -89,6 +89,8 @@ def add_kobe_plots(setup: Setup, findings: Findings) -> None:
     if status := StockStatus.of(setup.plant, setup.point):
         for record in findings.uncertainty.controllers.values():
             CatchFutures.of(record).kobe = kobe(status, record.last, record.trajectories[:, :-1])
+            for window in record.windows.values():
+                CatchFutures.of(window).kobe = kobe(status, window.last, window.trajectories)
     elif setup.plant.fishery.effort and not setup.plant.fishery.biomass:
         findings.notes.append(
             "There is no Kobe plot, since the plant names no biomass; give it as plant.biomass"

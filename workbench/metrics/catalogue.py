@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from workbench.metrics.metric import DECLARATIONS, PROOF_SOURCES, Metric, Scope
+from workbench.metrics.monte_carlo import in_windows
 from workbench.records import NOMINAL
 from workbench.support.errors import DesignError, Problems, unknown
 from workbench.support.plugins import load_plugins
@@ -36,10 +37,11 @@ class Metrics:
         """With those that the design lacks something for."""
         load_plugins()
         lacking = {source: need for source, (table, need) in _NEEDS.items() if table not in self.scope.tables}
+        declared = [metric for declare in DECLARATIONS for metric in declare(self.scope)]
+        declared += in_windows(declared, self.scope.windows)
         return {
             metric.name: replace(metric, lacks=metric.lacks or lacking.get(metric.source))
-            for declare in DECLARATIONS
-            for metric in declare(self.scope)
+            for metric in declared
         }
 
     @property

@@ -66,6 +66,11 @@ class Metric:
         """The parts of its name."""
         return self.name.split(".")
 
+    @property
+    def window(self) -> str | None:
+        """The window of the Monte Carlo study that it is for, if any."""
+        return self.path[1] if self.path[0] == "windows" else None
+
     def of(self, result: Any) -> MetricValue:
         """Its value in the result of its study. NaN counts as no value."""
         found = self.read(result)
@@ -87,6 +92,7 @@ class Scope:
     sampled: Collection[bool]  # for each loop, whether it has a period
     blocks: Collection[str] = ()  # the names of the blocks of its diagrams
     variants: Collection[str] | None = ()  # the names of variants and of their tables; None if one is faulty
+    windows: Collection[str] = ()  # of the Monte Carlo study
 
 
 Declaration = Callable[[Scope], Iterable[Metric]]

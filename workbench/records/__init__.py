@@ -23,6 +23,7 @@ from workbench.records.response import (
     GOOD_OUTCOMES,
     OUTCOMES,
     UNFORCED_OUTCOMES,
+    Calendar,
     Portrait,
     Response,
     ScenarioRecord,

@@ -1,6 +1,6 @@
 """A Monte Carlo study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from workbench.records.saving import unsaved
 from workbench.records.solves import Solves
@@ -18,6 +18,7 @@ class Risk:
     peak: float | None = None  # the largest share of the runs that are beyond it at one time
     worst_time: float | None = None  # the first such time
     by_time: Array = unsaved()  # that share at each of the study's times
+    peak_interval: Interval | None = None  # of 95%, around `peak`
 
 
 @dataclass
@@ -54,6 +55,7 @@ class MonteCarloRecord:
     csv: str | None = None  # the file of the fans and the risks at each time
     solves: Solves | None = None  # of a law that solves a problem at each tick
     unstable: Stability | None = None
+    windows: dict[str, "MonteCarloRecord"] = field(default_factory=dict)  # the figures for each window
 
 
 @dataclass
@@ -69,3 +71,9 @@ class UncertaintyRecord:
     controllers: dict[str, MonteCarloRecord]
     time: Array = unsaved()
     risk_from: float = 0.0  # limits count from this time on
+    windows: dict[str, Interval] = field(default_factory=dict)  # on the scenario's calendar, if it has one
+
+    def in_window(self, window: str) -> "UncertaintyRecord":
+        """The study, with each controller's figures for this window in place of those for the whole run."""
+        figures = {name: item.windows[window] for name, item in self.controllers.items()}
+        return replace(self, controllers=figures, windows={})

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from workbench.support.arrays import Interval
+
 
 @dataclass
 class Verdict:
@@ -13,6 +15,9 @@ class Verdict:
     passed: bool
     note: str | None = None
     variant: str | None = None  # the one that sets it, or "nominal"; None in a design without variants
+    interval: Interval | None = None  # of 95%, around a value from random draws
+    straddles: bool = False  # such an interval lies across a bound, so more runs could reverse the verdict
+    runs_to_settle: int | None = None  # if the values stay as they are; None for one that is on the bound
 
 
 @dataclass
@@ -39,7 +44,9 @@ class SweepPoint:
     reason: str | None
     figures: dict[str, float | None]  # None where the run did not converge or the figure does not exist
     pareto: bool = False
-    peak_risk: float | None = None  # of breaking any limit, in a sweep that runs the Monte Carlo study
+    peak_risk: float | None = (
+        None  # of breaking any limit, in a Monte Carlo study, or in the goals' windows of it
+    )
     variants: dict[str, str] = field(default_factory=dict)  # metric -> the variant that sets its figure
 
 

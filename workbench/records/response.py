@@ -64,6 +64,14 @@ class Portrait:
     field: Array  # (2, len(y), len(x)): the rate, or the change in one step; its zeros are the nullclines
 
 
+@dataclass(frozen=True)
+class Calendar:
+    """The dates of a scenario: t = 0 is `start`, and `unit` names what they count."""
+
+    unit: str
+    start: int
+
+
 @dataclass
 class ScenarioRecord:
     """Where a scenario starts, how long it lasts, and what happens in it."""
@@ -74,3 +82,4 @@ class ScenarioRecord:
     reference: dict[str, float | str] = field(default_factory=dict)  # by signal, as the design gives it
     best_cost: float | None = None  # the least that a search over inputs found, which is no proved optimum
     best_cost_note: str | None = None  # what a reader should know of it, or why there is none
+    calendar: Calendar | None = None

@@ -6,7 +6,8 @@ import numpy as np
 
 from workbench.records import PlantRecord, Response
 from workbench.report.document import Cell
-from workbench.report.wording import ABSENT, listing, number
+from workbench.report.time_axis import TimeAxis
+from workbench.report.wording import ABSENT, listing
 
 
 def recovery(plant: PlantRecord, run: Response, signal: str) -> float | None:
@@ -23,13 +24,14 @@ def caused(plant: PlantRecord, run: Response) -> list[str]:
     return [signal for signal in run.limits_broken if recovery(plant, run, signal) is None]
 
 
-def breach_cell(plant: PlantRecord, runs: Iterable[Response]) -> Cell:
+def breach_cell(plant: PlantRecord, runs: Iterable[Response], time: TimeAxis) -> Cell:
     """The signals whose limits were broken; only a warning if each just started beyond them."""
     breaches = [(signal, recovery(plant, run, signal)) for run in runs for signal in run.limits_broken]
     if not breaches:
         return Cell(ABSENT)
     names = listing(dict.fromkeys(signal for signal, _ in breaches), 4)
-    times = [time for _, time in breaches if time is not None]
+    times = [until for _, until in breaches if until is not None]
     if len(times) < len(breaches):
         return Cell(names, tone="bad")
-    return Cell(names, tone="warning", detail=f"until\xa0t\xa0=\xa0{number(max(times), 3)}")
+    until = time.moment(max(times), 3)
+    return Cell(names, tone="warning", detail=f"until {until}".replace(" ", "\xa0"))

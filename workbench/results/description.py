@@ -88,7 +88,11 @@ def _scenario(design: Design, scenario: Scenario) -> ScenarioRecord:
     events = [f"{state} starts at {value:g}" for state, value in scenario.controller_initial.items()]
     events += [str(event) for event in (*scenario.disturbances, *scenario.all_changes)]
     return ScenarioRecord(
-        scenario.plant_start(design.plant, design.point), scenario.duration, events, dict(scenario.reference)
+        scenario.plant_start(design.plant, design.point),
+        scenario.duration,
+        events,
+        dict(scenario.reference),
+        calendar=scenario.calendar,
     )
 
 

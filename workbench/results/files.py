@@ -39,14 +39,16 @@ def data_files(findings: Findings) -> dict[str, bytes]:
             files[record.mat] = _matlab(findings, record)
         if code := record.c:
             files |= {code.path: code.source_text.encode(), code.header: code.header_text.encode()}
-        for response in record.scenarios.values():
-            files[str(response.csv)] = _csv(response, plant.states + plant.inputs + plant.outputs)
+        for scenario, response in record.scenarios.items():
+            dates = _dates(findings, scenario, response.time)
+            files[str(response.csv)] = _csv(response, plant.states + plant.inputs + plant.outputs, dates)
         for claim in (*record.regions.values(), record.bounds):
             if claim and claim.certificate:
                 files[claim.certificate] = _json(claim.proof)
                 files[str(claim.loop)] = _json(claim.saved_loop, indent=1)
     if study := findings.uncertainty:
-        files |= {item.csv: _fans(study.time, item) for item in study.controllers.values() if item.csv}
+        dates = _dates(findings, study.scenario, study.time)
+        files |= {item.csv: _fans(study.time, item, dates) for item in study.controllers.values() if item.csv}
     return files
 
 
@@ -54,18 +56,24 @@ def _json(data: Any, indent: int | None = None) -> bytes:
     return (json.dumps(data, indent=indent, allow_nan=False) + "\n").encode()
 
 
-def _csv(response: Response, names: list[str]) -> bytes:
+def _dates(findings: Findings, scenario: str | None, time: Array) -> dict[str, Array]:
+    """A last column with each time on the scenario's calendar, if it has one."""
+    calendar = findings.scenarios[scenario].calendar if scenario else None
+    return {calendar.unit: calendar.start + time} if calendar else {}
+
+
+def _csv(response: Response, names: list[str], dates: dict[str, Array]) -> bytes:
     """Signals are named by identifiers, so no header needs quoting or can start a spreadsheet formula."""
-    header = ["t", *names, *(f"{name}.reference" for name in response.references)]
+    header = ["t", *names, *(f"{name}.reference" for name in response.references), *dates]
     signals = [response.signals[name] for name in names]
-    columns = np.column_stack([response.time, *signals, *response.references.values()])
+    columns = np.column_stack([response.time, *signals, *response.references.values(), *dates.values()])
     # Rounding can make the last time before a jump equal to that of the jump; the later row then stands.
     pattern = ",".join(["%.12g"] * len(header))
     rows = {line.partition(",")[0]: line for line in (pattern % tuple(row) for row in columns.tolist())}
     return "\n".join([",".join(header), *rows.values(), ""]).encode()
 
 
-def _fans(time: Array, futures: MonteCarloRecord) -> bytes:
+def _fans(time: Array, futures: MonteCarloRecord, dates: dict[str, Array]) -> bytes:
     """Each signal's quantiles, as S_q05 to S_q95, and the share of the runs beyond each limit, as S_risk."""
     columns = {"t": time}
     for signal, fan in futures.fans.items():
@@ -73,6 +81,7 @@ def _fans(time: Array, futures: MonteCarloRecord) -> bytes:
     columns |= {
         f"{name}_risk": risk.by_time for name, risk in futures.risk.items() if risk.by_time is not None
     }
+    columns |= dates
     rows = (",".join(f"{value:.9g}" for value in row) for row in zip(*columns.values(), strict=True))
     return "\n".join([",".join(columns), *rows, ""]).encode()
 

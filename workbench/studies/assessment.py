@@ -104,7 +104,13 @@ class Assessment:
 
     def verdict(self, requirement: Requirement) -> Verdict:
         """The verdict in the scenario with the least slack."""
-        return requirement.verdict(self.figures(self.setup.metrics[requirement.metric], requirement.scenario))
+        metric = self.setup.metrics[requirement.metric]
+        return requirement.verdict(self.figures(metric, requirement.scenario), self.runs_behind(metric))
+
+    def runs_behind(self, metric: Metric) -> int | None:
+        """How many random runs the metric rests on, if on any."""
+        study = self.setup.uncertainty
+        return study.runs if study and metric.source == "monte_carlo" else None
 
     def verdicts(self) -> dict[str, Verdict]:
         """The verdict on each requirement of the design."""
@@ -146,7 +152,8 @@ class Assessment:
             verb = "was" if len(others) == 1 else "were"
             notes.insert(0, f"{start} only; {listed(f'“{name}”' for name in others)} {verb} not drawn")
         if study.risk_from and metric.path[0] == "risk":
-            notes.append(f"from t = {study.risk_from:g} on")
+            followed = study.in_scenario(scenario).scenario_of(self.setup.scenarios)
+            notes.append(f"from {followed.moment(study.risk_from)} on")
         return figure._replace(note="; ".join(filter(None, notes)) or None)
 
     def _region(self, method: str, field: str) -> Region:

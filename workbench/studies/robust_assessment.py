@@ -135,7 +135,9 @@ class RobustAssessment(Assessment):
     def verdict(self, requirement: Requirement) -> Verdict:
         """The verdict in the scenario, and on the variant, with the least slack."""
         metric = self.setup.metrics[requirement.metric]
-        verdict = requirement.verdict(self.figures(metric, requirement.scenario, requirement.variant))
+        verdict = requirement.verdict(
+            self.figures(metric, requirement.scenario, requirement.variant), self.runs_behind(metric)
+        )
         if verdict.variant is None:
             return verdict
         if verdict.variant != NOMINAL:

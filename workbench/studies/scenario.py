@@ -11,6 +11,7 @@ from workbench.loop.events import References, RunEvents
 from workbench.loop.wiring import Wiring
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, StateValues
+from workbench.records import Calendar
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.schedule import Change, Disturbance, ParameterValue, Segment
 from workbench.support import size_limits
@@ -26,6 +27,11 @@ class StartKeys(Settings):
     def state(self, plant: Plant) -> Array | None:
         """What stands for x* in the start, if anything. Raises a DesignError if the plant has no such."""
         raise NotImplementedError
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The date of that state, if it has one."""
+        return None
 
 
 class Scenario(References, Extensible):
@@ -106,6 +112,15 @@ class Scenario(References, Extensible):
     def start_keys(self) -> list[str]:
         """The added keys that were given to name its start."""
         return [key for part in self.parts(StartKeys) for key in part.given()]
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """The date at which it starts, if it has one."""
+        return next((part.calendar for part in self.parts(StartKeys) if part.calendar), None)
+
+    def moment(self, time: float) -> str:
+        """A time of its run, in words: its date, or such as "t = 3"."""
+        return f"{self.calendar.start + time:g}" if self.calendar else f"t = {time:g}"
 
     def plant_start(self, plant: Plant, point: OperatingPoint) -> Array:
         """The plant's states at t = 0."""

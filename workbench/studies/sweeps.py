@@ -133,7 +133,10 @@ def _point(setup: Setup, sweep: Sweep, name: str, values: list[float]) -> SweepP
     figures = {metric: figure.value for metric, figure in worst.items()}
     variants = {metric: figure.variant for metric, figure in worst.items() if figure.variant}
     drawn = any(setup.metrics[metric].source == "monte_carlo" for metric in goals)
-    risks = [one.monte_carlo().risk.get("any") for one in assessment.each(sweep.variant)] if drawn else []
+    futures = [one.monte_carlo() for one in assessment.each(sweep.variant)] if drawn else []
+    if windows := [window for metric in goals if (window := setup.metrics[metric].window)]:
+        futures = [whole.windows[window] for whole in futures for window in windows]
+    risks = [record.risk.get("any") for record in futures]
     peak = max((risk.peak for risk in risks if risk and risk.peak is not None), default=None)
     return SweepPoint(name, values, "ok", None, figures, peak_risk=peak, variants=variants)
 

@@ -10,6 +10,7 @@ from workbench.fisheries.records.added import (
     StockFindings,
     StockStudy,
     catch_name,
+    swept_catch,
 )
 from workbench.fisheries.records.stock import (
     PerRecruitCurves,

@@ -85,7 +85,12 @@ class RulePoint(AddedFields, SweepPoint):
     @property
     def worst_year(self) -> float | None:
         """The risk of breaking any limit, in a sweep of the mean catch."""
-        return self.peak_risk if "mean_catch" in self.figures else None
+        return self.peak_risk if swept_catch(self) is not None else None
+
+
+def swept_catch(point: SweepPoint) -> float | None:
+    """The point's mean catch, over the whole run or in a window; None if it has none."""
+    return next((value for name, value in point.figures.items() if name.endswith("mean_catch")), None)
 
 
 def catch_name(findings: Findings) -> str:

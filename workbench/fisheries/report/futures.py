@@ -26,7 +26,7 @@ def catch_columns(findings: Findings, study: UncertaintyRecord) -> Iterator[Colu
         interval = futures[name].mean_catch_interval
         return number_cell(futures[name].mean_catch, detail=span(interval) if interval else "")
 
-    yield Column("Risk in the worst year", partial(peak_risk_cell, study), replaces=PEAK_RISK)
+    yield Column("Risk in the worst year", partial(peak_risk_cell, findings, study), replaces=PEAK_RISK)
     yield Column(with_unit("Mean catch", catch_unit(findings)), mean_catch)
     yield Column("Catch variation", lambda name: percent_cell(futures[name].catch_variation))
 

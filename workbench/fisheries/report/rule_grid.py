@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from workbench.fisheries.records import ACCEPTED_RISK, RulePoint, catch_name
+from workbench.fisheries.records import ACCEPTED_RISK, RulePoint, catch_name, swept_catch
 from workbench.records import Findings, SweepPoint, SweepRecord
 from workbench.report.document import Block, Paragraph
 from workbench.report.drawing.chart import Chart
 from workbench.report.drawing.panel import Panel, blues
 from workbench.report.line_styles import INK, LIMIT, LineStyle, area, controller_styles
 from workbench.report.registry import SWEEP_BLOCKS, SWEEP_STATUSES, SweepStatus
-from workbench.report.wording import listing, number, percent
+from workbench.report.wording import listing, number, percent, quoted
 from workbench.support.file_names import slug
 
 _MOST_PANELS = 6
@@ -27,16 +27,20 @@ SWEEP_STATUSES["extinct"] = SweepStatus("Stock dies out", "stock dies out", Line
 def rule_grid(findings: Findings, name: str, sweep: SweepRecord) -> Iterator[Block]:
     if len(sweep.axes) == 2 and any(RulePoint.of(point).worst_year is not None for point in sweep.points):
         yield rule_grid_chart(findings, name, sweep)
-        yield _best_rule(sweep)
+        yield _best_rule(findings, sweep)
 
 
-def _best_rule(sweep: SweepRecord) -> Paragraph:
+def _best_rule(findings: Findings, sweep: SweepRecord) -> Paragraph:
     within = f"a risk of at most {ACCEPTED_RISK:.0%} in every year"
+    if windows := [name.split(".")[1] for name in sweep.goals if name.startswith("windows.")]:
+        within += f" of {quoted(dict.fromkeys(windows))}"
+    if findings.variants and sweep.variant is None:
+        within += " and in every operating model"
     if (best := best_precautionary(sweep.points)) is None:
         return Paragraph(f"No rule of the grid has {within}.", "warning")
     values = listing(f"{axis} = {number(value)}" for axis, value in zip(sweep.axes, best.values, strict=True))
     return Paragraph(
-        f"The largest mean catch with {within} is {number(best.figures['mean_catch'])}, from "
+        f"The largest mean catch with {within} is {number(swept_catch(best))}, from "
         f"“{best.controller}” with {values}. Its sampled risk in the worst year is "
         f"{percent(best.peak_risk)}."
     )
@@ -49,7 +53,7 @@ def is_precautionary(point: SweepPoint) -> bool:
 
 
 def _catch(point: SweepPoint) -> float:
-    return point.figures.get("mean_catch") or 0.0
+    return swept_catch(point) or 0.0
 
 
 def best_precautionary(points: list[SweepPoint]) -> SweepPoint | None:

@@ -9,7 +9,8 @@ from workbench.report.drawing.chart import Chart, Size
 from workbench.report.drawing.panel import as_line
 from workbench.report.drawing.ranges import finite, reaching
 from workbench.report.line_styles import GUIDE, REFERENCE, controller_styles
-from workbench.report.wording import number, quoted, timed, with_unit
+from workbench.report.time_axis import TimeAxis
+from workbench.report.wording import quoted, with_unit
 from workbench.support.arrays import Interval
 from workbench.support.file_names import slug
 
@@ -41,27 +42,33 @@ def response_chart(
         f"response-{slug(scenario)}", len(names) + (0 if signals else len(followed) or 1), panel_size
     )
     end = _end_of_motion(names, list(runs.values()), whole)
+    time = TimeAxis.of(findings, scenario)
     for name in names:
         panel = chart.panel()
         limits = _range(findings, name, list(runs.values()))
-        frame_signal(chart, panel, findings, name, end, limits)
+        frame_signal(chart, panel, findings, name, time.up_to(end), limits)
         if name in longest.references:
-            panel.draw(longest.time, longest.references[name], chart.key("reference", REFERENCE), layer=1.9)
+            panel.draw(
+                time.start + longest.time,
+                longest.references[name],
+                chart.key("reference", REFERENCE),
+                layer=1.9,
+            )
         # A sampled run of a continuous plant has both sides of each jump, so it needs no steps.
         steps = bool(plant.dt) and name in plant.inputs
         for controller, run in runs.items():
             style = chart.key(controller, as_line(styles[controller]))
-            panel.draw(run.time, run.signals[name], style, steps=steps)
+            panel.draw(time.start + run.time, run.signals[name], style, steps=steps)
     caption = f"Responses in “{scenario}”."
     if followed and not signals:
         for name in followed:
-            _draw_errors(chart, findings, name, end, runs)
+            _draw_errors(chart, findings, name, time, end, runs)
         caption += " An error is the reference minus the signal."
     elif not signals:
-        _draw_deviations(chart, findings, end, runs)
+        _draw_deviations(chart, findings, time, end, runs)
         caption += " The last panel shows the largest deviation of any state, as a share of its size."
     if end < whole and all(run.outcome == "converged" for run in runs.values()):
-        caption += f" The runs go on to t = {number(whole)}, with no visible change."
+        caption += f" The runs go on to {time.moment(whole)}, with no visible change."
     if own := dict.fromkeys(key for name in names for key in exempt(findings, name)):
         caption += f" The input limits that are drawn do not apply to {quoted(own, 4)}."
     if (total := len(at_rest(findings))) > len(names):
@@ -98,22 +105,24 @@ def _range(findings: Findings, name: str, runs: list[Response]) -> Interval:
     return signal_range(findings, name, reaching(core, wild, 3 if len(wild) == len(runs) else 0.5))
 
 
-def _draw_errors(chart: Chart, findings: Findings, name: str, end: float, runs: dict[str, Response]) -> None:
+def _draw_errors(
+    chart: Chart, findings: Findings, name: str, time: TimeAxis, end: float, runs: dict[str, Response]
+) -> None:
     plant = findings.plant
     styles = controller_styles(findings)
     panel = chart.panel()
     errors = {key: run.references[name] - run.signals[name] for key, run in runs.items()}
     tame = [values[: 1 if runs[key].outcome in RUNAWAY else None] for key, values in errors.items()]
     limits = reaching([*tame, 0], errors.values(), 1)
-    panel.frame(
-        (timed("time", plant), (0, end)), (with_unit(f"error in {name}", plant.units.get(name)), limits)
-    )
+    panel.frame(time.up_to(end), (with_unit(f"error in {name}", plant.units.get(name)), limits))
     panel.level(0, GUIDE)
     for key, run in runs.items():
-        panel.draw(run.time, errors[key], as_line(styles[key]))
+        panel.draw(time.start + run.time, errors[key], as_line(styles[key]))
 
 
-def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[str, Response]) -> None:
+def _draw_deviations(
+    chart: Chart, findings: Findings, time: TimeAxis, end: float, runs: dict[str, Response]
+) -> None:
     point = findings.operating_point
     styles = controller_styles(findings)
     panel = chart.panel()
@@ -125,7 +134,7 @@ def _draw_deviations(chart: Chart, findings: Findings, end: float, runs: dict[st
         deviations[controller] = np.clip(percent, 1e-9, 1e99).max(1)
     tame = [values[: 1 if runs[name].outcome in RUNAWAY else None] for name, values in deviations.items()]
     top = finite([*tame, 10]).max() * (30 if any(run.outcome in RUNAWAY for run in runs.values()) else 1.5)
-    panel.frame((timed("time", findings.plant), (0, end)), ("deviation (%)", (0.1, top)), log="y")
+    panel.frame(time.up_to(end), ("deviation (%)", (0.1, top)), log="y")
     panel.level(100 * _SETTLED, chart.key(f"settled: within {_SETTLED:.0%}", GUIDE))
     for controller, run in runs.items():
-        panel.draw(run.time, deviations[controller], as_line(styles[controller]))
+        panel.draw(time.start + run.time, deviations[controller], as_line(styles[controller]))

@@ -12,7 +12,7 @@ from workbench.report.drawing.panel import Panel, as_line, as_marks
 from workbench.report.drawing.ranges import reaching
 from workbench.report.line_styles import BEYOND_LIMIT, INK, LIMIT, OPERATING_POINT, LineStyle
 from workbench.report.scorecard import own_limits, referenced, running
-from workbench.report.wording import number, signal_label, timed
+from workbench.report.wording import number, signal_label
 from workbench.support.arrays import Interval
 
 
@@ -63,11 +63,11 @@ def exempt(findings: Findings, name: str) -> list[str]:
 
 
 def frame_signal(
-    chart: Chart, panel: Panel, findings: Findings, name: str, end: float, limits: Interval
+    chart: Chart, panel: Panel, findings: Findings, name: str, times: tuple[str, Interval], limits: Interval
 ) -> None:
     """Set up the axes of a signal against time, and draw its operating value and limits."""
     plant = findings.plant
-    panel.frame((timed("time", plant), (0, end)), (signal_label(plant, name), limits))
+    panel.frame(times, (signal_label(plant, name), limits))
     panel.level(at_rest(findings)[name], chart.key("operating point", as_line(OPERATING_POINT)))
     for limit in limits_of(findings, name):
         if limits[0] <= limit <= limits[1]:

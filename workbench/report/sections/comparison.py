@@ -12,6 +12,7 @@ from workbench.report.scorecard import Scorecard, name_cell, referenced, role, s
 from workbench.report.sections.cost import COST_HEADER, cost_caption, cost_cell
 from workbench.report.sections.tracking import overshoot_cell
 from workbench.report.tables import controller_table, number_cell, percent_cell, range_cell
+from workbench.report.time_axis import TimeAxis
 from workbench.report.wording import (
     ABSENT,
     box_in_words,
@@ -70,7 +71,8 @@ def _run_columns(findings: Findings, cards: Cards) -> Iterator[Column]:
     for index, signal in enumerate(plant.inputs[:_MOST_INPUTS]):
         header = f"Range of\xa0{signal_label(plant, signal)}"
         yield Column(header, partial(_input_range, cards, index), in_terminal=False)
-    yield Column("Limits broken", lambda name: breach_cell(plant, cards[name].runs))
+    time = TimeAxis.of(findings, next(iter(findings.scenarios)) if len(findings.scenarios) == 1 else None)
+    yield Column("Limits broken", lambda name: breach_cell(plant, cards[name].runs, time))
 
 
 def _tracking_columns(findings: Findings, cards: Cards, signal: str, first: bool) -> Iterator[Column]:
@@ -109,7 +111,7 @@ def _risk_columns(findings: Findings) -> Iterator[Column]:
         return
     risks = {name: item.risk["any"].probability for name, item in study.controllers.items() if item.risk}
     if risks:
-        when = f" from t = {study.risk_from:g} on" if study.risk_from else ""
+        when = TimeAxis.of(findings, study.scenario).since(study.risk_from)
         caption = f"Risk is the share of {count(study.runs, 'future')} that break a limit{when}."
         yield Column("Risk", lambda name: percent_cell(risks.get(name)), caption, in_terminal=False)
 

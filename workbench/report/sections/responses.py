@@ -16,6 +16,7 @@ from workbench.report.scorecard import name_cell, running
 from workbench.report.sections.cost import COST_HEADER, best_cost_facts, cost_cell
 from workbench.report.sections.tracking import reference_words, tracking_table
 from workbench.report.tables import controller_table, number_cell, outcome_cell, percent_cell, range_cell
+from workbench.report.time_axis import TimeAxis
 from workbench.report.wording import abridged, assignment, duration, signal_label, timed
 
 _MOST_PLOTTED = 12
@@ -67,6 +68,8 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     at_rest = list(scenario.initial) == list(findings.operating_point.state)
     start = "The operating point." if at_rest else ", ".join(text or "…" for text in abridged(values, 10))
     facts = [("Start", start), ("Duration", duration(scenario.duration, plant))]
+    if calendar := scenario.calendar:
+        facts.insert(0, (f"First {calendar.unit}", f"{calendar.start}, which is t = 0."))
     if scenario.reference:
         facts.append(("Reference", f"{reference_words(scenario)}."))
     if scenario.events:
@@ -119,7 +122,9 @@ def figures_of_merit(findings: Findings, scenario: str, runs: dict[str, Response
             for index, signal in inputs
         ),
         Column(timed("Time saturated", plant), saturated),
-        Column("Limits broken", lambda name: breach_cell(plant, [runs[name]])),
+        Column(
+            "Limits broken", lambda name: breach_cell(plant, [runs[name]], TimeAxis.of(findings, scenario))
+        ),
         *SCENARIO_COLUMNS(findings, runs),
         Column(COST_HEADER, lambda name: cost_cell(findings, name, [scenario])),
     ]

@@ -15,6 +15,7 @@ from workbench.report.sections.decision import decision, pictures
 from workbench.report.sections.rankings import best_entries
 from workbench.report.sections.requirements import requirement_matrix
 from workbench.report.sections.tuning import changes_nothing
+from workbench.report.time_axis import TimeAxis
 from workbench.report.wording import count, every, listing, percent, quoted, sentence
 
 _LONGEST_LABEL = 48
@@ -130,7 +131,7 @@ def _risk(findings: Findings) -> Iterator[str]:
         if risks:
             ends = " to ".join(dict.fromkeys(map(percent, (min(risks), max(risks)))))
             scope = ", depending on the controller" if " to " in ends else ""
-            when = f" from t = {study.risk_from:g} on" if study.risk_from else ""
+            when = TimeAxis.of(findings, study.scenario).since(study.risk_from)
             yield f"{count(study.runs, 'future')} put the risk of breaking a limit{when} at {ends}{scope}."
 
 

@@ -1,5 +1,6 @@
 """The Monte Carlo study: risk, and the spread of the futures."""
 
+from dataclasses import replace
 from functools import partial
 
 from workbench.records import Findings, Stability, UncertaintyRecord
@@ -9,7 +10,8 @@ from workbench.report.document import Block, Cell, Column, Facts, Section, Table
 from workbench.report.registry import MONTE_CARLO_BLOCKS, MONTE_CARLO_COLUMNS, section
 from workbench.report.scorecard import name_cell
 from workbench.report.tables import controller_table, number_cell, percent_cell
-from workbench.report.wording import ABSENT, count, duration, number, percent_span, sentence
+from workbench.report.time_axis import TimeAxis
+from workbench.report.wording import ABSENT, count, duration, percent_span, sentence
 
 PEAK_RISK = "Risk at the worst time"
 _MOST_FANS = 4
@@ -22,6 +24,7 @@ def uncertainty_section(findings: Findings) -> Section:
         return Section("Uncertainty", [])
     everyone = study.controllers
     blocks: list[Block] = [_setup(findings, study), risk_table(findings, study)]
+    blocks += [window_table(findings, study, window) for window in study.windows]
     if terms := study.definitions.items():
         blocks.append(Facts([(key.replace("_", " ").capitalize(), sentence(text)) for key, text in terms]))
     fanned = {signal for item in everyone.values() for signal in item.fans}
@@ -41,6 +44,12 @@ def _setup(findings: Findings, study: UncertaintyRecord) -> Facts:
     return Facts(facts)
 
 
+def window_table(findings: Findings, study: UncertaintyRecord, window: str) -> Table:
+    """The figures of `risk_table`, for one window."""
+    times = TimeAxis.of(findings, study.scenario).window(study.windows[window])
+    return replace(risk_table(findings, study.in_window(window)), caption=f"The window “{window}”: {times}.")
+
+
 def risk_table(findings: Findings, study: UncertaintyRecord) -> Table:
     """A row for each controller's futures."""
     futures = study.controllers
@@ -56,8 +65,11 @@ def risk_table(findings: Findings, study: UncertaintyRecord) -> Table:
         Column("Risk, any limit" if limit == "any" else f"Risk, limit on {limit}", partial(risk_cell, limit))
         for limit in limits
     ]
-    columns += [Column(PEAK_RISK, partial(peak_risk_cell, study)), *MONTE_CARLO_COLUMNS(findings, study)]
-    if "unstable" in study.definitions:
+    columns += [
+        Column(PEAK_RISK, partial(peak_risk_cell, findings, study)),
+        *MONTE_CARLO_COLUMNS(findings, study),
+    ]
+    if "unstable" in study.definitions and any(item.unstable for item in futures.values()):
         columns.append(Column("Plants unstable", lambda name: _unstable_cell(study, futures[name].unstable)))
     if findings.plant.positive:
         columns.append(Column("Runs collapsed", lambda name: number_cell(futures[name].collapsed, 7)))
@@ -74,8 +86,10 @@ def _unstable_cell(study: UncertaintyRecord, stability: Stability | None) -> Cel
     return percent_cell(stability.probability, percent_span(stability.interval) + some)
 
 
-def peak_risk_cell(study: UncertaintyRecord, name: str) -> Cell:
+def peak_risk_cell(findings: Findings, study: UncertaintyRecord, name: str) -> Cell:
     """The largest share of a controller's runs that are beyond a limit at one time."""
     if not (risk := study.controllers[name].risk.get("any")):
         return Cell(ABSENT)
-    return percent_cell(risk.peak, f"at t = {number(risk.worst_time)}" if risk.peak else "")
+    return percent_cell(
+        risk.peak, TimeAxis.of(findings, study.scenario).at(risk.worst_time or 0) if risk.peak else ""
+    )

@@ -59,6 +59,11 @@ class Draws:
     def draw_times(self) -> Array:
         return self.times[:-1][:: self.stride]
 
+    @property
+    def windows(self) -> dict[str, slice]:
+        """Which of the `times` lie in each window."""
+        return self.study.window_rows(self.scenario, self.plant.dt)
+
     def _generator(self, name: str) -> np.random.Generator:
         return np.random.default_rng([self.study.seed, self.chunk, zlib.crc32(name.encode())])
 

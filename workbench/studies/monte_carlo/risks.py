@@ -1,7 +1,5 @@
 """The risk of breaking each limit: at any time in a run, and time by time."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from workbench.plants import Plant
@@ -21,9 +19,7 @@ def count_breaks(plant: Plant, dynamics: Dynamics, trajectory: Array) -> Array:
     return np.column_stack([watched.sum(axis=0), watched.any(axis=2).sum(axis=0)])
 
 
-def risks(
-    plant: Plant, broken: Array, counts: Sequence[Array] | Array, times: Array, since: float
-) -> dict[str, Risk]:
+def risks(plant: Plant, broken: Array, counts: Array, times: Array, since: float) -> dict[str, Risk]:
     """The risk for each watched signal, and for "any".
 
     Parameters
@@ -31,8 +27,8 @@ def risks(
     plant : Plant
     broken : ndarray, shape (runs, signals)
         Whether each run ever broke each limit.
-    counts : sequence of ndarray
-        Those of `count_breaks`, for each chunk of the runs.
+    counts : ndarray
+        Those of `count_breaks`, for all the runs.
     times : ndarray
         When the runs were recorded.
     since : float
@@ -45,10 +41,10 @@ def risks(
     runs = len(broken)
     counted = times >= since * (1 - 1e-12)
     found = {}
-    for name, hit, by_time in zip(
-        [*plant.watched, "any"], hits, np.sum(counts, axis=0).T / runs, strict=True
-    ):
+    for name, hit, by_time in zip([*plant.watched, "any"], hits, counts.T / runs, strict=True):
         worst = np.flatnonzero(counted)[by_time[counted].argmax()]
         interval = share_interval(int(hit.sum()), runs)
-        found[name] = Risk(float(hit.mean()), interval, float(by_time[worst]), float(times[worst]), by_time)
+        peak = float(by_time[worst])
+        peak_interval = share_interval(round(peak * runs), runs)
+        found[name] = Risk(float(hit.mean()), interval, peak, float(times[worst]), by_time, peak_interval)
     return found

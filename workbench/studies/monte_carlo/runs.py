@@ -1,26 +1,24 @@
 """Monte Carlo: one controller, kept at its nominal design, over many runs with random draws."""
 
-import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from workbench.loop import Loop
 from workbench.loop.wiring import Wiring
 from workbench.plants import Plant
-from workbench.records import QUANTILES, MonteCarloRecord, Totalled, UncertaintyRecord
+from workbench.records import QUANTILES, MonteCarloRecord, UncertaintyRecord
 from workbench.simulation.many import run_many
-from workbench.simulation.outcome import COLLAPSE
 from workbench.simulation.planning import solves_of
 from workbench.simulation.schedule import on_grid
 from workbench.studies.monte_carlo.draws import Draws, side_by_side
+from workbench.studies.monte_carlo.figures import RunFigures
 from workbench.studies.monte_carlo.risks import count_breaks, risks
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
 from workbench.support.arrays import Array
-from workbench.support.confidence import Z
 from workbench.support.workers import Workers
 
 SHOWN = 2000  # fans are drawn from about this many of the first runs
@@ -36,16 +34,11 @@ DEFINITIONS = {
 
 @dataclass
 class _Part:
-    """Runs lie along the first axis."""
+    """What one job gives. Runs lie along the first axis."""
 
-    failed: Array
-    collapsed: Array
-    broken: Array  # (runs, signals)
-    mean: Array  # of the totalled output, like the next
-    variation: Array
-    last: Array  # the signals at the start of the last interval
+    figures: list[RunFigures]  # of the whole run, and then of each window
     trajectory: Array  # (runs, times, signals), or no runs
-    breaks: Array  # (1, times, limits + 1): how many runs of the chunk are beyond each
+    breaks: Array  # (times, limits + 1): how many runs of the chunk are beyond each
     solves: Array  # as in a Batch, like the next
     solve_seconds: Array
 
@@ -64,28 +57,35 @@ def monte_carlo(
     shown = 0 if quick else SHOWN / chunks[0].runs
     firsts = range(0, len(chunks), step)
     parts = workers.map("futures", _run, [(wiring, start, chunks[i : i + step], i < shown) for i in firsts])
-    whole = _Part(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+    whole, *in_windows = map(RunFigures.joined, zip(*(part.figures for part in parts), strict=True))
+    trajectories = np.concatenate([part.trajectory for part in parts])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # every run may have ended early
         quantile = np.nanquantile if whole.failed.any() else np.quantile
-        fans = [] if quick else list(quantile(whole.trajectory, QUANTILES, axis=0).transpose(2, 0, 1))
-    return MonteCarloRecord(
-        failed=int(whole.failed.sum()),
-        collapsed=int(whole.collapsed.sum()),
-        risk=risks(plant, whole.broken, whole.breaks, chunks[0].times, on_grid(study.risk_from, plant.dt)),
-        totalled=_totalled(whole) if plant.roles.totalled else None,
-        last=whole.last,
-        trajectories=whole.trajectory,
+        fans = [] if quick else list(quantile(trajectories, QUANTILES, axis=0).transpose(2, 0, 1))
+    times = chunks[0].times
+    breaks = np.sum([part.breaks for part in parts], axis=0)
+
+    def summed_up(runs: RunFigures, rows: slice, since: float = 0.0) -> MonteCarloRecord:
+        return MonteCarloRecord(
+            failed=int(runs.failed.sum()),
+            collapsed=int(runs.collapsed.sum()),
+            risk=risks(plant, runs.broken, breaks[rows], times[rows], since),
+            totalled=runs.totalled if plant.roles.totalled else None,
+            last=runs.last,
+            trajectories=trajectories[:, rows],
+        )
+
+    windows = zip(chunks[0].windows.items(), in_windows, strict=True)
+    return replace(
+        summed_up(whole, slice(None), on_grid(study.risk_from, plant.dt)),
         fans=dict(zip(loop.signals, fans, strict=False)),
-        solves=solves_of(whole.solves, whole.solve_seconds),
+        solves=solves_of(
+            np.concatenate([part.solves for part in parts]),
+            np.concatenate([part.solve_seconds for part in parts]),
+        ),
+        windows={name: summed_up(runs, rows) for (name, rows), runs in windows},
     )
-
-
-def _totalled(runs: _Part) -> Totalled:
-    mean = float(runs.mean.mean())
-    half = Z * float(runs.mean.std(ddof=1)) / math.sqrt(len(runs.mean))
-    variations = runs.variation[np.isfinite(runs.variation)]
-    return Totalled(mean, (mean - half, mean + half), float(variations.mean()) if len(variations) else None)
 
 
 def _run(wiring: Wiring, start: Array, chunks: list[Draws], shown: bool) -> _Part:
@@ -95,21 +95,14 @@ def _run(wiring: Wiring, start: Array, chunks: list[Draws], shown: bool) -> _Par
     starts = np.tile(start, (sum(chunk.runs for chunk in chunks), 1))
     threads = None if len(starts) >= _WORTH_THREADS else 1
     batch = run_many(wiring, starts, side_by_side(chunks, dynamics), times=times, threads=threads)
-    failed = batch.code != 0
-    ends = (batch.final_state[:, : dynamics.size] / dynamics.scale[: dynamics.size])[:, dynamics.vanishing]
-    totalled = np.nan_to_num(batch.trajectory[:, : -1 : draws.stride, dynamics.totalled or 0])
-    with np.errstate(all="ignore"):
-        variation = np.abs(np.diff(totalled)).sum(axis=1) / totalled[:, 1:].sum(axis=1)
+    figures = [RunFigures.of_the_whole(batch, dynamics, times[-1], draws.stride)]
+    figures += [
+        RunFigures.of_a_window(batch, dynamics, rows, draws.stride) for rows in draws.windows.values()
+    ]
     return _Part(
-        failed,
-        dynamics.vanishing.any() & (ends < COLLAPSE).all(axis=1) & ~failed,
-        batch.broken | failed[:, None],
-        # What a diverging run gave on its way out would swamp the mean.
-        np.where(failed, 0.0, batch.total / times[-1]),
-        np.where(np.isfinite(variation) & ~failed, variation, np.nan),
-        batch.trajectory[:, -2],
+        figures,
         batch.trajectory if shown else batch.trajectory[:0],
-        count_breaks(draws.plant, dynamics, batch.trajectory)[None],
+        count_breaks(draws.plant, dynamics, batch.trajectory),
         batch.solves,
         batch.solve_seconds,
     )
@@ -124,7 +117,12 @@ def uncertainty_record(
     applies["unstable"] = list(study.parameters)
     definitions = {key: text for key, text in DEFINITIONS.items() if applies[key]}
     if study.risk_from and plant.watched:
-        definitions["risk"] += f"; limits count from t = {study.risk_from:g} on"
+        definitions["risk"] += f"; limits count from {scenario.moment(study.risk_from)} on"
+    if study.windows:
+        definitions["windows"] = (
+            "each has these figures for the recorded times within it, both ends included. Limits count "
+            "throughout it, and a run that fails at any time has failed in it"
+        )
     return UncertaintyRecord(
         runs=study.runs,
         duration=float(times[-1]),
@@ -135,6 +133,7 @@ def uncertainty_record(
         controllers=records,
         time=times,
         risk_from=on_grid(study.risk_from, plant.dt),
+        windows={name: (first, last) for name, (first, last) in study.windows.items()},
     )
 
 

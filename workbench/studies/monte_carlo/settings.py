@@ -30,6 +30,8 @@ from workbench.support.validation import (
 )
 
 _FEWEST_TIMES = 50
+_MOST_WINDOWS = 12
+Window = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Sigma = Annotated[NonNegative, Field(le=5)]
 Correlation = Annotated[Number, Field(gt=-1, lt=1)]
 Spread = Annotated[Sigma | Range, one_of("the sigma of a log-normal factor, or [low, high]")]
@@ -82,6 +84,12 @@ class Uncertainty(Extensible):
     ] = None
     seed: Annotated[Seed, about("of the draws")] = 0
     risk_from: Annotated[NonNegative, about("limits count from this time on")] = 0.0
+    windows: Annotated[
+        dict[str, Window],
+        about(
+            "name = [first, last] time, on the scenario's calendar if it has one", max_length=_MOST_WINDOWS
+        ),
+    ] = {}
     parameters: Annotated[
         dict[str, Spread], about("drawn once a run: a log-normal sigma, or [low, high]")
     ] = {}
@@ -186,6 +194,36 @@ class Uncertainty(Extensible):
         end = on_grid(duration, dt)
         return np.array([*(on_grid(k * spacing, dt) for k in range(math.ceil(end / spacing - 1e-9))), end])
 
+    def window_rows(self, scenario: Scenario, dt: float) -> dict[str, slice]:
+        """The recorded times in each of the windows that lie within a run of this scenario."""
+        times = self.times(scenario.duration, dt)
+        slack = 1e-9 * times[-1]
+        found = {}
+        for name, ends in self.windows.items():
+            first, last = np.subtract(ends, scenario.calendar.start if scenario.calendar else 0)
+            start, stop = np.searchsorted(times, [first - slack, last + slack]).tolist()
+            if first >= -slack and last <= times[-1] + slack and start < stop:
+                found[name] = slice(start, stop)
+        return found
+
+    def check_windows(self, scenario: Scenario, dt: float, names: Iterable[str]) -> None:
+        """Raise a DesignError unless each of these windows has some of this scenario's recorded times."""
+        problems = Problems()
+        begins = scenario.calendar.start if scenario.calendar else 0
+        ends = begins + on_grid(scenario.duration, dt)
+        within = self.window_rows(scenario, dt)
+        for name in [name for name in names if name not in within]:
+            first, last = self.windows[name]
+            if first > last:
+                fault = f"give the earlier time first, as [{last:g}, {first:g}]"
+            elif first >= begins and last <= ends:
+                fault = "no time in this window is recorded; widen it, or give a shorter interval"
+            else:
+                fault = f"the runs go from {begins:g} to {ends:g}; give times between those"
+                fault += f", or a duration of {last - begins:g}" if begins <= first <= ends else ""
+            problems.add(fault, "windows", name)
+        problems.check()
+
     def check(self, plant: Plant, scenarios: Mapping[str, Scenario], names: Sequence[str]) -> None:
         """`names` are all the scenarios, those with a faulty table too."""
         problems = Problems()
@@ -197,6 +235,11 @@ class Uncertainty(Extensible):
             if isinstance(spread, list) and name in self.parameters:
                 problems.add(
                     "this would replace the draw under parameters; give a sigma", "parameter_noise", name
+                )
+        for name in self.windows:
+            if not name.strip() or "." in name or len(name) > size_limits.NAME_CHARACTERS:
+                problems.add(
+                    "this is part of a metric's name; give a short one, with no dot", "windows", name
                 )
         for part in self.parts(NoiseKeys):
             with problems.at():
