@@ -47,7 +47,7 @@ class LawBuilder(BlockBuilder):
     def __init__(
         self, plant: Plant, point: OperatingPoint, taken: Iterable[str] = (), timing: Timing | None = None
     ) -> None:
-        super().__init__(Names([*plant.signals, *taken]), name="controller")
+        super().__init__(Names([*plant.signals, *plant.disturbances, *taken]), name="controller")
         self.plant = plant
         self.point = point
         self.timing = timing or plant.timing.fitted(plant.inputs, plant.dt)
@@ -71,13 +71,22 @@ class LawBuilder(BlockBuilder):
         kind = "discrete_states" if self.timing.step else "continuous_states"
         return self.build(period=self.timing.period or 0.0, **{kind: states}, **fields)
 
-    def modelled(self, expression: sp.Expr) -> sp.Expr:
-        """The expression with the nominal value of each plant parameter: the law never sees a change."""
-        used = expression.free_symbols
+    def modelled(self, expression: sp.Expr, measures_disturbances: bool = False) -> sp.Expr:
+        """The expression with the nominal value of each plant parameter: the law never sees a change.
+
+        A disturbance has its value at rest too, unless the law `measures_disturbances`.
+        """
+        if not measures_disturbances:
+            expression = self.undisturbed(expression)
+        used = expression.free_symbols - set(self.plant.d)
         for symbol, value in zip(self.plant.parameter_symbols, self.plant.pack(), strict=True):
             if symbol in used and symbol not in self._nominal:
                 self._nominal[symbol] = self.constant(symbol.name, value)
         return expression.xreplace(self._nominal)
+
+    def undisturbed(self, expression: sp.Expr) -> sp.Expr:
+        """The expression with each disturbance at rest."""
+        return expression.xreplace(dict(zip(self.plant.d, self.disturbance_star, strict=True)))
 
     def _starred(self, names: Sequence[str], values: Array) -> list[Constant]:
         self.stars |= {
@@ -113,6 +122,11 @@ class LawBuilder(BlockBuilder):
         return dict(
             zip(self.plant.signals, [*self.state_star, *self.input_star, *self.output_star], strict=True)
         )
+
+    @cached_property
+    def disturbance_star(self) -> list[Constant]:
+        """Each disturbance's value at rest, as a constant named <disturbance>_star."""
+        return [self.constant(f"{name}_star", rest) for name, rest in self.plant.disturbances.items()]
 
     @cached_property
     def deviation(self) -> list[sp.Expr]:

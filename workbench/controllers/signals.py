@@ -19,9 +19,14 @@ Signals = Annotated[Text | list[Text], one_of("a name, or a list of names")]
 
 
 def readable_names(builder: LawBuilder) -> dict[str, sp.Expr]:
-    """What a typed law may read: the plant's states, outputs and parameters, and the operating values."""
+    """What a typed law may read: states, outputs, disturbances, parameters and operating values."""
     plant = builder.plant
-    operating_values = [*builder.state_star, *builder.input_star, *builder.output_star]
+    operating_values = [
+        *builder.state_star,
+        *builder.input_star,
+        *builder.output_star,
+        *builder.disturbance_star,
+    ]
     names = {
         symbol.name: symbol for symbol in (*operating_values, *plant.parameter_symbols, *plant.x, *plant.y)
     }
@@ -38,7 +43,11 @@ def with_predictions(builder: LawBuilder, law: sp.Expr, inputs: Sequence[sp.Expr
     assumed = dict(zip(plant.u, inputs or builder.input_star, strict=True))
     outputs = zip(plant.y, plant.written_out("this law").outputs, strict=True)
     return law.xreplace(
-        {y: value.xreplace(assumed) for y, value in outputs if y.name in plant.roles.predicted}
+        {
+            y: builder.undisturbed(value.xreplace(assumed))
+            for y, value in outputs
+            if y.name in plant.roles.predicted
+        }
     )
 
 
@@ -77,13 +86,14 @@ def read_feedback(
                 f"{output} depends directly on the input, so feeding it back is an algebraic loop; use the "
                 "states, lqi or an observer, or give the loop a delay"
             )
-    return builder.modelled(law)
+    return builder.modelled(law, measures_disturbances=True)
 
 
 def known_at_the_point(builder: LawBuilder) -> dict[sp.Symbol, float]:
-    """The value of each of the plant's states and outputs there, and of each of the law's constants."""
-    values = [*builder.point.state, *builder.point.output]
-    return dict(zip([*builder.plant.x, *builder.plant.y], values, strict=True)) | builder.constants
+    """The value of each of the plant's states, outputs and disturbances there, and of the law's constants."""
+    plant = builder.plant
+    values = [*builder.point.state, *builder.point.output, *plant.disturbances.values()]
+    return dict(zip([*plant.x, *plant.y, *plant.d], values, strict=True)) | builder.constants
 
 
 def at_the_point(builder: LawBuilder, expressions: Sequence[sp.Expr]) -> list[float]:

@@ -9,6 +9,7 @@ import numpy as np
 from workbench.controllers import Controller
 from workbench.design.report_settings import ReportSettings
 from workbench.design.variants import as_tables, read_variants
+from workbench.loop.recordings import naming_files, with_tables_read
 from workbench.loop.specification import ControllerSpec
 from workbench.metrics.catalogue import Metrics
 from workbench.metrics.metric import Scope
@@ -68,7 +69,8 @@ class Contents(Setup):
         self.specs = self._entries("controllers", ControllerSpec.read, size_limits.CONTROLLERS)
         if timing := self._one("loop", partial(_timing, plant)):
             self.specs = {name: spec.within(timing) for name, spec in self.specs.items()}
-        self.scenarios = self._entries("scenarios", Scenario, size_limits.SCENARIOS)
+        self.scenarios = self._entries("scenarios", _scenario, size_limits.SCENARIOS)
+        self._keep_recordings()
         self.regions = self._one("regions", RegionSettings) or RegionSettings()
         self.requirements = self._entries("requirements", Requirement, size_limits.REQUIREMENTS)
         self.sweeps = self._entries("sweeps", Sweep, size_limits.SWEEPS)
@@ -125,6 +127,12 @@ class Contents(Setup):
         tables = self._names("variants")
         are_sound = {variant.table for variant in self.variants.values()} == set(tables)
         return list(dict.fromkeys([*tables, *self.variants])) if are_sound else None
+
+    def _keep_recordings(self) -> None:
+        """In the tables too, the numbers take the place of each file, so that a saved design needs none."""
+        for name, scenario in self.scenarios.items():
+            if any(naming_files(self.tables["scenarios"][name])):
+                self.tables["scenarios"] = {**self.tables["scenarios"], name: scenario.given()}
 
     def _take_controllers(self, plant: Plant, point: OperatingPoint) -> None:
         """Those that were made in Python become tables, so that they can be saved, swept and tuned."""
@@ -242,6 +250,10 @@ class Contents(Setup):
             raise DesignError(
                 f"{runs:,} runs are over the limit of {size_limits.STUDY_RUNS:,}; try fewer designs"
             )
+
+
+def _scenario(**table: Any) -> Scenario:
+    return Scenario(**with_tables_read(table))
 
 
 def _timing(plant: Plant | None, /, **table: Any) -> Timing:

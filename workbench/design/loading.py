@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -13,7 +14,12 @@ from workbench.design.design import Design
 from workbench.design.lines import Lines
 from workbench.design.plant_table import Labels, read_plant
 from workbench.design.variants import without_files
-from workbench.design.writing import with_parameters_written_out, with_variants_written_out
+from workbench.design.writing import (
+    with_parameters_written_out,
+    with_recordings_written_out,
+    with_variants_written_out,
+)
+from workbench.loop.recordings import naming_files
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, PointSettings, find_point
 from workbench.plants.registry import MODELS
@@ -21,9 +27,11 @@ from workbench.support import size_limits
 from workbench.support.errors import DesignError, Problem, Problems, unknown
 from workbench.support.text_files import read_text
 from workbench.support.validation import as_table
+from workbench.tables.sheets import beside
 
 Locate = Callable[[Plant, PointSettings], OperatingPoint]
 KEYS = (*Labels.model_fields, "plant", "operating_point", *TABLES)
+_RECORDED = re.compile(r"\b(?:times|values) = \[[-+\d.e, ]*\]")
 _HINTS = {
     "Cannot overwrite": "this key is given twice; keep one",
     "Cannot declare": "this table is given twice; join the two, or rename one",
@@ -88,7 +96,19 @@ def load_near(path: str | PathLike[str], locate: Locate = find_point) -> Design:
         With every fault of the file.
     """
     file = Path(path)
-    return load_text(read_text(file, size_limits.FILE_BYTES), file, locate)
+    return load_text(read_design(file), file, locate)
+
+
+def read_design(file: Path) -> str:
+    """The text of a design file. The numbers of its recordings do not count towards the limit on its size."""
+    try:
+        return read_text(file, size_limits.FILE_BYTES)
+    except DesignError:
+        with suppress(DesignError):
+            text = read_text(file, size_limits.FILE_BYTES + size_limits.RECORDING_BYTES)
+            if (rest := _RECORDED.sub("", text)) != text and len(rest) <= size_limits.FILE_BYTES:
+                return text
+        raise
 
 
 def load_text(text: str, file: Path, locate: Locate = find_point) -> Design:
@@ -151,6 +171,7 @@ def _build(data: dict[str, Any], text: str, file: Path, locate: Locate) -> Desig
         defaults: dict[str, Any] = {"operating_point": {}} if model and model.rests_at_origin else {}
         settings = PointSettings(**_required(defaults | data, "operating_point"))
         point = locate(plant, settings) if plant else None
+    has_recordings = _place_recordings(data.get("scenarios"), file.parent)
     tables = {key: data[key] for key in TABLES if key in data}
     with problems.at():
         if plant and point:
@@ -161,7 +182,25 @@ def _build(data: dict[str, Any], text: str, file: Path, locate: Locate) -> Desig
     design.source = file
     text = with_parameters_written_out(text, columns) if columns else text
     design.text = with_variants_written_out(text, without_files(design.variants))
+    if has_recordings:
+        design.text = with_recordings_written_out(design.text, design.tables["scenarios"])
+        if len(design.text) > size_limits.RECORDING_BYTES:
+            raise DesignError(
+                f"written out, the recordings take over {size_limits.RECORDING_BYTES:,} bytes; keep fewer "
+                "rows, or split the design",
+                "scenarios",
+            )
     return design
+
+
+def _place_recordings(scenarios: Any, folder: Path) -> bool:
+    """Make the path of each recording one from this folder. Returns whether there are any."""
+    tables = scenarios.values() if isinstance(scenarios, dict) else ()
+    recordings = [holder[key[-1]] for table in tables for key, holder in naming_files(table)]
+    for recording in recordings:
+        if isinstance(recording["table"], str):
+            recording["table"] = str(beside(folder, recording["table"]))
+    return bool(recordings)
 
 
 def _required(data: dict[str, Any], key: str) -> dict[str, Any]:

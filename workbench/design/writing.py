@@ -1,17 +1,20 @@
-"""Write the values of a parameter table into its design."""
+"""Write the values of a parameter table, or of a recording, into its design."""
 
 import copy
 import json
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from workbench.loop.recordings import naming_files
 from workbench.plants.registry import MODELS
-from workbench.support.toml_text import to_toml
+from workbench.support.toml_text import inline, to_toml
 
 
 def with_parameters_written_out(text: str, columns: Mapping[str, Any]) -> str:
@@ -42,6 +45,19 @@ def with_variants_written_out(text: str, tables: Mapping[str, Mapping[str, Any]]
         return document
 
     return _edited(text, edited) if tables else text
+
+
+def with_recordings_written_out(text: str, scenarios: Mapping[str, Any]) -> str:
+    """The design with the numbers of each recording, as these tables of scenarios have them."""
+
+    def edited(document: Any) -> Any:
+        for name, scenario in document["scenarios"].items():
+            for key, holder in list(naming_files(scenario)):
+                numbers = reduce(getitem, key, scenarios[name])
+                holder[key[-1]] = inline(numbers) if isinstance(document, tomlkit.TOMLDocument) else numbers
+        return document
+
+    return _edited(text, edited)
 
 
 def _edited(text: str, edited: Callable[[Any], Any]) -> str:

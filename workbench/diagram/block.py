@@ -81,6 +81,10 @@ class Block:
         Each constant -> its number. With numbers kept out of the equations, one program serves every setting.
     period, offset : float
         When its ticks come. Without a period it runs all the time, or at each step of a discrete plant.
+    next_tick : Symbol, optional
+        In place of a period, in continuous time: the discrete state that is the time of its next tick.
+    ticks : int
+        At most how many of those it has.
     between_ticks : Symbol, optional
         A signal that the diagram gives it: above 0 at a jump, or a step, that is none of its ticks.
     resets : sequence of Symbol
@@ -113,6 +117,8 @@ class Block:
 
     period: float = 0.0
     offset: float = 0.0
+    next_tick: sp.Symbol | None = None
+    ticks: int = 0
     between_ticks: sp.Symbol | None = None
     resets: Sequence[sp.Symbol] = ()
 

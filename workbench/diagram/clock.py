@@ -1,12 +1,13 @@
 """When the blocks of a diagram tick. The clock is states like any other, so a simulator needs no calendar.
 
 In continuous time each (period, offset) counts its ticks, and the last state is the time of the next jump,
-the earliest of theirs. In discrete time each period counts the steps since its last tick.
+the earliest of theirs and of each `next_tick`. In discrete time each period counts the steps since its last
+tick.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
 
@@ -26,6 +27,7 @@ class Clock:
 
     block: Block
     between_ticks: dict[Ticks, sp.Expr]
+    between_own_ticks: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)  # likewise, by `next_tick`
 
     @property
     def periods(self) -> list[float]:
@@ -58,13 +60,18 @@ def clock_for(blocks: Sequence[Block], dt: float, names: Names) -> Clock:
     """The clock of these blocks, beside a plant with this step."""
     ticks = sorted({(block.period, block.offset) for block in blocks if block.period})
     builder = BlockBuilder(names, name="clock", hidden=not dt)
-    between_ticks = _in_steps(builder, ticks, dt) if dt else _in_time(builder, ticks)
-    return Clock(builder.build(), between_ticks)
+    if dt:
+        between_ticks = _in_steps(builder, ticks, dt)
+        return Clock(builder.build(), between_ticks)
+    own_times = [
+        state for block in blocks for state in block.discrete_states if state.symbol == block.next_tick
+    ]
+    return _in_time(builder, ticks, own_times)
 
 
-def _in_time(builder: BlockBuilder, ticks: Sequence[Ticks]) -> dict[Ticks, sp.Expr]:
-    if not ticks:
-        return {}
+def _in_time(builder: BlockBuilder, ticks: Sequence[Ticks], own_times: Sequence[State]) -> Clock:
+    if not (ticks or own_times):
+        return Clock(builder.build(), {})
     now = builder.symbol("next_jump")
     between_ticks = {}
     coming = []
@@ -74,15 +81,17 @@ def _in_time(builder: BlockBuilder, ticks: Sequence[Ticks]) -> dict[Ticks, sp.Ex
         first = builder.constant("offset", offset) if offset else 0
         waits = sp.S.Zero
         counted = count + 1
-        if len(ticks) > 1:
+        if len(ticks) > 1 or own_times:
             waits = builder.define("waits", first + count * spacing - (1 + _TOGETHER) * now)
             counted = builder.define("counted", Choose(waits, count, counted))
         between_ticks[period, offset] = waits
         coming.append(first + counted * spacing)
         builder.discrete_states.append(State(count, counted, 0, 1))
-    earliest = min(offset for _, offset in ticks)
-    builder.discrete_states.append(State(now, reduce(Minimum, coming), earliest, ticks[0][0]))
-    return between_ticks
+    between_own_ticks = {time.symbol: time.symbol - (1 + _TOGETHER) * now for time in own_times}
+    coming += [Choose(between_own_ticks[time.symbol], time.symbol, time.update) for time in own_times]
+    earliest = min([*(offset for _, offset in ticks), *(time.rest for time in own_times)])
+    builder.discrete_states.append(State(now, reduce(Minimum, coming), earliest, ticks[0][0] if ticks else 1))
+    return Clock(builder.build(), between_ticks, between_own_ticks)
 
 
 def _in_steps(builder: BlockBuilder, ticks: Sequence[Ticks], dt: float) -> dict[Ticks, sp.Expr]:

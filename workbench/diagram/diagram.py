@@ -214,13 +214,13 @@ class Diagram:
     @property
     def is_plain(self) -> bool:
         """Whether it is just differential or difference equations, with no ticks, planner or stand-in."""
-        return not any(block.period or block.planner or block.is_approximate for block in self.blocks)
+        return not any(b.period or b.next_tick or b.planner or b.is_approximate for b in self.blocks)
 
     def between_ticks(self, block: Block) -> sp.Expr:
         """What is above 0 at a jump, or a step, at which this block is not due."""
         if block.period:
             return self.clock.between_ticks[block.period, block.offset]
-        return sp.S.Zero
+        return self.clock.between_own_ticks.get(block.next_tick, sp.S.Zero)
 
     @cached_property
     def definitions(self) -> Definitions:

@@ -32,7 +32,7 @@ class Draft:
         text = decode(content, path.name)
         self.design = design = load_text(text, path)
         self.version = hashlib.sha256(content + str(design.text).encode()).hexdigest()
-        self.tables = {key: table for key, table in tomllib.loads(text).items() if key in TABLES}
+        self.tables = {key: table for key, table in tomllib.loads(str(design.text)).items() if key in TABLES}
         self.loop_sliders = loop_sliders(design, self.tables.get("loop", {}))
         self.sliders = {
             name: [one for one in controller_sliders(design, name, table) if self._applies(name, one)]

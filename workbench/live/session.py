@@ -9,13 +9,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from workbench.design.loading import read_design
 from workbench.live import views
 from workbench.live.answers import to_json
 from workbench.live.draft import Draft
 from workbench.live.workers import Worker
 from workbench.support import size_limits
 from workbench.support.errors import DesignError, unknown
-from workbench.support.text_files import decode, read_bytes, read_text
+from workbench.support.text_files import decode, read_bytes
 
 Asked = Mapping[str, Any]
 _VERSIONS = 8  # kept for pages that were opened before the file changed
@@ -92,11 +93,7 @@ class Session:
         """Write the full report of the design with the changes, saved or not."""
         text = decode(self._draft(asked).edited(asked.get("changes", [])), self.path.name)
         copy = self.report_folder / "design.toml"
-        if (
-            copy.exists()
-            and copy.resolve() == self.path.resolve()
-            and text != read_text(copy, size_limits.FILE_BYTES)
-        ):
+        if copy.exists() and copy.resolve() == self.path.resolve() and text != read_design(copy):
             raise DesignError(f"{self.path} is the report's own copy of the design; save first")
         if not self._report_lock.acquire(blocking=False):
             raise DesignError("a report is being written; wait for it")

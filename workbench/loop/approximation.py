@@ -100,8 +100,8 @@ def _shape_of_delayed_signals(
     for block in blocks:
         values += inline(list(block.outputs.values()), block.definitions)
         rates += [*block.update.values(), *dict(block.definitions).values()]
-    values += [signal.smooth for signal in input_signals.signals]
     has_corner = any(value.has(Choose, Step, Magnitude, Maximum, Minimum) for value in values)
+    has_corner |= any(signal.has_corners for signal in input_signals.signals)
     has_corner |= any(rate.has(Choose, Step) for rate in rates)
     has_corner |= any(block.period or (block.is_approximate and not block.delay) for block in blocks)
     # The corners of the input's limits come back in an output that the input reaches at once, and in the

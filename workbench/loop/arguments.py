@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from workbench.loop.events import References, RunEvents
+from workbench.loop.recordings import with_tables_read
 from workbench.loop.wiring import Wiring
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
@@ -98,15 +99,16 @@ def read_events(
     duration: float,
     disturbances: Events,
     changes: Events,
-    reference: Mapping[str, float | str] | None,
+    reference: Mapping[str, Any] | None,
     approaches_limits: bool = False,
 ) -> RunEvents:
     """The events and references of a run, checked for this plant. See `Loop.approaches_limits`."""
     if not isinstance(duration, Real):
         raise DesignError("give one number, and the time points as times=...", "duration")
-    added = [Disturbance(**dict(e)) for e in disturbances]
+    given = with_tables_read({"disturbances": [dict(e) for e in disturbances], "reference": reference or {}})
+    added = [Disturbance(**e) for e in given["disturbances"]]
     changed = [Change(**dict(e)) for e in changes]
-    events = RunEvents(duration, added, changed, References(reference=reference or {}).reference)
+    events = RunEvents(duration, added, changed, References(reference=given["reference"]).reference)
     events.check(plant)
     if events.reference and not approaches_limits:
         events.setpoints(plant, point)

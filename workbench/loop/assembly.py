@@ -1,6 +1,6 @@
 """The usual loop as a diagram: a plant, sensors, a controller, and an actuator for each input.
 
-x, y -> sensors -> [observer] -> controller -> actuator -> u -> plant
+x, y -> sensors -> [observer] -> controller -> actuator -> u -> [+ load] -> plant <- disturbances
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,10 +32,12 @@ class Assembly:
     measured: list[sp.Symbol]  # the plant's signals that are fed back
     with_errors: list[sp.Symbol]  # those on which a measurement error acts
     limits: list[list[sp.Symbol]]  # the constants that are its lower and its upper limit
+    disturbances: list[sp.Expr]  # what is added to the command
     limited: list[sp.Symbol]  # the command after the limits
     sent: list[sp.Expr]  # after the rate limit too
     arriving: list[sp.Symbol]  # what only the plant reads, where the loop is opened for its margins
     pushes: list[sp.Symbol]  # in a noisy loop, what is added to each state's update
+    loaded: Mapping[sp.Symbol, sp.Symbol]  # an input with a load -> their sum, which the plant reads
     errors: list[sp.Symbol]  # of each reference, as a share of its size
     operating_values: Mapping[str, sp.Symbol]  # of each signal with a reference
 
@@ -65,7 +67,9 @@ def assemble(
     approximation : Approximation
     """
     point = controller.point
-    builder = DiagramBuilder([*plant.signals, *map(str, plant.dead_times), *controller.names], plant.dt)
+    builder = DiagramBuilder(
+        [*plant.signals, *plant.disturbances, *map(str, plant.dead_times), *controller.names], plant.dt
+    )
     sources = Sources(builder, controller, input_signals, 1 / approximation.fastest_rate)
     orders: Sequence[Order] = ()
     if part := timing.part_in_use:
@@ -74,7 +78,7 @@ def assemble(
         orders = part.orders(plant, controller, of_orders, builder)
     foreseen = {signal: ahead for order in orders for signal, ahead in order.foreseen.items()}
     sensors = Sensors(controller, {signal for order in orders for signal in order.measured}, foreseen)
-    readings = sensors.noisy(builder) if noisy else {}
+    readings = sensors.readings(builder, noisy, sources.sensor_errors())
     estimates = controller.observer.estimates if controller.observer else {}
 
     actuators = []
@@ -92,14 +96,20 @@ def assemble(
     for signal, actuator in zip(controller.signals.excess, actuators, strict=False):
         builder.block("limits", period=actuator.period).output(signal, actuator.excess)
 
+    sources.give_disturbances(plant)
+    loaded = {
+        sp.Symbol(name): builder.block("loads").output(f"{name}_loaded", sp.Symbol(name) + load)
+        for name, load in sources.loads().items()
+    }
+
     law = [_on_estimates(block.rewired(foreseen), controller, readings) for block in controller.blocks]
     law = sources.following(law)
     observer = [_observer(controller, actuators, readings)] if controller.observer else []
-    delays = dead_time_blocks(builder, plant, actuators)
+    delays = dead_time_blocks(builder, plant, point, actuators, loaded)
     process_noise = builder.block("noise")
     pushes = [process_noise.from_outside("push", name) for name in plant.states] if noisy else []
     blocks = [
-        plant_block(plant, point, pushes),
+        plant_block(plant, point, pushes, loaded),
         *map(_without_unused, (*law, *observer)),
         *builder.blocks(),
         *delays,
@@ -115,10 +125,12 @@ def assemble(
         sensors.measured,
         sensors.with_errors,
         [list(actuator.limits.constants) for actuator in actuators],
+        [actuator.disturbance for actuator in actuators],
         [actuator.limited for actuator in actuators],
         [actuator.sent for actuator in actuators],
         [actuator.arriving for actuator in actuators],
         pushes,
+        loaded,
         sources.errors,
         sources.operating_values,
     )

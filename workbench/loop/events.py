@@ -1,6 +1,6 @@
 """What happens to a loop during a run: its references, disturbances and changes of parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated
@@ -13,10 +13,12 @@ from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.simulation.band import Band
 from workbench.simulation.dynamics import Dynamics
+from workbench.simulation.recording import Recording, time_signal
 from workbench.simulation.schedule import (
     Change,
     Disturbance,
     InTime,
+    Place,
     Segment,
     check_events,
     on_grid,
@@ -37,7 +39,8 @@ class References(Settings):
     """The `reference` of a scenario."""
 
     reference: Annotated[
-        dict[str, InTime], about("a state or an output = its reference from t = 0, or an expression of t")
+        dict[str, InTime],
+        about("a state or an output = its reference from t = 0, an expression of t, or a recording"),
     ] = {}
 
 
@@ -48,7 +51,8 @@ class InputSignals:
     references: Mapping[str, TimeSignal] = field(default_factory=dict)
     sizes: Mapping[str, float] = field(default_factory=dict)  # what each tracking error is divided by
     setpoints: Setpoints | None = None
-    disturbances: Sequence[tuple[str, TimeSignal]] = ()  # those that vary, with their inputs
+    disturbances: Sequence[tuple[Place, TimeSignal]] = ()  # those that vary
+    places: Collection[Place] = ()  # of the loads and the sensors' errors, which only such a run has
     jumps: Sequence[float] = ()  # when anything jumps
 
     @property
@@ -69,7 +73,7 @@ class RunEvents:
     duration: float
     disturbances: Sequence[Disturbance] = ()
     changes: Sequence[Change] = ()
-    reference: Mapping[str, float | str] = field(default_factory=dict)
+    reference: Mapping[str, float | str | Recording] = field(default_factory=dict)
     others: Sequence["RunEvents"] = ()  # with references on the same signals, which share one `Setpoints`
 
     @cached_property
@@ -78,7 +82,7 @@ class RunEvents:
         signals = {}
         for name in sorted(self.reference):
             with under("reference", name):
-                signals[name] = TimeSignal(self.reference[name])
+                signals[name] = time_signal(self.reference[name])
         return signals
 
     @cached_property
@@ -86,7 +90,7 @@ class RunEvents:
         pairs = []
         for index, event in enumerate(self.disturbances):
             with under("disturbances", index, "add"):
-                pairs += [(event, TimeSignal(event.add))] if isinstance(event.add, str) else []
+                pairs += [] if isinstance(event.add, float) else [(event, time_signal(event.add))]
         return pairs
 
     @cached_property
@@ -111,7 +115,7 @@ class RunEvents:
                 )
         for event, signal in self._added:
             if not np.isfinite(
-                signal.at(np.array([t for t in self._probes() if event.covers(t)] or [event.start]))
+                signal.at(np.array([t for t in self._probes().tolist() if event.covers(t)] or [event.start]))
             ).all():
                 index = self.disturbances.index(event)
                 problems.add(
@@ -123,9 +127,10 @@ class RunEvents:
         problems.check()
 
     def _probes(self) -> Array:
-        """Times spread over the run, with one just after each switch."""
+        """Times spread over the run, one just after each switch, and the rows of a recorded reference."""
         after = np.array([0, *self.switches]) + 1e-9 * self.duration
-        return np.union1d(np.linspace(0, self.duration, 2001)[1:-1], after)
+        rows = [signal.corners(self.duration) for signal in self.references.values()]
+        return np.union1d(np.linspace(0, self.duration, 2001)[1:-1], np.concatenate([after, *rows]))
 
     def _values(self) -> tuple[Array, Array]:
         """The values that the references hold, and some that they pass through, as (values, references)."""
@@ -155,8 +160,12 @@ class RunEvents:
     def input_signals(self, plant: Plant, point: OperatingPoint, start: Array) -> InputSignals:
         """What the loop's equations need, for runs from this state of the plant."""
         times = [time for event in (*self.disturbances, *self.changes) for time in (event.start, event.end)]
+        places = [event.place(plant.inputs) for event in self.disturbances]
         input_signals = InputSignals(
-            disturbances=[(event.input, signal) for event, signal in self._added if signal.varies],
+            disturbances=[
+                (event.place(plant.inputs), signal) for event, signal in self._added if signal.varies
+            ],
+            places=[place for place in places if place.kind != "disturbance"],
             jumps=[time for time in (*self.switches, *times) if 0 < time < self.duration],
         )
         if not self.reference:
@@ -199,7 +208,7 @@ class RunEvents:
                 index = next(i for i, other in enumerate(varying) if other is event)
                 values[f"switches.{index}"] = np.append(signal.switches_at(now), event.covers(now))[:, None]
             elif event.covers(now):
-                slot = f"signal.disturbance.{event.input}"
+                slot = event.place(dynamics.input_names).slot
                 values[slot] = values.get(slot, np.zeros((1, 1))) + signal.at(np.array([now]))
         return values
 

@@ -49,8 +49,8 @@ class Expressions(NamedTuple):
 class Loop:
     """A plant in closed loop with a controller, within the plant's input limits.
 
-    The applied input is ``u = clip(command + disturbance, lower, upper)``. The loop's states are the
-    plant's, then the controller's, then the observer's.
+    The applied input is ``u = clip(command + disturbance, lower, upper)``, and the plant gets that and any
+    load. The loop's states are the plant's, then the controller's, then the observer's.
 
     Parameters
     ----------
@@ -110,8 +110,9 @@ class Loop:
     def system(self) -> control.NonlinearIOSystem:
         """The loop for python-control, with the plant's states first.
 
-        Its outputs are the plant's states, applied inputs and outputs. Its inputs are the disturbances and,
-        for a law that acts on an error, how far each reference lies from the operating value.
+        Its outputs are the plant's states, applied inputs and outputs. Its inputs are 0 at rest: what is
+        added to each command, and how far each of the plant's disturbances and, for a law that acts on an
+        error, each reference lies from its operating value.
 
         An ideal loop is a `control.InterconnectedSystem`. A continuous plant under a period gives a discrete
         system with that `dt`: its state is that just before a tick, its outputs are those just after it, and
@@ -184,6 +185,7 @@ class Loop:
         if not (
             noisy
             or disturbed
+            or input_signals.places
             or input_signals.references
             or input_signals.varies
             or self.approximations.are_needed
@@ -403,7 +405,7 @@ class Loop:
         *,
         disturbances: Events = (),
         changes: Events = (),
-        reference: Mapping[str, float | str] | None = None,
+        reference: Mapping[str, Any] | None = None,
         times: ArrayLike | None = None,
         rtol: float = single.RTOL,
     ) -> control.TimeResponseData:
@@ -416,13 +418,14 @@ class Loop:
         duration : float
             In the plant's unit of time.
         disturbances : sequence of dict, optional
-            As in a scenario: ``{"input": "u", "add": 1, "from": 2, "to": 3}`` adds to the command for an
-            input, before the limits.
+            As in a scenario: ``{"input": "u", "add": 1, "from": 2, "to": 3}`` adds to a command, before the
+            limits, or to a disturbance of the plant. ``"at": "plant"`` makes it a load, and ``"measured"`` in
+            place of ``"input"`` a sensor's error.
         changes : sequence of dict, optional
             As in a scenario: ``{"parameter": "r", "factor": 0.5, "from": 2}``, or with a ``"value"``. The
             controller does not know of them.
         reference : dict, optional
-            For a state or an output, its reference from t = 0: a number, or an expression of t.
+            For a state or an output, its reference from t = 0: a number, an expression of t, or a recording.
         times : array_like, optional
             When to report, from 0 to `duration`. Default: an even grid and the solver's own steps.
         rtol : float, optional
@@ -487,7 +490,7 @@ class Loop:
         gains: Mapping[str, ArrayLike] | None = None,
         disturbances: Events = (),
         changes: Events = (),
-        reference: Mapping[str, float | str] | None = None,
+        reference: Mapping[str, Any] | None = None,
         times: ArrayLike | None = None,
         max_steps: int = 100_000,
         threads: int | None = None,
@@ -512,13 +515,14 @@ class Loop:
         gains : dict, optional
             Likewise for the controller: `K`, or a name in ``controller.constants``.
         disturbances : sequence of dict, optional
-            As in a scenario: ``{"input": "u", "add": 1, "from": 2, "to": 3}`` adds to the command for an
-            input, before the limits.
+            As in a scenario: ``{"input": "u", "add": 1, "from": 2, "to": 3}`` adds to a command, before the
+            limits, or to a disturbance of the plant. ``"at": "plant"`` makes it a load, and ``"measured"`` in
+            place of ``"input"`` a sensor's error.
         changes : sequence of dict, optional
             As in a scenario: ``{"parameter": "r", "factor": 0.5, "from": 2}``, or with a ``"value"``. The
             controller does not know of them.
         reference : dict, optional
-            For a state or an output, its reference from t = 0: a number, or an expression of t.
+            For a state or an output, its reference from t = 0: a number, an expression of t, or a recording.
         times : array_like, optional
             When to keep the signals, in `Batch.trajectory`. Default: never.
         max_steps : int, optional

@@ -1,6 +1,6 @@
 """Which of the plant's signals a controller measures, and what it reads for each when they have errors."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import sympy as sp
 
@@ -47,16 +47,24 @@ class Sensors:
             return sp.Symbol(plant.roles.predicted[0])
         return None
 
-    def noisy(self, diagram: DiagramBuilder) -> dict[sp.Symbol, sp.Expr]:
-        """What is read for each signal. A predicted output is linear in the states, sharing its error."""
+    def readings(
+        self, diagram: DiagramBuilder, noisy: bool, errors: Mapping[str, sp.Expr]
+    ) -> dict[sp.Symbol, sp.Expr]:
+        """What is read for each signal with an error: a Monte Carlo study's if `noisy`, and a scenario's.
+
+        A predicted output is linear in the states, which so share its error.
+        """
         block = diagram.block("sensors")
-        values = {y: with_error(block, y, "measurement", y.name) for y in self.with_errors}
-        if (output := self.predicted) is not None:
+        values = {y: with_error(block, y, "measurement", y.name) for y in self.with_errors if noisy}
+        if (output := self.predicted) is not None and (noisy or output.name in errors):
             plant = self.controller.plant
             point = self.controller.point
-            relative = block.incoming[f"measurement_relative.{output}"]
-            absolute = block.incoming[f"measurement_absolute.{output}"]
+            relative = block.incoming.get(f"measurement_relative.{output}", 0)
+            absolute = block.incoming.get(f"measurement_absolute.{output}", 0) + errors.get(output.name, 0)
             shares = point.state / point.output[plant.y.index(output)]
             for x, share in zip(plant.x, shares, strict=True):
                 values[x] = x * (1 + relative) + block.constant(f"{x}_share", share) * absolute
+        for name, error in errors.items():
+            signal = sp.Symbol(name)
+            values[signal] = values.get(signal, signal) + error
         return {signal: block.output(f"{signal}_measured", value) for signal, value in values.items()}

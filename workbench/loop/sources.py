@@ -5,11 +5,15 @@ from functools import cached_property
 
 import sympy as sp
 
+from workbench.blocks import playback
 from workbench.controllers.controller import Controller
 from workbench.diagram import Block, BlockBuilder, DiagramBuilder, State
 from workbench.loop.events import InputSignals
+from workbench.plants.plant import Plant
+from workbench.simulation.recording import RecordedSignal
+from workbench.simulation.schedule import Place
 from workbench.simulation.time_signal import TIME, TimeSignal
-from workbench.symbolic import Choose
+from workbench.symbolic import Choose, Constant
 
 
 class Sources:
@@ -39,18 +43,53 @@ class Sources:
         """The signal on the loop's clock. A gate is one more switch, which turns it on."""
         switches = [block.constant("switch", 0) for _ in range(len(signal.switches) + gated)]
         block.slots[f"switches.{slot}"] = switches
-        value = signal.smooth.xreplace(
-            {TIME: self._time, **dict(zip(signal.switches, switches, strict=False))}
-        )
+        if not isinstance(signal, RecordedSignal):
+            value = signal.smooth.xreplace(
+                {TIME: self._time, **dict(zip(signal.switches, switches, strict=False))}
+            )
+        elif self.diagram.dt:
+            value = playback.in_steps(self.diagram.block("recording", "row"), signal.pieces, self.diagram.dt)
+        else:
+            value = playback.in_continuous_time(
+                self.diagram.block("recording", "row"), signal.pieces, self._time
+            )
         return Choose(switches[-1], value, 0) if gated else value
 
     def disturbance(self, name: str) -> sp.Expr:
-        """All that is added to this input: what is constant between a run's events, and what varies."""
-        block = self.diagram.block("disturbances")
-        total = block.from_outside("disturbance", name)
+        """What is added to the command for this input."""
+        return self._added(self.diagram.block("disturbances"), Place("disturbance", name))
+
+    def loads(self) -> dict[str, sp.Expr]:
+        """What is added after its limits, for each input that has a load in this run."""
+        return self._in_this_run("load")
+
+    def sensor_errors(self) -> dict[str, sp.Expr]:
+        """What is added to each measurement that has an error in this run."""
+        return self._in_this_run("sensor_error")
+
+    def give_disturbances(self, plant: Plant) -> None:
+        """Each of the plant's own disturbances: its value at rest, and all that is added to that."""
+        for signal, (name, value) in zip(plant.d, plant.disturbances.items(), strict=True):
+            block = self.diagram.block("disturbances")
+            rest = block.constant(f"{name}_at_rest", value)
+            block.slots[f"plant.{name}"] = [rest]
+            block.incoming[f"disturbance.{name}"] = incoming = Constant(name)
+            block.output(signal, rest + incoming + self._varying(block, Place("disturbance", name)))
+
+    def _in_this_run(self, kind: str) -> dict[str, sp.Expr]:
+        places = [place for place in dict.fromkeys(self.input_signals.places) if place.kind == kind]
+        return {place.signal: self._added(self.diagram.block("disturbances"), place) for place in places}
+
+    def _added(self, block: BlockBuilder, place: Place) -> sp.Expr:
+        """What is constant between a run's events, and what varies."""
+        return block.from_outside(*place) + self._varying(block, place)
+
+    def _varying(self, block: BlockBuilder, place: Place) -> sp.Expr:
+        total = sp.S.Zero
         for index, (target, signal) in enumerate(self.input_signals.disturbances):
-            if target == name:
-                total += block.output(f"{name}_varying", self._in_time(block, signal, str(index), gated=True))
+            if target == place:
+                value = self._in_time(block, signal, str(index), gated=True)
+                total += block.output(f"{place.signal}_varying", value)
         return total
 
     def references(self) -> dict[str, sp.Expr]:

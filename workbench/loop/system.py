@@ -30,6 +30,7 @@ def as_one_system(wiring: Wiring, names: Sequence[str]) -> control.NonlinearIOSy
     diagram = wiring.simulated
     plant = wiring.plant
     places = [dynamics.slots[f"signal.{name}"][0] for name in diagram.incoming]
+    count = len(diagram.blocks[0].constants)  # the plant's parameters
     kept = diagram.places(names)
     # Beside a discrete plant, a planner with a period has steps that are none of its ticks.
     waiting = diagram.evaluator([diagram.between_ticks(block) for block in diagram.blocks if block.planner])
@@ -37,7 +38,7 @@ def as_one_system(wiring: Wiring, names: Sequence[str]) -> control.NonlinearIOSy
 
     def prepared(x: Array, u: Array, params: dict[str, Any]) -> tuple[Any, Array]:
         constants = dynamics.constants.copy()
-        constants[: len(plant.parameter_symbols)] = plant.pack(params)
+        constants[:count] = plant.pack(plant.parameters | params)[:count]
         constants[places] = u
         state = diagram.starts(names, np.reshape(x, (1, -1)))[0]
         if dynamics.planning and waiting([*state, *constants])[0] <= 0:
@@ -62,7 +63,7 @@ def as_one_system(wiring: Wiring, names: Sequence[str]) -> control.NonlinearIOSy
         states=list(names),
         inputs=[symbol.name for symbol in diagram.incoming.values()],
         outputs=list(wiring.signals),
-        params=dict(plant.parameters),
+        params=plant.without_disturbances(plant.parameters),
         dt=plant.dt or diagram.common_period,
         name="loop",
     )

@@ -102,14 +102,14 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
     updates = dict(zip(diagram.states, diagram.jump, strict=True))
     sent = [pruning.of(value) for value in given_at_each_step]
     needed = pruning.needed(sent, updates)
+    readable = _readable(plant)
     known = {
         *whole.constants,
         *diagram.constants,
         *updates,
         *definitions,
         *references.values(),
-        *plant.x,
-        *plant.y,
+        *readable,
     }
     if unknown := sorted(symbol.name for symbol in needed - known):
         raise Refused(f"the law reads {', '.join(unknown)}, which a controller cannot measure")
@@ -119,7 +119,7 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
     is_following = own_references(controller) or needed & set(references.values())
     return Tick(
         period=diagram.dt,
-        measured=[*fed_back, *(s for s in (*plant.x, *plant.y) if s in needed and s not in fed_back)],
+        measured=[*fed_back, *(s for s in readable if s in needed and s not in fed_back)],
         references=references if is_following else {},
         commands=[command for command in commands if command in needed],
         sent=sent,
@@ -140,12 +140,16 @@ def tick_of(loop: Loop, setpoints: Sequence[Setpoints] = ()) -> Tick:
     )
 
 
+def _readable(plant: Plant) -> list[sp.Symbol]:
+    return [*plant.x, *plant.y, *plant.d]
+
+
 def _in_steps(wiring: Wiring) -> tuple[Diagram, list[sp.Expr]]:
     """The controller's side of the loop, in steps of the base period; and each input at each step."""
     plant = wiring.plant
     whole = wiring.simulated
     sent = wiring.assembly.sent
-    blocks = whole.upstream(sent, inputs=[*plant.x, *plant.y])
+    blocks = whole.upstream(sent, inputs=_readable(plant))
     for block in blocks:
         drives = set(block.outputs) & set(sent)
         if block.continuous_states or (drives and not (block.period or plant.dt)):
@@ -170,7 +174,7 @@ def _in_steps(wiring: Wiring) -> tuple[Diagram, list[sp.Expr]]:
             )
             blocks.append(keeper.build())
         at_each_step.append(value)
-    return Diagram(blocks, step, inputs=[*plant.x, *plant.y, *whole.incoming.values()]), at_each_step
+    return Diagram(blocks, step, inputs=[*_readable(plant), *whole.incoming.values()]), at_each_step
 
 
 def _with_references(loop: Loop, setpoints: Sequence[Setpoints]) -> Wiring:

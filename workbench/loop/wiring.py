@@ -99,7 +99,9 @@ class Wiring:
             others = [block.rewritten(partial(forgiving, slack=self._slack)) for block in others]
         elif self.stopping_plant is self.plant:
             return self.diagram
-        plant = plant_block(self.stopping_plant, self.controller.point, self.assembly.pushes)
+        plant = plant_block(
+            self.stopping_plant, self.controller.point, self.assembly.pushes, self.assembly.loaded
+        )
         return Diagram([plant, *others], self.plant.dt)
 
     @property
@@ -140,6 +142,7 @@ class Wiring:
             held=len(diagram.held),
             jump=jump,
             spacing=0.0 if plant.dt else diagram.spacing,
+            corners=sum(block.ticks for block in diagram.blocks),
             period=min(
                 filter(None, self.controller.signals.periods or [self.timing.period or 0.0]), default=0.0
             ),

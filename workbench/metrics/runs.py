@@ -58,6 +58,28 @@ def of_tracking(scope: Scope) -> Iterator[Metric]:
             yield Metric(f"tracking.{name}.{field}", words, "response", read, "min", unit, lacks, scenarios)
 
 
+@metrics
+def of_deviations(scope: Scope) -> Iterator[Metric]:
+    units = scope.plant.units
+    for name in dict.fromkeys([*scope.plant.signals, *scope.blocks]):
+        for field, label, unit in (
+            ("peak", "peak deviation", units.get(name)),
+            ("rms", "rms deviation", units.get(name)),
+            ("iae", "integral of the absolute deviation", None),
+            ("recovery_time", "recovery time", units.get("t")),
+        ):
+            read = partial(_deviation, name, field)
+            words = f"{label} of {name}"
+            yield Metric(f"deviation.{name}.{field}", words, "response", read, "min", unit, whole_run=True)
+
+
+def _deviation(signal: str, field: str, run: Response) -> MetricValue:
+    if signal not in run.deviation:
+        return MetricValue(None, f"this controller has no block {signal}")
+    value = getattr(run.deviation[signal], field)
+    return MetricValue(value, "no recovery" if value is None else None)
+
+
 def _entry(field: str, key: str | int, run: Response) -> float | MetricValue:
     if isinstance(key, str) and key not in getattr(run, field):
         return MetricValue(None, f"this controller has no block {key}")

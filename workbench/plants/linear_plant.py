@@ -16,8 +16,8 @@ from workbench.plants.roles import OwnPlantSettings
 from workbench.plants.timing import Timing
 from workbench.records import Formula
 from workbench.support import size_limits
-from workbench.support.errors import DesignError, Problems
-from workbench.support.validation import NonNegative, Text, about
+from workbench.support.errors import DesignError, Problems, unknown
+from workbench.support.validation import NonNegative, Number, Text, about
 from workbench.symbolic import Definitions, Program, check_name
 
 DeadTime = Annotated[NonNegative | None, about("the dead time from the input")]
@@ -31,6 +31,9 @@ class LinearPlantSettings(OwnPlantSettings):
     states: Annotated[SignalNames | None, about("their names; default: x1, x2, ...")] = None
     inputs: Annotated[SignalNames | None, about("their names; default: u, or u1, u2, ...")] = None
     outputs: Annotated[SignalNames | None, about("their names; default: y, or y1, y2, ...")] = None
+    disturbances: Annotated[
+        dict[str, Number], about("one of the inputs that no controller sets = its value at rest")
+    ] = {}
 
 
 class LinearPlant(Plant):
@@ -51,11 +54,25 @@ class LinearPlant(Plant):
             names[key] = _numbered(letter, size) if given is None else given
             if len(names[key]) != size:
                 problems.add(f"the plant has {size} of these; give as many names, not {len(names[key])}", key)
+        for name in settings.disturbances:
+            if name not in names["inputs"]:
+                fault = unknown("input", name, names["inputs"])
+                problems.add(
+                    f"a linear plant lists its disturbances among its inputs: {fault}", "disturbances", name
+                )
+            elif name in parameters:
+                problems.add(f"{name!r} is already a parameter; choose another name", "disturbances", name)
         problems.check()
-        super().__init__(names["states"], names["inputs"], names["outputs"], parameters, settings.dt)
+        self.all_inputs = [sp.Symbol(name) for name in names["inputs"]]  # with the disturbances, as given
+        inputs = [name for name in names["inputs"] if name not in settings.disturbances]
+        super().__init__(
+            names["states"], inputs, names["outputs"], parameters, settings.dt, settings.disturbances
+        )
         self.arguments = settings.given()
         self.positive = settings.positive
-        taken = {"t": "the time"} | {symbol.name: "a coefficient" for symbol in self.parameter_symbols}
+        taken = {"t": "the time"} | {
+            symbol.name: "a coefficient" for symbol in self.parameter_symbols if symbol not in self.d
+        }
         # Default names come first, so that a clash is reported at the name that the user gave.
         for key in sorted(names, key=lambda key: key in self.arguments):
             for index, name in enumerate(names[key]):
@@ -82,7 +99,7 @@ class LinearPlant(Plant):
         late = next((late for late, path in self.dead_times.items() if path == (source, delay)), None)
         if late is None:
             name = parameter.replace("delay", "delayed") if "_" in parameter else f"{source}_delayed"
-            late = sp.Symbol(name + "_" * (name in self.signals))
+            late = sp.Symbol(name + "_" * (name in (*self.signals, *self.disturbances)))
             self.dead_times = {**self.dead_times, late: (source, delay)}
         return late
 
@@ -102,13 +119,15 @@ class LinearPlant(Plant):
     def with_its_dead_times(self) -> LinearSystem:
         """The plant from its inputs to its states and outputs, with its exact dead times."""
         assert self.equations is not None
-        signals = [*self.x, *self.u, *self.dead_times]
+        signals = [*self.x, *self.u, *self.d, *self.dead_times]
+        coefficients = dict(zip(self.parameter_symbols, self.pack(), strict=True))
+        coefficients = {symbol: value for symbol, value in coefficients.items() if symbol not in self.d}
         results = [*self.equations.update, *self.x, *self.equations.outputs, *dict(self.undelayed).values()]
-        program = Program([*signals, *self.parameter_symbols], results)
-        whole = program.jacobian([*np.zeros(len(signals)), *self.pack()], len(signals))
+        program = Program([*signals, *coefficients], results)
+        whole = program.jacobian([*np.zeros(len(signals)), *coefficients.values()], len(signals))
         n = len(self.x)
         delays = tuple(delay for _, delay in self.dead_times.values())
-        names = (self.inputs, self.states + self.outputs)
+        names = ((*self.inputs, *self.disturbances), self.states + self.outputs)
         return LinearSystem(
             whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:], self.dt, *names, delays
         )

@@ -49,6 +49,32 @@ def _jacobian_nearby(plant: Plant, point: OperatingPoint, step: float) -> Array:
     return plant.jacobian(place[:size], place[size:])
 
 
+def disturbance_slopes(plant: Plant, point: OperatingPoint) -> Array:
+    """The slopes of the updates and then the outputs by each disturbance, by central differences."""
+
+    def values(name: str, value: float) -> Array:
+        arguments = (point.state, point.input, plant.parameters | {name: value})
+        return np.append(plant.update(*arguments), plant.measure(*arguments))
+
+    slopes = np.zeros((len(plant.x) + len(plant.y), len(plant.d)))
+    for column, (name, rest) in enumerate(plant.disturbances.items()):
+        step = 1e-6 * (abs(rest) or 1)
+        slopes[:, column] = (values(name, rest + step) - values(name, rest - step)) / (2 * step)
+    return np.nan_to_num(slopes)
+
+
+def disturbance_scales(plant: Plant, point: OperatingPoint) -> Array:
+    """The typical size of each disturbance: its value at rest, or what acts as strongly as the inputs."""
+    if not plant.disturbances:
+        return np.zeros(0)
+    sizes = np.append(point.scale, point.output_scale)[:, None]
+    _, B, _, D = matrices(plant, point)
+    of_inputs = (np.abs(np.vstack([B, D])) * point.input_scale / sizes).max(initial=0) or 1.0
+    of_each = (np.abs(disturbance_slopes(plant, point)) / sizes).max(axis=0)
+    rests = np.abs(list(plant.disturbances.values()))
+    return np.where(rests > 0, rests, of_inputs / np.where(of_each > 0, of_each, of_inputs))
+
+
 def linearize(plant: Plant, point: OperatingPoint) -> control.StateSpace:
     """The plant's exact linearization, in deviations from the point. Outputs are as `plant.system`'s."""
     if plant.dead_times:  # only a linear plant has any
@@ -72,7 +98,9 @@ def linearize(plant: Plant, point: OperatingPoint) -> control.StateSpace:
 def linear_equations(plant: Plant, point: OperatingPoint) -> Equations:
     """The linearization as equations, to stand in for those of a plant that has none."""
     A, B, C, D = matrices(plant, point)
-    offsets = sp.Matrix([*plant.x, *plant.u]) - sp.Matrix(np.append(point.state, point.input))
+    slopes = np.hstack([np.block([[A, B], [C, D]]), disturbance_slopes(plant, point)])
+    rest = [*point.state, *point.input, *plant.disturbances.values()]
+    offsets = sp.Matrix([*plant.x, *plant.u, *plant.d]) - sp.Matrix(rest)
     at_rest = np.append(point.state if plant.dt else np.zeros(len(A)), point.output)
-    values = list(sp.Matrix(at_rest) + sp.Matrix(np.block([[A, B], [C, D]])) * offsets)
+    values = list(sp.Matrix(at_rest) + sp.Matrix(slopes) * offsets)
     return Equations(values[: len(A)], values[len(A) :])

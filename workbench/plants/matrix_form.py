@@ -53,10 +53,10 @@ class StateSpacePlant(LinearPlant):
     @cached_property
     def notes(self) -> Sequence[str]:  # type: ignore[override]
         """Of a mode that keeps every loop from being stable."""
-        if (
-            not self.inputs
-            or (pole := stuck_pole(self.parameters["A"], self.parameters["B"], self.dt)) is None
-        ):
+        if not self.inputs:
+            return []
+        B = self.parameters["B"][:, [self.all_inputs.index(u) for u in self.u]]
+        if (pole := stuck_pole(self.parameters["A"], B, self.dt)) is None:
             return []
         return [
             f"No input reaches the plant's mode at {show_pole(pole)}, so it stays a pole of every loop, and "
@@ -71,13 +71,15 @@ class StateSpacePlant(LinearPlant):
             ]
 
         def total(on_states: str, on_inputs: str) -> list[sp.Expr]:
-            pairs = zip(product(on_states, self.x), product(on_inputs, self.u), strict=True)
+            pairs = zip(product(on_states, self.x), product(on_inputs, self.all_inputs), strict=True)
             return [first + second for first, second in pairs]
 
         return Equations(total("A", "B"), total("C", "D"))
 
-    def symbol(self, parameter: str) -> list[sp.Symbol]:
+    def symbol(self, parameter: str) -> Any:
         """The symbols of a matrix's entries, row by row: A_1_1, A_1_2, and so on."""
+        if parameter in self.disturbances:
+            return super().symbol(parameter)
         return [_entry(parameter, i, j) for i, j in np.ndindex(self.parameters[parameter].shape)]
 
     def formulas(self) -> list[Formula]:
@@ -88,13 +90,13 @@ class StateSpacePlant(LinearPlant):
     def with_parameters(self, /, **changes: Any) -> Plant:
         """As for any plant. A matrix may also be one flat list, row after row."""
         for name, value in changes.items():
-            if name in self.parameters and np.shape(value) == (self.parameters[name].size,):
+            if np.ndim(self.parameters.get(name, 0)) and np.shape(value) == (self.parameters[name].size,):
                 changes[name] = np.reshape(value, self.parameters[name].shape)
         return super().with_parameters(**changes)
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same plant with these matrices."""
-        for name, value in parameters.items():
+        for name, value in self.without_disturbances(parameters).items():
             for i, j in np.argwhere((np.array(value) != 0) & ~self.has_term[name]):
                 raise DesignError(
                     f"{name}[{i}][{j}] is 0 in the plant, so the equations have no term for it; to vary it, "
@@ -166,6 +168,7 @@ def state_space(
     states: Sequence[str] | None = None,
     inputs: Sequence[str] | None = None,
     outputs: Sequence[str] | None = None,
+    disturbances: Mapping[str, float] | None = None,
 ) -> Plant:
     """A linear plant from its matrices, which are also its parameters.
 
@@ -183,6 +186,8 @@ def state_space(
         The time step; by default 0, for continuous time.
     states, inputs, outputs : sequence of str, optional
         The names; by default x1, x2, ...; u or u1, u2, ...; and y or y1, y2, ...
+    disturbances : mapping of float, optional
+        Each of the inputs that no controller sets -> its value at rest.
 
     Returns
     -------
@@ -201,5 +206,5 @@ def state_space(
     >>> wb.controllers.lqr(cart, wb.operating_point(cart)).K.round(3).tolist()
     [[1.0, 1.732]]
     """
-    names = {"states": states, "inputs": inputs, "outputs": outputs}
+    names = {"states": states, "inputs": inputs, "outputs": outputs, "disturbances": disturbances}
     return StateSpacePlant.build(**without_none({"A": A, "B": B, "C": C, "D": D, "dt": dt, **names}))

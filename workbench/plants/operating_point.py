@@ -267,7 +267,7 @@ def check_limits(plant: Plant, values: Mapping[str, float]) -> None:
 def _origin(plant: Plant, settings: PointSettings) -> _Found | None:
     guess = list(settings.guess.values()) if isinstance(settings.guess, dict) else settings.guess or []
     asked = settings.inputs or settings.states or settings.outputs or settings.maximize or any(guess)
-    if asked or not plant.rests_at_origin or plant.positive:
+    if asked or not plant.rests_at_origin or plant.positive or any(plant.disturbances.values()):
         return None
     return _Found(np.zeros(len(plant.x)), np.zeros(len(plant.u)), "the origin, where a linear plant rests")
 

@@ -50,6 +50,9 @@ class Plant(ReleasedPlantNames):
 
         dx/dt = f(x, u)   or   x[k+1] = f(x[k], u[k]),      y = h(x, u)
 
+    A disturbance is an input that no controller sets. To a design it is one more of the `parameters`, with
+    its value at rest; in a loop it is a signal.
+
     Get one from a function of `workbench.plants`, such as `equations`. A new model subclasses this, sets
     `model` and `equations`, and is registered with `workbench.plants.registry.model`.
 
@@ -61,11 +64,13 @@ class Plant(ReleasedPlantNames):
         Each parameter's name -> a number, or a list of numbers.
     dt : float, optional
         The time step; by default 0, for continuous time.
+    disturbances : mapping, optional
+        Each disturbance's name -> its value at rest.
 
     Attributes
     ----------
-    x, u, y : list of sympy.Symbol
-        The symbols of the states, inputs and outputs.
+    x, u, y, d : list of sympy.Symbol
+        The symbols of the states, inputs, outputs and disturbances.
     equations : Equations or None
         f and h; None for a plant that is a Python function.
     limits : dict
@@ -111,16 +116,19 @@ class Plant(ReleasedPlantNames):
         outputs: Sequence[str],
         parameters: Mapping[str, Any],
         dt: float = 0,
+        disturbances: Mapping[str, float] = {},
     ) -> None:
         self.states = tuple(states)
         self.inputs = tuple(inputs)
         self.outputs = tuple(outputs)
+        self.disturbances = {name: float(value) for name, value in disturbances.items()}
         self.parameters: dict[str, Any] = {
             name: np.array(value, float) if np.ndim(value) else float(value)
-            for name, value in parameters.items()
+            for name, value in {**parameters, **disturbances}.items()
         }
         self.dt = dt
         self.x, self.u, self.y = ([sp.Symbol(name) for name in names] for names in (states, inputs, outputs))
+        self.d = [sp.Symbol(name) for name in disturbances]
         self.limits: dict[str, Interval] = dict.fromkeys(self.inputs, (-math.inf, math.inf))
         self.units: dict[str, str] = {}
         self.arguments: dict[str, Any] = {}  # what the model's function was called with
@@ -290,8 +298,9 @@ class Plant(ReleasedPlantNames):
         {'x': 'm', 't': 's'}
         """
         problems = Problems()
-        for name in units.keys() - {"t", *self.signals}:
-            problems.add(unknown("signal", name, ("t", *self.signals)), name)
+        known = ("t", *self.signals, *self.disturbances)
+        for name in units.keys() - set(known):
+            problems.add(unknown("signal", name, known), name)
         for name in [name for name, unit in units.items() if not isinstance(unit, str)]:
             problems.add("give text in quotes", name)
         problems.check()
@@ -355,7 +364,17 @@ class Plant(ReleasedPlantNames):
 
     def rebuild(self, parameters: Mapping[str, Any]) -> "Plant":
         """The same model with these values of all its parameters, and its default limits."""
-        return type(self).build(**self.arguments | dict(parameters))
+        return type(self).build(
+            **self.arguments | self.without_disturbances(parameters) | self.disturbances_key(parameters)
+        )
+
+    def without_disturbances(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """These parameters, without the disturbances."""
+        return {name: value for name, value in parameters.items() if name not in self.disturbances}
+
+    def disturbances_key(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """The key `disturbances` of the plant that has these parameters; no key if it has none."""
+        return {"disturbances": {name: parameters[name] for name in self.disturbances}} if self.d else {}
 
     build: ClassVar[Callable[..., "Plant"]]  # the model's function, set by `plants.registry.model`
 
@@ -490,16 +509,23 @@ class Plant(ReleasedPlantNames):
 
     @cached_property
     def system(self) -> control.NonlinearIOSystem:
-        """The plant for python-control. Its outputs are the states, then the plant's outputs."""
+        """The plant for python-control, from its inputs and disturbances to its states and outputs."""
+
+        def arguments(x: Array, u: Array, params: dict[str, Any]) -> tuple[Array, Array, dict[str, Any]]:
+            inputs, disturbances = np.split(np.array(u, float, ndmin=1), [len(self.inputs)])
+            return (
+                np.asarray(x, float),
+                inputs,
+                params | dict(zip(self.disturbances, disturbances, strict=True)),
+            )
+
         return control.nlsys(
-            lambda t, x, u, params: self.update(np.asarray(x, float), np.asarray(u, float), params),
-            lambda t, x, u, params: np.append(
-                x, self.measure(np.asarray(x, float), np.asarray(u, float), params)
-            ),
+            lambda t, x, u, params: self.update(*arguments(x, u, params)),
+            lambda t, x, u, params: np.append(x, self.measure(*arguments(x, u, params))),
             states=list(self.states),
-            inputs=list(self.inputs),
+            inputs=[*self.inputs, *self.disturbances],
             outputs=[*self.states, *self.outputs],
-            params=copy.deepcopy(self.parameters),
+            params=copy.deepcopy(self.without_disturbances(self.parameters)),
             dt=self.dt,
             name="plant",
         )

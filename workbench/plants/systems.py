@@ -8,11 +8,10 @@ import control
 
 from workbench.plants.linear_systems import from_matrices, from_transfer_function
 from workbench.plants.plant import Plant
-from workbench.plants.roles import OwnPlantSettings
 from workbench.plants.traced import Traced
 from workbench.plants.traced_system import trace_system
 from workbench.plants.user_system import UserSystem, as_names
-from workbench.plants.wrapped import Wrapped
+from workbench.plants.wrapped import SystemSettings, Wrapped
 from workbench.support.errors import DesignError, Refused
 from workbench.support.old_paths import with_released_keywords
 from workbench.support.validation import without_none
@@ -25,6 +24,7 @@ def from_system(
     system: control.NonlinearIOSystem | control.TransferFunction,
     *,
     positive: bool = False,
+    disturbances: Mapping[str, float] | None = None,
     fixed: Mapping[str, Any] | None = None,
     trace: bool = True,
     **roles: Any,
@@ -46,6 +46,8 @@ def from_system(
     positive : bool, optional
         Declare that no state can be negative: the operating point must be positive, and in a run a state
         stops at 0. By default states have any sign.
+    disturbances : mapping of float, optional
+        Each of the inputs that no controller sets -> its value at rest.
     fixed : mapping, optional
         Inputs or `params` that keep one value, such as a gear that is used as an index. They are no inputs or
         parameters of the plant.
@@ -73,7 +75,7 @@ def from_system(
     >>> wb.plants.from_system(control.tf([1], [1, 2, 1]))
     <transfer-function plant: states ['x1', 'x2'], inputs ['u']>
     """
-    own = without_none({"positive": positive or None, **roles})
+    own = without_none({"positive": positive or None, "disturbances": disturbances or None, **roles})
     if isinstance(system, control.TransferFunction):
         if fixed:
             raise DesignError("a transfer function has nothing to fix; leave its input out", "fixed")
@@ -93,7 +95,7 @@ def from_system(
     if system.dt is None:
         raise DesignError(_OPEN_TIME_BASE)
     described = UserSystem(system, fixed)
-    settings = OwnPlantSettings(**own)
+    settings = SystemSettings(**own)
     if isinstance(system, control.StateSpace) and not fixed:
         # One with too many states, or with a name such as "sin", is taken as any other system.
         with contextlib.suppress(DesignError):

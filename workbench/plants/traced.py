@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from workbench.plants.plant import Plant
-from workbench.plants.roles import OwnPlantSettings
 from workbench.plants.traced_system import TracedSystem
-from workbench.plants.wrapped import SystemPlant
+from workbench.plants.wrapped import SystemPlant, SystemSettings
 from workbench.support.errors import DesignError
 from workbench.symbolic import Program, to_text
 
@@ -17,7 +16,7 @@ class Traced(SystemPlant):
 
     model = "equations"  # a design file holds it as the typed plant that has them
 
-    def __init__(self, traced: TracedSystem, settings: OwnPlantSettings) -> None:
+    def __init__(self, traced: TracedSystem, settings: SystemSettings) -> None:
         super().__init__(traced.source, traced.parameters, settings)
         self.traced = traced
         self.equations = traced.equations
@@ -33,11 +32,11 @@ class Traced(SystemPlant):
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same equations with these values."""
-        traced = replace(self.traced, parameters=parameters)
+        traced = replace(self.traced, parameters=self.without_disturbances(parameters))
         rooms = Program(list(traced.constants), traced.not_negative)(list(traced.constants.values()))
         for room in (room for room, value in zip(traced.not_negative, rooms, strict=True) if value < 0):
             raise DesignError(f"two limits in the system's function cross; keep {to_text(room)} at 0 or more")
-        return Traced(traced, self.settings)
+        return Traced(traced, self._settings_with(parameters))
 
     def as_typed(self) -> dict[str, Any]:
         """The keys of the typed plant that has these equations. An array's entries become parameters."""

@@ -76,7 +76,7 @@ class TransferFunctionPlant(LinearPlant):
         top = self.symbol("num")[-order - self.is_biproper :]
         bottom = self.symbol("den")[-order - 1 :]
         update, output = observer_form(
-            self.x, self.delayed(self.u[0], "delay"), top, bottom, self.realization, self.dt
+            self.x, self.delayed(self.all_inputs[0], "delay"), top, bottom, self.realization, self.dt
         )
         self.equations = Equations(update, [output], self.undelayed)
         self.notes = notes + remaining(num, den, bool(self.dt))

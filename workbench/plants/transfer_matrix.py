@@ -73,6 +73,10 @@ class TransferMatrixPlant(LinearPlant):
             _Path(y, u, entry) for y, row in settings.entries.items() for u, entry in row.items()
         ]
         inputs = settings.inputs or list(dict.fromkeys(path.source for path in paths))
+        inputs = [
+            *inputs,
+            *dict.fromkeys(p.source for p in paths if p.source in settings.disturbances.keys() - set(inputs)),
+        ]
         outputs = settings.outputs or list(settings.entries)
         _check_names(paths, inputs, outputs)
         shared = [
@@ -154,7 +158,7 @@ class TransferMatrixPlant(LinearPlant):
                 raise DesignError("this entry integrates; keep its last coefficient at 0", f"{path.name}_den")
             table["realization"] = self.realizations[path.name].given()
             entries.setdefault(path.output, {})[path.source] = without_none(table)
-        return type(self).build(**self.arguments | {"entries": entries})
+        return type(self).build(**self.arguments | {"entries": entries} | self.disturbances_key(parameters))
 
 
 def _check_names(paths: Sequence[_Path], inputs: Sequence[str], outputs: Sequence[str]) -> None:
@@ -178,6 +182,7 @@ def transfer_matrix(
     inputs: Sequence[str] | None = None,
     outputs: Sequence[str] | None = None,
     dt: float = 0,
+    disturbances: Mapping[str, float] | None = None,
 ) -> Plant:
     """A plant from a matrix of transfer functions, each with its own dead time.
 
@@ -193,6 +198,8 @@ def transfer_matrix(
         Their order; by default that of `entries`.
     dt : float, optional
         The time step; by default 0, for continuous time.
+    disturbances : mapping of float, optional
+        Each of the inputs that no controller sets -> its value at rest.
 
     Returns
     -------
@@ -211,5 +218,11 @@ def transfer_matrix(
     >>> wb.plants.transfer_matrix({"top": {"reflux": lag, "steam": lag}}).states
     ('top_reflux', 'top_steam')
     """
-    keys = {"entries": plain(entries), "inputs": inputs, "outputs": outputs, "dt": dt}
+    keys = {
+        "entries": plain(entries),
+        "inputs": inputs,
+        "outputs": outputs,
+        "dt": dt,
+        "disturbances": disturbances,
+    }
     return TransferMatrixPlant.build(**without_none(keys))

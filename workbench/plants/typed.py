@@ -29,6 +29,11 @@ class TypedSettings(OwnPlantSettings):
         about("state = its derivative, or its next value when dt is given; the order is the state order"),
     ]
     inputs: Annotated[list[Text], Field(max_length=size_limits.STATES), about("names of the inputs")] = []
+    disturbances: Annotated[
+        dict[str, Number],
+        Field(max_length=size_limits.STATES),
+        about("an input that no controller sets = its value at rest"),
+    ] = {}
     outputs: Annotated[
         dict[str, Expression], Field(max_length=size_limits.STATES), about("output = expression")
     ] = {}
@@ -50,11 +55,12 @@ class Typed(Plant):
     def __init__(self, settings: TypedSettings) -> None:
         states = list(settings.equations)
         outputs = list(settings.outputs)
-        super().__init__(states, settings.inputs, outputs, settings.parameters, settings.dt)
+        inputs = [name for name in settings.inputs if name not in settings.disturbances]
+        super().__init__(states, inputs, outputs, settings.parameters, settings.dt, settings.disturbances)
         self.arguments = settings.given()
         self.positive = settings.positive
         problems = Problems()
-        self._check_names(problems)
+        self._check_names(settings, problems)
         names = {symbol.name: symbol for symbol in (*self.x, *self.u, *self.parameter_symbols)}
         texts: dict[Key, str] = {
             ("definitions", name): str(text) for name, text in settings.definitions.items()
@@ -98,12 +104,15 @@ class Typed(Plant):
             *(Formula(name, self._typed_parts[name]) for name in self.outputs),
         ]
 
-    def _check_names(self, problems: Problems) -> None:
+    def _check_names(self, settings: TypedSettings, problems: Problems) -> None:
         declared: list[tuple[str, Key]] = [(name, ("equations", name)) for name in self.states]
-        declared += [(name, ("inputs", index)) for index, name in enumerate(self.inputs)]
+        declared += [
+            (name, ("inputs", index)) for index, name in enumerate(settings.inputs) if name in self.inputs
+        ]
         declared += [(name, ("outputs", name)) for name in self.outputs]
-        declared += [(name, ("parameters", name)) for name in self.parameters]
-        declared += [(name, ("definitions", name)) for name in self.arguments.get("definitions", ())]
+        declared += [(name, ("parameters", name)) for name in settings.parameters]
+        declared += [(name, ("disturbances", name)) for name in self.disturbances]
+        declared += [(name, ("definitions", name)) for name in settings.definitions]
         taken: dict[str, str | int] = {}
         for name, key in declared:
             with problems.at(*key):
@@ -116,8 +125,8 @@ class Typed(Plant):
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same equations with these parameter values."""
-        arguments: dict[str, Any] = {**self.arguments, "parameters": parameters}
-        return equations(**arguments)
+        arguments: dict[str, Any] = {**self.arguments, "parameters": self.without_disturbances(parameters)}
+        return equations(**arguments | self.disturbances_key(parameters))
 
 
 @with_released_keywords
@@ -130,6 +139,7 @@ def equations(
     dt: float = 0,
     positive: bool = False,
     definitions: Mapping[str, str] | None = None,
+    disturbances: Mapping[str, float] | None = None,
     **roles: Any,
 ) -> Plant:
     """A plant from typed equations, which are parsed as mathematics and never run as code.
@@ -152,6 +162,8 @@ def equations(
         stops at 0. By default states have any sign.
     definitions : mapping of str, optional
         Each named part -> its expression, in any order. Equations, outputs and laws may use them by name.
+    disturbances : mapping of float, optional
+        Each input that no controller sets -> its value at rest; by default none.
     **roles
         The keys by which a plug-in says what the signals mean.
 
@@ -174,5 +186,11 @@ def equations(
     ('theta', 'omega')
     """
     tables = {"equations": equations, "inputs": inputs, "outputs": outputs, "parameters": parameters}
-    options = {"dt": dt, "positive": positive, "definitions": definitions, **roles}
+    options = {
+        "dt": dt,
+        "positive": positive,
+        "definitions": definitions,
+        "disturbances": disturbances,
+        **roles,
+    }
     return Typed(TypedSettings(**without_none({**tables, **options})))

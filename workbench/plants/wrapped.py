@@ -13,7 +13,14 @@ from workbench.plants.roles import OwnPlantSettings
 from workbench.plants.user_function import FunctionError, Role
 from workbench.plants.user_system import UserSystem
 from workbench.support.arrays import Array
-from workbench.support.errors import DesignError, Refused
+from workbench.support.errors import DesignError, Refused, unknown
+from workbench.support.validation import Number
+
+
+class SystemSettings(OwnPlantSettings):
+    """What a user says of a python-control system."""
+
+    disturbances: dict[str, Number] = {}
 
 
 class SystemPlant(Plant):
@@ -21,8 +28,17 @@ class SystemPlant(Plant):
 
     model = "system"
 
-    def __init__(self, source: UserSystem, parameters: Mapping[str, Any], settings: OwnPlantSettings) -> None:
-        super().__init__(source.states, source.inputs, source.outputs, parameters, float(source.source.dt))
+    def __init__(self, source: UserSystem, parameters: Mapping[str, Any], settings: SystemSettings) -> None:
+        for name in settings.disturbances:
+            if name not in source.inputs:
+                raise DesignError(unknown("input", name, source.inputs), "disturbances", name)
+            if name in parameters:
+                raise DesignError(
+                    f"the system has a parameter {name} too; rename one of the two", "disturbances", name
+                )
+        inputs = [name for name in source.inputs if name not in settings.disturbances]
+        dt = float(source.source.dt)
+        super().__init__(source.states, inputs, source.outputs, parameters, dt, settings.disturbances)
         self.source = source
         self.settings = settings
         self.notes = source.notes
@@ -30,17 +46,30 @@ class SystemPlant(Plant):
         self.positive = settings.positive
         self.roles = settings.roles(self)
 
+    def _call(
+        self, role: Role, x: Array, u: Array, parameters: Mapping[str, Any] | None = None, **options: Any
+    ) -> Array:
+        """One of the system's functions, with each disturbance in its place among the inputs."""
+        values = parameters or self.parameters
+        if self.disturbances:
+            given = {**values, **dict(zip(self.inputs, u, strict=True))}
+            u = np.array([given[name] for name in self.source.inputs], float)
+        return self.source.call(role, x, u, self.without_disturbances(values), **options)
+
+    def _settings_with(self, parameters: Mapping[str, Any]) -> SystemSettings:
+        return SystemSettings(**self.settings.given() | self.disturbances_key(parameters))
+
     def require_defined(self, x: Array, u: Array) -> None:
         """Raise a FunctionError if a function raises here, even for being outside its domain."""
-        self.source.call("update", x, u, self.parameters, strict=True)
-        self.source.call("output", x, u, self.parameters, strict=True)
+        self._call("update", x, u, strict=True)
+        self._call("output", x, u, strict=True)
 
 
 class Wrapped(SystemPlant):
     """A python-control system, without equations."""
 
     def __init__(
-        self, source: UserSystem, parameters: Mapping[str, Any], settings: OwnPlantSettings, why: str = ""
+        self, source: UserSystem, parameters: Mapping[str, Any], settings: SystemSettings, why: str = ""
     ) -> None:
         super().__init__(source, parameters, settings)
         self.why_not_traced = why
@@ -49,7 +78,8 @@ class Wrapped(SystemPlant):
 
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same system with these parameter values."""
-        return Wrapped(self.source, parameters, self.settings, self.why_not_traced)
+        settings = self._settings_with(parameters)
+        return Wrapped(self.source, self.without_disturbances(parameters), settings, self.why_not_traced)
 
     def written_out(self, purpose: str) -> Equations:
         """Refuses `purpose`, with the reason why there are no equations."""
@@ -61,11 +91,11 @@ class Wrapped(SystemPlant):
 
     def update(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
         """The system's `dynamics`; NaN outside its domain."""
-        return self.source.call("update", x, u, parameters or self.parameters)
+        return self._call("update", x, u, parameters)
 
     def measure(self, x: Array, u: Array, parameters: Mapping[str, Any] | None = None) -> Array:
         """Those of the system's outputs that are not states."""
-        return self.source.call("output", x, u, parameters or self.parameters)
+        return self._call("output", x, u, parameters)
 
     def _require_time_invariance(self, x: Array, u: Array) -> None:
         """A probe beside this point: it finds the usual forcing, and proves nothing."""
@@ -74,13 +104,11 @@ class Wrapped(SystemPlant):
         roles: tuple[Role, ...] = ("update", "output")
         for role in roles:
             try:
-                first = self.source.call(role, x, u, self.parameters)
+                first = self._call(role, x, u)
             except FunctionError:  # the plant may never come here
                 continue
             for time in (0, 0.37, 3, 41.3, 1e6 + 0.1):
-                if not np.array_equal(
-                    first, self.source.call(role, x, u, self.parameters, time), equal_nan=True
-                ):
+                if not np.array_equal(first, self._call(role, x, u, time=time), equal_nan=True):
                     cause = "depends on time" if time else "is random, or keeps a state of its own"
                     raise DesignError(
                         f"the system {cause}; make what varies an input, a state or a parameter"

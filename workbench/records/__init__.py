@@ -24,6 +24,7 @@ from workbench.records.response import (
     OUTCOMES,
     UNFORCED_OUTCOMES,
     Calendar,
+    Deviation,
     Portrait,
     Response,
     ScenarioRecord,

@@ -1,6 +1,6 @@
 """The plant, its operating point and its linearization."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import sympy as sp
@@ -48,6 +48,7 @@ class PlantRecord:
     units: dict[str, str]  # by signal name, and "t" for time
     positive: bool  # the domain is the positive orthant
     totalled: str | None = unsaved()  # the output whose integral each run keeps
+    disturbances: dict[str, float] = field(default_factory=dict)  # with their values at rest
 
 
 @dataclass

@@ -25,6 +25,16 @@ class Tracking:
 
 
 @dataclass
+class Deviation:
+    """The distance of one signal from its reference, or else from its operating value."""
+
+    peak: float
+    rms: float  # over the whole run
+    iae: float  # its integral
+    recovery_time: float | None  # from the first disturbance or change, to stay below 2% of the peak
+
+
+@dataclass
 class Response:
     """One controller in one scenario."""
 
@@ -44,9 +54,13 @@ class Response:
     message: str | None = None  # why the run ended early
     csv: str | None = None
     time: Array = unsaved()  # increasing, and not evenly spaced in continuous time
-    signals: dict[str, Array] = unsaved(dict)  # states, applied inputs, outputs, then the controller's states
+    signals: dict[str, Array] = unsaved(
+        dict
+    )  # states, applied inputs, outputs, the controller's states, disturbances
 
     tracking: dict[str, Tracking] = field(default_factory=dict)  # by signal; empty if the run ended early
+    deviation: dict[str, Deviation] = field(default_factory=dict)  # likewise
+    clipped: list[str] = unsaved(list)  # inputs whose disturbance the limits made unlike a load
     references: dict[str, Array] = unsaved(dict)  # signal -> its reference at each time
     sizes: Array = unsaved(
         lambda: np.empty(0)

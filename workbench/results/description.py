@@ -87,11 +87,14 @@ def _rga(design: Design) -> Array | None:
 def _scenario(design: Design, scenario: Scenario) -> ScenarioRecord:
     events = [f"{state} starts at {value:g}" for state, value in scenario.controller_initial.items()]
     events += [str(event) for event in (*scenario.disturbances, *scenario.all_changes)]
+    references = {
+        name: given if isinstance(given, float) else str(given) for name, given in scenario.reference.items()
+    }
     return ScenarioRecord(
         scenario.plant_start(design.plant, design.point),
         scenario.duration,
         events,
-        dict(scenario.reference),
+        references,
         calendar=scenario.calendar,
     )
 
@@ -161,12 +164,14 @@ def _version(distribution: str) -> str:
 def _plant(design: Design) -> PlantRecord:
     plant = design.plant
     parameters = plant.as_typed().get("parameters", {}) if isinstance(plant, Traced) else plant.parameters
+    parameters = plant.without_disturbances(parameters)
     return PlantRecord(
         model=plant.model,
         description=summary(type(plant)),
         states=list(plant.states),
         inputs=list(plant.inputs),
         outputs=list(plant.outputs),
+        disturbances=dict(plant.disturbances),
         dt=plant.dt,
         equations=plant.formulas(),
         parameters=plain(parameters),

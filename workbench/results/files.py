@@ -41,7 +41,9 @@ def data_files(findings: Findings) -> dict[str, bytes]:
             files |= {code.path: code.source_text.encode(), code.header: code.header_text.encode()}
         for scenario, response in record.scenarios.items():
             dates = _dates(findings, scenario, response.time)
-            files[str(response.csv)] = _csv(response, plant.states + plant.inputs + plant.outputs, dates)
+            files[str(response.csv)] = _csv(
+                response, [*plant.states, *plant.inputs, *plant.outputs, *plant.disturbances], dates
+            )
         for claim in (*record.regions.values(), record.bounds):
             if claim and claim.certificate:
                 files[claim.certificate] = _json(claim.proof)

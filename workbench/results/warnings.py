@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping
 
 from workbench.records import Findings
 from workbench.studies.assessment import Assessment
+from workbench.support.errors import listed
 
 
 def warnings(findings: Findings, assessments: Mapping[str, Assessment]) -> list[str]:
     """The notes, for the terminal, `results.json` and the report."""
     return [
         *_failed_solves(findings),
+        *_clipped_disturbances(findings),
         *_unstable_draws(findings),
         *_partial_requirements(findings, assessments),
         *_flat_sweeps(findings),
@@ -24,6 +26,18 @@ def _failed_solves(findings: Findings) -> Iterator[str]:
                     f"In {place}, {solves.failed:,} of the {solves.count:,} solves of “{name}” failed, and "
                     "its fallback gave the command"
                 )
+
+
+def _clipped_disturbances(findings: Findings) -> Iterator[str]:
+    for scenario in findings.scenarios:
+        runs = {name: record.scenarios.get(scenario) for name, record in findings.controllers.items()}
+        if clipped := {name: run.clipped for name, run in runs.items() if run and run.clipped}:
+            inputs = listed(dict.fromkeys(signal for signals in clipped.values() for signal in signals))
+            yield (
+                f"In “{scenario}”, the disturbance on {inputs} is clipped together with the command, which "
+                f"changes the run of {listed(f'“{name}”' for name in clipped)}. If it is a load, which acts "
+                'after the limits, add at = "plant"'
+            )
 
 
 def _unstable_draws(findings: Findings) -> Iterator[str]:

@@ -20,6 +20,7 @@ import numpy as np
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.simulation.dynamics import Dynamics
+from workbench.simulation.recording import time_signal
 from workbench.simulation.schedule import Disturbance, Segment
 from workbench.simulation.time_signal import TimeSignal
 from workbench.support.arrays import Array
@@ -87,6 +88,7 @@ class Band:
             disturbed = any(not slot.startswith("gain.") for part in segments for slot in part.values)
             return cls(~has_given_scale(plant, point), disturbed, bool(point.state.any()), forced)
         times = np.union1d(np.linspace(0, last.end, 2001)[1:-1], [(s.start + s.end) / 2 for s in segments])
+        times = np.concatenate([times, *(signal.corners(last.end) for signal in references.values())])
         values = np.array([signal.at(times) for signal in references.values()])
         first = np.array([before[name] for name in references])
         steps = np.abs(values - first[:, None]).max(axis=1)
@@ -128,9 +130,11 @@ def has_given_scale(plant: Plant, point: OperatingPoint) -> Array:
 
 
 def lasting(disturbances: Sequence[Disturbance], last: Segment) -> list[TimeSignal]:
-    """The disturbances that are expressions, and act during a run's last segment."""
+    """The disturbances that are no plain numbers, and act during a run's last segment."""
     middle = (last.start + last.end) / 2
-    return [TimeSignal(one.add) for one in disturbances if isinstance(one.add, str) and one.covers(middle)]
+    return [
+        time_signal(one.add) for one in disturbances if not isinstance(one.add, float) and one.covers(middle)
+    ]
 
 
 def judged_rows(dynamics: Dynamics) -> slice:

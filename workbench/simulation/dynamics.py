@@ -43,6 +43,7 @@ class Dynamics:
     held: int = 0  # the last states, which have no update and only jump; the very last is when they next do
     jump: StagedProgram | None = None  # (states, constants) -> every state after that jump
     spacing: float = 0.0  # of the ticks
+    corners: int = 0  # of recorded signals, each of which is a tick too
     period: float = 0.0  # the spacing, if it is that of a sampled law
     rate_limits: Array | None = None  # of each input
     errors: int = 0  # tracking errors, in units of their size; a run is judged on them if there are any
@@ -68,8 +69,8 @@ class Dynamics:
         return duration / 200 if self.varies else math.inf
 
     def ticks(self, duration: float) -> int:
-        """At most how many jumps a run has."""
-        return 2 * math.ceil(duration / self.spacing) if self.spacing else 0
+        """How many more steps a run may take for its jumps. Each corner starts a small transient."""
+        return (2 * math.ceil(duration / self.spacing) if self.spacing else 0) + 30 * self.corners
 
     @cached_property
     def unstable(self) -> bool:
@@ -84,6 +85,11 @@ class Dynamics:
     def input_rows(self) -> slice:
         """Where the inputs are among the signals."""
         return slice(self.size, self.size + self.inputs)
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        """The names of the inputs that the controller sets."""
+        return self.signals[self.input_rows]
 
     @property
     def saturation(self) -> Array:

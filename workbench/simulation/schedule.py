@@ -1,22 +1,27 @@
 """What happens during a run. Everything is constant between jumps, and the solvers restart at each jump."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Strict
+from pydantic import BeforeValidator, Strict
 
 from workbench.plants.plant import Plant
 from workbench.simulation.dynamics import Dynamics
+from workbench.simulation.recording import Recording
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, unknown
-from workbench.support.validation import NonNegative, Number, Settings, Text, about, one_of
+from workbench.support.validation import NonNegative, Number, Settings, Text, about, as_table, one_of
 
-InTime = Annotated[Number | Text, one_of("a number, or an expression of t in quotes")]
+InTime = Annotated[
+    Number | Text | Recording,
+    one_of("a number, an expression of t in quotes, or { table = .., column = .. }"),
+    BeforeValidator(lambda given: Recording(**as_table(given)) if isinstance(given, Mapping) else given),
+]
 ParameterValue = Annotated[
     Number | list[Number] | list[list[Number]], one_of("a number, a list of numbers, or a list of rows")
 ]
@@ -44,14 +49,53 @@ class Event(Settings):
         return f"from t = {self.start:g} to {self.end:g}"
 
 
-class Disturbance(Event):
-    """A value added to the command for an input, before the limits."""
+class Place(NamedTuple):
+    """Where in a loop something is added: before an input's limits, after them, or to a measurement.
 
-    input: Annotated[Text, about("its name")]
-    add: Annotated[InTime, about("added to the command, before the limits: a number or an expression of t")]
+    What is added to one of the plant's own disturbances is of the first kind.
+    """
+
+    kind: Literal["disturbance", "load", "sensor_error"]
+    signal: str
+
+    @property
+    def slot(self) -> str:
+        """Where a run sets the part that is constant between its events."""
+        return f"signal.{self.kind}.{self.signal}"
+
+
+class Disturbance(Event):
+    """A value that is added to an input, to one of the plant's disturbances, or to what a sensor reads."""
+
+    input: Annotated[Text | None, about("an input, or one of the plant's disturbances")] = None
+    measured: Annotated[Text | None, about("or the signal whose sensor has this error")] = None
+    add: Annotated[InTime, about("a number, an expression of t, or a recording")]
+    at: Annotated[
+        Literal["command", "plant"] | None,
+        about("plant: a load, after the limits and unseen by the law; default: command, before the limits"),
+    ] = None
+
+    def check_together(self) -> None:
+        super().check_together()
+        if self.input is None and self.measured is None:
+            raise DesignError("this key is required; add it, or measured for a sensor's error", "input")
+        if self.input is not None and self.measured is not None:
+            raise DesignError("give either input or measured; for both, write two entries", "measured")
+        if self.measured is not None and self.at:
+            raise DesignError("a sensor's error has only one place; remove this key", "at")
+
+    def place(self, inputs: Collection[str]) -> Place:
+        """Where it enters the loop of a plant with these controlled inputs."""
+        if self.input is None:
+            return Place("sensor_error", str(self.measured))
+        return Place("load" if self.at == "plant" and self.input in inputs else "disturbance", self.input)
 
     def __str__(self) -> str:
-        added = self.add if isinstance(self.add, str) else f"{self.add:+g}"
+        added = f"{self.add:+g}" if isinstance(self.add, float) else self.add
+        if self.input is None:
+            return f"an error of {added} in the measured {self.measured}, {self.when}"
+        if self.at == "plant":
+            return f"a load of {added} on {self.input}, at the plant, {self.when}"
         return f"a disturbance of {added} on {self.input}, {self.when}"
 
 
@@ -148,12 +192,25 @@ def check_events(
                 message = f"this falls between two steps of {plant.dt:g}; make it cover one"
                 problems.add(message, key, index, "to")
     for index, disturbance in enumerate(disturbances):
-        if disturbance.input not in plant.inputs:
-            problems.add(unknown("input", disturbance.input, plant.inputs), "disturbances", index, "input")
+        with problems.at("disturbances", index):
+            _check_place(plant, disturbance)
     for index, change in enumerate(changes):
         with problems.at("changes", index):
             check_change(plant, change)
     problems.check()
+
+
+def _check_place(plant: Plant, disturbance: Disturbance) -> None:
+    inputs = (*plant.inputs, *plant.disturbances)
+    measurable = (*plant.states, *plant.outputs, *plant.disturbances)
+    if disturbance.measured is not None and disturbance.measured not in measurable:
+        raise DesignError(unknown("measurement", disturbance.measured, measurable), "measured")
+    if disturbance.input is not None and disturbance.input not in inputs:
+        raise DesignError(unknown("input", disturbance.input, inputs), "input")
+    if disturbance.at == "command" and disturbance.input in plant.disturbances:
+        raise DesignError(
+            f"no controller sets {disturbance.input}, so it has no command; remove this key", "at"
+        )
 
 
 def check_change(plant: Plant, change: Change) -> None:
@@ -191,8 +248,8 @@ def schedule(
                 present = values.get(slot, dynamics.constants[dynamics.slots[slot], None])
                 values[slot] = change.applied_to(present)
         for disturbance in disturbances:
-            slot = f"signal.disturbance.{disturbance.input}"
-            if disturbance.covers(now) and not isinstance(disturbance.add, str):
+            if disturbance.covers(now) and isinstance(disturbance.add, float):
+                slot = disturbance.place(dynamics.input_names).slot
                 values[slot] = values.get(slot, np.zeros((1, 1))) + disturbance.add
         segments.append(Segment(start, stop, values, event=jumps[start] if start else None))
     return segments

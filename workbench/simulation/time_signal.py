@@ -8,7 +8,7 @@ import sympy as sp
 from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError
-from workbench.symbolic import Choose, Program, Step, parse
+from workbench.symbolic import Choose, Magnitude, Maximum, Minimum, Program, Step, parse
 
 TIME = sp.Symbol("t")
 _SEARCHED = 8192  # intervals in which a switch is looked for
@@ -35,6 +35,15 @@ class TimeSignal:
     def varies(self) -> bool:
         """Whether it moves between its switches too."""
         return TIME in self.smooth.free_symbols
+
+    @property
+    def has_corners(self) -> bool:
+        """Whether its slope can jump between its switches."""
+        return bool(self.smooth.has(Choose, Step, Magnitude, Maximum, Minimum))
+
+    def corners(self, duration: float) -> Array:
+        """Times within a run that a search for its extremes must not pass over."""
+        return np.zeros(0)
 
     @cached_property
     def _program(self) -> Program:

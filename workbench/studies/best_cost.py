@@ -1,10 +1,11 @@
 """The least cost that a search over all inputs finds in a scenario. It is the best found, and no proof.
 
-The input is what reaches the plant. Whoever knows a disturbance can subtract it, so the search has none.
+The input is what leaves the limits. Whoever knows a disturbance of the command can subtract it, so the search
+has none, and it reads no sensor. It knows the loads and the plant's own disturbances in advance.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,17 +19,20 @@ from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint
 from workbench.records import Response
 from workbench.simulation.dynamics import ESCAPE
-from workbench.simulation.schedule import on_grid
+from workbench.simulation.recording import time_signal
+from workbench.simulation.schedule import Disturbance, on_grid
 from workbench.studies.cost import Cost, rest_points
 from workbench.studies.responses import respond
 from workbench.studies.scenario import Scenario
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
-from workbench.trajectory_optimization.equations import PlantFunction
+from workbench.trajectory_optimization.equations import LoadedPlantFunction, PlantFunction
 from workbench.trajectory_optimization.multiple_shooting.problem import ControlProblem
 from workbench.trajectory_optimization.multiple_shooting.search import is_too_large, search
 from workbench.trajectory_optimization.quadratic_program import excess
 from workbench.trajectory_optimization.sizes import typical_sizes
+
+_MOST_CORNERS = 20  # each starts a piece of the mesh
 
 
 class BestCost(NamedTuple):
@@ -60,7 +64,9 @@ def best_cost(
     """
     point = loops[0].point
     problem, notes = _problem(cost, plant, scenario, loops)
-    if np.array_equal(problem.start, point.state) and not (scenario.reference or scenario.events.changes):
+    events = scenario.events
+    moved = scenario.reference or events.changes or _on_the_plant(plant, events)
+    if np.array_equal(problem.start, point.state) and not moved:
         return BestCost(0.0, " ".join(notes) or None)
     finished = [
         run
@@ -70,7 +76,12 @@ def best_cost(
     finished.sort(key=lambda run: run.cost or 0)
     kept = [run for run in finished if _keeps_limits(problem, run)]
     found = math.inf
-    if is_too_large(problem):
+    if len(_corners(plant, events)) > _MOST_CORNERS:
+        notes.append(
+            f"A recording of over {_MOST_CORNERS} rows is not searched, so only the controllers and an LQR "
+            "were tried."
+        )
+    elif is_too_large(problem):
         notes.append("The problem is too large to search, so only the controllers and an LQR were tried.")
     elif plant.inputs:
         found = search(problem, kept or finished)
@@ -95,7 +106,8 @@ def _regulated(
     """The run of the LQR for this cost, if any: a good start, and an answer where the search fails."""
     limits = dict(zip(plant.inputs, problem.bounds.T.tolist(), strict=True))
     rates = {name: rate for name, rate in zip(plant.inputs, problem.rates, strict=True) if rate < math.inf}
-    undisturbed = scenario.model_copy(update={"disturbances": [], "controller_initial": {}})
+    kept = _on_the_plant(plant, scenario.events)
+    undisturbed = scenario.model_copy(update={"disturbances": kept, "controller_initial": {}})
     try:
         spec = ControllerSpec.read(family="lqr", **cost.given(), limits=limits, loop={"rate": rates})
         return [respond(spec.loop(plant, point), undisturbed, cost=cost)]
@@ -116,8 +128,12 @@ def _problem(
     if (bounds != every[0]).any():
         notes.append("The inputs may use the widest limits that any controller has.")
     # A disturbance is added after the rate limit, and so can move its input faster.
-    if disturbed := {event.input for event in scenario.disturbances}:
+    if disturbed := {event.input for event in scenario.disturbances if event.at != "plant"} & set(
+        plant.inputs
+    ):
         notes.append("The search knows each disturbance, and cancels it.")
+    if acting := _on_the_plant(plant, events):
+        notes.append("The search knows in advance what acts on the plant.")
     rates = [
         math.inf if name in disturbed else max(loop.timing.rate.get(name, math.inf) for loop in loops)
         for name in plant.inputs
@@ -133,8 +149,12 @@ def _problem(
 
     simulated = loops[0].wiring.stopping_plant
     edges, parameter_table = _pieces(simulated, events)
+    function = PlantFunction(simulated, typical_sizes(plant, point, weight, events.duration).variables)
+    if acting:
+        function = LoadedPlantFunction(function)
+        parameter_table = np.pad(parameter_table, ((0, 0), (0, len(plant.inputs))))
     problem = ControlProblem(
-        function=PlantFunction(simulated, typical_sizes(plant, point, weight, events.duration).variables),
+        function=function,
         dt=plant.dt,
         rest=np.append(point.state, point.input),
         start=start,
@@ -148,6 +168,7 @@ def _problem(
         watched=watched,
         limits=limits,
         escape=ESCAPE,
+        varying=_added_to_parameters(plant, acting) if acting else None,
     )
     # A limit that the start breaks, whatever the input, is moved out to the start.
     place = np.append(start, point.input)
@@ -163,10 +184,43 @@ def _problem(
     return replace(problem, limits=np.where(beyond, widened, limits)), notes
 
 
+def _on_the_plant(plant: Plant, events: RunEvents) -> list[Disturbance]:
+    """The loads, and what is added to the plant's own disturbances."""
+    return [one for one in events.disturbances if one.at == "plant" or one.input in plant.disturbances]
+
+
+def _corners(plant: Plant, events: RunEvents) -> Array:
+    """The times of the rows of each recording that the search must follow."""
+    signals = [*events.references.values(), *(time_signal(one.add) for one in _on_the_plant(plant, events))]
+    return np.unique(np.concatenate([[], *(signal.corners(events.duration) for signal in signals)]))
+
+
+def _added_to_parameters(plant: Plant, acting: Sequence[Disturbance]) -> Callable[[Array], Array]:
+    """Times -> what these add to the parameters of a `LoadedPlantFunction`."""
+    count = len(plant.parameter_symbols)
+    columns = {name: plant.slots[name].start for name in plant.disturbances}
+    columns |= {name: count + index for index, name in enumerate(plant.inputs)}
+    signals = [time_signal(event.add) for event in acting]
+
+    def added(times: Array) -> Array:
+        now = np.ravel(times) + 2e-9 * plant.dt  # a step that falls on a switch is after it
+        values = np.zeros((len(now), count + len(plant.inputs)))
+        for event, signal in zip(acting, signals, strict=True):
+            covered = (now >= event.start) & (now < event.end)
+            values[:, columns[str(event.input)]] += np.where(covered, signal.at(now), 0)
+        return values.reshape(*np.shape(times), -1)
+
+    return added
+
+
 def _pieces(plant: Plant, events: RunEvents) -> tuple[Array, Array]:
-    """The times at which a parameter or a reference jumps, with both ends; and the parameters between."""
+    """The times at which anything jumps, with both ends; and the parameters between."""
     times = [time for change in events.changes for time in (change.start, change.end)]
     times += [time for signal in events.references.values() for time in signal.jumps(events.duration)]
+    for event in _on_the_plant(plant, events):
+        times += [event.start, event.end, *time_signal(event.add).jumps(events.duration)]
+    if len(corners := _corners(plant, events)) <= _MOST_CORNERS:
+        times += corners.tolist()
     edges = np.unique(
         [on_grid(min(time, events.duration), plant.dt) for time in (0, *times, events.duration)]
     )

@@ -1,8 +1,13 @@
 """One controller in one scenario."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import sympy as sp
 
 from workbench.loop import Loop
+from workbench.loop.events import RunEvents
+from workbench.loop.wiring import Wiring
 from workbench.records import Response
 from workbench.simulation.band import SCALES, lasting
 from workbench.simulation.batch import Batch
@@ -10,9 +15,11 @@ from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.many import run_many
 from workbench.simulation.outcome import MESSAGES, Ending
 from workbench.simulation.planning import solves_of
+from workbench.simulation.schedule import Place
 from workbench.simulation.trace import GRID, Trace
 from workbench.simulation.trace_figures import measured_trace
 from workbench.studies.cost import Cost, cost_of_run
+from workbench.studies.deviation import deviations
 from workbench.studies.scenario import Scenario
 from workbench.studies.tracking import steady_error, tracking
 from workbench.support.arrays import Array
@@ -54,6 +61,10 @@ def respond(
             steady = steady_error(run.time, error, last.start, cycle, response.outcome == "converged")
             step = events.single_step(name, first, plant.dt)
             response.tracking[name] = tracking(run.time, error, step, steady, plant.dt)
+    if run.code == Ending.FINISHED:
+        response.deviation = deviations(wiring, events, run, references)
+    signals |= zip(plant.disturbances, _along(wiring, run, plant.d), strict=True)
+    response.clipped = _clipped(wiring, events, run)
     if cost and run.code == Ending.FINISHED:
         response.cost = cost_of_run(cost, wiring, run, references)
     if not references:
@@ -73,6 +84,33 @@ def respond_quickly(loop: Loop, scenario: Scenario) -> Response:
     segments = scenario.segments(wiring.dynamics)
     band = scenario.events.band(loop.plant, loop.point, start[: wiring.dynamics.size], segments)
     return _figures(loop, run_many(wiring, start[None], segments, band=band, rtol=QUICK_RTOL))
+
+
+def _along(wiring: Wiring, run: Trace, signals: Sequence[sp.Expr]) -> Array:
+    """The values of any signals of the diagram, at the run's times."""
+    if not signals:
+        return np.zeros((0, len(run.time)))
+    constants = [row[0] if (row == row[0]).all() else row[run.segment] for row in run.constants]
+    values = wiring.simulated.evaluator(signals).on_arrays([*run.states, *constants])
+    return np.broadcast_to(values, (len(signals), len(run.time)))
+
+
+def _clipped(wiring: Wiring, events: RunEvents, run: Trace) -> list[str]:
+    """The inputs with a disturbance that met the limits. Either the sum is at one, or the command beyond."""
+    plant = wiring.plant
+    places = {event.place(plant.inputs) for event in events.disturbances}
+    clipped = []
+    for index, name in enumerate(plant.inputs):
+        if Place("disturbance", name) in places:
+            (added,) = _along(wiring, run, [wiring.assembly.disturbances[index]])
+            applied = run.signals[len(plant.states) + index]
+            lower, upper = plant.limits[name]
+            margin = 1e-9 * wiring.dynamics.input_scale[index]
+            at_a_limit = (applied <= lower + margin) | (applied >= upper - margin)
+            beyond = (applied - added < lower - margin) | (applied - added > upper + margin)
+            if ((np.abs(added) > margin) & (at_a_limit | beyond)).any():
+                clipped.append(name)
+    return clipped
 
 
 def _worth_keeping(run: Trace, dynamics: Dynamics) -> Array:

@@ -43,7 +43,9 @@ class Scenario(References, Extensible):
     controller_initial: Annotated[
         dict[str, Number], about("states of controllers and observers, by name; default: at rest")
     ] = {}
-    disturbances: Annotated[list[Disturbance], about("on the commands", max_length=size_limits.EVENTS)] = []
+    disturbances: Annotated[
+        list[Disturbance], about("on inputs and sensors", max_length=size_limits.EVENTS)
+    ] = []
     parameters: Annotated[dict[str, ParameterValue], about("of the plant, unknown to the controllers")] = {}
     changes: Annotated[list[Change], about("of parameters, for a time", max_length=size_limits.EVENTS)] = []
 

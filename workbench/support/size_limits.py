@@ -1,6 +1,7 @@
 """The largest input that is accepted. Each is far above real use, and checked before any work starts."""
 
 FILE_BYTES = 1_000_000
+RECORDING_BYTES = 20_000_000  # beyond that, for the recordings that are written out in a design file
 TABLE_BYTES = 5_000_000
 STATES = 200
 CONTROLLERS = 50
@@ -22,6 +23,7 @@ BLOCKS = 100  # of a diagram
 TICKS_IN_A_CYCLE = 1000  # of its fastest block, until all the ticks repeat
 SCHEDULE_POINTS = 20
 SWITCHES = 2000  # times at which a reference or a disturbance jumps, in one run
+RECORDED_ROWS = 100_000  # of a recorded reference or disturbance
 DELAY_STEPS = 200  # periods that a command may be under way
 STEPS_IN_A_PERIOD = 100  # of a discrete plant
 KALMAN_STATES = 20  # the extended Kalman filter integrates n (n + 1) / 2 covariances

@@ -4,6 +4,20 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import tomlkit
+from tomlkit.items import Item, Trivia
+
+_LONG = 200  # numbers; tomlkit's own arrays take minutes for a long recording
+
+
+class _Numbers(Item):
+    """A long list of floats, which is only ever written."""
+
+    def __init__(self, values: list[float]) -> None:
+        super().__init__(Trivia())
+        self.values = values
+
+    def as_string(self) -> str:
+        return repr(self.values)
 
 
 def to_toml(data: Mapping[str, Any]) -> str:
@@ -11,7 +25,14 @@ def to_toml(data: Mapping[str, Any]) -> str:
     return tomlkit.dumps({key: _styled(value, 1) for key, value in data.items() if value is not None})
 
 
+def inline(value: Any) -> Any:
+    """A value as tomlkit is to write it, on one line."""
+    return _styled(value, 3)
+
+
 def _styled(value: Any, depth: int) -> Any:
+    if isinstance(value, list) and len(value) > _LONG and all(type(item) is float for item in value):
+        return _Numbers(value)
     if isinstance(value, list):
         array = tomlkit.array()
         array.extend(_styled(item, 3) for item in value)
@@ -21,9 +42,9 @@ def _styled(value: Any, depth: int) -> Any:
     entries = {key: _styled(item, depth + 1) for key, item in value.items() if item is not None}
     if depth < 3:
         return entries
-    inline = tomlkit.inline_table()
-    inline.update(entries)
-    return inline
+    table = tomlkit.inline_table()
+    table.update(entries)
+    return table
 
 
 def texts_in(value: Any) -> Iterator[str]:

@@ -1,7 +1,18 @@
 """Expressions: reading them safely, writing them back, and turning them into functions."""
 
 from workbench.symbolic.lowering import Definitions
-from workbench.symbolic.nodes import LAYER, Choose, Constant, Jump, Magnitude, Maximum, Minimum, Step, clip
+from workbench.symbolic.nodes import (
+    LAYER,
+    Choose,
+    Constant,
+    Jump,
+    Lookup,
+    Magnitude,
+    Maximum,
+    Minimum,
+    Step,
+    clip,
+)
 from workbench.symbolic.parser import check_name, parse
 from workbench.symbolic.program import Program, StagedProgram, inline
 from workbench.symbolic.text import to_text
@@ -12,6 +23,7 @@ __all__ = [
     "Constant",
     "Definitions",
     "Jump",
+    "Lookup",
     "Magnitude",
     "Maximum",
     "Minimum",

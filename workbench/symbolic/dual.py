@@ -90,6 +90,7 @@ def operations(
     return {name: extend(name) for name in derivatives} | {
         "choose": choose,
         "power": power,
+        "lookup": lambda column, index: base["lookup"](column, parts(index)[0]),
         "minimum": lambda a, b: choose(a - b, b, a),
         "maximum": lambda a, b: choose(b - a, b, a),
     }

@@ -7,10 +7,13 @@ user's is in it.
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
+import numpy as np
 import sympy as sp
 
-from workbench.symbolic.nodes import LAYER, Choose, Jump, Magnitude, Maximum, Minimum, Step, atan2
+from workbench.support.arrays import Array
+from workbench.symbolic.nodes import LAYER, Choose, Jump, Lookup, Magnitude, Maximum, Minimum, Step, atan2
 
 Definitions = Sequence[tuple[sp.Symbol, sp.Expr]]
 """Named intermediate values; each may use the others."""
@@ -21,6 +24,12 @@ _CALLS = {Minimum: "minimum", Maximum: "maximum", Magnitude: "absolute", Choose:
 }
 _VARIABLE = re.compile(r"\b[av]\d+\b")
 RECIPROCALS = {sp.cot: "tan", sp.coth: "tanh"}  # SymPy turns tan(pi/2 - x) into cot(x)
+
+
+@lru_cache(maxsize=32)
+def column_of(text: str) -> Array:
+    """The numbers in the first argument of a `lookup`."""
+    return np.frombuffer(bytes.fromhex(text[2:]), "<f8")
 
 
 def _function(arguments: Sequence[str], assigned: Mapping[str, str], returned: Sequence[str]) -> str:
@@ -81,6 +90,8 @@ class Lowering:
             return self.power(node.base, node.exp)
         if isinstance(node, atan2):
             return self.lower(node.in_pieces())
+        if node.func is Lookup:
+            return self.assign(f"lookup('0x{node.args[0]}', {self.lower(node.args[1])})")
         operands = ", ".join(self.lower(argument) for argument in node.args)
         if node.func is Jump:
             return self.assign(f"choose({operands}, 1.0, 0.0)")

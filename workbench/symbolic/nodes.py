@@ -4,7 +4,10 @@ SymPy's own Min, Max, Abs and Piecewise reason about their arguments on every re
 brings in complex parts. These only hold their arguments, and are the only nodes that are not smooth.
 """
 
+import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
+from sympy.core.symbol import Str
 
 LAYER = 1e-6
 """Width of the boundary layer in which a `Step` rises from 0 to 1."""
@@ -69,6 +72,24 @@ class Step(sp.Function):
 
 class Jump(Step):
     """1 where s > 0, else 0, with no ramp. Choose(Jump(s), a, b) is a choice whose branches may not meet."""
+
+
+class Lookup(sp.Function):
+    """An entry of a column of numbers, by its index from 0. Beyond either end it is the nearest entry.
+
+    The column is the hexadecimal text of its doubles. So a program's source holds it, and can be cached or
+    sent to another process like any other.
+    """
+
+    nargs = 2
+
+    @classmethod
+    def of(cls, column: ArrayLike, index: sp.Expr) -> "Lookup":
+        """column[index]."""
+        return cls(Str(np.asarray(column, "<f8").tobytes().hex()), index)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return sp.S.Zero
 
 
 class atan2(sp.Function):

@@ -11,9 +11,14 @@ import sympy as sp
 
 from workbench.support.arrays import Array
 from workbench.symbolic import dual
-from workbench.symbolic.lowering import ELEMENTARY, Definitions, Lowering
+from workbench.symbolic.lowering import ELEMENTARY, Definitions, Lowering, column_of
 
 Operations = Mapping[str, Callable[..., Any]]
+
+
+def _lookup(column: str, index: Any) -> Any:
+    return column_of(column).take(np.nan_to_num(index).astype(int), mode="clip")
+
 
 ON_FLOATS: Operations = {name: getattr(math, name) for name in ELEMENTARY} | {
     "power": math.pow,
@@ -21,10 +26,11 @@ ON_FLOATS: Operations = {name: getattr(math, name) for name in ELEMENTARY} | {
     "maximum": lambda a, b: b if b > a else a,
     "absolute": abs,
     "choose": lambda test, above, below: above if test > 0 else below,
+    "lookup": lambda column, index: float(_lookup(column, index)),
 }
 ON_ARRAYS: Operations = {
     name: getattr(np, name) for name in (*ELEMENTARY, "power", "minimum", "maximum", "absolute")
-} | {"choose": lambda test, above, below: np.where(test > 0, above, below)}
+} | {"choose": lambda test, above, below: np.where(test > 0, above, below), "lookup": _lookup}
 
 
 def inline(expressions: Sequence[sp.Expr], definitions: Definitions) -> list[sp.Expr]:

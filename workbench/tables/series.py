@@ -41,6 +41,11 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
 
 
+def is_aside(text: str) -> bool:
+    """Whether a row that starts so is a note or a total."""
+    return bool(_ASIDE.match(text))
+
+
 def both_ways(sheets: list[Sheet]) -> Iterator[Sheet]:
     """The sheets, and then each on its side. Spaces come last, since they also part the words of a header."""
     ordered = sorted(sheets, key=lambda sheet: sheet.delimiter == " ")
@@ -89,7 +94,7 @@ def row_label(
     label = by.read(text, largest)
     if label is None and any(sheet.cell(row, column).is_number for column in columns):
         first = next(iter(sheet.rows[row].values())).text
-        if not any(_ASIDE.match(word) or (by.summary and by.summary.match(word)) for word in (first, text)):
+        if not any(is_aside(word) or (by.summary and by.summary.match(word)) for word in (first, text)):
             fault = f"{text[:40]!r} is no {by.kind}" if text else f"the {by.kind} is missing"
             raise sheet.error(row, labels, f"{fault}; write it like the others, or remove its values")
     return label

@@ -53,3 +53,29 @@ class PlantFunction:
             rows = [np.broadcast_to(dual.parts(result)[1], (count, *shape)) for result in results]
             slopes = np.moveaxis(np.array(rows, float), (0, 1), (-2, -1))
         return np.nan_to_num(slopes, posinf=0, neginf=0)  # as at the edge of a root
+
+
+class LoadedPlantFunction(PlantFunction):
+    """The same with a load on each input. The loads follow the packed parameters."""
+
+    def __init__(self, unloaded: PlantFunction) -> None:
+        vars(self).update(vars(unloaded))
+        self.unloaded = unloaded
+
+    def _at_the_plant(self, places: Array, parameters: Array) -> tuple[Array, Array]:
+        own, loads = np.split(parameters, [len(self.plant.parameter_symbols)], axis=-1)
+        loaded = places.copy()
+        loaded[..., len(self.plant.states) :] += loads
+        return loaded, own
+
+    def at(self, place: Array, parameters: Array) -> Array:
+        """At one point."""
+        return self.unloaded.at(*self._at_the_plant(place, parameters))
+
+    def values(self, places: Array, parameters: Array) -> Array:
+        """At many points."""
+        return self.unloaded.values(*self._at_the_plant(places, parameters))
+
+    def slopes(self, places: Array, parameters: Array) -> Array:
+        """The derivatives of `values` by (x, u)."""
+        return self.unloaded.slopes(*self._at_the_plant(places, parameters))

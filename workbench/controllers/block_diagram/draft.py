@@ -18,7 +18,7 @@ from workbench.diagram import Block, Signal, State
 from workbench.diagram.clock import base_period, common_period
 from workbench.diagram.rest import solve_for_rest, typical_sizes
 from workbench.linear.stability import mean_rate
-from workbench.plants.linearization import matrices
+from workbench.plants.linearization import disturbance_scales, matrices
 from workbench.plants.timing import Timing
 from workbench.support import size_limits
 from workbench.support.arrays import Array
@@ -116,7 +116,7 @@ class DiagramDraft:
     def _inherit_periods(self) -> None:
         """A block with no memory and no period runs at the ticks of those around it, if they all have one."""
         free = [name for name, block in self.blocks.items() if block.may_inherit_a_period]
-        always_moving = {*self.plant.x, *self.plant.y, *self.shared.references.values()}
+        always_moving = {*self.plant.x, *self.plant.y, *self.plant.d, *self.shared.references.values()}
         for name in free * len(free):
             readers = [] if name in self.plant.inputs else self.readers[name]
             sources = [other for other, symbol in self.symbols.items() if symbol in self.reads[name]]
@@ -171,11 +171,9 @@ class DiagramDraft:
         ]
         wishes = [wish for builder in builders for wish in builder.zero_at_rest]
 
-        moving = [*plant.x, *plant.y, *(self.symbols[name] for name in plant.inputs)]
-        known = (
-            dict(zip(moving, [*point.state, *point.output, *point.input], strict=True))
-            | self.shared.constants
-        )
+        moving = [*plant.x, *plant.y, *(self.symbols[name] for name in plant.inputs), *plant.d]
+        rest = [*point.state, *point.output, *point.input, *plant.disturbances.values()]
+        known = dict(zip(moving, rest, strict=True)) | self.shared.constants
         known |= {s: value for b in builders for s, value in b.constants.items() if s not in offsets}
         known |= {builder.excess_signal: 0.0 for builder in builders if builder.excess_signal}
         self.definitions = [pair for builder in builders for pair in builder.definitions]
@@ -218,7 +216,13 @@ class DiagramDraft:
     ) -> None:
         point = self.point
         own = [*inner, *rates]
-        sizes = dict(zip(moving, [*point.scale, *point.output_scale, *point.input_scale], strict=True))
+        scales = [
+            *point.scale,
+            *point.output_scale,
+            *point.input_scale,
+            *disturbance_scales(self.plant, point),
+        ]
+        sizes = dict(zip(moving, scales, strict=True))
         sizes |= {reference: sizes[sp.Symbol(name)] for name, reference in self.shared.references.items()}
         slopes = self.slopes([*inner.values(), *rates.values()], [*own, *sizes])
         is_state = np.arange(len(own)) >= len(inner)

@@ -99,7 +99,7 @@ def _refuse_algebraic_loops(joined: Joining) -> None:
     limits = Block("limits", outputs=dict(zip(joined.excess, joined.commands, strict=True)))
     plant = joined.draft.plant
     try:
-        Diagram([*joined.blocks, limits], plant.dt, inputs=[*plant.x, *plant.y])
+        Diagram([*joined.blocks, limits], plant.dt, inputs=[*plant.x, *plant.y, *plant.d])
     except AlgebraicLoop as loop:
         names = {symbol: name for name, symbol in joined.given.items()}
         circle = [names[signal] for signal in reversed(loop.signals) if signal in names]
@@ -113,7 +113,13 @@ def _refuse_algebraic_loops(joined: Joining) -> None:
 def _record(draft: DiagramDraft, name: str) -> BlockRecord:
     block = draft.blocks[name]
     common = block.table.common
-    readable = [*draft.plant.x, *draft.plant.y, *draft.shared.references.values(), *draft.symbols.values()]
+    readable = [
+        *draft.plant.x,
+        *draft.plant.y,
+        *draft.plant.d,
+        *draft.shared.references.values(),
+        *draft.symbols.values(),
+    ]
     return BlockRecord(
         family=block.table.family,
         reads=[symbol.name for symbol in readable if symbol in draft.reads[name]],

@@ -12,7 +12,7 @@ from workbench.symbolic import Constant, check_name
 
 
 class DiagramVocabulary:
-    """The plant's states, outputs and parameters, their operating values and references, and the blocks.
+    """The plant's signals and parameters, their operating values and references, and the blocks.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class DiagramVocabulary:
         names = with_references(self.builder, text, {**self.names, **self.signals, **own})
         value = parse_with_parts(text, names, plant.parts, plant.u)
         self.builder.typed |= value.free_symbols
-        return self.builder.modelled(with_predictions(self.builder, value))
+        return self.builder.modelled(with_predictions(self.builder, value), measures_disturbances=True)
 
     def reference_of(self, measured: str) -> sp.Expr:
         """The reference of a state or an output."""
@@ -67,5 +67,5 @@ class DiagramVocabulary:
     def check_unused(self, name: str) -> None:
         """A block's own state or constant may not hide a signal."""
         check_name(name)
-        if name in {*self.signals, *self.builder.plant.signals}:
+        if name in {*self.signals, *self.builder.plant.signals, *self.builder.plant.disturbances}:
             raise DesignError(f"{name!r} is a signal; choose another name")

@@ -14,6 +14,7 @@ _NO_EQUATION = "no equation of the plant depends on it"
 def unused_signals(design: Design) -> Iterator[tuple[str, str, str]]:
     """(key, reason, controller) for each setting that cannot change a signal of the plant."""
     plant = design.plant
+    yield from _unread_sensors(design)
     parameters = dict(_parameters(design))
     errors = dict(_errors(design))
     if not (parameters or errors):
@@ -32,6 +33,18 @@ def unused_signals(design: Design) -> Iterator[tuple[str, str, str]]:
             if not reaching.intersection(wanted):
                 reason = f"the command depends on the measured {listed(read)} alone"
                 yield key, reason if read else "the command depends on no measurement", name
+
+
+def _unread_sensors(design: Design) -> Iterator[tuple[str, str, str]]:
+    for scenario_name, scenario in design.scenarios.items():
+        errors = {index: event for index, event in enumerate(scenario.disturbances) if event.measured}
+        for name, loop in design.loops.items() if errors else ():
+            wiring = scenario.wired(loop)[0]
+            reaching = Influence(wiring.dynamics).on_the_plant()
+            for index, event in errors.items():
+                if event.place(design.plant.inputs).slot not in reaching:
+                    reason = f"the command does not depend on the measured {event.measured}"
+                    yield f"scenarios.{scenario_name}.disturbances[{index}]", reason, name
 
 
 def _parameters(design: Design) -> Iterator[tuple[str, str]]:

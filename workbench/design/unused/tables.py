@@ -46,6 +46,9 @@ def _of_the_plant(design: Design) -> Unused:
         for name in plant.arguments.get(table, ()):
             if name not in used:
                 yield f"plant.{table}.{name}", "no equation, output or law uses it"
+    if "equations" in plant.arguments:
+        for name in plant.disturbances.keys() - set(re.findall(r"\w+", " ".join(texts_in(plant.arguments)))):
+            yield f"plant.disturbances.{name}", "no equation or output of the plant uses it"
     settings = design.point.settings
     if settings.guess and type(plant).equilibrium is not Plant.equilibrium:
         yield "operating_point.guess", "the model's equilibrium has a closed form"

@@ -40,6 +40,13 @@ def _signals(plant: PlantRecord) -> Facts:
         for noun, names in groups.items()
         if names
     ]
+    if rests := [f"{name} ({setting(rest)} at rest)" for name, rest in plant.disturbances.items()]:
+        facts.append(
+            (
+                count(len(rests), "disturbance"),
+                ", ".join(one or "…" for one in abridged(rests, _MOST_ENTRIES)),
+            )
+        )
     time = f"Discrete, with a step Δt of {duration(plant.dt, plant)}." if plant.dt else "Continuous."
     return Facts([*facts, ("Time", time)])
 

@@ -10,7 +10,7 @@ from workbench.report.tables import table
 _ROW = r"\d{4} = \[.*\n"  # of a table whose keys are dates
 _NUMBER = r"(?:[-+\d.e]+|nan)"
 _MANY_ROWS = re.compile(rf"^({_ROW})(?:{_ROW}){{3,}}({_ROW})", re.MULTILINE)
-_LONG_LIST = re.compile(rf"^(\w+ = \[(?:{_NUMBER}, ){{3}})(?:{_NUMBER}, ){{21,}}{_NUMBER}\]", re.MULTILINE)
+_LONG_LIST = re.compile(rf"(\b\w+ = \[(?:{_NUMBER}, ){{3}})(?:{_NUMBER}, ){{21,}}{_NUMBER}\]", re.MULTILINE)
 
 
 @section(130)

@@ -14,6 +14,7 @@ from workbench.report.drawing.chart import Chart
 from workbench.report.registry import SCENARIO_BLOCKS, SCENARIO_COLUMNS, section
 from workbench.report.scorecard import name_cell, running
 from workbench.report.sections.cost import COST_HEADER, best_cost_facts, cost_cell
+from workbench.report.sections.deviation import deviation_table
 from workbench.report.sections.tracking import reference_words, tracking_table
 from workbench.report.tables import controller_table, number_cell, outcome_cell, percent_cell, range_cell
 from workbench.report.time_axis import TimeAxis
@@ -79,6 +80,8 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
     blocks: list[Block] = [Facts(facts), figures_of_merit(findings, name, runs)]
     if any(run.tracking for run in runs.values()):
         blocks.append(tracking_table(findings, name, runs))
+    if scenario.events and any(run.deviation for run in runs.values()):
+        blocks.append(deviation_table(findings, name, runs))
     if plotted and any(len(run.time) > 1 for run in runs.values()):
         blocks += [response_chart(findings, name, runs), *block_signal_charts(findings, name, runs)]
     elif not plotted:
@@ -91,7 +94,7 @@ def _scenario(findings: Findings, name: str, runs: dict[str, Response], plotted:
 def _printed(event: str) -> str:
     """With true minus signs, whole numbers without ".0", and a capital unless it starts with a name."""
     event = re.sub(r"(?<=\d)\.0\b", "", re.sub(r"(?<= )-(?=\d)", "−", event))
-    return re.sub("^a disturbance ", "A disturbance ", event)
+    return re.sub("^a(?=n? (disturbance|load|error) of )", "A", event)
 
 
 def figures_of_merit(findings: Findings, scenario: str, runs: dict[str, Response]) -> Table:

@@ -115,7 +115,7 @@ def _usage(interface: CInterface) -> list[str]:
     late = [
         name
         for name in interface.places["measured"]
-        if answers_at_once(plant, loop.point, loop.timing, rows[name])
+        if name in rows and answers_at_once(plant, loop.point, loop.timing, rows[name])
     ]
     if late:
         paragraphs.append(

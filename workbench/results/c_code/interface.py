@@ -86,8 +86,9 @@ class CInterface:
         self.signals = {signal: self.variables.variable(signal.name) for signal in tick.measured}
         self.members = {state.symbol: self.variables.variable(state.symbol.name) for state in self.states}
         point = loop.point
-        self.operating = dict(
-            zip(loop.plant.signals, [*point.state, *point.input, *point.output], strict=True)
+        self.operating = (
+            dict(zip(loop.plant.signals, [*point.state, *point.input, *point.output], strict=True))
+            | loop.plant.disturbances
         )
 
     @property

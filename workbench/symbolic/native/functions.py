@@ -1,13 +1,23 @@
 """A program's operations on vector lanes."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from functools import partial
 
 from llvmlite import ir
 
-from workbench.symbolic.lowering import ELEMENTARY
-from workbench.symbolic.native.vectors import DOUBLE, INDEX, VECTOR, WIDTH, FunctionWriter, Operand, Vector
+from workbench.symbolic.lowering import ELEMENTARY, column_of
+from workbench.symbolic.native.vectors import (
+    DOUBLE,
+    INDEX,
+    POINTER,
+    VECTOR,
+    WIDTH,
+    FunctionWriter,
+    Operand,
+    Vector,
+)
 
 INTEGERS = ir.VectorType(INDEX, WIDTH)
 
@@ -23,7 +33,29 @@ def operations(code: FunctionWriter, alike: bool = False) -> dict[str, Callable[
         "minimum": lambda a, b: _with_nan(code.least(a, b), code.as_vector(b)),
         "maximum": lambda a, b: _with_nan(code.most(a, b), code.as_vector(b)),
         "choose": lambda test, above, below: code.where(code.as_vector(test) > 0, above, below),
+        "lookup": partial(_lookup, code),
     }
+
+
+def _lookup(code: FunctionWriter, column: str, index: Operand) -> Vector:
+    """The column becomes a constant of the machine code, and each lane loads its own entry."""
+    numbers = column_of(column)
+    name = f"column_{hashlib.sha256(numbers.tobytes()).hexdigest()}"
+    if (stored := code.module.globals.get(name)) is None:
+        stored = ir.GlobalVariable(code.module, ir.ArrayType(ir.IntType(8), numbers.nbytes), name)
+        stored.initializer = stored.value_type(bytearray(numbers.astype(float).tobytes()))
+        stored.global_constant = True
+        stored.linkage = "private"
+        stored.align = 8
+    builder = code.builder
+    within = code.least(len(numbers) - 1, code.most(0, index))  # also for a NaN
+    places = builder.fptosi(within.value, INTEGERS)
+    first = builder.bitcast(stored, POINTER)
+    result = code.ir_value(0)
+    for lane in map(INDEX, range(WIDTH)):
+        address = builder.gep(first, [builder.extract_element(places, lane)], source_etype=DOUBLE)
+        result = builder.insert_element(result, builder.load(address, typ=DOUBLE), lane)
+    return Vector(code, result)
 
 
 def _with_nan(result: Vector, operand: Vector) -> Vector:

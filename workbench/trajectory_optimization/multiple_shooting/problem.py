@@ -31,6 +31,7 @@ class ControlProblem:
     watched: list[int]  # places among the plant's signals
     limits: Array  # (2, watched)
     escape: float  # a run has diverged once it is so many times as far from x* as its start or its targets
+    varying: Callable[[Array], Array] | None = None  # times -> what is added to the parameters between edges
 
     @property
     def states(self) -> int:
@@ -39,9 +40,8 @@ class ControlProblem:
 
     def parameters(self, times: Array) -> Array:
         """The plant's parameters at these times, along a further last axis."""
-        return self.parameter_table[
-            np.searchsorted(self.edges[:-1], times + 1e-6 * self.dt, side="right") - 1
-        ]
+        pieces = np.searchsorted(self.edges[:-1], times + 1e-6 * self.dt, side="right") - 1
+        return self.parameter_table[pieces] + (self.varying(times) if self.varying else 0)
 
     def cost_rate(self, deviation: Array) -> Array:
         """v'Wv for each v along the last axis."""

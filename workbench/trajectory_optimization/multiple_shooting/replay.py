@@ -105,7 +105,10 @@ def _continuously(plan: Trajectory) -> Array:
         return np.concatenate([x, np.minimum(np.maximum(command, lower), upper)])
 
     def rate(move: Array, share: float, k: int) -> Array:
-        return plan.width[k] * problem.function.at(place(state + move, share, k), plan.parameters[k, 1])[:n]
+        parameters = plan.parameters[k, 1]
+        if problem.varying:  # just inside the interval, at whose ends they may jump
+            parameters = problem.parameters(plan.time[k] + plan.width[k] * np.clip(share, 1e-9, 1 - 1e-9))
+        return plan.width[k] * problem.function.at(place(state + move, share, k), parameters)[:n]
 
     gains = _gains(plan)
     cubics = TO_CUBIC @ (plan.stages[..., n:] + plan.stages[..., :n] @ gains.swapaxes(1, 2))
