@@ -73,3 +73,33 @@ def test_many_inputs_reach_slicots_bound():
     ones, points = np.ones(5, int), np.exp(1j * np.linspace(0, np.pi, 25))
     peak = max(slycot.ab13md(np.eye(5) / 2 - K @ B / z, ones, 2 * ones)[0] for z in points)
     assert found.disk_all == pytest.approx(1 / peak, rel=2e-3)
+
+
+def brute_force_disk_of_both(G, K, frequency):
+    """1 / max mu(S - I/2) of the loop opened on both sides. mu is the largest radius over all phases."""
+    outputs, inputs = G(1j, squeeze=False).shape
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random((400, inputs + outputs)))
+    peak = 0
+    for s in 1j * frequency:
+        L = np.zeros((inputs + outputs,) * 2, complex)
+        L[:inputs, inputs:] = K(s, squeeze=False)
+        L[inputs:, :inputs] = -G(s, squeeze=False)
+        M = np.linalg.inv(np.eye(len(L)) + L) - np.eye(len(L)) / 2
+        peak = max(peak, np.abs(np.linalg.eigvals(M * turns[:, None])).max())
+    return 1 / peak
+
+
+@pytest.mark.parametrize("period", [None, 0.2])
+@pytest.mark.parametrize("law", [{"family": "lqr", "R": 0.1}, {"family": "expression", "law": "-3*x1"}])
+def test_disk_both_agrees_with_a_search_over_the_phases(law, period):
+    plant = wb.plants.equations({"x1": "x2", "x2": "u - x1 - x2"}, inputs=["u"])
+    design = wb.Design(plant, wb.operating_point(plant, inputs={"u": 0}), {"a": law}, loop={"period": period})
+    K = design.controllers["a"].K if law["family"] == "lqr" else np.array([[3.0]])
+    G = control.ss([[0, 1], [-1, -1]], [[0], [1]], np.eye(K.size, 2), 0)
+    G = G.sample(period) if period else G
+    expected = brute_force_disk_of_both(
+        lambda s, squeeze: G(np.exp(s * period) if period else s, squeeze=squeeze),
+        lambda s, squeeze: K,
+        np.geomspace(0.5, 8, 60),
+    )
+    assert design.loop("a").margins.disk_both == pytest.approx(expected, rel=0.01)

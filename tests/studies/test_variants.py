@@ -194,3 +194,34 @@ def test_a_fault_of_the_table_is_told_once_with_its_key(variants, words):
     with pytest.raises(wb.DesignError, match=words) as error:
         lag_design(variants, requirements={"phase": PHASE["phase"] | {"variant": "a"}})
     assert len(error.value.problems) == 1
+
+
+def test_the_distillation_column_is_perfect_at_its_inputs_alone_and_fragile_at_both_sides():
+    """Skogestad and Postlethwaite, Multivariable Feedback Control, 3.7.2: the inverse-based controller."""
+    gain = np.array([[87.8, -86.4], [108.2, -109.6]])
+    plant = wb.plants.state_space(-np.eye(2) / 75, gain / 75, np.eye(2))
+    point = wb.operating_point(plant)
+    inverse = 0.7 * np.linalg.inv(gain)
+    system = control.ss(np.zeros((2, 2)), np.eye(2), inverse, 75 * inverse)
+    law = wb.controllers.from_system(plant, point, system, measure=["y1", "y2"])
+    design = wb.Design(
+        plant,
+        point,
+        {"inverse": law},
+        scenarios={"step": {"duration": 60, "reference": {"y1": 1, "y2": 0}}},
+        variants={"valves": {"parameters": {"B": gain * [1.2, 0.8] / 75}}},
+        requirements={"robust": {"metric": "margins.disk_both", "min": 0.5, "variant": "nominal"}},
+        regions=NO_REGIONS,
+    )
+    findings = wb.run(design).findings
+    record = findings.controllers["inverse"]
+    peaks = record.variants["valves"].scenarios["step"].maximum
+    assert record.scenarios["step"].maximum["y2"] == pytest.approx(0, abs=1e-6)
+    assert (peaks["y1"], peaks["y2"]) == pytest.approx((5.7635, 6.4025), abs=1e-3)
+    assert record.margins.disk_all == pytest.approx(2)
+    sides = control.append(control.ss(-np.eye(2) / 75, gain / 75, -np.eye(2), 0), system)
+    swap = np.roll(np.eye(4), 2, axis=0)
+    expected = control.disk_margins(swap * sides, np.geomspace(0.2, 2, 80))[0]
+    assert record.margins.disk_both == pytest.approx(expected, abs=1e-4)
+    assert record.margins.disk_both == pytest.approx(0.12, abs=0.01)
+    assert findings.requirements["robust"].verdicts["inverse"].value == record.margins.disk_both

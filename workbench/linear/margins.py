@@ -17,12 +17,13 @@ from workbench.linear import high_frequency
 from workbench.linear.crossings import imaginary_zeros, sign_changes
 from workbench.linear.disk import disk_of_all
 from workbench.linear.frequency_grids import delayed_grid, is_resolved, rational_grid
-from workbench.linear.peaks import refined_peak, spaced
+from workbench.linear.peaks import refined_peak, spaced, zoomed_peak
 from workbench.linear.sampled_data import signal_samples, sinusoids
 from workbench.linear.system import LinearSystem
 from workbench.records import Margins
 from workbench.support.arrays import Array
 
+_FEW_STATES = 16  # with which a response at many frequencies costs little more than at one
 NOT_STABLE = "the linearized loop is not stable, so it has no margins"
 NO_FEEDBACK = "the law feeds nothing back near the operating point, so there is no loop to break"
 
@@ -76,6 +77,7 @@ def margins(loop_gain: LinearSystem) -> Margins:
         disk,
         disk_all=disk if len(loops) == 1 else min(disk, disk_of_all(whole.trimmed(), grid)),
         frequency=shown,
+        grid=grid,
         responses={name: loop.plotted(shown) for name, loop in loops.items()},
     )
 
@@ -172,13 +174,15 @@ class _Loop:
     def disk(self) -> float:
         """The balanced disk margin, 1 / max |S - 1/2| (Seiler, Packard and Gahinet, 2020)."""
 
-        def size(frequency: float) -> float:
-            return float(np.abs(0.5 - self.response(np.array([frequency]))).max())
+        def sizes(frequency: Array) -> Array:
+            return np.abs(0.5 - self.response(frequency)).max(axis=1)
 
-        return 1 / max(
-            refined_peak(size, self.grid, np.abs(0.5 - self.values).max(axis=1)),
-            high_frequency.disk_peak(self.T),
-        )
+        values = np.abs(0.5 - self.values).max(axis=1)
+        if len(self.T.A) > _FEW_STATES:
+            peak = refined_peak(lambda frequency: sizes(np.array([frequency]))[0], self.grid, values)
+        else:
+            peak = zoomed_peak(sizes, self.grid, values)
+        return 1 / max(peak, high_frequency.disk_peak(self.T))
 
 
 def _opened(T: Array) -> Array:

@@ -1,7 +1,7 @@
 """Grids of frequencies that resolve the peaks of a gain, and the highest of those peaks."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import optimize
@@ -10,6 +10,7 @@ from workbench.support.arrays import Array
 
 _CONTENDS = 0.9  # a peak on the grid that reaches this share of the highest may be the higher in between
 _MOST_REFINED = 12
+_ZOOM = np.linspace(0, 1, 41)
 
 
 def spaced(low: float, high: float, per_decade: int = 40) -> Array:
@@ -36,16 +37,35 @@ def local_maxima(values: Array) -> Array:
     return places[np.argsort(-values[places])]
 
 
+def _contending(grid: Array, values: Array) -> Iterator[tuple[float, float]]:
+    """The intervals of the grid in which the maximum may lie."""
+    peak = values.max()
+    for i in local_maxima(values)[:_MOST_REFINED]:
+        if values[i] > _CONTENDS * peak and np.ptp(values[max(i - 1, 0) : i + 2]) > 1e-8 * peak:
+            yield grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
+
+
 def refined_peak(gain: Callable[[float], float], grid: Array, values: Array) -> float:
     """The maximum of `gain`, from its `values` on a grid that resolves each peak."""
     peak = float(values.max())
-    for i in local_maxima(values)[:_MOST_REFINED]:
-        if values[i] > _CONTENDS * peak and np.ptp(values[max(i - 1, 0) : i + 2]) > 1e-8 * peak:
-            low, high = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
-            found = optimize.minimize_scalar(
-                lambda share, low=low, high=high: -gain(low + share * (high - low)),
-                bounds=(0, 1),
-                options={"xatol": 1e-4},
-            )
-            peak = max(peak, float(-found.fun))
+    for low, high in _contending(grid, values):
+        found = optimize.minimize_scalar(
+            lambda share, low=low, high=high: -gain(low + share * (high - low)),
+            bounds=(0, 1),
+            options={"xatol": 1e-4},
+        )
+        peak = max(peak, float(-found.fun))
+    return peak
+
+
+def zoomed_peak(gains: Callable[[Array], Array], grid: Array, values: Array) -> float:
+    """As `refined_peak`, for a gain that costs little more at many frequencies than at one."""
+    peak = float(values.max())
+    for low, high in _contending(grid, values):
+        for _ in range(3):
+            finer = low + _ZOOM * (high - low)
+            found = gains(finer)
+            i = found.argmax()
+            peak = max(peak, float(found[i]))
+            low, high = finer[max(i - 1, 0)], finer[min(i + 1, len(finer) - 1)]
     return peak

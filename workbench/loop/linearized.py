@@ -14,6 +14,8 @@ import sympy as sp
 from workbench.controllers.controller import Controller
 from workbench.diagram import Diagram
 from workbench.diagram.linearization import Kink
+from workbench.linear import high_frequency
+from workbench.linear.disk import disk_around_one, disk_of_all
 from workbench.linear.margins import margins
 from workbench.linear.stability import are_stable, show_pole
 from workbench.linear.system import LinearSystem
@@ -157,6 +159,32 @@ class LinearizedLoop:
             if loop.clearly_unstable:
                 return Margins(reason=f"the loop is unstable while {_held(held)}, so it has no margins")
         return margins(self.gain)
+
+    @cached_property
+    def disk_both(self) -> float | None:
+        """The disk margin when all inputs and all measured signals vary at once.
+
+        None if the loop has no margins, or no exact linear model when it is opened at those signals.
+        """
+        grid = self.margins.grid
+        if grid is None or self.margins.disk_all is None:
+            return None
+        inputs = self.assembly.arriving
+        measured = self.assembly.measured
+        T = self.gain.closed
+        is_smooth = not T.has_continuous_delay or high_frequency.disk_peak(T.trimmed()) == 0.5
+        if len(T.inputs) > 1 or len(measured) > 1 or not is_smooth:
+            try:
+                T = self.diagram.linearize(at=[*inputs, *measured]).closed
+            except Refused:
+                return None
+        T = (T.with_delay_states() if T.dt else T).trimmed()
+        has_one_value_each = len(T.inputs) in (1, len(inputs) + len(measured))
+        if is_smooth and has_one_value_each and 1 in (len(inputs), len(measured)):
+            found = disk_around_one(T, 0 if len(inputs) == 1 else len(inputs), grid)
+        else:
+            found = disk_of_all(T, grid)
+        return min(found, self.margins.disk_all)
 
     def margins_at(self, signal: sp.Symbol) -> Margins:
         """With the loop opened at this signal alone, and closed everywhere else."""

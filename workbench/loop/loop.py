@@ -37,6 +37,10 @@ from workbench.support.errors import DesignError, Refused
 from workbench.support.validation import merged
 from workbench.symbolic import Choose, Maximum, Minimum, inline
 
+# The most signals for which `disk_both` is given unasked: if one side has a single one, and if not.
+_MOST_AROUND_ONE = 24
+_MOST_AT_ONCE = 8
+
 
 class Expressions(NamedTuple):
     """A closed loop's equations, in its states alone."""
@@ -284,7 +288,21 @@ class Loop:
         The loop is broken at the plant input, with negative feedback: ``L = K (sI - A)^-1 B`` for the law
         ``u = -K x``. With several inputs each margin is the worst, one input at a time. Where there are
         none, `reason` says why. For a `diagram`, `at` has them with the loop opened at each block's signal.
+
+        `disk_both` lets all inputs and all measured signals vary at once. It is None if those are many, and
+        then `linearized.disk_both` works it out.
         """
+        found = self.one_sided_margins
+        near = self.linearized
+        if found.reason or near is None:
+            return found
+        sides = len(self.plant.inputs), len(near.assembly.measured)
+        is_quick = sum(sides) <= (_MOST_AROUND_ONE if 1 in sides else _MOST_AT_ONCE)
+        return replace(found, disk_both=near.disk_both) if is_quick else found
+
+    @cached_property
+    def one_sided_margins(self) -> Margins:
+        """`margins` without `disk_both`, which takes longer than the others."""
         near = self._linearized
         named = self.controller.signals.named
         if isinstance(near, str):

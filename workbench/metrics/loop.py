@@ -44,6 +44,17 @@ def of_the_loop(scope: Scope) -> Iterator[Metric]:
             yield Metric(
                 f"margins.at.{block}.{field}", f"{label} at {block}", "loop", read, goal, units.get(field)
             )
+    yield Metric(
+        "margins.disk_both", "disk margin of all inputs and outputs at once", "loop", _disk_both, "max"
+    )
+
+
+def _disk_both(loop: Loop) -> MetricValue:
+    if loop.one_sided_margins.reason or loop.linearized is None:
+        return _margin("disk", None, loop)
+    if (value := loop.linearized.disk_both) is None:
+        return MetricValue(None, "the loop has no exact linear model when it is opened at its outputs")
+    return MetricValue(value)
 
 
 def _slowest_pole(mixed: bool, loop: Loop) -> MetricValue:
@@ -65,7 +76,8 @@ def _at_rest(signal: str, loop: Loop) -> MetricValue:
 
 
 def _margin(field: str, block: str | None, loop: Loop) -> MetricValue:
-    if (found := loop.margins if block is None else loop.margins.at.get(block)) is None:
+    margins = loop.one_sided_margins
+    if (found := margins if block is None else margins.at.get(block)) is None:
         return MetricValue(None, f"this controller has no block {block}")
     if found.reason is None:
         return MetricValue(getattr(found, field))

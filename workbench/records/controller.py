@@ -30,6 +30,8 @@ class Margins:
     responses: dict[str, Array] = unsaved(dict)  # input -> complex L at each frequency, negative feedback
     disk_all: float | None = None  # the disk margin when all inputs vary at once
     at: dict[str, "Margins"] = field(default_factory=dict)  # opened at the signal of one block of a diagram
+    disk_both: float | None = None  # the disk margin when all inputs and all measured signals vary at once
+    grid: Array | None = unsaved()  # the frequencies on which they were sought
 
 
 @dataclass

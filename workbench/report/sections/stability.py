@@ -75,17 +75,20 @@ def margin_table(findings: Findings, margins: dict[str, Margins]) -> Table:
     header = ["Controller", "Lowest gain", "Highest gain", "Phase (degrees)", delay, "Disk"]
     if several := len(findings.plant.inputs) > 1:
         header.append("Disk, all inputs at once")
+    if both := any(item.disk_both is not None for item in margins.values()):
+        header.append("Disk, inputs and outputs at once")
     rows = []
     for name, item in margins.items():
         values = [item.gain_lower, item.gain_upper, item.phase, item.delay, item.disk]
         values += [item.disk_all] if several else []
+        values += [item.disk_both] if both else []
         cells = [Cell(f"none: {item.reason}", tone="muted")] if item.reason else map(number_cell, values)
         rows.append([name_cell(findings, name), *cells])
     caption = "Margins of the linearized loops, broken at the plant input."
     if any(findings.controllers[name].period or findings.controllers[name].delay for name in margins):
         caption += " They include each loop's hold and delay, so the delay here is what can be added."
     if several:
-        caption += " Each but the last is the worst over the inputs, taken one at a time."
+        caption += " Unless it says “at once”, each is the worst over the inputs, taken one at a time."
     caption += " Gains are ratios, and ∞ is unbounded."
     if len(findings.plant.inputs) > _MOST_INPUTS:
         caption += f" The first {_MOST_INPUTS} inputs are plotted."

@@ -106,18 +106,19 @@ class VariantLoop(Loop):
         return LinearizedLoop(plant, moved, replace(assembly, diagram=diagram))
 
     @cached_property
-    def margins(self) -> Margins:
+    def one_sided_margins(self) -> Margins:
         """As for any loop, but none if an input rests against a limit, which opens the loop there."""
         if (near := self.linearized) is None or not self.stable or self._search is None:
-            return super().margins
+            return super().one_sided_margins
         commands = near.assembly.diagram.at_rest(near.assembly.limited)
         for name, command in zip(self.plant.inputs, commands, strict=True):
             if command in self.plant.limits[name] and name not in near.touched:
                 reason = f"{name} rests against its limit, which opens the loop, so it has no margins"
                 return Margins(
-                    reason=reason, at={block: Margins(reason=reason) for block in super().margins.at}
+                    reason=reason,
+                    at={block: Margins(reason=reason) for block in super().one_sided_margins.at},
                 )
-        return super().margins
+        return super().one_sided_margins
 
     @cached_property
     def failure(self) -> tuple[VariantStatus, str] | None:
