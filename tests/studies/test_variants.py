@@ -5,6 +5,7 @@ import json
 import control
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 import workbench as wb
 
@@ -225,3 +226,47 @@ def test_the_distillation_column_is_perfect_at_its_inputs_alone_and_fragile_at_b
     assert record.margins.disk_both == pytest.approx(expected, abs=1e-4)
     assert record.margins.disk_both == pytest.approx(0.12, abs=0.01)
     assert findings.requirements["robust"].verdicts["inverse"].value == record.margins.disk_both
+
+
+def hollow_design(depth, **tables):
+    """Its gain, 1 + depth p^2 (1 - p), is 1 at both ends of the range of p."""
+    variants = {"box": {"corners": {"p": [0, 1]}}}
+    law = {"family": "expression", "law": "-x"}
+    rate = f"(1 + {depth}*p^2*(1 - p))*u"
+    return typed_design(rate, {"p": 0}, 0, law, variants, loop={"delay": 0.5}, requirements=PHASE, **tables)
+
+
+def test_the_search_finds_a_margin_that_no_corner_shows():
+    findings = wb.run(hollow_design(6.75)).findings  # L = 2 exp(-s / 2) / s at p = 2/3
+    place = findings.controllers["law"].worst_in_ranges["box"]["phase"]
+    verdict = findings.requirements["phase"].verdicts["law"]
+    assert findings.controllers["law"].unmet_by_variant == {"nominal": [], "box(p=0)": [], "box(p=1)": []}
+    assert (place.inside, place.at["p"]) == (True, pytest.approx(2 / 3, abs=0.005))
+    assert place.value == pytest.approx(90 - np.degrees(1), abs=0.01)
+    assert (verdict.passed, verdict.value, verdict.variant) == (False, place.value, place.name)
+
+
+def test_an_unstable_place_inside_fails_the_design_and_the_report_names_it(tmp_path):
+    results = wb.run(hollow_design(20, scenarios={"off": {"initial": [1], "duration": 10}}))
+    page = results.write(tmp_path).read_text("utf-8")
+    assert "the loop is unstable" in results.findings.requirements["phase"].verdicts["law"].note
+    assert results.findings.recommendation.controller is None
+    for words in ("Corners are not a proof", "inside the ranges, at box(p=0.5)", "band spans the variants"):
+        assert words in page
+
+
+def test_a_report_verifies_without_the_files_that_a_variant_was_read_from(tmp_path):
+    for name, pole in (("cold", -1.0), ("hot", 0.5)):
+        savemat(tmp_path / f"{name}.mat", {"A": [[pole]], "B": [[2.0]], "C": [[1.0]], "D": [[0.0]]})
+    (tmp_path / "oven.toml").write_text("""
+        plant = { model = "state-space", file = "cold.mat" }
+        controllers.law = { family = "lqr" }
+        variants.hot = { plant = { file = "hot.mat" } }
+        regions = { methods = ["level-set"] }
+    """)
+    results = wb.run(wb.load(tmp_path / "oven.toml"))
+    folder = results.write(tmp_path / "report").parent
+    again = wb.run(wb.load(folder / "design.toml")).findings
+    assert [check.passed for check in wb.verify(folder)] == [True] * 3
+    for findings in (results.findings, again):
+        assert findings.controllers["law"].variants["hot"].poles == pytest.approx([1.5 - np.sqrt(5)])

@@ -1,17 +1,21 @@
 """The structured singular value mu of a matrix, for one complex gain on each of its signals.
 
 mu is at most the largest singular value in any units of the signals, and for up to three signals equals the
-least of those. So with more it is overstated, which is the safe side. SLICOT's AB13MD gives that bound too,
-but is too slow beyond a few signals.
+least of those. So with more it is overstated, which is the safe side. SLICOT's AB13MD finds the units for a
+few signals. For more it is too slow, and a gradient search is used, which may stop a little short.
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
+import slycot
 from scipy import optimize
 
 from workbench.linear.structure import balancing
 from workbench.support.arrays import Array
+
+_MOST_FOR_SLICOT = 8  # signals
 
 
 def structured_gain(matrix: Array) -> float:
@@ -45,6 +49,13 @@ def best_units(matrix: Array) -> Array:
     if len(matrix) == 2 and matrix[0, 1] and matrix[1, 0]:  # they make both couplings equally large
         return np.sqrt(np.abs([matrix[0, 1], matrix[1, 0]]))
     first = balancing(np.abs(matrix))
+    if len(matrix) <= _MOST_FOR_SLICOT:
+        balanced = matrix * first / first[:, None]
+        blocks = np.ones(len(matrix), int)
+        with suppress(slycot.exceptions.SlycotError):
+            scaling = slycot.ab13md(balanced / np.abs(balanced).max(), blocks, 2 * blocks)[1]
+            if (scaling > 0).all():
+                return first / scaling
 
     def gain_and_slope(logarithms: Array) -> tuple[float, Array]:
         units = first * np.exp(logarithms)

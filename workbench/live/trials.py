@@ -62,12 +62,21 @@ class Trial:
         self.controller = proposal.controller
         self.spec, self.loop = changed_loop(self.design, self.tables, self.controller)
         self.assessment = RobustAssessment(self.design, self.loop)
+        self.assessment.searches_ranges = False  # that is too slow for a slider, and is left to `whole`
         self.slices: dict[tuple[tuple[str, ...], bool], Slice] = {}  # by their axes, and whether rough
 
     @cached_property
     def record(self) -> ControllerRecord:
         """Its law, poles and margins."""
         return describe_loop(self.spec, self.loop)
+
+    def with_variants(self, scenario: str | None) -> ControllerRecord:
+        """The `record`, with what the bands need of each variant: its margins, and its run in this scenario."""
+        variants = {
+            judged.variant.name: judged.brief_record([scenario] if scenario else [])
+            for judged in self.assessment.chosen(None)
+        }
+        return replace(self.record, variants=variants)
 
     @cached_property
     def whole(self) -> RobustAssessment:

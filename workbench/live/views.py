@@ -50,7 +50,9 @@ _SIDE_PANEL = 200, 120
 
 def is_quick(design: Design, requirement: str) -> bool:
     """Whether the verdict needs no more than the scenarios and the linearization."""
-    return design.metrics[design.requirements[requirement].metric].source in _QUICK_SOURCES
+    metric = design.metrics[design.requirements[requirement].metric]
+    is_searched = metric.path[0] == "margins" and any(variant.place for variant in design.variants.values())
+    return metric.source in _QUICK_SOURCES and not is_searched
 
 
 def quick_view(proposal: Proposal, shown: str | Start | None, signals: list[str]) -> View:
@@ -70,7 +72,10 @@ def quick_view(proposal: Proposal, shown: str | Start | None, signals: list[str]
     if not found:
         return view
     trials = {name: trial for name, (trial, _) in found.items()}
-    findings = proposal.findings({name: trial.record for name, trial in trials.items()})
+    records = {name: trial.record for name, trial in trials.items()}
+    if "now" in trials:  # a second band, of the saved design, would hide this one
+        records["now"] = trials["now"].with_variants(shown if isinstance(shown, str) else None)
+    findings = proposal.findings(records)
     parts = _linear_parts(findings)
     if isinstance(shown, str):
         runs = {name: trial.assessment.response(shown) for name, trial in trials.items()}

@@ -107,6 +107,7 @@ class ControllerRecord:
         default_factory=dict
     )  # of a diagram, by the signal that each gives
     variants: dict[str, VariantRecord] = field(default_factory=dict)
+    unmet_by_variant: dict[str, list[str]] = field(default_factory=dict)  # the requirements that fail on each
     worst_in_ranges: dict[str, dict[str, WorstPlace]] = field(
         default_factory=dict
     )  # by table, then by margin

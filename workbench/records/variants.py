@@ -41,6 +41,7 @@ class WorstPlace:
     """The worst value of a margin that a search found in a table's ranges. It is no proof."""
 
     value: float | None  # None with a `reason`
+    name: str  # as a corner is named
     at: dict[str, Any]  # the value of each range there
     inside: bool  # whether it is worse than at every corner
     reason: str | None = None

@@ -14,6 +14,7 @@ from workbench.metrics.metric import Metric
 from workbench.records import GOOD_OUTCOMES, Findings, Recommendation
 from workbench.report.ties import TIE, are_tied
 from workbench.report.wording import every, listing, number, percent, quoted
+from workbench.results.failed_variants import failed_variants
 from workbench.studies.assessment import Assessment
 from workbench.support.arrays import Interval
 
@@ -70,11 +71,21 @@ def _passes(findings: Findings, name: str, assessment: Assessment) -> bool:
     outcomes = [run.outcome for run in record.scenarios.values()]
     if not record.checked or assessment.unstable or any(outcome in _RUINOUS for outcome in outcomes):
         return False
+    variants = record.variants.values()
+    is_ruined = any(run.outcome in _RUINOUS for variant in variants for run in variant.scenarios.values())
+    if (is_ruined or failed_variants(record)) and _covers_every_variant(findings):
+        return False
     if findings.requirements:
         return name in _meeting(findings)
     if outcomes:
         return all(outcome in GOOD_OUTCOMES for outcome in outcomes)
     return bool(assessment.loop.stable)
+
+
+def _covers_every_variant(findings: Findings) -> bool:
+    """False if each requirement names its variant, so that the others are only shown."""
+    requirements = findings.requirements.values()
+    return not requirements or any(item.variant is None for item in requirements)
 
 
 def _meeting(findings: Findings) -> list[str]:
@@ -119,6 +130,8 @@ def _rule(design: Design, findings: Findings, metrics: list[Metric]) -> str:
     rule = f"A stable loop passes if it {_passing(findings)}{sound}."
     if not (findings.requirements or findings.scenarios):
         rule = "A stable loop passes."
+    if findings.variants and _covers_every_variant(findings):
+        rule += " It must be stable on every variant too, and each figure is the worst of them."
     if design.report.prefer:
         rule += f" Among those, {metrics[0].label} decides, as [report] prefer asks."
     else:
@@ -134,7 +147,8 @@ def _why_none(findings: Findings) -> str:
     if met := _meeting(findings):
         return f"Only {quoted(met, 4)} would pass, with a loop that is unstable or has a ruined run."
     which = "controller" if all(record.checked for record in records) else "checked controller"
-    return f"No {which} {_passing(findings)}."
+    sound = " and holds on every variant" if findings.variants and not findings.requirements else ""
+    return f"No {which} {_passing(findings)}{sound}."
 
 
 def _why_alone(findings: Findings) -> str:

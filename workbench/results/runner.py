@@ -11,6 +11,7 @@ from workbench.regions.slices import slices
 from workbench.results.c_code.export import add_c_code
 from workbench.results.chunks import Chunks, start_afresh
 from workbench.results.description import describe
+from workbench.results.failed_variants import notes_on_variants
 from workbench.results.recommendation import recommend
 from workbench.results.results import Results
 from workbench.results.reuse import KeptRegions
@@ -87,7 +88,7 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
         with heading(name):
             _assess(findings.controllers[name], assessment)
             _survey(findings.controllers[name], assessment, design, name, reuse)
-            findings.controllers[name].variants = assessment.records()
+            assessment.add_to(findings.controllers[name])
     if design.cost and assessments:
         _find_best_costs(design, design.cost, findings)
     if len(plant.states) == 2 and assessments:
@@ -119,6 +120,7 @@ def _findings(design: Design, workers: Workers, reuse: bool) -> Findings:
             findings.sweeps[name] = run_sweep(design, sweep, workers.about(name))
     if design.tuning:
         findings.tuning = tune(design, design.tuning)
+    findings.notes += notes_on_variants(findings)
     findings.notes += unused_settings(design) + warnings(findings, assessments)
     findings.recommendation = recommend(design, findings, assessments)
     add_c_code(design, findings)

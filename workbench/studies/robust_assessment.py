@@ -1,17 +1,24 @@
 """A loop's assessment on the nominal plant and on every variant. A metric is the worst of them all."""
 
+import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 from workbench.loop import Loop
 from workbench.metrics.metric import PROOF_SOURCES, Metric, MetricValue
 from workbench.metrics.requirement import Requirement
-from workbench.records import NOMINAL, VariantRecord, VariantStatus, Verdict
+from workbench.records import NOMINAL, ControllerRecord, VariantRecord, VariantStatus, Verdict, WorstPlace
 from workbench.studies.assessment import Assessment
+from workbench.studies.setup import Setup
+from workbench.studies.variants.search import Shares, first_places, is_corner, worst_place
 from workbench.studies.variants.variant import Variant
 from workbench.studies.variants.variant_loop import VariantLoop
 from workbench.support.errors import DesignError, Refused
 from workbench.support.progress import announce
+from workbench.support.workers import LOCAL, Workers
+
+_SEARCHED = ("gain_lower", "gain_upper", "phase", "delay", "disk", "disk_all")
 
 
 class VariantAssessment(Assessment):
@@ -43,8 +50,15 @@ class Judged:
             return []
         return [figure._replace(variant=name) for figure in self.assessment.figures(metric, scenario)]
 
-    def record(self) -> VariantRecord:
-        """Its poles and margins, its run in every scenario, and its Monte Carlo study."""
+    def as_worst_place(self, margin: Metric, corners: Collection[str]) -> WorstPlace:
+        """The record of a search that has ended here."""
+        (figure,) = self.figures(margin, None)
+        name = self.variant.name
+        reason = figure.note if figure.value is None else None
+        return WorstPlace(figure.value, name, dict(self.variant.place), name not in corners, reason)
+
+    def brief_record(self, scenarios: Collection[str]) -> VariantRecord:
+        """Its rest point, poles and margins but for `disk_both`, and its runs in these scenarios."""
         record = VariantRecord(self.status, self.reason)
         if (assessment := self.assessment) is None:
             return record
@@ -52,19 +66,30 @@ class Judged:
         if loop.signals_at_rest is not None:
             record.rest = dict(zip(loop.plant.signals, loop.signals_at_rest.tolist(), strict=True))
         record.poles = loop.poles
-        record.margins = loop.margins
-        record.scenarios = {name: assessment.response(name) for name in assessment.setup.scenarios}
+        record.margins = loop.one_sided_margins
+        record.scenarios = {name: assessment.response(name) for name in scenarios}
+        return record
+
+    def record(self) -> VariantRecord:
+        """With every margin, every scenario and the Monte Carlo study."""
+        if (assessment := self.assessment) is None:
+            return self.brief_record([])
+        record = replace(self.brief_record(assessment.setup.scenarios), margins=assessment.loop.margins)
         if assessment.setup.uncertainty:
             record.uncertainty = replace(assessment.monte_carlo(), unstable=assessment.stability)
         return record
 
 
 class RobustAssessment(Assessment):
-    """An `Assessment` whose metrics and verdicts cover the design's variants, if it has any."""
+    """An `Assessment` whose metrics and verdicts cover the design's variants, if it has any.
 
-    @cached_property
-    def _judged(self) -> dict[str, Judged]:
-        return {}
+    Unless it is `quick`, margins are also sought inside the ranges of which variants are the corners.
+    """
+
+    def __init__(self, setup: Setup, loop: Loop, workers: Workers = LOCAL, quick: bool = False) -> None:
+        super().__init__(setup, loop, workers, quick)
+        self.searches_ranges = not quick
+        self._judged: dict[str, Judged] = {}
 
     def on(self, variant: Variant) -> Judged:
         """The controller, as it was designed, on this variant."""
@@ -98,16 +123,78 @@ class RobustAssessment(Assessment):
 
     def chosen(self, name: str | None) -> list[Judged]:
         """The variant of this name, or the corners of the table; with None, all."""
-        variants = self.setup.variants.values()
-        return [self.on(variant) for variant in variants if name in (None, variant.name, variant.table)]
+        variants = self.setup.variants
+        if name in variants:
+            return [self.on(variants[name])]
+        return [self.on(variant) for variant in variants.values() if name in (None, variant.table)]
 
-    def records(self) -> dict[str, VariantRecord]:
-        """All that is found on each variant."""
-        records: dict[str, VariantRecord] = {}
-        for name, variant in self.setup.variants.items():
-            announce(f"variant {len(records) + 1} of {len(self.setup.variants)}")
-            records[name] = self.on(variant).record()
-        return records
+    def add_to(self, record: ControllerRecord) -> None:
+        """Write all that is found on the variants into the controller's record."""
+        variants = self.setup.variants
+        for name, variant in variants.items():
+            announce(f"variant {len(record.variants) + 1} of {len(variants)}")
+            record.variants[name] = self.on(variant).record()
+        for name in (NOMINAL, *variants) if variants else ():
+            if verdicts := self._verdicts_on(name):
+                record.unmet_by_variant[name] = [
+                    key for key, verdict in verdicts.items() if not verdict.passed
+                ]
+        for table, places in self._worst_in_ranges.items():
+            record.worst_in_ranges[table] = {
+                margin: judged.as_worst_place(self.setup.metrics[f"margins.{margin}"], variants)
+                for margin, judged in places.items()
+            }
+
+    def _verdicts_on(self, name: str) -> dict[str, Verdict]:
+        """On that one plant, of the requirements that cover it."""
+        table = name if name == NOMINAL else self.setup.variants[name].table
+        verdicts = {}
+        for key, wanted in self.setup.requirements.items():
+            if wanted.variant in (None, name, table):
+                metric = self.setup.metrics[wanted.metric]
+                if figures := self.figures(metric, wanted.scenario, name):
+                    verdicts[key] = wanted.verdict(figures)
+        return verdicts
+
+    @cached_property
+    def _worst_in_ranges(self) -> dict[str, dict[str, Judged]]:
+        """For each table of ranges, and each margin: the worst place that a search finds."""
+        if not self.searches_ranges or self.loop.one_sided_margins.reason:
+            return {}
+        tables = {variant.table: variant for variant in self.setup.variants.values() if variant.place}
+        margins = list(_SEARCHED)
+        if any(wanted.metric == "margins.disk_both" for wanted in self.setup.requirements.values()):
+            margins.append("disk_both")
+        return {
+            table: {margin: self._search(one, margin) for margin in margins} for table, one in tables.items()
+        }
+
+    def _search(self, variant: Variant, margin: str) -> Judged:
+        announce(f"the worst margins inside “{variant.table}”")
+        metric = self.setup.metrics[f"margins.{margin}"]
+
+        @cache
+        def goodness(place: Shares) -> float:
+            judged = self.on(variant.at(place))
+            if judged.status == "not built" and not is_corner(place):  # the model has no such plant
+                return math.inf
+            (figure,) = judged.figures(metric, None)
+            if figure.value is None:
+                return -math.inf
+            return figure.value if metric.goal == "max" else -figure.value
+
+        return self.on(variant.at(worst_place(goodness, first_places(len(variant.place)))))
+
+    def _inside(self, metric: Metric, name: str | None) -> list[Judged]:
+        """The places inside the ranges that are worst for this metric, or at which the loop has failed."""
+        if name is not None and (name == NOMINAL or name in self.setup.variants):
+            return []
+        return [
+            judged
+            for table, places in self._worst_in_ranges.items()
+            for margin, judged in places.items()
+            if name in (None, table) and (judged.reason or metric.name == f"margins.{margin}")
+        ]
 
     def each(self, name: str | None) -> list[Assessment]:
         """The assessment on each plant that the name stands for, as far as they can be built."""
@@ -121,7 +208,7 @@ class RobustAssessment(Assessment):
         figures = []
         if variant in (None, NOMINAL):
             figures = [figure._replace(variant=NOMINAL) for figure in super().figures(metric, scenario)]
-        for judged in self.chosen(variant):
+        for judged in (*self.chosen(variant), *self._inside(metric, variant)):
             figures += judged.figures(metric, scenario)
         return figures
 

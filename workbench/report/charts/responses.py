@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from workbench.records import Findings, Response
+from workbench.report.charts.bands import OPACITY, band_caption, band_of, variant_runs
 from workbench.report.charts.signals import at_rest, chosen_signals, exempt, frame_signal, signal_range
 from workbench.report.drawing.chart import Chart, Size
 from workbench.report.drawing.panel import as_line
@@ -41,11 +42,13 @@ def response_chart(
     chart = Chart(
         f"response-{slug(scenario)}", len(names) + (0 if signals else len(followed) or 1), panel_size
     )
-    end = _end_of_motion(names, list(runs.values()), whole)
+    others = {key: variant_runs(findings, key, scenario) for key in runs}
+    every = [*runs.values(), *(run for group in others.values() for run in group)]
+    end = _end_of_motion(names, every, whole)
     time = TimeAxis.of(findings, scenario)
     for name in names:
         panel = chart.panel()
-        limits = _range(findings, name, list(runs.values()))
+        limits = _range(findings, name, [run for run in every if name in run.signals])
         frame_signal(chart, panel, findings, name, time.up_to(end), limits)
         if name in longest.references:
             panel.draw(
@@ -59,7 +62,13 @@ def response_chart(
         for controller, run in runs.items():
             style = chart.key(controller, as_line(styles[controller]))
             panel.draw(time.start + run.time, run.signals[name], style, steps=steps)
+            having = [one for one in (run, *others[controller]) if name in one.signals]
+            if len(having) > 1:
+                curves = [(time.start + one.time, one.signals[name]) for one in having]
+                panel.band(*band_of(curves, steps=steps), style, OPACITY)
     caption = f"Responses in “{scenario}”."
+    covered = {key: len(group) for key, group in others.items()}
+    caption += band_caption(findings, covered, "on which the loop fails, or the run ends early,")
     if followed and not signals:
         for name in followed:
             _draw_errors(chart, findings, name, time, end, runs)
@@ -67,7 +76,7 @@ def response_chart(
     elif not signals:
         _draw_deviations(chart, findings, time, end, runs)
         caption += " The last panel shows the largest deviation of any state, as a share of its size."
-    if end < whole and all(run.outcome == "converged" for run in runs.values()):
+    if end < whole and all(run.outcome == "converged" for run in every):
         caption += f" The runs go on to {time.moment(whole)}, with no visible change."
     if own := dict.fromkeys(key for name in names for key in exempt(findings, name)):
         caption += f" The input limits that are drawn do not apply to {quoted(own, 4)}."
@@ -84,8 +93,9 @@ def _end_of_motion(names: list[str], runs: list[Response], duration: float) -> f
         return min(duration, 1.2 * max(run.time[-1] for run in runs))
     last = max(run.settling_time or 0 for run in runs)
     for name in names:
-        visible = _VISIBLE * np.ptp(finite([run.signals[name] for run in runs]))
-        for run in runs:
+        having = [run for run in runs if name in run.signals]
+        visible = _VISIBLE * np.ptp(finite([run.signals[name] for run in having]))
+        for run in having:
             last = run.time[np.abs(run.signals[name] - run.signals[name][-1]) > visible].max(initial=last)
     if not 0 < last < 0.6 * duration:
         return duration

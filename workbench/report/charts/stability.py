@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from workbench.records import ControllerRecord, Findings
+from workbench.report.charts.bands import OPACITY, Envelope, band_caption, band_of, sound_variants
 from workbench.report.drawing.chart import Chart, Size
 from workbench.report.drawing.panel import Panel, as_line, as_marks
 from workbench.report.drawing.ranges import covering, finite
@@ -87,13 +88,17 @@ def frequency_chart(
     with np.errstate(divide="ignore"):
         gains = {key: 20 * np.log10(np.abs(gain)) for key, (_, gain) in loops.items()}
     phases = {key: _phase(gain) for key, (_, gain) in loops.items()}
+    bands = {key: _bands(findings, key, name, *loop) for key, loop in loops.items()}
+    drawn = [pair for pair, _ in bands.values() if pair]
     magnitude, phase, nyquist = (chart.panel(title) for title in ("Bode: gain", "Bode: phase", "Nyquist"))
-    decibels = finite([*gains.values(), 0])
+    decibels = finite([*gains.values(), *(edge for gain, _ in drawn for edge in gain[1:]), 0])
     magnitude.frame(frequency, ("|L| (dB)", covering([decibels.clip(-80, 120)])), log="x")
     magnitude.level(0, GUIDE)
     # A delay turns the phase without end, which matters only while the gain is not small.
     lowest = finite([-360, *(phases[key][gains[key] > -6] for key in loops)]).min() - 180
-    angles = covering([finite(phases.values()).clip(lowest), -180])
+    angles = covering(
+        [finite([*phases.values(), *(edge for _, angle in drawn for edge in angle[1:])]).clip(lowest), -180]
+    )
     phase.frame(frequency, ("angle of L (°)", angles), log="x")
     _tick_right_angles(phase)
     low, high = phase.y.limits
@@ -104,13 +109,39 @@ def frequency_chart(
         style = chart.key(key, as_line(styles[key]))
         magnitude.draw(omega, gains[key], style)
         phase.draw(omega, phases[key], style)
+        for panel, band in zip((magnitude, phase), bands[key][0], strict=False):
+            panel.band(*band, style, OPACITY)
         nyquist.draw(gain.real, gain.imag, style, readings={frequency[0]: omega})
         faint = replace(style, width=0.6)
         nyquist.draw(gain.real, -gain.imag, faint, opacity=0.5, readings={frequency[0]: -omega})
     return chart.finish(
         f"The loop gain L, broken at the plant input {name}, for negative feedback. "
         "In the Nyquist plot the faint lines are the negative frequencies."
+        + band_caption(findings, {key: covered for key, (_, covered) in bands.items()}, "without margins")
     )
+
+
+def _bands(
+    findings: Findings, controller: str, name: str, omega: Array, gain: Array
+) -> tuple[list[Envelope], int]:
+    """The bands of the Bode plot's gain and phase, if there are any, and how many variants they cover."""
+    loops = [(omega, gain)]
+    for variant in sound_variants(findings, controller):
+        margins = variant.margins
+        if margins and margins.frequency is not None and np.any(margins.responses.get(name, 0)):
+            loops.append((margins.frequency, margins.responses[name]))
+    if len(loops) == 1:
+        return [], 0
+    nominal = _phase(gain)
+    phases = []
+    for own, values in loops:
+        degrees = _phase(values)
+        start = max(own[0], omega[0])  # there the curves are taken to lie within half a turn
+        apart = np.interp(start, own, degrees) - np.interp(start, omega, nominal)
+        phases.append((own, degrees - 360 * np.round(apart / 360)))
+    with np.errstate(divide="ignore"):
+        gains = [(own, 20 * np.log10(np.abs(values))) for own, values in loops]
+    return [band_of(gains, log=True), band_of(phases, log=True)], len(loops) - 1
 
 
 def _phase(gain: Array) -> Array:

@@ -17,4 +17,5 @@ from workbench.report.sections import (
     sweeps,  # 40
     tuning,  # 50
     uncertainty,  # 70
+    variants,  # 15
 )

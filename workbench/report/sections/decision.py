@@ -87,6 +87,7 @@ def _responses(findings: Findings, name: str) -> Iterator[Chart]:
     chart.caption = f"Responses in “{scenario}”" + (
         f", the hardest scenario for “{name}”." if len(own) > 1 else "."
     )
+    chart.caption += " Bands span the variants." if findings.variants else ""
     yield chart
 
 

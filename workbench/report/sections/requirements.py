@@ -1,6 +1,6 @@
 """The pass/fail matrix of controllers against requirements."""
 
-from workbench.records import Findings, RequirementRecord, Verdict
+from workbench.records import NOMINAL, Findings, RequirementRecord, Verdict
 from workbench.report.document import Cell, Table
 from workbench.report.scorecard import name_cell, role
 from workbench.report.tables import number_cell, table
@@ -12,6 +12,8 @@ STRADDLING = "A question mark means that the 95% interval of the runs straddles 
 def demand(requirement: RequirementRecord) -> str:
     """What a requirement asks, in words."""
     where = f" in “{requirement.scenario}”" if requirement.scenario else ""
+    if requirement.variant:
+        where += " on the nominal plant" if requirement.variant == NOMINAL else f" on “{requirement.variant}”"
     unit = f"\xa0{requirement.unit}" if requirement.unit else ""
     return f"{requirement.label} {bounds(requirement.min, requirement.max)}{unit}{where}"
 
@@ -31,7 +33,7 @@ def verdict_cell(verdict: Verdict | None) -> Cell:
     text = word if verdict.value is None else f"{word}:\xa0{number(verdict.value)}"
     sign = "+" if (verdict.slack or 0) > 0 else ""
     slack = "" if verdict.slack is None else f"slack\xa0{sign}{number(verdict.slack, 3)}"
-    separator = " " if (verdict.note or "").startswith("in ") else "; "
+    separator = " " if (verdict.note or "").startswith(("in ", "on ")) else "; "
     detail = separator.join(filter(None, [slack, verdict.note]))
     detail += f"; {to_settle(verdict)}" if verdict.straddles else ""
     return Cell(text, number_cell(verdict.slack).order, "good" if verdict.passed else "bad", detail)

@@ -47,6 +47,9 @@ class Variant:
             key: plain((1 - share) * np.array(low) + share * np.array(high))
             for (key, (low, high)), share in zip(self.settings.corners.items(), shares, strict=True)
         }
+        if dt := self.nominal.dt:  # a delay is a whole number of steps
+            delays = {"loop.delay", *self.nominal.structural} if set(shares) - {0, 1} else set()
+            place |= {key: round(place[key] / dt) * dt for key in delays & place.keys()}
         values = ", ".join(f"{key}={_short(value)}" for key, value in place.items())
         return replace(self, name=f"{self.table}({values})", place=place)
 
