@@ -223,3 +223,12 @@ def test_a_quota_that_is_only_switched_on_gets_its_table(session, tmp_path):
     text = stock + '[controllers.law]\nfamily = "constant"\n[loop]\nperiod = 1\nquota = true  # by catch\n'
     session(text)("save", [[["loop", "quota", "change"], 0.2]])
     assert (tmp_path / "design.toml").read_text("utf-8") == text.replace("true", "{ change = 0.2 }")
+
+
+def test_the_page_shows_the_band_of_the_variants_and_their_worst_verdict(session):
+    ask = session(UNSTABLE + '[variants]\nweak = { plant = { equations = { x = "x + 0.5*u" } } }\n')
+    view = ask("quick", [[Q, 8]], signals=["x"])
+    assert view["now"]["verdicts"][0]["value"] == pytest.approx(-1)  # K = 4
+    assert view["now"]["verdicts"][0]["variant"] == "weak"
+    for part in ("responses", "loop-gain"):
+        assert '"opacity": 0.18' in view["parts"][part].replace('":0', '": 0')

@@ -65,7 +65,7 @@ def zoomed_peak(gains: Callable[[Array], Array], grid: Array, values: Array) -> 
         for _ in range(3):
             finer = low + _ZOOM * (high - low)
             found = gains(finer)
-            i = found.argmax()
+            i = int(found.argmax())
             peak = max(peak, float(found[i]))
             low, high = finer[max(i - 1, 0)], finer[min(i + 1, len(finer) - 1)]
     return peak

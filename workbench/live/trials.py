@@ -71,7 +71,7 @@ class Trial:
         return describe_loop(self.spec, self.loop)
 
     def with_variants(self, scenario: str | None) -> ControllerRecord:
-        """The `record`, with what the bands need of each variant: its margins, and its run in this scenario."""
+        """The `record`, with what the bands need of each variant: its margins, and this scenario's run."""
         variants = {
             judged.variant.name: judged.brief_record([scenario] if scenario else [])
             for judged in self.assessment.chosen(None)
