@@ -13,6 +13,7 @@ from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
 from workbench.support.arrays import Array
 from workbench.symbolic import Constant
+from workbench.symbolic.matrices import times
 
 
 class LawBuilder(BlockBuilder):
@@ -76,13 +77,24 @@ class LawBuilder(BlockBuilder):
 
         A disturbance has its value at rest too, unless the law `measures_disturbances`.
         """
-        if not measures_disturbances:
-            expression = self.undisturbed(expression)
-        used = expression.free_symbols - set(self.plant.d)
-        for symbol, value in zip(self.plant.parameter_symbols, self.plant.pack(), strict=True):
-            if symbol in used and symbol not in self._nominal:
-                self._nominal[symbol] = self.constant(symbol.name, value)
-        return expression.xreplace(self._nominal)
+        return self.all_modelled([expression], measures_disturbances)[0]
+
+    def all_modelled(
+        self, expressions: Sequence[sp.Expr], measures_disturbances: bool = False
+    ) -> list[sp.Expr]:
+        """`modelled` for several expressions at once, which keeps the rows of a matrix together."""
+        if not measures_disturbances and self.plant.d:
+            expressions = list(map(self.undisturbed, expressions))
+        used = set().union(*(expression.free_symbols for expression in expressions)) - set(self.plant.d)
+        new = [symbol for symbol in used if symbol in self._parameters and symbol not in self._nominal]
+        for symbol in sorted(new, key=self._parameters.__getitem__):
+            self._nominal[symbol] = self.constant(symbol.name, self._parameters[symbol][1])
+        return [expression.xreplace(self._nominal) for expression in expressions]
+
+    @cached_property
+    def _parameters(self) -> dict[sp.Symbol, tuple[int, float]]:
+        """The place and the value of each of the plant's parameters."""
+        return dict(zip(self.plant.parameter_symbols, enumerate(self.plant.pack()), strict=True))
 
     def undisturbed(self, expression: sp.Expr) -> sp.Expr:
         """The expression with each disturbance at rest."""
@@ -147,8 +159,13 @@ class LawBuilder(BlockBuilder):
 
     def feedback(self, K: Array, extra: Sequence[sp.Expr] = ()) -> list[sp.Expr]:
         """The command u* - K (x - x*, extra), where `extra` are the controller's own states."""
-        rows = zip(self.input_star, self.matrix("K", K), strict=True)
-        return [star - dot(row, [*self.deviation, *extra]) for star, row in rows]
+        stars = self.input_star
+        corrections = self.times(self.matrix("K", K), [*self.deviation, *extra])
+        return [star - correction for star, correction in zip(stars, corrections, strict=True)]
+
+    def times(self, rows: Sequence[Sequence[sp.Expr]], vector: Sequence[sp.Expr]) -> list[sp.Expr]:
+        """A `matrix` times a vector. For a large plant it stays one operation."""
+        return times(rows, vector) if self.plant.has_matrices else [dot(row, vector) for row in rows]
 
     def quadratic(self, matrix: Array) -> sp.Expr:
         """(x - x*)' matrix (x - x*), in numbers."""

@@ -181,7 +181,7 @@ class Block:
         starts = [state.start for state in self.states if state.start is not None]
         return self.needs([*self.outputs.values(), *self.update.values(), *self.readings, *starts])
 
-    @property
+    @cached_property
     def reads(self) -> list[sp.Symbol]:
         """The signals that come from outside the block, sorted by name."""
         own = {*self.outputs, *self.update, *self.constants, *dict(self.definitions), self.between_ticks}

@@ -23,6 +23,7 @@ from workbench.linear.system import LinearSystem
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused, unknown
 from workbench.symbolic import Choose, Definitions, Program, StagedProgram, Step
+from workbench.symbolic.matrices import nodes_of
 
 SignalNames: TypeAlias = str | sp.Symbol | Sequence[str | sp.Symbol]
 
@@ -257,7 +258,7 @@ class Diagram:
     @cached_property
     def discontinuous(self) -> bool:
         """Whether it has a switch. One in a sampled block is read only at the ticks, and counts too."""
-        return any(value.has(Step) for value in self.expressions)
+        return bool(nodes_of(self.expressions, Step))
 
     # What it gives.
 
@@ -349,8 +350,9 @@ class Diagram:
         while waiting:
             signal = waiting.pop()
             if signal not in seen and signal in self.sources:
+                if self.sources[signal] not in found:
+                    waiting += self.sources[signal].reads
                 found.add(self.sources[signal])
-                waiting += self.sources[signal].reads
             seen.add(signal)
         return [block for block in self.blocks if block in found]
 

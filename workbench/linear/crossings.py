@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from workbench.linear.conversion import in_w_plane
+from workbench.linear.structure import MANY_STATES
 from workbench.linear.system import LinearSystem
 from workbench.support.arrays import Array
 
@@ -39,19 +40,27 @@ def imaginary_zeros(T: LinearSystem, sign: int, offset: float) -> Array:
     """
     continuous = in_w_plane(T) if T.dt else T
     A, b, c = continuous.A, continuous.B[:, 0], continuous.C[0]
-    rate = np.abs(np.linalg.eigvals(A)).max()  # the unit of time in which the pencil's parts are of one size
+    rates = np.abs(continuous.poles)
+    rate = rates.max()  # the unit of time in which the pencil's parts are of one size
     gain = math.sqrt((np.abs(b).max() or 1) / (np.abs(c).max() or 1))
     A = A / rate
     b = b / gain / math.sqrt(rate)
     c = c * gain / math.sqrt(rate)
     corner = (1 + sign) * continuous.D - offset
-    pencil = np.block(
-        [[linalg.block_diag(A, -A), np.append(b, -b)[:, None]], [np.append(c, sign * c)[None], corner]]
-    )
-    with np.errstate(all="ignore"):
-        zeros = linalg.eigvals(pencil, np.diag(np.append(np.ones(2 * len(A)), 0)))
-    zeros = zeros[np.isfinite(zeros)]
+    if len(A) > MANY_STATES and rates.min() > 1e-3 * rate and (sign > 0 or not offset):
+        # Half the size, in s^2: T(s) + T(-s) = 2 c A (s^2 - A^2)^-1 b + 2 D, and T(s) - T(-s) has s for A.
+        # Squaring costs digits, so this is only for poles that lie close together.
+        zeros = np.sqrt(_zeros(A @ A, b, 2 * c @ A if sign > 0 else c, corner))
+    else:
+        zeros = _zeros(linalg.block_diag(A, -A), np.append(b, -b), np.append(c, sign * c), corner)
     found = np.abs(zeros[np.abs(zeros.real) <= 1e-6 * np.abs(zeros)].imag)
     if T.dt:
         return 2 * np.arctan(rate * found * T.dt / 2) / T.dt
     return rate * found[found < 1e7]  # beyond: zeros at infinity, rounded
+
+
+def _zeros(A: Array, b: Array, c: Array, d: Array) -> Array:
+    pencil = np.block([[A, b[:, None]], [c[None], d]])
+    with np.errstate(all="ignore"):
+        zeros = linalg.eigvals(pencil, np.diag(np.append(np.ones(len(A)), 0)))
+    return zeros[np.isfinite(zeros)]

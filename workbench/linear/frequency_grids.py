@@ -20,7 +20,7 @@ _PHASES = np.sqrt(np.arange(1, 33) + 0.618) % 1  # shares of an interval at whic
 def rational_grid(T: LinearSystem) -> Array:
     """Frequencies from 0 that reach beyond the open and the closed loop's poles, and resolve resonances."""
     dt = T.dt
-    closed = as_rates(poles(increments(T.A, dt)), dt)
+    closed = as_rates(poles(increments(T.A, dt)) if dt else T.poles, dt)
     values = np.append(closed, as_rates(poles(increments(T.feedback(-1).A, dt)), dt))
     # An integrator of the open loop, rounded, is far below every pole of the closed loop.
     least = min(1e-9 * np.abs(values).max(initial=0), 1e-3 * np.abs(closed).min(initial=math.inf))

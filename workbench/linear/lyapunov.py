@@ -1,10 +1,20 @@
 """The Lyapunov equation, in continuous and discrete time."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import linalg
 
 from workbench.linear.stability import is_stable, poles, show_pole
-from workbench.linear.structure import EXACT_STATES, block_units, blocks, exact, increments, positive_definite
+from workbench.linear.structure import (
+    EXACT_STATES,
+    MANY_STATES,
+    block_units,
+    blocks,
+    exact,
+    increments,
+    positive_definite,
+)
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 
@@ -81,6 +91,11 @@ def solve_in_increments(M: Array, Q: Array, dt: float) -> Array:
     >>> solve_in_increments(np.array([[-0.5]]), np.array([[0.75]]), 1)
     array([[1.]])
     """
+    return solver_in_increments(M, dt)(Q)
+
+
+def solver_in_increments(M: Array, dt: float) -> Callable[[Array], Array]:
+    """`solve_in_increments` as a function of Q, with one Schur form for all."""
     size = len(M)
     sampled = float(bool(dt))
     basis, inverse = np.zeros((2, size, size), complex)
@@ -89,21 +104,33 @@ def solve_in_increments(M: Array, Q: Array, dt: float) -> Array:
         block = M[np.ix_(states, states)]
         units = block_units(block)
         places = np.arange(done, done + len(states))
-        vectors = linalg.schur(block * units / units[:, None], output="complex")[1]
+        vectors = _schur_vectors(block * units / units[:, None])
         basis[np.ix_(states, places)] = units[:, None] * vectors
         inverse[np.ix_(places, states)] = vectors.conj().T / units
         done += len(states)
     T = np.triu(inverse @ M @ basis)
-    q = basis.conj().T @ Q @ basis
     lower = T.conj().T
-    X = np.zeros_like(T)
-    for j in range(size):
-        known = X[:, :j] @ T[:j, j]
-        X[:, j] = linalg.solve_triangular(
-            lower * (1 + sampled * T[j, j]) + T[j, j] * np.eye(size),
-            -q[:, j] - known - sampled * lower @ known,
-            lower=True,
-            check_finite=False,
-        )
-    P = (inverse.conj().T @ X @ inverse).real
-    return (P + P.T) / 2
+
+    def solve(Q: Array) -> Array:
+        q = basis.conj().T @ Q @ basis
+        X = np.zeros_like(T)
+        shifted = lower.copy(order="K")
+        for j in range(size):
+            known = X[:, :j] @ T[:j, j]
+            right = -q[:, j] - known
+            factor = 1 + sampled * T[j, j]
+            if dt:
+                right -= lower @ known
+                np.multiply(lower, factor, out=shifted)
+            np.fill_diagonal(shifted, np.diag(lower) * factor + T[j, j])
+            X[:, j] = linalg.solve_triangular(shifted, right, lower=True, check_finite=False)
+        P = (inverse.conj().T @ X @ inverse).real
+        return (P + P.T) / 2
+
+    return solve
+
+
+def _schur_vectors(M: Array) -> Array:
+    if len(M) > MANY_STATES:  # three times as quick by way of the real form
+        return linalg.rsf2csf(*linalg.schur(M))[1]
+    return linalg.schur(M, output="complex")[1]

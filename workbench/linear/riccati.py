@@ -16,10 +16,11 @@ import slycot
 from scipy import linalg
 
 from workbench.linear.controllability import require_steerable, stuck_pole
-from workbench.linear.lyapunov import change_of_form, solve_in_increments
+from workbench.linear.lyapunov import change_of_form, solver_in_increments
 from workbench.linear.stability import is_stable, show_pole
 from workbench.linear.structure import (
     EXACT_STATES,
+    MANY_STATES,
     balancing,
     dependence,
     exact,
@@ -143,6 +144,8 @@ def _solve(problem: _Problem, scale: Array) -> Solution:
 
 
 def _starts(problem: _Problem, scale: Array) -> Iterator[Callable[[], Solution]]:
+    if len(problem.A) > MANY_STATES:
+        yield partial(_directly, problem, scale, quickly=True)
     yield partial(_directly, problem, scale)
     # Newton's method needs only a gain that stabilizes. Where the input is so cheap or so dear that the
     # poles are too far apart for the solvers, the gain for another price is one.
@@ -154,11 +157,19 @@ def _starts(problem: _Problem, scale: Array) -> Iterator[Callable[[], Solution]]
             yield partial(_balanced, priced, _slicot, midpoint=False)
 
 
-def _directly(problem: _Problem, scale: Array) -> Solution:
+def _directly(problem: _Problem, scale: Array, quickly: bool = False) -> Solution:
+    """`quickly` takes SLICOT's Schur form of the Hamiltonian matrix, in place of SciPy's larger pencil."""
     input_units = 1 / np.sqrt(np.diag(problem.R))
     p = problem.in_units(scale, input_units)
-    cross = [p.N] if p.N.any() else []
-    K, P, _ = (control.dlqr if p.dt else control.lqr)(p.A, p.B, p.Q, p.R, *cross, method="scipy")
+    if quickly:
+        c = p.continuous()
+        by_B = np.linalg.solve(c.R, c.B.T)
+        by_N = np.linalg.solve(c.R, c.N.T)
+        P = slycot.sb02md(len(c.A), c.A - c.B @ by_N, c.B @ by_B, c.Q - c.N @ by_N, "C")[0]
+        K = p.gain(P)
+    else:
+        cross = [p.N] if p.N.any() else []
+        K, P, _ = (control.dlqr if p.dt else control.lqr)(p.A, p.B, p.Q, p.R, *cross, method="scipy")
     return input_units[:, None] * K / scale, (P + P.T) / 2 / np.outer(scale, scale)
 
 
@@ -200,10 +211,10 @@ def _refined(problem: _Problem, K: Array, P: Array) -> Solution | None:
     for _ in range(100):
         if not (np.isfinite(K).all() and is_stable(A - B @ K, dt)):
             break
-        closed = increments(A, dt) - B @ K
-        next_P = P + solve_in_increments(closed, problem.residual(K, P, exactly), dt)
+        cost_of = solver_in_increments(increments(A, dt) - B @ K, dt)
+        next_P = P + cost_of(problem.residual(K, P, exactly))
         next_K = problem.gain(next_P)
-        error = _difference(problem, closed, (K, P), (next_K, next_P))
+        error = _difference(problem, cost_of, (K, P), (next_K, next_P))
         if error < least:
             best = (K, P)
             least = error
@@ -217,12 +228,12 @@ def _refined(problem: _Problem, K: Array, P: Array) -> Solution | None:
     return best
 
 
-def _difference(problem: _Problem, closed: Array, old: Solution, new: Solution) -> float:
+def _difference(problem: _Problem, cost_of: Callable[[Array], Array], old: Solution, new: Solution) -> float:
     """The relative change of K and P, with each state measured by its cost."""
     K, P = old
     next_K, next_P = new
     # An entry that is zero by cancellation is measured against a share of the terms that cancel.
-    uncancelled = solve_in_increments(closed, np.diag(np.diag(problem.Q)), problem.dt)
+    uncancelled = cost_of(np.diag(np.diag(problem.Q)))
     sizes = np.sqrt(np.abs(np.diag(next_P)) + 1e-6 * np.abs(np.diag(uncancelled)))
     S = problem.R + problem.B.T @ next_P @ problem.B * bool(problem.dt)
     terms = np.abs(problem.B.T) @ sizes / np.abs(np.diag(S))

@@ -7,6 +7,7 @@ from scipy.linalg import lapack
 
 from workbench.support.arrays import Array
 
+MANY_STATES = 30  # beyond this, it pays to save operations of order n^3
 EXACT_STATES = 20  # rational arithmetic is too slow beyond this many states
 
 

@@ -18,12 +18,12 @@ from scipy import linalg
 
 from workbench.linear import stability
 from workbench.linear.delay import DelayEquation
-from workbench.linear.structure import balancing, blocks, dependence, increments
+from workbench.linear.resolvent import Resolvent, solved_dense, solved_triangular
+from workbench.linear.structure import MANY_STATES, balancing, blocks, dependence, increments
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 
 _LONG_DELAY = 20  # states that only pass a value on to the next step
-_MOST_ENTRIES = 2_000_000  # of the matrices that are solved at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,19 +243,19 @@ class LinearSystem:
         """The frequency response, as (frequencies, outputs, inputs), at radians per unit of time."""
         constant, into, out, through = self._pencil
         n = len(self.A)
-        size = len(constant)
-        if (parts := len(frequency) * size**2 // _MOST_ENTRIES) and not self.has_long_delay:
-            return np.concatenate([self.response(part) for part in np.array_split(frequency, 2 * parts)])
-        diagonal = np.empty((len(frequency), size), complex)
+        diagonal = np.empty((len(frequency), len(constant)), complex)
         diagonal[:, :n] = (np.expm1(1j * frequency * self.dt) if self.dt else 1j * frequency)[:, None]
         if self.delays:
             diagonal[:, n:] = np.exp(1j * frequency[:, None] * self.delays)
         if self.has_long_delay:
-            return out @ _solved_triangular(diagonal, constant, into) + through
-        matrices = np.empty((len(frequency), size, size), complex)
-        matrices[:] = -constant
-        matrices.reshape(len(frequency), size * size)[:, :: size + 1] += diagonal
-        return out @ np.linalg.solve(matrices, into[None]) + through
+            return out @ solved_triangular(diagonal, constant, into) + through
+        if n <= MANY_STATES:
+            return out @ solved_dense(diagonal, constant, into) + through
+        return self._resolvent.response(diagonal) + through
+
+    @cached_property
+    def _resolvent(self) -> Resolvent:
+        return Resolvent(*self._pencil[:3], len(self.A))
 
     @cached_property
     def has_long_delay(self) -> bool:
@@ -408,13 +408,3 @@ def _solved(through: Array, given: Array) -> Array:
                 raise Refused("the signals form an algebraic loop that has no solution")
             y[group] = np.linalg.solve(np.eye(len(group)) - loop, y[group])
     return y
-
-
-def _solved_triangular(diagonals: Array, upper: Array, into: Array) -> Array:
-    """(diag(d) - upper)^-1 into, for each row d of `diagonals`."""
-    shifted = np.asfortranarray(-upper)
-    solved = np.empty((len(diagonals), *into.shape), complex)
-    for i, diagonal in enumerate(diagonals - np.diag(upper)):
-        np.fill_diagonal(shifted, diagonal)
-        solved[i] = linalg.blas.ztrsm(1, shifted, into)
-    return solved

@@ -27,6 +27,7 @@ from workbench.records import Margins
 from workbench.support.arrays import Array
 from workbench.support.errors import Refused
 from workbench.symbolic import Maximum, Minimum, Step
+from workbench.symbolic.matrices import nodes_of
 
 _ON_A_LIMIT = 1e-7  # as a share of the input's scale
 _MOST_ON_LIMITS = 6  # each doubles the number of pieces
@@ -48,7 +49,7 @@ class LinearizedLoop:
         if controller.planner and controller.planner.why_not_linear:
             raise Refused(controller.planner.why_not_linear)
         # A jump of a traced plant counts only if it lies at the point, where it is a kink.
-        if any(node.func is Step for value in assembly.diagram.expressions for node in value.atoms(Step)):
+        if any(node.func is Step for node in nodes_of(assembly.diagram.expressions, Step)):
             raise Refused("the loop is discontinuous, so it has no linearization")
         if plant is not controller.plant and not rests_at(plant, point):
             raise Refused(

@@ -201,6 +201,14 @@ class Wiring:
                 results = dynamics.program.on_arrays([*states, *numbers])[dynamics.flowing :]
             return np.vstack([states[: dynamics.size], results])
 
+        if self.compilable:
+            update = dynamics.program.with_constants(numbers)
+            after = dynamics.jump.with_constants(numbers) if dynamics.jump else list
+            return Functions(
+                lambda state: np.array(update(state.tolist())[: dynamics.flowing]),
+                signals,
+                lambda state: np.array(after(state.tolist())),
+            )
         return Functions(partial(call, flow, dynamics.flowing), signals, partial(call, jump, None))
 
 

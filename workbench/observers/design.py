@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import sympy as sp
 
-from workbench.controllers.builder import LawBuilder, dot
+from workbench.controllers.builder import LawBuilder
 from workbench.controllers.controller import Controller, Observer, State
 from workbench.controllers.sampled import require_followable
 from workbench.controllers.signals import Signals, signal_rows
@@ -160,7 +160,8 @@ def _design(controller: Controller, settings: ObserverSettings) -> Observer:
     if settings.kind == "fixed":
         if ahead:
             update, _ = ahead.advance(hats, slopes=False)
-        update = [f + dot(row, errors) for f, row in zip(update, builder.matrix("L", gain.T), strict=True)]
+        corrections = builder.times(builder.matrix("L", gain.T), errors)
+        update = [f + correction for f, correction in zip(update, corrections, strict=True)]
         extra: list[State] = []
     else:
         update, extra = Kalman(builder, hats, covariance, ahead).filter(update, predicted, errors, Q, R)
@@ -209,5 +210,9 @@ def _model(builder: LawBuilder, hats: Sequence[sp.Symbol], kind: str) -> tuple[l
     else:
         equations = linear_equations(plant, builder.point)
     at_estimate = dict(zip(plant.x, hats, strict=True))
+    if plant.has_matrices:
+        modelled = builder.all_modelled([*equations.update, *equations.outputs])
+        values = [value.xreplace(at_estimate) for value in modelled]
+        return values[: len(hats)], values[len(hats) :]
     estimated = equations.rewritten(lambda value: builder.modelled(value).xreplace(at_estimate))
     return list(estimated.update), list(estimated.outputs)

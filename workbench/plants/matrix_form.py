@@ -1,7 +1,8 @@
 """A linear plant from its matrices A, B, C and D."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import compress
 from typing import Annotated, Any
 
 import numpy as np
@@ -19,9 +20,11 @@ from workbench.support import size_limits
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Problems, under
 from workbench.support.validation import Number, about, one_of, without_none
+from workbench.symbolic.matrices import times
 
 Rows = Annotated[Number | list[Number] | list[list[Number]], one_of("a list of rows, as [[0, 1], [-2, -3]]")]
 _MOST_DENSE_STATES = 12  # beyond this, a term for each entry that is 0 would slow every run
+_MOST_WRITTEN_STATES = 20  # beyond this, A, B and C multiply as whole matrices
 
 
 class StateSpaceSettings(LinearPlantSettings):
@@ -46,9 +49,10 @@ class StateSpacePlant(LinearPlant):
         parameters: dict[str, object] = {name: value for name, value in matrices.items() if value.size}
         super().__init__(settings, (len(A), B.shape[1], len(C)), parameters)
         # A zero of D gets no term: many laws must refuse an output that depends on the input.
-        dense = len(A) <= _MOST_DENSE_STATES
+        self.has_matrices = len(A) > _MOST_WRITTEN_STATES
+        dense = len(A) <= _MOST_DENSE_STATES or self.has_matrices
         self.has_term = {name: (value != 0) | (dense and name != "D") for name, value in matrices.items()}
-        self.equations = self._written(self.has_term)
+        self.equations = self._linear = self._written(self.has_term)
 
     @cached_property
     def notes(self) -> Sequence[str]:  # type: ignore[override]
@@ -65,10 +69,17 @@ class StateSpacePlant(LinearPlant):
 
     def _written(self, has_term: Mapping[str, Any]) -> Equations:
         def product(name: str, signals: Sequence[sp.Symbol]) -> list[sp.Expr]:
-            return [
-                sp.Add(*(_entry(name, i, j) * signals[j] for j in np.flatnonzero(row).tolist()))
-                for i, row in enumerate(has_term[name])
-            ]
+            rows = _entries(name, *has_term[name].shape)
+            if self.has_matrices and has_term[name].all():
+                return times(rows, signals)
+            sums = []
+            for row, kept in zip(rows, has_term[name], strict=True):
+                entries, values = list(compress(row, kept)), list(compress(signals, kept))
+                if len(values) > _MOST_WRITTEN_STATES:
+                    sums += times([entries], values)
+                else:
+                    sums.append(sp.Add(*map(sp.Mul, entries, values)))
+            return sums
 
         def total(on_states: str, on_inputs: str) -> list[sp.Expr]:
             pairs = zip(product(on_states, self.x), product(on_inputs, self.all_inputs), strict=True)
@@ -80,12 +91,29 @@ class StateSpacePlant(LinearPlant):
         """The symbols of a matrix's entries, row by row: A_1_1, A_1_2, and so on."""
         if parameter in self.disturbances:
             return super().symbol(parameter)
-        return [_entry(parameter, i, j) for i, j in np.ndindex(self.parameters[parameter].shape)]
+        return [entry for row in _entries(parameter, *self.parameters[parameter].shape) for entry in row]
 
     def formulas(self) -> list[Formula]:
         """The equations, without the terms whose coefficient is 0."""
         shown = self.has_term | {name: value != 0 for name, value in self.parameters.items()}
         return Plant.formulas(self.with_equations(self._written(shown)))
+
+    def jacobian(self, x: Array, u: Array) -> Array:
+        """[[A, B], [C, D]]."""
+        if not (self.has_matrices and self.equations is self._linear):
+            return super().jacobian(x, u)
+        return self._as_one_matrix()[:, : len(x) + len(u)]
+
+    def sensitivity(self, x: Array, u: Array) -> Array:
+        """As for any plant. Each term counts twice: for its coefficient, and for its signal."""
+        signals = [*x, *u, *(self.parameters[name] for name in self.disturbances)]
+        return 2 * np.abs(self._as_one_matrix()) @ np.abs(signals)
+
+    def _as_one_matrix(self) -> Array:
+        """[[A, B], [C, D]], with the columns of the disturbances last."""
+        A, B, C, D = (self.parameters.get(name, 0.0 * self.has_term[name]) for name in "ABCD")
+        order = [self.all_inputs.index(signal) for signal in (*self.u, *self.d)]
+        return np.block([[A, B[:, order]], [C, D[:, order]]])
 
     def with_parameters(self, /, **changes: Any) -> Plant:
         """As for any plant. A matrix may also be one flat list, row after row."""
@@ -106,8 +134,10 @@ class StateSpacePlant(LinearPlant):
         return super().rebuild(parameters)
 
 
-def _entry(matrix: str, row: int, column: int) -> sp.Symbol:
-    return sp.Symbol(f"{matrix}_{row + 1}_{column + 1}")
+@lru_cache(maxsize=16)
+def _entries(matrix: str, rows: int, columns: int) -> list[list[sp.Symbol]]:
+    """Kept, since SymPy is slow both to make a symbol and to compare it with its copy."""
+    return [[sp.Symbol(f"{matrix}_{i + 1}_{j + 1}") for j in range(columns)] for i in range(rows)]
 
 
 def _matrices(settings: StateSpaceSettings) -> dict[str, Array]:

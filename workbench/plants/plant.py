@@ -20,6 +20,7 @@ from workbench.support.arrays import Array, Interval
 from workbench.support.errors import DesignError, Problems, Refused, unknown
 from workbench.support.old_paths import ReleasedPlantNames
 from workbench.symbolic import Definitions, Program, inline
+from workbench.symbolic.matrices import nodes_of
 
 Law = TypeVar("Law")
 
@@ -35,7 +36,7 @@ class Equations:
     def has(self, *kinds: type[sp.Function]) -> bool:
         """Whether some expression has a node of one of these kinds."""
         parts = [*self.update, *self.outputs, *dict(self.definitions).values()]
-        return any(part.has(*kinds) for part in parts)
+        return bool(nodes_of(parts, *kinds))
 
     def rewritten(self, rewrite: Callable[[sp.Expr], sp.Expr]) -> "Equations":
         """These equations, with `rewrite` applied to each expression."""
@@ -94,6 +95,7 @@ class Plant(ReleasedPlantNames):
     positive = False  # no state can be negative
     stays_positive = False  # the equations themselves see to that, whatever the input
     input_sets_rest = True  # so that an operating point can be asked for by a target
+    has_matrices = False  # it is large, so its equations and those of its laws multiply by whole matrices
     rests_at_origin = False  # so that a design needs no operating point
     parts: Mapping[str, sp.Expr] = {}  # the definitions that a law may use by name, written out
     notes: Sequence[str] = ()  # what the report should say of this plant

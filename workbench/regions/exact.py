@@ -17,6 +17,7 @@ from workbench.loop.wiring import Wiring
 from workbench.support.arrays import Interval
 from workbench.support.errors import Refused
 from workbench.symbolic import Choose, Magnitude, Maximum, Minimum
+from workbench.symbolic.matrices import Dot
 
 _SEE_AS_RUN = "; the region method as-run takes such a loop"
 _ELEMENTARY = "exp log sin cos tan cot asin acos atan sinh cosh tanh coth"
@@ -170,6 +171,8 @@ def formula(expression: sp.Expr, names: Mapping[sp.Expr, str]) -> str:
             return str(sp.Rational(node))
         if node.is_Add:
             return " + ".join(map(text, node.args)).replace("+ -", "- ")
+        if isinstance(node, Dot):
+            return " + ".join(f"{operand(coefficient)}*{operand(value)}" for coefficient, value in node.pairs)
         if node.is_Mul:
             first, *others = node.args
             head = text(first) if first.is_Number or first.is_Pow else operand(first)

@@ -8,6 +8,7 @@ from itertools import count
 import sympy as sp
 
 from workbench.records import Formula
+from workbench.symbolic.matrices import dots
 
 _READABLE = 70  # nodes in one formula
 _HOPELESS = 4000  # nodes in a law: abridging serves better than naming
@@ -18,7 +19,7 @@ _MOST_PARTS = 10
 def abbreviated(law: Sequence[Formula], known: Sequence[Formula]) -> tuple[list[Formula], list[str]]:
     """The shorter law, and the names of the plant's `known` quantities that it now uses."""
     law = list(law)
-    if sum(_size(formula.value) for formula in law) > _HOPELESS:
+    if dots(formula.value for formula in law) or sum(_size(formula.value) for formula in law) > _HOPELESS:
         return law, []
     symbols = {item.name: item for item in _symbols(law)} | {f.name: sp.Symbol(f.name) for f in law}
     used = []

@@ -9,6 +9,7 @@ from workbench.records import Formula
 from workbench.report.document import Block, Equation, EquationList, Math, Paragraph
 from workbench.report.symbols import symbol
 from workbench.report.wording import abridged, number
+from workbench.symbolic.matrices import in_terms
 
 _MOST_TERMS = 12
 _MOST_LINES = 24
@@ -27,7 +28,7 @@ def typeset(formulas: Sequence[Formula], variables: Sequence[str]) -> list[Block
     lines = [
         Equation(_group([]), [Math("mo", "⋮")])
         if formula is None
-        else Equation(_left_side(formula), _pieces(setter.row(formula.value)))
+        else Equation(_left_side(formula), _pieces(setter.row(in_terms(formula.value))))
         for formula in (formulas if len(formulas) <= _MOST_LINES else abridged(formulas, 14, last=6))
     ]
     blocks: list[Block] = [EquationList(lines)] if lines else []

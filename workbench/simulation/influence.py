@@ -18,8 +18,9 @@ class Influence:
         self.size = dynamics.size
         values: list[float | Depends] = dynamics.constants.tolist()
         for slot, places in dynamics.slots.items():
-            for place in [] if slot.startswith("gain.") else places:
-                values[place] = Depends({slot}) + values[place]
+            source = Depends({slot})
+            for place in [] if slot.startswith("gain.") else places.tolist():
+                values[place] = source + values[place]
         values = [*(Depends({state}) for state in range(len(dynamics.rest))), *values]
         results = sources(dynamics.program, values)
         self.inputs_and_outputs = set().union(*results[dynamics.flowing :])
@@ -49,4 +50,7 @@ class Influence:
         """The plant's states, and those that they act on and that act back. Timers are not among them."""
         plant = set(range(self.size))
         acting = sorted(node for node in self.upstream(plant) if isinstance(node, int))
-        return [state for state in acting if plant & self.upstream([state])]
+        moved = set(plant)
+        while more := {state for state in acting if state not in moved and self.reads[state] & moved}:
+            moved |= more
+        return [state for state in acting if state in moved]

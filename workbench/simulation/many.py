@@ -22,6 +22,7 @@ from workbench.support.arrays import Array
 
 SMALLEST = 500  # runs: enough to be worth a thread
 CHUNK = 4000  # and few enough to stay in the cache
+_MOST_CONSTANTS = 8_000_000  # of all the runs of a chunk, each of which may have a large matrix of its own
 SLOW = "this plant has no equations, so each run goes through python-control, thousands of times more slowly"
 
 
@@ -57,7 +58,7 @@ def run_many(
         return measured_trace(wiring, start[:, 0], own_segments, band, rtol, times, max_steps)[1]
 
     threads = threads or thread_count()
-    chunks = _chunks(count, threads)
+    chunks = _chunks(count, threads, _own_constants(segments))
     if wiring.compilable and len(chunks) == 1:
         return run(slice(0, count))
     whole = run(slice(0, 0)).blank(count)
@@ -93,7 +94,7 @@ def run_to_the_end(
         ends = end_compiled(dynamics, *_part(dynamics, starts, segments, runs), rtol, max_steps)
         finals[runs] = ends[: starts.shape[1]].T
 
-    _on_threads(run, _chunks(len(starts), threads), threads)
+    _on_threads(run, _chunks(len(starts), threads, _own_constants(segments)), threads)
     return finals
 
 
@@ -106,8 +107,17 @@ def _part(
     return states, [segment.for_runs(runs) for segment in segments]
 
 
-def _chunks(count: int, threads: int) -> list[slice]:
-    pieces = max(1, min(count // SMALLEST, threads * math.ceil(count / CHUNK / threads)))
+def _own_constants(segments: Sequence[Segment]) -> int:
+    """The most constants that a segment sets."""
+    return max(sum(map(len, segment.values.values())) for segment in segments)
+
+
+def _chunks(count: int, threads: int, constants: int) -> list[slice]:
+    pieces = max(
+        1,
+        math.ceil(count * constants / _MOST_CONSTANTS),
+        min(count // SMALLEST, threads * math.ceil(count / CHUNK / threads)),
+    )
     return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
 
 

@@ -64,7 +64,8 @@ class RestPoints:
     def work(self) -> float:
         """About how many operations one Jacobian takes."""
         count = len(self.states)
-        operations = len(self.dynamics.program.source) / 30 if self.exact else 1e4
+        program = self.dynamics.program
+        operations = len(program.source) / 30 + sum(map(len, program.matrices)) if self.exact else 1e4
         return count * (self.steps * operations + count**2 / 10)
 
     def judge(self, constants: Array) -> Array:

@@ -17,6 +17,7 @@ from workbench.support.arrays import Array
 
 _JUST_BEFORE = 1 - 0.4 * SAME_TIME
 _LOGGED_VALUES = 4_000_000  # steps times states
+_MOST_SOLVER_STARTS = 1000
 GRID = 400  # evenly spaced intervals in a trace, which also holds the solver's own steps
 
 
@@ -57,7 +58,9 @@ def trace(
     duration = segments[-1].end
     grid = np.union1d(np.linspace(0, duration, GRID + 1), times)
     run: SolverRun
-    if compiled and wiring.compilable and not dynamics.dt:
+    # One run of large matrices is over in NumPy before a kernel is compiled, unless it has very many ticks.
+    quick = dynamics.program.matrices and dynamics.ticks(duration) <= _MOST_SOLVER_STARTS
+    if compiled and wiring.compilable and not (dynamics.dt or quick):
         run = LoggedRun(
             dynamics, start, rtol, max(max_steps, _LOGGED_VALUES // len(start)) + dynamics.ticks(duration)
         )

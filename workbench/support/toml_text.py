@@ -6,7 +6,7 @@ from typing import Any
 import tomlkit
 from tomlkit.items import Item, Trivia
 
-_LONG = 200  # numbers; tomlkit's own arrays take minutes for a long recording
+_LONG = 20  # numbers; tomlkit's own arrays take seconds for a large matrix, and minutes for a long recording
 
 
 class _Numbers(Item):

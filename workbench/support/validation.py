@@ -64,6 +64,8 @@ def one_of(forms: str) -> WrapValidator:
 
 def plain(value: Any) -> Any:
     """NumPy values and tuples as the lists and numbers that a design file would hold."""
+    if type(value) is float:  # as most entries of a large matrix are
+        return value
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping):

@@ -12,6 +12,7 @@ import sympy as sp
 
 from workbench.symbolic.c_syntax import Identifiers, literal, statement
 from workbench.symbolic.lowering import ELEMENTARY, RECIPROCALS
+from workbench.symbolic.matrices import Dot
 from workbench.symbolic.nodes import LAYER, Choose, Jump, Magnitude, Maximum, Minimum, Step, atan2
 
 HELPERS = {
@@ -117,6 +118,8 @@ class CPrinter:
             return code, _SUM if code.startswith("-") else _ATOM
         if node.is_Add:
             return self._sum(node.args), _SUM
+        if isinstance(node, Dot):
+            return " + ".join(f"{self._code(a, _ATOM)} * {self._code(b, _ATOM)}" for a, b in node.pairs), _SUM
         if _is_negated(node):
             return "-" + self._magnitude(node), _SUM
         if node.is_Mul or _is_divisor(node):

@@ -32,10 +32,23 @@ def sources(program: Program, values: Sequence[float | Depends]) -> list[frozens
     A result may list a source that cancels, but it never leaves one out.
     """
     operations = {name: _tracking(operation) for name, operation in ON_ARRAYS.items()}
+    operations["product"] = _product
     arguments = [value if isinstance(value, Depends) else np.float64(value) for value in values]
     with np.errstate(all="ignore"):
         results = program.bind(operations)(arguments)
     return [result if isinstance(result, Depends) else frozenset() for result in results]
+
+
+def _product(entries: Sequence[Any], vector: Sequence[Any]) -> list[Any]:
+    """Term by term, each sum would copy the sources so far."""
+    rows = (entries[first : first + len(vector)] for first in range(0, len(entries), len(vector)))
+    return [_total(row, vector) for row in rows]
+
+
+def _total(row: Sequence[Any], vector: Sequence[Any]) -> Any:
+    terms = [pair for pair in zip(row, vector, strict=True) if not (pair[0] == 0 or pair[1] == 0)]
+    unknown = [factor for pair in terms for factor in pair if isinstance(factor, Depends)]
+    return Depends(frozenset().union(*unknown)) if unknown else np.float64(sum(a * b for a, b in terms))
 
 
 def _tracking(operation: Callable[..., Any]) -> Callable[..., Any]:

@@ -6,6 +6,7 @@ from functools import cache
 
 import sympy as sp
 
+from workbench.symbolic.matrices import nodes_of
 from workbench.symbolic.nodes import Choose
 
 TINY = sp.Float(1e-300)  # a floor for a divisor, which keeps 0 / 0 at 0
@@ -24,7 +25,7 @@ def is_root(node: sp.Expr) -> bool:
 def edges(expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
     """The quantities that may not change sign: denominators, and the arguments of roots and logarithms."""
     found: set[sp.Expr] = set()
-    for node in set().union(*(item.atoms(sp.Pow, sp.Function) for item in expressions)):
+    for node in nodes_of(expressions, sp.Pow, sp.Function):
         if node.is_Pow and not (node.exp.is_Integer and node.exp > 0):
             found.add(node.base)
         elif node.func is sp.log:
@@ -38,7 +39,7 @@ def edges(expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
 
 def reachable_edges(expressions: Iterable[sp.Expr]) -> list[sp.Expr]:
     """The edges at which an expression is still finite, so that a run can come to rest on them."""
-    nodes = set().union(*(item.atoms(sp.Pow, sp.asin, sp.acos) for item in expressions))
+    nodes = nodes_of(expressions, sp.Pow, sp.asin, sp.acos)
     found = {node.base for node in nodes if is_root(node)}
     found |= {1 + side * node.args[0] for node in nodes if not node.is_Pow for side in (-1, 1)}
     return sorted((edge for edge in found if edge.free_symbols), key=sp.default_sort_key)

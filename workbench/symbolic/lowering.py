@@ -7,12 +7,13 @@ user's is in it.
 import math
 import re
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
 
 from workbench.support.arrays import Array
+from workbench.symbolic.matrices import Dot, MatrixPlaces, as_matrices, dots
 from workbench.symbolic.nodes import LAYER, Choose, Jump, Lookup, Magnitude, Maximum, Minimum, Step, atan2
 
 Definitions = Sequence[tuple[sp.Symbol, sp.Expr]]
@@ -23,6 +24,7 @@ _CALLS = {Minimum: "minimum", Maximum: "maximum", Magnitude: "absolute", Choose:
     getattr(sp, name): name for name in ELEMENTARY
 }
 _VARIABLE = re.compile(r"\b[av]\d+\b")
+_MOST_UNPACKED = 2000  # arguments. Of more, most are entries of matrices, which are not read one by one
 RECIPROCALS = {sp.cot: "tan", sp.coth: "tanh"}  # SymPy turns tan(pi/2 - x) into cot(x)
 
 
@@ -32,8 +34,17 @@ def column_of(text: str) -> Array:
     return np.frombuffer(bytes.fromhex(text[2:]), "<f8")
 
 
+@lru_cache(maxsize=8)
+def _argument_names(count: int) -> list[str]:
+    return [f"a{i}" for i in range(count)]
+
+
 def _function(arguments: Sequence[str], assigned: Mapping[str, str], returned: Sequence[str]) -> str:
-    lines = [f"[{', '.join(arguments)}] = values", *(f"{name} = {code}" for code, name in assigned.items())]
+    unpacking = [f"[{', '.join(arguments)}] = values"]
+    if len(arguments) > _MOST_UNPACKED:
+        used = set(_VARIABLE.findall(" ".join([*assigned, *returned])))
+        unpacking = [f"{name} = values[{i}]" for i, name in enumerate(arguments) if name in used]
+    lines = [*unpacking, *(f"{name} = {code}" for code, name in assigned.items())]
     return "\n    ".join(["def program(values):", *lines, f"return [{', '.join(returned)}]"])
 
 
@@ -41,19 +52,24 @@ class Lowering:
     """Writes one assignment for each distinct operation that the results need."""
 
     def __init__(self, arguments: Sequence[sp.Symbol], definitions: Definitions, states: int = 0) -> None:
-        self.arguments = [f"a{i}" for i in range(len(arguments))]
+        self.arguments = _argument_names(len(arguments))
         self.names: dict[sp.Expr, str] = dict(zip(arguments, self.arguments, strict=True))
         self.states = states
         self.moving = set(self.arguments[:states])  # what depends on the states
         self.definitions = dict(definitions)
         self.assigned: dict[str, str] = {}
+        self.products: dict[MatrixPlaces, str] = {}
+        self.symbols = tuple(arguments)
+        self.results: Sequence[sp.Expr] = ()
 
     def source(self, results: Sequence[sp.Expr]) -> str:
         """The source of one function that returns the results."""
+        self.results = results
         return _function(self.arguments, self.assigned, [self.lower(result) for result in results])
 
     def stages(self, results: Sequence[sp.Expr]) -> tuple[str, str]:
         """The source of two functions: what does not depend on the moving arguments, and the rest."""
+        self.results = results
         returned = [self.lower(result) for result in results]
         fixed = {code: name for code, name in self.assigned.items() if name not in self.moving}
         moving = {code: name for code, name in self.assigned.items() if name in self.moving}
@@ -88,6 +104,8 @@ class Lowering:
             return self.quotient(sp.Mul.make_args(node))
         if node.is_Pow:
             return self.power(node.base, node.exp)
+        if isinstance(node, Dot):
+            return self.row_of_product(node)
         if isinstance(node, atan2):
             return self.lower(node.in_pieces())
         if node.func is Lookup:
@@ -100,6 +118,31 @@ class Lowering:
         if node.func in RECIPROCALS:
             return self.assign(f"1.0 / {RECIPROCALS[node.func]}({operands})")
         return self.assign(f"{_CALLS[node.func]}({operands})")
+
+    def row_of_product(self, node: Dot) -> str:
+        """The variable for one entry of a product, which is worked out whole when it is first met."""
+        if node not in self.rows:
+            return self.lower(node.in_terms())
+        places, row = self.rows[node]
+        if places not in self.products:
+            # Counted from the end, which is the same place with or without the moving arguments.
+            count = len(self.arguments)
+            entries = self.assign(f"values[{places.start - count}:{places.stop - count or ''}]")
+            values = ", ".join(map(self.lower, places.vector.args))
+            self.products[places] = self.assign(f"product({entries}, [{values}])")
+            if self.states:  # only the body multiplies, even by a vector that does not move
+                self.moving.add(self.products[places])
+        return self.assign(f"{self.products[places]}[{row}]")
+
+    @cached_property
+    def rows(self) -> dict[Dot, tuple[MatrixPlaces, int]]:
+        """The matrix and the row of each `Dot` that the results need."""
+        return as_matrices(dots(self.results, self.definitions), self.symbols, self.fixed_place)
+
+    def fixed_place(self, symbol: sp.Expr) -> int | None:
+        """Its place among the arguments, if it is one that does not move."""
+        name = self.names.get(symbol, "")
+        return int(name[1:]) if name.startswith("a") and name not in self.moving else None
 
     def sum(self, terms: Sequence[sp.Expr]) -> str:
         """Constants are gathered first, here and in a product, so that their part is worked out once."""

@@ -12,6 +12,7 @@ import sympy as sp
 from workbench.support.arrays import Array
 from workbench.symbolic import dual
 from workbench.symbolic.lowering import ELEMENTARY, Definitions, Lowering, column_of
+from workbench.symbolic.products import product, product_of_floats
 
 Operations = Mapping[str, Callable[..., Any]]
 
@@ -59,7 +60,8 @@ class Program:
 
     def bind(self, operations: Operations) -> Callable[[Sequence[Any]], list[Any]]:
         """The function over any number type that has + - * / and these operations."""
-        scope: dict[str, Any] = {"__builtins__": {}, "inf": math.inf, "nan": math.nan, **operations}
+        scope: dict[str, Any] = {"__builtins__": {}, "inf": math.inf, "nan": math.nan, "product": product}
+        scope |= operations
         exec(_compile(self.source), scope)
         return scope["program"]
 
@@ -75,7 +77,9 @@ class Program:
 
     def on_arrays(self, values: Sequence[Any] | Array) -> Array:
         """Evaluate with broadcasting; the first axis of the answer runs over the results."""
-        arrays = [np.asarray(value, float) for value in values]
+        arrays: list[Any] = [
+            np.float64(value) if type(value) is float else np.asarray(value, float) for value in values
+        ]
         shape = np.broadcast_shapes(*{array.shape for array in arrays})
         with np.errstate(all="ignore"):
             results = self.bind(ON_ARRAYS)(arrays)
@@ -111,6 +115,27 @@ class StagedProgram(Program):
         self.prelude = Program([], [])
         self.body = Program([], [])
         self.prelude.source, self.body.source = lowering.stages(results)
+        # The places of each large matrix among the constants.
+        self.matrices = [range(m.start - len(states), m.stop - len(states)) for m in lowering.products]
+
+    def with_constants(self, constants: list[float]) -> Callable[[list[float]], list[float]]:
+        """The function of the states alone. Its matrices are made into arrays only once."""
+        if not self.matrices:
+            return lambda states: self([*states, *constants])
+        array: Any = np.array(constants)
+        with np.errstate(all="ignore"):
+            fixed = self.prelude.bind(ON_ARRAYS)(array)
+        coefficients = [value if np.ndim(value) else float(value) for value in fixed]
+        body = self.body.bind({**ON_FLOATS, "product": product_of_floats})
+
+        def call(states: list[float]) -> list[float]:
+            try:
+                with np.errstate(all="ignore"):
+                    return body([*states, *coefficients])
+            except (ArithmeticError, ValueError):
+                return self.on_arrays([*states, *constants]).tolist()
+
+        return call
 
 
 @lru_cache(maxsize=256)

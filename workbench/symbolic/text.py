@@ -3,6 +3,8 @@
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
+from workbench.symbolic.matrices import Dot
+
 _NAMES = {"Minimum": "min", "Maximum": "max", "Magnitude": "abs", "Step": "step", "Choose": "if_positive"}
 
 
@@ -12,6 +14,12 @@ class _Printer(StrPrinter):
 
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
+
+    def _print_Dot(self, node: Dot) -> str:
+        return " + ".join(f"{self._factor(a)}*{self._factor(b)}" for a, b in node.pairs)
+
+    def _factor(self, value: sp.Expr) -> str:
+        return str(value.name) if value.is_Symbol else f"({self._print(value)})"
 
     def _print_Function(self, call: sp.Function) -> str:
         name = call.func.__name__

@@ -95,10 +95,13 @@ def _behaviour(loop: Loop, acting: list[int]) -> list[Array]:
     states = dynamics.rest[:, None] + dynamics.scale[:, None] * moves
     if dynamics.positive:
         states[: dynamics.size] = np.abs(states[: dynamics.size])
-    constants = np.tile(dynamics.constants[:, None], _PROBES)
+    constants: list[Any] = dynamics.constants.tolist()
     for slot, places in dynamics.slots.items():
         if slot.startswith("signal."):
-            constants[places, 1::3] = (sizes * generator.uniform(-1, 1, (len(places), _PROBES)))[:, 1::3]
+            for place, moved in zip(
+                places, sizes * generator.uniform(-1, 1, (len(places), _PROBES)), strict=True
+            ):
+                constants[place] = np.where(np.arange(_PROBES) % 3 == 1, moved, constants[place])
     results = dynamics.program.on_arrays([*states, *constants])
     acting = [state for state in acting if state < len(states)]
     found = [results[[state for state in acting if state < dynamics.flowing]], results[dynamics.flowing :]]

@@ -59,9 +59,13 @@ def _step(interface: CInterface) -> tuple[str, set[str]]:
     wanted = {symbol: variables.variable(f"{name}_reference") for name, symbol in tick.references.items()}
     names = {**interface.signals, **wanted, **interface.members}
     paragraphs = []
+    operating = interface.loop.controller.signals.operating_values
+    meanings = {
+        star: f"the operating value of {interface.with_unit(signal)}" for signal, star in operating.items()
+    }
     for part, constants in tick.constants.items():
         names |= {symbol: variables.variable(symbol.name) for symbol in constants}
-        lines = [_constant(interface, symbol, names[symbol], value) for symbol, value in constants.items()]
+        lines = [_constant(s, names[s], value, meanings.get(s)) for s, value in constants.items()]
         paragraphs.append(_paragraph(_CONSTANTS.get(part, part), lines))
 
     reads = [(names[signal], f"measured[{places['measured'][signal.name]}]") for signal in tick.measured]
@@ -103,11 +107,10 @@ def _step(interface: CInterface) -> tuple[str, set[str]]:
     return f"{statement(interface.step_signature, 0)}\n{{\n{body}\n}}", printer.helpers
 
 
-def _constant(interface: CInterface, symbol: sp.Symbol, identifier: str, value: float) -> str:
+def _constant(symbol: sp.Symbol, identifier: str, value: float, meaning: str | None) -> str:
     line = f"    static const double {identifier} = {literal(value)};"
-    for signal, star in interface.loop.controller.signals.operating_values.items():
-        if star == symbol:
-            return f"{line} {remark('the operating value of ' + interface.with_unit(signal))}"
+    if meaning:
+        return f"{line} {remark(meaning)}"
     return line if identifier == symbol.name else f"{line} {remark(symbol.name)}"
 
 

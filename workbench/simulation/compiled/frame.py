@@ -1,7 +1,8 @@
 """What every kernel is written in: one block of runs, its scratch memory, and the loop's program."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any
 
 from llvmlite import ir
 
@@ -9,6 +10,7 @@ from workbench.simulation.compiled.layout import Layout, length
 from workbench.simulation.outcome import Ending
 from workbench.symbolic import StagedProgram, dual
 from workbench.symbolic.native import functions
+from workbench.symbolic.native.products import Stored, product
 from workbench.symbolic.native.vectors import (
     DOUBLE,
     INDEX,
@@ -21,8 +23,23 @@ from workbench.symbolic.native.vectors import (
     Scalars,
     Vector,
 )
+from workbench.symbolic.products import with_slopes
 
 INLINED = 20  # lines of program; a longer one is quicker to compile, and to run, when it is called
+
+
+class _Constants:
+    """A run's constants, as a prelude reads them. A number is loaded, and a matrix gives its places."""
+
+    def __init__(self, frame: "Frame") -> None:
+        self.frame = frame
+
+    def __getitem__(self, index: int | slice) -> Vector | range:
+        places = range(self.frame.layout.constants)[index]
+        if isinstance(places, range):
+            return places
+        name, place = self.frame.layout.locate(places)
+        return self.frame.row(name)[place]
 
 
 class Frame(FunctionWriter):
@@ -48,9 +65,12 @@ class Frame(FunctionWriter):
         self.used = length(layout.rows)
 
     def row(self, name: str) -> Memory:
+        return self._row(name, self.common, self.scratch)
+
+    def _row(self, name: str, common: Memory, scratch: Memory) -> Memory:
         if name in self.layout.common:
-            return self.common.at(self.layout.common[name].start)
-        return self.scratch.at(self.layout.rows[name].start)
+            return common.at(self.layout.common[name].start)
+        return scratch.at(self.layout.rows[name].start)
 
     def __getitem__(self, name: str) -> Vector:
         return self.row(name)[0]
@@ -59,8 +79,7 @@ class Frame(FunctionWriter):
         self.row(name)[0] = value
 
     def allocate(self, count: int) -> Memory:
-        self.used += count
-        return self.scratch.at(self.used - count)
+        return self._allocate_within(self.scratch, count)
 
     def blocks(self) -> Iterator[None]:
         """A loop over blocks of WIDTH runs, each copied to the scratch memory and back."""
@@ -77,13 +96,16 @@ class Frame(FunctionWriter):
         self.builder.ret_void()
 
     def _prepare(self) -> None:
-        constants = [self.row("constant")[i] for i in range(self.layout.constants)]
+        constants: Any = _Constants(self)
+        self.matrices: list[dict[int, range]] = []  # for each program: coefficient -> its constants
         self.coefficients: list[tuple[Memory, int]] = []  # for each program: where they are, and how many
         for program in self.programs:
             values = program.prelude.bind(functions.operations(self))(constants)
             self.coefficients.append((self._constants(self.allocate(len(values)).pointer, self), len(values)))
+            self.matrices.append({i: value for i, value in enumerate(values) if isinstance(value, range)})
             for i, value in enumerate(values):
-                self.coefficients[-1][0][i] = value
+                if i not in self.matrices[-1]:
+                    self.coefficients[-1][0][i] = value
 
     def _constants(self, pointer: ir.Value, code: FunctionWriter) -> Memory:
         return (Scalars if self.layout.alike else Memory)(code, pointer)
@@ -113,10 +135,8 @@ class Frame(FunctionWriter):
 
     def _call(self, function: ir.Function, argument: Memory, result: Memory, program: int = 0) -> None:
         held = self.row("state").at(self.layout.states)
-        self.builder.call(
-            function,
-            [argument.pointer, self.coefficients[program][0].pointer, result.pointer, held.pointer],
-        )
+        places = (argument, self.coefficients[program][0], result, held, self.common, self.scratch)
+        self.builder.call(function, [place.pointer for place in places])
 
     @cached_property
     def _jump(self) -> ir.Function:
@@ -143,28 +163,40 @@ class Frame(FunctionWriter):
     ) -> ir.Function:
         body = self.programs[program].body
         coefficient_count = self.coefficients[program][1]
-        code = FunctionWriter(self.module, name, ir.VoidType(), [POINTER] * 4)
+        code = FunctionWriter(self.module, name, ir.VoidType(), [POINTER] * 6)
         count = self.layout.states
         code.function.linkage = "internal"
         code.function.attributes.add("alwaysinline" if body.source.count("\n") < INLINED else "noinline")
-        first, second, third, fourth = code.function.args
+        first, second, third, fourth, fifth, sixth = code.function.args
         third.add_attribute("noalias")
         argument = Memory(code, first)
         constants = self._constants(second, code)
         result = Memory(code, third)
         states: list[Operand] = [argument[i] for i in range(count)]
-        operations = functions.operations(code)
+        operations: dict[str, Callable[..., Any]] = functions.operations(code)
+        scratch = Memory(code, sixth)
+        multiply = partial(product, partial(self._allocate_within, scratch))
         if differentiated:
             states = [dual.Dual(value, argument[count + i]) for i, value in enumerate(states)]
             operations = dual.operations(
                 operations, lambda slope, move: code.where(code.as_vector(move).equals(0), 0, slope * move)
             )
         states += [Memory(code, fourth)[i] for i in range(self.layout.held)]
-        values = body.bind(operations)(states + [constants[i] for i in range(coefficient_count)])
+        coefficients: list[Operand] = [constants[i] for i in range(coefficient_count)]
+        for i, matrix in self.matrices[program].items():
+            name, place = self.layout.locate(matrix.start)
+            coefficients[i] = Stored(self._row(name, Scalars(code, fifth), scratch).at(place), len(matrix))
+        operations["product"] = with_slopes(multiply) if differentiated else multiply
+        values = body.bind(operations)(states + coefficients)
         for i in wanted:
             result[i] = dual.parts(values[i])[differentiated]
         code.builder.ret_void()
         return code.function
+
+    def _allocate_within(self, scratch: Memory, count: int) -> Memory:
+        """`allocate`, for another function, to which the scratch memory was passed."""
+        self.used += count
+        return scratch.at(self.used - count)
 
     def accumulator(self) -> Memory:
         """One vector, set to 0, for a total over a loop."""

@@ -22,6 +22,7 @@ class Layout:
     errors: int = 0  # the last of the signals
     figures: bool = True  # whether a run's extremes, integrals and settling are gathered
     own_sizes: bool = False  # whether each run has its own band, in place of 2% of the scales
+    shared: tuple[range, ...] = ()  # unless `alike`: the large matrices that are the same in every run
 
     @classmethod
     def of(cls, dynamics: Dynamics, alike: bool) -> "Layout":
@@ -52,6 +53,18 @@ class Layout:
         """Whether the band's deviation is that of the states from rest, which also tells an escape."""
         return not (self.errors or self.own_sizes)
 
+    @property
+    def shared_count(self) -> int:
+        """The number of constants that are `shared`."""
+        return sum(map(len, self.shared))
+
+    def locate(self, constant: int) -> tuple[str, int]:
+        """Whether this constant is kept in "constant" or in "shared", and its place there."""
+        before = sum(len(range(part.start, min(part.stop, constant))) for part in self.shared)
+        if any(constant in part for part in self.shared):
+            return "shared", before
+        return "constant", constant - before
+
     @cached_property
     def rows(self) -> dict[str, slice]:
         sized = self.judged if self.own_sizes else 0
@@ -64,7 +77,7 @@ class Layout:
             **dict.fromkeys(("last_outside", "total", "saturated"), 1),
             "share": sized,
         }
-        constants = {} if self.alike else {"constant": self.constants}
+        constants = {} if self.alike else {"constant": self.constants - self.shared_count}
         return _places(written | {"escape": 1, "atol": self.states, "grows": sized} | constants)
 
     @cached_property
@@ -76,7 +89,7 @@ class Layout:
         return _places(
             scales
             | dict.fromkeys(("end", "rtol", "longest", "per_period"), 1)
-            | ({"constant": self.constants} if self.alike else {})
+            | ({"constant": self.constants} if self.alike else {"shared": self.shared_count})
         )
 
     @property

@@ -25,7 +25,7 @@ class LoggedRun(SolverRun):
         """The states as a function of time. At a jump it gives those after it."""
         runs = self.runs
         count = len(self.state)
-        segment.fill(self.dynamics, runs["constant"])
+        runs.begin(segment)
         runs.log = []
         runs["longest"][:] = self.longest
         runs.advance(segment.end)

@@ -75,7 +75,7 @@ def _tally(runs: "Runs", segments: Sequence[Segment], sizes: BandSizes, times: A
         if time > 0:
             runs.advance(time)
         if time in beginning:
-            beginning[time].fill(dynamics, runs["constant"])
+            runs.begin(beginning[time])
             if beginning[time].event:
                 outside.append(runs["last_outside"][0].copy())
         if time == since:
@@ -120,7 +120,7 @@ def end_compiled(
     """The final states alone, as (states, runs), and NaN for a run that ends early."""
     runs = _prepared(dynamics, starts, segments, rtol, max_steps, None)
     for segment in segments:
-        segment.fill(dynamics, runs["constant"])
+        runs.begin(segment)
         runs.advance(segment.end)
     finals = np.where(runs["code"] == Ending.FINISHED, runs["state"], np.nan)
     dynamics.lift(finals)
@@ -139,6 +139,8 @@ def _prepared(
     alike = all(value.shape[1] == 1 for segment in segments for value in segment.values.values())
     own_sizes = sizes is not None and not sizes.are_scales
     layout = replace(Layout.of(dynamics, alike), figures=sizes is not None, own_sizes=own_sizes)
+    if not (alike or dynamics.planning):  # a planner reads every constant of each run
+        layout = replace(layout, shared=_shared_matrices(dynamics, segments))
     end = segments[-1].end
     runs = Runs(dynamics, layout, starts, rtol, max_steps + dynamics.ticks(end))
     runs["longest"][:] = dynamics.longest_step(end)
@@ -146,6 +148,25 @@ def _prepared(
         runs["share"][:] = sizes.share
         runs["grows"][:] = sizes.grows
     return runs
+
+
+def _shared_matrices(dynamics: Dynamics, segments: Sequence[Segment]) -> tuple[range, ...]:
+    """The places of the matrices that no segment sets, so that one copy serves all the runs."""
+    programs = filter(None, (dynamics.program, dynamics.jump))
+    spans: list[range] = []
+    for matrix in sorted(
+        (matrix for program in programs for matrix in program.matrices), key=lambda span: span[0]
+    ):
+        if spans and matrix.start < spans[-1].stop:
+            spans[-1] = range(spans[-1].start, max(spans[-1].stop, matrix.stop))
+        else:
+            spans.append(matrix)
+    if not spans:
+        return ()
+    is_set = np.zeros(len(dynamics.constants), bool)
+    for slot in {slot for segment in segments for slot in segment.values}:
+        is_set[dynamics.slots[slot]] = True
+    return tuple(span for span in spans if not is_set[span.start : span.stop].any())
 
 
 def _snapped(times: Sequence[float] | Array, segments: Sequence[Segment]) -> Array:
@@ -195,6 +216,21 @@ class Runs:
         if name in self.layout.common:
             return self.common[self.layout.common[name]]
         return self.table[self.layout.rows[name], : self.count]
+
+    def begin(self, segment: Segment) -> None:
+        """Take up this segment's constants."""
+        dynamics = self.dynamics
+        if not self.layout.shared:
+            segment.fill(dynamics, self["constant"])
+            return
+        own = np.ones(len(dynamics.constants), bool)
+        for matrix in self.layout.shared:
+            own[matrix.start : matrix.stop] = False
+        self["shared"][:, 0] = dynamics.constants[~own]
+        self["constant"][:] = dynamics.constants[own, None]
+        rows = np.cumsum(own) - 1
+        for slot, value in segment.values.items():
+            self["constant"][rows[dynamics.slots[slot]]] = value
 
     def forget_extremes(self) -> None:
         size = self.layout.size
