@@ -45,10 +45,13 @@ def checked_alone(folders):
 
 def test_every_kind_of_certificate_is_checked_by_a_few_thousand_lines(tmp_path):
     stored = [with_saved_loops(f"5620749/{name}", tmp_path) for name in EVERY_KIND]
-    plant, point = typed({"x": "x^3 + u"}, inputs=["u"], limits={"u": (-1, 1)})
+    plant, point = typed({"x": "a*x^3 + u"}, inputs=["u"], limits={"u": (-1, 1)}, parameters={"a": 1})
+    ranges = {"any": {"corners": {"a": [0.5, 2]}}}
     laws = {"ideal": {"family": "lqr"}, "sampled": {"family": "lqr", "loop": {"period": 0.2}}}
-    regions = {"methods": ["level-set", "quadratic", "as-run"], "time_budget": 2}
-    sampled = results_of_run(plant, point, laws, regions=regions).write(tmp_path / "as-run").parent
+    regions = {"methods": ["level-set", "quadratic", "as-run", "variants"], "time_budget": 2}
+    sampled = (
+        results_of_run(plant, point, laws, regions=regions, variants=ranges).write(tmp_path / "as-run").parent
+    )
     assert checked_alone(stored) | checked_alone([sampled]) == set(KINDS)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import workbench as wb
+from tests.cases import report_of, typed
 from tests.regions.shipped_loops import try_to_refute
 from tests.regions.test_quadratic import region
 from tests.results.replay import needs_gcc
@@ -176,3 +177,67 @@ def test_a_proof_is_not_passed_off_for_another_design(report, tmp_path, old, new
     assert old in text
     (folder / "design.toml").write_text(text.replace(old, new))
     assert "law" in failures(folder)
+
+
+def ranged(equation, corners):
+    plant = wb.plants.equations({"x": equation}, inputs=["u"], parameters={"a": 1}).with_limits(u=(-1, 1))
+    point = wb.operating_point(plant, inputs={"u": 0}, guess=[0])
+    law = {"family": "expression", "law": "-3*x", "loop": {"period": 0.1}}
+    regions = {"box": {"x": [-2, 2]}, "samples": 64, "time_budget": 5}
+    return wb.run(wb.Design(plant, point, {"a": law}, variants={"v": {"corners": corners}}, regions=regions))
+
+
+def test_one_certificate_covers_the_inside_of_a_range(tmp_path):
+    """The factor on x^3 is 1 at both ends and at the nominal value, and 1.38 at a = 0.42: x < 0.897."""
+    run = ranged("(1 + a*(1 - a)*(2 - a))*x^3 + u", {"a": [0, 2]})
+    assert holds(run.findings.controllers["a"].regions["variants"], 0.4, 0.9) == [True, False]
+    folder = run.write(tmp_path).parent
+    assert any(
+        "any constant a from 0.0 to 2.0" in check.detail for check in wb.verify(folder) if check.passed
+    )
+    text = (folder / "design.toml").read_text()
+    (folder / "design.toml").write_text(text.replace("a = [0, 2]", "a = [0, 3]"))
+    assert failures(folder) == {"variants"}
+
+
+@pytest.mark.parametrize(
+    ("equation", "corners", "reason"),
+    [
+        ("x^3 + u + (a - 1)/9", {"a": [0, 2]}, "rest point moves"),
+        ("x^3 + u + a*(1 - a)*(2 - a)/900", {"a": [0, 2]}, "rest point moves"),
+        ("a*x^3 + u", {"a": [0, 2], "loop.delay": [0, 0.1]}, "timing"),
+        ("40*a*(1 - a)*(2 - a)*x + u", {"a": [0, 2]}, "narrow the ranges"),  # stable only near the corners
+    ],
+)
+def test_ranges_that_get_no_certificate(equation, corners, reason):
+    assert reason in ranged(equation, corners).findings.controllers["a"].regions["variants"].reason
+
+
+@pytest.mark.parametrize("quota", [{"change": 0.2}, {"change": 0.2, "previous": 30}])
+def test_a_quota_is_proved_from_the_first_quota_that_a_run_has(quota):
+    equations = {"B": "B + 0.6*B*(1 - B/100) - E*B"}
+    plant = wb.plants.equations(equations, inputs=["E"], outputs={"Y": "E*B"}, catch="Y", dt=1, positive=True)
+    point = wb.operating_point(plant := plant.with_limits(E=(0, 0.9)), inputs={"E": 0.3}, guess=[50])
+    starts = np.linspace(1, 149, 149)
+    law = {"family": "expression", "law": "0.3*min(1, B/40)", "loop": {"delay": 1, "quota": quota}}
+    proved = holds(found(wb.Design(plant, point, {"a": law}, regions={"time_budget": 10})), *starts)
+    B = starts
+    last = quota.get("previous", 0.3 * B)
+    for _ in range(60):
+        advice = 0.3 * np.minimum(1, B / 40) * B
+        B = B + 0.6 * B * (1 - B / 100) - np.minimum(last, 0.9 * B)
+        last = np.clip(advice, 0.8 * last, 1.2 * last)
+    converged = abs(B - 50) < 1e-3
+    assert converged[proved].all()
+    assert sum(proved) > 0.5 * converged.sum()
+
+
+def test_a_diagram_is_proved_by_default_where_only_its_blocks_have_the_period():
+    plant, point = typed({"x": "v", "v": "sin(x) + u"}, inputs=["u"], limits={"u": (-2, 2)})
+    blocks = {
+        "demand": {"family": "pid", "measure": "x", "kp": 1.5, "limits": [-1, 1], "period": 0.2},
+        "u": {"family": "pid", "measure": "v", "reference": "demand", "kp": 3, "ki": 2, "period": 0.2},
+    }
+    regions = {"box": {"x": [-1, 1], "v": [-1, 1]}, "samples": 64, "time_budget": 10}
+    record = report_of(plant, point, {"family": "diagram", "blocks": blocks}, regions=regions)
+    assert record.regions["as-run"].box_share > 0.5

@@ -56,7 +56,7 @@ class Claim(Record):
     level: float | None = None
     starts: dict[str, tuple[float, float]] | None = None
     after: float | None = None
-    unknowns: dict[str, list[float]] = {}
+    unknowns: dict[str, list[float]] | None = None
     signals: dict[str, tuple[float | None, float | None]] | None = None
     radius: float | None = None
     volume: float | None = None
@@ -79,7 +79,7 @@ class Claim(Record):
             "V": self.V == proved.V,
             "starts": self.starts == proved.starts,
             "statement": not self.statement or _states(self.statement, proved),
-            "unknowns": self.unknowns == proved.dynamics.saved.unknowns,
+            "unknowns": (self.unknowns or {}) == proved.dynamics.saved.unknowns,
             "after": self.after == proved.after,
             "signals": set(self.signals or ()) == set(proved.signals),
         }

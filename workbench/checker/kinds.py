@@ -3,7 +3,7 @@
 A kind's code is loaded when a report has such a certificate, so a reviewer reads only the kinds that it has.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ class Kind(NamedTuple):
 
 
 _LEVEL_SET = ("level_sets.argument", "LevelSetCertificate", "ExactLoop", "check_level_set")
+_AS_RUN = ("as_run.argument", "AsRunCertificate", "RunningLoop", "check_as_run")
 KINDS: Mapping[str, tuple[str, ...]] = {  # method -> its argument's module, and the `Kind` in that
     "level-set": _LEVEL_SET,
     "search": _LEVEL_SET,
@@ -30,16 +31,15 @@ KINDS: Mapping[str, tuple[str, ...]] = {  # method -> its argument's module, and
     "boxes": ("tubes.argument", "BoxesCertificate", "BoxDynamics", "check_boxes"),
     "quadratic": ("ellipsoids.argument", "EllipsoidCertificate", "loop_for_ellipsoids", "check_ellipsoid"),
     "cells": ("cells", "GridCertificate", "ExactLoop", "check_cells"),
-    "as-run": ("as_run.argument", "AsRunCertificate", "RunningLoop", "check_as_run"),
+    "as-run": _AS_RUN,
+    "variants": _AS_RUN,
     "bounds": ("tubes.bounds", "BoundsCertificate", "loop_for_bounds", "check_bounds"),
 }
 
 
-def kind_of(method: str, claim: Claim, loop: SavedLoop) -> Kind | None:
-    """A safe set is a level set, or made of boxes, or that of a sampled loop as it runs."""
-    if method == "safe" and (loop.sampled or claim.starts is not None):
-        method = "as-run" if loop.sampled else "boxes"
-    if method not in KINDS:
-        return None
+def kind_of(method: str, claim: Claim, fields: Container[str]) -> Kind:
+    """A safe set is a level set, or made of boxes, or of `as-run`, as its certificate's `fields` show."""
+    if method == "safe" and ("tree" in fields or claim.starts is not None):
+        method = "as-run" if "tree" in fields else "boxes"
     module, *names = KINDS[method]
     return Kind(*(resolve_name(f"workbench.checker.{module}:{name}") for name in names))

@@ -46,6 +46,9 @@ class ExactLoop:
         terms = self._equations(variables)
         self.update = terms[: len(self.states)]
         self.signals = dict(zip(saved.signals, terms[len(self.states) :], strict=True))
+        resting = {state.name: number(state.rest) for state in saved.states[saved.plant_states :]}
+        starts = [saved.starts.get(name, name) for name in self.names]
+        self.starts = saved.terms(starts, variables | resting)  # of every state, in those of the plant
         # Each of these is >= 0 on the domain. A plant's word that it stays positive is not taken on trust.
         self.domain = self.plant_states if self.positive and self._keeps_positive() else []
 

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from workbench.checker.claims import Claim, Proved, Record
-from workbench.checker.kinds import kind_of
+from workbench.checker.kinds import KINDS, kind_of
 from workbench.checker.saved_loop import SavedLoop
 from workbench.checker.terms import Unproved
 
@@ -99,10 +99,11 @@ class Report:
 
     def proved(self, method: str, claim: Claim, loop: SavedLoop) -> Proved:
         """What the claim's certificate proves of this loop; `Unproved` if the claim says more."""
-        if (kind := kind_of(method, claim, loop)) is None:
+        if method not in KINDS:
             raise Unproved("this method cannot give the guarantee 'certified'")
         if claim.certificate is None:
             raise Unproved("it names no certificate")
+        kind = kind_of(method, claim, dict(self.read(claim.certificate, Record)))
         proved = kind.check(kind.dynamics(loop), self.read(claim.certificate, kind.certificate))
         if method == "safe" and not proved.keeps_limits:
             raise Unproved("its certificate says nothing about the limits")

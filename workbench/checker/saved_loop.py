@@ -51,6 +51,7 @@ class SavedLoop(Data):
     period: Annotated[float, Field(ge=0)]  # from tick to tick
     lags: dict[str, float]  # for this long after a tick, the flow still reads the state's value before it
     delay: float = 0.0  # of the commands, for a statement; it is the formulas and lags that carry it out
+    starts: dict[str, str] = {}  # where a state of the controller begins, from the plant's; else at rest
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -64,6 +65,8 @@ class SavedLoop(Data):
             ),
             "a signal has no meaning": not set(self.limits) <= set(self.signals) <= set(names),
             "a flow or a jump is of no state": not {*self.flow, *self.jump} <= set(states),
+            "a start is of no state of the controller": not set(self.starts)
+            <= set(states[self.plant_states :]),
             "jumps and a period go together": bool(self.jump) != bool(self.period),
             "a lag is not within the period": not all(0 < lag < self.period for lag in self.lags.values()),
             "a range is empty": any(low > high for low, high in self.unknowns.values()),

@@ -25,6 +25,7 @@ class ExactForm:
     lags: dict[sp.Symbol, float]  # state -> how long after a tick the flow still reads its old value
     definitions: Formulas
     constants: dict[sp.Symbol, float]
+    starts: Formulas  # each state that does not start at rest -> its value at t = 0
 
 
 def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
@@ -45,9 +46,11 @@ def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
     flow = undisturbed(
         {state.symbol: value for state, value in zip(diagram.moving, diagram.flow, strict=True)}
     )
+    states = [state for block in diagram.blocks if not block.hidden for state in block.states]
+    starts = undisturbed({state.symbol: state.start for state in states if state.start is not None})
     if diagram.dt:
         shown = {state: flow[state] for state in diagram.shown_states}
-        return ExactForm({}, shown, diagram.dt, {}, definitions, constants)
+        return ExactForm({}, shown, diagram.dt, {}, definitions, constants, starts)
     if len(set(diagram.clock.periods)) > 1:
         raise Refused("its blocks run at different periods, and a proof takes only one")
     jump: Formulas = {}
@@ -63,7 +66,7 @@ def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
             lags |= dict.fromkeys(updates.values(), block.offset)
         elif not block.hidden:
             jump |= undisturbed(updates)
-    return ExactForm(flow, jump, diagram.common_period, lags, definitions, constants)
+    return ExactForm(flow, jump, diagram.common_period, lags, definitions, constants, starts)
 
 
 def _clipped_once(value: sp.Expr) -> sp.Expr:

@@ -24,6 +24,7 @@ class Region:
     V: str | None = None
     level: float | None = None
     starts: dict[str, Interval] | None = None  # a box in the region, where the region is made of boxes
+    unknowns: dict[str, Interval] | None = None  # the parameters for all of whose values it holds
     certificate: str | None = None  # path in the report folder
     interval: Interval | None = None  # sampled: 95% interval of box_share
     volume_interval: Interval | None = None

@@ -9,6 +9,7 @@ from workbench.checker.as_run.argument import MOST_STEPS, AsRunCertificate, Core
 from workbench.checker.as_run.period import Period, RunningLoop
 from workbench.checker.ellipsoids.argument import EllipsoidCertificate
 from workbench.checker.ellipsoids.floors import floors_of
+from workbench.checker.saved_loop import SavedLoop
 from workbench.checker.terms import Unproved
 from workbench.records import Region
 from workbench.regions.as_run_search.core import largest_core, shape_of
@@ -29,12 +30,16 @@ _MOST_ARE_CARRIED = 0.6  # of single starts; with fewer, shorter steps are tried
 @certifying
 def as_run(request: Request) -> Region:
     """The starts that are shown to converge."""
-    return followed_region(request, keeps_limits=False)
+    done = any((region.box_share or 0) > _NEARLY_ALL for region in request.found.values() if region.proof)
+    return followed_region(request, provable(request.loop, sampled=True), effort=0.1 if done else 1)
 
 
-def followed_region(request: Request, *, keeps_limits: bool) -> Region:
+def followed_region(
+    request: Request, saved: SavedLoop, *, keeps_limits: bool = False, effort: float = 1
+) -> Region:
     """With `keeps_limits`, no run from the region reaches a limit of a state or an output."""
-    dynamics = RunningLoop(provable(request.loop, sampled=True))
+    dynamics = RunningLoop(saved)
+    Period(dynamics, 1.0, 1, keeps_limits)  # a loop that it refuses costs no runs
     box = np.array(request.box, float)
     box[floors_of(dynamics)] = box[floors_of(dynamics)].clip(min=0)
     whole = sampled_piece(request, box, keeps_limits)
@@ -46,9 +51,7 @@ def followed_region(request: Request, *, keeps_limits: bool) -> Region:
     shape = shape_of(dynamics, period(steps), (whole.box[:, 1] - whole.box[:, 0]) / 2)
     rows = largest_core(dynamics, period(steps), shape.rows)
 
-    work = _WORK * request.settings.time_budget * min(max(len(box), 2), 4)
-    if not keeps_limits and any((r.box_share or 0) > _NEARLY_ALL for r in request.found.values() if r.proof):
-        work /= 10
+    work = effort * _WORK * request.settings.time_budget * min(max(len(box), 2), 4)
     search = StartSearch(Core(dynamics, period(steps), rows), whole, shape.time_constant, work)
     trial = search.trial(duration)
     if trial.success < _MOST_ARE_CARRIED and dynamics.saved.flow and 3 * steps <= MOST_STEPS:

@@ -25,14 +25,16 @@ _FUNCTIONS = {getattr(sp, name): name for name in _ELEMENTARY.split()}
 _FUNCTIONS |= {Maximum: "max", Minimum: "min", Magnitude: "abs", Choose: "choose"}
 
 
-def is_sampled(loop: Loop) -> bool:
-    """Whether it has both a flow and ticks."""
-    return bool(loop.timing.period) and not (loop.dt or loop.why_no_formulas)
+def needs_as_run(loop: Loop) -> bool:
+    """Whether it has formulas, and yet is no plain flow or map: it is sampled, or its law places an order."""
+    if loop.controller.planner or loop.approximations.are_needed or (loop.dt and loop.timing.period):
+        return False
+    return bool(loop.timing.part_in_use or (loop.diagram.clock.periods and not loop.dt))
 
 
 def why_not_exact(loop: Loop, *, sampled: bool) -> str | None:
     """Why a proof cannot read this loop; else None. `sampled` says whether the proof takes sampled loops."""
-    ticks = is_sampled(loop)
+    ticks = needs_as_run(loop)
     if loop.why_no_equations and not (ticks and sampled):
         return loop.why_no_equations + (_SEE_AS_RUN if ticks else "")
     if loop.discontinuous:
@@ -54,6 +56,7 @@ def exact_loop(
     loop: Loop,
     factors: Mapping[str, tuple[str, Interval]] | None = None,
     errors: Mapping[tuple[str, str], Interval] | None = None,
+    ranges: Mapping[sp.Symbol, Interval] | None = None,
 ) -> SavedLoop:
     """The undisturbed loop in formulas, or `Unproved` if it has none.
 
@@ -65,6 +68,8 @@ def exact_loop(
     errors : mapping, optional
         (a key of [bounds], a signal) -> the range of the factor on that signal, or of the error added to it.
         One that acts on nothing is left out.
+    ranges : mapping, optional
+        A parameter of the plant that is unknown -> its range.
     """
     if reason := why_not_exact(loop, sampled=True):
         raise Unproved(reason)
@@ -80,8 +85,8 @@ def exact_loop(
     except Refused as refusal:
         raise Unproved(str(refusal)) from None
     definitions = dict(form.definitions)
-    constants = dict(form.constants)
-    unknowns: dict[sp.Symbol, Interval] = {}
+    unknowns = dict(ranges or {})
+    constants = {symbol: value for symbol, value in form.constants.items() if symbol not in unknowns}
     for name, (parameter, ends) in (factors or {}).items():
         unknowns[factor := sp.Symbol(name)] = ends
         for symbol in sp.flatten([plant.symbol(parameter)]):
@@ -98,7 +103,7 @@ def exact_loop(
             del constants[symbol]
 
     signals = [*plant.x, *plant.u, *plant.y]
-    used = _used([*form.flow.values(), *form.jump.values(), *signals], definitions)
+    used = _used([*form.flow.values(), *form.jump.values(), *form.starts.values(), *signals], definitions)
     # The law's constants come before the plant's, so that they keep their names in results.json.
     others = [s for s in (*loop.controller.block.constants, *constants, *definitions) if s in used]
     names = _names([*loop.symbols, *signals, *unknowns, *others])
@@ -123,6 +128,7 @@ def exact_loop(
         jump={names[state]: formula(value, names) for state, value in form.jump.items()},
         period=float(form.period),
         lags={names[state]: float(lag) for state, lag in form.lags.items()},
+        starts={names[state]: formula(value, names) for state, value in form.starts.items()},
         delay=float(loop.timing.delay),
     )
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from workbench.loop import Loop
 from workbench.records import Region
-from workbench.regions.exact import is_sampled
+from workbench.regions.exact import needs_as_run
 from workbench.regions.request import Request
 from workbench.regions.settings import METHOD_NAMES, RegionSettings
 from workbench.regions.tube_search.suitability import suits_boxes
-from workbench.support.errors import Refused
+from workbench.support.errors import DesignError, Refused
 from workbench.support.progress import announce
 
 # Each is tried after the default methods, if less than this much of the sampled share, or the box, is proved.
@@ -41,7 +41,8 @@ METHODS = {
     "boxes": RegionMethod(_on_first_use("boxes"), suits_boxes),
     "quadratic": RegionMethod(_on_first_use("quadratic"), lambda loop: False),
     "cells": RegionMethod(_on_first_use("cells"), lambda loop: False),
-    "as-run": RegionMethod(_on_first_use("as_run"), lambda loop: not loop.is_ideal),
+    "as-run": RegionMethod(_on_first_use("as_run"), lambda loop: not loop.is_ideal or needs_as_run(loop)),
+    "variants": RegionMethod(_on_first_use("variants"), lambda loop: False),
     "safe": RegionMethod(_on_first_use("safe"), lambda loop: loop.plant.watched),
     "sampled": RegionMethod(_on_first_use("sampled")),
 }
@@ -61,7 +62,9 @@ def survey(request: Request, methods: Collection[str]) -> dict[str, Region]:
     """
     loop = request.loop
     # These work less where the others have left them little to prove, so they come last.
-    last = [name for name in ("as-run", "safe") if name in methods and (name == "as-run" or is_sampled(loop))]
+    last = [
+        name for name in ("as-run", "safe") if name in methods and (name == "as-run" or needs_as_run(loop))
+    ]
     regions = {name: _found(request, name) for name in METHOD_NAMES if name in methods and name not in last}
     if request.settings.methods is None and set(methods_for(loop, request.settings)) <= set(methods):
         sampled = regions["sampled"].box_share
@@ -74,8 +77,16 @@ def survey(request: Request, methods: Collection[str]) -> dict[str, Region]:
                 break
             if ((region := _found(request, name)).box_share or 0) > _GAIN * proved:
                 regions[name] = region
+        last += ["variants"] if _has_ranges(request) else []
     regions |= {name: _found(request, name) for name in last}
     return {name: regions[name] for name in METHOD_NAMES if name in regions}
+
+
+def _has_ranges(request: Request) -> bool:
+    try:
+        return bool(request.range_ends())
+    except DesignError:  # the method says which
+        return True
 
 
 def _found(request: Request, name: str) -> Region:

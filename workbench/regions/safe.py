@@ -10,7 +10,7 @@ from workbench.records import Region
 from workbench.regions.as_run import followed_region
 from workbench.regions.boxes import carried_region
 from workbench.regions.certified import certifying, dynamics_of, provable
-from workbench.regions.exact import is_sampled
+from workbench.regions.exact import needs_as_run
 from workbench.regions.level_set import read, starting_point
 from workbench.regions.proving.floats import values
 from workbench.regions.proving.limits import Limits
@@ -25,7 +25,7 @@ _CLEARLY_MORE = 1.02  # than the error of a measured share; an invariant set is 
 @certifying
 def safe(request: Request) -> Region:
     """A level set within walls, or boxes of starts if those fill more of the box or the loop is sampled."""
-    sampled = is_sampled(request.loop)
+    sampled = needs_as_run(request.loop)
     dynamics = RunningLoop(provable(request.loop, sampled=True)) if sampled else dynamics_of(request.loop)
     if not dynamics.slacks:
         raise Refused("no state or output has a limit that could be broken; give one under [limits]")
@@ -33,7 +33,7 @@ def safe(request: Request) -> Region:
         if not values(dynamics, [slack], dynamics.rest)[0] > 0:
             raise Refused(f"the operating point itself does not keep {limit} with any room")
     if sampled:
-        return followed_region(request, keeps_limits=True)
+        return followed_region(request, dynamics.saved, keeps_limits=True)
     if (carried := _by_boxes(request)) is None:
         return _invariant(dynamics, request)
     share = carried.box_share or 0

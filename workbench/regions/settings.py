@@ -15,7 +15,17 @@ from workbench.support.errors import Problems, unknown
 from workbench.support.validation import Count, Positive, Range, Seed, Settings, Text, about
 
 Method = Literal[
-    "theorem", "ball", "level-set", "search", "boxes", "quadratic", "cells", "as-run", "safe", "sampled"
+    "theorem",
+    "ball",
+    "level-set",
+    "search",
+    "boxes",
+    "quadratic",
+    "cells",
+    "as-run",
+    "variants",
+    "safe",
+    "sampled",
 ]
 METHOD_NAMES = get_args(Method)  # in the order in which they run
 

@@ -146,6 +146,8 @@ def _as_run(proved: Proved, certificate: AsRunCertificate, box: Array) -> _Size:
     """Its boxes; or its core, if that has more starts."""
     boxes = _union(np.reshape(list(boxes_of(certificate)), (-1, *box.shape)), box)
     core = _ellipsoid(proved, certificate.core, box)
+    if proved.dynamics.saved.starts:  # the runs do not start in the core's section
+        core = _Size(0.0, 0.0, lambda points: np.full(np.shape(points)[:-1], np.inf))
 
     def gauge(points: Array) -> Array:
         listed = np.reshape(points, (-1, len(box)))

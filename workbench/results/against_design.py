@@ -21,11 +21,13 @@ from workbench.regions.exact import exact_loop
 from workbench.regions.methods import METHODS
 from workbench.regions.request import Request
 from workbench.regions.sizes import region_of
+from workbench.regions.variants import ranged_loop
 from workbench.results import agreement
 from workbench.results.agreement import ROUNDING, near, same_matrix, same_text
 from workbench.results.description import describe
 from workbench.results.saved_synthesis import saved_synthesis
 from workbench.studies.bounds.claim import uncertain_loop
+from workbench.studies.variants.variant import range_ends
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
 from workbench.support.old_paths import restore_released_defaults
@@ -157,7 +159,8 @@ class _Claims:
             }
         )
         if same_plant:  # else the fault is told already
-            for path in {claim.loop for claim in self.saved.regions.values() if claim.loop}:
+            nominal = [claim for method, claim in self.saved.regions.items() if method != "variants"]
+            for path in {claim.loop for claim in nominal if claim.loop}:
                 self._require_same_loop(path, self._nominal)
         return "its settings and gains follow from design.toml"
 
@@ -183,7 +186,12 @@ class _Claims:
             return self._theorem_holds(method, claim)
         if method == "bounds":
             return self._bounds_hold(claim)
-        proved = self._proved(method, claim, self._nominal)
+        derived = self._nominal
+        if method == "variants":
+            loop = self.design.loop(self.name)
+            derived = ranged_loop(loop, range_ends(self.design.variants.values(), loop.plant))
+            self._require_same_loop(str(claim.loop), derived)
+        proved = self._proved(method, claim, derived)
         _require_no_larger(claim, region_of(proved, self.box))
         return proved.in_words()
 

@@ -176,7 +176,8 @@ def same_values(loop: SavedLoop, derived: SavedLoop) -> bool:
         given = dict(zip(of.state_names, map(Intervals, states - margin, states + margin), strict=True))
         variables = {name: Term("state") for name in given | unknowns}
         bounds = IntervalArithmetic({variables[name]: value for name, value in (given | unknowns).items()})
-        return list(map(bounds, of.terms([*of.rates, *of.next_values, *of.signals], variables)))
+        starts = [of.starts.get(name, name) for name in of.state_names]
+        return list(map(bounds, of.terms([*of.rates, *of.next_values, *starts, *of.signals], variables)))
 
     for found, own in zip(values(loop, 0), values(derived, _NOISE * (abs(states) + scale)), strict=True):
         margin = _NOISE * np.maximum(abs(own.low), abs(own.high))

@@ -20,7 +20,11 @@ def name_files(findings: Findings) -> None:
             response.csv = f"responses/{slug(name)}/{slug(scenario)}.csv"
         for method, region in record.regions.items():
             region.certificate = f"certificates/{slug(name)}/{method}.json" if region.proof else None
-            region.loop = f"loops/{slug(name)}/nominal.json" if region.proof else None
+            region.loop = (
+                f"loops/{slug(name)}/{method if region.unknowns else 'nominal'}.json"
+                if region.proof
+                else None
+            )
         if record.bounds and record.bounds.proof:
             record.bounds.certificate = f"certificates/{slug(name)}/bounds.json"
             record.bounds.loop = f"loops/{slug(name)}/bounds.json"

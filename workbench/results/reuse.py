@@ -12,7 +12,8 @@ from workbench.records import Region, Slice
 from workbench.support import cache
 
 KEPT_DAYS = 30
-_TABLES = ("plant", "operating_point", "limits", "regions")  # with the controller's, all that a region reads
+# With the controller's, these are all that a region reads.
+_TABLES = ("plant", "operating_point", "limits", "regions", "variants")
 _LIBRARIES = ("clarabel", "control", "llvmlite", "mpmath", "numpy", "scipy", "slycot", "sympy")
 
 

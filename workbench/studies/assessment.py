@@ -23,6 +23,7 @@ from workbench.studies.monte_carlo.runs import monte_carlo
 from workbench.studies.monte_carlo.stability import drawn_stability, is_unstable_in
 from workbench.studies.responses import respond, respond_quickly
 from workbench.studies.setup import Setup
+from workbench.studies.variants.variant import range_ends
 from workbench.support.errors import listed
 from workbench.support.workers import LOCAL, Workers
 
@@ -37,7 +38,8 @@ class Assessment:
         self.loop = loop
         self.workers = workers
         self.quick = quick
-        self.request = Request(loop, setup.regions, setup.box, workers=workers)
+        ends = partial(range_ends, setup.variants.values(), loop.plant)
+        self.request = Request(loop, setup.regions, setup.box, workers=workers, range_ends=ends)
         self._responses: dict[tuple[str, bool], Response] = {}
         self._unstable_in: dict[str, bool] = {}  # by scenario, of those that change the plant
         self._futures: dict[str | None, MonteCarloRecord] = {}

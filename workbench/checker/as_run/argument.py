@@ -8,8 +8,9 @@ ellipsoid |x - centre| <= 1.
 3. d = |F(centre) - centre| is less than 1 - q. So F maps the core into itself, and all runs from it
    converge to one fixed point, within d / (1 - q) of the centre: the operating point, but for rounding.
 4. Funnel k is |x - centre| <= 1.5^k. Each is carried into the one before by one of F, F^2, ... F^periods.
-5. So is each box of the plant's states into the last funnel, with the loop's other states at rest.
+5. So is each box of the plant's states into the last funnel, with the loop's other states where they start.
 
+An unknown of the loop is enclosed with its whole range, so all of this holds for each value that it may keep.
 Each step encloses the runs between the ticks too. With `keeps_limits`, no such enclosure reaches a limit.
 The boxes are the leaves of a tree of cuts, so they do not overlap.
 """
@@ -23,6 +24,7 @@ from pydantic import Field
 from workbench.checker.arithmetic.intervals import Intervals
 from workbench.checker.arithmetic.matrices import product_norm
 from workbench.checker.arithmetic.rounding import LONG_SUM, padded
+from workbench.checker.as_run.linearization import Equations
 from workbench.checker.as_run.period import Period, RunningLoop
 from workbench.checker.as_run.zonotopes import Zonotopes
 from workbench.checker.claims import Proved
@@ -67,6 +69,10 @@ class Core:
         for equations in period.equations:
             for layer in equations.layers:
                 layer.seen = None
+        self.first_states = Equations(dynamics.starts, dynamics.states, period.floors)
+        self.first_states.on(
+            self.ball(1.0), differences=False
+        )  # so that its tables are the same for any boxes
         above_floors = (self.ball(1.0).ranges.low[0, period.floors] > 0).all()
         if not (above_floors and np.isfinite(period(self.ball(1.0)).columns).all()):
             raise Unproved("the runs from its core cannot be followed for a period")
@@ -89,10 +95,10 @@ class Core:
         """From (boxes, the plant's states, 2)."""
         count, m, _ = boxes.shape
         sides = Intervals(boxes[..., 0], boxes[..., 1])
-        sets = self.ball(np.zeros(count), self.rest).plus(np.zeros((count, len(self.rest), m)))
+        sets = self.ball(np.zeros(count)).plus(np.zeros((count, len(self.rest), m)))
         sets.columns[:, :m, 0] = sides.middle
         sets.columns[:, :m, -m:] = sides.radius[..., None] * np.eye(m)
-        return sets
+        return self.first_states.on(sets, differences=False).values
 
     def distance(self, sets: Zonotopes) -> Array:
         """A bound on |x - centre|."""
@@ -167,9 +173,14 @@ def _statement(saved: SavedLoop, certificate: AsRunCertificate, boxes: int) -> s
         "is in that set at every tick" if saved.period else f"is back in it every {certificate.period:.3g}"
     )
     limits = " No such run reaches a limit at any time, between ticks or at one." * certificate.keeps_limits
+    others = f", but for {', '.join(saved.starts)}, which the plant's start or the design sets" * bool(
+        saved.starts
+    )
+    ranges = ", ".join(f"{name} from {low!r} to {high!r}" for name, (low, high) in saved.unknowns.items())
+    timing += f", and for any constant {ranges}" * bool(ranges)
     return (
         f"With {timing}, the loop converges from every start in {boxes:,} boxes of the plant's states, when "
-        "the controller's own states and past commands start at rest; a run may leave the boxes on its way. "
+        f"the controller's own states and past commands start at rest{others}; a run may leave the boxes. "
         f"It also converges from every start with V <= 1, and {stays}.{limits} This is proved by enclosing "
         "the runs, in real numbers: C code and simulations round to doubles, which the proof does not cover."
     )

@@ -15,6 +15,7 @@ One step of length h from a set X has two parts.
 """
 
 from dataclasses import replace
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -26,7 +27,7 @@ from workbench.checker.ellipsoids.argument import without_a_floor
 from workbench.checker.ellipsoids.floors import floors_of
 from workbench.checker.loop import ExactLoop
 from workbench.checker.saved_loop import SavedLoop
-from workbench.checker.terms import Term, Unproved, walk
+from workbench.checker.terms import Term, Unproved, linear, walk
 from workbench.support.arrays import Array
 
 _ORDER = 5  # K
@@ -36,13 +37,16 @@ class RunningLoop(ExactLoop):
     """A loop of any timing. Its `update` is the flow, or the jump if it has no flow."""
 
     def __init__(self, saved: SavedLoop) -> None:
-        super().__init__(saved, 40)
+        super().__init__(saved, 40, uncertain=True)
 
     def _equations(self, variables: dict[str, Term]) -> list[Term]:
         saved = self.saved
         self.discrete = not saved.flow
         if saved.flow and saved.jump.keys() & {*saved.flow, *self.names[: saved.plant_states]}:
             raise Unproved("a state of the loop both flows and jumps")
+        for name, (low, high) in saved.unknowns.items():
+            middle = (Fraction(low) + Fraction(high)) / 2
+            variables[name] = linear([(Fraction(high) - middle, Term("unknown"))], middle)
         self.jump = saved.terms(saved.next_values, variables)
         return saved.terms([*(saved.rates if saved.flow else saved.next_values), *saved.signals], variables)
 
@@ -152,11 +156,11 @@ def _times(matrices: Array, vectors: Array) -> Array:
     return np.einsum("sij,sj->si", matrices, vectors)
 
 
-def _guarded(linear: Linear, count: int, ignored: bool) -> Linear:
+def _guarded(rows: Linear, count: int, ignored: bool) -> Linear:
     """The first `count` values. The others are guards, and a set on which one may fail becomes NaN."""
-    if not ignored and linear.A.shape[1] > count:
-        linear.values.columns[~(linear.values[:, count:].ranges.low > 0).all(1)] = np.nan
-    return Linear(linear.values[:, :count], linear.A[:, :count], linear.rounding[:, :count])
+    if not ignored and rows.A.shape[1] > count:
+        rows.values.columns[~(rows.values[:, count:].ranges.low > 0).all(1)] = np.nan
+    return Linear(rows.values[:, :count], rows.A[:, :count], rows.rounding[:, :count])
 
 
 def _holding(

@@ -175,7 +175,7 @@ def check_faces(dynamics: BoxDynamics, faces: Array) -> None:
     """The first box has to hold the controller's states at rest, and no positive state may run out."""
     rest = faces_of(np.column_stack([dynamics.rest, dynamics.rest]))
     own = np.tile(np.arange(dynamics.size) >= len(dynamics.plant_states), 2)
-    if (faces[own, 0] > rest[own]).any():
+    if dynamics.saved.starts or (faces[own, 0] > rest[own]).any():
         raise Unproved("a tube does not start with the controller's states at rest")
     positive = faces[: dynamics.positives]
     if not (positive >= 0 if dynamics.domain else positive > 0).all():

@@ -56,5 +56,8 @@ class _Floats(Arithmetic):
         # The checker cannot reach log(0), not even inside a power.
         return FUNCTIONS[name](np.where(value > 0, value, np.nan) if name == "log" else value)
 
+    def unknown(self) -> float:
+        return 0.0
+
     def choose(self, test: Array, above: Array, below: Array) -> Array:
         return np.where(test > 0, above, np.where(test <= 0, below, np.nan))

@@ -1,6 +1,6 @@
 """A variant: what differs from the nominal plant, and the true plant that follows from it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
@@ -106,6 +106,16 @@ class Variant:
         )
         with under("loop"):
             return plant.with_timing(Timing(**self.loop_keys))
+
+
+def range_ends(variants: Iterable[Variant], designed_for: Plant) -> list[Plant]:
+    """For each table with ranges, the true plants at the first end of them all, and at the other."""
+    tables = {variant.table: variant for variant in variants if variant.settings.corners}
+    return [
+        variant.at([share] * len(variant.settings.corners)).plant(designed_for)
+        for variant in tables.values()
+        for share in (0, 1)
+    ]
 
 
 def _short(value: Any) -> str:
