@@ -101,7 +101,8 @@ def with_observer(controller: Controller, **settings: Any) -> Controller:
     notes = [
         *controller.notes,
         "The law runs on an estimate, so no guarantee of state feedback holds for this loop.",
-        "The observer reads the limited input, so it sees a disturbance, but no implementation error."
+        "The observer reads the limited input, so it sees a disturbance of the command, but no "
+        'implementation error, and no load with at = "plant".'
         if controller.timing.is_ideal
         else "The observer reads the limited command, so it sees no disturbance or implementation error.",
     ]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from workbench.loop import Loop
 from workbench.loop.events import RunEvents
 from workbench.loop.wiring import Wiring
 from workbench.records import Deviation
@@ -15,11 +16,11 @@ from workbench.support.arrays import Array
 
 
 def deviations(
-    wiring: Wiring, events: RunEvents, run: Trace, references: Mapping[str, Array]
+    loop: Loop, wiring: Wiring, events: RunEvents, run: Trace, references: Mapping[str, Array]
 ) -> dict[str, Deviation]:
     """The figures of each signal, in a run that has reached its end. `references` are at its times."""
     dt = wiring.plant.dt
-    rests, scales = _at_rest(wiring)
+    rests, scales = _at_rest(loop)
     centres = [
         references.get(name, np.full(len(run.time), rest))
         for name, rest in zip(wiring.signals, rests, strict=True)
@@ -47,13 +48,14 @@ def deviations(
     return figures
 
 
-def _at_rest(wiring: Wiring) -> tuple[Array, Array]:
+def _at_rest(loop: Loop) -> tuple[Array, Array]:
     """The operating value and the scale of each signal. A block's signal is given no scale."""
-    point = wiring.controller.point
-    of_blocks = wiring.outputs[len(point.input) + len(point.output) :]
+    point = loop.point
+    nominal = loop.controller.plant
+    of_blocks = loop.wiring.outputs[len(point.input) + len(point.output) :]
     rests = [*point.state, *point.input, *point.output]
     if of_blocks:
-        plain = Wiring(wiring.controller.plant, wiring.controller)
+        plain = loop.wiring if loop.plant.pack() == nominal.pack() else Wiring(nominal, loop.controller)
         rests += plain.diagram.at_rest(of_blocks).tolist()
     scales = [*point.scale, *point.input_scale, *point.output_scale, *np.zeros(len(of_blocks))]
     return np.array(rests), np.array(scales)

@@ -62,7 +62,7 @@ def respond(
             step = events.single_step(name, first, plant.dt)
             response.tracking[name] = tracking(run.time, error, step, steady, plant.dt)
     if run.code == Ending.FINISHED:
-        response.deviation = deviations(wiring, events, run, references)
+        response.deviation = deviations(loop, wiring, events, run, references)
     signals |= zip(plant.disturbances, _along(wiring, run, plant.d), strict=True)
     response.clipped = _clipped(wiring, events, run)
     if cost and run.code == Ending.FINISHED:
