@@ -190,3 +190,37 @@ def test_a_disturbance_needs_a_name_of_its_own():
         wb.plants.equations({"x": "a"}, parameters={"a": 1}, disturbances={"a": 0})
     with pytest.raises(DesignError, match="lists its disturbances among its inputs"):
         wb.plants.state_space([[-1]], [[1]], disturbances={"d": 0})
+
+
+@pytest.mark.parametrize("trace", [True, False])
+def test_a_disturbance_that_reaches_an_output_at_once(trace):
+    names = {"states": ["x"], "inputs": ["d", "u"], "outputs": ["y"]}
+    system = control.nlsys(lambda t, x, u, p: u[1] - x, lambda t, x, u, p: x + u[0], **names, dt=0)
+    plant = wb.plants.from_system(system, disturbances={"d": 0}, trace=trace)
+    response = run(plant, PI | {"measure": "y"}, disturbances=[STEP])
+    assert response.signals["y"] == pytest.approx(np.exp(-response.time), abs=1e-7)  # S = s / (s + 1)
+
+
+def test_a_system_as_the_controller_reads_a_disturbance_by_its_name():
+    plant = lag()
+    gain = control.ss([], [], [], [[-1, -1]], inputs=["x", "d"], outputs="u")
+    law = wb.controllers.from_system(plant, wb.operating_point(plant, states={"x": 0}), gain)
+    assert wb.Loop(plant, law).linearize("d", ["x", "u"]).dcgain().ravel() == pytest.approx([0, -1])
+
+
+def test_the_cruise_example_against_scipy(shipped_results):
+    def rate(t, v, throttle, slope):
+        force = 12 * 190 * (1 - 0.4 * (12 * v / 420 - 1) ** 2) * throttle - 0.4992 * v**2
+        return force / 1600 - 9.8 * (0.01 + math.sin(slope))
+
+    at_rest = rate(0, 20, 0, 0) / (rate(0, 20, 0, 0) - rate(0, 20, 1, 0))
+    speeds = [20]
+    integral = 0
+    for _ in range(60):
+        error = 20 - speeds[-1]
+        throttle = at_rest + 0.5 * error + integral
+        integral += 0.1 * 0.1 * error
+        speeds.append(solve_ivp(rate, [0, 0.1], speeds[-1:], args=(throttle, 0.07), rtol=1e-10).y[0, -1])
+    feedback, feedforward = shipped_results("cruise").findings.controllers.values()
+    assert feedback.scenarios["hill"].deviation["v"].peak == pytest.approx(20 - min(speeds), rel=1e-4)
+    assert feedforward.scenarios["hill"].deviation["v"].peak < 0.01

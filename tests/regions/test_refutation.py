@@ -21,6 +21,7 @@ UNCERTIFIED = {
     "reactor mpc": "no formula",
     "plaice-assessment": "by quota|no formula",
     **dict.fromkeys(("cart-pole", "dead-time", "four-tanks", "motor", "yearly-survey"), "sampled|no formula"),
+    "cruise": "sampled",
     "two-zone-cycle full-investment": "unstable",
     "five-zones open-access": "does not hold the operating point",
 }

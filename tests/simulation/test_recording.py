@@ -111,7 +111,10 @@ def test_a_saved_design_runs_and_verifies_without_its_long_table(tmp_path, monke
         assert np.interp(time, response.time, response.signals["x"]) == pytest.approx(wanted, abs=1e-3)
         assert response.final["x"] == pytest.approx(wanted[-1], abs=1e-8)
         assert response.outcome == "forced"
-    assert "recorded grade of road.csv" in results.findings.scenarios["road"].events[0]
+    assert (
+        "1,001 recorded values (grade of road.csv; t = 0 to 10)"
+        in results.findings.scenarios["road"].events[0]
+    )
 
 
 @pytest.mark.parametrize(

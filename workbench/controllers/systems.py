@@ -197,7 +197,8 @@ def _typed(plant: Plant, traced: TracedSystem, measured: list[str], step: float)
 def _readable(plant: Plant) -> list[str]:
     measurable = plant.states + plant.outputs
     references = [f"{name}_reference" for name in measurable]
-    return [*measurable, *references, *(f"{name}_star" for name in plant.signals)]
+    operating_values = [f"{name}_star" for name in (*plant.signals, *plant.disturbances)]
+    return [*measurable, *plant.disturbances, *references, *operating_values]
 
 
 def _check_names(plant: Plant, inputs: list[str], outputs: list[str]) -> None:

@@ -43,9 +43,12 @@ class PythonProgram:
         given = np.array(values, float)
         inputs = [call.model.inputs_at_rest for call in self.calls]
         known = [*values, *self._outputs(given, inputs)]
-        # There is no algebraic loop, so each pass settles the inputs of at least one more block.
-        for _ in self.calls:
+        # There is no algebraic loop, so each pass settles at least one more input.
+        for _ in range(sum(map(len, inputs))):
+            earlier = inputs
             inputs = [np.array(program(known)) for program in self.inputs]
+            if all(new.tolist() == old.tolist() for new, old in zip(inputs, earlier, strict=True)):
+                break
             known = [*values, *self._outputs(given, inputs)]
         if self.with_updates:
             for call, u in zip(self.calls, inputs, strict=True):

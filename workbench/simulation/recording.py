@@ -62,8 +62,8 @@ class Recording(Settings):
 
     def __str__(self) -> str:
         assert self.times is not None
-        rows = f"{len(self.times):,} values from t = {self.times[0]:g} to {self.times[-1]:g}"
-        return f"the recorded {self.source} ({rows})" if self.source else f"a recording ({rows})"
+        details = [self.source, f"t = {self.times[0]:g} to {self.times[-1]:g}"]
+        return f"{len(self.times):,} recorded values ({'; '.join(filter(None, details))})"
 
 
 class RecordedSignal(TimeSignal):

@@ -9,7 +9,7 @@ from workbench.report.charts.signals import at_rest, chosen_signals, exempt, fra
 from workbench.report.drawing.chart import Chart, Size
 from workbench.report.drawing.panel import as_line
 from workbench.report.drawing.ranges import finite, reaching
-from workbench.report.line_styles import GUIDE, REFERENCE, controller_styles
+from workbench.report.line_styles import GUIDE, INK, REFERENCE, LineStyle, controller_styles
 from workbench.report.time_axis import TimeAxis
 from workbench.report.wording import quoted, with_unit
 from workbench.support.arrays import Interval
@@ -17,6 +17,7 @@ from workbench.support.file_names import slug
 
 _MOST_SIGNALS = 11
 _MOST_ERRORS = 3
+_MOST_DISTURBANCES = 3
 _SETTLED = 0.02
 _VISIBLE = 0.005  # of the height of a panel
 RUNAWAY = ("diverged", "failed")
@@ -39,13 +40,15 @@ def response_chart(
     names = signals or chosen_signals(findings, at_rest(findings), _MOST_SIGNALS)
     longest = max(runs.values(), key=lambda run: (run.time[-1], len(run.time)))  # all have one reference
     followed = list(longest.references)[:_MOST_ERRORS]
-    chart = Chart(
-        f"response-{slug(scenario)}", len(names) + (0 if signals else len(followed) or 1), panel_size
-    )
+    acting = [] if signals else _acting_disturbances(findings, longest)
+    count = len(names) + len(acting) + (0 if signals else len(followed) or 1)
+    chart = Chart(f"response-{slug(scenario)}", count, panel_size)
     others = {key: variant_runs(findings, key, scenario) for key in runs}
     every = [*runs.values(), *(run for group in others.values() for run in group)]
     end = _end_of_motion(names, every, whole)
     time = TimeAxis.of(findings, scenario)
+    for name in acting:
+        _draw_disturbance(chart, findings, name, time, end, longest)
     for name in names:
         panel = chart.panel()
         limits = _range(findings, name, [run for run in every if name in run.signals])
@@ -85,6 +88,27 @@ def response_chart(
     if any(run.outcome in RUNAWAY for run in runs.values()):
         caption += " Runs that diverge or fail may leave the axes or end early."
     return chart.finish(caption)
+
+
+def _acting_disturbances(findings: Findings, run: Response) -> list[str]:
+    """The first few that leave their values at rest. Every controller meets the same."""
+    rests = findings.plant.disturbances.items()
+    return [name for name, rest in rests if np.any(run.signals.get(name, rest) != rest)][:_MOST_DISTURBANCES]
+
+
+def _draw_disturbance(
+    chart: Chart, findings: Findings, name: str, time: TimeAxis, end: float, run: Response
+) -> None:
+    plant = findings.plant
+    panel = chart.panel()
+    limits = reaching([run.signals[name], plant.disturbances[name]], [], 1)
+    panel.frame(time.up_to(end), (with_unit(name, plant.units.get(name)), limits))
+    panel.draw(
+        time.start + run.time,
+        run.signals[name],
+        chart.key("disturbance", LineStyle(INK)),
+        steps=bool(plant.dt),
+    )
 
 
 def _end_of_motion(names: list[str], runs: list[Response], duration: float) -> float:
