@@ -123,6 +123,7 @@ def test_a_saved_design_runs_and_verifies_without_its_long_table(tmp_path, monke
         "t,speed,grade\n0,9,1.5\n1,9,\n2,9,-2\n",
         "A title\n\nTime;Grade (%)\ns;%\n0;1,5\n2;-2\nTotal;-0,5\n",
         '"","time","grade"\n"1",0,1.5\n"2",2,-2\n',
+        "grade,time\n1.5,0\n-2,2\n",
         "# logged\ntime  grade\n0  1.5\n2  -2\n",
     ],
 )
@@ -149,7 +150,8 @@ def test_a_workbook(tmp_path):
         ("t,grade\n0,1\n,2\n3,1\n", "cell A3: it is empty"),
         ("t,grade\n0,1\n1,2,3\n", "line 3 has 3 cells"),
         ("t,grad\n0,1\n1,2\n", "unknown column 'grade'"),
-        ("grade,time\n0,1\n1,2\n", "the time is read from the first column"),
+        ("t,grade\n#REF!,1\n1,2\n2,2\n", "cell A2: '#REF!' is not a number"),
+        ("grade,speed\n0,1\n1,2\n", "cell A1: this column is read as the time"),
         ("0,1\n1,2\n", "no row of headers"),
         ("t,grade\n0,1\n", "fewer than two values"),
     ],

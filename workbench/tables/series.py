@@ -18,7 +18,10 @@ from workbench.tables.sheets import read_sheets
 HEADER_ROWS = 50  # a header is looked for this far down
 _MISSING = re.compile(r"|na|n/a|n\.a\.|#n/a|nan|null|[-–—.]", re.IGNORECASE)
 _EXPONENT = re.compile(r"\d(\.\d+)?e\+?\d{1,2}", re.IGNORECASE)
-_ASIDE = re.compile(r"#|//|\*|(grand )?(totals?|sum|mean|average|sources?|notes?)\b", re.IGNORECASE)
+# A note or a total; but not a spreadsheet's error, such as #REF!
+_ASIDE = re.compile(
+    r"#(?!n/a$|[a-z/0]+[!?]$)|//|\*|(grand )?(totals?|sum|mean|average|sources?|notes?)\b", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def read_time_series(path: Path, column: str | None = None, sheet: str | None = 
     ----------
     path : Path
     column : str, optional
-        Its header. Letter case and a unit in brackets do not count. By default the only one after the time.
+        Its header. Letter case and a unit in brackets do not count. By default the only one beside the time.
     sheet : str, optional
         The worksheet to read.
 
@@ -59,7 +59,11 @@ def read_time_series(path: Path, column: str | None = None, sheet: str | None = 
     sheets = read_sheets(path, sheet)
     check_filled(sheets, path.name)
     chosen, header, place = _find_column(sheets, column, path.name)
-    first = _time_column(chosen, header, place)
+    first = _time_column(chosen, header)
+    if first == place:
+        raise chosen.error(
+            header, first, "this column is read as the time; put the times first, or name another"
+        )
     rows = [row for row in chosen.rows_below(header) if _has_values(chosen, row, (first, place))]
     for row in rows:
         check_width(chosen, header, row)
@@ -85,10 +89,14 @@ def _find_column(sheets: list[Sheet], column: str | None, file: str) -> tuple[Sh
     if column is None:
         sheet, row = headers[0]
         one_table([other for other, _ in headers])
-        names = [cell.text for cell in sheet.rows[row].values()][1:]
+        names = {
+            place: cell.text for place, cell in sheet.rows[row].items() if place != _time_column(sheet, row)
+        }
         if len(names) > 1:
-            raise DesignError(f"{file} has several columns; add column = one of {listed(map(repr, names))}")
-        return sheet, row, max(sheet.rows[row])
+            raise DesignError(
+                f"{file} has several columns; add column = one of {listed(map(repr, names.values()))}"
+            )
+        return sheet, row, min(names)
     found = [
         (sheet, row, places) for sheet, row in headers if (places := columns_headed(sheet, row, [column]))
     ]
@@ -118,15 +126,12 @@ def _header_rows(sheet: Sheet) -> list[int]:
     return []
 
 
-def _time_column(sheet: Sheet, header: int, values: int) -> int:
-    """The first with a header. A column of row numbers, as R and pandas write it, has none."""
+def _time_column(sheet: Sheet, header: int) -> int:
+    """The one headed time, or else the first with a header: R and pandas give none to their row numbers."""
     first = min(sheet.rows[header])
-    named = [column for column in columns_headed(sheet, header, ["time"]) if column != values]
-    if named and first not in columns_headed(sheet, header, ["time", "t"]):
-        raise sheet.error(header, named[0], "the time is read from the first column; move this one there")
-    if first == values:
-        raise sheet.error(header, first, "the first column is the time; put the times there, or name another")
-    return first
+    if first in columns_headed(sheet, header, ["t"]):
+        return first
+    return next(iter(columns_headed(sheet, header, ["time"])), first)
 
 
 def _has_values(sheet: Sheet, row: int, columns: tuple[int, int]) -> bool:
