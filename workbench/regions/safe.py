@@ -33,7 +33,7 @@ def safe(request: Request) -> Region:
         if not values(dynamics, [slack], dynamics.rest)[0] > 0:
             raise Refused(f"the operating point itself does not keep {limit} with any room")
     if sampled:
-        return followed_region(request, dynamics.saved, keeps_limits=True)
+        return followed_region(request, dynamics.saved, keeps_limits=True, effort=0.5)
     if (carried := _by_boxes(request)) is None:
         return _invariant(dynamics, request)
     share = carried.box_share or 0
