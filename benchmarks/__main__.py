@@ -8,7 +8,18 @@ import tempfile
 
 from llvmlite import binding
 
-PARTS = ("simulation", "scale", "real_loops", "traced", "large", "mpc", "reports", "live", "regions", "as_run")
+PARTS = (
+    "simulation",
+    "scale",
+    "real_loops",
+    "traced",
+    "large",
+    "mpc",
+    "reports",
+    "live",
+    "regions",
+    "as_run",
+)
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown part {', '.join(unknown)}; choose from {', '.join(PARTS)}")

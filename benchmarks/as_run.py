@@ -1,4 +1,4 @@
-"""The method as-run: how much it proves of what converges, and what that costs beside the rest of a report."""
+"""The method as-run: how much it proves of what converges, and its cost beside the rest of a report."""
 
 import os
 import resource

@@ -95,6 +95,8 @@ def test_names_that_clash_keep_their_meanings():
         ({"flow": {"y": "1"}}, "of no state"),
         ({"jump": {"x": "x"}}, "go together"),
         ({"lags": {"x": 1.0}}, "within the period"),
+        ({"lags": {"y": 1.0}}, "lag is of no state"),
+        ({"starts": {"x": "1"}}, "no state of the controller"),
         ({"unknowns": {"w": [1.0, 0.0]}}, "empty"),
     ],
 )

@@ -12,6 +12,10 @@ from tests.cases import report_of, typed
 from tests.regions.shipped_loops import try_to_refute
 from tests.regions.test_quadratic import region
 from tests.results.replay import needs_gcc
+from workbench.checker.as_run.argument import AsRunCertificate, check_as_run
+from workbench.checker.as_run.period import RunningLoop
+from workbench.checker.terms import Unproved
+from workbench.regions.exact import exact_loop
 from workbench.regions.methods import survey
 from workbench.regions.request import Request
 
@@ -36,7 +40,7 @@ def test_the_region_ends_where_the_input_cannot_hold_the_plant():
     proved = found(one_state("x^3 + u", "-2*x", {"u": (-1, 1)}, period=0.1))
     assert holds(proved, -1, -0.85, 0.85, 1) == [False, True, True, False]
     assert 0.42 < proved.box_share < 0.5
-    for words in ("a period of 0.1 and a delay of 0.0", "start at rest", "real numbers", "doubles"):
+    for words in ("a period of 0.1, a stated delay of 0.0", "start at rest", "real numbers", "doubles"):
         assert words in proved.statement
 
 
@@ -63,6 +67,17 @@ def test_a_limit_that_is_broken_only_between_ticks_is_not_called_safe():
     safe = found(wb.Design(plant, point, {"a": law}, regions=regions), "safe")
     assert holds(safe, (0.35, 0), (0.56, 0), (-0.56, 0)) == [True, False, False]
     assert "between ticks" in safe.statement
+
+
+def test_a_core_about_another_equilibrium_is_refused_in_any_units():
+    """The operating point 0 is unstable, and the loop rests at 1e-7."""
+    saved = exact_loop(one_state("x - 1e14*x^3 + u", "-0.01*x", period=0.1).loop("a"))
+    x = 0.99**0.5 * 1e-7
+    core = {"format": 1, "centre": [x, -0.01 * x], "rows": [[1e9, 0.0], [0.0, 1e9]]}
+    fields = {"period": 0.1, "delay": 0.0, "steps": 2, "periods": 99, "funnels": 0, "keeps_limits": False}
+    forged = AsRunCertificate(format=1, core=core, box=[[8e-8, 1.2e-7]], tree=["in"], **fields)
+    with pytest.raises(Unproved, match="not the operating point"):
+        check_as_run(RunningLoop(saved), forged)
 
 
 def test_a_tank_may_run_dry_on_the_way():

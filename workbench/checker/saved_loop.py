@@ -68,6 +68,7 @@ class SavedLoop(Data):
             "a start is of no state of the controller": not set(self.starts)
             <= set(states[self.plant_states :]),
             "jumps and a period go together": bool(self.jump) != bool(self.period),
+            "a lag is of no state": not set(self.lags) <= set(states),
             "a lag is not within the period": not all(0 < lag < self.period for lag in self.lags.values()),
             "a range is empty": any(low > high for low, high in self.unknowns.values()),
         }

@@ -48,6 +48,8 @@ def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
     )
     states = [state for block in diagram.blocks if not block.hidden for state in block.states]
     starts = undisturbed({state.symbol: state.start for state in states if state.start is not None})
+    if any(value.has(*starts) for value in starts.values()):
+        raise Refused("a state starts where another one does, which a proof cannot follow")
     if diagram.dt:
         shown = {state: flow[state] for state in diagram.shown_states}
         return ExactForm({}, shown, diagram.dt, {}, definitions, constants, starts)

@@ -1,6 +1,7 @@
 """The region of the loop as it runs: boxes of starts that are followed, tick by tick, into an ellipsoid."""
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -37,7 +38,7 @@ def as_run(request: Request) -> Region:
 def followed_region(
     request: Request, saved: SavedLoop, *, keeps_limits: bool = False, effort: float = 1
 ) -> Region:
-    """With `keeps_limits`, no run from the region reaches a limit of a state or an output."""
+    """With `keeps_limits`, no run from the region breaks a limit of a state or an output."""
     dynamics = RunningLoop(saved)
     Period(dynamics, 1.0, 1, keeps_limits)  # a loop that it refuses costs no runs
     box = np.array(request.box, float)
@@ -55,10 +56,13 @@ def followed_region(
     search = StartSearch(Core(dynamics, period(steps), rows), whole, shape.time_constant, work)
     trial = search.trial(duration)
     if trial.success < _MOST_ARE_CARRIED and dynamics.saved.flow and 3 * steps <= MOST_STEPS:
-        finer = StartSearch(Core(dynamics, period(3 * steps), rows), whole, shape.time_constant, search.work)
-        if (better := finer.trial(duration)).success > 1.2 * trial.success:
-            search, trial = finer, better
-            steps *= 3
+        with suppress(Unproved):
+            finer = StartSearch(
+                Core(dynamics, period(3 * steps), rows), whole, shape.time_constant, search.work
+            )
+            if (better := finer.trial(duration)).success > 1.2 * trial.success:
+                search, trial = finer, better
+                steps *= 3
     search.prove(trial)
     certificate = AsRunCertificate(
         format=1,

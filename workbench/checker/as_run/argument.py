@@ -11,8 +11,8 @@ ellipsoid |x - centre| <= 1.
 5. So is each box of the plant's states into the last funnel, with the loop's other states where they start.
 
 An unknown of the loop is enclosed with its whole range, so all of this holds for each value that it may keep.
-Each step encloses the runs between the ticks too. With `keeps_limits`, no such enclosure reaches a limit.
-The boxes are the leaves of a tree of cuts, so they do not overlap.
+Each step encloses the runs between the ticks too. With `keeps_limits`, none reaches a limit of a state
+or an output. The boxes are the leaves of a tree of cuts, so they do not overlap.
 """
 
 from collections.abc import Iterator
@@ -82,7 +82,7 @@ class Core:
         if not self.contraction < 1:
             raise Unproved("the loop is not shown to contract its core")
         offset = padded(self.distance(period(self.ball(0.0)))[0] / (1 - self.contraction))
-        if not (offset < 1 and (self.ball(offset).radius < _NEAR * dynamics.scale).all()):
+        if not (offset < 0.1 and (self.ball(offset).radius < _NEAR * dynamics.scale).all()):
             raise Unproved(NOT_AT_REST)
 
     def ball(self, radius: float | Array, centre: Array | float | None = None) -> Zonotopes:
@@ -168,19 +168,23 @@ def check_as_run(dynamics: RunningLoop, certificate: AsRunCertificate) -> Proved
 
 
 def _statement(saved: SavedLoop, certificate: AsRunCertificate, boxes: int) -> str:
-    timing = f"a period of {saved.period!r} and a delay of {saved.delay!r}" if saved.period else "no sampling"
-    stays = (
-        "is in that set at every tick" if saved.period else f"is back in it every {certificate.period:.3g}"
-    )
-    limits = " No such run reaches a limit at any time, between ticks or at one." * certificate.keeps_limits
-    others = f", but for {', '.join(saved.starts)}, which the plant's start or the design sets" * bool(
+    timing = "With no sampling"
+    stays = f"is back in that set after each {certificate.period!r} units of time"
+    if saved.period:
+        timing = f"With a period of {saved.period!r}, a stated delay of {saved.delay!r}"
+        timing += " and any delays of its own blocks and plant"
+        stays = "is in that set just before every tick"
+    ranges = ", ".join(f"{name} from {low!r} to {high!r}" for name, (low, high) in saved.unknowns.items())
+    ranges = f", and for any constant {ranges}" * bool(ranges)
+    others = f", but for {', '.join(saved.starts)}, which the first state or the design sets" * bool(
         saved.starts
     )
-    ranges = ", ".join(f"{name} from {low!r} to {high!r}" for name, (low, high) in saved.unknowns.items())
-    timing += f", and for any constant {ranges}" * bool(ranges)
+    limits = (
+        " No such run breaks a limit of a state or an output, even between ticks." * certificate.keeps_limits
+    )
     return (
-        f"With {timing}, the loop converges from every start in {boxes:,} boxes of the plant's states, when "
-        f"the controller's own states and past commands start at rest{others}; a run may leave the boxes. "
+        f"{timing}{ranges}, the loop converges from every start in {boxes:,} boxes of the plant's states. "
+        f"The controller's own states and past commands start at rest{others}. A run may leave the boxes. "
         f"It also converges from every start with V <= 1, and {stays}.{limits} This is proved by enclosing "
         "the runs, in real numbers: C code and simulations round to doubles, which the proof does not cover."
     )

@@ -31,6 +31,7 @@ from workbench.checker.terms import Term, Unproved, linear, walk
 from workbench.support.arrays import Array
 
 _ORDER = 5  # K
+_MOST_GAPS = 1500  # in a period; each adds up to 4 segments, and LONG_SUM allows for sums of 8,000 terms
 
 
 class RunningLoop(ExactLoop):
@@ -80,6 +81,8 @@ class Period:
         )
         self.size = len(states) + len(held)
         self.phases = [(Equations(terms, [*states, *held], self.floors), h, k) for terms, h, k in phases]
+        if sum(count * len(equations.parts) for equations, _, count in self.phases) > _MOST_GAPS:
+            raise Unproved("a period takes too many steps, for a plant with so many nonlinear terms")
         self.equations = [self.jump, *(phase[0] for phase in self.phases)]
         self.batch = min(
             512, 2**23 // max(1 + len(each.place) for each in self.equations) ** 2

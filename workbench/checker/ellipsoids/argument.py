@@ -65,10 +65,10 @@ def cornered(structure: Structure) -> list[Scalar]:
 @np.errstate(all="ignore")
 def check_ellipsoid(dynamics: ExactLoop, certificate: EllipsoidCertificate) -> Proved:
     """What the certificate proves of this loop; or raise `Unproved`."""
-    centre = centre_of(dynamics, certificate)
     floors = floors_of(dynamics)
     structure = Structure(dynamics)
     inverse = Coordinates(dynamics, certificate.rows).inverse
+    centre = centre_of(dynamics, certificate)
     rows = np.array(certificate.rows)
     near = np.array(inverse, float)
     axes = Intervals(down(near, underflow=SMALLEST), up(near, underflow=SMALLEST))
@@ -105,9 +105,10 @@ def check_ellipsoid(dynamics: ExactLoop, certificate: EllipsoidCertificate) -> P
 
 
 def centre_of(dynamics: ExactLoop, certificate: EllipsoidCertificate) -> Array:
-    """It has to be the operating point, but for rounding."""
+    """It has to be the operating point, but for rounding. A scale depends on units, and the set does not."""
     centre = np.array(certificate.centre)
-    if len(centre) != len(dynamics.rest) or not (abs(centre - dynamics.rest) < _NEAR * dynamics.scale).all():
+    near = len(centre) == len(dynamics.rest) and (abs(centre - dynamics.rest) < _NEAR * dynamics.scale).all()
+    if not (near and _length(point(np.array(certificate.rows)) @ (point(dynamics.rest) - point(centre))) < 1):
         raise Unproved("its centre is not the operating point")
     return centre
 
