@@ -63,12 +63,24 @@ def _checked(blocks: Mapping[str, Any]) -> Mapping[str, Any]:
     return blocks
 
 
+def _written_out(schema: Any, definitions: Mapping[str, Any]) -> Any:
+    """Each reference replaced by its definition, since pydantic knows none of a schema that it is handed."""
+    if isinstance(schema, list):
+        return [_written_out(item, definitions) for item in schema]
+    if not isinstance(schema, dict):
+        return schema
+    if "$ref" in schema:
+        schema = definitions[schema["$ref"].rpartition("/")[2]] | schema
+    return {key: _written_out(item, definitions) for key, item in schema.items() if key != "$ref"}
+
+
 def _schema() -> dict[str, Any]:
     """The JSON Schema of one block."""
     common = BlockSettings.model_json_schema()["properties"]
     tables = []
     for name, kind in BLOCK_KINDS.items():
         table = kind.settings.model_json_schema()
+        table = _written_out(table, table.pop("$defs", {}))
         table["properties"] = {"family": {"const": name}, **table["properties"], **common}
         tables.append(table | {"required": ["family", *table.get("required", [])]})
     return {"anyOf": [{"type": "string"}, {"type": "number"}, *tables]}
