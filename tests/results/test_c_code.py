@@ -4,7 +4,6 @@ import json
 import math
 import re
 import subprocess
-from dataclasses import replace
 
 import control
 import numpy as np
@@ -174,7 +173,7 @@ def test_a_report_folder_is_enough_to_repeat_a_run(tmp_path):
             law["c"],
             np.genfromtxt(tmp_path / law["scenarios"]["step"]["csv"], delimiter=",", names=True),
         )
-        assert f'href="{code["path"]}"' in page and f'href="{code["header"]}"' in page
+        assert all(f'class="file" title="{code[part]}"' in page for part in ("path", "header"))
         compiled = Compiled(tmp_path / code["path"], code["prefix"], code["states"], 1)
         errors, _ = replay_errors(design, name, code, compiled, "step", table["t"], table)
         assert errors.max() < 1e-9
@@ -241,6 +240,7 @@ def test_typed_laws_with_every_function(tmp_path):
         "min(x, v, 0.2) - max(x, -v) + min(max(x, -0.3), v)": lambda x, v: (
             min(x, v, 0.2) - max(x, -v) + min(max(x, -0.3), v)
         ),
+        "if_positive(x - 0.1, v^2, cos(x))": lambda x, v: v**2 if x > 0.1 else math.cos(x),
         "atan2(-v, x)": lambda x, v: math.atan2(0.0 - v, x),
         "tan(pi/2 - x - 2)": lambda x, v: 1 / math.tan(x + 2),
         "1/3 - x/(v + 2)/(x - 3)^2 + 2^-x": lambda x, v: 1 / 3 - x / (v + 2) / (x - 3) ** 2 + 2**-x,
@@ -336,9 +336,7 @@ def test_a_plain_name_is_its_own_prefix_and_file():
 
 
 def test_a_law_that_plans_has_no_code():
-    loop = wb.Design(*lag(), {"a": PI}, loop={"period": 0.1}).loop("a")
-    loop.controller = replace(loop.controller)
-    object.__setattr__(loop.controller, "planner", object())
+    loop = wb.Design(*lag(), {"a": {"family": "mpc", "horizon": 5}}, loop={"period": 0.1}).loop("a")
     assert "no formula" in export.why_no_tick(loop)
 
 

@@ -39,7 +39,7 @@ def chunks():
 @pytest.fixture(autouse=True)
 def design(monkeypatch, tmp_path):
     monkeypatch.setenv("WORKBENCH_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(report, "render", lambda findings, pdf, static: {"report.html": b"page"})  # for speed
+    monkeypatch.setattr(report, "render", lambda *_: {"report.html": b"page"})  # for speed
     (tmp_path / "design.toml").write_text(DESIGN)
     return tmp_path / "design.toml"
 

@@ -161,7 +161,9 @@ def _in_steps(wiring: Wiring) -> tuple[Diagram, list[sp.Expr]]:
             raise Refused(
                 "a block's delay is no whole number of its periods, so no step of the code could end it"
             )
-    periods = [block.period or plant.dt for block in blocks if block.period or plant.dt]
+    # A bare formula, such as a reference, is read only at the ticks of the blocks that use it.
+    ticking = [block for block in blocks if block.period or block.states or set(block.outputs) & set(sent)]
+    periods = [block.period or plant.dt for block in ticking if block.period or plant.dt]
     step = base_period([*periods, *(block.offset for block in blocks if block.offset)])
     names = Names(symbol.name for symbol in (*whole.sources, *whole.constants, *dict(whole.definitions)))
     at_each_step = []
