@@ -46,7 +46,7 @@ def test_no_file_outside_the_fisheries_has_a_word_of_fish():
         if name.startswith("fisheries/") or name == "support/old_paths.py" or "__pycache__" in name:
             continue
         text = path.read_text("utf-8")
-        for allowed in (*NO_FISH, 'PLUGINS = ("workbench.fisheries",)'):
+        for allowed in (*NO_FISH, 'PLUGINS = ("workbench.fisheries",'):
             text = text.replace(allowed, "")
         words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", text)}
         if fish := sorted(filter(FISH.fullmatch, words)):

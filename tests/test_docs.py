@@ -15,7 +15,7 @@ from tests.cases import ROOT
 from workbench.support.toml_text import to_toml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-TUTORIALS = [ROOT / "docs/tutorials/motor.md", ROOT / "docs/tutorials/compressor.md"]
+TUTORIALS = [ROOT / f"docs/tutorials/{name}.md" for name in ("motor", "compressor", "step-test")]
 
 
 def name_of(page):
@@ -113,6 +113,17 @@ def test_the_tutorial(workbench, tmp_path):
     )
     _, voltages = printed
     assert voltages.split() == [f"{min(19 + 0.66 * tick, 24):.2f}" for tick in range(10)]
+
+
+def test_the_tutorial_on_fitting(workbench, tmp_path):
+    shutil.copy(ROOT / "designs/step-test-synthetic.csv", tmp_path)
+    _, tuning, last = follow(TUTORIALS[2], tmp_path / "heater.toml", workbench)
+    assert "Tuning found settings that meet" in tuning
+    assert "1/1 met" in last
+    results = json.loads((tmp_path / "reports/heater/results.json").read_text())
+    assert results["plant"]["fit"]["derived"]["gain"] == pytest.approx([0.678, 0.026], abs=5e-4)
+    assert results["uncertainty"]["controllers"]["pi"]["unstable"]["probability"] == 0
+    assert (tmp_path / "reports/heater/c/pi.c").exists()
 
 
 def test_the_tutorial_on_certifying(workbench, tmp_path):

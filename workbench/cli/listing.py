@@ -17,8 +17,8 @@ def show_catalogue() -> None:
     for name, model in MODELS.items():
         where = " Its keys stand under [plant] itself." if model.under_plant else ""
         _show(f"{name}: {model.description}{where}", model.parameters)
-        if model.reader:
-            _show(f"{name} can read its parameters from files, with these under [plant]:", model.reader.keys)
+        if reader := model.files if model.under_plant else model.reader:
+            _show(f"{name} can read its parameters from files, with these under [plant]:", reader.keys)
     say("\nController families (family = ... under [controllers.<name>])")
     for name, family in FAMILIES.items():
         _show(f"{name}: {family.description}", family.settings)

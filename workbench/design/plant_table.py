@@ -38,13 +38,12 @@ def read_plant(table: Mapping[str, Any], folder: Path) -> tuple[Plant, dict[str,
 
 def _with_own_keys(model: Model, keys: dict[str, Any], folder: Path) -> tuple[Plant, dict[str, Any]]:
     """A plant whose keys stand under [plant] itself, or in the files that some of them name."""
-    files = (
-        {key: keys.pop(key) for key in model.reader.keys.model_fields if key in keys} if model.reader else {}
-    )
-    if not (model.reader and files):
+    reader = model.files
+    files = {key: keys.pop(key) for key in reader.keys.model_fields if key in keys} if reader else {}
+    if not (reader and files):
         return model.build(**keys), {}
-    reading = model.reader.read(model.reader.keys(**files), keys, folder)
-    found = {name: value for name, value in reading.arguments.items() if name not in keys}
+    reading = reader.read(reader.keys(**files), keys, folder)
+    found = {name: value for name, value in reading.arguments.items() if value != keys.get(name)}
     try:
         plant = model.build(**reading.arguments)
     except DesignError as error:
@@ -56,7 +55,13 @@ def _with_own_keys(model: Model, keys: dict[str, Any], folder: Path) -> tuple[Pl
             for problem in error.problems
         ) from None
     plant.notes = [*reading.notes, *plant.notes]
-    return plant, found
+    plant.fit = reading.fit
+    return plant, found | _fitted(plant) if "fit" in files else found
+
+
+def _fitted(plant: Plant) -> dict[str, Any]:
+    """The table [plant.fitted], with which a design needs no logs."""
+    return {"fitted": plain(plant.fit.without_data())} if plant.fit else {}
 
 
 def _with_parameters(model: Model, keys: dict[str, Any], folder: Path) -> tuple[Plant, dict[str, Any]]:
@@ -106,4 +111,4 @@ def plant_tables(plant: Plant) -> dict[str, Any]:
     own = arguments if under_plant else {"parameters": arguments}
     labels = {"limits": dict(plant.limits) or None, "units": plant.units or None}
 
-    return plain({"plant": {"model": plant.model, **own}, **labels})
+    return plain({"plant": {"model": plant.model, **own, **_fitted(plant)}, **labels})

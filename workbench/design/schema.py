@@ -42,8 +42,8 @@ def schema() -> Schema:
         return {"type": "object", "additionalProperties": entry}
 
     def plant_table(model: Model) -> Schema:
-        if model.under_plant and model.reader:  # any key may come from its file
-            return of(model.parameters, model.reader.keys, model={}) | {"required": []}
+        if model.under_plant and model.files:  # any key may come from its file
+            return of(model.parameters, model.files.keys, model={}) | {"required": []}
         if model.under_plant:
             return of(model.parameters, model={})
         # A parameter may come from the table file, so none is required here.

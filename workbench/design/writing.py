@@ -22,8 +22,8 @@ def with_parameters_written_out(text: str, columns: Mapping[str, Any]) -> str:
 
     def edited(document: Any) -> Any:
         model = MODELS[document["plant"]["model"]]
-        if model.under_plant and model.reader:
-            for key in set(document["plant"]) & set(model.reader.keys.model_fields):
+        if model.under_plant and model.files:
+            for key in set(document["plant"]) & set(model.files.keys.model_fields):
                 del document["plant"][key]
             document["plant"].update(copy.deepcopy(dict(columns)))
             return document

@@ -15,7 +15,7 @@ import sympy as sp
 from workbench.linear.sampled_data import split_delay
 from workbench.plants.roles import Roles
 from workbench.plants.timing import Timing
-from workbench.records import Formula, Hypothesis
+from workbench.records import FitRecord, Formula, Hypothesis
 from workbench.support.arrays import Array, Interval
 from workbench.support.errors import DesignError, Problems, Refused, unknown
 from workbench.support.old_paths import ReleasedPlantNames
@@ -99,6 +99,7 @@ class Plant(ReleasedPlantNames):
     rests_at_origin = False  # so that a design needs no operating point
     parts: Mapping[str, sp.Expr] = {}  # the definitions that a law may use by name, written out
     notes: Sequence[str] = ()  # what the report should say of this plant
+    fit: FitRecord | None = None  # if its parameters were fitted to logs
     roles: Roles = Roles()
     timing = Timing()  # of the loop that a law is designed for
     equations: Equations | None = None
@@ -348,6 +349,7 @@ class Plant(ReleasedPlantNames):
         plant = self.rebuild(values)
         plant.limits = self.limits
         plant.units = self.units
+        plant.fit = self.fit
         return plant
 
     def with_timing(self, timing: Timing) -> Self:

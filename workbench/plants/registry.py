@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 from workbench.plants.plant import Plant
+from workbench.records import FitRecord
 from workbench.support.validation import Settings, settings_of, summary
 
 Arguments = ParamSpec("Arguments")
@@ -19,6 +20,7 @@ class Reading:
 
     arguments: dict[str, Any]  # of the model's function, with those that the design gives itself
     notes: Sequence[str] = ()  # for the report, such as what in the files has no effect
+    fit: FitRecord | None = None
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from workbench.records.bounds import BoundsRecord
 from workbench.records.c_code import CCode
 from workbench.records.controller import BlockRecord, ControllerRecord, Margins, SchedulePoint, Sensitivities
 from workbench.records.findings import FORMAT, Findings
+from workbench.records.fit import FitRecord, FittedCurve, Misfit
 from workbench.records.monte_carlo import (
     QUANTILES,
     MonteCarloRecord,

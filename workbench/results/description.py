@@ -182,6 +182,7 @@ def _plant(design: Design) -> PlantRecord:
         units=dict(plant.units),
         positive=plant.positive,
         totalled=plant.roles.totalled,
+        fit=plant.fit,
     )
 
 

@@ -6,7 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-PLUGINS = ("workbench.fisheries",)
+PLUGINS = ("workbench.fisheries", "workbench.identification")
 
 _OFFERED: dict[str, dict[str, Any]] = defaultdict(dict)
 

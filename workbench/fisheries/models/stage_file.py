@@ -32,9 +32,9 @@ class StageFile(Settings):
                 raise DesignError("this needs a table; name one, or remove this key", key)
 
 
-def stage_reader(model: Model) -> FileReader:
+def stage_reader(model: Model) -> FileReader | None:
     """The reader of a model's parameters that are lists."""
-    return FileReader(StageFile, partial(_read, model))
+    return None if model.under_plant else FileReader(StageFile, partial(_read, model))
 
 
 def _read(model: Model, file: StageFile, given: Mapping[str, Any], folder: Path) -> Reading:

@@ -43,12 +43,12 @@ def write_continuous(frame: Frame, method: type[Stepper]) -> None:
                 reach = frame.least(reach, 0.5 * left)
             h = frame.where(last, left, reach)
             stepper.attempt(h)
-            error = _squared_error(frame, stepper, h, weights)
+            error = squared_error(frame, stepper, h, weights)
             strain = frame.least(1e3, frame.most(1e-3, stepper.strain(h, weights)))
             accepted = running & (error <= 1.0)
             frame["steps"] += frame.where(running, 1, 0)
             frame["hard_steps"] += frame.where(running & (~accepted | (strain > 0.5)), 1, 0)
-            _choose_step(frame, stepper, h, error, strain, accepted, last)
+            choose_step(frame, stepper, h, error, strain, accepted, last)
 
             time = frame.where(last, goal, frame["time"] + h)
             before = deviation[0]
@@ -115,7 +115,7 @@ def _begin(frame: Frame, stepper: Stepper) -> None:
     frame.stop(frame["time"] >= frame["end"], Ending.FINISHED)
 
 
-def _squared_error(frame: Frame, stepper: Stepper, h: Vector, weights: Memory) -> Vector:
+def squared_error(frame: Frame, stepper: Stepper, h: Vector, weights: Memory) -> Vector:
     """The mean square, in units of the tolerance; NaN where a state or a signal is undefined."""
     layout = frame.layout
     total = frame.accumulator()
@@ -128,7 +128,7 @@ def _squared_error(frame: Frame, stepper: Stepper, h: Vector, weights: Memory) -
     return frame.where(defined, total[0] * (1 / layout.states), math.nan)
 
 
-def _choose_step(
+def choose_step(
     frame: Frame, stepper: Stepper, h: Vector, error: Vector, strain: Vector, accepted: Vector, last: Vector
 ) -> None:
     """A proportional-integral controller on the logarithm of the error."""
