@@ -13,6 +13,7 @@ PARTS = (
     "scale",
     "real_loops",
     "traced",
+    "fitting",
     "large",
     "mpc",
     "reports",

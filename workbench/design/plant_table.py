@@ -61,7 +61,7 @@ def _with_own_keys(model: Model, keys: dict[str, Any], folder: Path) -> tuple[Pl
 
 def _fitted(plant: Plant) -> dict[str, Any]:
     """The table [plant.fitted], with which a design needs no logs."""
-    return {"fitted": plain(plant.fit.without_data())} if plant.fit else {}
+    return {"fitted": plain(plant.fit.without_data())} if plant.fit_to_logs else {}
 
 
 def _with_parameters(model: Model, keys: dict[str, Any], folder: Path) -> tuple[Plant, dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""The ways in: `wb.plants.fit`, the table [plant.fit], and [plant.fitted], which a saved design has instead."""
+"""The ways in: `wb.plants.fit`, [plant.fit], and [plant.fitted], which a saved design has instead."""
 
 import copy
 import hashlib

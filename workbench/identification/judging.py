@@ -95,13 +95,13 @@ def _of_parameters(estimate: Estimate) -> Iterator[str]:
     errors = np.sqrt(np.abs(np.diag(estimate.covariance)))
     for (name, value), error, (low, high) in zip(entries, errors, estimate.ranges, strict=True):
         width = high - low
-        near = [
-            end for end in (low, high) if abs(value - end) <= 1e-4 * min(width, abs(end) or min(error, width))
-        ]
+        ends = [end for end in (low, high) if math.isfinite(end)]
+        near = [end for end in ends if abs(value - end) <= 1e-4 * min(width, abs(end) or error)]
         if math.isinf(error):
-            yield f"The logs do not determine {name}: it has no effect, or others can make up for it; fix one of them"
+            yield f"The logs do not determine {name}: it has no effect, or others make up for it; fix one"
         elif near:
-            yield f"The fitted {name} ends on its range, at {near[0]:g}; widen the range, or do not fit it"
+            remedy = "fit without it" if name == "delay" and not near[0] else "widen the range, or fix it"
+            yield f"The fitted {name} ends on its range, at {near[0]:g}; {remedy}"
         elif 2 * error > min(abs(value), width / 2) and error:
             yield f"The logs do not determine {name}: it is {value:.4g}, with a standard error of {error:.2g}"
 
@@ -132,5 +132,5 @@ def _of_errors(misfit: Misfit, verdict: str) -> Iterator[str]:
         if abs(errors[worst]) > max(10 * np.quantile(np.abs(errors), 0.9), 0.1 * spread):
             yield (
                 f"In {curve.log}, {curve.signal} = {curve.logged[known][worst]:g} at t = "
-                f"{curve.time[known][worst]:g} lies far from the fit; if it is a faulty reading, empty its cell"
+                f"{curve.time[known][worst]:g} lies far from the fit; if it is faulty, empty its cell"
             )

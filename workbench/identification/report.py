@@ -22,7 +22,7 @@ _MOST_CHARTS = 6
 @section(35)
 def fit_section(findings: Findings) -> Section:
     plant = findings.plant
-    if not (fit := plant.fit):
+    if not isinstance(fit := plant.fit, FitRecord):
         return Section("Fit to measurements", [])
     facts = [("Fitted to", _in_words(fit))]
     facts.append(("Validated on", _in_words(fit.validation) if fit.validation else "No other run."))
@@ -60,8 +60,8 @@ def _parameters(fit: FitRecord) -> Table:
         for name, (value, error) in entries.items()
     ]
     caption = (
-        "The fitted parameters. The standard errors allow for residuals that are correlated in time. They hold "
-        "for this form of model, near these logs, and are estimates and not bounds."
+        "The fitted parameters. The standard errors allow for residuals that are correlated in time. They "
+        "hold for this form of model, near these logs, and are estimates and not bounds."
     )
     return table(["Parameter", "Value", "Standard error"], rows, caption, sortable=False)
 

@@ -164,6 +164,8 @@ def fit_transfer_function(keys: TransferFitKeys, logs: Experiments, known_delay:
     span = max(log.time[-1] for log in logs.fitted)
     problem = TransferError(logs.fitted, keys, span, known_delay)
     best = problem.search()
+    if keys.delay and best.values[problem.coefficients] < 1e-6 * problem.step:
+        best.values[problem.coefficients] = 0  # the search only tends to a bound
     values = best.values[: problem.count]
     spread = problem.covariance(best.values)[: problem.count, : problem.count]
     last = problem.in_den

@@ -99,7 +99,7 @@ class Plant(ReleasedPlantNames):
     rests_at_origin = False  # so that a design needs no operating point
     parts: Mapping[str, sp.Expr] = {}  # the definitions that a law may use by name, written out
     notes: Sequence[str] = ()  # what the report should say of this plant
-    fit: FitRecord | None = None  # if its parameters were fitted to logs
+    fit: Any = None  # how its parameters were found from data: a FitRecord, or a record of the model's own
     roles: Roles = Roles()
     timing = Timing()  # of the loop that a law is designed for
     equations: Equations | None = None
@@ -146,6 +146,11 @@ class Plant(ReleasedPlantNames):
     def signals(self) -> tuple[str, ...]:
         """The names of the states, the inputs and the outputs, in that order."""
         return self.states + self.inputs + self.outputs
+
+    @property
+    def fit_to_logs(self) -> FitRecord | None:
+        """Its `fit`, if that is one to logged runs."""
+        return self.fit if isinstance(self.fit, FitRecord) else None
 
     @property
     def watched(self) -> list[str]:
@@ -349,7 +354,7 @@ class Plant(ReleasedPlantNames):
         plant = self.rebuild(values)
         plant.limits = self.limits
         plant.units = self.units
-        plant.fit = self.fit
+        plant.fit = self.fit_to_logs or plant.fit
         return plant
 
     def with_timing(self, timing: Timing) -> Self:

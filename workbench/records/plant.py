@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 import sympy as sp
 
-from workbench.records.fit import FitRecord
 from workbench.records.saving import unsaved
 from workbench.support.arrays import Array, Interval
 
@@ -49,7 +48,7 @@ class PlantRecord:
     units: dict[str, str]  # by signal name, and "t" for time
     positive: bool  # the domain is the positive orthant
     totalled: str | None = unsaved()  # the output whose integral each run keeps
-    fit: FitRecord | None = None
+    fit: Any = None  # a FitRecord, or a record of the model's own
     disturbances: dict[str, float] = field(default_factory=dict)  # with their values at rest
 
 

@@ -182,7 +182,7 @@ def _plant(design: Design) -> PlantRecord:
         units=dict(plant.units),
         positive=plant.positive,
         totalled=plant.roles.totalled,
-        fit=plant.fit,
+        fit=plant.fit_to_logs,
     )
 
 

@@ -114,7 +114,7 @@ def _variables(path: Path) -> dict[str, Any]:
 
 
 def _find_columns(sheets: list[Sheet], names: list[str], file: str) -> tuple[Sheet, int, dict[str, int]]:
-    """The sheet, the row of its headers, and each name's column. Spaces come last, as they also part words."""
+    """The sheet, the row of its headers, and each name's column. Spaces come last: they also part words."""
     lines = [
         (sheet, row, {name: found for name in names if (found := columns_headed(sheet, row, [name]))})
         for sheet in sorted(sheets, key=lambda sheet: sheet.delimiter == " ")

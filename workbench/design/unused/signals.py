@@ -53,8 +53,9 @@ def _parameters(design: Design) -> Iterator[tuple[str, str]]:
         yield from ((f"scenarios.{name}.parameters.{key}", key) for key in scenario.parameters)
         for index, change in enumerate(scenario.changes):
             yield f"scenarios.{name}.changes[{index}]", change.parameter
-    for table in ("parameters", "parameter_noise") if design.uncertainty else ():
-        yield from ((f"uncertainty.{table}.{key}", key) for key in getattr(design.uncertainty, table))
+    if study := design.uncertainty:
+        yield from ((f"uncertainty.parameters.{key}", key) for key in study.spreads)
+        yield from ((f"uncertainty.parameter_noise.{key}", key) for key in study.parameter_noise)
     for key in design.bounds.factors if design.bounds else ():
         yield f"bounds.factors.{key}", parameter_of(design.plant, key)
 

@@ -124,7 +124,7 @@ def _of_monte_carlo(design: Design) -> Unused:
     for event in (*scenario.disturbances, *scenario.changes):
         if event.start >= scenario.duration:
             yield "scenario", f"the runs end at {scenario.duration:g}, before {event}"
-    for name in study.parameters:
+    for name in study.drawn(design.plant):
         if name in scenario.parameters:
             yield f"parameters.{name}", f"the runs take its value from the scenario “{study.scenario}”"
     for change in scenario.all_changes:

@@ -4,6 +4,7 @@ Each comes from the seed, the chunk and the name of what it acts on. So every co
 draws, wherever a chunk runs, and adding a source of noise leaves the others as they were.
 """
 
+import math
 import zlib
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
@@ -11,9 +12,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from workbench.loop import Loop
 from workbench.plants import Plant
 from workbench.simulation.dynamics import Dynamics
 from workbench.simulation.schedule import Segment, on_grid
+from workbench.studies.monte_carlo.fitted import GROUPS
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
 from workbench.support.arrays import Array
@@ -36,6 +39,9 @@ class Draws:
         """The study's runs in chunks, whose size does not depend on the machine."""
         each = len(study.times(scenario.duration, plant.dt)) * len(plant.signals)
         size = max(16, min(max(study.runs // 16, 250), 8000, _VALUES_IN_A_CHUNK // each))
+        if (fitted := study.fitted(plant)) and fitted.dead_time:
+            count = min(GROUPS * math.ceil(study.runs / (GROUPS * size)), study.runs)
+            return [cls(study, scenario, plant, i, len(range(i, study.runs, count))) for i in range(count)]
         firsts = range(0, study.runs, size)
         return [
             cls(study, scenario, plant, i, min(size, study.runs - first)) for i, first in enumerate(firsts)
@@ -70,10 +76,23 @@ class Draws:
     def _normal(self, name: str, rows: int) -> Array:
         return self._generator(name).standard_normal((rows, self.runs))
 
+    @property
+    def groups(self) -> int:
+        """How many different loops the chunks take turns at, since they differ in a dead time."""
+        return GROUPS if (fitted := self.study.fitted(self.plant)) and fitted.dead_time else 1
+
+    def own_loop(self, loop: Loop) -> Loop:
+        """The loop with this chunk's dead time."""
+        fitted = self.study.fitted(self.plant)
+        dead_times = fitted.dead_times(self.chunk) if fitted else {}
+        return Loop(loop.plant.with_parameters(**dead_times), loop.controller) if dead_times else loop
+
     def parameters(self) -> dict[str, Array]:
         """(entries, runs) for each uncertain parameter. The entries of a list move together."""
+        if fitted := self.study.fitted(self.plant):
+            return fitted.draw(self._generator("fit"), self.chunk, self.runs)
         drawn = {}
-        for name, spread in self.study.parameters.items():
+        for name, spread in self.study.spreads.items():
             nominal = np.reshape(self.plant.parameters[name], (-1, 1))
             if isinstance(spread, list):
                 uniform = self._generator(name).uniform(spread[0], spread[1], self.runs)

@@ -1,5 +1,6 @@
 """Monte Carlo: one controller, kept at its nominal design, over many runs with random draws."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -52,11 +53,14 @@ def monte_carlo(
     """
     plant = loop.plant
     chunks = Draws.chunks(study, study.scenario_of(scenarios), plant)
-    wiring, start = chunks[0].scenario.wired(loop, noisy=True)
-    step = chunks[0].together if quick else 1
-    shown = 0 if quick else SHOWN / chunks[0].runs
+    groups = chunks[0].groups
+    wired = [draws.scenario.wired(draws.own_loop(loop), noisy=True) for draws in chunks[:groups]]
+    step = chunks[0].together if quick and groups == 1 else 1
+    shown = 0 if quick else groups * math.ceil(SHOWN / chunks[0].runs / groups)
     firsts = range(0, len(chunks), step)
-    parts = workers.map("futures", _run, [(wiring, start, chunks[i : i + step], i < shown) for i in firsts])
+    parts = workers.map(
+        "futures", _run, [(*wired[i % groups], chunks[i : i + step], i < shown) for i in firsts]
+    )
     whole, *in_windows = map(RunFigures.joined, zip(*(part.figures for part in parts), strict=True))
     trajectories = np.concatenate([part.trajectory for part in parts])
     with warnings.catch_warnings():
@@ -114,7 +118,7 @@ def uncertainty_record(
     """The study as a whole, around the `records` of its controllers."""
     times = study.times(scenario.duration, plant.dt)
     applies = {"risk": plant.watched, "peak": plant.watched, "collapsed": plant.vanishing}
-    applies["unstable"] = list(study.parameters)
+    applies["unstable"] = study.drawn(plant)
     definitions = {key: text for key, text in DEFINITIONS.items() if applies[key]}
     if study.risk_from and plant.watched:
         definitions["risk"] += f"; limits count from {scenario.moment(study.risk_from)} on"
@@ -138,7 +142,9 @@ def uncertainty_record(
 
 
 def _sources(plant: Plant, study: Uncertainty, interval: float) -> list[str]:
-    fixed = [_in_words(name, spread) for name, spread in study.parameters.items()]
+    fixed = [_in_words(name, spread) for name, spread in study.spreads.items()]
+    if fitted := study.fitted(plant):
+        fixed.append(fitted.in_words())
     noisy = []
     for noise in study.parameter_noises(plant):
         words = _in_words(noise.name, noise.spread)

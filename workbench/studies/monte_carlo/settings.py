@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, TypeAdapter, WrapValidator
 
 from workbench.plants import Plant
 from workbench.simulation.schedule import check_duration, on_grid
+from workbench.studies.monte_carlo.fitted import FittedSpread
 from workbench.studies.scenario import Scenario
 from workbench.support import size_limits
 from workbench.support.arrays import Array
@@ -35,6 +36,7 @@ Window = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Sigma = Annotated[NonNegative, Field(le=5)]
 Correlation = Annotated[Number, Field(gt=-1, lt=1)]
 Spread = Annotated[Sigma | Range, one_of("the sigma of a log-normal factor, or [low, high]")]
+_SPREADS = TypeAdapter(dict[str, Spread])
 _FORMS = one_of("a number, or a table of name = number")
 Relative = Annotated[Sigma | dict[str, Sigma], _FORMS]
 Absolute = Annotated[NonNegative | dict[str, NonNegative], _FORMS]
@@ -73,6 +75,13 @@ class NoiseKeys(Settings):
         """Raise a DesignError if they do not fit the plant."""
 
 
+def _spreads_or_fit(value: Any, _: object) -> Any:
+    """A fault keeps the key of its parameter, which the error of a union would hide."""
+    if isinstance(value, str) and value != "fit":
+        raise ValueError(f'give "fit", or a table of name = spread, not {value[:60]!r}')
+    return value if value == "fit" else _SPREADS.validate_python(value)
+
+
 class Uncertainty(Extensible):
     """How many runs to make, and what is drawn at random in each."""
 
@@ -91,7 +100,9 @@ class Uncertainty(Extensible):
         ),
     ] = {}
     parameters: Annotated[
-        dict[str, Spread], about("drawn once a run: a log-normal sigma, or [low, high]")
+        dict[str, Spread] | Literal["fit"],
+        WrapValidator(_spreads_or_fit),
+        about('drawn once a run: name = a log-normal sigma or [low, high]; or "fit", for its covariance'),
     ] = {}
     parameter_noise: Annotated[dict[str, Spread], about("likewise, but drawn anew at each interval")] = {}
     bias_correction: Annotated[
@@ -108,6 +119,19 @@ class Uncertainty(Extensible):
 
     _default_interval: float = 1.0  # in continuous time
     _signals: int = 1
+
+    @property
+    def spreads(self) -> dict[str, float | list[float]]:
+        """The parameters that are drawn once a run, each on its own."""
+        return self.parameters if isinstance(self.parameters, dict) else {}
+
+    def fitted(self, plant: Plant) -> FittedSpread | None:
+        """What the parameters are drawn from together, if that is the plant's fit."""
+        return FittedSpread.of(plant) if self.parameters == "fit" else None
+
+    def drawn(self, plant: Plant) -> list[str]:
+        """The names of all the parameters that are drawn once a run."""
+        return list(plant.fit.parameters if plant.fit_to_logs and self.parameters == "fit" else self.spreads)
 
     def parameter_noises(self, plant: Plant) -> list[ParameterNoise]:
         """What is drawn anew on parameters: the added keys' noises, and then `parameter_noise`."""
@@ -227,12 +251,14 @@ class Uncertainty(Extensible):
     def check(self, plant: Plant, scenarios: Mapping[str, Scenario], names: Sequence[str]) -> None:
         """`names` are all the scenarios, those with a faulty table too."""
         problems = Problems()
-        for key, spreads in (("parameters", self.parameters), ("parameter_noise", self.parameter_noise)):
+        with problems.at("parameters"):
+            self.fitted(plant)
+        for key, spreads in (("parameters", self.spreads), ("parameter_noise", self.parameter_noise)):
             for name, spread in spreads.items():
                 with problems.at(key, name):
                     _check_spread(plant, name, spread)
         for name, spread in self.parameter_noise.items():
-            if isinstance(spread, list) and name in self.parameters:
+            if isinstance(spread, list) and name in self.drawn(plant):
                 problems.add(
                     "this would replace the draw under parameters; give a sigma", "parameter_noise", name
                 )

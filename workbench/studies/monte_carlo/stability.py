@@ -41,17 +41,24 @@ def drawn_stability(
         return _record(points.judge(_at_the_end(scenario, dynamics, dynamics.constants[:, None])), None)
     at_once = max(_FEWEST, int(_WORK / points.work))
     chunks = Draws.chunks(study, scenario, loop.plant)
-    drawn = [draws.parameters() for draws in chunks]
-    count = study.runs if every_draw else min(study.runs, at_once)
-    values = {name: np.hstack([chunk[name] for chunk in drawn]) for name in study.parameters}
+    groups = chunks[0].groups
     batches = []
-    for runs in np.array_split(np.arange(count), math.ceil(count / at_once)):
-        constants = np.tile(dynamics.constants[:, None], len(runs))
-        for name, rows in values.items():
-            constants[dynamics.slots[f"plant.{name}"]] = rows[:, runs]
-        batches.append(points.judge(_at_the_end(scenario, dynamics, constants)))
+    for group, first in enumerate(chunks[:groups]):
+        if groups > 1:
+            wiring = first.own_loop(loop).with_pade
+            dynamics = wiring.dynamics
+            points = RestPoints(wiring, wiring.diagram.common_period)
+        drawn = [draws.parameters() for draws in chunks[group::groups]]
+        values = {name: np.hstack([chunk[name] for chunk in drawn]) for name in drawn[0]}
+        count = sum(draws.runs for draws in chunks[group::groups])
+        count = count if every_draw else min(count, at_once // groups)
+        for runs in np.array_split(np.arange(count), math.ceil(count / at_once)):
+            constants = np.tile(dynamics.constants[:, None], len(runs))
+            for name, rows in values.items():
+                constants[dynamics.slots[f"plant.{name}"]] = rows[:, runs]
+            batches.append(points.judge(_at_the_end(scenario, dynamics, constants)))
     verdicts = np.concatenate(batches)
-    return _record(verdicts, share_interval(int(np.count_nonzero(verdicts)), count))
+    return _record(verdicts, share_interval(int(np.count_nonzero(verdicts)), len(verdicts)))
 
 
 def is_unstable_in(scenario: Scenario, loop: Loop) -> bool:
