@@ -1,4 +1,4 @@
-"""A fit of 4 parameters to 1,000 rows, beside SciPy's `least_squares` over `solve_ivp`."""
+"""A fit of 4 parameters to 1,000 rows, beside SciPy's `least_squares` over `solve_ivp` from one start."""
 
 from time import process_time
 
@@ -36,7 +36,7 @@ if __name__ == "__main__":
     plant = wb.plants.equations(EQUATIONS, inputs=["q"], parameters=GUESS)
     clean = simulate(np.array(list(TRUE.values())), np.array([2.0, 3.0]))
     print("\nFitting 4 parameters to 1,000 rows, in CPU time")
-    for seed in range(4):  # a new log each time, since a fit is remembered
+    for seed in range(3):  # a new log each time, since a fit is remembered
         logged = clean + np.random.default_rng(seed).normal(0, 0.02, clean.shape)
         log = {"t": TIME, "q": FLOW, "top": logged[:, 0], "low": logged[:, 1]}
         columns = {"top": "top", "low": "low"}
@@ -54,6 +54,4 @@ if __name__ == "__main__":
         theirs = process_time() - began
         apart = np.abs(fitted.pack() / peer.x - 1).max()
         first = ", with compiling" if seed == 0 else ""
-        print(
-            f"{ours:.3f} s{first}; SciPy from one start {theirs:.2f} s: {theirs / ours:.1f} times; apart by {apart:.0e}"
-        )
+        print(f"{ours:.3f} s{first}; SciPy {theirs:.2f} s: {theirs / ours:.1f} times; apart by {apart:.0e}")

@@ -88,7 +88,7 @@ class OutputError:
                 lambda scaled: self.slopes(scaled * sizes) * sizes,
                 (self.lower / sizes, self.upper / sizes),
                 max_nfev=evaluations,
-                ftol=1e-9,
+                ftol=1e-8,
                 gtol=1e-12,
             )
         return Optimum(np.clip(found.x * sizes, self.lower, self.upper), 2 * found.cost, found.status > 0)
@@ -98,7 +98,10 @@ class OutputError:
         for _ in range(3 if len(self.spread) > 1 else 0):
             errors = self.residuals(optimum.values[None])[0] / self.weights
             rms = np.sqrt(np.bincount(self.signal, errors**2) / np.bincount(self.signal))
-            self.weights = 1 / np.maximum(rms, 1e-5 * self.spread)[self.signal]
+            weights = 1 / np.maximum(rms, 1e-5 * self.spread)[self.signal]
+            if np.ptp(np.log(weights / self.weights)) < 0.02:
+                break
+            self.weights = weights
             optimum = self.polished(optimum.values)
         return optimum
 
