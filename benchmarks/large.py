@@ -16,7 +16,7 @@ from workbench.records import Margins
 from workbench.support.arrays import Array
 from workbench.symbolic import program
 
-ROUNDS = 5
+ROUNDS = 3
 DURATION = 10
 
 

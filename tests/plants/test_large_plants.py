@@ -118,6 +118,14 @@ def test_the_frequency_response_is_that_of_a_dense_solve(delay, count):
         assert found == pytest.approx(K @ np.linalg.solve(1j * w * np.eye(N) - integrating + late @ K, late))
 
 
+def test_the_slow_poles_under_a_delay_are_those_of_pade():
+    closed = LinearSystem(A, B, K, np.zeros((2, 2))).delayed(0.1).closed
+    expected = closed.to_control().poles()
+    slowest = expected[np.argsort(-expected.real)[:20]]
+    assert np.abs(slowest[:, None] - closed.poles).min(axis=1).max() < 1e-9
+    assert closed.poles[0].real == pytest.approx(slowest[0].real)
+
+
 @pytest.mark.parametrize("dt", [0, 0.05])
 def test_margins_agree_with_python_control(dt):
     lagging = control.ss(A, B[:, :1], K[:1], 0) * control.ss(control.tf(200, [1, 20, 100]))

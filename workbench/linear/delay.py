@@ -22,7 +22,7 @@ from scipy import linalg
 
 from workbench.linear.peaks import around_resonances, spaced
 from workbench.linear.stability import UNDAMPED, are_stable, modes, poles
-from workbench.linear.structure import balancing, blocks
+from workbench.linear.structure import MANY_STATES, balancing, blocks
 from workbench.linear.structured_gain import best_units, ceiling, gain_in_units, structured_gain
 from workbench.support.arrays import Array
 
@@ -189,8 +189,7 @@ class DelayEquation:
         for _ in range(30):
             if root.real < -100 or abs(root - start) > 0.05 + 1e-6 * abs(start):
                 return None
-            steps = linalg.eigvals(*self._pencil(root))
-            step = min(steps[np.isfinite(steps)], key=abs, default=math.inf)
+            step = _least_eigenvalue(*self._pencil(root))
             if abs(step) >= previous:  # rounding has the upper hand
                 break
             root = root - (step if start.imag else step.real)
@@ -245,6 +244,23 @@ class DelayEquation:
     @cached_property
     def _units(self) -> Array:
         return best_units(self.D)
+
+
+def _least_eigenvalue(matrix: Array, slope: Array) -> complex:
+    """The eigenvalue of the pencil that is nearest to 0; inf if it has none."""
+    if len(matrix) > MANY_STATES:  # near a root it is far the least, so inverse iteration soon finds it
+        factor, solve = linalg.get_lapack_funcs(("getrf", "getrs"), (matrix, slope))
+        factors, pivots, singular = factor(matrix)
+        vector = np.sin(np.arange(1.0, len(matrix) + 1))
+        for _ in range(0 if singular else 5):
+            vector = vector / np.linalg.norm(vector)
+            grown = solve(factors, pivots, slope @ vector)[0]
+            growth = np.vdot(vector, grown)
+            if np.linalg.norm(grown - growth * vector) < 1e-6 * abs(growth):
+                return 1 / growth
+            vector = grown
+    values = linalg.eigvals(matrix, slope)
+    return min(values[np.isfinite(values)], key=abs, default=math.inf)
 
 
 def _chebyshev_derivative(count: int) -> Array:
