@@ -1,6 +1,6 @@
 """A diagram as a proof reads it: undisturbed, and with the simulator's own states left out."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -57,6 +57,7 @@ def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
         raise Refused("its blocks run at different periods, and a proof takes only one")
     jump: Formulas = {}
     lags: dict[sp.Symbol, float] = {}
+    copies: set[sp.Symbol] = set()
     for block in diagram.blocks:
         updates = {state.symbol: state.update for state in block.discrete_states}
         if block.offset and updates:  # a late copy of a state, for a delay that ends between ticks
@@ -65,10 +66,25 @@ def exact_form(diagram: "Diagram", unknown: Collection[sp.Symbol]) -> ExactForm:
                     "a dead time of the plant ends between ticks, in a way that a proof cannot follow"
                 )
             definitions |= updates
+            copies |= updates.keys()
             lags |= dict.fromkeys(updates.values(), block.offset)
         elif not block.hidden:
             jump |= undisturbed(updates)
+    undelayed = {symbol: value for symbol, value in definitions.items() if symbol not in copies}
+    if not lags.keys() <= jump.keys() or lags.keys() & symbols_in(flow.values(), undelayed):
+        raise Refused("a delay ends between ticks, in a way that a proof cannot follow")
     return ExactForm(flow, jump, diagram.common_period, lags, definitions, constants, starts)
+
+
+def symbols_in(expressions: Iterable[sp.Expr], definitions: Formulas) -> set[sp.Symbol]:
+    """The symbols in the expressions, and in the definitions of those."""
+    used: set[sp.Symbol] = set()
+    waiting = list(expressions)
+    while waiting:
+        new = sp.S(waiting.pop()).free_symbols - used
+        used |= new
+        waiting += [definitions[symbol] for symbol in new if symbol in definitions]
+    return used
 
 
 def _clipped_once(value: sp.Expr) -> sp.Expr:

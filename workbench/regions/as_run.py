@@ -14,7 +14,7 @@ from workbench.checker.saved_loop import SavedLoop
 from workbench.checker.terms import Unproved
 from workbench.records import Region
 from workbench.regions.as_run_search.core import largest_core, shape_of
-from workbench.regions.as_run_search.pieces import Piece, sampled_piece
+from workbench.regions.as_run_search.pieces import StartBox, sampled_piece
 from workbench.regions.as_run_search.starts import StartSearch
 from workbench.regions.certified import certifying, provable
 from workbench.regions.proving.floats import values
@@ -40,7 +40,11 @@ def followed_region(
 ) -> Region:
     """With `keeps_limits`, no run from the region breaks a limit of a state or an output."""
     dynamics = RunningLoop(saved)
-    Period(dynamics, 1.0, 1, keeps_limits)  # a loop that it refuses costs no runs
+    try:
+        Period(dynamics, 1.0, 1, keeps_limits)  # a loop that it refuses costs no runs
+    except Unproved as error:
+        timing = request.loop.timing.in_words()
+        raise Unproved(f"as it is {timing}, {error}" if timing else str(error)) from None
     box = np.array(request.box, float)
     box[floors_of(dynamics)] = box[floors_of(dynamics)].clip(min=0)
     whole = sampled_piece(request, box, keeps_limits)
@@ -79,7 +83,7 @@ def followed_region(
     return region_of(check_as_run(dynamics, certificate), request.box)
 
 
-def _fastest_rate(dynamics: RunningLoop, whole: Piece) -> float:
+def _fastest_rate(dynamics: RunningLoop, whole: StartBox) -> float:
     """Of the flow, at rest or at a typical start. An enclosure drops the slopes' signs, and so does this."""
     moving = [index for index, name in enumerate(dynamics.names) if name in dynamics.saved.flow]
     if not moving:

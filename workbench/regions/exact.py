@@ -10,7 +10,7 @@ import sympy as sp
 from workbench.checker.formulas import NOT_CONTINUOUS
 from workbench.checker.saved_loop import SavedLoop, SavedState
 from workbench.checker.terms import Unproved
-from workbench.diagram.exact import Formulas
+from workbench.diagram.exact import symbols_in
 from workbench.loop import Loop
 from workbench.loop.linearized import holds_the_point
 from workbench.loop.wiring import Wiring
@@ -103,7 +103,9 @@ def exact_loop(
             del constants[symbol]
 
     signals = [*plant.x, *plant.u, *plant.y]
-    used = _used([*form.flow.values(), *form.jump.values(), *form.starts.values(), *signals], definitions)
+    used = symbols_in(
+        [*form.flow.values(), *form.jump.values(), *form.starts.values(), *signals], definitions
+    )
     # The law's constants come before the plant's, so that they keep their names in results.json.
     others = [s for s in (*loop.controller.block.constants, *constants, *definitions) if s in used]
     names = _names([*loop.symbols, *signals, *unknowns, *others])
@@ -131,17 +133,6 @@ def exact_loop(
         starts={names[state]: formula(value, names) for state, value in form.starts.items()},
         delay=float(loop.timing.delay),
     )
-
-
-def _used(expressions: Iterable[sp.Expr], definitions: Formulas) -> set[sp.Symbol]:
-    """The symbols in the expressions, and in the definitions of those."""
-    used: set[sp.Symbol] = set()
-    waiting = list(expressions)
-    while waiting:
-        new = sp.S(waiting.pop()).free_symbols - used
-        used |= new
-        waiting += [definitions[symbol] for symbol in new if symbol in definitions]
-    return used
 
 
 def _names(symbols: Iterable[sp.Symbol]) -> dict[sp.Expr, str]:

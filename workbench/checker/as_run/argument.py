@@ -24,7 +24,7 @@ from pydantic import Field
 from workbench.checker.arithmetic.intervals import Intervals
 from workbench.checker.arithmetic.matrices import product_norm
 from workbench.checker.arithmetic.rounding import LONG_SUM, padded
-from workbench.checker.as_run.linearization import Equations
+from workbench.checker.as_run.linearization import EnclosedTerms
 from workbench.checker.as_run.period import Period, RunningLoop
 from workbench.checker.as_run.zonotopes import Zonotopes
 from workbench.checker.claims import Proved
@@ -69,7 +69,7 @@ class Core:
         for equations in period.equations:
             for layer in equations.layers:
                 layer.seen = None
-        self.first_states = Equations(dynamics.starts, dynamics.states, period.floors)
+        self.first_states = EnclosedTerms(dynamics.starts, dynamics.states, period.floors)
         self.first_states.on(
             self.ball(1.0), differences=False
         )  # so that its tables are the same for any boxes

@@ -67,7 +67,7 @@ class Layer:
         return slopes.middle + 0 * change, Intervals(-gap, gap), Intervals(-most, most)
 
 
-class Equations:
+class EnclosedTerms:
     """Terms in some variables, of which the `floors` are known not to be negative."""
 
     def __init__(self, terms: Sequence[Term], variables: Sequence[Term], floors: Sequence[int]) -> None:

@@ -21,7 +21,7 @@ from itertools import pairwise
 import numpy as np
 
 from workbench.checker.arithmetic.rounding import LONG_SUM, padded
-from workbench.checker.as_run.linearization import Equations, Linear
+from workbench.checker.as_run.linearization import EnclosedTerms, Linear
 from workbench.checker.as_run.zonotopes import Zonotopes
 from workbench.checker.ellipsoids.argument import without_a_floor
 from workbench.checker.ellipsoids.floors import floors_of
@@ -76,11 +76,11 @@ class Period:
             count = int(np.ceil(steps * (end - start) / duration - 1e-6)) or 1
             terms = _holding([*flow, *guards], {states[index] for index in self.moving}, read, held)
             phases.append((terms, (end - start) / count, count))
-        self.jump = Equations(
+        self.jump = EnclosedTerms(
             [*dynamics.jump, *held.values(), *([] if phases else guards)], states, self.floors
         )
         self.size = len(states) + len(held)
-        self.phases = [(Equations(terms, [*states, *held], self.floors), h, k) for terms, h, k in phases]
+        self.phases = [(EnclosedTerms(terms, [*states, *held], self.floors), h, k) for terms, h, k in phases]
         if sum(count * len(equations.parts) for equations, _, count in self.phases) > _MOST_GAPS:
             raise Unproved("a period takes too many steps, for a plant with so many nonlinear terms")
         self.equations = [self.jump, *(phase[0] for phase in self.phases)]
@@ -97,7 +97,7 @@ class Period:
                 sets = self._step(equations, sets, h, differences)
         return sets[:, :n]
 
-    def _step(self, equations: Equations, sets: Zonotopes, h: float, differences: bool) -> Zonotopes:
+    def _step(self, equations: EnclosedTerms, sets: Zonotopes, h: float, differences: bool) -> Zonotopes:
         """With a guess of v and s, from the rates on X."""
         rates, A, _ = _guarded(equations.on(sets, differences), len(self.moving), True)
         A = h * A[..., self.moving]
@@ -108,7 +108,7 @@ class Period:
 
     def _tried(
         self,
-        equations: Equations,
+        equations: EnclosedTerms,
         sets: Zonotopes,
         h: float,
         differences: bool,

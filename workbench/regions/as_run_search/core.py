@@ -16,14 +16,14 @@ _HALVINGS = 6  # of the range of its size's logarithm
 _ROOM = 0.9  # a core that only just contracts might fail on another processor
 
 
-class Shape(NamedTuple):
+class CoreShape(NamedTuple):
     """An ellipsoid about as large as the box, and the slowest pole's time constant in periods."""
 
     rows: Array
     time_constant: float
 
 
-def shape_of(dynamics: RunningLoop, period: Period, reach: Array) -> Shape:
+def shape_of(dynamics: RunningLoop, period: Period, reach: Array) -> CoreShape:
     """|rows x|^2 sums the squares of the states over the linearized run from x, its slowest decay halved.
 
     Each state counts by how far it moves in the runs from the box, whose half-widths are `reach`, with the
@@ -42,7 +42,7 @@ def shape_of(dynamics: RunningLoop, period: Period, reach: Array) -> Shape:
     moved = variances * stretch**2 > 1e-16  # a linear plant never moves a Kalman filter's covariance
     P = solve_discrete_lyapunov(A.T, np.diag(1 / np.where(moved, variances, 1e-2 / stretch**2)))
     rows = np.linalg.cholesky((P + P.T) / 2).T / (sizes * stretch)
-    return Shape(rows / np.linalg.norm(rows[:, :m] * reach), -1 / np.log(slowest))
+    return CoreShape(rows / np.linalg.norm(rows[:, :m] * reach), -1 / np.log(slowest))
 
 
 def _linear_map(dynamics: RunningLoop, period: Period, sizes: Array) -> Array:

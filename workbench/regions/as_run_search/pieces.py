@@ -18,7 +18,7 @@ _ZOOMS = 5
 
 
 @dataclass
-class Piece:
+class StartBox:
     """A box of starts, with the sampled starts in it, and when each run settled: NaN if it did not."""
 
     box: Array
@@ -27,19 +27,19 @@ class Piece:
     depth: int = 0
     proved: bool = False
     cut: int = 0  # the state across which it is halved
-    halves: list["Piece"] = field(default_factory=list)
+    halves: list["StartBox"] = field(default_factory=list)
 
     @property
     def converged(self) -> Array:
         return ~np.isnan(self.settled)
 
-    def halved(self, weights: Array) -> list["Piece"]:
+    def halved(self, weights: Array) -> list["StartBox"]:
         """Across the state in which it is widest, by these weights; without a half whose runs all fail."""
         self.cut = int(np.argmax((self.box[:, 1] - self.box[:, 0]) * weights))
         lower, upper = halves(self.box, self.cut)
         below = self.samples[:, self.cut] < lower[self.cut, 1]
         for box, inside in ((lower, below), (upper, ~below)):
-            self.halves.append(Piece(box, self.samples[inside], self.settled[inside], self.depth + 1))
+            self.halves.append(StartBox(box, self.samples[inside], self.settled[inside], self.depth + 1))
         return [half for half in self.halves if half.converged.any() or not len(half.samples)]
 
     def tree(self) -> list[int | Literal["in", "out"]]:
@@ -48,7 +48,7 @@ class Piece:
         return [self.cut, *below] if "in" in below else ["in" if self.proved else "out"]
 
 
-def sampled_piece(request: Request, box: Array, keeps_limits: bool) -> Piece:
+def sampled_piece(request: Request, box: Array, keeps_limits: bool) -> StartBox:
     """The box; or, if few runs from it converge, the part of it in which they do."""
     loop = request.loop
     cube = qmc.Sobol(len(box), rng=0).random(_SAMPLES) + 2.0**-31
@@ -59,7 +59,7 @@ def sampled_piece(request: Request, box: Array, keeps_limits: bool) -> Piece:
             starts, duration, rtol=1e-5, max_steps=4 * FEW_STEPS, coarse=True, fixed_band=True
         )
         good = runs.had("converged") & ~(keeps_limits & runs.broken.any(axis=1))
-        piece = Piece(box, starts, np.where(good, np.nan_to_num(runs.settling_time), np.nan))
+        piece = StartBox(box, starts, np.where(good, np.nan_to_num(runs.settling_time), np.nan))
         if good.sum() >= _FEW:
             break
         found = np.vstack([starts[good], loop.point.state.clip(*box.T)])

@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.checker.as_run.argument import FUNNEL_RATIO, Core
 from workbench.checker.as_run.zonotopes import Zonotopes
-from workbench.regions.as_run_search.pieces import Piece
+from workbench.regions.as_run_search.pieces import StartBox
 from workbench.support.arrays import Array
 
 _OVERHEAD = 120  # a layer of parts costs as much as a part on so many boxes
@@ -28,7 +28,7 @@ _ENOUGH = 0.84  # of the starts that converge
 _LITTLE = 0.01  # of what is proved; two rounds in a row that add no more end the search
 
 
-class Trial(NamedTuple):
+class PilotRuns(NamedTuple):
     """What a few boxes about converging starts have shown."""
 
     success: float  # the share of single starts that are carried in
@@ -40,7 +40,7 @@ class Trial(NamedTuple):
 class StartSearch:
     """The search for one core. `work` is in evaluations of one nonlinear part on one box."""
 
-    def __init__(self, core: Core, whole: Piece, time_constant: float, work: float) -> None:
+    def __init__(self, core: Core, whole: StartBox, time_constant: float, work: float) -> None:
         self.core = core
         self.whole = whole
         self.time_constant = time_constant
@@ -70,7 +70,7 @@ class StartSearch:
     def _carried_boxes(self, boxes: Array, periods: int) -> Array:
         return self._carried(self.core.starts(boxes), FUNNEL_RATIO**self.funnels, periods)
 
-    def trial(self, duration: float) -> Trial:
+    def trial(self, duration: float) -> PilotRuns:
         """Carry single starts, boxes that are wide in one state, and ever smaller boxes about rest.
 
         A period lasts for `duration`.
@@ -103,9 +103,9 @@ class StartSearch:
             m * (np.count_nonzero(~nested) - 2),
         )
         periods = 1.4 * taken.max() + 8 if taken.max() >= 0 else 0
-        return Trial(single.mean(), 2**depths / (high - low), least, int(periods))
+        return PilotRuns(single.mean(), 2**depths / (high - low), least, int(periods))
 
-    def prove(self, trial: Trial) -> None:
+    def prove(self, trial: PilotRuns) -> None:
         """Mark the pieces that are proved.
 
         The largest are tried first, and of those the nearest to rest. One that fails is quartered. If nearly
@@ -113,16 +113,16 @@ class StartSearch:
         """
         whole = self.whole
         rest = self.core.rest[: len(whole.box)]
-        waiting: list[tuple[int, float, int, Piece]] = []  # a heap, by the depth that each is to be cut to
+        waiting: list[tuple[int, float, int, StartBox]] = []  # a heap, by the depth that each is to be cut to
         order = itertools.count()
 
-        def put(piece: Piece, depth: int) -> None:
+        def put(piece: StartBox, depth: int) -> None:
             gap = (rest - rest.clip(piece.box[:, 0], piece.box[:, 1])) * trial.weights
             if depth <= _DEEPEST * len(rest):
                 heappush(waiting, (max(depth, piece.depth), gap @ gap, next(order), piece))
 
-        def next_round(least: int, count: int) -> list[Piece]:
-            pieces: list[Piece] = []
+        def next_round(least: int, count: int) -> list[StartBox]:
+            pieces: list[StartBox] = []
             while waiting and len(pieces) < count:
                 depth, _, _, piece = heappop(waiting)
                 if depth < least:
