@@ -23,6 +23,7 @@ def read(path, text=None):
     [
         "Rig 4\n\nTime [s];T (°C)\n0;1,5\n2;\n4;2,5\n",
         "Time\tT\ns\tK\n0\t1.5\n2\tNaN\nTime\tT\n4\t2.5\nMean\t2\n",
+        "Time (s), T (K)\n0, 1.5\n2, \n4, 2.5\n",
         "Time,T\n4,2.5\n2,Bad\n0,1.5\n",
         "Time,T\n2025-03-30T01:59:58+01:00,1.5\n2025-03-30T03:00:00+02:00,\n2025-03-30T01:00:02Z,2.5\n",
         "Time,T\n01/02/2025 11:59:58 PM,1.5\n02/02/2025 12:00:00 AM,\n02/02/2025 12:00:02 AM,2.5\n",

@@ -62,7 +62,7 @@ def _of_one_signal(residuals: Array, steps: Array, absorbed: Array, gains: Array
     if not (residuals.any() and len(moving)):
         return np.zeros((gains.shape[1],) * 2)
     # A coarse grid of log T and the log of the ratio, and then a fine one where the likelihood lies.
-    axes = [np.linspace(*np.log([np.median(moving) / 4, moving.sum()]), 9), np.linspace(-9, 6, 5)]
+    axes = [np.log(np.geomspace(np.median(moving) / 4, moving.sum(), 9)), np.linspace(-9, 6, 5)]
     for refine in (True, False):
         grid = np.array(list(product(*axes)))
         models = [_Noise(columns, steps, *np.exp(point)) for point in grid]
@@ -70,14 +70,15 @@ def _of_one_signal(residuals: Array, steps: Array, absorbed: Array, gains: Array
         weights = np.exp(likelihoods - likelihoods.max())
         if refine:
             likely = grid[weights > 0.01].T
-            axes = [
-                np.linspace(
-                    *np.clip([at.min() - axis[1] + axis[0], at.max() + axis[1] - axis[0]], *axis[[0, -1]]), 7
-                )
-                for axis, at in zip(axes, likely, strict=True)
-            ]
+            axes = list(map(_finer, axes, likely))
     chosen = np.flatnonzero(weights > 0.01)
     return np.average([models[i].through(gains) for i in chosen], axis=0, weights=weights[chosen])
+
+
+def _finer(axis: Array, likely: Array) -> Array:
+    """An axis over the likely values, and one step to either side."""
+    step = axis[1] - axis[0]
+    return np.linspace(max(likely.min() - step, axis[0]), min(likely.max() + step, axis[-1]), 7)
 
 
 class _Noise:

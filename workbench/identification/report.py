@@ -86,7 +86,5 @@ def _chart(plant: PlantRecord, kind: str, index: int, curves: list[FittedCurve])
         panel.frame(across, (f"Residual of {label}", covering([residuals, 0])))
         panel.level(0, GUIDE)
         panel.draw(time, residuals, LineStyle(_LOGGED.colour, width=0.7))
-    role = (
-        "which the model was fitted to" if kind == "fit" else "the validation run, which it was not fitted to"
-    )
-    return chart.finish(f"The model against {curves[0].log}, {role}. A residual is logged less simulated.")
+    role = "which it was fitted to" if kind == "fit" else "the validation run, which it was not fitted to"
+    return chart.finish(f"The model against {curves[0].log}, {role}. Residuals are logged less simulated.")

@@ -60,6 +60,8 @@ def read_log(path: Path, headers: Sequence[str], time: str | None, title: str | 
             log.notes.append(
                 f"The timestamps of {log.name} are counted in seconds, and so is the plant's time"
             )
+        elif log.units.get(time, "s") != "s":
+            log.notes.append(f"The time of {log.name} is in {log.units[time]}, and so is the plant's")
         if (index := _put_in_order(log)) is not None:
             raise sheet.error(
                 rows[index], places[time], "the time goes back; sort the rows, or split the log"
@@ -117,13 +119,19 @@ def _find_columns(sheets: list[Sheet], names: list[str], file: str) -> tuple[She
     """The sheet, the row of its headers, and each name's column. Spaces come last: they also part words."""
     lines = [
         (sheet, row, {name: found for name in names if (found := columns_headed(sheet, row, [name]))})
-        for sheet in sorted(sheets, key=lambda sheet: sheet.delimiter == " ")
+        for sheet in sheets
         for row in list(sheet.rows)[:_HEADER_ROWS]
         if not all(cell.is_number for cell in sheet.rows[row].values())
     ]
     if not lines:
         raise DesignError(f"{file} has no row of headers; add one that names its columns")
-    sheet, row, found = max(lines, key=lambda line: (len(line[2]), len(line[0].rows[line[1]])))
+
+    def merit(line: tuple[Sheet, int, dict[str, list[int]]]) -> tuple[int, bool, int]:
+        sheet, row, found = line
+        width = len(sheet.rows[row])
+        return len(found), sheet.delimiter != " " and width > 1, width
+
+    sheet, row, found = max(lines, key=merit)
     for name in [name for name in names if name not in found]:
         raise DesignError(
             f"{file}: {unknown('column', name, [cell.text for cell in sheet.rows[row].values()])}"
@@ -149,7 +157,7 @@ def _data_rows(sheet: Sheet, header: int, places: dict[str, int], time: str | No
     rows = [row for row in below if has_number(row, [places[time]] if time else list(places.values()))]
     if len(rows) < 2:
         raise sheet.error(
-            header, places[time or next(iter(places))], "there are no rows of times and numbers below"
+            header, places[time or next(iter(places))], "no numbers stand below; write them without units"
         )
     if not time:  # each line is one period, even if it is all gaps
         return list(range(rows[0], rows[-1] + 1, int(np.gcd.reduce(np.diff(rows)))))
