@@ -106,7 +106,7 @@ def _variables(path: Path) -> dict[str, Any]:
         variables = loadmat(io.BytesIO(data), simplify_cells=True)
     except Exception:  # SciPy has no one error for a file that is of version 7.3, or damaged
         raise DesignError(f"{path.name} is no MAT-file of version 7 or earlier; save it with '-v7'") from None
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in variables.items():
         if isinstance(value, dict):
             found |= {f"{name}.{key}": item for key, item in value.items()}
@@ -118,7 +118,7 @@ def _variables(path: Path) -> dict[str, Any]:
 def _find_columns(sheets: list[Sheet], names: list[str], file: str) -> tuple[Sheet, int, dict[str, int]]:
     """The sheet, the row of its headers, and each name's column. Spaces come last: they also part words."""
     lines = [
-        (sheet, row, {name: found for name in names if (found := columns_headed(sheet, row, [name]))})
+        (sheet, row, {name: headed for name in names if (headed := columns_headed(sheet, row, [name]))})
         for sheet in sheets
         for row in list(sheet.rows)[:_HEADER_ROWS]
         if not all(cell.is_number for cell in sheet.rows[row].values())
