@@ -16,6 +16,7 @@ PARTS = (
     "fitting",
     "large",
     "mpc",
+    "plans",
     "reports",
     "live",
     "regions",

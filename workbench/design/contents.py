@@ -24,7 +24,7 @@ from workbench.studies.cost import Cost
 from workbench.studies.goals import Goal
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
-from workbench.studies.setup import Setup
+from workbench.studies.setup import Setup, added_tables
 from workbench.studies.sweeps import Sweep
 from workbench.studies.tuning import Tuning
 from workbench.studies.variants.settings import VariantSettings
@@ -67,7 +67,9 @@ class Contents(Setup):
         if plant and point:
             self._take_controllers(plant, point)
         self.specs = self._entries("controllers", ControllerSpec.read, size_limits.CONTROLLERS)
+        self.timing = Timing()
         if timing := self._one("loop", partial(_timing, plant)):
+            self.timing = timing
             self.specs = {name: spec.within(timing) for name, spec in self.specs.items()}
         self.scenarios = self._entries("scenarios", _scenario, size_limits.SCENARIOS)
         self._keep_recordings()
@@ -82,6 +84,7 @@ class Contents(Setup):
         self.report = self._one("report", ReportSettings) or ReportSettings()
         self.cost = self._one("cost", partial(_cost, point))
         self._read_variants(plant)
+        self.added = {key: table for key, kind in added_tables().items() if (table := self._one(key, kind))}
         self.loops = {}
         self.refusals = {}
         if plant and point:
@@ -226,6 +229,9 @@ class Contents(Setup):
             with self._problems.at("sweeps", name):
                 sweep.check(plant, self.specs, controllers, self.metrics)
                 self._check_work(plant, sweep, sweep.size(self.specs), [])
+        for key, added in self.added.items():
+            with self._problems.at(key):
+                added.check(self, plant)
         with self._problems.at("tuning"):
             if self.tuning:
                 self.tuning.check(plant, self.specs, controllers, self.metrics)

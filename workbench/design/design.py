@@ -15,6 +15,7 @@ from workbench.design.writing import with_variants_written_out
 from workbench.plants import Plant
 from workbench.plants.linearization import linearize, matrices
 from workbench.plants.operating_point import OperatingPoint, check_rest
+from workbench.studies.setup import added_tables
 from workbench.support.errors import under
 from workbench.support.toml_text import to_toml
 from workbench.support.validation import plain, without_none
@@ -60,6 +61,8 @@ class Design(Contents):
         The report's title. Default: `name`.
     name : str, optional
         The design's name in `results.json`.
+    **added : dict, optional
+        The tables that a kind of plant adds, such as `reference_points`.
 
     Attributes
     ----------
@@ -100,10 +103,13 @@ class Design(Contents):
         variants: Mapping[str, Table] | None = None,
         title: str | None = None,
         name: str = "design",
+        **added: Table | None,
     ) -> None:
         studies = (requirements, sweeps, tuning, uncertainty, bounds, variants)
         given = (loop, cost, controllers, scenarios, regions, *studies, report)
-        tables = without_none(dict(zip(TABLES, given, strict=True)))
+        tables = without_none(dict(zip(TABLES, given, strict=True)) | added)
+        for key in added.keys() - added_tables().keys():
+            raise TypeError(f"Design() got an unexpected keyword argument {key!r}")
         self.plant = plant
         self.point = point
         self.name = name

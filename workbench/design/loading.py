@@ -23,6 +23,7 @@ from workbench.loop.recordings import naming_files
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, PointSettings, find_point
 from workbench.plants.registry import MODELS
+from workbench.studies.setup import added_tables
 from workbench.support import size_limits
 from workbench.support.errors import DesignError, Problem, Problems, unknown
 from workbench.support.text_files import read_text
@@ -154,8 +155,9 @@ def _build(data: dict[str, Any], text: str, file: Path, locate: Locate) -> Desig
     plant = None
     point = None
     title = None
-    for key in [key for key in data if key not in KEYS]:
-        problems.add(unknown("key", key, KEYS), key)
+    known = [*KEYS, *added_tables()]
+    for key in [key for key in data if key not in known]:
+        problems.add(unknown("key", key, known), key)
     with problems.at():
         title = Labels(title=data.get("title")).title
     with problems.at("plant"):
@@ -172,7 +174,7 @@ def _build(data: dict[str, Any], text: str, file: Path, locate: Locate) -> Desig
         settings = PointSettings(**_required(defaults | data, "operating_point"))
         point = locate(plant, settings) if plant else None
     has_recordings = _place_recordings(data.get("scenarios"), file.parent)
-    tables = {key: data[key] for key in TABLES if key in data}
+    tables = {key: data[key] for key in (*TABLES, *added_tables()) if key in data}
     with problems.at():
         if plant and point:
             design = Design(plant, point, **{"controllers": {}} | tables, title=title, name=file.stem)

@@ -15,6 +15,7 @@ from workbench.studies.bounds.settings import BoundsSettings
 from workbench.studies.cost import Cost
 from workbench.studies.monte_carlo.settings import Uncertainty
 from workbench.studies.scenario import Scenario
+from workbench.studies.setup import added_tables
 from workbench.studies.sweeps import Sweep
 from workbench.studies.tuning import Tuning
 from workbench.studies.variants.settings import VariantSettings
@@ -71,6 +72,7 @@ def schema() -> Schema:
         bounds=of(BoundsSettings),
         variants=named(of(VariantSettings)),
         report=of(ReportSettings),
+        **{key: of(kind) for key, kind in added_tables().items()},
     )
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "Workbench design file"}
     linear = [name for name, model in MODELS.items() if model.rests_at_origin]

@@ -6,10 +6,13 @@ Importing this package registers them. Nothing general imports it for any other 
 from workbench.controllers.jurdjevic_quinn import OWN_STEPS
 from workbench.fisheries import (
     ball,
+    catch_options,
     futures,
     keys,
     kobe,
+    long_term,
     metrics,
+    precaution,
     report,
     setting_sizes,
     stock_findings,
@@ -32,13 +35,14 @@ from workbench.fisheries.models import (
 from workbench.plants.registry import SHARED_READERS
 from workbench.regions.methods import METHODS, RegionMethod
 from workbench.studies.setting_sizes import LIKELY_SIZES
-from workbench.studies.setup import ADDITIONS
+from workbench.studies.setup import ADDED_TABLES, ADDITIONS
 from workbench.support.plugins import offer
 
 SHARED_READERS.append(stage_file.stage_reader)
 OWN_STEPS[beverton_holt.BevertonHolt.model] = bounded_step.bounded_step
 METHODS["ball"] = RegionMethod(ball.ball, lambda loop: ball.ball_radius(loop.controller) is not None)
 LIKELY_SIZES.append(setting_sizes.likely_sizes)
+ADDED_TABLES[long_term.KEY] = long_term.ReferencePointSettings
 ADDITIONS.extend(
     [
         yield_curve.add_yield_curve,
@@ -46,6 +50,9 @@ ADDITIONS.extend(
         kobe.add_kobe_plots,
         stock_findings.add_stock,
         futures.add_futures,
+        long_term.add_stochastic_points,
+        catch_options.add_catch_options,
+        precaution.add_precaution,
     ]
 )
 offer(

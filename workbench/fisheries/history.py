@@ -40,6 +40,7 @@ class AgeHistory(YearlyData):
     recruits: Yearly
     fishing: Annotated[Yearly, about("the mean F over the fbar ages")]
     recruits_from: Annotated[Year | None, about("the first spawning year in the fit")] = None
+    recruits_to: Annotated[Year | None, about("the last one")] = None
     fbar: Annotated[list[Age], Field(min_length=2, max_length=2)] | None = None
     average: Annotated[Count | None, about("the biology is a mean over so many of the last years")] = None
     forecast: Annotated[Text | None, about("or it is from this forecast table")] = None
@@ -55,6 +56,7 @@ class AgeHistory(YearlyData):
         """The spawning years of the fit, their spawners, and the recruits of `lag` years later."""
         first = max((self.recruits_from or 0) - self.first_year, 0)
         index = np.arange(first, len(self.catch) - lag)
+        index = index[self.first_year + index <= (self.recruits_to or np.inf)]
         years = self.first_year + index
         spawners = np.array(self.spawners)[index]
         recruits = np.array(self.recruits)[index + lag]

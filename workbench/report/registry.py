@@ -86,6 +86,9 @@ class SweepStatus:
 
 Runs = dict[str, Response]  # by controller, in one scenario
 
+OPENING: Slot[[Findings], Block] = (
+    Slot()
+)  # the first screen, before the decision and in place of its pictures
 WARNINGS: Slot[[Findings], str] = Slot()  # to stand right under the decision
 RANKINGS: Slot[[Findings], Ranking] = Slot()
 COMPARISON_COLUMNS: Slot[[Findings], Column] = Slot()

@@ -32,6 +32,7 @@ Function = Callable[[Rows, Array], Rows]  # of the states and the constants
 _ON_DUALS = dual.operations(ON_ARRAYS, lambda slope, move: np.where(move == 0, 0.0, slope * move))
 _ITERATIONS = 12
 _HALVINGS = 8
+_FAR = 1e9
 
 
 class Rest(IntEnum):
@@ -52,7 +53,7 @@ class RestPoints:
         """
         self.loop = loop
         self.dynamics = dynamics = loop.dynamics
-        self.nominal = dynamics.constants if nominal is None else nominal
+        self.nominal = self._without_bounds_on_change(dynamics.constants if nominal is None else nominal)
         self.period = period or dynamics.dt
         self.steps = round(self.period / dynamics.dt) if dynamics.dt else 1
         self.states = Influence(dynamics).feedback_states()
@@ -74,6 +75,7 @@ class RestPoints:
 
     def find(self, constants: Array) -> tuple[Array, Array]:
         """The `Rest` for each column of `constants`, and every state there, as (states, runs)."""
+        constants = self._without_bounds_on_change(constants)
         few, many = (4, 32) if self.exact else (1, 8)
         with np.errstate(all="ignore"):
             verdicts, rest = self._judge(constants, few)
@@ -86,6 +88,17 @@ class RestPoints:
                 verdicts[runs[better]] = second[better]
                 rest[:, runs[better]] = there[:, better]
         return verdicts, _stacked(self._whole(list(rest)), constants)
+
+    def _without_bounds_on_change(self, constants: Array) -> Array:
+        """A block's slots "change.least.*" and "change.most.*" bound the ratio of a signal to its last value.
+
+        They do not act at rest, and on the way there they would leave Newton's method no slope to follow.
+        """
+        constants = constants.copy()
+        for slot, places in self.dynamics.slots.items():
+            if slot.startswith("change."):
+                constants[places] = -_FAR if slot.startswith("change.least.") else _FAR
+        return constants
 
     def _judge(self, constants: Array, stages: int) -> tuple[Array, Array]:
         """The `Rest` of each run, and its rest point."""

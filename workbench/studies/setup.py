@@ -9,6 +9,7 @@ from workbench.metrics.catalogue import Metrics
 from workbench.metrics.requirement import Requirement
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint
+from workbench.plants.timing import Timing
 from workbench.records import Findings
 from workbench.regions.settings import RegionSettings
 from workbench.studies.bounds.settings import BoundsSettings
@@ -18,6 +19,16 @@ from workbench.studies.scenario import Scenario
 from workbench.studies.variants.variant import Variant
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused, unknown
+from workbench.support.plugins import load_plugins
+from workbench.support.validation import Settings
+
+
+class AddedTable(Settings):
+    """A whole table that another package adds to the design file, for one of its `ADDITIONS`."""
+
+    def check(self, setup: "Setup", plant: Plant) -> None:
+        """Raise a DesignError unless it fits the plant and the other tables."""
+        raise NotImplementedError
 
 
 class Setup:
@@ -25,6 +36,8 @@ class Setup:
 
     plant: Plant
     point: OperatingPoint
+    timing: Timing  # of [loop], without what a controller gives for itself
+    added: dict[str, AddedTable]
     specs: dict[str, ControllerSpec]
     loops: dict[str, Loop]
     refusals: dict[str, str]
@@ -81,3 +94,10 @@ class Setup:
 
 # Each adds to the findings of a run what only its kind of plant has, after the general studies.
 ADDITIONS: list[Callable[[Setup, Findings], None]] = []
+ADDED_TABLES: dict[str, type[AddedTable]] = {}
+
+
+def added_tables() -> dict[str, type[AddedTable]]:
+    """The tables that other packages add, by name."""
+    load_plugins()
+    return ADDED_TABLES

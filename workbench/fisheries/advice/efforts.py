@@ -17,6 +17,7 @@ import sympy as sp
 
 from workbench.diagram import BlockBuilder
 from workbench.diagram.builder import Names
+from workbench.fisheries.models.age_structured import AgeStructured
 from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.symbolic import Choose, Constant, Maximum, Minimum, clip
@@ -24,6 +25,7 @@ from workbench.symbolic import Choose, Constant, Maximum, Minimum, clip
 MOST_FLEETS = 6  # the code grows with the square of their number
 MOST_EFFORT = 100  # without an upper limit, in units of the input's scale
 _STEPS_ALONE = 7  # of Newton's method: enough for 1e-7 of a catch by age, at any effort up to that
+_STEPS_BY_AGE = ((2.25, 4), (3.5, 5))  # (the largest mortality at any age, the steps that give 1e-8)
 _STEPS_TOGETHER = 8
 _TRACE = 1e-12  # of the largest effort: a closed fleet still has a catch for each unit of effort
 _LEAST_PIVOT = 1e-6  # below it, the quotas are more than the stock, and the step leads to the upper limits
@@ -43,14 +45,19 @@ class Fleets:
 
         `catches` are in terms of the plant's inputs.
         """
-        if len(catches) == 1:
-            return [self._alone(block, catches[0], quotas[0])]
-        limits = tuple(
-            (block.constant("least", max(lower, 0)), self._most(block, fleet))
-            for fleet, lower in enumerate(self.plant.input_limits()[0])
-        )
         prefix = block.symbol("search").name
-        definitions, efforts = _search(prefix, tuple(catches), tuple(self.plant.u), tuple(quotas), limits)
+        inputs = self.plant.u
+        if len(catches) == 1:
+            most = self._most(block, 0)
+            guess = block.constant("first_guess", self.point.input[0] or self.point.input_scale[0])
+            steps = self._steps_alone()
+            definitions, efforts = _search_alone(prefix, catches[0], inputs[0], quotas[0], guess, most, steps)
+        else:
+            limits = tuple(
+                (block.constant("least", max(lower, 0)), self._most(block, fleet))
+                for fleet, lower in enumerate(self.plant.input_limits()[0])
+            )
+            definitions, efforts = _search(prefix, tuple(catches), tuple(inputs), tuple(quotas), limits)
         block.definitions += definitions
         block.names.taken |= {symbol.name for symbol, _ in definitions}
         return efforts
@@ -66,31 +73,46 @@ class Fleets:
             "most", upper if math.isfinite(upper) else MOST_EFFORT * self.point.input_scale[fleet]
         )
 
-    def _alone(self, block: BlockBuilder, catch: sp.Expr, quota: sp.Expr) -> sp.Expr:
-        (u,) = self.plant.u
-        most = self._most(block, 0)
-        unfished = _catch_at(catch, u, sp.S.Zero)[0]
-        unfished = sp.S.Zero if unfished.has(sp.nan, sp.zoo) else unfished
-        slope = _catch_at(catch, u, u)[1]
-        wanted = block.define("wanted", quota - unfished)
-        if not slope.has(u):
-            rate = block.define("catch_rate", slope)
-            return Choose(wanted, Choose(most * rate - wanted, wanted / rate, most), 0)
-        # Newton's method on 1 / catch against 1 / effort, nearly a line for a catch that levels off.
-        effort: sp.Expr = block.constant("first_guess", self.point.input[0] or self.point.input_scale[0])
-        for _ in range(_STEPS_ALONE):
-            caught, slope = _catch_at(catch, u, effort)
-            taken = block.define("taken", caught - unfished)
-            pull = block.define("pull", effort * slope * wanted)
-            below = block.define("below", pull + (taken - wanted) * taken)
-            effort = block.define("effort", Choose(below, Minimum(effort * pull / below, most), most))
-        return Choose(wanted, effort, 0)
+    def _steps_alone(self) -> int:
+        """Fewer for a catch by age whose largest mortality is small, since it is then nearer to that line."""
+        plant = self.plant
+        if not isinstance(plant, AgeStructured):
+            return _STEPS_ALONE
+        (selectivity,) = (row for name, row in plant.parameters.items() if name.startswith("selectivity"))
+        largest = plant.limits[plant.inputs[0]][1] * selectivity.max()
+        return next((steps for reach, steps in _STEPS_BY_AGE if largest <= reach), _STEPS_ALONE)
 
 
-@lru_cache(maxsize=64)
-def _catch_at(catch: sp.Expr, u: sp.Symbol, effort: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The catch and its slope at this effort. A sweep asks for the same ones at each of its points."""
-    return catch.xreplace({u: effort}), catch.diff(u).xreplace({u: effort})
+@lru_cache(maxsize=16)
+def _search_alone(
+    prefix: str, catch: sp.Expr, u: sp.Symbol, quota: sp.Expr, guess: sp.Expr, most: sp.Expr, steps: int
+) -> tuple[list[tuple[Constant, sp.Expr]], list[sp.Expr]]:
+    """Newton's method on 1 / catch against 1 / effort, which is nearly a line for a catch that levels off."""
+    block = BlockBuilder(Names([]), prefix)
+    unfished = catch.xreplace({u: sp.S.Zero})
+    unfished = sp.S.Zero if unfished.has(sp.nan, sp.zoo) else unfished
+    wanted = block.define("wanted", quota - unfished)
+    if not (slope := catch.diff(u)).has(u):
+        rate = block.define("catch_rate", slope)
+        return block.definitions, [Choose(wanted, Choose(most * rate - wanted, wanted / rate, most), 0)]
+    # What does not depend on the effort is worked out once, and each step divides by a term only once.
+    terms = (term.as_independent(u, as_Add=False) for term in sp.Add.make_args(catch))
+    catch = sp.Add(*(block.define(f"weight_{i}", weight) * rest for i, (weight, rest) in enumerate(terms)))
+    pair = sp.Tuple(catch, catch.diff(u))
+    divisions = [power for power in sp.ordered(pair.atoms(sp.Pow)) if power.exp in (-1, -2)]
+    inverses = {power.base: sp.Dummy() for power in divisions}
+    pair = pair.xreplace({power: inverses[power.base] ** -power.exp for power in divisions})
+    effort = guess
+    for step in range(steps):
+        at = {u: effort}
+        for i, (base, inverse) in enumerate(inverses.items()):
+            at[inverse] = block.define(f"inverse_{step}_{i}", 1 / base.xreplace({u: effort}))
+        caught, slope = pair.xreplace(at)
+        taken = block.define("taken", caught - unfished)
+        pull = block.define("pull", effort * slope * wanted)
+        below = block.define("below", pull + (taken - wanted) * taken)
+        effort = block.define("effort", Choose(below, Minimum(effort * pull / below, most), most))
+    return block.definitions, [Choose(wanted, effort, 0)]
 
 
 @lru_cache(maxsize=16)  # a sweep asks for the same search at each of its points

@@ -127,13 +127,22 @@ class CatchOrder:
             block.output(self.signal.value, advice)
             return command
         last = line[1]
-        least = block.constant("least_share", self.settings.shares[0]) * last
-        most = block.constant("most_share", self.settings.shares[1]) * last
+        least, most = (
+            self._share(block, end, share) * last
+            for end, share in zip(("least", "most"), self.settings.shares, strict=True)
+        )
         holds = self._limit_holds(block, last, state, commands)
         quota = block.output(self.signal.value, Choose(holds, clip(advice, least, most), advice))
         self._tell_the_planner(block, last, state, least, most)
         held_back = (advice - quota) / block.constant("catch_per_effort", self.per_command)
         return block.output("effort_allowed", command - held_back)
+
+    def _share(self, block: BlockBuilder, end: str, share: float) -> sp.Expr:
+        """The slot lets the search for a rest point set it aside, unless it acts even there."""
+        constant = block.constant(f"{end}_share", share)
+        if share != 1:
+            block.slots[f"change.{end}.{self.catch}"] = [constant]
+        return constant
 
     def _limit_holds(
         self, block: BlockBuilder, last: sp.Expr, state: Sequence[sp.Expr], efforts: Sequence[sp.Expr]

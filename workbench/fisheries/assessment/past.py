@@ -48,8 +48,9 @@ def read_past(
         covered = f"the tables have the years {span(years)}"
         if settings.average > len(years):
             raise DesignError(f"{covered}; give at most {len(years)}", "average")
-        if settings.recruits_from is not None and settings.recruits_from not in years:
-            raise DesignError(f"{covered}; give one of those", "recruits_from")
+        for key in ("recruits_from", "recruits_to"):
+            if getattr(settings, key) not in (None, *years):
+                raise DesignError(f"{covered}; give one of those", key)
     if aligned.ages.start == 0 and (aligned.values["maturity"][:, 0] > 0).any():
         aligned.values["maturity"][:, 0] = 0
         aligned.notes.append(NO_PARENTS)
@@ -134,6 +135,7 @@ def _history(
         "fbar": settings.fbar,
         "average": settings.average,
         "recruits_from": settings.recruits_from,
+        "recruits_to": settings.recruits_to,
         "notes": aligned.notes,
         "first_year": years.start,
         "spawners": (N * values["maturity"] * values["wstock"] * alive).sum(axis=1),

@@ -71,11 +71,12 @@ def read_stock(files: StockFiles, parameters: Mapping[str, Any], folder: Path) -
             "assessment.average has no effect, since the forecast table or [plant.parameters] gives all that "
             "would be averaged"
         )
-    if settings.recruits_from is not None and {"a", "b"} <= given.keys():
-        notes.append(
-            "[plant.parameters] gives a and b, so assessment.recruits_from has no effect on the curve. It "
-            "only picks the residuals, and so sigma and rho"
-        )
+    for key in ("recruits_from", "recruits_to"):
+        if getattr(settings, key) is not None and {"a", "b"} <= given.keys():
+            notes.append(
+                f"[plant.parameters] gives a and b, so assessment.{key} has no effect on the curve. It "
+                "only picks the residuals, and so sigma and rho"
+            )
     found["recruitment"] = settings.recruitment or given.get("recruitment", "segmented")
     # A history holds its own notes, so that the saved design keeps them.
     return Reading(plain(found | _curve(found, given)), [] if settings.has_history else notes)

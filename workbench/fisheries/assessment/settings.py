@@ -19,6 +19,7 @@ class AssessmentSettings(Settings):
     average: Annotated[Count, about("years of biology and selectivity, up to last_year")] = 3
     recruitment: Annotated[Form | None, about("segmented (the default), beverton-holt or ricker")] = None
     recruits_from: Annotated[Year | None, about("the first spawning year in the fit; default: all")] = None
+    recruits_to: Annotated[Year | None, about("the last spawning year in the fit; default: all")] = None
     tables: Annotated[dict[str, Text], about("natage, fatage, natmort, ... = its file, from the folder")] = {}
     fleets: Annotated[dict[str, Text], about("fleet = the file of its part of the F at age")] = {}
     forecast_year: Annotated[Year | None, about("of the forecast table's N; default: after last_year")] = None
@@ -27,6 +28,8 @@ class AssessmentSettings(Settings):
         for key in self.tables:
             if key not in QUANTITIES:
                 raise DesignError(unknown("table", key, QUANTITIES), "tables", key)
+        if self.recruits_to is not None and self.recruits_to < (self.recruits_from or 0):
+            raise DesignError(f"the fit starts in {self.recruits_from}; give a later year", "recruits_to")
         if self.fleets:
             check_fleet_names(self.fleets)
         if self.fbar is not None and (len(self.fbar) != 2 or self.fbar[0] > self.fbar[1]):
@@ -43,7 +46,7 @@ class StockFiles(Settings):
 
     assessment: Annotated[
         AssessmentSettings | None,
-        about("folder, fbar, last_year, average, recruitment, recruits_from, tables, fleets"),
+        about("folder, fbar, last_year, average, recruitment, recruits_from, recruits_to, tables, fleets"),
     ] = None
     table: Annotated[Text | None, about("a forecast table: Age, N, M, Mat, PF, PM, SWt, Sel, CWt")] = None
     sheet: Annotated[Text | None, about("the worksheet that holds it, if several could")] = None
@@ -57,7 +60,7 @@ class StockFiles(Settings):
                 "this needs a forecast table; name one, or remove this key", "assessment", "forecast_year"
             )
         if self.assessment and not settings.has_history:
-            for key in ("last_year", "average", "recruits_from", "fleets"):
+            for key in ("last_year", "average", "recruits_from", "recruits_to", "fleets"):
                 if self.table is not None and key in settings.model_fields_set:
                     raise DesignError("this needs a folder; name one, or remove this key", "assessment", key)
             if self.table is None:

@@ -24,7 +24,7 @@ def assessed_stock(
         Parameters of `age_structured` that stand in place of a table, or of the fit.
     **settings
         The other keys of [plant.assessment]: `fbar`, which is required, `last_year`, `average`,
-        `recruitment`, `recruits_from`, `tables` and `fleets`.
+        `recruitment`, `recruits_from`, `recruits_to`, `tables` and `fleets`.
 
     Returns
     -------

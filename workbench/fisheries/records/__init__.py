@@ -12,6 +12,14 @@ from workbench.fisheries.records.added import (
     catch_name,
     swept_catch,
 )
+from workbench.fisheries.records.advice import (
+    CatchOption,
+    CatchOptions,
+    LongRunCurves,
+    Precaution,
+    RuleVerdict,
+    StochasticPoints,
+)
 from workbench.fisheries.records.stock import (
     PerRecruitCurves,
     ProductionFit,

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from workbench.fisheries.records.advice import CatchOptions, Precaution
 from workbench.fisheries.records.stock import (
     PerRecruitCurves,
     ProductionFit,
@@ -31,6 +32,8 @@ class StockFindings(AddedFields, Findings):
     history: StockHistory | None = None
     reference_points: ReferencePoints | None = None
     per_recruit: PerRecruitCurves | None = None
+    catch_options: CatchOptions | None = None
+    precaution: Precaution | None = None
 
 
 class FisheryPlant(AddedFields, PlantRecord):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from workbench.fisheries.records.advice import StochasticPoints
 from workbench.records.saving import unsaved
 from workbench.support.arrays import Array
 
@@ -64,6 +65,7 @@ class ReferencePoints:
     F40: float | None
     Fcrash: float | None
     reasons: dict[str, str]  # for each that is None
+    stochastic: StochasticPoints | None = None  # if the design has [reference_points]
 
 
 @dataclass

@@ -3,4 +3,14 @@
 Importing this package registers them, in `report/registry.py`.
 """
 
-from workbench.fisheries.report import catch, futures, quota, rule_grid, stock, two_forms, yields
+from workbench.fisheries.report import (
+    advice,
+    catch,
+    futures,
+    plan,
+    quota,
+    rule_grid,
+    stock,
+    two_forms,
+    yields,
+)

@@ -6,11 +6,11 @@ from functools import partial
 from workbench.fisheries.records import CatchFutures, StockFindings, catch_name
 from workbench.fisheries.units import total_catch_unit
 from workbench.records import Findings
-from workbench.report.document import Column
+from workbench.report.document import Cell, Column
 from workbench.report.registry import COMPARISON_COLUMNS, RANKINGS, SCENARIO_COLUMNS, Ranking, Runs
 from workbench.report.scorecard import scorecards
 from workbench.report.tables import number_cell, percent_cell
-from workbench.report.wording import quantity, with_unit
+from workbench.report.wording import number, quantity, with_unit
 
 
 def catch_unit(findings: Findings) -> str:
@@ -20,6 +20,11 @@ def catch_unit(findings: Findings) -> str:
 
 def _total_unit(findings: Findings) -> str | None:
     return total_catch_unit(findings.plant.units, catch_name(findings), findings.plant.dt)
+
+
+def catch_cell(catch: float | None) -> Cell:
+    """With thousands marked, as advice is written."""
+    return Cell(f"{catch:,.0f}" if catch and 1000 <= catch < 1e12 else number(catch), catch)
 
 
 def _total_catches(findings: Findings) -> dict[str, float | None]:

@@ -28,7 +28,7 @@ from workbench.report.wording import listing, number, sentence
 from workbench.support.file_names import slug
 
 _NO_ADVICE = (
-    "This is not a stock assessment, and not ICES advice. The reference points are deterministic figures of "
+    "This is not a stock assessment, and not ICES advice. The reference points are figures of "
     "this report's own model and fit, and need not agree with the official ones."
 )
 _CURVES = {"beverton-holt": "a S / (1 + b S)", "ricker": "a S exp(−b S)", "segmented": "a min(S, b)"}
@@ -141,4 +141,6 @@ def _points(points: ReferencePoints, by_age: bool) -> Table:
             continue
         words = f"None: {points.reasons[name]}" if name in points.reasons else meaning
         rows.append([name, number_cell(vars(points)[name], 6), sentence(words)])
-    return table(["Point", "Value", "Meaning"], rows, "The model's reference points.", sortable=False)
+    return table(
+        ["Point", "Value", "Meaning"], rows, "The model's reference points, with no noise.", sortable=False
+    )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from workbench.records import Findings
 from workbench.report.document import Block, Facts, Paragraph, Section
 from workbench.report.outcomes import outcome_notes
-from workbench.report.registry import WARNINGS, section
+from workbench.report.registry import OPENING, WARNINGS, section
 from workbench.report.scorecard import Scorecard, scorecards
 from workbench.report.sections.bounds import bounds_verdict
 from workbench.report.sections.caveats import caveats, guarantees_in_words
@@ -28,9 +28,14 @@ def summary(findings: Findings) -> Section:
     """The first section: the decision, then the tables that back it."""
     verdict = _verdict(findings)
     text = " ".join([verdict.text, *_risk(findings), *bounds_verdict(findings), *_tuning(findings)])
-    blocks: list[Block] = [*decision(findings, Paragraph(text, verdict.tone)), *_refutation(findings)]
+    opening = OPENING(findings)
+    blocks: list[Block] = [
+        *opening,
+        *decision(findings, Paragraph(text, verdict.tone)),
+        *_refutation(findings),
+    ]
     notes = [*WARNINGS(findings), *guarantees_in_words(findings)]
-    blocks += [*pictures(findings), *(Paragraph(words, "muted") for words in notes)]
+    blocks += [*(() if opening else pictures(findings)), *(Paragraph(words, "muted") for words in notes)]
     if findings.requirements:
         blocks.append(requirement_matrix(findings))
     if len((comparison := comparison_table(findings)).header) > 1:

@@ -22,7 +22,9 @@ class Layout:
     errors: int = 0  # the last of the signals
     figures: bool = True  # whether a run's extremes, integrals and settling are gathered
     own_sizes: bool = False  # whether each run has its own band, in place of 2% of the scales
-    shared: tuple[range, ...] = ()  # unless `alike`: the large matrices that are the same in every run
+    shared: tuple[
+        range, ...
+    ] = ()  # unless `alike`: the constants, such as large matrices, that are the same in every run
 
     @classmethod
     def of(cls, dynamics: Dynamics, alike: bool) -> "Layout":

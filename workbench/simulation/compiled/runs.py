@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from workbench.simulation.schedule import Segment, prolonged, watched_from
 from workbench.support.arrays import Array
 from workbench.symbolic.native.vectors import WIDTH
 
+_MANY_SEGMENTS = 10
 ROUND = 500  # attempts; then the unfinished runs are packed together, so that they hold up no others
 STIFF_STEPS = 1500  # a run that stability holds back moves to the stiff method if it has more steps to go
 STEPS_IN_A_TICK = 6  # and, if it has ticks, more than these in each
@@ -71,9 +73,20 @@ def _tally(runs: "Runs", segments: Sequence[Segment], sizes: BandSizes, times: A
     beginning = {segment.start: segment for segment in segments}
     since = watched_from(segments)
     outside = []
-    for time in sorted({*beginning, *edges, *times}):
+    stops = sorted({*beginning, *edges, *times})
+    steps_plainly = dynamics.dt and not (dynamics.held or dynamics.planning or dynamics.errors)
+    owed = (
+        None  # a time whose signals the coming step works out anyway, its state, and the runs that reached it
+    )
+    for time, following in pairwise([*stops, np.inf]):
         if time > 0:
             runs.advance(time)
+        if owed:
+            rows, state, reached = owed
+            signals = np.vstack([state, runs["result"][runs.layout.states :]])
+            signals[:, ~(reached & np.isfinite(signals).all(axis=0))] = np.nan
+            trajectory[:, rows] = signals[:, None]
+            owed = None
         if time in beginning:
             runs.begin(beginning[time])
             if beginning[time].event:
@@ -90,7 +103,10 @@ def _tally(runs: "Runs", segments: Sequence[Segment], sizes: BandSizes, times: A
             runs["low"][judged] = runs["high"][judged] = at_marks[index] = (
                 runs.signals()[judged] if dynamics.errors else runs["state"][: dynamics.size]
             )
-        if (recorded := times == time).any() or (time == end and (dynamics.dt or dynamics.held)):
+        recorded = times == time
+        if recorded.any() and steps_plainly and math.isclose(following - time, dynamics.dt):
+            owed = recorded, runs["state"][: dynamics.size].copy(), runs["code"][0] == Ending.FINISHED
+        elif recorded.any() or (time == end and (dynamics.dt or dynamics.held)):
             runs.advance(time)  # no step: this evaluates the signals with the constants from now on
             trajectory[:, recorded] = np.where(runs["code"] == Ending.FINISHED, runs.signals(), np.nan)[
                 :, None
@@ -140,7 +156,7 @@ def _prepared(
     own_sizes = sizes is not None and not sizes.are_scales
     layout = replace(Layout.of(dynamics, alike), figures=sizes is not None, own_sizes=own_sizes)
     if not (alike or dynamics.planning):  # a planner reads every constant of each run
-        layout = replace(layout, shared=_shared_matrices(dynamics, segments))
+        layout = replace(layout, shared=_shared_constants(dynamics, segments))
     end = segments[-1].end
     runs = Runs(dynamics, layout, starts, rtol, max_steps + dynamics.ticks(end))
     runs["longest"][:] = dynamics.longest_step(end)
@@ -150,8 +166,12 @@ def _prepared(
     return runs
 
 
-def _shared_matrices(dynamics: Dynamics, segments: Sequence[Segment]) -> tuple[range, ...]:
-    """The places of the matrices that no segment sets, so that one copy serves all the runs."""
+def _shared_constants(dynamics: Dynamics, segments: Sequence[Segment]) -> tuple[range, ...]:
+    """The places of the matrices that no segment sets, so that one copy serves all the runs.
+
+    Where a discrete run has many segments, copying the constants costs as much as the steps. Every constant
+    that no segment sets is then shared.
+    """
     programs = filter(None, (dynamics.program, dynamics.jump))
     spans: list[range] = []
     for matrix in sorted(
@@ -161,12 +181,18 @@ def _shared_matrices(dynamics: Dynamics, segments: Sequence[Segment]) -> tuple[r
             spans[-1] = range(spans[-1].start, max(spans[-1].stop, matrix.stop))
         else:
             spans.append(matrix)
-    if not spans:
+    all_unset = dynamics.dt and len(segments) >= _MANY_SEGMENTS
+    if not (spans or all_unset):
         return ()
     is_set = np.zeros(len(dynamics.constants), bool)
     for slot in {slot for segment in segments for slot in segment.values}:
         is_set[dynamics.slots[slot]] = True
-    return tuple(span for span in spans if not is_set[span.start : span.stop].any())
+    if not all_unset:
+        return tuple(span for span in spans if not is_set[span.start : span.stop].any())
+    for span in spans:  # a matrix stays in one piece
+        is_set[span.start : span.stop] = is_set[span.start : span.stop].any()
+    edges = np.flatnonzero(np.diff(np.r_[True, is_set, True])).tolist()
+    return tuple(map(range, edges[::2], edges[1::2]))
 
 
 def _snapped(times: Sequence[float] | Array, segments: Sequence[Segment]) -> Array:
