@@ -148,7 +148,7 @@ class CatchOrder:
         self, block: BlockBuilder, last: sp.Expr, state: Sequence[sp.Expr], efforts: Sequence[sp.Expr]
     ) -> sp.Expr:
         """Above 0 unless the stock is seen to be low, or a closed fishery reopens."""
-        if self.settings.lifted_below is None:
+        if not self.settings.lifted_below:
             return last
         stock = self._modelled(block, self.model.biomass, state, efforts)
         return Choose(block.constant("lifted_below", self.settings.lifted_below) - stock, 0, last)

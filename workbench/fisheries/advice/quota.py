@@ -115,7 +115,7 @@ def _check_clauses(quota: Quota, plant: Plant, timing: Timing) -> None:
     problems = Problems()
     with problems.at():
         quota.check_complete()
-    if quota.lifted_below is not None and plant.fishery.biomass is None:
+    if quota.lifted_below and plant.fishery.biomass is None:
         problems.add(
             'the plant does not say how large its stock is; give it as biomass = "..." under [plant]',
             "lifted_below",

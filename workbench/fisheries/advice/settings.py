@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from workbench.support.errors import DesignError, Problems
-from workbench.support.validation import Flag, NonNegative, Positive, Settings, about, one_of
+from workbench.support.validation import Flag, NonNegative, Settings, about, one_of
 
 
 class Quota(Settings):
@@ -21,8 +21,8 @@ class Quota(Settings):
     ] = None
     forecast: Annotated[Flag, about("advise on the stock as it is forecast to be after the delay")] = False
     lifted_below: Annotated[
-        Positive | None, about("the limit on change does not apply while the stock is seen below this")
-    ] = None
+        NonNegative, about("the limit on change does not apply while the stock is seen below this")
+    ] = 0.0
     banking: Annotated[
         NonNegative, about("the share of a quota that is carried to the next year, or borrowed from it")
     ] = 0.0
@@ -44,7 +44,7 @@ class Quota(Settings):
 
     def check_complete(self) -> None:
         """Raise a DesignError for a clause that needs another, once [loop] and a controller's are merged."""
-        if self.lifted_below is not None and self.change is None:
+        if self.lifted_below and self.change is None:
             raise DesignError(
                 "there is no limit on change to lift; give one, such as change = 0.15, or remove this key",
                 "lifted_below",

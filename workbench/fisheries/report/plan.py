@@ -105,7 +105,7 @@ def _rules(review: Review) -> Table:
     header = [Cell("Rule"), Cell("Precautionary", detail="in all models" if findings.variants else "")]
     for window in review.windows:
         titles = with_unit("Catch", catch_unit(findings)), "Variation", "Risk"
-        header += [Cell(title, detail=review.years(window)) for title in titles]
+        header += [Cell(title, detail=review.years(window).replace(" to ", "–")) for title in titles]
     rows = []
     for name, rule in review.precaution.rules.items():
         failing = [model for model, verdict in rule.models.items() if not verdict.passed]
@@ -118,7 +118,10 @@ def _rules(review: Review) -> Table:
             row += [
                 catch_cell(futures.mean_catch),
                 percent_cell(futures.catch_variation),
-                percent_cell(risk.peak, percent_span(risk.peak_interval) if risk.peak_interval else ""),
+                percent_cell(
+                    risk.peak,
+                    percent_span(risk.peak_interval).replace(" ", "\xa0") if risk.peak_interval else "",
+                ),
             ]
         rows.append(row)
     model = " of the nominal operating model" if findings.variants else ""
