@@ -270,3 +270,60 @@ def test_a_report_verifies_without_the_files_that_a_variant_was_read_from(tmp_pa
     assert [check.passed for check in wb.verify(folder)] == [True] * 3
     for findings in (results.findings, again):
         assert findings.controllers["law"].variants["hot"].poles == pytest.approx([1.5 - np.sqrt(5)])
+
+
+@pytest.mark.parametrize("level", [0, 2])
+@pytest.mark.parametrize("observed", [False, True])
+def test_a_variant_may_have_states_that_the_model_lacks(level, observed):
+    plant = wb.plants.transfer_function([2], [1, 1])
+    point = wb.operating_point(plant, outputs={"y": level})
+    law = {"family": "lqr", "observer": {"measure": ["y"]}} if observed else PI
+    scenarios = {
+        "step": {"duration": 8, "reference": {"y": level + 1}},
+        "off": {"duration": 8, "initial": [3]},
+    }
+    variants = {"lag": {"plant": {"den": [0.3, 1.3, 1]}}}
+    design = wb.Design(
+        plant, point, {"a": law}, variants=variants, scenarios=scenarios, regions=NO_REGIONS, cost={}
+    )
+    record = wb.run(design).findings.controllers["a"].variants["lag"]
+    L = control.tf(design.loop("a").opened()) * control.tf([1], [0.3, 1])
+    assert record.rest["y"] == pytest.approx(level)
+    assert record.margins.phase == pytest.approx(control.margin(L)[1], rel=1e-6)
+    assert record.scenarios["off"].signals["y"][0] == 3
+    assert record.scenarios["off"].cost > 0
+    if not observed:
+        run = record.scenarios["step"]
+        expected = control.step_response(control.feedback(L), np.linspace(0, 8, 81))
+        assert np.interp(expected.time, run.time, run.signals["y"]) - level == pytest.approx(
+            expected.outputs, abs=1e-6
+        )
+
+
+def test_a_law_on_the_states_of_a_transfer_function_does_not_fit_one_of_another_order():
+    plant = wb.plants.transfer_function([1], [1, 1, 1])
+    variants = {"lag": {"plant": {"den": [0.1, 1.1, 1.1, 1]}}}
+    design = wb.Design(
+        plant, wb.operating_point(plant), {"a": {"family": "lqr"}}, variants=variants, regions=NO_REGIONS
+    )
+    assert "measures x2" in wb.run(design).findings.controllers["a"].variants["lag"].reason
+
+
+@pytest.mark.parametrize("loop", [{}, {"period": 0.1, "delay": 0.25}, {"rate": {"u": 3}}])
+def test_variants_that_share_a_program_run_as_a_scenario_with_their_parameters_does(loop):
+    values = {"a": 0.5, "b": 2.5}
+    step = {"duration": 6, "reference": {"x": 1.5}, "disturbances": [{"input": "u", "add": 0.3, "from": 3}]}
+    design = typed_design(
+        "u - k*x^2",
+        {"k": 1},
+        1,
+        PI | {"measure": "x"},
+        {name: {"parameters": {"k": k}} for name, k in values.items()},
+        loop=loop,
+        scenarios={"step": step} | {name: step | {"parameters": {"k": k}} for name, k in values.items()},
+    )
+    record = wb.run(design).findings.controllers["law"]
+    for name, k in values.items():
+        run = record.variants[name].scenarios["step"]
+        assert record.variants[name].rest["u"] == pytest.approx(k)
+        assert run.tracking["x"].iae == pytest.approx(record.scenarios[name].tracking["x"].iae, rel=1e-4)

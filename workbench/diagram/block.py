@@ -215,14 +215,19 @@ class Block:
             discrete_states=[replace(s, update=rewrite(s.update)) for s in self.discrete_states],
         )
 
-    def resting_at(self, values: Mapping[sp.Symbol, float]) -> "Block":
-        """The block, with these rest values for its states."""
-        if not self.states:
+    def with_numbers(self, constants: Mapping[sp.Symbol, float], rest: Mapping[sp.Symbol, float]) -> "Block":
+        """The block, with these values for any of its constants, and for any of its states at rest."""
+
+        def moved(states: Sequence[State]) -> list[State]:
+            return [replace(s, rest=rest[s.symbol]) if s.symbol in rest else s for s in states]
+
+        if not (rest and self.states) and constants.keys().isdisjoint(self.constants):
             return self
         return replace(
             self,
-            continuous_states=[replace(s, rest=values[s.symbol]) for s in self.continuous_states],
-            discrete_states=[replace(s, rest=values[s.symbol]) for s in self.discrete_states],
+            continuous_states=moved(self.continuous_states),
+            discrete_states=moved(self.discrete_states),
+            constants={symbol: constants.get(symbol, value) for symbol, value in self.constants.items()},
         )
 
     @property

@@ -7,7 +7,8 @@ The output of a block with a period means something at its ticks only. A block t
 reads it through a hold (`blocks/hold.py`).
 """
 
-from collections.abc import Collection, Iterable, Sequence
+import copy
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -279,6 +280,20 @@ class Diagram:
     def exact(self, unknown: Collection[sp.Symbol] = ()) -> ExactForm:
         """The equations that a proof reads: see `exact_form`."""
         return exact_form(self, unknown)
+
+    def with_numbers(
+        self, constants: Mapping[sp.Symbol, float], rest: Mapping[sp.Symbol, float]
+    ) -> "Diagram":
+        """The same equations, with other values of some constants, and of some states at rest.
+
+        It is much quicker than a new diagram, since all that follows from the equations alone is kept.
+        """
+        self.starts_at_rest  # noqa: B018  (lowers the programs of the starts once, for every copy)
+        other = copy.copy(self)
+        other.blocks = [block.with_numbers(constants, rest) for block in self.blocks]
+        for name in ("moving", "held", "rest", "constants"):
+            vars(other).pop(name, None)
+        return other
 
     def near_rest(self) -> "Diagram":
         """The diagram that a linearization reads: see `Block.near_rest`."""

@@ -19,6 +19,8 @@ from workbench.loop.events import InputSignals
 from workbench.loop.orders import Order
 from workbench.loop.sensors import Sensors
 from workbench.loop.sources import Sources
+from workbench.loop.true_point import true_point
+from workbench.plants.operating_point import OperatingPoint
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
 from workbench.support.errors import DesignError, under
@@ -40,6 +42,7 @@ class Assembly:
     loaded: Mapping[sp.Symbol, sp.Symbol]  # an input with a load -> their sum, which the plant reads
     errors: list[sp.Symbol]  # of each reference, as a share of its size
     operating_values: Mapping[str, sp.Symbol]  # of each signal with a reference
+    point: OperatingPoint  # as it stands for the true plant
 
 
 def assemble(
@@ -67,8 +70,16 @@ def assemble(
     approximation : Approximation
     """
     point = controller.point
+    own_point = true_point(plant, controller)
     builder = DiagramBuilder(
-        [*plant.signals, *plant.disturbances, *map(str, plant.dead_times), *controller.names], plant.dt
+        [
+            *plant.signals,
+            *controller.plant.signals,
+            *plant.disturbances,
+            *map(str, plant.dead_times),
+            *controller.names,
+        ],
+        plant.dt,
     )
     sources = Sources(builder, controller, input_signals, 1 / approximation.fastest_rate)
     orders: Sequence[Order] = ()
@@ -109,7 +120,7 @@ def assemble(
     process_noise = builder.block("noise")
     pushes = [process_noise.from_outside("push", name) for name in plant.states] if noisy else []
     blocks = [
-        plant_block(plant, point, pushes, loaded),
+        plant_block(plant, own_point, pushes, loaded),
         *map(_without_unused, (*law, *observer)),
         *builder.blocks(),
         *delays,
@@ -133,6 +144,7 @@ def assemble(
         loaded,
         sources.errors,
         sources.operating_values,
+        own_point,
     )
 
 

@@ -20,6 +20,7 @@ from workbench.loop.events import RunEvents
 from workbench.loop.linear_models import closed_between, opened_at
 from workbench.loop.linearized import LinearizedLoop
 from workbench.loop.system import as_interconnection, as_one_system
+from workbench.loop.true_point import carried
 from workbench.loop.wiring import Wiring
 from workbench.plants.plant import Plant
 from workbench.plants.timing import Timing
@@ -90,22 +91,29 @@ class Loop:
     """
 
     def __init__(self, plant: Plant, controller: Controller) -> None:
-        if plant.signals != controller.plant.signals or plant.dt != controller.plant.dt:
-            raise DesignError(
-                "the controller was designed for a plant with other signals or another time step"
-            )
+        self._check_fits(plant, controller.plant)
         self.plant = plant
         self.controller = controller
-        self.point = controller.point
         self.dt = plant.dt
         self.timing = _true_timing(plant, controller)
         self.law_dt = self.timing.step
         self.wiring = Wiring(plant, controller, self.timing)
+        self.point = self.wiring.assembly.point
         self.diagram = self.wiring.diagram
         self.approximations = Approximations(self)
         self.signals = self.wiring.signals
         self.symbols = self.diagram.shown_states
         self.state_names = tuple(symbol.name for symbol in self.symbols)
+
+    def _check_fits(self, plant: Plant, model: Plant) -> None:
+        if plant.signals != model.signals or plant.dt != model.dt:
+            raise DesignError(
+                "the controller was designed for a plant with other signals or another time step"
+            )
+
+    def with_plant(self, plant: Plant) -> "Loop":
+        """The loop of the same controller with another true plant."""
+        return Loop(plant, self.controller)
 
     def __repr__(self) -> str:
         return f"<loop: {self.controller.family} on the {self.plant.model} plant>"
@@ -130,12 +138,10 @@ class Loop:
     @cached_property
     def with_pade(self) -> Wiring:
         """The undriven loop, with Padé's approximation in place of each delay without a period."""
-        return self._with_pade(self.approximations.fastest_rate)
-
-    def _with_pade(self, rate: float) -> Wiring:
         if not self.approximations.are_needed:
             return self.wiring
         wiring = partial(Wiring, self.plant, self.controller, self.timing)
+        rate = self.approximations.fastest_rate
         try:
             return wiring(approximation=Approximation(rate, Pade()))
         except DesignError:  # the delay is all that breaks an algebraic loop
@@ -182,9 +188,10 @@ class Loop:
         """The loop with what these events write into its equations, for runs from this plant state."""
         self.check_duration(events.duration)
         # A law knows the rest points of its references only from the plant that it was designed for.
-        input_signals = events.input_signals(
-            self.controller.plant, self.point, self.point.state if start is None else start
-        )
+        model = self.controller.plant
+        first = self.controller.point.state
+        first = first if start is None else carried(start, self.plant, model, first)
+        input_signals = events.input_signals(model, self.controller.point, first)
         disturbed = bool(events.disturbances and self.plant.dead_times)
         if not (
             noisy

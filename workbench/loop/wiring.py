@@ -86,10 +86,10 @@ class Wiring:
     @cached_property
     def stopping_plant(self) -> Plant:
         """The plant, made to stop at the edges of its domain."""
-        plant = with_ramps(self.plant, self.controller.point)
+        plant = with_ramps(self.plant, self.assembly.point)
         if self._slack and plant.equations:
             plant = plant.with_equations(plant.equations.rewritten(partial(forgiving, slack=self._slack)))
-        return stopping_at_zero(plant, self.controller.point.scale)
+        return stopping_at_zero(plant, self.assembly.point.scale)
 
     @cached_property
     def simulated(self) -> Diagram:
@@ -100,7 +100,7 @@ class Wiring:
         elif self.stopping_plant is self.plant:
             return self.diagram
         plant = plant_block(
-            self.stopping_plant, self.controller.point, self.assembly.pushes, self.assembly.loaded
+            self.stopping_plant, self.assembly.point, self.assembly.pushes, self.assembly.loaded
         )
         return Diagram([plant, *others], self.plant.dt)
 
@@ -112,10 +112,11 @@ class Wiring:
     def dynamics(self) -> Dynamics:
         """The loop as one program."""
         plant = self.plant
-        point = self.controller.point
+        point = self.assembly.point
         diagram = self.simulated
         size = len(plant.states)
         setpoints = self.input_signals.setpoints
+        scale = self.controller.point.scale  # of the model's states, which the setpoints are for
         rate = self.timing.rate
         flow, jump = diagram.program(self._signals)
         is_plain = self.timing.is_ideal and diagram.is_plain and not self.input_signals.signals
@@ -148,7 +149,7 @@ class Wiring:
             ),
             rate_limits=np.array([rate.get(name, np.inf) for name in plant.inputs]) if rate else None,
             errors=len(self.assembly.errors),
-            excursion=float((setpoints.reach[:size] / point.scale).max()) if setpoints else 0.0,
+            excursion=float((setpoints.reach[: len(scale)] / scale).max()) if setpoints else 0.0,
             varies=self.input_signals.varies,
             planning=self._planning(),
         )

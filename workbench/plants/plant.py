@@ -220,6 +220,10 @@ class Plant(ReleasedPlantNames):
         """
         return None
 
+    def states_shared_with(self, other: "Plant") -> Sequence[str]:
+        """Its states that mean the same in another plant: by default, those of the same name."""
+        return self.states if self.states == other.states else [x for x in self.states if x in other.states]
+
     def first_guess(self, inputs: Array) -> Array | None:
         """Where to search for the equilibrium when the user gives no guess."""
         return None

@@ -81,6 +81,12 @@ class TransferFunctionPlant(LinearPlant):
         self.equations = Equations(update, [output], self.undelayed)
         self.notes = notes + remaining(num, den, bool(self.dt))
 
+    def states_shared_with(self, other: Plant) -> Sequence[str]:
+        """Only the first is the same, in another realization."""
+        shared = super().states_shared_with(other)
+        is_another = isinstance(other, TransferFunctionPlant) and other.realization != self.realization
+        return [name for name in shared if name == self.states[0]] if is_another else shared
+
     def state_sizes(self, state: Array, output_sizes: Array) -> Array:
         """Each state is about as large as the output."""
         return np.maximum(np.abs(state), output_sizes[0])

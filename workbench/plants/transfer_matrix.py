@@ -146,6 +146,11 @@ class TransferMatrixPlant(LinearPlant):
         """Each state is about as large as its output."""
         return np.maximum(np.abs(state), output_sizes[self.owners])
 
+    def states_shared_with(self, other: Plant) -> Sequence[str]:
+        """None is the same, in another realization."""
+        is_another = isinstance(other, type(self)) and other.realizations != self.realizations
+        return () if is_another else super().states_shared_with(other)
+
     def rebuild(self, parameters: Mapping[str, Any]) -> Plant:
         """The same states with these coefficients, so that a controller still fits them."""
         entries: dict[str, dict[str, Any]] = {}

@@ -78,6 +78,7 @@ def _passes(findings: Findings, name: str, assessment: Assessment) -> bool:
     if findings.requirements:
         return name in _meeting(findings)
     if outcomes:
+        outcomes += [run.outcome for variant in variants for run in variant.scenarios.values()]
         return all(outcome in GOOD_OUTCOMES for outcome in outcomes)
     return bool(assessment.loop.stable)
 

@@ -44,14 +44,20 @@ def rest_points(plant: Plant, point: OperatingPoint, setpoints: Setpoints | None
     return rest[:size] + terms @ setpoints.coefficients[:size].T
 
 
-def cost_of_run(cost: Cost, wiring: Wiring, run: Trace, references: dict[str, Array]) -> float:
-    """The cost of a run that has reached its end. `references` holds each one's value at its times."""
-    plant = wiring.plant
+def cost_of_run(cost: Cost, wiring: Wiring, run: Trace, references: dict[str, Array]) -> float | None:
+    """The cost of a run that has reached its end. `references` holds each one's value at its times.
+
+    None if the true plant lacks a state that the weights are for.
+    """
+    plant = wiring.controller.plant
+    if len(wiring.plant.states_shared_with(plant)) < len(plant.states):
+        return None
+    rows = [wiring.signals.index(name) for name in plant.states + plant.inputs]
     point = wiring.controller.point
     setpoints = wiring.input_signals.setpoints
     followed = np.reshape([references[name] for name in references], (-1, len(run.time))).T
     weight = cost.matrix(point)
-    deviation = run.signals[: len(weight)].T - rest_points(plant, point, setpoints, followed)
+    deviation = run.signals[rows].T - rest_points(plant, point, setpoints, followed)
     if plant.dt:
         return float(quadratic(deviation[:-1], weight).sum())
     parts = quadrature(wiring.dynamics, run, deviation)

@@ -1,17 +1,19 @@
 """A loop's assessment on the nominal plant and on every variant. A metric is the worst of them all."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 from workbench.loop import Loop
 from workbench.metrics.metric import PROOF_SOURCES, Metric, MetricValue
 from workbench.metrics.requirement import Requirement
+from workbench.plants import Plant
 from workbench.records import NOMINAL, ControllerRecord, VariantRecord, VariantStatus, Verdict, WorstPlace
 from workbench.studies.assessment import Assessment
 from workbench.studies.setup import Setup
-from workbench.studies.variants.search import Shares, first_places, is_corner, worst_place
+from workbench.studies.variants.family import VariantFamily
+from workbench.studies.variants.search import Shares, first_places, worst_place
 from workbench.studies.variants.variant import Variant
 from workbench.studies.variants.variant_loop import VariantLoop
 from workbench.support.errors import DesignError, Refused
@@ -21,23 +23,12 @@ from workbench.support.workers import LOCAL, Workers
 _SEARCHED = ("gain_lower", "gain_upper", "phase", "delay", "disk", "disk_all")
 
 
-class VariantAssessment(Assessment):
-    """The studies of a controller on one variant."""
-
-    loop: VariantLoop
-
-    @property
-    def unstable(self) -> bool:
-        """Whether the loop has a pole that is clearly unstable at its own rest point."""
-        return self.loop.failure is not None and self.loop.failure[0] == "unstable"
-
-
 @dataclass(frozen=True)
 class Judged:
     """A controller on one variant."""
 
     variant: Variant
-    assessment: VariantAssessment | None  # None if the loop cannot be built
+    assessment: Assessment | None  # None if the loop cannot be built
     status: VariantStatus = "ok"
     reason: str | None = None
 
@@ -49,6 +40,15 @@ class Judged:
         if metric.source in PROOF_SOURCES:
             return []
         return [figure._replace(variant=name) for figure in self.assessment.figures(metric, scenario)]
+
+    def goodness(self, margin: Metric) -> float:
+        """For the search, which passes over a place at which the model has no plant."""
+        if self.status == "not built":
+            return math.inf
+        (figure,) = self.figures(margin, None)
+        if figure.value is None:
+            return -math.inf
+        return figure.value if margin.goal == "max" else -figure.value
 
     def as_worst_place(self, margin: Metric, corners: Collection[str]) -> WorstPlace:
         """The record of a search that has ended here."""
@@ -90,32 +90,46 @@ class RobustAssessment(Assessment):
         super().__init__(setup, loop, workers, quick)
         self.searches_ranges = not quick
         self._judged: dict[str, Judged] = {}
+        self._families: list[VariantFamily] = []
 
     def on(self, variant: Variant) -> Judged:
         """The controller, as it was designed, on this variant."""
-        if variant.name not in self._judged:
-            self._judged[variant.name] = self._judge(variant)
-        return self._judged[variant.name]
+        return self._judged.get(variant.name) or self.on_each([variant])[0]
 
-    def _judge(self, variant: Variant) -> Judged:
-        try:
-            loop = VariantLoop(variant.plant(self.loop.plant), self.loop)
-            self._check_studies(loop)
-        except (DesignError, Refused) as error:
-            return Judged(
-                variant, None, "not built", f"it cannot be built: {'; '.join(str(error).splitlines())}"
-            )
-        assessment = VariantAssessment(self.setup, loop, self.workers.about(variant.name), self.quick)
-        return Judged(variant, assessment, *(loop.failure or ()))
+    def on_each(self, variants: Sequence[Variant]) -> list[Judged]:
+        """`on` for each of these, in one batch."""
+        loops = {}
+        for variant in {one.name: one for one in variants if one.name not in self._judged}.values():
+            try:
+                loops[variant] = self._loop_with(variant.plant(self.loop.plant))
+            except (DesignError, Refused) as error:
+                reason = f"it cannot be built: {'; '.join(str(error).splitlines())}"
+                self._judged[variant.name] = Judged(variant, None, "not built", reason)
+        VariantLoop.find_rest_points(loops.values())
+        for variant, loop in loops.items():
+            assessment = Assessment(self.setup, loop, self.workers.about(variant.name), self.quick)
+            self._judged[variant.name] = Judged(variant, assessment, *(loop.failure or ()))
+        return [self._judged[variant.name] for variant in variants]
+
+    def _loop_with(self, plant: Plant) -> VariantLoop:
+        if (family := next((family for family in self._families if family.includes(plant)), None)) is None:
+            family = VariantFamily(plant, self.loop)
+            self._check_studies(family.first)
+            self._families.append(family)
+        return VariantLoop(plant, family)
 
     def _check_studies(self, loop: Loop) -> None:
         """Raise a DesignError unless the design's runs can be made with this loop."""
         setup = self.setup
-        other_model = loop.plant.parameter_symbols != self.loop.plant.parameter_symbols
+        own = loop.plant
+        model = self.loop.plant
+        other_model = (own.signals, own.parameter_symbols) != (model.signals, model.parameter_symbols)
+        if lost := [name for name in model.watched if name not in own.signals]:
+            raise DesignError(f"it has no signal {lost[0]}, on which there is a limit")
         for scenario in setup.scenarios.values():
             loop.check_duration(scenario.duration)
             if other_model:
-                scenario.check(loop.plant, None)
+                scenario.model_copy(update={"initial": {}}).check(loop.plant, None)
         if setup.uncertainty:
             loop.check_duration(setup.uncertainty.duration or 0)
             if other_model:
@@ -126,14 +140,14 @@ class RobustAssessment(Assessment):
         variants = self.setup.variants
         if name in variants:
             return [self.on(variants[name])]
-        return [self.on(variant) for variant in variants.values() if name in (None, variant.table)]
+        return self.on_each([variant for variant in variants.values() if name in (None, variant.table)])
 
     def add_to(self, record: ControllerRecord) -> None:
         """Write all that is found on the variants into the controller's record."""
         variants = self.setup.variants
-        for name, variant in variants.items():
+        for name, judged in zip(variants, self.chosen(None), strict=True):
             announce(f"variant {len(record.variants) + 1} of {len(variants)}")
-            record.variants[name] = self.on(variant).record()
+            record.variants[name] = judged.record()
         for name in (NOMINAL, *variants) if variants else ():
             if verdicts := self._verdicts_on(name):
                 record.unmet_by_variant[name] = [
@@ -159,31 +173,27 @@ class RobustAssessment(Assessment):
     @cached_property
     def _worst_in_ranges(self) -> dict[str, dict[str, Judged]]:
         """For each table of ranges, and each margin: the worst place that a search finds."""
-        if not self.searches_ranges or self.loop.one_sided_margins.reason:
-            return {}
         tables = {variant.table: variant for variant in self.setup.variants.values() if variant.place}
+        if not (tables and self.searches_ranges) or self.loop.one_sided_margins.reason:
+            return {}
         margins = list(_SEARCHED)
         if any(wanted.metric == "margins.disk_both" for wanted in self.setup.requirements.values()):
             margins.append("disk_both")
-        return {
-            table: {margin: self._search(one, margin) for margin in margins} for table, one in tables.items()
-        }
+        return {table: self._search(variant, margins) for table, variant in tables.items()}
 
-    def _search(self, variant: Variant, margin: str) -> Judged:
+    def _search(self, variant: Variant, margins: list[str]) -> dict[str, Judged]:
         announce(f"the worst margins inside “{variant.table}”")
-        metric = self.setup.metrics[f"margins.{margin}"]
+        at = cache(variant.at)
 
-        @cache
-        def goodness(place: Shares) -> float:
-            judged = self.on(variant.at(place))
-            if judged.status == "not built" and not is_corner(place):  # the model has no such plant
-                return math.inf
-            (figure,) = judged.figures(metric, None)
-            if figure.value is None:
-                return -math.inf
-            return figure.value if metric.goal == "max" else -figure.value
+        def goodness(metric: Metric, places: Sequence[Shares]) -> list[float]:
+            return [judged.goodness(metric) for judged in self.on_each([at(place) for place in places])]
 
-        return self.on(variant.at(worst_place(goodness, first_places(len(variant.place)))))
+        places = first_places(len(variant.place))
+        found = {}
+        for margin in margins:
+            worst = worst_place(partial(goodness, self.setup.metrics[f"margins.{margin}"]), places)
+            found[margin] = self.on(at(worst))
+        return found
 
     def _inside(self, metric: Metric, name: str | None) -> list[Judged]:
         """The places inside the ranges that are worst for this metric, or at which the loop has failed."""

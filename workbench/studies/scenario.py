@@ -8,6 +8,7 @@ import numpy as np
 
 from workbench.loop import Loop
 from workbench.loop.events import References, RunEvents
+from workbench.loop.true_point import carried
 from workbench.loop.wiring import Wiring
 from workbench.plants import Plant
 from workbench.plants.operating_point import OperatingPoint, StateValues
@@ -130,10 +131,16 @@ class Scenario(References, Extensible):
         state = next((state for state in named if state is not None), point.state)
         return plant.state_vector(self.initial, self.fraction * state)
 
+    def _true_start(self, loop: Loop) -> Array:
+        """The same for every true plant, as far as it has the states of the law's model."""
+        model = loop.controller.plant
+        start = self.plant_start(model, loop.controller.point)
+        return carried(start, model, loop.plant, self.fraction * loop.point.state)
+
     def start(self, loop: Loop) -> Array:
         """Every state of the loop at t = 0."""
         own = [name for name in loop.state_names[len(loop.plant.x) :] if name in self.controller_initial]
-        given = [*self.plant_start(loop.plant, loop.point), *(self.controller_initial[name] for name in own)]
+        given = [*self._true_start(loop), *(self.controller_initial[name] for name in own)]
         whole = loop.diagram.starts([*loop.plant.states, *own], np.array([given]))[0]
         return whole[loop.diagram.places(loop.state_names)]
 
@@ -142,8 +149,8 @@ class Scenario(References, Extensible):
         if dead_times := {
             name: value for name, value in self.parameters.items() if name in loop.plant.structural
         }:
-            loop = Loop(loop.plant.with_parameters(**dead_times), loop.controller)
-        wiring = loop.wired(self.events, self.plant_start(loop.plant, loop.point), noisy)
+            loop = loop.with_plant(loop.plant.with_parameters(**dead_times).with_timing(loop.plant.timing))
+        wiring = loop.wired(self.events, self._true_start(loop), noisy)
         return wiring, wiring.diagram.starts(loop.state_names, self.start(loop)[None])[0]
 
     def segments(self, dynamics: Dynamics, base: Mapping[str, Array] | None = None) -> list[Segment]:

@@ -11,7 +11,7 @@ from itertools import product
 from scipy.stats import qmc
 
 Shares = tuple[float, ...]  # of the way along each range
-Goodness = Callable[[Shares], float]  # lower is worse; -inf where the loop fails
+Goodness = Callable[[Sequence[Shares]], list[float]]  # of each place: lower is worse, and -inf a failure
 
 _SAMPLES = 32
 _FIRST_STEP = 1 / 8
@@ -34,32 +34,28 @@ def is_corner(place: Shares) -> bool:
 
 def worst_place(goodness: Goodness, places: Sequence[Shares]) -> Shares:
     """The worst that the search finds from these places. Of equal ones, it is the first."""
-    place = _worst_of(goodness, places)
+    place, least = _worst_of(goodness, places)
     step = _FIRST_STEP
     for _ in range(_MOST_MOVES):
         last_step = _LAST_STEP_FROM_A_CORNER if is_corner(place) else _LAST_STEP
-        if step < last_step or not math.isfinite(goodness(place)):
+        if step < last_step or not math.isfinite(least):
             break
         around = [
             (*place[:axis], min(max(share + move, 0.0), 1.0), *place[axis + 1 :])
             for axis, share in enumerate(place)
             for move in (-step, step)
         ]
-        following = _worst_of(goodness, [place, *around])
+        following, least = _worst_of(goodness, [place, *around])
         if following == place:
             step /= 4
         place = following
     return place
 
 
-def _worst_of(goodness: Goodness, places: Sequence[Shares]) -> Shares:
-    worst = places[0]
-    least = goodness(worst)
-    for place in places[1:]:
-        if least == -math.inf:
-            break
-        value = goodness(place)
+def _worst_of(goodness: Goodness, places: Sequence[Shares]) -> tuple[Shares, float]:
+    (worst, least), *others = zip(places, goodness(places), strict=True)
+    for place, value in others:
         if value < least and not math.isclose(value, least, rel_tol=_ROUNDING):
             worst = place
             least = value
-    return worst
+    return worst, least

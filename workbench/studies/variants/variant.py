@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -88,9 +89,19 @@ class Variant:
         It has the limits of the plant that a controller was `designed_for`, and any parameter in which a
         sweep has moved that plant, unless the variant sets that parameter itself.
         """
+        return (
+            self._unswept
+            if designed_for is None or designed_for is self.nominal
+            else self._beside(designed_for)
+        )
+
+    @cached_property
+    def _unswept(self) -> Plant:
+        return self._beside(self.nominal)
+
+    def _beside(self, model: Plant) -> Plant:
         if isinstance(self.base, str):
             raise DesignError(self.base)
-        model = designed_for or self.nominal
         values = plain(self.base.parameters)
         changes = {
             name: model.parameters[name]
