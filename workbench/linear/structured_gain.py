@@ -49,7 +49,7 @@ def best_units(matrix: Array) -> Array:
     if len(matrix) == 2 and matrix[0, 1] and matrix[1, 0]:  # they make both couplings equally large
         return np.sqrt(np.abs([matrix[0, 1], matrix[1, 0]]))
     first = balancing(np.abs(matrix))
-    if len(matrix) <= _MOST_FOR_SLICOT:
+    if len(matrix) <= _MOST_FOR_SLICOT and matrix.any() and np.isfinite(matrix).all():
         balanced = matrix * first / first[:, None]
         blocks = np.ones(len(matrix), int)
         with suppress(slycot.exceptions.SlycotError):

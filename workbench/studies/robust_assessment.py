@@ -90,7 +90,7 @@ class RobustAssessment(Assessment):
         super().__init__(setup, loop, workers, quick)
         self.searches_ranges = not quick
         self._judged: dict[str, Judged] = {}
-        self._families: list[VariantFamily] = []
+        self._families: dict[Plant | str, list[VariantFamily]] = {}  # by the variants' `base`
 
     def on(self, variant: Variant) -> Judged:
         """The controller, as it was designed, on this variant."""
@@ -101,7 +101,7 @@ class RobustAssessment(Assessment):
         loops = {}
         for variant in {one.name: one for one in variants if one.name not in self._judged}.values():
             try:
-                loops[variant] = self._loop_with(variant.plant(self.loop.plant))
+                loops[variant] = self._loop_on(variant)
             except (DesignError, Refused) as error:
                 reason = f"it cannot be built: {'; '.join(str(error).splitlines())}"
                 self._judged[variant.name] = Judged(variant, None, "not built", reason)
@@ -111,11 +111,13 @@ class RobustAssessment(Assessment):
             self._judged[variant.name] = Judged(variant, assessment, *(loop.failure or ()))
         return [self._judged[variant.name] for variant in variants]
 
-    def _loop_with(self, plant: Plant) -> VariantLoop:
-        if (family := next((family for family in self._families if family.includes(plant)), None)) is None:
+    def _loop_on(self, variant: Variant) -> VariantLoop:
+        plant = variant.plant(self.loop.plant)
+        families = self._families.setdefault(variant.base, [])
+        if (family := next((family for family in families if family.includes(plant)), None)) is None:
             family = VariantFamily(plant, self.loop)
             self._check_studies(family.first)
-            self._families.append(family)
+            families.append(family)
         return VariantLoop(plant, family)
 
     def _check_studies(self, loop: Loop) -> None:

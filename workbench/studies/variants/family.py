@@ -54,14 +54,13 @@ class VariantFamily:
         self._wirings: list[tuple[tuple[Any, ...], Wiring]] = []
 
     def includes(self, plant: Plant) -> bool:
-        """Whether it differs from the first in nothing but constants."""
+        """Whether this plant, which is the first with other parameters, differs only in constants."""
         own = self.first.plant
         # With states of its own, a plant's parameters also move the point at which those start.
         if plant.equations is None or self.first.point is not self.nominal.point:
             return False
         names = ("signals", "parameter_symbols", "timing", "dead_times", "positive", "equations")
-        is_alike = type(plant) is type(own) and vars(plant.roles) == vars(own.roles)
-        return is_alike and all(getattr(plant, key) == getattr(own, key) for key in names)
+        return all(getattr(plant, key) == getattr(own, key) for key in names)
 
     def wired(
         self, fastest_rate: float, events: RunEvents, start: Array, noisy: bool, coarse: bool
