@@ -13,6 +13,7 @@ PARTS = (
     "scale",
     "real_loops",
     "traced",
+    "variants",
     "fitting",
     "large",
     "mpc",
