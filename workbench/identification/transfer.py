@@ -121,7 +121,7 @@ class TransferError(OutputError):
             wanted.append(log.measured[rows, 0] - level)
         found = []
         target = np.concatenate(wanted)
-        levels = self.levels if self.keys.start == "fit" else []
+        levels = self.levels if self.keys.start == "fit" else np.empty(0)
         for delay, basis in zip(delays, np.concatenate(columns, axis=1), strict=True):
             num = _regressed(basis, target)
             cost = np.nan_to_num(np.sum((basis @ num - target) ** 2), nan=math.inf)
