@@ -81,7 +81,8 @@ def riccati(
     require_steerable(A, B, dt)
     if N is not None and not positive_definite(np.block([[Q, N], [N.T, R]]), tolerance=-1e-10):
         raise Refused("the cross term N is too large for Q and R, so the cost can be negative; reduce it")
-    if (pole := stuck_pole(A.T, Q, dt)) is not None:
+    weighs_all = len(A) > MANY_STATES and positive_definite(Q, tolerance=1e-6)  # which spares the test
+    if not weighs_all and (pole := stuck_pole(A.T, Q, dt)) is not None:
         raise Refused(f"(A, Q) is not detectable: Q does not weigh the mode at {show_pole(pole)}; add weight")
     N = np.zeros(B.shape) if N is None else N
     scale = np.ones(len(A)) if scale is None else scale

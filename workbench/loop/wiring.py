@@ -199,7 +199,7 @@ class Wiring:
             if one_at_a_time:
                 results = np.apply_along_axis(partial(call, one_at_a_time, None), 0, states)
             else:
-                results = dynamics.program.on_arrays([*states, *numbers])[dynamics.flowing :]
+                results = dynamics.program.at_points(states, numbers)[dynamics.flowing :]
             return np.vstack([states[: dynamics.size], results])
 
         if self.compilable:

@@ -118,14 +118,24 @@ class StagedProgram(Program):
         # The places of each large matrix among the constants.
         self.matrices = [range(m.start - len(states), m.stop - len(states)) for m in lowering.products]
 
+    def at_points(self, states: Array, constants: list[float]) -> Array:
+        """The results for each column of `states`, all with the same constants."""
+        if not self.matrices:
+            return self.on_arrays([*states, *constants])
+        with np.errstate(all="ignore"):
+            results = self.body.bind(ON_ARRAYS)([*states, *self._coefficients(constants)])
+        return np.array([np.broadcast_to(result, states.shape[1:]) for result in results], float)
+
+    def _coefficients(self, constants: list[float]) -> list[Any]:
+        array: Any = np.array(constants)
+        with np.errstate(all="ignore"):
+            return self.prelude.bind(ON_ARRAYS)(array)
+
     def with_constants(self, constants: list[float]) -> Callable[[list[float]], list[float]]:
         """The function of the states alone. Its matrices are made into arrays only once."""
         if not self.matrices:
             return lambda states: self([*states, *constants])
-        array: Any = np.array(constants)
-        with np.errstate(all="ignore"):
-            fixed = self.prelude.bind(ON_ARRAYS)(array)
-        coefficients = [value if np.ndim(value) else float(value) for value in fixed]
+        coefficients = [value if np.ndim(value) else float(value) for value in self._coefficients(constants)]
         body = self.body.bind({**ON_FLOATS, "product": product_of_floats})
 
         def call(states: list[float]) -> list[float]:
