@@ -8,6 +8,7 @@ from tests.cases import DESIGNS, ROOT, design_text
 from workbench.support.toml_text import to_toml
 
 REFUSED = {"two-zone": ["regulator"], "stage-second-table": ["paper"]}
+SHOWN_TO_FAIL = {"wood-berry": [("two-loops", "undisturbed")]}
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -17,7 +18,7 @@ def test_each_shipped_design_writes_a_report_whose_claims_verify(name, shipped_r
     assert results.findings.title in results.write(tmp_path).read_text("utf-8")
     assert [name for name, law in laws.items() if law.status == "refused"] == REFUSED.get(name, [])
     assert "failed" not in {run.outcome for law in laws.values() for run in law.scenarios.values()}
-    assert not results.failures
+    assert results.failures == SHOWN_TO_FAIL.get(name, [])
     assert all(check.passed for check in wb.verify(tmp_path))
 
 

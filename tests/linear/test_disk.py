@@ -8,6 +8,7 @@ from scipy import optimize
 
 import workbench as wb
 from workbench.linear.margins import margins
+from workbench.linear.structured_gain import best_units, gain_in_units
 from workbench.linear.system import LinearSystem
 
 SPIN, GAIN = np.array([[0, 10.0], [-10, 0]]), np.array([[1, 10.0], [-10, 1]])
@@ -103,3 +104,9 @@ def test_disk_both_agrees_with_a_search_over_the_phases(law, period):
         np.geomspace(0.5, 8, 60),
     )
     assert design.loop("a").margins.disk_both == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("coupling", [0.0, 1.0])
+def test_units_are_found_where_no_signal_acts_back(coupling):
+    matrix = coupling * np.tril(np.ones((4, 4)), -1)  # its mu is 0, which no finite units reach
+    assert gain_in_units(matrix, best_units(matrix)) < 1e-3

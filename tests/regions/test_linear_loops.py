@@ -1,7 +1,6 @@
 """`quadratic` on linear plants: with observers, with limits, and under a period."""
 
 import json
-from dataclasses import replace
 from fractions import Fraction
 
 import mpmath
@@ -156,8 +155,7 @@ def test_sampled_loops_that_get_no_certificate(equation, law, reason):
 
 
 def test_a_law_that_plans_is_not_proved_by_its_unconstrained_gain():
-    loop = design({"x": "x + u"}, {"family": "lqr"}, 1, loop={"period": 0.25}).loop("a")
-    loop.controller = replace(loop.controller, planner=object())
+    loop = design({"x": "x + u"}, {"family": "mpc", "horizon": 8}, 1, loop={"period": 0.25}).loop("a")
     assert "no formula" in region(loop).reason
 
 

@@ -21,7 +21,8 @@ UNCERTIFIED = {
     "reactor mpc": "no formula",
     "plaice-assessment": "by quota|no formula",
     **dict.fromkeys(("cart-pole", "dead-time", "four-tanks", "motor", "yearly-survey"), "sampled|no formula"),
-    "cruise": "sampled",
+    **dict.fromkeys(("cruise", "servo"), "sampled"),
+    "wood-berry": "dead time|delay",
     "two-zone-cycle full-investment": "unstable",
     "five-zones open-access": "does not hold the operating point",
 }

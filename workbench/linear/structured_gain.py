@@ -11,11 +11,13 @@ from contextlib import suppress
 import numpy as np
 import slycot
 from scipy import optimize
+from scipy.sparse import csgraph
 
 from workbench.linear.structure import balancing
 from workbench.support.arrays import Array
 
 _MOST_FOR_SLICOT = 8  # signals
+_NEGLIGIBLE = 1e-6  # of the largest entry, once the signals' units are balanced
 
 
 def structured_gain(matrix: Array) -> float:
@@ -44,13 +46,22 @@ def gain_in_units(matrices: Array, units: Array) -> Array:
     return np.linalg.norm(matrices * units / units[:, None], 2, axis=(-2, -1))
 
 
+def _is_coupled_both_ways(matrix: Array) -> bool:
+    """Whether each signal acts on each other one, at some remove. If not, no finite units are the best.
+
+    AB13MD may then never return.
+    """
+    acts = np.abs(matrix) > _NEGLIGIBLE * np.abs(matrix).max()
+    return csgraph.connected_components(acts, connection="strong")[0] == 1 and acts.any()
+
+
 def best_units(matrix: Array) -> Array:
     """The units in which the largest singular value is least. That is convex in their logarithms."""
     if len(matrix) == 2 and matrix[0, 1] and matrix[1, 0]:  # they make both couplings equally large
         return np.sqrt(np.abs([matrix[0, 1], matrix[1, 0]]))
     first = balancing(np.abs(matrix))
-    if len(matrix) <= _MOST_FOR_SLICOT and matrix.any() and np.isfinite(matrix).all():
-        balanced = matrix * first / first[:, None]
+    balanced = matrix * first / first[:, None]
+    if len(matrix) <= _MOST_FOR_SLICOT and np.isfinite(balanced).all() and _is_coupled_both_ways(balanced):
         blocks = np.ones(len(matrix), int)
         with suppress(slycot.exceptions.SlycotError):
             scaling = slycot.ab13md(balanced / np.abs(balanced).max(), blocks, 2 * blocks)[1]

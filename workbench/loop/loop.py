@@ -524,7 +524,7 @@ class Loop:
     ) -> Batch:
         """Run the loop from many starts, compiled and on all cores.
 
-        A plant without equations cannot be compiled. It runs through python-control, with a warning.
+        A plant without equations cannot be compiled. It runs in Python, with a warning.
 
         Parameters
         ----------

@@ -37,14 +37,14 @@ class Wiring:
         self,
         plant: Plant,
         controller: Controller,
-        timing: Timing | None = None,
+        timing: Timing,
         noisy: bool = False,
         input_signals: InputSignals | None = None,
         approximation: Approximation | None = None,
     ) -> None:
         self.plant = plant
         self.controller = controller
-        self.timing = timing = timing or controller.timing
+        self.timing = timing
         self.input_signals = input_signals or InputSignals()
         self.assembly = assemble(
             plant, controller, timing, noisy, self.input_signals, approximation or Approximation()
@@ -58,21 +58,6 @@ class Wiring:
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_in_python"}
-
-    # For the studies, until they read the diagram.
-    states = property(lambda self: self.diagram.states)
-    rest = property(lambda self: self.diagram.rest)
-    scale = property(lambda self: self.diagram.scale)
-    constants = property(lambda self: self.diagram.constants)
-    incoming = property(lambda self: self.diagram.incoming)
-    equations = property(lambda self: (self.diagram.flow, self.diagram.definitions))
-    measured = property(lambda self: self.assembly.measured)
-    erring = property(lambda self: self.assembly.with_errors)
-    own_states = property(
-        lambda self: [
-            s for b in self.diagram.blocks if b.name in ("controller", "observer") for s in b.states
-        ]
-    )
 
     @property
     def compilable(self) -> bool:
@@ -186,7 +171,7 @@ class Wiring:
             for results in (diagram.flow, self._signals, diagram.jump)
         ]
 
-    def functions(self, constants: Array, directly: bool = False) -> Functions:
+    def functions(self, constants: Array) -> Functions:
         """The loop in Python, with these constants."""
         dynamics = self.dynamics
         numbers = constants.tolist()

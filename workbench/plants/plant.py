@@ -358,6 +358,7 @@ class Plant(ReleasedPlantNames):
         plant = self.rebuild(values)
         plant.limits = self.limits
         plant.units = self.units
+        plant.timing = self.timing
         plant.fit = self.fit_to_logs or plant.fit
         return plant
 

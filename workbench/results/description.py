@@ -206,7 +206,7 @@ def describe_loop(spec: ControllerSpec, loop: Loop) -> ControllerRecord:
     record = replace(
         _undesigned(spec),
         observer=observer.description if observer else None,
-        measured=[signal.name for signal in loop.wiring.measured],
+        measured=[signal.name for signal in loop.wiring.assembly.measured],
         states=list(controller.states),
         law=[] if controller.planner else controller.block.formulas(),
         constants=controller.constants,

@@ -1,1 +1,1 @@
-"""Running a loop: once through python-control, or many times compiled. Both are judged by the same rules."""
+"""Running a loop: once with SciPy's solvers, or many times compiled. Both are judged by the same rules."""

@@ -155,10 +155,10 @@ class Simulable(Protocol):
 
     @property
     def compilable(self) -> bool:
-        """Whether that program is the loop itself. If not, every run goes through python-control."""
+        """Whether that program is the loop itself. If not, every run calls Python functions."""
 
-    def functions(self, constants: Array, directly: bool = False) -> "Functions":
-        """The loop in Python with these constants; `directly` leaves out python-control where it can."""
+    def functions(self, constants: Array) -> "Functions":
+        """The loop in Python with these constants."""
 
 
 class Functions(NamedTuple):

@@ -1,4 +1,4 @@
-"""Many runs, in chunks: compiled and on threads, or through python-control in worker processes."""
+"""Many runs, in chunks: compiled and on threads, or in Python in worker processes."""
 
 import math
 import os
@@ -23,7 +23,7 @@ from workbench.support.arrays import Array
 SMALLEST = 500  # runs: enough to be worth a thread
 CHUNK = 4000  # and few enough to stay in the cache
 _MOST_CONSTANTS = 8_000_000  # of all the runs of a chunk, each of which may have a large matrix of its own
-SLOW = "this plant has no equations, so each run goes through python-control, thousands of times more slowly"
+SLOW = "this plant has no equations, so each run calls its Python functions, thousands of times more slowly"
 
 
 def thread_count() -> int:

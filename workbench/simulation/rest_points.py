@@ -123,7 +123,7 @@ class RestPoints:
             return program.bind(_ON_DUALS if self.exact else ON_ARRAYS)([*whole, *constants])
         results = []
         for state, own in zip(_stacked(whole, constants).T, constants.T, strict=True):
-            functions = self.loop.functions(own, directly=True)
+            functions = self.loop.functions(own)
             results.append(
                 functions.jump(state) if program is self.dynamics.jump else functions.update(state)
             )

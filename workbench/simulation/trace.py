@@ -52,7 +52,7 @@ def trace(
 ) -> Trace:
     """The run, on a grid that holds `times`. It ends early, with a code, if it escapes or fails.
 
-    `compiled` asks for the quickest way, which leaves out python-control if the plant has equations.
+    `compiled` asks for the compiled solver, which needs a plant with equations.
     """
     dynamics = wiring.dynamics
     duration = segments[-1].end
@@ -72,7 +72,7 @@ def trace(
     constants = []
     for index, segment in enumerate(segments):
         constants.append(segment.fill(dynamics, np.empty((len(dynamics.constants), 1)))[:, 0])
-        functions = wiring.functions(constants[-1], directly=compiled)
+        functions = wiring.functions(constants[-1])
         run.constants = constants[-1]
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # a solver's troubles end up in the code

@@ -55,7 +55,8 @@ def _at_rest(loop: Loop) -> tuple[Array, Array]:
     of_blocks = loop.wiring.outputs[len(point.input) + len(point.output) :]
     rests = [*point.state, *point.input, *point.output]
     if of_blocks:
-        plain = loop.wiring if loop.plant.pack() == nominal.pack() else Wiring(nominal, loop.controller)
+        is_nominal = loop.plant.pack() == nominal.pack()
+        plain = loop.wiring if is_nominal else Wiring(nominal, loop.controller, loop.timing)
         rests += plain.diagram.at_rest(of_blocks).tolist()
     scales = [*point.scale, *point.input_scale, *point.output_scale, *np.zeros(len(of_blocks))]
     return np.array(rests), np.array(scales)

@@ -115,7 +115,7 @@ class VariantLoop(Loop):
         if verdict == Rest.NONE:
             return None
         wiring = self.family.first.with_pade
-        functions = wiring.functions(constants_with(wiring, self.plant), directly=True)
+        functions = wiring.functions(constants_with(wiring, self.plant))
         return functions.signals(states[:, None])[: len(self.plant.signals), 0]
 
     @cached_property
