@@ -241,6 +241,8 @@ class RobustAssessment(Assessment):
             return verdict
         if verdict.variant != NOMINAL:
             where = f"on “{verdict.variant}”"
+        elif metric.name.startswith("regions.variants."):
+            where = "over the ranges of the variants"
         elif metric.source in PROOF_SOURCES:
             where = "on the nominal plant only"
         else:
