@@ -103,7 +103,7 @@ class StartSearch:
             m * (np.count_nonzero(~nested) - 2),
         )
         periods = 1.4 * taken.max() + 8 if taken.max() >= 0 else 0
-        return PilotRuns(single.mean(), 2**depths / (high - low), least, int(periods))
+        return PilotRuns(single.mean(), 2**depths / (high - low), int(least), int(periods))
 
     def prove(self, trial: PilotRuns) -> None:
         """Mark the pieces that are proved.

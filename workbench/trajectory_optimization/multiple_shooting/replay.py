@@ -20,14 +20,14 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _SHARES = np.concatenate([[0], (_NODES + 1) / 2, [1]])  # of an interval, at which the run is read
 
 
-class Replay(NamedTuple):
+class SimulatedPlan(NamedTuple):
     """What a simulated plan came to. The cost is NaN if the run failed."""
 
     cost: float
     excess: Array  # (intervals, 1, watched): how far each signal went outside its limits
 
 
-def replay(plan: Trajectory) -> Replay:
+def replay(plan: Trajectory) -> SimulatedPlan:
     """Simulate the plan."""
     problem = plan.problem
     if problem.dt:
@@ -46,7 +46,7 @@ def replay(plan: Trajectory) -> Replay:
     ):
         cost = np.nan  # a controller's run would count as diverged
     watched = plan.watched_at(places, problem.parameters(times))
-    return Replay(float(cost), excess(watched, *problem.limits).max(axis=1, keepdims=True))
+    return SimulatedPlan(float(cost), excess(watched, *problem.limits).max(axis=1, keepdims=True))
 
 
 def _deviation(problem: ControlProblem, states: Array) -> float:
