@@ -20,7 +20,6 @@ from workbench.loop import Loop
 from workbench.loop.specification import ControllerSpec
 from workbench.plants import Plant
 from workbench.records import Findings
-from workbench.studies.scenario import Scenario
 from workbench.studies.setup import Setup
 from workbench.support.arrays import Array
 from workbench.support.errors import DesignError, Refused
@@ -33,8 +32,7 @@ def add_catch_options(setup: Setup, findings: Findings) -> None:
     if stock.reference_points is None or plant.fishery.effort != "F" or not (chosen := _start(setup)):
         return
     name, year = chosen
-    scenario = setup.scenarios[name] if name else Scenario(duration=1, year=year)
-    start = scenario.plant_start(plant, setup.point)
+    start = setup.scenarios[name].plant_start(plant, setup.point) if name else plant.fishery.starts[year]
     options = []
     with suppress(DesignError, Refused):  # the controllers' own refusals say why
         waiting = ControllerSpec.read(family="constant", loop=setup.timing.given()).loop(plant, setup.point)

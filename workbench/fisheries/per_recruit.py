@@ -92,7 +92,8 @@ def reference_points(stock: PerRecruit) -> ReferencePoints:
         "F40": "over 40% of the spawning comes before the fish are caught",
         "Fcrash": "enough fish spawn before they are caught to renew the stock at any F" if lasts else dies,
     }
-    return ReferencePoints(**points, reasons={name: reasons[name] for name in points if points[name] is None})
+    missing = {name: reasons[name] for name in points if points[name] is None}
+    return ReferencePoints(**points, reasons=missing, stochastic=None)
 
 
 def _first_root(function: Callable[[float], float], grid: Array) -> float | None:
