@@ -57,7 +57,7 @@ def test_the_equations_follow_a_plain_projection_and_rest_at_the_closed_form(lag
 
 def test_a_reference_point_that_does_not_exist_has_its_reason():
     points = stock(selectivity=[0, 0, 0, 1], maturity=[1, 1, 0, 0], catch_weight=1).reference_points
-    assert {name for name, value in vars(points).items() if value is None} == set(points.reasons)
+    assert {name for name, value in vars(points).items() if value is None} == {*points.reasons, "stochastic"}
     assert set(points.reasons) == {"Fmsy", "MSY", "Smsy", "Fmax", "F40", "Fcrash"}
     assert "dies out even without fishing" in stock(a=0.01).reference_points.reasons["Fmsy"]
 

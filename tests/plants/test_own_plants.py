@@ -102,7 +102,7 @@ def test_a_system_gets_all_that_needs_no_equations_and_reasons_for_the_rest(tmp_
     point = wb.operating_point(plant, inputs={plant.inputs[0]: 0}, guess=[0.1])
     controllers = {"open": {"family": "constant"}, "sontag": {"family": "sontag"}}
     design = wb.Design(plant, point, controllers, regions={"samples": 8, "box": {"x_0": [-2, 2]}})
-    with pytest.warns(UserWarning, match="python-control"):
+    with pytest.warns(UserWarning, match="no equations"):
         results = wb.run(design)
     record, refused = results.findings.controllers.values()
     assert record.regions["sampled"].volume == 2

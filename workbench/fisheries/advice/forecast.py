@@ -19,7 +19,7 @@ from workbench.plants.timing import Timing
 MOST_STEPS = 10  # each has a search of its own for the efforts
 
 
-class Forecast:
+class IntermediateYear:
     """The block of the forecast.
 
     Attributes

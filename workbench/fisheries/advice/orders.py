@@ -13,7 +13,7 @@ from workbench.controllers.controller import Controller
 from workbench.diagram import BlockBuilder, DiagramBuilder, Signal
 from workbench.fisheries.advice.banking import with_banking
 from workbench.fisheries.advice.efforts import Fleets
-from workbench.fisheries.advice.forecast import Forecast
+from workbench.fisheries.advice.forecast import IntermediateYear
 from workbench.fisheries.advice.model import StockModel
 from workbench.fisheries.advice.planning import allowed_range
 from workbench.fisheries.advice.settings import Quota
@@ -39,7 +39,9 @@ class AdviceCycle:
         self.truth = StockModel(plant)
         self.model = StockModel(controller.plant)
         self.fleets = Fleets(plant, controller.point)
-        self.forecast = Forecast(self.model, self.fleets, timing, diagram) if settings.forecast else None
+        self.forecast = (
+            IntermediateYear(self.model, self.fleets, timing, diagram) if settings.forecast else None
+        )
         self.lines: list[Sequence[sp.Expr]] = []  # the past quotas of each fleet that has been placed
         self._signals: dict[str, list[sp.Symbol]] = {}
         # Where the law reads no state, it is the measured size of the stock that tells how large it is.
