@@ -95,12 +95,13 @@ def replay_errors(design, name, code, compiled, scenario_name, time, signals):
     rounding = 1 + 5e-13 * np.random.default_rng(0).uniform(-1, 1, measured.shape)
     drift = np.abs(compiled.run(measured * rounding, wanted, **starts) - sent)
 
-    for event in scenario.disturbances:
+    on_commands = [event for event in scenario.disturbances if event.at != "plant"]
+    for event in on_commands:
         acts = np.array([event.covers(t + delay + 1e-6 * period) for t in ticks])
         sent[:, plant.inputs.index(event.input)] += acts * at_ticks(event.add, delay)
     arrivals = [np.abs(time - (t + delay) * (1 + 1e-14)).argmin() for t in ticks]
     applied = np.transpose([signals[u][arrivals] for u in plant.inputs])
-    expected = np.clip(sent, *plant.input_limits()) if scenario.disturbances else sent
+    expected = np.clip(sent, *plant.input_limits()) if on_commands else sent
     size = np.abs(applied).max(axis=0)
     size[size == 0] = 1
     return (np.abs(expected - applied) / size).max(axis=1), (drift / size).max(axis=1)
