@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 import tempfile
@@ -19,6 +20,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # as the command line does
 
 
 def pytest_configure(config):

@@ -9,9 +9,11 @@ from workbench.support.toml_text import to_toml
 
 REFUSED = {"two-zone": ["regulator"], "stage-second-table": ["paper"]}
 SHOWN_TO_FAIL = {"wood-berry": [("two-loops", "undisturbed")]}
+# `.ci/run` runs and verifies the first two from the installed wheel, and test_tuning.py runs the last.
+RUN_ELSEWHERE = ("stage-structured", "north-sea-plaice", "stage-tuning")
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize("name", [name for name in DESIGNS if name not in RUN_ELSEWHERE])
 def test_each_shipped_design_writes_a_report_whose_claims_verify(name, shipped_results, tmp_path):
     results = shipped_results(name)
     laws = results.findings.controllers

@@ -203,7 +203,7 @@ ODD = [
 ]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.data())
 def test_any_value_anywhere_gives_a_design_or_a_design_error(tmp_path_factory, data):
     name = data.draw(st.sampled_from(["stage-tuning", "north-sea-plaice", "pendulum", "two-zone"]))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.regions import region
-from tests.cases import DESIGNS, closed, shipped, stage, typed
+from tests.cases import DISTINCT, closed, shipped, stage, typed
 from tests.regions.refutation import Claim, found, refute
 from workbench.regions.request import Request
 
@@ -19,15 +19,15 @@ UNCERTIFIED = {
     "observed": "75 states",
     "plaice-mpc economic": "no formula",
     "reactor mpc": "no formula",
-    **dict.fromkeys(("plaice-assessment", "plaice-plan"), "by quota|no formula"),
+    "plaice-assessment": "by quota|no formula",
     **dict.fromkeys(("cart-pole", "dead-time", "four-tanks", "motor", "yearly-survey"), "sampled|no formula"),
-    **dict.fromkeys(("cruise", "servo", "heater", "step-test"), "sampled|delay"),
+    **dict.fromkeys(("cruise", "servo"), "sampled"),
     "wood-berry": "dead time|delay",
     "two-zone-cycle full-investment": "unstable",
     "five-zones open-access": "does not hold the operating point",
 }
 LEVEL_SETS = {"methods": ["level-set", "safe"]}  # with `boxes`, `safe` may have no V
-SHIPPED = [(design, name) for design in DESIGNS for name in shipped(design).controllers]
+SHIPPED = [(design, name) for design in DISTINCT for name in shipped(design).controllers]
 
 
 @pytest.mark.parametrize(("title", "name"), SHIPPED)

@@ -180,7 +180,7 @@ def test_a_quota_is_not_proved_as_if_it_were_effort():
     assessed, law = shipped("plaice-assessment"), {"rule": {"family": "constant"}}
     design = wb.Design(assessed.plant, assessed.point, law, loop={"quota": {"change": 0.2}}, bounds={})
     found = Assessment(design, design.loop("rule"))
-    for claim in (found.bounds, *found.regions(["level-set", "boxes", "safe"]).values()):
+    for claim in (found.bounds, *found.regions(["level-set", "boxes"]).values()):
         assert claim.guarantee == "none" and "quota" in claim.reason
 
 

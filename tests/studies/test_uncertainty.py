@@ -1,4 +1,5 @@
 import math
+import tomllib
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy import stats
 import workbench as wb
 from tests.cases import results_of, shipped, stage, typed
 from workbench.records import QUANTILES
+from workbench.support.toml_text import to_toml
 
 HOLD = {"family": "constant"}
 
@@ -83,8 +85,10 @@ def test_draws_whose_stock_dies_out_are_counted_and_run():
     assert record.controllers["law"].collapsed == pytest.approx(record.extinct_draws, abs=5)
 
 
-def test_plaice_at_constant_effort_against_a_plain_simulation(shipped_results):
-    findings = shipped_results("north-sea-plaice").findings
+def test_plaice_at_constant_effort_against_a_plain_simulation(load_text):
+    design = tomllib.loads(shipped("north-sea-plaice").text)
+    design.pop("bounds", None)
+    findings = wb.run(load_text(to_toml(design | {"regions": {"methods": []}}))).findings
     study, table, effort = findings.uncertainty, shipped("north-sea-plaice").plant.parameters, 1.26801
     assert (study.runs, study.duration, len(study.controllers)) == (1000, 50, 4)
     rng, runs = np.random.default_rng(1), 20_000
