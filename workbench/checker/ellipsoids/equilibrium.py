@@ -16,7 +16,7 @@ from workbench.checker.ellipsoids.sectors import Sectors
 from workbench.checker.terms import Unproved
 from workbench.support.arrays import Array
 
-NOT_AT_REST = "the loop does not come to rest at the operating point"
+NOT_AT_REST = "the loop is not proved to rest at the operating point"
 
 
 def box_with_equilibrium(structure: Structure, centre: Array, move: Intervals, within: Array) -> Intervals:

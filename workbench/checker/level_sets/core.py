@@ -59,7 +59,7 @@ def check_core(V: Lyapunov, level: float, coordinates: Coordinates, radius: floa
         raise Unproved(_NO_FALL)
     # At the equilibrium 0 = g(0) + J z, or z = g(0) + J z, so decay |z| <= |g(0)|.
     if not drift * inner / decay * Fraction(product_norm(np.diag(1 / dynamics.scale), T)) < _NEAR:
-        raise Unproved("the loop does not come to rest at the operating point")
+        raise Unproved("the loop is not proved to rest at the operating point")
 
 
 def check_inner_ball(V: Lyapunov, level: float, coordinates: Coordinates, radius: float) -> None:
