@@ -10,7 +10,15 @@ import workbench as wb
 ROOT = Path(__file__).parent.parent
 DESIGNS = sorted(path.stem for path in (ROOT / "designs").glob("*.toml"))
 # These repeat the kinds of loop of another design, so the slow tests of each loop leave them out.
-_ALIKE = ("heater", "plaice-plan", "plaice-rule-grid", "stage-integrator-8", "stage-tuning", "step-test")
+_ALIKE = (
+    "heater",
+    "plaice-plan",
+    "plaice-rule-grid",
+    "stage-integrator-8",
+    "stage-second-table",
+    "stage-tuning",
+    "step-test",
+)
 DISTINCT = [name for name in DESIGNS if name not in _ALIKE]
 
 BASE = {

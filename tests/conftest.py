@@ -2,6 +2,7 @@ import gc
 import os
 import sys
 import tempfile
+import tomllib
 from functools import cache
 
 import pytest
@@ -10,6 +11,14 @@ from hypothesis import HealthCheck, settings
 import workbench as wb
 from tests.cases import shipped
 from workbench import cli
+from workbench.support.toml_text import to_toml
+
+# Their regions are slow, and tests/regions/ and the stored showcase hold the methods that are left out.
+FEWER_METHODS = {
+    "reactor": ["level-set", "safe", "sampled"],
+    "beverton-holt": ["theorem"],
+    "stage-bounded": ["theorem"],
+}
 
 settings.register_profile(
     "seeded",
@@ -57,8 +66,19 @@ def load_text(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def shipped_results():
-    return cache(lambda name: wb.run(shipped(name), reuse=True))  # the test processes share the proofs
+def shipped_results(tmp_path_factory):
+    @cache
+    def results(name):
+        design = shipped(name)
+        if name in FEWER_METHODS:
+            tables = tomllib.loads(design.text)
+            tables["regions"] = tables.get("regions", {}) | {"methods": FEWER_METHODS[name]}
+            path = tmp_path_factory.mktemp("shipped") / f"{name}.toml"
+            path.write_text(to_toml(tables), "utf-8")
+            design = wb.load(path)
+        return wb.run(design, reuse=True)  # the test processes share the proofs
+
+    return results
 
 
 @pytest.fixture(scope="session")

@@ -9,8 +9,9 @@ from workbench.support.toml_text import to_toml
 
 REFUSED = {"two-zone": ["regulator"], "stage-second-table": ["paper"]}
 SHOWN_TO_FAIL = {"wood-berry": [("two-loops", "undisturbed")]}
-# `.ci/run` runs and verifies the first two from the installed wheel, and test_tuning.py runs the last.
-RUN_ELSEWHERE = ("stage-structured", "north-sea-plaice", "stage-tuning")
+# `.ci/run` runs and verifies the first two from the installed wheel; test_tuning.py and a tutorial run the
+# rest.
+RUN_ELSEWHERE = ("stage-structured", "north-sea-plaice", "stage-tuning", "step-test")
 
 
 @pytest.mark.parametrize("name", [name for name in DESIGNS if name not in RUN_ELSEWHERE])

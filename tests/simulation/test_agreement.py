@@ -7,14 +7,14 @@ from tests.cases import DISTINCT, shipped
 from workbench.studies.responses import respond, respond_quickly
 
 TOLERANCE = 1e-4  # of each state's scale, at the default rtol
-MANY_TICKS = ("cruise", "four-tanks", "servo")  # slow in SciPy, so only their last scenario is run
+MANY_TICKS = ("cruise", "four-tanks", "servo")  # slow in SciPy, so only their first law is run
 
 
 @pytest.mark.parametrize("name", DISTINCT)
 def test_every_law_in_every_scenario(name):
     design, size = shipped(name), len(shipped(name).plant.states)
-    for loop in map(design.loop, design.controllers):
-        for scenario in list(design.scenarios.values())[-1 if name in MANY_TICKS else 0 :]:
+    for loop in map(design.loop, list(design.controllers)[: 1 if name in MANY_TICKS else None]):
+        for scenario in design.scenarios.values():
             run, quick = respond(loop, scenario, compiled=False), respond_quickly(loop, scenario)
             reported = respond(loop, scenario)
             assert quick.outcome == reported.outcome == run.outcome
