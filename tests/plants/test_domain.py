@@ -19,11 +19,11 @@ OUTAGE = [{"input": "u", "add": -0.5, "from": 1, "to": 10}]
 @pytest.mark.parametrize("unit", [1e-8, 1, 1e8])
 def test_a_tank_runs_dry_and_refills(unit):
     # From empty, t = -4 (s + log(1 - s)) with s = sqrt(h). Settling counts from the outage, at t = 1.
-    settling = 9 - 4 * (0.98**0.5 + np.log(1 - 0.98**0.5))
+    settling = 10 - 4 * (0.98**0.5 + np.log(1 - 0.98**0.5))
     run = response(*tank(unit=unit), {"family": "constant"}, {}, 40, disturbances=OUTAGE)
     batch = closed("constant", *tank(unit=unit)).simulate_many([[unit]], 40, disturbances=OUTAGE)
     assert run.outcome == batch.outcome[0] == "converged"
-    assert [run.settling_time, batch.settling_time[0]] == pytest.approx([settling] * 2, abs=5e-3)
+    assert [1 + run.settling_time, 1 + batch.settling_time[0]] == pytest.approx([settling] * 2, rel=2e-4)
     assert run.minimum["h"] == batch.minimum[0, 0] == 0
 
 

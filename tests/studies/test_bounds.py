@@ -182,6 +182,8 @@ def test_a_quota_is_not_proved_as_if_it_were_effort():
     found = Assessment(design, design.loop("rule"))
     for claim in (found.bounds, *found.regions(["level-set", "boxes"]).values()):
         assert claim.guarantee == "none" and "quota" in claim.reason
+    safe = found.regions(["safe"])["safe"]  # it follows the loop with its quota, so its reason is another
+    assert safe.guarantee == "none" and "not proved to rest" in safe.reason
 
 
 def test_a_sweep_can_maximize_the_proved_floor():
